@@ -1,0 +1,1 @@
+"""The channel and the ways to describe it."""

@@ -1,0 +1,98 @@
+"""One μMUX channel, as the element values of its circuit."""
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from mumux_net.design.line import Line
+from mumux_net.design.parameters import PARAMETERS
+from mumux_net.design.units import PHI0, format_quantity, watts
+from mumux_net.errors import InputError
+
+MAX_NAME_LENGTH = 500
+# What an element is when it is left out.
+_ABSENT = {"q_line": math.inf, "r_sg": math.inf, "c_jj": 0.0, "m_mod": None, "power": None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    """A quarter-wave resonator ended in an inductor that couples to an rf-SQUID.
+
+    Values are SI, but for `power` (dBm at the chip) and `flux_offset` (Φ0). The names are those of the
+    design file; `z_feed` is the feedline's `z0`. `line` records where `f0` and `z0` came from.
+    """
+
+    f0: float
+    c_c: float
+    l_t: float
+    l_s: float
+    m_t: float
+    beta_l: float
+    z0: float = 50.0
+    z_feed: float = 50.0
+    q_line: float = math.inf
+    r_sg: float = math.inf
+    c_jj: float = 0.0
+    m_mod: float | None = None
+    flux_offset: float = 0.0
+    power: float | None = None
+    name: str = "channel"
+    line: Line | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        for key in (each.name for each in dataclasses.fields(self) if each.name in PARAMETERS):
+            value = getattr(self, key)
+            absent = value is None and key in _ABSENT
+            object.__setattr__(self, key, _ABSENT[key] if absent else PARAMETERS[key].read(value, key))
+        if not isinstance(self.name, str) or len(self.name) > MAX_NAME_LENGTH:
+            raise InputError(f"name: must be text of at most {MAX_NAME_LENGTH} characters")
+        if self.m_t**2 >= self.l_s * self.l_t:
+            raise InputError(
+                f"m_t: {format_quantity(self.m_t, 'H')} is unphysical; a mutual inductance must be below "
+                f"sqrt(l_s l_t) = {format_quantity(math.sqrt(self.l_s * self.l_t), 'H')}"
+            )
+        if self.line and (self.line.f0, self.line.z0) != (self.f0, self.z0):
+            object.__setattr__(self, "line", None)
+
+    @property
+    def i_c(self) -> float:
+        """The junction's critical current in A."""
+        return self.beta_l * PHI0 / (2 * math.pi * self.l_s)
+
+    def replace(self, **changes: float | str | None) -> "Channel":
+        """Return a copy with some values changed. They may have units, and `i_c` may stand for `beta_l`.
+
+        A new `l_s` keeps `beta_l`. `None` removes an optional element.
+        """
+        known = [each.name for each in dataclasses.fields(self) if each.name != "line"] + ["i_c"]
+        for key in changes:
+            if key not in known:
+                raise InputError(f"unknown parameter {key!r}; {suggestion(key, known)}")
+        if "i_c" in changes:
+            if "beta_l" in changes:
+                raise InputError("give beta_l or i_c, not both")
+            l_s = PARAMETERS["l_s"].read(changes.get("l_s", self.l_s), "l_s")
+            changes["beta_l"] = beta_l_of(PARAMETERS["i_c"].read(changes.pop("i_c"), "i_c"), l_s)
+        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+
+
+def beta_l_of(i_c: float, l_s: float) -> float:
+    return 2 * math.pi * l_s * i_c / PHI0
+
+
+def incident_voltage(channel: Channel, power_dbm: float) -> float:
+    """The peak amplitude of the wave that port 1 sends in."""
+    return math.sqrt(2 * channel.z_feed * watts(power_dbm))
+
+
+def with_ideal_junction(channel: Channel) -> Channel:
+    return channel.replace(r_sg=None, c_jj=None)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or all of them."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.55)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"expected one of {', '.join(choices)}"

@@ -1,0 +1,32 @@
+"""The static rf-SQUID: total flux against applied flux, both as phases (2π Φ/Φ0)."""
+
+import numpy as np
+
+from mumux_net.arrays import Numbers
+
+
+def applied_phase(total: Numbers, beta_l: float) -> Numbers:
+    """φ_ext from φ_tot: eq. 7 with no rf flux."""
+    return total + beta_l * np.sin(total)
+
+
+def total_phase(applied: Numbers, beta_l: float) -> Numbers:
+    """φ_tot from φ_ext, for 0 ≤ β_L < 1, to rounding error.
+
+    Measured from the nearest half flux quantum this is Kepler's equation. It is solved without iteration
+    by Markley's method: a cubic for the start, then one correction of fifth order.
+    """
+    half = (2 * np.floor(applied / (2 * np.pi)) + 1) * np.pi
+    mean = applied - half
+    alpha = (3 * np.pi**2 + 1.6 * np.pi * (np.pi - np.abs(mean)) / (1 + beta_l)) / (np.pi**2 - 6)
+    d = 3 * (1 - beta_l) + alpha * beta_l
+    q = 2 * alpha * d * (1 - beta_l) - mean * mean
+    r = (3 * alpha * d * (d - 1 + beta_l) + mean * mean) * mean
+    w = np.cbrt(np.abs(r) + np.sqrt(q * q * q + r * r)) ** 2
+    start = (2 * r * w / (w * w + w * q + q * q) + mean) / d
+    sine, cosine = beta_l * np.sin(start), beta_l * np.cos(start)
+    miss, slope = start - sine - mean, 1 - cosine
+    step = -miss / (slope - miss * sine / (2 * slope))
+    step = -miss / (slope + step * (sine / 2 + step * cosine / 6))
+    step = -miss / (slope + step * (sine / 2 + step * (cosine / 6 - step * sine / 24)))
+    return half + start + step

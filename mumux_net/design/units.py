@@ -1,0 +1,148 @@
+"""Quantities as people type them, to SI floats and back.
+
+Each value is parsed for the kind of quantity that is expected. A general parser cannot do that: it reads
+"11,3 fF" as 113 fF and does not know whether "5 m" is metres or milli.
+"""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+
+from scipy import constants
+
+from mumux_net.errors import InputError
+
+PHI0: float = constants.h / (2 * constants.e)
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    symbol: str
+    example: str
+    spellings: tuple[str, ...] = ()
+    per_length: bool = False
+
+
+_HENRY = ("h", "henry")
+_FARAD = ("f", "farad")
+FREQUENCY = Kind("frequency", "Hz", "5.35 GHz", ("hz", "hertz"))
+RESISTANCE = Kind("resistance", "Ω", "50 ohm", ("ω", "ohm", "ohms"))
+CAPACITANCE = Kind("capacitance", "F", "11.3 fF", _FARAD)
+INDUCTANCE = Kind("inductance", "H", "152 pH", _HENRY)
+CURRENT = Kind("current", "A", "5 uA", ("a", "amp", "amps", "ampere"))
+LENGTH = Kind("length", "m", "4.5 mm", ("m",))
+SHEET_INDUCTANCE = Kind("sheet inductance", "H/sq", "0.1 pH/sq", ("h/sq", "h/square", "h/□", "h"))
+INDUCTANCE_PER_LENGTH = Kind("inductance per length", "H/m", "420 nH/m", _HENRY, per_length=True)
+CAPACITANCE_PER_LENGTH = Kind("capacitance per length", "F/m", "165 pF/m", _FARAD, per_length=True)
+FLUX = Kind("flux", "Φ0", "0.25", ("φ0", "phi0", "φ_0", "phi_0"))
+POWER = Kind("power", "dBm", "-75 dBm", ("w", "watt"))
+PLAIN = Kind("plain number", "", "0.4")
+
+_PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "c": -2, "k": 3}
+_PREFIXES |= {"M": 6, "G": 9, "T": 12}
+# Peta and the like are never meant, so only m and M depend on their case.
+_PREFIXES |= {"F": -15, "P": -12, "N": -9, "U": -6, "K": 3, "g": 9, "t": 12, "": 0}
+_PREFIX_WORDS = {"meg": 6, "mega": 6, "giga": 9, "kilo": 3, "milli": -3, "micro": -6, "nano": -9}
+_PREFIX_WORDS |= {"pico": -12, "femto": -15}
+_NUMBER = re.compile(r"([+-]?) ?((?:\d[\d_]*(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,3})?) ?(.*)", re.ASCII)
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+_DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2212"), "-")
+
+
+def parse_quantity(value: object, kind: Kind) -> float:
+    """Return the SI value (dBm for a power, Φ0 for a flux) of a number or of a string with a unit."""
+    if isinstance(value, str):
+        return _parse_text(value, kind)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f'{_shown(value)} is not a number; write it like "{kind.example}"')
+    try:
+        return float(value)
+    except OverflowError:
+        raise InputError("the number is too large") from None
+
+
+def _parse_text(text: str, kind: Kind) -> float:
+    plain = text.replace("₀", "0")
+    if any(unicodedata.category(char) == "No" for char in plain):  # normalising would turn 10⁹ into 109
+        raise InputError(f"{_shown(text)} has a superscript or a fraction; write it like 1.5e9")
+    plain = " ".join(unicodedata.normalize("NFKC", plain).translate(_INVISIBLE | _DASHES).split())
+    if plain.lower() in ("inf", "infinity", "∞"):
+        return math.inf
+    match = _NUMBER.fullmatch(plain)
+    if not match or len(plain) > 100:
+        raise InputError(f'{_shown(text)} is not a number; write it like "{kind.example}"')
+    sign, digits, unit = match.groups()
+    if _MAYBE_THOUSANDS.fullmatch(digits):
+        raise InputError(
+            f"{_shown(text)} could mean {digits.replace(',', '.')} or {digits.replace(',', '')}; "
+            "write a decimal point and no thousands separator"
+        )
+    number = Decimal(sign + digits.replace(",", ".").replace("_", ""))
+    unit = unit.replace(" ", "")
+    if not unit or (kind is POWER and unit.lower() == "dbm"):
+        return float(number)
+    if kind is POWER and unit.lower() == "dbw":
+        return float(number + 30)
+    exponent = _unit_exponent(unit, kind)
+    if exponent is None:
+        raise InputError(f'{_shown(text)} is not a {kind.name}; write it like "{kind.example}"')
+    scaled = float(number.scaleb(exponent))  # in decimal, so that "11.3 fF" is exactly 11.3e-15
+    if kind is not POWER:
+        return scaled
+    if scaled <= 0:
+        raise InputError(f"{_shown(text)} is not a positive power")
+    return 10 * math.log10(scaled) + 30
+
+
+def _unit_exponent(unit: str, kind: Kind) -> int | None:
+    if kind.per_length:
+        above, _, below = unit.partition("/")
+        top, bottom = _prefix_of(above, kind.spellings), _prefix_of(below, LENGTH.spellings)
+        return None if top is None or bottom is None else top - bottom
+    if kind is FREQUENCY and unit in ("mhz", "Mhz"):
+        return 6
+    if kind is CAPACITANCE and unit == "f":  # as in SPICE
+        return -15
+    if kind is LENGTH and unit.lower() in ("micron", "microns"):
+        return -6
+    exponent = _prefix_of(unit, kind.spellings)
+    if exponent is None and kind not in (POWER, FLUX, PLAIN) and unit in (*"fpnuμmkKMG", "meg", "Meg"):
+        return _prefix(unit)
+    if exponent is None and kind is PLAIN and unit in ("k", "K", "M"):
+        return _prefix(unit)
+    return exponent
+
+
+def _prefix_of(unit: str, spellings: tuple[str, ...]) -> int | None:
+    for spelling in spellings:
+        if unit.lower().endswith(spelling) and (exponent := _prefix(unit[: -len(spelling)])) is not None:
+            return exponent
+    return None
+
+
+def _prefix(text: str) -> int | None:
+    return _PREFIXES.get(text, _PREFIX_WORDS.get(text.lower()))
+
+
+def _shown(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def format_quantity(value: float, symbol: str, digits: int = 4) -> str:
+    """Write a value with an SI prefix, such as "11.3 fF"."""
+    if value == 0 or not math.isfinite(value) or symbol in ("", "dBm", "Φ0"):
+        return f"{value:.{digits}g} {symbol}".strip()
+    rounded = float(f"{value:.{digits}g}")
+    group = min(max(math.floor(math.log10(abs(rounded)) / 3 + 1e-12), -6), 4)
+    prefix = "afpnµm kMGT"[group + 6].strip()
+    return f"{rounded / 1000.0**group:.{max(digits, 3)}g} {prefix}{symbol}"
+
+
+def watts(power_dbm: float) -> float:
+    return 10 ** (power_dbm / 10 - 3)
