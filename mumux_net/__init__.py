@@ -1,0 +1,69 @@
+"""Cross-check the analytical model of a microwave SQUID multiplexer channel against circuit simulation.
+
+The names in `__all__` are the public API. The modules behind them are private and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mumux_net.errors import InputError, MumuxWarning, NgspiceMissingError
+from mumux_net.version import __version__
+
+if TYPE_CHECKING:
+    from mumux_net.crosscheck.checks import Check
+    from mumux_net.crosscheck.validation import Validation, validate
+    from mumux_net.design.channel import Channel
+    from mumux_net.design.file import load
+    from mumux_net.engines.api import resonance, sweep
+    from mumux_net.export.netlist import export_netlist
+    from mumux_net.export.table import export_table
+    from mumux_net.export.touchstone import export_touchstone, to_network
+    from mumux_net.report.plots import plot
+    from mumux_net.report.validation import write_report
+
+# Imported on first use, so that `mumux --help` does not wait for the numerical libraries.
+_HOMES = {
+    "Channel": "design.channel",
+    "Check": "crosscheck.checks",
+    "Validation": "crosscheck.validation",
+    "export_netlist": "export.netlist",
+    "export_table": "export.table",
+    "export_touchstone": "export.touchstone",
+    "load": "design.file",
+    "plot": "report.plots",
+    "resonance": "engines.api",
+    "sweep": "engines.api",
+    "to_network": "export.touchstone",
+    "validate": "crosscheck.validation",
+    "write_report": "report.validation",
+}
+
+__all__ = [
+    "Channel",
+    "Check",
+    "InputError",
+    "MumuxWarning",
+    "NgspiceMissingError",
+    "Validation",
+    "__version__",
+    "export_netlist",
+    "export_table",
+    "export_touchstone",
+    "load",
+    "plot",
+    "resonance",
+    "sweep",
+    "to_network",
+    "validate",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

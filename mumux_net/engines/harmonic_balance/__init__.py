@@ -1,0 +1,1 @@
+"""Harmonic balance of the whole circuit. The junction is its only nonlinear part."""

@@ -1,0 +1,85 @@
+"""The one result type: an xarray Dataset with named axes and a status for every point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mumux_net.arrays import Floats, Integers
+from mumux_net.engines.states import MISSING, Resonance, States, Status
+
+_UNITS = {"flux": "Φ0", "power": "dBm", "freq": "Hz", "phi_rf": "Φ0", "f_r": "Hz"}
+_FILL = {"c": MISSING, "f": np.nan, "i": 0, "b": False}
+
+
+def sweep_dataset(
+    curves: Sequence[States],
+    flux: Floats,
+    power: Floats,
+    freq: Floats,
+    all_states: bool,
+    attrs: dict[str, Any],
+) -> xr.Dataset:
+    """`curves` runs over flux, then power. With all states, a `state` axis is padded with status "absent"."""
+    depth = max(int(np.bincount(curve.index).max()) for curve in curves)
+    columns = [
+        {"s21": each.s21, "phi_rf": each.phi_rf, "status": each.status, **each.extras} for each in curves
+    ]
+    arrays = {
+        name: np.full((len(curves), freq.size, depth), _FILL[values.dtype.kind], values.dtype)
+        for name, values in columns[0].items()
+    }
+    arrays["status"][:] = Status.ABSENT
+    for row, (curve, values) in enumerate(zip(curves, columns, strict=True)):
+        rank = np.arange(curve.index.size) - np.searchsorted(curve.index, curve.index)
+        for name, array in arrays.items():
+            array[row, curve.index, rank] = values[name]
+    shape = (flux.size, power.size, freq.size, *([depth] if all_states else []))
+    dims = ("flux", "power", "freq", "state")[: len(shape)]
+    shaped = {name: array.reshape(shape) for name, array in arrays.items()}
+    return _dataset(shaped, dims, {"flux": flux, "power": power, "freq": freq}, attrs)
+
+
+def resonance_dataset(
+    points: Sequence[Resonance], flux: Floats, power: Floats, attrs: dict[str, Any]
+) -> xr.Dataset:
+    s21, q_c = np.array([each.s21 for each in points]), np.array([each.q_c for each in points])
+    q_l = q_c * (1 - s21)
+    # Below this depth the loss is rounding error.
+    q_i = np.where(np.abs(s21) < 1e-10, np.inf, q_l / np.where(s21 == 0, 1, s21))
+    arrays = {
+        "f_r": np.array([each.frequency for each in points]),
+        "phi_rf": np.array([each.phi_rf for each in points]),
+        "status": np.array([each.status for each in points]),
+        "q_l": q_l,
+        "q_c": q_c,
+        "q_i": q_i,
+        **{name: np.array([each.extras[name] for each in points]) for name in points[0].extras},
+    }
+    shaped = {name: array.reshape(flux.size, power.size) for name, array in arrays.items()}
+    return _dataset(shaped, ("flux", "power"), {"flux": flux, "power": power}, attrs)
+
+
+def _dataset(
+    arrays: dict[str, NDArray[Any]], dims: tuple[str, ...], coords: dict[str, Floats], attrs: dict[str, Any]
+) -> xr.Dataset:
+    arrays = arrays | {"status": _labels(arrays["status"])}
+    dataset = xr.Dataset({name: (dims, array) for name, array in arrays.items()}, coords=coords, attrs=attrs)
+    for name in _UNITS.keys() & dataset.variables.keys():
+        dataset[name].attrs["units"] = _UNITS[name]
+    return dataset
+
+
+def _labels(codes: Integers) -> NDArray[np.str_]:
+    """As narrow as the longest label in use, since text arrays take four bytes a character."""
+    used = set(np.unique(codes).tolist())
+    return np.array([status.label if status in used else "" for status in Status])[codes]
+
+
+def failures(result: xr.Dataset) -> dict[Status, int]:
+    """How many points have each status that is a failure."""
+    labels, counts = np.unique(result["status"].values, return_counts=True)
+    found = {Status[str(label).upper()]: int(count) for label, count in zip(labels, counts, strict=True)}
+    return {status: count for status, count in found.items() if status not in (Status.OK, Status.ABSENT)}

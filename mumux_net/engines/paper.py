@@ -1,0 +1,69 @@
+"""The equations of Wegner, Enss and Kempf, Supercond. Sci. Technol. 35, 075011 (2022), as printed.
+
+Fluxes are phases, φ = 2π Φ/Φ0. Eq. 1 is `design.line.Line.f0`, and eq. 2 is in `quarter_wave`.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy import special
+
+from mumux_net.arrays import Numbers
+from mumux_net.design.channel import Channel
+from mumux_net.engines.quarter_wave import load_inductance
+
+VALID_BETA_L = 0.6
+TAYLOR_ORDER = 10
+
+# Row b of Table 1 holds the a of β_L^b, for c = 1, 3, 5, ... if b is even and c = 2, 4, 6, ... if it is odd.
+_ROWS = (
+    "1",
+    "-1/2",
+    "-1/8 3/8",
+    "1/8 -5/16",
+    "1/16 -5/32 9/32",
+    "-5/64 3/16 -17/64",
+    "-15/512 57/512 -115/512 133/512",
+    "21/512 -77/512 137/512 -267/1024",
+    "21/1024 -35/512 103/512 -651/2048 547/2048",
+    "-63/2048 27/256 -1089/4096 193/512 -1139/4096",
+    "-105/8192 435/8192 -2595/16384 5705/16384 -7317/16384 4807/16384",
+)
+TABLE_1: tuple[tuple[Fraction, int, int], ...] = tuple(
+    (Fraction(a), b, 1 + b % 2 + 2 * j) for b, row in enumerate(_ROWS) for j, a in enumerate(row.split())
+)
+
+
+def loaded_frequency(channel: Channel) -> float:
+    """Eq. 3: f_r without the SQUID."""
+    return channel.f0 / (1 + 4 * channel.f0 * (channel.c_c * channel.z0 + channel.l_t / channel.z0))
+
+
+def linearised_frequency(channel: Channel, screening: Numbers) -> Numbers:
+    """The form that eq. 5, 16 and 20 share; they differ in the screening χ."""
+    load = load_inductance(channel, screening)
+    return channel.f0 - 4 * channel.f0**2 * (channel.c_c * channel.z0 + load / channel.z0)
+
+
+def load_current(q_l: Numbers, q_c: Numbers, power: Numbers, z0: float) -> Numbers:
+    """Eq. 6: I_T on resonance for a power in W. This is the rms current; the paper uses it as the peak."""
+    return np.sqrt(8 / np.pi * q_l**2 / q_c * power / z0)
+
+
+def bessel_ratio(x: Numbers) -> Numbers:
+    """2 J_1(x) / x, which is 1 at x = 0."""
+    safe = np.where(np.abs(x) < 1e-9, 1e-9, x)
+    return 2 * special.j1(safe) / safe
+
+
+def taylor_screening(
+    beta_l: float, phase_ext: Numbers, phase_rf: Numbers, order: int = TAYLOR_ORDER
+) -> Numbers:
+    """(2 β_L/φ_rf) Σ p_ij of eq. 20, with Table 1 up to β_L^order."""
+    weights: dict[int, float] = {}
+    for a, b, c in TABLE_1:
+        if b <= order:
+            weights[c] = weights.get(c, 0.0) + float(a) * beta_l ** (b + 1)
+    return sum(
+        weight * c * bessel_ratio(c * phase_rf) * np.cos(c * phase_ext) for c, weight in weights.items()
+    )

@@ -1,0 +1,234 @@
+"""Self-consistent states of a resonator that holds only the fundamental.
+
+`published`, `exact` and `network` each reduce the channel to one complex equation, q(f, L) A = V: the
+incident wave V drives the rf flux A, and the load L depends on a = |A|. This file finds every solution.
+It holds no circuit: q and L(a) are the engine's own.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
+from mumux_net.design import estimates
+from mumux_net.design.channel import Channel
+from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status, on_branch
+
+_ROOT = {"xrtol": 1e-13, "xatol": 0.0, "fatol": 0.0}
+_CHUNK = 2048
+
+
+class Model(Protocol):
+    """An engine's circuit at one flux. Amplitudes are phases, 2π Φ_rf/Φ0. Arguments broadcast."""
+
+    @property
+    def channel(self) -> Channel: ...
+
+    @property
+    def flux(self) -> float: ...
+
+    def screening(self, amplitude: Floats) -> Floats:
+        """χ, which sets the load."""
+
+    def s21(self, frequency: Floats, screening: Floats) -> Complexes: ...
+
+    def drive(self, frequency: Floats, screening: Floats) -> Complexes:
+        """q: the incident volts for each radian of rf flux."""
+
+    def least_drive(self, frequency: Floats) -> Floats:
+        """A lower bound on |q| for any load, and so an upper bound on the amplitude."""
+
+
+def states(model: Model, voltage: float, frequency: Floats, branch: str) -> States:
+    """Every state at each frequency, or those of one branch."""
+    parts = [
+        _amplitudes(model, voltage, frequency[start : start + _CHUNK], start)
+        for start in range(0, frequency.size, _CHUNK)
+    ]
+    index, amplitude = (np.concatenate(column) for column in zip(*parts, strict=True))
+    found = np.isfinite(amplitude)
+    amplitude = np.where(found, amplitude, 0.0)
+    at, screening = frequency[index], model.screening(amplitude)
+    step = _frequency_step(model)
+    # The curve climbs the resonance's low flank and descends its high flank.
+    high_flank = _detuning(model, at, screening, step).real > 0
+    order = np.lexsort((np.where(high_flank, -amplitude, amplitude), high_flank, index))
+    keep = order[on_branch(index[order], branch)]
+    at, screening, amplitude, found = at[keep], screening[keep], amplitude[keep], found[keep]
+    return States(
+        index=index[keep],
+        s21=np.where(found, model.s21(at, screening), MISSING),
+        phi_rf=np.where(found, amplitude / (2 * np.pi), np.nan),
+        status=np.where(found, Status.OK, Status.NOT_CONVERGED),
+        extras={"stable": found & _is_stable(model, at, amplitude, step)} if branch == "all" else {},
+    )
+
+
+def _amplitude_grid(model: Model, top: float) -> Floats:
+    """Fine enough to show every wiggle of χ(a), which sharpens as β_L nears 1."""
+    spacing = max(0.1 * (1 - model.channel.beta_l), 0.004)
+    return np.linspace(0, top, min(max(math.ceil(top / spacing), 24), 2000) + 1)
+
+
+def _amplitudes(model: Model, voltage: float, frequency: Floats, offset: int) -> tuple[Integers, Floats]:
+    """All roots of a |q| = V: bracketed on a grid in a, then refined. A root that failed is NaN."""
+
+    def excess(amplitude: Floats, at: Floats) -> Floats:
+        return np.abs(amplitude * model.drive(at, model.screening(amplitude)) / voltage) ** 2 - 1
+
+    grid = _amplitude_grid(model, 1.05 * voltage / float(np.min(model.least_drive(frequency))))
+    values = excess(grid[None, :], frequency[:, None])
+    points = np.broadcast_to(grid, values.shape).copy()
+
+    # Near a fold two roots share one cell. Moving the grid point onto the extremum between them parts them.
+    before, centre, after = values[:, :-2], values[:, 1:-1], values[:, 2:]
+    turns = ((centre - before) * (after - centre) < 0) & (centre * (before - centre) > 0)
+    row, column = np.nonzero(turns & (np.abs(centre) < np.abs(before + after - 2 * centre)))
+    if row.size:
+        sign = np.sign(centre[row, column])
+        best = elementwise.find_minimum(
+            lambda amplitude, at, sign: sign * excess(amplitude, at),
+            (grid[column], grid[column + 1], grid[column + 2]),
+            args=(frequency[row], sign),
+        )
+        points[row, column + 1], values[row, column + 1] = best.x, sign * best.f_x
+
+    row, column = np.nonzero((values[:, :-1] < 0) != (values[:, 1:] < 0))
+    bracket = (points[row, column], points[row, column + 1])
+    root = elementwise.find_root(excess, bracket, args=(frequency[row],), tolerances=_ROOT)
+    rootless = np.setdiff1d(np.arange(frequency.size), row)
+    amplitude = np.r_[np.where(root.success, root.x, np.nan), np.full(rootless.size, np.nan)]
+    return np.r_[row, rootless] + offset, amplitude
+
+
+def _frequency_step(model: Model) -> float:
+    return estimates.mode(model.channel).bandwidth / 16
+
+
+def _slope(function: Callable[[Floats], Numbers], at: Floats, step: Numbers) -> Numbers:
+    return (function(at + step) - function(at - step)) / (2 * step)
+
+
+def _detuning(model: Model, frequency: Floats, screening: Floats, step: float) -> Complexes:
+    """f minus the resonator's complex frequency, f_r + i bandwidth/2."""
+    return model.drive(frequency, screening) / _slope(lambda at: model.drive(at, screening), frequency, step)
+
+
+def _is_stable(model: Model, frequency: Floats, amplitude: Floats, step: float) -> Flags:
+    """From the envelope's dynamics, dA/dt = 2πi (V/q' − D(|A|) A) with D the detuning, linearised.
+
+    Its 2 × 2 Jacobian must have a negative trace and a positive determinant.
+    """
+
+    def detuning(size: Floats) -> Complexes:
+        return _detuning(model, frequency, model.screening(size), step)
+
+    across = detuning(amplitude)
+    along = across + amplitude * _slope(detuning, amplitude, 1e-4 * amplitude + 1e-12)
+    return ((along + across).imag < 0) & ((along * across.conj()).real > 0)
+
+
+def _solve_frequency(miss: Callable[[Floats], Floats], guess: Floats, step: float) -> Floats:
+    """Newton's method for a function that is nearly linear in frequency. NaN where it fails."""
+    frequency = guess
+    for _ in range(40):
+        change = np.clip(miss(frequency) / _slope(miss, frequency, step), -0.02 * guess, 0.02 * guess)
+        frequency = frequency - change
+        done = np.abs(change) < 1e-6 * step + 1e-14 * frequency
+        if np.all(done):
+            break
+    return np.where(done, frequency, np.nan)
+
+
+def _input_impedance(model: Model, frequency: Floats, screening: Floats) -> Complexes:
+    """Z_in in units of Z_feed/2, as S21 shows it."""
+    s21 = model.s21(frequency, screening)
+    return s21 / (1 - s21)
+
+
+def dip_frequency(model: Model, screening: Floats) -> Floats:
+    """Where Im Z_in = 0 with the load held fixed."""
+    bare, step = estimates.mode(model.channel).frequency, _frequency_step(model)
+    # Z_in has a pole close above its zero, which Newton's method could cross; q has none.
+    near = _solve_frequency(
+        lambda at: _detuning(model, at, screening, step).real, np.full(np.shape(screening), bare), step
+    )
+    start = np.where(np.isfinite(near), near, bare)
+    return _solve_frequency(lambda at: _input_impedance(model, at, screening).imag, start, step)
+
+
+def resonance(model: Model, voltage: float) -> Resonance:
+    """The dip, with the amplitude that is self-consistent there; of several, the lowest."""
+
+    def excess(amplitude: Floats) -> Floats:
+        screening = model.screening(amplitude)
+        return np.abs(amplitude * model.drive(dip_frequency(model, screening), screening) / voltage) - 1
+
+    start = np.array([estimates.mode(model.channel, model.flux).frequency])
+    grid = np.linspace(0, 1.2 * voltage / float(model.least_drive(start)[0]), 13)
+    beyond = np.flatnonzero(excess(grid) > 0)
+    if not beyond.size:
+        return Resonance.failed()
+    root = elementwise.find_root(
+        excess, (grid[beyond[:1] - 1], grid[beyond[:1]]), tolerances={"fatol": 1e-11}
+    )
+    if not root.success[0]:
+        return Resonance.failed()
+    screening = model.screening(root.x)
+    frequency = dip_frequency(model, screening)
+    slope = _slope(lambda at: _input_impedance(model, at, screening).imag, frequency, _frequency_step(model))
+    return Resonance(
+        frequency=float(frequency[0]),
+        phi_rf=float(root.x[0]) / (2 * np.pi),
+        s21=float(model.s21(frequency, screening)[0].real),
+        q_c=float(frequency[0] * slope[0]) / 2,
+    )
+
+
+@dataclass(frozen=True)
+class _Flanks:
+    """The response curve continued in amplitude: at each amplitude, one frequency on either flank."""
+
+    model: Model
+    voltage: float
+
+    def frequency(self, amplitude: Floats, side: Numbers) -> Floats:
+        """NaN where the amplitude is out of the drive's reach, or so small that it is far off resonance."""
+        screening, step = self.model.screening(amplitude), _frequency_step(self.model)
+        frequency = dip_frequency(self.model, screening)
+        widest = (0.005 * frequency) ** 2
+        for _ in range(6):  # q is close to linear in f, so its tangent gives the next estimate
+            slope = _slope(lambda at: self.model.drive(at, screening), frequency, step)
+            detuning = self.model.drive(frequency, screening) / slope
+            square = np.abs(self.voltage / (amplitude * slope)) ** 2 - detuning.imag**2
+            frequency = frequency - detuning.real + side * np.sqrt(np.clip(square, 0, widest))
+        return np.where((square > 0) & (square < widest), frequency, np.nan)
+
+
+def folds(model: Model, voltage: float) -> list[Fold] | None:
+    """The turning points in their order along the curve, or None if the curve could not be followed."""
+    peak = resonance(model, voltage)
+    if peak.status is not Status.OK:
+        return None
+    top, flanks = 2 * np.pi * peak.phi_rf, _Flanks(model, voltage)
+    # Evenly spaced in the loop's phase angle, since a fold can lie very close to the peak.
+    angle = np.linspace(0, np.pi / 2, 2 * _amplitude_grid(model, top).size + 400)[1:-1]
+    grid, result = top * np.sin(angle), []
+    for side in (-1, 1):
+        curve = flanks.frequency(grid, side)
+        rise = np.diff(curve)
+        for turn in np.flatnonzero(rise[:-1] * rise[1:] < 0)[::-side]:
+            best = elementwise.find_minimum(
+                lambda amplitude, side, sign, level: sign * (flanks.frequency(amplitude, side) - level),
+                tuple(grid[turn : turn + 3, None]),
+                args=(side, np.sign(rise[turn + 1]), curve[turn + 1]),
+                tolerances={"xrtol": 1e-6},
+            )
+            frequency = flanks.frequency(best.x, side)
+            s21 = model.s21(frequency, model.screening(best.x))
+            result.append(Fold(float(frequency[0]), float(best.x[0]) / (2 * np.pi), complex(s21[0])))
+    return result

@@ -1,0 +1,1 @@
+"""An ngspice transient of the whole circuit, with a behavioural Josephson junction."""

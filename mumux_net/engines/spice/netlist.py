@@ -1,0 +1,85 @@
+"""The channel as a SPICE circuit, built with PySpice. It holds numbers only, never a user's text."""
+
+import math
+from typing import Any
+
+from mumux_net.design.bundled import CIRCUITS
+from mumux_net.design.units import PHI0
+from mumux_net.engines.spice.plan import Plan
+
+# Signals are microvolts, and so is the default vntol. The huge trtol switches off the step control.
+OPTIONS = ".options method=trap reltol=1e-7 vntol=1e-14 abstol=1e-16 trtol=1e12"
+PORT_2, LOAD_CURRENT, PHASE = "feed", "lload#branch", "phase"
+_FLUX_RISE_CYCLES = 10
+
+
+def warp_factor(plan: Plan) -> float:
+    """The trapezoidal rule scales every reactance by this; dividing each L and C by it undoes that at f."""
+    half_angle = math.pi * plan.frequency * plan.time_step
+    return math.tan(half_angle) / half_angle
+
+
+def elements(plan: Plan) -> str:
+    """The junction's subcircuit and the circuit's elements, with no title and no analysis."""
+    from PySpice.Spice.Netlist import Circuit  # slow to import, and only needed here
+
+    channel, warp = plan.channel, warp_factor(plan)
+    circuit = Circuit("")
+    ground = circuit.gnd
+    _add_drive(circuit, plan)
+    circuit.R("port1", "source", PORT_2, channel.z_feed)
+    circuit.R("port2", PORT_2, ground, channel.z_feed)
+    circuit.C("coupler", PORT_2, "top", channel.c_c / warp)
+
+    line_start = "top"
+    if math.isfinite(channel.q_line) and channel.q_line < 1e9:
+        # A distortionless line is exactly a lossless one behind a matched pad.
+        loss, line_start = math.pi / (4 * channel.q_line), "padded"
+        circuit.R("pad1", "top", ground, channel.z0 / math.tanh(loss / 2))
+        circuit.R("pad2", "top", line_start, channel.z0 * math.sinh(loss))
+        circuit.R("pad3", line_start, ground, channel.z0 / math.tanh(loss / 2))
+    line = circuit.LosslessTransmissionLine(
+        "line", line_start, ground, "load", ground, impedance=channel.z0, time_delay=1 / (4 * channel.f0)
+    )
+    line.raw_spice = "rel=1e9 abs=1e9"  # no breakpoints, which would break the fixed step
+
+    circuit.L("load", "load", ground, channel.l_t / warp)
+    circuit.L("squid", "loop", ground, channel.l_s / warp)
+    circuit.K("coupling", "load", "squid", channel.m_t / math.sqrt(channel.l_s * channel.l_t))
+    # The response has period Φ0. An exponential rise sets no breakpoints and hardly rings the junction.
+    bias = (plan.flux - round(plan.flux)) * PHI0 / channel.l_s
+    circuit.I(
+        "flux", ground, "loop", f"exp(0 {bias} {plan.time_step} {_FLUX_RISE_CYCLES / plan.frequency} 1e3 1)"
+    )
+    shunt = {"rsg": channel.r_sg} if math.isfinite(channel.r_sg) else {}
+    circuit.X("junction", "jj", "loop", ground, PHASE, ic=channel.i_c, cjj=channel.c_jj, warp=warp, **shunt)
+
+    lines = [each for each in str(circuit).splitlines() if not each.startswith(".title")]
+    return (CIRCUITS / "josephson.lib").read_text(encoding="ascii") + "\n" + "\n".join(lines) + "\n"
+
+
+def _add_drive(circuit: Any, plan: Plan) -> None:
+    """Twice the incident wave, behind the impedance of port 1."""
+    amplitude = 2 * plan.voltage
+    if not plan.lead_in:
+        circuit.V("drive", "source", 0, f"sin(0 {amplitude} {plan.frequency})")
+        return
+    # The offset in frequency falls as the square of the time that is left.
+    cycles = -plan.lead_in * plan.lead_time / 3
+    angle = f"2*pi*({_exactly(plan.frequency)}*time+({cycles})*uramp(1-time/{plan.lead_time})^3)"
+    circuit.B("drive", "source", 0, v=f"{amplitude}*sin({angle})")
+
+
+def _exactly(frequency: float) -> str:
+    """ngspice rounds each number in a behavioural source to 11 digits, which would let the phase creep."""
+    coarse = float(f"{frequency:.8e}")
+    return f"({coarse}+({frequency - coarse}))"
+
+
+def analysis(plan: Plan, stop: float, start: float = 0.0) -> str:
+    return f"{OPTIONS}\n.tran {plan.time_step} {stop} {start} {plan.time_step} uic\n"
+
+
+def streamed(plan: Plan, stop: float) -> str:
+    """The netlist for a worker, which hears each step and stores none."""
+    return f"mumux-net\n{elements(plan)}{analysis(plan, stop)}.save none\n.end\n"

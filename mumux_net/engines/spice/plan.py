@@ -1,0 +1,80 @@
+"""One transient: where it is driven, its time grid, and how the tone arrives."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.design import estimates
+from mumux_net.design.channel import Channel, incident_voltage
+from mumux_net.engines.screening import screening
+
+COARSEST_STEPS_PER_CYCLE = 32
+WINDOW_CYCLES = 32
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Frequency in Hz, flux in Φ0, power in dBm.
+
+    The step is the line's delay over `steps_per_delay`, so that the line never interpolates. The tone
+    starts `lead_in` Hz away and glides to its frequency, as in a sweep.
+    """
+
+    channel: Channel
+    frequency: float
+    flux: float
+    power: float
+    steps_per_delay: int
+    lead_in: float = 0.0
+
+    @property
+    def voltage(self) -> float:
+        return incident_voltage(self.channel, self.power)
+
+    @property
+    def time_step(self) -> float:
+        return 1 / (4 * self.channel.f0 * self.steps_per_delay)
+
+    @property
+    def steps_per_cycle(self) -> float:
+        return 1 / (self.frequency * self.time_step)
+
+    @property
+    def ring_time(self) -> float:
+        """The time in which a linear resonator's transient falls by e."""
+        return 1 / (math.pi * estimates.mode(self.channel, self.flux).bandwidth)
+
+    @property
+    def lead_time(self) -> float:
+        """Long enough that the resonator follows the glide."""
+        if not self.lead_in:
+            return 0.0
+        bandwidths = abs(self.lead_in) * math.pi * self.ring_time
+        return self.ring_time * (8 + 6 * bandwidths)
+
+
+def coarsest_steps_per_delay(channel: Channel, frequency: float) -> int:
+    return max(math.ceil(COARSEST_STEPS_PER_CYCLE * frequency / (4 * channel.f0)), 3)
+
+
+def lead_in(channel: Channel, frequency: float, flux: float, power: float, branch: str) -> float:
+    """Where a sweep must start to meet this frequency on its branch; zero if there can be only one state.
+
+    The response folds where the resonance moves with amplitude faster than the line's flank does. That
+    is judged with a margin from the ideal SQUID's screening. It sets the schedule, never the answer.
+    """
+    bare = estimates.mode(channel)
+    top = 2 * np.pi * bare.phi_rf_per_volt * incident_voltage(channel, power)
+    amplitude = top * np.linspace(0, 1, 400, endpoint=False)[1:]
+    shift = screening(channel.beta_l, 2 * np.pi * flux, amplitude)
+    per_screening = (estimates.mode(channel, 0.0).frequency - bare.frequency) * (1 + 1 / channel.beta_l)
+    backbone = bare.frequency + per_screening * shift
+    flank = bare.bandwidth / 2 * np.sqrt((top / amplitude) ** 2 - 1)
+    steep = np.abs(np.diff(backbone)) > 0.7 * np.abs(np.diff(flank))
+    if not steep.any():
+        return 0.0
+    low, high = backbone.min() - bare.bandwidth / 2, backbone.max() + bare.bandwidth / 2
+    if not low < frequency < high:
+        return 0.0
+    return float((low - bare.bandwidth if branch == "up" else high + bare.bandwidth) - frequency)

@@ -1,0 +1,86 @@
+"""The choice of the time step, from how the answer changes with it."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from mumux_net.design import estimates
+from mumux_net.engines.spice.plan import Plan
+from mumux_net.engines.spice.transient import Run
+from mumux_net.engines.states import Status
+
+DEFAULT_TOLERANCE = 5e-3
+FINEST_STEPS_PER_CYCLE = 4000
+SETTLING_SHARE = 1 / 15
+_SAFETY = 1.25
+_LEAST_REFINEMENT = 1.5
+
+
+@dataclass(frozen=True)
+class Converged:
+    """The finest run, as it came, and the estimate of its error in S21."""
+
+    run: Run
+    error: float
+    status: Status
+
+
+def converge(first: Plan, tolerance: float, simulate: Callable[[Plan], Run]) -> Converged:
+    """Refine the step until the estimated error is within the tolerance."""
+    runs: list[Run] = []
+    plan = first
+    while True:
+        run = simulate(plan)
+        if run.status is not Status.OK:
+            return Converged(run, math.nan, run.status)
+        runs.append(run)
+        factor = _LEAST_REFINEMENT
+        if len(runs) > 1:
+            error = step_error(runs[-3:])
+            if error < tolerance and (len(runs) > 2 or _nearly_linear(run)):
+                return Converged(run, error, Status.OK)
+            room = FINEST_STEPS_PER_CYCLE / plan.steps_per_cycle
+            if room < _LEAST_REFINEMENT:
+                return Converged(run, error, Status.STEP_NOT_CONVERGED)
+            factor = min(max(math.sqrt(error / (0.8 * tolerance)), factor), 2.5, room)
+        plan = dataclasses.replace(plan, steps_per_delay=math.ceil(factor * plan.steps_per_delay))
+
+
+def step_error(runs: Sequence[Run]) -> float:
+    """The error of the last run: Richardson's estimate for h², widened where the error is not there yet.
+
+    Two grids can agree by chance, so the worst estimate from each pair of neighbours counts.
+    """
+    last, worst = runs[-1], 0.0
+    for coarse, fine in itertools.pairwise(runs):
+        share = last.plan.time_step**2 / (coarse.plan.time_step**2 - fine.plan.time_step**2)
+        change = _SAFETY * abs(fine.s21 - coarse.s21) * _saturation(coarse.plan)
+        worst = max(worst, share * (change + coarse.drift + fine.drift))
+    return worst + last.drift
+
+
+def _nearly_linear(run: Run) -> bool:
+    """With so little rf flux there are no harmonics to get wrong, and two grids are enough."""
+    return run.phi_rf < 0.05 * (1 - run.plan.channel.beta_l) ** 1.5
+
+
+def _saturation(plan: Plan) -> float:
+    """How much a change between two grids can understate the error.
+
+    Pre-warping is right only at f, so a step h moves the line's higher modes by some σ ∝ h². A mode at the
+    complex detuning D from its harmonic acts as 1/(D + σ). Two coarse grids that both push it far away
+    agree with each other and are both wrong, by the factor |D + σ|/|D| ≤ 1 + |σ|/|D|.
+    """
+    channel, worst = plan.channel, 0.0
+    half_angle = math.pi * plan.frequency * plan.time_step
+    for harmonic in (3, 5):
+        warp = math.tan(harmonic * half_angle) / (harmonic * math.tan(half_angle))
+        true = estimates.mode(channel, order=harmonic)
+        moved = estimates.mode(
+            channel.replace(l_t=channel.l_t * warp, c_c=channel.c_c * warp), order=harmonic
+        )
+        detuning = complex(true.frequency - harmonic * plan.frequency, true.bandwidth / 2)
+        worst = max(worst, abs(moved.frequency - true.frequency) / abs(detuning))
+    return 1 + worst

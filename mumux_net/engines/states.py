@@ -1,0 +1,91 @@
+"""What every engine returns, before the axes are labelled."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mumux_net.arrays import Complexes, Floats, Integers
+
+MISSING = complex(np.nan, np.nan)
+
+
+class Status(IntEnum):
+    """Users see the name in lower case."""
+
+    OK = 0
+    NOT_CONVERGED = 1
+    HARMONICS_NOT_CONVERGED = 2
+    NOT_SETTLED = 3
+    STEP_NOT_CONVERGED = 4
+    UNEVEN_STEPS = 5
+    NGSPICE_CRASHED = 6
+    NGSPICE_HUNG = 7
+    STABILITY_UNKNOWN = 8
+    ABSENT = 9
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+ADVICE = {
+    Status.NOT_CONVERGED: "no steady state was found; try a lower power or another engine",
+    Status.HARMONICS_NOT_CONVERGED: "the most harmonics allowed were too few; try a larger tolerance",
+    Status.NOT_SETTLED: "the transient was still drifting; the point may be near a fold, or oscillating",
+    Status.STEP_NOT_CONVERGED: "the finest time step allowed was too coarse; try a larger tolerance",
+    Status.UNEVEN_STEPS: "ngspice did not keep the fixed time step, so its result cannot be trusted",
+    Status.NGSPICE_CRASHED: "ngspice stopped with an error; export the netlist and run it to see why",
+    Status.NGSPICE_HUNG: "ngspice stopped making progress and was ended",
+    Status.STABILITY_UNKNOWN: "the state was found, but its stability could not be decided",
+}
+
+
+@dataclass(frozen=True)
+class States:
+    """The steady states at one flux and power, one entry each.
+
+    `index` is the position of a state's frequency in the request. Every frequency has at least one entry,
+    if only to carry a status. Those of one frequency come in their order along the response curve.
+    """
+
+    index: Integers
+    s21: Complexes
+    phi_rf: Floats
+    status: Integers
+    extras: dict[str, NDArray[Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Resonance:
+    """The state in which S21 is real, at the bottom of the dip. `q_c` is that of the load held as it is."""
+
+    frequency: float
+    phi_rf: float
+    s21: float
+    q_c: float
+    status: Status = Status.OK
+    extras: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def failed(cls, status: Status = Status.NOT_CONVERGED) -> "Resonance":
+        return cls(np.nan, np.nan, np.nan, np.nan, status)
+
+
+@dataclass(frozen=True)
+class Fold:
+    """A point where the response curve turns back in frequency."""
+
+    frequency: float
+    phi_rf: float
+    s21: complex
+
+
+def on_branch(index: Integers, branch: str) -> Integers:
+    """Which entries of a sorted `index` a sweep meets: rising, the first of each frequency; falling, the last."""
+    if branch == "all" or index.size == 0:
+        return np.arange(index.size)
+    changes = index[1:] != index[:-1]
+    return np.flatnonzero(np.r_[True, changes] if branch == "up" else np.r_[changes, True])
