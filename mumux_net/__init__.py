@@ -6,7 +6,7 @@ The names in `__all__` are the public API. The modules behind them are private a
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from mumux_net.errors import InputError, MumuxWarning, NgspiceMissingError
+from mumux_net.errors import ConvergenceError, InputError, MumuxWarning, NgspiceMissingError
 from mumux_net.version import __version__
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ _HOMES = {
 __all__ = [
     "Channel",
     "Check",
+    "ConvergenceError",
     "InputError",
     "MumuxWarning",
     "NgspiceMissingError",

@@ -11,3 +11,7 @@ class NgspiceMissingError(RuntimeError):
 
 class MumuxWarning(UserWarning):
     """A model was used outside its range, or an input had to be interpreted."""
+
+
+class ConvergenceError(RuntimeError):
+    """A solver failed, and what was asked for has no place for a status."""

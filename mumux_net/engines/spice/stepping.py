@@ -56,7 +56,11 @@ def step_error(runs: Sequence[Run]) -> float:
     last, worst = runs[-1], 0.0
     for coarse, fine in itertools.pairwise(runs):
         share = last.plan.time_step**2 / (coarse.plan.time_step**2 - fine.plan.time_step**2)
-        change = _SAFETY * abs(fine.s21 - coarse.s21) * _saturation(coarse.plan)
+        change = (
+            _SAFETY
+            * abs(fine.s21 - coarse.s21)
+            * max(_saturation(coarse.plan), _ringing(coarse.plan, last.phi_rf))
+        )
         worst = max(worst, share * (change + coarse.drift + fine.drift))
     return worst + last.drift
 
@@ -84,3 +88,22 @@ def _saturation(plan: Plan) -> float:
         detuning = complex(true.frequency - harmonic * plan.frequency, true.bandwidth / 2)
         worst = max(worst, abs(moved.frequency - true.frequency) / abs(detuning))
     return 1 + worst
+
+
+def _ringing(plan: Plan, phi_rf: float) -> float:
+    """The same for the resonance of L_S with C_JJ, weighted by how much of the junction's spectrum reaches it.
+
+    Frequencies are in units of the drive's. A shift of more than 1 only brings the next harmonic.
+    """
+    channel = plan.channel
+    if not channel.c_jj or not phi_rf:
+        return 1.0
+    omega = 2 * math.pi * plan.frequency
+    centre = 1 / (omega * math.sqrt(channel.l_s * channel.c_jj))
+    half_width = max(1 / (2 * omega * channel.r_sg * channel.c_jj), 0.05)
+    half_angle = omega * plan.time_step / 2
+    shift = min(centre - math.atan(centre * half_angle) / half_angle, 1.0)
+    # The harmonics of eq. 7 fall off at the distance of its singularity from the real axis.
+    depth = math.acosh(1 / channel.beta_l) - math.sqrt(1 - channel.beta_l**2)
+    reach = math.exp(-centre * math.asinh(depth / (2 * math.pi * phi_rf)))
+    return 1 + min(50 * reach, 1.0) * shift / half_width

@@ -1,0 +1,34 @@
+# The first of these that is Python 3.11 or later.
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+DESIGN ?= circuits/nist.toml
+REPORT ?= build/report
+
+.PHONY: report test setup lint lock
+
+report: setup
+	.venv/bin/mumux validate "$(DESIGN)" -o "$(REPORT)"
+
+test: setup
+	@sh .ci/system-packages.sh ngspice || true
+	.venv/bin/pytest -n auto --maxprocesses 4 --dist loadgroup
+
+setup: .venv/installed
+	@sh .ci/system-packages.sh libngspice || true
+
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+# Needs uv.
+lock:
+	uv pip compile -q --universal --python-version 3.11 --extra dev --no-header --no-annotate \
+		pyproject.toml -o requirements.lock
+
+.venv/installed: pyproject.toml requirements.lock
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed; name it with: make PYTHON=..." >&2; exit 2; }
+	@$(PYTHON) -m venv .venv || { echo "On Debian, first run: sudo apt-get install python3-venv" >&2; exit 2; }
+	.venv/bin/python -m pip install -q --no-compile -r requirements.lock
+	.venv/bin/python -m pip install -q --no-deps -e .
+	@touch $@

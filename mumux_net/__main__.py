@@ -1,0 +1,3 @@
+from mumux_net.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `mumux` command: arguments in, one call, print."""

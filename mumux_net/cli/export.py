@@ -1,0 +1,46 @@
+"""`mumux export touchstone` and `mumux export netlist`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mumux_net as mx
+from mumux_net.cli import options
+
+
+def touchstone(
+    design: options.Design,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help=".s2p, .ts, .mdf or a folder.")
+    ],
+    flux: options.Fluxes = None,
+    power: options.Power = None,
+    freq: options.Frequencies = None,
+    branch: options.Branch = "up",
+) -> None:
+    """S-parameters for RF tools; small-signal unless a power is given."""
+    fluxes = 0.0 if flux is None else flux
+    for path in mx.export_touchstone(
+        mx.load(design), output, flux=fluxes, power=power, freq=freq, branch=branch
+    ):
+        print(path)
+
+
+def netlist(
+    design: options.Design,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The .cir file.")],
+    freq: Annotated[
+        str | None, typer.Option(metavar="F", help="In Hz. By default, the small-signal resonance.")
+    ] = None,
+    flux: Annotated[str, typer.Option(metavar="X", help="External flux in Phi0.")] = "0",
+    power: options.Power = None,
+    branch: options.Branch = "up",
+    tolerance: options.Tolerance = None,
+) -> None:
+    """A netlist that runs by itself in ngspice -b and prints S21."""
+    print(
+        mx.export_netlist(
+            mx.load(design), output, freq=freq, flux=flux, power=power, branch=branch, tolerance=tolerance
+        )
+    )

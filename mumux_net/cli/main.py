@@ -1,0 +1,66 @@
+"""The commands put together, and the exit status of each kind of failure."""
+
+import io
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import mumux_net as mx
+from mumux_net.cli import export, solve, validate
+from mumux_net.cli.terminal import say
+
+_PLAIN: dict[str, Any] = {
+    "no_args_is_help": True,
+    "add_completion": False,
+    "rich_markup_mode": None,
+    "pretty_exceptions_enable": False,
+    "context_settings": {"help_option_names": ["-h", "--help"]},
+}
+
+app = typer.Typer(**_PLAIN)
+app.command()(validate.validate)
+app.command()(solve.sweep)
+app.command()(solve.resonance)
+exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
+exports.command()(export.touchstone)
+exports.command()(export.netlist)
+app.add_typer(exports, name="export")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mumux-net {mx.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Solve a microwave SQUID multiplexer channel in independent ways, and compare them.
+
+    Exit status: 0 done and passed; 1 a check failed or a solver did not converge; 2 bad input or no ngspice.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # not every terminal has Greek letters
+    # Ending by an exception lets the workers be stopped and the drafts removed.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", mx.MumuxWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+        try:
+            app(arguments, prog_name="mumux")
+        except (mx.InputError, mx.NgspiceMissingError, mx.ConvergenceError) as error:
+            say(f"Error: {error}")
+            sys.exit(1 if isinstance(error, mx.ConvergenceError) else 2)
+        finally:
+            signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,45 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_LIST = "a,b,c or start:stop:count, with or without units"
+
+Design = Annotated[
+    str,
+    typer.Argument(metavar="DESIGN", help="A design file, or a bundled design: nist, figure2, narrow, cpw."),
+]
+Engine = Annotated[
+    str, typer.Option("--engine", "-e", metavar="E", help="published, exact, network, hb or spice.")
+]
+Frequencies = Annotated[
+    str | None, typer.Option("--freq", metavar="LIST", help=f"Frequencies in Hz: {_LIST}.")
+]
+Fluxes = Annotated[
+    str | None, typer.Option("--flux", metavar="LIST", help=f"External flux in Phi0: {_LIST}.")
+]
+Powers = Annotated[
+    str | None, typer.Option("--power", metavar="LIST", help=f"Power at the chip in dBm: {_LIST}.")
+]
+Power = Annotated[str | None, typer.Option("--power", metavar="P", help="Power at the chip in dBm.")]
+Branch = Annotated[
+    str, typer.Option(help="Of several states, that of a rising (up) or a falling (down) sweep.")
+]
+Tolerance = Annotated[
+    float | None, typer.Option(help="On S21. By default 5e-3 for a transient and 1e-6 for hb.")
+]
+SingleMode = Annotated[
+    bool, typer.Option("--single-mode", help="Keep the harmonics of hb out of the resonator.")
+]
+Jobs = Annotated[
+    int | None, typer.Option("--jobs", "-j", metavar="N", help="ngspice processes. By default, one a core.")
+]
+Table = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help=".csv or .npz. By default, CSV on stdout."),
+]
+Plot = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Also draw the result: .png, .svg or .pdf.")
+]

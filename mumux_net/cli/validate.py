@@ -1,0 +1,45 @@
+"""`mumux validate`."""
+
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mumux_net as mx
+from mumux_net.cli import options
+from mumux_net.cli.terminal import progress_bar
+from mumux_net.output import check_target
+
+
+def validate(
+    design: options.Design,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="For report.html and results.json.")
+    ] = Path("report"),
+    power: options.Power = None,
+    no_spice: Annotated[
+        bool, typer.Option("--no-spice", help="A quick look without ngspice. It never passes.")
+    ] = False,
+    jobs: options.Jobs = None,
+) -> None:
+    """Check that independent solvers agree, and show how far the analytical model is from them."""
+    channel = mx.load(design)
+    for name in ("report.html", "results.json"):
+        check_target(output / name)
+    with progress_bar("validate") as progress:
+        validation = mx.validate(channel, power=power, spice=not no_spice, jobs=jobs, progress=progress)
+    report = mx.write_report(validation, output)
+
+    from mumux_net.report import verdict
+
+    for check in validation.checks:
+        result = "passed" if check.passed else "FAILED" if check.status == "ok" else check.status.upper()
+        print(f"{check.name:<28}{check.value:>9.1e}  limit {check.limit:.0e}  {result}")
+    paragraphs = [". ".join(verdict.agreement(validation)), " ".join(verdict.model_quality(validation))]
+    for paragraph in paragraphs + verdict.cautions(validation):
+        print("\n" + textwrap.fill(paragraph, 100))
+    print(f"\nReport: {report}")
+    if validation._evidence.ngspice_problem:
+        raise mx.NgspiceMissingError(validation._evidence.ngspice_problem)
+    raise typer.Exit(0 if validation.passed else 1)

@@ -1,0 +1,1 @@
+"""Compares the engines, and returns plain data."""

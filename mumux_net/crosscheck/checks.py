@@ -1,0 +1,124 @@
+"""Do the solvers agree? Each check is the worst case over a grid, against a limit."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats, Numbers
+from mumux_net.design import estimates
+from mumux_net.design.channel import Channel, with_ideal_junction
+from mumux_net.engines import quarter_wave, request
+from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.harmonic_balance import solver as hb_solver
+from mumux_net.engines.harmonic_balance.equations import order_of, with_order
+from mumux_net.engines.harmonic_balance.newton import TOLERANCE, polish
+from mumux_net.engines.harmonic_balance.waves import waves
+from mumux_net.engines.network import NetworkModel
+from mumux_net.engines.states import MISSING, States, Status
+
+FLUXES = (0.0, 0.1, 0.25, 0.35, 0.5)
+VANISHING_PHI_RF = 1e-6
+
+
+@dataclass(frozen=True)
+class Check:
+    """One comparison. `value` is NaN if a side of it gave no answer, and then the check has not passed."""
+
+    name: str
+    value: float
+    limit: float
+    description: str
+    status: str = Status.OK.label
+
+    @property
+    def passed(self) -> bool:
+        return self.status == Status.OK.label and self.value <= self.limit
+
+
+def _worst(name: str, limit: float, description: str, misses: Iterable[Numbers]) -> Check:
+    value = float(np.max([np.max(np.abs(each)) for each in misses]))
+    return Check(
+        name, value, limit, description, (Status.NOT_CONVERGED if math.isnan(value) else Status.OK).label
+    )
+
+
+def trusted_s21(states: States) -> Complexes:
+    return np.where(states.status == Status.OK, states.s21, MISSING)
+
+
+def check_grid(channel: Channel) -> Floats:
+    return request.frequencies(channel, None, margin=2, least=41, per_bandwidth=6)
+
+
+def network_against_eq2(channel: Channel, power: float) -> Check:
+    frequency = check_grid(channel)
+
+    def miss(flux: float) -> Complexes:
+        found, model = Solver(channel, "network").states(flux, power, frequency), NetworkModel(channel, flux)
+        screening = model.screening(2 * np.pi * np.nan_to_num(found.phi_rf))
+        closed_form = quarter_wave.transmission(channel, frequency, model.load(frequency, screening))
+        connected = model.network(frequency, screening).s[:, 1, 0]
+        return np.r_[trusted_s21(found) - closed_form, connected - closed_form]
+
+    description = "The scikit-rf network against eq. 2 with the same load, in S21"
+    return _worst("network_vs_eq2", 1e-7, description, map(miss, FLUXES))
+
+
+def _between(one: Solver, other: Solver, power: float) -> Iterable[Complexes]:
+    frequency = check_grid(one.channel)
+    for flux in FLUXES:
+        yield trusted_s21(one.states(flux, power, frequency)) - trusted_s21(
+            other.states(flux, power, frequency)
+        )
+
+
+def hb_against_network(channel: Channel, power: float) -> Check:
+    # The nearer β_L is to 1, the less rf flux it takes to leave the linear range.
+    vanishing = estimates.power_for(channel, VANISHING_PHI_RF * (1 - channel.beta_l))
+    description = "Harmonic balance at vanishing power against the network, in S21"
+    misses = _between(Solver(channel, "hb"), Solver(channel, "network"), vanishing)
+    return _worst("hb_small_signal_vs_network", 1e-6, description, misses)
+
+
+def hb_against_exact(channel: Channel, power: float) -> Check:
+    ideal = with_ideal_junction(channel)
+    description = "Harmonic balance with one mode and an ideal junction against the exact model, in S21"
+    misses = _between(Solver(ideal, "hb", single_mode=True), Solver(ideal, "exact"), power)
+    return _worst("hb_single_mode_vs_exact", 1e-7, description, misses)
+
+
+def power_balance(channel: Channel, power: float) -> Check:
+    found = [Solver(channel, "hb").states(flux, power, check_grid(channel)) for flux in FLUXES]
+    description = "Power out and dissipated, at all harmonics, against power in, as a fraction"
+    return _worst("power_balance", 1e-8, description, (each.extras["power_imbalance"] for each in found))
+
+
+def harmonic_convergence(channel: Channel, power: float) -> Check:
+    """Solves again with twice the harmonics, rather than take the solver's own estimate on trust."""
+    frequency = check_grid(channel)
+
+    def misses() -> Iterable[complex]:
+        for drive in (Solver(channel, "hb").drive(flux, power) for flux in FLUXES):
+            solved = hb_solver.solve(drive, frequency, "up", TOLERANCE)
+            for at, state, status in zip(frequency, solved.states, solved.status, strict=True):
+                if status != Status.OK:
+                    yield MISSING
+                    continue
+                finer, converged = polish(drive, np.array([at]), with_order(state, 2 * order_of(state))[None])
+                one, other = (
+                    complex(waves(drive.circuit, drive.voltage, at, each).s21) for each in (state, finer[0])
+                )
+                yield one - other if converged[0] else MISSING
+
+    return _worst("harmonic_convergence", 1e-5, "Change in S21 with twice as many harmonics", misses())
+
+
+FREQUENCY_DOMAIN_CHECKS: tuple[Callable[[Channel, float], Check], ...] = (
+    network_against_eq2,
+    hb_against_network,
+    hb_against_exact,
+    power_balance,
+    harmonic_convergence,
+)

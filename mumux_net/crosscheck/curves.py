@@ -1,0 +1,121 @@
+"""The curves and figures that describe a channel in a validation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Flags, Floats
+from mumux_net.crosscheck.budget import FLUXES, trusted_f_r
+from mumux_net.crosscheck.checks import trusted_s21
+from mumux_net.design import estimates
+from mumux_net.design.channel import Channel
+from mumux_net.engines import request
+from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.harmonic_balance import solver as hb_solver
+from mumux_net.engines.harmonic_balance.equations import phase_samples, phasors_of
+from mumux_net.engines.harmonic_balance.newton import TOLERANCE
+from mumux_net.engines.harmonic_balance.paths import Paths
+from mumux_net.engines.harmonic_balance.waves import waves
+from mumux_net.engines.states import Status
+
+COMPARED = ("hb", "exact", "published")
+_SHOWN_HARMONICS = 15
+
+
+@dataclass(frozen=True)
+class Response:
+    """S21 of each engine on a rising sweep, and of `hb` on a falling one."""
+
+    flux: float
+    power: float
+    frequency: Floats
+    s21: dict[str, Complexes]
+    hb_falling: Complexes
+
+    @property
+    def hysteretic(self) -> Flags:
+        return np.abs(self.s21["hb"] - self.hb_falling) > 1e-3
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """f_r of each engine, on the axes (flux, power)."""
+
+    flux: Floats
+    power: Floats
+    f_r: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Junction:
+    """One period on resonance at half a flux quantum. `output` is each harmonic at port 2, over V_in."""
+
+    frequency: float
+    phi_rf: float
+    angle: Floats
+    phase: Floats
+    current_spectrum: Floats
+    output: Floats
+
+
+def response(channel: Channel, flux: float, power: float) -> Response:
+    frequency = request.frequencies(channel, None, margin=2.5, least=241, per_bandwidth=25)
+    s21 = {engine: trusted_s21(Solver(channel, engine).states(flux, power, frequency)) for engine in COMPARED}
+    return Response(
+        flux, power, frequency, s21, trusted_s21(Solver(channel, "hb").states(flux, power, frequency, "down"))
+    )
+
+
+def tuning(channel: Channel, flux: Floats, power: Floats) -> Tuning:
+    f_r = {
+        engine: np.array(
+            [[trusted_f_r(Solver(channel, engine).resonance(x, p)) for p in power] for x in flux]
+        )
+        for engine in COMPARED
+    }
+    return Tuning(flux, power, f_r)
+
+
+def against_flux(channel: Channel, powers: tuple[float, ...]) -> Tuning:
+    return tuning(channel, FLUXES, np.array(powers))
+
+
+def against_power(channel: Channel, power: float) -> Tuning:
+    """From small signal to past the null at 0.61 Φ0, and at least to the readout power."""
+    highest = max(estimates.power_for(channel, 0.8), power)
+    lowest = min(estimates.power_for(channel, 0.02), power)
+    # Even in amplitude where the curves oscillate, and even in dB below.
+    levels = np.r_[
+        np.linspace(lowest, highest - 14, 8, endpoint=False), highest + 20 * np.log10(np.linspace(0.2, 1, 21))
+    ]
+    return tuning(channel, np.array([0.0, 0.25, 0.5]), levels)
+
+
+def junction(channel: Channel, power: float) -> Junction | None:
+    drive = Solver(channel, "hb").drive(0.5, power)
+    dip = hb_solver.find_dip(Paths(drive), TOLERANCE)
+    if dip is None or dip.status is not Status.OK:
+        return None
+    result = waves(drive.circuit, drive.voltage, dip.frequency, dip.state)
+    phase = phase_samples(dip.state, drive.circuit.tail_beta, 2048)
+    output = np.abs(np.r_[result.s21, result.scattered[1:_SHOWN_HARMONICS]])
+    spectrum = np.abs(phasors_of(np.sin(phase), _SHOWN_HARMONICS))[1:]
+    angle = np.linspace(0, 2 * np.pi, 256, endpoint=False)
+    return Junction(dip.frequency, float(result.phi_rf), angle, phase[::8], spectrum, output)
+
+
+def figures(channel: Channel, power: float) -> dict[str, float]:
+    """The design's headline numbers. Those without the SQUID's pull are closed forms."""
+    bare, third = estimates.mode(channel), estimates.mode(channel, order=3)
+    return {
+        "f_r_hz": bare.frequency,
+        "bandwidth_hz": bare.bandwidth,
+        "q_c": bare.frequency / bare.coupling_width,
+        "q_i": bare.frequency / bare.internal_width if bare.internal_width > 0 else math.inf,
+        "swing_hz": abs(estimates.mode(channel, 0.0).frequency - estimates.mode(channel, 0.5).frequency),
+        "readout_power_dbm": power,
+        "phi_rf_phi0": Solver(channel, "hb").resonance(0.25, power).phi_rf,
+        "third_mode_detuning_hz": third.frequency - 3 * bare.frequency,
+        "third_mode_bandwidth_hz": third.bandwidth,
+    }

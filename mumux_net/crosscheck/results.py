@@ -1,0 +1,119 @@
+"""A validation as the plain data of results.json. A number that is missing or infinite becomes null."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mumux_net.crosscheck import checks, transient
+from mumux_net.crosscheck.budget import Budget, Error
+from mumux_net.crosscheck.curves import Tuning
+from mumux_net.design.channel import Channel
+from mumux_net.design.writing import design_text
+from mumux_net.engines.harmonic_balance.newton import TOLERANCE
+from mumux_net.engines.spice.netlist import OPTIONS
+
+if TYPE_CHECKING:
+    from mumux_net.crosscheck.validation import Evidence
+
+FORMAT = 1
+
+
+def as_dict(
+    channel: Channel, passed: bool, made: Sequence[checks.Check], evidence: "Evidence"
+) -> dict[str, Any]:
+    bandwidth, junction = evidence.figures["bandwidth_hz"], evidence.junction
+    return plain(
+        {
+            "format": FORMAT,
+            "name": channel.name,
+            "passed": passed,
+            "checks": [dataclasses.asdict(check) | {"passed": check.passed} for check in made],
+            "figures": evidence.figures,
+            "spice_points": [_point(point) for point in evidence.points],
+            "model_error": [_budget(each, bandwidth) for each in evidence.budgets],
+            "channel": dataclasses.asdict(channel) | {"i_c": channel.i_c},
+            "design_file": design_text(channel.replace(power=evidence.power)),
+            "settings": {
+                "hb_tolerance": TOLERANCE,
+                "check_fluxes_phi0": checks.FLUXES,
+                "check_frequencies": checks.check_grid(channel).size,
+                "spice_settled_within": transient.SETTLED,
+                "spice_options": OPTIONS,
+            },
+            "versions": evidence.versions,
+            "responses": [
+                {
+                    "flux_phi0": each.flux,
+                    "power_dbm": each.power,
+                    "freq_hz": each.frequency,
+                    "s21": each.s21 | {"hb_falling": each.hb_falling},
+                }
+                for each in evidence.responses
+            ],
+            "f_r_against_flux": _tuning(evidence.against_flux),
+            "f_r_against_power": _tuning(evidence.against_power),
+            "junction": junction
+            and {
+                "freq_hz": junction.frequency,
+                "phi_rf_phi0": junction.phi_rf,
+                "angle_rad": junction.angle,
+                "phase_rad": junction.phase,
+                "supercurrent_harmonics": junction.current_spectrum,
+                "output_harmonics": junction.output,
+            },
+        }
+    )
+
+
+def _point(point: transient.TransientPoint) -> dict[str, Any]:
+    return {
+        "freq_hz": point.frequency,
+        "flux_phi0": point.flux,
+        "power_dbm": point.power,
+        "s21": {"spice": point.spice, "hb_same_grid": point.hb_same_grid, "hb": point.hb},
+        "difference": point.difference,
+        "step_error": point.step_error,
+        "steps_per_cycle": point.steps_per_cycle,
+        "cycles": point.cycles,
+        "drift": point.drift,
+        "status": point.status,
+        "detail": point.detail,
+    }
+
+
+def _budget(budget: Budget, bandwidth: float) -> dict[str, Any]:
+    def error(each: Error) -> dict[str, float]:
+        hertz = {"f_r": each.f_r, "offset": each.offset, "shape": each.shape}
+        result = {f"{name}_hz": value for name, value in hertz.items()}
+        return (
+            result
+            | {f"{name}_bandwidths": value / bandwidth for name, value in hertz.items()}
+            | {"s21": each.s21}
+        )
+
+    return {
+        "power_dbm": budget.power,
+        "models": {name: error(each) for name, each in budget.models.items()},
+        "budget": {name: error(each) for name, each in budget.causes.items()},
+        "swing_hz": budget.swing,
+    }
+
+
+def _tuning(tuning: Tuning) -> dict[str, Any]:
+    return {"flux_phi0": tuning.flux, "power_dbm": tuning.power, "f_r_hz": tuning.f_r}
+
+
+def plain(value: Any) -> Any:
+    """Only what strict JSON holds. A complex number or array becomes {"re": ..., "im": ...}."""
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, complex) or (isinstance(value, np.ndarray) and np.iscomplexobj(value)):
+        return {"re": plain(value.real), "im": plain(value.imag)}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

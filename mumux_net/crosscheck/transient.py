@@ -1,0 +1,120 @@
+"""ngspice against harmonic balance on the same time grid."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.crosscheck.checks import Check, trusted_s21
+from mumux_net.design import estimates
+from mumux_net.design.channel import Channel
+from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.harmonic_balance.on_grid import state_on_grid
+from mumux_net.engines.spice.engine import first_plan
+from mumux_net.engines.spice.plan import Plan
+from mumux_net.engines.spice.transient import Run
+from mumux_net.engines.states import MISSING, Status
+
+LIMIT = 1e-3
+SETTLED = LIMIT / 10
+LOW_POWER_DB = 25.0
+NOT_RUN = "not_run"
+# A finer step is bought only while it stays within these steps per ring time, and is still of use.
+_STEP_BUDGET = 230_000
+_SMALL_STEP_ERROR = 3e-3
+# Flux; distance from the resonance in bandwidths; whether at the readout power. The slowest come first.
+_POINTS = (
+    (0.5, 0.0, True),
+    (0.5, 0.5, True),
+    (0.0, 0.0, True),
+    (0.25, -0.5, True),
+    (0.0, 0.5, True),
+    (0.5, -0.5, False),
+)
+_FEWEST_POINTS = (0, 2, 3, 5)
+
+
+@dataclass(frozen=True)
+class TransientPoint:
+    """`step_error` is how far this time grid is from continuous time, both by harmonic balance."""
+
+    frequency: float
+    flux: float
+    power: float
+    steps_per_cycle: float
+    cycles: float
+    drift: float
+    spice: complex
+    hb_same_grid: complex
+    hb: complex
+    status: str
+    detail: str
+
+    @property
+    def difference(self) -> float:
+        return abs(self.spice - self.hb_same_grid)
+
+    @property
+    def step_error(self) -> float:
+        return abs(self.hb_same_grid - self.hb)
+
+
+def plans(channel: Channel, power: float) -> list[Plan]:
+    """Points on the resonance. Harmonic balance says where that is, but gives ngspice no state."""
+    bare = estimates.mode(channel)
+    slow = bare.frequency / bare.bandwidth > 25_000
+    result = []
+    for flux, offset, at_readout in [_POINTS[each] for each in _FEWEST_POINTS] if slow else _POINTS:
+        level = power if at_readout else power - LOW_POWER_DB
+        quiet, centre = estimates.mode(channel, flux), Solver(channel, "hb").resonance(flux, level).frequency
+        frequency = float(
+            round((centre if math.isfinite(centre) else quiet.frequency) + offset * quiet.bandwidth)
+        )
+        result.append(_affordable(first_plan(channel, frequency, flux, level, "up")))
+    return result
+
+
+def _affordable(plan: Plan) -> Plan:
+    continuous = _hb(plan, None)
+    while abs(_hb(plan, plan.time_step) - continuous) > _SMALL_STEP_ERROR:
+        finer = dataclasses.replace(plan, steps_per_delay=math.ceil(1.3 * plan.steps_per_delay))
+        if (finer.ring_time + finer.lead_time / 15) / finer.time_step > _STEP_BUDGET:
+            break
+        plan = finer
+    return plan
+
+
+def _hb(plan: Plan, time_step: float | None) -> complex:
+    return complex(
+        trusted_s21(state_on_grid(plan.channel, plan.frequency, plan.flux, plan.power, time_step))[0]
+    )
+
+
+def compare(plan: Plan, run: Run | None) -> TransientPoint:
+    """`run` is None if ngspice did not run."""
+    same_grid = _hb(plan, plan.time_step)
+    status = NOT_RUN if run is None else run.status.label
+    if status == Status.OK.label and np.isnan(same_grid):
+        status = Status.NOT_CONVERGED.label
+    return TransientPoint(
+        frequency=plan.frequency,
+        flux=plan.flux,
+        power=plan.power,
+        steps_per_cycle=plan.steps_per_cycle,
+        cycles=run.cycles if run else math.nan,
+        drift=run.drift if run else math.nan,
+        spice=run.s21 if run else MISSING,
+        hb_same_grid=same_grid,
+        hb=_hb(plan, None),
+        status=status,
+        detail=run.detail if run else "",
+    )
+
+
+def as_check(number: int, point: TransientPoint) -> Check:
+    description = (
+        f"ngspice against harmonic balance on the same time grid, in S21, at {point.flux:g} Φ0, "
+        f"{point.power:.1f} dBm and {point.frequency / 1e9:.6f} GHz"
+    )
+    return Check(f"spice_vs_hb_{number}", point.difference, LIMIT, description, point.status)

@@ -1,0 +1,1 @@
+"""Files for other tools: tables, Touchstone, MDIF and netlists."""

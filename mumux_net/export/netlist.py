@@ -1,0 +1,138 @@
+"""A netlist that runs by itself in `ngspice -b` and prints S21."""
+
+import warnings
+from pathlib import Path
+
+from mumux_net.design import estimates, parameters
+from mumux_net.design.channel import Channel
+from mumux_net.design.units import PHI0
+from mumux_net.engines import request
+from mumux_net.engines.harmonic_balance.on_grid import state_on_grid
+from mumux_net.engines.running import one_blas_thread
+from mumux_net.engines.spice import netlist, stepping
+from mumux_net.engines.spice.engine import first_plan
+from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
+from mumux_net.engines.spice.transient import Run
+from mumux_net.engines.states import Status
+from mumux_net.errors import ConvergenceError, MumuxWarning
+from mumux_net.output import PathLike, check_target, comment_text, write_texts
+from mumux_net.version import __version__
+
+_LINEAR_RING_TIMES = 12.0
+_KEPT_RING_TIMES = 0.5
+
+
+def export_netlist(
+    channel: Channel,
+    path: PathLike,
+    *,
+    freq: float | str | None = None,
+    flux: float | str = 0.0,
+    power: float | str | None = None,
+    branch: str = "up",
+    tolerance: float | None = None,
+) -> Path:
+    """Write the `spice` engine's circuit at one frequency (Hz), flux (Φ0) and power (dBm).
+
+    By default the power is the readout power, and the frequency that of the small-signal resonance.
+    The step is the one that the engine's rule picks for this tolerance on S21. Harmonic balance on each
+    trial grid stands in for the trial runs, so exporting does not need ngspice.
+    """
+    target = check_target(path, (".cir", ".sp", ".spice", ".net", ".ckt"))
+    request.check_channel(channel)
+    request.choice(branch, request.BRANCHES[:2], "branch")
+    tolerance = request.tolerance(tolerance, stepping.DEFAULT_TOLERANCE, 1e-5)
+    bias = request.single(flux, parameters.FLUX, "flux")
+    level = request.single(request.powers(channel, power), parameters.POWER, "power")
+    frequency = request.single(
+        estimates.mode(channel, bias).frequency if freq is None else freq, parameters.FREQUENCY, "freq"
+    )
+    drift = stepping.SETTLING_SHARE * tolerance
+    with one_blas_thread():
+        chosen = stepping.converge(
+            first_plan(channel, frequency, bias, level, branch),
+            tolerance,
+            lambda plan: _predict(plan, branch, drift),
+        )
+    if chosen.status is Status.STEP_NOT_CONVERGED:
+        message = f"even the finest step leaves an error of about {chosen.error:.1e} in S21"
+        warnings.warn(message, MumuxWarning, stacklevel=2)
+    elif chosen.status is not Status.OK:
+        raise ConvergenceError(f"no time step could be chosen: {chosen.status.label}")
+    write_texts({target: standalone(chosen.run.plan, chosen.error, drift)})
+    return target
+
+
+def _predict(plan: Plan, branch: str, drift: float) -> Run:
+    found = state_on_grid(plan.channel, plan.frequency, plan.flux, plan.power, plan.time_step, branch)
+    return Run(
+        plan, Status(found.status[0]), complex(found.s21[0]), float(found.phi_rf[0]), drift=0.9 * drift
+    )
+
+
+def standalone(plan: Plan, step_error: float, drift: float) -> str:
+    """The run is repeated at twice the length, up to twice, while S21 still moves."""
+    window = (round(WINDOW_CYCLES * plan.steps_per_cycle) + 1) * plan.time_step
+    kept = max(_KEPT_RING_TIMES * plan.ring_time, 3 * window)
+    length = plan.lead_time + kept + max(_LINEAR_RING_TIMES * plan.ring_time, 20 * window) * _slowness(plan)
+    return f"""* mumux-net {__version__}: one channel of a microwave SQUID multiplexer. Run it with: ngspice -b FILE
+* design: {comment_text(plan.channel.name)} .
+* frequency {plan.frequency!r} Hz, flux {plan.flux!r} Phi0, power {plan.power!r} dBm
+* {plan.steps_per_cycle:.1f} steps a cycle; the estimated error in S21 is {step_error:.1e}.
+*
+* The step divides the line's delay, and every L and C is divided by {netlist.warp_factor(plan):.9f}, which
+* makes the trapezoidal rule exact at this frequency. Export again to change the frequency or the step.
+
+{netlist.elements(plan)}
+{netlist.OPTIONS}
+.save v({netlist.PORT_2}) v({netlist.PHASE}) {netlist.LOAD_CURRENT}
+
+.control
+set numdgt=9
+{_attempts(plan, length, kept, drift)}
+print s21_re s21_im phi_rf_phi0 drift
+if uneven > 1e-4
+  echo status = uneven_steps
+  quit 1
+end
+if drift < {drift:.3g}
+  echo status = ok
+  quit 0
+end
+echo status = not_settled
+quit 1
+.endc
+.end
+"""
+
+
+def _slowness(plan: Plan) -> float:
+    """A response that power has made steep settles more slowly than a linear one."""
+    bare, quiet = estimates.mode(plan.channel), estimates.mode(plan.channel, plan.flux)
+    pull = abs(quiet.frequency - bare.frequency) / quiet.bandwidth
+    return 1 + min(pull, 1.0) * min((quiet.phi_rf_per_volt * plan.voltage / 0.3) ** 2, 1.0)
+
+
+def _attempts(plan: Plan, length: float, kept: float, drift: float) -> str:
+    """Control statements: a transient, then S21 from a window at each end of the part that was kept."""
+    last = round(WINDOW_CYCLES * plan.steps_per_cycle)
+    to_phasor = f"weight * exp(-j({2 * 3.141592653589793 * plan.frequency!r} * time[{{0}}]))"
+    # ngspice cuts numbers that pass through variables to six digits, so each attempt is written out.
+    blocks = []
+    for stop in (length, 2 * length, 4 * length):
+        blocks.append(
+            f"""tran {plan.time_step!r} {stop!r} {stop - kept!r} {plan.time_step!r} uic
+let last = length(time) - 2
+let first = last - {last}
+let weight = sin(pi * vector({last + 1}) / {last}) ^ 4
+let weight = j(2) * weight / mean(weight)
+let early = mean(v({netlist.PORT_2})[0, {last}] * {to_phasor.format(f"0, {last}")}) / {plan.voltage!r}
+let kernel = {to_phasor.format("first, last")}
+let s21 = mean(v({netlist.PORT_2})[first, last] * kernel) / {plan.voltage!r}
+let s21_re = real(s21)
+let s21_im = imag(s21)
+let phi_rf_phi0 = mag(mean({netlist.LOAD_CURRENT}[first, last] * kernel)) * {plan.channel.m_t / PHI0!r}
+let drift = 4 * mag(s21 - early)
+let uneven = abs((time[last] - time[0]) / last / {plan.time_step!r} - 1)"""
+        )
+    return f"\nif drift >= {drift:.3g}\n".replace(">=", "ge").join(blocks) + "\nend\nend"

@@ -1,0 +1,137 @@
+"""The channel as a two-port for RF tools: a scikit-rf Network, Touchstone 1 and 2, and MDIF."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import skrf
+
+from mumux_net.arrays import Floats
+from mumux_net.design import parameters
+from mumux_net.design.channel import Channel, incident_voltage
+from mumux_net.engines import request, single_mode
+from mumux_net.engines.network import NetworkModel
+from mumux_net.engines.request import Values
+from mumux_net.engines.states import Status
+from mumux_net.errors import ConvergenceError, InputError, MumuxWarning
+from mumux_net.output import PathLike, check_target, comment_text, whole_files, write_texts
+from mumux_net.version import __version__
+
+MAX_ROWS = 2_000_000
+_VERSIONS = {".s2p": "1.0", ".ts": "2.0"}
+_MDIF = (".mdf", ".mdif")
+
+
+def to_network(
+    channel: Channel,
+    *,
+    flux: float | str = 0.0,
+    power: float | str | None = None,
+    freq: Values | None = None,
+    branch: str = "up",
+) -> skrf.Network:
+    """The `network` engine's two-port at one flux (Φ0): small-signal, unless a power (dBm) is given.
+
+    With a power, each frequency has the load that a single tone of that power brings about there, on the
+    branch of a rising ("up") or falling ("down") sweep. The default frequencies resolve the resonance.
+    """
+    request.check_channel(channel)
+    request.choice(branch, request.BRANCHES[:2], "branch")
+    model = NetworkModel(channel, request.single(flux, parameters.FLUX, "flux"))
+    frequency = _grid(channel, freq, 1)
+    amplitude, drive = np.zeros(frequency.size), "small signal"
+    if power is not None:
+        level = float(request.powers(channel, request.single(power, parameters.POWER, "power"))[0])
+        voltage = incident_voltage(channel, level)
+        found = single_mode.states(model, voltage, frequency, branch)
+        if np.any(found.status != Status.OK):
+            raise ConvergenceError(f"no steady state was found at flux {model.flux:g} and {level:g} dBm")
+        if not np.allclose(found.s21, single_mode.states(model, voltage, frequency, _other(branch)).s21):
+            message = f"the response at flux {model.flux:g} is bistable; this is its {branch!r} branch"
+            warnings.warn(message, MumuxWarning, stacklevel=2)
+        amplitude = 2 * np.pi * found.phi_rf
+        drive = (
+            f"{level!r} dBm at the chip, one tone at a time, branch {branch}, no harmonics in the resonator"
+        )
+    network = model.network(frequency, model.screening(amplitude))
+    network.name = f"flux_{model.flux:g}"
+    values = ("f0", "z0", "c_c", "l_t", "q_line", "l_s", "m_t", "beta_l", "r_sg", "c_jj")
+    network.comments = "\n".join(
+        [
+            f" mumux-net {__version__}, engine network, status ok",
+            f" design: {comment_text(channel.name)}",
+            f" flux: {model.flux!r} Phi0",
+            f" power: {drive}",
+            " circuit (SI): " + ", ".join(f"{key} {getattr(channel, key):.10g}" for key in values),
+        ]
+    )
+    return network
+
+
+def _other(branch: str) -> str:
+    return "down" if branch == "up" else "up"
+
+
+def _grid(channel: Channel, freq: Values | None, files: int) -> Floats:
+    frequency = np.unique(request.frequencies(channel, freq, margin=10, least=1001, per_bandwidth=50))
+    if frequency.size * files > MAX_ROWS:
+        raise InputError(
+            f"{frequency.size * files:,} rows of S-parameters are more than the limit of {MAX_ROWS:,}"
+        )
+    return frequency
+
+
+def export_touchstone(
+    channel: Channel,
+    path: PathLike,
+    *,
+    flux: Values = 0.0,
+    power: float | str | None = None,
+    freq: Values | None = None,
+    branch: str = "up",
+) -> list[Path]:
+    """Write `to_network` at each flux, and return the files written.
+
+    A name in .s2p gives Touchstone 1, and in .ts Touchstone 2. A name in .mdf gives one MDIF file with the
+    flux as its variable. With several fluxes, or with a name that has no such ending, the result is a
+    folder of that name, without its ending, holding a file for each flux.
+    """
+    request.check_channel(channel)
+    fluxes = list(dict.fromkeys((request.axis(flux, parameters.FLUX, "flux") + 0.0).tolist()))
+    frequency = _grid(channel, freq, len(fluxes))
+    suffix = Path(path).suffix.lower()
+    targets = [check_target(path)] if suffix in _MDIF else _touchstone_targets(Path(path), fluxes)
+    networks = [to_network(channel, flux=each, power=power, freq=frequency, branch=branch) for each in fluxes]
+    if suffix in _MDIF:
+        with whole_files(targets) as (draft,):
+            skrf.io.Mdif.write(
+                skrf.NetworkSet(networks),
+                str(draft),
+                values={"flux_phi0": fluxes},
+                data_types={"flux_phi0": "double"},
+                comments=[
+                    line.strip() for line in networks[0].comments.splitlines() if not line.startswith(" flux")
+                ],
+                skrf_comment=False,
+            )
+        return targets
+    version = _VERSIONS.get(suffix, "1.0")
+    # The default format writes each number in full, which a narrow line at a high frequency needs.
+    texts = [
+        each.write_touchstone(return_string=True, skrf_comment=False, version=version) for each in networks
+    ]
+    write_texts(dict(zip(targets, texts, strict=True)))
+    return targets
+
+
+def _touchstone_targets(path: Path, fluxes: list[float]) -> list[Path]:
+    suffix = path.suffix.lower()
+    if suffix in _VERSIONS and len(fluxes) == 1:
+        return [check_target(path)]
+    if suffix not in _VERSIONS and suffix[1:2].isalpha() and not path.is_dir():
+        raise InputError(f"{path}: the name must end in .s2p, .ts or .mdf, or be a folder")
+    folder = check_target(path.with_suffix("") if suffix in _VERSIONS else path, folder=True)
+    names = [f"{each:.6g}" for each in fluxes]
+    if len(set(names)) < len(names):
+        names = [repr(each) for each in fluxes]
+    return [folder / f"flux_{name}{suffix if suffix in _VERSIONS else '.s2p'}" for name in names]

@@ -1,0 +1,1 @@
+"""Figures and HTML from plain data. No physics."""

@@ -1,0 +1,106 @@
+"""A picture of any result of `sweep` or `resonance`."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mumux_net.engines.labelled import failures
+from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target, whole_files
+from mumux_net.report import style
+
+_MOST_CURVES = 60
+_MOST_LABELS = 12
+_AXIS_LABELS = {"flux": style.FLUX_LABEL, "power": style.POWER_LABEL}
+
+
+def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
+    """Draw a sweep or a resonance, and save it as .png, .svg or .pdf if a path is given.
+
+    Points that failed are left out, and the title counts them. Unstable states are dotted.
+    """
+    target = None if path is None else check_target(path, PICTURE_SUFFIXES)
+    with style.house_style():
+        figure = Figure(figsize=(10, 4.2))
+        shown = _draw(figure, result)
+        failed = sum(failures(result).values())
+        name = "".join(char if char.isprintable() else " " for char in result.attrs["name"])[:70]
+        title = f"{name}: {result.attrs['engine']}{shown}" + (
+            f", {failed} failed points left out" if failed else ""
+        )
+        figure.suptitle(title, parse_math=False)
+        if target:
+            with whole_files([target]) as (draft,):
+                figure.savefig(draft, format=target.suffix[1:].lower(), dpi=150)
+    return figure
+
+
+def _draw(figure: Figure, result: xr.Dataset) -> str:
+    """One curve along the main axis for each value of the others. Returns a note if some are left out."""
+    axes = [name for name in ("freq", "flux", "power") if name in result.dims]
+    along = next((name for name in axes if result.sizes[name] > 1), axes[0])
+    others = [name for name in axes if name != along]
+    places = list(np.ndindex(*(result.sizes[name] for name in others)))
+    chosen = [places[int(i)] for i in np.linspace(0, len(places) - 1, min(len(places), _MOST_CURVES))]
+    few = len(chosen) <= len(style.COLOURS)
+    colours: Any = style.COLOURS if few else mpl.colormaps["viridis"](np.linspace(0, 0.92, len(chosen)))
+    left, right = figure.subplots(1, 2, width_ratios=(1.5, 1))
+    frequencies = (result["freq"] if "s21" in result else result["f_r"]).values
+    finite = frequencies[np.isfinite(frequencies)]
+    centre = round(float(finite.min() + finite.max()) / 2, -3) if finite.size else 0.0
+    scale, unit = style.hertz_unit(frequencies - centre)
+
+    for number, (place, colour) in enumerate(zip(chosen, colours, strict=False)):
+        curve = result.isel(dict(zip(others, place, strict=True))).sortby(along)
+        x = (curve[along].values - centre) / scale if along == "freq" else curve[along].values
+        labelled = number % -(-len(chosen) // _MOST_LABELS) == 0
+        label = ", ".join(_coordinate(name, float(curve[name])) for name in others) if labelled else None
+        look: dict[str, Any] = {"color": colour, "marker": "o" if x.size < 16 else None, "markersize": 4}
+        if "s21" in result:
+            for s21, dashes in _pieces(curve):
+                s21, at = style.broken_at_jumps(s21, x) if x.size >= 16 else (s21, x)
+                left.plot(at, np.abs(s21), linestyle=dashes, label=label, **look)
+                right.plot(s21.real, s21.imag, linestyle=dashes if x.size >= 16 else "none", **look)
+                label = None
+        else:
+            good = curve.where(curve["status"] == "ok")
+            left.plot(x, (good["f_r"].values - centre) / scale, label=label, **look)
+            right.plot(x, good["q_i" if np.isfinite(result["q_i"]).any() else "q_l"].values, **look)
+
+    x_label = _AXIS_LABELS.get(along) or style.offset_label("$f$", centre, unit)
+    if "s21" in result:
+        left.set(xlabel=x_label, ylabel="$|S_{21}|$", ylim=(0, 1.03))
+        right.set(
+            xlabel="Re $S_{21}$", ylabel="Im $S_{21}$", aspect="equal", xlim=(-0.05, 1.05), ylim=(-0.55, 0.55)
+        )
+    else:
+        left.set(xlabel=x_label, ylabel=style.offset_label(r"$f_\mathrm{r}$", centre, unit))
+        right.set(
+            xlabel=x_label,
+            ylabel=r"$Q_\mathrm{i}$" if np.isfinite(result["q_i"]).any() else r"$Q_\mathrm{l}$",
+        )
+    figure.legend(loc="outside right center")
+    return f", {len(chosen)} of {len(places)} curves" if len(chosen) < len(places) else ""
+
+
+def _pieces(curve: xr.Dataset) -> list[tuple[Any, str]]:
+    s21 = curve["s21"].where(curve["status"] == "ok")
+    if "state" not in curve.dims:
+        return [(s21.values, "-")]
+    # The last state of each frequency is drawn too, since it continues the curve beyond a fold.
+    last = s21.isel(state=((curve["status"] != "absent").sum("state") - 1))
+    stable_last = curve["stable"].isel(state=((curve["status"] != "absent").sum("state") - 1))
+    layers = [(s21.isel(state=i), curve["stable"].isel(state=i)) for i in range(curve.sizes["state"])]
+    return [
+        (values.where(stable == wanted).values, dashes)
+        for values, stable in (*layers, (last, stable_last))
+        for wanted, dashes in ((True, "-"), (False, ":"))
+    ]
+
+
+def _coordinate(name: str, value: float) -> str:
+    return {"flux": rf"{value:.4g} $\Phi_0$", "power": f"{value:.4g} dBm", "freq": f"{value / 1e9:.9g} GHz"}[
+        name
+    ]

@@ -1,0 +1,38 @@
+"""The validation report: one self-contained HTML file, and the same numbers as JSON."""
+
+import json
+from pathlib import Path
+
+from mumux_net.crosscheck.validation import Validation
+from mumux_net.output import PathLike, check_target, write_texts
+from mumux_net.report import figures, style, verdict
+from mumux_net.report.html import render
+
+
+def write_report(validation: Validation, folder: PathLike) -> Path:
+    """Write report.html and results.json into the folder, and return the path of the report."""
+    target, results, evidence = check_target(folder, folder=True), validation.to_dict(), validation._evidence
+    with style.house_style():
+        drawn = {
+            "transmission": figures.transmission(evidence),
+            "flux": figures.tuning(evidence.against_flux, True, evidence),
+            "power": figures.tuning(evidence.against_power, False, evidence),
+        }
+        if evidence.junction:
+            drawn["junction"] = figures.junction(evidence.junction, evidence)
+        pictures = {name: style.data_uri(figure) for name, figure in drawn.items()}
+    page = render(
+        "validation.html",
+        results=results,
+        channel=validation.channel,
+        outcome=verdict.outcome(validation),
+        agreement=verdict.agreement(validation),
+        model_quality=verdict.model_quality(validation),
+        cautions=verdict.cautions(validation),
+        ngspice_problem=evidence.ngspice_problem,
+        advice=verdict.STATUS_ADVICE,
+        pictures=pictures,
+    )
+    data = json.dumps(results, indent=1, allow_nan=False) + "\n"
+    write_texts({target / "results.json": data, target / "report.html": page})
+    return target / "report.html"
