@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
-Complexes = NDArray[np.complexfloating[Any, Any]]
+# Inexact rather than complex, because NumPy's stubs take a complex number times a real array for real.
+Complexes = NDArray[np.inexact[Any]]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 # A number or an array of them, for formulas that take and give either.

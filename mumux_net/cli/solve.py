@@ -63,7 +63,7 @@ def resonance(
     single_mode: options.SingleMode = False,
     jobs: options.Jobs = None,
 ) -> None:
-    """The resonance frequency and quality factors over flux and power."""
+    """f_r and quality factors over flux and power."""
     _check_targets(output, plot)
     with progress_bar("resonance") as progress:
         result = mx.resonance(

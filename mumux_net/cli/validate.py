@@ -23,7 +23,7 @@ def validate(
     ] = False,
     jobs: options.Jobs = None,
 ) -> None:
-    """Check that independent solvers agree, and show how far the analytical model is from them."""
+    """Cross-check the solvers and judge the analytical model."""
     channel = mx.load(design)
     for name in ("report.html", "results.json"):
         check_target(output / name)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats
-from mumux_net.crosscheck.budget import FLUXES, trusted_f_r
+from mumux_net.crosscheck.budget import trusted_f_r
 from mumux_net.crosscheck.checks import trusted_s21
 from mumux_net.design import estimates
 from mumux_net.design.channel import Channel
@@ -78,7 +78,7 @@ def tuning(channel: Channel, flux: Floats, power: Floats) -> Tuning:
 
 
 def against_flux(channel: Channel, powers: tuple[float, ...]) -> Tuning:
-    return tuning(channel, FLUXES, np.array(powers))
+    return tuning(channel, np.linspace(0, 0.5, 41), np.array(powers))
 
 
 def against_power(channel: Channel, power: float) -> Tuning:

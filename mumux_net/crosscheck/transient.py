@@ -21,7 +21,7 @@ SETTLED = LIMIT / 10
 LOW_POWER_DB = 25.0
 NOT_RUN = "not_run"
 # A finer step is bought only while it stays within these steps per ring time, and is still of use.
-_STEP_BUDGET = 230_000
+_STEP_BUDGET = 330_000
 _SMALL_STEP_ERROR = 3e-3
 # Flux; distance from the resonance in bandwidths; whether at the readout power. The slowest come first.
 _POINTS = (
@@ -114,7 +114,7 @@ def compare(plan: Plan, run: Run | None) -> TransientPoint:
 
 def as_check(number: int, point: TransientPoint) -> Check:
     description = (
-        f"ngspice against harmonic balance on the same time grid, in S21, at {point.flux:g} Φ0, "
-        f"{point.power:.1f} dBm and {point.frequency / 1e9:.6f} GHz"
+        f"ngspice against hb on the same time grid, in S21: {point.flux:g} Φ0, "
+        f"{point.power:.1f} dBm, {point.frequency / 1e9:.6f} GHz"
     )
     return Check(f"spice_vs_hb_{number}", point.difference, LIMIT, description, point.status)

@@ -57,6 +57,11 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        # Text pasted from a chat or a word processor has a code fence around it, or curly quotes.
+        mended = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
+        mended = re.sub(r"(?m)^([ \t]*[\w.]+[ \t]*=[ \t]*)[“”„‘’]([^\"\n]*?)[“”‘’]", r'\1"\2"', mended)
+        if mended != text:
+            return _parse(mended)
         raise InputError(f"is not valid TOML: {error}{_hint(text, str(error))}") from None
 
 
@@ -93,7 +98,8 @@ def _channel(document: dict[str, Any], default_name: str) -> Channel:
     values: dict[str, Any] = {key: resonator[key] for key in ("c_c", "l_t", "q_line") if key in resonator}
     if "z0" in feedline:
         values["z_feed"] = feedline["z0"]
-    return Channel(name=_name(document, default_name), **values, **_line(resonator, cpw), **squid, **readout)
+    values |= _line(resonator, cpw) | squid | readout
+    return Channel(name=_name(document, default_name), **values)
 
 
 def _check_format(version: object) -> None:

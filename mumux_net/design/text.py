@@ -16,10 +16,12 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_ODD_SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f"), " ")  # left by pasting from a page or a PDF
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """Return the file's text with Unix line ends and no byte-order mark."""
+    """Return the file's text with Unix line ends, plain spaces and no byte-order mark."""
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -29,14 +31,23 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"is larger than the limit of {max_bytes:,} bytes")
     encoding = _encoding_of(data)
     try:
-        text = data.decode(encoding).lstrip("\ufeff").rstrip("\x00\x1a")
+        text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError:
-        raise InputError("is not a text file in a known encoding; save it as UTF-8") from None
+        raise InputError(f"is damaged: it starts as {encoding} and does not go on so") from None
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if _CONTROL.search(text):
         raise InputError("is not a text file")
-    if encoding == "cp1252":
-        warnings.warn(f"{path} is not UTF-8; it was read as Windows-1252", MumuxWarning, stacklevel=2)
-    return re.sub(r"\r+\n?", "\n", text)
+    text = re.sub(r"\r+\n?", "\n", text)
+    if stray := _STRAY_BYTE.search(text):
+        line = text.count("\n", 0, stray.start()) + 1
+        warnings.warn(
+            f"{path}: line {line} is not UTF-8, and was read as Windows-1252. If the file is in another "
+            "code page, letters with accents or of other scripts will be wrong: save it as UTF-8",
+            MumuxWarning,
+            stacklevel=2,
+        )
+        text = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    return text.translate(_ODD_SPACES)
 
 
 def _encoding_of(data: bytes) -> str:
@@ -46,8 +57,4 @@ def _encoding_of(data: bytes) -> str:
     for zeros, encoding in ((data[1::2], "utf-16-le"), (data[0::2], "utf-16-be")):
         if zeros.count(0) > 0.7 * len(zeros):
             return encoding
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
     return "utf-8"

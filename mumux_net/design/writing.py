@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from decimal import Decimal
+from typing import Any
 
 from mumux_net.design import units
 from mumux_net.design.channel import Channel
@@ -19,10 +20,10 @@ def design_text(channel: Channel) -> str:
             key: getattr(line, key) for key in (("length",) if line.cpw else ("length", "l_m", "l_kin", "c"))
         }
 
-    def values(*keys: str) -> dict[str, float | None]:
+    def values(*keys: str) -> dict[str, Any]:
         return {key: getattr(channel, key) for key in keys}
 
-    tables = {
+    tables: dict[str, dict[str, Any]] = {
         "feedline": {"z0": channel.z_feed},
         "resonator": resonator | values("c_c", "l_t", "q_line"),
         "resonator.cpw": dataclasses.asdict(line.cpw) if line and line.cpw else {},
@@ -47,7 +48,9 @@ def _value(key: str, value: float) -> str:
     if kind is units.POWER:
         return f'"{value!r} dBm"'
     exact = Decimal(repr(value))  # moved by whole powers of ten, so that no digit is lost or added
-    group = min(max(exact.adjusted() // 3, -6), 4) if value else 0
+    group = exact.adjusted() // 3 if value else 0
+    if not -6 <= group <= 4:
+        return repr(value)
     symbol = "ohm" if kind is units.RESISTANCE else kind.symbol
     return f'"{exact.scaleb(-3 * group).normalize():f} {"afpnum kMGT"[group + 6].strip()}{symbol}"'
 

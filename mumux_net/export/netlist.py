@@ -1,5 +1,6 @@
 """A netlist that runs by itself in `ngspice -b` and prints S21."""
 
+import math
 import warnings
 from pathlib import Path
 
@@ -52,7 +53,7 @@ def export_netlist(
         chosen = stepping.converge(
             first_plan(channel, frequency, bias, level, branch),
             tolerance,
-            lambda plan: _predict(plan, branch, drift),
+            lambda plan: predicted_run(plan, branch, tolerance),
         )
     if chosen.status is Status.STEP_NOT_CONVERGED:
         message = f"even the finest step leaves an error of about {chosen.error:.1e} in S21"
@@ -63,11 +64,11 @@ def export_netlist(
     return target
 
 
-def _predict(plan: Plan, branch: str, drift: float) -> Run:
+def predicted_run(plan: Plan, branch: str, tolerance: float) -> Run:
+    """What a transient would give, with the drift at which the engine typically stops one."""
     found = state_on_grid(plan.channel, plan.frequency, plan.flux, plan.power, plan.time_step, branch)
-    return Run(
-        plan, Status(found.status[0]), complex(found.s21[0]), float(found.phi_rf[0]), drift=0.9 * drift
-    )
+    drift = 0.9 * stepping.SETTLING_SHARE * tolerance
+    return Run(plan, Status(found.status[0]), complex(found.s21[0]), float(found.phi_rf[0]), drift)
 
 
 def standalone(plan: Plan, step_error: float, drift: float) -> str:
@@ -76,7 +77,7 @@ def standalone(plan: Plan, step_error: float, drift: float) -> str:
     kept = max(_KEPT_RING_TIMES * plan.ring_time, 3 * window)
     length = plan.lead_time + kept + max(_LINEAR_RING_TIMES * plan.ring_time, 20 * window) * _slowness(plan)
     return f"""* mumux-net {__version__}: one channel of a microwave SQUID multiplexer. Run it with: ngspice -b FILE
-* design: {comment_text(plan.channel.name)} .
+* design: {comment_text(plan.channel.name)}
 * frequency {plan.frequency!r} Hz, flux {plan.flux!r} Phi0, power {plan.power!r} dBm
 * {plan.steps_per_cycle:.1f} steps a cycle; the estimated error in S21 is {step_error:.1e}.
 *
@@ -91,11 +92,11 @@ def standalone(plan: Plan, step_error: float, drift: float) -> str:
 set numdgt=9
 {_attempts(plan, length, kept, drift)}
 print s21_re s21_im phi_rf_phi0 drift
-if uneven > 1e-4
+if uneven gt 1e-4
   echo status = uneven_steps
   quit 1
 end
-if drift < {drift:.3g}
+if drift lt {drift:.3g}
   echo status = ok
   quit 0
 end
@@ -116,7 +117,7 @@ def _slowness(plan: Plan) -> float:
 def _attempts(plan: Plan, length: float, kept: float, drift: float) -> str:
     """Control statements: a transient, then S21 from a window at each end of the part that was kept."""
     last = round(WINDOW_CYCLES * plan.steps_per_cycle)
-    to_phasor = f"weight * exp(-j({2 * 3.141592653589793 * plan.frequency!r} * time[{{0}}]))"
+    to_phasor = f"weight * exp(-j({2 * math.pi * plan.frequency!r} * time[{{0}}]))"
     # ngspice cuts numbers that pass through variables to six digits, so each attempt is written out.
     blocks = []
     for stop in (length, 2 * length, 4 * length):
@@ -135,4 +136,4 @@ let phi_rf_phi0 = mag(mean({netlist.LOAD_CURRENT}[first, last] * kernel)) * {pla
 let drift = 4 * mag(s21 - early)
 let uneven = abs((time[last] - time[0]) / last / {plan.time_step!r} - 1)"""
         )
-    return f"\nif drift >= {drift:.3g}\n".replace(">=", "ge").join(blocks) + "\nend\nend"
+    return f"\nif drift ge {drift:.3g}\n".join(blocks) + "\nend\nend"

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import skrf
+from skrf.io.mdif import Mdif
+from skrf.networkSet import NetworkSet
 
 from mumux_net.arrays import Floats
 from mumux_net.design import parameters
@@ -39,7 +41,7 @@ def to_network(
     request.choice(branch, request.BRANCHES[:2], "branch")
     model = NetworkModel(channel, request.single(flux, parameters.FLUX, "flux"))
     frequency = _grid(channel, freq, 1)
-    amplitude, drive = np.zeros(frequency.size), "small signal"
+    amplitude, drive = np.zeros_like(frequency), "small signal"
     if power is not None:
         level = float(request.powers(channel, request.single(power, parameters.POWER, "power"))[0])
         voltage = incident_voltage(channel, level)
@@ -104,8 +106,8 @@ def export_touchstone(
     networks = [to_network(channel, flux=each, power=power, freq=frequency, branch=branch) for each in fluxes]
     if suffix in _MDIF:
         with whole_files(targets) as (draft,):
-            skrf.io.Mdif.write(
-                skrf.NetworkSet(networks),
+            Mdif.write(
+                NetworkSet(networks),
                 str(draft),
                 values={"flux_phi0": fluxes},
                 data_types={"flux_phi0": "double"},

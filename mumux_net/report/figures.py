@@ -15,7 +15,9 @@ from mumux_net.report.style import COLOURS, ENGINE_LINES, SPICE_MARKER
 
 
 def _legend(figure: Figure, colours: dict[str, str], more: dict[str, dict[str, Any]] | None = None) -> None:
-    looks = {label: {"color": colour, "linewidth": 5} for label, colour in colours.items()}
+    looks: dict[str, dict[str, Any]] = {
+        label: {"color": colour, "linewidth": 5} for label, colour in colours.items()
+    }
     looks |= {label: {"color": "#333333", **look} for label, look in (ENGINE_LINES | (more or {})).items()}
     handles = [Line2D([], [], label=label, **look) for label, look in looks.items()]
     figure.legend(

@@ -41,6 +41,7 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     "svg.hashsalt": "mumux-net",
     "figure.constrained_layout.use": True,
+    "figure.constrained_layout.hspace": 0.07,
 }
 
 
@@ -78,9 +79,8 @@ def offset_label(symbol: str, centre: float, unit: str) -> str:
 
 def add_bandwidth_axis(axes: Axes, bandwidth: float) -> None:
     """A second scale on the right. `bandwidth` is in the unit of the first."""
-    axes.secondary_yaxis("right", functions=(lambda y: y / bandwidth, lambda y: y * bandwidth)).set_ylabel(
-        "bandwidths"
-    )
+    scaling: Any = (lambda y: y / bandwidth, lambda y: y * bandwidth)
+    axes.secondary_yaxis("right", functions=scaling).set_ylabel("bandwidths")
 
 
 def broken_at_jumps(s21: Numbers, *others: Numbers) -> list[Numbers]:

@@ -11,7 +11,7 @@ from mumux_net.report.html import quantity, small
 CAUSE_NAMES = {
     "linearisation": "the linearisation of eq. 3",
     "table_1": "the series of Table 1",
-    "eq_6": "eq. 6",
+    "eq_6": "eq. 6, which a fit absorbs as 3 dB of attenuation",
     "junction_rc": "the junction's resistance and capacitance",
     "harmonics": "harmonics in the resonator",
 }

@@ -36,7 +36,7 @@ class Curve:
         low, high = np.zeros(index.size), np.ones(index.size)
         for _ in range(32):
             middle = (low + high) / 2
-            parameter = _cubic(*(part[:, -1] for part in (*ends, *slopes)), middle)
+            parameter = _cubic(ends[0][:, -1], ends[1][:, -1], slopes[0][:, -1], slopes[1][:, -1], middle)
             short = (parameter <= values[index]) == below[index, segment]
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return index, _cubic(*ends, *slopes, low[:, None])

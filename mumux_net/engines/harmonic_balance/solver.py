@@ -89,7 +89,7 @@ def solve(drive: Drive, frequency: Floats, branch: str, tolerance: float) -> Sol
         parts.append(_select(found, np.flatnonzero(~np.isin(found.index, pending))))
         if not pending.size:
             break
-    nothing = [np.zeros(3)] * pending.size
+    nothing: list[Floats] = [np.zeros(3)] * pending.size
     parts.append(
         Solved(pending, nothing, np.full(pending.size, np.nan), np.full(pending.size, Status.NOT_CONVERGED))
     )
