@@ -1,0 +1,148 @@
+"""A validation passes on a sound circuit, and fails on each fault that it is there to find."""
+
+import json
+
+import numpy as np
+import pytest
+
+import mumux_net as mx
+from mumux_net.crosscheck import checks, transient
+from mumux_net.crosscheck.budget import budget
+from mumux_net.design import estimates
+from mumux_net.engines import dispatch, network
+from mumux_net.engines.harmonic_balance import newton, solver, waves
+from mumux_net.engines.spice import netlist
+from mumux_net.engines.spice import transient as spice_transient
+from mumux_net.engines.spice.plan import Plan
+from tests.support import QUICK, reference
+
+POWER = estimates.readout_power(QUICK)
+
+
+def wrong_m_t(channel):
+    return channel.replace(m_t=1.01 * channel.m_t)
+
+
+def failed(validation):
+    return {check.name.rstrip("_0123456789") for check in validation.checks if not check.passed}
+
+
+@pytest.mark.ngspice
+@pytest.mark.xdist_group("quick_validation")
+def test_a_sound_circuit_passes(quick_validation):
+    results = json.loads(json.dumps(quick_validation.to_dict(), allow_nan=False))
+    assert quick_validation.passed
+    assert results["passed"] is True
+    assert all(check["passed"] and check["value"] <= check["limit"] for check in results["checks"])
+    points = results["spice_points"]
+    assert len(points) >= 4
+    assert any(point["flux_phi0"] == 0.5 and point["power_dbm"] == POWER for point in points)
+    assert all(
+        point["step_error"] >= 0 and abs(complex(*point["s21"]["spice"].values())) < 0.97 for point in points
+    )
+
+
+@pytest.mark.ngspice
+def test_the_real_nist_channel_passes(mumux, tmp_path):
+    status, out, _ = mumux("validate", "nist", "-o", "out")
+    assert status == 0
+    assert "Passed" in out
+    assert json.loads((tmp_path / "out" / "results.json").read_text())["passed"] is True
+
+
+@pytest.mark.ngspice
+def test_a_wrong_m_t_in_ngspice_fails(monkeypatch):
+    elements = netlist.elements
+    monkeypatch.setattr(
+        netlist, "elements", lambda plan: elements(Plan(**vars(plan) | {"channel": wrong_m_t(plan.channel)}))
+    )
+    validation = mx.validate(QUICK)
+    assert not validation.passed
+    assert failed(validation) == {"spice_vs_hb"}
+
+
+@pytest.mark.ngspice
+def test_pre_warping_off_fails(monkeypatch):
+    monkeypatch.setattr(netlist, "warp_factor", lambda plan: 1.0)
+    validation = mx.validate(QUICK)
+    assert not validation.passed
+    assert failed(validation) == {"spice_vs_hb"}
+
+
+@pytest.mark.ngspice
+def test_a_transient_cut_short_fails(monkeypatch, mumux, quick_file, tmp_path):
+    monkeypatch.setattr(spice_transient, "LONGEST_RING_TIMES", 3)
+    status, out, _ = mumux("validate", quick_file, "-o", "out")
+    assert status == 1
+    assert "NOT_SETTLED" in out
+    assert 'class="verdict failed"' in (tmp_path / "out" / "report.html").read_text()
+
+
+@pytest.mark.ngspice
+def test_a_short_transient_that_claims_to_have_settled_fails_too(monkeypatch):
+    monkeypatch.setattr(spice_transient, "remaining_drift", lambda history, ratio: 0.0)
+    plan = transient.plans(QUICK, POWER)[0]
+    check = transient.as_check(1, transient.compare(plan, spice_transient.settle(plan, transient.SETTLED)))
+    assert check.status == "ok"
+    assert not check.passed
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "caught_by"),
+    [
+        (dispatch, "ExactModel", {"hb_single_mode_vs_exact"}),
+        (network, "NetworkModel", {"network_vs_eq2", "hb_small_signal_vs_network"}),
+        (dispatch, "Circuit", {"hb_single_mode_vs_exact", "hb_small_signal_vs_network"}),
+    ],
+)
+def test_a_wrong_m_t_in_a_frequency_domain_engine_fails(monkeypatch, module, name, caught_by):
+    sound = getattr(module, name)
+    monkeypatch.setattr(
+        module, name, lambda channel, *args, **kwargs: sound(wrong_m_t(channel), *args, **kwargs)
+    )
+    made = [check(QUICK, POWER) for check in checks.FREQUENCY_DOMAIN_CHECKS]
+    assert {check.name for check in made if not check.passed} == caught_by
+
+
+def test_a_wrong_output_current_upsets_the_power_balance(monkeypatch):
+    sound = waves.Waves.coupler_current.fget
+    monkeypatch.setattr(waves.Waves, "coupler_current", property(lambda self: 1.00001 * sound(self)))
+    assert not checks.power_balance(QUICK, POWER).passed
+
+
+def test_too_few_harmonics_fail(monkeypatch):
+    for module in (newton, solver):
+        monkeypatch.setattr(module, "ORDERS", (3, 5))
+    assert not checks.harmonic_convergence(reference("nist"), -75).passed
+    monkeypatch.setattr(checks, "TOLERANCE", 1.0)  # now the solver believes that it has converged
+    check = checks.harmonic_convergence(reference("nist"), -75)
+    assert check.status == "ok"
+    assert not check.passed
+
+
+def test_a_check_without_a_value_has_not_passed():
+    assert not mx.Check("any", np.nan, 1.0, "").passed
+    assert not mx.Check("any", 0.0, 1.0, "", status="not_settled").passed
+
+
+def test_without_ngspice_there_is_a_report_and_no_pass(monkeypatch, mumux, quick_file, tmp_path):
+    monkeypatch.setenv("NGSPICE_LIBRARY_PATH", str(tmp_path / "none.so"))
+    status, out, err = mumux("validate", quick_file, "-o", "out")
+    assert status == 2
+    assert "Not passed" in out
+    assert "apt-get install libngspice0" in err
+    results = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert results["passed"] is False
+    assert {check["status"] for check in results["checks"] if not check["passed"]} == {"not_run"}
+    assert mumux("validate", quick_file, "--no-spice")[0] == 1
+
+
+def test_the_budget_adds_up_and_has_the_known_sizes():
+    found = budget(reference("nist"), -75)
+    causes, models = found.causes, found.models
+    assert sum(each.offset for each in causes.values()) == pytest.approx(models["published"].offset)
+    assert causes["linearisation"].offset == pytest.approx(-5.1e6, rel=0.01)
+    assert causes["harmonics"].s21 == pytest.approx(0.10, abs=0.01)
+    assert abs(causes["junction_rc"].f_r) < 0.01  # this junction is ideal
+    # The reference resonances at 0 and at half a flux quantum.
+    assert found.swing["hb"] == pytest.approx(5515948265 - 5515397957, abs=10)
