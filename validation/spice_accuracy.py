@@ -17,7 +17,7 @@ import numpy as np
 import mumux_net as mx
 from mumux_net.design import estimates
 from mumux_net.engines import request, running
-from mumux_net.engines.harmonic_balance.on_grid import state_on_grid
+from mumux_net.engines.dispatch import state_on_grid
 from mumux_net.engines.spice import engine, stepping
 from mumux_net.export.netlist import predicted_run
 

@@ -11,10 +11,6 @@ from mumux_net.design import estimates
 from mumux_net.design.channel import Channel, with_ideal_junction
 from mumux_net.engines import quarter_wave, request
 from mumux_net.engines.dispatch import Solver
-from mumux_net.engines.harmonic_balance import solver as hb_solver
-from mumux_net.engines.harmonic_balance.equations import order_of, with_order
-from mumux_net.engines.harmonic_balance.newton import TOLERANCE, polish
-from mumux_net.engines.harmonic_balance.waves import waves
 from mumux_net.engines.network import NetworkModel
 from mumux_net.engines.states import MISSING, States, Status
 
@@ -99,20 +95,11 @@ def harmonic_convergence(channel: Channel, power: float) -> Check:
     """Solves again with twice the harmonics, rather than take the solver's own estimate on trust."""
     frequency = check_grid(channel)
 
-    def misses() -> Iterable[complex]:
-        for drive in (Solver(channel, "hb").drive(flux, power) for flux in FLUXES):
-            solved = hb_solver.solve(drive, frequency, "up", TOLERANCE)
-            for at, state, status in zip(frequency, solved.states, solved.status, strict=True):
-                if status != Status.OK:
-                    yield MISSING
-                    continue
-                finer, converged = polish(drive, np.array([at]), with_order(state, 2 * order_of(state))[None])
-                one, other = (
-                    complex(waves(drive.circuit, drive.voltage, at, each).s21) for each in (state, finer[0])
-                )
-                yield one - other if converged[0] else MISSING
-
-    return _worst("harmonic_convergence", 1e-5, "Change in S21 with twice as many harmonics", misses())
+    misses = (
+        trusted_s21(balance.states(frequency)) - trusted_s21(balance.states(frequency, spare=2))
+        for balance in (Solver(channel, "hb").balance(flux, power) for flux in FLUXES)
+    )
+    return _worst("harmonic_convergence", 1e-5, "Change in S21 with twice as many harmonics", misses)
 
 
 FREQUENCY_DOMAIN_CHECKS: tuple[Callable[[Channel, float], Check], ...] = (

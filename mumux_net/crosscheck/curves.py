@@ -12,15 +12,8 @@ from mumux_net.design import estimates
 from mumux_net.design.channel import Channel
 from mumux_net.engines import request
 from mumux_net.engines.dispatch import Solver
-from mumux_net.engines.harmonic_balance import solver as hb_solver
-from mumux_net.engines.harmonic_balance.equations import phase_samples, phasors_of
-from mumux_net.engines.harmonic_balance.newton import TOLERANCE
-from mumux_net.engines.harmonic_balance.paths import Paths
-from mumux_net.engines.harmonic_balance.waves import waves
-from mumux_net.engines.states import Status
 
 COMPARED = ("hb", "exact", "published")
-_SHOWN_HARMONICS = 15
 
 
 @dataclass(frozen=True)
@@ -93,16 +86,14 @@ def against_power(channel: Channel, power: float) -> Tuning:
 
 
 def junction(channel: Channel, power: float) -> Junction | None:
-    drive = Solver(channel, "hb").drive(0.5, power)
-    dip = hb_solver.find_dip(Paths(drive), TOLERANCE)
-    if dip is None or dip.status is not Status.OK:
-        return None
-    result = waves(drive.circuit, drive.voltage, dip.frequency, dip.state)
-    phase = phase_samples(dip.state, drive.circuit.tail_beta, 2048)
-    output = np.abs(np.r_[result.s21, result.scattered[1:_SHOWN_HARMONICS]])
-    spectrum = np.abs(phasors_of(np.sin(phase), _SHOWN_HARMONICS))[1:]
-    angle = np.linspace(0, 2 * np.pi, 256, endpoint=False)
-    return Junction(dip.frequency, float(result.phi_rf), angle, phase[::8], spectrum, output)
+    for period in Solver(channel, "hb").balance(0.5, power).periods():
+        spectrum = 2 * np.abs(np.fft.rfft(np.sin(period.phase), norm="forward"))[1 : period.output.size]
+        angle, phase = (
+            np.linspace(0, 2 * np.pi, 256, endpoint=False),
+            period.phase[:: period.phase.size // 256],
+        )
+        return Junction(period.frequency, period.phi_rf, angle, phase, spectrum, period.output[1:])
+    return None
 
 
 def figures(channel: Channel, power: float) -> dict[str, float]:

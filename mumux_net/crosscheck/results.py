@@ -12,8 +12,8 @@ from mumux_net.crosscheck.budget import Budget, Error
 from mumux_net.crosscheck.curves import Tuning
 from mumux_net.design.channel import Channel
 from mumux_net.design.writing import design_text
-from mumux_net.engines.harmonic_balance.newton import TOLERANCE
 from mumux_net.engines.spice.netlist import OPTIONS
+from mumux_net.engines.states import HB_TOLERANCE
 
 if TYPE_CHECKING:
     from mumux_net.crosscheck.validation import Evidence
@@ -37,7 +37,7 @@ def as_dict(
             "channel": dataclasses.asdict(channel) | {"i_c": channel.i_c},
             "design_file": design_text(channel.replace(power=evidence.power)),
             "settings": {
-                "hb_tolerance": TOLERANCE,
+                "hb_tolerance": HB_TOLERANCE,
                 "check_fluxes_phi0": checks.FLUXES,
                 "check_frequencies": checks.check_grid(channel).size,
                 "spice_settled_within": transient.SETTLED,

@@ -9,8 +9,7 @@ import numpy as np
 from mumux_net.crosscheck.checks import Check, trusted_s21
 from mumux_net.design import estimates
 from mumux_net.design.channel import Channel
-from mumux_net.engines.dispatch import Solver
-from mumux_net.engines.harmonic_balance.on_grid import state_on_grid
+from mumux_net.engines.dispatch import Solver, state_on_grid
 from mumux_net.engines.spice.engine import first_plan
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.transient import Run

@@ -11,12 +11,11 @@ from mumux_net.design import parameters
 from mumux_net.design.channel import Channel
 from mumux_net.engines import labelled, request, running
 from mumux_net.engines.dispatch import Solver
-from mumux_net.engines.harmonic_balance.newton import TOLERANCE
 from mumux_net.engines.request import Values
 from mumux_net.engines.running import Progress
 from mumux_net.engines.spice import engine as spice
 from mumux_net.engines.spice import stepping
-from mumux_net.engines.states import States
+from mumux_net.engines.states import HB_TOLERANCE, States
 from mumux_net.errors import InputError
 
 
@@ -103,7 +102,7 @@ def resonance(
 def _solver(channel: Channel, engine: str, tolerance: float | None, single_mode: bool) -> Solver:
     request.check_channel(channel, request.choice(engine, request.ENGINES, "engine"))
     if engine != "spice":
-        return Solver(channel, engine, single_mode, request.tolerance(tolerance, TOLERANCE, 1e-11))
+        return Solver(channel, engine, single_mode, request.tolerance(tolerance, HB_TOLERANCE, 1e-11))
     if single_mode:
         raise InputError("spice solves the whole circuit, and cannot keep the harmonics out of the resonator")
     return Solver(channel, engine, tolerance=request.tolerance(tolerance, stepping.DEFAULT_TOLERANCE, 1e-5))

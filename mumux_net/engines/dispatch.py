@@ -1,16 +1,19 @@
 """One question at one flux and power, put to the engine that is named. `spice` has its own, parallel, way."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.design.channel import Channel, incident_voltage
 from mumux_net.engines import published, single_mode
 from mumux_net.engines.exact import ExactModel
-from mumux_net.engines.harmonic_balance import engine as hb
-from mumux_net.engines.harmonic_balance.embedding import Circuit
-from mumux_net.engines.harmonic_balance.newton import TOLERANCE, Drive
 from mumux_net.engines.single_mode import Model
-from mumux_net.engines.states import Fold, Resonance, States
+from mumux_net.engines.states import HB_TOLERANCE, Fold, Resonance, States
+
+if TYPE_CHECKING:
+    from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
 
 
 @dataclass(frozen=True)
@@ -20,16 +23,16 @@ class Solver:
     channel: Channel
     engine: str
     single_mode: bool = False
-    tolerance: float = TOLERANCE
+    tolerance: float = HB_TOLERANCE
 
     def states(self, flux: float, power: float, frequency: Floats, branch: str = "up") -> States:
         if self.engine == "hb":
-            return hb.states(self.drive(flux, power), frequency, branch, self.tolerance)
+            return self.balance(flux, power).states(frequency, branch)
         return single_mode.states(self.model(flux), incident_voltage(self.channel, power), frequency, branch)
 
     def resonance(self, flux: float, power: float) -> Resonance:
         if self.engine == "hb":
-            return hb.resonance(self.drive(flux, power), self.tolerance)
+            return self.balance(flux, power).resonance()
         voltage = incident_voltage(self.channel, power)
         if self.engine == "published":
             return published.resonance(published.PublishedModel(self.channel, flux), voltage)
@@ -37,12 +40,14 @@ class Solver:
 
     def folds(self, flux: float, power: float) -> list[Fold] | None:
         if self.engine == "hb":
-            return hb.folds(self.drive(flux, power), self.tolerance)
+            return self.balance(flux, power).folds()
         return single_mode.folds(self.model(flux), incident_voltage(self.channel, power))
 
-    def drive(self, flux: float, power: float) -> Drive:
-        circuit = Circuit(self.channel, single_mode=self.single_mode)
-        return Drive(circuit, flux - round(flux), incident_voltage(self.channel, power))
+    def balance(self, flux: float, power: float, time_step: float | None = None) -> "HarmonicBalance":
+        """With a time step, harmonic balance of the circuit that a transient really steps through."""
+        from mumux_net.engines.harmonic_balance.engine import HarmonicBalance  # Numba is slow to import
+
+        return HarmonicBalance(self.channel, flux, power, self.single_mode, time_step, self.tolerance)
 
     def model(self, flux: float) -> Model:
         if self.engine == "network":
@@ -50,3 +55,9 @@ class Solver:
 
             return NetworkModel(self.channel, flux)
         return (ExactModel if self.engine == "exact" else published.PublishedModel)(self.channel, flux)
+
+
+def state_on_grid(
+    channel: Channel, frequency: float, flux: float, power: float, time_step: float | None, branch: str = "up"
+) -> States:
+    return Solver(channel, "hb").balance(flux, power, time_step).states(np.array([frequency]), branch)

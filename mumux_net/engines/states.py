@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from mumux_net.arrays import Complexes, Floats, Integers
 
 MISSING = complex(np.nan, np.nan)
+HB_TOLERANCE = 1e-6
+# The harmonics at the output that a sweep of `hb` reports, by name.
+OUTPUT_HARMONICS = {"second_harmonic": 2, "third_harmonic": 3, "fourth_harmonic": 4, "fifth_harmonic": 5}
 
 
 class Status(IntEnum):

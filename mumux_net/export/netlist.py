@@ -8,7 +8,7 @@ from mumux_net.design import estimates, parameters
 from mumux_net.design.channel import Channel
 from mumux_net.design.units import PHI0
 from mumux_net.engines import request
-from mumux_net.engines.harmonic_balance.on_grid import state_on_grid
+from mumux_net.engines.dispatch import state_on_grid
 from mumux_net.engines.running import one_blas_thread
 from mumux_net.engines.spice import netlist, stepping
 from mumux_net.engines.spice.engine import first_plan

@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mumux_net.engines.harmonic_balance.engine import OUTPUT_HARMONICS
-from mumux_net.engines.states import Status
+from mumux_net.engines.states import OUTPUT_HARMONICS, Status
 from mumux_net.output import TABLE_SUFFIXES, PathLike, check_target, whole_files
 
 _ROWS_AT_ONCE = 50_000

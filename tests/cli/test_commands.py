@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.engines.harmonic_balance import newton, solver
+from mumux_net.engines.harmonic_balance import drive
 from tests.support import ROOT
 
 SWEEP_COLUMNS = ["freq_hz", "flux_phi0", "power_dbm", "s21_re", "s21_im", "phi_rf_phi0", "status"]
@@ -93,9 +93,8 @@ def test_exports(mumux, tmp_path, quick_file):
 
 
 def test_a_solver_that_fails_gives_status_1_and_still_the_table(mumux, monkeypatch):
-    for module in (newton, solver):
-        monkeypatch.setattr(module, "ORDERS", (3, 5))
-    status, out, err = mumux("sweep", "nist", "--freq", "5515488495", "--flux", "0.5")
+    monkeypatch.setattr(drive, "HIGHEST_ORDER", 32)
+    status, out, err = mumux("sweep", "nist", "--freq", "5515488495", "--flux", "0.5", "--tolerance", "1e-11")
     assert status == 1
     assert table(out)[0]["status"] == "harmonics_not_converged"
     assert "1 point has the status harmonics_not_converged" in err

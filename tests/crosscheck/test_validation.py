@@ -1,5 +1,6 @@
 """A validation passes on a sound circuit, and fails on each fault that it is there to find."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -10,7 +11,7 @@ from mumux_net.crosscheck import checks, transient
 from mumux_net.crosscheck.budget import budget
 from mumux_net.design import estimates
 from mumux_net.engines import dispatch, network
-from mumux_net.engines.harmonic_balance import newton, solver, waves
+from mumux_net.engines.harmonic_balance import drive, engine
 from mumux_net.engines.spice import netlist
 from mumux_net.engines.spice import transient as spice_transient
 from mumux_net.engines.spice.plan import Plan
@@ -92,7 +93,7 @@ def test_a_short_transient_that_claims_to_have_settled_fails_too(monkeypatch):
     [
         (dispatch, "ExactModel", {"hb_single_mode_vs_exact"}),
         (network, "NetworkModel", {"network_vs_eq2", "hb_small_signal_vs_network"}),
-        (dispatch, "Circuit", {"hb_single_mode_vs_exact", "hb_small_signal_vs_network"}),
+        (engine, "drive_of", {"hb_single_mode_vs_exact", "hb_small_signal_vs_network"}),
     ],
 )
 def test_a_wrong_m_t_in_a_frequency_domain_engine_fails(monkeypatch, module, name, caught_by):
@@ -104,20 +105,33 @@ def test_a_wrong_m_t_in_a_frequency_domain_engine_fails(monkeypatch, module, nam
     assert {check.name for check in made if not check.passed} == caught_by
 
 
-def test_a_wrong_output_current_upsets_the_power_balance(monkeypatch):
-    sound = waves.Waves.coupler_current.fget
-    monkeypatch.setattr(waves.Waves, "coupler_current", property(lambda self: 1.00001 * sound(self)))
+def test_a_line_that_makes_power_upsets_the_balance(monkeypatch):
+    sound = engine.drive_of
+    monkeypatch.setattr(engine, "drive_of", lambda *given: sound(*given)._replace(loss_cosh=1.00001))
     assert not checks.power_balance(QUICK, POWER).passed
 
 
 def test_too_few_harmonics_fail(monkeypatch):
-    for module in (newton, solver):
-        monkeypatch.setattr(module, "ORDERS", (3, 5))
+    monkeypatch.setattr(drive, "HIGHEST_ORDER", 16)
     assert not checks.harmonic_convergence(reference("nist"), -75).passed
-    monkeypatch.setattr(checks, "TOLERANCE", 1.0)  # now the solver believes that it has converged
+
+
+def test_too_few_harmonics_that_claim_to_be_enough_fail_too(monkeypatch):
+    sound = engine.HarmonicBalance.states
+
+    def without_the_third(self, frequency, branch="up", spare=1):
+        return sound(dataclasses.replace(self, single_mode=spare == 1), frequency, branch, spare)
+
+    monkeypatch.setattr(engine.HarmonicBalance, "states", without_the_third)
     check = checks.harmonic_convergence(reference("nist"), -75)
     assert check.status == "ok"
     assert not check.passed
+
+
+def test_spare_harmonics_are_really_added():
+    balance, frequency = dispatch.Solver(QUICK, "hb").balance(0.5, POWER), checks.check_grid(QUICK)
+    used, more = (balance.states(frequency, spare=each).extras["harmonics"] for each in (1, 2))
+    assert np.all(more >= 2 * used)
 
 
 def test_a_check_without_a_value_has_not_passed():

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import mumux_net as mx
 from mumux_net.design import estimates
-from mumux_net.engines.harmonic_balance import equations, newton, solver
-from mumux_net.engines.harmonic_balance.continuation import follow, solve_at
-from mumux_net.engines.harmonic_balance.embedding import Circuit
+from mumux_net.design.squid import total_phase
+from mumux_net.engines.harmonic_balance import drive, equations, fourier, junction, solver
+from mumux_net.engines.states import Status
 from tests.support import channels, reference, rows, s21_of
 
 CURVES = {
@@ -72,51 +72,72 @@ def test_with_one_mode_and_an_ideal_junction_it_is_the_exact_model(channel, flux
 def test_harder_drive_takes_more_harmonics_and_the_estimate_bounds_the_error():
     question = {"freq": 5515488495, "flux": 0.5, "power": [-110, -75]}
     loose, tight = (
-        mx.sweep(reference("nist"), tolerance=each, **question).squeeze() for each in (1e-3, 1e-11)
+        mx.sweep(reference("nist"), tolerance=each, **question).squeeze() for each in (1e-2, 1e-11)
     )
     assert loose.harmonics[0] < loose.harmonics[1] < tight.harmonics[1]
-    assert 0 < abs(loose.s21 - tight.s21)[1] < loose.error_estimate[1] < 1e-3
+    assert 0 < abs(loose.s21 - tight.s21)[1] < loose.error_estimate[1] < 1e-2
 
 
 def test_too_few_harmonics_is_a_status(monkeypatch):
-    for module in (newton, solver):
-        monkeypatch.setattr(module, "ORDERS", (3, 5))
-    question = {"flux": 0.5, "power": -75}
+    monkeypatch.setattr(drive, "HIGHEST_ORDER", 32)
+    question = {"flux": 0.5, "power": -75, "tolerance": 1e-11}
     assert mx.sweep(reference("nist"), freq=5515488495, **question).status.item() == "harmonics_not_converged"
     assert mx.resonance(reference("nist"), **question).status.item() == "harmonics_not_converged"
 
 
 def test_a_state_that_is_not_found_has_a_status_and_no_value(monkeypatch):
-    monkeypatch.setattr(newton, "_polish_batch", lambda drive, at, guess: (guess, at != 5515488495))
+    sound = solver.solve_points
+
+    def losing_one(drive, curve, wanted, records, kept, roots):
+        sound(drive, curve, wanted, records, kept, roots)
+        records[np.abs(records["frequency"] - 5515488495) < 0.1] = solver.blank_records(1)
+
+    monkeypatch.setattr(solver, "solve_points", losing_one)
     found = mx.sweep(reference("nist"), freq=[5515488494, 5515488495], flux=0, power=-110).squeeze()
-    assert found.status.values.tolist() == ["ok", "not_converged"]
+    assert found.status.values.tolist() == [Status.OK.label, Status.NOT_CONVERGED.label]
     assert np.isnan(found.s21).values.tolist() == [False, True]
 
 
+def random_point(order):
+    parts = np.random.default_rng(0).normal(size=(2, order + 2)) / 8
+    parts[1, [0, order]] = 0
+    return parts[0] + 1j * parts[1]
+
+
+def test_the_transforms_are_numpy_s():
+    point, samples, back = random_point(16), np.empty(32), np.empty(18, complex)
+    scratch = np.empty((2, 16), complex)
+    fourier.to_samples(point, samples, scratch, drive.roots())
+    fourier.to_harmonics(samples, back, scratch, drive.roots())
+    assert np.fft.rfft(samples) / np.r_[32, [16] * 15, 32] == pytest.approx(point[:-1], abs=1e-14)
+    assert back[:-1] == pytest.approx(point[:-1], abs=1e-14)
+
+
+@pytest.mark.parametrize("b", [0.0, 0.3, 0.95, 0.9999])
+def test_the_junction_solves_kepler_s_equation(b):
+    point = np.zeros(4098, complex)
+    point[:2] = 0.3, 11
+    expected = total_phase(0.3 + 11 * np.cos(np.pi * np.arange(8192) / 4096), b)
+    assert junction.phase_samples(point, b, drive.roots()) == pytest.approx(expected, abs=1e-10)
+
+
 @pytest.mark.parametrize("design", ["nist", "wide"])
-def test_the_jacobian_is_the_derivative_of_the_residual(design):
-    circuit = Circuit(reference(design))
-    balance = equations.balance(circuit, 0.3, 1e-4, estimates.mode(circuit.channel).frequency, 5)
-    state = np.random.default_rng(0).normal(size=11) / 3
-
-    def residual(at):
-        return balance.residual(at, equations.junction(at, circuit.tail_beta)[0])
-
-    numeric = np.transpose(
-        [(residual(state + step) - residual(state - step)) / 2e-6 for step in 1e-6 * np.eye(11)]
+@pytest.mark.parametrize("path", [equations.RESPONSE, equations.POWER_RAMP, equations.DIP])
+def test_the_jacobian_is_the_derivative_of_the_residual(design, path):
+    circuit, point, out = (
+        drive.drive_of(reference(design), 0.3, -75),
+        random_point(8),
+        np.empty((3, 10), complex),
     )
-    assert balance.jacobian(equations.junction(state, circuit.tail_beta)[1]) == pytest.approx(
-        numeric, abs=1e-6
-    )
-
-
-def test_continuation_passes_and_locates_the_folds_of_a_cubic():
-    def cubic(point):
-        x, p = point
-        return np.array([x**3 - x - p]), np.array([[3 * x**2 - 1, -1]])
-
-    curve = follow(cubic, np.array([-2.0, -6.0]), 6.0, 0.5, 500)
-    assert curve.complete
-    assert curve.points[list(curve.folds), 1] == pytest.approx(np.array([2, -2]) / 27**0.5, abs=1e-9)
-    roots = [solve_at(cubic, guess[:1], 0.0, 1e-9)[0] for guess in curve.crossings(np.array([0.0]))[1]]
-    assert roots == pytest.approx([-1, 0, 1], abs=1e-12)
+    push = 1e-6 * random_point(8).conj()
+    push[-1] *= 1 if path == equations.DIP else 0
+    system = equations.linearise(circuit, point, path, drive.roots())
+    equations.respond(circuit, system, np.zeros(10, complex), push, out, drive.roots())
+    moved = equations.linearise(circuit, point + out[1], path, drive.roots())
+    rescale = system.per_current[1:-2] / moved.per_current[1:-2]  # each scales its rows in its own way
+    assert moved.current[:-1] - system.current[:-1] == pytest.approx(out[2, :-1], abs=1e-10)
+    if path != equations.DIP:
+        assert moved.residual[1:-2] * rescale - system.residual[1:-2] == pytest.approx(
+            out[0, 1:-2], abs=1e-10
+        )
+    assert (moved.residual[-1] - system.residual[-1]).real == pytest.approx(out[0, -1].real, abs=1e-10)

@@ -8,7 +8,7 @@ import pytest
 
 import mumux_net as mx
 from mumux_net.design import estimates
-from mumux_net.engines.harmonic_balance.on_grid import state_on_grid
+from mumux_net.engines.dispatch import state_on_grid
 from mumux_net.engines.spice import engine, netlist, process, stepping, transient
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.states import Status

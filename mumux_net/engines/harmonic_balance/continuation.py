@@ -1,136 +1,174 @@
-"""Pseudo-arclength continuation: follows a curve of solutions through its folds.
+"""Pseudo-arclength continuation: follows a path of solutions through its folds."""
 
-A point is the unknowns with the parameter appended. The caller scales both so that a step of 1 is large.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.arrays import Floats, Integers, Numbers
+from mumux_net.arrays import Complexes, Integers
+from mumux_net.engines.harmonic_balance.compiling import compiled, inner
+from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive
+from mumux_net.engines.harmonic_balance.equations import RESPONSE, small_signal
+from mumux_net.engines.harmonic_balance.newton import Corrected, correct
+from mumux_net.engines.harmonic_balance.vectors import add, assign, combined, norm, square, zeros
 
-# The n residuals at a point, and their n × (n + 1) Jacobian.
-System = Callable[[Floats], tuple[Floats, Floats]]
-
-_SMALLEST_STEP = 1e-7
-_LARGEST_TURN = 0.45  # radians between the tangents of neighbouring points
-
-
-@dataclass(frozen=True)
-class Curve:
-    """Points and unit tangents. Every fold is one of the points, so between two the parameter is monotonic."""
-
-    points: Floats
-    tangents: Floats
-    folds: tuple[int, ...]
-    complete: bool
-
-    def crossings(self, values: Floats) -> tuple[Integers, Floats]:
-        """Each time the parameter passes one of the values, in order: which value, and the point there."""
-        below = self.points[None, :, -1] <= values[:, None]
-        index, segment = np.nonzero(below[:, :-1] != below[:, 1:])
-        chord = np.linalg.norm(np.diff(self.points, axis=0), axis=-1, keepdims=True)[segment]
-        ends = self.points[segment], self.points[segment + 1]
-        slopes = chord * self.tangents[segment], chord * self.tangents[segment + 1]
-        low, high = np.zeros(index.size), np.ones(index.size)
-        for _ in range(32):
-            middle = (low + high) / 2
-            parameter = _cubic(ends[0][:, -1], ends[1][:, -1], slopes[0][:, -1], slopes[1][:, -1], middle)
-            short = (parameter <= values[index]) == below[index, segment]
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
-        return index, _cubic(*ends, *slopes, low[:, None])
+COMPLETE, TOO_COARSE, LOST = range(3)
+_MOST_POINTS = 100_000
+_MOST_NUMBERS = 2**24
+_SMALLEST_STEP = 1e-8
+_ROUGHNESS = 0.01
 
 
-def _cubic(start: Floats, end: Floats, leaving: Floats, arriving: Floats, t: Numbers) -> Floats:
-    """Hermite's interpolation, for t from 0 to 1."""
-    return start + t * t * (3 - 2 * t) * (end - start) + t * (1 - t) * ((1 - t) * leaving - t * arriving)
+class Curve(NamedTuple):
+    """Points and unit tangents. Every fold is a point, with no part of its tangent along the parameter.
+
+    `orders` has the number of harmonics at which each point's spectrum has died away.
+    """
+
+    outcome: int
+    points: Complexes
+    tangents: Complexes
+    orders: Integers
 
 
-def correct(system: System, guess: Floats, normal: Floats, tolerance: float) -> tuple[Floats, Floats] | None:
-    """Newton's method in the plane through `guess`. Gives the point and its tangent, or None."""
-    point, previous = guess, np.inf
-    right = np.zeros((guess.size, 2))
-    right[-1, 1] = 1
-    for _ in range(10):
-        residual, jacobian = system(point)
-        right[:-1, 0] = residual
-        try:
-            change, tangent = np.linalg.solve(np.vstack([jacobian, normal]), right).T
-        except np.linalg.LinAlgError:
-            return None
-        size = float(np.linalg.norm(change))
-        if not size < min(previous, 1.0):
-            return None
-        point, previous = point - change, size
-        if size < tolerance:
-            return point, tangent / np.linalg.norm(tangent)
-    return None
+@inner
+def parameter(vector: Complexes, path: int) -> float:
+    return vector[-1].real if path == RESPONSE else vector[-1].imag
 
 
-def follow(system: System, start: Floats, end: float, largest_step: float, most_points: int) -> Curve:
-    """Follow the curve from near `start` until its parameter has risen past `end`."""
-    along_parameter = np.eye(1, start.size, start.size - 1)[0]
-    first = correct(system, start, along_parameter, 1e-8)
-    if first is None:
-        return Curve(np.empty((0, start.size)), np.empty((0, start.size)), (), complete=False)
-    points, tangents, folds = [first[0]], [first[1]], []
-    step, curvature = largest_step / 4, np.zeros(start.size)
-    while points[-1][-1] < end and step > _SMALLEST_STEP and len(points) < most_points:
-        point, tangent = points[-1], tangents[-1]
-        guess = point + step * tangent + step**2 / 2 * curvature
-        found = correct(system, guess, tangent, 1e-4 * step)
-        strain = np.inf if found is None else _strain(point, tangent, *found)
-        if found is None or strain > 1:
-            step, curvature = step / 2, curvature / 2
-            continue
-        if tangent[-1] * found[1][-1] < 0:
-            fold = _locate_fold(system, (point, tangent), found)
-            if fold is None:
-                step /= 2
-                continue
-            folds.append(len(points))
-            points.append(fold[0])
-            tangents.append(fold[1])
-        points.append(found[0])
-        tangents.append(found[1])
-        curvature = (found[1] - tangent) / step
-        step = min(step * min(0.7 / max(strain, 1e-9), 2.0), largest_step)
-        if points[-1][-1] < start[-1] - (end - start[-1]):
-            break
-    return Curve(np.array(points), np.array(tangents), tuple(folds), complete=bool(points[-1][-1] >= end))
+@inner
+def _hermite(t: float) -> tuple[float, float, float]:
+    """The weights of the chord and of the two tangents, for t from 0 to 1."""
+    return t * t * (3 - 2 * t), t * (1 - t) * (1 - t), -t * t * (1 - t)
 
 
-def solve_at(system: System, guess: Floats, value: float, tolerance: float) -> Floats | None:
-    """The unknowns at one value of the parameter."""
-    found = correct(system, np.r_[guess, value], np.eye(1, guess.size + 1, guess.size)[0], tolerance)
-    return None if found is None else found[0][:-1]
+@inner
+def _between(
+    start: Complexes, leaving: Complexes, end: Complexes, arriving: Complexes, t: float
+) -> Complexes:
+    length, (along, out, back) = norm(combined(1.0, end, -1.0, start)), _hermite(t)
+    point = combined(1 - along, start, along, end)
+    add(point, out * length, leaving)
+    add(point, back * length, arriving)
+    return point
 
 
-def _strain(start: Floats, leaving: Floats, end: Floats, arriving: Floats) -> float:
-    """Above 1 if the step bends too much to trust, or may hide a pair of folds."""
-    length = float(np.linalg.norm(end - start))
-    chord = (end - start) / length
-    turn = max(np.linalg.norm(chord - leaving), np.linalg.norm(chord - arriving)) * 2
+@inner
+def crossing(curve: Curve, segment: int, value: float, path: int) -> Complexes:
+    """The interpolated point at which the parameter passes a value."""
+    start, end = curve.points[segment], curve.points[segment + 1]
+    leaving, arriving = curve.tangents[segment], curve.tangents[segment + 1]
+    length, rise = norm(combined(1.0, end, -1.0, start)), parameter(end, path) - parameter(start, path)
+    first, last = length * parameter(leaving, path) / rise, length * parameter(arriving, path) / rise
+    wanted, t, reach = (value - parameter(start, path)) / rise, 0.5, 0.25
+    for _ in range(24):
+        along, out, back = _hermite(t)
+        t += reach if along + out * first + back * last < wanted else -reach
+        reach /= 2
+    point = _between(start, leaving, end, arriving, t)
+    point[-1] = complex(value, start[-1].imag) if path == RESPONSE else complex(point[-1].real, value)
+    return point
+
+
+@inner
+def _needed_order(found: Corrected) -> int:
+    """The least order whose top harmonics hardly matter to the junction's slope."""
+    order = found.point.size - 2
+    allowed = _ROUGHNESS**2 * square(found.point[1]) + 1e-24
+    last = order - 1
+    while last > 1 and last * last * square(found.current[last]) < allowed:
+        last -= 1
+    needed = LOWEST_ORDER
+    while last >= needed - max(needed // 8, 2):
+        needed *= 2
+    return needed
+
+
+@inner
+def _strain(before: Corrected, after: Corrected, path: int, size: float) -> float:
+    """How far a step turns, in radians; infinite if it may hide a pair of folds."""
+    chord = combined(1.0, after.point, -1.0, before.point)
+    length = norm(chord)
+    leaving, arriving = parameter(before.tangent, path), parameter(after.tangent, path)
     # The parameter's slope along the cubic through both ends must keep its sign if theirs agree.
-    t = np.linspace(0, 1, 17)
-    slope = 6 * t * (1 - t) * chord[-1] + (1 - t) * (1 - 3 * t) * leaving[-1] + t * (3 * t - 2) * arriving[-1]
-    hidden = leaving[-1] * arriving[-1] > 0 and np.any(slope * leaving[-1] < 0) and length > 1e-4
-    return np.inf if hidden else float(turn) / _LARGEST_TURN
+    if leaving * arriving > 0 and length > 1e-4 * size:
+        for i in range(1, 16):
+            t = i / 16
+            middle = 6 * t * (1 - t) * parameter(chord, path) / length
+            if leaving * (middle + (1 - t) * (1 - 3 * t) * leaving + t * (3 * t - 2) * arriving) < 0:
+                return np.inf
+    return 2 * max(
+        norm(combined(1 / length, chord, -1.0, before.tangent)),
+        norm(combined(1 / length, chord, -1.0, after.tangent)),
+    )
 
 
-def _locate_fold(
-    system: System, before: tuple[Floats, Floats], after: tuple[Floats, Floats]
-) -> tuple[Floats, Floats] | None:
+@inner
+def _fold(drive: Drive, before: Corrected, after: Corrected, path: int, roots: Complexes) -> Corrected:
     """Where the tangent has no part along the parameter, by false position."""
-    length = float(np.linalg.norm(after[0] - before[0]))
-    found = None
+    found = before
     for _ in range(12):
-        fraction = before[1][-1] / (before[1][-1] - after[1][-1])
-        chord = np.linalg.norm(after[0] - before[0])
-        guess = _cubic(before[0], after[0], chord * before[1], chord * after[1], fraction)
-        found = correct(system, guess, before[1], 1e-6 * length + 1e-10)
-        if found is None or abs(found[1][-1]) < 1e-5:
+        rising, falling = parameter(before.tangent, path), parameter(after.tangent, path)
+        guess = _between(
+            before.point, before.tangent, after.point, after.tangent, rising / (rising - falling)
+        )
+        found = correct(drive, guess, path, before.tangent, 1e-10 * drive.size, roots)
+        if not found.converged or abs(parameter(found.tangent, path)) < 1e-5:
             break
-        before, after = (found, after) if found[1][-1] * before[1][-1] > 0 else (before, found)
+        if parameter(found.tangent, path) * rising > 0:
+            before = found
+        else:
+            after = found
     return found
+
+
+@compiled
+def follow(
+    drive: Drive, start: Complexes, path: int, end: float, largest_turn: float, roots: Complexes
+) -> Curve:
+    """Follow a path from near `start` until its parameter has passed `end`, with the order of `start`."""
+    size, origin = start.size, parameter(start, path)
+    direction, most = 1.0 if end > origin else -1.0, min(_MOST_POINTS, _MOST_NUMBERS // size)
+    points, tangents = np.empty((most, size), np.complex128), np.empty((most, size), np.complex128)
+    orders, count, outcome = np.empty(most, np.int64), 0, LOST
+    onward, curvature = zeros(size), zeros(size)
+    onward[-1] = complex(direction, 0) if path == RESPONSE else complex(0, direction)
+    last = correct(drive, start, path, onward, 1e-8 * drive.size, roots)
+    fold, folded, step = last, False, drive.size / 8
+    while last.converged and count < most - 1:
+        for found in (fold, last):
+            assign(points[count], 1.0, found.point)
+            assign(tangents[count], 1.0, found.tangent)
+            orders[count] = _needed_order(found)
+            if folded:
+                tangents[count, -1] -= parameter(found.tangent, path) * (1 + 0j if path == RESPONSE else 1j)
+                count, folded = count + 1, False
+        count += 1
+        progress = (parameter(last.point, path) - origin) / (end - origin)
+        if orders[count - 1] > size - 2 or progress >= 1 or progress < -0.01:
+            outcome = TOO_COARSE if orders[count - 1] > size - 2 else COMPLETE if progress >= 1 else LOST
+            break
+        found, strain = last, np.inf
+        while not strain < 1 and step > _SMALLEST_STEP * drive.size:
+            guess = combined(1.0, last.point, step, last.tangent)
+            add(guess, step * step / 2, curvature)
+            found = correct(
+                drive, guess, path, last.tangent, min(1e-5 * step, 1e-3 * step * step / drive.size), roots
+            )
+            strain = _strain(last, found, path, drive.size) / largest_turn if found.converged else np.inf
+            folded = strain < 1 and parameter(last.tangent, path) * parameter(found.tangent, path) < 0
+            if folded:
+                fold = _fold(drive, last, found, path, roots)
+                strain = strain if fold.converged else np.inf
+            if not strain < 1:
+                step /= 2
+        if not strain < 1:
+            break
+        curvature, last = combined(1 / step, found.tangent, -1 / step, last.tangent), found
+        # Half a bandwidth at most, so that no step passes over the resonance.
+        step = min(step * min(0.7 / strain, 2.0), drive.size / 2)
+    return Curve(outcome, points[:count], tangents[:count], orders[:count])
+
+
+@compiled
+def quiet_point(drive: Drive, place: complex, order: int) -> Complexes:
+    return small_signal(drive, place, order)

@@ -1,83 +1,98 @@
 """Harmonic balance's answers, in the form that every engine gives."""
 
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mumux_net.arrays import Floats
-from mumux_net.engines.harmonic_balance import solver
-from mumux_net.engines.harmonic_balance.embedding import embed
-from mumux_net.engines.harmonic_balance.equations import order_of
-from mumux_net.engines.harmonic_balance.newton import TOLERANCE, Drive, batches
-from mumux_net.engines.harmonic_balance.paths import Paths
+from mumux_net.design.channel import Channel
+from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
+from mumux_net.engines.harmonic_balance.junction import phase_samples
+from mumux_net.engines.harmonic_balance.solver import Problem, Solved
 from mumux_net.engines.harmonic_balance.stability import growing_modes
-from mumux_net.engines.harmonic_balance.waves import Waves, waves
-from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status
-
-# The output's harmonics that a sweep reports, by name.
-OUTPUT_HARMONICS = {"second_harmonic": 2, "third_harmonic": 3, "fourth_harmonic": 4, "fifth_harmonic": 5}
+from mumux_net.engines.states import HB_TOLERANCE, OUTPUT_HARMONICS, Fold, Resonance, States, Status
 
 
-def states(drive: Drive, frequency: Floats, branch: str = "up", tolerance: float = TOLERANCE) -> States:
-    solved = solver.solve(drive, frequency, branch, tolerance)
-    count, at = solved.index.size, frequency[solved.index]
-    found = solved.status != Status.NOT_CONVERGED
-    orders = np.where(found, [order_of(state) for state in solved.states], 0)
-    s21, phi_rf = np.full(count, MISSING), np.full(count, np.nan)
-    extras: dict[str, NDArray[Any]] = {
-        name: np.full(count, np.nan) for name in ("power_imbalance", *OUTPUT_HARMONICS)
-    }
-    for order in np.unique(orders[found]):
-        group = np.flatnonzero(orders == order)
-        stacked = np.array([solved.states[entry] for entry in group])
-        for part in batches(drive, stacked):
-            entries = group[part]
-            result = waves(drive.circuit, drive.voltage, at[entries], stacked[part])
-            s21[entries], phi_rf[entries] = result.s21, result.phi_rf
-            extras["power_imbalance"][entries] = result.power_imbalance
-            for name, harmonic in OUTPUT_HARMONICS.items():
-                extras[name][entries] = np.abs(result.scattered[:, harmonic - 1])
-    extras |= {"error_estimate": solved.error, "harmonics": orders}
-    status = solved.status.copy()
-    if branch == "all":
-        extras["stable"] = np.zeros(count, bool)
-        for entry in np.flatnonzero(status == Status.OK):
-            growing = growing_modes(drive, at[entry], solved.states[entry])
-            extras["stable"][entry] = growing == 0
-            if growing is None:
-                status[entry] = Status.STABILITY_UNKNOWN
-    return States(solved.index, s21, phi_rf, status, extras)
+@dataclass(frozen=True)
+class Period:
+    """One state in time. `phase` is δ at even steps from a crest of the incident wave."""
+
+    frequency: float
+    s21: complex
+    phi_rf: float
+    phase: Floats
+    output: Floats  # the size of the harmonics 0…15 at port 2, over V_in
 
 
-def resonance(drive: Drive, tolerance: float = TOLERANCE) -> Resonance:
-    dip = solver.find_dip(Paths(drive), tolerance)
-    if dip is None:
-        return Resonance.failed()
-    result = waves(drive.circuit, drive.voltage, dip.frequency, dip.state)
-    q_c = _coupling_q(drive, result, dip.frequency)
-    return Resonance(dip.frequency, float(result.phi_rf), float(result.s21.real), q_c, dip.status)
+@dataclass(frozen=True)
+class HarmonicBalance:
+    """The channel at one flux (Φ0) and power (dBm). `Drive` explains `single_mode` and `time_step`."""
 
+    channel: Channel
+    flux: float
+    power: float
+    single_mode: bool = False
+    time_step: float | None = None
+    tolerance: float = HB_TOLERANCE
 
-def _coupling_q(drive: Drive, result: Waves, frequency: float) -> float:
-    """f (dX_in/df) / Z_feed, with the load held at the inductance and resistance that it has in this state."""
-    channel = drive.circuit.channel
-    around = embed(drive.circuit, frequency * (1 + np.array([-1e-7, 1e-7])), np.ones(1))
-    load = result.load_voltage[0] / result.load_current[0] * around.omega / result.around.omega
-    cosh, sinh = around.line
-    impedance = (cosh * load + channel.z0 * sinh) / (sinh * load / channel.z0 + cosh)
-    reactance = impedance.imag - 1 / (around.omega * channel.c_c)
-    return float(reactance[1, 0] - reactance[0, 0]) / 2e-7 / channel.z_feed
+    @cached_property
+    def _drive(self) -> Drive:
+        return drive_of(self.channel, self.flux, self.power, self.single_mode, self.time_step)
 
+    def _problem(self, keep: bool = False, spare: int = 1) -> Problem:
+        return Problem(self.channel, self._drive, self.tolerance, keep, spare)
 
-def folds(drive: Drive, tolerance: float = TOLERANCE) -> list[Fold] | None:
-    """The turning points in their order along the curve, or None if the curve could not be followed."""
-    paths = Paths(drive)
-    curve = solver.trace(paths, tolerance)
-    if curve is None:
-        return None
-    result = []
-    for state, frequency in (paths.unscaled(curve.points[fold]) for fold in curve.folds):
-        at_fold = waves(drive.circuit, drive.voltage, frequency, state)
-        result.append(Fold(float(frequency), float(at_fold.phi_rf), complex(at_fold.s21)))
-    return result
+    def states(self, frequency: Floats, branch: str = "up", spare: int = 1) -> States:
+        """`spare` multiplies the number of harmonics that each point converged with."""
+        solved = self._problem(branch == "all", spare).sweep(frequency, branch)
+        records, status = solved.records, solved.records["status"].copy()
+        extras = {name: records["output"][:, k].copy() for name, k in OUTPUT_HARMONICS.items()} | {
+            "power_imbalance": records["power_imbalance"].copy(),
+            "error_estimate": records["error"].copy(),
+            "harmonics": np.maximum(records["order"] - 1, 0),
+        }
+        if branch == "all":
+            extras["stable"] = np.zeros(status.size, bool)
+            for entry in np.flatnonzero(status == Status.OK).tolist():
+                at = records["frequency"][entry]
+                growing = growing_modes(self.channel, self._drive, at, self._phase(solved, entry))
+                extras["stable"][entry] = growing == 0
+                if growing is None:
+                    status[entry] = Status.STABILITY_UNKNOWN
+        return States(solved.index, records["s21"].copy(), records["phi_rf"].copy(), status, extras)
+
+    def resonance(self) -> Resonance:
+        (dip,) = self._problem().dip(self.flux).records
+        numbers = (dip["frequency"], dip["phi_rf"], dip["s21"].real, dip["q_c"])
+        frequency, phi_rf, s21, q_c = map(float, numbers)
+        return Resonance(frequency, phi_rf, s21, q_c, Status(dip["status"]))
+
+    def folds(self) -> list[Fold] | None:
+        """The turning points in their order along the curve, or None if the curve could not be followed."""
+        found = self._problem().folds()
+        if found is None:
+            return None
+        return [Fold(float(each["frequency"]), float(each["phi_rf"]), complex(each["s21"])) for each in found]
+
+    def periods(self, frequency: float | None = None) -> list[Period]:
+        """Each converged state at a frequency, in its order along the curve; by default, the resonance."""
+        problem = self._problem(keep=True)
+        solved = problem.dip(self.flux) if frequency is None else problem.sweep(np.array([frequency]), "all")
+        return [
+            Period(
+                each["frequency"],
+                each["s21"],
+                each["phi_rf"],
+                self._phase(solved, entry, 512),
+                each["output"],
+            )
+            for entry, each in enumerate(solved.records)
+            if each["status"] == Status.OK
+        ]
+
+    def _phase(self, solved: Solved, entry: int, least_order: int = 0) -> Floats:
+        order, state = max(solved.records["order"][entry], least_order), solved.states[entry, :-2]
+        point = np.zeros(order + 2, complex)
+        point[: min(order, state.size)] = state[:order]
+        return phase_samples(point, self._drive.tail_beta, roots())

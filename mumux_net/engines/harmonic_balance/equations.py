@@ -1,137 +1,173 @@
-"""The balance equations and their Jacobian.
+"""The balance equations at one point, and the action of their Jacobian.
 
-The unknown is not the phase δ but w = δ + b sin δ, with b the circuit's `tail_beta`. Cutting w off after K
-harmonics leaves the higher ones flowing in the inductance b, where cutting δ off would short them. Near
-β_L = 1, δ has sharp edges that would take thousands of harmonics, while w stays almost a sine.
+The unknown is not the phase δ but w = δ + b sin δ, with b the drive's `tail_beta`. Near β_L = 1, δ has sharp
+edges that Newton's method could move only in tiny steps, while w stays almost a sine.
 
-A state is a real vector: w_0, Re w_1…w_K, Im w_1…w_K, with w(θ) = w_0 + Re Σ w_k exp(ikθ).
-Leading axes run over operating points.
+On a path the frequency and the drive are unknowns too, and the last entry of a residual holds two more
+equations: the path's own in its real part, and the plane in which the point is sought in its imaginary part.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.design.squid import total_phase
-from mumux_net.engines.harmonic_balance.embedding import Circuit, embed
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.engines.harmonic_balance.compiling import inner
+from mumux_net.engines.harmonic_balance.drive import Drive
+from mumux_net.engines.harmonic_balance.embedding import at_fundamental, embed, line_turn
+from mumux_net.engines.harmonic_balance.fourier import to_harmonics, to_samples
+from mumux_net.engines.harmonic_balance.junction import solve_phase
+from mumux_net.engines.harmonic_balance.loop import Loop, factorise, solve_loop, symbols
+from mumux_net.engines.harmonic_balance.vectors import dot, inverse, scaled, zeros
+from mumux_net.engines.harmonic_balance.waves import frequency_of, wave
 
-MAX_SAMPLES = 2**17
-
-
-def order_of(state: Floats) -> int:
-    return state.shape[-1] // 2
-
-
-def to_phasors(state: Floats) -> Complexes:
-    order = order_of(state)
-    phasors = state[..., : order + 1].astype(complex)
-    phasors[..., 1:] += 1j * state[..., order + 1 :]
-    return phasors
+# The paths: none; across frequency; up in power at one frequency; and up in power with S21 kept real.
+FIXED, RESPONSE, POWER_RAMP, DIP = range(4)
+_NUDGE = 1e-5  # bandwidths, for derivatives by frequency
 
 
-def to_state(phasors: Complexes) -> Floats:
-    return np.concatenate([phasors.real, phasors[..., 1:].imag], axis=-1)
+class Linearised(NamedTuple):
+    """Each harmonic's equation is scaled so that its residual is about its error in w."""
+
+    path: int
+    residual: Complexes
+    current: Complexes  # the harmonics of sin δ
+    per_phase: Complexes
+    per_current: Complexes
+    by_frequency: Complexes
+    by_level: complex
+    condition: tuple[
+        complex, complex, complex
+    ]  # of the path: its gradient by δ_1, (sin δ)_1 and the last entry
+    loop: Loop
+    samples: Floats
+    scratch: Complexes
 
 
-def with_order(state: Floats, order: int) -> Floats:
-    phasors = np.zeros((*state.shape[:-1], order + 1), complex)
-    common = min(order, order_of(state)) + 1
-    phasors[..., :common] = to_phasors(state)[..., :common]
-    return to_state(phasors)
+@inner
+def small_signal(drive: Drive, place: complex, order: int) -> Complexes:
+    """The point that the circuit would have if it were linear about its static phase."""
+    point, slope = zeros(order + 2), math.cos(drive.static_phase)
+    point[-1] = place
+    around = at_fundamental(drive, frequency_of(drive, point))
+    per_volt = around.per_volt * inverse(around.per_phase + scaled(slope, around.per_current))
+    point[0] = drive.static_phase + drive.tail_beta * math.sin(drive.static_phase)
+    point[1] = scaled((1 + drive.tail_beta * slope) * drive.voltage * place.imag / drive.size, per_volt)
+    return point
 
 
-def sample_count(state: Floats, tail_beta: float) -> int:
-    """Enough samples of a period that aliasing stays near rounding error.
-
-    The spectrum of sin δ falls off at the distance of its nearest singularity from the real time axis.
-    """
-    phasors = to_phasors(state)
-    sizes = np.abs(phasors[..., 1:])
-    order = sizes.shape[-1]
-    steepest = np.maximum(sizes @ np.arange(1.0, order + 1), 1e-300)
-    distance: Numbers = 2.0
-    if tail_beta > 0:
-        depth = math.acosh(1 / tail_beta) - math.sqrt(1 - tail_beta**2)
-        gap = np.abs(phasors[..., 0].real % (2 * np.pi) - np.pi) - sizes.sum(axis=-1)
-        distance = np.minimum(np.hypot(depth, np.maximum(gap, 0)), 2.0)
-    needed = 4 * order + 4 + 20 / np.min(np.arcsinh(distance / steepest))
-    return min(fft.next_fast_len(math.ceil(needed), real=True), MAX_SAMPLES)
+@inner
+def _typical_slope(drive: Drive, cosine: Floats) -> complex:
+    """A constant to stand for cos δ. Its spread counts as damping, since it smears every resonance."""
+    compliance = total = squares = 0.0
+    for j in range(cosine.size):
+        weight = 1 / (1 + drive.loop_beta * cosine[j])
+        compliance += weight
+        total += weight * cosine[j]
+        squares += weight * cosine[j] * cosine[j]
+    mean = total / compliance
+    return complex(mean, 0.3 * math.sqrt(max(squares / compliance - mean * mean, 1e-20)))
 
 
-def phase_samples(state: Floats, tail_beta: float, count: int | None = None) -> Floats:
-    """δ at evenly spaced times over one period."""
-    spectrum = to_phasors(state) / 2
-    spectrum[..., 0] *= 2
-    samples = fft.irfft(spectrum, count or sample_count(state, tail_beta), norm="forward")
-    return total_phase(samples, tail_beta) if tail_beta > 0 else samples
+@inner
+def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Linearised:
+    order, b, frequency = point.size - 2, drive.tail_beta, frequency_of(drive, point)
+    voltage = drive.voltage * point[-1].imag / drive.size
+    times, rows = np.empty((3, 2 * order)), np.empty((5, order + 2), np.complex128)
+    samples, sine, cosine = times[0], times[1], times[2]
+    residual, current, per_phase, per_current, by_frequency = rows[0], rows[1], rows[2], rows[3], rows[4]
+    scratch = np.empty((2, order), np.complex128)
+    to_samples(point, samples, scratch, roots)
+    solve_phase(samples, sine, cosine, b)
+    to_harmonics(sine, current, scratch, roots)
+    loop, slope = factorise(drive, frequency, cosine), _typical_slope(drive, cosine)
+
+    nudged = frequency + _NUDGE * drive.bandwidth
+    per_nudge = drive.span / (drive.size * (nudged - frequency))
+    first, turn, by_level = line_turn(drive, frequency), 1 + 0j, 0j
+    first_nudged, turn_nudged = first if path == FIXED else line_turn(drive, nudged), 1 + 0j
+    for k in range(order):
+        around, phase = embed(drive, frequency, float(k), turn), point[k] - scaled(b, current[k])
+        typical, incident = slope if k else complex(slope.real), voltage if k == 1 else 0.0
+        stiffness, blurred = symbols(loop, roots[order + k])
+        weight = stiffness + scaled(drive.loop_beta * blurred, typical)
+        weight *= inverse(around.per_phase + around.per_current * typical)
+        per_phase[k], per_current[k] = weight * around.per_phase, weight * around.per_current
+        residual[k] = per_phase[k] * phase + per_current[k] * current[k]
+        if k == 1:
+            residual[k] -= scaled(voltage, weight * around.per_volt)
+            by_level = scaled(-drive.voltage / drive.size, weight * around.per_volt)
+        if path != FIXED:
+            near = embed(drive, nudged, float(k), turn_nudged)
+            moved = near.per_phase * phase + near.per_current * current[k] - scaled(incident, near.per_volt)
+            by_frequency[k] = scaled(per_nudge, weight * moved - residual[k])
+        turn, turn_nudged = turn * first, turn_nudged * first_nudged
+    residual[0] -= per_phase[0] * drive.applied_phase
+
+    # The samples cannot tell the phase of harmonic K, so its equation is w_K = 0.
+    stiffness, blurred = symbols(loop, -1 + 0j)
+    weight = (stiffness + drive.loop_beta * blurred * slope) * inverse(1 + b * slope)
+    per_phase[order] = math.copysign(abs(weight), weight.real)
+    per_current[order], residual[order] = b * per_phase[order], per_phase[order] * point[order]
+    by_frequency[order] = residual[-1] = current[-1] = 0
+
+    condition = (0j, 0j, 1 + 0j if path == POWER_RAMP else 1j)
+    if path == DIP:
+        around, phase = at_fundamental(drive, frequency), point[1] - scaled(b, current[1])
+        miss = wave(drive, around, voltage, phase, current[1]).scattered.imag
+        shifted = wave(drive, at_fundamental(drive, nudged), voltage, phase, current[1]).scattered.imag
+        per_level = wave(drive, around, drive.voltage, 0j, 0j).scattered.imag
+        residual[-1] = drive.size * miss
+        condition = (
+            drive.size * wave(drive, around, 0.0, 1 + 0j, 0j).scattered,
+            drive.size * wave(drive, around, 0.0, 0j, 1 + 0j).scattered,
+            complex(drive.size * (shifted - miss) * per_nudge, per_level),
+        )
+    return Linearised(
+        path,
+        residual,
+        current,
+        per_phase,
+        per_current,
+        by_frequency,
+        by_level,
+        condition,
+        loop,
+        samples,
+        scratch,
+    )
 
 
-def phasors_of(samples: Floats, order: int) -> Complexes:
-    phasors = 2 * fft.rfft(samples, norm="forward")[..., : order + 1]
-    phasors[..., 0] /= 2
-    return phasors
-
-
-def slope_spectrum(phase: Floats, tail_beta: float, order: int) -> Complexes:
-    """The two-sided Fourier coefficients 0…2K of d(sin δ)/dw."""
-    cosine = np.cos(phase)
-    return fft.rfft(cosine / (1 + tail_beta * cosine), norm="forward")[..., : 2 * order + 1]
-
-
-@dataclass(frozen=True)
-class Balance:
-    """`linear` w_k + `nonlinear` (sin δ)_k = `source`_k, for k = 0…K."""
-
-    linear: Complexes
-    nonlinear: Complexes
-    source: Complexes
-
-    def at(self, point: int) -> "Balance":
-        return Balance(self.linear[point], self.nonlinear[point], self.source[point])
-
-    def residual(self, state: Floats, current: Complexes) -> Floats:
-        return to_state(self.linear * to_phasors(state) + self.nonlinear * current - self.source)
-
-    def jacobian(self, slope: Complexes) -> Floats:
-        """A change of w_l changes (sin δ)_k by G_(k−l) dw_l + G_(k+l) dw_l*: Toeplitz plus Hankel."""
-        order = self.linear.shape[-1] - 1
-        both_sides = np.concatenate([slope[..., order:0:-1].conj(), slope], axis=-1)
-        windows = np.lib.stride_tricks.sliding_window_view(both_sides, order + 1, axis=-1)
-        toeplitz, hankel = windows[..., : order + 1, ::-1], windows[..., order:, :]
-        factor = self.nonlinear.copy()[..., None]
-        factor[..., 0, :] /= 2
-        by_real, by_imag = factor * (toeplitz + hankel), factor * (toeplitz - hankel)
-        diagonal = np.arange(order + 1)
-        by_real[..., diagonal, diagonal] += self.linear
-        by_imag[..., diagonal, diagonal] += self.linear
-        matrix = np.empty((*by_real.shape[:-2], 2 * order + 1, 2 * order + 1))
-        matrix[..., : order + 1, : order + 1] = by_real.real
-        matrix[..., order + 1 :, : order + 1] = by_real.imag[..., 1:, :]
-        matrix[..., : order + 1, order + 1 :] = -by_imag.imag[..., 1:]
-        matrix[..., order + 1 :, order + 1 :] = by_imag.real[..., 1:, 1:]
-        return matrix
-
-
-def balance(circuit: Circuit, flux: float, voltage: Numbers, frequency: Numbers, order: int) -> Balance:
-    around = embed(circuit, frequency, np.arange(order + 1.0))
-    source = np.zeros_like(around.per_volt)
-    source[..., 0] = 2 * np.pi * flux
-    source[..., 1] = around.per_volt[..., 1] * voltage
-    return Balance(around.per_phase, around.per_current - circuit.tail_beta * around.per_phase, source)
-
-
-def junction(state: Floats, tail_beta: float) -> tuple[Complexes, Complexes]:
-    """The harmonics of sin δ, and the spectrum of its slope for the Jacobian."""
-    order = order_of(state)
-    phase = phase_samples(state, tail_beta)
-    return phasors_of(np.sin(phase), order), slope_spectrum(phase, tail_beta, order)
-
-
-def fundamental_gradient(slope: Complexes) -> Complexes:
-    """The derivative of (sin δ)_1 by each entry of one state."""
-    order = slope.size // 2
-    toeplitz, hankel = np.r_[slope[1], slope[:order].conj()], slope[1 : order + 2]
-    return np.r_[toeplitz + hankel, 1j * (toeplitz - hankel)[1:]]
+@inner
+def respond(
+    drive: Drive, system: Linearised, normal: Complexes, push: Complexes, out: Complexes, roots: Complexes
+) -> None:
+    """Push the bare loop, and fill the rows of `out` with the changes of the residual, the point and sin δ."""
+    order, effect, change, current = push.size - 2, out[0], out[1], out[2]
+    per_phase, per_current, by_frequency = system.per_phase, system.per_current, system.by_frequency
+    to_samples(push, system.samples, system.scratch, roots)
+    solve_loop(system.loop, system.samples)
+    to_harmonics(system.samples, change, system.scratch, roots)
+    phase_1 = change[1]
+    for k in range(order + 1):
+        # The loop's own equation gives (x cos δ)_k, which saves a transform.
+        stiffness, blurred = symbols(system.loop, roots[order + k] if k < order else -1 + 0j)
+        current[k] = scaled(1 / (drive.loop_beta * blurred), push[k] - stiffness * change[k])
+        effect[k] = per_phase[k] * change[k] + per_current[k] * current[k]
+        change[k] += scaled(drive.tail_beta, current[k])
+    place = push[-1]
+    # What a path holds fixed must not creep with the error of the linear solve.
+    free_frequency, free_level = system.path in (RESPONSE, DIP), system.path in (POWER_RAMP, DIP)
+    change[-1], effect[-1], current[-1] = (
+        complex(place.real * free_frequency, place.imag * free_level),
+        place,
+        0,
+    )
+    if system.path != FIXED:
+        for k in range(order):
+            effect[k] += scaled(place.real, by_frequency[k])
+        effect[1] += scaled(place.imag, system.by_level)
+        by_phase, by_current, by_place = system.condition
+        miss = (by_phase * phase_1 + by_current * current[1]).imag + (by_place.conjugate() * place).real
+        effect[-1] = complex(miss, dot(normal, change))

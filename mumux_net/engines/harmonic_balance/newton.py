@@ -1,104 +1,104 @@
-"""Newton's method on many operating points at once, and the choice of the number of harmonics."""
+"""Newton's method at one point, and the choice of its number of harmonics."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.engines.harmonic_balance.embedding import Circuit
-from mumux_net.engines.harmonic_balance.equations import balance, junction, order_of, sample_count, with_order
-from mumux_net.engines.harmonic_balance.waves import waves
+from mumux_net.arrays import Complexes
+from mumux_net.engines.harmonic_balance.compiling import inner
+from mumux_net.engines.harmonic_balance.drive import Drive
+from mumux_net.engines.harmonic_balance.equations import FIXED, linearise
+from mumux_net.engines.harmonic_balance.gmres import gmres
+from mumux_net.engines.harmonic_balance.vectors import add, assign, norm, with_order, zeros
+from mumux_net.engines.harmonic_balance.waves import aliased_power, fundamental
 from mumux_net.engines.states import Status
 
-# Odd, because it is the odd harmonics that meet the line's modes.
-ORDERS = (3, 5, 9, 15, 23, 35, 53, 79, 119, 179, 269, 403, 605)
-TOLERANCE = 1e-6
-_BATCH_NUMBERS = 500_000
+_OK, _NOT_CONVERGED, _TOO_FEW = map(int, (Status.OK, Status.NOT_CONVERGED, Status.HARMONICS_NOT_CONVERGED))
+_ALIASED_POWER = 1e-9
 
 
-@dataclass(frozen=True)
-class Drive:
-    """What is fixed along one frequency sweep. Flux in Φ0; peak incident voltage in V."""
+class Corrected(NamedTuple):
+    """`current` holds the harmonics of sin δ. Only a point on a path has a `tangent`, of length 1."""
 
-    circuit: Circuit
-    flux: float
-    voltage: float
-
-
-def polish(drive: Drive, frequency: Floats, guess: Floats) -> tuple[Floats, Flags]:
-    """The solution nearest each guess, at the guess's order, and whether it converged."""
-    state, converged = guess.copy(), np.zeros(len(guess), bool)
-    for part in batches(drive, guess):
-        state[part], converged[part] = _polish_batch(drive, frequency[part], guess[part])
-    return state, converged
+    converged: bool
+    point: Complexes
+    current: Complexes
+    tangent: Complexes
 
 
-def batches(drive: Drive, state: Floats) -> list[slice]:
-    """Slices small enough that their Jacobians and time samples stay in bounds."""
-    if not len(state):
-        return []
-    numbers = state.shape[-1] ** 2 + 4 * sample_count(state, drive.circuit.tail_beta)
-    size = max(_BATCH_NUMBERS // numbers, 1)
-    return [slice(start, start + size) for start in range(0, len(state), size)]
+@inner
+def correct(
+    drive: Drive, guess: Complexes, path: int, normal: Complexes, precision: float, roots: Complexes
+) -> Corrected:
+    """The solution nearest the guess, to an error in w of about `precision`.
 
-
-def _polish_batch(drive: Drive, frequency: Floats, guess: Floats) -> tuple[Floats, Flags]:
-    state, converged = guess.copy(), np.zeros(len(guess), bool)
-    order, active = order_of(guess), np.arange(len(guess))
-    for _ in range(25):
-        equations = balance(drive.circuit, drive.flux, drive.voltage, frequency[active], order)
-        current, slope = junction(state[active], drive.circuit.tail_beta)
-        residual = equations.residual(state[active], current)
-        try:
-            change = np.linalg.solve(equations.jacobian(slope), residual[..., None])[..., 0]
-        except np.linalg.LinAlgError:
+    On a path it lies in the plane through the guess, and a step that does not shrink is a failure.
+    """
+    point, previous = with_order(guess, guess.size - 2), np.inf
+    # The error after a step is its square times a curvature, which is large where δ has edges.
+    small_step = math.sqrt(precision * (1 if path == FIXED else drive.size)) * (1 - drive.tail_beta)
+    for _ in range(30 if path == FIXED else 8):
+        system = linearise(drive, point, path, roots)
+        miss = norm(system.residual)
+        target = max(miss * min(0.1 * miss, 0.003), 0.3 * precision)
+        solved, change, current_change = gmres(drive, system, normal, system.residual, target, roots)
+        step = norm(change)
+        if not (solved and step < previous):
             break
-        size = np.linalg.norm(change, axis=-1)
-        usable = np.isfinite(size)
-        state[active[usable]] -= change[usable] / np.maximum(2 * size[usable, None], 1)
-        # Convergence is quadratic, so the error after such a step is at rounding level.
-        done = size < 1e-7 * np.minimum(np.linalg.norm(state[active, 1:], axis=-1), 1) + 1e-12
-        converged[active[done]] = True
-        active = active[usable & ~done]
-        if not active.size:
-            break
-    return state, converged
+        add(point, -1 / max(2 * step, 1.0), change)
+        if max(step, miss) < small_step:
+            add(system.current, -1.0, current_change)
+            if path != FIXED:
+                across = zeros(point.size)
+                across[-1] = 1j
+                solved, change, current_change = gmres(drive, system, normal, across, 1e-6, roots)
+                assign(change, 1 / norm(change), change)
+            return Corrected(solved, point, system.current, change)
+        previous = np.inf if path == FIXED else step
+    return Corrected(False, point, point, point)
 
 
-@dataclass(frozen=True)
-class Refined:
-    """Each point's state has its own number of harmonics. `error` is the last change in S21."""
+class Refined(NamedTuple):
+    """`error` is the last change in S21. `moved` is how far more harmonics took the state from the first one."""
 
-    states: list[Floats]
-    error: Floats
-    status: Integers
-
-
-def refine(drive: Drive, frequency: Floats, guess: Floats, tolerance: float) -> Refined:
-    """Solve each point, then add harmonics until its S21 changes by less than the tolerance."""
-    state, converged = polish(drive, frequency, guess)
-    states, error = list(state), np.full(len(state), np.nan)
-    status = np.where(converged, Status.HARMONICS_NOT_CONVERGED, Status.NOT_CONVERGED)
-    active, state = np.flatnonzero(converged), state[converged]
-    s21 = _s21(drive, frequency[active], state)
-    for order in (each for each in ORDERS if each > order_of(guess)):
-        if not active.size:
-            break
-        state, converged = polish(drive, frequency[active], with_order(state, order))
-        status[active[~converged]] = Status.NOT_CONVERGED
-        active, state, previous = active[converged], state[converged], s21[converged]
-        s21 = _s21(drive, frequency[active], state)
-        error[active] = np.abs(s21 - previous)
-        for position, each in zip(active, state, strict=True):
-            states[position] = each
-        done = error[active] < tolerance
-        status[active[done]] = Status.OK
-        active, state, s21 = active[~done], state[~done], s21[~done]
-    return Refined(states, error, status)
+    status: int
+    point: Complexes
+    current: Complexes
+    error: float
+    moved: float
 
 
-def _s21(drive: Drive, frequency: Floats, state: Floats) -> np.ndarray:
-    s21 = np.empty(len(state), complex)
-    for part in batches(drive, state):
-        s21[part] = waves(drive.circuit, drive.voltage, frequency[part], state[part]).s21
-    return s21
+@inner
+def refine(
+    drive: Drive,
+    guess: Complexes,
+    path: int,
+    normal: Complexes,
+    tolerance: float,
+    least_order: int,
+    roots: Complexes,
+) -> Refined:
+    """Solve at full drive, doubling the harmonics until S21 changes by less than the tolerance."""
+    amplitude = min(abs(guess[1]), 1.0)
+    precision, point = min(0.01 * tolerance, 1e-8), guess
+    s21, place, error, moved = complex(np.nan, np.nan), guess[-1], np.nan, 0.0
+    while True:
+        plane = normal if path == FIXED else with_order(normal, point.size - 2)
+        found = correct(drive, point, path, plane, max(precision * amplitude, 1e-15), roots)
+        if not found.converged:
+            return Refined(_NOT_CONVERGED, point, point, error, moved)
+        point, order, earlier = found.point, point.size - 2, s21
+        s21 = fundamental(drive, point, found.current).scattered
+        shift = abs(point[-1].real - place.real) / drive.size * drive.span  # zero with no path
+        error = abs(s21 - earlier) + 2 * max(shift - 2e-15 * drive.centre, 0.0) / drive.bandwidth
+        moved += error if order > guess.size - 2 else 0.0
+        if (
+            error < tolerance
+            and order >= least_order
+            and aliased_power(drive, point, found.current) < _ALIASED_POWER
+        ):
+            return Refined(_OK, point, found.current, error, moved)
+        if order >= drive.highest_order:
+            return Refined(_TOO_FEW, point, found.current, error, moved)
+        point, place, precision = with_order(point, 2 * order), point[-1], min(precision, 1e-10)

@@ -1,138 +1,187 @@
-"""Every steady state along a frequency sweep, and the resonance."""
+"""Every steady state along a frequency sweep, the folds, and the resonance."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.arrays import Floats, Integers
-from mumux_net.engines.harmonic_balance.continuation import Curve
-from mumux_net.engines.harmonic_balance.equations import order_of, with_order
-from mumux_net.engines.harmonic_balance.newton import ORDERS, Drive, polish, refine
-from mumux_net.engines.harmonic_balance.paths import Paths, small_signal
-from mumux_net.engines.harmonic_balance.waves import waves
+from mumux_net.arrays import Complexes, Floats, Integers, Numbers
+from mumux_net.design import estimates
+from mumux_net.design.channel import Channel
+from mumux_net.engines.harmonic_balance import continuation
+from mumux_net.engines.harmonic_balance.continuation import COMPLETE, TOO_COARSE, Curve, follow, quiet_point
+from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive, roots
+from mumux_net.engines.harmonic_balance.equations import DIP, POWER_RAMP, RESPONSE
+from mumux_net.engines.harmonic_balance.points import (
+    NO_SEGMENT,
+    Wanted,
+    blank_records,
+    solve_folds,
+    solve_points,
+)
 from mumux_net.engines.states import Status, on_branch
 
-# The curve only has to lead Newton's method to each state, so past this order a looser fit will do.
-_CHEAP_ORDER = 23
-_LOOSE_TOLERANCE = 1e-3
-_MOST_TRACED_ORDER = 179
+KEPT_ORDER = 256
+# Each attempt at a curve: how many times the harmonics that seem enough, and the largest turn of a step.
+_ATTEMPTS = ((1, 0.4), (2, 0.2), (2, 0.08), (4, 0.1))
+_TRUSTED_MOVE = 0.02  # in S21; a curve that is further than this from its converged points is too coarse
+_NO_CURVE = Curve(
+    continuation.LOST, np.empty((0, 0), complex), np.empty((0, 0), complex), np.empty(0, np.int64)
+)
 
 
 @dataclass(frozen=True)
 class Solved:
-    """One entry for each state; `index` is the position of its frequency."""
+    """One entry for each state; `index` is the position of its frequency. `states` may have no columns."""
 
     index: Integers
-    states: list[Floats]
-    error: Floats
-    status: Integers
+    records: np.ndarray
+    states: Complexes
+
+    def __getitem__(self, chosen: Numbers) -> "Solved":
+        return Solved(self.index[chosen], self.records[chosen], self.states[chosen])
 
 
 @dataclass(frozen=True)
-class Dip:
-    state: Floats
-    frequency: float
-    error: float
-    status: Status
+class Problem:
+    """`keep` asks for the states themselves, to `KEPT_ORDER`. `spare` multiplies the harmonics."""
+
+    channel: Channel
+    drive: Drive
+    tolerance: float
+    keep: bool = False
+    spare: int = 1
+
+    def sweep(self, frequency: Floats, branch: str) -> Solved:
+        """The states of one branch, or all. A frequency with no state found gets one entry with its status."""
+        values, (low, high) = self._scaled(frequency), self._window
+        inside = (values > low) & (values < high)
+        parts = [] if inside.all() else [self._outside(values, np.flatnonzero(~inside))]
+        pending = np.flatnonzero(inside)
+        best = self._blank(pending)
+        for curve in self.responses() if pending.size else ():
+            found = self._on_curve(curve, values, pending, branch)
+            failed = found.index[found.records["status"] == Status.NOT_CONVERGED]
+            # More harmonics move a fold a little, so a state beside one may vanish; a finer curve settles it.
+            pending = np.union1d(failed, found.index[found.records["moved"] > _TRUSTED_MOVE])
+            doubtful = np.isin(found.index, pending)
+            parts.append(found[~doubtful] if pending.size else found)
+            best = found[doubtful]
+            if not pending.size:
+                break
+        joined = _joined([*parts, best])
+        return joined[np.argsort(joined.index, kind="stable")]
+
+    def responses(self) -> Iterator[Curve]:
+        """The response across the window, from below, traced ever more carefully."""
+        low, high = self._window
+        starts = (self._state_at_end(ramp) for ramp in self._ramps(low, POWER_RAMP))
+        start = next(starts, self._quiet(low, 1.0))
+        for attempt, curve in enumerate(self._curves(start, RESPONSE, high)):
+            if attempt or curve.tangents[:, -1].real.min() <= 0:
+                curve.orders[:] = (
+                    curve.points.shape[1] - 2
+                )  # a delicate point needs all of the curve's harmonics
+            yield curve
+
+    def folds(self) -> np.ndarray | None:
+        """A record for each fold, solved again with twice the harmonics until it stays where it is."""
+        for curve in self.responses():
+            turns = np.flatnonzero(curve.tangents[:, -1].real == 0)
+            records = blank_records(turns.size)
+            solve_folds(self.drive, curve, turns, self.tolerance, records, roots())
+            if np.all(records["status"] == Status.OK):
+                return records
+        return None
+
+    def dip(self, flux: float) -> Solved:
+        """The state in which S21 is real, followed up from small signal."""
+        return self._ramp(self._scaled(estimates.mode(self.channel, flux).frequency), DIP)
+
+    def _scaled(self, frequency: Numbers) -> Numbers:
+        return (frequency - self.drive.centre) / self.drive.span * self.drive.size
+
+    @property
+    def _window(self) -> tuple[float, float]:
+        """Outside it the rf flux is too small to fold the response."""
+        margin = max(4.0, self.drive.peak * 0.5 / (1 - self.channel.beta_l) ** 0.5)
+        low, high = estimates.tuning_range(self.channel, margin)
+        return self._scaled(low), self._scaled(high)
+
+    def _quiet(self, value: float, level: float) -> Complexes:
+        return quiet_point(self.drive, complex(value, level * self.drive.size), LOWEST_ORDER)
+
+    def _curves(self, start: Complexes, path: int, end: float) -> Iterator[Curve]:
+        enough = start.size - 2
+        for factor, turn in _ATTEMPTS:
+            while (order := factor * enough) <= self.drive.highest_order:
+                padded = np.r_[start[:-2], np.zeros(order + 3 - start.size), start[-1]]
+                curve = follow(self.drive, padded, path, end, turn, roots())
+                if curve.outcome == COMPLETE:
+                    yield curve
+                if curve.outcome != TOO_COARSE:
+                    break
+                enough *= 2
+
+    def _blank(self, index: Integers) -> Solved:
+        states = np.zeros((index.size, KEPT_ORDER + 2 if self.keep else 0), complex)
+        return Solved(index, blank_records(index.size), states)
+
+    def _solve(self, curve: Curve, path: int, index: Integers, values: Floats, segments: Integers) -> Solved:
+        solved, wanted = self._blank(index), Wanted(path, values, segments, self.tolerance, self.spare)
+        solve_points(
+            self.drive, curve, wanted, solved.records, solved.states[: index.size * self.keep], roots()
+        )
+        return solved
+
+    def _on_curve(self, curve: Curve, values: Floats, wanted: Integers, branch: str) -> Solved:
+        rising = wanted[np.argsort(values[wanted], kind="stable")]
+        reached = np.searchsorted(values[rising], curve.points[:, -1].real)
+        first, counts = np.minimum(reached[:-1], reached[1:]), np.abs(np.diff(reached))
+        segments = np.repeat(np.arange(counts.size), counts)
+        index = rising[np.arange(segments.size) + (first + counts - np.cumsum(counts))[segments]]
+        order = np.argsort(index, kind="stable")
+        chosen = order[on_branch(index[order], branch)]
+        return self._solve(curve, RESPONSE, index[chosen], values[index[chosen]], segments[chosen])
+
+    def _outside(self, values: Floats, index: Integers) -> Solved:
+        """Away from the resonance there is one state, and it is close to the linear one."""
+        solved = self._solve(_NO_CURVE, RESPONSE, index, values[index], np.full(index.size, NO_SEGMENT))
+        for entry in np.flatnonzero(solved.records["status"] == Status.NOT_CONVERGED):
+            ramped = self._ramp(values[index[entry]], POWER_RAMP)
+            solved.records[entry], solved.states[entry] = ramped.records[0], ramped.states[0]
+        return solved
+
+    def _ramps(self, value: float, path: int) -> Iterator[Curve]:
+        """The drive turned up from almost nothing."""
+        start = self._quiet(value, min(0.5, 0.02 * (1 - self.channel.beta_l) / self.drive.peak))
+        return self._curves(start, path, self.drive.size)
+
+    def _state_at_end(self, ramp: Curve) -> Complexes:
+        before, after = ramp.points[-2:]
+        state = (
+            before + (after - before) * (self.drive.size - before[-1].imag) / (after[-1] - before[-1]).imag
+        )
+        state[-1] = complex(before[-1].real, self.drive.size)
+        return state
+
+    def _ramp(self, value: float, path: int) -> Solved:
+        """The first state that a ramp reaches at full drive."""
+        index = np.zeros(1, np.int64)
+        solved = self._blank(index)
+        for curve in self._ramps(value, path):
+            curve.orders[:] = curve.points.shape[1] - 2
+            solved = self._solve(
+                curve, path, index, np.array([self.drive.size]), np.array([len(curve.points) - 2])
+            )
+            if solved.records["status"][0] != Status.NOT_CONVERGED:
+                break
+        return solved
 
 
-def find_dip(paths: Paths, tolerance: float, loose_tolerance: float = 0.0) -> Dip | None:
-    """The resonance, with harmonics added until S21 there changes by less than the tolerance."""
-    drive, best = paths.drive, None
-    for order in ORDERS:
-        near = paths.dip_near(with_order(best.state, order), best.frequency) if best else None
-        if near is None and order > _MOST_TRACED_ORDER:
-            break
-        found = near or paths.dip(order)
-        if found is None:
-            continue
-        state, frequency = found
-        error = np.inf
-        if best:
-            earlier, converged = polish(drive, np.array([frequency]), best.state[None])
-            s21 = [waves(drive.circuit, drive.voltage, frequency, each).s21 for each in (state, earlier[0])]
-            error = float(abs(s21[0] - s21[1])) if converged[0] else np.inf
-        if error < tolerance or (order >= _CHEAP_ORDER and error < loose_tolerance):
-            return Dip(state, float(frequency), error, Status.OK)
-        best = Dip(state, float(frequency), error, Status.HARMONICS_NOT_CONVERGED)
-    return best
-
-
-def tracing_orders(paths: Paths, tolerance: float) -> list[int]:
-    """The orders to trace the response with, in turn. The first suits the resonance, where the drive is strongest."""
-    dip = find_dip(paths, tolerance, _LOOSE_TOLERANCE)
-    enough = ORDERS[max(ORDERS.index(order_of(dip.state)) - 1, 0)] if dip else _CHEAP_ORDER
-    return [order for order in ORDERS if min(enough, _MOST_TRACED_ORDER) <= order <= _MOST_TRACED_ORDER][:4]
-
-
-def trace(paths: Paths, tolerance: float) -> Curve | None:
-    for order in tracing_orders(paths, tolerance):
-        if (curve := paths.response(order)).complete:
-            return curve
-    return None
-
-
-def solve(drive: Drive, frequency: Floats, branch: str, tolerance: float) -> Solved:
-    """The states of one branch, or all. A frequency with no state found gets one entry with its status."""
-    paths = Paths(drive)
-    low, high = paths.window
-    inside = (frequency > low + 1e-3) & (frequency < high - 1e-3)
-    parts = [_outside(paths, frequency, np.flatnonzero(~inside), tolerance)]
-    pending = np.flatnonzero(inside)
-    for order in tracing_orders(paths, tolerance) if pending.size else ():
-        curve = paths.response(order)
-        if not curve.complete:
-            continue
-        found = _on_curve(paths, curve, frequency, pending, branch, tolerance)
-        # More harmonics move a fold a little, so a state beside one may vanish; a finer curve settles it.
-        pending = np.unique(found.index[found.status == Status.NOT_CONVERGED])
-        parts.append(_select(found, np.flatnonzero(~np.isin(found.index, pending))))
-        if not pending.size:
-            break
-    nothing: list[Floats] = [np.zeros(3)] * pending.size
-    parts.append(
-        Solved(pending, nothing, np.full(pending.size, np.nan), np.full(pending.size, Status.NOT_CONVERGED))
-    )
-    joined = Solved(
-        np.concatenate([part.index for part in parts]),
-        [state for part in parts for state in part.states],
-        np.concatenate([part.error for part in parts]),
-        np.concatenate([part.status for part in parts]),
-    )
-    return _select(joined, np.argsort(joined.index, kind="stable"))
-
-
-def _select(solved: Solved, keep: Integers) -> Solved:
+def _joined(parts: list[Solved]) -> Solved:
     return Solved(
-        solved.index[keep], [solved.states[each] for each in keep], solved.error[keep], solved.status[keep]
+        np.concatenate([part.index for part in parts]),
+        np.concatenate([part.records for part in parts]),
+        np.concatenate([part.states for part in parts]),
     )
-
-
-def _on_curve(
-    paths: Paths, curve: Curve, frequency: Floats, wanted: Integers, branch: str, tolerance: float
-) -> Solved:
-    position, guess = paths.crossings(curve, frequency[wanted])
-    keep = on_branch(position, branch)
-    index = wanted[position[keep]]
-    refined = refine(paths.drive, frequency[index], guess[keep], tolerance)
-    # A solution that is nearer to another crossing than to its own has slipped onto a neighbouring branch.
-    status = refined.status.copy()
-    for entry in np.flatnonzero(np.bincount(position)[position[keep]] > 1):
-        rivals = np.flatnonzero(position == position[keep[entry]])
-        distance = np.linalg.norm(guess[rivals] - with_order(refined.states[entry], order_of(guess)), axis=-1)
-        if rivals[np.argmin(distance)] != keep[entry]:
-            status[entry] = Status.NOT_CONVERGED
-    return Solved(index, refined.states, refined.error, status)
-
-
-def _outside(paths: Paths, frequency: Floats, index: Integers, tolerance: float) -> Solved:
-    """Away from the resonance there is one state, and it is close to the linear one."""
-    drive, at = paths.drive, frequency[index]
-    refined = refine(drive, at, small_signal(drive, at, ORDERS[0]), tolerance)
-    for entry in np.flatnonzero(refined.status == Status.NOT_CONVERGED):
-        state = paths.raise_power(float(at[entry]), _CHEAP_ORDER)
-        if state is not None:
-            again = refine(drive, at[entry : entry + 1], state[None], tolerance)
-            refined.states[entry], refined.error[entry] = again.states[0], again.error[0]
-            refined.status[entry] = again.status[0]
-    return Solved(index, refined.states, refined.error, refined.status)

@@ -11,58 +11,61 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.design import estimates
-from mumux_net.engines.harmonic_balance import equations
-from mumux_net.engines.harmonic_balance.embedding import embed
-from mumux_net.engines.harmonic_balance.newton import Drive
+from mumux_net.design.channel import Channel
+from mumux_net.engines.harmonic_balance.drive import Drive
+from mumux_net.engines.harmonic_balance.embedding import loop_inductances
 
 _LARGEST_CHANGE = 0.7  # of log D between neighbouring frequencies
-_MOST_ORDER = 53
+_MOST_ORDER = 63
 _MOST_SAMPLES = 4000
+_NEGLIGIBLE = 1e-3  # of a harmonic of the junction's slope
 
 
-def growing_modes(drive: Drive, frequency: float, state: Floats) -> int | None:
+def growing_modes(channel: Channel, drive: Drive, frequency: float, phase: Floats) -> int | None:
     """How many disturbances grow: 0 for a stable state. None if the count is in doubt."""
-    circuit = drive.circuit
-    order = min(equations.order_of(state), _MOST_ORDER)
-    slope = equations.slope_spectrum(
-        equations.phase_samples(state, circuit.tail_beta), circuit.tail_beta, order
-    )
+    cosine = np.cos(phase)
+    spectrum = np.fft.rfft(cosine / (1 + drive.tail_beta * cosine), norm="forward")[:-1]
+    reach = np.flatnonzero(np.abs(spectrum) > _NEGLIGIBLE).max(initial=0)
+    order = int(np.clip(reach + 1, 3, _MOST_ORDER))
+    slope = np.r_[spectrum, np.zeros(2 * order)][: 2 * order + 1]
     harmonics = np.arange(-order, order + 1)
     mixing = np.r_[slope[:0:-1].conj(), slope][harmonics[:, None] - harmonics[None, :] + 2 * order]
+    # A trace of loss, so that a lossless resonance counts as stable.
+    lossy = drive._replace(conductance=max(drive.conductance, 1e-9 / (frequency * drive.l_s)))
+
+    def matrices(offset: Floats) -> Complexes:
+        ratios = harmonics + offset[:, None]
+        inductance = (
+            loop_inductances(lossy, frequency, ratios.ravel()).reshape(ratios.shape) - drive.tail_beta
+        )
+        return np.eye(harmonics.size) + inductance[:, :, None] * mixing
 
     def log_determinant(offset: Floats) -> Complexes:
-        result = []
-        for part in np.array_split(offset, 1 + offset.size * mixing.size // 500_000):
-            # A hair into the right half-plane, so that a lossless resonance counts as stable.
-            around = embed(circuit, frequency, harmonics + part[:, None] - 1e-9j)
-            inductance = around.per_current / around.per_phase - circuit.tail_beta
-            sign, size = np.linalg.slogdet(np.eye(harmonics.size) + inductance[:, :, None] * mixing)
-            result.append(size + 1j * np.angle(sign))
-        return np.concatenate(result)
+        parts = np.array_split(offset, 1 + offset.size * mixing.size // 500_000)
+        return np.concatenate(
+            [size + 1j * np.angle(sign) for sign, size in map(np.linalg.slogdet, map(matrices, parts))]
+        )
 
-    offset = _first_offsets(drive, frequency, order)
+    offset = _first_offsets(channel, drive.single_mode, frequency, order)
     values = log_determinant(offset)
     while offset.size < _MOST_SAMPLES:
         change = np.diff(values.real) + 1j * np.angle(np.exp(1j * np.diff(values.imag)))
         coarse = np.flatnonzero((np.abs(change) > _LARGEST_CHANGE) & (np.diff(offset) > 1e-12))
         if not coarse.size:
-            count = -change.imag.sum() / np.pi
-            return round(count) if count > -0.3 and abs(count - round(count)) < 0.3 else None
+            # At half the drive frequency the top harmonic has no mirror image. Fading it out makes D real.
+            symmetric = np.linalg.slogdet(matrices(offset[-1:])[0, :-1, :-1])[0]
+            count = -(change.imag.sum() + np.angle(symmetric * np.exp(-1j * values[-1].imag))) / np.pi
+            return round(count) if count > -0.1 and abs(count - round(count)) < 0.1 else None
         middle = (offset[coarse] + offset[coarse + 1]) / 2
-        offset, values = (
-            np.insert(offset, coarse + 1, middle),
-            np.insert(values, coarse + 1, log_determinant(middle)),
-        )
+        offset = np.insert(offset, coarse + 1, middle)
+        values = np.insert(values, coarse + 1, log_determinant(middle))
     return None
 
 
-def _first_offsets(drive: Drive, frequency: float, order: int) -> Floats:
+def _first_offsets(channel: Channel, single_mode: bool, frequency: float, order: int) -> Floats:
     """Fractions of the drive frequency, dense at each resonance of the linear circuit so that none is skipped."""
-    channel = drive.circuit.channel
-    resonances = [
-        (each.frequency, each.bandwidth)
-        for each in estimates.line_modes(channel, 1 if drive.circuit.single_mode else order)
-    ]
+    modes = estimates.line_modes(channel, 1 if single_mode else order)
+    resonances = [(each.frequency, each.bandwidth) for each in modes]
     if channel.c_jj > 0:
         loop = 1 / (2 * np.pi * np.sqrt(channel.l_s * channel.c_jj))
         resonances.append((loop, max(1 / (2 * np.pi * channel.r_sg * channel.c_jj), 1e-4 * frequency)))

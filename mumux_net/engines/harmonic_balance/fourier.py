@@ -1,0 +1,59 @@
+"""Between K + 1 harmonics and 2K samples of one period: x(θ) = Re Σ x_k exp(ikθ).
+
+Compiled code cannot call NumPy's FFT, and most transforms here take less time than such a call would.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.engines.harmonic_balance.compiling import inner
+from mumux_net.engines.harmonic_balance.vectors import scaled
+
+
+@cache
+def roots_of_unity(highest_order: int) -> Complexes:
+    """Entry K + k is exp(−iπk/K), for each power of two K and each k below it."""
+    orders = 2 ** np.arange(highest_order.bit_length())
+    return np.concatenate([[1], *(np.exp(-1j * np.pi * np.arange(order) / order) for order in orders)])
+
+
+@inner
+def _transform(values: Complexes, spare: Complexes, roots: Complexes) -> Complexes:
+    """Stockham's FFT. It overwrites both arrays, and returns the one that holds the result."""
+    half, stride = np.uint64(values.size // 2), np.uint64(1)  # unsigned indices need no test for a sign
+    while stride <= half:
+        for i in range(half):
+            block = i & ~(stride - np.uint64(1))
+            first, second = values[i], values[i + half]
+            spare[i + block] = first + second
+            spare[i + block + stride] = (first - second) * roots[half + block]
+        values, spare, stride = spare, values, stride + stride
+    return values
+
+
+@inner
+def to_samples(harmonics: Complexes, samples: Floats, scratch: Complexes, roots: Complexes) -> None:
+    """Even and odd samples go through one transform, as its real and imaginary parts. `scratch` is 2 × K."""
+    order, packed = samples.size // 2, scratch[0]
+    packed[0] = complex(harmonics[0].real + harmonics[order].real, harmonics[order].real - harmonics[0].real)
+    for k in range(1, order):
+        low, high = harmonics[k].conjugate(), harmonics[order - k]
+        packed[k] = scaled(0.5, low + high - 1j * roots[order + k] * (low - high))
+    result = _transform(packed, scratch[1], roots)
+    for j in range(order):
+        samples[2 * j], samples[2 * j + 1] = result[j].real, -result[j].imag
+
+
+@inner
+def to_harmonics(samples: Floats, harmonics: Complexes, scratch: Complexes, roots: Complexes) -> None:
+    order, packed = samples.size // 2, scratch[0]
+    for j in range(order):
+        packed[j] = complex(samples[2 * j], samples[2 * j + 1])
+    result, scale = _transform(packed, scratch[1], roots), 0.5 / order
+    harmonics[0] = scale * (result[0].real + result[0].imag)
+    harmonics[order] = scale * (result[0].real - result[0].imag)
+    for k in range(1, order):
+        low, high = result[k], result[order - k].conjugate()
+        harmonics[k] = scaled(scale, low + high - 1j * roots[order + k] * (low - high))

@@ -1,0 +1,96 @@
+"""The SQUID loop alone, linearised and solved by finite differences in time.
+
+Its equation, (1 + β cos δ) x + ρ x' + κ x'' = y, holds all that is sharp in the circuit: the edges of δ near
+β_L = 1 and the ringing of L_S with C_JJ. As a preconditioner it leaves GMRES only the line's few modes.
+The differences never reach the answer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mumux_net.arrays import Floats
+from mumux_net.engines.harmonic_balance.compiling import inner
+from mumux_net.engines.harmonic_balance.drive import Drive
+
+
+class Loop(NamedTuple):
+    """The differences' weights on the sample before and after, and the factors of the cyclic tridiagonal matrix.
+
+    `blur` is Numerov's weight of a neighbour in the term with no derivative, which makes the ringing right
+    to fourth order. `wrap` is each sample's response to the last one.
+    """
+
+    earlier: float
+    later: float
+    blur: float
+    inverse_pivot: Floats
+    lower: Floats
+    upper: Floats
+    wrap: Floats
+
+
+@inner
+def factorise(drive: Drive, frequency: float, cosine: Floats) -> Loop:
+    count, last = cosine.size, cosine.size - 1
+    rate, inductance = frequency * count, drive.l_s * drive.loop_beta / drive.beta_l
+    inertia, damping = inductance * drive.c_jj * rate * rate, inductance * drive.conductance * rate
+    later = inertia + min(damping / 2, inertia)  # a central difference only where inertia keeps it smooth
+    earlier, blur, rows = later - damping, 1 / 12 if inertia > 0 else 0.0, np.empty((4, count))
+    pivots, lower, upper, wrap = rows[0], rows[1], rows[2], rows[3]
+    loop = Loop(earlier, later, blur, pivots, lower, upper, wrap)
+    if earlier == 0 and later == 0:
+        for j in range(count):
+            pivots[j] = 1 / (1 + drive.loop_beta * cosine[j])
+        return loop
+    for j in range(count):
+        stiffness = 1 + drive.loop_beta * cosine[j]
+        pivots[j] = (1 - 2 * blur) * stiffness - earlier - later
+        lower[(j + 1) & last], upper[(j - 1) & last] = earlier + blur * stiffness, later + blur * stiffness
+        wrap[j] = 1e-200  # not zero: a decay through denormal numbers is slow
+    wrap[0], wrap[last - 1], carried = -lower[0], -upper[last - 1], 0.0
+    for j in range(last):
+        pivots[j] = 1 / (pivots[j] - lower[j] * carried)
+        carried = upper[j] * pivots[j]
+    _solve_open(loop, wrap)
+    pivots[last] = 1 / (pivots[last] + upper[last] * wrap[0] + lower[last] * wrap[last - 1])
+    return loop
+
+
+@inner
+def symbols(loop: Loop, root: complex) -> tuple[complex, float]:
+    """The factors of x_k and of (β x cos δ)_k, for a harmonic that turns by `root` in one sample back."""
+    bend = root.real - 1
+    blurred = 1 + 2 * loop.blur * bend
+    return complex(
+        blurred + (loop.earlier + loop.later) * bend, (loop.earlier - loop.later) * root.imag
+    ), blurred
+
+
+@inner
+def _solve_open(loop: Loop, values: Floats) -> None:
+    """All samples but the last, by Thomas's method."""
+    pivots, lower, upper, carried = loop.inverse_pivot, loop.lower, loop.upper, 0.0
+    for j in range(values.size - 1):
+        carried = values[j] * pivots[j] - lower[j] * pivots[j] * carried
+        values[j] = carried
+    for j in range(values.size - 3, -1, -1):
+        carried = values[j] - upper[j] * pivots[j] * carried
+        values[j] = carried
+
+
+@inner
+def solve_loop(loop: Loop, values: Floats) -> None:
+    """y in, x out."""
+    pivots, wrap, last = loop.inverse_pivot, loop.wrap, values.size - 1
+    if loop.earlier == 0 and loop.later == 0:
+        for j in range(values.size):
+            values[j] *= pivots[j]
+        return
+    _solve_open(loop, values)
+    closing = (values[last] - loop.upper[last] * values[0] - loop.lower[last] * values[last - 1]) * pivots[
+        last
+    ]
+    values[last] = closing
+    for j in range(last):
+        values[j] += closing * wrap[j]
