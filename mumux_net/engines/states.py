@@ -35,7 +35,7 @@ class Status(IntEnum):
 
 
 ADVICE = {
-    Status.NOT_CONVERGED: "no steady state was found; try a lower power or another engine",
+    Status.NOT_CONVERGED: "no steady state was found; try a lower power, and give r_sg if the junction has c_jj",
     Status.HARMONICS_NOT_CONVERGED: "the most harmonics allowed were too few; try a larger tolerance",
     Status.NOT_SETTLED: "the transient was still drifting; the point may be near a fold, or oscillating",
     Status.STEP_NOT_CONVERGED: "the finest time step allowed was too coarse; try a larger tolerance",

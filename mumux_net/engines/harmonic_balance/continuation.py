@@ -151,9 +151,8 @@ def follow(
         while not strain < 1 and step > _SMALLEST_STEP * drive.size:
             guess = combined(1.0, last.point, step, last.tangent)
             add(guess, step * step / 2, curvature)
-            found = correct(
-                drive, guess, path, last.tangent, min(1e-5 * step, 1e-3 * step * step / drive.size), roots
-            )
+            precision = max(min(1e-9, 1e-3 * (step / drive.size) ** 2) * drive.size, 1e-14)
+            found = correct(drive, guess, path, last.tangent, precision, roots)
             strain = _strain(last, found, path, drive.size) / largest_turn if found.converged else np.inf
             folded = strain < 1 and parameter(last.tangent, path) * parameter(found.tangent, path) < 0
             if folded:

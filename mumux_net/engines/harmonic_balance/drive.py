@@ -1,9 +1,9 @@
 """A channel at one flux and power, as the plain numbers that compiled code takes."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
-from mumux_net.arrays import Complexes
 from mumux_net.design import estimates
 from mumux_net.design.channel import Channel, incident_voltage
 from mumux_net.design.squid import total_phase
@@ -88,5 +88,4 @@ def drive_of(
     )
 
 
-def roots() -> Complexes:
-    return roots_of_unity(HIGHEST_ORDER)
+roots = partial(roots_of_unity, HIGHEST_ORDER)
