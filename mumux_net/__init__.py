@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mumux_net.crosscheck.validation import Validation, validate
     from mumux_net.design.channel import Channel
     from mumux_net.design.file import load
-    from mumux_net.engines.api import resonance, sweep
+    from mumux_net.engines.api import folds, resonance, sweep
     from mumux_net.export.netlist import export_netlist
     from mumux_net.export.table import export_table
     from mumux_net.export.touchstone import export_touchstone, to_network
@@ -29,6 +29,7 @@ _HOMES = {
     "export_netlist": "export.netlist",
     "export_table": "export.table",
     "export_touchstone": "export.touchstone",
+    "folds": "engines.api",
     "load": "design.file",
     "plot": "report.plots",
     "resonance": "engines.api",
@@ -50,6 +51,7 @@ __all__ = [
     "export_netlist",
     "export_table",
     "export_touchstone",
+    "folds",
     "load",
     "plot",
     "resonance",

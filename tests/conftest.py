@@ -1,6 +1,7 @@
 import functools
 import os
 import shutil
+import uuid
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -17,7 +18,7 @@ settings.register_profile(
     deadline=None,
     max_examples=25,
     database=None,
-    suppress_health_check=[HealthCheck.too_slow],
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
 
@@ -38,6 +39,14 @@ def _library_problem():
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ngspice") and _library_problem():
         _lacking(_library_problem())
+
+
+@pytest.fixture(autouse=True)
+def cache_folder(tmp_path_factory, monkeypatch):
+    """No test sees another's transients, or the user's."""
+    folder = tmp_path_factory.getbasetemp() / f"cache-{uuid.uuid4().hex}"
+    monkeypatch.setenv("MUMUX_CACHE_DIR", str(folder))
+    return folder
 
 
 @pytest.fixture
@@ -72,4 +81,4 @@ def quick_file(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def quick_validation():
-    return mx.validate(QUICK.replace(name=HOSTILE_NAME))
+    return mx.validate(QUICK.replace(name=HOSTILE_NAME), cache=False)

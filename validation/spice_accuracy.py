@@ -16,9 +16,11 @@ import numpy as np
 
 import mumux_net as mx
 from mumux_net.design import estimates
-from mumux_net.engines import request, running
+from mumux_net.engines import running
 from mumux_net.engines.dispatch import state_on_grid
+from mumux_net.engines.running import Workers
 from mumux_net.engines.spice import engine, stepping
+from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.export.netlist import predicted_run
 
 REFERENCE = Path(__file__).resolve().parent.parent / "tests" / "reference"
@@ -43,10 +45,7 @@ def against_reference() -> int:
         )
         for row in rows
     ]
-    with running.started(
-        lambda plan, cancel: engine.solve(plan, TOLERANCE, cancel), plans, request.job_count(None)
-    ) as work:
-        points = running.gather(work, None)
+    points = Campaign.on(Workers(), cached=False).points(plans, TOLERANCE)
     print("design   power   steps a cycle     error  estimate  status")
     honest = True
     for row, point in zip(rows, points, strict=True):

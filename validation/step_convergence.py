@@ -12,19 +12,17 @@ import sys
 from collections.abc import Sequence
 
 import mumux_net as mx
-from mumux_net.engines import request, running
+from mumux_net.engines.running import Workers
+from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.plan import Plan
-from mumux_net.engines.spice.transient import settle
 
 
 def errors(plans: Sequence[Plan]) -> list[float]:
     """|S21 of ngspice − S21 of hb in continuous time| for each plan; NaN if a run failed."""
     point = plans[0]
     limit = mx.sweep(point.channel, "hb", freq=point.frequency, flux=point.flux, power=point.power).s21.item()
-    with running.started(
-        lambda plan, cancel: settle(plan, 2e-5, cancel), plans[::-1], request.job_count(None)
-    ) as work:
-        runs = running.gather(work, None)[::-1]
+    with Campaign.on(Workers(), cached=False).runs(plans[::-1], 2e-5) as finish:
+        runs = finish(None)[::-1]
     return [abs(run.s21 - limit) if run.status.label == "ok" else math.nan for run in runs]
 
 

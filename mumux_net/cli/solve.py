@@ -1,4 +1,4 @@
-"""`mumux sweep` and `mumux resonance`."""
+"""`mumux sweep`, `mumux resonance` and `mumux folds`."""
 
 import sys
 from pathlib import Path
@@ -8,7 +8,8 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.terminal import progress_bar, say
+from mumux_net.cli.campaign import NoCache, Scheduler, campaign
+from mumux_net.cli.terminal import say
 from mumux_net.output import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_target
 
 if TYPE_CHECKING:
@@ -33,12 +34,15 @@ def sweep(
         typer.Option("--details", help="Add the engine's own columns, such as the harmonics at the output."),
     ] = False,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
 ) -> None:
     """S21 over frequency, flux and power."""
     _check_targets(output, plot)
-    with progress_bar("sweep") as progress:
+    channel = mx.load(design)
+    with campaign("sweep", jobs, scheduler) as where:
         result = mx.sweep(
-            mx.load(design),
+            channel,
             engine,
             freq=freq,
             flux=flux,
@@ -46,8 +50,8 @@ def sweep(
             branch=branch,
             tolerance=tolerance,
             single_mode=single_mode,
-            jobs=jobs,
-            progress=progress,
+            cache=not no_cache,
+            **where,
         )
     _deliver(result, output, plot, details)
 
@@ -62,21 +66,44 @@ def resonance(
     tolerance: options.Tolerance = None,
     single_mode: options.SingleMode = False,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
 ) -> None:
     """f_r and quality factors over flux and power."""
     _check_targets(output, plot)
-    with progress_bar("resonance") as progress:
+    channel = mx.load(design)
+    with campaign("resonance", jobs, scheduler) as where:
         result = mx.resonance(
-            mx.load(design),
+            channel,
             engine,
             flux=flux,
             power=power,
             tolerance=tolerance,
             single_mode=single_mode,
-            jobs=jobs,
-            progress=progress,
+            cache=not no_cache,
+            **where,
         )
     _deliver(result, output, plot, details=False)
+
+
+def folds(
+    design: options.Design,
+    engine: options.Engine = "hb",
+    flux: options.Fluxes = None,
+    power: options.Powers = None,
+    output: options.Table = None,
+    single_mode: options.SingleMode = False,
+    jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Where the response folds, so that a sweep jumps."""
+    _check_targets(output, None)
+    channel = mx.load(design)
+    with campaign("folds", jobs, scheduler) as where:
+        result = mx.folds(channel, engine, flux=flux, power=power, single_mode=single_mode, **where)
+    _deliver(result, output, None, details=False)
+    if (result["status"] == "absent").all():
+        say("The response does not fold at these fluxes and powers.")
 
 
 def _check_targets(output: Path | None, plot: Path | None) -> None:

@@ -8,7 +8,7 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.terminal import progress_bar
+from mumux_net.cli.campaign import NoCache, Scheduler, campaign
 from mumux_net.output import check_target
 
 
@@ -22,13 +22,15 @@ def validate(
         bool, typer.Option("--no-spice", help="A quick look without ngspice. It never passes.")
     ] = False,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    no_cache: NoCache = False,
 ) -> None:
     """Cross-check the solvers and judge the analytical model."""
     channel = mx.load(design)
     for name in ("report.html", "results.json"):
         check_target(output / name)
-    with progress_bar("validate") as progress:
-        validation = mx.validate(channel, power=power, spice=not no_spice, jobs=jobs, progress=progress)
+    with campaign("validate", jobs, scheduler) as where:
+        validation = mx.validate(channel, power=power, spice=not no_spice, cache=not no_cache, **where)
     report = mx.write_report(validation, output)
 
     from mumux_net.report import verdict
@@ -37,7 +39,7 @@ def validate(
         result = "passed" if check.passed else "FAILED" if check.status == "ok" else check.status.upper()
         print(f"{check.name:<28}{check.value:>9.1e}  limit {check.limit:.0e}  {result}")
     paragraphs = [". ".join(verdict.agreement(validation)), " ".join(verdict.model_quality(validation))]
-    for paragraph in paragraphs + verdict.cautions(validation):
+    for paragraph in (*paragraphs, verdict.bistability(validation), *verdict.cautions(validation)):
         print("\n" + textwrap.fill(paragraph, 100))
     print(f"\nReport: {report}")
     if validation._evidence.ngspice_problem:

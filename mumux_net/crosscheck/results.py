@@ -12,8 +12,9 @@ from mumux_net.crosscheck.budget import Budget, Error
 from mumux_net.crosscheck.curves import Tuning
 from mumux_net.design.channel import Channel
 from mumux_net.design.writing import design_text
+from mumux_net.engines.onset import highest_power
 from mumux_net.engines.spice.netlist import OPTIONS
-from mumux_net.engines.states import HB_TOLERANCE
+from mumux_net.engines.states import HB_TOLERANCE, Status
 
 if TYPE_CHECKING:
     from mumux_net.crosscheck.validation import Evidence
@@ -34,6 +35,12 @@ def as_dict(
             "figures": evidence.figures,
             "spice_points": [_point(point) for point in evidence.points],
             "model_error": [_budget(each, bandwidth) for each in evidence.budgets],
+            "bistability": {
+                "onset_power_dbm": evidence.onset and evidence.onset.power,
+                "onset_flux_phi0": evidence.onset and evidence.onset.flux,
+                "searched_to_dbm": highest_power(channel.replace(power=evidence.power)),
+                "status": (evidence.onset.status if evidence.onset else Status.OK).label,
+            },
             "channel": dataclasses.asdict(channel) | {"i_c": channel.i_c},
             "design_file": design_text(channel.replace(power=evidence.power)),
             "settings": {

@@ -20,7 +20,7 @@ SETTLED = LIMIT / 10
 LOW_POWER_DB = 25.0
 NOT_RUN = "not_run"
 # A finer step is bought only while it stays within these steps per ring time, and is still of use.
-_STEP_BUDGET = 330_000
+_STEP_BUDGET = 700_000
 _SMALL_STEP_ERROR = 3e-3
 # Flux; distance from the resonance in bandwidths; whether at the readout power. The slowest come first.
 _POINTS = (
@@ -31,7 +31,6 @@ _POINTS = (
     (0.0, 0.5, True),
     (0.5, -0.5, False),
 )
-_FEWEST_POINTS = (0, 2, 3, 5)
 
 
 @dataclass(frozen=True)
@@ -61,10 +60,8 @@ class TransientPoint:
 
 def plans(channel: Channel, power: float) -> list[Plan]:
     """Points on the resonance. Harmonic balance says where that is, but gives ngspice no state."""
-    bare = estimates.mode(channel)
-    slow = bare.frequency / bare.bandwidth > 25_000
     result = []
-    for flux, offset, at_readout in [_POINTS[each] for each in _FEWEST_POINTS] if slow else _POINTS:
+    for flux, offset, at_readout in _POINTS:
         level = power if at_readout else power - LOW_POWER_DB
         quiet, centre = estimates.mode(channel, flux), Solver(channel, "hb").resonance(flux, level).frequency
         frequency = float(
@@ -78,7 +75,7 @@ def _affordable(plan: Plan) -> Plan:
     continuous = _hb(plan, None)
     while abs(_hb(plan, plan.time_step) - continuous) > _SMALL_STEP_ERROR:
         finer = dataclasses.replace(plan, steps_per_delay=math.ceil(1.3 * plan.steps_per_delay))
-        if (finer.ring_time + finer.lead_time / 15) / finer.time_step > _STEP_BUDGET:
+        if (finer.ring_time + finer.lead_time / 2) / finer.time_step > _STEP_BUDGET:
             break
         plan = finer
     return plan

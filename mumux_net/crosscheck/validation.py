@@ -1,7 +1,9 @@
 """`validate`: do the solvers agree, and how good is the analytical model for this design?"""
 
+import contextlib
 import importlib.metadata
 import platform
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,10 +12,10 @@ from mumux_net.crosscheck.budget import Budget, budget
 from mumux_net.crosscheck.checks import FREQUENCY_DOMAIN_CHECKS, Check
 from mumux_net.design import parameters
 from mumux_net.design.channel import Channel
-from mumux_net.engines import request, running
-from mumux_net.engines.running import Progress
-from mumux_net.engines.spice import process
-from mumux_net.engines.spice.transient import Run, settle
+from mumux_net.engines import onset, request, running
+from mumux_net.engines.running import Progress, Workers
+from mumux_net.engines.spice.campaign import Campaign
+from mumux_net.engines.spice.transient import Run
 from mumux_net.errors import NgspiceMissingError
 from mumux_net.version import __version__
 
@@ -33,6 +35,7 @@ class Evidence:
     against_power: curves.Tuning
     junction: curves.Junction | None
     junction_run: Run | None
+    onset: onset.Onset | None
     versions: dict[str, str]
     ngspice_problem: str
 
@@ -59,28 +62,30 @@ def validate(
     power: float | str | None = None,
     spice: bool = True,
     jobs: int | None = None,
+    executor: Executor | None = None,
+    cache: bool = True,
     progress: Progress | None = None,
 ) -> Validation:
     """Solve the channel with every engine and compare them, at the readout power or at `power` (dBm).
 
     If ngspice is missing, or `spice` is false, the rest is still done but the result is not a pass.
+    The other arguments are those of `sweep`, and apply to the transients.
     """
     request.check_channel(channel)
     level = request.single(request.powers(channel, power), parameters.POWER, "power")
-    low, jobs = level - transient.LOW_POWER_DB, request.job_count(jobs)
-    versions, problem = software_versions(), ""
+    low, workers = level - transient.LOW_POWER_DB, Workers(jobs, executor)
+    versions, problem, campaign = software_versions(), "", None
     try:
-        versions["ngspice"] = process.ngspice_version() if spice else "not run"
+        campaign = Campaign.on(workers, cache) if spice else None
+        versions["ngspice"] = campaign.ngspice if campaign else "not run"
     except NgspiceMissingError as error:
-        versions["ngspice"], problem, spice = "not found", str(error), False
+        versions["ngspice"], problem = "not found", str(error)
 
     with running.one_blas_thread():
         plans = transient.plans(channel, level)
-        with running.started(
-            lambda plan, cancel: settle(plan, transient.SETTLED, cancel), plans if spice else [], jobs
-        ) as futures:
+        with campaign.runs(plans, transient.SETTLED) if campaign else contextlib.nullcontext() as finish:
             if progress:
-                progress(0, len(futures) + 1)
+                progress(0, len(plans) + 1)
             checks = [check(channel, level) for check in FREQUENCY_DOMAIN_CHECKS]
             budgets = (budget(channel, level), budget(channel, low))
             drawn = dict.fromkeys(
@@ -88,8 +93,10 @@ def validate(
             )
             responses = tuple(curves.response(channel, flux, each) for each, flux in drawn)
             tunings = curves.against_flux(channel, (level, low)), curves.against_power(channel, level)
-            runs = running.gather(futures, progress and (lambda done, total: progress(done + 1, total + 1)))
-        points = tuple(transient.compare(plan, runs[i] if spice else None) for i, plan in enumerate(plans))
+            start = onset.onset_power(channel.replace(power=level))
+            counted = progress and (lambda done, total: progress(done + 1, total + 1))
+            runs = finish(counted) if finish else []
+        points = tuple(transient.compare(plan, runs[i] if runs else None) for i, plan in enumerate(plans))
         evidence = Evidence(
             power=level,
             figures=curves.figures(channel, level),
@@ -99,7 +106,8 @@ def validate(
             against_flux=tunings[0],
             against_power=tunings[1],
             junction=curves.junction(channel, level),
-            junction_run=runs[0] if spice else None,
+            junction_run=runs[0] if runs else None,
+            onset=start,
             versions=versions,
             ngspice_problem=problem,
         )

@@ -1,21 +1,24 @@
-"""`sweep` and `resonance`: the same question to any engine."""
+"""`sweep`, `resonance` and `folds`: the same question to any engine."""
 
 import itertools
+from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mumux_net.arrays import Floats
-from mumux_net.design import parameters
+from mumux_net.design import estimates, parameters
 from mumux_net.design.channel import Channel
-from mumux_net.engines import labelled, request, running
+from mumux_net.engines import labelled, request
 from mumux_net.engines.dispatch import Solver
 from mumux_net.engines.request import Values
-from mumux_net.engines.running import Progress
+from mumux_net.engines.running import Progress, Workers
 from mumux_net.engines.spice import engine as spice
 from mumux_net.engines.spice import stepping
-from mumux_net.engines.states import HB_TOLERANCE, States
+from mumux_net.engines.spice.campaign import Campaign
+from mumux_net.engines.states import HB_TOLERANCE, Fold, Resonance, States
 from mumux_net.errors import InputError
 
 
@@ -30,6 +33,8 @@ def sweep(
     tolerance: float | None = None,
     single_mode: bool = False,
     jobs: int | None = None,
+    executor: Executor | None = None,
+    cache: bool = True,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """S21 on a grid of flux (Φ0), power (dBm at the chip) and frequency (Hz).
@@ -39,10 +44,12 @@ def sweep(
 
     `branch` picks among several steady states: the one that a rising ("up") or a falling ("down") frequency
     sweep meets, or "all", which adds the axis `state` and the flag `stable`. `tolerance` is on S21, for
-    `hb` and `spice`. `single_mode` keeps the harmonics of `hb` out of the resonator. `jobs` is the number
-    of ngspice processes.
+    `hb` and `spice`. `single_mode` keeps the harmonics of `hb` out of the resonator.
+
+    The work runs on `jobs` local cores, or on any `concurrent.futures` `executor`. With `cache`, finished
+    transients are kept on disk and used again.
     """
-    solver, jobs = _solver(channel, engine, tolerance, single_mode), request.job_count(jobs)
+    solver, workers = _solver(channel, engine, tolerance, single_mode), Workers(jobs, executor, progress)
     request.choice(branch, request.BRANCHES, "branch")
     slow = engine == "spice"
     if slow and branch == "all":
@@ -57,9 +64,9 @@ def sweep(
     request.check_size(engine, fluxes, powers, freqs)
     pairs = list(itertools.product(fluxes.tolist(), powers.tolist()))
     if slow:
-        curves = _transient_curves(solver, pairs, freqs, branch, jobs, progress)
+        curves = _transient_curves(solver, pairs, freqs, branch, Campaign.on(workers, cache))
     else:
-        curves = running.in_turn(lambda pair: solver.states(*pair, freqs, branch), pairs, progress)
+        curves = workers.map(partial(_curve, solver, freqs, branch), pairs)
     return labelled.sweep_dataset(
         curves, fluxes, powers, freqs, branch == "all", _attrs(solver) | {"branch": branch}
     )
@@ -74,6 +81,8 @@ def resonance(
     tolerance: float | None = None,
     single_mode: bool = False,
     jobs: int | None = None,
+    executor: Executor | None = None,
+    cache: bool = True,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """The resonance, where S21 is real, on a grid of flux (Φ0) and power (dBm at the chip).
@@ -81,7 +90,7 @@ def resonance(
     The result has `f_r`, `phi_rf`, `q_l`, `q_c`, `q_i` and `status` on the axes `flux` and `power`.
     The other arguments are those of `sweep`.
     """
-    solver, jobs = _solver(channel, engine, tolerance, single_mode), request.job_count(jobs)
+    solver, workers = _solver(channel, engine, tolerance, single_mode), Workers(jobs, executor, progress)
     slow = engine == "spice"
     fluxes = request.axis(
         ([0.0, 0.5] if slow else "0:1:41") if flux is None else flux, parameters.FLUX, "flux"
@@ -90,13 +99,49 @@ def resonance(
     request.check_size(engine, fluxes, powers)
     pairs = list(itertools.product(fluxes.tolist(), powers.tolist()))
     if slow:
-        with running.started(
-            lambda pair, cancel: spice.resonance(channel, *pair, solver.tolerance, cancel), pairs, jobs
-        ) as futures:
-            points = running.gather(futures, progress)
+        plans = [spice.first_plan(channel, estimates.mode(channel).frequency, *pair, "up") for pair in pairs]
+        points = Campaign.on(workers, cache).resonances(plans, solver.tolerance)
     else:
-        points = running.in_turn(lambda pair: solver.resonance(*pair), pairs, progress)
+        points = workers.map(partial(_dip, solver), pairs)
     return labelled.resonance_dataset(points, fluxes, powers, _attrs(solver))
+
+
+def folds(
+    channel: Channel,
+    engine: str = "hb",
+    *,
+    flux: Values | None = None,
+    power: Values | None = None,
+    single_mode: bool = False,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Where the response turns back in frequency, so that a sweep jumps, on a grid of flux and power.
+
+    The result has `freq`, `s21`, `phi_rf` and `status` on the axes `flux`, `power` and `fold`. The folds come
+    in their order along the curve, and the status is "absent" where there are fewer or none.
+    """
+    solver, workers = _solver(channel, engine, None, single_mode), Workers(jobs, executor, progress)
+    if engine == "spice":
+        raise InputError("a transient cannot follow the response through a fold; use another engine")
+    fluxes = request.axis("0:0.5:6" if flux is None else flux, parameters.FLUX, "flux")
+    powers = request.powers(channel, power)
+    request.check_size(engine, fluxes, powers)
+    found = workers.map(partial(_folds, solver), list(itertools.product(fluxes.tolist(), powers.tolist())))
+    return labelled.folds_dataset(found, fluxes, powers, _attrs(solver))
+
+
+def _curve(solver: Solver, freqs: Floats, branch: str, pair: tuple[float, float]) -> States:
+    return solver.states(*pair, freqs, branch)
+
+
+def _dip(solver: Solver, pair: tuple[float, float]) -> Resonance:
+    return solver.resonance(*pair)
+
+
+def _folds(solver: Solver, pair: tuple[float, float]) -> list[Fold] | None:
+    return solver.folds(*pair)
 
 
 def _solver(channel: Channel, engine: str, tolerance: float | None, single_mode: bool) -> Solver:
@@ -113,21 +158,12 @@ def _attrs(solver: Solver) -> dict[str, Any]:
 
 
 def _transient_curves(
-    solver: Solver,
-    pairs: list[tuple[float, float]],
-    freqs: Floats,
-    branch: str,
-    jobs: int,
-    progress: Progress | None,
+    solver: Solver, pairs: list[tuple[float, float]], freqs: Floats, branch: str, campaign: Campaign
 ) -> list[States]:
-    with running.started(
-        lambda point, cancel: spice.solve(
-            spice.first_plan(solver.channel, *point, branch), solver.tolerance, cancel
-        ),
-        [(frequency, *pair) for pair in pairs for frequency in freqs.tolist()],
-        jobs,
-    ) as futures:
-        points = running.gather(futures, progress)
+    plans = [
+        spice.first_plan(solver.channel, each, *pair, branch) for pair in pairs for each in freqs.tolist()
+    ]
+    points = campaign.points(plans, solver.tolerance)
     return [
         spice.as_states(points[start : start + freqs.size]) for start in np.arange(len(pairs)) * freqs.size
     ]

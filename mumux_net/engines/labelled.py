@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mumux_net.arrays import Floats, Integers
-from mumux_net.engines.states import MISSING, Resonance, States, Status
+from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status
 
 _UNITS = {"flux": "Φ0", "power": "dBm", "freq": "Hz", "phi_rf": "Φ0", "f_r": "Hz"}
 _FILL = {"c": MISSING, "f": np.nan, "i": 0, "b": False}
@@ -60,6 +60,25 @@ def resonance_dataset(
     }
     shaped = {name: array.reshape(flux.size, power.size) for name, array in arrays.items()}
     return _dataset(shaped, ("flux", "power"), {"flux": flux, "power": power}, attrs)
+
+
+def folds_dataset(
+    found: Sequence[list[Fold] | None], flux: Floats, power: Floats, attrs: dict[str, Any]
+) -> xr.Dataset:
+    """None stands for a curve that could not be followed."""
+    shape = (len(found), max(1, *(len(each or ()) for each in found)))
+    arrays: dict[str, NDArray[Any]] = {"freq": np.full(shape, np.nan), "s21": np.full(shape, MISSING)}
+    arrays |= {"phi_rf": np.full(shape, np.nan), "status": np.full(shape, Status.ABSENT)}
+    for row, folds in enumerate(found):
+        if folds is None:
+            arrays["status"][row, 0] = Status.NOT_CONVERGED
+        for column, fold in enumerate(folds or ()):
+            for array, value in zip(
+                arrays.values(), (fold.frequency, fold.s21, fold.phi_rf, Status.OK), strict=True
+            ):
+                array[row, column] = value
+    shaped = {name: array.reshape(flux.size, power.size, -1) for name, array in arrays.items()}
+    return _dataset(shaped, ("flux", "power", "fold"), {"flux": flux, "power": power}, attrs)
 
 
 def _dataset(

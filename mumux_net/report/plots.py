@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mumux_net.engines.labelled import failures
+from mumux_net.errors import InputError
 from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target, whole_files
 from mumux_net.report import style
 
@@ -22,6 +23,8 @@ def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
     Points that failed are left out, and the title counts them. Unstable states are dotted.
     """
     target = None if path is None else check_target(path, PICTURE_SUFFIXES)
+    if "fold" in result.dims:
+        raise InputError('folds have no plot of their own; plot a sweep with branch="all"')
     with style.house_style():
         figure = Figure(figsize=(10, 4.2))
         shown = _draw(figure, result)

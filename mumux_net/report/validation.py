@@ -28,6 +28,7 @@ def write_report(validation: Validation, folder: PathLike) -> Path:
         outcome=verdict.outcome(validation),
         agreement=verdict.agreement(validation),
         model_quality=verdict.model_quality(validation),
+        bistability=verdict.bistability(validation),
         cautions=verdict.cautions(validation),
         ngspice_problem=evidence.ngspice_problem,
         advice=verdict.STATUS_ADVICE,

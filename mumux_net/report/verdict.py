@@ -4,8 +4,9 @@ import math
 
 from mumux_net.crosscheck.transient import NOT_RUN
 from mumux_net.crosscheck.validation import Validation
+from mumux_net.engines.onset import highest_power
 from mumux_net.engines.paper import VALID_BETA_L
-from mumux_net.engines.states import ADVICE
+from mumux_net.engines.states import ADVICE, Status
 from mumux_net.report.html import quantity, small
 
 CAUSE_NAMES = {
@@ -91,3 +92,17 @@ def cautions(validation: Validation) -> list[str]:
     if any(each.hysteretic.any() for each in evidence.responses):
         notes.append("The response is bistable at the readout power. The comparisons follow a rising sweep.")
     return notes
+
+
+def bistability(validation: Validation) -> str:
+    evidence = validation._evidence
+    if evidence.onset is None:
+        top = quantity(highest_power(validation.channel.replace(power=evidence.power)), "dBm", 3)
+        return f"The response does not become bistable at any power up to {top}."
+    power, margin = quantity(evidence.onset.power, "dBm"), evidence.onset.power - evidence.power
+    if evidence.onset.status is not Status.OK:
+        return f"The response is not bistable below {power}. From there it could not be followed."
+    return (
+        f"Bistability starts at {power}, at a flux of {evidence.onset.flux:.2f} Φ0. That is {abs(margin):.1f} dB "
+        f"{'above' if margin > 0 else 'below'} the readout power."
+    )

@@ -55,7 +55,9 @@ def test_the_real_nist_channel_passes(mumux, tmp_path):
 def test_a_wrong_m_t_in_ngspice_fails(monkeypatch):
     elements = netlist.elements
     monkeypatch.setattr(
-        netlist, "elements", lambda plan: elements(Plan(**vars(plan) | {"channel": wrong_m_t(plan.channel)}))
+        netlist,
+        "elements",
+        lambda plan, **more: elements(Plan(**vars(plan) | {"channel": wrong_m_t(plan.channel)}), **more),
     )
     validation = mx.validate(QUICK)
     assert not validation.passed

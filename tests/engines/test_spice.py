@@ -1,4 +1,3 @@
-import contextlib
 import subprocess
 import threading
 from concurrent.futures import CancelledError
@@ -115,24 +114,19 @@ def test_an_error_in_ngspice_is_a_status_with_its_words(monkeypatch):
 @real_ngspice
 @pytest.mark.parametrize(("signal", "status"), [("SIGKILL", "ngspice_crashed"), ("SIGSTOP", "ngspice_hung")])
 def test_a_crash_or_a_hang_costs_one_point(monkeypatch, signal, status):
-    workers, start, windows = [], subprocess.Popen, process.windows
+    workers, start, advance = [], subprocess.Popen, process.Worker.advance
 
-    def sabotaged(*arguments):
-        with contextlib.closing(windows(*arguments)) as stream:
-            yield next(stream)
-            if len(workers) == 1:
-                workers[0].send_signal(getattr(subprocess.signal, signal))
-                monkeypatch.setattr(process, "SILENCE_LIMIT", 1.0)
-            try:
-                yield from stream
-            finally:
-                monkeypatch.setattr(process, "SILENCE_LIMIT", 60.0)
+    def sabotaged(self, steps, *arguments):
+        if len(workers) == 1 and steps > 100:
+            workers[0].send_signal(getattr(subprocess.signal, signal))
+        monkeypatch.setattr(process, "SILENCE_LIMIT", 1.0 if len(workers) == 1 and steps > 100 else 60.0)
+        return advance(self, steps, *arguments)
 
     process.ngspice_version()  # the search for the library starts programs of its own, once
     monkeypatch.setattr(
         subprocess, "Popen", lambda *args, **kwargs: workers.append(start(*args, **kwargs)) or workers[-1]
     )
-    monkeypatch.setattr(process, "windows", sabotaged)
+    monkeypatch.setattr(process.Worker, "advance", sabotaged)
     channel = QUICK.replace(c_c=30e-15)
     found = mx.sweep(
         channel, "spice", freq=estimates.mode(channel).frequency, flux=[0, 0.5], power=-100, jobs=1

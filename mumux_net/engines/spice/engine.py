@@ -1,13 +1,12 @@
 """ngspice's answers, in the form that every engine gives."""
 
 import dataclasses
-import threading
-from functools import partial
 
 import numpy as np
 
 from mumux_net.design import estimates
 from mumux_net.design.channel import Channel
+from mumux_net.engines.running import Cancel
 from mumux_net.engines.spice import transient
 from mumux_net.engines.spice.plan import Plan, coarsest_steps_per_delay, lead_in
 from mumux_net.engines.spice.stepping import SETTLING_SHARE, Converged, converge
@@ -19,10 +18,15 @@ def first_plan(channel: Channel, frequency: float, flux: float, power: float, br
     return Plan(channel, frequency, flux, power, steps, lead_in(channel, frequency, flux, power, branch))
 
 
-def solve(plan: Plan, tolerance: float, cancel: threading.Event | None = None) -> Converged:
-    return converge(
-        plan, tolerance, partial(transient.settle, tolerance=SETTLING_SHARE * tolerance, cancel=cancel)
-    )
+def solve(plan: Plan, tolerance: float, cancel: Cancel | None = None) -> Converged:
+    runs: list[transient.Run] = []
+
+    def simulate(each: Plan) -> transient.Run:
+        guess = runs[-1].s21 if runs else None
+        runs.append(transient.settle(each, SETTLING_SHARE * tolerance, cancel, guess=guess))
+        return runs[-1]
+
+    return converge(plan, tolerance, simulate)
 
 
 def as_states(points: list[Converged]) -> States:
@@ -41,7 +45,7 @@ def as_states(points: list[Converged]) -> States:
 
 
 def resonance(
-    channel: Channel, flux: float, power: float, tolerance: float, cancel: threading.Event | None = None
+    channel: Channel, flux: float, power: float, tolerance: float, cancel: Cancel | None = None
 ) -> Resonance:
     """Move the tone by the reactance that S21 shows until there is none, first on the coarsest grid.
 

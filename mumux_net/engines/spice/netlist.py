@@ -1,5 +1,6 @@
 """The channel as a SPICE circuit, built with PySpice. It holds numbers only, never a user's text."""
 
+import cmath
 import math
 from typing import Any
 
@@ -19,7 +20,7 @@ def warp_factor(plan: Plan) -> float:
     return math.tan(half_angle) / half_angle
 
 
-def elements(plan: Plan) -> str:
+def elements(plan: Plan, kickable: bool = False) -> str:
     """The junction's subcircuit and the circuit's elements, with no title and no analysis."""
     from PySpice.Spice.Netlist import Circuit  # slow to import, and only needed here
 
@@ -27,6 +28,8 @@ def elements(plan: Plan) -> str:
     circuit = Circuit("")
     ground = circuit.gnd
     _add_drive(circuit, plan)
+    if kickable:
+        circuit.I("kick", ground, PORT_2, f"sin(0 0 {plan.frequency} 0 0 0)")
     circuit.R("port1", "source", PORT_2, channel.z_feed)
     circuit.R("port2", PORT_2, ground, channel.z_feed)
     circuit.C("coupler", PORT_2, "top", channel.c_c / warp)
@@ -76,10 +79,19 @@ def _exactly(frequency: float) -> str:
     return f"({coarse}+({frequency - coarse}))"
 
 
+def kick(plan: Plan, strength: complex) -> str:
+    """The command that adds this multiple of the drive, as a current into the feedline. Zero takes it away."""
+    amplitude, degrees = (
+        2 * plan.voltage / plan.channel.z_feed * abs(strength),
+        math.degrees(cmath.phase(strength)),
+    )
+    return f"alter @ikick[sin] = [ 0 {amplitude!r} {plan.frequency!r} 0 0 {degrees!r} ]"
+
+
 def analysis(plan: Plan, stop: float, start: float = 0.0) -> str:
     return f"{OPTIONS}\n.tran {plan.time_step} {stop} {start} {plan.time_step} uic\n"
 
 
 def streamed(plan: Plan, stop: float) -> str:
     """The netlist for a worker, which hears each step and stores none."""
-    return f"mumux-net\n{elements(plan)}{analysis(plan, stop)}.save none\n.end\n"
+    return f"mumux-net\n{elements(plan, kickable=True)}{analysis(plan, stop)}.save none\n.end\n"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mumux_net.arrays import Floats
 from mumux_net.design import estimates
 from mumux_net.design.channel import Channel, incident_voltage
 from mumux_net.engines.screening import screening
@@ -58,23 +59,28 @@ def coarsest_steps_per_delay(channel: Channel, frequency: float) -> int:
     return max(math.ceil(COARSEST_STEPS_PER_CYCLE * frequency / (4 * channel.f0)), 3)
 
 
+def backbone(channel: Channel, flux: float, amplitude: Floats) -> Floats:
+    """Roughly where the resonance is at each φ_rf, from the ideal SQUID's screening."""
+    bare = estimates.mode(channel)
+    per_screening = (estimates.mode(channel, 0.0).frequency - bare.frequency) * (1 + 1 / channel.beta_l)
+    return bare.frequency + per_screening * screening(channel.beta_l, 2 * np.pi * flux, amplitude)
+
+
 def lead_in(channel: Channel, frequency: float, flux: float, power: float, branch: str) -> float:
     """Where a sweep must start to meet this frequency on its branch; zero if there can be only one state.
 
     The response folds where the resonance moves with amplitude faster than the line's flank does. That
-    is judged with a margin from the ideal SQUID's screening. It sets the schedule, never the answer.
+    is judged with a margin from the backbone. It sets the schedule, never the answer.
     """
     bare = estimates.mode(channel)
     top = 2 * np.pi * bare.phi_rf_per_volt * incident_voltage(channel, power)
     amplitude = top * np.linspace(0, 1, 400, endpoint=False)[1:]
-    shift = screening(channel.beta_l, 2 * np.pi * flux, amplitude)
-    per_screening = (estimates.mode(channel, 0.0).frequency - bare.frequency) * (1 + 1 / channel.beta_l)
-    backbone = bare.frequency + per_screening * shift
+    resonance = backbone(channel, flux, amplitude)
     flank = bare.bandwidth / 2 * np.sqrt((top / amplitude) ** 2 - 1)
-    steep = np.abs(np.diff(backbone)) > 0.7 * np.abs(np.diff(flank))
+    steep = np.abs(np.diff(resonance)) > 0.7 * np.abs(np.diff(flank))
     if not steep.any():
         return 0.0
-    low, high = backbone.min() - bare.bandwidth / 2, backbone.max() + bare.bandwidth / 2
+    low, high = resonance.min() - bare.bandwidth / 2, resonance.max() + bare.bandwidth / 2
     if not low < frequency < high:
         return 0.0
     return float((low - bare.bandwidth if branch == "up" else high + bare.bandwidth) - frequency)

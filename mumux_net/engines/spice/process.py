@@ -8,14 +8,16 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from mumux_net.arrays import Floats
+from mumux_net.engines.running import Cancel
 from mumux_net.engines.spice import library
 from mumux_net.engines.states import Status
 from mumux_net.errors import NgspiceMissingError
@@ -30,61 +32,74 @@ class WorkerError(Exception):
         self.status = status
 
 
+class Worker:
+    """A transient that is paused between calls. It ends when its `running` block does."""
+
+    def __init__(self, process: "subprocess.Popen[bytes]", log: IO[bytes], cancel: Cancel | None) -> None:
+        self._process, self._log, self._cancel = process, log, cancel
+        self.lines: queue.Queue[bytes] = queue.Queue()
+
+    def advance(self, steps: int, kept: int, commands: Sequence[str] = ()) -> Floats:
+        """Give the commands, take the steps, and return the last `kept` of them, a row for each vector."""
+        self.send({"steps": steps, "kept": kept, "commands": commands})
+        return np.array(self.receive("window")).T
+
+    def send(self, message: dict[str, Any]) -> None:
+        assert self._process.stdin
+        with contextlib.suppress(OSError):  # if it has died, the next `receive` says why
+            self._process.stdin.write(json.dumps(message).encode() + b"\n")
+            self._process.stdin.flush()
+
+    def receive(self, key: str) -> Any:
+        while (line := _next_line(self.lines, self._cancel)).endswith(b"\n"):
+            message = json.loads(line)
+            if "missing" in message:
+                raise NgspiceMissingError(f"libngspice was not found. {library.INSTALL_HELP}")
+            if "ended" in message:
+                raise WorkerError(Status.NGSPICE_CRASHED, message["ended"] or "the run ended early")
+            if key in message:
+                return message[key]
+        self._process.kill()
+        status = self._process.wait()
+        self._log.seek(0)
+        last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+        raise WorkerError(Status.NGSPICE_CRASHED, "".join(last_words) or f"exit status {status}")
+
+
 def ngspice_version() -> str:
     """Raises NgspiceMissingError, with the way to install it, unless the library loads and starts."""
+    return _version_among(tuple(library.candidates()))
+
+
+@cache
+def _version_among(candidates: tuple[str, ...]) -> str:
     try:
-        with contextlib.closing(_messages("", (), 1, 1, None)) as messages:
-            return str(next(messages)["version"])
+        with running("", ()) as worker:
+            return str(worker.receive("version"))
     except WorkerError as error:
         raise NgspiceMissingError(f"libngspice did not start: {error}\n{library.INSTALL_HELP}") from None
 
 
-def windows(
-    netlist: str, vectors: Sequence[str], stride: int, length: int, cancel: threading.Event | None = None
-) -> Generator[Floats, None, None]:
-    """`length` steps out of every `stride`, one row for each vector, for as long as the caller asks.
-
-    The caller decides when to stop, so a run that ends by itself has failed.
-    """
-    with contextlib.closing(_messages(netlist, vectors, stride, length, cancel)) as messages:
-        for message in messages:
-            if "window" in message:
-                yield np.array(message["window"]).T
-            elif "ended" in message:
-                raise WorkerError(Status.NGSPICE_CRASHED, message["ended"] or "the run ended early")
-
-
-def _messages(
-    netlist: str, vectors: Sequence[str], stride: int, length: int, cancel: threading.Event | None
-) -> Generator[dict[str, Any], None, None]:
+@contextlib.contextmanager
+def running(netlist: str, vectors: Sequence[str], cancel: Cancel | None = None) -> Iterator[Worker]:
     names = [str(Path(name).resolve()) if Path(name).exists() else name for name in library.candidates()]
-    request = {"netlist": netlist, "vectors": vectors, "stride": stride, "length": length, "libraries": names}
-    lines: queue.Queue[bytes] = queue.Queue()
-    with (
-        tempfile.TemporaryDirectory(prefix="mumux-") as folder,
-        tempfile.TemporaryFile() as log,
-        tempfile.TemporaryFile() as request_file,
-    ):
-        request_file.write(json.dumps(request).encode())
-        request_file.seek(0)
+    with tempfile.TemporaryDirectory(prefix="mumux-") as folder, tempfile.TemporaryFile() as log:
         command = [sys.executable, "-P", str(WORKER)]
-        with subprocess.Popen(
-            command, stdin=request_file, stdout=subprocess.PIPE, stderr=log, cwd=folder
-        ) as worker:
-            reader = threading.Thread(target=_forward, args=(worker.stdout, lines), daemon=True)
+        process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, cwd=folder
+        )
+        worker = Worker(process, log, cancel)
+        reader = threading.Thread(target=_forward, args=(process.stdout, worker.lines), daemon=True)
+        try:
             reader.start()
-            try:
-                while (line := _next_line(lines, cancel)).endswith(b"\n"):
-                    message = json.loads(line)
-                    if "missing" in message:
-                        raise NgspiceMissingError(f"libngspice was not found. {library.INSTALL_HELP}")
-                    yield message
-            finally:
-                worker.kill()
-                reader.join()
-        log.seek(0)
-        last_words = log.read().decode(errors="replace").strip().splitlines()[-1:]
-        raise WorkerError(Status.NGSPICE_CRASHED, "".join(last_words) or f"exit status {worker.returncode}")
+            worker.send({"netlist": netlist, "vectors": vectors, "libraries": names})
+            yield worker
+        finally:
+            process.kill()
+            process.wait()
+            reader.join()
+            with contextlib.suppress(OSError), process:  # closes the pipes
+                pass
 
 
 def _forward(stream: IO[bytes], lines: queue.Queue[bytes]) -> None:
@@ -93,7 +108,7 @@ def _forward(stream: IO[bytes], lines: queue.Queue[bytes]) -> None:
     lines.put(b"")
 
 
-def _next_line(lines: queue.Queue[bytes], cancel: threading.Event | None) -> bytes:
+def _next_line(lines: queue.Queue[bytes], cancel: Cancel | None) -> bytes:
     deadline = time.monotonic() + SILENCE_LIMIT
     while time.monotonic() < deadline:
         if cancel and cancel.is_set():

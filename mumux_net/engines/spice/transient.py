@@ -1,22 +1,22 @@
 """One transient on one time grid, watched until it has settled."""
 
-import contextlib
 import math
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mumux_net.arrays import Floats
-from mumux_net.design.units import PHI0
-from mumux_net.engines.spice import netlist, process
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.engines.running import Cancel
+from mumux_net.engines.spice import process
+from mumux_net.engines.spice.bench import Bench, bench
 from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
+from mumux_net.engines.spice.shooting import shoot
 from mumux_net.engines.states import MISSING, Status
 
 LONGEST_RING_TIMES = 80.0
-_WINDOWS_PER_RING_TIME = 3
-_VECTORS = ("time", netlist.PORT_2, netlist.LOAD_CURRENT, netlist.PHASE)
+_READINGS_PER_RING_TIME = 3
+_ON_BRANCH = 0.05  # in S21: the longest kick where there may be another state
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,6 @@ class Run:
     phase: Floats = field(default_factory=lambda: np.empty(0))
 
 
-def phasor(time: Floats, samples: Floats, frequency: float) -> complex:
-    """The peak phasor against the drive, sin ωt. The window keeps DC and the harmonics out to 1e-7."""
-    window = np.sin(np.pi * np.arange(time.size) / (time.size - 1)) ** 4
-    return complex(2j * np.sum(window * samples * np.exp(-2j * np.pi * frequency * time)) / np.sum(window))
-
-
 def remaining_drift(history: Sequence[complex], linear_ratio: float) -> float:
     """The sum of the changes still to come, if they go on shrinking as they have.
 
@@ -54,41 +48,66 @@ def remaining_drift(history: Sequence[complex], linear_ratio: float) -> float:
     return later * ratio / (1 - ratio)
 
 
-def settle(plan: Plan, tolerance: float, cancel: threading.Event | None = None) -> Run:
-    """Run until S21 is within the tolerance of its final value on this grid."""
-    step, ring_time = plan.time_step, plan.ring_time
-    length = round(WINDOW_CYCLES * plan.steps_per_cycle) + 1
-    stride = max(round(ring_time / _WINDOWS_PER_RING_TIME / step), length)
-    longest = plan.lead_time + LONGEST_RING_TIMES * max(ring_time, stride * step)
-    source = netlist.streamed(plan, stop=longest + 3 * stride * step)
-    history: list[complex] = []
-    previous = math.nan
+def settle(
+    plan: Plan,
+    tolerance: float,
+    cancel: Cancel | None = None,
+    *,
+    guess: complex | None = None,
+    cold: bool = False,
+) -> Run:
+    """Run until S21 is within the tolerance of its final value on this grid.
+
+    `guess` is an S21 to start from, which changes only the time taken. A `cold` run is never kicked.
+    """
+    unit = max(plan.ring_time, WINDOW_CYCLES / plan.frequency)
+    longest = plan.lead_time + LONGEST_RING_TIMES * unit
     try:
-        with contextlib.closing(process.windows(source, _VECTORS, stride, length, cancel)) as windows:
-            while True:
-                time, port, current, phase = next(windows)
-                if (
-                    np.any(np.abs(np.diff(time) / step - 1) > 1e-4)
-                    or abs((time[0] - previous) / step - stride) > 0.1
-                ):
-                    return Run(plan, Status.UNEVEN_STEPS)
-                previous = time[0]
-                if time[0] < plan.lead_time:
-                    continue
-                history.append(phasor(time, port, plan.frequency) / plan.voltage)
-                drift = remaining_drift(history, math.exp(-stride * step / ring_time))
-                if drift < tolerance or time[-1] > longest:
-                    break
+        with bench(plan, longest + 10 * unit, cancel) as running:
+            if plan.lead_in:
+                running.read_after(plan.lead_time)
+            found = None if cold else _by_shooting(running, guess, tolerance, longest)
+            s21, drift = found or _by_waiting(running, tolerance, longest)
     except process.WorkerError as error:
         return Run(plan, error.status, detail=str(error))
-    last = slice(-math.ceil(plan.steps_per_cycle), None)
+    status = Status.OK if drift < tolerance else Status.NOT_SETTLED
     return Run(
-        plan,
-        Status.OK if drift < tolerance else Status.NOT_SETTLED,
-        s21=history[-1],
-        phi_rf=plan.channel.m_t * abs(phasor(time, current, plan.frequency)) / PHI0,
-        drift=drift,
-        cycles=float(time[-1]) * plan.frequency,
-        angle=(2 * np.pi * plan.frequency * time[last] - np.pi / 2) % (2 * np.pi),
-        phase=phase[last],
+        plan, status, s21, running.phi_rf(), drift, running.time * plan.frequency, "", *running.waveform()
     )
+
+
+def _by_shooting(
+    running: Bench, guess: complex | None, tolerance: float, longest: float
+) -> tuple[complex, float] | None:
+    for reading in shoot(running, guess, tolerance, _ON_BRANCH if running.plan.lead_in else math.inf):
+        if reading.drift < tolerance and not reading.attracts:
+            # Kicks can balance a transient on an unstable state. Push it off, and see where it goes.
+            running.kick(-0.5, running.plan.ring_time / 10)
+            return None
+        if reading.drift < tolerance or running.time > longest:
+            return reading.s21, reading.drift
+    return None
+
+
+def _by_waiting(running: Bench, tolerance: float, longest: float) -> tuple[complex, float]:
+    ring_time, history = running.plan.ring_time, []
+    stride = max(ring_time / _READINGS_PER_RING_TIME, running.window)
+    while True:
+        history.append(running.read_after(stride))
+        drift = remaining_drift(history, math.exp(-stride / ring_time))
+        if drift < tolerance or running.time > longest:
+            return history[-1], drift
+
+
+def release(plan: Plan, near: complex, ring_times: int, cancel: Cancel | None = None) -> Complexes:
+    """Balance the transient on the state nearest an S21, stable or not, and let go. Gives S21 each ring time.
+
+    The result is empty if it could not be balanced.
+    """
+    with bench(plan, (ring_times + LONGEST_RING_TIMES) * plan.ring_time, cancel) as running:
+        for reading in shoot(running, near, 3e-3):
+            if reading.drift < 3e-3:
+                return np.array(
+                    [reading.s21, *(running.read_after(plan.ring_time) for _ in range(ring_times))]
+                )
+    return np.empty(0, complex)

@@ -1,8 +1,8 @@
-"""Runs one netlist in libngspice, through PySpice, and streams short windows of the waveforms.
+"""Runs one netlist in libngspice, through PySpice, a stretch at a time.
 
 This is a program of its own, because the library allows one instance a process, leaks memory and can
-crash. It reads one JSON request and writes JSON lines until its parent has seen enough and ends it.
-It imports nothing from the package, so that it starts quickly.
+crash. It reads a JSON line with the netlist and then one for each stretch, and answers each with the last
+steps of that stretch. It imports nothing from the package, so that it starts quickly.
 """
 
 import ctypes
@@ -18,12 +18,11 @@ _HEARTBEAT_STEPS = 20_000
 
 
 class Recorder:
-    """Keeps `length` consecutive steps out of every `stride`, so memory does not grow with the run."""
+    """Keeps the last steps of a stretch and no others, so memory does not grow with the run."""
 
-    def __init__(self, output: TextIO, vectors: list[str], stride: int, length: int) -> None:
-        self.output, self.vectors, self.stride, self.length = output, vectors, stride, length
-        self.countdown = self.pause = 1
-        self.until_window = stride
+    def __init__(self, output: TextIO, vectors: list[str]) -> None:
+        self.output, self.vectors = output, vectors
+        self.countdown = self.pause = self.until_window = 0
         self.columns: list[int] = []
         self.rows: list[list[float]] = []
 
@@ -32,6 +31,10 @@ class Recorder:
             print(json.dumps(message), file=self.output, flush=True)
         except OSError:  # the parent is gone
             os._exit(1)
+
+    def expect(self, steps: int, kept: int) -> None:
+        self.rows, self.until_window = [], steps - kept + 1
+        self._doze()
 
     def wake(self, values: Any, count: int, ffi: Any) -> None:
         self.until_window -= self.pause
@@ -42,9 +45,9 @@ class Recorder:
                 names = [ffi.string(values.vecsa[i].name).decode().lower() for i in range(count)]
                 self.columns = [names.index(name) for name in self.vectors]
             self.rows.append([values.vecsa[column].creal for column in self.columns])
-            if len(self.rows) == self.length:
-                self.send(window=self.rows)
-                self.rows, self.until_window = [], self.until_window + self.stride
+        self._doze()
+
+    def _doze(self) -> None:
         self.countdown = self.pause = min(max(self.until_window, 1), _HEARTBEAT_STEPS)
 
 
@@ -63,7 +66,7 @@ def main() -> None:
     request = json.loads(sys.stdin.readline())
     output = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever the libraries print must not mix with the messages
-    recorder = Recorder(output, request["vectors"], request["stride"], request["length"])
+    recorder = Recorder(output, request["vectors"])
     library = _first_loadable(request["libraries"])
     if library is None:
         recorder.send(missing=True)
@@ -98,11 +101,25 @@ def main() -> None:
     locale.setlocale(locale.LC_NUMERIC, "C")
     ngspice = Ngspice(send_data=True)
     recorder.send(version=str(ngspice.ngspice_version))
-    if request["netlist"]:
+    if not request["netlist"]:
+        return
+    complaints.clear()
+    ngspice.load_circuit(request["netlist"])
+    done = 0
+    for stretch in map(json.loads, sys.stdin):
+        recorder.expect(stretch["steps"], stretch["kept"])
+        for command in (
+            *stretch["commands"],
+            f"stop after {done + stretch['steps']}",
+            "resume" if done else "run",
+        ):
+            ngspice.exec_command(command)
+        if len(recorder.rows) != stretch["kept"]:
+            recorder.send(ended="; ".join(complaints))
+            return
+        recorder.send(window=recorder.rows)
+        done += stretch["steps"]
         complaints.clear()
-        ngspice.load_circuit(request["netlist"])
-        ngspice.run()
-    recorder.send(ended="; ".join(complaints))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,163 @@
+"""Many transients at once. Each is a piece of work with a plain result, which is kept as soon as it is in."""
+
+import contextlib
+import dataclasses
+import hashlib
+import importlib.metadata
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mumux_net.engines import running
+from mumux_net.engines.running import Cancel, Progress, Workers
+from mumux_net.engines.spice import engine, netlist, process, store, transient
+from mumux_net.engines.spice.plan import Plan
+from mumux_net.engines.spice.stepping import Converged
+from mumux_net.engines.spice.store import Record
+from mumux_net.engines.spice.transient import Run
+from mumux_net.engines.states import Resonance, Status
+from mumux_net.errors import InputError
+from mumux_net.version import __version__
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """`ngspice` is the version on the workers. With `cached`, what an earlier run finished is not run again."""
+
+    workers: Workers
+    cached: bool
+    ngspice: str
+
+    @classmethod
+    def on(cls, workers: Workers, cached: bool) -> "Campaign":
+        """Raises NgspiceMissingError unless ngspice starts where the work will run."""
+        with workers.started(_version, [None]) as (version,):
+            return cls(workers, bool(cached), version.result())
+
+    def points(self, plans: Sequence[Plan], tolerance: float) -> list[Converged]:
+        """Each with the time step refined from the plan's."""
+        with self._started(_point, plans, tolerance) as finish:
+            records = finish(self.workers.progress)
+        return [
+            Converged(_as_run(plan, each), each["error"], Status[each["verdict"]])
+            for plan, each in zip(plans, records, strict=True)
+        ]
+
+    def resonances(self, plans: Sequence[Plan], tolerance: float) -> list[Resonance]:
+        """At each plan's flux and power."""
+        with self._started(_resonance, plans, tolerance) as finish:
+            records = finish(self.workers.progress)
+        return [Resonance(**each["values"], status=Status[each["verdict"]]) for each in records]
+
+    @contextlib.contextmanager
+    def runs(
+        self, plans: Sequence[Plan], tolerance: float
+    ) -> Iterator[Callable[[Progress | None], list[Run]]]:
+        """Starts one transient on each plan's own grid, and gives the function that waits for them."""
+        with self._started(_run, plans, tolerance) as finish:
+            yield lambda progress: [_as_run(*pair) for pair in zip(plans, finish(progress), strict=True)]
+
+    @contextlib.contextmanager
+    def _started(
+        self, task: Callable[[Plan, float, Cancel], Record], plans: Sequence[Plan], tolerance: float
+    ) -> Iterator[Callable[[Progress | None], list[Record]]]:
+        keys = [self._key(task.__name__, plan, tolerance) for plan in plans]
+        known = [store.recall(key) if self.cached else None for key in keys]
+        missing = [place for place, record in enumerate(known) if record is None]
+        work = partial(_checked, task, tolerance, self.ngspice)
+        with self.workers.started(work, [plans[place] for place in missing]) as futures:
+            # These finish only once the record is on disk.
+            stored: list[Future[Record]] = [Future() for _ in missing]
+            for place, future, after in zip(missing, futures, stored, strict=True):
+                future.add_done_callback(partial(self._keep, keys[place], after))
+
+            def finish(progress: Progress | None) -> list[Record]:
+                done = len(plans) - len(missing)
+                fresh = iter(
+                    running.gather(stored, progress and (lambda count, _: progress(done + count, len(plans))))
+                )
+                return [record or next(fresh) for record in known]
+
+            yield finish
+
+    def _keep(self, key: str, after: Future[Record], future: Future[Record]) -> None:
+        try:
+            record = future.result()
+            if self.cached and record["verdict"] == Status.OK.name:  # a failure is tried again
+                store.keep(key, record)
+            after.set_result(record)
+        except BaseException as error:
+            after.set_exception(error)
+
+    def _key(self, task: str, plan: Plan, tolerance: float) -> str:
+        settings = (plan.frequency, plan.flux, plan.power, plan.steps_per_delay, plan.lead_in, tolerance)
+        return repr((task, *map(float, settings), netlist.streamed(plan, 0.0), self.ngspice, _software()))
+
+
+@cache
+def _software() -> tuple[str, ...]:
+    """The sources count too, since a checkout changes between releases."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return __version__, hashlib.sha256(sources).hexdigest(), importlib.metadata.version("PySpice")
+
+
+def _version(_: None, cancel: Cancel) -> str:
+    return process.ngspice_version()
+
+
+def _checked(
+    task: Callable[[Plan, float, Cancel], Record], tolerance: float, ngspice: str, plan: Plan, cancel: Cancel
+) -> Record:
+    if (own := process.ngspice_version()) != ngspice:
+        raise InputError(f"one worker has ngspice {ngspice} and another has {own}; they must match")
+    return task(plan, tolerance, cancel)
+
+
+def _run(plan: Plan, tolerance: float, cancel: Cancel) -> Record:
+    return _as_record(transient.settle(plan, tolerance, cancel))
+
+
+def _point(plan: Plan, tolerance: float, cancel: Cancel) -> Record:
+    point = engine.solve(plan, tolerance, cancel)
+    return _as_record(point.run) | {"error": float(point.error), "verdict": point.status.name}
+
+
+def _resonance(plan: Plan, tolerance: float, cancel: Cancel) -> Record:
+    found = engine.resonance(plan.channel, plan.flux, plan.power, tolerance, cancel)
+    values: dict[str, Any] = dataclasses.asdict(found)
+    return {"verdict": values.pop("status").name, "values": values}
+
+
+def _as_record(run: Run) -> Record:
+    return {
+        "verdict": run.status.name,
+        "status": run.status.name,
+        "steps_per_delay": run.plan.steps_per_delay,
+        "numbers": [run.s21.real, run.s21.imag, run.phi_rf, run.drift, run.cycles],
+        "detail": run.detail,
+        "waveform": [run.angle.tolist(), run.phase.tolist()],
+    }
+
+
+def _as_run(plan: Plan, record: Record) -> Run:
+    real, imag, phi_rf, drift, cycles = record["numbers"]
+    plan, (angle, phase) = (
+        dataclasses.replace(plan, steps_per_delay=record["steps_per_delay"]),
+        record["waveform"],
+    )
+    return Run(
+        plan,
+        Status[record["status"]],
+        complex(real, imag),
+        phi_rf,
+        drift,
+        cycles,
+        record["detail"],
+        np.array(angle),
+        np.array(phase),
+    )

@@ -1,0 +1,50 @@
+"""Finished transients on disk, one small JSON file each, so that an interrupted run resumes."""
+
+import contextlib
+import hashlib
+import json
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from mumux_net.errors import InputError, MumuxWarning
+from mumux_net.output import write_texts
+
+Record = dict[str, Any]
+_MAX_BYTES = 10_000_000
+
+
+def folder() -> Path:
+    if chosen := os.environ.get("MUMUX_CACHE_DIR"):
+        return Path(os.path.expanduser(chosen))  # noqa: PTH111 (never raises)
+    usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual
+    return Path(os.path.expanduser(base)) / "mumux-net"  # noqa: PTH111
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def _path(key: str) -> Path:
+    return folder() / f"transient-{_digest(key)[:32]}.json"
+
+
+def recall(key: str) -> Record | None:
+    """None if there is no entry, or a damaged one."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        with _path(key).open("rb") as file:
+            entry = json.loads(file.read(_MAX_BYTES))
+        if entry["checksum"] == _digest(key, entry["record"]):
+            return dict(entry["record"])
+    return None
+
+
+def keep(key: str, record: Record) -> None:
+    try:
+        write_texts({_path(key): json.dumps({"checksum": _digest(key, record), "record": record})})
+    except InputError:
+        message = f"finished transients cannot be kept in {folder()}; set MUMUX_CACHE_DIR to another folder"
+        warnings.warn(message, MumuxWarning, stacklevel=1)
