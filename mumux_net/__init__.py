@@ -11,6 +11,7 @@ from mumux_net.version import __version__
 
 if TYPE_CHECKING:
     from mumux_net.crosscheck.checks import Check
+    from mumux_net.crosscheck.paper.audit import Audit, audit_paper
     from mumux_net.crosscheck.validation import Validation, validate
     from mumux_net.design.channel import Channel
     from mumux_net.design.file import load
@@ -19,13 +20,15 @@ if TYPE_CHECKING:
     from mumux_net.export.table import export_table
     from mumux_net.export.touchstone import export_touchstone, to_network
     from mumux_net.report.plots import plot
-    from mumux_net.report.validation import write_report
+    from mumux_net.report.writing import write_report
 
 # Imported on first use, so that `mumux --help` does not wait for the numerical libraries.
 _HOMES = {
+    "Audit": "crosscheck.paper.audit",
     "Channel": "design.channel",
     "Check": "crosscheck.checks",
     "Validation": "crosscheck.validation",
+    "audit_paper": "crosscheck.paper.audit",
     "export_netlist": "export.netlist",
     "export_table": "export.table",
     "export_touchstone": "export.touchstone",
@@ -36,10 +39,11 @@ _HOMES = {
     "sweep": "engines.api",
     "to_network": "export.touchstone",
     "validate": "crosscheck.validation",
-    "write_report": "report.validation",
+    "write_report": "report.writing",
 }
 
 __all__ = [
+    "Audit",
     "Channel",
     "Check",
     "ConvergenceError",
@@ -48,6 +52,7 @@ __all__ = [
     "NgspiceMissingError",
     "Validation",
     "__version__",
+    "audit_paper",
     "export_netlist",
     "export_table",
     "export_touchstone",

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import mumux_net as mx
-from mumux_net.cli import export, solve, validate
+from mumux_net.cli import export, paper, solve, validate
 from mumux_net.cli.terminal import say
 
 _PLAIN: dict[str, Any] = {
@@ -25,6 +25,7 @@ app.command()(validate.validate)
 app.command()(solve.sweep)
 app.command()(solve.resonance)
 app.command()(solve.folds)
+app.command()(paper.paper)
 exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
 exports.command()(export.touchstone)
 exports.command()(export.netlist)

@@ -1,6 +1,7 @@
 """`mumux validate`."""
 
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,8 @@ from mumux_net.cli import options
 from mumux_net.cli.campaign import NoCache, Scheduler, campaign
 from mumux_net.output import check_target
 
+NoSpice = Annotated[bool, typer.Option("--no-spice", help="A quick look without ngspice. It never passes.")]
+
 
 def validate(
     design: options.Design,
@@ -18,9 +21,7 @@ def validate(
         Path, typer.Option("--output", "-o", metavar="DIR", help="For report.html and results.json.")
     ] = Path("report"),
     power: options.Power = None,
-    no_spice: Annotated[
-        bool, typer.Option("--no-spice", help="A quick look without ngspice. It never passes.")
-    ] = False,
+    no_spice: NoSpice = False,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
@@ -35,9 +36,7 @@ def validate(
 
     from mumux_net.report import verdict
 
-    for check in validation.checks:
-        result = "passed" if check.passed else "FAILED" if check.status == "ok" else check.status.upper()
-        print(f"{check.name:<28}{check.value:>9.1e}  limit {check.limit:.0e}  {result}")
+    print_checks(validation.checks)
     paragraphs = [". ".join(verdict.agreement(validation)), " ".join(verdict.model_quality(validation))]
     for paragraph in (*paragraphs, verdict.bistability(validation), *verdict.cautions(validation)):
         print("\n" + textwrap.fill(paragraph, 100))
@@ -45,3 +44,9 @@ def validate(
     if validation._evidence.ngspice_problem:
         raise mx.NgspiceMissingError(validation._evidence.ngspice_problem)
     raise typer.Exit(0 if validation.passed else 1)
+
+
+def print_checks(checks: "Sequence[mx.Check]") -> None:
+    for check in checks:
+        result = "passed" if check.passed else "FAILED" if check.status == "ok" else check.status.upper()
+        print(f"{check.name:<28}{check.value:>9.1e}  limit {check.limit:.0e}  {result}")

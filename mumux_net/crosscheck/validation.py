@@ -74,12 +74,7 @@ def validate(
     request.check_channel(channel)
     level = request.single(request.powers(channel, power), parameters.POWER, "power")
     low, workers = level - transient.LOW_POWER_DB, Workers(jobs, executor)
-    versions, problem, campaign = software_versions(), "", None
-    try:
-        campaign = Campaign.on(workers, cache) if spice else None
-        versions["ngspice"] = campaign.ngspice if campaign else "not run"
-    except NgspiceMissingError as error:
-        versions["ngspice"], problem = "not found", str(error)
+    campaign, version, problem = started_campaign(workers, spice, cache)
 
     with running.one_blas_thread():
         plans = transient.plans(channel, level)
@@ -108,11 +103,22 @@ def validate(
             junction=curves.junction(channel, level),
             junction_run=runs[0] if runs else None,
             onset=start,
-            versions=versions,
+            versions=software_versions() | {"ngspice": version},
             ngspice_problem=problem,
         )
     checks += [transient.as_check(number, point) for number, point in enumerate(points, start=1)]
     return Validation(channel, tuple(checks), evidence)
+
+
+def started_campaign(workers: Workers, spice: bool, cache: bool) -> tuple[Campaign | None, str, str]:
+    """Also what to record as ngspice's version, and why it is missing if it is."""
+    if not spice:
+        return None, "not run", ""
+    try:
+        campaign = Campaign.on(workers, cache)
+    except NgspiceMissingError as error:
+        return None, "not found", str(error)
+    return campaign, campaign.ngspice, ""
 
 
 def software_versions() -> dict[str, str]:

@@ -45,17 +45,11 @@ def sweep_dataset(
 def resonance_dataset(
     points: Sequence[Resonance], flux: Floats, power: Floats, attrs: dict[str, Any]
 ) -> xr.Dataset:
-    s21, q_c = np.array([each.s21 for each in points]), np.array([each.q_c for each in points])
-    q_l = q_c * (1 - s21)
-    # Below this depth the loss is rounding error.
-    q_i = np.where(np.abs(s21) < 1e-10, np.inf, q_l / np.where(s21 == 0, 1, s21))
     arrays = {
         "f_r": np.array([each.frequency for each in points]),
         "phi_rf": np.array([each.phi_rf for each in points]),
         "status": np.array([each.status for each in points]),
-        "q_l": q_l,
-        "q_c": q_c,
-        "q_i": q_i,
+        **{name: np.array([getattr(each, name) for each in points]) for name in ("q_l", "q_c", "q_i")},
         **{name: np.array([each.extras[name] for each in points]) for name in points[0].extras},
     }
     shaped = {name: array.reshape(flux.size, power.size) for name, array in arrays.items()}

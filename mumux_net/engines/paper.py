@@ -1,6 +1,7 @@
 """The equations of Wegner, Enss and Kempf, Supercond. Sci. Technol. 35, 075011 (2022), as printed.
 
-Fluxes are phases, φ = 2π Φ/Φ0. Eq. 1 is `design.line.Line.f0`, and eq. 2 is in `quarter_wave`.
+Fluxes are phases, φ = 2π Φ/Φ0. Eq. 1 is `design.line.Line.f0`, eq. 2 is in `quarter_wave`, and the
+transformation between Φ_tot and Φ_ext is in `design.squid`. A supercurrent is in units of I_c.
 """
 
 from fractions import Fraction
@@ -10,6 +11,7 @@ from scipy import special
 
 from mumux_net.arrays import Numbers
 from mumux_net.design.channel import Channel
+from mumux_net.design.squid import total_phase
 from mumux_net.engines.quarter_wave import load_inductance
 
 VALID_BETA_L = 0.6
@@ -45,9 +47,67 @@ def linearised_frequency(channel: Channel, screening: Numbers) -> Numbers:
     return channel.f0 - 4 * channel.f0**2 * (channel.c_c * channel.z0 + load / channel.z0)
 
 
+def small_signal_screening(beta_l: float, phase_total: Numbers) -> Numbers:
+    josephson = beta_l * np.cos(phase_total)
+    return josephson / (1 + josephson)
+
+
+def small_signal_inductance(channel: Channel, phase_total: Numbers) -> Numbers:
+    """Eq. 4 and 13: L_T,eff at vanishing power."""
+    return load_inductance(channel, small_signal_screening(channel.beta_l, phase_total))
+
+
+def small_signal_frequency(channel: Channel, phase_total: Numbers) -> Numbers:
+    """Eq. 5."""
+    return linearised_frequency(channel, small_signal_screening(channel.beta_l, phase_total))
+
+
 def load_current(q_l: Numbers, q_c: Numbers, power: Numbers, z0: float) -> Numbers:
     """Eq. 6: I_T on resonance for a power in W. This is the rms current; the paper uses it as the peak."""
     return np.sqrt(8 / np.pi * q_l**2 / q_c * power / z0)
+
+
+def supercurrent(beta_l: float, phase: Numbers) -> Numbers:
+    """The solution of eq. 7, where `phase` is φ_ext + φ_rf sin ωt."""
+    return -np.sin(total_phase(phase, beta_l))
+
+
+def small_beta_supercurrent(
+    phase_ext: Numbers, phase_rf: float, angle: Numbers, harmonics: int = 40
+) -> Numbers:
+    """Eq. 14: the Fourier series of eq. 7 at β_L = 0, at the angle ωt."""
+    even = sum(special.jv(k, phase_rf) * np.cos(k * angle) for k in range(2, harmonics + 1, 2))
+    odd = sum(special.jv(k, phase_rf) * np.sin(k * angle) for k in range(1, harmonics + 1, 2))
+    return -np.sin(phase_ext) * (special.j0(phase_rf) + 2 * even) - 2 * np.cos(phase_ext) * odd
+
+
+def induced_current(channel: Channel, phase_ext: Numbers, phase_rf: Numbers) -> Numbers:
+    """Eq. 15: the factor of sin ωt in the current that the SQUID induces in L_T, in A."""
+    return -2 * channel.i_c * channel.m_t / channel.l_t * np.cos(phase_ext) * special.j1(phase_rf)
+
+
+def small_beta_screening(beta_l: float, phase_ext: Numbers, phase_rf: Numbers) -> Numbers:
+    return beta_l * bessel_ratio(phase_rf) * np.cos(phase_ext)
+
+
+def small_beta_frequency(channel: Channel, phase_ext: Numbers, phase_rf: Numbers) -> Numbers:
+    """Eq. 16."""
+    return linearised_frequency(channel, small_beta_screening(channel.beta_l, phase_ext, phase_rf))
+
+
+def quadratic_supercurrent(beta_l: float, phase: Numbers) -> Numbers:
+    """Eq. 19 with its positive sign. The root is moved to the denominator, so that sin φ may vanish."""
+    linear, sine = 1 + beta_l * np.cos(phase), np.sin(phase)
+    return -2 * sine / (linear + np.sqrt(linear**2 + 2 * (beta_l * sine) ** 2))
+
+
+def taylor_supercurrent(beta_l: float, phase: Numbers, order: int = TAYLOR_ORDER) -> Numbers:
+    """The Taylor series of eq. 19 in β_L, from its quadratic I = −sin φ (1 − β_L² I²/2) − β_L I cos φ."""
+    terms = [-np.sin(phase)]
+    for n in range(1, order + 1):
+        square = sum(terms[k] * terms[n - 2 - k] for k in range(n - 1))
+        terms.append(beta_l**2 / 2 * np.sin(phase) * square - beta_l * np.cos(phase) * terms[n - 1])
+    return sum(terms)
 
 
 def bessel_ratio(x: Numbers) -> Numbers:
@@ -67,3 +127,17 @@ def taylor_screening(
     return sum(
         weight * c * bessel_ratio(c * phase_rf) * np.cos(c * phase_ext) for c, weight in weights.items()
     )
+
+
+def taylor_frequency(
+    channel: Channel, phase_ext: Numbers, phase_rf: Numbers, order: int = TAYLOR_ORDER
+) -> Numbers:
+    """Eq. 20."""
+    return linearised_frequency(channel, taylor_screening(channel.beta_l, phase_ext, phase_rf, order))
+
+
+def fitted_frequency(
+    phase_ext: Numbers, phase_rf: Numbers, offset: float, modulation: float, beta_l: float
+) -> Numbers:
+    """Eq. 21, with f_r,off and Δf_r,mod. In a measurement, Φ_ext = M_mod I_mod + Φ_off."""
+    return offset + modulation * taylor_screening(beta_l, phase_ext, phase_rf)

@@ -53,7 +53,7 @@ class PublishedModel:
 def resonance(model: PublishedModel, voltage: float) -> Resonance:
     amplitude = model.peak_per_volt * voltage
     return Resonance(
-        frequency=float(paper.linearised_frequency(model.channel, model.screening(np.array(amplitude)))),
+        frequency=float(paper.taylor_frequency(model.channel, 2 * math.pi * model.flux, amplitude)),
         phi_rf=amplitude / (2 * math.pi),
         s21=1 - model.q_l / model.q_c,
         q_c=model.q_c,

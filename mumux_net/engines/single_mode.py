@@ -8,9 +8,11 @@ It holds no circuit: q and L(a) are the engine's own.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import numpy as np
+from scipy import optimize
 from scipy.optimize import elementwise
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
@@ -109,13 +111,17 @@ def _frequency_step(model: Model) -> float:
     return estimates.mode(model.channel).bandwidth / 16
 
 
-def _slope(function: Callable[[Floats], Numbers], at: Floats, step: Numbers) -> Numbers:
-    return (function(at + step) - function(at - step)) / (2 * step)
+def _tangent(function: Callable[[Floats], Numbers], at: Floats, step: Numbers) -> tuple[Numbers, Numbers]:
+    """The value and the slope, from one call: the network engine's cost is in its calls."""
+    below, value, above = function(np.array([at - step, at, at + step]))
+    return value, (above - below) / (2 * step)
 
 
 def _detuning(model: Model, frequency: Floats, screening: Floats, step: float) -> Complexes:
     """f minus the resonator's complex frequency, f_r + i bandwidth/2."""
-    return model.drive(frequency, screening) / _slope(lambda at: model.drive(at, screening), frequency, step)
+    frequency = np.broadcast_arrays(frequency, screening)[0]
+    value, slope = _tangent(lambda at: model.drive(at, screening), frequency, step)
+    return value / slope
 
 
 def _is_stable(model: Model, frequency: Floats, amplitude: Floats, step: float) -> Flags:
@@ -124,11 +130,12 @@ def _is_stable(model: Model, frequency: Floats, amplitude: Floats, step: float) 
     Its 2 × 2 Jacobian must have a negative trace and a positive determinant.
     """
 
-    def detuning(size: Floats) -> Complexes:
-        return _detuning(model, frequency, model.screening(size), step)
-
-    across = detuning(amplitude)
-    along = across + amplitude * _slope(detuning, amplitude, 1e-4 * amplitude + 1e-12)
+    screening = model.screening(amplitude)
+    drive, per_hertz = _tangent(lambda at: model.drive(at, screening), frequency, step)
+    _, slope = _tangent(
+        lambda size: model.drive(frequency, model.screening(size)), amplitude, 1e-4 * amplitude + 1e-12
+    )
+    across, along = drive / per_hertz, (drive + amplitude * slope) / per_hertz
     return ((along + across).imag < 0) & ((along * across.conj()).real > 0)
 
 
@@ -136,7 +143,7 @@ def _solve_frequency(miss: Callable[[Floats], Floats], guess: Floats, step: floa
     """Newton's method for a function that is nearly linear in frequency. NaN where it fails."""
     frequency = guess
     for _ in range(40):
-        change = np.clip(miss(frequency) / _slope(miss, frequency, step), -0.02 * guess, 0.02 * guess)
+        change = np.clip(np.divide(*_tangent(miss, frequency, step)), -0.02 * guess, 0.02 * guess)
         frequency = frequency - change
         done = np.abs(change) < 1e-6 * step + 1e-14 * frequency
         if np.all(done):
@@ -164,28 +171,37 @@ def dip_frequency(model: Model, screening: Floats) -> Floats:
 def resonance(model: Model, voltage: float) -> Resonance:
     """The dip, with the amplitude that is self-consistent there; of several, the lowest."""
 
-    def excess(amplitude: Floats) -> Floats:
-        screening = model.screening(amplitude)
-        return np.abs(amplitude * model.drive(dip_frequency(model, screening), screening) / voltage) - 1
+    def excess(amplitude: Floats, frequency: Floats) -> Floats:
+        return np.abs(amplitude * model.drive(frequency, model.screening(amplitude)) / voltage) - 1
 
-    start = np.array([estimates.mode(model.channel, model.flux).frequency])
+    def reactance(amplitude: Floats) -> Callable[[Floats], Floats]:
+        screening = model.screening(amplitude)
+        return lambda at: _input_impedance(model, at, screening).imag
+
+    start, step = np.array([estimates.mode(model.channel, model.flux).frequency]), _frequency_step(model)
     grid = np.linspace(0, 1.2 * voltage / float(model.least_drive(start)[0]), 13)
-    beyond = np.flatnonzero(excess(grid) > 0)
+    dips = dip_frequency(model, model.screening(grid))
+    beyond = np.flatnonzero(excess(grid, dips) > 0)
     if not beyond.size:
         return Resonance.failed()
-    root = elementwise.find_root(
-        excess, (grid[beyond[:1] - 1], grid[beyond[:1]]), tolerances={"fatol": 1e-11}
-    )
-    if not root.success[0]:
+
+    @cache
+    def dip(amplitude: float) -> Floats:
+        return _solve_frequency(reactance(np.array([amplitude])), np.interp([amplitude], grid, dips), step)
+
+    try:
+        bracket = grid[beyond[0] - 1], grid[beyond[0]]
+        root = optimize.brentq(
+            lambda each: excess(np.array([each]), dip(each))[0], *bracket, xtol=1e-10 * bracket[1]
+        )
+    except (ValueError, RuntimeError):  # a dip was not found on the way
         return Resonance.failed()
-    screening = model.screening(root.x)
-    frequency = dip_frequency(model, screening)
-    slope = _slope(lambda at: _input_impedance(model, at, screening).imag, frequency, _frequency_step(model))
+    amplitude, frequency = np.array([root]), dip(root)
     return Resonance(
         frequency=float(frequency[0]),
-        phi_rf=float(root.x[0]) / (2 * np.pi),
-        s21=float(model.s21(frequency, screening)[0].real),
-        q_c=float(frequency[0] * slope[0]) / 2,
+        phi_rf=root / (2 * np.pi),
+        s21=float(model.s21(frequency, model.screening(amplitude))[0].real),
+        q_c=float(frequency[0] * _tangent(reactance(amplitude), frequency, step)[1][0]) / 2,
     )
 
 
@@ -202,8 +218,8 @@ class _Flanks:
         frequency = dip_frequency(self.model, screening)
         widest = (0.005 * frequency) ** 2
         for _ in range(6):  # q is close to linear in f, so its tangent gives the next estimate
-            slope = _slope(lambda at: self.model.drive(at, screening), frequency, step)
-            detuning = self.model.drive(frequency, screening) / slope
+            value, slope = _tangent(lambda at: self.model.drive(at, screening), frequency, step)
+            detuning = value / slope
             square = np.abs(self.voltage / (amplitude * slope)) ** 2 - detuning.imag**2
             frequency = frequency - detuning.real + side * np.sqrt(np.clip(square, 0, widest))
         return np.where((square > 0) & (square < widest), frequency, np.nan)

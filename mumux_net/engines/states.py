@@ -72,6 +72,14 @@ class Resonance:
     status: Status = Status.OK
     extras: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def q_l(self) -> float:
+        return self.q_c * (1 - self.s21)
+
+    @property
+    def q_i(self) -> float:
+        return np.inf if abs(self.s21) < 1e-10 else self.q_l / self.s21  # a shallower loss is rounding error
+
     @classmethod
     def failed(cls, status: Status = Status.NOT_CONVERGED) -> "Resonance":
         return cls(np.nan, np.nan, np.nan, np.nan, status)

@@ -1,10 +1,12 @@
 """Templates, with everything escaped, and the way that numbers are written in them."""
 
 import math
+import re
 from functools import cache
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 from mumux_net.design.units import format_quantity
 
@@ -33,6 +35,12 @@ def small(value: float | None) -> str:
     return f"{mantissa.removesuffix('.0')}e{int(exponent)}".replace("-", "−")
 
 
+def subscripts(text: str) -> Markup:
+    """Sets the L of β_L low, and the 0 of Φ0 and f0."""
+    escaped = re.sub(r"\b([Φf])0\b", r"\1_0", str(escape(text)))
+    return Markup(re.sub(r"_(\w+(?:,\w+)?)", r"<sub>\1</sub>", escaped))
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -42,7 +50,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"quantity": quantity, "small": small}
+    environment.filters |= {"quantity": quantity, "small": small, "subscripts": subscripts}
     return environment
 
 

@@ -10,7 +10,6 @@ from mumux_net.report.html import render
 
 
 def write_report(validation: Validation, folder: PathLike) -> Path:
-    """Write report.html and results.json into the folder, and return the path of the report."""
     target, results, evidence = check_target(folder, folder=True), validation.to_dict(), validation._evidence
     with style.house_style():
         drawn = {

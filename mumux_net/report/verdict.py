@@ -2,6 +2,7 @@
 
 import math
 
+from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.transient import NOT_RUN
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.engines.onset import highest_power
@@ -19,7 +20,7 @@ CAUSE_NAMES = {
 STATUS_ADVICE = {status.label: advice for status, advice in ADVICE.items()} | {NOT_RUN: "ngspice did not run"}
 
 
-def outcome(validation: Validation) -> str:
+def outcome(validation: Validation | Audit) -> str:
     """ "passed", "failed", or "incomplete" if all that is wrong is that ngspice did not run."""
     if validation.passed:
         return "passed"

@@ -1,0 +1,165 @@
+"""Speed and memory, as ratios measured side by side in one run.
+
+    python validation/benchmark.py [balance] [cores] [transient] [grid] [memory]
+
+With no names, all of them. The first compares with circulax if it is there: pip install circulax==0.1.7
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+import mumux_net as mx
+from mumux_net.design import estimates
+from mumux_net.engines import running
+from mumux_net.engines.spice import engine, stepping, transient
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+from validation.rivals import plain_newton
+
+CHANNEL = mx.load("nist")
+POWER = estimates.power_for(CHANNEL, 0.3)
+FREQUENCY, FLUX = np.linspace(*estimates.tuning_range(CHANNEL, 3), 1001), np.linspace(0, 1, 101)
+SAMPLE = [10, 30, 50]  # the fluxes at which the slower solvers are timed
+ACCURACY = 1e-6
+
+
+def _cpu() -> float:
+    return sum(os.times()[:4])
+
+
+def timed(work: Callable[[], Any], clock: Callable[[], float] = _cpu, repeats: int = 1) -> tuple[float, Any]:
+    """The best time, and the result."""
+    times = []
+    for _ in range(repeats):
+        start, result = clock(), work()
+        times.append(clock() - start)
+    return min(times), result
+
+
+def _sweep(name: str, jobs: int = 1, tolerance: float | None = None) -> np.ndarray:
+    found = mx.sweep(CHANNEL, name, freq=FREQUENCY, flux=FLUX, power=POWER, jobs=jobs, tolerance=tolerance)
+    return found.s21.values[:, 0]
+
+
+def balance() -> None:
+    print(f"nist at Φ_rf = 0.3 Φ0, {FREQUENCY.size} frequencies × {FLUX.size} fluxes, CPU time on one core")
+    truth, rows = _sweep("hb", tolerance=1e-10), {}
+    for name in ("hb", "exact"):
+        seconds, found = timed(partial(_sweep, name), repeats=3)
+        rows[name] = seconds / found.size, np.abs(found - truth).max()
+
+    def worst(solve: Callable[[float], np.ndarray]) -> float:
+        return max(np.abs(solve(FLUX[each]) - truth[each]).max() for each in SAMPLE)
+
+    def plain(harmonics: int) -> float:
+        return worst(lambda flux: plain_newton.sweep(CHANNEL, flux, POWER, FREQUENCY, harmonics))
+
+    with running.one_blas_thread():
+        harmonics = next(each for each in range(5, 99, 2) if plain(each) < ACCURACY)
+        seconds, error = timed(lambda: plain(harmonics), repeats=3)
+        rows[f"NumPy Newton, {harmonics} harmonics"] = seconds / (len(SAMPLE) * FREQUENCY.size), error
+        try:
+            from validation.rivals.with_circulax import sweeper
+        except ImportError:
+            print("circulax is not installed")
+        else:
+            solve = sweeper(CHANNEL, POWER, harmonics)
+            solve(0.0, FREQUENCY[:2])
+            seconds, error = timed(lambda: worst(lambda flux: solve(flux, FREQUENCY)))
+            rows[f"circulax, {harmonics} harmonics"] = seconds / (len(SAMPLE) * FREQUENCY.size), error
+    print(f"{'':30}{'µs a point':>12}{'times hb':>10}{'error in S21':>14}")
+    for name, (seconds, error) in rows.items():
+        print(f"{name:30}{1e6 * seconds:12.1f}{seconds / rows['hb'][0]:10.1f}{error:14.1e}")
+
+
+def cores() -> None:
+    _sweep("hb")
+    pairs = [[timed(partial(_sweep, "hb", jobs), time.perf_counter)[0] for jobs in (1, 2)] for _ in range(7)]
+    one, two = np.min(pairs, axis=0)
+    print(
+        f"The same sweep takes {one:.2f} s on one core and {two:.2f} s on two: {one / two:.2f} times as quick"
+    )
+
+
+def transients(tolerance: float = 1e-3) -> None:
+    frequency = mx.resonance(CHANNEL, flux=0.25, power=POWER).f_r.item()
+    seconds, found = timed(lambda: _sweep("hb"))
+    per_point = seconds / found.size
+    truth = mx.sweep(CHANNEL, freq=frequency, flux=0.25, power=POWER).s21.item()
+    whole, point = timed(
+        lambda: engine.solve(engine.first_plan(CHANNEL, frequency, 0.25, POWER, "up"), tolerance)
+    )
+    plan, settled = point.run.plan, stepping.SETTLING_SHARE * tolerance
+    rows = {
+        "cold start": timed(lambda: transient.settle(plan, settled, cold=True)),
+        "with kicks": timed(lambda: transient.settle(plan, settled)),
+        "spice, finding the step too": (whole, point.run),
+    }
+    print(
+        f"nist on resonance at 0.25 Φ0, to {tolerance:g} in S21, at {plan.steps_per_cycle:.0f} steps a cycle"
+    )
+    print(f"{'':30}{'CPU s':>8}{'cold / this':>13}{'times hb':>10}{'error in S21':>14}")
+    for name, (seconds, run) in rows.items():
+        gain = rows["cold start"][0] / seconds
+        print(f"{name:30}{seconds:8.1f}{gain:13.1f}{seconds / per_point:10.1e}{abs(run.s21 - truth):14.1e}")
+
+
+def grid() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = []
+        for shape in ((1, 1), (16, 10), (16, 101)):
+            axes = ["--power", f"-100:-70:{shape[0]}", "--flux", f"0:1:{shape[1]}"]
+            axes += ["--freq", f"{FREQUENCY[0]}:{FREQUENCY[-1]}:1001", "-o", f"{folder}/grid.npz"]
+            start = time.perf_counter()
+            child = subprocess.Popen(
+                [sys.executable, "-m", "mumux_net", "sweep", "nist", *axes], stderr=subprocess.DEVNULL
+            )
+            _, status, usage = os.wait4(child.pid, 0)
+            seconds.append(time.perf_counter() - start)
+            peak = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+            print(
+                f"{shape[0]} × {shape[1]} × 1001 into .npz: {seconds[-1]:.1f} s, {peak:.0f} MB, exit status {status}"
+            )
+    net = (seconds[2] - seconds[0]) / (seconds[1] - seconds[0])
+    print(
+        f"10.1 times the grid takes {seconds[2] / seconds[1]:.1f} times as long, or {net:.1f} without the start-up"
+    )
+
+
+def memory(runs: int = 200) -> None:
+    quick, sizes = CHANNEL.replace(c_c=50e-15), []
+    question: dict[str, Any] = {"freq": estimates.mode(quick).frequency, "power": -120, "cache": False}
+    for _ in range(4):
+        found = mx.sweep(quick, "spice", flux=np.linspace(0, 0.5, runs // 8), **question)  # two runs a point
+        sizes.append(psutil.Process().memory_info().rss / 1e6)
+        assert (found.status == "ok").all()
+    print(
+        f"Memory after each quarter of {runs} ngspice runs:", ", ".join(f"{each:.1f}" for each in sizes), "MB"
+    )
+    print(
+        f"The last is {sizes[-1] / sizes[0]:.3f} times the first; {len(psutil.Process().children())} workers are left"
+    )
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    "balance": balance,
+    "cores": cores,
+    "transient": transients,
+    "grid": grid,
+    "memory": memory,
+}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
+        print(flush=True)

@@ -1,0 +1,1 @@
+"""Other ways to find the same steady states, for the benchmark."""
