@@ -13,28 +13,40 @@ if TYPE_CHECKING:
     from mumux_net.crosscheck.checks import Check
     from mumux_net.crosscheck.validation import Validation, validate
     from mumux_net.design.channel import Channel
-    from mumux_net.design.file import load
+    from mumux_net.design.chip import Chip
+    from mumux_net.design.file import load, load_chip
+    from mumux_net.design.synthesis import synthesise, synthesise_chip
+    from mumux_net.design.writing import save
     from mumux_net.engines.api import folds, resonance, sweep
     from mumux_net.export.netlist import export_netlist
     from mumux_net.export.table import export_table
     from mumux_net.export.touchstone import export_touchstone, to_network
     from mumux_net.report.plots import plot
     from mumux_net.report.validation import write_report
+    from mumux_net.rules.api import check
+    from mumux_net.rules.tolerance import tolerance
 
 # Imported on first use, so that `mumux --help` does not wait for the numerical libraries.
 _HOMES = {
     "Channel": "design.channel",
     "Check": "crosscheck.checks",
+    "Chip": "design.chip",
     "Validation": "crosscheck.validation",
+    "check": "rules.api",
     "export_netlist": "export.netlist",
     "export_table": "export.table",
     "export_touchstone": "export.touchstone",
     "folds": "engines.api",
     "load": "design.file",
+    "load_chip": "design.file",
     "plot": "report.plots",
     "resonance": "engines.api",
+    "save": "design.writing",
     "sweep": "engines.api",
+    "synthesise": "design.synthesis",
+    "synthesise_chip": "design.synthesis",
     "to_network": "export.touchstone",
+    "tolerance": "rules.tolerance",
     "validate": "crosscheck.validation",
     "write_report": "report.validation",
 }
@@ -42,21 +54,28 @@ _HOMES = {
 __all__ = [
     "Channel",
     "Check",
+    "Chip",
     "ConvergenceError",
     "InputError",
     "MumuxWarning",
     "NgspiceMissingError",
     "Validation",
     "__version__",
+    "check",
     "export_netlist",
     "export_table",
     "export_touchstone",
     "folds",
     "load",
+    "load_chip",
     "plot",
     "resonance",
+    "save",
     "sweep",
+    "synthesise",
+    "synthesise_chip",
     "to_network",
+    "tolerance",
     "validate",
     "write_report",
 ]

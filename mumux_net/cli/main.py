@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import mumux_net as mx
-from mumux_net.cli import export, solve, validate
+from mumux_net.cli import check, design, export, solve, tolerance, validate
 from mumux_net.cli.terminal import say
 
 _PLAIN: dict[str, Any] = {
@@ -21,6 +21,9 @@ _PLAIN: dict[str, Any] = {
 }
 
 app = typer.Typer(**_PLAIN)
+app.command()(design.design)
+app.command()(check.check)
+app.command()(tolerance.tolerance)
 app.command()(validate.validate)
 app.command()(solve.sweep)
 app.command()(solve.resonance)
