@@ -1,14 +1,14 @@
 """One μMUX channel, as the element values of its circuit."""
 
 import dataclasses
-import difflib
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from mumux_net.design.limits import DEFAULT_LIMITS, Limits
 from mumux_net.design.line import Line
 from mumux_net.design.parameters import PARAMETERS
-from mumux_net.design.units import PHI0, format_quantity, watts
+from mumux_net.design.units import PHI0, format_quantity, wave_amplitude
+from mumux_net.design.wording import suggestion
 from mumux_net.errors import InputError
 
 MAX_NAME_LENGTH = 500
@@ -21,7 +21,8 @@ class Channel:
     """A quarter-wave resonator ended in an inductor that couples to an rf-SQUID.
 
     Values are SI, but for `power` (dBm at the chip) and `flux_offset` (Φ0). The names are those of the
-    design file; `z_feed` is the feedline's `z0`. `line` records where `f0` and `z0` came from.
+    design file; `z_feed` is the feedline's `z0`. `line` records where `f0` and `z0` came from, and
+    `limits` are those that `check` applies.
     """
 
     f0: float
@@ -40,21 +41,15 @@ class Channel:
     power: float | None = None
     name: str = "channel"
     line: Line | None = field(default=None, repr=False)
+    limits: Limits = field(default=DEFAULT_LIMITS, repr=False)
 
     def __post_init__(self) -> None:
-        for key in (each.name for each in dataclasses.fields(self) if each.name in PARAMETERS):
-            value = getattr(self, key)
-            absent = value is None and key in _ABSENT
-            object.__setattr__(self, key, _ABSENT[key] if absent else PARAMETERS[key].read(value, key))
-        if not isinstance(self.name, str) or len(self.name) > MAX_NAME_LENGTH:
-            raise InputError(f"name: must be text of at most {MAX_NAME_LENGTH} characters")
+        _read_fields(self)
         if self.m_t**2 >= self.l_s * self.l_t:
             raise InputError(
                 f"m_t: {format_quantity(self.m_t, 'H')} is unphysical; a mutual inductance must be below "
                 f"sqrt(l_s l_t) = {format_quantity(math.sqrt(self.l_s * self.l_t), 'H')}"
             )
-        if self.line and (self.line.f0, self.line.z0) != (self.f0, self.z0):
-            object.__setattr__(self, "line", None)
 
     @property
     def i_c(self) -> float:
@@ -66,7 +61,8 @@ class Channel:
 
         A new `l_s` keeps `beta_l`. `None` removes an optional element.
         """
-        known = [each.name for each in dataclasses.fields(self) if each.name != "line"] + ["i_c"]
+        known = [each.name for each in dataclasses.fields(self) if each.name not in ("line", "limits")]
+        known.append("i_c")
         for key in changes:
             if key not in known:
                 raise InputError(f"unknown parameter {key!r}; {suggestion(key, known)}")
@@ -78,21 +74,48 @@ class Channel:
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
 
+@dataclass(frozen=True, kw_only=True)
+class BareResonator:
+    """A resonator of a chip that has no SQUID. With `l_t` zero, its line ends in a short."""
+
+    f0: float
+    c_c: float
+    l_t: float = 0.0
+    z0: float = 50.0
+    z_feed: float = 50.0
+    q_line: float = math.inf
+    name: str = "resonator"
+    line: Line | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        _read_fields(self, kept="l_t" if self.l_t == 0 else "")
+
+
+def _read_fields(element: Channel | BareResonator, kept: str = "") -> None:
+    """Turn each value into a checked SI float."""
+    for key in (each.name for each in dataclasses.fields(element) if each.name in PARAMETERS):
+        value = getattr(element, key)
+        if key != kept:
+            absent = value is None and key in _ABSENT
+            object.__setattr__(element, key, _ABSENT[key] if absent else PARAMETERS[key].read(value, key))
+    check_name(element.name)
+    if element.line and (element.line.f0, element.line.z0) != (element.f0, element.z0):
+        object.__setattr__(element, "line", None)
+
+
+def check_name(name: object) -> None:
+    if not isinstance(name, str) or len(name) > MAX_NAME_LENGTH:
+        raise InputError(f"name: must be text of at most {MAX_NAME_LENGTH} characters")
+
+
 def beta_l_of(i_c: float, l_s: float) -> float:
     return 2 * math.pi * l_s * i_c / PHI0
 
 
 def incident_voltage(channel: Channel, power_dbm: float) -> float:
     """The peak amplitude of the wave that port 1 sends in."""
-    return math.sqrt(2 * channel.z_feed * watts(power_dbm))
+    return wave_amplitude(channel.z_feed, power_dbm)
 
 
 def with_ideal_junction(channel: Channel) -> Channel:
     return channel.replace(r_sg=None, c_jj=None)
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest known one, or all of them."""
-    choices = list(known)
-    nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.55)
-    return f"did you mean {nearest[0]!r}?" if nearest else f"expected one of {', '.join(choices)}"

@@ -7,8 +7,6 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
-from scipy import optimize
-
 from mumux_net.design.channel import Channel
 from mumux_net.design.squid import total_phase
 from mumux_net.design.units import PHI0
@@ -33,6 +31,8 @@ class Mode:
 @lru_cache(maxsize=256)
 def mode(channel: Channel, flux: float | None = None, order: int = 1) -> Mode:
     """The mode of `order` quarter waves at a flux; with no flux, without the Josephson inductance."""
+    from scipy import optimize  # slow to import, and `check` does without it
+
     beta_l = channel.beta_l
     josephson = 0.0 if flux is None else beta_l * math.cos(total_phase(2 * math.pi * flux, beta_l))
 

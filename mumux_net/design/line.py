@@ -1,7 +1,9 @@
 """The resonator's line from its length and either its values per length or its CPW geometry."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 from scipy import constants, special
 
@@ -39,8 +41,17 @@ class Line:
     def z0(self) -> float:
         return math.sqrt((self.l_m + self.l_kin) / self.c)
 
+    def cut_for(self, f0: float) -> "Line":
+        """The same cross-section, at the length that gives this f0."""
+        return dataclasses.replace(self, length=self.length * self.f0 / f0)
+
 
 def cpw_line(length: float, cpw: CpwGeometry) -> Line:
+    return dataclasses.replace(_cross_section(cpw), length=length)
+
+
+@lru_cache(maxsize=64)  # the channels of a chip share one
+def _cross_section(cpw: CpwGeometry) -> Line:
     """Take L' and C' from scikit-rf's quasi-static CPW, and add the kinetic inductance that it lacks."""
     import skrf  # slow to import, and most designs do not need it
 
@@ -62,7 +73,7 @@ def cpw_line(length: float, cpw: CpwGeometry) -> Line:
     if not (impedance > 0 and slowness > 0):
         raise InputError("the CPW formulas do not hold for these proportions")
     l_kin = cpw.sheet_inductance * squares_per_length(cpw)
-    return Line(length, l_m=impedance * slowness, l_kin=l_kin, c=slowness / impedance, cpw=cpw)
+    return Line(1.0, l_m=impedance * slowness, l_kin=l_kin, c=slowness / impedance, cpw=cpw)
 
 
 def squares_per_length(cpw: CpwGeometry) -> float:

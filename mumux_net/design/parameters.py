@@ -28,7 +28,7 @@ class Parameter:
         low, high = (units.format_quantity(limit, symbol) for limit in (self.low, self.high))
         allowed = f"at least {low}" if self.high == math.inf else f"from {low} to {high}"
         message = f"{number:g} {symbol}".strip() + f" is unphysical; it must be {allowed}"
-        if number > 0 and self.kind not in (units.PLAIN, units.FLUX):
+        if number > 0 and self.kind not in (units.PLAIN, units.FLUX, units.DECIBEL):
             message += f'. A bare number is in {symbol}; give a unit like "{self.kind.example}"'
         return message
 
@@ -43,6 +43,7 @@ POWER = Parameter(units.POWER, -230, 0)
 PARAMETERS = {
     "z_feed": _IMPEDANCE,
     "f0": FREQUENCY,
+    "f_r": FREQUENCY,
     "z0": _IMPEDANCE,
     "c_c": Parameter(units.CAPACITANCE, 1e-18, 1e-9),
     "l_t": _INDUCTOR,
@@ -66,4 +67,7 @@ PARAMETERS = {
     "substrate_height": Parameter(units.LENGTH, 1e-7, 0.1),
     "eps_r": Parameter(units.PLAIN, 1.001, 1e5),
     "sheet_inductance": Parameter(units.SHEET_INDUCTANCE, 0, 1e-7),
+    "pitch": Parameter(units.LENGTH, 0, 0.1),
+    "position": Parameter(units.LENGTH, -2, 2),
+    "eps_eff": Parameter(units.PLAIN, 1, 1e5),
 }

@@ -10,7 +10,7 @@ def applied_phase(total: Numbers, beta_l: float) -> Numbers:
     return total + beta_l * np.sin(total)
 
 
-def total_phase(applied: Numbers, beta_l: float) -> Numbers:
+def total_phase(applied: Numbers, beta_l: Numbers) -> Numbers:
     """φ_tot from φ_ext, for 0 ≤ β_L < 1, to rounding error.
 
     Measured from the nearest half flux quantum this is Kepler's equation. It is solved without iteration

@@ -40,6 +40,7 @@ INDUCTANCE_PER_LENGTH = Kind("inductance per length", "H/m", "420 nH/m", _HENRY,
 CAPACITANCE_PER_LENGTH = Kind("capacitance per length", "F/m", "165 pF/m", _FARAD, per_length=True)
 FLUX = Kind("flux", "Φ0", "0.25", ("φ0", "phi0", "φ_0", "phi_0"))
 POWER = Kind("power", "dBm", "-75 dBm", ("w", "watt"))
+DECIBEL = Kind("level in dB", "dB", "3 dB")
 PLAIN = Kind("plain number", "", "0.4")
 
 _PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "c": -2, "k": 3}
@@ -84,7 +85,7 @@ def _parse_text(text: str, kind: Kind) -> float:
         )
     number = Decimal(sign + digits.replace(",", ".").replace("_", ""))
     unit = unit.replace(" ", "")
-    if not unit or (kind is POWER and unit.lower() == "dbm"):
+    if not unit or (kind in (POWER, DECIBEL) and unit.lower() == kind.symbol.lower()):
         return float(number)
     if kind is POWER and unit.lower() == "dbw":
         return float(number + 30)
@@ -111,11 +112,28 @@ def _unit_exponent(unit: str, kind: Kind) -> int | None:
     if kind is LENGTH and unit.lower() in ("micron", "microns"):
         return -6
     exponent = _prefix_of(unit, kind.spellings)
-    if exponent is None and kind not in (POWER, FLUX, PLAIN) and unit in (*"fpnuμmkKMG", "meg", "Meg"):
+    if (
+        exponent is None
+        and kind not in (POWER, FLUX, PLAIN, DECIBEL)
+        and unit in (*"fpnuμmkKMG", "meg", "Meg")
+    ):
         return _prefix(unit)
     if exponent is None and kind is PLAIN and unit in ("k", "K", "M"):
         return _prefix(unit)
     return exponent
+
+
+def whole_unit(text: str, kind: Kind) -> str | None:
+    """The unit as `parse_quantity` takes it, if the text names one in full, as a column's heading does."""
+    unit = unicodedata.normalize("NFKC", text).replace(" ", "")
+    if kind is CAPACITANCE and unit == "f":  # the farad here, and not SPICE's femto
+        return "F"
+    if kind is POWER and unit.lower() in ("dbm", "dbw"):
+        return unit
+    spelled = (
+        kind.per_length or _prefix_of(unit, kind.spellings) is not None or unit.lower().startswith("micron")
+    )
+    return unit if spelled and _unit_exponent(unit, kind) is not None else None
 
 
 def _prefix_of(unit: str, spellings: tuple[str, ...]) -> int | None:
@@ -136,7 +154,7 @@ def _shown(value: object) -> str:
 
 def format_quantity(value: float, symbol: str, digits: int = 4) -> str:
     """Write a value with an SI prefix, such as "11.3 fF"."""
-    if value == 0 or not math.isfinite(value) or symbol in ("", "dBm", "Φ0"):
+    if value == 0 or not math.isfinite(value) or symbol in ("", "dBm", "dB", "Φ0"):
         return f"{value:.{digits}g} {symbol}".strip()
     rounded = float(f"{value:.{digits}g}")
     group = min(max(math.floor(math.log10(abs(rounded)) / 3 + 1e-12), -6), 4)
@@ -146,3 +164,8 @@ def format_quantity(value: float, symbol: str, digits: int = 4) -> str:
 
 def watts(power_dbm: float) -> float:
     return 10 ** (power_dbm / 10 - 3)
+
+
+def wave_amplitude(impedance: float, power_dbm: float) -> float:
+    """The peak voltage of a travelling wave."""
+    return math.sqrt(2 * impedance * watts(power_dbm))

@@ -1,49 +1,143 @@
-"""A Channel as a design file that reads back to the same Channel."""
+"""A Channel or a Chip as a design file that reads back to the same."""
 
+import collections
 import dataclasses
 import math
+from collections.abc import Sequence
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
-from mumux_net.design import units
+from mumux_net.design import elements, small_signal, units
+from mumux_net.design.bank import Bank
 from mumux_net.design.channel import Channel
-from mumux_net.design.file import FORMAT
+from mumux_net.design.chip import Chip, Member, as_chip
+from mumux_net.design.file import FORMAT, MAX_BYTES
+from mumux_net.design.limits import DEFAULT_LIMITS, LIMIT_PARAMETERS, Limits
 from mumux_net.design.parameters import PARAMETERS
+from mumux_net.errors import InputError
+from mumux_net.output import PathLike, check_target, write_texts
+
+_TABLES = {
+    "resonator": ("f0", "z0", "length", *elements.PER_LENGTH_KEYS, "c_c", "l_t", "q_line"),
+    "resonator.cpw": elements.CPW_KEYS,
+    "squid": elements.SQUID_KEYS,
+    "readout": ("power",),
+}
+_MEANINGS = {
+    "z0": "characteristic impedance",
+    "pitch": "length between neighbouring taps",
+    "eps_eff": "effective permittivity",
+    "f0": "quarter-wave frequency of the unloaded line",
+    "length": "of the line; sets f_r",
+    "l_m": "magnetic inductance",
+    "l_kin": "kinetic inductance",
+    "c": "capacitance",
+    "c_c": "coupling capacitor; sets the bandwidth",
+    "l_t": "inductor that ends the line",
+    "q_line": "internal Q of the line",
+    "width": "of the centre strip",
+    "gap": "from the strip to each ground",
+    "thickness": "of the film",
+    "eps_r": "of the substrate",
+    "sheet_inductance": "kinetic, of the film",
+    "l_s": "inductance of the loop",
+    "m_t": "mutual inductance to l_t; sets the swing",
+    "beta_l": "2 pi l_s I_c / Phi0",
+    "r_sg": "subgap resistance of the junction",
+    "c_jj": "capacitance of the junction",
+    "m_mod": "mutual inductance to the modulation line",
+    "flux_offset": "in Phi0",
+    "power": "at the chip",
+}
 
 
-def design_text(channel: Channel) -> str:
-    line = channel.line
-    if line is None:
-        resonator = {"f0": channel.f0, "z0": channel.z0}
-    else:
-        resonator = {
-            key: getattr(line, key) for key in (("length",) if line.cpw else ("length", "l_m", "l_kin", "c"))
-        }
+def save(design: Channel | Chip, path: PathLike) -> Path:
+    """Write a channel or a chip as a commented design file, and return its path."""
+    target, text = check_target(path, (".toml",)), design_text(design, comments=True)
+    if len(text.encode()) > MAX_BYTES:
+        raise InputError(f"{target}: would be larger than a design file's limit of {MAX_BYTES:,} bytes")
+    write_texts({target: text})
+    return target
 
-    def values(*keys: str) -> dict[str, Any]:
-        return {key: getattr(channel, key) for key in keys}
 
-    tables: dict[str, dict[str, Any]] = {
-        "feedline": {"z0": channel.z_feed},
-        "resonator": resonator | values("c_c", "l_t", "q_line"),
-        "resonator.cpw": dataclasses.asdict(line.cpw) if line and line.cpw else {},
-        "squid": values("l_s", "m_t", "beta_l", "r_sg")
-        | {"c_jj": channel.c_jj or None, "m_mod": channel.m_mod, "flux_offset": channel.flux_offset or None},
-        "readout": values("power"),
-    }
-    parts = [f"format = {FORMAT}\nname = {_quoted(channel.name)}\n"]
-    for name, table in tables.items():
-        rows = [
-            f"{key} = {_value(key, value)}\n" for key, value in table.items() if value not in (None, math.inf)
-        ]
-        if rows:
-            parts.append(f"[{name}]\n" + "".join(rows))
+def design_text(design: Channel | Chip, *, comments: bool = False) -> str:
+    chip, single = as_chip(design), isinstance(design, Channel)
+    values = [_values(each) for each in chip.channels]
+    shared = _shared(chip.channels, values)
+    feedline = {"z0": chip.z_feed}
+    if not single:
+        feedline |= ({} if chip.positions else {"pitch": chip.pitch}) | {"eps_eff": chip.eps_eff}
+    tables = {"feedline": feedline}
+    tables |= {name: {key: shared[key] for key in keys if key in shared} for name, keys in _TABLES.items()}
+    remarks = _remarks(chip.channels) if comments else [""] * len(values)
+    parts = [f"{remarks[0] if single else ''}format = {FORMAT}\nname = {_quoted(chip.name)}\n"]
+    parts += [f"[{name}]\n{_rows(table, comments)}" for name, table in tables.items() if table]
+    if limits := _limit_rows(chip.limits):
+        parts.append(f"[limits]\n{limits}")
+    for index, member in enumerate(() if single else chip.channels):
+        own = {"position": chip.positions[index]} if chip.positions else {}
+        own |= {key: value for key, value in values[index].items() if key not in shared}
+        bare = "" if isinstance(member, Channel) else "squid = false\n"
+        parts.append(f"[[channel]]\n{remarks[index]}name = {_quoted(member.name)}\n{bare}{_rows(own, False)}")
     return "\n".join(parts)
 
 
-def _value(key: str, value: float) -> str:
-    kind = PARAMETERS[key].kind
-    if kind in (units.PLAIN, units.FLUX):
+def _values(member: Member) -> dict[str, float]:
+    line = member.line
+    values: dict[str, Any] = {"f0": member.f0, "z0": member.z0}
+    if line:
+        per_length = {key: getattr(line, key) for key in elements.PER_LENGTH_KEYS}
+        values = {"length": line.length} | (dataclasses.asdict(line.cpw) if line.cpw else per_length)
+    for key in ("c_c", "l_t", "q_line", "l_s", "m_t", "beta_l", "r_sg", "c_jj", "m_mod", "flux_offset"):
+        values[key] = getattr(member, key, None) or None
+    values["power"] = getattr(member, "power", None)
+    return {key: value for key, value in values.items() if value not in (None, math.inf)}
+
+
+def _shared(members: Sequence[Member], values: list[dict[str, float]]) -> dict[str, float]:
+    """The values that are the same wherever they apply."""
+    tally = collections.Counter(item for each in values for item in each.items())
+    squids = sum(isinstance(each, Channel) for each in members)
+    return {
+        key: value
+        for (key, value), count in tally.items()
+        if count == (squids if key in (*elements.SQUID_KEYS, "power") else len(members))
+    }
+
+
+def _remarks(members: Sequence[Member]) -> list[str]:
+    bank = Bank.of(members)
+    rest, top, bottom = (small_signal.modes(bank, sign * bank.beta_l) for sign in (0, 1, -1))
+    remarks = []
+    for index, member in enumerate(members):
+        figures = {"f_r": (rest.frequency, 7), "bandwidth": (rest.bandwidth, 4)}
+        if isinstance(member, Channel) and member.beta_l < 1:
+            figures["swing"] = (top.frequency - bottom.frequency, 4)
+        shown = (f"{key} {units.format_quantity(each[index], 'Hz', n)}" for key, (each, n) in figures.items())
+        remarks.append(f"# As saved: {', '.join(shown)}\n")
+    return remarks
+
+
+def _rows(table: dict[str, float], comments: bool) -> str:
+    rows = {key: f"{key} = {_value(PARAMETERS[key].kind, value)}" for key, value in table.items()}
+    return "".join(
+        f"{row:<32} # {_MEANINGS[key]}\n" if comments and key in _MEANINGS else f"{row}\n"
+        for key, row in rows.items()
+    )
+
+
+def _limit_rows(limits: Limits) -> str:
+    rows = [
+        f"{key} = {_value(parameter.kind, getattr(limits, key))}\n"
+        for key, parameter in LIMIT_PARAMETERS.items()
+        if getattr(limits, key) != getattr(DEFAULT_LIMITS, key)
+    ]
+    return "".join(rows) + (f"ignore = [{', '.join(map(_quoted, limits.ignore))}]\n" if limits.ignore else "")
+
+
+def _value(kind: units.Kind, value: float) -> str:
+    if kind in (units.PLAIN, units.FLUX, units.DECIBEL) or math.isinf(value):
         return repr(value)
     if kind is units.POWER:
         return f'"{value!r} dBm"'
