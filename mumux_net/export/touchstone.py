@@ -1,4 +1,4 @@
-"""The channel as a two-port for RF tools: a scikit-rf Network, Touchstone 1 and 2, and MDIF."""
+"""A channel or a chip as a two-port for RF tools: a scikit-rf Network, Touchstone 1 and 2, and MDIF."""
 
 import warnings
 from pathlib import Path
@@ -11,10 +11,14 @@ from skrf.networkSet import NetworkSet
 from mumux_net.arrays import Floats
 from mumux_net.design import parameters
 from mumux_net.design.channel import Channel, incident_voltage
+from mumux_net.design.chip import Chip
+from mumux_net.design.wording import counted
 from mumux_net.engines import request, single_mode
+from mumux_net.engines.chip import check_chip, chip_powers, chip_response
+from mumux_net.engines.chip_grid import resolving_grid
 from mumux_net.engines.network import NetworkModel
 from mumux_net.engines.request import Values
-from mumux_net.engines.states import Status
+from mumux_net.engines.states import States, Status
 from mumux_net.errors import ConvergenceError, InputError, MumuxWarning
 from mumux_net.output import PathLike, check_target, comment_text, whole_files, write_texts
 from mumux_net.version import __version__
@@ -25,7 +29,7 @@ _MDIF = (".mdf", ".mdif")
 
 
 def to_network(
-    channel: Channel,
+    channel: Channel | Chip,
     *,
     flux: float | str = 0.0,
     power: float | str | None = None,
@@ -36,46 +40,87 @@ def to_network(
 
     With a power, each frequency has the load that a single tone of that power brings about there, on the
     branch of a rising ("up") or falling ("down") sweep. The default frequencies resolve the resonance.
+    Of a chip it is the whole comb, with every channel at that flux.
     """
-    request.check_channel(channel)
+    _check(channel)
     request.choice(branch, request.BRANCHES[:2], "branch")
-    model = NetworkModel(channel, request.single(flux, parameters.FLUX, "flux"))
-    frequency = _grid(channel, freq, 1)
-    amplitude, drive = np.zeros_like(frequency), "small signal"
+    bias, frequency = request.single(flux, parameters.FLUX, "flux"), _grid(channel, freq, 1)
+    level, drive = None, "small signal"
     if power is not None:
-        level = float(request.powers(channel, request.single(power, parameters.POWER, "power"))[0])
-        voltage = incident_voltage(channel, level)
-        found = single_mode.states(model, voltage, frequency, branch)
-        if np.any(found.status != Status.OK):
-            raise ConvergenceError(f"no steady state was found at flux {model.flux:g} and {level:g} dBm")
-        if not np.allclose(found.s21, single_mode.states(model, voltage, frequency, _other(branch)).s21):
-            message = f"the response at flux {model.flux:g} is bistable; this is its {branch!r} branch"
-            warnings.warn(message, MumuxWarning, stacklevel=2)
-        amplitude = 2 * np.pi * found.phi_rf
+        level = request.single(power, parameters.POWER, "power")
         drive = (
             f"{level!r} dBm at the chip, one tone at a time, branch {branch}, no harmonics in the resonator"
         )
-    network = model.network(frequency, model.screening(amplitude))
-    network.name = f"flux_{model.flux:g}"
-    values = ("f0", "z0", "c_c", "l_t", "q_line", "l_s", "m_t", "beta_l", "r_sg", "c_jj")
+    network = _solved(channel, bias, level, frequency, branch)
+    if level is not None and not np.allclose(
+        network.s, _solved(channel, bias, level, frequency, _other(branch)).s, atol=1e-6
+    ):
+        message = f"the response at flux {bias:g} is bistable; this is its {branch!r} branch"
+        warnings.warn(message, MumuxWarning, stacklevel=2)
+    network.name = f"flux_{bias:g}"
     network.comments = "\n".join(
         [
             f" mumux-net {__version__}, engine network, status ok",
             f" design: {comment_text(channel.name)}",
-            f" flux: {model.flux!r} Phi0",
+            f" flux: {bias!r} Phi0",
             f" power: {drive}",
-            " circuit (SI): " + ", ".join(f"{key} {getattr(channel, key):.10g}" for key in values),
+            _description(channel),
         ]
     )
     return network
+
+
+def _check(design: Channel | Chip) -> None:
+    if isinstance(design, Chip):
+        check_chip(design)
+    else:
+        request.check_channel(design)
+
+
+def _solved(
+    design: Channel | Chip, flux: float, power: float | None, frequency: Floats, branch: str
+) -> skrf.Network:
+    if isinstance(design, Chip):
+        level = None if power is None else float(chip_powers(design, power)[0])
+        matrices, found = chip_response(design, flux, level, frequency, branch)
+        _require_solved(found, flux, power)
+        return skrf.Network(
+            frequency=skrf.Frequency.from_f(frequency, unit="Hz"), s=matrices, z0=design.z_feed
+        )
+    model, amplitude = NetworkModel(design, flux), np.zeros_like(frequency)
+    if power is not None:
+        voltage = incident_voltage(design, float(request.powers(design, power)[0]))
+        found = single_mode.states(model, voltage, frequency, branch)
+        _require_solved(found, flux, power)
+        amplitude = 2 * np.pi * found.phi_rf
+    return model.network(frequency, model.screening(amplitude))
+
+
+def _require_solved(found: States, flux: float, power: float | None) -> None:
+    if np.any(found.status != Status.OK):
+        drive = "small signal" if power is None else f"{power:g} dBm"
+        raise ConvergenceError(f"no steady state was found at flux {flux:g} and {drive}")
+
+
+def _description(design: Channel | Chip) -> str:
+    if isinstance(design, Chip):
+        return f" chip: {counted(len(design.channels), 'resonator')}, from the first tap to the last"
+    values = ("f0", "z0", "c_c", "l_t", "q_line", "l_s", "m_t", "beta_l", "r_sg", "c_jj")
+    return " circuit (SI): " + ", ".join(f"{key} {getattr(design, key):.10g}" for key in values)
 
 
 def _other(branch: str) -> str:
     return "down" if branch == "up" else "up"
 
 
-def _grid(channel: Channel, freq: Values | None, files: int) -> Floats:
-    frequency = np.unique(request.frequencies(channel, freq, margin=10, least=1001, per_bandwidth=50))
+def _grid(design: Channel | Chip, freq: Values | None, files: int) -> Floats:
+    if isinstance(design, Channel):
+        frequency = request.frequencies(design, freq, margin=10, least=1001, per_bandwidth=50)
+    else:
+        frequency = (
+            resolving_grid(design) if freq is None else request.axis(freq, parameters.FREQUENCY, "freq")
+        )
+    frequency = np.unique(frequency)
     if frequency.size * files > MAX_ROWS:
         raise InputError(
             f"{frequency.size * files:,} rows of S-parameters are more than the limit of {MAX_ROWS:,}"
@@ -84,7 +129,7 @@ def _grid(channel: Channel, freq: Values | None, files: int) -> Floats:
 
 
 def export_touchstone(
-    channel: Channel,
+    channel: Channel | Chip,
     path: PathLike,
     *,
     flux: Values = 0.0,
@@ -98,7 +143,7 @@ def export_touchstone(
     flux as its variable. With several fluxes, or with a name that has no such ending, the result is a
     folder of that name, without its ending, holding a file for each flux.
     """
-    request.check_channel(channel)
+    _check(channel)
     fluxes = list(dict.fromkeys((request.axis(flux, parameters.FLUX, "flux") + 0.0).tolist()))
     frequency = _grid(channel, freq, len(fluxes))
     suffix = Path(path).suffix.lower()
