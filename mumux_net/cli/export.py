@@ -18,11 +18,14 @@ def touchstone(
     power: options.Power = None,
     freq: options.Frequencies = None,
     branch: options.Branch = "up",
+    channel: options.ChannelChoice = None,
 ) -> None:
-    """S-parameters for RF tools; small-signal unless a power is given."""
+    """S-parameters for RF tools, of a channel or a whole chip; small-signal unless a power is given."""
+    from mumux_net.design.file import load_any
+
     fluxes = 0.0 if flux is None else flux
     for path in mx.export_touchstone(
-        mx.load(design), output, flux=fluxes, power=power, freq=freq, branch=branch
+        load_any(design, channel), output, flux=fluxes, power=power, freq=freq, branch=branch
     ):
         print(path)
 
@@ -37,10 +40,17 @@ def netlist(
     power: options.Power = None,
     branch: options.Branch = "up",
     tolerance: options.Tolerance = None,
+    channel: options.ChannelChoice = None,
 ) -> None:
     """A netlist that runs by itself in ngspice -b and prints S21."""
     print(
         mx.export_netlist(
-            mx.load(design), output, freq=freq, flux=flux, power=power, branch=branch, tolerance=tolerance
+            mx.load(design, channel),
+            output,
+            freq=freq,
+            flux=flux,
+            power=power,
+            branch=branch,
+            tolerance=tolerance,
         )
     )

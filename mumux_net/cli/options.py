@@ -9,7 +9,15 @@ _LIST = "a,b,c or start:stop:count, with or without units"
 
 Design = Annotated[
     str,
-    typer.Argument(metavar="DESIGN", help="A design file, or a bundled design: nist, figure2, narrow, cpw."),
+    typer.Argument(
+        metavar="DESIGN", help="A design file, or a bundled design: nist, nist_chip, figure2, narrow, cpw."
+    ),
+]
+ChannelChoice = Annotated[
+    str | None,
+    typer.Option(
+        "--channel", metavar="NAME", help="One channel of a chip, by its name or its number from 1."
+    ),
 ]
 Engine = Annotated[
     str, typer.Option("--engine", "-e", metavar="E", help="published, exact, network, hb or spice.")

@@ -1,0 +1,112 @@
+"""`mumux check`."""
+
+import collections
+import itertools
+import json
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import mumux_net as mx
+from mumux_net.cli import options
+from mumux_net.cli.terminal import printable
+
+if TYPE_CHECKING:
+    from mumux_net.rules.api import Review
+    from mumux_net.rules.rule import Finding
+
+_SHOWN_A_RULE = 3
+# The key, its label, its unit and its digits.
+_CHANNEL_FIGURES = (
+    ("f_r_hz", "f_r, without the SQUID's pull", "Hz", 8),
+    ("bandwidth_hz", "Bandwidth", "Hz", 4),
+    ("swing_hz", "Swing", "Hz", 4),
+    ("q_c", "Q_c", "", 6),
+    ("q_i_min", "Q_i at the worst flux", "", 6),
+    ("q_i_max", "Q_i at the best flux", "", 6),
+    ("i_c_a", "I_c", "A", 4),
+    ("readout_power_dbm", "Readout power", "dBm", 4),
+    ("phi_rf_phi0", "Φ_rf at the readout power", "Φ0", 3),
+    ("best_power_dbm", "Best power", "dBm", 4),
+    ("bistable_power_dbm", "Bistable from", "dBm", 3),
+    ("probe_hz", "Best probe frequency", "Hz", 8),
+    ("peak_slope_per_phi0", "Peak |dS21/dΦ| there, per Φ0", "", 3),
+    ("probe_flux_phi0", "Flux of that peak", "Φ0", 3),
+    ("third_mode_detuning_hz", "3λ/4 mode above 3 f_r", "Hz", 3),
+)
+_CHIP_FIGURES = (
+    ("channel_count", "Channels", "", 6),
+    ("bare_count", "Bare resonators", "", 6),
+    ("f_r_min_hz", "Lowest f_r", "Hz", 8),
+    ("f_r_max_hz", "Highest f_r", "Hz", 8),
+    ("spacing_min_hz", "Least spacing", "Hz", 4),
+    ("crosstalk_max", "Worst crosstalk", "", 2),
+    ("bandwidth_hz", "Median bandwidth", "Hz", 4),
+    ("swing_hz", "Median swing", "Hz", 4),
+    ("best_power_dbm", "Median best power", "dBm", 4),
+)
+
+
+def check(
+    design: options.Design,
+    as_json: Annotated[bool, typer.Option("--json", help="All figures and findings as JSON.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
+    channel: options.ChannelChoice = None,
+) -> None:
+    """A design's figures, and what is likely to be wrong with it."""
+    from mumux_net.design.file import load_any
+
+    review = mx.check(load_any(design, channel), strict=strict)
+    print(json.dumps(review.to_dict(), indent=1, allow_nan=False) if as_json else printable(_text(review)))
+    raise typer.Exit(0 if review.passed else 1)
+
+
+def _text(review: "Review") -> str:
+    from mumux_net.design.units import format_quantity
+    from mumux_net.design.wording import counted
+
+    lines = [review.name, ""]
+    for key, label, unit, digits in _CHIP_FIGURES if review.channels else _CHANNEL_FIGURES:
+        value = review.figures[key]
+        shown = "none" if math.isnan(value) else format_quantity(value, unit, digits)
+        if math.isinf(value):
+            shown = "no power" if key == "bistable_power_dbm" else "infinite"
+        lines.append(f"  {label:<32}{shown}")
+    lines += ["", *_finding_lines(review.findings)]
+    if review.skipped:
+        lines.append(_entry("skipped", ", ".join(review.skipped), ""))
+    tally = collections.Counter(each.level for each in review.findings)
+    verdict = "Passed" if review.passed else "FAILED"
+    return "\n".join(
+        [
+            *lines,
+            "",
+            f"{verdict}: {counted(tally['error'], 'error')}, {counted(tally['warning'], 'warning')}.",
+        ]
+    )
+
+
+def _finding_lines(findings: Sequence["Finding"]) -> list[str]:
+    """The gravest last, where the eye rests."""
+    lines = []
+    for level in ("ok", "warning", "error"):
+        for rule, group in itertools.groupby(
+            (each for each in findings if each.level == level), lambda each: each.rule
+        ):
+            same = list(group)
+            shown = same if same[0].channel is None else same[:_SHOWN_A_RULE]
+            for each in shown:
+                place = "" if each.channel is None else f"Channel {each.channel}: "
+                lines.append(_entry(level if level == "ok" else level.upper(), rule, place + each.message))
+            if len(same) > len(shown):
+                lines.append(
+                    _entry("", "", f"And {len(same) - len(shown):,} more of {rule}; --json lists all.")
+                )
+    return lines
+
+
+def _entry(level: str, rule: str, message: str) -> str:
+    return textwrap.fill(f"{level:<9}{rule:<17}{message}", 110, subsequent_indent=" " * 26)

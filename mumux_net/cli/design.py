@@ -1,0 +1,77 @@
+"""`mumux design`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mumux_net as mx
+from mumux_net.cli.terminal import say
+from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, TARGET_BETA_L
+from mumux_net.output import check_target
+
+_DEFAULTS = ELEMENT_DEFAULTS | CPW_DEFAULTS
+
+
+def _value(key: str, meaning: str, default: str = "") -> Any:
+    shown = _DEFAULTS.get(key, default)
+    flag = "--" + key.replace("_", "-")
+    return typer.Option(flag, metavar="X", help=meaning + (f" By default {shown}." if shown else ""))
+
+
+def design(
+    bandwidth: Annotated[str, _value("bandwidth", "f_r/Q_l, losses included.")],
+    f_r: Annotated[str | None, _value("f_r", "The resonance, without the SQUID's pull.")] = None,
+    swing: Annotated[str | None, _value("swing", "The range of f_r over flux.", "the bandwidth")] = None,
+    beta_l: Annotated[str | None, _value("beta_l", "Below 1.", str(TARGET_BETA_L))] = None,
+    band: Annotated[str | None, _value("band", "In place of --f-r, a comb over LOW:HIGH.")] = None,
+    spacing: Annotated[str | None, _value("spacing", "Between the comb's resonances.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="The .toml file. By default, stdout."),
+    ] = None,
+    name: Annotated[str | None, _value("name", "Of the design.")] = None,
+    l_s: Annotated[str | None, _value("l_s", "The SQUID's loop inductance.")] = None,
+    l_t: Annotated[str | None, _value("l_t", "The load inductance.")] = None,
+    q_line: Annotated[str | None, _value("q_line", "The line's internal Q; inf for no loss.")] = None,
+    r_sg: Annotated[str | None, _value("r_sg", "The junction's subgap resistance.", "none")] = None,
+    c_jj: Annotated[str | None, _value("c_jj", "The junction's capacitance.", "none")] = None,
+    m_mod: Annotated[str | None, _value("m_mod", "To the modulation line.", "none")] = None,
+    z0: Annotated[str | None, _value("z0", "The resonator's impedance, if it is no CPW.", "50 ohm")] = None,
+    z_feed: Annotated[str | None, _value("z_feed", "The feedline's impedance.", "50 ohm")] = None,
+    power: Annotated[
+        str | None, _value("power", "Readout power in dBm.", "that for 0.3 Phi0 of rf flux")
+    ] = None,
+    cpw: Annotated[
+        bool, typer.Option("--cpw", help="Solve for the length of a CPW. Each of the next six implies it.")
+    ] = False,
+    width: Annotated[str | None, _value("width", "Of the centre strip.")] = None,
+    gap: Annotated[str | None, _value("gap", "From the strip to each ground.")] = None,
+    thickness: Annotated[str | None, _value("thickness", "Of the film.")] = None,
+    substrate_height: Annotated[str | None, _value("substrate_height", "Under the CPW.")] = None,
+    eps_r: Annotated[str | None, _value("eps_r", "Of the substrate.")] = None,
+    sheet_inductance: Annotated[str | None, _value("sheet_inductance", "Kinetic, of the film.")] = None,
+    pitch: Annotated[str | None, _value("pitch", "Feedline between a comb's taps.", "0.25 mm")] = None,
+    eps_eff: Annotated[str | None, _value("eps_eff", "Of a comb's feedline.", "6.2")] = None,
+) -> None:
+    """Solve a channel, or a comb of them, for its targets."""
+    given: dict[str, Any] = {
+        key: value for key, value in locals().items() if value is not None and key != "output"
+    }
+    if (f_r is None) == (band is None) or (band is None) != (spacing is None):
+        raise mx.InputError("give --f-r for one channel, or --band and --spacing for a comb")
+    if band is None and (pitch or eps_eff):
+        raise mx.InputError("--pitch and --eps-eff are for a comb; give --band and --spacing")
+    if output:
+        check_target(output, (".toml",))
+    result = mx.synthesise(**given) if band is None else mx.synthesise_chip(**given)
+    if output:
+        print(mx.save(result, output))
+    else:
+        from mumux_net.design.writing import design_text
+
+        print(design_text(result, comments=True), end="")
+    if faults := dict.fromkeys(
+        f"{each.rule} ({each.level})" for each in mx.check(result).findings if each.level != "ok"
+    ):
+        say(f"The targets are met, but `mumux check` has findings: {', '.join(faults)}")

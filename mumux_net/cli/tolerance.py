@@ -1,0 +1,65 @@
+"""`mumux tolerance`."""
+
+import json
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mumux_net as mx
+from mumux_net.cli import options
+from mumux_net.cli.terminal import printable, progress_bar, say
+from mumux_net.design.defaults import SPREAD_DEFAULTS
+from mumux_net.output import check_target
+
+_DEFAULTS = ", ".join(f"{key}={size}" for key, size in SPREAD_DEFAULTS.items())
+
+
+def tolerance(
+    design: options.Design,
+    more: Annotated[
+        list[str] | None, typer.Argument(metavar="[KEY=SIGMA]...", help="More for --vary.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=SIGMA",
+            help=f"One standard deviation, like i_c=5% or c_c=0.1fF; may be repeated. By default {_DEFAULTS}.",
+        ),
+    ] = None,
+    common: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=SIGMA", help="The same, but drawn once for a whole chip.")
+    ] = None,
+    samples: Annotated[int, typer.Option(metavar="N", help="Of the whole design.")] = 1000,
+    seed: Annotated[int, typer.Option(metavar="S", help="The same seed gives the same samples.")] = 0,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="DIR", help="For report.html, results.json and samples.csv."),
+    ] = Path("tolerance"),
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print results.json in place of the summary.")
+    ] = False,
+    channel: options.ChannelChoice = None,
+) -> None:
+    """Sensitivities and yield under fabrication spread."""
+    from mumux_net.design.file import load_any
+    from mumux_net.report import tolerance as report
+    from mumux_net.report.tolerance_words import summary
+
+    if more and common:
+        raise mx.InputError(f"put --vary or --common before {more[0]!r}")
+    loaded = load_any(design, channel)
+    for name in report.FILES:
+        check_target(output / name)
+    with progress_bar("tolerance") as progress:
+        spreads = (vary or []) + (more or [])
+        result = mx.tolerance(loaded, spreads, common=common, samples=samples, seed=seed, progress=progress)
+    path = report.write_report(result, output)
+    if as_json:
+        print(json.dumps(result.to_dict(), indent=1, allow_nan=False))
+        say(f"Wrote {path}")
+        return
+    table, paragraphs = summary(result.to_dict())
+    print(printable("\n\n".join([result.name, table, *(textwrap.fill(each, 100) for each in paragraphs)])))
+    print(f"\nReport: {path}")

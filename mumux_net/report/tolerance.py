@@ -1,0 +1,45 @@
+"""The tolerance report: one self-contained HTML file, its numbers as JSON, and every sample as CSV."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from mumux_net.output import PathLike, check_target, whole_files
+from mumux_net.report import style, tolerance_words
+from mumux_net.report.html import render
+from mumux_net.report.tolerance_figures import histograms
+from mumux_net.rules.tolerance import Tolerance
+
+FILES = ("samples.csv", "results.json", "report.html")
+
+
+def write_report(result: Tolerance, folder: PathLike) -> Path:
+    """Write report.html, results.json and samples.csv into the folder, and return the path of the report."""
+    target, results = check_target(folder, folder=True), result.to_dict()
+    with style.house_style():
+        picture = style.data_uri(histograms(result))
+    page = render(
+        "tolerance.html",
+        results=results,
+        findings=results["findings"],
+        headline=tolerance_words.headline(results),
+        sentences=tolerance_words.sentences(results),
+        labels=tolerance_words.FIGURE_LABELS,
+        percent=tolerance_words.percent,
+        picture=picture,
+    )
+    with whole_files([target / name for name in FILES]) as (table, data, report):
+        _write_samples(result, table)
+        data.write_text(json.dumps(results, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+        report.write_text(page, encoding="utf-8", errors="backslashreplace")
+    return target / FILES[-1]
+
+
+def _write_samples(result: Tolerance, path: Path) -> None:
+    """Numbers only: a channel goes by its number, so that no name can become a spreadsheet's formula."""
+    passed = result._outcome.passed
+    sample, channel = np.indices(passed.shape) + 1
+    columns = {"sample": sample, "channel": channel, **result.samples, "passed": passed}
+    rows = np.column_stack([np.ravel(each) for each in columns.values()])
+    np.savetxt(path, rows, fmt="%.11g", delimiter=",", header=",".join(columns), comments="")

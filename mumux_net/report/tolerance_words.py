@@ -1,0 +1,73 @@
+"""A tolerance study in sentences, for the terminal and the report alike."""
+
+import math
+from typing import Any
+
+from mumux_net.report.html import quantity
+
+# Each figure's label, its unit, the unit of a change in it, and its digits.
+FIGURE_LABELS = {
+    "f_r_hz": ("f_r", "Hz", "Hz", 7),
+    "bandwidth_hz": ("Bandwidth", "Hz", "Hz", 4),
+    "swing_hz": ("Swing", "Hz", "Hz", 4),
+    "beta_l": ("β_L", "", "", 3),
+    "q_i_min": ("Worst Q_i", "", "", 3),
+    "best_power_dbm": ("Best power", "dBm", "dB", 4),
+}
+
+
+def percent(share: float) -> str:
+    """Never rounded to all or to none, unless it is."""
+    digits = 1 if share in (0, 1) else max(1, math.ceil(-math.log10(100 * min(abs(share), abs(1 - share)))))
+    return f"{100 * share:.{min(digits, 6)}f}\u00a0%".replace("-", "−")
+
+
+def headline(results: dict[str, Any]) -> str:
+    low, high = results["yield_interval"]
+    return f"Yield: {percent(results['yield'])} ({percent(low)} to {percent(high)} at 95\u00a0% confidence)"
+
+
+def sentences(results: dict[str, Any]) -> list[str]:
+    said = []
+    if errors := sorted({each["rule"] for each in results["findings"] if each["level"] == "error"}):
+        said.append(f"The design itself has errors: {', '.join(errors)}.")
+    if results["accepted_warnings"]:
+        said.append(
+            f"The design's own warnings ({', '.join(results['accepted_warnings'])}) are not held against a "
+            f"sample. With them, the yield is {percent(results['yield_strict'])}."
+        )
+    if losses := [f"{each['rule']} ({percent(each['lost'])})" for each in results["rules"] if each["lost"]]:
+        said.append(f"Samples are lost to {', '.join(losses)}.")
+    if "collision_yield" in results:
+        said.append(
+            f"Collision yield: {percent(results['collision_yield'])} of the resonators, and "
+            f"{percent(results['collision_free_chips'])} of the chips, have no collision. Every resonator passes "
+            f"on {percent(results['chip_yield'])} of the chips. Crosstalk is not judged in the samples."
+        )
+    first = results["parameters"][0]
+    if results["costliest"] is None:
+        said.append("No parameter's spread costs any yield.")
+    elif first["yield_cost"] > 0:
+        without = percent(min(round(results["yield"] + first["yield_cost"], 12), 1))
+        said.append(f"{first['name']} costs the most: without its spread, the yield would be {without}.")
+    else:
+        said.append(
+            f"No one spread, if taken away, raises the yield. {first['name']} uses the most margin: one standard "
+            f"deviation takes {percent(first['margin_used'])} of that of {first['margin_rule']}."
+        )
+    return said
+
+
+def summary(results: dict[str, Any]) -> tuple[str, list[str]]:
+    """A table in plain text, and paragraphs."""
+    rows = [f"  {'':<12}{'nominal':>14}{'σ':>12}{'5 %':>14}{'95 %':>14}"]
+    for key, (label, unit, step_unit, digits) in FIGURE_LABELS.items():
+        each = results["figures"][key]
+        if each["nominal"] is not None:
+            nominal, low, high = (quantity(each[name], unit, digits) for name in ("nominal", "p05", "p95"))
+            rows.append(
+                f"  {label:<12}{nominal:>14}{quantity(each['std'], step_unit, 3):>12}{low:>14}{high:>14}"
+            )
+    spreads = ", ".join(f"{each['name']} {each['size']}" for each in results["parameters"])
+    setting = f"{results['samples']:,} samples with seed {results['seed']}; standard deviations: {spreads}."
+    return "\n".join(rows), [setting, headline(results) + ".", *sentences(results)]

@@ -1,0 +1,1 @@
+"""The designer's sanity checks, and the yield against them."""

@@ -1,0 +1,127 @@
+"""`check`: a design's figures, and what the rules find."""
+
+import dataclasses
+import itertools
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mumux_net.design.bank import Bank
+from mumux_net.design.channel import Channel
+from mumux_net.design.chip import Chip, as_chip
+from mumux_net.design.limits import RULE_NAMES
+from mumux_net.engines.request import MAX_PHI_RF
+from mumux_net.rules import comb_rules, findings
+from mumux_net.rules.channel_rules import CHANNEL_RULES
+from mumux_net.rules.figures import Figures
+from mumux_net.rules.large_signal import Probe, steepest_probe
+from mumux_net.rules.plain import plain
+from mumux_net.rules.rule import Finding
+
+_COMB_NEEDS = {
+    "collision": "two resonators",
+    "spacing": "two resonators",
+    "crosstalk": "two channels, and every SQUID with one resonance at each flux",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """`passed` means no error, and if `strict` no warning either. `to_dict` gives the JSON.
+
+    `skipped` has the rules that were not applied, each with the reason. For a chip, `figures` are those of
+    the comb, and `channels` has each resonator's by its name. A figure that does not exist is NaN.
+    """
+
+    name: str
+    strict: bool
+    figures: dict[str, float]
+    findings: tuple[Finding, ...]
+    skipped: dict[str, str]
+    channels: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+
+    @property
+    def passed(self) -> bool:
+        failing = ("error", "warning") if self.strict else ("error",)
+        return not any(each.level in failing for each in self.findings)
+
+    def to_dict(self) -> dict[str, Any]:
+        result = {
+            "name": self.name,
+            "passed": self.passed,
+            "strict": self.strict,
+            "figures": self.figures,
+            "findings": [dataclasses.asdict(each) for each in self.findings],
+            "skipped": self.skipped,
+        }
+        listed = [{"name": name, **figures} for name, figures in self.channels.items()]
+        return plain(result | ({"channels": listed} if listed else {}))
+
+
+@np.errstate(all="ignore")
+def check(design: Channel | Chip, *, strict: bool = False) -> Review:
+    """Hold a channel or a chip to the rules, with the limits of its design file. It needs no ngspice."""
+    chip, is_chip = as_chip(design), isinstance(design, Chip)
+    figures, found = Figures(Bank.of(chip.channels)), []
+    for _, rules in itertools.groupby(CHANNEL_RULES, key=lambda rule: rule.name):
+        found += findings.of_rule(list(rules), chip, figures, named=is_chip)
+    pairings = comb_rules.spacings(figures, chip.limits, len(chip.channels)) + comb_rules.crosstalk(
+        chip, figures
+    )
+    for pairing in pairings:
+        found += findings.of_pairing(pairing, chip, figures)
+
+    needs = {rule.name: rule.needs for rule in CHANNEL_RULES} | (_COMB_NEEDS if is_chip else {})
+    judged = {each.rule for each in found}
+    skipped = {
+        name: "its warnings are ignored by the design file"
+        if name in chip.limits.ignore
+        else f"needs {needs[name]}"
+        for name in RULE_NAMES
+        if name in needs and name not in judged
+    }
+    columns = figures.named()
+    if is_chip:
+        measured = {
+            each.name: np.where(each.measure.applies, each.measure.value, np.nan) for each in pairings
+        }
+        missing = np.full(len(chip.channels), np.nan)
+        columns |= {
+            "spacing_hz": measured.get("spacing", missing),
+            "crosstalk": measured.get("crosstalk", missing),
+        }
+    rows = [
+        {key: float(values[index]) for key, values in columns.items()} for index in range(len(chip.channels))
+    ]
+    if not is_chip:
+        return Review(chip.name, strict, rows[0] | _probe(figures), tuple(found), skipped)
+    by_name = {member.name: row for member, row in zip(chip.channels, rows, strict=True)}
+    return Review(chip.name, strict, _comb(figures, columns), tuple(found), skipped, by_name)
+
+
+def _probe(figures: Figures) -> dict[str, float]:
+    """A folded response has no greatest slope."""
+    phi_rf = float(figures.phi_rf[0])
+    smooth = figures.power[0] < figures.bistable_power[0] and phi_rf <= MAX_PHI_RF
+    probe = steepest_probe(figures.bank, figures.rest, phi_rf) if smooth else Probe()
+    return {"probe_hz": probe.frequency, "probe_flux_phi0": probe.flux, "peak_slope_per_phi0": probe.slope}
+
+
+def _comb(figures: Figures, columns: dict[str, Any]) -> dict[str, float]:
+    def over_channels(reduce: Any, key: str) -> float:
+        values = columns[key][~np.isnan(columns[key])]
+        return float(reduce(values)) if values.size else math.nan
+
+    squids = int(figures.bank.has_squid.sum())
+    return {
+        "channel_count": squids,
+        "bare_count": len(figures.bank) - squids,
+        "f_r_min_hz": over_channels(np.min, "f_r_hz"),
+        "f_r_max_hz": over_channels(np.max, "f_r_hz"),
+        "spacing_min_hz": over_channels(np.min, "spacing_hz"),
+        "crosstalk_max": over_channels(np.max, "crosstalk"),
+    } | {
+        key: over_channels(np.median, key) for key in ("f_r_hz", "bandwidth_hz", "swing_hz", "best_power_dbm")
+    }

@@ -1,0 +1,117 @@
+"""The figures that the rules judge, for a whole bank. Each is worked out when it is first asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mumux_net.arrays import Flags, Floats, Numbers
+from mumux_net.design import small_signal
+from mumux_net.design.bank import Bank
+from mumux_net.design.estimates import DEFAULT_PHI_RF
+from mumux_net.design.small_signal import Modes
+from mumux_net.rules.large_signal import folding_phi_rf
+
+# At any β_L, the fundamental of a flux ramp's signal goes as J_1(φ_rf). These are its peak and its zero.
+BEST_PHI_RF = 1.8411837813 / (2 * np.pi)
+NULL_PHI_RF = 3.8317059702 / (2 * np.pi)
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """At small signal, and without the SQUID's pull unless the name says otherwise. NaN where there is none.
+
+    Callers silence NumPy's warnings, since a lossless or a bare resonator divides by zero.
+    """
+
+    bank: Bank
+
+    @cached_property
+    def rest(self) -> Modes:
+        return small_signal.modes(self.bank)
+
+    @cached_property
+    def tunable(self) -> Flags:
+        """Where f_r is one continuous function of flux: no hysteresis, and no LC resonance on the way."""
+        bank = self.bank
+        return (bank.beta_l < 1) & (np.abs(1 + small_signal.shunt_ratio(bank, self.f_r).real) > bank.beta_l)
+
+    @cached_property
+    def extremes(self) -> list[Modes]:
+        """At no flux and at half a flux quantum."""
+        beta_l = np.where(self.tunable, self.bank.beta_l, np.nan)
+        return [small_signal.modes(self.bank, sign * beta_l) for sign in (1, -1)]
+
+    @property
+    def f_r(self) -> Floats:
+        return self.rest.frequency
+
+    @property
+    def swing(self) -> Floats:
+        return np.abs(self.extremes[0].frequency - self.extremes[1].frequency)
+
+    @property
+    def q_c(self) -> Floats:
+        return self.f_r / self.rest.coupling_width
+
+    @cached_property
+    def q_i_over_flux(self) -> Floats:
+        """A row each for no pull, no flux and half a flux quantum, among which are the least and the most."""
+        return np.array(
+            [each.frequency / np.abs(each.internal_width) for each in (self.rest, *self.extremes)]
+        )
+
+    def power_for(self, phi_rf: Numbers) -> Floats:
+        voltage = phi_rf / np.where(self.bank.has_squid, self.rest.phi_rf_per_volt, np.nan)
+        return 10 * np.log10(voltage**2 / (2 * self.bank.z_feed)) + 30
+
+    @cached_property
+    def power(self) -> Floats:
+        return np.where(np.isnan(self.bank.power), self.power_for(DEFAULT_PHI_RF), self.bank.power)
+
+    @property
+    def phi_rf(self) -> Floats:
+        return 10 ** ((self.power - self.power_for(1.0)) / 20)
+
+    @cached_property
+    def bistable_power(self) -> Floats:
+        return self.power_for(np.where(self.tunable, folding_phi_rf(self.bank, self.rest), np.nan))
+
+    @cached_property
+    def third_mode(self) -> Modes:
+        return small_signal.modes(self.bank, order=3)
+
+    @property
+    def squid_resonance(self) -> Floats:
+        """The lowest over flux of the resonance of C_JJ with L_S and the junction's inductance."""
+        return np.sqrt((1 - self.bank.beta_l) / (self.bank.l_s * self.bank.c_jj)) / (2 * np.pi)
+
+    @property
+    def coupling(self) -> Floats:
+        return self.bank.m_t / np.sqrt(self.bank.l_s * self.bank.l_t)
+
+    def named(self) -> dict[str, Floats]:
+        """By the names of the JSON output."""
+        of_squid = {
+            "swing_hz": self.swing,
+            "beta_l": self.bank.beta_l,
+            "i_c_a": self.bank.i_c,
+            "coupling": self.coupling,
+            "readout_power_dbm": self.power,
+            "phi_rf_phi0": self.phi_rf,
+            "best_power_dbm": self.power_for(BEST_PHI_RF),
+            "null_power_dbm": self.power_for(NULL_PHI_RF),
+            "bistable_power_dbm": self.bistable_power,
+            "third_mode_detuning_hz": self.third_mode.frequency - 3 * self.f_r,
+            "third_mode_bandwidth_hz": self.third_mode.bandwidth,
+            "squid_resonance_hz": self.squid_resonance,
+        }
+        return {
+            "f_r_hz": self.f_r,
+            "bandwidth_hz": self.rest.bandwidth,
+            "q_l": self.f_r / self.rest.bandwidth,
+            "q_c": self.q_c,
+            "q_i": self.q_i_over_flux[0],
+            "q_i_min": self.q_i_over_flux.min(axis=0),
+            "q_i_max": self.q_i_over_flux.max(axis=0),
+        } | {name: np.where(self.bank.has_squid, values, np.nan) for name, values in of_squid.items()}

@@ -1,0 +1,98 @@
+"""Measures put into words."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mumux_net.design import small_signal
+from mumux_net.design.chip import Chip
+from mumux_net.design.parameters import FREQUENCY, PARAMETERS
+from mumux_net.design.units import format_quantity
+from mumux_net.rules import advice
+from mumux_net.rules.comb_rules import Pairing, free_places
+from mumux_net.rules.figures import Figures
+from mumux_net.rules.rule import ERROR, LEVELS, OK, Advice, Finding, Measure, Rule, accepted
+
+
+def of_rule(rules: Sequence[Rule], chip: Chip, figures: Figures, named: bool) -> list[Finding]:
+    """For rules of one name: a finding for each fault, worst first, or else one for the closest pass."""
+    findings, passes = [], []
+    for rule in rules:
+        measure = rule.measure(figures, chip.limits)
+        faulty = _faulty(measure, rule.name, chip)
+        for index, remedy in zip(faulty, advice.advise(rule, figures.bank[faulty], chip.limits), strict=True):
+            symbol = PARAMETERS[remedy.parameter].kind.symbol if remedy else ""
+            more = f"{rule.why} {advice.sentence(remedy, figures.bank[index], symbol)}"
+            findings.append(
+                _finding(rule, rule.subject, measure, index, _name(chip, index, named), more, remedy)
+            )
+        passes += [
+            _finding(rule, rule.subject, measure, index, _name(chip, index, named))
+            for index in _closest(measure, rule.name, chip)
+        ]
+    return findings or sorted(passes, key=lambda each: abs(np.log(np.divide(each.value, each.limit))))[:1]
+
+
+def of_pairing(pairing: Pairing, chip: Chip, figures: Figures) -> list[Finding]:
+    def finding(index: int, more: str = "", remedy: Advice | None = None) -> Finding:
+        subject = pairing.subject.format(f"channel {chip.channels[pairing.neighbour[index]].name}")
+        return _finding(pairing, subject, pairing.measure, index, chip.channels[index].name, more, remedy)
+
+    faulty = _faulty(pairing.measure, pairing.name, chip)
+    places = free_places(figures.f_r, np.array(faulty, dtype=int), pairing.clearance)
+    findings = []
+    for index, place, f0 in zip(
+        faulty, places, small_signal.f0_for(figures.bank[faulty], places), strict=True
+    ):
+        words, remedy = "Space the comb more widely.", None
+        if FREQUENCY.low < f0 < FREQUENCY.high:
+            remedy = Advice("f0", float(f"{f0:.9g}"))
+            words = (
+                f"Keep it about {format_quantity(pairing.clearance[index], 'Hz', 2)} from the others; the nearest "
+                f"such f_r is {format_quantity(place, 'Hz', 9)}, with f0 = {format_quantity(f0, 'Hz', 9)}."
+            )
+        findings.append(finding(index, f"{pairing.why} {words}", remedy))
+    return findings or [finding(index) for index in _closest(pairing.measure, pairing.name, chip)]
+
+
+def _name(chip: Chip, index: int, named: bool) -> str | None:
+    return chip.channels[index].name if named else None
+
+
+def _faulty(measure: Measure, name: str, chip: Chip) -> list[int]:
+    level = accepted(measure.level, name, chip.limits)
+    order = np.lexsort((measure.room, -level))
+    return order[level[order] != OK].tolist()
+
+
+def _closest(measure: Measure, name: str, chip: Chip) -> list[int]:
+    """The resonator with the least room, if the rule applies to any and is not ignored."""
+    judged = np.flatnonzero(np.broadcast_to(measure.applies, measure.value.shape))
+    if not judged.size or name in chip.limits.ignore:
+        return []
+    return [int(judged[np.argmin(measure.room[judged])])]
+
+
+def _finding(
+    rule: Rule | Pairing,
+    subject: str,
+    measure: Measure,
+    index: int,
+    channel: str | None,
+    more: str = "",
+    remedy: Advice | None = None,
+) -> Finding:
+    value, limit, level = float(measure.value[index]), float(measure.limit[index]), int(measure.level[index])
+    # As many digits as it takes to tell the two apart.
+    digits = next((n for n in range(3, 8) if f"{value:.{n}g}" != f"{limit:.{n}g}"), 3)
+    shown, bound = (format_quantity(each, rule.unit, digits) for each in (value, limit))
+    statement = f"{subject} is {'unbounded' if math.isinf(value) else shown}; "
+    statement += f"the {'lower' if measure.is_low[index] else 'upper'} limit is {bound}."
+    if math.isinf(value) and isinstance(rule, Rule):
+        statement = rule.when_unbounded or statement
+    if math.isnan(value):
+        statement, level = f"{subject} could not be computed.", ERROR
+    return Finding(
+        rule.name, LEVELS[level], f"{statement} {more}".strip(), value, limit, rule.unit, remedy, channel
+    )

@@ -1,0 +1,126 @@
+"""Where a response folds and where it is steepest, quickly, with the resonator taken as one pole.
+
+With the rf phase a, the pole's distance from the tone is w = h + i(f − f_r), where the half width h and f_r
+follow the screening χ(a). The drive holds a |w| constant, and S21 = 1 − (coupling width / 2) / w.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats, Numbers
+from mumux_net.design.bank import Bank
+from mumux_net.design.small_signal import Modes, shunt_ratio, shunted
+from mumux_net.engines.screening import screening
+
+# Both grids crowd where χ is sharp as β_L nears 1: at half a flux quantum, and at small amplitude.
+_PHASES = (np.pi * (1 - np.linspace(0, 1, 25) ** 2))[:, None]
+_AMPLITUDES = 5.0 * np.linspace(0, 1, 101)[1:] ** 2.5
+_NODE_STEP = 0.04  # in −ln(1 − β_L)
+_HIGHEST_BETA_L = 0.99
+_ROWS_AT_ONCE = 16
+
+
+@lru_cache(maxsize=128)
+def _node(number: int) -> Floats:
+    """χ and a ∂χ/∂a over flux and amplitude, both over β_L so that they interpolate well."""
+    beta_l = max(-math.expm1(-_NODE_STEP * number), 1e-6)
+    below, above = (screening(beta_l, _PHASES, _AMPLITUDES * (1 + step)) for step in (-1e-3, 1e-3))
+    return np.array([(above + below) / 2, (above - below) / 2e-3]) / beta_l
+
+
+def _nodes(beta_l: Floats) -> tuple[Numbers, Floats]:
+    place = -np.log1p(-np.minimum(beta_l, _HIGHEST_BETA_L)) / _NODE_STEP
+    return place.astype(int), place % 1
+
+
+def _unloaded_half_width(bank: Bank, rest: Modes) -> Floats:
+    return rest.bandwidth / 2 - rest.pull * shunted(bank, rest.frequency, 0.0).imag
+
+
+@np.errstate(all="ignore")
+def folding_phi_rf(bank: Bank, rest: Modes) -> Floats:
+    """The least drive that folds the response at any flux, as the Φ_rf that it gives without the SQUID's pull.
+
+    Infinite if none does, and NaN for a hysteretic SQUID.
+    """
+    usable = (bank.beta_l < 1) & np.isfinite(rest.bandwidth)
+    shunt, half = shunt_ratio(bank, rest.frequency), _unloaded_half_width(bank, rest)
+    beta_l = np.where(usable, np.minimum(bank.beta_l, _HIGHEST_BETA_L), 0.0)
+    below, share = _nodes(beta_l)
+    drive = np.where(usable, np.inf, np.nan)
+    for number in np.unique(below[usable]).tolist():
+        low, high = _node(number), _node(number + 1)
+        rows = np.flatnonzero(usable & (below == number))
+        steepest = beta_l[rows] * rest.pull[rows] * max(np.abs(low[1]).max(), np.abs(high[1]).max())
+        rows = rows[_might_fold(steepest, half[rows], np.abs(shunt[rows]) / (1 - beta_l[rows]))]
+        for start in range(0, rows.size, _ROWS_AT_ONCE):
+            some = rows[start : start + _ROWS_AT_ONCE, None, None]
+            chi, slope = (
+                beta_l[some] * (low[part] + share[some] * (high[part] - low[part])) for part in (0, 1)
+            )
+            drive[some.ravel()] = _least_folding_drive(chi, slope, shunt[some], rest.pull[some], half[some])
+    return drive / (np.pi * rest.bandwidth)
+
+
+def _might_fold(steepest: Floats, half: Floats, shunting: Floats) -> Numbers:
+    """A bound on the discriminant below, which spares most channels the search."""
+    most = steepest / (1 - shunting) ** 2
+    return (shunting > 0.3) | (most**2 + 8 * half * most * shunting / (1 - shunting) >= 4 * half**2)
+
+
+def _least_folding_drive(chi: Floats, slope: Floats, shunt: Complexes, pull: Floats, half: Floats) -> Floats:
+    """At a fold ∂(a |w|)/∂a = 0, which is a quadratic in the detuning; its smaller root needs less drive."""
+    divider = 1 / (1 + shunt * (1 - chi))
+    width, change = half - pull * (1 - chi) * divider.imag, pull * slope * divider**2
+    discriminant = change.real**2 - 4 * width * (width + change.imag)
+    detuning = (np.abs(change.real) - np.sqrt(discriminant)) / 2
+    return np.where(discriminant >= 0, _AMPLITUDES * np.hypot(width, detuning), np.inf).min(axis=(1, 2))
+
+
+@dataclass(frozen=True)
+class Probe:
+    """The tone (Hz) and the flux (Φ0) at which |dS21/dΦ| (per Φ0) is greatest."""
+
+    frequency: float = math.nan
+    flux: float = math.nan
+    slope: float = math.nan
+
+
+def steepest_probe(bank: Bank, rest: Modes, phi_rf: float) -> Probe:
+    """For a bank of one, at a drive that does not fold its response. NaN if an amplitude does not settle."""
+    half, drive = _unloaded_half_width(bank, rest), np.pi * phi_rf * rest.bandwidth
+
+    def pulled(phase: Floats, amplitude: Floats) -> Complexes:
+        """The part of w that the SQUID adds."""
+        chi = screening(float(bank.beta_l[0]), phase, amplitude)
+        return -1j * rest.pull * shunted(bank, rest.frequency, chi)
+
+    phases, angles = np.pi * (1 - np.linspace(1, 0, 41) ** 2), np.linspace(-1.3, 1.3, 41)
+    for _ in range(4):
+        phase, detuning = phases[:, None], rest.bandwidth / 2 * np.tan(angles)
+        amplitude = np.zeros((phases.size, angles.size))
+        for _ in range(100):
+            shift = pulled(phase, amplitude)
+            pole = half + shift.real + 1j * detuning
+            previous, amplitude = amplitude, drive / np.abs(pole)
+            if np.allclose(amplitude, previous, rtol=1e-6, atol=0):
+                break
+        else:
+            return Probe()
+        by_phase = (pulled(phase + 1e-5, amplitude) - pulled(phase - 1e-5, amplitude)) / 2e-5
+        by_size = (pulled(phase, amplitude * 1.0001) - pulled(phase, amplitude * 0.9999)) / 2e-4
+        growth = -(by_phase / pole).real / (1 + (by_size / pole).real)
+        slope = np.pi * rest.coupling_width * np.abs((by_phase + by_size * growth) / pole**2)
+        row, column = np.unravel_index(np.argmax(slope), slope.shape)
+        bare = rest.frequency - rest.pull * shunted(bank, rest.frequency, 0.0).real
+        tone = bare[0] - shift[row, column].imag + detuning[column]
+        best = Probe(float(tone), float(phases[row]) / (2 * np.pi), float(slope[row, column]))
+        phases, angles = _around(phases, int(row)), _around(angles, int(column))
+    return best
+
+
+def _around(grid: Floats, index: int) -> Numbers:
+    return np.linspace(grid[max(index - 2, 0)], grid[min(index + 2, grid.size - 1)], 13)

@@ -1,0 +1,199 @@
+"""`tolerance`: how fabrication spread moves a design's figures, and how many samples still pass."""
+
+import math
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mumux_net.arrays import Flags, Floats, Integers
+from mumux_net.design.bank import Bank
+from mumux_net.design.channel import Channel
+from mumux_net.design.chip import Chip, as_chip
+from mumux_net.engines import running
+from mumux_net.engines.running import Progress
+from mumux_net.errors import InputError
+from mumux_net.rules import monte_carlo
+from mumux_net.rules.api import Review, check
+from mumux_net.rules.figures import Figures
+from mumux_net.rules.monte_carlo import FIGURES, Chunk, Samples
+from mumux_net.rules.plain import plain
+from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING
+from mumux_net.rules.spread import SHAPE_KEYS, Spread, Spreads, read_spreads, scattered
+from mumux_net.version import __version__
+
+MAX_RESONATORS = 2_000_000  # samples times channels
+MAX_CROSS_SECTIONS = 100_000
+_RESONATORS_A_CHUNK = 5000
+_STEP = 1e-2  # of a standard deviation, for the sensitivities
+
+
+@dataclass(frozen=True, eq=False)
+class Tolerance:
+    """`samples` has each figure by sample and resonator. `to_dict` gives results.json.
+
+    `yield_` is the share of resonators with no error and no warning that the design itself does not have.
+    `costliest` is the parameter whose spread loses the most of it, or else uses the most of a rule's margin.
+    """
+
+    name: str
+    yield_: float
+    costliest: str | None
+    samples: dict[str, Floats] = field(repr=False)
+    _outcome: Samples = field(repr=False)
+    _designed: dict[str, Floats] = field(repr=False)
+    _results: dict[str, Any] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(self._results)
+
+
+@np.errstate(all="ignore")
+def tolerance(
+    design: Channel | Chip,
+    vary: Spreads | None = None,
+    *,
+    common: Spreads | None = None,
+    samples: int = 1000,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Tolerance:
+    """Sensitivities, and a seeded Monte Carlo of normal scatter.
+
+    `vary` gives one standard deviation for each parameter, like {"i_c": "5%", "c_c": "0.1 fF"}. On a chip
+    these are drawn for each resonator, and those in `common` once for the whole chip.
+    """
+    chip = as_chip(design)
+    spreads = read_spreads(chip, vary, common)
+    samples, seed = _whole(samples, "samples", 2), _whole(seed, "seed", 0)
+    _check_size(chip, spreads, samples)
+    size = max(_RESONATORS_A_CHUNK // len(chip.channels), 1)
+    chunks = [
+        Chunk(chip, spreads, seed, start, min(start + size, samples)) for start in range(0, samples, size)
+    ]
+    outcome = monte_carlo.joined(running.in_turn(monte_carlo.run_chunk, chunks, progress))
+    return _summary(chip, check(design), spreads, seed, outcome)
+
+
+def _whole(value: object, label: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{label}: must be a whole number from {least}, not {value!r}")
+    return int(value)
+
+
+def _check_size(chip: Chip, spreads: tuple[Spread, ...], samples: int) -> None:
+    shaped = any(each.parameter in SHAPE_KEYS for each in spreads)
+    size, limit = samples * len(chip.channels), MAX_CROSS_SECTIONS if shaped else MAX_RESONATORS
+    if size > limit:
+        reason = " when a CPW's geometry varies" if shaped else ""
+        raise InputError(f"samples × channels is {size:,}; the limit is {limit:,}{reason}")
+
+
+def _summary(
+    chip: Chip, review: Review, spreads: tuple[Spread, ...], seed: int, outcome: Samples
+) -> Tolerance:
+    designed, allowed = Figures(Bank.of(chip.channels)).named(), monte_carlo.allowed_levels(chip)
+    share, worst = float(outcome.passed.mean()), np.max(list(outcome.levels.values()), axis=0)
+    parameters = [
+        {"name": each.label, "size": each.size, **vars(each), "yield_cost": int(count) / worst.size - share}
+        | _sensitivity(chip, each)
+        for each, count in zip(spreads, outcome.passed_without, strict=True)
+    ]
+    parameters.sort(key=lambda each: (-round(each["yield_cost"], 12), -each["margin_used"]))
+    costly = parameters[0]["yield_cost"] > 0 or parameters[0]["margin_used"] > 0
+    results = {
+        "name": chip.name,
+        "version": __version__,
+        "samples": worst.shape[0],
+        "resonators": worst.shape[1],
+        "seed": seed,
+        "yield": share,
+        "yield_interval": _interval(outcome.passed),
+        "yield_without_errors": float(np.mean(worst < ERROR)),
+        "yield_strict": float(np.mean(worst == OK)),
+        **(_chip_yields(outcome) if len(chip.channels) > 1 else {}),
+        "accepted_warnings": sorted(
+            {each.rule for each in review.findings if each.level == "warning" and each.rule in allowed}
+        ),
+        "costliest": parameters[0]["name"] if costly else None,
+        "parameters": parameters,
+        "figures": {key: _statistics(outcome.figures[key], designed[key]) for key in FIGURES},
+        "rules": _rule_shares(outcome.levels, allowed),
+        "findings": review.to_dict()["findings"],
+    }
+    return Tolerance(chip.name, share, results["costliest"], outcome.figures, outcome, designed, results)
+
+
+def _chip_yields(outcome: Samples) -> dict[str, float]:
+    apart = (outcome.levels["collision"] == OK) & (outcome.levels[monte_carlo.UNPHYSICAL] == OK)
+    return {
+        "chip_yield": float(outcome.passed.all(axis=1).mean()),
+        "collision_yield": float(apart.mean()),
+        "collision_free_chips": float(apart.all(axis=1).mean()),
+    }
+
+
+def _interval(passed: Flags) -> tuple[float, float]:
+    """Wilson's 95 % interval. A chip's channels fail together, so its samples' scatter sets their number."""
+    share, scatter = float(passed.mean()), float(passed.mean(axis=1).var())
+    count = min(passed.size, len(passed) * share * (1 - share) / scatter) if scatter > 1e-20 else len(passed)
+    z2 = 1.96**2 / count
+    half = math.sqrt(z2 * (share * (1 - share) + z2 / 4))
+    return max((share + z2 / 2 - half) / (1 + z2), 0.0), min((share + z2 / 2 + half) / (1 + z2), 1.0)
+
+
+def _rule_shares(levels: dict[str, Integers], allowed: dict[str, Integers]) -> list[dict[str, Any]]:
+    shares = [
+        {"rule": name, "lost": float(np.mean(level > allowed[name]))}
+        | {LEVELS[each]: float(np.mean(level == each)) for each in (WARNING, ERROR)}
+        for name, level in levels.items()
+        if level.any()
+    ]
+    return sorted(shares, key=lambda each: -each["lost"])
+
+
+def _statistics(values: Floats, designed: Floats) -> dict[str, float]:
+    """Of a chip, those of a typical resonator: each is taken from its own design value to the median one."""
+    middle = _median(designed)
+    moved = values - designed + middle if designed.size > 1 else values
+    moved = moved[np.isfinite(moved)]
+    found = (
+        [moved.mean(), moved.std(ddof=1), *np.percentile(moved, [5, 95])]
+        if moved.size > 1
+        else [math.nan] * 4
+    )
+    return {"nominal": middle, **dict(zip(("mean", "std", "p05", "p95"), map(float, found), strict=True))}
+
+
+def _median(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if known.size else math.nan
+
+
+def _sensitivity(chip: Chip, spread: Spread) -> dict[str, Any]:
+    """What one standard deviation does to each figure, and the most that it takes of any rule's margin."""
+    count = len(chip.channels)
+    # Neighbours that scatter apart are moved in opposite senses, so that their spacing changes too.
+    rank = np.argsort(np.argsort(Figures(Bank.of(chip.channels)).f_r))
+    sense = np.ones(count) if spread.common else 1.0 - 2 * (rank % 2)
+    figures = Figures(scattered(chip, [spread], _STEP * np.array([[-sense, 0 * sense, sense]])))
+
+    def slope(values: Floats) -> Floats:
+        return sense * (values[2 * count :] - values[:count]) / (2 * _STEP)
+
+    columns, used, rule = figures.named(), 0.0, None
+    for name, measure in monte_carlo.measures(chip, figures):
+        middle = slice(count, 2 * count)
+        counts = (np.broadcast_to(measure.applies, 3 * count) & (measure.level == OK))[middle]
+        # Two independent neighbours add in quadrature, not in full.
+        weight = math.sqrt(0.5) if name in ("collision", "spacing") and not spread.common else 1.0
+        shares = (weight * np.abs(slope(measure.value)) / measure.room[middle])[counts]
+        most = float(shares[np.isfinite(shares)].max(initial=0.0))
+        if most > max(used, 1e-9) and name != "unit_slip" and name not in chip.limits.ignore:
+            used, rule = most, name
+    return {
+        "margin_used": used,
+        "margin_rule": rule,
+        "sensitivity": {key: _median(slope(columns[key])) for key in FIGURES},
+    }
