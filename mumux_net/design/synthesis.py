@@ -19,6 +19,7 @@ from mumux_net.errors import InputError
 
 Value = float | str
 _WIDTH = Parameter(units.FREQUENCY, 10, 1e11)
+_LEAST_Q = 10
 _FIXED_KEYS = (*ELEMENT_DEFAULTS, "z0", "z_feed", "r_sg", "c_jj", "m_mod", "power", *CPW_DEFAULTS)
 
 
@@ -109,6 +110,7 @@ def _solve(f_r: Floats, bandwidth: Value, swing: Value | None, template: Channel
     width = _WIDTH.read(bandwidth, "bandwidth")
     travel = width if swing is None else _WIDTH.read(swing, "swing")
     bank = Bank.of([template] * f_r.size)
+    _refuse(f_r, f_r < _LEAST_Q * width, f"a dip {_hertz(width)} wide is no resonance; check the units")
     _refuse(
         f_r,
         1 - template.beta_l + small_signal.shunt_ratio(bank, f_r).real <= 0,

@@ -17,7 +17,7 @@ from mumux_net.engines.screening import screening
 
 # Both grids crowd where χ is sharp as β_L nears 1: at half a flux quantum, and at small amplitude.
 _PHASES = (np.pi * (1 - np.linspace(0, 1, 25) ** 2))[:, None]
-_AMPLITUDES = 5.0 * np.linspace(0, 1, 101)[1:] ** 2.5
+_AMPLITUDES = np.geomspace(1e-4, 5, 130)
 _NODE_STEP = 0.04  # in −ln(1 − β_L)
 _HIGHEST_BETA_L = 0.99
 _ROWS_AT_ONCE = 16
@@ -73,11 +73,23 @@ def _might_fold(steepest: Floats, half: Floats, shunting: Floats) -> Numbers:
 
 def _least_folding_drive(chi: Floats, slope: Floats, shunt: Complexes, pull: Floats, half: Floats) -> Floats:
     """At a fold ∂(a |w|)/∂a = 0, which is a quadratic in the detuning; its smaller root needs less drive."""
-    divider = 1 / (1 + shunt * (1 - chi))
-    width, change = half - pull * (1 - chi) * divider.imag, pull * slope * divider**2
-    discriminant = change.real**2 - 4 * width * (width + change.imag)
-    detuning = (np.abs(change.real) - np.sqrt(discriminant)) / 2
-    return np.where(discriminant >= 0, _AMPLITUDES * np.hypot(width, detuning), np.inf).min(axis=(1, 2))
+
+    def by_amplitude(amplitude: Floats, chi: Floats, slope: Floats) -> Floats:
+        divider = 1 / (1 + shunt * (1 - chi))
+        width, change = half - pull * (1 - chi) * divider.imag, pull * slope * divider**2
+        discriminant = change.real**2 - 4 * width * (width + change.imag)
+        detuning = (np.abs(change.real) - np.sqrt(discriminant)) / 2
+        return np.where(discriminant >= 0, amplitude * np.hypot(width, detuning), np.inf).min(axis=1)
+
+    # The minimum is sharp, so the cells to either side of the table's best are searched again.
+    best = by_amplitude(_AMPLITUDES, chi, slope).argmin(axis=1)[:, None, None]
+    place = np.clip(best + np.linspace(-1, 1, 13), 0, _AMPLITUDES.size - 1.001)
+    cell, share = place.astype(int), place % 1
+    finer = (
+        np.take_along_axis(each, cell, 2) * (1 - share) + np.take_along_axis(each, cell + 1, 2) * share
+        for each in (_AMPLITUDES[None, None], chi, slope)
+    )
+    return by_amplitude(*finer).min(axis=1)
 
 
 @dataclass(frozen=True)

@@ -148,7 +148,7 @@ def test_figure_2_has_the_values_of_its_caption():
     assert found.f_r.item() / found.q_l.item() == pytest.approx(1e6, rel=1e-4)
 
 
-@pytest.mark.parametrize("name", bundled_designs())
+@pytest.mark.parametrize("name", sorted(bundled_designs().keys() - {"nist_chip"}))
 def test_a_written_design_reads_back(read, name):
     channel = mx.load(name).replace(name=HOSTILE_NAME, power=-71.25, flux_offset=0.1)
     assert read(design_text(channel)) == channel

@@ -1,0 +1,55 @@
+import csv
+import json
+import os
+import tomllib
+
+import numpy as np
+import pytest
+
+import mumux_net as mx
+from mumux_net.design import estimates
+from tests.support import ROOT
+from validation.chip_benchmark import MAX_BYTES, TABLE, cost, observatory_design
+
+
+@pytest.fixture
+def data():
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("the public data is not in ../shared/data")
+    return folder
+
+
+def test_the_bundled_chip_has_the_published_figures(data):
+    published = tomllib.loads((data / "umux-cmt" / "nist_chip_2026-09-26.toml").read_text())
+    figures = mx.check(mx.load_chip("nist_chip")).channels.values()
+    assert [each["f_r_hz"] for each in figures] == pytest.approx(published["resonators"]["f0"], abs=60)
+    for ours, table, theirs in (
+        ("q_l", "resonators", "Qr"),
+        ("q_i", "resonators", "Qi"),
+        ("beta_l", "squids", "lamb"),
+    ):
+        assert [each[ours] for each in figures] == pytest.approx(published[table][theirs], rel=2e-4)
+
+
+def test_the_simons_observatory_table_is_checked_and_exported_in_under_2_gb(data, mumux, tmp_path):
+    design = observatory_design(data, tmp_path, 924)
+    with (data / TABLE).open() as file:
+        designed = np.array([float(row["freq_hz"]) for row in csv.DictReader(file)])
+    status, out, _ = mumux("check", design, "--json")
+    result = json.loads(out)
+    assert (status, result["figures"]["channel_count"], result["figures"]["bare_count"]) == (0, 910, 14)
+    assert [each["f_r_hz"] for each in result["channels"]] == pytest.approx(designed, abs=1)
+    # The table was drawn up for 100 kHz.
+    assert [each["bandwidth_hz"] for each in result["channels"]] == pytest.approx([1e5] * 924, rel=0.15)
+
+    assert cost("export", "touchstone", design, "-o", tmp_path / "comb.s2p")[1] < MAX_BYTES
+    rows = np.loadtxt(tmp_path / "comb.s2p", comments=("!", "#"))
+    depth = np.hypot(rows[:, 3], rows[:, 4])
+    dips = rows[1:-1, 0][(depth[1:-1] < np.minimum(depth[:-2], depth[2:])) & (depth[1:-1] < 0.6)]
+    members = mx.load_chip(design).channels
+    pulled = [
+        estimates.mode(each, 0.0).frequency if isinstance(each, mx.Channel) else f_r
+        for each, f_r in zip(members, designed, strict=True)
+    ]
+    assert dips == pytest.approx(pulled, abs=1e5 / 16)  # one step of the grid
