@@ -66,6 +66,7 @@ def _channel_lines(n: int, channel: mx.Channel, flux: float) -> list[str]:
 
 def by_ngspice(chip: mx.Chip, fluxes: Sequence[float], frequency: Floats, port: int = 0) -> Complexes:
     """The waves that leave by the two ports for a unit wave into one, at evenly spaced frequencies."""
+    assert chip.pitch is not None
     delay = chip.pitch * math.sqrt(chip.eps_eff) / constants.c
     lines = ["two channels", f"Tfeed tap0 0 tap1 0 z0={chip.z_feed!r} td={delay!r}"]
     for n, flux in enumerate(fluxes):

@@ -43,6 +43,7 @@ _CHIP_FIGURES = (
     ("f_r_min_hz", "Lowest f_r", "Hz", 8),
     ("f_r_max_hz", "Highest f_r", "Hz", 8),
     ("spacing_min_hz", "Least spacing", "Hz", 4),
+    ("bandwidth_change_max", "Bandwidths change in the comb by", "%", 2),
     ("crosstalk_max", "Worst crosstalk", "", 2),
     ("bandwidth_hz", "Median bandwidth", "Hz", 4),
     ("swing_hz", "Median swing", "Hz", 4),
@@ -72,9 +73,11 @@ def _text(review: "Review") -> str:
     for key, label, unit, digits in _CHIP_FIGURES if review.channels else _CHANNEL_FIGURES:
         value = review.figures[key]
         shown = "none" if math.isnan(value) else format_quantity(value, unit, digits)
+        if unit == "%" and math.isfinite(value):
+            shown = f"{100 * value:.1f} % at most"
         if math.isinf(value):
             shown = "no power" if key == "bistable_power_dbm" else "infinite"
-        lines.append(f"  {label:<32}{shown}")
+        lines.append(f"  {label:<34}{shown}")
     lines += ["", *_finding_lines(review.findings)]
     if review.skipped:
         lines.append(_entry("skipped", ", ".join(review.skipped), ""))

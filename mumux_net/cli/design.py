@@ -51,7 +51,7 @@ def design(
     substrate_height: Annotated[str | None, _value("substrate_height", "Under the CPW.")] = None,
     eps_r: Annotated[str | None, _value("eps_r", "Of the substrate.")] = None,
     sheet_inductance: Annotated[str | None, _value("sheet_inductance", "Kinetic, of the film.")] = None,
-    pitch: Annotated[str | None, _value("pitch", "Feedline between a comb's taps.", "0.25 mm")] = None,
+    pitch: Annotated[str | None, _value("pitch", "Feedline between a comb's taps.", "a quarter wave")] = None,
     eps_eff: Annotated[str | None, _value("eps_eff", "Of a comb's feedline.", "6.2")] = None,
 ) -> None:
     """Solve a channel, or a comb of them, for its targets."""

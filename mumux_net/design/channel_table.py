@@ -21,7 +21,8 @@ from mumux_net.errors import InputError, MumuxWarning
 MAX_BYTES = 5_000_000
 MAX_COLUMNS = 200
 _HEADER_WITHIN = 50
-_REMARKS = ("note", "notes", "comment", "comments")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+_SUMMARIES = ("total", "totals", "sum", "grand_total", "subtotal", "mean", "average", "median")
 _BRACKETED = re.compile(r"(.*?) ?[(\[](.*)[)\]]")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([ '’])\d{3})(?:\1\d{3})*(?:[.,]\d+)?")
 # For each decimal mark, the numbers in which the other mark can only separate thousands.
@@ -30,6 +31,7 @@ _GROUPED_BY_MARK = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:\.\d{3}){2,}(?:,\d+)?|\.\d{3},\d+)"),
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?!\d|[eE][-+\d])")
+_FULL_WIDTH = {0xFEE0 + code: code for code in map(ord, "0123456789.,+-()[]")}
 
 Row = tuple[int, list[str]]
 
@@ -54,9 +56,13 @@ def read_table(path: Path, mapping: dict[str, str]) -> dict[int, dict[str, str]]
         raise InputError("is a spreadsheet; save it as CSV")
     header, rows = _header_and_rows(read_text(path, MAX_BYTES), mapping)
     columns = _columns(header, mapping, path)
+    if rows and (with_units := _with_units(columns, rows[0][1])):
+        columns, rows = with_units, rows[1:]
     if not rows:
         raise InputError("has headings and no channels")
     for line, cells in rows:
+        if _plain(next(filter(None, cells)).rstrip(":")) in _SUMMARIES:
+            raise InputError(f"line {line} sums up the others, and is no channel; remove it")
         for index, cell in enumerate(cells):
             if cell and (index >= len(header) or not (header[index] or mapping)):
                 raise InputError(
@@ -89,7 +95,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 def _cell(text: str) -> str:
     """Without what spreadsheets put around a value to keep it as text."""
-    cell = unicodedata.normalize("NFC", text).strip(" \t\n\ufeff\u200b")
+    cell = unicodedata.normalize("NFC", text).translate(_FULL_WIDTH).strip(" \t\n\ufeff\u200b")
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
 
 
@@ -170,8 +176,8 @@ def _columns(header: list[str], mapping: dict[str, str], path: Path) -> dict[int
                 warnings.warn(message, MumuxWarning, stacklevel=2)
             elif heading and not mapping and plain[index] not in _REMARKS:
                 raise InputError(
-                    f"unknown column {heading[:60]!r}; {suggestion(heading[:60], CHANNEL_KEYS)} "
-                    "To read only some columns, list them in [table.columns]"
+                    f"unknown column {heading[:60]!r} (to read only some, list them in [table.columns]); "
+                    + suggestion(heading[:60].partition(" ")[0], CHANNEL_KEYS)
                 )
             continue
         unit = _unit(heading, chosen)
@@ -181,6 +187,18 @@ def _columns(header: list[str], mapping: dict[str, str], path: Path) -> dict[int
             raise InputError(f"has two columns for {chosen}")
         columns[index] = _Column(chosen, unit)
     return columns
+
+
+def _with_units(columns: dict[int, _Column], cells: list[str]) -> dict[int, _Column] | None:
+    """The columns with the units of the row under the headings, if that is a row of units."""
+    given = {
+        index: units.whole_unit(cell.strip("()[]"), PARAMETERS[columns[index].key].kind)
+        for index, cell in enumerate(cells)
+        if cell.strip("()[]-") and index in columns and columns[index].key in PARAMETERS
+    }
+    if not given or any(not unit or columns[index].unit not in ("", unit) for index, unit in given.items()):
+        return None
+    return {index: _Column(each.key, given.get(index) or each.unit) for index, each in columns.items()}
 
 
 def _ungrouped(cell: str) -> str:
@@ -200,8 +218,8 @@ def _decimal_mark(cells: list[str]) -> str | None:
 
 def _quantity(cell: str, unit: str, mark: str | None) -> str:
     number = _ungrouped(cell)
-    if (doubtful := _EITHER_WAY.match(number)) and mark == ",":
-        if doubtful[1] == ".":
+    if (doubtful := _EITHER_WAY.match(number)) and mark:
+        if (doubtful[1], mark) == (".", ","):  # as likely typed by hand as grouped by a spreadsheet
             raise InputError(f"{cell[:40]!r} has a point among decimal commas; use no thousands separator")
-        number = number.replace(",", ".")
+        number = number.replace(",", "." if mark == "," else "")
     return f"{number} {unit}" if unit and number[-1] in "0123456789.," else number

@@ -2,10 +2,8 @@
 
 import collections
 import dataclasses
-import math
+import unicodedata
 from dataclasses import dataclass, field
-
-from scipy import constants
 
 from mumux_net.design.channel import MAX_NAME_LENGTH, BareResonator, Channel, check_name
 from mumux_net.design.limits import DEFAULT_LIMITS, Limits
@@ -20,12 +18,13 @@ Member = Channel | BareResonator
 class Chip:
     """Channels and bare resonators on a lossless feedline of effective permittivity `eps_eff`.
 
-    They tap the line in their order, `pitch` (m) apart, unless `positions` (m) places each. Port 1 is at
+    They tap the line in their order, `pitch` (m) apart, unless `positions` (m) places each. With neither,
+    the pitch is a quarter wave in the middle of the comb, at which the taps' reflections cancel. Port 1 is at
     the first tap and port 2 at the last.
     """
 
     channels: tuple[Member, ...] = field(repr=False)
-    pitch: float = 0.25e-3
+    pitch: float | None = None
     positions: tuple[float, ...] | None = field(default=None, repr=False)
     eps_eff: float = 6.2
     name: str = "chip"
@@ -33,7 +32,7 @@ class Chip:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", tuple(self.channels))
-        for key in ("pitch", "eps_eff"):
+        for key in ("eps_eff",) if self.pitch is None else ("eps_eff", "pitch"):
             object.__setattr__(self, key, PARAMETERS[key].read(getattr(self, key), key))
         check_name(self.name)
         check_count(len(self.channels))
@@ -45,6 +44,8 @@ class Chip:
         if count > 1:
             raise InputError(f"{count} channels are named {name!r}; each needs a name of its own, or none")
         if self.positions is not None:
+            if self.pitch is not None:
+                raise InputError("feedline.pitch and the channels' position say the same thing; keep one")
             places = tuple(PARAMETERS["position"].read(each, "position") for each in self.positions)
             if len(places) != len(self.channels):
                 raise InputError(f"there are {len(places)} positions for {len(self.channels)} channels")
@@ -53,13 +54,6 @@ class Chip:
     @property
     def z_feed(self) -> float:
         return self.channels[0].z_feed
-
-    @property
-    def _delays(self) -> list[float]:
-        """The time in s that a wave takes from port 1 to each tap."""
-        places = self.positions or [number * self.pitch for number in range(len(self.channels))]
-        start = min(places)
-        return [(each - start) * math.sqrt(self.eps_eff) / constants.c for each in places]
 
     def channel(self, which: str | int) -> Channel:
         """One channel by itself, by its name or else by its number from 1."""
@@ -76,7 +70,7 @@ def check_count(count: int) -> None:
 
 
 def pick(chip: Chip, which: str | int) -> Member:
-    text, names = str(which).strip(), [each.name for each in chip.channels]
+    text, names = unicodedata.normalize("NFC", str(which).strip()), [each.name for each in chip.channels]
     if isinstance(which, str) and text in names:
         return chip.channels[names.index(text)]
     if text.isdecimal() and len(text) < 10 and 1 <= int(text) <= len(names):

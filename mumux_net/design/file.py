@@ -94,8 +94,6 @@ def _design(document: dict[str, Any], path: Path) -> Channel | Chip:
     name, limits = keys.name_in(document, path.stem), Limits(**keys.table_at(document, "limits"))
     if "channel" in document or "table" in document:
         members, positions = chip_file.members(document, shared, path.parent)
-        if positions and "pitch" in feedline:
-            raise InputError("feedline.pitch and the channels' position say the same thing; keep one")
         return Chip(channels=members, positions=positions, name=name, limits=limits, **feedline)
     if feedline:
         raise InputError(f"feedline.{next(iter(feedline))} is for a chip, and the file lists no channels")

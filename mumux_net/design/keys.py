@@ -1,6 +1,7 @@
 """Which keys each table of the design file takes, and their values read."""
 
 import datetime
+import unicodedata
 from typing import Any
 
 from mumux_net.design.elements import CPW_KEYS, RESONATOR_KEYS, SQUID_KEYS
@@ -48,4 +49,4 @@ def name_in(table: dict[str, Any], default: str) -> str:
     name = table.get("name", "")
     if isinstance(name, bool) or not isinstance(name, str | int | datetime.date):
         raise InputError("name: must be text in quotes")
-    return str(name).strip() or default
+    return unicodedata.normalize("NFC", str(name).strip()) or default

@@ -67,7 +67,7 @@ def design_text(design: Channel | Chip, *, comments: bool = False) -> str:
     shared = _shared(chip.channels, values)
     feedline = {"z0": chip.z_feed}
     if not single:
-        feedline |= ({} if chip.positions else {"pitch": chip.pitch}) | {"eps_eff": chip.eps_eff}
+        feedline |= ({} if chip.pitch is None else {"pitch": chip.pitch}) | {"eps_eff": chip.eps_eff}
     tables = {"feedline": feedline}
     tables |= {name: {key: shared[key] for key in keys if key in shared} for name, keys in _TABLES.items()}
     remarks = _remarks(chip.channels) if comments else [""] * len(values)

@@ -8,11 +8,12 @@ the feedline's, and the resonators are in their order along the line.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import constants
 
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.design.bank import Bank
 from mumux_net.design.chip import Chip
-from mumux_net.design.small_signal import shunted
+from mumux_net.design.small_signal import modes, shunted
 from mumux_net.design.squid import total_phase
 
 _CHUNK = 4096  # frequencies at once, so that the arrays stay in the cache
@@ -29,9 +30,14 @@ class Ladder:
 
     @classmethod
     def of(cls, chip: Chip) -> "Ladder":
-        delays = np.array(chip._delays)
+        bank, slowness = Bank.of(chip.channels), np.sqrt(chip.eps_eff) / constants.c
+        if chip.positions:
+            delays = (np.array(chip.positions) - min(chip.positions)) * slowness
+        else:
+            step = _quarter_period(bank) if chip.pitch is None else chip.pitch * slowness
+            delays = step * np.arange(len(bank))
         order = np.argsort(delays, kind="stable")
-        return cls(Bank.of(chip.channels)[order], order, np.diff(delays[order], prepend=0.0))
+        return cls(bank[order], order, np.diff(delays[order], prepend=0.0))
 
     def screening_at_rest(self, flux: Numbers) -> Floats:
         """χ at small signal, for one flux (Φ0) or for one for each of the chip's resonators."""
@@ -39,6 +45,11 @@ class Ladder:
         phase = 2 * np.pi * np.broadcast_to(flux, beta_l.shape)[self.order]
         josephson = beta_l * np.cos(total_phase(phase, beta_l))
         return josephson / (1 + josephson)
+
+
+def _quarter_period(bank: Bank) -> float:
+    f_r = np.fmin(modes(bank).frequency, bank.f0)
+    return float(1 / (2 * (f_r.min() + f_r.max())))
 
 
 def load_impedance(bank: Bank, frequency: Floats, screening: Numbers) -> Complexes:

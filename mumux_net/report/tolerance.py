@@ -28,6 +28,7 @@ def write_report(result: Tolerance, folder: PathLike) -> Path:
         sentences=tolerance_words.sentences(results),
         labels=tolerance_words.FIGURE_LABELS,
         percent=tolerance_words.percent,
+        change=tolerance_words.change,
         picture=picture,
     )
     with whole_files([target / name for name in FILES]) as (table, data, report):

@@ -23,9 +23,8 @@ def histograms(result: Tolerance) -> Figure:
         known = np.isfinite(values)
         scale, unit = style.hertz_unit(values) if unit == "Hz" else (1.0, unit)
         axes.set_xlabel(f"{label} ({unit})" if unit else label)
-        if not known.any() or np.ptp(values[known]) <= 1e-9 * np.abs(designed[np.isfinite(designed)]).max(
-            initial=1e-3
-        ):
+        size = np.abs(designed[np.isfinite(designed)]).max(initial=1e-3)
+        if not known.any() or np.ptp(values[known]) <= (1e-10 if key == "f_r_hz" else 1e-5) * size:
             words = "does not vary" if known.any() else "has no finite value"
             axes.text(0.5, 0.5, words, ha="center", transform=axes.transAxes, color="#555e68")
             axes.set(xticks=[], yticks=[])

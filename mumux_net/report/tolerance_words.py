@@ -22,6 +22,11 @@ def percent(share: float) -> str:
     return f"{100 * share:.{min(digits, 6)}f}\u00a0%".replace("-", "−")
 
 
+def change(value: float | None, unit: str) -> str:
+    """Three digits, or the four of a number that would otherwise get an exponent."""
+    return quantity(value, unit, 4 if not unit and 999 < abs(value or 0) < 1e4 else 3)
+
+
 def headline(results: dict[str, Any]) -> str:
     low, high = results["yield_interval"]
     return f"Yield: {percent(results['yield'])} ({percent(low)} to {percent(high)} at 95\u00a0% confidence)"
@@ -65,9 +70,7 @@ def summary(results: dict[str, Any]) -> tuple[str, list[str]]:
         each = results["figures"][key]
         if each["nominal"] is not None:
             nominal, low, high = (quantity(each[name], unit, digits) for name in ("nominal", "p05", "p95"))
-            rows.append(
-                f"  {label:<12}{nominal:>14}{quantity(each['std'], step_unit, 3):>12}{low:>14}{high:>14}"
-            )
+            rows.append(f"  {label:<12}{nominal:>14}{change(each['std'], step_unit):>12}{low:>14}{high:>14}")
     spreads = ", ".join(f"{each['name']} {each['size']}" for each in results["parameters"])
     setting = f"{results['samples']:,} samples with seed {results['seed']}; standard deviations: {spreads}."
     return "\n".join(rows), [setting, headline(results) + ".", *sentences(results)]

@@ -12,6 +12,7 @@ from mumux_net.design.bank import Bank
 from mumux_net.design.channel import Channel
 from mumux_net.design.chip import Chip, as_chip
 from mumux_net.design.limits import RULE_NAMES
+from mumux_net.engines.chip_loading import poles_in_comb
 from mumux_net.engines.request import MAX_PHI_RF
 from mumux_net.rules import comb_rules, findings
 from mumux_net.rules.channel_rules import CHANNEL_RULES
@@ -92,6 +93,8 @@ def check(design: Channel | Chip, *, strict: bool = False) -> Review:
             "spacing_hz": measured.get("spacing", missing),
             "crosstalk": measured.get("crosstalk", missing),
         }
+        columns["f_r_in_comb_hz"], columns["bandwidth_in_comb_hz"] = poles_in_comb(chip)
+        columns["bandwidth_change"] = np.abs(columns["bandwidth_in_comb_hz"] / columns["bandwidth_hz"] - 1)
     rows = [
         {key: float(values[index]) for key, values in columns.items()} for index in range(len(chip.channels))
     ]
@@ -121,6 +124,7 @@ def _comb(figures: Figures, columns: dict[str, Any]) -> dict[str, float]:
         "f_r_min_hz": over_channels(np.min, "f_r_hz"),
         "f_r_max_hz": over_channels(np.max, "f_r_hz"),
         "spacing_min_hz": over_channels(np.min, "spacing_hz"),
+        "bandwidth_change_max": over_channels(np.max, "bandwidth_change"),
         "crosstalk_max": over_channels(np.max, "crosstalk"),
     } | {
         key: over_channels(np.median, key) for key in ("f_r_hz", "bandwidth_hz", "swing_hz", "best_power_dbm")

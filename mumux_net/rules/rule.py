@@ -50,7 +50,7 @@ class Measure:
     @property
     def room(self) -> Floats:
         """How far inside the nearer limit the value lies; negative outside."""
-        return np.where(self.is_low, self.value - self.low, self.high - self.value)
+        return np.fmin(self.value - self.low, self.high - self.value)
 
     @property
     def target(self) -> Floats:

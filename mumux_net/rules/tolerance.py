@@ -20,13 +20,13 @@ from mumux_net.rules.figures import Figures
 from mumux_net.rules.monte_carlo import FIGURES, Chunk, Samples
 from mumux_net.rules.plain import plain
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING
-from mumux_net.rules.spread import SHAPE_KEYS, Spread, Spreads, read_spreads, scattered
+from mumux_net.rules.sensitivity import finite_median, sensitivity
+from mumux_net.rules.spread import SHAPE_KEYS, Spread, Spreads, read_spreads
 from mumux_net.version import __version__
 
 MAX_RESONATORS = 2_000_000  # samples times channels
 MAX_CROSS_SECTIONS = 100_000
 _RESONATORS_A_CHUNK = 5000
-_STEP = 1e-2  # of a standard deviation, for the sensitivities
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +97,10 @@ def _summary(
     share, worst = float(outcome.passed.mean()), np.max(list(outcome.levels.values()), axis=0)
     parameters = [
         {"name": each.label, "size": each.size, **vars(each), "yield_cost": int(count) / worst.size - share}
-        | _sensitivity(chip, each)
+        | sensitivity(chip, each)
         for each, count in zip(spreads, outcome.passed_without, strict=True)
     ]
-    parameters.sort(key=lambda each: (-round(each["yield_cost"], 12), -each["margin_used"]))
+    parameters.sort(key=lambda each: (-max(round(each["yield_cost"], 12), 0), -each["margin_used"]))
     costly = parameters[0]["yield_cost"] > 0 or parameters[0]["margin_used"] > 0
     results = {
         "name": chip.name,
@@ -155,7 +155,7 @@ def _rule_shares(levels: dict[str, Integers], allowed: dict[str, Integers]) -> l
 
 def _statistics(values: Floats, designed: Floats) -> dict[str, float]:
     """Of a chip, those of a typical resonator: each is taken from its own design value to the median one."""
-    middle = _median(designed)
+    middle = finite_median(designed)
     moved = values - designed + middle if designed.size > 1 else values
     moved = moved[np.isfinite(moved)]
     found = (
@@ -164,36 +164,3 @@ def _statistics(values: Floats, designed: Floats) -> dict[str, float]:
         else [math.nan] * 4
     )
     return {"nominal": middle, **dict(zip(("mean", "std", "p05", "p95"), map(float, found), strict=True))}
-
-
-def _median(values: Floats) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if known.size else math.nan
-
-
-def _sensitivity(chip: Chip, spread: Spread) -> dict[str, Any]:
-    """What one standard deviation does to each figure, and the most that it takes of any rule's margin."""
-    count = len(chip.channels)
-    # Neighbours that scatter apart are moved in opposite senses, so that their spacing changes too.
-    rank = np.argsort(np.argsort(Figures(Bank.of(chip.channels)).f_r))
-    sense = np.ones(count) if spread.common else 1.0 - 2 * (rank % 2)
-    figures = Figures(scattered(chip, [spread], _STEP * np.array([[-sense, 0 * sense, sense]])))
-
-    def slope(values: Floats) -> Floats:
-        return sense * (values[2 * count :] - values[:count]) / (2 * _STEP)
-
-    columns, used, rule = figures.named(), 0.0, None
-    for name, measure in monte_carlo.measures(chip, figures):
-        middle = slice(count, 2 * count)
-        counts = (np.broadcast_to(measure.applies, 3 * count) & (measure.level == OK))[middle]
-        # Two independent neighbours add in quadrature, not in full.
-        weight = math.sqrt(0.5) if name in ("collision", "spacing") and not spread.common else 1.0
-        shares = (weight * np.abs(slope(measure.value)) / measure.room[middle])[counts]
-        most = float(shares[np.isfinite(shares)].max(initial=0.0))
-        if most > max(used, 1e-9) and name != "unit_slip" and name not in chip.limits.ignore:
-            used, rule = most, name
-    return {
-        "margin_used": used,
-        "margin_rule": rule,
-        "sensitivity": {key: _median(slope(columns[key])) for key in FIGURES},
-    }

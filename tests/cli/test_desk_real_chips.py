@@ -11,6 +11,8 @@ from mumux_net.design import estimates
 from tests.support import ROOT
 from validation.chip_benchmark import MAX_BYTES, TABLE, cost, observatory_design
 
+NO_PULL = 0.25 + 1 / (6 * np.pi)
+
 
 @pytest.fixture
 def data():
@@ -53,3 +55,36 @@ def test_the_simons_observatory_table_is_checked_and_exported_in_under_2_gb(data
         for each, f_r in zip(members, designed, strict=True)
     ]
     assert dips == pytest.approx(pulled, abs=1e5 / 16)  # one step of the grid
+
+
+def read_back(mumux, design):
+    """The fitted frequencies and bandwidths of the comb at the flux where beta_l = 1/3 has no pull."""
+    assert mumux("export", "touchstone", design, "--flux", NO_PULL, "-o", "comb.s2p")[0] == 0
+    status, out, _ = mumux("fit", "survey", "comb.s2p", "--json")
+    assert status == 0
+    f_r, q_l = np.array([(each["f_r_hz"], each["q_l"]) for each in json.loads(out)["resonances"]]).T
+    assert f_r.size == 32
+    return f_r, f_r / q_l
+
+
+def figures_of(design, *keys):
+    return [
+        np.array([each[key] for each in mx.check(mx.load_chip(design)).channels.values()]) for key in keys
+    ]
+
+
+def test_the_exported_comb_is_fitted_back_to_its_design(mumux):
+    f_r, bandwidth = read_back(mumux, "nist_chip")
+    designed, width = figures_of("nist_chip", "f_r_hz", "bandwidth_hz")
+    assert np.abs((f_r - designed) / width).max() < 0.05  # neighbours five bandwidths away pull by 3 %
+    assert bandwidth == pytest.approx(width, rel=0.01)
+
+
+def test_check_foretells_what_close_taps_do_to_the_fitted_comb(mumux):
+    alike = [each.replace(beta_l=1 / 3) for each in mx.load_chip("nist_chip").channels]
+    design = mx.save(mx.Chip(channels=alike, pitch="0.25 mm"), "close.toml")
+    f_r, bandwidth = read_back(mumux, design)
+    alone, expected, width = figures_of(design, "bandwidth_hz", "f_r_in_comb_hz", "bandwidth_in_comb_hz")
+    assert np.min(bandwidth / alone) < 0.9
+    assert np.abs((f_r - expected) / width).max() < 0.001
+    assert bandwidth == pytest.approx(width, rel=0.001)

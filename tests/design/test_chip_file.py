@@ -89,8 +89,10 @@ def test_one_channel_by_name_or_number(write):
         .replace("5.373", '"5,3730"'),
         TABLE.replace("f0 (GHz)", "F0_GHz").replace("c_c (fF)", "C_c [fF]").replace("no", "FALSE"),
         'name,f0,c_c_f,squid,notes\nMüller,"5,351,000,000",1.125E-14,,x\n,5 362 000 000,,,\n,="5.373e9",,0,\n',
+        TABLE.replace(" (GHz)", "").replace(" (fF),squid", ",squid\n,[GHz],fF,-"),
+        TABLE.replace("GHz", "MHz").replace("5.351", '"5,351"').replace("5.3", "53").replace("(", "（"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_a_table_as_people_save_it_is_the_list(write, table):
     assert mx.load_chip(write(SHARED + FROM_TABLE, table)) == mx.load_chip(write(SHARED + LISTED))
@@ -107,7 +109,7 @@ def test_mapped_columns_take_their_units_from_the_headings(write):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        (TABLE.replace("c_c", "cc"), "unknown column 'cc"),
+        (TABLE.replace("c_c", "cc"), "unknown column 'cc.*did you mean 'c_c'"),
         (TABLE.replace("(fF)", "(pH)"), "no unit of capacitance"),
         (TABLE.replace("squid", "f0"), "two columns for f0"),
         (TABLE.replace("5.362", "#REF!"), "line 3: f0: '#REF!' is not a number"),
@@ -117,12 +119,13 @@ def test_mapped_columns_take_their_units_from_the_headings(write):
         (TABLE.replace("Müller", '"Müller'), "quote that is not closed"),
         ("f0 (GHz);c_c (fF)\n5,351;11\n", "could mean"),
         ("f0 (MHz);c_c (fF)\n5.351;11,25\n", "point among decimal commas"),
+        (TABLE + "Total,16.086,,\n", "line 5 sums up"),
         ("f0\n", "no channels"),
         ("", "heading such as"),
         ("f0\n" + "5e9\n" * 5000, "limit of 4,096"),
         (b"PK\x03\x04", "not a text file"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_table_s_fault_is_named_with_its_place(write, table, message):
     with pytest.raises(mx.InputError, match=rf"chip\.toml: .*rows\.csv.*({message})"):

@@ -3,7 +3,7 @@ import pytest
 import skrf
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import constants
+from scipy import constants, interpolate
 
 import mumux_net as mx
 from mumux_net.design import estimates
@@ -13,6 +13,7 @@ from mumux_net.engines.chip import chip_states
 from mumux_net.engines.chip_crosstalk import crosstalk
 from mumux_net.engines.chip_grid import resolving_grid
 from mumux_net.engines.chip_ladder import Ladder, scattering
+from mumux_net.engines.chip_loading import poles_in_comb
 from mumux_net.engines.network import NetworkModel
 from mumux_net.engines.states import Status
 from tests.support import HOSTILE_NAME, channels, reference
@@ -139,3 +140,13 @@ def test_a_chip_s_name_stays_in_its_comment(tmp_path):
     assert [line[:10] for line in path.read_text(encoding="ascii").splitlines() if "pwned" in line] == [
         "! design: "
     ]
+
+
+def test_the_poles_in_a_comb_are_those_of_a_rational_fit_to_its_s21():
+    freq = np.linspace(4.995e9, 5.01e9, 300)
+    s21 = chip_states(TRIO, 0.25 + 0.33 / (2 * np.pi), None, freq).s21
+    poles = interpolate.AAA((freq - 5e9) / 1e6, s21, rtol=1e-9).poles() * 1e6 + 5e9
+    poles = np.sort(poles[np.abs(poles - 5.0025e9) < 5e6])
+    f_r, bandwidth = poles_in_comb(TRIO)
+    assert f_r + 0.5j * bandwidth == pytest.approx(poles, abs=500)
+    assert np.abs(bandwidth - 1e6).max() > 5e4

@@ -1,0 +1,27 @@
+import json
+import re
+import shlex
+
+import pytest
+import skrf
+
+from tests.support import ROOT
+
+
+@pytest.mark.ngspice
+def test_the_tutorial_s_commands_do_what_it_says(mumux, tmp_path):
+    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    printed = []
+    for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines():
+        program, *arguments = shlex.split(line)
+        status, out, err = mumux(*arguments)
+        assert (program, status) == ("mumux", 0), f"{line}\n{out}{err}"
+        printed.append(" ".join(out.split()))
+    assert re.search("WARNING third_harmonic .* Set l_t .* 0 errors, 1 warning", printed[1])
+    assert json.loads((tmp_path / "report" / "results.json").read_text())["passed"]
+    assert json.loads((tmp_path / "spread" / "results.json").read_text())["costliest"] == "i_c"
+    comb = skrf.Network()
+    comb.read_touchstone(str(tmp_path / "chip.s2p"))
+    in_dip = comb.s_mag[:, 1, 0] < 0.5
+    assert (in_dip[1:] & ~in_dip[:-1]).sum() == 8
+    assert ".subckt jj" in (tmp_path / "channel3.cir").read_text()
