@@ -14,30 +14,44 @@ if TYPE_CHECKING:
     from mumux_net.crosscheck.paper.audit import Audit, audit_paper
     from mumux_net.crosscheck.validation import Validation, validate
     from mumux_net.design.channel import Channel
-    from mumux_net.design.file import load
+    from mumux_net.design.chip import Chip
+    from mumux_net.design.file import load, load_chip
+    from mumux_net.design.synthesis import synthesise, synthesise_chip
+    from mumux_net.design.writing import save
     from mumux_net.engines.api import folds, resonance, sweep
     from mumux_net.export.netlist import export_netlist
     from mumux_net.export.table import export_table
     from mumux_net.export.touchstone import export_touchstone, to_network
     from mumux_net.report.plots import plot
     from mumux_net.report.writing import write_report
+    from mumux_net.rules.api import Review, check
+    from mumux_net.rules.tolerance import Tolerance, tolerance
 
 # Imported on first use, so that `mumux --help` does not wait for the numerical libraries.
 _HOMES = {
     "Audit": "crosscheck.paper.audit",
     "Channel": "design.channel",
     "Check": "crosscheck.checks",
+    "Chip": "design.chip",
+    "Review": "rules.api",
+    "Tolerance": "rules.tolerance",
     "Validation": "crosscheck.validation",
     "audit_paper": "crosscheck.paper.audit",
+    "check": "rules.api",
     "export_netlist": "export.netlist",
     "export_table": "export.table",
     "export_touchstone": "export.touchstone",
     "folds": "engines.api",
     "load": "design.file",
+    "load_chip": "design.file",
     "plot": "report.plots",
     "resonance": "engines.api",
+    "save": "design.writing",
     "sweep": "engines.api",
+    "synthesise": "design.synthesis",
+    "synthesise_chip": "design.synthesis",
     "to_network": "export.touchstone",
+    "tolerance": "rules.tolerance",
     "validate": "crosscheck.validation",
     "write_report": "report.writing",
 }
@@ -46,22 +60,31 @@ __all__ = [
     "Audit",
     "Channel",
     "Check",
+    "Chip",
     "ConvergenceError",
     "InputError",
     "MumuxWarning",
     "NgspiceMissingError",
+    "Review",
+    "Tolerance",
     "Validation",
     "__version__",
     "audit_paper",
+    "check",
     "export_netlist",
     "export_table",
     "export_touchstone",
     "folds",
     "load",
+    "load_chip",
     "plot",
     "resonance",
+    "save",
     "sweep",
+    "synthesise",
+    "synthesise_chip",
     "to_network",
+    "tolerance",
     "validate",
     "write_report",
 ]
