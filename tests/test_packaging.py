@@ -8,7 +8,16 @@ from hatchling.builders.wheel import WheelBuilder
 
 from tests.support import ROOT
 
-LAYERS = {"design": 0, "engines": 1, "crosscheck": 2, "export": 2, "report": 3, "cli": 4}
+LAYERS = {
+    "design": 0,
+    "engines": 1,
+    "crosscheck": 2,
+    "export": 2,
+    "rules": 2,
+    "measured": 2,
+    "report": 3,
+    "cli": 4,
+}
 
 
 def imports(path):

@@ -41,9 +41,7 @@ Tolerance = Annotated[
 SingleMode = Annotated[
     bool, typer.Option("--single-mode", help="Keep the harmonics of hb out of the resonator.")
 ]
-Jobs = Annotated[
-    int | None, typer.Option("--jobs", "-j", metavar="N", help="ngspice processes. By default, one a core.")
-]
+Jobs = Annotated[int | None, typer.Option("--jobs", "-j", metavar="N", help="Cores to use. By default, all.")]
 Table = Annotated[
     Path | None,
     typer.Option("--output", "-o", metavar="FILE", help=".csv or .npz. By default, CSV on stdout."),

@@ -33,16 +33,19 @@ def sweep(
         bool,
         typer.Option("--details", help="Add the engine's own columns, such as the harmonics at the output."),
     ] = False,
+    channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
 ) -> None:
-    """S21 over frequency, flux and power."""
+    """S21 over frequency, flux and power. The network engine also takes a whole chip."""
     _check_targets(output, plot)
-    channel = mx.load(design)
+    from mumux_net.design.file import load_any
+
+    loaded = (load_any if engine == "network" else mx.load)(design, channel)
     with campaign("sweep", jobs, scheduler) as where:
         result = mx.sweep(
-            channel,
+            loaded,
             engine,
             freq=freq,
             flux=flux,
@@ -65,16 +68,17 @@ def resonance(
     plot: options.Plot = None,
     tolerance: options.Tolerance = None,
     single_mode: options.SingleMode = False,
+    channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
 ) -> None:
     """f_r and quality factors over flux and power."""
     _check_targets(output, plot)
-    channel = mx.load(design)
+    loaded = mx.load(design, channel)
     with campaign("resonance", jobs, scheduler) as where:
         result = mx.resonance(
-            channel,
+            loaded,
             engine,
             flux=flux,
             power=power,
@@ -93,14 +97,15 @@ def folds(
     power: options.Powers = None,
     output: options.Table = None,
     single_mode: options.SingleMode = False,
+    channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Where the response folds, so that a sweep jumps."""
     _check_targets(output, None)
-    channel = mx.load(design)
+    loaded = mx.load(design, channel)
     with campaign("folds", jobs, scheduler) as where:
-        result = mx.folds(channel, engine, flux=flux, power=power, single_mode=single_mode, **where)
+        result = mx.folds(loaded, engine, flux=flux, power=power, single_mode=single_mode, **where)
     _deliver(result, output, None, details=False)
     if (result["status"] == "absent").all():
         say("The response does not fold at these fluxes and powers.")

@@ -9,7 +9,8 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.terminal import printable, progress_bar, say
+from mumux_net.cli.campaign import Scheduler, campaign
+from mumux_net.cli.terminal import printable, say
 from mumux_net.design.defaults import SPREAD_DEFAULTS
 from mumux_net.output import check_target
 
@@ -41,6 +42,8 @@ def tolerance(
         bool, typer.Option("--json", help="Print results.json in place of the summary.")
     ] = False,
     channel: options.ChannelChoice = None,
+    jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Sensitivities and yield under fabrication spread."""
     from mumux_net.design.file import load_any
@@ -52,9 +55,9 @@ def tolerance(
     loaded = load_any(design, channel)
     for name in report.FILES:
         check_target(output / name)
-    with progress_bar("tolerance") as progress:
+    with campaign("tolerance", jobs, scheduler) as where:
         spreads = (vary or []) + (more or [])
-        result = mx.tolerance(loaded, spreads, common=common, samples=samples, seed=seed, progress=progress)
+        result = mx.tolerance(loaded, spreads, common=common, samples=samples, seed=seed, **where)
     path = report.write_report(result, output)
     if as_json:
         print(json.dumps(result.to_dict(), indent=1, allow_nan=False))

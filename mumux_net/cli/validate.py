@@ -22,16 +22,17 @@ def validate(
     ] = Path("report"),
     power: options.Power = None,
     no_spice: NoSpice = False,
+    channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
 ) -> None:
     """Cross-check the solvers and judge the analytical model."""
-    channel = mx.load(design)
+    loaded = mx.load(design, channel)
     for name in ("report.html", "results.json"):
         check_target(output / name)
     with campaign("validate", jobs, scheduler) as where:
-        validation = mx.validate(channel, power=power, spice=not no_spice, cache=not no_cache, **where)
+        validation = mx.validate(loaded, power=power, spice=not no_spice, cache=not no_cache, **where)
     report = mx.write_report(validation, output)
 
     from mumux_net.report import verdict
@@ -40,6 +41,12 @@ def validate(
     paragraphs = [". ".join(verdict.agreement(validation)), " ".join(verdict.model_quality(validation))]
     for paragraph in (*paragraphs, verdict.bistability(validation), *verdict.cautions(validation)):
         print("\n" + textwrap.fill(paragraph, 100))
+    for finding in validation._evidence.findings:
+        if finding["level"] != "ok":
+            print(
+                "\n"
+                + textwrap.fill(f"Design {finding['level']} ({finding['rule']}): {finding['message']}", 100)
+            )
     print(f"\nReport: {report}")
     if validation._evidence.ngspice_problem:
         raise mx.NgspiceMissingError(validation._evidence.ngspice_problem)

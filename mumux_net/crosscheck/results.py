@@ -1,11 +1,8 @@
 """A validation as the plain data of results.json. A number that is missing or infinite becomes null."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from mumux_net.crosscheck import checks, transient
 from mumux_net.crosscheck.budget import Budget, Error
@@ -15,6 +12,7 @@ from mumux_net.design.writing import design_text
 from mumux_net.engines.onset import highest_power
 from mumux_net.engines.spice.netlist import OPTIONS
 from mumux_net.engines.states import HB_TOLERANCE, Status
+from mumux_net.plain import plain
 
 if TYPE_CHECKING:
     from mumux_net.crosscheck.validation import Evidence
@@ -33,6 +31,7 @@ def as_dict(
             "passed": passed,
             "checks": [dataclasses.asdict(check) | {"passed": check.passed} for check in made],
             "figures": evidence.figures,
+            "findings": evidence.findings,
             "spice_points": [_point(point) for point in evidence.points],
             "model_error": [_budget(each, bandwidth) for each in evidence.budgets],
             "bistability": {
@@ -41,7 +40,8 @@ def as_dict(
                 "searched_to_dbm": highest_power(channel.replace(power=evidence.power)),
                 "status": (evidence.onset.status if evidence.onset else Status.OK).label,
             },
-            "channel": dataclasses.asdict(channel) | {"i_c": channel.i_c},
+            "channel": {key: value for key, value in dataclasses.asdict(channel).items() if key != "limits"}
+            | {"i_c": channel.i_c},
             "design_file": design_text(channel.replace(power=evidence.power)),
             "settings": {
                 "hb_tolerance": HB_TOLERANCE,
@@ -111,16 +111,3 @@ def _budget(budget: Budget, bandwidth: float) -> dict[str, Any]:
 
 def _tuning(tuning: Tuning) -> dict[str, Any]:
     return {"flux_phi0": tuning.flux, "power_dbm": tuning.power, "f_r_hz": tuning.f_r}
-
-
-def plain(value: Any) -> Any:
-    """Only what strict JSON holds. A complex number or array becomes {"re": ..., "im": ...}."""
-    if isinstance(value, dict):
-        return {key: plain(each) for key, each in value.items()}
-    if isinstance(value, complex) or (isinstance(value, np.ndarray) and np.iscomplexobj(value)):
-        return {"re": plain(value.real), "im": plain(value.imag)}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -17,9 +17,10 @@ from mumux_net.engines.running import Progress, Workers
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.transient import Run
 from mumux_net.errors import NgspiceMissingError
+from mumux_net.rules.api import check as review
 from mumux_net.version import __version__
 
-_LIBRARIES = ("numpy", "scipy", "scikit-rf", "PySpice", "xarray", "matplotlib")
+_LIBRARIES = ("numpy", "scipy", "numba", "scikit-rf", "PySpice", "xarray", "matplotlib")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Evidence:
     junction: curves.Junction | None
     junction_run: Run | None
     onset: onset.Onset | None
+    findings: list[dict[str, Any]]
     versions: dict[str, str]
     ngspice_problem: str
 
@@ -103,6 +105,7 @@ def validate(
             junction=curves.junction(channel, level),
             junction_run=runs[0] if runs else None,
             onset=start,
+            findings=review(channel.replace(power=level)).to_dict()["findings"],
             versions=software_versions() | {"ngspice": version},
             ngspice_problem=problem,
         )

@@ -11,7 +11,10 @@ import xarray as xr
 from mumux_net.arrays import Floats
 from mumux_net.design import estimates, parameters
 from mumux_net.design.channel import Channel
+from mumux_net.design.chip import Chip
 from mumux_net.engines import labelled, request
+from mumux_net.engines.chip import check_chip, chip_powers, chip_states
+from mumux_net.engines.chip_grid import resolving_grid
 from mumux_net.engines.dispatch import Solver
 from mumux_net.engines.request import Values
 from mumux_net.engines.running import Progress, Workers
@@ -23,7 +26,7 @@ from mumux_net.errors import InputError
 
 
 def sweep(
-    channel: Channel,
+    channel: Channel | Chip,
     engine: str = "hb",
     *,
     freq: Values | None = None,
@@ -47,8 +50,14 @@ def sweep(
     `hb` and `spice`. `single_mode` keeps the harmonics of `hb` out of the resonator.
 
     The work runs on `jobs` local cores, or on any `concurrent.futures` `executor`. With `cache`, finished
-    transients are kept on disk and used again.
+    transients are kept on disk and used again. Only the `network` engine takes a whole chip.
     """
+    if isinstance(channel, Chip):
+        if engine != "network":
+            raise InputError(
+                'only the engine "network" solves a whole chip; pick one channel with chip.channel()'
+            )
+        return _chip_sweep(channel, freq, flux, power, branch, Workers(jobs, executor, progress))
     solver, workers = _solver(channel, engine, tolerance, single_mode), Workers(jobs, executor, progress)
     request.choice(branch, request.BRANCHES, "branch")
     slow = engine == "spice"
@@ -130,6 +139,26 @@ def folds(
     request.check_size(engine, fluxes, powers)
     found = workers.map(partial(_folds, solver), list(itertools.product(fluxes.tolist(), powers.tolist())))
     return labelled.folds_dataset(found, fluxes, powers, _attrs(solver))
+
+
+def _chip_sweep(
+    chip: Chip, freq: Values | None, flux: Values | None, power: Values | None, branch: str, workers: Workers
+) -> xr.Dataset:
+    check_chip(chip)
+    fluxes, powers = (
+        request.axis(0.0 if flux is None else flux, parameters.FLUX, "flux"),
+        chip_powers(chip, power),
+    )
+    freqs = resolving_grid(chip) if freq is None else request.axis(freq, parameters.FREQUENCY, "freq")
+    request.check_size("network", fluxes, powers, freqs)
+    pairs = list(itertools.product(fluxes.tolist(), powers.tolist()))
+    curves = workers.map(partial(_chip_curve, chip, freqs, branch), pairs)
+    attrs = {"engine": "network", "name": chip.name, "branch": branch}
+    return labelled.sweep_dataset(curves, fluxes, powers, freqs, False, attrs)
+
+
+def _chip_curve(chip: Chip, freqs: Floats, branch: str, pair: tuple[float, float]) -> States:
+    return chip_states(chip, *pair, freqs, branch)
 
 
 def _curve(solver: Solver, freqs: Floats, branch: str, pair: tuple[float, float]) -> States:

@@ -31,6 +31,7 @@ def write_report(validation: Validation, folder: PathLike) -> Path:
         cautions=verdict.cautions(validation),
         ngspice_problem=evidence.ngspice_problem,
         advice=verdict.STATUS_ADVICE,
+        findings=results["findings"],
         pictures=pictures,
     )
     data = json.dumps(results, indent=1, allow_nan=False) + "\n"

@@ -90,6 +90,8 @@ def cautions(validation: Validation) -> list[str]:
             f"{quantity(figures['third_mode_bandwidth_hz'], 'Hz', 2)} wide. That is for an ideal uniform line: "
             "meanders and the coupler move the mode, so take it as a risk and not as a prediction."
         )
+    if errors := [each["rule"] for each in evidence.findings if each["level"] == "error"]:
+        notes.append(f"The design itself has errors, whether or not the solvers agree: {', '.join(errors)}.")
     if any(each.hysteretic.any() for each in evidence.responses):
         notes.append("The response is bistable at the readout power. The comparisons follow a rising sweep.")
     return notes

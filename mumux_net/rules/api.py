@@ -14,11 +14,11 @@ from mumux_net.design.chip import Chip, as_chip
 from mumux_net.design.limits import RULE_NAMES
 from mumux_net.engines.chip_loading import poles_in_comb
 from mumux_net.engines.request import MAX_PHI_RF
+from mumux_net.plain import plain
 from mumux_net.rules import comb_rules, findings
 from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
-from mumux_net.rules.plain import plain
 from mumux_net.rules.rule import Finding
 
 _COMB_NEEDS = {

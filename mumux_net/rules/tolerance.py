@@ -1,6 +1,7 @@
 """`tolerance`: how fabrication spread moves a design's figures, and how many samples still pass."""
 
 import math
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -11,14 +12,13 @@ from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.design.bank import Bank
 from mumux_net.design.channel import Channel
 from mumux_net.design.chip import Chip, as_chip
-from mumux_net.engines import running
-from mumux_net.engines.running import Progress
+from mumux_net.engines.running import Progress, Workers
 from mumux_net.errors import InputError
+from mumux_net.plain import plain
 from mumux_net.rules import monte_carlo
 from mumux_net.rules.api import Review, check
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.monte_carlo import FIGURES, Chunk, Samples
-from mumux_net.rules.plain import plain
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING
 from mumux_net.rules.sensitivity import finite_median, sensitivity
 from mumux_net.rules.spread import SHAPE_KEYS, Spread, Spreads, read_spreads
@@ -57,12 +57,15 @@ def tolerance(
     common: Spreads | None = None,
     samples: int = 1000,
     seed: int = 0,
+    jobs: int | None = None,
+    executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Tolerance:
     """Sensitivities, and a seeded Monte Carlo of normal scatter.
 
     `vary` gives one standard deviation for each parameter, like {"i_c": "5%", "c_c": "0.1 fF"}. On a chip
-    these are drawn for each resonator, and those in `common` once for the whole chip.
+    these are drawn for each resonator, and those in `common` once for the whole chip. The result does not
+    depend on `jobs` or `executor`, which are those of `sweep`.
     """
     chip = as_chip(design)
     spreads = read_spreads(chip, vary, common)
@@ -72,7 +75,7 @@ def tolerance(
     chunks = [
         Chunk(chip, spreads, seed, start, min(start + size, samples)) for start in range(0, samples, size)
     ]
-    outcome = monte_carlo.joined(running.in_turn(monte_carlo.run_chunk, chunks, progress))
+    outcome = monte_carlo.joined(Workers(jobs, executor, progress).map(monte_carlo.run_chunk, chunks))
     return _summary(chip, check(design), spreads, seed, outcome)
 
 

@@ -136,3 +136,29 @@ def test_help_imports_no_numerical_library():
     )
     assert "validate" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_a_chip_is_swept_whole_by_the_network_and_by_channel_otherwise(mumux):
+    dip = mx.resonance(mx.load("nist_chip", 3), flux=0, power=-110).f_r.item()
+    question = ("--freq", dip, "--flux", "0", "--power", "-110")
+    (whole,), (alone,) = (
+        table(mumux("sweep", "nist_chip", *more, *question)[1])
+        for more in (("-e", "network"), ("--channel", "3"))
+    )
+    assert float(whole["s21_re"]) ** 2 + float(whole["s21_im"]) ** 2 == pytest.approx(
+        float(alone["s21_re"]) ** 2, abs=0.01
+    )
+    assert (
+        float(table(mumux("resonance", "nist_chip", "--channel", "3", *question[2:])[1])[0]["f_r_hz"]) == dip
+    )
+    for command in ("sweep", "resonance", "folds", "validate"):
+        status, _, err = mumux(command, "nist_chip")
+        assert (status, "--channel" in err) == (2, True)
+
+
+def test_folds(mumux):
+    status, out, _ = mumux(
+        "folds", ROOT / "tests/reference/bistable.toml", "--flux", "0", "--power", "-74,-100"
+    )
+    assert (status, [row["power_dbm"] for row in table(out)]) == (0, ["-74.0"] * 2)
+    assert "does not fold" in mumux("folds", "narrow")[2]

@@ -162,3 +162,11 @@ def test_the_budget_adds_up_and_has_the_known_sizes():
     assert abs(causes["junction_rc"].f_r) < 0.01  # this junction is ideal
     # The reference resonances at 0 and at half a flux quantum.
     assert found.swing["hb"] == pytest.approx(5515948265 - 5515397957, abs=10)
+
+
+def test_the_results_have_the_onset_of_bistability_and_the_design_s_findings():
+    results = mx.validate(reference("bistable"), power=-74, spice=False).to_dict()
+    power, flux = (results["bistability"][key] for key in ("onset_power_dbm", "onset_flux_phi0"))
+    statuses = mx.folds(reference("bistable"), flux=flux, power=[power - 0.02, power]).status.values[0, :, 0]
+    assert statuses.tolist() == ["absent", "ok"]
+    assert any(each["rule"] == "bistability" and each["level"] != "ok" for each in results["findings"])

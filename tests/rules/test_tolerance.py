@@ -3,7 +3,9 @@ import dataclasses
 import itertools
 import json
 import math
+import multiprocessing
 import pickle
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -144,3 +146,12 @@ def test_the_report_in_a_browser(tmp_path, program):
     rows = list(csv.DictReader((tmp_path / "samples.csv").read_text().splitlines()))
     assert np.mean([float(row["passed"]) for row in rows]) == result.yield_
     assert {row["channel"] for row in rows} == {"1", "2"}
+
+
+def test_the_samples_do_not_depend_on_where_they_are_drawn():
+    question = {"design": mx.load("nist"), "samples": 5500, "seed": 3}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        assert (
+            mx.tolerance(**question, executor=executor).to_dict()
+            == mx.tolerance(**question, jobs=1).to_dict()
+        )

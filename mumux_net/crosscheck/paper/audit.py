@@ -22,6 +22,7 @@ from mumux_net.engines.spice import engine
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.stepping import DEFAULT_TOLERANCE
 from mumux_net.engines.states import Status
+from mumux_net.plain import plain
 
 # The ngspice points of a figure: what its curve holds fixed, the flux, Φ_rf, and the distances from 5 GHz.
 _Probe = tuple[dict[str, float], float, float, tuple[float, ...]]
@@ -42,7 +43,7 @@ class Audit:
         return all(check.passed for check in self.checks)
 
     def to_dict(self) -> dict[str, Any]:
-        return results.plain(
+        return plain(
             {
                 "format": results.FORMAT,
                 "passed": self.passed,

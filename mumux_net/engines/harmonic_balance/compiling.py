@@ -17,7 +17,9 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _TEXTS = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-_SOURCES = hashlib.sha256(b"".join(text for text in _TEXTS if b"@inner" in text or b"NamedTuple" in text))
+_SOURCES = hashlib.sha256(
+    b"".join(text for text in _TEXTS if b"compiling import" in text or b"NamedTuple" in text)
+)
 
 
 def compiled(function: Function) -> Function:
@@ -33,3 +35,8 @@ def compiled(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """A function that only compiled code calls. From Python it runs as it is written."""
     return numba.extending.register_jitable(**_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """An inner function that makes no array. It counts no references, which would cost more than its work."""
+    return numba.extending.register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Integers
-from mumux_net.engines.harmonic_balance.compiling import compiled, inner
+from mumux_net.engines.harmonic_balance.compiling import compiled, inlined, inner
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive
 from mumux_net.engines.harmonic_balance.equations import RESPONSE, small_signal
 from mumux_net.engines.harmonic_balance.newton import Corrected, correct
@@ -30,12 +30,12 @@ class Curve(NamedTuple):
     orders: Integers
 
 
-@inner
+@inlined
 def parameter(vector: Complexes, path: int) -> float:
     return vector[-1].real if path == RESPONSE else vector[-1].imag
 
 
-@inner
+@inlined
 def _hermite(t: float) -> tuple[float, float, float]:
     """The weights of the chord and of the two tangents, for t from 0 to 1."""
     return t * t * (3 - 2 * t), t * (1 - t) * (1 - t), -t * t * (1 - t)

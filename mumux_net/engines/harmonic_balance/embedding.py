@@ -7,7 +7,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.design.units import PHI0
-from mumux_net.engines.harmonic_balance.compiling import compiled, inner
+from mumux_net.engines.harmonic_balance.compiling import compiled, inlined
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.vectors import inverse, scaled
 
@@ -30,14 +30,14 @@ class Embedding(NamedTuple):
     per_volt: complex
 
 
-@inner
+@inlined
 def line_turn(drive: Drive, frequency: float) -> complex:
     """exp(iβl). That of a harmonic is a power of the fundamental's."""
     angle = np.pi / 2 * frequency / drive.f0
     return complex(math.cos(angle), math.sin(angle))
 
 
-@inner
+@inlined
 def embed(drive: Drive, frequency: float, ratio: float, turn: complex) -> Embedding:
     """`turn` is the `line_turn` at `ratio` × f."""
     omega = 2 * np.pi * frequency * ratio
@@ -70,7 +70,7 @@ def embed(drive: Drive, frequency: float, ratio: float, turn: complex) -> Embedd
     )
 
 
-@inner
+@inlined
 def at_fundamental(drive: Drive, frequency: float) -> Embedding:
     return embed(drive, frequency, 1.0, line_turn(drive, frequency))
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.engines.harmonic_balance.compiling import inner
+from mumux_net.engines.harmonic_balance.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import at_fundamental, embed, line_turn
 from mumux_net.engines.harmonic_balance.fourier import to_harmonics, to_samples
@@ -57,7 +57,7 @@ def small_signal(drive: Drive, place: complex, order: int) -> Complexes:
     return point
 
 
-@inner
+@inlined
 def _typical_slope(drive: Drive, cosine: Floats) -> complex:
     """A constant to stand for cos δ. Its spread counts as damping, since it smears every resonance."""
     compliance = total = squares = 0.0
@@ -139,7 +139,7 @@ def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Li
     )
 
 
-@inner
+@inlined
 def respond(
     drive: Drive, system: Linearised, normal: Complexes, push: Complexes, out: Complexes, roots: Complexes
 ) -> None:

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.engines.harmonic_balance.compiling import inner
+from mumux_net.engines.harmonic_balance.compiling import inlined
 from mumux_net.engines.harmonic_balance.vectors import scaled
 
 
@@ -19,9 +19,10 @@ def roots_of_unity(highest_order: int) -> Complexes:
     return np.concatenate([[1], *(np.exp(-1j * np.pi * np.arange(order) / order) for order in orders)])
 
 
-@inner
-def _transform(values: Complexes, spare: Complexes, roots: Complexes) -> Complexes:
-    """Stockham's FFT. It overwrites both arrays, and returns the one that holds the result."""
+@inlined
+def _transform(scratch: Complexes, roots: Complexes) -> int:
+    """Stockham's FFT of the first row. It goes back and forth between the rows, and says where it ended."""
+    values, spare, row = scratch[0], scratch[1], 0
     half, stride = np.uint64(values.size // 2), np.uint64(1)  # unsigned indices need no test for a sign
     while stride <= half:
         for i in range(half):
@@ -29,11 +30,11 @@ def _transform(values: Complexes, spare: Complexes, roots: Complexes) -> Complex
             first, second = values[i], values[i + half]
             spare[i + block] = first + second
             spare[i + block + stride] = (first - second) * roots[half + block]
-        values, spare, stride = spare, values, stride + stride
-    return values
+        values, spare, row, stride = spare, values, 1 - row, stride + stride
+    return row
 
 
-@inner
+@inlined
 def to_samples(harmonics: Complexes, samples: Floats, scratch: Complexes, roots: Complexes) -> None:
     """Even and odd samples go through one transform, as its real and imaginary parts. `scratch` is 2 × K."""
     order, packed = samples.size // 2, scratch[0]
@@ -41,17 +42,17 @@ def to_samples(harmonics: Complexes, samples: Floats, scratch: Complexes, roots:
     for k in range(1, order):
         low, high = harmonics[k].conjugate(), harmonics[order - k]
         packed[k] = scaled(0.5, low + high - 1j * roots[order + k] * (low - high))
-    result = _transform(packed, scratch[1], roots)
+    result = scratch[_transform(scratch, roots)]
     for j in range(order):
         samples[2 * j], samples[2 * j + 1] = result[j].real, -result[j].imag
 
 
-@inner
+@inlined
 def to_harmonics(samples: Floats, harmonics: Complexes, scratch: Complexes, roots: Complexes) -> None:
     order, packed = samples.size // 2, scratch[0]
     for j in range(order):
         packed[j] = complex(samples[2 * j], samples[2 * j + 1])
-    result, scale = _transform(packed, scratch[1], roots), 0.5 / order
+    result, scale = scratch[_transform(scratch, roots)], 0.5 / order
     harmonics[0] = scale * (result[0].real + result[0].imag)
     harmonics[order] = scale * (result[0].real - result[0].imag)
     for k in range(1, order):

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.engines.harmonic_balance.compiling import compiled, inner
+from mumux_net.engines.harmonic_balance.compiling import compiled, inlined, inner
 from mumux_net.engines.harmonic_balance.fourier import to_samples
 
 
-@inner
+@inlined
 def _sin_cos(angle: float) -> tuple[float, float]:
     """To rounding error for |angle| < 4.2. Unlike the library's functions, a polynomial runs on SIMD lanes."""
     half = angle / 2

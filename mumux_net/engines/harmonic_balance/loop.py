@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.engines.harmonic_balance.compiling import inner
+from mumux_net.engines.harmonic_balance.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 
 
@@ -57,7 +57,7 @@ def factorise(drive: Drive, frequency: float, cosine: Floats) -> Loop:
     return loop
 
 
-@inner
+@inlined
 def symbols(loop: Loop, root: complex) -> tuple[complex, float]:
     """The factors of x_k and of (β x cos δ)_k, for a harmonic that turns by `root` in one sample back."""
     bend = root.real - 1
@@ -67,7 +67,7 @@ def symbols(loop: Loop, root: complex) -> tuple[complex, float]:
     ), blurred
 
 
-@inner
+@inlined
 def _solve_open(loop: Loop, values: Floats) -> None:
     """All samples but the last, by Thomas's method."""
     pivots, lower, upper, carried = loop.inverse_pivot, loop.lower, loop.upper, 0.0
@@ -79,7 +79,7 @@ def _solve_open(loop: Loop, values: Floats) -> None:
         values[j] = carried
 
 
-@inner
+@inlined
 def solve_loop(loop: Loop, values: Floats) -> None:
     """y in, x out."""
     pivots, wrap, last = loop.inverse_pivot, loop.wrap, values.size - 1

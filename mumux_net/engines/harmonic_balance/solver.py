@@ -58,25 +58,25 @@ class Problem:
         inside = (values > low) & (values < high)
         parts = [] if inside.all() else [self._outside(values, np.flatnonzero(~inside))]
         pending = np.flatnonzero(inside)
-        best = self._blank(pending)
+        best = None
         for curve in self.responses() if pending.size else ():
             found = self._on_curve(curve, values, pending, branch)
-            failed = found.index[found.records["status"] == Status.NOT_CONVERGED]
             # More harmonics move a fold a little, so a state beside one may vanish; a finer curve settles it.
-            pending = np.union1d(failed, found.index[found.records["moved"] > _TRUSTED_MOVE])
-            doubtful = np.isin(found.index, pending)
-            parts.append(found[~doubtful] if pending.size else found)
-            best = found[doubtful]
-            if not pending.size:
-                break
-        joined = _joined([*parts, best])
-        return joined[np.argsort(joined.index, kind="stable")]
+            records = found.records
+            doubtful = (records["status"] == Status.NOT_CONVERGED) | (records["moved"] > _TRUSTED_MOVE)
+            if not doubtful.any():
+                return _joined([*parts, found])
+            pending = np.unique(found.index[doubtful])
+            again = np.isin(found.index, pending)
+            parts, best = [*parts, found[~again]], found[again]
+        return _joined([*parts, best or self._blank(pending)])
 
     def responses(self) -> Iterator[Curve]:
         """The response across the window, from below, traced ever more carefully."""
         low, high = self._window
-        starts = (self._state_at_end(ramp) for ramp in self._ramps(low, POWER_RAMP))
-        start = next(starts, self._quiet(low, 1.0))
+        start = self._quiet(low, 1.0)
+        if abs(start[1]) > (1 - self.channel.beta_l) / 2:  # too far from linear for Newton's method alone
+            start = next(map(self._state_at_end, self._ramps(low, POWER_RAMP)), start)
         for attempt, curve in enumerate(self._curves(start, RESPONSE, high)):
             if attempt or curve.tangents[:, -1].real.min() <= 0:
                 curve.orders[:] = (
@@ -115,7 +115,7 @@ class Problem:
         enough = start.size - 2
         for factor, turn in _ATTEMPTS:
             while (order := factor * enough) <= self.drive.highest_order:
-                padded = np.r_[start[:-2], np.zeros(order + 3 - start.size), start[-1]]
+                padded = np.concatenate([start[:-2], np.zeros(order + 3 - start.size), start[-1:]])
                 curve = follow(self.drive, padded, path, end, turn, roots())
                 if curve.outcome == COMPLETE:
                     yield curve
@@ -180,8 +180,12 @@ class Problem:
 
 
 def _joined(parts: list[Solved]) -> Solved:
-    return Solved(
+    """In the order of their frequencies, which each part is in already."""
+    if len(parts) == 1:
+        return parts[0]
+    joined = Solved(
         np.concatenate([part.index for part in parts]),
         np.concatenate([part.records for part in parts]),
         np.concatenate([part.states for part in parts]),
     )
+    return joined[np.argsort(joined.index, kind="stable")]

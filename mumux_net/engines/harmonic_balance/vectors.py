@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mumux_net.arrays import Complexes
-from mumux_net.engines.harmonic_balance.compiling import inner
+from mumux_net.engines.harmonic_balance.compiling import inlined, inner
 
 
 @inner
@@ -20,24 +20,24 @@ def zeros(size: int) -> Complexes:
     return result
 
 
-@inner
+@inlined
 def square(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@inner
+@inlined
 def inverse(z: complex) -> complex:
     """1/z. Numba's own division is slower, and raises at zero."""
     return scaled(1 / square(z), z.conjugate())
 
 
-@inner
+@inlined
 def scaled(factor: float, z: complex) -> complex:
     """Half the work of `factor * z`, which Numba takes as a product of two complex numbers."""
     return complex(factor * z.real, factor * z.imag)
 
 
-@inner
+@inlined
 def dot(one: Complexes, other: Complexes) -> float:
     total = 0.0
     for i in range(one.size):
@@ -45,18 +45,18 @@ def dot(one: Complexes, other: Complexes) -> float:
     return total
 
 
-@inner
+@inlined
 def norm(vector: Complexes) -> float:
     return math.sqrt(dot(vector, vector))
 
 
-@inner
+@inlined
 def add(target: Complexes, factor: float, vector: Complexes) -> None:
     for i in range(target.size):
         target[i] += scaled(factor, vector[i])
 
 
-@inner
+@inlined
 def assign(target: Complexes, factor: float, vector: Complexes) -> None:
     for i in range(target.size):
         target[i] = scaled(factor, vector[i])

@@ -6,7 +6,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes
 from mumux_net.design.units import PHI0
-from mumux_net.engines.harmonic_balance.compiling import inner
+from mumux_net.engines.harmonic_balance.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import Embedding, at_fundamental, embed, line_turn
 from mumux_net.engines.harmonic_balance.vectors import inverse, scaled, square, zeros
@@ -20,12 +20,12 @@ class Wave(NamedTuple):
     scattered: complex
 
 
-@inner
+@inlined
 def frequency_of(drive: Drive, point: Complexes) -> float:
     return drive.centre + point[-1].real / drive.size * drive.span
 
 
-@inner
+@inlined
 def wave(drive: Drive, around: Embedding, voltage: float, phase: complex, current: complex) -> Wave:
     """Linear in this harmonic's incident voltage, δ and sin δ."""
     loop_current = scaled(drive.i_c, current + around.shunt * phase)
@@ -72,7 +72,7 @@ def outputs(drive: Drive, point: Complexes, current: Complexes) -> tuple[Complex
     return port_2, radiated + dissipated * drive.z_feed / drive.voltage**2 - 1
 
 
-@inner
+@inlined
 def aliased_power(drive: Drive, point: Complexes, current: Complexes) -> float:
     """The share of the incident power that the lossless Josephson element seems to take, through aliasing."""
     total = 0.0

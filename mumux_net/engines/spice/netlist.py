@@ -85,7 +85,7 @@ def kick(plan: Plan, strength: complex) -> str:
         2 * plan.voltage / plan.channel.z_feed * abs(strength),
         math.degrees(cmath.phase(strength)),
     )
-    return f"alter @ikick[sin] = [ 0 {amplitude!r} {plan.frequency!r} 0 0 {degrees!r} ]"
+    return f"alter @ikick[sin] = [ 0 {amplitude} {plan.frequency} 0 0 {degrees} ]"
 
 
 def analysis(plan: Plan, stop: float, start: float = 0.0) -> str:
