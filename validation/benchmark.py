@@ -121,12 +121,12 @@ def grid() -> None:
             axes = ["--power", f"-100:-70:{shape[0]}", "--flux", f"0:1:{shape[1]}"]
             axes += ["--freq", f"{FREQUENCY[0]}:{FREQUENCY[-1]}:1001", "-o", f"{folder}/grid.npz"]
             start = time.perf_counter()
-            child = subprocess.Popen(
-                [sys.executable, "-m", "mumux_net", "sweep", "nist", *axes], stderr=subprocess.DEVNULL
-            )
-            _, status, usage = os.wait4(child.pid, 0)
+            command, peak = [sys.executable, "-m", "mumux_net", "sweep", "nist", *axes], 0.0
+            with psutil.Popen(command, stderr=subprocess.DEVNULL) as child:
+                while (status := child.poll()) is None:
+                    peak = max(peak, child.memory_info().rss / 1e6)
+                    time.sleep(0.01)
             seconds.append(time.perf_counter() - start)
-            peak = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
             print(
                 f"{shape[0]} × {shape[1]} × 1001 into .npz: {seconds[-1]:.1f} s, {peak:.0f} MB, exit status {status}"
             )

@@ -38,5 +38,5 @@ def inner(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """An inner function that makes no array. It counts no references, which would cost more than its work."""
+    """An inner function that neither makes nor returns an array, and so need not count references."""
     return numba.extending.register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)

@@ -9,7 +9,16 @@ from mumux_net.engines.harmonic_balance.compiling import compiled, inlined, inne
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive
 from mumux_net.engines.harmonic_balance.equations import RESPONSE, small_signal
 from mumux_net.engines.harmonic_balance.newton import Corrected, correct
-from mumux_net.engines.harmonic_balance.vectors import add, assign, combined, norm, square, zeros
+from mumux_net.engines.harmonic_balance.vectors import (
+    add,
+    assign,
+    combined,
+    distance,
+    norm,
+    square,
+    with_order,
+    zeros,
+)
 
 COMPLETE, TOO_COARSE, LOST = range(3)
 _MOST_POINTS = 100_000
@@ -45,7 +54,7 @@ def _hermite(t: float) -> tuple[float, float, float]:
 def _between(
     start: Complexes, leaving: Complexes, end: Complexes, arriving: Complexes, t: float
 ) -> Complexes:
-    length, (along, out, back) = norm(combined(1.0, end, -1.0, start)), _hermite(t)
+    length, (along, out, back) = distance(start, end), _hermite(t)
     point = combined(1 - along, start, along, end)
     add(point, out * length, leaving)
     add(point, back * length, arriving)
@@ -57,10 +66,10 @@ def crossing(curve: Curve, segment: int, value: float, path: int) -> Complexes:
     """The interpolated point at which the parameter passes a value."""
     start, end = curve.points[segment], curve.points[segment + 1]
     leaving, arriving = curve.tangents[segment], curve.tangents[segment + 1]
-    length, rise = norm(combined(1.0, end, -1.0, start)), parameter(end, path) - parameter(start, path)
+    length, rise = distance(start, end), parameter(end, path) - parameter(start, path)
     first, last = length * parameter(leaving, path) / rise, length * parameter(arriving, path) / rise
     wanted, t, reach = (value - parameter(start, path)) / rise, 0.5, 0.25
-    for _ in range(24):
+    for _ in range(18):
         along, out, back = _hermite(t)
         t += reach if along + out * first + back * last < wanted else -reach
         reach /= 2
@@ -121,6 +130,14 @@ def _fold(drive: Drive, before: Corrected, after: Corrected, path: int, roots: C
     return found
 
 
+@inner
+def _grown(rows: Complexes) -> Complexes:
+    larger = np.empty((2 * rows.shape[0], rows.shape[1]), np.complex128)
+    for i in range(rows.shape[0]):
+        assign(larger[i], 1.0, rows[i])
+    return larger
+
+
 @compiled
 def follow(
     drive: Drive, start: Complexes, path: int, end: float, largest_turn: float, roots: Complexes
@@ -128,13 +145,15 @@ def follow(
     """Follow a path from near `start` until its parameter has passed `end`, with the order of `start`."""
     size, origin = start.size, parameter(start, path)
     direction, most = 1.0 if end > origin else -1.0, min(_MOST_POINTS, _MOST_NUMBERS // size)
-    points, tangents = np.empty((most, size), np.complex128), np.empty((most, size), np.complex128)
+    points, tangents = np.empty((64, size), np.complex128), np.empty((64, size), np.complex128)
     orders, count, outcome = np.empty(most, np.int64), 0, LOST
     onward, curvature = zeros(size), zeros(size)
     onward[-1] = complex(direction, 0) if path == RESPONSE else complex(0, direction)
-    last = correct(drive, start, path, onward, 1e-8 * drive.size, roots)
+    last = correct(drive, with_order(start, size - 2), path, onward, 1e-8 * drive.size, roots)
     fold, folded, step = last, False, drive.size / 8
     while last.converged and count < most - 1:
+        if count + 2 > points.shape[0]:
+            points, tangents = _grown(points), _grown(tangents)
         for found in (fold, last):
             assign(points[count], 1.0, found.point)
             assign(tangents[count], 1.0, found.tangent)

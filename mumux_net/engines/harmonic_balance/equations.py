@@ -19,7 +19,7 @@ from mumux_net.engines.harmonic_balance.embedding import at_fundamental, embed, 
 from mumux_net.engines.harmonic_balance.fourier import to_harmonics, to_samples
 from mumux_net.engines.harmonic_balance.junction import solve_phase
 from mumux_net.engines.harmonic_balance.loop import Loop, factorise, solve_loop, symbols
-from mumux_net.engines.harmonic_balance.vectors import dot, inverse, scaled, zeros
+from mumux_net.engines.harmonic_balance.vectors import dot, inverse, scaled, size_of, zeros
 from mumux_net.engines.harmonic_balance.waves import frequency_of, wave
 
 # The paths: none; across frequency; up in power at one frequency; and up in power with S21 kept real.
@@ -74,14 +74,15 @@ def _typical_slope(drive: Drive, cosine: Floats) -> complex:
 def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Linearised:
     order, b, frequency = point.size - 2, drive.tail_beta, frequency_of(drive, point)
     voltage = drive.voltage * point[-1].imag / drive.size
-    times, rows = np.empty((3, 2 * order)), np.empty((5, order + 2), np.complex128)
+    # Two blocks rather than many arrays: with few harmonics, an allocation costs as much as a transform.
+    times, rows = np.empty((7, 2 * order)), np.empty((7, order + 2), np.complex128)
     samples, sine, cosine = times[0], times[1], times[2]
     residual, current, per_phase, per_current, by_frequency = rows[0], rows[1], rows[2], rows[3], rows[4]
-    scratch = np.empty((2, order), np.complex128)
+    scratch = rows[5:]
     to_samples(point, samples, scratch, roots)
-    solve_phase(samples, sine, cosine, b)
+    solve_phase(samples, sine, cosine, times[3], b)
     to_harmonics(sine, current, scratch, roots)
-    loop, slope = factorise(drive, frequency, cosine), _typical_slope(drive, cosine)
+    loop, slope = factorise(drive, frequency, cosine, times[3:]), _typical_slope(drive, cosine)
 
     nudged = frequency + _NUDGE * drive.bandwidth
     per_nudge = drive.span / (drive.size * (nudged - frequency))
@@ -108,7 +109,7 @@ def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Li
     # The samples cannot tell the phase of harmonic K, so its equation is w_K = 0.
     stiffness, blurred = symbols(loop, -1 + 0j)
     weight = (stiffness + drive.loop_beta * blurred * slope) * inverse(1 + b * slope)
-    per_phase[order] = math.copysign(abs(weight), weight.real)
+    per_phase[order] = math.copysign(size_of(weight), weight.real)
     per_current[order], residual[order] = b * per_phase[order], per_phase[order] * point[order]
     by_frequency[order] = residual[-1] = current[-1] = 0
 

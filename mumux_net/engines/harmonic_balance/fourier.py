@@ -20,10 +20,10 @@ def roots_of_unity(highest_order: int) -> Complexes:
 
 
 @inlined
-def _transform(scratch: Complexes, roots: Complexes) -> int:
+def _transform(scratch: Complexes, size: int, roots: Complexes) -> int:
     """Stockham's FFT of the first row. It goes back and forth between the rows, and says where it ended."""
     values, spare, row = scratch[0], scratch[1], 0
-    half, stride = np.uint64(values.size // 2), np.uint64(1)  # unsigned indices need no test for a sign
+    half, stride = np.uint64(size // 2), np.uint64(1)  # unsigned indices need no test for a sign
     while stride <= half:
         for i in range(half):
             block = i & ~(stride - np.uint64(1))
@@ -36,13 +36,13 @@ def _transform(scratch: Complexes, roots: Complexes) -> int:
 
 @inlined
 def to_samples(harmonics: Complexes, samples: Floats, scratch: Complexes, roots: Complexes) -> None:
-    """Even and odd samples go through one transform, as its real and imaginary parts. `scratch` is 2 × K."""
+    """Even and odd samples go through one transform, as its real and imaginary parts. `scratch` has two rows."""
     order, packed = samples.size // 2, scratch[0]
     packed[0] = complex(harmonics[0].real + harmonics[order].real, harmonics[order].real - harmonics[0].real)
     for k in range(1, order):
         low, high = harmonics[k].conjugate(), harmonics[order - k]
         packed[k] = scaled(0.5, low + high - 1j * roots[order + k] * (low - high))
-    result = scratch[_transform(scratch, roots)]
+    result = scratch[_transform(scratch, order, roots)]
     for j in range(order):
         samples[2 * j], samples[2 * j + 1] = result[j].real, -result[j].imag
 
@@ -52,7 +52,7 @@ def to_harmonics(samples: Floats, harmonics: Complexes, scratch: Complexes, root
     order, packed = samples.size // 2, scratch[0]
     for j in range(order):
         packed[j] = complex(samples[2 * j], samples[2 * j + 1])
-    result, scale = scratch[_transform(scratch, roots)], 0.5 / order
+    result, scale = scratch[_transform(scratch, order, roots)], 0.5 / order
     harmonics[0] = scale * (result[0].real + result[0].imag)
     harmonics[order] = scale * (result[0].real - result[0].imag)
     for k in range(1, order):

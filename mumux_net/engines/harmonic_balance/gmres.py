@@ -8,7 +8,7 @@ from mumux_net.arrays import Complexes
 from mumux_net.engines.harmonic_balance.compiling import inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.equations import Linearised, respond
-from mumux_net.engines.harmonic_balance.vectors import add, assign, dot, norm, zeros
+from mumux_net.engines.harmonic_balance.vectors import add, assign, dot, norm
 
 _MOST_ITERATIONS = 150
 
@@ -43,7 +43,9 @@ def gmres(
         cosines[count], sines[count], column[count] = column[count] / pivot, length / pivot, pivot
         weights[count], left = cosines[count] * left, -sines[count] * left
         count += 1
-    change, current = zeros(size), zeros(size)
+    change, current = history[0, 1], history[0, 2]
+    for i in range(size):
+        change[i] = current[i] = 0
     for j in range(count - 1, -1, -1):
         weight = weights[j] / triangle[j, j]
         for i in range(j):

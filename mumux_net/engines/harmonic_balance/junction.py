@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.engines.harmonic_balance.compiling import compiled, inlined, inner
+from mumux_net.engines.harmonic_balance.compiling import compiled, inlined
 from mumux_net.engines.harmonic_balance.fourier import to_samples
 
 
@@ -21,10 +21,12 @@ def _sin_cos(angle: float) -> tuple[float, float]:
     return 2 * sine * cosine, (cosine - sine) * (cosine + sine)
 
 
-@inner
-def solve_phase(phase: Floats, sine: Floats, cosine: Floats, b: float) -> None:
-    """Takes w in `phase`, and leaves δ there, less whole turns. This is Kepler's equation, by Halley's method."""
-    target = np.empty(phase.size)
+@inlined
+def solve_phase(phase: Floats, sine: Floats, cosine: Floats, target: Floats, b: float) -> None:
+    """Takes w in `phase`, and leaves δ there, less whole turns. `target` is scratch space.
+
+    This is Kepler's equation, solved by Halley's method.
+    """
     for j in range(phase.size):
         w = phase[j] - 2 * np.pi * np.floor(phase[j] / (2 * np.pi) + 0.5)
         s, c = _sin_cos(w)
@@ -50,7 +52,7 @@ def phase_samples(point: Complexes, b: float, roots: Complexes) -> Floats:
     to_samples(point, total, np.empty((2, count // 2), np.complex128), roots)
     for j in range(count):
         phase[j] = total[j]
-    solve_phase(phase, sine, np.empty(count), b)
+    solve_phase(phase, sine, np.empty(count), np.empty(count), b)
     for j in range(count):
         phase[j] = total[j] - b * sine[j]
     return phase

@@ -7,8 +7,6 @@ The differences never reach the answer.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from mumux_net.arrays import Floats
 from mumux_net.engines.harmonic_balance.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
@@ -31,12 +29,13 @@ class Loop(NamedTuple):
 
 
 @inner
-def factorise(drive: Drive, frequency: float, cosine: Floats) -> Loop:
+def factorise(drive: Drive, frequency: float, cosine: Floats, rows: Floats) -> Loop:
+    """The factors go into four `rows`."""
     count, last = cosine.size, cosine.size - 1
     rate, inductance = frequency * count, drive.l_s * drive.loop_beta / drive.beta_l
     inertia, damping = inductance * drive.c_jj * rate * rate, inductance * drive.conductance * rate
     later = inertia + min(damping / 2, inertia)  # a central difference only where inertia keeps it smooth
-    earlier, blur, rows = later - damping, 1 / 12 if inertia > 0 else 0.0, np.empty((4, count))
+    earlier, blur = later - damping, 1 / 12 if inertia > 0 else 0.0
     pivots, lower, upper, wrap = rows[0], rows[1], rows[2], rows[3]
     loop = Loop(earlier, later, blur, pivots, lower, upper, wrap)
     if earlier == 0 and later == 0:

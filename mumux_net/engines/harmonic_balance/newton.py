@@ -10,7 +10,7 @@ from mumux_net.engines.harmonic_balance.compiling import inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.equations import FIXED, linearise
 from mumux_net.engines.harmonic_balance.gmres import gmres
-from mumux_net.engines.harmonic_balance.vectors import add, assign, norm, with_order, zeros
+from mumux_net.engines.harmonic_balance.vectors import add, assign, norm, size_of, with_order, zeros
 from mumux_net.engines.harmonic_balance.waves import aliased_power, fundamental
 from mumux_net.engines.states import Status
 
@@ -31,11 +31,11 @@ class Corrected(NamedTuple):
 def correct(
     drive: Drive, guess: Complexes, path: int, normal: Complexes, precision: float, roots: Complexes
 ) -> Corrected:
-    """The solution nearest the guess, to an error in w of about `precision`.
+    """The solution nearest the guess, to an error in w of about `precision`. It is made in the guess's place.
 
     On a path it lies in the plane through the guess, and a step that does not shrink is a failure.
     """
-    point, previous = with_order(guess, guess.size - 2), np.inf
+    point, previous = guess, np.inf
     # The error after a step is its square times a curvature, which is large where δ has edges.
     small_step = math.sqrt(precision * (1 if path == FIXED else drive.size)) * (1 - drive.tail_beta)
     for _ in range(30 if path == FIXED else 8):
@@ -80,8 +80,8 @@ def refine(
     roots: Complexes,
 ) -> Refined:
     """Solve at full drive, doubling the harmonics until S21 changes by less than the tolerance."""
-    amplitude = min(abs(guess[1]), 1.0)
-    precision, point = min(0.01 * tolerance, 1e-8), guess
+    amplitude = min(size_of(guess[1]), 1.0)
+    precision, point = min(0.05 * tolerance, 1e-7), guess
     s21, place, error, moved = complex(np.nan, np.nan), guess[-1], np.nan, 0.0
     while True:
         plane = normal if path == FIXED else with_order(normal, point.size - 2)
@@ -91,7 +91,7 @@ def refine(
         point, order, earlier = found.point, point.size - 2, s21
         s21 = fundamental(drive, point, found.current).scattered
         shift = abs(point[-1].real - place.real) / drive.size * drive.span  # zero with no path
-        error = abs(s21 - earlier) + 2 * max(shift - 2e-15 * drive.centre, 0.0) / drive.bandwidth
+        error = size_of(s21 - earlier) + 2 * max(shift - 2e-15 * drive.centre, 0.0) / drive.bandwidth
         moved += error if order > guess.size - 2 else 0.0
         if (
             error < tolerance

@@ -11,7 +11,7 @@ from mumux_net.engines.harmonic_balance.continuation import Curve, crossing
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive
 from mumux_net.engines.harmonic_balance.equations import DIP, FIXED, RESPONSE, small_signal
 from mumux_net.engines.harmonic_balance.newton import Refined, refine
-from mumux_net.engines.harmonic_balance.vectors import assign, square, with_order, zeros
+from mumux_net.engines.harmonic_balance.vectors import assign, size_of, with_order, zeros
 from mumux_net.engines.harmonic_balance.waves import coupling_q, frequency_of, fundamental, outputs
 from mumux_net.engines.states import Status
 
@@ -62,7 +62,8 @@ def solve_folds(
 ) -> None:
     """In the plane across the curve the frequency is stationary, so it converges as a fold's own does."""
     for i in range(turns.size):
-        found = refine(drive, curve.points[turns[i]], RESPONSE, curve.tangents[turns[i]], tolerance, 0, roots)
+        guess = with_order(curve.points[turns[i]], curve.points.shape[1] - 2)
+        found = refine(drive, guess, RESPONSE, curve.tangents[turns[i]], tolerance, 0, roots)
         _record(drive, found, records, i)
 
 
@@ -99,7 +100,7 @@ def _record(drive: Drive, found: Refined, records: np.ndarray, i: int) -> None:
     record["status"], record["error"], record["moved"] = found.status, found.error, found.moved
     record["frequency"], record["order"] = frequency_of(drive, found.point), found.point.size - 2
     record["s21"], record["power_imbalance"] = port_2[1], imbalance
-    record["phi_rf"] = drive.m_t * abs(fundamental(drive, found.point, found.current).load_current) / PHI0
+    record["phi_rf"] = drive.m_t * size_of(fundamental(drive, found.point, found.current).load_current) / PHI0
     sizes = record["output"]
     for k in range(sizes.size):
-        sizes[k] = np.sqrt(square(port_2[k])) if k < port_2.size else 0.0
+        sizes[k] = size_of(port_2[k]) if k < port_2.size else 0.0

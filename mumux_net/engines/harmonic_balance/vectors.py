@@ -26,6 +26,12 @@ def square(z: complex) -> float:
 
 
 @inlined
+def size_of(z: complex) -> float:
+    """|z|, without the slow care that `abs` takes against overflow."""
+    return math.sqrt(square(z))
+
+
+@inlined
 def inverse(z: complex) -> complex:
     """1/z. Numba's own division is slower, and raises at zero."""
     return scaled(1 / square(z), z.conjugate())
@@ -48,6 +54,14 @@ def dot(one: Complexes, other: Complexes) -> float:
 @inlined
 def norm(vector: Complexes) -> float:
     return math.sqrt(dot(vector, vector))
+
+
+@inlined
+def distance(one: Complexes, other: Complexes) -> float:
+    total = 0.0
+    for i in range(one.size):
+        total += square(one[i] - other[i])
+    return math.sqrt(total)
 
 
 @inlined

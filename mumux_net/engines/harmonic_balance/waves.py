@@ -9,7 +9,7 @@ from mumux_net.design.units import PHI0
 from mumux_net.engines.harmonic_balance.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import Embedding, at_fundamental, embed, line_turn
-from mumux_net.engines.harmonic_balance.vectors import inverse, scaled, square, zeros
+from mumux_net.engines.harmonic_balance.vectors import inverse, scaled, size_of, square, zeros
 
 
 class Wave(NamedTuple):
@@ -36,7 +36,7 @@ def wave(drive: Drive, around: Embedding, voltage: float, phase: complex, curren
     return Wave(load_current, load_voltage, scaled(-drive.z_feed / (2 * drive.voltage), coupler_current))
 
 
-@inner
+@inlined
 def fundamental(drive: Drive, point: Complexes, current: Complexes) -> Wave:
     around = at_fundamental(drive, frequency_of(drive, point))
     return wave(drive, around, drive.voltage, point[1] - scaled(drive.tail_beta, current[1]), current[1])
@@ -78,7 +78,7 @@ def aliased_power(drive: Drive, point: Complexes, current: Complexes) -> float:
     total = 0.0
     for k in range(1, point.size - 2):
         total += k * (point[k] * current[k].conjugate()).imag
-    beyond_rounding = max(abs(total) - 1e-14 * abs(point[1]), 0.0)
+    beyond_rounding = max(abs(total) - 1e-14 * size_of(point[1]), 0.0)
     return beyond_rounding * drive.centre * PHI0 * drive.i_c * drive.z_feed / drive.voltage**2
 
 
