@@ -12,6 +12,7 @@ from mumux_net.design.channel import Channel
 from mumux_net.engines.dispatch import Solver, state_on_grid
 from mumux_net.engines.spice.engine import first_plan
 from mumux_net.engines.spice.plan import Plan
+from mumux_net.engines.spice.stepping import FINEST_STEPS_PER_CYCLE
 from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import MISSING, Status
 
@@ -73,9 +74,15 @@ def plans(channel: Channel, power: float) -> list[Plan]:
 
 def _affordable(plan: Plan) -> Plan:
     continuous = _hb(plan, None)
-    while abs(_hb(plan, plan.time_step) - continuous) > _SMALL_STEP_ERROR:
+    if np.isnan(continuous):
+        return plan
+    while not (error := abs(_hb(plan, plan.time_step) - continuous)) < _SMALL_STEP_ERROR:
+        # On a grid that is too coarse for the junction's ringing there may be no steady state to compare.
+        budget = _STEP_BUDGET * (4 if math.isnan(error) else 1)
         finer = dataclasses.replace(plan, steps_per_delay=math.ceil(1.3 * plan.steps_per_delay))
-        if (finer.ring_time + finer.lead_time / 2) / finer.time_step > _STEP_BUDGET:
+        if (
+            finer.ring_time + finer.lead_time / 2
+        ) / finer.time_step > budget or finer.steps_per_cycle > FINEST_STEPS_PER_CYCLE:
             break
         plan = finer
     return plan

@@ -165,3 +165,20 @@ def test_the_drift_estimate_bounds_what_is_left_of_a_decay(ratio):
     left = abs(history[-1] - 0.3)
     assert left <= transient.remaining_drift(history, 0.7) <= 20 * left
     assert transient.remaining_drift(history[:4], 0.7) == np.inf
+
+
+@real_ngspice
+def test_the_same_grid_is_solved_even_where_the_junction_rings_in_its_aliases():
+    channel = QUICK.replace(l_s=54e-12, beta_l=0.67, r_sg=640, c_jj=75e-15)
+    plan = Plan(channel, estimates.mode(channel).frequency, 0.5, estimates.power_for(channel, 0.7), 8)
+    expected = state_on_grid(channel, plan.frequency, plan.flux, plan.power, plan.time_step)
+    assert abs(transient.settle(plan, 1e-5).s21 - expected.s21[0]) < 1e-4
+
+
+@pytest.mark.parametrize(("fails_below", "status"), [(30, Status.OK), (100, Status.UNEVEN_STEPS)])
+def test_a_grid_that_fails_by_itself_is_passed_over_a_few_times(fails_below, status):
+    def simulate(plan):
+        coarse = plan.steps_per_delay < fails_below
+        return transient.Run(plan, Status.UNEVEN_STEPS) if coarse else predicted_run(plan, "up", 5e-3)
+
+    assert stepping.converge(PLAN, 5e-3, simulate).status is status

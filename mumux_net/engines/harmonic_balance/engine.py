@@ -38,7 +38,9 @@ class HarmonicBalance:
 
     @cached_property
     def _drive(self) -> Drive:
-        return drive_of(self.channel, self.flux, self.power, self.single_mode, self.time_step)
+        drive = drive_of(self.channel, self.flux, self.power, self.single_mode, self.time_step)
+        # If the aliases of C_JJ's ringing go on beyond this, a finer time grid helps more than harmonics do.
+        return drive._replace(highest_order=2048) if self.time_step and self.channel.c_jj else drive
 
     def _problem(self, keep: bool = False, spare: int = 1) -> Problem:
         return Problem(self.channel, self._drive, self.tolerance, keep, spare)

@@ -1,5 +1,7 @@
 """Every steady state along a frequency sweep, the folds, and the resonance."""
 
+import dataclasses
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -83,6 +85,9 @@ class Problem:
                     curve.points.shape[1] - 2
                 )  # a delicate point needs all of the curve's harmonics
             yield curve
+        if self._rings_in_aliases:  # single points are often still within reach of the continuous circuit's
+            continuous = dataclasses.replace(self, drive=self.drive._replace(time_step=0.0))
+            yield from itertools.islice(continuous.responses(), 1)
 
     def folds(self) -> np.ndarray | None:
         """A record for each fold, solved again with twice the harmonics until it stays where it is."""
@@ -108,13 +113,18 @@ class Problem:
         low, high = estimates.tuning_range(self.channel, margin)
         return self._scaled(low), self._scaled(high)
 
+    @property
+    def _rings_in_aliases(self) -> bool:
+        """A time grid repeats the ringing of C_JJ in every alias, which can make a curve endlessly intricate."""
+        return bool(self.drive.time_step and self.drive.c_jj)
+
     def _quiet(self, value: float, level: float) -> Complexes:
         return quiet_point(self.drive, complex(value, level * self.drive.size), LOWEST_ORDER)
 
     def _curves(self, start: Complexes, path: int, end: float) -> Iterator[Curve]:
         enough = start.size - 2
-        for factor, turn in _ATTEMPTS:
-            while (order := factor * enough) <= self.drive.highest_order:
+        for factor, turn in _ATTEMPTS[:1] if self._rings_in_aliases else _ATTEMPTS:
+            while (order := factor * enough) <= (256 if self._rings_in_aliases else self.drive.highest_order):
                 padded = np.concatenate([start[:-2], np.zeros(order + 3 - start.size), start[-1:]])
                 curve = follow(self.drive, padded, path, end, turn, roots())
                 if curve.outcome == COMPLETE:

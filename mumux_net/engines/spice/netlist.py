@@ -8,8 +8,9 @@ from mumux_net.design.bundled import CIRCUITS
 from mumux_net.design.units import PHI0
 from mumux_net.engines.spice.plan import Plan
 
-# Signals are microvolts, and so is the default vntol. The huge trtol switches off the step control.
-OPTIONS = ".options method=trap reltol=1e-7 vntol=1e-14 abstol=1e-16 trtol=1e12"
+# Signals are microvolts, and so is the default vntol. The huge trtol switches off the step control,
+# and itl4 keeps a slow Newton iteration from cutting the step.
+OPTIONS = ".options method=trap reltol=1e-7 vntol=1e-14 abstol=1e-16 trtol=1e12 itl4=100"
 PORT_2, LOAD_CURRENT, PHASE = "feed", "lload#branch", "phase"
 _FLUX_RISE_CYCLES = 10
 

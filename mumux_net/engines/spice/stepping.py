@@ -16,6 +16,13 @@ FINEST_STEPS_PER_CYCLE = 4000
 SETTLING_SHARE = 1 / 15
 _SAFETY = 1.25
 _LEAST_REFINEMENT = 1.5
+# A grid that is too coarse for the junction can fail in these ways by itself, so a finer one gets a try.
+_RETRY_COST = {
+    Status.UNEVEN_STEPS: 1,
+    Status.NOT_CONVERGED: 1,
+    Status.HARMONICS_NOT_CONVERGED: 1,
+    Status.NOT_SETTLED: 2,
+}
 
 
 @dataclass(frozen=True)
@@ -30,11 +37,15 @@ class Converged:
 def converge(first: Plan, tolerance: float, simulate: Callable[[Plan], Run]) -> Converged:
     """Refine the step until the estimated error is within the tolerance."""
     runs: list[Run] = []
-    plan = first
+    plan, patience = first, 3.0
     while True:
         run = simulate(plan)
         if run.status is not Status.OK:
-            return Converged(run, math.nan, run.status)
+            patience -= _RETRY_COST.get(run.status, math.inf)
+            if patience < 0 or 2 * plan.steps_per_cycle > FINEST_STEPS_PER_CYCLE:
+                return Converged(run, math.nan, run.status)
+            runs, plan = [], dataclasses.replace(plan, steps_per_delay=2 * plan.steps_per_delay)
+            continue
         runs.append(run)
         factor = _LEAST_REFINEMENT
         if len(runs) > 1:
