@@ -29,6 +29,6 @@ lock:
 .venv/installed: pyproject.toml requirements.lock
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed; name it with: make PYTHON=..." >&2; exit 2; }
 	@$(PYTHON) -m venv .venv || { echo "On Debian, first run: sudo apt-get install python3-venv" >&2; exit 2; }
-	.venv/bin/python -m pip install -q --no-compile -r requirements.lock
+	.venv/bin/python -m pip install -q -r requirements.lock
 	.venv/bin/python -m pip install -q --no-deps -e .
 	@touch $@

@@ -70,9 +70,7 @@ def main(count: int = 40) -> int:
         errors.append(misses.min())
         other_branch += bool(np.argmin(misses) != np.argmax(states.extras["stable"]))
         ring_times.append((run.cycles / plan.frequency - plan.lead_time) / plan.ring_time)
-    print(
-        f"worst error {max(errors):.1e} for {SETTLED:g} asked; {other_branch} on another branch than hb's first"
-    )
+    print(f"worst error {max(errors):.1e} for {SETTLED:g} asked; {other_branch} on another branch")
     print(f"ring times after any glide: median {np.median(ring_times):.1f}, most {max(ring_times):.1f}")
     return 0 if max(errors) < SETTLED else 1
 

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from mumux_net.engines.names import BRANCHES, ENGINES, choice
+
 _LIST = "a,b,c or start:stop:count, with or without units"
 
 Design = Annotated[
@@ -20,7 +22,14 @@ ChannelChoice = Annotated[
     ),
 ]
 Engine = Annotated[
-    str, typer.Option("--engine", "-e", metavar="E", help="published, exact, network, hb or spice.")
+    str,
+    typer.Option(
+        "--engine",
+        "-e",
+        metavar="E",
+        help="published, exact, network, hb or spice.",
+        callback=lambda value: choice(value, ENGINES, "engine"),
+    ),
 ]
 Frequencies = Annotated[
     str | None, typer.Option("--freq", metavar="LIST", help=f"Frequencies in Hz: {_LIST}.")
@@ -33,7 +42,18 @@ Powers = Annotated[
 ]
 Power = Annotated[str | None, typer.Option("--power", metavar="P", help="Power at the chip in dBm.")]
 Branch = Annotated[
-    str, typer.Option(help="Of several states, that of a rising (up) or a falling (down) sweep.")
+    str,
+    typer.Option(
+        help="Of several states, that of a rising (up) or a falling (down) sweep.",
+        callback=lambda value: choice(value, BRANCHES[:2], "branch"),
+    ),
+]
+AnyBranch = Annotated[
+    str,
+    typer.Option(
+        help="Of several states: up, down, or all with their stability.",
+        callback=lambda value: choice(value, BRANCHES, "branch"),
+    ),
 ]
 Tolerance = Annotated[
     float | None, typer.Option(help="On S21. By default 5e-3 for a transient and 1e-6 for hb.")

@@ -24,9 +24,7 @@ def sweep(
     power: options.Powers = None,
     output: options.Table = None,
     plot: options.Plot = None,
-    branch: Annotated[
-        str, typer.Option(help="Of several states: up, down, or all with their stability.")
-    ] = "up",
+    branch: options.AnyBranch = "up",
     tolerance: options.Tolerance = None,
     single_mode: options.SingleMode = False,
     details: Annotated[

@@ -12,7 +12,7 @@ from mumux_net.arrays import Floats
 from mumux_net.design import estimates, parameters
 from mumux_net.design.channel import Channel
 from mumux_net.design.chip import Chip
-from mumux_net.engines import labelled, request
+from mumux_net.engines import labelled, names, request
 from mumux_net.engines.chip import check_chip, chip_powers, chip_states
 from mumux_net.engines.chip_grid import resolving_grid
 from mumux_net.engines.dispatch import Solver
@@ -59,7 +59,7 @@ def sweep(
             )
         return _chip_sweep(channel, freq, flux, power, branch, Workers(jobs, executor, progress))
     solver, workers = _solver(channel, engine, tolerance, single_mode), Workers(jobs, executor, progress)
-    request.choice(branch, request.BRANCHES, "branch")
+    names.choice(branch, names.BRANCHES, "branch")
     slow = engine == "spice"
     if slow and branch == "all":
         raise InputError(
@@ -174,7 +174,7 @@ def _folds(solver: Solver, pair: tuple[float, float]) -> list[Fold] | None:
 
 
 def _solver(channel: Channel, engine: str, tolerance: float | None, single_mode: bool) -> Solver:
-    request.check_channel(channel, request.choice(engine, request.ENGINES, "engine"))
+    request.check_channel(channel, names.choice(engine, names.ENGINES, "engine"))
     if engine != "spice":
         return Solver(channel, engine, single_mode, request.tolerance(tolerance, HB_TOLERANCE, 1e-11))
     if single_mode:

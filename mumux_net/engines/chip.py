@@ -7,7 +7,7 @@ from mumux_net.design import estimates, parameters
 from mumux_net.design.channel import Channel
 from mumux_net.design.chip import Chip
 from mumux_net.design.units import wave_amplitude
-from mumux_net.engines import chip_power, request
+from mumux_net.engines import chip_power, names, request
 from mumux_net.engines.chip_ladder import Ladder, scattering
 from mumux_net.engines.request import Values
 from mumux_net.engines.states import MISSING, States, Status
@@ -50,7 +50,7 @@ def chip_response(
 ) -> tuple[Complexes, States]:
     """The two-port's S matrices, and the same as states."""
     check_chip(chip)
-    if request.choice(branch, request.BRANCHES, "branch") == "all":
+    if names.choice(branch, names.BRANCHES, "branch") == "all":
         raise InputError("a chip is solved for branch up or down; for all states, pick one channel")
     ladder, (rising, position) = Ladder.of(chip), np.unique(frequency, return_inverse=True)
     if power is None:

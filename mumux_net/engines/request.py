@@ -10,7 +10,7 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.design import estimates, parameters, units
-from mumux_net.design.channel import Channel, suggestion
+from mumux_net.design.channel import Channel
 from mumux_net.design.parameters import Parameter
 from mumux_net.engines import paper
 from mumux_net.errors import InputError, MumuxWarning
@@ -18,8 +18,6 @@ from mumux_net.errors import InputError, MumuxWarning
 # One value or several, each a number or text with a unit; or text in the form "a,b,c" or "start:stop:count".
 Values = float | str | Sequence[float | str] | np.ndarray[Any, Any]
 
-ENGINES = ("published", "exact", "network", "hb", "spice")
-BRANCHES = ("up", "down", "all")
 MAX_POINTS = 5_000_000
 MAX_SPICE_POINTS = 10_000
 MAX_PHI_RF = 10.0
@@ -66,12 +64,6 @@ def single(value: Values, parameter: Parameter, label: str) -> float:
     if values.size != 1:
         raise InputError(f"{label}: give one value, not {values.size}")
     return float(values[0])
-
-
-def choice(value: str, known: Sequence[str], label: str) -> str:
-    if value not in known:
-        raise InputError(f"unknown {label} {value!r}; {suggestion(str(value), known)}")
-    return value
 
 
 def check_channel(channel: Channel, engine: str | None = None) -> None:

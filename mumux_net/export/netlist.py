@@ -7,7 +7,7 @@ from pathlib import Path
 from mumux_net.design import estimates, parameters
 from mumux_net.design.channel import Channel
 from mumux_net.design.units import PHI0
-from mumux_net.engines import request
+from mumux_net.engines import names, request
 from mumux_net.engines.dispatch import state_on_grid
 from mumux_net.engines.running import one_blas_thread
 from mumux_net.engines.spice import netlist, stepping
@@ -41,7 +41,7 @@ def export_netlist(
     """
     target = check_target(path, (".cir", ".sp", ".spice", ".net", ".ckt"))
     request.check_channel(channel)
-    request.choice(branch, request.BRANCHES[:2], "branch")
+    names.choice(branch, names.BRANCHES[:2], "branch")
     tolerance = request.tolerance(tolerance, stepping.DEFAULT_TOLERANCE, 1e-5)
     bias = request.single(flux, parameters.FLUX, "flux")
     level = request.single(request.powers(channel, power), parameters.POWER, "power")

@@ -13,7 +13,7 @@ from mumux_net.design import parameters
 from mumux_net.design.channel import Channel, incident_voltage
 from mumux_net.design.chip import Chip
 from mumux_net.design.wording import counted
-from mumux_net.engines import request, single_mode
+from mumux_net.engines import names, request, single_mode
 from mumux_net.engines.chip import check_chip, chip_powers, chip_response
 from mumux_net.engines.chip_grid import resolving_grid
 from mumux_net.engines.network import NetworkModel
@@ -43,7 +43,7 @@ def to_network(
     Of a chip it is the whole comb, with every channel at that flux.
     """
     _check(channel)
-    request.choice(branch, request.BRANCHES[:2], "branch")
+    names.choice(branch, names.BRANCHES[:2], "branch")
     bias, frequency = request.single(flux, parameters.FLUX, "flux"), _grid(channel, freq, 1)
     level, drive = None, "small signal"
     if power is not None:
@@ -179,6 +179,6 @@ def _touchstone_targets(path: Path, fluxes: list[float]) -> list[Path]:
         raise InputError(f"{path}: the name must end in .s2p, .ts or .mdf, or be a folder")
     folder = check_target(path.with_suffix("") if suffix in _VERSIONS else path, folder=True)
     names = [f"{each:.6g}" for each in fluxes]
-    if len(set(names)) < len(names):
-        names = [repr(each) for each in fluxes]
-    return [folder / f"flux_{name}{suffix if suffix in _VERSIONS else '.s2p'}" for name in names]
+    if len(set(labels)) < len(labels):
+        labels = [repr(each) for each in fluxes]
+    return [folder / f"flux_{name}{suffix if suffix in _VERSIONS else '.s2p'}" for name in labels]

@@ -67,6 +67,8 @@ def _draw(figure: Figure, result: xr.Dataset) -> str:
                 left.plot(at, np.abs(s21), linestyle=dashes, label=label, **look)
                 right.plot(s21.real, s21.imag, linestyle=dashes if x.size >= 16 else "none", **look)
                 label = None
+            for at, ends in _turns(curve) if along == "freq" else ():
+                left.plot(x[[at, at]], np.abs(ends), linestyle=":", color=colour)
         else:
             good = curve.where(curve["status"] == "ok")
             left.plot(x, (good["f_r"].values - centre) / scale, label=label, **look)
@@ -101,6 +103,22 @@ def _pieces(curve: xr.Dataset) -> list[tuple[Any, str]]:
         for values, stable in (*layers, (last, stable_last))
         for wanted, dashes in ((True, "-"), (False, ":"))
     ]
+
+
+def _turns(curve: xr.Dataset) -> list[tuple[int, Any]]:
+    """The two states that are about to meet in a fold, at the last frequency that has them."""
+    if "state" not in curve.dims:
+        return []
+    s21, counts = (
+        curve["s21"].where(curve["status"] == "ok").values,
+        (curve["status"] != "absent").sum("state").values,
+    )
+    turns = []
+    for step in np.flatnonzero(np.diff(counts)).tolist():
+        at = step if counts[step] > counts[step + 1] else step + 1
+        nearest = np.argmin(np.abs(np.diff(s21[at, : counts[at]])))
+        turns.append((at, s21[at, nearest : nearest + 2]))
+    return turns
 
 
 def _coordinate(name: str, value: float) -> str:

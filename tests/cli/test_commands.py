@@ -162,3 +162,13 @@ def test_folds(mumux):
     )
     assert (status, [row["power_dbm"] for row in table(out)]) == (0, ["-74.0"] * 2)
     assert "does not fold" in mumux("folds", "narrow")[2]
+
+
+def test_a_mistyped_engine_is_told_before_the_numerical_libraries_load():
+    program = (
+        "import atexit, sys; atexit.register(lambda: print(sorted({'numpy', 'scipy'} & set(sys.modules))));"
+        "from mumux_net.cli.main import main; main(['sweep', 'nist', '--engine', 'exakt'])"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.strip()) == (2, "[]")
+    assert "did you mean 'exact'" in done.stderr
