@@ -64,9 +64,7 @@ def main(count: int = 40) -> int:
             )
             continue
         if not misses.min() < SETTLED:
-            print(
-                f"off by {misses.min():.1e}: {plan}; hb has {states.s21}, stable {states.extras['stable']}; ngspice {run.s21}"
-            )
+            print(f"off by {misses.min():.1e}: {plan}")
         errors.append(misses.min())
         other_branch += bool(np.argmin(misses) != np.argmax(states.extras["stable"]))
         ring_times.append((run.cycles / plan.frequency - plan.lead_time) / plan.ring_time)

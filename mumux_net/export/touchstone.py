@@ -178,7 +178,7 @@ def _touchstone_targets(path: Path, fluxes: list[float]) -> list[Path]:
     if suffix not in _VERSIONS and suffix[1:2].isalpha() and not path.is_dir():
         raise InputError(f"{path}: the name must end in .s2p, .ts or .mdf, or be a folder")
     folder = check_target(path.with_suffix("") if suffix in _VERSIONS else path, folder=True)
-    names = [f"{each:.6g}" for each in fluxes]
+    labels = [f"{each:.6g}" for each in fluxes]
     if len(set(labels)) < len(labels):
         labels = [repr(each) for each in fluxes]
     return [folder / f"flux_{name}{suffix if suffix in _VERSIONS else '.s2p'}" for name in labels]
