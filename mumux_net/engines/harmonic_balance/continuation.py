@@ -145,7 +145,8 @@ def follow(
     """Follow a path from near `start` until its parameter has passed `end`, with the order of `start`."""
     size, origin = start.size, parameter(start, path)
     direction, most = 1.0 if end > origin else -1.0, min(_MOST_POINTS, _MOST_NUMBERS // size)
-    points, tangents = np.empty((64, size), np.complex128), np.empty((64, size), np.complex128)
+    points: Complexes = np.empty((64, size), np.complex128)
+    tangents: Complexes = np.empty((64, size), np.complex128)
     orders, count, outcome = np.empty(most, np.int64), 0, LOST
     onward, curvature = zeros(size), zeros(size)
     onward[-1] = complex(direction, 0) if path == RESPONSE else complex(0, direction)
