@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from mumux_net.export.netlist import export_netlist
     from mumux_net.export.table import export_table
     from mumux_net.export.touchstone import export_touchstone, to_network
+    from mumux_net.measured.api import fit_channel, fit_survey, fit_trace
     from mumux_net.report.plots import plot
     from mumux_net.report.writing import write_report
     from mumux_net.rules.api import Review, check
@@ -41,6 +42,9 @@ _HOMES = {
     "export_netlist": "export.netlist",
     "export_table": "export.table",
     "export_touchstone": "export.touchstone",
+    "fit_channel": "measured.api",
+    "fit_survey": "measured.api",
+    "fit_trace": "measured.api",
     "folds": "engines.api",
     "load": "design.file",
     "load_chip": "design.file",
@@ -74,6 +78,9 @@ __all__ = [
     "export_netlist",
     "export_table",
     "export_touchstone",
+    "fit_channel",
+    "fit_survey",
+    "fit_trace",
     "folds",
     "load",
     "load_chip",

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import mumux_net as mx
-from mumux_net.cli import check, design, export, paper, solve, tolerance, validate
+from mumux_net.cli import check, design, export, fit, paper, solve, tolerance, validate
 from mumux_net.cli.terminal import say
 
 _PLAIN: dict[str, Any] = {
@@ -33,6 +33,11 @@ exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
 exports.command()(export.touchstone)
 exports.command()(export.netlist)
 app.add_typer(exports, name="export")
+fits = typer.Typer(help="Fit measured files.", **_PLAIN)
+fits.command()(fit.trace)
+fits.command()(fit.survey)
+fits.command()(fit.channel)
+app.add_typer(fits, name="fit")
 
 
 def _show_version(wanted: bool) -> None:
