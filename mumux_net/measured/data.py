@@ -1,0 +1,98 @@
+"""What the readers return, and the limits of size that they keep."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.errors import InputError
+
+MAX_POINTS = 8_000_000
+MAX_TRACES = 100_000
+MAX_BYTES = 800_000_000
+MIN_POINTS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """S21 at strictly rising frequencies in Hz. `notes` say what the reader inferred."""
+
+    frequency: Floats
+    s21: Complexes
+    source: str = ""
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, part: slice) -> "Trace":
+        return Trace(self.frequency[part], self.s21[part], self.source)
+
+    def conjugate(self) -> "Trace":
+        return Trace(self.frequency, self.s21.conj(), self.source, self.notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Resonances:
+    """One entry for each setting of a sweep, in Hz. NaN where a value is not known."""
+
+    f_r: Floats
+    q_l: Floats
+    q_c: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One channel against bias and power: a trace for each setting, or else a table of resonances.
+
+    The bias is a current in A, or a flux in Φ0 if `by_flux`. The power is in dBm as set on the VNA, and is
+    all zeros unless `has_power`.
+    """
+
+    bias: Floats
+    power: Floats
+    traces: tuple[Trace, ...] = ()
+    table: Resonances | None = None
+    by_flux: bool = False
+    has_power: bool = True
+    source: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def check_count(count: int, limit: int = MAX_POINTS, what: str = "points") -> None:
+    if count > limit:
+        raise InputError(f"holds more than the limit of {limit:,} {what}")
+
+
+def tidy_trace(frequency: Floats, s21: Complexes, notes: tuple[str, ...] = ()) -> Trace:
+    """Sort by frequency, average the repeats, and leave out points that have no value."""
+    check_count(frequency.size)
+    known = np.isfinite(frequency) & np.isfinite(s21)
+    if not known.all():
+        notes += (f"Left out {np.count_nonzero(~known):,} of {known.size:,} points, which have no value.",)
+        frequency, s21 = frequency[known], s21[known]
+    if np.any(frequency[1:] <= frequency[:-1]):
+        rows = frequency.size
+        frequency, place, count = np.unique(frequency, return_inverse=True, return_counts=True)
+        s21 = (np.bincount(place, s21.real) + 1j * np.bincount(place, s21.imag)) / count
+        if frequency.size < rows:
+            notes += ("Points at the same frequency were averaged.",)
+    if not frequency.size:
+        raise InputError("has no data rows")
+    if frequency[0] < 0 or frequency[-1] > 1e13:
+        worst = frequency[0] if frequency[0] < 0 else frequency[-1]
+        raise InputError(f"has a frequency of {worst:g} Hz, which cannot be right; check the unit")
+    largest = float(np.abs(s21).max())
+    if not 1e-30 < largest < 1e30:
+        raise InputError(f"has no usable S21: its largest magnitude is {largest:g}")
+    return Trace(frequency, s21, notes=notes)
+
+
+def plain(value: Any) -> Any:
+    """The same data in the types of strict JSON. What is not finite becomes None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,61 @@
+"""The dips of |S21| that stand out from the noise and from the ripple of the cables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from mumux_net.measured.data import Trace
+from mumux_net.measured.uncertainty import noise_of
+
+MIN_DEPTH = 0.02
+MIN_Q = 500
+_SIGMAS = 9  # the prominence of pure noise reaches 8 in 100,000 points, from the highest to the lowest
+_WINDOW = 801
+
+
+@dataclass(frozen=True)
+class Dip:
+    """Hz; the depth is a share of the level beside the dip."""
+
+    frequency: float
+    width: float
+    depth: float
+
+
+def find_dips(trace: Trace) -> list[Dip]:
+    """In order of frequency. Coarser and coarser averages bring out the dips that noise hides."""
+    frequency, level = trace.frequency, np.abs(trace.s21)
+    noise, found = noise_of(level), list[Dip]()
+    for stride in (4**power for power in range(8) if power == 0 or level.size >= 16 * 4**power):
+        at = frequency[::stride]
+        smooth = ndimage.uniform_filter1d(level, stride, mode="reflect")[::stride]
+        floor = _SIGMAS * max(noise / stride**0.5, noise_of(smooth) if smooth.size > 400 else 0)
+        peaks, shape = signal.find_peaks(-smooth, prominence=floor + 1e-12 * smooth.max(), wlen=_WINDOW, width=0)
+        low, high = (np.interp(shape[side], np.arange(at.size), at) for side in ("left_ips", "right_ips"))
+        depths = shape["prominences"] / (shape["prominences"] + smooth[peaks])
+        known = np.sort([dip.frequency for dip in found])
+        widths = high - low
+        new = np.searchsorted(known, low - widths / 2) == np.searchsorted(known, high + widths / 2)
+        for index in np.flatnonzero(new & (depths > MIN_DEPTH) & (widths * MIN_Q < at[peaks])):
+            found.append(Dip(float(at[peaks[index]]), float(widths[index]), float(depths[index])))
+    return sorted(found, key=lambda dip: dip.frequency)
+
+
+def around(trace: Trace, dips: list[Dip], index: int, widths: float = 6) -> Trace:
+    """The part of the trace that belongs to one dip: so many widths to either side, or halfway to the next."""
+    dip = dips[index]
+    low, high = dip.frequency - widths * dip.width, dip.frequency + widths * dip.width
+    if index > 0:
+        low = max(low, (dip.frequency + dips[index - 1].frequency) / 2)
+    if index + 1 < len(dips):
+        high = min(high, (dip.frequency + dips[index + 1].frequency) / 2)
+    return between(trace, low, high)
+
+
+def between(trace: Trace, low: float, high: float, least: int = 12) -> Trace:
+    """The points in this range, and their neighbours if there are fewer than `least`."""
+    start, stop = np.searchsorted(trace.frequency, [low, high]).tolist()
+    more = max(least - (stop - start) + 1, 0) // 2
+    start = max(min(start - more, trace.frequency.size - least), 0)
+    return trace[start : max(stop + more, start + least)]

@@ -1,0 +1,106 @@
+"""The reasons not to trust a notch fit."""
+
+import math
+
+import numpy as np
+
+from mumux_net.measured import uncertainty
+from mumux_net.measured.notch import Solution
+
+LEAST_MARGIN = 0.75  # bandwidths to either side of f_r
+MOST_PULL = 0.05  # bandwidths
+MOST_MISFIT = 0.02  # of the circle's diameter
+LOSSLESS = 1e-4  # of the bandwidth
+
+# In order of weight: the first that applies is the status.
+MESSAGES = {
+    "no_resonance": "No resonance: nothing in the data has the shape of a notch.",
+    "several_resonances": "The trace has {count} resonances, and only the deepest was fitted; use `fit survey`.",
+    "narrow_span": "The span is too narrow: it ends {margin:.2g} bandwidths from f_r, and a fit needs "
+    f"{LEAST_MARGIN} to either side. Measure over five bandwidths or more.",
+    "not_converged": "The least-squares fit did not converge.",
+    "undersampled": "Only {inside} points lie within a bandwidth of f_r; measure with a finer step.",
+    "distorted": "The line is distorted, as by too much power: the resonance is pulled by about {pull:.2g} "
+    "bandwidths as the tone passes through it. Lower the power, or use `fit channel`.",
+    "negative_q_i": "Q_i is negative, which no passive resonator has: the circle encloses the origin. The loss is "
+    "too small for these data to resolve, or a signal leaks past the chip.",
+    "negative_q_c": "Q_c is negative: this is a peak rather than a notch.",
+    "misfit": "The line is not one clean notch: it misses the fit by {misfit:.1%} of the circle's diameter. It may "
+    "be distorted by power, overlap another resonance, or lie on a rippled background.",
+    "noisy": "The noise leaves Q_l uncertain by {spread:.0%}.",
+    "collision": "It collides with its neighbour, {spacing:.2g} bandwidths away. Coupled resonators share their "
+    "widths, so the Q values are not those of either alone.",
+}
+
+
+def flag(name: str, **values: float) -> dict[str, str]:
+    return {name: MESSAGES[name].format(**values)}
+
+
+def diameter(fit: Solution, index: int = 0) -> float:
+    """Of the circle, as a share of the background."""
+    pole = fit.line.poles[index]
+    return float(abs(fit.line.zeros[index] - pole) / max(abs(pole.imag), 1e-30))
+
+
+def misfit(fit: Solution, index: int = 0) -> float:
+    """The rms residual near the resonance that noise does not explain, over the circle's diameter."""
+    pole, frequency = fit.line.poles[index], fit.trace.frequency
+    near = fit.residual[np.abs(frequency - pole.real) < 3 * abs(pole.imag)]
+    if near.size < 4:
+        return 0.0
+    noise = 2 * uncertainty.noise_of(fit.residual) ** 2
+    excess = float(np.mean(np.abs(near) ** 2)) - noise * (1 + 6 / math.sqrt(near.size))
+    level = float(np.abs(fit.line.background(np.clip([pole.real], frequency[0], frequency[-1]))[0]))
+    return math.sqrt(max(excess, 0)) / max(diameter(fit, index) * level, 1e-300)
+
+
+def pull(fit: Solution, index: int = 0) -> tuple[float, float]:
+    """How far the resonance moves with the energy that it stores, in bandwidths, and the error of that.
+
+    It is the coefficient that one more step of the fit would give to such a shift.
+    """
+    frequency, pole, zero = fit.trace.frequency, fit.line.poles[index], fit.line.zeros[index]
+    energy = np.abs(pole.imag / (frequency - pole)) ** 2
+    by_shift = fit.line.s21(frequency) * (1 / (frequency - pole) - 1 / (frequency - zero + 1e-30j))
+    rows = np.vstack([fit.rows(), (2 * pole.imag * energy * by_shift).view(float)])
+    spread = uncertainty.inverse(rows @ rows.T)
+    step = spread @ (rows @ fit.residual.view(float))
+    left = fit.residual - (step @ rows).view(complex)
+    variance = float(np.vdot(left, left).real) / max(2 * left.size - len(rows), 1)
+    return float(step[-1]), math.sqrt(variance * uncertainty.correlation_length(left) * spread[-1, -1])
+
+
+def significance(fit: Solution) -> float:
+    """By how many variances the fit beats a background with no resonance."""
+    frequency = fit.trace.frequency
+    turned = fit.trace.s21 * np.exp(2j * np.pi * fit.line.delay * (frequency - fit.line.centre))
+    offset = (frequency - frequency.mean()) / frequency.std()
+    left = turned - turned.mean() - offset * np.mean(offset * turned)
+    floor = 1e-16 * float(np.mean(np.abs(turned) ** 2))
+    return (float(np.vdot(left, left).real) - fit.cost) / (fit.variance + floor)
+
+
+def flags_of(fit: Solution, values: dict[str, float], index: int = 0) -> dict[str, str]:
+    """For one resonance of a fit, given its figures and their errors."""
+    frequency, f_r, width = fit.trace.frequency, values["f_r_hz"], abs(values["bandwidth_hz"])
+    found: dict[str, str] = {}
+    margin = min(f_r - frequency[0], frequency[-1] - f_r) / width
+    if margin < LEAST_MARGIN:
+        found |= flag("narrow_span", margin=max(margin, 0))
+    if not fit.converged:
+        found |= flag("not_converged")
+    if (inside := int(np.count_nonzero(np.abs(frequency - f_r) < width))) < 3:
+        found |= flag("undersampled", inside=inside)
+    shift, error = pull(fit, index)
+    if abs(shift) > max(MOST_PULL, 4 * error):
+        found |= flag("distorted", pull=abs(shift))
+    elif (missed := misfit(fit, index)) > MOST_MISFIT:
+        found |= flag("misfit", misfit=missed)
+    if values["q_i"] < 0:
+        found |= flag("negative_q_i")
+    if values["q_c"] < 0:
+        found |= flag("negative_q_c")
+    if not found and not (spread := values["q_l_err"] / values["q_l"]) < 0.25:
+        found |= flag("noisy", spread=spread)
+    return found

@@ -1,0 +1,135 @@
+"""The notch line shape of Probst et al., Rev. Sci. Instrum. 86, 024706 (2015), and its least squares.
+
+    S21 = a e^{iα} e^{−2πi f τ} [1 − (Q_l/|Q_c|) e^{iφ} / (1 + 2i Q_l (f/f_r − 1))]
+
+The bracket is (f − zero)/(f − pole), with pole = f_r (1 + i/(2 Q_l)) and Im zero = f_r/(2 Q_i). In that form
+the fit is well conditioned, and a product of brackets is exact for several resonators on one feedline.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.measured import uncertainty
+from mumux_net.measured.data import Trace
+
+DELAY, TILT, FIRST_ROOT = 2, 3, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Notches:
+    """Resonances on a background. `tilt` is the slope of ln |background| in 1/Hz; the gain is that at `centre`."""
+
+    centre: float
+    gain: complex
+    delay: float
+    tilt: float
+    poles: Complexes
+    zeros: Complexes
+
+    def background(self, frequency: Floats) -> Complexes:
+        return self.gain * np.exp((self.tilt - 2j * np.pi * self.delay) * (frequency - self.centre))
+
+    def s21(self, frequency: Floats) -> Complexes:
+        return self.background(frequency) * brackets(frequency, self.poles, self.zeros)
+
+    def vector(self) -> Floats:
+        roots = np.stack([self.poles, self.zeros], axis=1).ravel() - self.centre
+        return np.r_[self.gain.real, self.gain.imag, self.delay, self.tilt, roots.view(float)]
+
+    def at(self, vector: Floats) -> "Notches":
+        roots = vector[FIRST_ROOT::2] + 1j * vector[FIRST_ROOT + 1 :: 2] + self.centre
+        return Notches(self.centre, complex(*vector[:2]), vector[DELAY], vector[TILT], roots[::2], roots[1::2])
+
+    def jacobian(self, frequency: Floats) -> Complexes:
+        """A row for each entry of `vector`."""
+        s21, offset = self.s21(frequency), frequency - self.centre
+        rows = [s21 / self.gain, 1j * s21 / self.gain, -2j * np.pi * offset * s21, offset * s21]
+        for pole, zero in zip(self.poles, self.zeros, strict=True):
+            # A lossless resonator can have its zero on a measured frequency.
+            by_pole, by_zero = s21 / (frequency - pole), -s21 / (frequency - zero + 1e-30j)
+            rows += [by_pole, 1j * by_pole, by_zero, 1j * by_zero]
+        return np.array(rows)
+
+
+def brackets(frequency: Floats, poles: Complexes, zeros: Complexes) -> Complexes:
+    product = np.ones(frequency.size, complex)
+    for pole, zero in zip(poles, zeros, strict=True):
+        product *= (frequency - zero) / (frequency - pole)
+    return product
+
+
+def figures(pole: complex, zero: complex) -> dict[str, float]:
+    """Q_c is |Q_c|/cos φ, the diameter correction of Khalil et al., so that 1/Q_l = 1/Q_i + 1/Q_c."""
+    coupling = 1j * (zero - pole)
+
+    def quality(half_width: float) -> float:
+        return pole.real / (2 * half_width) if half_width else math.inf
+
+    return {
+        "f_r_hz": pole.real,
+        "q_l": quality(pole.imag),
+        "q_c_abs": quality(abs(coupling)),
+        "q_c": quality(coupling.real),
+        "q_i": quality(zero.imag),
+        "asymmetry_rad": math.atan2(coupling.imag, coupling.real),
+        "bandwidth_hz": 2 * pole.imag,
+        "f_zero_hz": zero.real,
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    trace: Trace
+    line: Notches
+    free: list[int]
+    converged: bool
+    residual: Complexes
+
+    @property
+    def cost(self) -> float:
+        return float(np.vdot(self.residual, self.residual).real)
+
+    @property
+    def variance(self) -> float:
+        """Of each real part, enlarged where neighbouring residuals are not independent."""
+        freedom = max(2 * self.residual.size - len(self.free), 1)
+        return self.cost / freedom * uncertainty.correlation_length(self.residual)
+
+    def rows(self) -> Floats:
+        return self.line.jacobian(self.trace.frequency)[self.free].view(float)
+
+    def covariance(self) -> Floats:
+        rows, full = self.rows(), np.zeros((self.line.vector().size,) * 2)
+        full[np.ix_(self.free, self.free)] = self.variance * uncertainty.inverse(rows @ rows.T)
+        return full
+
+
+def refine(trace: Trace, start: Notches, *, delay: bool = True, tilt: bool = False) -> Solution:
+    """Least squares on the complex data. `delay` and `tilt` say whether those are free."""
+    initial = start.vector()
+    free = [index for index in range(initial.size) if {DELAY: delay, TILT: tilt}.get(index, True)]
+
+    def line(values: Floats) -> Notches:
+        vector = initial.copy()
+        vector[free] = values
+        return start.at(vector)
+
+    with np.errstate(all="ignore"):  # a trial step may overflow; it is then rejected
+        values, *_, outcome = optimize.leastsq(
+            lambda values: (line(values).s21(trace.frequency) - trace.s21).view(float),
+            initial[free],
+            Dfun=lambda values: line(values).jacobian(trace.frequency)[free].view(float),
+            col_deriv=True,
+            full_output=True,
+            ftol=1e-10,
+            xtol=1e-10,
+            maxfev=150,
+        )
+        best = line(values)
+        usable = bool(np.isfinite(best.jacobian(trace.frequency)).all())
+    best = best if usable else start
+    return Solution(trace, best, free, usable and outcome != 5, trace.s21 - best.s21(trace.frequency))

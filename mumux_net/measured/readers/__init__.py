@@ -1,0 +1,1 @@
+"""From files as instruments and people save them to a Trace or a Sweep."""

@@ -1,0 +1,80 @@
+"""The separator and the way of writing numbers that a table uses."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+COMMENT_MARKS = ("#", "!", "%", "//")
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_LOOSE = re.compile(r"[+-]?(\d{1,3}([ '’.,]\d{3})+|\d*)([.,]\d+|(?<=\d)\.)?(?<=[\d.])([eEdD][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’.,])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+_MISSING = re.compile(r"|[+-]?(nan|inf|infinity|∞)|n/?a|null|none|#[\w/]+[!?]?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A separator of " " is any run of white space. `grouping` is the mark between thousands, if one is used."""
+
+    separator: str
+    decimal_comma: bool = False
+    grouping: str = ""
+
+    def cells(self, line: str) -> list[str]:
+        if '"' in line:
+            line = line.replace("\t", " ").strip() if self.separator == " " else line
+            parts = next(csv.reader([line[:100_000]], delimiter=self.separator, skipinitialspace=True))
+        else:
+            parts = line.split(None if self.separator == " " else self.separator)
+        return [part.strip() for part in parts]
+
+    def number(self, cell: str) -> float | None:
+        if self.grouping and (grouped := _GROUPED.fullmatch(cell)) and grouped[1] == self.grouping:
+            cell = cell.replace(self.grouping, "")
+        if self.decimal_comma:
+            cell = cell.replace(",", ".")
+        if not _PLAIN.fullmatch(cell):
+            cell = cell.replace("D", "e").replace("d", "e")  # as Fortran writes exponents
+        return float(cell) if _PLAIN.fullmatch(cell) else None
+
+
+def is_missing(cell: str) -> bool:
+    """An empty cell, or one of the ways in which programs say that they have no value."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def is_comment(line: str) -> bool:
+    text = line.lstrip(' \t"')
+    return text.startswith(COMMENT_MARKS) and not re.match(r"#[A-Z/0]+[!?]|#N/A", text)
+
+
+def detect(lines: list[str]) -> Dialect:
+    """The separator that leaves the largest share of cells as numbers, and then the marks in those numbers."""
+    rows = [line for line in lines if re.search(r"\d", line) and not is_comment(line)][-100:]
+
+    def split(separator: str) -> list[list[str]]:
+        return [[cell for cell in Dialect(separator).cells(row) if cell] for row in rows]
+
+    def share(separator: str) -> float:
+        shares = [sum(map(_is_numeric, row)) / len(row) for row in split(separator) if len(row) > 1]
+        # Rounded, so that a title with a number in it does not decide between equals.
+        return round(sorted(shares + [0.0] * (len(rows) - len(shares) or not rows))[len(rows) // 2], 2)
+
+    separator = max(_SEPARATORS, key=share)
+    numbers = [cell for row in split(separator) for cell in row if _is_numeric(cell)]
+    grouping = next((mark for cell in numbers if (mark := _certain_grouping(cell))), "")
+    commas = [cell for cell in numbers if "," in cell]
+    points = sum("." in cell for cell in numbers)
+    if not grouping and commas and points > len(commas) / 4 and all(map(_GROUPED.fullmatch, commas)):
+        grouping = ","
+    return Dialect(separator, bool(commas) and grouping != ",", grouping)
+
+
+def _is_numeric(cell: str) -> bool:
+    return len(cell) < 100 and bool(_LOOSE.fullmatch(cell))
+
+
+def _certain_grouping(cell: str) -> str:
+    """The mark between thousands, unless it could be a decimal mark, as in 1,234."""
+    grouped = _GROUPED.fullmatch(cell)
+    return grouped[1] if grouped and (grouped[1] not in ".," or grouped[2] or grouped[3]) else ""

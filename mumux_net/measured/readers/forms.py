@@ -1,0 +1,67 @@
+"""The five ways to write S21 in two columns, and which of them the numbers themselves allow."""
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.errors import InputError
+from mumux_net.measured import dips
+from mumux_net.measured.data import MIN_POINTS, tidy_trace
+from mumux_net.measured.readers.names import COLUMNS_HELP
+from mumux_net.measured.search import find_notch
+
+FORMS = ("re,im", "db,deg", "db,rad", "mag,deg", "mag,rad")
+_MARGIN = 1.5
+
+
+def to_complex(form: str, first: Floats, second: Floats) -> Complexes:
+    with np.errstate(all="ignore"):  # what overflows is left out later, as having no value
+        if form == "re,im":
+            return first + 1j * second
+        level = 10 ** (first / 20) if form.startswith("db") else first
+        return level * np.exp(1j * (np.radians(second) if form.endswith("deg") else second))
+
+
+def possible(forms: list[str], first: Floats) -> list[str]:
+    """A magnitude is never negative, and no level in dB is in the hundreds."""
+    finite = first[np.isfinite(first)]
+    negative, huge = bool(np.any(finite < 0)), bool(np.any(np.abs(finite) > 400))
+    return [form for form in forms if not {"ma": negative, "db": huge}.get(form[:2])]
+
+
+def infer(forms: list[str], frequency: Floats, first: Floats, second: Floats) -> str:
+    """Only the right form makes a resonance a circle, or the delay of a cable one."""
+    if "re,im" in forms and _winds(first, second):
+        return "re,im"
+    scores = sorted((_unexplained(frequency, to_complex(form, first, second)), form) for form in forms)
+    if scores[0][0] < 0.8 and scores[0][0] * _MARGIN < scores[1][0]:
+        return scores[0][1]
+    raise InputError(f"neither the header nor the data settle what the columns hold; {COLUMNS_HELP}")
+
+
+def _winds(first: Floats, second: Floats) -> bool:
+    points = to_complex("re,im", first, second)
+    points = points[np.isfinite(points)]
+    if points.size < MIN_POINTS:
+        return False
+    turns = abs(np.angle(points[1:] * points[:-1].conj()).sum()) / (2 * np.pi)
+    low, high = np.quantile(np.abs(points), [0.3, 0.9])
+    return bool(turns > 2 and high < 3 * low and points.real.std() / 1.5 < points.imag.std() < 1.5 * points.real.std())
+
+
+def _unexplained(frequency: Floats, s21: Complexes) -> float:
+    """The share of the deepest dip's variance that a notch leaves; 1 if there is no notch."""
+    try:
+        trace = tidy_trace(frequency, s21)
+    except InputError:
+        return 1.0
+    if trace.frequency.size < MIN_POINTS:
+        return 1.0
+    if seen := dips.find_dips(trace):
+        trace = dips.around(trace, seen, max(range(len(seen)), key=lambda index: seen[index].depth), widths=4)
+    fit, _ = find_notch(trace[:: 1 + trace.frequency.size // 4000])
+    pole, at = fit.line.poles[0], fit.trace.frequency
+    if not (at[0] < pole.real < at[-1] and 0 < pole.imag < np.ptp(at)):
+        return 1.0
+    level = fit.trace.s21 / fit.line.background(at)
+    total = float(np.var(level)) * level.size * abs(fit.line.gain) ** 2
+    return min(fit.cost / total, 1.0) if total else 1.0

@@ -1,0 +1,101 @@
+"""What a column holds, from its name or from `--columns`."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from mumux_net.errors import InputError
+
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+AMPERES = {"a": 1.0, "ma": 1e-3, "ua": 1e-6, "na": 1e-9}
+WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9}
+COLUMNS_HELP = (
+    "name them with --columns, such as --columns ghz,db,rad: hz, khz, mhz or ghz, then re,im or db,deg or db,rad "
+    "or mag,deg or mag,rad"
+)
+_SYNONYMS = {"degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad", "hertz": "hz", "amps": "a"}
+_SYNONYMS |= {"logmag": "db", "mlog": "db", "log": "db", "linear": "lin", "linmag": "lin", "mlin": "lin"}
+_WORDS = {
+    "ignored": "err error sigma std unc uncertainty span bandwidth bw ifbw time index temperature rf delay",
+    "file": "file filename files path",
+    "f_r": "fr fres f0 resonance resonant",
+    "freq": "freq frequency frequencies frequenz frequence frecuencia stimulus",
+    "re": "re real realteil",
+    "im": "im imag imaginary imaginarteil",
+    "phase": "phase pha ang angle arg deg rad",
+    "power": "power powers pwr dbm pvna",
+    "current": "imod ibias current currents strom",
+    "flux": "flux phi0",
+    "level": "db mag magnitude abs lin ampl amp amplitude betrag",
+    "q_l": "ql qr qloaded",
+    "q_c": "qc qe qext",
+    "q_i": "qi qint",
+}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """`unit` is empty where the name gives none. `power` is the dBm in a name like fr_at_m40dBm."""
+
+    role: str
+    unit: str = ""
+    parameter: str = ""
+    power: float | None = None
+
+
+def meaning(name: str) -> Meaning:
+    text = unicodedata.normalize("NFKD", name.replace("°", " deg ")).lower().replace("μ", "u").replace("φ", "phi")
+    text = re.sub("[\u0300-\u036f]", "", text)
+    parameter = re.search(r"s\(?(\d),?(\d)", text)
+    text = re.sub(r"s\(?\d,?\d", " ", text)
+    at_power = re.search(r"(-|m|minus)?(\d+(?:[.p]\d+)?) ?dbm", text)
+    text = text.replace(at_power[0], " ") if at_power else text
+    text = re.sub(r"\b([fqi]|phi) (r|res|0|l|c|i|mod|bias|loaded|int|ext)\b", r"\1\2", re.sub(r"[\W_]+", " ", text))
+    text = re.sub(r"\b(freq|frequency|phase|mag|power|current)(?=([kmg]?hz|deg|rad|dbm?|[um]a)\b)", r"\1 ", text)
+    words = [_SYNONYMS.get(word, word) for word in text.split()]
+    role = next((role for role, known in _WORDS.items() if set(known.split()) & set(words)), "")
+    if role in ("", "flux") and "bias" in words and set(words) & set(AMPERES):
+        role = "current"
+    role = role or _bare_role(words, "|" in name)
+    if role == "power" and parameter:  # a receiver's level, in a column such as "S21 (dBm)"
+        role, words = "level", ["db"]
+    units = {"freq": HERTZ, "f_r": HERTZ, "current": AMPERES, "power": WATTS | {"dbm": 1}}
+    known = units.get(role) or {"phase": ("deg", "rad"), "level": ("db", "lin")}.get(role, ())
+    power = float(at_power[2].replace("p", ".")) * (-1 if at_power[1] else 1) if at_power else None
+    unit = next((word for word in reversed(words) if word in known), "")
+    return Meaning(role, unit, "".join(parameter.groups()) if parameter else "", power)
+
+
+def _bare_role(words: list[str], has_bars: bool) -> str:
+    """For names that are only a symbol or a unit."""
+    if set(words) & set(HERTZ) or words == ["f"]:
+        return "freq"
+    if words and words[-1] in AMPERES and set(words[:-1]) <= {"i", "in"} and words != ["a"]:
+        return "current"
+    if words[:1] == ["p"]:
+        return "power"
+    if words in (["i"], ["q"], ["i", "v"], ["q", "v"]):
+        return "re" if words[0] == "i" else "im"
+    return "level" if has_bars else ""
+
+
+_TOKENS = {unit: Meaning("freq", unit) for unit in HERTZ}
+_TOKENS |= {"re": Meaning("re"), "im": Meaning("im"), "db": Meaning("level", "db"), "mag": Meaning("level", "lin")}
+_TOKENS |= {unit: Meaning("phase", unit) for unit in ("deg", "rad")}
+_TOKENS |= {unit: Meaning("current", unit) for unit in AMPERES}
+_TOKENS |= {"phi0": Meaning("flux"), "dbm": Meaning("power", "dbm"), "skip": Meaning("ignored")}
+_TOKENS |= {f"fr_{unit}": Meaning("f_r", unit) for unit in HERTZ}
+
+
+def parse_columns(columns: str) -> list[Meaning]:
+    if not isinstance(columns, str):
+        raise InputError(f"columns: give text such as 'ghz,db,rad', not {type(columns).__name__}")
+    words = re.split(r"[\s,;]+", columns.lower().replace("µ", "u").replace("μ", "u").strip(" ,"))
+    for word in words:
+        if word not in _TOKENS:
+            raise InputError(f"columns: {word[:40]!r} is not known; use {', '.join(_TOKENS)}")
+    meanings = [_TOKENS[word] for word in words]
+    roles = sorted(each.role for each in meanings if each.role not in ("ignored", "current", "flux", "power"))
+    if roles not in (["freq", "im", "re"], ["freq", "level", "phase"], ["f_r"]):
+        raise InputError(f"columns: {columns!r} is not a full set; {COLUMNS_HELP}")
+    return meanings

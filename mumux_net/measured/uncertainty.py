@@ -1,0 +1,52 @@
+"""Noise, covariance and its propagation, for all the fits."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats
+
+
+def noise_of(values: Complexes) -> float:
+    """The standard deviation of white noise in each real part, from third differences.
+
+    They remove any smooth curve, and their median ignores the few points on a sharp feature.
+    """
+    steps = np.diff(values, 3)
+    if not steps.size:
+        return 0.0
+    parts = np.r_[steps.real, steps.imag] if np.iscomplexobj(steps) else steps
+    return float(np.median(np.abs(parts))) / (0.6745 * math.sqrt(20))
+
+
+def correlation_length(residual: Complexes) -> float:
+    """How many neighbouring points count as one: 1 for white noise, more where the residual has a shape."""
+    power = float(np.vdot(residual, residual).real)
+    lagged = float(np.vdot(residual[1:], residual[:-1]).real) / power if power else 0.0
+    if lagged < 2 / math.sqrt(residual.size):
+        return 1.0
+    return max(min((1 + lagged) / max(1 - lagged, 1e-12), residual.size / 8), 1.0)
+
+
+def inverse(normal: Floats) -> Floats:
+    """(JᵀJ)⁻¹. A direction that the data do not fix gets a huge variance, where a pseudo-inverse gives none."""
+    scale = np.sqrt(np.diag(normal))
+    scale = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(normal / np.outer(scale, scale))
+    return (vectors / np.maximum(values, 1e-15)) @ vectors.T / np.outer(scale, scale)
+
+
+def propagate(
+    function: Callable[[Floats], dict[str, float]], values: Floats, covariance: Floats, steps: Floats
+) -> dict[str, float]:
+    """Each result of the function, and beside it as `name_err` its standard deviation, to first order."""
+    centre = function(values)
+    base = np.array(list(centre.values()))
+    with np.errstate(all="ignore"):
+        slopes = np.array([list(function(values + row).values()) - base for row in np.diag(steps)]).T / steps
+        errors = np.sqrt(np.abs(np.sum(slopes @ covariance * slopes, axis=1)))
+    result = {}
+    for name, value, error in zip(centre, base.tolist(), errors.tolist(), strict=True):
+        result |= {name: value, f"{name}_err": error}
+    return result
