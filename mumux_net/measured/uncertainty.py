@@ -50,3 +50,21 @@ def propagate(
     for name, value, error in zip(centre, base.tolist(), errors.tolist(), strict=True):
         result |= {name: value, f"{name}_err": error}
     return result
+
+
+def robust_covariance(rows: Floats, residual: Floats) -> Floats:
+    """For a Jacobian with a row for each parameter. It holds also where some points are noisier than others."""
+    spread, freedom = inverse(rows @ rows.T), max(residual.size - len(rows), 1)
+    scores = rows * residual * math.sqrt(residual.size / freedom)
+    return widened(spread * float(residual @ residual) / freedom, spread @ scores @ scores.T @ spread)
+
+
+def widened(covariance: Floats, other: Floats) -> Floats:
+    """The covariance, raised in every direction in which the other is larger."""
+    scale = np.sqrt(np.diag(covariance)) + 1e-300
+    values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
+    roots = np.sqrt(np.maximum(values, 1e-15))
+    whitened = (vectors / roots).T @ (other / scale / scale[:, None]) @ (vectors / roots)
+    ratios, axes = np.linalg.eigh(whitened)
+    factor = scale[:, None] * (vectors * roots) @ axes
+    return (factor * np.maximum(ratios, 1)) @ factor.T

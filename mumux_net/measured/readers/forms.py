@@ -62,6 +62,11 @@ def _unexplained(frequency: Floats, s21: Complexes) -> float:
     pole, at = fit.line.poles[0], fit.trace.frequency
     if not (at[0] < pole.real < at[-1] and 0 < pole.imag < np.ptp(at)):
         return 1.0
-    level = fit.trace.s21 / fit.line.background(at)
-    total = float(np.var(level)) * level.size * abs(fit.line.gain) ** 2
-    return min(fit.cost / total, 1.0) if total else 1.0
+    # Level and phase count alike, since a wrong form squeezes one of them.
+    s21 = fit.trace.s21
+    missed = fit.residual * np.exp(-1j * np.angle(s21))
+    shares = []
+    for values, miss, scale in ((np.abs(s21), missed.real, 1), (np.unwrap(np.angle(s21)), missed.imag, np.abs(s21))):
+        left = (values - np.polynomial.Polynomial.fit(at, values, 1)(at)) * scale
+        shares.append(miss @ miss / max(left @ left, 1e-300))
+    return min(float(np.mean(shares)), 1.0)

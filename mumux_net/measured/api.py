@@ -1,0 +1,71 @@
+"""`fit_trace`, `fit_survey` and `fit_channel`."""
+
+from mumux_net.design import units
+from mumux_net.design.parameters import PARAMETERS, Parameter
+from mumux_net.engines.request import choice
+from mumux_net.measured.channel import METHODS, ChannelFit, Options, fit_sweep
+from mumux_net.measured.extraction import Progress
+from mumux_net.measured.readers.sources import Source, read_sweep, read_trace
+from mumux_net.measured.survey import SurveyFit, fit_all
+from mumux_net.measured.trace import TraceFit, fit_one
+
+_DELAY = Parameter(units.Kind("time", "s", "50 ns", ("s", "sec")), -1e-3, 1e-3)
+_SPACING = Parameter(units.FREQUENCY, 100, 1e11)
+_QUALITY = PARAMETERS["q_line"]
+
+
+def fit_trace(source: Source, *, columns: str | None = None, delay: float | str | None = None) -> TraceFit:
+    """Fit one notch resonance.
+
+    `source` is a path, a `skrf.Network`, a pair (frequency in Hz, complex S21), or a mapping from column names to
+    arrays. `columns`, such as "ghz,db,rad", names the columns of a table. A given `delay` in s is held fixed.
+    """
+    held = _optional(_DELAY, delay, "delay")
+    return fit_one(read_trace(source, columns), held)
+
+
+def fit_survey(source: Source, *, columns: str | None = None, min_spacing: float | str | None = None) -> SurveyFit:
+    """Find and fit every resonance of a wide scan.
+
+    Neighbours closer than `min_spacing` in Hz, by default three of their bandwidths, are listed as collisions.
+    The other arguments are those of `fit_trace`.
+    """
+    spacing = _optional(_SPACING, min_spacing, "min_spacing")
+    return fit_all(read_trace(source, columns), spacing)
+
+
+def fit_channel(
+    source: Source,
+    *,
+    l_s: float | str,
+    method: str = "joint",
+    l_t: float | str | None = None,
+    z0: float | str | None = None,
+    q_c: float | str | None = None,
+    q_i: float | str | None = None,
+    delay: float | str | None = None,
+    columns: str | None = None,
+    resonator: int | None = None,
+    progress: Progress | None = None,
+) -> ChannelFit:
+    """Fit one channel's sweep of modulation current and power, with no starting values.
+
+    `source` is the path of a table, a .npz file, a folder of traces or their list; or a mapping from column names
+    to arrays. `method` is "joint", one fit of all traces, or "staged", the paper's. The data cannot give the
+    SQUID's inductance `l_s`, nor the load `l_t` (150 pH if left out) or the line's `z0` (50 Ω). `q_c` and `q_i`
+    go with a table of f_r alone. `resonator` picks one of several in a file, counting from 0.
+    """
+    options = Options(
+        l_s=PARAMETERS["l_s"].read(l_s, "l_s"),
+        l_t=_optional(PARAMETERS["l_t"], l_t, "l_t"),
+        z0=_optional(PARAMETERS["z0"], z0, "z0"),
+        method=choice(method, METHODS, "method"),
+        delay=_optional(_DELAY, delay, "delay"),
+        q_c=_optional(Parameter(units.PLAIN, 10, 1e9), q_c, "q_c"),
+        q_i=_optional(_QUALITY, q_i, "q_i"),
+    )
+    return fit_sweep(read_sweep(source, columns, resonator), options, progress)
+
+
+def _optional(parameter: Parameter, value: float | str | None, label: str) -> float | None:
+    return None if value is None else parameter.read(value, label)

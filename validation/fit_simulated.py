@@ -1,0 +1,69 @@
+"""Simulated sweeps with a known answer, for the tests and for the other fit_* scripts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import mumux_net as mx
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.design import estimates
+from mumux_net.design.units import PHI0
+
+# A large L_T puts the 3λ/4 mode 100 MHz from 3 f_r. The junction has R_sg and C_JJ, so Q_i depends on flux.
+DETUNED = mx.Channel(
+    name="simulated channel",
+    f0=5.6e9,
+    c_c=11.3e-15,
+    l_t=250e-12,
+    q_line=8e4,
+    l_s=46e-12,
+    m_t=5e-12,
+    beta_l=0.4,
+    r_sg=1e3,
+    c_jj=50e-15,
+    m_mod=38e-12,
+    flux_offset=0.13,
+)
+PAPER_CURRENTS = np.arange(-60, 61) * 1e-6
+PAPER_POWERS = np.arange(-45.0, -14.0, 3.0)
+DELAY = 48e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """`s21` is at the chip, against current, power and frequency."""
+
+    channel: mx.Channel
+    attenuation: float
+    current: Floats
+    power: Floats
+    frequency: Floats
+    s21: Complexes
+
+    def columns(self, noise: float = 0.0, seed: int = 0) -> dict[str, Floats]:
+        """As a VNA would record it. `noise` is in each part of S21 at the middle power, and falls as power rises."""
+        current, power, frequency = np.meshgrid(self.current, self.power, self.frequency, indexing="ij")
+        random = np.random.default_rng(seed).normal(size=(2, *current.shape))
+        scatter = noise * 10 ** ((np.median(self.power) - power) / 40) * (random[0] + 1j * random[1])
+        s21 = (self.s21 + scatter) * 0.2 * np.exp(0.7j - 2j * np.pi * frequency * DELAY)
+        table = {"i_mod_a": current, "power_dbm": power, "freq_hz": frequency, "s21_re": s21.real, "s21_im": s21.imag}
+        return {name: values.ravel() for name, values in table.items()}
+
+
+def simulate(
+    channel: mx.Channel = DETUNED,
+    engine: str = "hb",
+    current: Floats = PAPER_CURRENTS,
+    power: Floats = PAPER_POWERS,
+    points: int = 101,
+    highest_phi_rf: float = 0.85,
+    branch: str = "up",
+) -> Simulated:
+    """The attenuation is the one that gives this rf flux, in Φ0, at the highest power. The null is at 0.61."""
+    attenuation = round(float(power.max()) - estimates.power_for(channel, highest_phi_rf), 1)
+    frequency = np.linspace(*estimates.tuning_range(channel, 2.5), points)
+    flux = current * (channel.m_mod or 0) / PHI0 + channel.flux_offset
+    result = mx.sweep(channel, engine, freq=frequency, flux=flux, power=power - attenuation, branch=branch)
+    if not (result.status == "ok").all():
+        raise mx.ConvergenceError(f"{engine} did not solve every point of the simulated sweep")
+    return Simulated(channel, attenuation, current, power, frequency, result.s21.values)
