@@ -46,7 +46,13 @@ class Simulated:
         random = np.random.default_rng(seed).normal(size=(2, *current.shape))
         scatter = noise * 10 ** ((np.median(self.power) - power) / 40) * (random[0] + 1j * random[1])
         s21 = (self.s21 + scatter) * 0.2 * np.exp(0.7j - 2j * np.pi * frequency * DELAY)
-        table = {"i_mod_a": current, "power_dbm": power, "freq_hz": frequency, "s21_re": s21.real, "s21_im": s21.imag}
+        table = {
+            "i_mod_a": current,
+            "power_dbm": power,
+            "freq_hz": frequency,
+            "s21_re": s21.real,
+            "s21_im": s21.imag,
+        }
         return {name: values.ravel() for name, values in table.items()}
 
 

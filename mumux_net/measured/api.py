@@ -24,7 +24,9 @@ def fit_trace(source: Source, *, columns: str | None = None, delay: float | str 
     return fit_one(read_trace(source, columns), held)
 
 
-def fit_survey(source: Source, *, columns: str | None = None, min_spacing: float | str | None = None) -> SurveyFit:
+def fit_survey(
+    source: Source, *, columns: str | None = None, min_spacing: float | str | None = None
+) -> SurveyFit:
     """Find and fit every resonance of a wide scan.
 
     Neighbours closer than `min_spacing` in Hz, by default three of their bandwidths, are listed as collisions.

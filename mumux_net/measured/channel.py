@@ -22,7 +22,7 @@ from mumux_net.measured.squid_terms import MAX_BETA_L
 from mumux_net.measured.trace import public_fields
 
 METHODS = ("joint", "staged")
-MOST_MISFIT = 0.03  # of the circle's diameter
+MOST_MISFIT = 0.03  # of the dip
 MOST_SCATTER = 0.1  # of the swing
 MOST_LOW_FLUX = 0.05  # Φ0 of rf flux that the staged method may take for none
 _LIMITS = {"beta_l": 0.1, "m_mod_h": 0.05, "m_t_h": 0.1}
@@ -109,6 +109,11 @@ def fit_sweep(sweep: Sweep, options: Options, progress: Progress | None = None) 
     notes = list(sweep.notes)
     if not chosen.rising:
         notes.append("The jumps in the traces are those of a falling frequency sweep, and were fitted so.")
+    if chosen.near_third_mode:
+        notes.append(
+            "The third harmonic acts strongly, as it does when 3 f_r is near the line's 3λ/4 mode. The fit allows "
+            "for that only to first order, so the errors were widened."
+        )
     if (lost := int(np.isnan(extraction.table.f_r).sum())) and chosen.method == "staged":
         notes.append(f"Left out {lost} of {sweep.bias.size} traces, in which a notch fit found no resonance.")
     return ChannelFit(
@@ -123,7 +128,7 @@ def fit_sweep(sweep: Sweep, options: Options, progress: Progress | None = None) 
         assumptions=_assumptions(chosen, sweep, values, options),
         notes=tuple(notes),
         source=sweep.source,
-        channel=design,
+        channel=design.replace(name=f"FLAGGED: {design.name}") if design and problems else design,
         _estimate=chosen,
         _extraction=extraction,
         **values,
@@ -134,7 +139,9 @@ def _with_qualities(sweep: Sweep, options: Options) -> Sweep:
     if options.q_c is None and options.q_i is None:
         return sweep
     if sweep.table is None:
-        raise InputError(f"{sweep.source}: q_c and q_i are for a table of f_r alone; these traces give their own")
+        raise InputError(
+            f"{sweep.source}: q_c and q_i are for a table of f_r alone; these traces give their own"
+        )
     if options.q_c is None:
         raise InputError("q_i: give q_c with it")
     q_c = np.full(sweep.bias.size, options.q_c)
@@ -151,7 +158,10 @@ def _figures(estimate: Estimate, sweep: Sweep, assumed: Assumed) -> dict[str, An
         target = Resonator(frame.centre + shape.f_off, shape.f_mod, shape.coupling)
         rate, beta_l, capacitance = shape.rate / frame.bias_range, shape.beta_l, shape.capacitance
         # χ at whole and at half flux quanta, with the first order of C_JJ.
-        swing = sum(sign * (beta_l * sign - capacitance / (1 + sign * beta_l)) / (1 + sign * beta_l) for sign in (1, -1))
+        swing = sum(
+            sign * (beta_l * sign - capacitance / (1 + sign * beta_l)) / (1 + sign * beta_l)
+            for sign in (1, -1)
+        )
         return {
             "beta_l": beta_l,
             "m_t_h": equivalent.elements(target, assumed)["m_t"],
@@ -232,15 +242,19 @@ def _problems(estimate: Estimate, values: dict[str, float], extraction: Extracti
     if not estimate.converged:
         found["not_converged"] = "The least-squares fit did not converge."
     if not values["swing_hz"] > 5 * values["swing_hz_err"]:
-        found["no_modulation"] = "The resonance does not clearly move with the current, so the SQUID is not seen."
+        found["no_modulation"] = (
+            "The resonance does not clearly move with the current, so the SQUID is not seen."
+        )
     if (misfit := residual.get("misfit", 0)) > MOST_MISFIT:
         found["misfit"] = (
-            f"The traces miss the model by {misfit:.1%} of the circle's diameter beyond their noise, and the values "
+            f"The traces miss the model by {misfit:.1%} of the dip beyond their noise, and the values "
             "may be off by more than their errors. Look at the residuals for a flux jump, a neighbouring "
             "resonance, or a third harmonic that meets the line's 3λ/4 mode."
         )
     if (scatter := residual.get("f_r_rms_hz", 0)) > MOST_SCATTER * values["swing_hz"]:
-        found["misfit"] = f"f_r misses the model by {format_quantity(scatter, 'Hz', 2)} rms, over a tenth of the swing."
+        found["misfit"] = (
+            f"f_r misses the model by {format_quantity(scatter, 'Hz', 2)} rms, over a tenth of the swing."
+        )
     if shape.beta_l > MAX_BETA_L - 0.02:
         found["hysteretic"] = f"beta_l is at the fit's limit of {MAX_BETA_L}; the SQUID may be hysteretic."
     loose = [
@@ -268,7 +282,9 @@ def _staged_problems(estimate: Estimate, extraction: Extraction) -> dict[str, st
             "out too low. The joint method needs no low power."
         )
     if estimate.shape.beta_l > VALID_BETA_L:
-        found["beyond_table_1"] = f"Eq. 21 with Table 1 holds only up to beta_l = {VALID_BETA_L}; use the joint method."
+        found["beyond_table_1"] = (
+            f"Eq. 21 with Table 1 holds only up to beta_l = {VALID_BETA_L}; use the joint method."
+        )
     sweep = extraction.sweep
     if extraction.distorted[sweep.power == sweep.power.min()].mean() > 0.25:
         found["distorted"] = "The traces at the lowest power are already distorted; use the joint method."
@@ -294,7 +310,9 @@ def _staged_summary(staged: Estimate, extraction: Extraction, assumed: Assumed) 
     }
 
 
-def _assumptions(estimate: Estimate, sweep: Sweep, values: dict[str, float], options: Options) -> tuple[str, ...]:
+def _assumptions(
+    estimate: Estimate, sweep: Sweep, values: dict[str, float], options: Options
+) -> tuple[str, ...]:
     assumed = options.assumed
     said = [
         f"L_S = {format_quantity(assumed.l_s, 'H')} was given. The data cannot separate L_S, M_T and the "
@@ -302,8 +320,8 @@ def _assumptions(estimate: Estimate, sweep: Sweep, values: dict[str, float], opt
         "0.41 dB higher. The errors leave this out.",
         f"L_T = {format_quantity(assumed.l_t, 'H')} was {'given' if options.l_t else 'assumed'}, and the line's "
         f"Z0 = {assumed.z0:g} Ω was {'given' if options.z0 else 'assumed'}, on a 50 Ω feedline. The data cannot "
-        "separate them from f0 and C_c. M_T goes as √Z0 and hardly depends on L_T; the 3λ/4 mode of the design "
-        "does depend on L_T.",
+        "separate them from f0 and C_c. M_T goes as √Z0, and moves by about 1 % for 100 pH of L_T; the 3λ/4 mode of the "
+        "design depends strongly on L_T.",
         "The signs of M_T and M_mod are taken as positive, and the flux offset is known only up to whole Φ0.",
     ]
     if sweep.by_flux:
@@ -316,7 +334,9 @@ def _assumptions(estimate: Estimate, sweep: Sweep, values: dict[str, float], opt
     elif not sweep.has_power:
         said.append("The data give no power, so the attenuation is not known.")
     elif math.isnan(values["attenuation_db"]):
-        said.append("The power changes the data too little to give the attenuation; measure at higher powers too.")
+        said.append(
+            "The power changes the data too little to give the attenuation; measure at higher powers too."
+        )
     else:
         said.append(
             "The attenuation is the same at every power and frequency. It is for the peak rf flux; eq. 6 as "

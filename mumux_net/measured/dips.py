@@ -31,7 +31,9 @@ def find_dips(trace: Trace) -> list[Dip]:
         at = frequency[::stride]
         smooth = ndimage.uniform_filter1d(level, stride, mode="reflect")[::stride]
         floor = _SIGMAS * max(noise / stride**0.5, noise_of(smooth) if smooth.size > 400 else 0)
-        peaks, shape = signal.find_peaks(-smooth, prominence=floor + 1e-12 * smooth.max(), wlen=_WINDOW, width=0)
+        peaks, shape = signal.find_peaks(
+            -smooth, prominence=floor + 1e-12 * smooth.max(), wlen=_WINDOW, width=0
+        )
         low, high = (np.interp(shape[side], np.arange(at.size), at) for side in ("left_ips", "right_ips"))
         depths = shape["prominences"] / (shape["prominences"] + smooth[peaks])
         known = np.sort([dip.frequency for dip in found])

@@ -7,7 +7,7 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.errors import InputError
-from mumux_net.measured import tuning
+from mumux_net.measured import tuning, uncertainty
 from mumux_net.measured.extraction import Extraction
 from mumux_net.measured.joint import Frame, fit_joint, frame_of
 from mumux_net.measured.line_shape import Shape, dips_of
@@ -17,7 +17,7 @@ from mumux_net.measured.tuning import Tuning, TuningFit
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`gains` has the background of each trace, for the joint method. `amplitudes` is the staged one's second stage."""
+    """`amplitudes` is the result of the staged method's second stage."""
 
     method: str
     frame: Frame
@@ -28,7 +28,7 @@ class Estimate:
     has_q: bool
     held_drive: bool = False
     rising: bool = True
-    gains: np.ndarray | None = None
+    near_third_mode: bool = False
     amplitudes: Floats = field(default_factory=lambda: np.empty((0, 3)))
     lowest_amplitude: float = 0.0
 
@@ -58,14 +58,31 @@ def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tupl
     starts = [_from_tuning("joint", fit, extraction, frame, one_power) for fit in fits]
     if not sweep.traces:
         return starts[0], staged
+    if np.unique(sweep.power[known]).size < 4:  # f_r alone then says little about the rf flux
+        fits = [tuning.fit_tuning(data, 2 * math.log(size)) for size in (0.3, 1, 2, 3, 4.4, 5.3, 6.2, 8.5)]
+        starts += [_from_tuning("joint", fit, extraction, frame, one_power) for pair in fits for fit in pair]
     shapes = [each.shape for each in starts]
-    if one_power:  # f_r alone then says little about the rf flux
-        shapes += [shape._replace(drive=2 * math.log(size)) for shape in shapes for size in (0.3, 1, 2, 3, 5)]
     # Without a range of power, a loss that depends on it is the constant loss over again.
     joint = fit_joint(sweep, frame, shapes, ("turn",) * fixed_delay + ("loss_power",) * one_power)
     residual = {"misfit": joint.misfit, "rms_over_noise": joint.residual_over_noise}
     found = Estimate("joint", frame, joint.shape, joint.covariance, joint.converged, residual, True)
-    return replace(found, rising=joint.rising, gains=joint.gains), staged
+    return _with_harmonic_error(replace(found, rising=joint.rising)), staged
+
+
+def _with_harmonic_error(estimate: Estimate) -> Estimate:
+    """The harmonics' terms are of first order. Where they are large, what they change counts as an error too."""
+    values, covariance = np.array(estimate.shape), estimate.covariance
+    third = [Shape._fields.index(name) for name in ("third", "third_loss")]
+    size = float(np.hypot(*values[third]))
+    if values[third] @ uncertainty.inverse(covariance[np.ix_(third, third)]) @ values[third] < 16:
+        return estimate
+    terms = third + [Shape._fields.index(name) for name in ("capacitance", "fifth")]
+    change = covariance[:, terms] @ uncertainty.inverse(covariance[np.ix_(terms, terms)]) @ values[terms]
+    return replace(
+        estimate,
+        covariance=covariance + min(size, 1) ** 2 * np.outer(change, change),
+        near_third_mode=size > 0.3,
+    )
 
 
 def _qualities(extraction: Extraction) -> tuple[Floats, float]:
@@ -83,16 +100,23 @@ def _qualities(extraction: Extraction) -> tuple[Floats, float]:
     return np.interp(bias, biases, typical), q_c
 
 
-def tuning_of(extraction: Extraction, frame: Frame) -> Tuning:
-    sweep, f_r = extraction.sweep, extraction.table.f_r
+def depths(extraction: Extraction) -> Floats:
+    """Q_l/Q_c at each setting, to which eq. 6 makes the rf flux proportional."""
     q_l, q_c = _qualities(extraction)
     depth = q_l / (q_c if math.isfinite(q_c) else np.median(q_l))
+    return np.where(np.isfinite(depth), depth, 1.0)
+
+
+def tuning_of(extraction: Extraction, frame: Frame) -> Tuning:
+    sweep, f_r = extraction.sweep, extraction.table.f_r
     bias, power = frame.settings(sweep.bias, sweep.power)
-    strength = 10 ** (power / 10) * np.where(np.isfinite(depth), depth, 1.0) ** 2
+    strength = 10 ** (power / 10) * depths(extraction) ** 2
     return Tuning(bias, power, f_r - frame.centre, strength)[np.isfinite(f_r)]
 
 
-def _from_tuning(method: str, fit: TuningFit, extraction: Extraction, frame: Frame, one_power: bool) -> Estimate:
+def _from_tuning(
+    method: str, fit: TuningFit, extraction: Extraction, frame: Frame, one_power: bool
+) -> Estimate:
     """With the widths, the asymmetry and the delay of the single traces filled in."""
     q_l, q_c = _qualities(extraction)
     f_off, f_mod, beta_l, rate, phase, drive = fit.values.tolist()
@@ -114,4 +138,6 @@ def _from_tuning(method: str, fit: TuningFit, extraction: Extraction, frame: Fra
     if extraction.sweep.traces:
         index = Shape._fields.index("turn")
         covariance[index, index] = (2 * math.pi * extraction.delay_err * frame.half_span) ** 2
-    return Estimate(method, frame, shape, covariance, fit.converged, {"f_r_rms_hz": fit.rms}, has_q, one_power)
+    return Estimate(
+        method, frame, shape, covariance, fit.converged, {"f_r_rms_hz": fit.rms}, has_q, one_power
+    )

@@ -46,7 +46,10 @@ def extract(sweep: Sweep, delay: float | None = None, progress: Progress | None 
         fit = notch.refine(trace, best_start(trace, poles, [delay])[1], delay=False)
         if _is_usable(fit):
             values, lines[index] = notch.figures(fit.line.poles[0], fit.line.zeros[0]), fit.line
-            rows[index] = *(values[key] for key in ("f_r_hz", "q_l", "q_c", "asymmetry_rad")), *flags.pull(fit)
+            rows[index] = (
+                *(values[key] for key in ("f_r_hz", "q_l", "q_c", "asymmetry_rad")),
+                *flags.pull(fit),
+            )
         if progress:
             progress(index + 1, count)
     if not lines:

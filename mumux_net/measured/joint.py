@@ -20,6 +20,7 @@ from mumux_net.measured.tuning import DRIVES, MIN_BETA_L
 
 _BATCH = 12_000
 _FIRST_POINTS = 30_000
+_RIVALS = 4
 _OUTLIER = 5.0  # standard deviations; points beside a jump lie far beyond it
 _CORE = ("f_off", "f_mod", "beta_l", "rate", "phase", "drive", "coupling", "loss", "skew", "subgap", "turn")
 
@@ -39,22 +40,27 @@ class Frame:
 
     def points(self, bias: Floats, power: Floats, frequencies: list[Floats]) -> Points:
         starts = np.cumsum([0, *(each.size for each in frequencies)])
-        return Points(*self.settings(bias, power), starts, np.concatenate(frequencies) - self.centre, self.half_span)
+        return Points(
+            *self.settings(bias, power), starts, np.concatenate(frequencies) - self.centre, self.half_span
+        )
 
 
 def frame_of(sweep: Sweep) -> Frame:
     ends = sweep.table.f_r if sweep.table else np.array([trace.frequency[[0, -1]] for trace in sweep.traces])
     centre, bias = (float(each.min() + each.max()) / 2 for each in (ends, sweep.bias))
-    return Frame(centre, float(np.ptp(ends)) / 2, bias, float(np.ptp(sweep.bias)) / 2 or 1.0, float(sweep.power.max()))
+    return Frame(
+        centre, float(np.ptp(ends)) / 2, bias, float(np.ptp(sweep.bias)) / 2 or 1.0, float(sweep.power.max())
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """Over the traces in use. `gains` and `squares`, the sum of squared residuals, are for each trace."""
+    """Over the traces in use. For each trace: its gain, and the sums of the squared residual and the squared dip."""
 
     cost: float
     gains: Complexes
     squares: Floats
+    signals: Floats
     normal: Floats
     scores: Floats
 
@@ -71,12 +77,14 @@ class Problem:
 
     def sums(self, shape: Shape, derivatives: bool = False) -> Sums:
         sweep, count = self.sweep, len(Shape._fields)
-        gains, squares = np.zeros(self.noise.size, complex), np.zeros(self.noise.size)
+        gains, (squares, signals) = np.zeros(self.noise.size, complex), np.zeros((2, self.noise.size))
         cost, normal, scores = 0.0, np.zeros((count, count)), np.zeros((self.noise.size, count))
         sizes = np.cumsum([sweep.traces[index].frequency.size + 40 for index in self.used])
         for batch in np.split(self.used, np.flatnonzero(np.diff(sizes // _BATCH)) + 1):
             traces = [sweep.traces[index] for index in batch]
-            points = self.frame.points(sweep.bias[batch], sweep.power[batch], [each.frequency for each in traces])
+            points = self.frame.points(
+                sweep.bias[batch], sweep.power[batch], [each.frequency for each in traces]
+            )
             state, starts = State(shape, points, self.rising), points.starts[:-1]
             owner, model, data = state.owner, state.s21, np.concatenate([each.s21 for each in traces])
             noise, weight = self.noise[batch][owner], np.ones(owner.size)
@@ -90,14 +98,19 @@ class Problem:
             capped = square * weight
             cost += float(np.sum(capped - _OUTLIER**2 * np.log(weight)))
             squares[batch] = np.add.reduceat(capped * noise**2, starts)
+            signals[batch] = np.add.reduceat(np.abs(state.dip) ** 2, starts)
             if derivatives:
                 rows = state.jacobian()
-                rows -= np.repeat(np.add.reduceat(rows * dual, starts, axis=1), np.diff(points.starts), 1) * model
+                rows -= (
+                    np.repeat(np.add.reduceat(rows * dual, starts, axis=1), np.diff(points.starts), 1) * model
+                )
                 rows *= gains[batch][owner] * np.sqrt(weight) / noise
                 real = rows.view(float)
                 normal += real @ real.T
-                scores[batch] = np.add.reduceat(real * (residual * np.sqrt(weight)).view(float), 2 * starts, 1).T
-        return Sums(cost, gains, squares, normal, scores)
+                scores[batch] = np.add.reduceat(
+                    real * (residual * np.sqrt(weight)).view(float), 2 * starts, 1
+                ).T
+        return Sums(cost, gains, squares, signals, normal, scores)
 
     def reweighted(self, shape: Shape) -> "Problem":
         """With the noise at each power taken from the residuals there, as a VNA is noisier at low power."""
@@ -106,17 +119,18 @@ class Problem:
         freedom[self.used] = [2 * self.sweep.traces[index].frequency.size - 2 for index in self.used]
         for at in levels(self.sweep.power):
             if total := freedom[at].sum():
-                noise[at] = max(math.sqrt(sums.squares[at].sum() / total), 1e-5 * np.abs(sums.gains[at]).max())
+                noise[at] = max(
+                    math.sqrt(sums.squares[at].sum() / total), 1e-5 * np.abs(sums.gains[at]).max()
+                )
         return replace(self, noise=noise)
 
 
 @dataclass(frozen=True, eq=False)
 class JointFit:
-    """`misfit` is the rms residual that noise does not explain, over the diameter of the circle."""
+    """`misfit` is the rms residual that noise does not explain, over the rms of the dip itself."""
 
     shape: Shape
     covariance: Floats
-    gains: Complexes
     rising: bool
     converged: bool
     misfit: float
@@ -141,7 +155,9 @@ def _bounded(values: Floats, old: Shape) -> Shape:
     )
 
 
-def _descend(problem: Problem, shape: Shape, free: list[int], steps: int, enough: float) -> tuple[Shape, Sums, bool]:
+def _descend(
+    problem: Problem, shape: Shape, free: list[int], steps: int, enough: float
+) -> tuple[Shape, Sums, bool]:
     """Levenberg–Marquardt, until a step gains less than `enough` in χ²."""
     priors, damping = _priors(shape), 1e-7
     sums = problem.sums(shape, True)
@@ -170,7 +186,10 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
     """From the best of several starts. They, and the direction of the sweep, are compared on a sample."""
     free = [index for index, name in enumerate(Shape._fields) if name not in fixed]
     core = [index for index in free if Shape._fields[index] in _CORE]
-    order, sizes = np.lexsort((sweep.power, sweep.bias)), np.array([each.frequency.size for each in sweep.traces])
+    order, sizes = (
+        np.lexsort((sweep.power, sweep.bias)),
+        np.array([each.frequency.size for each in sweep.traces]),
+    )
     share = max(_FIRST_POINTS / sizes.sum(), 60 / sizes.size)
     sample = order[np.random.default_rng(0).random(order.size) < share]
     white = np.array([_white_noise(sweep, index, frame, starts[0].turn) for index in range(order.size)])
@@ -184,12 +203,14 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
         problem = Problem(sweep, frame, noise, sample, rising)
         tried.append((problem.sums(start).cost, problem, start))
     tried.sort(key=lambda each: each[0])
-    rivals = {each[2]: each[1] for each in tried[::-1] if each[0] < 2 * tried[0][0]}
+    rivals = {each[2]: each[1] for each in tried[: 2 * _RIVALS][::-1] if each[0] < 2 * tried[0][0]}
     rough = [(*_descend(problem, start, core, 15, 2.0)[:2], problem) for start, problem in rivals.items()]
     shape, _, problem = min(rough, key=lambda each: each[1].cost)
     for _ in range(2):
         problem = problem.reweighted(shape)
-        if (other := replace(problem, rising=not problem.rising)).sums(shape).cost < problem.sums(shape).cost - 10:
+        if (other := replace(problem, rising=not problem.rising)).sums(shape).cost < problem.sums(
+            shape
+        ).cost - 10:
             problem = other
         shape, *_ = _descend(problem, shape, free, 15, 0.5)
     problem = replace(problem, used=order).reweighted(shape)
@@ -200,14 +221,18 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
     covariance[np.ix_(free, free)] = _widened(spread, sums.scores[:, free], sweep.bias)
     scale = np.abs(sums.gains) ** 2 * (2 * sizes - 2) + 1e-300
     total, floor = np.mean(sums.squares / scale), np.mean(white**2 * (2 * sizes - 2) / scale)
-    diameter = shape.coupling / (shape.coupling + max(shape.loss + shape.f_mod * shape.subgap, 0))
-    misfit = math.sqrt(2 * max(total - floor * (1.05 + 6 / math.sqrt(sizes.sum())), 0)) / diameter
-    return JointFit(shape, covariance, sums.gains, problem.rising, converged, misfit, math.sqrt(total / max(floor, 1e-30)))
+    excess = max(total - floor * (1.05 + 6 / math.sqrt(sizes.sum())), 0)
+    misfit = math.sqrt(2 * excess / np.mean(sums.signals / sizes))
+    return JointFit(
+        shape, covariance, problem.rising, converged, misfit, math.sqrt(total / max(floor, 1e-30))
+    )
 
 
 def _white_noise(sweep: Sweep, index: int, frame: Frame, turn: float) -> float:
     trace = sweep.traces[index]
-    return uncertainty.noise_of(trace.s21 * np.exp(1j * turn * (trace.frequency - frame.centre) / frame.half_span))
+    return uncertainty.noise_of(
+        trace.s21 * np.exp(1j * turn * (trace.frequency - frame.centre) / frame.half_span)
+    )
 
 
 def _widened(spread: Floats, scores: Floats, bias: Floats) -> Floats:

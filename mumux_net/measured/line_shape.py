@@ -69,7 +69,9 @@ def basis_of(shape: Shape) -> Basis:
 
 def _weights(shape: Shape) -> Complexes:
     """What each of TERMS adds to D, over Δf_mod."""
-    return np.array([-1j, shape.subgap, -1j * shape.capacitance, -1j * shape.third, shape.third_loss, -1j * shape.fifth])
+    return np.array(
+        [-1j, shape.subgap, -1j * shape.capacitance, -1j * shape.third, shape.third_loss, -1j * shape.fifth]
+    )
 
 
 class _Curves:

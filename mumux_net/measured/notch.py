@@ -42,7 +42,9 @@ class Notches:
 
     def at(self, vector: Floats) -> "Notches":
         roots = vector[FIRST_ROOT::2] + 1j * vector[FIRST_ROOT + 1 :: 2] + self.centre
-        return Notches(self.centre, complex(*vector[:2]), vector[DELAY], vector[TILT], roots[::2], roots[1::2])
+        return Notches(
+            self.centre, complex(*vector[:2]), vector[DELAY], vector[TILT], roots[::2], roots[1::2]
+        )
 
     def jacobian(self, frequency: Floats) -> Complexes:
         """A row for each entry of `vector`."""

@@ -63,7 +63,9 @@ def best_start(trace: Trace, poles: list[complex], delays: list[float]) -> tuple
     return min(map(trial, poles), key=lambda pair: pair[0])
 
 
-def find_notch(trace: Trace, delay: float | None = None, *, either_sign: bool = True) -> tuple[Solution, bool]:
+def find_notch(
+    trace: Trace, delay: float | None = None, *, either_sign: bool = True
+) -> tuple[Solution, bool]:
     """The best fit, and whether it is that of the complex conjugate.
 
     With time as e^{+iωt} a passive resonance runs clockwise round its circle, so the data settle the sign.

@@ -54,7 +54,9 @@ def fit_staged(data: Tuning) -> StagedFit | None:
         steps = 0.1 * np.sqrt(np.diag(covariance)) + 1e-300
         base = eq21(values, data.bias, amplitudes(drive))
         slope = (eq21(values, data.bias, amplitudes(drive + 1e-5)) - base) / 1e-5
-        moves = np.array([eq21(values + step, data.bias, amplitudes(drive)) - base for step in np.diag(steps)])
+        moves = np.array(
+            [eq21(values + step, data.bias, amplitudes(drive)) - base for step in np.diag(steps)]
+        )
         carried = -(moves @ slope) / steps / max(float(slope @ slope), 1e-300)
         full[5, :5] = full[:5, 5] = covariance @ carried
         full[5, 5] = variance + carried @ covariance @ carried

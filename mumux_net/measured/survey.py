@@ -173,7 +173,9 @@ def _with_hidden(fit: Solution) -> Solution:
     width = float(np.abs(line.poles.imag).mean())
     worst = float(frequency[np.argmax(np.abs(fit.residual))])
     model = line.s21(frequency)
-    ratio = Trace(frequency, 1 + fit.residual * model.conj() / (np.abs(model) ** 2 + 0.05 * abs(line.gain) ** 2))
+    ratio = Trace(
+        frequency, 1 + fit.residual * model.conj() / (np.abs(model) ** 2 + 0.05 * abs(line.gain) ** 2)
+    )
     _, extra = best_start(ratio, [complex(worst, width * share) for share in (0.25, 0.5, 1)], [0.0])
     starts = [(np.r_[line.poles, extra.poles], np.r_[line.zeros, extra.zeros])]
     for index in range(line.poles.size):

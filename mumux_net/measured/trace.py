@@ -124,14 +124,18 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
         near = dips.around(trace, [deepest], 0, widths=10)
         if np.ptp(near.frequency) < np.ptp(trace.frequency) / 3:
             fit, flipped = find_notch(near, delay)
-            notes += ("The background is not flat, so only ten widths to either side of the dip were fitted.",)
+            notes += (
+                "The background is not flat, so only ten widths to either side of the dip were fitted.",
+            )
     tilted = notch.refine(fit.trace, fit.line, delay=delay is None, tilt=True)
     if tilted.converged and tilted.cost < fit.cost / 2 and tilted.residual.size > 2 * MIN_POINTS:
         fit = tilted
         notes += ("The background slopes, so its slope was fitted too.",)
     if not is_resonance(fit) or (not seen and _is_ripple(fit)):
         warnings = tuple(flags.flag("no_resonance").values())
-        return TraceFit(status="no_resonance", warnings=warnings, notes=notes, source=trace.source, _trace=trace)
+        return TraceFit(
+            status="no_resonance", warnings=warnings, notes=notes, source=trace.source, _trace=trace
+        )
     values = measure(fit)
     found = flags.flags_of(fit, values)
     if len(strong) > 1:

@@ -38,10 +38,17 @@ def load_npz(path: Path) -> Arrays:
             numeric = {name: header for name, header in headers.items() if header[1].kind in "iufc"}
             for name, (_, dtype) in headers.items():
                 if dtype.hasobject and (not numeric or _is_needed(name[:-4])):
-                    raise InputError(f"{name[:-4]!r} is pickled, and pickles are never opened; save plain arrays")
+                    raise InputError(
+                        f"{name[:-4]!r} is pickled, and pickles are never opened; save plain arrays"
+                    )
             check_count(max((size for size, _ in numeric.values()), default=0))
-            check_count(sum(size * dtype.itemsize for size, dtype in numeric.values()), MAX_BYTES, "bytes unpacked")
-            return {name[:-4]: np.lib.format.read_array(archive.open(name), allow_pickle=False) for name in numeric}
+            check_count(
+                sum(size * dtype.itemsize for size, dtype in numeric.values()), MAX_BYTES, "bytes unpacked"
+            )
+            return {
+                name[:-4]: np.lib.format.read_array(archive.open(name), allow_pickle=False)
+                for name in numeric
+            }
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, OSError, RuntimeError) as error:
@@ -51,7 +58,9 @@ def load_npz(path: Path) -> Arrays:
 def _header(archive: zipfile.ZipFile, name: str) -> tuple[int, np.dtype[Any]]:
     with archive.open(name) as member:
         old = np.lib.format.read_magic(member) == (1, 0)
-        shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(member)
+        shape, _, dtype = (
+            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        )(member)
     return math.prod(shape), dtype
 
 
@@ -71,7 +80,9 @@ def as_table(arrays: Arrays) -> Table:
     """The longest flat arrays as columns. A complex one gives two."""
     if all(name in arrays for name in NIST_SCAN):
         arrays = {"freq": arrays["f_wide"], "s21": arrays["s21_wide"]}
-    flat = {name: array.ravel() for name, array in arrays.items() if array.ndim and array.size == max(array.shape)}
+    flat = {
+        name: array.ravel() for name, array in arrays.items() if array.ndim and array.size == max(array.shape)
+    }
     length = max((array.size for array in arrays.values()), default=0)
     check_count(length)
     columns: dict[str, Floats] = {}
@@ -93,16 +104,20 @@ def is_cube(arrays: Arrays) -> bool:
     return "s21_fr" in arrays or "s21_data" in arrays
 
 
-def cube_sweep(arrays: Arrays, resonator: int | None) -> Sweep:
+def cube_sweep(arrays: Arrays, resonator: int | None, near: float | None) -> Sweep:
     """A sweep in the layout of the NIST survey or of umux-cmt."""
     notes: list[str] = []
     if "s21_fr" in arrays:
         centres, bias, offsets = _axes(arrays, NIST_SWEEP, (0, 1, 2))
+        centres = centres * HERTZ[hertz_unit(centres, [])]
+        if resonator is None and near is not None:
+            resonator = int(np.argmin(np.abs(centres - near)))
+            notes.append(f"Of {centres.size} resonators, number {resonator} is the nearest to the design.")
         if resonator is None and centres.size > 1:
             raise InputError(f"holds {centres.size} resonators; pick one with --resonator, counting from 0")
         if not 0 <= (index := resonator or 0) < centres.size:
             raise InputError(f"has no resonator {index}; it holds {centres.size}, counting from 0")
-        frequency = centres[index] * HERTZ[hertz_unit(centres, [])] + offsets
+        frequency = centres[index] + offsets
         rows, power = arrays["s21_fr"].reshape(centres.size, bias.size, -1)[index], np.zeros(bias.size)
     else:
         frequency, flux, powers = _axes(arrays, CMT_SWEEP, (2, 1, 0))
@@ -120,7 +135,9 @@ def _axes(arrays: Arrays, names: tuple[str, ...], order: tuple[int, ...]) -> lis
         raise InputError(f"lacks {', '.join(missing)}; this layout has {', '.join(names)}")
     axes, cube = [arrays[name].real.astype(float).ravel() for name in names[:3]], arrays[names[3]]
     expected = tuple(axes[index].size for index in order)
-    if [size for size in cube.shape if size != 1] != [size for size in expected if size != 1] or not cube.size:
+    if [size for size in cube.shape if size != 1] != [
+        size for size in expected if size != 1
+    ] or not cube.size:
         raise InputError(f"{names[3]} has the shape {cube.shape}, and its axes call for {expected}")
     if not np.iscomplexobj(cube):
         raise InputError(f"{names[3]} is real, and a fit needs the complex S21")
@@ -139,6 +156,8 @@ def sweep_of(
         raise InputError("has no values of S21")
     if not kept.all():
         notes.append(f"Left out {np.count_nonzero(~kept)} of {kept.size} traces, which have no values.")
-    traces: list[Trace] = [tidy_trace(rows[at][0], np.asarray(rows[at][1], complex)) for at in np.flatnonzero(kept)]
+    traces: list[Trace] = [
+        tidy_trace(rows[at][0], np.asarray(rows[at][1], complex)) for at in np.flatnonzero(kept)
+    ]
     notes += list(dict.fromkeys(note for trace in traces for note in trace.notes))[:3]
     return Sweep(bias[kept], power[kept], tuple(traces), notes=tuple(notes), **kind)

@@ -45,7 +45,9 @@ def _winds(first: Floats, second: Floats) -> bool:
         return False
     turns = abs(np.angle(points[1:] * points[:-1].conj()).sum()) / (2 * np.pi)
     low, high = np.quantile(np.abs(points), [0.3, 0.9])
-    return bool(turns > 2 and high < 3 * low and points.real.std() / 1.5 < points.imag.std() < 1.5 * points.real.std())
+    return bool(
+        turns > 2 and high < 3 * low and points.real.std() / 1.5 < points.imag.std() < 1.5 * points.real.std()
+    )
 
 
 def _unexplained(frequency: Floats, s21: Complexes) -> float:
@@ -66,7 +68,10 @@ def _unexplained(frequency: Floats, s21: Complexes) -> float:
     s21 = fit.trace.s21
     missed = fit.residual * np.exp(-1j * np.angle(s21))
     shares = []
-    for values, miss, scale in ((np.abs(s21), missed.real, 1), (np.unwrap(np.angle(s21)), missed.imag, np.abs(s21))):
+    for values, miss, scale in (
+        (np.abs(s21), missed.real, 1),
+        (np.unwrap(np.angle(s21)), missed.imag, np.abs(s21)),
+    ):
         left = (values - np.polynomial.Polynomial.fit(at, values, 1)(at)) * scale
         shares.append(miss @ miss / max(left @ left, 1e-300))
     return min(float(np.mean(shares)), 1.0)

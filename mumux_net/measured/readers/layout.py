@@ -7,7 +7,15 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
 from mumux_net.measured.readers import forms
-from mumux_net.measured.readers.names import AMPERES, COLUMNS_HELP, HERTZ, WATTS, Meaning, meaning, parse_columns
+from mumux_net.measured.readers.names import (
+    AMPERES,
+    COLUMNS_HELP,
+    HERTZ,
+    WATTS,
+    Meaning,
+    meaning,
+    parse_columns,
+)
 from mumux_net.measured.readers.table import Table
 
 _SETTINGS = ("current", "flux", "power")
@@ -31,7 +39,9 @@ class Layout:
         places = self.all_of(role)
         if len(places) > 1:
             listed = " and ".join(str(place + 1) for place in places[:2])
-            raise InputError(f"columns {listed} both seem to hold the {role}; {COLUMNS_HELP}, with skip for others")
+            raise InputError(
+                f"columns {listed} both seem to hold the {role}; {COLUMNS_HELP}, with skip for others"
+            )
         return places[0]
 
     def values(self, role: str) -> Floats:
@@ -48,7 +58,9 @@ class Layout:
         values, unit = self.values("current"), self.meanings[self.place("current")].unit
         if not unit:
             if np.nanmax(np.abs(values)) > 5e-3:
-                raise InputError("the current has no unit; name its column like i_mod_ua, i_mod_ma or i_mod_a")
+                raise InputError(
+                    "the current has no unit; name its column like i_mod_ua, i_mod_ma or i_mod_a"
+                )
             self.notes.append("The current has no unit, and was read as A.")
         return values * AMPERES[unit or "a"]
 
@@ -68,13 +80,17 @@ class Layout:
         first, second = (self.values(role) for role in roles)
         allowed = forms.possible(options, first)
         if not allowed:
-            raise InputError(f"column {self.place(roles[0]) + 1} cannot hold the first of {options[0]}; {COLUMNS_HELP}")
+            raise InputError(
+                f"column {self.place(roles[0]) + 1} cannot hold the first of {options[0]}; {COLUMNS_HELP}"
+            )
         if len(allowed) == 1 or likely in allowed:
             self.form = allowed[0] if len(allowed) == 1 else likely
         else:
             self.form = forms.infer(allowed, frequency[sample], first[sample], second[sample])
         if len(options) > 1:
-            self.notes.append(f"The header does not settle the form of S21; the data show it to be {self.form}.")
+            self.notes.append(
+                f"The header does not settle the form of S21; the data show it to be {self.form}."
+            )
         return forms.to_complex(self.form, first, second)
 
     def _pair(self) -> tuple[tuple[str, str], list[str]]:
@@ -126,7 +142,9 @@ def layout_of(table: Table, columns: str | None) -> Layout:
         raise InputError("has only one of the two columns of S21; a fit needs re and im, or level and phase")
     if len(unnamed) != len(missing):
         if len(unnamed) < len(missing):
-            raise InputError("has too few columns of numbers; a fit needs the frequency and two for the complex S21")
+            raise InputError(
+                "has too few columns of numbers; a fit needs the frequency and two for the complex S21"
+            )
         raise InputError(f"does not say what its {width} columns hold; {COLUMNS_HELP}")
     for index, role in zip(unnamed, missing, strict=True):
         meanings[index] = Meaning(role)
@@ -141,7 +159,9 @@ def _information(meanings: list[Meaning]) -> int:
 def _only_transmission(meanings: list[Meaning]) -> list[Meaning]:
     """Of several S-parameters, keep S21, or failing that S12."""
     present = {each.parameter for each in meanings if each.parameter}
-    wanted = next((each for each in ("21", "12", *sorted(present)) if each in present and each[0] != each[1]), "")
+    wanted = next(
+        (each for each in ("21", "12", *sorted(present)) if each in present and each[0] != each[1]), ""
+    )
     return [each if each.parameter in ("", wanted) else Meaning("reflection") for each in meanings]
 
 

@@ -15,7 +15,9 @@ def has_bias(layout: Layout) -> bool:
 
 def is_sweep(layout: Layout) -> bool:
     """Whether the rows were taken at more than one setting."""
-    settings = [layout.table.columns[at] for role in ("current", "flux", "power") for at in layout.all_of(role)]
+    settings = [
+        layout.table.columns[at] for role in ("current", "flux", "power") for at in layout.all_of(role)
+    ]
     return layout.has("f_r") or any(np.unique(each[np.isfinite(each)]).size > 1 for each in settings)
 
 
@@ -28,7 +30,9 @@ def one_trace(layout: Layout, likely: str = "") -> Trace:
 def settings(layout: Layout) -> tuple[Floats, Floats, dict[str, bool]]:
     """The bias and the power of each row, and what kind they are."""
     if not has_bias(layout):
-        raise InputError("has no column for the current or the flux; name one like i_mod_a, i_mod_ua or flux_phi0")
+        raise InputError(
+            "has no column for the current or the flux; name one like i_mod_a, i_mod_ua or flux_phi0"
+        )
     bias = layout.bias()
     power = layout.power() if layout.has("power") else np.zeros(bias.size)
     if np.any(np.abs(power[np.isfinite(power)]) > 250):
@@ -60,7 +64,9 @@ def _of_traces(layout: Layout) -> Sweep:
     first = np.array([rows[0] for rows in groups])
     # Halfway up in power a line is neither lost in noise nor much distorted.
     s21 = layout.s21(frequency, groups[int(np.argsort(power[first])[first.size // 2])])
-    return sweep_of(bias[first], power[first], [(frequency[at], s21[at]) for at in groups], layout.notes, **kind)
+    return sweep_of(
+        bias[first], power[first], [(frequency[at], s21[at]) for at in groups], layout.notes, **kind
+    )
 
 
 def _of_resonances(layout: Layout) -> Sweep:

@@ -44,14 +44,23 @@ class Meaning:
 
 
 def meaning(name: str) -> Meaning:
-    text = unicodedata.normalize("NFKD", name.replace("°", " deg ")).lower().replace("μ", "u").replace("φ", "phi")
+    text = (
+        unicodedata.normalize("NFKD", name.replace("°", " deg "))
+        .lower()
+        .replace("μ", "u")
+        .replace("φ", "phi")
+    )
     text = re.sub("[\u0300-\u036f]", "", text)
     parameter = re.search(r"s\(?(\d),?(\d)", text)
     text = re.sub(r"s\(?\d,?\d", " ", text)
     at_power = re.search(r"(-|m|minus)?(\d+(?:[.p]\d+)?) ?dbm", text)
     text = text.replace(at_power[0], " ") if at_power else text
-    text = re.sub(r"\b([fqi]|phi) (r|res|0|l|c|i|mod|bias|loaded|int|ext)\b", r"\1\2", re.sub(r"[\W_]+", " ", text))
-    text = re.sub(r"\b(freq|frequency|phase|mag|power|current)(?=([kmg]?hz|deg|rad|dbm?|[um]a)\b)", r"\1 ", text)
+    text = re.sub(
+        r"\b([fqi]|phi) (r|res|0|l|c|i|mod|bias|loaded|int|ext)\b", r"\1\2", re.sub(r"[\W_]+", " ", text)
+    )
+    text = re.sub(
+        r"\b(freq|frequency|phase|mag|power|current)(?=([kmg]?hz|deg|rad|dbm?|[um]a)\b)", r"\1 ", text
+    )
     words = [_SYNONYMS.get(word, word) for word in text.split()]
     role = next((role for role, known in _WORDS.items() if set(known.split()) & set(words)), "")
     if role in ("", "flux") and "bias" in words and set(words) & set(AMPERES):
@@ -80,7 +89,12 @@ def _bare_role(words: list[str], has_bars: bool) -> str:
 
 
 _TOKENS = {unit: Meaning("freq", unit) for unit in HERTZ}
-_TOKENS |= {"re": Meaning("re"), "im": Meaning("im"), "db": Meaning("level", "db"), "mag": Meaning("level", "lin")}
+_TOKENS |= {
+    "re": Meaning("re"),
+    "im": Meaning("im"),
+    "db": Meaning("level", "db"),
+    "mag": Meaning("level", "lin"),
+}
 _TOKENS |= {unit: Meaning("phase", unit) for unit in ("deg", "rad")}
 _TOKENS |= {unit: Meaning("current", unit) for unit in AMPERES}
 _TOKENS |= {"phi0": Meaning("flux"), "dbm": Meaning("power", "dbm"), "skip": Meaning("ignored")}

@@ -29,6 +29,7 @@ _FOREIGN = {
     rb"\x1f\x8b": "is compressed with gzip; unpack it first",
     rb"\xd0\xcf\x11\xe0": "is a spreadsheet; save it as CSV",
 }
+_NOT_ONE = "holds a sweep of current or power; use `fit channel`, or save one trace"
 _FILE_NAME = re.compile(rb"\w\.(s\dp|ts|csv|tsv|txt|dat|npz)\b", re.IGNORECASE)
 
 
@@ -45,9 +46,16 @@ def read_sweep(source: Source, columns: str | None = None, resonator: int | None
 
 
 def read(
-    source: Source, columns: str | None = None, resonator: int | None = None, want: type | None = None
+    source: Source,
+    columns: str | None = None,
+    resonator: int | None = None,
+    want: type | None = None,
+    near: float | None = None,
 ) -> Trace | Sweep:
-    """`want` settles a file that holds both a scan and a sweep, and refuses one that holds the other."""
+    """`want` settles a file that holds both a scan and a sweep, and refuses one that holds the other.
+
+    Of several resonators, the one `near` a frequency is taken if none is named.
+    """
     if columns is not None:
         parse_columns(columns)
     if resonator is not None and (isinstance(resonator, bool) or not isinstance(resonator, int | np.integer)):
@@ -61,9 +69,15 @@ def read(
             content = {key: content[key] for key in arrays.NIST_SCAN if key in content}
         if resonator is not None and not (isinstance(content, Mapping) and "s21_fr" in content):
             raise InputError("holds one resonator, so --resonator does not apply")
-        measured = _interpret(content, path, columns, resonator, want)
+        if isinstance(content, Mapping) and arrays.is_cube(content):
+            content = arrays.cube_sweep(content, resonator, near)
+        measured = _interpret(content, path, columns, want)
+        if want is Trace and isinstance(measured, Sweep):
+            raise InputError(_NOT_ONE)
         if want is Sweep and isinstance(measured, Trace):
-            raise InputError("is a single trace; `fit channel` needs a sweep of the current, so use `fit trace`")
+            raise InputError(
+                "is a single trace; `fit channel` needs a sweep of the current, so use `fit trace`"
+            )
     return dataclasses.replace(measured, source=name)
 
 
@@ -112,27 +126,20 @@ def _in_memory(source: Source) -> Any:
     )
 
 
-def _interpret(
-    content: Any, path: Path | None, columns: str | None, resonator: int | None, want: type | None
-) -> Trace | Sweep:
-    if isinstance(content, Trace):
+def _interpret(content: Any, path: Path | None, columns: str | None, want: type | None) -> Trace | Sweep:
+    if isinstance(content, Trace | Sweep):
         return content
-    not_one = InputError("holds traces at several currents or powers; use `fit channel`, or save one trace")
     if isinstance(content, Mapping):
-        if arrays.is_cube(content):
-            if want is Trace:
-                raise not_one
-            return arrays.cube_sweep(content, resonator)
         content = arrays.as_table(content)
     if path and (listing := _as_listing(content)):
         if want is Trace:
-            raise not_one
+            raise InputError(_NOT_ONE)
         return _listed_sweep(listing, path.parent, columns)
     layout = layout_of(content, columns)
     if not long_table.is_sweep(layout):
         return long_table.one_trace(layout)
     if want is Trace:
-        raise not_one
+        raise InputError(_NOT_ONE)
     return long_table.table_sweep(layout)
 
 
@@ -148,10 +155,14 @@ def _list_in(folder: Path) -> Path:
             start = file.read(2000).replace(b"\0", b"")  # which also makes UTF-16 readable
         return len(_FILE_NAME.findall(re.sub(rb"(?m)^\W{0,3}[#!].*", b"", start))) > 2
 
-    texts = [each for each in sorted(folder.iterdir()) if each.suffix.lower() in (".csv", ".tsv", ".txt", ".dat")]
+    texts = [
+        each for each in sorted(folder.iterdir()) if each.suffix.lower() in (".csv", ".tsv", ".txt", ".dat")
+    ]
     lists = [each for each in texts if each.is_file() and not each.name.startswith(".") and names_files(each)]
     if len(lists) > 1:
-        raise InputError(f"has several lists of traces, {lists[0].name} and {lists[1].name}; give the path of one")
+        raise InputError(
+            f"has several lists of traces, {lists[0].name} and {lists[1].name}; give the path of one"
+        )
     if not lists:
         raise InputError("is a folder with no list of its traces; add a CSV of file, i_mod_a and power_dbm")
     return lists[0]
@@ -162,14 +173,18 @@ def _listed_sweep(listing: Layout, folder: Path, columns: str | None) -> Sweep:
     names = listing.table.words[listing.place("file")]
     check_count(len(names), MAX_TRACES, "traces")
     if not np.isfinite(bias + power).all():
-        raise InputError(f"the list gives no current or no power for {names[np.argmin(np.isfinite(bias + power))]}")
+        raise InputError(
+            f"the list gives no current or no power for {names[np.argmin(np.isfinite(bias + power))]}"
+        )
     traces, form, points = {}, "", 0
     # The form of the columns is inferred once, halfway up in power, where a line is clearest.
     for at in np.roll(np.argsort(power, kind="stable"), -(len(names) // 2)).tolist():
         with _blaming(names[at]):
             content = _open(folder / names[at].replace("\\", "/"))
             if not isinstance(content, Trace):
-                layout = layout_of(arrays.as_table(content) if isinstance(content, Mapping) else content, columns)
+                layout = layout_of(
+                    arrays.as_table(content) if isinstance(content, Mapping) else content, columns
+                )
                 if long_table.is_sweep(layout):
                     raise InputError("must hold one trace")
                 content, form = long_table.one_trace(layout, form), layout.form

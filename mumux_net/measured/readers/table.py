@@ -126,7 +126,9 @@ class _Body:
         separator, width = self.dialect.separator, len(self.numeric)
         lines = (block.replace(",", ".") if self.dialect.decimal_comma else block).strip("\n").split("\n")
         if all(self.numeric):
-            lines = [line.removesuffix(separator) for line in lines] if lines[0].endswith(separator) else lines
+            lines = (
+                [line.removesuffix(separator) for line in lines] if lines[0].endswith(separator) else lines
+            )
         elif block.count(separator) != len(lines) * (width - 1):
             raise ValueError
         if not block.strip():
@@ -177,13 +179,17 @@ def check_last_line(text: str, dialect: Dialect) -> None:
     """A file that stops in the middle of its last number still parses, but to a wrong value."""
     if text[-1].isspace():
         return
-    *above, last = [(dialect.cells(line) or [""])[-1].lstrip("+-") for line in text[-20_000:].split("\n")[-31:]]
+    *above, last = [
+        (dialect.cells(line) or [""])[-1].lstrip("+-") for line in text[-20_000:].split("\n")[-31:]
+    ]
     if len(above) < 20 or dialect.number(above[-1]) is None:
         return
     tails = [len(re.sub(r"^\d*", "", cell)) for cell in (*above[-20:], last)]
     same = len(set(tails[:-1])) == 1
     if (not last or last[0].isdigit()) and tails[-1] < min(tails[:-1]) - (0 if same else 3):
-        raise InputError(f"is cut short: it stops within its last number, {last!r}. If it is whole, end the line")
+        raise InputError(
+            f"is cut short: it stops within its last number, {last!r}. If it is whole, end the line"
+        )
 
 
 def _headers(lines: list[str], dialect: Dialect, width: int) -> list[list[str]]:

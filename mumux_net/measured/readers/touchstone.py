@@ -14,7 +14,9 @@ from mumux_net.measured.readers.dialect import Dialect
 from mumux_net.measured.readers.table import check_last_line
 
 _SUFFIX = re.compile(r"\.(s\d+p|ts)", re.IGNORECASE)
-_OPTIONS = re.compile(r"^\s*#\s*[kmg]?hz\s+[syzgh]\s+(ri|ma|db)\b|^\s*\[version\]", re.IGNORECASE | re.MULTILINE)
+_OPTIONS = re.compile(
+    r"^\s*#\s*[kmg]?hz\s+[syzgh]\s+(ri|ma|db)\b|^\s*\[version\]", re.IGNORECASE | re.MULTILINE
+)
 _DEFAULTS = {"ghz": "hz khz mhz ghz", "s": "s y z g h", "ma": "ma db ri"}
 _MAX_PORTS = 64
 
@@ -36,7 +38,9 @@ def parse_touchstone(suffix: str, text: str) -> Trace:
         lines = _in_rising_order(lines) if suffix.lower() == ".s2p" else lines
     else:
         suffix = ".ts"
-    ports = re.search(r"\[number of ports\]\s*(\d{1,9})", text[:100_000], re.IGNORECASE) or re.search(r"(\d+)", suffix)
+    ports = re.search(r"\[number of ports\]\s*(\d{1,9})", text[:100_000], re.IGNORECASE) or re.search(
+        r"(\d+)", suffix
+    )
     if not ports:
         raise InputError("is not valid Touchstone: it does not give its [Number of Ports]")
     check_count(int(ports[1]), _MAX_PORTS, "ports")
@@ -48,9 +52,13 @@ def parse_touchstone(suffix: str, text: str) -> Trace:
     except (ValueError, IndexError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"is cut short, or is not valid Touchstone: {str(error)[:120]}") from None
     if parsed.frequency_nb not in (None, parsed.f.size):
-        raise InputError(f"is cut short: it announces {parsed.frequency_nb} frequencies and has {parsed.f.size}")
+        raise InputError(
+            f"is cut short: it announces {parsed.frequency_nb} frequencies and has {parsed.f.size}"
+        )
     has_options = any(line[0] == "#" for _, line in lines)
-    return transmission(parsed.f, parsed.s, () if has_options else ("With no option line, GHz and MA were assumed.",))
+    return transmission(
+        parsed.f, parsed.s, () if has_options else ("With no option line, GHz and MA were assumed.",)
+    )
 
 
 def _cleaned(raw: str) -> str:
@@ -59,11 +67,15 @@ def _cleaned(raw: str) -> str:
         return ""
     if line.startswith("#"):  # the standard allows the options in any order, and scikit-rf only in one
         words = line[1:].lower().split()
-        options = [next((w for w in words if w in known.split()), usual) for usual, known in _DEFAULTS.items()]
+        options = [
+            next((w for w in words if w in known.split()), usual) for usual, known in _DEFAULTS.items()
+        ]
         resistance = words[words.index("r") + 1 :][:1] if "r" in words else []
         unknown = set(words) - {*options, "r", *resistance}
         if unknown:
-            raise InputError(f"is not valid Touchstone: {min(unknown)[:40]!r} has no meaning in the option line")
+            raise InputError(
+                f"is not valid Touchstone: {min(unknown)[:40]!r} has no meaning in the option line"
+            )
         return " ".join(["#", *options, "r", *(resistance or ["50"])]).replace(",", ".")
     return line if line.startswith("[") else line.replace(",", " " if "." in line else ".")
 
@@ -88,7 +100,9 @@ def _in_rising_order(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
             raise InputError(f"line {rows[-1][1]} does not have the 9 numbers of a two-port row")
     if count % 9:
         raise InputError(f"line {rows[-1][1]} is cut short: it has {count} of 9 numbers")
-    return [each for each in lines if each[1][0] == "#"] + [(number, line) for _, number, line in sorted(rows)]
+    return [each for each in lines if each[1][0] == "#"] + [
+        (number, line) for _, number, line in sorted(rows)
+    ]
 
 
 def transmission(frequency: Floats, matrices: Complexes, notes: tuple[str, ...] = ()) -> Trace:

@@ -1,0 +1,121 @@
+"""`mumux fit trace`, `mumux fit survey` and `mumux fit channel`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mumux_net as mx
+from mumux_net.cli import options
+from mumux_net.cli.terminal import progress_bar, say
+from mumux_net.output import PICTURE_SUFFIXES, check_target
+
+File = Annotated[str, typer.Argument(metavar="FILE", help="Touchstone, CSV, text or .npz.")]
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAMES",
+        help="For a table that does not name them: hz, khz, mhz or ghz, then re,im or db,deg or db,rad or mag,deg "
+        "or mag,rad. Also a, ma, ua or na for a current, phi0, dbm, fr_ghz and the like, and skip.",
+    ),
+]
+Delay = Annotated[
+    str | None, typer.Option(metavar="T", help="The cable delay, such as 50ns. By default, fitted.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Folder = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="DIR", help="Also write a report there.")
+]
+
+
+def trace(
+    file: File,
+    columns: Columns = None,
+    delay: Delay = None,
+    as_json: Json = False,
+    plot: options.Plot = None,
+    output: Folder = None,
+) -> None:
+    """Fit one notch resonance. Exits with 1 if the fit is flagged."""
+    _check_targets(file, plot, output)
+    result = mx.fit_trace(file, columns=columns, delay=delay)
+    _show(result, as_json, plot, output)
+    raise typer.Exit(0 if result.ok else 1)
+
+
+def survey(
+    file: File,
+    columns: Columns = None,
+    min_spacing: Annotated[
+        str | None, typer.Option(metavar="F", help="Closer neighbours collide. By default, three bandwidths.")
+    ] = None,
+    as_json: Json = False,
+    plot: options.Plot = None,
+    output: Folder = None,
+) -> None:
+    """Find and fit every resonance of a wide scan. Each has its own status."""
+    _check_targets(file, plot, output, "resonances.csv")
+    _show(mx.fit_survey(file, columns=columns, min_spacing=min_spacing), as_json, plot, output)
+
+
+def channel(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A table, a .npz file, or a folder of traces.")],
+    l_s: Annotated[str, typer.Option("--l-s", metavar="L", help="The SQUID's inductance, such as 46pH.")],
+    method: Annotated[str, typer.Option(metavar="M", help="joint, or the paper's staged.")] = "joint",
+    l_t: Annotated[
+        str | None, typer.Option("--l-t", metavar="L", help="The load. By default, 150 pH.")
+    ] = None,
+    z0: Annotated[
+        str | None, typer.Option("--z0", metavar="Z", help="Of the line. By default, 50 ohm.")
+    ] = None,
+    q_c: Annotated[str | None, typer.Option("--q-c", metavar="Q", help="For a table of f_r alone.")] = None,
+    q_i: Annotated[str | None, typer.Option("--q-i", metavar="Q", help="For a table of f_r alone.")] = None,
+    resonator: Annotated[
+        int | None, typer.Option(metavar="N", help="One of several in a file, from 0.")
+    ] = None,
+    columns: Columns = None,
+    delay: Delay = None,
+    as_json: Json = False,
+    plot: options.Plot = None,
+    output: Folder = None,
+) -> None:
+    """Fit a sweep of current and power. -o also writes design.toml. Exits with 1 if the fit is flagged."""
+    _check_targets(file, plot, output, "design.toml")
+    given: dict[str, Any] = {
+        "l_t": l_t,
+        "z0": z0,
+        "q_c": q_c,
+        "q_i": q_i,
+        "delay": delay,
+        "resonator": resonator,
+    }
+    with progress_bar("traces") as progress:
+        result = mx.fit_channel(file, l_s=l_s, method=method, columns=columns, progress=progress, **given)
+    _show(result, as_json, plot, output)
+    raise typer.Exit(0 if result.ok else 1)
+
+
+def _check_targets(file: str, plot: Path | None, output: Path | None, *more: str) -> None:
+    if plot:
+        check_target(plot, PICTURE_SUFFIXES)
+    for name in ("report.html", "results.json", *more) if output else ():
+        if check_target(Path(output or "", name)).resolve() == Path(file).resolve():
+            raise mx.InputError(f"{file}: the report would overwrite it; give -o another folder")
+
+
+def _show(result: Any, as_json: bool, plot: Path | None, output: Path | None) -> None:
+    from mumux_net.report.fit_text import summary
+
+    for kind, messages in (("Note", result.notes), ("Warning", result.warnings)):
+        for message in messages:
+            say(f"{kind}: {message}")
+    print(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else summary(result))
+    if plot:
+        from mumux_net.report import fit_figures
+
+        fit_figures.plot(result, plot)
+    if output:
+        from mumux_net.report.fit_pages import write_report
+
+        say(f"Report: {write_report(result, output)}")

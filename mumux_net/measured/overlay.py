@@ -1,0 +1,256 @@
+"""Measured data laid over a design. It informs the reader, and decides nothing."""
+
+import dataclasses
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from mumux_net.arrays import Floats
+from mumux_net.design import estimates, units
+from mumux_net.design.channel import Channel
+from mumux_net.design.parameters import Parameter
+from mumux_net.design.units import PHI0, format_quantity
+from mumux_net.engines import request
+from mumux_net.errors import InputError
+from mumux_net.measured import curves, equivalent
+from mumux_net.measured.curves import Curve, Series, values
+from mumux_net.measured.data import Sweep, Trace, plain
+from mumux_net.measured.extraction import extract
+from mumux_net.measured.joint import frame_of
+from mumux_net.measured.period import find_period
+from mumux_net.measured.readers.sources import Source, read
+from mumux_net.measured.squid_terms import MAX_BETA_L
+from mumux_net.measured.staged import MIN_BIASES
+from mumux_net.measured.survey import fit_all
+from mumux_net.measured.trace import fit_one
+from mumux_net.measured.tuning import DRIVES, Tuning, with_line
+
+_ATTENUATION = Parameter(units.Kind("attenuation", "dB", "62.9 dB", ("db",)), 0, 200)
+_SMALL_SIGNAL = 0.003  # Φ0
+_MOST_OFFSET = 2  # bandwidths by which the design may miss before it is drawn shifted
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    unit: str
+    measured: float
+    design: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overlay:
+    """`kind` is "trace" or "sweep". The design's curves are by harmonic balance, and are drawn `shift_hz` higher.
+
+    `offset_hz` is the mean of measured minus designed f_r, and `rms_hz` the scatter about that mean.
+    """
+
+    kind: str
+    source: str
+    notes: tuple[str, ...]
+    rows: tuple[Row, ...]
+    offset_hz: float
+    shift_hz: float
+    rms_hz: float = math.nan
+    attenuation_db: float = math.nan
+    by_flux: bool = False
+    transmission: tuple[Curve, ...] = ()
+    against_bias: tuple[Curve, ...] = ()
+    against_power: tuple[Curve, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """As strict JSON: a value that is infinite or not known is None."""
+        return plain(dataclasses.asdict(self))
+
+
+def overlay(
+    channel: Channel, path: Source, *, columns: str | None = None, attenuation: float | str | None = None
+) -> Overlay:
+    """Lay a trace, a scan or a sweep over the design. `attenuation` is in dB, from the VNA to the chip.
+
+    What the design does not say, of M_mod, the flux offset and the attenuation, is fitted and noted.
+    """
+    request.check_channel(channel)
+    loss = None if attenuation is None else _ATTENUATION.read(attenuation, "attenuation")
+    measured = read(path, columns, near=estimates.mode(channel).frequency)
+    return _of_trace(channel, measured) if isinstance(measured, Trace) else _of_sweep(channel, measured, loss)
+
+
+def _shift(offset: float, channel: Channel, notes: list[str]) -> float:
+    low, high = estimates.tuning_range(channel, _MOST_OFFSET)
+    if not abs(offset) > (high - low) / 2:
+        return 0.0
+    notes.append(
+        f"The design is drawn shifted by {format_quantity(offset, 'Hz')}, so that the shapes can be compared."
+    )
+    return offset
+
+
+def _qualities(channel: Channel, q_c: float, q_l: float) -> tuple[Row, Row]:
+    mode = estimates.mode(channel, 0.25)
+    return Row("Q_c", "", q_c, mode.frequency / mode.coupling_width), Row(
+        "Q_l", "", q_l, mode.frequency / mode.bandwidth
+    )
+
+
+def _of_trace(channel: Channel, trace: Trace) -> Overlay:
+    centre, scan = sum(estimates.tuning_range(channel)) / 2, fit_all(trace)
+    many = len(scan.resonances) > 1
+    fit = min(scan.resonances, key=lambda each: abs(each.f_r_hz - centre)) if many else fit_one(trace)
+    notes = [*(scan.notes if many else fit.notes), *fit.warnings]
+    notes += [f"Of {len(scan.resonances)} resonances, the nearest to the design is shown."] * many
+    notes.append("A trace has no flux or power, so the design is drawn at small signal, at 0 and at 0.5 Φ0.")
+    shift = _shift(fit.f_r_hz - centre, channel, notes)
+    frequency = fit._trace.frequency
+    level = fit._trace.s21 / (fit._line.background(frequency) if fit._line else np.median(np.abs(trace.s21)))
+    near = ~(np.abs(frequency - fit.f_r_hz) > 8 * abs(fit.bandwidth_hz))
+    shown = curves.thinned(np.flatnonzero(near) if near.any() else np.arange(near.size), 2000)
+    drawn = [Curve("measured", values(frequency[shown]), values(np.abs(level[shown]) ** 2))]
+    grid = np.linspace(*estimates.tuning_range(channel, 4), 401)
+    for flux in (0.0, 0.5):
+        s21 = curves.circuit_s21(channel, flux, estimates.power_for(channel, _SMALL_SIGNAL), grid)
+        drawn.append(
+            Curve(
+                curves.flux_label(flux), (), (), hb=Series((), values(grid + shift), values(np.abs(s21) ** 2))
+            )
+        )
+    return Overlay(
+        kind="trace",
+        source=trace.source,
+        notes=tuple(notes),
+        rows=(Row("f_r", "Hz", fit.f_r_hz, centre), *_qualities(channel, fit.q_c, fit.q_l)),
+        offset_hz=fit.f_r_hz - centre,
+        shift_hz=shift,
+        transmission=tuple(drawn),
+    )
+
+
+def _of_sweep(channel: Channel, sweep: Sweep, attenuation: float | None) -> Overlay:
+    extraction = extract(sweep)
+    sweep, table, notes = extraction.sweep, extraction.table, list(extraction.sweep.notes)
+    per_bias, at_zero, to_chip = _align(channel, sweep, table.f_r, attenuation, notes)
+    dip_offset = equivalent.dip_offset(channel) if sweep.traces else 0.0
+
+    def hb(bias: Floats, power: Floats) -> Floats:
+        return curves.circuit_f_r(channel, per_bias * bias + at_zero, power + to_chip) - dip_offset
+
+    by_bias = curves.against_bias(sweep, table.f_r, None, hb)
+    by_power = curves.against_power(sweep, table.f_r, per_bias * sweep.bias + at_zero, None, hb)
+    misses = curves.misses(by_bias, "hb")
+    if failed := int(np.isnan(np.r_[misses, curves.misses(by_power, "hb")]).sum()):
+        notes.append(
+            f"Harmonic balance gave no result at {failed} of the points, which have no line or residual."
+        )
+    offset = _typical(misses, np.mean)
+    shift, lowest = _shift(offset, channel, notes), by_bias[0]
+    assert lowest.hb
+    spans = [_typical(np.array(each), np.ptp) for each in (lowest.measured, lowest.hb.at_points)]
+    means = [_typical(np.array(each), np.mean) for each in (lowest.measured, lowest.hb.at_points)]
+    clean = ~extraction.distorted
+    return Overlay(
+        kind="sweep",
+        source=sweep.source,
+        notes=tuple(notes),
+        rows=(
+            Row("Mean f_r at the lowest power", "Hz", *means),
+            Row("Range of f_r at the lowest power", "Hz", *spans),
+            *_qualities(
+                channel, _typical(table.q_c[clean], np.median), _typical(table.q_l[clean], np.median)
+            ),
+        ),
+        offset_hz=offset,
+        shift_hz=shift,
+        rms_hz=curves.rms(misses - offset),
+        attenuation_db=-to_chip if sweep.has_power else math.nan,
+        by_flux=sweep.by_flux,
+        against_bias=tuple(_shifted(curve, shift) for curve in by_bias),
+        against_power=tuple(_shifted(curve, shift) for curve in by_power),
+    )
+
+
+def _typical(array: Floats, statistic: Any) -> float:
+    known = array[np.isfinite(array)]
+    return float(statistic(known)) if known.size else math.nan
+
+
+def _shifted(curve: Curve, shift: float) -> Curve:
+    assert curve.hb
+    at_points, line = (values(np.add(each, shift)) for each in (curve.hb.at_points, curve.hb.y))
+    return dataclasses.replace(curve, hb=Series(at_points, curve.hb.x, line))
+
+
+def _align(
+    channel: Channel, sweep: Sweep, f_r: Floats, attenuation: float | None, notes: list[str]
+) -> tuple[float, float, float]:
+    """The flux for each unit of bias, the flux at zero bias, and the dB to add for the power at the chip."""
+    frame, rows = frame_of(sweep), curves.thinned(np.flatnonzero(np.isfinite(f_r)), 500)
+    bias, power = frame.settings(sweep.bias[rows], sweep.power[rows])
+    data, biases = Tuning(bias, power, f_r[rows] - frame.centre, 10 ** (power / 10)), np.unique(bias).size
+    at_one_radian = estimates.power_for(channel, 1 / (2 * math.pi))
+    per_bias = 1.0 if sweep.by_flux else (channel.m_mod or math.nan) / PHI0
+    if math.isnan(per_bias) and biases < MIN_BIASES:
+        raise InputError(
+            f"{sweep.source}: {biases} currents are too few to find the flux; give m_mod in the design"
+        )
+    rate, per_db = 2 * math.pi * per_bias * frame.bias_range, math.log(10) / 10
+    trials = {
+        "rate": [find_period(bias, power, data.f_r)[0] if math.isnan(rate) else rate],
+        "phase": [2 * math.pi * (channel.flux_offset + per_bias * frame.bias)],
+        "drive": [2 * math.log(2 * math.pi * _SMALL_SIGNAL)],
+    }
+    free = ["rate"] * math.isnan(rate)
+    if free or (not channel.flux_offset and biases > 1):
+        free, trials["phase"] = [*free, "phase"], np.linspace(0, 2 * math.pi, 24, endpoint=False).tolist()
+    if sweep.has_power and attenuation is not None:
+        trials["drive"] = [(frame.power - attenuation - at_one_radian) * per_db]
+    elif np.ptp(power) > 0:
+        free, trials["drive"] = [*free, "drive"], (2 * np.log(np.geomspace(0.1, 20, 30))).tolist()
+    else:
+        notes.append("The power at the chip is not known, so the design is drawn at small signal.")
+    best = _best_match(channel, data, trials, free)
+    per_bias = best["rate"] / (2 * math.pi * frame.bias_range)
+    at_zero = best["phase"] / (2 * math.pi) - per_bias * frame.bias
+    to_chip = best["drive"] / per_db + at_one_radian - frame.power
+    found = {
+        "rate": f"M_mod = {format_quantity(per_bias * PHI0, 'H')}",
+        "phase": f"a flux offset of {at_zero - round(at_zero):.3f} Φ0",
+        "drive": f"an attenuation of {-to_chip:.1f} dB",
+    }
+    if free:
+        notes.append(f"Not given, and so fitted to these data: {', '.join(found[name] for name in free)}.")
+    return per_bias, at_zero, to_chip
+
+
+def _best_match(
+    channel: Channel, data: Tuning, trials: dict[str, list[float]], free: list[str]
+) -> dict[str, float]:
+    """With enough points the size of the modulation is free too, so that a wrong M_T does not bend the rest."""
+    beta_l = float(np.clip(channel.beta_l, 1e-3, MAX_BETA_L))
+    f_mod = (
+        np.ptp([estimates.mode(channel, flux).frequency for flux in (0.0, 0.5)])
+        * (1 - beta_l**2)
+        / (2 * beta_l)
+    )
+
+    def cost(trial: dict[str, float]) -> float:
+        shape = data.screening(beta_l, trial["rate"], trial["phase"], float(np.clip(trial["drive"], *DRIVES)))
+        return float(np.std(with_line(shape, data.f_r)[2] if shape.size > 12 else data.f_r - f_mod * shape))
+
+    best = min(
+        (dict(zip(trials, each, strict=True)) for each in itertools.product(*trials.values())), key=cost
+    )
+    if not free:
+        return best
+    start = np.array([best[name] for name in free])
+    simplex = np.vstack([start, start + 0.1 * np.eye(start.size)])
+    result = optimize.minimize(
+        lambda moved: cost(best | dict(zip(free, moved, strict=True))),
+        start,
+        method="Nelder-Mead",
+        options={"initial_simplex": simplex},
+    )
+    return best | dict(zip(free, result.x.tolist(), strict=True))

@@ -1,0 +1,124 @@
+"""Fitted values in words, for the terminal, the reports and the design file."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from mumux_net.design.writing import design_text
+from mumux_net.measured.channel import ChannelFit
+from mumux_net.measured.survey import SurveyFit
+from mumux_net.measured.trace import Q_C_CONVENTION, TraceFit
+
+# Key: the name, the unit, and its size in SI.
+TRACE_ROWS = {
+    "f_r_hz": ("f_r", "GHz", 1e9),
+    "bandwidth_hz": ("bandwidth", "kHz", 1e3),
+    "q_l": ("Q_l", "", 1.0),
+    "q_c_abs": ("|Q_c|", "", 1.0),
+    "q_c": ("Q_c", "", 1.0),
+    "q_i": ("Q_i", "", 1.0),
+    "asymmetry_rad": ("asymmetry", "rad", 1.0),
+    "delay_s": ("delay", "ns", 1e-9),
+    "gain_db": ("gain", "dB", 1.0),
+}
+CHANNEL_ROWS = {
+    "beta_l": ("β_L", "", 1.0),
+    "m_t_h": ("M_T", "pH", 1e-12),
+    "m_mod_h": ("M_mod", "pH", 1e-12),
+    "flux_offset_phi0": ("flux offset", "Φ0", 1.0),
+    "swing_hz": ("swing", "kHz", 1e3),
+    "attenuation_db": ("attenuation", "dB", 1.0),
+    "f_r_off_hz": ("f_r,off", "GHz", 1e9),
+    "f_r_mod_hz": ("Δf_r,mod", "kHz", 1e3),
+    "q_c": ("Q_c", "", 1.0),
+    "delay_s": ("delay", "ns", 1e-9),
+}
+SURVEY_KEYS = ("f_r_hz", "bandwidth_hz", "q_l", "q_c", "q_i", "asymmetry_rad")
+
+
+def with_error(values: Mapping[str, Any], key: str, unit: bool = True) -> str:
+    """The value to two digits of its error."""
+    _, symbol, size = (TRACE_ROWS | CHANNEL_ROWS)[key]
+    value, error = values.get(key), values.get(f"{key}_err")
+    if value is None:
+        return "∞" if key == "q_i" and values.get("q_l") else "not known"
+    value, error, symbol = value / size, (error or 0) / size, symbol * unit
+    if not error:
+        return f"{value:.7g} {symbol}".strip()
+    if max(abs(value), error) >= 1e9:
+        return f"{value:.2g} ± {error:.1g} {symbol}".strip()
+    digits = min(1 - math.floor(math.log10(error)), 9 if key.startswith("f_r") else 6)
+    value, error = round(value, digits) + 0.0, max(round(error, digits), 10.0**-digits)
+    return f"{value:.{max(digits, 0)}f} ± {error:.{max(digits, 0)}f} {symbol}".strip()
+
+
+def rows(values: Mapping[str, Any], table: Mapping[str, tuple[str, str, float]]) -> list[tuple[str, str]]:
+    return [(name, with_error(values, key)) for key, (name, _, _) in table.items()]
+
+
+def verdict(result: TraceFit | ChannelFit) -> str:
+    return "ok" if result.ok else f"FLAGGED ({result.status}): do not rely on this fit"
+
+
+def q_i_range(result: ChannelFit) -> str:
+    if math.isnan(result.q_i_min):
+        return "not known"
+    return " to ".join(
+        "∞" if each > 1e9 else f"{float(f'{each:.3g}'):.0f}" for each in (result.q_i_min, result.q_i_max)
+    )
+
+
+def survey_table(result: SurveyFit) -> list[list[str]]:
+    """The first row is the header."""
+    names = [
+        f"{name} ({unit})" if unit else name for name, unit, _ in map(TRACE_ROWS.__getitem__, SURVEY_KEYS)
+    ]
+    body = [
+        [str(place), *(with_error(each, key, unit=False) for key in SURVEY_KEYS), each["status"]]
+        for place, each in enumerate(result.to_dict()["resonances"])
+    ]
+    return [["no.", *names, "status"], *body]
+
+
+def survey_summary(result: SurveyFit) -> str:
+    good = sum(each.ok for each in result.resonances)
+    return f"Resonances: {len(result.resonances)}, of which {good} ok. Collisions: {len(result.collisions)}."
+
+
+def summary(result: TraceFit | SurveyFit | ChannelFit) -> str:
+    """What the command prints."""
+    if isinstance(result, SurveyFit):
+        table = survey_table(result) if result.resonances else []
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in table] + [survey_summary(result)]
+        lines += [
+            f"  {each.first} and {each.second}: {each.spacing_hz / 1e3:.1f} kHz, {each.spacing_bandwidths:.2f} bandwidths"
+            for each in result.collisions
+        ]
+        return "\n".join(lines + [Q_C_CONVENTION] * bool(table))
+    pairs, after = [("status", verdict(result))], []
+    if isinstance(result, ChannelFit):
+        pairs += [
+            ("method", result.method),
+            *rows(result.to_dict(), CHANNEL_ROWS),
+            ("Q_i", q_i_range(result)),
+        ]
+        after = [
+            textwrap.fill(each, 100, initial_indent="- ", subsequent_indent="  ")
+            for each in result.assumptions
+        ]
+    elif result.status != "no_resonance":
+        pairs, after = pairs + rows(result.to_dict(), TRACE_ROWS), [Q_C_CONVENTION]
+    return "\n".join([f"{name:<13}{value}" for name, value in pairs] + [""] * bool(after) + after)
+
+
+def design_file(result: ChannelFit) -> str:
+    """With no circuit there are only the comments, so that no earlier design is left to pass for this one."""
+    paragraphs = [f"From the {result.method} fit of a measurement. Status: {verdict(result)}."]
+    lines = [
+        line
+        for each in (*paragraphs, *result.warnings, *result.assumptions)
+        for line in textwrap.wrap(each, 108)
+    ]
+    return "".join(f"# {line}\n" for line in lines) + (design_text(result.channel) if result.channel else "")
