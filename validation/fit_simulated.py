@@ -43,9 +43,7 @@ class Simulated:
     def columns(self, noise: float = 0.0, seed: int = 0) -> dict[str, Floats]:
         """As a VNA would record it. `noise` is in each part of S21 at the middle power, and falls as power rises."""
         current, power, frequency = np.meshgrid(self.current, self.power, self.frequency, indexing="ij")
-        random = np.random.default_rng(seed).normal(size=(2, *current.shape))
-        scatter = noise * 10 ** ((np.median(self.power) - power) / 40) * (random[0] + 1j * random[1])
-        s21 = (self.s21 + scatter) * 0.2 * np.exp(0.7j - 2j * np.pi * frequency * DELAY)
+        s21 = recorded(frequency, self.s21, noise * 10 ** ((np.median(self.power) - power) / 40), seed)
         table = {
             "i_mod_a": current,
             "power_dbm": power,
@@ -73,3 +71,25 @@ def simulate(
     if not (result.status == "ok").all():
         raise mx.ConvergenceError(f"{engine} did not solve every point of the simulated sweep")
     return Simulated(channel, attenuation, current, power, frequency, result.s21.values)
+
+
+def notch(frequency: Floats, f_r: float, q_l: float, q_c_abs: float, asymmetry: float = 0.0) -> Complexes:
+    """The line shape as Probst et al. write it."""
+    return 1 - q_l / q_c_abs * np.exp(1j * asymmetry) / (1 + 2j * q_l * (frequency / f_r - 1))
+
+
+def recorded(frequency: Floats, s21: Complexes, noise: float | Floats = 0.0, seed: int = 0, delay: float = DELAY) -> Complexes:
+    """Behind cables with loss and delay, and with noise in each part of S21."""
+    random = np.random.default_rng(seed).normal(size=(2, *np.shape(s21)))
+    return (s21 + noise * (random[0] + 1j * random[1])) * 0.2 * np.exp(0.7j - 2j * np.pi * frequency * delay)
+
+
+def scan(count: int, noise: float = 0.005, seed: int = 0) -> tuple[Floats, Complexes, Floats]:
+    """Frequencies, S21 and the true f_r of so many resonators, 100 kHz wide and about 2 MHz apart."""
+    random = np.random.default_rng(seed)
+    centres = 4e9 + 2e6 * (np.arange(count) + 1 + random.uniform(-0.25, 0.25, count))
+    frequency = np.arange(4e9, 4e9 + 2e6 * (count + 1), 15e3)
+    s21 = (1 + 0.1 * np.sin(frequency / 7e6)).astype(complex)
+    for f_r in centres:
+        s21 *= notch(frequency, f_r, f_r / 1e5, f_r / 7e4, random.uniform(-0.3, 0.3))
+    return frequency, recorded(frequency, s21, noise, seed), centres

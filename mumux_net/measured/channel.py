@@ -123,7 +123,7 @@ def fit_sweep(sweep: Sweep, options: Options, progress: Progress | None = None) 
         q_i_max=q_i[1],
         l_s_h=options.l_s,
         residual=chosen.residual,
-        staged=staged and _staged_summary(staged, extraction, options.assumed),
+        staged=_staged_summary(staged, extraction, options.assumed) if staged else None,
         warnings=tuple(problems.values()),
         assumptions=_assumptions(chosen, sweep, values, options),
         notes=tuple(notes),
@@ -233,7 +233,25 @@ def _design(
             **elements,  # type: ignore[arg-type]
         )
 
-    return build(f_off + equivalent.dip_offset(build(f_off))) if sweep.traces else build(f_off)
+    channel = build(f_off + equivalent.dip_offset(build(f_off))) if sweep.traces else build(f_off)
+    digits = {
+        "f0": 10,
+        "c_c": 8,
+        "m_t": 6,
+        "beta_l": 6,
+        "m_mod": 6,
+        "flux_offset": 5,
+        "q_line": 4,
+        "r_sg": 4,
+        "c_jj": 3,
+    }
+    return channel.replace(
+        **{
+            key: float(f"{value:.{count}g}")
+            for key, count in digits.items()
+            if (value := getattr(channel, key))
+        }
+    )
 
 
 def _problems(estimate: Estimate, values: dict[str, float], extraction: Extraction) -> dict[str, str]:

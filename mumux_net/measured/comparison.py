@@ -68,7 +68,7 @@ class _Models:
         trace, rising, shape = self.sweep.traces[row], self.result._estimate.rising, self.shape
         bias, power = self.sweep.bias[row : row + 1], self.sweep.power[row : row + 1]
         shown = curves.thinned(np.arange(trace.frequency.size))
-        at = np.r_[trace.frequency[shown], np.linspace(*trace.frequency[[0, -1]], 241)]
+        at = np.r_[trace.frequency[shown], np.linspace(trace.frequency[0], trace.frequency[-1], 241)]
         state, count = State(shape, self.frame.points(bias, power, [at]), rising), shown.size
         gain = np.vdot(state.s21[:count], trace.s21[shown]) / np.vdot(state.s21[:count], state.s21[:count])
 

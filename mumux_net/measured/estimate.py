@@ -59,8 +59,8 @@ def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tupl
     if not sweep.traces:
         return starts[0], staged
     if np.unique(sweep.power[known]).size < 4:  # f_r alone then says little about the rf flux
-        fits = [tuning.fit_tuning(data, 2 * math.log(size)) for size in (0.3, 1, 2, 3, 4.4, 5.3, 6.2, 8.5)]
-        starts += [_from_tuning("joint", fit, extraction, frame, one_power) for pair in fits for fit in pair]
+        held = [tuning.fit_tuning(data, 2 * math.log(size)) for size in (0.3, 1, 2, 3, 4.4, 5.3, 6.2, 8.5)]
+        starts += [_from_tuning("joint", fit, extraction, frame, one_power) for pair in held for fit in pair]
     shapes = [each.shape for each in starts]
     # Without a range of power, a loss that depends on it is the constant loss over again.
     joint = fit_joint(sweep, frame, shapes, ("turn",) * fixed_delay + ("loss_power",) * one_power)

@@ -41,9 +41,7 @@ def extract(sweep: Sweep, delay: float | None = None, progress: Progress | None 
     sweep, delay, delay_err, half_width = _common(sweep, delay)
     rows, lines = np.full((count, 6), np.nan), {}
     for index, trace in enumerate(sweep.traces):
-        dip = dip_at_scale(trace, half_width / 3)
-        poles = [complex(dip + side * half_width, half_width) for side in (-0.5, 0, 0.5)]
-        fit = notch.refine(trace, best_start(trace, poles, [delay])[1], delay=False)
+        fit = notch.refine(trace, _start(trace, half_width, delay), delay=False)
         if _is_usable(fit):
             values, lines[index] = notch.figures(fit.line.poles[0], fit.line.zeros[0]), fit.line
             rows[index] = (
@@ -65,6 +63,34 @@ def extract(sweep: Sweep, delay: float | None = None, progress: Progress | None 
     return Extraction(sweep, Resonances(f_r, q_l, q_c), distorted, delay, delay_err, skew)
 
 
+def _start(trace: Trace, half_width: float, delay: float) -> notch.Notches:
+    dip = dip_at_scale(trace, half_width / 3)
+    return best_start(
+        trace, [complex(dip + side * half_width, half_width) for side in (-0.5, 0, 0.5)], [delay]
+    )[1]
+
+
+def _scattered(sweep: Sweep, count: int) -> list[Trace]:
+    """Some traces from all over the sweep, in steps of the golden ratio so that no period is favoured."""
+    order = np.lexsort((sweep.bias, sweep.power))
+    picks = np.unique(order[(np.arange(1, count + 1) * 0.618034 % 1 * order.size).astype(int)])
+    return [sweep.traces[index] for index in picks]
+
+
+def _mean_delay(sweep: Sweep, half_width: float, rough: float) -> tuple[float, float]:
+    """With its error. A distorted line has a larger error, and so counts for little."""
+    fits = [
+        notch.refine(trace, _start(trace, half_width, rough)) for trace in _scattered(sweep, 10 * _SAMPLES)
+    ]
+    found = [(fit.line.delay, fit.covariance()[notch.DELAY, notch.DELAY]) for fit in fits if _is_usable(fit)]
+    if not found:
+        return rough, np.nan
+    delays, variances = np.array(found).T
+    weights = 1 / (variances + np.quantile(variances, 0.1) + 1e-40)
+    mean = float(weights @ delays / weights.sum())
+    return mean, float(np.linalg.norm(weights * (delays - mean)) / weights.sum())
+
+
 def _is_usable(fit: Solution) -> bool:
     pole, zero, frequency = fit.line.poles[0], fit.line.zeros[0], fit.trace.frequency
     inside = frequency[0] < pole.real < frequency[-1] and zero.imag < pole.imag < 2 * np.ptp(frequency)
@@ -73,9 +99,9 @@ def _is_usable(fit: Solution) -> bool:
 
 def _common(sweep: Sweep, delay: float | None) -> tuple[Sweep, float, float, float]:
     """The sign of the phase, the delay and its error, and the half width, from the cleanest of a few traces."""
-    order = np.lexsort((sweep.bias, sweep.power))
-    picks = np.unique(order[(np.arange(1, _SAMPLES + 1) * 0.618034 % 1 * order.size).astype(int)])
-    fits = [pair for index in picks if _is_usable((pair := find_notch(sweep.traces[index], delay))[0])]
+    fits = [
+        pair for trace in _scattered(sweep, _SAMPLES) if _is_usable((pair := find_notch(trace, delay))[0])
+    ]
     if not fits:
         raise InputError(f"{sweep.source}: no trace shows a resonance within its span")
     fits = sorted(fits, key=lambda pair: -flags.significance(pair[0]))[: len(fits) // 2 + 1]
@@ -84,9 +110,9 @@ def _common(sweep: Sweep, delay: float | None) -> tuple[Sweep, float, float, flo
     if flipped:
         traces = tuple(trace.conjugate() for trace in sweep.traces)
         sweep = replace(sweep, traces=traces, notes=(*sweep.notes, CONJUGATED))
-    delays, widths = np.array([(line.delay, line.poles[0].imag) for line in lines]).T
-    error = 1.25 * float(np.std(delays)) / max(delays.size - 1, 1) ** 0.5  # that of a median
-    return sweep, float(np.median(delays)), error, float(np.median(widths))
+    rough, half_width = np.median([(line.delay, line.poles[0].imag) for line in lines], axis=0).tolist()
+    delay, error = _mean_delay(sweep, half_width, rough) if delay is None else (delay, 0.0)
+    return sweep, delay, error, half_width
 
 
 def crossing(trace: Trace, level: Complexes, skew: float) -> float:

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -120,7 +121,7 @@ def _of_trace(channel: Channel, trace: Trace) -> Overlay:
         )
     return Overlay(
         kind="trace",
-        source=trace.source,
+        source=PurePath(trace.source).name,
         notes=tuple(notes),
         rows=(Row("f_r", "Hz", fit.f_r_hz, centre), *_qualities(channel, fit.q_c, fit.q_l)),
         offset_hz=fit.f_r_hz - centre,
@@ -153,7 +154,7 @@ def _of_sweep(channel: Channel, sweep: Sweep, attenuation: float | None) -> Over
     clean = ~extraction.distorted
     return Overlay(
         kind="sweep",
-        source=sweep.source,
+        source=PurePath(sweep.source).name,
         notes=tuple(notes),
         rows=(
             Row("Mean f_r at the lowest power", "Hz", *means),

@@ -12,7 +12,6 @@ from mumux_net.measured.period import find_period, levels
 from mumux_net.measured.tuning import DRIVES, MIN_BETA_L, Tuning, TuningFit
 
 MIN_BIASES = 7
-_AMPLITUDES = np.linspace(0, 16, 161)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +37,6 @@ def fit_staged(data: Tuning) -> StagedFit | None:
         return None
     low = data[groups[0]]
     values, covariance, converged = _first_stage(low)
-    rows = [(low.power[0], 0.0, 0.0)]
-    for part in (data[at] for at in groups[1:] if at.size > 1):
-        amplitude, variance = _one_parameter(part, values, _AMPLITUDES, lambda each: each)
-        rows.append((part.power[0], abs(amplitude), variance**0.5))
     drive, full = DRIVES[0], np.zeros((6, 6))
     full[:5, :5], full[5, 5] = covariance, 1e6
 
@@ -60,6 +55,12 @@ def fit_staged(data: Tuning) -> StagedFit | None:
         carried = -(moves @ slope) / steps / max(float(slope @ slope), 1e-300)
         full[5, :5] = full[:5, 5] = covariance @ carried
         full[5, 5] = variance + carried @ covariance @ carried
+    rows = [(low.power[0], 0.0, 0.0)]
+    for at in (at for at in groups[1:] if at.size > 1):
+        # The curve is flat at every zero of J_1, so the search stays near what the power implies.
+        trials = np.median(amplitudes(drive)[at]) * np.linspace(0.6, 1.5, 31) + np.linspace(-0.3, 0.3, 31)
+        amplitude, variance = _one_parameter(data[at], values, trials, lambda each: each)
+        rows.append((data.power[at[0]], abs(amplitude), variance**0.5))
     rms = float(np.sqrt(np.mean((data.f_r - eq21(values, data.bias, amplitudes(drive))) ** 2)))
     lowest = float(np.median(amplitudes(drive)[groups[0]]))
     return StagedFit(TuningFit(np.r_[values, drive], full, rms, converged), np.array(rows), lowest)

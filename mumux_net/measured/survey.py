@@ -27,7 +27,6 @@ from mumux_net.measured.trace import (
     public_fields,
     result_of,
 )
-
 from mumux_net.measured.uncertainty import noise_of
 
 COLLISION_BANDWIDTHS = 3.0

@@ -46,7 +46,7 @@ def propagate(
     with np.errstate(all="ignore"):
         slopes = np.array([list(function(values + row).values()) - base for row in np.diag(steps)]).T / steps
         errors = np.sqrt(np.abs(np.sum(slopes @ covariance * slopes, axis=1)))
-    result = {}
+    result: dict[str, float] = {}
     for name, value, error in zip(centre, base.tolist(), errors.tolist(), strict=True):
         result |= {name: value, f"{name}_err": error}
     return result

@@ -49,16 +49,17 @@ def draw(figure: Figure | SubFigure, curves: tuple[Curve, ...], against: str, by
         return (np.array(values) - axis[0]) / axis[1]
 
     for curve, colour in zip(curves, style.COLOURS, strict=False):
-        x = scaled(curve.x, x_axis)
-        axes[0].plot(x, scaled(curve.measured, y_axis), color=colour, **POINTS)
+        x, dots = (
+            scaled(curve.x, x_axis),
+            POINTS | {"color": colour, "markersize": 2.8 if len(curve.x) > 40 else 5},
+        )
+        axes[0].plot(x, scaled(curve.measured, y_axis), **dots)
         for name, look in _LINES.items():
             if series := getattr(curve, name):
                 shade = "#222222" if name != model else colour
                 axes[0].plot(scaled(series.x, x_axis), scaled(series.y, y_axis), color=shade, **look)
                 if name == model and curve.x:
-                    axes[1].plot(
-                        x, np.subtract(curve.measured, series.at_points) / miss_scale, color=colour, **POINTS
-                    )
+                    axes[1].plot(x, np.subtract(curve.measured, series.at_points) / miss_scale, **dots)
     axes[0].set_ylabel(y_axis[2])
     axes[-1].set_xlabel(x_axis[2])
     if residuals:

@@ -71,7 +71,7 @@ def trace(result: TraceFit) -> Figure:
     if line:
         around = result.f_r_hz + result.bandwidth_hz / 2 * np.tan(np.linspace(-1.56, 1.56, 400))
         fine = np.unique(
-            np.clip(np.r_[around, np.linspace(*frequency[[0, -1]], 200)], frequency[0], frequency[-1])
+            np.clip(np.r_[around, np.linspace(frequency[0], frequency[-1], 200)], frequency[0], frequency[-1])
         )
         circle, missed = (
             line.s21(fine) / line.background(fine),
@@ -123,12 +123,12 @@ def survey(result: SurveyFit) -> Figure:
         known = np.isfinite(values) & (values > 0)
         if known.any():
             known &= values < 4 * np.median(values[known])
-            edges = np.linspace(0.99 * values[known].min(), 1.01 * values[known].max(), 16)
+            edges = np.linspace(0.99 * values[known].min(), 1.01 * values[known].max(), 16).tolist()
             axes[key].hist(
                 [values[known & good], values[known & ~good]], edges, stacked=True, color=(_GOOD, _FLAGGED)
             )
         outside = np.count_nonzero(~known & ~np.isnan(values))
-        axes[key].set(xlabel=label, title=f"{outside} off the scale" if outside else "")
+        axes[key].set(axisbelow=True, xlabel=label, title=f"{outside} off the scale" if outside else "")
         axes[key].yaxis.set_major_locator(MaxNLocator(integer=True))
     axes["a"].set_ylabel("resonances")
     return figure

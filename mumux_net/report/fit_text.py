@@ -34,7 +34,7 @@ CHANNEL_ROWS = {
     "q_c": ("Q_c", "", 1.0),
     "delay_s": ("delay", "ns", 1e-9),
 }
-SURVEY_KEYS = ("f_r_hz", "bandwidth_hz", "q_l", "q_c", "q_i", "asymmetry_rad")
+SURVEY_KEYS = ("f_r_hz", "bandwidth_hz", "q_l", "q_c", "q_i")
 
 
 def with_error(values: Mapping[str, Any], key: str, unit: bool = True) -> str:

@@ -68,8 +68,8 @@ def meaning(name: str) -> Meaning:
     role = role or _bare_role(words, "|" in name)
     if role == "power" and parameter:  # a receiver's level, in a column such as "S21 (dBm)"
         role, words = "level", ["db"]
-    units = {"freq": HERTZ, "f_r": HERTZ, "current": AMPERES, "power": WATTS | {"dbm": 1}}
-    known = units.get(role) or {"phase": ("deg", "rad"), "level": ("db", "lin")}.get(role, ())
+    units = {"freq": [*HERTZ], "f_r": [*HERTZ], "current": [*AMPERES], "power": [*WATTS, "dbm"]}
+    known = (units | {"phase": ["deg", "rad"], "level": ["db", "lin"]}).get(role, [])
     power = float(at_power[2].replace("p", ".")) * (-1 if at_power[1] else 1) if at_power else None
     unit = next((word for word in reversed(words) if word in known), "")
     return Meaning(role, unit, "".join(parameter.groups()) if parameter else "", power)
