@@ -78,7 +78,9 @@ def notch(frequency: Floats, f_r: float, q_l: float, q_c_abs: float, asymmetry: 
     return 1 - q_l / q_c_abs * np.exp(1j * asymmetry) / (1 + 2j * q_l * (frequency / f_r - 1))
 
 
-def recorded(frequency: Floats, s21: Complexes, noise: float | Floats = 0.0, seed: int = 0, delay: float = DELAY) -> Complexes:
+def recorded(
+    frequency: Floats, s21: Complexes, noise: float | Floats = 0.0, seed: int = 0, delay: float = DELAY
+) -> Complexes:
     """Behind cables with loss and delay, and with noise in each part of S21."""
     random = np.random.default_rng(seed).normal(size=(2, *np.shape(s21)))
     return (s21 + noise * (random[0] + 1j * random[1])) * 0.2 * np.exp(0.7j - 2j * np.pi * frequency * delay)

@@ -3,7 +3,8 @@
 from mumux_net.design import units
 from mumux_net.design.parameters import PARAMETERS, Parameter
 from mumux_net.engines.request import choice
-from mumux_net.measured.channel import METHODS, ChannelFit, Options, fit_sweep
+from mumux_net.measured.channel import METHODS, ChannelFit, fit_sweep
+from mumux_net.measured.channel_values import Options
 from mumux_net.measured.extraction import Progress
 from mumux_net.measured.readers.sources import Source, read_sweep, read_trace
 from mumux_net.measured.survey import SurveyFit, fit_all

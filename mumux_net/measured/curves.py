@@ -9,7 +9,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.design import estimates, parameters
 from mumux_net.design.channel import Channel
-from mumux_net.engines import api, request
+from mumux_net.engines import api
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.period import levels
 
@@ -17,6 +17,7 @@ from mumux_net.measured.period import levels
 Predictor = Callable[[Floats, Floats], Floats]
 Values = tuple[float, ...]
 _MOST_POINTS = 400
+MOST_PHI_RF = 2.5  # Φ0; harmonic balance grows slow beyond it, and no channel is read out there
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ def thinned(rows: np.ndarray, most: int = _MOST_POINTS) -> np.ndarray:
 
 
 def within_reach(channel: Channel, power: Floats) -> np.ndarray:
-    """Which powers at the chip the engines take."""
-    highest = min(estimates.power_for(channel, request.MAX_PHI_RF), parameters.POWER.high)
+    """At which powers at the chip the circuit is drawn."""
+    highest = min(estimates.power_for(channel, MOST_PHI_RF), parameters.POWER.high)
     return (power > parameters.POWER.low) & (power < highest)
 
 

@@ -9,6 +9,7 @@ from mumux_net.arrays import Floats
 from mumux_net.errors import InputError
 from mumux_net.measured import tuning, uncertainty
 from mumux_net.measured.extraction import Extraction
+from mumux_net.measured.flux_jump import Jump
 from mumux_net.measured.joint import Frame, fit_joint, frame_of
 from mumux_net.measured.line_shape import Shape, dips_of
 from mumux_net.measured.staged import MIN_BIASES, fit_staged
@@ -29,6 +30,7 @@ class Estimate:
     held_drive: bool = False
     rising: bool = True
     near_third_mode: bool = False
+    jump: Jump | None = None
     amplitudes: Floats = field(default_factory=lambda: np.empty((0, 3)))
     lowest_amplitude: float = 0.0
 
@@ -66,7 +68,7 @@ def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tupl
     joint = fit_joint(sweep, frame, shapes, ("turn",) * fixed_delay + ("loss_power",) * one_power)
     residual = {"misfit": joint.misfit, "rms_over_noise": joint.residual_over_noise}
     found = Estimate("joint", frame, joint.shape, joint.covariance, joint.converged, residual, True)
-    return _with_harmonic_error(replace(found, rising=joint.rising)), staged
+    return _with_harmonic_error(replace(found, rising=joint.rising, jump=joint.jump)), staged
 
 
 def _with_harmonic_error(estimate: Estimate) -> Estimate:
@@ -138,6 +140,9 @@ def _from_tuning(
     if extraction.sweep.traces:
         index = Shape._fields.index("turn")
         covariance[index, index] = (2 * math.pi * extraction.delay_err * frame.half_span) ** 2
-    return Estimate(
-        method, frame, shape, covariance, fit.converged, {"f_r_rms_hz": fit.rms}, has_q, one_power
-    )
+    residual = {
+        "f_r_rms_hz": fit.rms,
+        "f_r_systematic_hz": tuning_of(extraction, frame).systematic(fit.residual),
+    }
+    jump = fit.jump and fit.jump._replace(bias=frame.bias + frame.bias_range * fit.jump.bias)
+    return Estimate(method, frame, shape, covariance, fit.converged, residual, has_q, one_power, jump=jump)

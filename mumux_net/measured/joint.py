@@ -13,6 +13,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.measured import uncertainty
 from mumux_net.measured.data import Sweep
+from mumux_net.measured.flux_jump import Jump, find_jump
 from mumux_net.measured.line_shape import Points, Shape, State
 from mumux_net.measured.period import levels
 from mumux_net.measured.squid_terms import MAX_BETA_L
@@ -21,6 +22,7 @@ from mumux_net.measured.tuning import DRIVES, MIN_BETA_L
 _BATCH = 12_000
 _FIRST_POINTS = 30_000
 _RIVALS = 4
+_PHASE = Shape._fields.index("phase")
 _OUTLIER = 5.0  # standard deviations; points beside a jump lie far beyond it
 _CORE = ("f_off", "f_mod", "beta_l", "rate", "phase", "drive", "coupling", "loss", "skew", "subgap", "turn")
 
@@ -49,7 +51,11 @@ def frame_of(sweep: Sweep) -> Frame:
     ends = sweep.table.f_r if sweep.table else np.array([trace.frequency[[0, -1]] for trace in sweep.traces])
     centre, bias = (float(each.min() + each.max()) / 2 for each in (ends, sweep.bias))
     return Frame(
-        centre, float(np.ptp(ends)) / 2, bias, float(np.ptp(sweep.bias)) / 2 or 1.0, float(sweep.power.max())
+        centre,
+        float(np.ptp(ends)) / 2 or 1.0,
+        bias,
+        float(np.ptp(sweep.bias)) / 2 or 1.0,
+        float(sweep.power.max()),
     )
 
 
@@ -63,6 +69,7 @@ class Sums:
     signals: Floats
     normal: Floats
     scores: Floats
+    cross: Floats  # each trace's part of the phase's row of `normal`
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +86,7 @@ class Problem:
         sweep, count = self.sweep, len(Shape._fields)
         gains, (squares, signals) = np.zeros(self.noise.size, complex), np.zeros((2, self.noise.size))
         cost, normal, scores = 0.0, np.zeros((count, count)), np.zeros((self.noise.size, count))
+        cross = np.zeros_like(scores)
         sizes = np.cumsum([sweep.traces[index].frequency.size + 40 for index in self.used])
         for batch in np.split(self.used, np.flatnonzero(np.diff(sizes // _BATCH)) + 1):
             traces = [sweep.traces[index] for index in batch]
@@ -110,7 +118,8 @@ class Problem:
                 scores[batch] = np.add.reduceat(
                     real * (residual * np.sqrt(weight)).view(float), 2 * starts, 1
                 ).T
-        return Sums(cost, gains, squares, signals, normal, scores)
+                cross[batch] = np.add.reduceat(real * real[_PHASE], 2 * starts, 1).T
+        return Sums(cost, gains, squares, signals, normal, scores, cross)
 
     def reweighted(self, shape: Shape) -> "Problem":
         """With the noise at each power taken from the residuals there, as a VNA is noisier at low power."""
@@ -135,6 +144,7 @@ class JointFit:
     converged: bool
     misfit: float
     residual_over_noise: float
+    jump: Jump | None
 
 
 def _priors(start: Shape) -> Floats:
@@ -150,6 +160,7 @@ def _bounded(values: Floats, old: Shape) -> Shape:
     return shape._replace(
         beta_l=float(np.clip(shape.beta_l, max(MIN_BETA_L, old.beta_l / 3), (MAX_BETA_L + old.beta_l) / 2)),
         drive=float(np.clip(shape.drive, max(DRIVES[0], old.drive - 2), min(DRIVES[1], old.drive + 2))),
+        rate=max(shape.rate, old.rate / 2),
         f_mod=max(shape.f_mod, old.f_mod / 4),
         coupling=max(shape.coupling, old.coupling / 4),
     )
@@ -219,12 +230,13 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
     spread = uncertainty.inverse((sums.normal + np.diag(_priors(shape)))[np.ix_(free, free)])
     covariance = np.zeros(sums.normal.shape)
     covariance[np.ix_(free, free)] = _widened(spread, sums.scores[:, free], sweep.bias)
+    jump = find_jump(sweep.bias, sums.scores[:, _PHASE], sums.cross[:, free], free.index(_PHASE), spread, 1.0)
     scale = np.abs(sums.gains) ** 2 * (2 * sizes - 2) + 1e-300
     total, floor = np.mean(sums.squares / scale), np.mean(white**2 * (2 * sizes - 2) / scale)
     excess = max(total - floor * (1.05 + 6 / math.sqrt(sizes.sum())), 0)
     misfit = math.sqrt(2 * excess / np.mean(sums.signals / sizes))
     return JointFit(
-        shape, covariance, problem.rising, converged, misfit, math.sqrt(total / max(floor, 1e-30))
+        shape, covariance, problem.rising, converged, misfit, math.sqrt(total / max(floor, 1e-30)), jump
     )
 
 

@@ -144,7 +144,8 @@ def _of_sweep(channel: Channel, sweep: Sweep, attenuation: float | None) -> Over
     misses = curves.misses(by_bias, "hb")
     if failed := int(np.isnan(np.r_[misses, curves.misses(by_power, "hb")]).sum()):
         notes.append(
-            f"Harmonic balance gave no result at {failed} of the points, which have no line or residual."
+            f"Harmonic balance gave no result at {failed} of the points, which have no line or residual. "
+            f"It is not run above Φ_rf = {curves.MOST_PHI_RF} Φ0; check the attenuation."
         )
     offset = _typical(misses, np.mean)
     shift, lowest = _shift(offset, channel, notes), by_bias[0]

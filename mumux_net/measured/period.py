@@ -19,11 +19,11 @@ def find_period(bias: Floats, power: Floats, f_r: Floats) -> tuple[float, float]
     The sign is that of the lowest power with a clear modulation. Of rates that fit alike, as aliases on an even
     grid do, the lowest is taken.
     """
-    distinct = np.unique(bias)
-    span, step = float(np.ptp(distinct)), float(np.median(np.diff(distinct)))
+    groups = [at for at in levels(power) if np.unique(bias[at]).size >= 4] or [np.arange(bias.size)]
+    # Within one power, since a current that was read back differs a little from one power to the next.
+    span, step = float(np.ptp(bias)), float(np.median(np.diff(np.unique(bias[max(groups, key=len)]))))
     highest = 0.9 * np.pi / step
     rates = np.linspace(1 / span, highest, int(np.clip(highest * span / 0.1, 50, _MOST_TRIALS)))
-    groups = [at for at in levels(power) if np.unique(bias[at]).size >= 4] or [np.arange(bias.size)]
     scores, phasors = np.zeros(rates.size), []
     for at in groups:
         values, sizes = f_r[at] - f_r[at].mean(), []

@@ -6,9 +6,11 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.measured.data import Trace
+from mumux_net.measured.dips import find_dips
 from mumux_net.measured.notch import Notches, Solution, refine
 
 _EVEN_POINTS = 256
+_SEARCH_POINTS = 2000
 
 
 def rough_delay(trace: Trace) -> float:
@@ -63,6 +65,15 @@ def best_start(trace: Trace, poles: list[complex], delays: list[float]) -> tuple
     return min(map(trial, poles), key=lambda pair: pair[0])
 
 
+def _thinned(trace: Trace) -> Trace:
+    """Some points from all over a long trace, and as many from around its deepest dip."""
+    ranges = [(0, trace.frequency.size)]
+    if dip := max(find_dips(trace), key=lambda each: each.depth, default=None):
+        ranges.append(tuple(np.searchsorted(trace.frequency, dip.frequency + np.array([-5, 5]) * dip.width)))
+    rows = np.unique([np.linspace(start, stop - 1, _SEARCH_POINTS).astype(int) for start, stop in ranges])
+    return Trace(trace.frequency[rows], trace.s21[rows], trace.source)
+
+
 def find_notch(
     trace: Trace, delay: float | None = None, *, either_sign: bool = True
 ) -> tuple[Solution, bool]:
@@ -70,6 +81,9 @@ def find_notch(
 
     With time as e^{+iωt} a passive resonance runs clockwise round its circle, so the data settle the sign.
     """
+    if trace.frequency.size > 3 * _SEARCH_POINTS:
+        rough, flipped = find_notch(_thinned(trace), delay, either_sign=either_sign)
+        return refine(trace.conjugate() if flipped else trace, rough.line, delay=delay is None), flipped
     poles, span = _trial_poles(trace), float(np.ptp(trace.frequency))
     # The resonance itself adds to the slope of the phase, by up to a turn across a narrow span.
     turns = np.array([-0.8, -0.4, -0.2, -0.1, 0, 0.1, 0.2, 0.4])

@@ -52,8 +52,11 @@ def basis_for(beta_l: float, largest: float) -> Basis:
 def _basis(orders: int, top: float, nodes: int) -> Basis:
     amplitude = top * np.linspace(0, 1, nodes) ** 1.5  # closer at small φ_rf, where χ bends most
     argument = np.maximum(np.outer(np.arange(orders), amplitude), 1e-9)
-    ratio = bessel_ratio(argument)
-    return Basis(amplitude, ratio, special.j0(argument), special.jv(3, argument), special.jv(5, argument))
+    bessel, small = [special.j0(argument), special.j1(argument)], argument < 2
+    for order in range(1, 5):  # the recurrence is far quicker than jv, but loses digits at small arguments
+        bessel.append(2 * order / argument * bessel[-1] - bessel[-2])
+        bessel[-1][small] = special.jv(order + 1, argument[small])
+    return Basis(amplitude, 2 * bessel[1] / argument, bessel[0], bessel[3], bessel[5])
 
 
 @lru_cache(maxsize=16)

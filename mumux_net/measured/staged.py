@@ -8,8 +8,9 @@ from scipy import optimize
 from mumux_net.arrays import Floats, Numbers
 from mumux_net.engines.paper import taylor_screening
 from mumux_net.measured import uncertainty
+from mumux_net.measured.flux_jump import jump_in_curve
 from mumux_net.measured.period import find_period, levels
-from mumux_net.measured.tuning import DRIVES, MIN_BETA_L, Tuning, TuningFit
+from mumux_net.measured.tuning import DRIVES, MIN_BETA_L, NAMES, Tuning, TuningFit
 
 MIN_BIASES = 7
 
@@ -45,25 +46,26 @@ def fit_staged(data: Tuning) -> StagedFit | None:
 
     if len(groups) > 1:
         drive, variance = _one_parameter(data, values, 2 * np.log(np.geomspace(0.05, 40, 120)), amplitudes)
+    base, steps = eq21(values, data.bias, amplitudes(drive)), np.array([1, 1, 1e-6, 1e-6, 1e-6])
+    slopes = np.array([eq21(values + step, data.bias, amplitudes(drive)) - base for step in np.diag(steps)])
+    slopes /= steps[:, None]
+    if len(groups) > 1:
         # The errors of the first stage carry over, since the last one holds its results fixed.
-        steps = 0.1 * np.sqrt(np.diag(covariance)) + 1e-300
-        base = eq21(values, data.bias, amplitudes(drive))
         slope = (eq21(values, data.bias, amplitudes(drive + 1e-5)) - base) / 1e-5
-        moves = np.array(
-            [eq21(values + step, data.bias, amplitudes(drive)) - base for step in np.diag(steps)]
-        )
-        carried = -(moves @ slope) / steps / max(float(slope @ slope), 1e-300)
+        carried = -(slopes @ slope) / max(float(slope @ slope), 1e-300)
         full[5, :5] = full[:5, 5] = covariance @ carried
         full[5, 5] = variance + carried @ covariance @ carried
+        slopes = np.vstack([slopes, slope])
     rows = [(low.power[0], 0.0, 0.0)]
     for at in (at for at in groups[1:] if at.size > 1):
         # The curve is flat at every zero of J_1, so the search stays near what the power implies.
         trials = np.median(amplitudes(drive)[at]) * np.linspace(0.6, 1.5, 31) + np.linspace(-0.3, 0.3, 31)
         amplitude, variance = _one_parameter(data[at], values, trials, lambda each: each)
         rows.append((data.power[at[0]], abs(amplitude), variance**0.5))
-    rms = float(np.sqrt(np.mean((data.f_r - eq21(values, data.bias, amplitudes(drive))) ** 2)))
+    residual = data.f_r - base
+    jump = jump_in_curve(data.bias, slopes, residual, NAMES.index("phase"))
     lowest = float(np.median(amplitudes(drive)[groups[0]]))
-    return StagedFit(TuningFit(np.r_[values, drive], full, rms, converged), np.array(rows), lowest)
+    return StagedFit(TuningFit(np.r_[values, drive], full, residual, converged, jump), np.array(rows), lowest)
 
 
 def _first_stage(low: Tuning) -> tuple[Floats, Floats, bool]:

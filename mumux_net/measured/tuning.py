@@ -8,6 +8,7 @@ from scipy import optimize
 
 from mumux_net.arrays import Floats
 from mumux_net.measured import squid_terms, uncertainty
+from mumux_net.measured.flux_jump import Jump, jump_in_curve
 from mumux_net.measured.period import find_period
 from mumux_net.measured.squid_terms import MAX_AMPLITUDE, MAX_BETA_L
 
@@ -29,6 +30,12 @@ class Tuning:
     def __getitem__(self, rows: np.ndarray) -> "Tuning":
         return Tuning(self.bias[rows], self.power[rows], self.f_r[rows], self.strength[rows])
 
+    def systematic(self, residual: Floats) -> float:
+        """The rms of what neighbouring biases have in common in a residual, which noise does not give."""
+        ordered = residual[np.lexsort((self.bias, self.power))]
+        products = ordered[1:] * ordered[:-1]
+        return math.sqrt(max(products.mean() - 2 * products.std() / math.sqrt(products.size), 0))
+
     def screening(self, beta_l: float, rate: float, phase: float, drive: float) -> Floats:
         square = np.exp(drive) * self.strength
         return squid_terms.screening_at(beta_l, rate * self.bias + phase, np.sqrt(square))
@@ -40,8 +47,13 @@ class TuningFit:
 
     values: Floats
     covariance: Floats
-    rms: float
+    residual: Floats
     converged: bool
+    jump: Jump | None
+
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(self.residual**2)))
 
 
 def with_line(screening: Floats, f_r: Floats) -> tuple[float, float, Floats]:
@@ -79,7 +91,7 @@ def _refine(data: Tuning, start: Floats, free_drive: bool) -> TuningFit:
         start[:count],
         bounds=(low, high),
         diff_step=1e-6,
-        max_nfev=60,
+        max_nfev=40,
     )
     shape = screening(result.x)
     f_off, f_mod, residual = with_line(shape, data.f_r)
@@ -87,4 +99,10 @@ def _refine(data: Tuning, start: Floats, free_drive: bool) -> TuningFit:
     rows, covariance = np.array([np.ones(shape.size), shape, *slopes]), np.zeros((6, 6))
     covariance[: count + 2, : count + 2] = uncertainty.robust_covariance(rows, residual)
     values = np.r_[f_off, f_mod, result.x, start[count:]]
-    return TuningFit(values, covariance, float(np.std(residual)), bool(result.success))
+    return TuningFit(
+        values,
+        covariance,
+        residual,
+        bool(result.success),
+        jump_in_curve(data.bias, rows, residual, NAMES.index("phase")),
+    )

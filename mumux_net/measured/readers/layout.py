@@ -47,6 +47,16 @@ class Layout:
     def values(self, role: str) -> Floats:
         return self.table.numbers(self.place(role))
 
+    def optional(self, role: str) -> Floats:
+        """NaN where the column is missing or empty."""
+        if not self.has(role):
+            return np.full(self.table.columns[0].size, np.nan)
+        return (
+            self.values(role)
+            if self.place(role) in self.table.faults
+            else self.table.columns[self.place(role)]
+        )
+
     def hertz(self, place: int) -> Floats:
         values = self.table.numbers(place)
         return values * HERTZ[self.meanings[place].unit or hertz_unit(values, self.notes)]

@@ -80,10 +80,7 @@ def _of_resonances(layout: Layout) -> Sweep:
         powers, kind = np.repeat(np.array(named), bias.size), kind | {"has_power": True}
     f_r = np.concatenate([layout.hertz(place) for place in places])
     check_count(f_r.size, MAX_TRACES, "resonances")
-    q_l, q_c, q_i = (
-        np.tile(layout.values(role) if layout.has(role) else np.full(bias.size, np.nan), len(places))
-        for role in ("q_l", "q_c", "q_i")
-    )
+    q_l, q_c, q_i = (np.tile(layout.optional(role), len(places)) for role in ("q_l", "q_c", "q_i"))
     with np.errstate(all="ignore"):
         q_l = np.where(np.isnan(q_l), 1 / (1 / q_c + 1 / q_i), q_l)
         q_c = np.where(np.isnan(q_c), 1 / (1 / q_l - 1 / q_i), q_c)

@@ -61,6 +61,9 @@ def meaning(name: str) -> Meaning:
     text = re.sub(
         r"\b(freq|frequency|phase|mag|power|current)(?=([kmg]?hz|deg|rad|dbm?|[um]a)\b)", r"\1 ", text
     )
+    text = re.sub(
+        r"\b(d) (b|bm)\b|\b([kmg]) (hz)\b|\b([umn]) (a)$", lambda apart: apart[0].replace(" ", ""), text
+    )
     words = [_SYNONYMS.get(word, word) for word in text.split()]
     role = next((role for role, known in _WORDS.items() if set(known.split()) & set(words)), "")
     if role in ("", "flux") and "bias" in words and set(words) & set(AMPERES):

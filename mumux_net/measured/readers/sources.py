@@ -16,7 +16,7 @@ from mumux_net.measured.data import MAX_BYTES, MAX_TRACES, Sweep, Trace, check_c
 from mumux_net.measured.readers import arrays, long_table, touchstone
 from mumux_net.measured.readers.layout import Layout, layout_of, listing_layout
 from mumux_net.measured.readers.names import parse_columns
-from mumux_net.measured.readers.table import parse_table
+from mumux_net.measured.readers.table import Table, parse_table
 
 # A path, a skrf.Network, a pair (frequency in Hz, complex S21), or a mapping from column names to arrays.
 Source = Any
@@ -143,10 +143,14 @@ def _interpret(content: Any, path: Path | None, columns: str | None, want: type 
     return long_table.table_sweep(layout)
 
 
-def _as_listing(table: Any) -> Layout | None:
+def _as_listing(table: Table) -> Layout | None:
     """The table as a list of files, if a column holds their names."""
-    named = [at for at, words in table.words.items() if all(_FILE_NAME.search(os.fsencode(w)) for w in words)]
-    return listing_layout(table, named[0]) if named and len(set(table.words[named[0]])) > 1 else None
+    for column, words in table.words.items():
+        if 2 * len({word for word in words if _FILE_NAME.search(word.encode(errors="replace"))}) > max(
+            len(words), 2
+        ):
+            return listing_layout(table, column)
+    return None
 
 
 def _list_in(folder: Path) -> Path:

@@ -15,6 +15,7 @@ from mumux_net.measured.readers.dialect import Dialect, detect, is_comment, is_m
 
 _BLOCK = 1 << 19  # characters parsed at once
 _MAX_COLUMNS = 500
+_BOOKKEEPING = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # negative numbers that are refused, but are no title
 _TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xFEFF: ""}
 
 
@@ -88,7 +89,10 @@ def _find_data(lines: list[str], dialect: Dialect) -> tuple[int, list[bool]]:
     place = next(place for place, index in enumerate(order) if shapes[index] == usual)
     # A first row with one bad cell is still data, and must not pass for a title.
     while place and len(shapes[order[place - 1]]) >= len(usual) - 1:
-        if sum(shapes[order[place - 1]]) < max(sum(usual) - 1, 2):
+        bookkeeping = sum(
+            bool(_BOOKKEEPING.fullmatch(cell)) for cell in dialect.cells(lines[order[place - 1]])
+        )
+        if sum(shapes[order[place - 1]]) + bookkeeping < max(sum(usual) - 1, 1):
             break
         place -= 1
     # A last column that is mostly empty, such as one for remarks, still counts.
