@@ -26,7 +26,7 @@ MESSAGES = {
     "too small for these data to resolve, or a signal leaks past the chip.",
     "negative_q_c": "Q_c is negative: this is a peak rather than a notch.",
     "misfit": "The line is not one clean notch: it misses the fit by {misfit:.1%} of the circle's diameter. It may "
-    "be distorted by power, overlap another resonance, or lie on a rippled background.",
+    "be distorted by power, overlap another resonance, lie on a rippled background, or have another delay.",
     "noisy": "The noise leaves Q_l uncertain by {spread:.0%}.",
     "collision": "It collides with its neighbour, {spacing:.2g} bandwidths away. Coupled resonators share their "
     "widths, so the Q values are not those of either alone.",

@@ -131,13 +131,18 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
     if tilted.converged and tilted.cost < fit.cost / 2 and tilted.residual.size > 2 * MIN_POINTS:
         fit = tilted
         notes += ("The background slopes, so its slope was fitted too.",)
-    if not is_resonance(fit) or (not seen and _is_ripple(fit)):
+    clear, pole = is_resonance(fit), fit.line.poles[0]
+    # A dip that a notch follows badly, as with a wrong delay, is a misfit and not nothing.
+    on_dip = deepest and pole.imag > 0 and abs(pole.real - deepest.frequency) < deepest.width
+    if not (clear or on_dip) or (not seen and _is_ripple(fit)):
         warnings = tuple(flags.flag("no_resonance").values())
         return TraceFit(
             status="no_resonance", warnings=warnings, notes=notes, source=trace.source, _trace=trace
         )
     values = measure(fit)
     found = flags.flags_of(fit, values)
+    if not clear:
+        found |= flags.flag("misfit", misfit=flags.misfit(fit))
     if len(strong) > 1:
         found |= flags.flag("several_resonances", count=len(strong))
     return dataclasses.replace(result_of(fit, values, found), notes=notes + (CONJUGATED,) * flipped)
