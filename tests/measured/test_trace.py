@@ -60,7 +60,8 @@ def test_a_narrow_resonance_is_found_in_a_long_trace():
 def test_a_given_delay_is_held():
     fit = mx.fit_trace((FREQUENCY, S21.conj()), delay="48 ns")
     assert (fit.delay_s, fit.delay_s_err) == (48e-9, 0) and fit.q_l == pytest.approx(4e4, rel=0.01)
-    assert mx.fit_trace((FREQUENCY, S21), delay="200 ns").status in ("misfit", "distorted")
+    wrong = mx.fit_trace((FREQUENCY, S21), delay="200 ns")
+    assert not wrong.ok and "another delay" in " ".join(wrong.warnings)
 
 
 def test_the_circuit_gives_its_own_q_and_is_flagged_at_high_power():
