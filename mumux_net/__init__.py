@@ -23,8 +23,10 @@ if TYPE_CHECKING:
     from mumux_net.export.table import export_table
     from mumux_net.export.touchstone import export_touchstone, to_network
     from mumux_net.measured.api import fit_channel, fit_survey, fit_trace
-    from mumux_net.report.plots import plot
-    from mumux_net.report.writing import write_report
+    from mumux_net.measured.channel import ChannelFit
+    from mumux_net.measured.survey import SurveyFit
+    from mumux_net.measured.trace import TraceFit
+    from mumux_net.report.api import plot, write_report
     from mumux_net.rules.api import Review, check
     from mumux_net.rules.tolerance import Tolerance, tolerance
 
@@ -32,10 +34,13 @@ if TYPE_CHECKING:
 _HOMES = {
     "Audit": "crosscheck.paper.audit",
     "Channel": "design.channel",
+    "ChannelFit": "measured.channel",
     "Check": "crosscheck.checks",
     "Chip": "design.chip",
     "Review": "rules.api",
+    "SurveyFit": "measured.survey",
     "Tolerance": "rules.tolerance",
+    "TraceFit": "measured.trace",
     "Validation": "crosscheck.validation",
     "audit_paper": "crosscheck.paper.audit",
     "check": "rules.api",
@@ -48,7 +53,7 @@ _HOMES = {
     "folds": "engines.api",
     "load": "design.file",
     "load_chip": "design.file",
-    "plot": "report.plots",
+    "plot": "report.api",
     "resonance": "engines.api",
     "save": "design.writing",
     "sweep": "engines.api",
@@ -57,12 +62,13 @@ _HOMES = {
     "to_network": "export.touchstone",
     "tolerance": "rules.tolerance",
     "validate": "crosscheck.validation",
-    "write_report": "report.writing",
+    "write_report": "report.api",
 }
 
 __all__ = [
     "Audit",
     "Channel",
+    "ChannelFit",
     "Check",
     "Chip",
     "ConvergenceError",
@@ -70,7 +76,9 @@ __all__ = [
     "MumuxWarning",
     "NgspiceMissingError",
     "Review",
+    "SurveyFit",
     "Tolerance",
+    "TraceFit",
     "Validation",
     "__version__",
     "audit_paper",

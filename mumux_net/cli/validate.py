@@ -10,6 +10,7 @@ import typer
 import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.campaign import NoCache, Scheduler, campaign
+from mumux_net.cli.fit import Columns
 from mumux_net.output import check_target
 
 NoSpice = Annotated[bool, typer.Option("--no-spice", help="A quick look without ngspice. It never passes.")]
@@ -22,6 +23,14 @@ def validate(
     ] = Path("report"),
     power: options.Power = None,
     no_spice: NoSpice = False,
+    measured: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Measured data to draw over the design; any input of fit."),
+    ] = None,
+    columns: Columns = None,
+    attenuation: Annotated[
+        str | None, typer.Option(metavar="DB", help="From the VNA to the chip. By default, fitted.")
+    ] = None,
     channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
@@ -32,7 +41,16 @@ def validate(
     for name in ("report.html", "results.json"):
         check_target(output / name)
     with campaign("validate", jobs, scheduler) as where:
-        validation = mx.validate(loaded, power=power, spice=not no_spice, cache=not no_cache, **where)
+        validation = mx.validate(
+            loaded,
+            power=power,
+            spice=not no_spice,
+            measured=measured,
+            columns=columns,
+            attenuation=attenuation,
+            cache=not no_cache,
+            **where,
+        )
     report = mx.write_report(validation, output)
 
     from mumux_net.report import verdict

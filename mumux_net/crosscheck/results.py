@@ -31,6 +31,7 @@ def as_dict(
             "passed": passed,
             "checks": [dataclasses.asdict(check) | {"passed": check.passed} for check in made],
             "figures": evidence.figures,
+            "measured": evidence.measured and evidence.measured.to_dict(),
             "findings": evidence.findings,
             "spice_points": [_point(point) for point in evidence.points],
             "model_error": [_budget(each, bandwidth) for each in evidence.budgets],

@@ -16,7 +16,9 @@ from mumux_net.engines import onset, request, running
 from mumux_net.engines.running import Progress, Workers
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.transient import Run
-from mumux_net.errors import NgspiceMissingError
+from mumux_net.errors import InputError, NgspiceMissingError
+from mumux_net.measured.overlay import Overlay, overlay
+from mumux_net.measured.readers.sources import Source
 from mumux_net.rules.api import check as review
 from mumux_net.version import __version__
 
@@ -37,6 +39,7 @@ class Evidence:
     junction: curves.Junction | None
     junction_run: Run | None
     onset: onset.Onset | None
+    measured: Overlay | None
     findings: list[dict[str, Any]]
     versions: dict[str, str]
     ngspice_problem: str
@@ -63,6 +66,9 @@ def validate(
     *,
     power: float | str | None = None,
     spice: bool = True,
+    measured: Source | None = None,
+    columns: str | None = None,
+    attenuation: float | str | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     cache: bool = True,
@@ -71,11 +77,15 @@ def validate(
     """Solve the channel with every engine and compare them, at the readout power or at `power` (dBm).
 
     If ngspice is missing, or `spice` is false, the rest is still done but the result is not a pass.
-    The other arguments are those of `sweep`, and apply to the transients.
+    `measured` is any input of the fits, to be drawn over the design, with its `columns` and its `attenuation`
+    in dB. It has no part in `passed`. The other arguments are those of `sweep`, for the transients.
     """
     request.check_channel(channel)
     level = request.single(request.powers(channel, power), parameters.POWER, "power")
     low, workers = level - transient.LOW_POWER_DB, Workers(jobs, executor)
+    if measured is None and (columns, attenuation) != (None, None):
+        raise InputError("columns and attenuation describe measured data, and none were given")
+    data = None if measured is None else overlay(channel, measured, columns=columns, attenuation=attenuation)
     campaign, version, problem = started_campaign(workers, spice, cache)
 
     with running.one_blas_thread():
@@ -105,6 +115,7 @@ def validate(
             junction=curves.junction(channel, level),
             junction_run=runs[0] if runs else None,
             onset=start,
+            measured=data,
             findings=review(channel.replace(power=level)).to_dict()["findings"],
             versions=software_versions() | {"ngspice": version},
             ngspice_problem=problem,

@@ -2,7 +2,7 @@
 
 from mumux_net.design import units
 from mumux_net.design.parameters import PARAMETERS, Parameter
-from mumux_net.engines.request import choice
+from mumux_net.engines.names import choice
 from mumux_net.measured.channel import METHODS, ChannelFit, fit_sweep
 from mumux_net.measured.channel_values import Options
 from mumux_net.measured.extraction import Progress

@@ -18,10 +18,6 @@ _AXIS_LABELS = {"flux": style.FLUX_LABEL, "power": style.POWER_LABEL}
 
 
 def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
-    """Draw a sweep or a resonance, and save it as .png, .svg or .pdf if a path is given.
-
-    Points that failed are left out, and the title counts them. Unstable states are dotted.
-    """
     target = None if path is None else check_target(path, PICTURE_SUFFIXES)
     if "fold" in result.dims:
         raise InputError('folds have no plot of their own; plot a sweep with branch="all"')

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.output import PathLike, check_target, write_texts
-from mumux_net.report import figures, style, verdict
+from mumux_net.report import figures, fit_overlay, style, verdict
 from mumux_net.report.html import render
 
 
@@ -19,6 +19,8 @@ def write_report(validation: Validation, folder: PathLike) -> Path:
         }
         if evidence.junction:
             drawn["junction"] = figures.junction(evidence.junction, evidence)
+        if evidence.measured:
+            drawn["measured"] = fit_overlay.figure(evidence.measured)
         pictures = {name: style.data_uri(figure) for name, figure in drawn.items()}
     page = render(
         "validation.html",
@@ -31,6 +33,7 @@ def write_report(validation: Validation, folder: PathLike) -> Path:
         cautions=verdict.cautions(validation),
         ngspice_problem=evidence.ngspice_problem,
         advice=verdict.STATUS_ADVICE,
+        measured=results["measured"],
         findings=results["findings"],
         pictures=pictures,
     )

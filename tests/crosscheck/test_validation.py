@@ -170,3 +170,14 @@ def test_the_results_have_the_onset_of_bistability_and_the_design_s_findings():
     statuses = mx.folds(reference("bistable"), flux=flux, power=[power - 0.02, power]).status.values[0, :, 0]
     assert statuses.tolist() == ["absent", "ok"]
     assert any(each["rule"] == "bistability" and each["level"] != "ok" for each in results["findings"])
+
+
+def test_measured_data_are_drawn_over_the_design_and_decide_nothing(mumux, quick_file, tmp_path):
+    mx.export_touchstone(QUICK.replace(f0=QUICK.f0 + 1e7), tmp_path / "simulated.s2p", flux=0.3)
+    mumux("validate", quick_file, "--no-spice", "--measured", "simulated.s2p", "-o", "out")
+    results = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert results["measured"]["offset_hz"] == pytest.approx(1e7, rel=0.5)
+    assert {check["status"] for check in results["checks"] if not check["passed"]} == {"not_run"}
+    assert "<code>simulated.s2p</code>" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    status, _, err = mumux("validate", quick_file, "--measured", "none.csv", "-o", "never")
+    assert (status, "none.csv" in err, (tmp_path / "never").exists()) == (2, True, False)
