@@ -1,8 +1,6 @@
 """What the readers return, and the limits of size that they keep."""
 
-import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -85,14 +83,3 @@ def tidy_trace(frequency: Floats, s21: Complexes, notes: tuple[str, ...] = ()) -
     if not 1e-30 < largest < 1e30:
         raise InputError(f"has no usable S21: its largest magnitude is {largest:g}")
     return Trace(frequency, s21, notes=notes)
-
-
-def plain(value: Any) -> Any:
-    """The same data in the types of strict JSON. What is not finite becomes None."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

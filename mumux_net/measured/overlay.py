@@ -19,7 +19,7 @@ from mumux_net.engines import request
 from mumux_net.errors import InputError
 from mumux_net.measured import curves, equivalent
 from mumux_net.measured.curves import Curve, Series, values
-from mumux_net.measured.data import Sweep, Trace, plain
+from mumux_net.measured.data import Sweep, Trace
 from mumux_net.measured.extraction import extract
 from mumux_net.measured.joint import frame_of
 from mumux_net.measured.period import find_period
@@ -29,6 +29,7 @@ from mumux_net.measured.staged import MIN_BIASES
 from mumux_net.measured.survey import fit_all
 from mumux_net.measured.trace import fit_one
 from mumux_net.measured.tuning import DRIVES, Tuning, with_line
+from mumux_net.plain import plain
 
 _ATTENUATION = Parameter(units.Kind("attenuation", "dB", "62.9 dB", ("db",)), 0, 200)
 _SMALL_SIGNAL = 0.003  # Φ0

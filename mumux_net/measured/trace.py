@@ -11,9 +11,10 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
 from mumux_net.measured import dips, flags, notch, uncertainty
-from mumux_net.measured.data import MIN_POINTS, Trace, plain
+from mumux_net.measured.data import MIN_POINTS, Trace
 from mumux_net.measured.notch import Notches, Solution
 from mumux_net.measured.search import find_notch
+from mumux_net.plain import plain
 
 Q_C_CONVENTION = "q_c is q_c_abs / cos(asymmetry_rad), so that 1/q_l = 1/q_i + 1/q_c (diameter correction)"
 CONJUGATED = "The phase runs the other way (time as e^{−iωt}), so S21 was conjugated."
