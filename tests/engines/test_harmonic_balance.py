@@ -134,7 +134,7 @@ def test_the_jacobian_is_the_derivative_of_the_residual(design, path):
     system = equations.linearise(circuit, point, path, drive.roots())
     equations.respond(circuit, system, np.zeros(10, complex), push, out, drive.roots())
     moved = equations.linearise(circuit, point + out[1], path, drive.roots())
-    rescale = system.per_current[1:-2] / moved.per_current[1:-2]  # each scales its rows in its own way
+    rescale = system.weights[1, 1:-2] / moved.weights[1, 1:-2]  # each scales its rows in its own way
     assert moved.current[:-1] - system.current[:-1] == pytest.approx(out[2, :-1], abs=1e-10)
     if path != equations.DIP:
         assert moved.residual[1:-2] * rescale - system.residual[1:-2] == pytest.approx(

@@ -89,6 +89,8 @@ def _needed_order(found: Corrected) -> int:
     needed = LOWEST_ORDER
     while last >= needed - max(needed // 8, 2):
         needed *= 2
+    if needed == LOWEST_ORDER and 9 * square(found.current[3]) + 16 * square(found.current[4]) < 16 * allowed:
+        return needed // 2  # far out on a flank, where most points of a sweep are
     return needed
 
 

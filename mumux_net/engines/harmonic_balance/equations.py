@@ -33,9 +33,7 @@ class Linearised(NamedTuple):
     path: int
     residual: Complexes
     current: Complexes  # the harmonics of sin δ
-    per_phase: Complexes
-    per_current: Complexes
-    by_frequency: Complexes
+    weights: Complexes  # three rows: each equation's change with δ_k, with (sin δ)_k and with frequency
     by_level: complex
     condition: tuple[
         complex, complex, complex
@@ -129,9 +127,7 @@ def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Li
         path,
         residual,
         current,
-        per_phase,
-        per_current,
-        by_frequency,
+        rows[2:5],
         by_level,
         condition,
         loop,
@@ -146,7 +142,7 @@ def respond(
 ) -> None:
     """Push the bare loop, and fill the rows of `out` with the changes of the residual, the point and sin δ."""
     order, effect, change, current = push.size - 2, out[0], out[1], out[2]
-    per_phase, per_current, by_frequency = system.per_phase, system.per_current, system.by_frequency
+    per_phase, per_current, by_frequency = system.weights[0], system.weights[1], system.weights[2]
     to_samples(push, system.samples, system.scratch, roots)
     solve_loop(system.loop, system.samples)
     to_harmonics(system.samples, change, system.scratch, roots)

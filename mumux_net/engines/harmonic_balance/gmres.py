@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mumux_net.arrays import Complexes
-from mumux_net.engines.harmonic_balance.compiling import inner
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.engines.harmonic_balance.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.equations import Linearised, respond
 from mumux_net.engines.harmonic_balance.vectors import add, assign, dot, norm
@@ -23,6 +23,23 @@ def gmres(
     # For each iteration: the next basis vector, and the two changes that the present one makes.
     history = np.empty((most + 1, 3, size), np.complex128)
     triangle = np.empty((most + 3, most + 1))
+    solved = _iterate(drive, system, normal, right, target, roots, history, triangle)
+    return solved, history[0, 1], history[0, 2]
+
+
+@inlined
+def _iterate(
+    drive: Drive,
+    system: Linearised,
+    normal: Complexes,
+    right: Complexes,
+    target: float,
+    roots: Complexes,
+    history: Complexes,
+    triangle: Floats,
+) -> bool:
+    """Leaves the solution in the two free rows of the first iteration."""
+    size, most = right.size, history.shape[0] - 1
     cosines, sines, weights = triangle[most], triangle[most + 1], triangle[most + 2]
     left, count = norm(right), 0
     assign(history[0, 0], 1 / left, right)
@@ -53,4 +70,4 @@ def gmres(
             weights[i] -= weight * triangle[j, i]
         add(change, weight, history[j + 1, 1])
         add(current, weight, history[j + 1, 2])
-    return abs(left) <= target, change, current
+    return abs(left) <= target

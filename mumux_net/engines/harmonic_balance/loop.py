@@ -16,16 +16,14 @@ class Loop(NamedTuple):
     """The differences' weights on the sample before and after, and the factors of the cyclic tridiagonal matrix.
 
     `blur` is Numerov's weight of a neighbour in the term with no derivative, which makes the ringing right
-    to fourth order. `wrap` is each sample's response to the last one.
+    to fourth order. The rows of `factors` are the inverse pivots, the lower and the upper diagonal, and each
+    sample's response to the last one.
     """
 
     earlier: float
     later: float
     blur: float
-    inverse_pivot: Floats
-    lower: Floats
-    upper: Floats
-    wrap: Floats
+    factors: Floats
 
 
 @inner
@@ -37,7 +35,7 @@ def factorise(drive: Drive, frequency: float, cosine: Floats, rows: Floats) -> L
     later = inertia + min(damping / 2, inertia)  # a central difference only where inertia keeps it smooth
     earlier, blur = later - damping, 1 / 12 if inertia > 0 else 0.0
     pivots, lower, upper, wrap = rows[0], rows[1], rows[2], rows[3]
-    loop = Loop(earlier, later, blur, pivots, lower, upper, wrap)
+    loop = Loop(earlier, later, blur, rows)
     if earlier == 0 and later == 0:
         for j in range(count):
             pivots[j] = 1 / (1 + drive.loop_beta * cosine[j])
@@ -69,7 +67,7 @@ def symbols(loop: Loop, root: complex) -> tuple[complex, float]:
 @inlined
 def _solve_open(loop: Loop, values: Floats) -> None:
     """All samples but the last, by Thomas's method."""
-    pivots, lower, upper, carried = loop.inverse_pivot, loop.lower, loop.upper, 0.0
+    pivots, lower, upper, carried = loop.factors[0], loop.factors[1], loop.factors[2], 0.0
     for j in range(values.size - 1):
         carried = values[j] * pivots[j] - lower[j] * pivots[j] * carried
         values[j] = carried
@@ -81,15 +79,14 @@ def _solve_open(loop: Loop, values: Floats) -> None:
 @inlined
 def solve_loop(loop: Loop, values: Floats) -> None:
     """y in, x out."""
-    pivots, wrap, last = loop.inverse_pivot, loop.wrap, values.size - 1
+    pivots, lower, upper, wrap = loop.factors[0], loop.factors[1], loop.factors[2], loop.factors[3]
+    last = values.size - 1
     if loop.earlier == 0 and loop.later == 0:
         for j in range(values.size):
             values[j] *= pivots[j]
         return
     _solve_open(loop, values)
-    closing = (values[last] - loop.upper[last] * values[0] - loop.lower[last] * values[last - 1]) * pivots[
-        last
-    ]
+    closing = (values[last] - upper[last] * values[0] - lower[last] * values[last - 1]) * pivots[last]
     values[last] = closing
     for j in range(last):
         values[j] += closing * wrap[j]
