@@ -84,7 +84,7 @@ def balance() -> None:
 
 def cores() -> None:
     _sweep("hb")
-    pairs = [[timed(partial(_sweep, "hb", jobs), time.perf_counter)[0] for jobs in (1, 2)] for _ in range(7)]
+    pairs = [[timed(partial(_sweep, "hb", jobs), time.perf_counter)[0] for jobs in (1, 2)] for _ in range(15)]
     one, two = np.min(pairs, axis=0)
     print(
         f"The same sweep takes {one:.2f} s on one core and {two:.2f} s on two: {one / two:.2f} times as quick"
