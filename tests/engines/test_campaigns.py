@@ -59,8 +59,8 @@ def test_any_executor_gives_the_local_result(kind):
             xr.testing.assert_allclose(
                 ask(mx.load("nist"), executor=executor, **question),
                 ask(mx.load("nist"), jobs=1, **question),
-                1e-9,
-                1e-9,
+                rtol=1e-9,
+                atol=1e-9,
             )
 
 

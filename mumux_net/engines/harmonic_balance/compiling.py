@@ -13,7 +13,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},  # not the flags that would lose a NaN
+    # No more than this: with sums reordered, fresh code rounds otherwise than code from the cache.
+    "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
 _TEXTS = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]

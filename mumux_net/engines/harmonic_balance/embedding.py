@@ -54,7 +54,7 @@ def embed(drive: Drive, frequency: float, ratio: float, turn: complex) -> Embedd
     shut_out = drive.single_mode and abs(abs(ratio) - 1) >= 0.499
     admittance = 0j if shut_out else inverse(b + complex(0, omega * drive.l_t) * a)
     load_per_volt, load_per_ampere = coupler * admittance, complex(0, omega * drive.m_t) * a * admittance
-    shunt = scaled(omega * PHI0 / (2 * np.pi * drive.i_c), complex(-omega * drive.c_jj, drive.conductance))
+    shunt = scaled(omega * (PHI0 / (2 * np.pi * drive.i_c)), complex(-omega * drive.c_jj, drive.conductance))
     per_current = drive.beta_l - scaled(drive.beta_l * drive.m_t / drive.l_s, load_per_ampere)
     per_volt = scaled(2 * np.pi * drive.m_t / PHI0, load_per_volt)
     return Embedding(

@@ -15,8 +15,8 @@ def _sin_cos(angle: float) -> tuple[float, float]:
     half = angle / 2
     sine = cosine = 1.0
     for n in range(22, 0, -2):
-        sine = 1 - sine * (half * half) / (n * (n + 1))
-        cosine = 1 - cosine * (half * half) / (n * (n - 1))
+        sine = 1 - sine * (half * half * (1 / (n * (n + 1))))
+        cosine = 1 - cosine * (half * half * (1 / (n * (n - 1))))
     sine *= half
     return 2 * sine * cosine, (cosine - sine) * (cosine + sine)
 
@@ -31,16 +31,17 @@ def solve_phase(phase: Floats, sine: Floats, cosine: Floats, target: Floats, b: 
         w = phase[j] - 2 * np.pi * np.floor(phase[j] / (2 * np.pi) + 0.5)
         s, c = _sin_cos(w)
         target[j], phase[j], sine[j], cosine[j] = w, w - b * s / math.sqrt(1 + b * (b + 2 * c)), s, c
+    small = 1e-10 * (1 - b)
     for _ in range(40 if b > 0 else 0):
-        moved = 0.0
+        moving = 0
         for j in range(phase.size):
             s, c = _sin_cos(phase[j])
             miss, slope = phase[j] + b * s - target[j], 1 + b * c
             step = -miss * slope / (slope * slope + miss * b * s / 2)
             phase[j] += step
             sine[j], cosine[j] = s + step * (c - step * s / 2), c - step * (s + step * c / 2)
-            moved += step * step
-        if moved < 1e-10 * (1 - b):
+            moving += step * step > small
+        if not moving:
             break
 
 

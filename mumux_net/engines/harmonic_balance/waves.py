@@ -60,7 +60,7 @@ def outputs(drive: Drive, point: Complexes, current: Complexes) -> tuple[Complex
             embed(drive, frequency, float(k), turn),
             point[k] - scaled(drive.tail_beta, current[k]),
         )
-        dissipated += square(phase) * (around.omega * PHI0 / (2 * np.pi)) ** 2 * drive.conductance
+        dissipated += square(phase) * (around.omega * (PHI0 / (2 * np.pi))) ** 2 * drive.conductance
         if k == 1 or not drive.single_mode:
             each = wave(drive, around, drive.voltage if k == 1 else 0.0, phase, current[k])
             drop = scaled(drive.z0, each.load_current)
