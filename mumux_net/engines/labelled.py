@@ -27,8 +27,21 @@ def sweep_dataset(
     columns = [
         {"s21": each.s21, "phi_rf": each.phi_rf, "status": each.status, **each.extras} for each in curves
     ]
+    if depth == 1:
+        arrays = {name: np.array([each[name] for each in columns]) for name in columns[0]}
+    else:
+        arrays = _padded(curves, columns, freq.size, depth)
+    shape = (flux.size, power.size, freq.size, *([depth] if all_states else []))
+    dims = ("flux", "power", "freq", "state")[: len(shape)]
+    shaped = {name: array.reshape(shape) for name, array in arrays.items()}
+    return _dataset(shaped, dims, {"flux": flux, "power": power, "freq": freq}, attrs)
+
+
+def _padded(
+    curves: Sequence[States], columns: list[dict[str, NDArray[Any]]], count: int, depth: int
+) -> dict[str, NDArray[Any]]:
     arrays = {
-        name: np.full((len(curves), freq.size, depth), _FILL[values.dtype.kind], values.dtype)
+        name: np.full((len(curves), count, depth), _FILL[values.dtype.kind], values.dtype)
         for name, values in columns[0].items()
     }
     arrays["status"][:] = Status.ABSENT
@@ -36,10 +49,7 @@ def sweep_dataset(
         rank = np.arange(curve.index.size) - np.searchsorted(curve.index, curve.index)
         for name, array in arrays.items():
             array[row, curve.index, rank] = values[name]
-    shape = (flux.size, power.size, freq.size, *([depth] if all_states else []))
-    dims = ("flux", "power", "freq", "state")[: len(shape)]
-    shaped = {name: array.reshape(shape) for name, array in arrays.items()}
-    return _dataset(shaped, dims, {"flux": flux, "power": power, "freq": freq}, attrs)
+    return arrays
 
 
 def resonance_dataset(
@@ -87,7 +97,7 @@ def _dataset(
 
 def _labels(codes: Integers) -> NDArray[np.str_]:
     """As narrow as the longest label in use, since text arrays take four bytes a character."""
-    used = set(np.unique(codes).tolist())
+    used = set(np.flatnonzero(np.bincount(codes.ravel())).tolist())
     return np.array([status.label if status in used else "" for status in Status])[codes]
 
 

@@ -152,7 +152,8 @@ class Problem:
         index = rising[np.arange(segments.size) + (first + counts - np.cumsum(counts))[segments]]
         order = np.argsort(index, kind="stable")
         chosen = order[on_branch(index[order], branch)]
-        return self._solve(curve, RESPONSE, index[chosen], values[index[chosen]], segments[chosen])
+        index = index[chosen]
+        return self._solve(curve, RESPONSE, index, values[index], segments[chosen])
 
     def _outside(self, values: Floats, index: Integers) -> Solved:
         """Away from the resonance there is one state, and it is close to the linear one."""
