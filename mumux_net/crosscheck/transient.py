@@ -20,6 +20,7 @@ LIMIT = 1e-3
 SETTLED = LIMIT / 10
 LOW_POWER_DB = 25.0
 NOT_RUN = "not_run"
+LARGE_STEP_ERROR = 0.05
 # A finer step is bought only while it stays within these steps per ring time, and is still of use.
 _STEP_BUDGET = 700_000
 _SMALL_STEP_ERROR = 3e-3
@@ -77,8 +78,8 @@ def _affordable(plan: Plan) -> Plan:
     if np.isnan(continuous):
         return plan
     while not (error := abs(_hb(plan, plan.time_step) - continuous)) < _SMALL_STEP_ERROR:
-        # On a grid that is too coarse for the junction's ringing there may be no steady state to compare.
-        budget = _STEP_BUDGET * (4 if math.isnan(error) else 1)
+        # A grid that is far from the real circuit, or has no steady state, confirms little; pay more to leave it.
+        budget = _STEP_BUDGET * (1 if error < LARGE_STEP_ERROR else 4)
         finer = dataclasses.replace(plan, steps_per_delay=math.ceil(1.3 * plan.steps_per_delay))
         if (
             finer.ring_time + finer.lead_time / 2

@@ -3,7 +3,7 @@
 import math
 
 from mumux_net.crosscheck.paper.audit import Audit
-from mumux_net.crosscheck.transient import NOT_RUN
+from mumux_net.crosscheck.transient import LARGE_STEP_ERROR, NOT_RUN
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.engines.onset import highest_power
 from mumux_net.engines.paper import VALID_BETA_L
@@ -89,6 +89,11 @@ def cautions(validation: Validation) -> list[str]:
             f"{quantity(figures['third_mode_detuning_hz'], 'Hz', 2)} from three times the resonance, and is "
             f"{quantity(figures['third_mode_bandwidth_hz'], 'Hz', 2)} wide. That is for an ideal uniform line: "
             "meanders and the coupler move the mode, so take it as a risk and not as a prediction."
+        )
+    if coarse := [point.step_error for point in evidence.points if point.step_error > LARGE_STEP_ERROR]:
+        notes.append(
+            f"The transients' time step changes S21 by up to {small(max(coarse))}. There they confirm the solvers, but "
+            "not the value for the real circuit; mumux sweep --engine spice refines the step."
         )
     if errors := [each["rule"] for each in evidence.findings if each["level"] == "error"]:
         notes.append(f"The design itself has errors, whether or not the solvers agree: {', '.join(errors)}.")
