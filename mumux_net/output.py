@@ -1,10 +1,12 @@
 """Files that are written whole or not at all, and users' text made safe for a comment line."""
 
 import contextlib
+import json
 import os
 import secrets
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from mumux_net.errors import InputError
 
@@ -56,6 +58,11 @@ def write_texts(contents: dict[Path, str]) -> None:
     with whole_files(list(contents)) as drafts:
         for draft, text in zip(drafts, contents.values(), strict=True):
             draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
+
+
+def json_text(data: dict[str, Any]) -> str:
+    """Strict JSON: a NaN is an error here, and not a surprise for the reader."""
+    return json.dumps(data, indent=1, allow_nan=False) + "\n"
 
 
 def comment_text(text: str) -> str:

@@ -2,7 +2,6 @@
 
 import collections
 import itertools
-import json
 import math
 import textwrap
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ import typer
 import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.terminal import printable
+from mumux_net.output import json_text
 
 if TYPE_CHECKING:
     from mumux_net.rules.api import Review
@@ -61,7 +61,7 @@ def check(
     from mumux_net.design.file import load_any
 
     review = mx.check(load_any(design, channel), strict=strict)
-    print(json.dumps(review.to_dict(), indent=1, allow_nan=False) if as_json else printable(_text(review)))
+    print(json_text(review.to_dict()) if as_json else printable(_text(review)) + "\n", end="")
     raise typer.Exit(0 if review.passed else 1)
 
 

@@ -1,6 +1,5 @@
 """`mumux fit trace`, `mumux fit survey` and `mumux fit channel`."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +8,7 @@ import typer
 import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.terminal import progress_bar, say
-from mumux_net.output import PICTURE_SUFFIXES, check_target
+from mumux_net.output import PICTURE_SUFFIXES, check_target, json_text
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="Touchstone, CSV, text or .npz.")]
 Columns = Annotated[
@@ -110,7 +109,7 @@ def _show(result: Any, as_json: bool, plot: Path | None, output: Path | None) ->
     for kind, messages in (("Note", result.notes), ("Warning", result.warnings)):
         for message in messages:
             say(f"{kind}: {message}")
-    print(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else summary(result))
+    print(json_text(result.to_dict()) if as_json else summary(result) + "\n", end="")
     if plot:
         from mumux_net.report import fit_figures
 

@@ -1,6 +1,5 @@
 """`mumux tolerance`."""
 
-import json
 import textwrap
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +11,7 @@ from mumux_net.cli import options
 from mumux_net.cli.campaign import Scheduler, campaign
 from mumux_net.cli.terminal import printable, say
 from mumux_net.design.defaults import SPREAD_DEFAULTS
-from mumux_net.output import check_target
+from mumux_net.output import check_target, json_text
 
 _DEFAULTS = ", ".join(f"{key}={size}" for key, size in SPREAD_DEFAULTS.items())
 
@@ -60,7 +59,7 @@ def tolerance(
         result = mx.tolerance(loaded, spreads, common=common, samples=samples, seed=seed, **where)
     path = report.write_report(result, output)
     if as_json:
-        print(json.dumps(result.to_dict(), indent=1, allow_nan=False))
+        print(json_text(result.to_dict()), end="")
         say(f"Wrote {path}")
         return
     table, paragraphs = summary(result.to_dict())

@@ -29,7 +29,7 @@ def as_dict(
             "format": FORMAT,
             "name": channel.name,
             "passed": passed,
-            "checks": [dataclasses.asdict(check) | {"passed": check.passed} for check in made],
+            "checks": check_rows(made),
             "figures": evidence.figures,
             "measured": evidence.measured and evidence.measured.to_dict(),
             "findings": evidence.findings,
@@ -74,6 +74,10 @@ def as_dict(
             },
         }
     )
+
+
+def check_rows(made: Sequence[checks.Check]) -> list[dict[str, Any]]:
+    return [dataclasses.asdict(check) | {"passed": check.passed} for check in made]
 
 
 def _point(point: transient.TransientPoint) -> dict[str, Any]:

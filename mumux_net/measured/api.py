@@ -3,9 +3,9 @@
 from mumux_net.design import units
 from mumux_net.design.parameters import PARAMETERS, Parameter
 from mumux_net.engines.names import choice
+from mumux_net.engines.running import Progress
 from mumux_net.measured.channel import METHODS, ChannelFit, fit_sweep
 from mumux_net.measured.channel_values import Options
-from mumux_net.measured.extraction import Progress
 from mumux_net.measured.readers.sources import Source, read_sweep, read_trace
 from mumux_net.measured.survey import SurveyFit, fit_all
 from mumux_net.measured.trace import TraceFit, fit_one

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from mumux_net.design.channel import Channel
+from mumux_net.engines.running import Progress
 from mumux_net.errors import InputError
 from mumux_net.measured.channel_caveats import assumptions_of, problems_of
 from mumux_net.measured.channel_values import Options, design_of, figures_of, losses_of
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.equivalent import Assumed
 from mumux_net.measured.estimate import Estimate, estimates_of
-from mumux_net.measured.extraction import Extraction, Progress, extract
+from mumux_net.measured.extraction import Extraction, extract
 from mumux_net.measured.trace import public_fields
 
 METHODS = ("joint", "staged")

@@ -1,11 +1,11 @@
 """The resonance of each trace of a sweep, which is where the paper's analysis starts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats
+from mumux_net.engines.running import Progress
 from mumux_net.errors import InputError
 from mumux_net.measured import flags, notch
 from mumux_net.measured.data import MIN_POINTS, Resonances, Sweep, Trace
@@ -13,7 +13,6 @@ from mumux_net.measured.notch import Solution
 from mumux_net.measured.search import best_start, dip_at_scale, find_notch
 from mumux_net.measured.trace import CONJUGATED, is_resonance
 
-Progress = Callable[[int, int], None]
 _SAMPLES = 24
 
 

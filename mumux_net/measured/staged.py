@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.engines.paper import taylor_screening
+from mumux_net.engines.paper import fitted_frequency
 from mumux_net.measured import uncertainty
 from mumux_net.measured.flux_jump import jump_in_curve
 from mumux_net.measured.period import find_period, levels
@@ -26,7 +26,7 @@ class StagedFit:
 
 def eq21(values: Floats, bias: Numbers, amplitude: Numbers) -> Floats:
     f_off, f_mod, beta_l, rate, phase = values[:5]
-    return f_off + f_mod * taylor_screening(beta_l, rate * bias + phase, amplitude)
+    return fitted_frequency(rate * bias + phase, amplitude, f_off, f_mod, beta_l)
 
 
 def fit_staged(data: Tuning) -> StagedFit | None:

@@ -12,7 +12,7 @@ from mumux_net.measured.comparison import Comparison, compare
 from mumux_net.measured.curves import thinned
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace import TraceFit
-from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target, whole_files
+from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
 from mumux_net.report import fit_curves, fit_text, style
 from mumux_net.report.fit_curves import POINTS
 from mumux_net.report.style import COLOURS
@@ -35,8 +35,7 @@ def plot(result: Fit, path: PathLike | None = None) -> Figure:
         )  # the font has few scripts
         figure.suptitle(f"{name}: {verdict}", parse_math=False)
         if target:
-            with whole_files([target]) as (draft,):
-                figure.savefig(draft, format=target.suffix[1:].lower(), dpi=150)
+            style.save_picture(figure, target)
     return figure
 
 

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -14,7 +13,7 @@ from mumux_net.measured.channel import ChannelFit
 from mumux_net.measured.comparison import compare
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace import TraceFit
-from mumux_net.output import PathLike, check_target, write_texts
+from mumux_net.output import PathLike, check_target, json_text, write_texts
 from mumux_net.report import fit_curves, fit_figures, fit_text, style
 from mumux_net.report.fit_figures import Fit
 from mumux_net.report.html import render
@@ -44,7 +43,7 @@ def write_report(result: Fit, folder: PathLike) -> Path:
     page = render(
         f"fit_{kind}.html", results=results, name=name, version=__version__, pictures=pictures, **values
     )
-    files |= {"results.json": json.dumps(results, indent=1, allow_nan=False) + "\n", "report.html": page}
+    files |= {"results.json": json_text(results), "report.html": page}
     write_texts({target / name: text for name, text in files.items()})
     return target / "report.html"
 

@@ -1,7 +1,6 @@
 """The audit of the paper: one HTML file, its numbers as JSON, and each figure's data as CSV."""
 
 import io
-import json
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.paper.channels import REAL_PARTS, bundled
 from mumux_net.crosscheck.paper.curves import Curve
 from mumux_net.export.table import write_csv
-from mumux_net.output import PathLike, check_target, write_texts
+from mumux_net.output import PathLike, check_target, json_text, write_texts
 from mumux_net.report import style, verdict
 from mumux_net.report.html import render
 from mumux_net.report.paper_figures import DRAWINGS
@@ -34,7 +33,7 @@ def write_report(audit: Audit, folder: PathLike) -> Path:
         pictures=pictures,
     )
     files = {target / f"{name}.csv": _table(curves) for name, curves in audit._figures.items()}
-    files[target / "results.json"] = json.dumps(results, indent=1, allow_nan=False) + "\n"
+    files[target / "results.json"] = json_text(results)
     write_texts(files | {target / "report.html": page})
     return target / "report.html"
 

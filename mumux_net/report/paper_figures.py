@@ -72,20 +72,23 @@ class _Sheet:
         return self.figure
 
 
-def figure_2(curves: list[Curve]) -> Figure:
-    sheet = _Sheet("freq_hz", "s21_squared")
-    colours = sheet.colours(curves, "total_flux_phi0", r"$\Phi_\mathrm{tot}$ = # $\Phi_0$", _BY_FLUX)
+def _family(curves: list[Curve], x: str, y: str, name: str, text: str, palette: Sequence[str]) -> Figure:
+    """A colour for each value of `name`."""
+    sheet = _Sheet(x, y)
+    colours = sheet.colours(curves, name, text, palette)
     for each in curves:
-        sheet.draw(each, colours[each.fixed["total_flux_phi0"]])
+        sheet.draw(each, colours[each.fixed[name]])
     return sheet.done()
+
+
+def figure_2(curves: list[Curve]) -> Figure:
+    return _family(
+        curves, "freq_hz", "s21_squared", "total_flux_phi0", r"$\Phi_\mathrm{tot}$ = # $\Phi_0$", _BY_FLUX
+    )
 
 
 def figure_3(curves: list[Curve]) -> Figure:
-    sheet = _Sheet("total_flux_phi0", "f_r_hz")
-    colours = sheet.colours(curves, "beta_l", r"$\beta_\mathrm{L}$ = #", COLOURS)
-    for each in curves:
-        sheet.draw(each, colours[each.fixed["beta_l"]])
-    return sheet.done()
+    return _family(curves, "total_flux_phi0", "f_r_hz", "beta_l", r"$\beta_\mathrm{L}$ = #", COLOURS)
 
 
 def figure_4(curves: list[Curve]) -> Figure:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from mumux_net.engines.labelled import failures
 from mumux_net.errors import InputError
-from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target, whole_files
+from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
 from mumux_net.report import style
 
 _MOST_CURVES = 60
@@ -31,8 +31,7 @@ def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
         )
         figure.suptitle(title, parse_math=False)
         if target:
-            with whole_files([target]) as (draft,):
-                figure.savefig(draft, format=target.suffix[1:].lower(), dpi=150)
+            style.save_picture(figure, target)
     return figure
 
 

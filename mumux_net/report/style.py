@@ -4,6 +4,7 @@ import base64
 import contextlib
 import io
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 
 from mumux_net.arrays import Numbers
 from mumux_net.design.units import format_quantity
+from mumux_net.output import whole_files
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9")
@@ -60,6 +62,11 @@ def data_uri(figure: Figure) -> str:
         buffer, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None}
     )
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def save_picture(figure: Figure, target: Path) -> None:
+    with whole_files([target]) as (draft,):
+        figure.savefig(draft, format=target.suffix[1:].lower(), dpi=150)
 
 
 def hertz_unit(values: Numbers) -> tuple[float, str]:

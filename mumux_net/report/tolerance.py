@@ -1,12 +1,11 @@
 """The tolerance report: one self-contained HTML file, its numbers as JSON, and every sample as CSV."""
 
-import json
 from pathlib import Path
 
 import numpy as np
 
 from mumux_net.arrays import Numbers
-from mumux_net.output import PathLike, check_target, whole_files
+from mumux_net.output import PathLike, check_target, json_text, whole_files
 from mumux_net.report import style, tolerance_words
 from mumux_net.report.html import render
 from mumux_net.report.tolerance_figures import histograms
@@ -33,7 +32,7 @@ def write_report(result: Tolerance, folder: PathLike) -> Path:
     )
     with whole_files([target / name for name in FILES]) as (table, data, report):
         _write_samples(result, table)
-        data.write_text(json.dumps(results, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+        data.write_text(json_text(results), encoding="utf-8")
         report.write_text(page, encoding="utf-8", errors="backslashreplace")
     return target / FILES[-1]
 

@@ -1,10 +1,9 @@
 """The validation report: one self-contained HTML file, and the same numbers as JSON."""
 
-import json
 from pathlib import Path
 
 from mumux_net.crosscheck.validation import Validation
-from mumux_net.output import PathLike, check_target, write_texts
+from mumux_net.output import PathLike, check_target, json_text, write_texts
 from mumux_net.report import figures, fit_overlay, style, verdict
 from mumux_net.report.html import render
 
@@ -37,6 +36,6 @@ def write_report(validation: Validation, folder: PathLike) -> Path:
         findings=results["findings"],
         pictures=pictures,
     )
-    data = json.dumps(results, indent=1, allow_nan=False) + "\n"
+    data = json_text(results)
     write_texts({target / "results.json": data, target / "report.html": page})
     return target / "report.html"

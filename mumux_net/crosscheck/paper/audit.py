@@ -47,7 +47,7 @@ class Audit:
             {
                 "format": results.FORMAT,
                 "passed": self.passed,
-                "checks": [dataclasses.asdict(check) | {"passed": check.passed} for check in self.checks],
+                "checks": results.check_rows(self.checks),
                 "claims": [dataclasses.asdict(claim) for claim in self._claims],
                 "versions": self._versions,
             }

@@ -3,7 +3,8 @@
 import math
 from functools import cache
 
-from mumux_net.design import estimates
+from mumux_net.design import estimates, small_signal
+from mumux_net.design.bank import Bank
 from mumux_net.design.bundled import bundled_designs
 from mumux_net.design.channel import Channel
 from mumux_net.design.file import load
@@ -35,9 +36,8 @@ def with_beta_l(beta_l: float, swing: float = SWING) -> Channel:
 
 def with_l_t(l_t: float) -> Channel:
     """A typical channel with another load inductor, and its line cut to stay at 5 GHz."""
-    channel, omega = with_beta_l(TYPICAL_BETA_L), 2 * math.pi * F_R
-    ends = math.atan(omega * l_t / channel.z0) + math.atan(omega * channel.c_c * channel.z0)
-    return channel.replace(l_t=l_t, f0=F_R / (1 - 2 * ends / math.pi))
+    channel = with_beta_l(TYPICAL_BETA_L).replace(l_t=l_t)
+    return channel.replace(f0=float(small_signal.f0_for(Bank.of([channel]), F_R)[0]))
 
 
 def power(channel: Channel, phi_rf: float) -> float:
