@@ -5,7 +5,7 @@ import pytest
 
 from mumux_net.design import estimates
 from mumux_net.engines.dispatch import state_on_grid
-from mumux_net.engines.spice import shooting, transient
+from mumux_net.engines.spice import engine, shooting, transient
 from mumux_net.engines.spice.envelope import Envelope
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.states import Status
@@ -56,3 +56,18 @@ def test_readings_find_where_a_duffing_envelope_rests():
         depth = envelope.rest(depth)
     assert abs(speed(depth)) < 1e-6
     assert envelope.attracts(depth)
+
+
+@pytest.mark.ngspice
+def test_the_grid_after_a_failed_one_settles_as_soon_as_a_first_one(monkeypatch):
+    settle, runs = transient.settle, []
+
+    def first_grid_fails(plan, *arguments, **options):
+        if plan.steps_per_delay == PLAN.steps_per_delay:
+            return transient.Run(plan, Status.UNEVEN_STEPS)
+        runs.append(settle(plan, *arguments, **options))
+        return runs[-1]
+
+    monkeypatch.setattr(transient, "settle", first_grid_fails)
+    assert engine.solve(PLAN, 2e-2).status is Status.OK
+    assert runs[0].cycles == settle(runs[0].plan, engine.SETTLING_SHARE * 2e-2).cycles

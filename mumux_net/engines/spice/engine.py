@@ -22,7 +22,7 @@ def solve(plan: Plan, tolerance: float, cancel: Cancel | None = None) -> Converg
     runs: list[transient.Run] = []
 
     def simulate(each: Plan) -> transient.Run:
-        guess = runs[-1].s21 if runs else None
+        guess = runs[-1].s21 if runs and runs[-1].status is Status.OK else None
         runs.append(transient.settle(each, SETTLING_SHARE * tolerance, cancel, guess=guess))
         return runs[-1]
 
