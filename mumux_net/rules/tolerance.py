@@ -143,7 +143,9 @@ def _interval(passed: Flags) -> tuple[float, float]:
     count = min(passed.size, len(passed) * share * (1 - share) / scatter) if scatter > 1e-20 else len(passed)
     z2 = 1.96**2 / count
     half = math.sqrt(z2 * (share * (1 - share) + z2 / 4))
-    return max((share + z2 / 2 - half) / (1 + z2), 0.0), min((share + z2 / 2 + half) / (1 + z2), 1.0)
+    low, high = (share + z2 / 2 - half) / (1 + z2), (share + z2 / 2 + half) / (1 + z2)
+    # Rounding must not leave a yield of all or none outside its own interval.
+    return (0.0 if share == 0 else low), (1.0 if share == 1 else high)
 
 
 def _rule_shares(levels: dict[str, Integers], allowed: dict[str, Integers]) -> list[dict[str, Any]]:

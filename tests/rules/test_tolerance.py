@@ -155,3 +155,9 @@ def test_the_samples_do_not_depend_on_where_they_are_drawn():
             mx.tolerance(**question, executor=executor).to_dict()
             == mx.tolerance(**question, jobs=1).to_dict()
         )
+
+
+def test_the_interval_of_a_full_yield_ends_at_one():
+    found = mx.tolerance(CHANNEL, {"i_c": "0.01%"}, samples=500).to_dict()
+    assert found["yield"] == 1
+    assert tuple(found["yield_interval"]) == (pytest.approx(500 / (500 + 1.96**2)), 1)
