@@ -61,12 +61,16 @@ def states(model: Model, voltage: float, frequency: Floats, branch: str) -> Stat
     order = np.lexsort((np.where(high_flank, -amplitude, amplitude), high_flank, index))
     keep = order[on_branch(index[order], branch)]
     at, screening, amplitude, found = at[keep], screening[keep], amplitude[keep], found[keep]
+    stable = found & _is_stable(model, at, amplitude, step)
+    status = np.where(
+        found, np.where(stable | (branch == "all"), Status.OK, Status.UNSTABLE), Status.NOT_CONVERGED
+    )
     return States(
         index=index[keep],
         s21=np.where(found, model.s21(at, screening), MISSING),
         phi_rf=np.where(found, amplitude / (2 * np.pi), np.nan),
-        status=np.where(found, Status.OK, Status.NOT_CONVERGED),
-        extras={"stable": found & _is_stable(model, at, amplitude, step)} if branch == "all" else {},
+        status=status,
+        extras={"stable": stable} if branch == "all" else {},
     )
 
 

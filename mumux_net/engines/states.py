@@ -28,6 +28,8 @@ class Status(IntEnum):
     NGSPICE_HUNG = 7
     STABILITY_UNKNOWN = 8
     ABSENT = 9
+    UNSTABLE = 10
+    OSCILLATING = 11
 
     @property
     def label(self) -> str:
@@ -43,7 +45,11 @@ ADVICE = {
     Status.NGSPICE_CRASHED: "ngspice stopped with an error; export the netlist and run it to see why",
     Status.NGSPICE_HUNG: "ngspice stopped making progress and was ended",
     Status.STABILITY_UNKNOWN: "the state was found, but its stability could not be decided",
+    Status.UNSTABLE: "the circuit does not stay in this state, but oscillates or jumps; lower the power or c_jj",
+    Status.OSCILLATING: "the junction does not repeat with the tone, but oscillates; lower the power or c_jj",
 }
+# The equations are met, whether or not the circuit stays there.
+SOLVED = (Status.OK, Status.UNSTABLE, Status.STABILITY_UNKNOWN)
 
 
 @dataclass(frozen=True)

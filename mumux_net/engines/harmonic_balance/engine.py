@@ -1,17 +1,32 @@
 """Harmonic balance's answers, in the form that every engine gives."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mumux_net.arrays import Floats
+from mumux_net.arrays import Complexes, Flags, Floats, Integers
 from mumux_net.design.channel import Channel
+from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
 from mumux_net.engines.harmonic_balance.junction import phase_samples
+from mumux_net.engines.harmonic_balance.pump import pump_gains
 from mumux_net.engines.harmonic_balance.solver import Problem, Solved
 from mumux_net.engines.harmonic_balance.stability import growing_modes
 from mumux_net.engines.states import HB_TOLERANCE, OUTPUT_HARMONICS, Fold, Resonance, States, Status
+
+_STATES_KEPT = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """Points along the response curve: the frequency, whether it rises there, and the parametric gain."""
+
+    frequency: Floats
+    rising: Flags
+    gain: Floats
+    points: Complexes
 
 
 @dataclass(frozen=True)
@@ -46,7 +61,10 @@ class HarmonicBalance:
         return Problem(self.channel, self._drive, self.tolerance, keep, spare)
 
     def states(self, frequency: Floats, branch: str = "up", spare: int = 1) -> States:
-        """`spare` multiplies the number of harmonics that each point converged with."""
+        """`spare` multiplies the number of harmonics that each point converged with.
+
+        With all states, `stable` tells them apart. On one branch, an unstable state has that as its status.
+        """
         solved = self._problem(branch == "all", spare).sweep(frequency, branch)
         records, status = solved.records, solved.records["status"].copy()
         extras = {name: records["output"][:, k].copy() for name, k in OUTPUT_HARMONICS.items()} | {
@@ -55,20 +73,66 @@ class HarmonicBalance:
             "harmonics": np.maximum(records["order"] - 1, 0),
         }
         if branch == "all":
-            extras["stable"] = np.zeros(status.size, bool)
-            for entry in np.flatnonzero(status == Status.OK).tolist():
-                at = records["frequency"][entry]
-                growing = growing_modes(self.channel, self._drive, at, self._phase(solved, entry))
-                extras["stable"][entry] = growing == 0
-                if growing is None:
-                    status[entry] = Status.STABILITY_UNKNOWN
+            status = self._judged(solved)
+            extras["stable"] = status == Status.OK
+            status[status == Status.UNSTABLE] = Status.OK
+        elif (doubtful := self._doubtful(records)).size:
+            # These few are solved again, since keeping every state of a sweep would slow all of it.
+            parts = np.array_split(doubtful, math.ceil(doubtful.size / _STATES_KEPT))
+            again = (self._problem(True, spare).sweep(frequency[part], branch) for part in parts)
+            status[doubtful] = np.concatenate([self._judged(each) for each in again])
         return States(solved.index, records["s21"].copy(), records["phi_rf"].copy(), status, extras)
 
     def resonance(self) -> Resonance:
-        (dip,) = self._problem().dip(self.flux).records
+        solved = self._problem(keep=True).dip(self.flux)
+        (dip,) = solved.records
+        status = self._judged(solved)[0] if self._doubtful(solved.records).size else dip["status"]
         numbers = (dip["frequency"], dip["phi_rf"], dip["s21"].real, dip["q_c"])
         frequency, phi_rf, s21, q_c = map(float, numbers)
-        return Resonance(frequency, phi_rf, s21, q_c, Status(dip["status"]))
+        return Resonance(frequency, phi_rf, s21, q_c, Status(status))
+
+    def dip_frequency(self) -> float:
+        """The f_r of `resonance`, whether or not that state is stable; NaN if it is not found."""
+        (dip,) = self._problem().dip(self.flux).records
+        return float(dip["frequency"]) if dip["status"] == Status.OK else math.nan
+
+    def _doubtful(self, records: np.ndarray) -> Integers:
+        """A sweep never meets the middle branch of a fold, so only a pumped state can be unstable.
+
+        A time grid's circuit is there to be compared with a transient, which shows its stability by itself.
+        """
+        pumped = (records["status"] == Status.OK) & ~(records["gain"] < pumping.STABLE_GAIN)
+        return np.flatnonzero(pumped & (not self.time_step))
+
+    def _judged(self, solved: Solved) -> Integers:
+        status = solved.records["status"].copy()
+        for entry in np.flatnonzero(status == Status.OK).tolist():
+            status[entry] = self._stability(solved.records["frequency"][entry], self._phase(solved, entry))
+        return status
+
+    def _stability(self, frequency: float, phase: Floats) -> Status:
+        growing = growing_modes(self.channel, self._drive, frequency, phase)
+        return Status.STABILITY_UNKNOWN if growing is None else Status.UNSTABLE if growing else Status.OK
+
+    def outline(self) -> Outline | None:
+        """The response as it is first traced, which is far quicker than its folds. None if it is lost."""
+        curve = next(self._problem().responses(), None)
+        if curve is None:
+            return None
+        weights, drive = pumping.gains(self.channel, self.single_mode), self._drive
+        return Outline(
+            frequency=drive.centre + curve.points[:, -1].real / drive.size * drive.span,
+            rising=curve.tangents[:, -1].real > 0,
+            gain=pump_gains(drive, curve.points, weights.pairs, weights.lag, roots()),
+            points=curve.points,
+        )
+
+    def oscillates(self, outline: Outline, place: int) -> bool:
+        """Whether this point of the outline is unstable, though it is on no middle branch."""
+        if not outline.rising[place] or outline.gain[place] < pumping.STABLE_GAIN:
+            return False
+        phase = phase_samples(outline.points[place], self._drive.tail_beta, roots())
+        return self._stability(outline.frequency[place], phase) is Status.UNSTABLE
 
     def folds(self) -> list[Fold] | None:
         """The turning points in their order along the curve, or None if the curve could not be followed."""

@@ -11,6 +11,7 @@ from mumux_net.engines.harmonic_balance.continuation import Curve, crossing
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive
 from mumux_net.engines.harmonic_balance.equations import DIP, FIXED, RESPONSE, small_signal
 from mumux_net.engines.harmonic_balance.newton import Refined, refine
+from mumux_net.engines.harmonic_balance.pump import pump_gain
 from mumux_net.engines.harmonic_balance.vectors import assign, size_of, with_order, zeros
 from mumux_net.engines.harmonic_balance.waves import coupling_q, frequency_of, fundamental, outputs
 from mumux_net.engines.states import Status
@@ -28,6 +29,7 @@ RECORD = np.dtype(
         ("power_imbalance", float),
         ("error", float),
         ("moved", float),
+        ("gain", float),
         ("order", np.int64),
         ("output", float, 16),
     ]
@@ -38,7 +40,7 @@ class Wanted(NamedTuple):
     """Where the points are: each at a value of the path's parameter, on a segment of the curve.
 
     With `NO_SEGMENT`, a point starts from the linear circuit's state. `spare` asks for harmonics beyond
-    those that convergence takes, as a factor.
+    those that convergence takes, as a factor. `pairs` and `lag` are the weights of `pumping.Gains`.
     """
 
     path: int
@@ -46,6 +48,8 @@ class Wanted(NamedTuple):
     segments: Integers
     tolerance: float
     spare: int
+    pairs: Floats
+    lag: Floats
 
 
 def blank_records(count: int) -> np.ndarray:
@@ -86,8 +90,10 @@ def solve_points(
             order = wanted.spare * (found.point.size - 2)
             found = refine(drive, found.point, path, level, wanted.tolerance, order, roots)
         _record(drive, found, records, i)
-        if path == DIP and found.status != _NOT_CONVERGED:
-            records[i]["q_c"] = coupling_q(drive, found.point, found.current)
+        if found.status != _NOT_CONVERGED:
+            records[i]["gain"] = pump_gain(drive, found.point, wanted.pairs, wanted.lag, roots)
+            if path == DIP:
+                records[i]["q_c"] = coupling_q(drive, found.point, found.current)
         if kept.shape[0]:
             assign(kept[i], 1.0, with_order(found.point, kept.shape[1] - 2))
 

@@ -10,6 +10,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.design import estimates
 from mumux_net.design.channel import Channel
+from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance import continuation
 from mumux_net.engines.harmonic_balance.continuation import COMPLETE, TOO_COARSE, Curve, follow, quiet_point
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive, roots
@@ -138,7 +139,8 @@ class Problem:
         return Solved(index, blank_records(index.size), states)
 
     def _solve(self, curve: Curve, path: int, index: Integers, values: Floats, segments: Integers) -> Solved:
-        solved, wanted = self._blank(index), Wanted(path, values, segments, self.tolerance, self.spare)
+        solved, weights = self._blank(index), pumping.gains(self.channel, self.drive.single_mode)
+        wanted = Wanted(path, values, segments, self.tolerance, self.spare, weights.pairs, weights.lag)
         solve_points(
             self.drive, curve, wanted, solved.records, solved.states[: index.size * self.keep], roots()
         )

@@ -7,16 +7,20 @@ frequency and is real at 0 and at half of it, so that stretch is enough. This se
 that of the middle branch of a fold, self-pulsing between modes, and period doubling.
 """
 
+import math
+
 import numpy as np
 
-from mumux_net.arrays import Complexes, Floats
+from mumux_net.arrays import Complexes, Flags, Floats, Integers
 from mumux_net.design import estimates
 from mumux_net.design.channel import Channel
+from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import loop_inductances
 
 _LARGEST_CHANGE = 0.7  # of log D between neighbouring frequencies
-_MOST_ORDER = 63
+_USUAL_ORDER = 63
+_MOST_ORDER = 127
 _MOST_SAMPLES = 4000
 _NEGLIGIBLE = 1e-3  # of a harmonic of the junction's slope
 
@@ -25,8 +29,10 @@ def growing_modes(channel: Channel, drive: Drive, frequency: float, phase: Float
     """How many disturbances grow: 0 for a stable state. None if the count is in doubt."""
     cosine = np.cos(phase)
     spectrum = np.fft.rfft(cosine / (1 + drive.tail_beta * cosine), norm="forward")[:-1]
-    reach = np.flatnonzero(np.abs(spectrum) > _NEGLIGIBLE).max(initial=0)
-    order = int(np.clip(reach + 1, 3, _MOST_ORDER))
+    reach = int(np.flatnonzero(np.abs(spectrum) > _NEGLIGIBLE).max(initial=0))
+    order = max(min(reach + 1, _USUAL_ORDER), _ringing_order(channel, drive, frequency, cosine), 3)
+    if order > _MOST_ORDER:
+        return None
     slope = np.r_[spectrum, np.zeros(2 * order)][: 2 * order + 1]
     harmonics = np.arange(-order, order + 1)
     mixing = np.r_[slope[:0:-1].conj(), slope][harmonics[:, None] - harmonics[None, :] + 2 * order]
@@ -50,7 +56,7 @@ def growing_modes(channel: Channel, drive: Drive, frequency: float, phase: Float
     values = log_determinant(offset)
     while offset.size < _MOST_SAMPLES:
         change = np.diff(values.real) + 1j * np.angle(np.exp(1j * np.diff(values.imag)))
-        coarse = np.flatnonzero((np.abs(change) > _LARGEST_CHANGE) & (np.diff(offset) > 1e-12))
+        coarse = _to_halve(np.diff(offset), np.abs(change) > _LARGEST_CHANGE)
         if not coarse.size:
             # At half the drive frequency the top harmonic has no mirror image. Fading it out makes D real.
             symmetric = np.linalg.slogdet(matrices(offset[-1:])[0, :-1, :-1])[0]
@@ -60,6 +66,27 @@ def growing_modes(channel: Channel, drive: Drive, frequency: float, phase: Float
         offset = np.insert(offset, coarse + 1, middle)
         values = np.insert(values, coarse + 1, log_determinant(middle))
     return None
+
+
+def _ringing_order(channel: Channel, drive: Drive, frequency: float, cosine: Floats) -> int:
+    """The harmonics that it takes to hold the ringing of C_JJ, or none if the tone cannot pump that."""
+    bounds = pumping.gains(channel, drive.single_mode)
+    compliance = np.abs(np.fft.rfft(1 / (1 + drive.loop_beta * cosine), norm="forward"))
+    if pumping.weighted(bounds.ringing, compliance) < _NEGLIGIBLE:
+        return 0
+    stiffest = (1 + drive.loop_beta * cosine.max()) * drive.beta_l / drive.loop_beta
+    highest = math.sqrt(stiffest / (channel.l_s * channel.c_jj)) / (2 * math.pi * frequency)
+    return math.ceil(
+        highest + 2 * highest ** (1 / 3) + 2
+    )  # the sidebands of its swing end like Airy's function
+
+
+def _to_halve(widths: Floats, steep: Flags) -> Integers:
+    """Two zeros in one interval can turn the phase by nothing or by a whole turn. Its neighbours show them."""
+    beside = np.zeros_like(steep)
+    beside[1:] |= steep[:-1] & (widths[1:] > 1.5 * widths[:-1])
+    beside[:-1] |= steep[1:] & (widths[:-1] > 1.5 * widths[1:])
+    return np.flatnonzero((steep | beside) & (widths > 1e-12))
 
 
 def _first_offsets(channel: Channel, single_mode: bool, frequency: float, order: int) -> Floats:

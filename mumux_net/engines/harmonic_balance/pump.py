@@ -1,0 +1,35 @@
+"""A state's parametric gain, as `engines.pumping` defines it."""
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.engines.harmonic_balance.compiling import compiled, inner
+from mumux_net.engines.harmonic_balance.drive import Drive
+from mumux_net.engines.harmonic_balance.fourier import to_harmonics, to_samples
+from mumux_net.engines.harmonic_balance.junction import solve_phase
+from mumux_net.engines.harmonic_balance.vectors import size_of, square
+
+
+@inner
+def pump_gain(drive: Drive, point: Complexes, pairs: Floats, lag: Floats, roots: Complexes) -> float:
+    order = point.size - 2
+    times, rows = np.empty((4, 2 * order)), np.empty((3, order + 2), np.complex128)
+    compliance, cosine, harmonics = times[0], times[2], rows[0]
+    to_samples(point, compliance, rows[1:], roots)
+    solve_phase(compliance, times[1], cosine, times[3], drive.tail_beta)
+    for j in range(cosine.size):
+        compliance[j] = 1 / (1 + drive.loop_beta * cosine[j])
+    to_harmonics(compliance, harmonics, rows[1:], roots)
+    gain, second = 0.0, size_of(harmonics[2]) / 2  # a peak phasor is twice a Fourier coefficient
+    for j in range(1, order):
+        weight = min(j, pairs.size - 1)
+        gain += square(harmonics[j]) / 4 * (pairs[weight] + second * lag[weight])
+    return gain
+
+
+@compiled
+def pump_gains(drive: Drive, points: Complexes, pairs: Floats, lag: Floats, roots: Complexes) -> Floats:
+    gains = np.empty(points.shape[0])
+    for i in range(gains.size):
+        gains[i] = pump_gain(drive, points[i], pairs, lag, roots)
+    return gains

@@ -1,0 +1,148 @@
+"""How near the tone comes to pumping the circuit into oscillation, from bounds that cost almost nothing.
+
+The tone modulates the SQUID's compliance h(t) = 1/(1 + β_L cos δ). Its harmonic h_j can feed a pair of modes
+whose frequencies add up to j times the tone's, as the pump of a parametric amplifier does. The pair grows if
+its gain r_n r_m |h_j|² is above 1, where r is a mode's pull over its half width. The modes are those of the
+line, and the ringing of C_JJ with the SQUID loop.
+
+A sum of these gains that is well below 1 shows a state to be stable. A larger one shows nothing, and only says
+that a solver has to look. No S21 and no verdict of "unstable" comes from here.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from mumux_net.arrays import Flags, Floats, Integers
+from mumux_net.design import estimates, small_signal
+from mumux_net.design.bank import Bank
+from mumux_net.design.channel import Channel
+from mumux_net.design.squid import applied_phase, total_phase
+
+HARMONICS = 256
+STABLE_GAIN = 0.5  # half the threshold, which leaves room for what the bound neglects
+_ORDERS = np.arange(1, 64, 2)
+# The loop's frequency swings with cos δ, so a pump somewhat below its least value can still reach it.
+_REACH = 0.8
+_HIGHEST_Q = 1e5
+# Where the ideal SQUID's compliance is tabulated: the rf flux in Φ0, and the total flux as a phase.
+_PHI_RF = 10 ** (np.arange(-44, 3) / 16)
+_TOTAL_PHASES = np.linspace(0, np.pi, 7)
+_QUIET_FOLDING_GAIN = 0.7
+_QUIET_RINGING_GAIN = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """Weights of |h_j|², for j up to `HARMONICS`; the last one holds for all that follow.
+
+    The gain of a state is Σ |h_j|² (`pairs`_j + |h_2| `lag`_j). The second part is for the fundamental mode
+    paired with itself, which by itself can only fold the response, but oscillates if a higher mode delays it.
+    """
+
+    pairs: Floats
+    lag: Floats
+    ringing: Floats  # the part of `pairs` that has the loop's ringing in it
+    detour: Floats  # how much the higher modes can add to the fundamental's gain toward a fold
+    resonant: Floats  # the same for a harmonic that the loop's ringing magnifies
+    ratio: float  # r of the fundamental
+    narrowing: float  # its width without the SQUID's pull, over the least that it can be
+
+
+@lru_cache(maxsize=64)
+@np.errstate(all="ignore")
+def gains(channel: Channel, single_mode: bool = False) -> Gains:
+    bank, orders = Bank.of([channel]).replace(r_sg=np.inf, c_jj=0.0), _ORDERS[: 1 if single_mode else None]
+    modes, bare = small_signal.modes(bank, order=orders), estimates.mode(channel)
+    widths = modes.bandwidth
+    widths[0] += max(bare.bandwidth - widths[0], 0.0) / 4  # R_sg damps at least this much, at any flux
+    ratios = np.nan_to_num(2 * modes.pull / widths)
+    pairs, lag, ringing, detour, resonant = np.zeros((5, HARMONICS + 1))
+
+    def off_resonance(frequency: Floats, pull: Floats, width: Floats) -> tuple[Integers, Floats]:
+        """The nearest harmonic of the tone, and the most that the line shape can be there."""
+        harmonic = np.nan_to_num(np.round(frequency / bare.frequency))
+        # The SQUID moves each mode by up to its pull, and the tone may be anywhere near the resonance.
+        slack = pull + harmonic * (modes.pull[0] + 2 * bare.bandwidth)
+        detuning = np.maximum(np.abs(frequency - harmonic * bare.frequency) - slack, 0.0)
+        return np.minimum(harmonic, HARMONICS).astype(int), np.nan_to_num(
+            1 / (1 + (2 * detuning / width) ** 2)
+        )
+
+    harmonic, shape = off_resonance(*(each[:, None] + each for each in (modes.frequency, modes.pull, widths)))
+    shape[0, 0] = 0
+    np.add.at(pairs, harmonic, np.outer(ratios, ratios) * shape)
+    through = 2 * ratios[0] * ratios[1:]
+    for side in (-1, 1):
+        lag[orders[1:] + side] += through * ratios[0] * np.nan_to_num(widths[0] / widths[1:])
+        detour[orders[1:] + side] += through * np.sqrt(
+            off_resonance(modes.frequency, modes.pull, widths)[1][1:]
+        )
+
+    if channel.c_jj:
+        loop_q = min(channel.r_sg * math.sqrt(channel.c_jj / channel.l_s), _HIGHEST_Q)
+        lowest = math.sqrt((1 - channel.beta_l) / (channel.l_s * channel.c_jj)) / (2 * math.pi)
+        once, twice = (max(math.floor(each * _REACH * lowest / bare.frequency), 1) for each in (1, 2))
+        ringing[once:] += loop_q * ratios[0]
+        ringing[twice:] += loop_q**2
+        resonant[once:] = loop_q * (1 + loop_q) * (1 + ratios[0])
+    return Gains(
+        pairs + ringing, lag, ringing, detour, resonant, float(ratios[0]), bare.bandwidth / widths[0]
+    )
+
+
+@dataclass(frozen=True)
+class Quiet:
+    """Drives, as the Φ_rf (Φ0) that they give without the SQUID's pull, below which the bounds exclude trouble.
+
+    Up to `ringing` the loop's ringing plays no part. Up to `steady` no state oscillates. Up to `smooth` the
+    response does not fold either.
+    """
+
+    ringing: float
+    steady: float
+    smooth: float
+
+
+@lru_cache(maxsize=64)
+def quiet(channel: Channel) -> Quiet:
+    """From the spectrum of the ideal SQUID at any flux, which the real one has while nothing rings."""
+    weights, sizes = gains(channel), _ideal_spectra(channel.beta_l)
+    lossy = 1 + 4 * math.pi * channel.f0 * channel.l_s / (channel.r_sg * (1 - channel.beta_l))
+    rings = weighted(weights.resonant, sizes) > _QUIET_RINGING_GAIN
+    folding = lossy * weights.ratio * sizes[..., 2] + weighted(weights.detour, sizes)
+
+    def below(trouble: Flags) -> float:
+        first = np.flatnonzero(np.r_[trouble.any(axis=1), True])[0]
+        return float(_PHI_RF[first - 1] / weights.narrowing) if first else 0.0
+
+    unsteady = rings | (_gain(weights, sizes) > STABLE_GAIN / 2)
+    return Quiet(below(rings), below(unsteady), below(unsteady | (folding > _QUIET_FOLDING_GAIN)))
+
+
+def ideal_gain(channel: Channel, phi_rf: float) -> float:
+    """The most gain that a drive below `Quiet.steady` can give, at any flux and frequency."""
+    weights = gains(channel)
+    reached = np.searchsorted(_PHI_RF, phi_rf * weights.narrowing) + 1
+    return float(_gain(weights, _ideal_spectra(channel.beta_l)[:reached]).max())
+
+
+def _gain(weights: Gains, sizes: Floats) -> Floats:
+    return weighted(weights.pairs, sizes) + sizes[..., 2] * weighted(weights.lag, sizes)
+
+
+@lru_cache(maxsize=8)
+def _ideal_spectra(beta_l: float) -> Floats:
+    """|h_j| by rf flux, static flux and j."""
+    swing = 2 * np.pi * _PHI_RF[:, None, None] * np.cos(np.linspace(0, np.pi, HARMONICS // 2 + 1))
+    half_period = 1 / (
+        1 + beta_l * np.cos(total_phase(applied_phase(_TOTAL_PHASES, beta_l)[:, None] + swing, beta_l))
+    )
+    return np.abs(np.fft.hfft(half_period, norm="forward"))[..., : HARMONICS // 2]
+
+
+def weighted(weights: Floats, sizes: Floats) -> Floats:
+    """Σ weight_j |h_j|² along the last axis, for a spectrum of any length."""
+    return sizes**2 @ weights[np.minimum(np.arange(sizes.shape[-1]), HARMONICS)]
