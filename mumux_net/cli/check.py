@@ -11,7 +11,7 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.terminal import printable
+from mumux_net.cli.terminal import printable, progress_bar
 from mumux_net.output import json_text
 
 if TYPE_CHECKING:
@@ -23,7 +23,8 @@ _SHOWN_A_RULE = 3
 _CHANNEL_FIGURES = (
     ("f_r_hz", "f_r, without the SQUID's pull", "Hz", 8),
     ("bandwidth_hz", "Bandwidth", "Hz", 4),
-    ("swing_hz", "Swing", "Hz", 4),
+    ("swing_hz", "Swing at small signal", "Hz", 4),
+    ("readout_swing_hz", "Swing at the readout power", "Hz", 4),
     ("q_c", "Q_c", "", 6),
     ("q_i_min", "Q_i at the worst flux", "", 6),
     ("q_i_max", "Q_i at the best flux", "", 6),
@@ -37,6 +38,11 @@ _CHANNEL_FIGURES = (
     ("probe_flux_phi0", "Flux of that peak", "Φ0", 3),
     ("third_mode_detuning_hz", "3λ/4 mode above 3 f_r", "Hz", 3),
 )
+_LINE_FIGURES = (
+    ("z0_ohm", "Z0 of the line", "Ω", 4),
+    ("eps_eff", "ε_eff of the line", "", 4),
+    ("eps_eff_total", "ε_eff with the kinetic inductance", "", 4),
+)
 _CHIP_FIGURES = (
     ("channel_count", "Channels", "", 6),
     ("bare_count", "Bare resonators", "", 6),
@@ -46,7 +52,8 @@ _CHIP_FIGURES = (
     ("bandwidth_change_max", "Bandwidths change in the comb by", "%", 2),
     ("crosstalk_max", "Worst crosstalk", "", 2),
     ("bandwidth_hz", "Median bandwidth", "Hz", 4),
-    ("swing_hz", "Median swing", "Hz", 4),
+    ("swing_hz", "Median swing at small signal", "Hz", 4),
+    ("readout_swing_hz", "Median swing at the readout power", "Hz", 4),
     ("best_power_dbm", "Median best power", "dBm", 4),
 )
 
@@ -56,11 +63,14 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="All figures and findings as JSON.")] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
     channel: options.ChannelChoice = None,
+    jobs: options.Jobs = None,
 ) -> None:
     """A design's figures, and what is likely to be wrong with it."""
     from mumux_net.design.file import load_any
 
-    review = mx.check(load_any(design, channel), strict=strict)
+    loaded = load_any(design, channel)
+    with progress_bar("check") as progress:
+        review = mx.check(loaded, strict=strict, jobs=jobs, progress=progress)
     print(json_text(review.to_dict()) if as_json else printable(_text(review)) + "\n", end="")
     raise typer.Exit(0 if review.passed else 1)
 
@@ -70,14 +80,17 @@ def _text(review: "Review") -> str:
     from mumux_net.design.wording import counted
 
     lines = [review.name, ""]
-    for key, label, unit, digits in _CHIP_FIGURES if review.channels else _CHANNEL_FIGURES:
+    of_line = _LINE_FIGURES if math.isfinite(review.figures["eps_eff"]) else ()
+    for key, label, unit, digits in (*(_CHIP_FIGURES if review.channels else _CHANNEL_FIGURES), *of_line):
         value = review.figures[key]
         shown = "none" if math.isnan(value) else format_quantity(value, unit, digits)
         if unit == "%" and math.isfinite(value):
             shown = f"{100 * value:.1f} % at most"
         if math.isinf(value):
-            shown = "no power" if key == "bistable_power_dbm" else "infinite"
-        lines.append(f"  {label:<34}{shown}")
+            shown = "infinite"
+        if math.isinf(value) and key == "bistable_power_dbm":
+            shown = f"no power up to {format_quantity(review.figures['smooth_to_dbm'], 'dBm', 3)}"
+        lines.append(f"  {label:<36}{shown}")
     lines += ["", *_finding_lines(review.findings)]
     if review.skipped:
         lines.append(_entry("skipped", ", ".join(review.skipped), ""))

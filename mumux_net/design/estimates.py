@@ -85,6 +85,11 @@ def power_for(channel: Channel, phi_rf: float) -> float:
     return 10 * math.log10(voltage**2 / (2 * channel.z_feed)) + 30
 
 
+def phi_rf_at(channel: Channel, power: float) -> float:
+    """The inverse of `power_for`."""
+    return 10 ** ((power - power_for(channel, 1.0)) / 20)
+
+
 def readout_power(channel: Channel) -> float:
     """The design's readout power in dBm."""
     return power_for(channel, DEFAULT_PHI_RF) if channel.power is None else channel.power

@@ -15,10 +15,12 @@ RULE_NAMES = (
     "hysteresis",
     "published_model",
     "swing_ratio",
+    "readout_swing",
     "internal_loss",
     "readout_power",
     "near_null",
     "bistability",
+    "oscillation",
     "third_harmonic",
     "squid_resonance",
     "coupling",
@@ -45,10 +47,12 @@ class Limits:
     max_published_beta_l: float = _limit(0.6)
     min_swing_ratio: float = _limit(0.5)
     max_swing_ratio: float = _limit(2.0)
+    min_readout_swing_ratio: float = _limit(0.25)
     min_q_ratio: float = _limit(2.0)
     max_power_offset: float = _limit(3.0, units.DECIBEL)
     max_phi_rf: float = _limit(0.5, units.FLUX)
     min_bistability_margin: float = _limit(1.0, units.DECIBEL)
+    max_pump_gain: float = _limit(1.0)
     min_third_mode_detuning: float = _limit(2.0)
     min_squid_resonance: float = _limit(5.5)
     min_coupling: float = _limit(0.003)

@@ -1,18 +1,32 @@
-"""The power at which the response first folds."""
+"""The power at which the whole circuit's response first folds, and whether it oscillates at a power."""
 
-from dataclasses import dataclass
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mumux_net.design import estimates
 from mumux_net.design.channel import Channel
 from mumux_net.design.squid import applied_phase
+from mumux_net.engines import pumping
 from mumux_net.engines.dispatch import Solver
 from mumux_net.engines.states import Status
 
+if TYPE_CHECKING:
+    from mumux_net.engines.harmonic_balance.engine import Outline
+
 HIGHEST_PHI_RF = 1.0
-_STEP_DB = 1.0
-_RESOLUTION_DB = 0.01
+_STEP_DB = 3.0
+_ROUGH_DB, _FINE_DB = 0.16, 0.01
+_FLUXES, _FLUXES_IF_RINGING = 7, 19
+# In points of curves times their harmonics: a second or two. It limits the search beyond the margin,
+# and how finely an onset is placed.
+_MOST_WORK = 1_000_000
+_MOST_STABILITY_TESTS = 24
+_GAIN_BEYOND_DOUBT = 1e3
 
 
 @dataclass(frozen=True)
@@ -24,33 +38,144 @@ class Onset:
     status: Status = Status.OK
 
 
+@dataclass(frozen=True)
+class Pumped:
+    """The greatest parametric gain, and the flux (Φ0) and frequency (Hz) of an unstable state if one was found."""
+
+    gain: float
+    unstable_at: tuple[float, float] | None = None
+
+
+def margin_power(channel: Channel) -> float:
+    """The power in dBm up to which the design's limits want no fold."""
+    return estimates.readout_power(channel) + min(channel.limits.min_bistability_margin, 20.0)
+
+
 def highest_power(channel: Channel) -> float:
-    return max(estimates.power_for(channel, HIGHEST_PHI_RF), estimates.readout_power(channel))
+    return max(estimates.power_for(channel, HIGHEST_PHI_RF), margin_power(channel))
 
 
-def onset_power(channel: Channel, engine: str = "hb") -> Onset | None:
-    """The lowest power with a fold at any flux, or None if there is none up to `highest_power`.
+@dataclass
+class Search:
+    """Harmonic balance of one channel at many fluxes and powers. No response is traced twice.
 
-    Folds can vanish again at a higher power, so the power rises in steps before it is bisected.
+    `smooth_to` is the highest power in dBm at which it has found no fold at any flux.
     """
-    solver = Solver(channel, engine)
-    # Even in total flux, which crowds them toward half a flux quantum as the SQUID's features do.
-    fluxes = (applied_phase(np.linspace(0, np.pi, 11), channel.beta_l) / (2 * np.pi)).tolist()
-    bare, (low, high) = estimates.mode(channel), estimates.tuning_range(channel)
-    # Well below the rf flux at which a pull that grows as its square reaches a bandwidth.
-    quiet = 0.02 * (1 - channel.beta_l) ** 1.5 * min((bare.bandwidth / (high - low)) ** 0.5, 1)
-    below, top = estimates.power_for(channel, quiet), highest_power(channel)
-    while below < top:
-        above = min(below + _STEP_DB, top)
-        found = [_bisect(solver, flux, below, above) for flux in fluxes if solver.folds(flux, above) != []]
-        if found:
-            return min(found, key=lambda each: each.power)
-        below = above
-    return None
 
+    channel: Channel
+    smooth_to: float = -math.inf
+    _outlines: dict[tuple[float, float], "Outline | None"] = field(default_factory=dict)
 
-def _bisect(solver: Solver, flux: float, below: float, above: float) -> Onset:
-    while above - below > _RESOLUTION_DB:
-        middle = (below + above) / 2
-        below, above = (middle, above) if solver.folds(flux, middle) == [] else (below, middle)
-    return Onset(above, flux, Status.OK if solver.folds(flux, above) else Status.NOT_CONVERGED)
+    def onset(self, highest: float | None = None, refined: bool = True) -> Onset | None:
+        """The lowest power with a fold at any flux, or None if there is none up to `smooth_to`.
+
+        Folds can vanish again at a higher power, so the power rises in steps, to `highest` or `highest_power`.
+        Unless `refined`, the result is only the first of those steps that has a fold.
+        """
+        highest = highest_power(self.channel) if highest is None else highest
+        decisive = min(margin_power(self.channel), highest)
+        for power in self._powers(decisive, highest):
+            if power > decisive and self._spent:
+                break
+            for flux in self._fluxes(power, closely=power == decisive):
+                if self._folded(flux, power):
+                    return self._refined(Onset(power, flux)) if refined else Onset(power, flux)
+            self.smooth_to = power
+        return None
+
+    def gain(self, power: float) -> float:
+        """The greatest parametric gain along the responses; infinite if one is lost."""
+        greatest = 0.0
+        for flux in self._fluxes(power, closely=False):
+            outline = self._outline(flux, power)
+            greatest = max(greatest, math.inf if outline is None else float(outline.gain.max()))
+            if greatest > _GAIN_BEYOND_DOUBT:  # such responses are slow to trace
+                break
+        return greatest
+
+    def pumped(self, power: float) -> Pumped:
+        """Where the gain leaves it open, some states are tested in full. That can miss a narrow range of them."""
+        gain = self.gain(power)
+        places = [
+            (flux, outline, place)
+            for (flux, traced_at), outline in self._outlines.items()
+            if outline is not None and traced_at == power
+            for place in np.flatnonzero(outline.gain > max(outline.gain.max() / 30, 1)).tolist()
+        ]
+        for flux, outline, place in places[:: math.ceil(len(places) / _MOST_STABILITY_TESTS) or 1]:
+            balance, frequency = (
+                Solver(self.channel, "hb").balance(flux, power),
+                outline.frequency[place : place + 1],
+            )
+            if balance.oscillates(outline, place):
+                states = balance.states(frequency, "all")
+                # Every other state along the curve is on a middle branch.
+                if np.any((states.status == Status.OK)[::2] & ~states.extras["stable"][::2]):
+                    return Pumped(gain, (flux, float(frequency[0])))
+        return Pumped(gain)
+
+    @property
+    def _spent(self) -> bool:
+        sizes = (math.inf if each is None else each.points.size for each in self._outlines.values())
+        return sum(sizes) > _MOST_WORK
+
+    def _outline(self, flux: float, power: float) -> "Outline | None":
+        if (flux, power) not in self._outlines:
+            self._outlines[flux, power] = Solver(self.channel, "hb").balance(flux, power).outline()
+        return self._outlines[flux, power]
+
+    def _folded(self, flux: float, power: float) -> bool:
+        """A response that cannot be followed counts as folded."""
+        return (outline := self._outline(flux, power)) is None or not outline.rising.all()
+
+    def _powers(self, decisive: float, highest: float) -> list[float]:
+        """From where the bounds leave off."""
+        smooth = estimates.power_for(self.channel, max(pumping.quiet(self.channel).smooth, 1e-3))
+        steps = np.arange(math.ceil((smooth - decisive) / _STEP_DB), (highest - decisive - 1) / _STEP_DB)
+        powers = {estimates.readout_power(self.channel), *(decisive + _STEP_DB * steps).tolist()}
+        return sorted({each for each in powers if smooth < each < highest} | {decisive, highest})
+
+    def _fluxes(self, power: float, closely: bool = True) -> list[float]:
+        """Even in total flux, which crowds them toward half a flux quantum as the SQUID's features do.
+
+        The loop's ringing meets a harmonic only in narrow ranges of flux, and so takes more of them.
+        """
+        rings = estimates.phi_rf_at(self.channel, power) > pumping.quiet(self.channel).ringing
+        phases = np.linspace(np.pi, 0, _FLUXES_IF_RINGING if rings and closely else _FLUXES)
+        return np.round(applied_phase(phases, self.channel.beta_l) / (2 * np.pi), 6).tolist()
+
+    def _lower(self, best: Onset, fluxes: Sequence[float], step: float) -> Onset:
+        """Each flux is tried only just below the best so far."""
+        for flux in fluxes:
+            if not self._spent and self._folded(flux, best.power - step):
+                best = Onset(self._descend(flux, best.power - step, 4 * _ROUGH_DB, _ROUGH_DB), flux)
+        return best
+
+    def _refined(self, first: Onset) -> Onset:
+        fluxes = self._fluxes(first.power)
+        best = Onset(self._descend(first.flux, first.power, 16 * _ROUGH_DB, _ROUGH_DB), first.flux)
+        best = self._lower(best, fluxes, _ROUGH_DB)
+        place = fluxes.index(best.flux)
+        reach = max(abs(b - a) for a, b in itertools.pairwise(fluxes[max(place - 1, 0) : place + 2]))
+        for share in (0.5, 0.25):
+            beside = [
+                each for each in (best.flux - share * reach, best.flux + share * reach) if 0 < each < 0.5
+            ]
+            best = self._lower(best, beside, _FINE_DB)
+        power = best.power if self._spent else self._descend(best.flux, best.power, _ROUGH_DB, _FINE_DB)
+        # An outline has few harmonics, so the solved folds may start a little later.
+        for later in (0.0, 0.02, 0.1, 0.3):
+            if Solver(self.channel, "hb").folds(best.flux, power + later):
+                return Onset(power + later, best.flux)
+        return Onset(power, best.flux, Status.NOT_CONVERGED)
+
+    def _descend(self, flux: float, above: float, step: float, resolution: float) -> float:
+        """From a power that folds the response to the least that does."""
+        floor = estimates.power_for(self.channel, 1e-5)
+        while above > floor and self._folded(flux, above - step):
+            above, step = above - step, 2 * step
+        while step > resolution * 1.001:
+            step /= 2
+            if self._folded(flux, above - step):
+                above -= step
+        return above

@@ -1,23 +1,24 @@
 """`check`: a design's figures, and what the rules find."""
 
 import dataclasses
-import itertools
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import constants
 
 from mumux_net.design.bank import Bank
 from mumux_net.design.channel import Channel
-from mumux_net.design.chip import Chip, as_chip
+from mumux_net.design.chip import Chip, Member, as_chip
 from mumux_net.design.limits import RULE_NAMES
 from mumux_net.engines.chip_loading import poles_in_comb
 from mumux_net.engines.request import MAX_PHI_RF
+from mumux_net.engines.running import Progress, Workers, one_blas_thread
 from mumux_net.plain import plain
-from mumux_net.rules import comb_rules, findings
+from mumux_net.rules import comb_rules, findings, whole_circuit
 from mumux_net.rules.channel_rules import CHANNEL_RULES
-from mumux_net.rules.figures import Figures
+from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
 from mumux_net.rules.rule import Finding
 
@@ -42,6 +43,8 @@ class Review:
     findings: tuple[Finding, ...]
     skipped: dict[str, str]
     channels: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+    _confirmed: tuple[whole_circuit.Confirmed, ...] = field(default=(), repr=False)
+    _whole: Correction | None = field(default=None, repr=False)
 
     @property
     def passed(self) -> bool:
@@ -61,13 +64,26 @@ class Review:
         return plain(result | ({"channels": listed} if listed else {}))
 
 
+def check(
+    design: Channel | Chip, *, strict: bool = False, jobs: int | None = None, progress: Progress | None = None
+) -> Review:
+    """Hold a channel or a chip to the rules, with the limits of its design file. It needs no ngspice.
+
+    Folds, oscillation and the swing at the readout power come from harmonic balance of the whole circuit.
+    With `strict`, a warning fails too. `jobs` and `progress` are those of `sweep`, for the channels of a chip.
+    """
+    return review(design, strict, Workers(jobs, None, progress))
+
+
 @np.errstate(all="ignore")
-def check(design: Channel | Chip, *, strict: bool = False) -> Review:
-    """Hold a channel or a chip to the rules, with the limits of its design file. It needs no ngspice."""
+def review(design: Channel | Chip, strict: bool, workers: Workers, verdicts_only: bool = False) -> Review:
+    """`verdicts_only` leaves out what cannot change a level: the advice, and folds beyond the margin."""
     chip, is_chip = as_chip(design), isinstance(design, Chip)
-    figures, found = Figures(Bank.of(chip.channels)), []
-    for _, rules in itertools.groupby(CHANNEL_RULES, key=lambda rule: rule.name):
-        found += findings.of_rule(list(rules), chip, figures, named=is_chip)
+    bank = Bank.of(chip.channels)
+    confirmed = whole_circuit.confirm(chip, len(bank) == 1 and not verdicts_only, workers)
+    figures = Figures(bank, whole_circuit.correction(bank, confirmed))
+    with one_blas_thread():
+        found = findings.of_channels(chip, figures, confirmed, named=is_chip, advised=not verdicts_only)
     pairings = comb_rules.spacings(figures, chip.limits, len(chip.channels)) + comb_rules.crosstalk(
         chip, figures
     )
@@ -83,7 +99,13 @@ def check(design: Channel | Chip, *, strict: bool = False) -> Review:
         for name in RULE_NAMES
         if name in needs and name not in judged
     }
-    columns = figures.named()
+    columns = figures.named() | {
+        "smooth_to_dbm": np.array([each.smooth_to for each in confirmed]),
+        "pump_gain": np.array([each.pumped.gain for each in confirmed]),
+    }
+    lines = [_line(each) for each in chip.channels]
+    columns |= {key: np.array([each[key] for each in lines]) for key in lines[0]}
+    behind: dict[str, Any] = {"_confirmed": tuple(confirmed), "_whole": figures.whole}
     if is_chip:
         measured = {
             each.name: np.where(each.measure.applies, each.measure.value, np.nan) for each in pairings
@@ -99,9 +121,19 @@ def check(design: Channel | Chip, *, strict: bool = False) -> Review:
         {key: float(values[index]) for key, values in columns.items()} for index in range(len(chip.channels))
     ]
     if not is_chip:
-        return Review(chip.name, strict, rows[0] | _probe(figures), tuple(found), skipped)
+        own = rows[0] | ({} if verdicts_only else _probe(figures))
+        return Review(chip.name, strict, own, tuple(found), skipped, **behind)
     by_name = {member.name: row for member, row in zip(chip.channels, rows, strict=True)}
-    return Review(chip.name, strict, _comb(figures, columns), tuple(found), skipped, by_name)
+    return Review(chip.name, strict, _comb(figures, columns), tuple(found), skipped, by_name, **behind)
+
+
+def _line(member: Member) -> dict[str, float]:
+    """`eps_eff` is the field's own, and `eps_eff_total` that of the wave's speed, with the kinetic inductance."""
+    line = member.line
+    magnetic, kinetic = (
+        (constants.c**2 * line.c * each for each in (line.l_m, line.l_kin)) if line else (math.nan,) * 2
+    )
+    return {"z0_ohm": member.z0, "eps_eff": magnetic, "eps_eff_total": magnetic + kinetic}
 
 
 def _probe(figures: Figures) -> dict[str, float]:
@@ -127,5 +159,15 @@ def _comb(figures: Figures, columns: dict[str, Any]) -> dict[str, float]:
         "bandwidth_change_max": over_channels(np.max, "bandwidth_change"),
         "crosstalk_max": over_channels(np.max, "crosstalk"),
     } | {
-        key: over_channels(np.median, key) for key in ("f_r_hz", "bandwidth_hz", "swing_hz", "best_power_dbm")
+        key: over_channels(np.median, key)
+        for key in (
+            "f_r_hz",
+            "bandwidth_hz",
+            "swing_hz",
+            "readout_swing_hz",
+            "best_power_dbm",
+            "z0_ohm",
+            "eps_eff",
+            "eps_eff_total",
+        )
     }

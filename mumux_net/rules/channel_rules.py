@@ -65,6 +65,11 @@ def _swing_ratio(figures: Figures, limits: Limits) -> Measure:
     return _within(ratio, limits.min_swing_ratio, limits.max_swing_ratio, _with_swing(figures))
 
 
+def _readout_swing(figures: Figures, limits: Limits) -> Measure:
+    ratio = figures.readout_swing / figures.rest.bandwidth
+    return _within(ratio, limits.min_readout_swing_ratio, math.inf, _with_swing(figures))
+
+
 def _internal_loss(figures: Figures, limits: Limits) -> Measure:
     return Measure(
         figures.q_i_over_flux.min(axis=0) / figures.q_c, limits.min_q_ratio, applies=figures.tunable
@@ -85,6 +90,14 @@ def _near_null(figures: Figures, limits: Limits) -> Measure:
 def _bistability(figures: Figures, limits: Limits) -> Measure:
     margin, low = figures.bistable_power - figures.power, limits.min_bistability_margin
     return Measure(margin, low, grave=margin <= 0, applies=_with_swing(figures), aim=low + 2)
+
+
+def _oscillation(figures: Figures, limits: Limits) -> Measure:
+    if (whole := figures.whole) is None:
+        return Measure(np.zeros(len(figures.bank)), applies=False)
+    return Measure(
+        whole.pump_gain, high=limits.max_pump_gain, grave=whole.unstable, applies=_with_swing(figures)
+    )
 
 
 def _third_harmonic(figures: Figures, limits: Limits) -> Measure:
@@ -125,6 +138,8 @@ def _q_i(figures: Figures, limits: Limits) -> Measure:
     return _within(figures.q_i_over_flux.min(axis=0), limits.min_q_i, math.inf, figures.tunable)
 
 
+# The quick formulas cannot tell what a change does to these.
+WHOLE_CIRCUIT_RULES = ("bistability", "oscillation")
 _OWN_LIMIT = "The design file sets this limit."
 _NO_LIMIT = "a limit in the design file"
 CHANNEL_RULES = (
@@ -159,11 +174,19 @@ CHANNEL_RULES = (
     ),
     Rule(
         "swing_ratio",
-        "The swing over the bandwidth",
+        "The small-signal swing over the bandwidth",
         "",
         "A small swing gives away signal. A large one takes the resonance off a fixed tone, and can fold it.",
         _swing_ratio,
         ("m_t", "c_c"),
+    ),
+    Rule(
+        "readout_swing",
+        "The swing at the readout power over the bandwidth",
+        "",
+        "The rf flux averages the SQUID's response, most of all at a high β_L, so little signal is left.",
+        _readout_swing,
+        ("m_t", "c_c", "power"),
     ),
     Rule(
         "internal_loss",
@@ -198,8 +221,16 @@ CHANNEL_RULES = (
         "dB",
         "Past it, the resonance has two states at some fluxes, and the tone jumps between them.",
         _bistability,
-        ("m_t", "power"),
-        when_unbounded="No power makes the response bistable, if harmonics stay out of the resonator.",
+        ("m_t", "c_jj", "power"),
+        when_unbounded="",
+    ),
+    Rule(
+        "oscillation",
+        "The tone's parametric gain",
+        "",
+        "Above 1, its harmonics can pump the ringing of C_JJ or the line's modes into oscillation.",
+        _oscillation,
+        ("c_jj", "r_sg", "m_t", "power"),
     ),
     Rule(
         "third_harmonic",
@@ -246,6 +277,6 @@ CHANNEL_RULES = (
         ("l_t", "z0"),
     ),
     Rule("bandwidth", "The bandwidth", "Hz", _OWN_LIMIT, _bandwidth, ("c_c", "q_line"), _NO_LIMIT),
-    Rule("swing", "The swing", "Hz", _OWN_LIMIT, _swing, ("m_t",), _NO_LIMIT),
+    Rule("swing", "The small-signal swing", "Hz", _OWN_LIMIT, _swing, ("m_t",), _NO_LIMIT),
     Rule("q_i", "Q_i at the worst flux", "", _OWN_LIMIT, _q_i, ("q_line", "r_sg", "m_t"), _NO_LIMIT),
 )

@@ -1,20 +1,49 @@
 """The figures that the rules judge, for a whole bank. Each is worked out when it is first asked for."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from mumux_net.arrays import Flags, Floats, Numbers
+from mumux_net.arrays import Flags, Floats, Integers, Numbers
 from mumux_net.design import small_signal
 from mumux_net.design.bank import Bank
 from mumux_net.design.estimates import DEFAULT_PHI_RF
 from mumux_net.design.small_signal import Modes
-from mumux_net.rules.large_signal import folding_phi_rf
+from mumux_net.rules.large_signal import folding_phi_rf, swing_at
 
 # At any β_L, the fundamental of a flux ramp's signal goes as J_1(φ_rf). These are its peak and its zero.
 BEST_PHI_RF = 1.8411837813 / (2 * np.pi)
 NULL_PHI_RF = 3.8317059702 / (2 * np.pi)
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """For each resonator, what the whole circuit adds to the quick formulas, which keep only one mode.
+
+    It folds `fold_shift` dB later than they say, and from the drive `fold_phi_rf` (Φ0) in any case. `unstable`
+    is true where a state was found to oscillate at the readout power.
+    """
+
+    fold_shift: Floats
+    fold_phi_rf: Floats
+    swing_factor: Floats
+    pump_gain: Floats
+    unstable: Flags
+
+    def __getitem__(self, index: Any) -> "Correction":
+        return Correction(**{key: values[index] for key, values in vars(self).items()})
+
+    def carried(self, origin: Integers) -> "Correction":
+        """For designs that are changed from these. A large correction does not hold for them."""
+        same = self[origin]
+        return dataclasses.replace(
+            same,
+            fold_shift=np.minimum(np.nan_to_num(same.fold_shift), 3.0),
+            swing_factor=np.clip(np.nan_to_num(same.swing_factor, nan=1.0), 0.5, 2.0),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +54,14 @@ class Figures:
     """
 
     bank: Bank
+    whole: Correction | None = None
+
+    def __getitem__(self, index: Any) -> "Figures":
+        return Figures(self.bank[index], self.whole and self.whole[index])
+
+    def changed(self, bank: Bank, origin: Integers) -> "Figures":
+        """Those of other values; `origin` says which of these resonators each one was."""
+        return Figures(bank, self.whole and self.whole.carried(origin))
 
     @cached_property
     def rest(self) -> Modes:
@@ -75,7 +112,15 @@ class Figures:
 
     @cached_property
     def bistable_power(self) -> Floats:
-        return self.power_for(np.where(self.tunable, folding_phi_rf(self.bank, self.rest), np.nan))
+        quick = self.power_for(np.where(self.tunable, folding_phi_rf(self.bank, self.rest), np.nan))
+        if self.whole is None:
+            return quick
+        return np.minimum(quick + self.whole.fold_shift, self.power_for(self.whole.fold_phi_rf))
+
+    @cached_property
+    def readout_swing(self) -> Floats:
+        quick = np.where(self.tunable, swing_at(self.bank, self.rest, self.phi_rf), np.nan)
+        return quick * self.whole.swing_factor if self.whole else quick
 
     @cached_property
     def third_mode(self) -> Modes:
@@ -94,6 +139,7 @@ class Figures:
         """By the names of the JSON output."""
         of_squid = {
             "swing_hz": self.swing,
+            "readout_swing_hz": self.readout_swing,
             "beta_l": self.bank.beta_l,
             "i_c_a": self.bank.i_c,
             "coupling": self.coupling,

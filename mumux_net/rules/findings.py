@@ -1,5 +1,6 @@
 """Measures put into words."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -7,31 +8,54 @@ import numpy as np
 
 from mumux_net.design import small_signal
 from mumux_net.design.chip import Chip
-from mumux_net.design.parameters import FREQUENCY, PARAMETERS
+from mumux_net.design.parameters import FREQUENCY
 from mumux_net.design.units import format_quantity
+from mumux_net.engines.states import Status
 from mumux_net.rules import advice
+from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.comb_rules import Pairing, free_places
 from mumux_net.rules.figures import Figures
-from mumux_net.rules.rule import ERROR, LEVELS, OK, Advice, Finding, Measure, Rule, accepted
+from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING, Advice, Finding, Measure, Rule, accepted
+from mumux_net.rules.whole_circuit import Confirmed
 
 
-def of_rule(rules: Sequence[Rule], chip: Chip, figures: Figures, named: bool) -> list[Finding]:
-    """For rules of one name: a finding for each fault, worst first, or else one for the closest pass."""
-    findings, passes = [], []
-    for rule in rules:
-        measure = rule.measure(figures, chip.limits)
-        faulty = _faulty(measure, rule.name, chip)
-        for index, remedy in zip(faulty, advice.advise(rule, figures.bank[faulty], chip.limits), strict=True):
-            symbol = PARAMETERS[remedy.parameter].kind.symbol if remedy else ""
-            more = f"{rule.why} {advice.sentence(remedy, figures.bank[index], symbol)}"
-            findings.append(
-                _finding(rule, rule.subject, measure, index, _name(chip, index, named), more, remedy)
-            )
-        passes += [
-            _finding(rule, rule.subject, measure, index, _name(chip, index, named))
-            for index in _closest(measure, rule.name, chip)
-        ]
-    return findings or sorted(passes, key=lambda each: abs(np.log(np.divide(each.value, each.limit))))[:1]
+def of_channels(
+    chip: Chip, figures: Figures, confirmed: Sequence[Confirmed], named: bool, advised: bool
+) -> list[Finding]:
+    """For the rules of each name: a finding for each fault, worst first, or else one for the closest pass."""
+    measures = {rule: rule.measure(figures, chip.limits) for rule in CHANNEL_RULES}
+    faults = {rule: _faulty(measure, rule.name, chip) for rule, measure in measures.items()}
+    remedies = advice.advise(chip, figures, faults) if advised else {}
+
+    def finding(rule: Rule, index: int) -> Finding:
+        more, remedy = _seen(rule, measures[rule], index, confirmed[index]), remedies.get((rule, index))
+        if remedy:
+            more = f"{more} {rule.why} {advice.sentence(rule, remedy, figures.bank[index])}".strip()
+        name = _name(chip, index, named)
+        return _finding(rule, rule.subject, measures[rule], index, name, more, remedy and remedy.advice)
+
+    found = []
+    for name, group in itertools.groupby(CHANNEL_RULES, key=lambda rule: rule.name):
+        rules = list(group)
+        passes = [finding(rule, index) for rule in rules for index in _closest(measures[rule], name, chip)]
+        nearest = sorted(passes, key=lambda each: abs(np.log(np.divide(each.value, each.limit))))[:1]
+        found += [finding(rule, index) for rule in rules for index in faults[rule]] or nearest
+    return found
+
+
+def _seen(rule: Rule, measure: Measure, index: int, confirmed: Confirmed) -> str:
+    """Where harmonic balance of the whole circuit met what the rule is about."""
+    onset, unstable_at = confirmed.onset, confirmed.pumped.unstable_at
+    if rule.name == "bistability" and onset:
+        what = "folds" if onset.status is Status.OK else "cannot be followed"
+        return f"The whole circuit's response {what} from {format_quantity(onset.power, 'dBm')}, at {onset.flux:.3f} Φ0."
+    if rule.name == "bistability" and math.isfinite(confirmed.smooth_to):
+        return f"The whole circuit's response has no fold up to {format_quantity(confirmed.smooth_to, 'dBm', 3)}."
+    if rule.name == "oscillation" and unstable_at:
+        return f"The state at {unstable_at[0]:g} Φ0 and {unstable_at[1]:,.0f} Hz is unstable."
+    if rule.name == "oscillation" and measure.level[index] == WARNING:
+        return "No unstable state was found, but a narrow range of them can be missed."
+    return ""
 
 
 def of_pairing(pairing: Pairing, chip: Chip, figures: Figures) -> list[Finding]:
@@ -89,8 +113,8 @@ def _finding(
     shown, bound = (format_quantity(each, rule.unit, digits) for each in (value, limit))
     statement = f"{subject} is {'unbounded' if math.isinf(value) else shown}; "
     statement += f"the {'lower' if measure.is_low[index] else 'upper'} limit is {bound}."
-    if math.isinf(value) and isinstance(rule, Rule):
-        statement = rule.when_unbounded or statement
+    if math.isinf(value) and isinstance(rule, Rule) and rule.when_unbounded is not None:
+        statement = rule.when_unbounded
     if math.isnan(value):
         statement, level = f"{subject} could not be computed.", ERROR
     return Finding(

@@ -65,6 +65,34 @@ def folding_phi_rf(bank: Bank, rest: Modes) -> Floats:
     return drive / (np.pi * rest.bandwidth)
 
 
+@np.errstate(all="ignore")
+def swing_at(bank: Bank, rest: Modes, phi_rf: Floats) -> Floats:
+    """The range of f_r over flux, at the drive that gives this Φ_rf (Φ0) without the SQUID's pull."""
+    usable = (bank.beta_l < 1) & np.isfinite(rest.bandwidth * phi_rf)
+    beta_l, half = (
+        np.where(usable, np.minimum(bank.beta_l, _HIGHEST_BETA_L), 0.0),
+        _unloaded_half_width(bank, rest),
+    )
+    (below, share), swing = _nodes(beta_l), np.full(len(bank), np.nan)
+    for number in np.unique(below[usable]).tolist():
+        rows, tables = np.flatnonzero(usable & (below == number)), [_node(number + n)[0, ::4] for n in (0, 1)]
+        some, width = bank[rows], np.tile(rest.bandwidth[rows] / 2, (len(tables[0]), 1))
+        for _ in range(3):  # the junction's loss, and so the amplitude, depends on the amplitude
+            logs = np.log(np.pi * phi_rf[rows] * rest.bandwidth[rows] / width)
+            low, high = (
+                np.array(
+                    [np.interp(at, np.log(_AMPLITUDES), row) for at, row in zip(logs, each, strict=True)]
+                )
+                for each in tables
+            )
+            pull = rest.pull[rows] * shunted(
+                some, rest.frequency[rows], beta_l[rows] * (low + share[rows] * (high - low))
+            )
+            width = half[rows] + pull.imag
+        swing[rows] = np.ptp(pull.real, axis=0)
+    return swing
+
+
 def _might_fold(steepest: Floats, half: Floats, shunting: Floats) -> Numbers:
     """A bound on the discriminant below, which spares most channels the search."""
     most = steepest / (1 - shunting) ** 2

@@ -72,7 +72,7 @@ class Rule:
     measure: Callable[[Figures, Limits], Measure]
     knobs: tuple[str, ...] = ()
     needs: str = "a SQUID with one resonance at each flux"
-    when_unbounded: str = ""
+    when_unbounded: str | None = None
 
 
 def accepted(level: Integers, name: str, limits: Limits) -> Integers:
@@ -82,7 +82,7 @@ def accepted(level: Integers, name: str, limits: Limits) -> Integers:
 
 @dataclass(frozen=True)
 class Advice:
-    """A key of the design file and its new SI value, which clears the finding with all else unchanged."""
+    """A key of the design file and its new SI value, which clears the finding and breaks no other rule."""
 
     parameter: str
     value: float

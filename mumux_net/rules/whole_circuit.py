@@ -1,0 +1,95 @@
+"""What harmonic balance of the whole circuit says of a design, where the quick formulas can be wrong."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mumux_net.design import estimates
+from mumux_net.design.bank import Bank
+from mumux_net.design.channel import Channel
+from mumux_net.design.chip import Chip
+from mumux_net.engines import onset, pumping
+from mumux_net.engines.onset import Onset, Pumped, Search
+from mumux_net.engines.request import MAX_PHI_RF
+from mumux_net.engines.running import Workers
+from mumux_net.engines.swing import readout_swing
+from mumux_net.rules.figures import Correction, Figures
+
+# An onset this near the quick formula's is the same fold, moved. One further off has another cause.
+_SAME_FOLD_DB = 3.0
+
+
+@dataclass(frozen=True)
+class Confirmed:
+    """`smooth_to` is the power in dBm up to which there is no fold. What was not worked out is NaN."""
+
+    onset: Onset | None = None
+    smooth_to: float = math.nan
+    pumped: Pumped = dataclasses.field(default_factory=lambda: Pumped(math.nan))
+    readout_swing: float = math.nan
+
+
+def confirm(chip: Chip, thorough: bool, workers: Workers) -> list[Confirmed]:
+    """For each resonator. Unless `thorough`, the search ends with the margin that the limits ask for."""
+    figures = Figures(Bank.of(chip.channels))
+    solvable = np.flatnonzero(figures.bank.has_squid & figures.tunable & np.isfinite(figures.swing)).tolist()
+    channels = [dataclasses.replace(chip.channels[index], limits=chip.limits) for index in solvable]  # type: ignore[call-arg]
+    work = partial(_confirmed, thorough=thorough, alone=len(chip.channels) == 1)
+    found = dict(zip(solvable, workers.map(work, channels), strict=True))  # type: ignore[arg-type]
+    return [found.get(index, Confirmed()) for index in range(len(chip.channels))]
+
+
+@np.errstate(all="ignore")
+def _confirmed(channel: Channel, thorough: bool, alone: bool) -> Confirmed:
+    power, margin, search = estimates.readout_power(channel), onset.margin_power(channel), Search(channel)
+    if estimates.phi_rf_at(channel, margin) > MAX_PHI_RF:
+        return Confirmed()
+    swing = readout_swing(channel, closely=alone)
+    if not alone and is_quiet(channel):  # the bounds spare most channels of a chip the search
+        gain = pumping.ideal_gain(channel, estimates.phi_rf_at(channel, power))
+        return Confirmed(
+            None, estimates.power_for(channel, pumping.quiet(channel).smooth), Pumped(gain), swing
+        )
+    found = search.onset(None if thorough else margin)
+    return Confirmed(found, search.smooth_to, search.pumped(power), swing)
+
+
+def is_quiet(channel: Channel) -> bool:
+    return estimates.phi_rf_at(channel, onset.margin_power(channel)) < pumping.quiet(channel).smooth
+
+
+def correction(bank: Bank, confirmed: list[Confirmed]) -> Correction:
+    """What turns the quick figures of these resonators into those of the whole circuit."""
+    quick = Figures(bank)
+    start = np.array([each.onset.power if each.onset else math.inf for each in confirmed])
+    smooth_to = np.array([each.smooth_to for each in confirmed])
+    other_cause = start < quick.bistable_power - _SAME_FOLD_DB
+    # Beyond the powers that were searched, the quick formula stands.
+    shifted = ~other_cause & (np.isfinite(start) | (quick.bistable_power <= smooth_to))
+    shift = np.where(shifted, start - quick.bistable_power, 0.0)
+    return Correction(
+        fold_shift=np.where(np.isnan(smooth_to), np.nan, shift),
+        fold_phi_rf=np.where(other_cause, 10 ** ((start - quick.power_for(1.0)) / 20), np.inf),
+        swing_factor=np.array([each.readout_swing for each in confirmed]) / quick.readout_swing,
+        pump_gain=np.array([each.pumped.gain for each in confirmed]),
+        unstable=np.array([each.pumped.unstable_at is not None for each in confirmed]),
+    )
+
+
+@np.errstate(all="ignore")
+def broken_rule(channel: Channel, kept: dict[str, float]) -> str | None:
+    """The first of the rules in `kept` that a changed design misses, or None.
+
+    `kept` has the margin in dB that `bistability` must have, and the most gain that `oscillation` may have.
+    """
+    power, search = estimates.readout_power(channel), Search(channel)
+    if estimates.phi_rf_at(channel, power) > 2 * onset.HIGHEST_PHI_RF:
+        return next(iter(kept))
+    if "oscillation" in kept and not search.gain(power) <= kept["oscillation"]:
+        return "oscillation"
+    if "bistability" in kept and search.onset(power + kept["bistability"], refined=False):
+        return "bistability"
+    return None

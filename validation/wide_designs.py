@@ -1,0 +1,37 @@
+"""Seeded random designs, far wider than the bundled ones."""
+
+import math
+
+import numpy as np
+
+import mumux_net as mx
+from mumux_net.design import estimates
+
+
+def wide_design(seed: int) -> mx.Channel:
+    """A channel with its readout power. Targets that no circuit meets are drawn again."""
+    random = np.random.default_rng([9, seed])
+
+    def spread(low: float, high: float) -> float:
+        return math.exp(random.uniform(math.log(low), math.log(high)))
+
+    while True:
+        bandwidth, junction = spread(5e4, 2e7), random.uniform()
+        try:
+            channel = mx.synthesise(
+                f_r=random.uniform(3e9, 10e9),
+                bandwidth=bandwidth,
+                swing=spread(0.1, 6) * bandwidth,
+                beta_l=random.uniform(0.03, 0.95),
+                l_t=spread(25e-12, 400e-12),
+                l_s=spread(15e-12, 100e-12),
+                q_line=spread(2e3, 2e6),
+                z0=random.uniform(35, 90),
+                z_feed=float(random.choice([35, 50, 50, 75])),
+                r_sg=spread(100, 2e4) if junction > 0.1 else None,
+                c_jj=spread(10e-15, 500e-15) if junction > 0.25 else None,
+                name=f"seed {seed}",
+            )
+        except mx.InputError:
+            continue
+        return channel.replace(power=round(estimates.power_for(channel, spread(0.05, 0.9)), 2))
