@@ -1,6 +1,7 @@
-"""Files that are written whole or not at all, and users' text made safe for a comment line."""
+"""Files that are written whole or not at all and cost no other file, and users' text made safe for them."""
 
 import contextlib
+import errno
 import json
 import os
 import secrets
@@ -8,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from mumux_net import backups, overlap
 from mumux_net.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -16,7 +18,24 @@ PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def check_target(path: PathLike, suffixes: Sequence[str] = (), folder: bool = False) -> Path:
-    """Refuse a place that cannot be written before any long work starts."""
+    """Refuse a place that cannot or must not be written, before any long work starts."""
+    target = _writable(path, suffixes, folder)
+    if not folder:
+        overlap.note_output(target, _place(target))
+    return target
+
+
+def _place(target: Path) -> Path:
+    """Where the name leads. A file is written through a symbolic link, and the link stays."""
+    place = Path(os.path.realpath(target))
+    if os.path.islink(place):  # noqa: PTH114 (never raises)
+        raise InputError(f"{target}: cannot be written: {os.strerror(errno.ELOOP)}")
+    return place
+
+
+def _writable(path: PathLike, suffixes: Sequence[str] = (), folder: bool = False) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"expected a path to write to, not {type(path).__name__} {str(path)[:40]!r}")
     target = Path(os.path.expanduser(path))  # noqa: PTH111 (never raises)
     if suffixes and target.suffix.lower() not in suffixes:
         raise InputError(f"{target}: the name must end in {' or '.join(suffixes)}")
@@ -36,26 +55,38 @@ def check_target(path: PathLike, suffixes: Sequence[str] = (), folder: bool = Fa
 
 
 @contextlib.contextmanager
-def whole_files(targets: Sequence[Path]) -> Iterator[list[Path]]:
-    """Gives a draft to write for each target. The drafts replace the targets only once all are written."""
-    places = [check_target(target).resolve() for target in targets]
+def whole_files(targets: Sequence[Path], disposable: bool = False) -> Iterator[list[Path]]:
+    """Gives a draft to write for each target. The drafts replace the targets only once all are written.
+
+    A file that would be lost is kept as a backup, unless the targets are `disposable`, as a cache is.
+    """
+    places: dict[Path, Path] = {}
+    for target in map(_writable if disposable else check_target, targets):
+        if (first := places.setdefault(_place(target), target)) is not target:
+            raise overlap.shared_place(first, target)
+    kept: list[tuple[Path, Path]] = []
     drafts = [place.with_name(f".mumux-{secrets.token_hex(6)}{place.suffix}") for place in places]
     try:
         for place in places:
             place.parent.mkdir(parents=True, exist_ok=True)
         yield drafts
         for draft, place in zip(drafts, places, strict=True):
-            draft.replace(place)
+            if disposable:
+                draft.replace(place)
+            else:
+                backups.put_in_place(draft, place, kept)
     except OSError as error:
         raise InputError(f"{targets[0]}: cannot be written: {error.strerror}") from None
     finally:
         for draft in drafts:
             with contextlib.suppress(OSError):
                 draft.unlink()
+        if kept:
+            backups.announce(kept)
 
 
-def write_texts(contents: dict[Path, str]) -> None:
-    with whole_files(list(contents)) as drafts:
+def write_texts(contents: dict[Path, str], disposable: bool = False) -> None:
+    with whole_files(list(contents), disposable) as drafts:
         for draft, text in zip(drafts, contents.values(), strict=True):
             draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
 

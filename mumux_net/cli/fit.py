@@ -1,5 +1,7 @@
 """`mumux fit trace`, `mumux fit survey` and `mumux fit channel`."""
 
+import contextlib
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +11,7 @@ import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.terminal import progress_bar, say
 from mumux_net.output import PICTURE_SUFFIXES, check_target, json_text
+from mumux_net.overlap import note_input
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="Touchstone, CSV, text or .npz.")]
 Columns = Annotated[
@@ -95,12 +98,22 @@ def channel(
     raise typer.Exit(0 if result.ok else 1)
 
 
+def note_measured(source: str) -> None:
+    """Before any output is checked. In a folder, all but a report and its pictures may be traces."""
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 (never raises)
+    note_input(path)
+    with contextlib.suppress(OSError, ValueError):  # it is no folder
+        for each in path.iterdir():
+            if each.suffix.lower() not in (".html", ".json", ".toml", ".bak", *PICTURE_SUFFIXES):
+                note_input(each)
+
+
 def _check_targets(file: str, plot: Path | None, output: Path | None, *more: str) -> None:
+    note_measured(file)
     if plot:
         check_target(plot, PICTURE_SUFFIXES)
     for name in ("report.html", "results.json", *more) if output else ():
-        if check_target(Path(output or "", name)).resolve() == Path(file).resolve():
-            raise mx.InputError(f"{file}: the report would overwrite it; give -o another folder")
+        check_target(Path(output or "", name))
 
 
 def _show(result: Any, as_json: bool, plot: Path | None, output: Path | None) -> None:

@@ -7,10 +7,12 @@ import warnings
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import mumux_net as mx
 from mumux_net.cli import check, design, export, fit, paper, solve, tolerance, validate
-from mumux_net.cli.terminal import say
+from mumux_net.cli.terminal import progress_lines, say
+from mumux_net.overlap import one_command
 
 _PLAIN: dict[str, Any] = {
     "no_args_is_help": True,
@@ -20,7 +22,17 @@ _PLAIN: dict[str, Any] = {
     "context_settings": {"help_option_names": ["-h", "--help"]},
 }
 
-app = typer.Typer(**_PLAIN)
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            with one_command(), progress_lines(lambda: ctx.invoked_subcommand):
+                return super().invoke(ctx)
+        except EOFError as error:  # Typer would take it for Ctrl-D at a prompt, and print only "Aborted!"
+            raise RuntimeError(f"a file or a pipe ended early: {error}") from error
+
+
+app = typer.Typer(cls=_Commands, **_PLAIN)
 app.command()(design.design)
 app.command()(check.check)
 app.command()(tolerance.tolerance)

@@ -23,7 +23,10 @@ def paper(
     no_cache: NoCache = False,
 ) -> None:
     """Redraw the paper's figures and audit its model."""
-    check_target(output / "report.html")
+    from mumux_net.report.paper_figures import DRAWINGS
+
+    for name in ("report.html", "results.json", *(f"{figure}.csv" for figure in DRAWINGS)):
+        check_target(output / name)
     with campaign("paper", jobs, scheduler) as where:
         audit = mx.audit_paper(spice=not no_spice, cache=not no_cache, **where)
     report = mx.write_report(audit, output)

@@ -9,7 +9,7 @@ import typer
 import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.campaign import NoCache, Scheduler, campaign
-from mumux_net.cli.terminal import say
+from mumux_net.cli.terminal import say, stop_progress_lines
 from mumux_net.output import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_target
 
 if TYPE_CHECKING:
@@ -123,6 +123,7 @@ def _deliver(result: "xr.Dataset", output: Path | None, plot: Path | None, detai
     if output:
         say(f"Wrote {mx.export_table(result, output, details=details)}")
     else:
+        stop_progress_lines()
         table.write_csv(table.columns(result, details), sys.stdout)
     if plot:
         mx.plot(result, plot)

@@ -10,7 +10,7 @@ import typer
 import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.campaign import NoCache, Scheduler, campaign
-from mumux_net.cli.fit import Columns
+from mumux_net.cli.fit import Columns, note_measured
 from mumux_net.output import check_target
 
 NoSpice = Annotated[bool, typer.Option("--no-spice", help="A quick look without ngspice. It never passes.")]
@@ -38,6 +38,8 @@ def validate(
 ) -> None:
     """Cross-check the solvers and judge the analytical model."""
     loaded = mx.load(design, channel)
+    if measured:
+        note_measured(measured)
     for name in ("report.html", "results.json"):
         check_target(output / name)
     with campaign("validate", jobs, scheduler) as where:

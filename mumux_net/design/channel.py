@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from dataclasses import dataclass, field
 
 from mumux_net.design.limits import DEFAULT_LIMITS, Limits
@@ -9,7 +10,7 @@ from mumux_net.design.line import Line
 from mumux_net.design.parameters import PARAMETERS
 from mumux_net.design.units import PHI0, format_quantity, wave_amplitude
 from mumux_net.design.wording import suggestion
-from mumux_net.errors import InputError
+from mumux_net.errors import InputError, MumuxWarning
 
 MAX_NAME_LENGTH = 500
 # What an element is when it is left out.
@@ -59,7 +60,8 @@ class Channel:
     def replace(self, **changes: float | str | None) -> "Channel":
         """Return a copy with some values changed. They may have units, and `i_c` may stand for `beta_l`.
 
-        A new `l_s` keeps `beta_l`. `None` removes an optional element.
+        A new `l_s` keeps `beta_l` and so changes `i_c`, with a warning unless one of the two is given as well.
+        `None` removes an optional element.
         """
         known = [each.name for each in dataclasses.fields(self) if each.name not in ("line", "limits")]
         known.append("i_c")
@@ -71,7 +73,15 @@ class Channel:
                 raise InputError("give beta_l or i_c, not both")
             l_s = PARAMETERS["l_s"].read(changes.get("l_s", self.l_s), "l_s")
             changes["beta_l"] = beta_l_of(PARAMETERS["i_c"].read(changes.pop("i_c"), "i_c"), l_s)
-        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+        changed = dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+        if changed.l_s != self.l_s and "beta_l" not in changes:
+            warnings.warn(
+                f"a new l_s keeps beta_l = {self.beta_l:.4g}, so I_c is no longer {format_quantity(self.i_c, 'A')}. "
+                "Give i_c=channel.i_c as well to keep the junction, or beta_l=channel.beta_l to keep beta_l",
+                MumuxWarning,
+                stacklevel=2,
+            )
+        return changed
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ from mumux_net.design.chip import Member, check_count
 from mumux_net.design.parameters import PARAMETERS
 from mumux_net.design.wording import suggestion
 from mumux_net.errors import InputError
+from mumux_net.overlap import note_input
 
 # A channel's own value of one of these replaces the shared value of any.
 _ALTERNATIVES = (elements.TUNING_KEYS, ("beta_l", "i_c"))
@@ -55,6 +56,7 @@ def _from_table(table: dict[str, Any], folder: Path) -> dict[str, dict[str, Any]
     _check_keys(columns, "table.columns.")
     path = folder / name.strip().replace("\\", "/")
     try:
+        note_input(path)
         return {f"{path}, line {line}": row for line, row in read_table(path, columns).items()}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -16,6 +16,7 @@ from mumux_net.design.text import read_text
 from mumux_net.design.toml_text import parse_toml
 from mumux_net.design.wording import counted
 from mumux_net.errors import InputError
+from mumux_net.overlap import note_input
 
 FORMAT = 1
 MAX_BYTES = 1_000_000
@@ -62,6 +63,7 @@ def _opened(design: str | os.PathLike[str]) -> Iterator[Channel | Chip]:
     """Every error, in reading or in the block, names the file."""
     path = _locate(os.fspath(design))
     try:
+        note_input(path)
         yield _design(parse_toml(read_text(path, MAX_BYTES)), path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

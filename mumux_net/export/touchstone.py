@@ -181,4 +181,5 @@ def _touchstone_targets(path: Path, fluxes: list[float]) -> list[Path]:
     labels = [f"{each:.6g}" for each in fluxes]
     if len(set(labels)) < len(labels):
         labels = [repr(each) for each in fluxes]
-    return [folder / f"flux_{name}{suffix if suffix in _VERSIONS else '.s2p'}" for name in labels]
+    ending = suffix if suffix in _VERSIONS else ".s2p"
+    return [check_target(folder / f"flux_{name}{ending}") for name in labels]

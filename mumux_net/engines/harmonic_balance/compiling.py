@@ -1,5 +1,6 @@
 """How the kernel is compiled: by Numba, once, into a cache on disk, and free of the interpreter's lock."""
 
+import contextlib
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +8,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+
+from mumux_net.engines.harmonic_balance.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,12 +28,12 @@ _SOURCES = hashlib.sha256(
 
 def compiled(function: Function) -> Function:
     """A function that Python calls."""
-    # Numba does not notice a change to a callee in another file. The name puts all of them in the cache's key.
+    # The name holds what no function's code shows: the options above, and the fields of the arguments.
     function.__qualname__ += f"_{_SOURCES.hexdigest()[:10]}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder for the cache can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # no folder for the cache can be written
+        dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def inner(function: Function) -> Function:

@@ -3,12 +3,11 @@
 import contextlib
 import hashlib
 import json
-import os
-import sys
 import warnings
 from pathlib import Path
 from typing import Any
 
+from mumux_net.backups import cache_folder
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.output import write_texts
 
@@ -16,20 +15,12 @@ Record = dict[str, Any]
 _MAX_BYTES = 10_000_000
 
 
-def folder() -> Path:
-    if chosen := os.environ.get("MUMUX_CACHE_DIR"):
-        return Path(os.path.expanduser(chosen))  # noqa: PTH111 (never raises)
-    usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual
-    return Path(os.path.expanduser(base)) / "mumux-net"  # noqa: PTH111
-
-
 def _digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
 def _path(key: str) -> Path:
-    return folder() / f"transient-{_digest(key)[:32]}.json"
+    return cache_folder() / f"transient-{_digest(key)[:32]}.json"
 
 
 def recall(key: str) -> Record | None:
@@ -44,7 +35,7 @@ def recall(key: str) -> Record | None:
 
 def keep(key: str, record: Record) -> None:
     try:
-        write_texts({_path(key): json.dumps({"checksum": _digest(key, record), "record": record})})
+        write_texts({_path(key): json.dumps({"checksum": _digest(key, record), "record": record})}, disposable=True)
     except InputError:
-        message = f"finished transients cannot be kept in {folder()}; set MUMUX_CACHE_DIR to another folder"
+        message = f"finished transients cannot be kept in {cache_folder()}; set MUMUX_CACHE_DIR to another folder"
         warnings.warn(message, MumuxWarning, stacklevel=1)
