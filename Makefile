@@ -3,8 +3,9 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 DESIGN ?= circuits/nist.toml
 REPORT ?= build/report
+LOWEST ?= build/lowest
 
-.PHONY: report test setup lint lock
+.PHONY: report test test-lowest setup lint lock
 
 report: setup
 	.venv/bin/mumux validate "$(DESIGN)" -o "$(REPORT)"
@@ -12,6 +13,12 @@ report: setup
 test: setup
 	@sh .ci/system-packages.sh ngspice || true
 	.venv/bin/pytest -n auto --maxprocesses 4 --dist loadgroup
+
+# The oldest release of each dependency that pyproject.toml allows, with the newest of all else.
+test-lowest: .venv/installed
+	.venv/bin/uv venv -q --clear --python .venv/bin/python "$(LOWEST)"
+	.venv/bin/uv pip install -q --python "$(LOWEST)" --resolution lowest-direct --extra dask -r pyproject.toml
+	"$(LOWEST)/bin/python" -m tests.smoke
 
 setup: .venv/installed
 	@sh .ci/system-packages.sh libngspice || true
@@ -21,9 +28,9 @@ lint: .venv/installed
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 
-# Needs uv.
 lock:
-	uv pip compile -q --universal --python-version 3.11 --extra dev --no-header --no-annotate \
+	@test -x .venv/bin/uv || $(MAKE) .venv/installed
+	.venv/bin/uv pip compile -q --universal --python-version 3.11 --extra dev --no-header --no-annotate \
 		pyproject.toml -o requirements.lock
 
 .venv/installed: pyproject.toml requirements.lock

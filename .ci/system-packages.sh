@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the named things if they are missing: libngspice, ngspice, chromium.
-# Where it cannot, it says what to run and exits with 1.
+# Where it cannot, it says what to run and exits with 1. It waits APT_WAIT seconds for an apt that is busy.
 set -u
 
 present() {
@@ -14,6 +14,20 @@ missing() {
     for name in "$@"; do present "$name" || printf '%s ' "$name"; done
 }
 
+# apt's own DPkg::Lock::Timeout does not cover the lock on its lists, nor that on its downloads.
+apt_when_free() {
+    told=""
+    until output=$($as_root env LC_ALL=C DEBIAN_FRONTEND=noninteractive apt-get "$@" 2>&1); do
+        case $output in
+            *"Could not get lock"*) [ "$(date +%s)" -lt "$deadline" ] ;;
+            *) false ;;
+        esac || { printf '%s\n' "$output" >&2; return 1; }
+        [ -n "$told" ] || echo "Another program is using apt; waiting for it" >&2
+        told=yes
+        sleep 1
+    done
+}
+
 wanted=$(missing "$@")
 [ -z "$wanted" ] && exit 0
 
@@ -24,10 +38,10 @@ if command -v apt-get >/dev/null; then
         # Without a terminal, sudo must not wait for a password.
         if [ -t 0 ]; then as_root="sudo"; else as_root="sudo -n"; fi
     fi
-    $as_root apt-get update -qq
+    deadline=$(($(date +%s) + ${APT_WAIT:-600}))
+    apt_when_free update -qq
     # shellcheck disable=SC2046
-    $as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-        $(echo "$wanted" | sed 's/libngspice/libngspice0/') >/dev/null
+    apt_when_free install -y -qq --no-install-recommends $(echo "$wanted" | sed 's/libngspice/libngspice0/')
 elif command -v brew >/dev/null; then
     # shellcheck disable=SC2086
     brew install $wanted

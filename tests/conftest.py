@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import mumux_net as mx
+from mumux_net.cli import terminal
 from mumux_net.cli.main import main
 from mumux_net.design.writing import design_text
 from mumux_net.engines.spice.process import ngspice_version
@@ -63,6 +64,7 @@ def program():
 def mumux(capsys, tmp_path, monkeypatch):
     """Runs the command in an empty folder, and gives its exit status, stdout and stderr."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(terminal, "FIRST_LINE", 1e6)  # or stderr would depend on the machine's speed
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:

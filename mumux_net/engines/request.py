@@ -2,9 +2,10 @@
 
 import math
 import os
+import sys
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,8 +16,22 @@ from mumux_net.design.parameters import Parameter
 from mumux_net.engines import paper
 from mumux_net.errors import InputError, MumuxWarning
 
+
+class _Array(Protocol):
+    """Of NumPy, pandas or xarray."""
+
+    def __array__(self) -> Any: ...
+
+
+class _Frequency(Protocol):
+    """Of scikit-rf."""
+
+    @property
+    def f(self) -> Any: ...
+
+
 # One value or several, each a number or text with a unit; or text in the form "a,b,c" or "start:stop:count".
-Values = float | str | Sequence[float | str] | np.ndarray[Any, Any]
+Values = float | str | Sequence[float | str] | _Array | _Frequency
 
 MAX_POINTS = 5_000_000
 MAX_SPICE_POINTS = 10_000
@@ -27,8 +42,10 @@ def axis(values: Values, parameter: Parameter, label: str) -> Floats:
     """The values as SI floats, in the order given."""
     if isinstance(values, str):
         return _from_text(values, parameter, label)
+    if parameter.kind is units.FREQUENCY:
+        values = _in_hertz(values)
     try:
-        array = np.atleast_1d(np.asarray(values))
+        array = np.atleast_1d(np.asarray(values if _is_small_and_flat(values) else ()))
     except ValueError:
         array = np.empty((0, 0))
     if array.ndim != 1 or not 0 < array.size <= MAX_POINTS:
@@ -38,6 +55,34 @@ def axis(values: Values, parameter: Parameter, label: str) -> Floats:
     for extreme in (array.min(), array.max()):
         parameter.read(float(extreme), label)
     return array.astype(float)
+
+
+def _in_hertz(values: Any) -> Any:
+    skrf = sys.modules.get("skrf")
+    if skrf and isinstance(values, skrf.Frequency | skrf.Network):
+        return values.f
+    unit = str(getattr(values, "attrs", {}).get("units")).lower()
+    scale = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}.get(unit)
+    # Values that are too large for their unit are in Hz, under a label that arithmetic left behind.
+    if scale and _is_small_and_flat(values) and np.all(values * scale <= parameters.FREQUENCY.high):
+        return values * scale
+    return values
+
+
+def _is_small_and_flat(values: Any) -> bool:
+    """Told without making the values, since a range can be too long for any memory and an iterator endless."""
+    if hasattr(values, "shape"):
+        return len(values.shape) <= 1 and math.prod(values.shape) <= MAX_POINTS
+    if not isinstance(values, Sequence):
+        return hasattr(values, "__array__") or not isinstance(values, Iterable)
+    try:
+        return len(values) <= MAX_POINTS and all(
+            isinstance(each, float | int | str)
+            or not (isinstance(each, Iterable) and getattr(each, "ndim", 1))
+            for each in values
+        )
+    except OverflowError:
+        return False
 
 
 def _from_text(text: str, parameter: Parameter, label: str) -> Floats:

@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 from mumux_net.design import estimates, parameters
+from mumux_net.design.bundled import CIRCUITS
 from mumux_net.design.channel import Channel
 from mumux_net.design.units import PHI0
 from mumux_net.engines import names, request
@@ -17,10 +18,12 @@ from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError, MumuxWarning
 from mumux_net.output import PathLike, check_target, comment_text, write_texts
+from mumux_net.overlap import note_input
 from mumux_net.version import __version__
 
 _LINEAR_RING_TIMES = 12.0
 _KEPT_RING_TIMES = 0.5
+_WITNESS_FARADS = 1e-16  # small, so that anything added to every node shows
 
 
 def export_netlist(
@@ -39,6 +42,7 @@ def export_netlist(
     The step is the one that the engine's rule picks for this tolerance on S21. Harmonic balance on each
     trial grid stands in for the trial runs, so exporting does not need ngspice.
     """
+    note_input(CIRCUITS / "josephson.lib")
     target = check_target(path, (".cir", ".sp", ".spice", ".net", ".ckt"))
     request.check_channel(channel)
     names.choice(branch, names.BRANCHES[:2], "branch")
@@ -76,6 +80,7 @@ def standalone(plan: Plan, step_error: float, drift: float) -> str:
     window = (round(WINDOW_CYCLES * plan.steps_per_cycle) + 1) * plan.time_step
     kept = max(_KEPT_RING_TIMES * plan.ring_time, 3 * window)
     length = plan.lead_time + kept + max(_LINEAR_RING_TIMES * plan.ring_time, 20 * window) * _slowness(plan)
+    omega, rounding = 2 * math.pi * plan.frequency, 1e-7 + 1e-14 * length / plan.time_step
     return f"""* mumux-net {__version__}: one channel of a microwave SQUID multiplexer. Run it with: ngspice -b FILE
 * design: {comment_text(plan.channel.name)}
 * frequency {plan.frequency!r} Hz, flux {plan.flux!r} Phi0, power {plan.power!r} dBm
@@ -85,15 +90,30 @@ def standalone(plan: Plan, step_error: float, drift: float) -> str:
 * makes the trapezoidal rule exact at this frequency. Export again to change the frequency or the step.
 
 {netlist.elements(plan)}
+* Not part of the channel: a capacitor whose voltage is known exactly. It shows whether a setting, such as
+* one in a .spiceinit, has changed the circuit or its integration.
+Iwitness 0 witness sin(0 {omega * _WITNESS_FARADS!r} {plan.frequency!r})
+Cwitness witness 0 {_WITNESS_FARADS / netlist.warp_factor(plan)!r}
+
 {netlist.OPTIONS}
-.save v({netlist.PORT_2}) v({netlist.PHASE}) {netlist.LOAD_CURRENT}
+* These and the first control lines undo what a .spiceinit may have set.
+.options xmu=0.5 maxord=2 rshunt=1e30
+.save v({netlist.PORT_2}) v({netlist.PHASE}) {netlist.LOAD_CURRENT} v(witness)
 
 .control
+set units=radians
+unset interp
 set numdgt=9
 {_attempts(plan, length, kept, drift)}
 print s21_re s21_im phi_rf_phi0 drift
 if uneven gt 1e-4
   echo status = uneven_steps
+  quit 1
+end
+let offset = v(witness)[first, last] + cos({omega!r} * time[first, last])
+if vecmax(offset) - vecmin(offset) gt {rounding:.3g}
+  echo status = foreign_settings
+  echo Do not trust these values: a setting has changed the circuit. Run ngspice -n -b FILE to skip .spiceinit
   quit 1
 end
 if drift lt {drift:.3g}
@@ -125,7 +145,7 @@ def _attempts(plan: Plan, length: float, kept: float, drift: float) -> str:
             f"""tran {plan.time_step!r} {stop!r} {stop - kept!r} {plan.time_step!r} uic
 let last = length(time) - 2
 let first = last - {last}
-let weight = sin(pi * vector({last + 1}) / {last}) ^ 4
+let weight = sin({math.pi!r} * vector({last + 1}) / {last}) ^ 4
 let weight = j(2) * weight / mean(weight)
 let early = mean(v({netlist.PORT_2})[0, {last}] * {to_phasor.format(f"0, {last}")}) / {plan.voltage!r}
 let kernel = {to_phasor.format("first, last")}

@@ -1,37 +1,67 @@
-"""A sweep or a resonance as a flat table, one row for each combination."""
+"""A result as a flat table. A sweep or a resonance has one row for each combination."""
 
 import csv
+import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from mumux_net.engines.states import OUTPUT_HARMONICS, Status
+from mumux_net.errors import InputError
 from mumux_net.output import TABLE_SUFFIXES, PathLike, check_target, whole_files
+
+if TYPE_CHECKING:
+    from mumux_net import Audit, ChannelFit, Review, SurveyFit, Tolerance, TraceFit, Validation
 
 _ROWS_AT_ONCE = 50_000
 
 
-def export_table(result: xr.Dataset, path: PathLike, *, details: bool = False) -> Path:
-    """Write what `sweep` or `resonance` returned as .csv, or as .npz with the same names as flat arrays.
+def export_table(
+    result: "xr.Dataset | Review | Validation | Audit | Tolerance | TraceFit | SurveyFit | ChannelFit",
+    path: PathLike,
+    *,
+    details: bool = False,
+) -> Path:
+    """Write a result as .csv, or as .npz with the same names as flat arrays.
 
-    `details` adds the engine's own columns, such as the harmonics at the output of `hb`.
+    What `sweep`, `resonance` or `folds` returned has a row for each point, and `details` adds the engine's own
+    columns, such as the harmonics at the output of `hb`. A `Review` has a row for each finding, a validation or
+    an audit for each check, a tolerance run for each sample and resonator, and a fit for each resonance.
     """
     target = check_target(path, TABLE_SUFFIXES)
-    table = columns(result, details)
+    if isinstance(result, xr.Dataset):
+        table = columns(result, details)
+    else:
+        from mumux_net.export import judgements  # slow to import, and a sweep needs none of it
+
+        table = judgements.columns(result)
     with whole_files([target]) as (draft,):
         if target.suffix.lower() == ".npz":
             with draft.open("wb") as archive:
-                np.savez(archive, allow_pickle=False, **table)
+                # Objects would be pickled.
+                arrays: Any = {
+                    key: each.astype(str) if each.dtype == object else each for key, each in table.items()
+                }
+                np.savez(archive, **arrays)
         else:
-            with draft.open("w", encoding="utf-8", newline="") as file:
-                write_csv(table, file)
+            with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+                write_csv(table, file, free_text=not isinstance(result, xr.Dataset))
     return target
 
 
+def check_dataset(result: xr.Dataset, *more: str) -> None:
+    needed = ("status", *(("s21", "freq") if "s21" in result else ("f_r",)), *more)
+    if missing := [name for name in needed if name not in result.variables]:
+        raise InputError(
+            f"this Dataset has no {', '.join(missing)}; give all of what sweep, resonance or folds returned"
+        )
+
+
 def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]]:
+    check_dataset(result, "flux", "power", "phi_rf")
     status = result["status"]
     present = status.values.ravel() != Status.ABSENT.label
 
@@ -53,11 +83,21 @@ def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]
     return table | {name: flat(name) for name in wanted if name in result}
 
 
-def write_csv(table: dict[str, NDArray[Any]], file: Any) -> None:
-    """Floats are written in full, so they read back unchanged."""
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(table)
+def write_csv(table: dict[str, NDArray[Any]], file: Any, free_text: bool = False) -> None:
+    """Floats are written in full, so they read back unchanged. With `free_text`, a cell may hold a user's words."""
+    csv.writer(file, lineterminator="\n").writerow(table)
+    writer = csv.writer(
+        file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if free_text else csv.QUOTE_MINIMAL
+    )
+    if free_text:
+        table = {name: _as_text(each) if each.dtype.kind == "U" else each for name, each in table.items()}
     for start in range(0, len(next(iter(table.values()))), _ROWS_AT_ONCE):
         writer.writerows(
             zip(*(each[start : start + _ROWS_AT_ONCE].tolist() for each in table.values()), strict=True)
         )
+
+
+def _as_text(cells: NDArray[np.str_]) -> NDArray[np.str_]:
+    """Each on one line, and behind an apostrophe if a spreadsheet would take it for a formula."""
+    lines = (re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", each) for each in cells.tolist())
+    return np.array([f"'{each}" if each.lstrip().startswith(tuple("=+-@")) else each for each in lines], str)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.errors import InputError
+from mumux_net.export.table import check_dataset
 from mumux_net.output import PathLike
 from mumux_net.report import fit_figures, fit_pages, paper, plots, tolerance, validation
 from mumux_net.report.fit_figures import Fit
@@ -24,7 +25,10 @@ def write_report(result: Validation | Audit | Tolerance | Fit, folder: PathLike)
         return tolerance.write_report(result, folder)
     if isinstance(result, Fit):
         return fit_pages.write_report(result, folder)
-    raise InputError(f"a {type(result).__name__} has no report")
+    raise InputError(
+        f"a {type(result).__name__} has no report; give the result of validate, audit_paper, tolerance or a fit. "
+        "export_table writes a sweep or a check"
+    )
 
 
 def plot(result: xr.Dataset | Fit, path: PathLike | None = None) -> Figure:
@@ -33,7 +37,19 @@ def plot(result: xr.Dataset | Fit, path: PathLike | None = None) -> Figure:
     Points that failed are left out, and the title counts them. Unstable states are dotted.
     """
     if isinstance(result, xr.Dataset):
-        return plots.plot(result, path)
+        return plots.plot(_with_all_axes(result), path)
     if isinstance(result, Fit):
         return fit_figures.plot(result, path)
-    raise InputError(f"a {type(result).__name__} has no plot")
+    raise InputError(
+        f"a {type(result).__name__} has no plot; give the result of sweep, resonance or a fit. "
+        "write_report draws a validation, an audit or a tolerance run"
+    )
+
+
+def _with_all_axes(result: xr.Dataset) -> xr.Dataset:
+    """`sel` and `squeeze` take axes away, and arithmetic can drop the attributes."""
+    check_dataset(result, *(() if "s21" in result else ("q_i",)))
+    if "freq" in result.data_vars and "fold" not in result.dims:
+        result = result.expand_dims("fold")
+    scalars = [name for name in ("flux", "power", "freq") if name in result.coords and not result[name].ndim]
+    return result.expand_dims(scalars).assign_attrs({"name": "channel", "engine": "result"} | result.attrs)

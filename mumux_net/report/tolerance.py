@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mumux_net.arrays import Numbers
+from mumux_net.export import judgements
 from mumux_net.output import PathLike, check_target, json_text, whole_files
 from mumux_net.report import style, tolerance_words
 from mumux_net.report.html import render
@@ -38,9 +38,6 @@ def write_report(result: Tolerance, folder: PathLike) -> Path:
 
 
 def _write_samples(result: Tolerance, path: Path) -> None:
-    """Numbers only: a channel goes by its number, so that no name can become a spreadsheet's formula."""
-    passed = result._outcome.passed
-    sample, channel = np.indices(passed.shape) + 1
-    columns: dict[str, Numbers] = {"sample": sample, "channel": channel, **result.samples, "passed": passed}
-    rows = np.column_stack([np.ravel(each) for each in columns.values()])
+    columns = judgements.samples(result)
+    rows = np.column_stack(list(columns.values()))
     np.savetxt(path, rows, fmt="%.11g", delimiter=",", header=",".join(columns), comments="")

@@ -1,5 +1,11 @@
+import itertools
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
+import skrf
+import xarray as xr
 
 import mumux_net as mx
 from tests.support import reference
@@ -79,3 +85,41 @@ def test_bad_requests_are_refused_with_the_cause(arguments, message):
 def test_every_public_name_exists_and_is_documented():
     for name in set(mx.__all__) - {"__version__"}:
         assert getattr(mx, name).__doc__
+
+
+@pytest.mark.parametrize(
+    "flux",
+    [range(10**10), range(10**30), [range(10**10)], itertools.count(), np.broadcast_to(0.0, (2, 10**10))],
+    ids=["range", "longer than any length", "nested", "endless", "view"],
+)
+def test_a_huge_or_endless_list_is_refused_before_it_is_made(flux):
+    with pytest.raises(mx.InputError, match="flat list of at most 5,000,000"):
+        mx.sweep(NIST, flux=flux)
+
+
+@pytest.mark.parametrize(
+    "freq",
+    [
+        skrf.Frequency(5.5, 5.52, 3, unit="GHz"),
+        xr.DataArray([5500, 5510, 5520], attrs={"units": "MHz"}),
+        xr.DataArray([5.5e9, 5.51e9, 5.52e9], attrs={"units": "GHz"}),
+        list(xr.DataArray([5.5e9, 5.51e9, 5.52e9])),
+        pd.Series([5.5e9, 5.51e9, 5.52e9], index=list("def"), dtype="Float64"),
+        pd.Index(["5.5 GHz", "5.51 GHz", "5.52 GHz"]),
+        range(5_500_000_000, 5_520_000_001, 10_000_000),
+    ],
+)
+def test_frequencies_come_as_other_libraries_hold_them(freq):
+    expected = pytest.approx([5.5e9, 5.51e9, 5.52e9], abs=1e-3)
+    assert mx.sweep(NIST, "exact", freq=freq, flux=0).freq.values == expected
+    assert mx.to_network(NIST, freq=freq).f == expected
+
+
+def test_a_new_l_s_says_that_it_changes_i_c():
+    with pytest.warns(mx.MumuxWarning, match="I_c") as caught:
+        doubled = NIST.replace(l_s=2 * NIST.l_s)
+    assert (doubled.beta_l, doubled.i_c, caught[0].filename) == (NIST.beta_l, NIST.i_c / 2, __file__)
+    with warnings.catch_warnings(action="error"):
+        assert NIST.replace(l_s=doubled.l_s, beta_l=NIST.beta_l) == doubled
+        assert NIST.replace(l_s=doubled.l_s, i_c=NIST.i_c).beta_l == pytest.approx(2 * NIST.beta_l)
+        assert NIST.replace(l_s=NIST.l_s) == NIST

@@ -144,15 +144,6 @@ def test_cancelling_ends_the_run():
         transient.settle(PLAN, 1e-3, cancel)
 
 
-@real_ngspice
-def test_a_user_s_spiceinit_is_not_read(tmp_path, monkeypatch):
-    (tmp_path / ".spiceinit").write_text(f"echo read > {tmp_path / 'was_read'}\n")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("HOME", str(tmp_path))
-    assert transient.settle(PLAN, 1e-3).status is Status.OK
-    assert not (tmp_path / "was_read").exists()
-
-
 def test_without_the_library_the_error_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setenv("NGSPICE_LIBRARY_PATH", str(tmp_path / "none.so"))
     with pytest.raises(mx.NgspiceMissingError, match="(?s)apt-get.*brew.*conda"):

@@ -62,8 +62,26 @@ def test_a_run_that_is_too_short_is_lengthened_or_says_so(tmp_path, run, monkeyp
     assert (status, printed["status"]) == expected
 
 
-def test_the_junction_can_be_reused(tmp_path, run):
+def test_a_user_s_settings_are_undone_or_flagged(tmp_path, run):
+    mx.export_netlist(QUICK, tmp_path / "a.cir", flux=0.4)
+    clean = run("a.cir")
+    assert clean[1]["status"] == "ok"
+    for settings in (
+        "set units=degrees",
+        "option rshunt=1e7",
+        "option xmu=0.4 maxord=1 method=gear reltol=1e-2\nset interp\nset ngbehavior=ltpsa\nlet pi=3",
+    ):
+        (tmp_path / ".spiceinit").write_text(settings + "\n")
+        assert run("a.cir") == clean, settings
+    (tmp_path / ".spiceinit").write_text("set cshunt_value=1e-18\n")
+    status, printed = run("a.cir")
+    assert (status, printed["status"]) == (1, "foreign_settings")
+
+
+@pytest.mark.parametrize("settings", ["", "set units=degrees\noption rshunt=1e7\nset cshunt_value=1e-16\n"])
+def test_the_junction_can_be_reused(tmp_path, run, settings):
     """Above I_c, a resistively shunted junction has the mean voltage R sqrt(I² − I_c²)."""
+    (tmp_path / ".spiceinit").write_text(settings)
     (tmp_path / "rsj.cir").write_text(
         f"""rsj
 {(CIRCUITS / "josephson.lib").read_text()}

@@ -24,6 +24,9 @@ from mumux_net.errors import NgspiceMissingError
 
 SILENCE_LIMIT = 60.0  # seconds; a working ngspice reports several times a second
 WORKER = Path(__file__).with_name("worker.py")
+# With these in the worker's folder, ngspice reads neither the account's nor the installation's. Newer versions
+# would ask the system for its free memory at every step.
+_START_UP_FILES = {".spiceinit": "set no_mem_check\n", "spinit": "* no code models\n"}
 
 
 class WorkerError(Exception):
@@ -54,7 +57,7 @@ class Worker:
         while (line := _next_line(self.lines, self._cancel)).endswith(b"\n"):
             message = json.loads(line)
             if "missing" in message:
-                raise NgspiceMissingError(f"libngspice was not found. {library.INSTALL_HELP}")
+                raise NgspiceMissingError(library.why_missing(message["missing"]))
             if "ended" in message:
                 raise WorkerError(Status.NGSPICE_CRASHED, message["ended"] or "the run ended early")
             if key in message:
@@ -84,6 +87,8 @@ def _version_among(candidates: tuple[str, ...]) -> str:
 def running(netlist: str, vectors: Sequence[str], cancel: Cancel | None = None) -> Iterator[Worker]:
     names = [str(Path(name).resolve()) if Path(name).exists() else name for name in library.candidates()]
     with tempfile.TemporaryDirectory(prefix="mumux-") as folder, tempfile.TemporaryFile() as log:
+        for name, text in _START_UP_FILES.items():
+            Path(folder, name).write_text(text, encoding="ascii")
         command = [sys.executable, "-P", str(WORKER)]
         process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, cwd=folder

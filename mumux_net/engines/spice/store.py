@@ -35,7 +35,11 @@ def recall(key: str) -> Record | None:
 
 def keep(key: str, record: Record) -> None:
     try:
-        write_texts({_path(key): json.dumps({"checksum": _digest(key, record), "record": record})}, disposable=True)
+        write_texts(
+            {_path(key): json.dumps({"checksum": _digest(key, record), "record": record})}, disposable=True
+        )
     except InputError:
-        message = f"finished transients cannot be kept in {cache_folder()}; set MUMUX_CACHE_DIR to another folder"
+        message = (
+            f"finished transients cannot be kept in {cache_folder()}; set MUMUX_CACHE_DIR to another folder"
+        )
         warnings.warn(message, MumuxWarning, stacklevel=1)

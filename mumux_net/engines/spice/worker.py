@@ -51,14 +51,17 @@ class Recorder:
         self.countdown = self.pause = min(max(self.until_window, 1), _HEARTBEAT_STEPS)
 
 
-def _first_loadable(names: list[str]) -> str | None:
+def _first_loadable(names: list[str]) -> tuple[str | None, dict[str, str]]:
+    """Also the loader's reason against each name before it."""
+    reasons: dict[str, str] = {}
     for name in names:
         try:
             if hasattr(ctypes.CDLL(name), "ngSpice_Init"):
-                return name
-        except OSError:
-            continue
-    return None
+                return name, reasons
+            reasons[name] = f"{name}: is another library, with no ngSpice_Init"
+        except OSError as error:
+            reasons[name] = str(error)
+    return None, reasons
 
 
 def main() -> None:
@@ -67,9 +70,9 @@ def main() -> None:
     output = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever the libraries print must not mix with the messages
     recorder = Recorder(output, request["vectors"])
-    library = _first_loadable(request["libraries"])
+    library, reasons = _first_loadable(request["libraries"])
     if library is None:
-        recorder.send(missing=True)
+        recorder.send(missing=reasons)
         return
     logging.disable(logging.CRITICAL)
     from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
@@ -96,8 +99,8 @@ def main() -> None:
                 recorder.wake(values, count, ffi)
             return 0
 
-    # The folder is empty: no .spiceinit of the user's may change the options.
-    os.environ["HOME"] = os.environ["SPICE_USERINIT_DIR"] = os.curdir
+    # The start-up files in this folder must come before any that could change the options.
+    os.environ["HOME"] = os.environ["SPICE_USERINIT_DIR"] = os.environ["SPICE_SCRIPTS"] = os.curdir
     locale.setlocale(locale.LC_NUMERIC, "C")
     ngspice = Ngspice(send_data=True)
     recorder.send(version=str(ngspice.ngspice_version))
