@@ -8,8 +8,8 @@ from pathlib import Path
 
 from mumux_net.errors import InputError
 
-# A device and an inode, which every link to a file shares.
-_Identity = tuple[int, int]
+# A device and an inode, which every link to a file shares; or else the path with its links followed.
+_Identity = tuple[int, int] | str
 
 
 @dataclass
@@ -35,9 +35,10 @@ def one_command() -> Iterator[None]:
 
 def note_input(path: Path) -> None:
     """A reader calls this for each file that it opens."""
-    if _running and (identity := _identity(path)):
+    if _running:
+        identity = _identity(path)
         if output := _running[-1].replaced.get(identity):
-            raise InputError(f"is an input, and the output {output} would overwrite it; name another output")
+            raise InputError(_overwritten_by(output))
         _running[-1].inputs[identity] = path
 
 
@@ -45,13 +46,10 @@ def note_output(path: Path, place: Path) -> None:
     """`place` is the path with its links followed."""
     if not _running:
         return
-    command = _running[-1]
-    if identity := _identity(place):
-        if source := command.inputs.get(identity):
-            raise InputError(
-                f"{source}: is an input, and the output {path} would overwrite it; name another output"
-            )
-        command.replaced[identity] = path
+    command, identity = _running[-1], _identity(place)
+    if source := command.inputs.get(identity):
+        raise InputError(f"{source}: {_overwritten_by(path)}")
+    command.replaced[identity] = path
     rivals = [command.folders.get(place), *map(command.outputs.get, place.parents)]
     if (first := command.outputs.setdefault(place, path)) != path:
         rivals.append(first)
@@ -64,10 +62,14 @@ def shared_place(one: Path, other: Path) -> InputError:
     return InputError(f"the outputs {one} and {other} would land on one file; name another output")
 
 
-def _identity(path: Path) -> _Identity | None:
-    try:
-        found = path.stat()
-    except (OSError, ValueError):
-        return None
-    # Some network drives number no inodes.
-    return found.st_dev, found.st_ino or hash(os.path.realpath(path))
+def _overwritten_by(output: Path) -> str:
+    return f"is an input, and the output {output} would overwrite it; name another output"
+
+
+def _identity(path: Path) -> _Identity:
+    with contextlib.suppress(ValueError):  # a null byte in the name
+        with contextlib.suppress(OSError):
+            if (found := path.stat()).st_ino:  # some network drives number no inodes
+                return found.st_dev, found.st_ino
+        return os.path.realpath(path)
+    return ""

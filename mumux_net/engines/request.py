@@ -76,13 +76,17 @@ def _is_small_and_flat(values: Any) -> bool:
     if not isinstance(values, Sequence):
         return hasattr(values, "__array__") or not isinstance(values, Iterable)
     try:
-        return len(values) <= MAX_POINTS and all(
-            isinstance(each, float | int | str)
-            or not (isinstance(each, Iterable) and getattr(each, "ndim", 1))
-            for each in values
-        )
+        return len(values) <= MAX_POINTS and not any(map(_is_list, values))
     except OverflowError:
         return False
+
+
+def _is_list(value: object) -> bool:
+    return (
+        not isinstance(value, float | int | str)
+        and isinstance(value, Iterable)
+        and getattr(value, "shape", None) != ()
+    )
 
 
 def _from_text(text: str, parameter: Parameter, label: str) -> Floats:

@@ -68,6 +68,13 @@ def test_a_user_s_start_up_file_is_not_read(tmp_path, monkeypatch, build, librar
     assert trace.exists()
 
 
+@pytest.mark.ngspice
+def test_a_worker_does_not_watch_the_free_memory(tmp_path):
+    with process.running("ramp\nV1 a 0 1\nR1 a 0 1\n.tran 1 100\n.end", ["time"]) as worker:
+        worker.advance(5, 1, [f"echo $?no_mem_check > {tmp_path / 'is_set'}"])
+    assert (tmp_path / "is_set").read_text().strip() == "1"
+
+
 @on_linux
 @pytest.mark.ngspice
 @pytest.mark.parametrize(
