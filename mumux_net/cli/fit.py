@@ -10,13 +10,33 @@ from mumux_net.cli import options
 from mumux_net.cli.terminal import progress_bar, say
 from mumux_net.output import PICTURE_SUFFIXES, check_target, json_text
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="Touchstone, CSV, text or .npz.")]
+File = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE", help="Touchstone, CITIfile, MDIF, CSV, text, NumPy or MATLAB; compressed or not."
+    ),
+]
 Columns = Annotated[
     str | None,
     typer.Option(
         metavar="NAMES",
         help="For a table that does not name them: hz, khz, mhz or ghz, then re,im or db,deg or db,rad or mag,deg "
         "or mag,rad. Also a, ma, ua or na for a current, phi0, dbm, fr_ghz and the like, and skip.",
+    ),
+]
+Ports = Annotated[
+    str | None,
+    typer.Option(
+        metavar="IN,OUT", help="The device's ports, such as 3,4. By default, the pair with a resonance."
+    ),
+]
+Centre = Annotated[
+    str | None,
+    typer.Option(
+        "--centre",
+        "--center",
+        metavar="F",
+        help="What the file's frequencies are relative to, such as 5.2GHz.",
     ),
 ]
 Delay = Annotated[
@@ -31,6 +51,8 @@ Folder = Annotated[
 def trace(
     file: File,
     columns: Columns = None,
+    ports: Ports = None,
+    centre: Centre = None,
     delay: Delay = None,
     as_json: Json = False,
     plot: options.Plot = None,
@@ -38,7 +60,7 @@ def trace(
 ) -> None:
     """Fit one notch resonance. Exits with 1 if the fit is flagged."""
     _check_targets(file, plot, output)
-    result = mx.fit_trace(file, columns=columns, delay=delay)
+    result = mx.fit_trace(file, columns=columns, delay=delay, ports=ports, centre=centre)
     _show(result, as_json, plot, output)
     raise typer.Exit(0 if result.ok else 1)
 
@@ -46,6 +68,8 @@ def trace(
 def survey(
     file: File,
     columns: Columns = None,
+    ports: Ports = None,
+    centre: Centre = None,
     min_spacing: Annotated[
         str | None, typer.Option(metavar="F", help="Closer neighbours collide. By default, three bandwidths.")
     ] = None,
@@ -55,7 +79,8 @@ def survey(
 ) -> None:
     """Find and fit every resonance of a wide scan. Each has its own status."""
     _check_targets(file, plot, output, "resonances.csv")
-    _show(mx.fit_survey(file, columns=columns, min_spacing=min_spacing), as_json, plot, output)
+    result = mx.fit_survey(file, columns=columns, min_spacing=min_spacing, ports=ports, centre=centre)
+    _show(result, as_json, plot, output)
 
 
 def channel(
@@ -74,6 +99,8 @@ def channel(
         int | None, typer.Option(metavar="N", help="One of several in a file, from 0.")
     ] = None,
     columns: Columns = None,
+    ports: Ports = None,
+    centre: Centre = None,
     delay: Delay = None,
     as_json: Json = False,
     plot: options.Plot = None,
@@ -88,6 +115,8 @@ def channel(
         "q_i": q_i,
         "delay": delay,
         "resonator": resonator,
+        "ports": ports,
+        "centre": centre,
     }
     with progress_bar("traces") as progress:
         result = mx.fit_channel(file, l_s=l_s, method=method, columns=columns, progress=progress, **given)

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import math
 import re
 import unicodedata
 import warnings
@@ -10,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from mumux_net.design import units
+from mumux_net.design import summary_rows, units
 from mumux_net.design.chip import MAX_CHANNELS
 from mumux_net.design.keys import CHANNEL_KEYS
 from mumux_net.design.parameters import PARAMETERS
@@ -22,7 +23,6 @@ MAX_BYTES = 5_000_000
 MAX_COLUMNS = 200
 _HEADER_WITHIN = 50
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
-_SUMMARIES = ("total", "totals", "sum", "grand_total", "subtotal", "mean", "average", "median")
 _BRACKETED = re.compile(r"(.*?) ?[(\[](.*)[)\]]")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([ '’])\d{3})(?:\1\d{3})*(?:[.,]\d+)?")
 # For each decimal mark, the numbers in which the other mark can only separate thousands.
@@ -31,6 +31,7 @@ _GROUPED_BY_MARK = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:\.\d{3}){2,}(?:,\d+)?|\.\d{3},\d+)"),
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?!\d|[eE][-+\d])")
+_NUMBER = re.compile(r"[-+]?\d{1,30}(?:[.,]\d{1,30})?(?:[eE][-+]?\d{1,2})?", re.ASCII)
 _FULL_WIDTH = {0xFEE0 + code: code for code in map(ord, "0123456789.,+-()[]")}
 
 Row = tuple[int, list[str]]
@@ -58,11 +59,10 @@ def read_table(path: Path, mapping: dict[str, str]) -> dict[int, dict[str, str]]
     columns = _columns(header, mapping, path)
     if rows and (with_units := _with_units(columns, rows[0][1])):
         columns, rows = with_units, rows[1:]
+    rows = _without_summaries(rows, columns, path)
     if not rows:
         raise InputError("has headings and no channels")
     for line, cells in rows:
-        if _plain(next(filter(None, cells)).rstrip(":")) in _SUMMARIES:
-            raise InputError(f"line {line} sums up the others, and is no channel; remove it")
         for index, cell in enumerate(cells):
             if cell and (index >= len(header) or not (header[index] or mapping)):
                 raise InputError(
@@ -79,6 +79,45 @@ def read_table(path: Path, mapping: dict[str, str]) -> dict[int, dict[str, str]]
         }
         for line, cells in rows
     }
+
+
+def _without_summaries(rows: list[Row], columns: dict[int, _Column], path: Path) -> list[Row]:
+    """A row that could be a channel is left out only if its label or its numbers show that it is none."""
+    numeric = [index for index, column in columns.items() if column.key in PARAMETERS]
+    named = next((index for index, column in columns.items() if column.key == "name"), MAX_COLUMNS)
+    kept, since = list[Row](), 0
+
+    def numbers(cells: list[str]) -> dict[int, str]:
+        found = {at: _NUMBER.match(_ungrouped(cells[at])) for at in numeric if at < len(cells)}
+        return {at: each[0].replace(",", ".") for at, each in found.items() if each}
+
+    def sums_up(cells: list[str], statistic: summary_rows.Statistic, group: list[Row]) -> bool:
+        own, above = numbers(cells), [numbers(each) for _, each in group]
+        return bool(own) and all(
+            summary_rows.sums_up(number, [float(each[at]) for each in above if at in each], statistic)
+            for at, number in own.items()
+        )
+
+    for line, cells in rows:
+        place, label = next((at, cell) for at, cell in enumerate(cells) if cell)
+        has_name = any(cells[named : named + 1])
+        statistics = summary_rows.statistics_named(label) if place == named or not has_name else []
+        certain = bool(statistics) and (
+            place in numeric or summary_rows.is_only_a_statistic(label, certain=True)
+        )
+        if line == rows[-1][0] and not has_name:  # totals need no label
+            statistics.append(math.fsum)
+        if certain or any(
+            sums_up(cells, each, group) for each in statistics for group in (kept, kept[since:])
+        ):
+            message = (
+                f"{path}: line {line} ({label[:40]!r}) sums up the others, and was not read as a channel"
+            )
+            warnings.warn(f"{message}. If it is one, give it another name", MumuxWarning, stacklevel=2)
+            since = len(kept)
+        else:
+            kept.append((line, cells))
+    return kept
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:

@@ -29,6 +29,11 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(data) > max_bytes:
         raise InputError(f"is larger than the limit of {max_bytes:,} bytes")
+    return decode_text(data, path)
+
+
+def decode_text(data: bytes, path: Path) -> str:
+    """As `read_text`, for bytes that are already read. The path is for a warning."""
     encoding = _encoding_of(data)
     try:
         text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")

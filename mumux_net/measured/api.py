@@ -6,27 +6,46 @@ from mumux_net.engines.names import choice
 from mumux_net.engines.running import Progress
 from mumux_net.measured.channel import METHODS, ChannelFit, fit_sweep
 from mumux_net.measured.channel_values import Options
-from mumux_net.measured.readers.sources import Source, read_sweep, read_trace
+from mumux_net.measured.data import check_phase
+from mumux_net.measured.magnitude import fit_any
+from mumux_net.measured.readers.choices import Ports
+from mumux_net.measured.readers.sources import Source, blaming, read_sweep, read_trace
 from mumux_net.measured.survey import SurveyFit, fit_all
-from mumux_net.measured.trace import TraceFit, fit_one
+from mumux_net.measured.trace import TraceFit
 
 _DELAY = Parameter(units.Kind("time", "s", "50 ns", ("s", "sec")), -1e-3, 1e-3)
 _SPACING = Parameter(units.FREQUENCY, 100, 1e11)
 _QUALITY = PARAMETERS["q_line"]
 
 
-def fit_trace(source: Source, *, columns: str | None = None, delay: float | str | None = None) -> TraceFit:
+def fit_trace(
+    source: Source,
+    *,
+    columns: str | None = None,
+    delay: float | str | None = None,
+    ports: Ports | None = None,
+    centre: float | str | None = None,
+) -> TraceFit:
     """Fit one notch resonance.
 
     `source` is a path, a `skrf.Network`, a pair (frequency in Hz, complex S21), or a mapping from column names to
     arrays. `columns`, such as "ghz,db,rad", names the columns of a table. A given `delay` in s is held fixed.
+    `ports`, such as (3, 4), "3,4" or "S43", are the device's input and output; by default they are the pair with
+    a resonance. `centre` in Hz is added to frequencies that are relative to it.
+
+    Magnitudes alone give f_r, Q_l and `depth_db`, and NaN for what needs the phase.
     """
     held = _optional(_DELAY, delay, "delay")
-    return fit_one(read_trace(source, columns), held)
+    return fit_any(read_trace(source, columns, ports=ports, centre=centre), held)
 
 
 def fit_survey(
-    source: Source, *, columns: str | None = None, min_spacing: float | str | None = None
+    source: Source,
+    *,
+    columns: str | None = None,
+    min_spacing: float | str | None = None,
+    ports: Ports | None = None,
+    centre: float | str | None = None,
 ) -> SurveyFit:
     """Find and fit every resonance of a wide scan.
 
@@ -34,7 +53,10 @@ def fit_survey(
     The other arguments are those of `fit_trace`.
     """
     spacing = _optional(_SPACING, min_spacing, "min_spacing")
-    return fit_all(read_trace(source, columns), spacing)
+    trace = read_trace(source, columns, ports=ports, centre=centre)
+    with blaming(trace.source):
+        check_phase(trace, "a survey")
+    return fit_all(trace, spacing)
 
 
 def fit_channel(
@@ -49,6 +71,8 @@ def fit_channel(
     delay: float | str | None = None,
     columns: str | None = None,
     resonator: int | None = None,
+    ports: Ports | None = None,
+    centre: float | str | None = None,
     progress: Progress | None = None,
 ) -> ChannelFit:
     """Fit one channel's sweep of modulation current and power, with no starting values.
@@ -56,7 +80,8 @@ def fit_channel(
     `source` is the path of a table, a .npz file, a folder of traces or their list; or a mapping from column names
     to arrays. `method` is "joint", one fit of all traces, or "staged", the paper's. The data cannot give the
     SQUID's inductance `l_s`, nor the load `l_t` (150 pH if left out) or the line's `z0` (50 Ω). `q_c` and `q_i`
-    go with a table of f_r alone. `resonator` picks one of several in a file, counting from 0.
+    go with a table of f_r alone. `resonator` picks one of several in a file, counting from 0. `ports` and
+    `centre` are those of `fit_trace`.
     """
     options = Options(
         l_s=PARAMETERS["l_s"].read(l_s, "l_s"),
@@ -67,7 +92,7 @@ def fit_channel(
         q_c=_optional(Parameter(units.PLAIN, 10, 1e9), q_c, "q_c"),
         q_i=_optional(_QUALITY, q_i, "q_i"),
     )
-    return fit_sweep(read_sweep(source, columns, resonator), options, progress)
+    return fit_sweep(read_sweep(source, columns, resonator, ports=ports, centre=centre), options, progress)
 
 
 def _optional(parameter: Parameter, value: float | str | None, label: str) -> float | None:

@@ -11,6 +11,7 @@ MAX_POINTS = 8_000_000
 MAX_TRACES = 100_000
 MAX_BYTES = 800_000_000
 MIN_POINTS = 10
+CENTRE_HELP = "give the centre with --centre, such as --centre 5.2GHz"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,11 @@ class Trace:
 
     def __getitem__(self, part: slice) -> "Trace":
         return Trace(self.frequency[part], self.s21[part], self.source)
+
+    @property
+    def has_phase(self) -> bool:
+        """False for magnitudes alone, which are kept as real numbers."""
+        return bool(self.s21.imag.any() or self.s21.real.min() < 0 or np.ptp(self.s21.real) == 0)
 
     def conjugate(self) -> "Trace":
         return Trace(self.frequency, self.s21.conj(), self.source, self.notes)
@@ -61,6 +67,14 @@ def check_count(count: int, limit: int = MAX_POINTS, what: str = "points") -> No
         raise InputError(f"holds more than the limit of {limit:,} {what}")
 
 
+def check_phase(trace: Trace, needed_by: str) -> None:
+    if not trace.has_phase:
+        raise InputError(
+            f"holds magnitudes alone, and {needed_by} needs the phase of S21 too. Save the phase, or the real and "
+            "imaginary parts; `fit trace` can fit one resonance without them"
+        )
+
+
 def tidy_trace(frequency: Floats, s21: Complexes, notes: tuple[str, ...] = ()) -> Trace:
     """Sort by frequency, average the repeats, and leave out points that have no value."""
     check_count(frequency.size)
@@ -76,9 +90,12 @@ def tidy_trace(frequency: Floats, s21: Complexes, notes: tuple[str, ...] = ()) -
             notes += ("Points at the same frequency were averaged.",)
     if not frequency.size:
         raise InputError("has no data rows")
-    if frequency[0] < 0 or frequency[-1] > 1e13:
-        worst = frequency[0] if frequency[0] < 0 else frequency[-1]
-        raise InputError(f"has a frequency of {worst:g} Hz, which cannot be right; check the unit")
+    if frequency[0] < 0:
+        raise InputError(
+            f"has a frequency of {frequency[0]:g} Hz. If its frequencies are relative, {CENTRE_HELP}"
+        )
+    if frequency[-1] > 1e13:
+        raise InputError(f"has a frequency of {frequency[-1]:g} Hz, which cannot be right; check the unit")
     largest = float(np.abs(s21).max())
     if not 1e-30 < largest < 1e30:
         raise InputError(f"has no usable S21: its largest magnitude is {largest:g}")

@@ -22,12 +22,13 @@ from mumux_net.measured.curves import Curve, Series, values
 from mumux_net.measured.data import Sweep, Trace
 from mumux_net.measured.extraction import extract
 from mumux_net.measured.joint import frame_of
+from mumux_net.measured.magnitude import fit_any
 from mumux_net.measured.period import find_period
+from mumux_net.measured.readers.choices import Ports
 from mumux_net.measured.readers.sources import Source, read
 from mumux_net.measured.squid_terms import MAX_BETA_L
 from mumux_net.measured.staged import MIN_BIASES
 from mumux_net.measured.survey import fit_all
-from mumux_net.measured.trace import fit_one
 from mumux_net.measured.tuning import DRIVES, Tuning, with_line
 from mumux_net.plain import plain
 
@@ -70,15 +71,22 @@ class Overlay:
 
 
 def overlay(
-    channel: Channel, path: Source, *, columns: str | None = None, attenuation: float | str | None = None
+    channel: Channel,
+    path: Source,
+    *,
+    columns: str | None = None,
+    attenuation: float | str | None = None,
+    ports: Ports | None = None,
+    centre: float | str | None = None,
 ) -> Overlay:
     """Lay a trace, a scan or a sweep over the design. `attenuation` is in dB, from the VNA to the chip.
 
     What the design does not say, of M_mod, the flux offset and the attenuation, is fitted and noted.
+    `columns`, `ports` and `centre` are those of `fit_trace`.
     """
     request.check_channel(channel)
     loss = None if attenuation is None else _ATTENUATION.read(attenuation, "attenuation")
-    measured = read(path, columns, near=estimates.mode(channel).frequency)
+    measured = read(path, columns, near=estimates.mode(channel).frequency, ports=ports, centre=centre)
     return _of_trace(channel, measured) if isinstance(measured, Trace) else _of_sweep(channel, measured, loss)
 
 
@@ -100,11 +108,14 @@ def _qualities(channel: Channel, q_c: float, q_l: float) -> tuple[Row, Row]:
 
 
 def _of_trace(channel: Channel, trace: Trace) -> Overlay:
-    centre, scan = sum(estimates.tuning_range(channel)) / 2, fit_all(trace)
-    many = len(scan.resonances) > 1
-    fit = min(scan.resonances, key=lambda each: abs(each.f_r_hz - centre)) if many else fit_one(trace)
-    notes = [*(scan.notes if many else fit.notes), *fit.warnings]
-    notes += [f"Of {len(scan.resonances)} resonances, the nearest to the design is shown."] * many
+    centre, scan = sum(estimates.tuning_range(channel)) / 2, fit_all(trace) if trace.has_phase else None
+    if scan and len(scan.resonances) > 1:
+        fit = min(scan.resonances, key=lambda each: abs(each.f_r_hz - centre))
+        notes = [*scan.notes, *fit.warnings]
+        notes.append(f"Of {len(scan.resonances)} resonances, the nearest to the design is shown.")
+    else:
+        fit = fit_any(trace)
+        notes = [*fit.notes, *fit.warnings]
     notes.append("A trace has no flux or power, so the design is drawn at small signal, at 0 and at 0.5 Φ0.")
     shift = _shift(fit.f_r_hz - centre, channel, notes)
     frequency = fit._trace.frequency

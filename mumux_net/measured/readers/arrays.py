@@ -1,10 +1,6 @@
-"""Named arrays: a .npz file, or a mapping with the same names."""
+"""Named arrays, from a file or from memory, as a table, as S-matrices or as a sweep."""
 
-import math
-import zipfile
-import zlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +9,8 @@ from numpy.typing import NDArray
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.design.units import PHI0
 from mumux_net.errors import InputError
-from mumux_net.measured.data import MAX_BYTES, MAX_POINTS, MAX_TRACES, Sweep, Trace, check_count, tidy_trace
+from mumux_net.measured.data import MAX_POINTS, MAX_TRACES, Sweep, Trace, check_count, check_phase, tidy_trace
+from mumux_net.measured.readers.choices import Choices
 from mumux_net.measured.readers.layout import hertz_unit
 from mumux_net.measured.readers.names import HERTZ, meaning
 from mumux_net.measured.readers.table import Table
@@ -24,75 +21,65 @@ NIST_SWEEP = ("fc", "ibias", "fbias", "s21_fr")
 NIST_SCAN = ("f_wide", "s21_wide")
 CMT_SWEEP = ("frequencies", "flux_bias", "vna_powers", "s21_data")
 CMT_M_MOD = 14.4e-12  # the mutual inductance by which that layout turns its currents into a nominal flux
-
-
-def load_npz(path: Path) -> Arrays:
-    """The arrays of numbers. Their sizes are read from the headers, before anything is unpacked."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = [name for name in archive.namelist() if name.endswith(".npy")]
-            if not members:
-                raise InputError("is a zip archive with no NumPy arrays; save a spreadsheet as CSV")
-            check_count(len(members), 1000, "arrays")
-            headers = {name: _header(archive, name) for name in members}
-            numeric = {name: header for name, header in headers.items() if header[1].kind in "iufc"}
-            for name, (_, dtype) in headers.items():
-                if dtype.hasobject and (not numeric or _is_needed(name[:-4])):
-                    raise InputError(
-                        f"{name[:-4]!r} is pickled, and pickles are never opened; save plain arrays"
-                    )
-            check_count(max((size for size, _ in numeric.values()), default=0))
-            check_count(
-                sum(size * dtype.itemsize for size, dtype in numeric.values()), MAX_BYTES, "bytes unpacked"
-            )
-            return {
-                name[:-4]: np.lib.format.read_array(archive.open(name), allow_pickle=False)
-                for name in numeric
-            }
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, OSError, RuntimeError) as error:
-        raise InputError(f"is cut short or damaged, and cannot be read as .npz: {str(error)[:120]}") from None
-
-
-def _header(archive: zipfile.ZipFile, name: str) -> tuple[int, np.dtype[Any]]:
-    with archive.open(name) as member:
-        old = np.lib.format.read_magic(member) == (1, 0)
-        shape, _, dtype = (
-            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-        )(member)
-    return math.prod(shape), dtype
-
-
-def _is_needed(name: str) -> bool:
-    return name in (*NIST_SWEEP, *NIST_SCAN, *CMT_SWEEP, "s21") or meaning(name).role in ("freq", "re", "im")
+_MAX_COLUMNS = 9  # of an array with no names; a trace has more points than that
 
 
 def from_mapping(source: Mapping[Any, Any]) -> Arrays:
+    """The arrays of numbers. Each field of a structured array is one."""
     try:
         arrays = {str(name): np.asarray(source[name]) for name in source}
     except ValueError as error:
         raise InputError(f"does not hold plain arrays: {error}") from None
+    for array in list(arrays.values()):
+        arrays |= {name: array[name] for name in array.dtype.names or ()}
     return {name: array for name, array in arrays.items() if array.dtype.kind in "iufc"}
+
+
+def _flat(arrays: Arrays) -> dict[str, NDArray[Any]]:
+    """Each vector, and each column of a matrix with a few columns or a few rows."""
+    flat = {name: each.ravel() for name, each in arrays.items() if each.ndim and each.size == max(each.shape)}
+    longest = max((each.size for each in flat.values()), default=0)
+    if sum(each.size == longest for each in flat.values()) > 1 and longest > _MAX_COLUMNS:
+        return flat
+    for array in arrays.values():
+        if array.ndim == 2 and 1 < min(array.shape) <= _MAX_COLUMNS < max(array.shape):
+            # Its name, such as s21 or data, says nothing of any one column.
+            columns = array.T if array.shape[0] > array.shape[1] else array
+            flat |= {f"column {len(flat) + at + 1}": each for at, each in enumerate(columns)}
+    return flat
+
+
+def _with_matrices(arrays: Arrays) -> Arrays:
+    """With a stack of S-matrices as its parameters. scikit-rf has the frequency first, and MATLAB last."""
+    for name, array in arrays.items():
+        if array.ndim == 3 and np.iscomplexobj(array) and name.lower().startswith(("s", "param")):
+            stack = array if array.shape[1] == array.shape[2] else np.moveaxis(array, 2, 0)
+            if stack.shape[1] == stack.shape[2] <= _MAX_COLUMNS:
+                named = {f"s{to + 1}{of + 1}": stack[:, to, of] for to, of in np.ndindex(stack.shape[1:])}
+                return {key: each for key, each in arrays.items() if key != name} | named
+    return arrays
 
 
 def as_table(arrays: Arrays) -> Table:
     """The longest flat arrays as columns. A complex one gives two."""
     if all(name in arrays for name in NIST_SCAN):
         arrays = {"freq": arrays["f_wide"], "s21": arrays["s21_wide"]}
-    flat = {
-        name: array.ravel() for name, array in arrays.items() if array.ndim and array.size == max(array.shape)
-    }
-    length = max((array.size for array in arrays.values()), default=0)
+    flat = _flat(_with_matrices(arrays))
+    length = max((array.size for array in flat.values()), default=0)
     check_count(length)
+    longest = {name: array for name, array in flat.items() if array.size == length}
     columns: dict[str, Floats] = {}
-    for name, array in flat.items():
-        if array.size == length and np.iscomplexobj(array):
+    for name, array in longest.items():
+        # An array of complex numbers makes its frequencies complex too.
+        if np.iscomplexobj(array) and (meaning(name).pair or np.nan_to_num(array.imag).any()):
             columns |= {f"{name} re": array.real.astype(float), f"{name} im": array.imag.astype(float)}
-        elif array.size == length:
-            columns["freq" if name == "f" else name] = array.astype(float, copy=False)
-    if len(columns) < 2 or (len(columns) == 2 and any(map(np.iscomplexobj, flat.values()))):
-        found = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:8]) or "no numbers"
+        else:
+            columns["freq" if name == "f" else name] = array.real.astype(float, copy=False)
+    if len(longest) < 2:
+        found = (
+            ", ".join(f"{name or 'an array'} {array.shape}" for name, array in list(arrays.items())[:8])
+            or "no numbers"
+        )
         raise InputError(
             f"has {found}. Expected flat arrays of one length such as freq_hz, s21_re and s21_im; or "
             f"{', '.join(NIST_SWEEP)}; or {', '.join(CMT_SWEEP)}"
@@ -104,7 +91,7 @@ def is_cube(arrays: Arrays) -> bool:
     return "s21_fr" in arrays or "s21_data" in arrays
 
 
-def cube_sweep(arrays: Arrays, resonator: int | None, near: float | None) -> Sweep:
+def cube_sweep(arrays: Arrays, resonator: int | None, near: float | None, choices: Choices) -> Sweep:
     """A sweep in the layout of the NIST survey or of umux-cmt."""
     notes: list[str] = []
     if "s21_fr" in arrays:
@@ -117,11 +104,11 @@ def cube_sweep(arrays: Arrays, resonator: int | None, near: float | None) -> Swe
             raise InputError(f"holds {centres.size} resonators; pick one with --resonator, counting from 0")
         if not 0 <= (index := resonator or 0) < centres.size:
             raise InputError(f"has no resonator {index}; it holds {centres.size}, counting from 0")
-        frequency = centres[index] + offsets
+        frequency = choices.absolute(centres[index] + offsets)
         rows, power = arrays["s21_fr"].reshape(centres.size, bias.size, -1)[index], np.zeros(bias.size)
     else:
         frequency, flux, powers = _axes(arrays, CMT_SWEEP, (2, 1, 0))
-        frequency = frequency * HERTZ[hertz_unit(frequency, [])]
+        frequency = choices.absolute(frequency * HERTZ[hertz_unit(frequency, [], choices.centre)])
         rows = arrays["s21_data"].reshape(-1, frequency.size)
         bias, power = np.tile(flux * PHI0 / CMT_M_MOD, powers.size), np.repeat(powers, flux.size)
         notes.append("flux_bias was turned back into a current with this layout's nominal 14.4 pH.")
@@ -159,5 +146,7 @@ def sweep_of(
     traces: list[Trace] = [
         tidy_trace(rows[at][0], np.asarray(rows[at][1], complex)) for at in np.flatnonzero(kept)
     ]
+    for trace in traces:
+        check_phase(trace, "the fit of a sweep")
     notes += list(dict.fromkeys(note for trace in traces for note in trace.notes))[:3]
     return Sweep(bias[kept], power[kept], tuple(traces), notes=tuple(notes), **kind)

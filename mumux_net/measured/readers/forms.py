@@ -8,9 +8,11 @@ from mumux_net.measured import dips
 from mumux_net.measured.data import MIN_POINTS, tidy_trace
 from mumux_net.measured.readers.names import COLUMNS_HELP
 from mumux_net.measured.search import find_notch
+from mumux_net.measured.uncertainty import noise_of
 
 FORMS = ("re,im", "db,deg", "db,rad", "mag,deg", "mag,rad")
 _MARGIN = 1.5
+_LEAST_NOISE = 0.005  # of the level; less may be the rounding of the digits
 
 
 def to_complex(form: str, first: Floats, second: Floats) -> Complexes:
@@ -35,7 +37,20 @@ def infer(forms: list[str], frequency: Floats, first: Floats, second: Floats) ->
     scores = sorted((_unexplained(frequency, to_complex(form, first, second)), form) for form in forms)
     if scores[0][0] < 0.8 and scores[0][0] * _MARGIN < scores[1][0]:
         return scores[0][1]
+    rounded = [form for form in forms if _has_round_noise(form, first, second)]
+    if len(rounded) == 1:
+        return rounded[0]
     raise InputError(f"neither the header nor the data settle what the columns hold; {COLUMNS_HELP}")
+
+
+def _has_round_noise(form: str, first: Floats, second: Floats) -> bool:
+    """Noise that hides the circle still tells the form: an amplifier's is as large along S21 as across it."""
+    s21 = to_complex(form, first, second)
+    known = np.isfinite(s21) & (s21 != 0)
+    if known.sum() < 5 * MIN_POINTS or (form.endswith("rad") and noise_of(second[known]) > np.pi):
+        return False
+    along, across = noise_of(np.log(np.abs(s21[known]))), noise_of(np.unwrap(np.angle(s21[known])))
+    return min(along, across) > max(_LEAST_NOISE, max(along, across) / _MARGIN)
 
 
 def _winds(first: Floats, second: Floats) -> bool:

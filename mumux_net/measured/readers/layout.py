@@ -6,19 +6,25 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
+from mumux_net.measured.data import CENTRE_HELP
 from mumux_net.measured.readers import forms
+from mumux_net.measured.readers.choices import Choices
 from mumux_net.measured.readers.names import (
     AMPERES,
     COLUMNS_HELP,
     HERTZ,
     WATTS,
     Meaning,
+    Pair,
     meaning,
     parse_columns,
 )
 from mumux_net.measured.readers.table import Table
 
 _SETTINGS = ("current", "flux", "power")
+_PARTS = ("re", "im", "level", "phase")
+_MOST_LINEAR = 1.5  # a magnitude with no unit that stays below this is no level in dB
+_LEAST_IN_HERTZ = 1e5  # an offset with no unit that reaches this is in Hz
 _UNIT_NAMES = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
 
 
@@ -26,8 +32,12 @@ _UNIT_NAMES = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
 class Layout:
     table: Table
     meanings: list[Meaning]
+    choices: Choices = field(default_factory=Choices)
     notes: list[str] = field(default_factory=list)
     form: str = ""
+
+    def __post_init__(self) -> None:
+        self.notes += self.table.notes
 
     def all_of(self, role: str) -> list[int]:
         return [index for index, each in enumerate(self.meanings) if each.role == role]
@@ -45,7 +55,8 @@ class Layout:
         return places[0]
 
     def values(self, role: str) -> Floats:
-        return self.table.numbers(self.place(role))
+        values = self.table.numbers(self.place(role))
+        return np.sqrt(np.abs(values)) if self.meanings[self.place(role)].unit == "squared" else values
 
     def optional(self, role: str) -> Floats:
         """NaN where the column is missing or empty."""
@@ -58,8 +69,9 @@ class Layout:
         )
 
     def hertz(self, place: int) -> Floats:
-        values = self.table.numbers(place)
-        return values * HERTZ[self.meanings[place].unit or hertz_unit(values, self.notes)]
+        values, named = self.table.numbers(place), self.meanings[place]
+        unit = named.unit or hertz_unit(values, self.notes, self.choices.centre)
+        return self.choices.absolute(values * HERTZ[unit], named.relative)
 
     def bias(self) -> Floats:
         """The current in A, or else the flux in Φ0."""
@@ -86,6 +98,8 @@ class Layout:
 
     def s21(self, frequency: Floats, sample: slice | np.ndarray = slice(None), likely: str = "") -> Complexes:
         """Where the names leave the form open it is `likely`, or is inferred from the rows of `sample`."""
+        if self.has("level") and not (self.has("phase") or self.has("re", "im")):
+            return self._magnitudes()
         roles, options = self._pair()
         first, second = (self.values(role) for role in roles)
         allowed = forms.possible(options, first)
@@ -103,29 +117,55 @@ class Layout:
             )
         return forms.to_complex(self.form, first, second)
 
+    def _magnitudes(self) -> Complexes:
+        level, unit = self.values("level"), self.meanings[self.place("level")].unit
+        if not unit:
+            if np.nanmin(level) >= 0 and np.nanmax(level) > _MOST_LINEAR:
+                raise InputError(
+                    "has one column of S21, with no phase and no unit; say what it is with --columns, such as "
+                    "--columns hz,db or --columns hz,mag"
+                )
+            unit = "db" if np.nanmin(level) < 0 else "lin"
+            self.notes.append(
+                f"The one column of S21 has no unit, and was read as {'dB' if unit == 'db' else '|S21|'}."
+            )
+        if not forms.possible([form := "db,rad" if unit == "db" else "mag,rad"], level):
+            raise InputError(f"column {self.place('level') + 1} cannot hold the level of S21; {COLUMNS_HELP}")
+        return forms.to_complex(form, level, np.zeros(level.size))
+
     def _pair(self) -> tuple[tuple[str, str], list[str]]:
         if self.has("re", "im"):
             return ("re", "im"), ["re,im"]
         if not self.has("level", "phase"):
             return ("first", "second"), list(forms.FORMS)
         level, phase = (self.meanings[self.place(role)].unit for role in ("level", "phase"))
-        levels = {"db": ["db"], "lin": ["mag"], "": ["db", "mag"]}[level]
+        levels = {"db": ["db"], "lin": ["mag"], "squared": ["mag"], "": ["db", "mag"]}[level]
         phases = [phase] if phase else ["deg", "rad"]
         return ("level", "phase"), [f"{one},{two}" for one in levels for two in phases]
 
 
-def hertz_unit(values: Floats, notes: list[str]) -> str:
+def hertz_unit(values: Floats, notes: list[str], centre: float | None = None) -> str:
     """The one unit that puts these frequencies where resonators are measured."""
-    middle = float(np.median(values[np.isfinite(values)]))
+    values = values[np.isfinite(values)]
+    middle = float(np.median(values))
+    if centre is not None:
+        if np.abs(values).max() < _LEAST_IN_HERTZ:
+            raise InputError(f"the offset from the centre has no unit; {COLUMNS_HELP}")
+        notes.append("The offset from the centre has no unit; from its size it is in Hz.")
+        return "hz"
+    if values.min() < 0:
+        raise InputError(f"has negative frequencies. If they are relative, {CENTRE_HELP}")
     for unit, scale in HERTZ.items():
         if 1e8 <= middle < 1e12 if unit == "hz" else 0.5e9 <= middle * scale <= 30e9:
             notes.append(f"The frequency has no unit; from its size it is in {_UNIT_NAMES[unit]}.")
             return unit
-    raise InputError(f"the frequency, about {middle:.4g}, has no unit; {COLUMNS_HELP}")
+    raise InputError(
+        f"the frequency, about {middle:.4g}, has no unit; {COLUMNS_HELP}. If it is relative, {CENTRE_HELP}"
+    )
 
 
 def _named(table: Table) -> list[Meaning]:
-    named = [_only_transmission([meaning(name) for name in header]) for header in table.headers]
+    named = [[meaning(name) for name in header] for header in table.headers]
     return max(named, key=_information, default=[Meaning("")] * len(table.columns))
 
 
@@ -135,44 +175,86 @@ def listing_layout(table: Table, files: int) -> Layout:
     return Layout(table, [*others[:files], Meaning("file"), *others[files + 1 :]])
 
 
-def layout_of(table: Table, columns: str | None) -> Layout:
-    width, meanings = len(table.columns), _named(table)
-    if columns is not None:
-        return Layout(table, _given(parse_columns(columns), meanings))
-    layout = Layout(table, meanings)
+def settings_layout(table: Table, choices: Choices) -> Layout:
+    """As the header or the user names the columns, with nothing inferred."""
+    named = _named(table)
+    return Layout(
+        table, named if choices.columns is None else _given(parse_columns(choices.columns), named), choices
+    )
+
+
+def pairs_in(table: Table) -> list[Pair | None]:
+    """The S-parameters that the header names, and None if there are columns for a trace that it does not name."""
+    named = [
+        each for each, column in zip(_named(table), table.columns, strict=True) if np.isfinite(column).any()
+    ]
+    pairs: list[Pair | None] = list(dict.fromkeys(each.pair for each in named if each.pair))
+    others = [each for each in named if not each.pair and each.role in ("", *_PARTS)]
+    only_reflections = all(pair and pair[0] == pair[1] for pair in pairs)
+    return pairs + [None] * (not pairs or (only_reflections and len(others) > 1))
+
+
+def layout_of(table: Table, choices: Choices, pair: Pair | None) -> Layout:
+    """With this S-parameter, of those that the header names."""
+    if choices.columns is not None:
+        return settings_layout(table, choices)
+    meanings = _only(pair, _named(table))
+    layout = Layout(table, meanings, choices)
     complete = layout.has("re", "im") or layout.has("level", "phase")
     if layout.has("f_r") or (complete and layout.has("freq")):
         return layout
     unnamed = [index for index in layout.all_of("") if np.isfinite(table.columns[index]).any()]
-    partly = any(layout.has(role) for role in ("re", "im", "level", "phase"))
-    missing = ["freq"] * (not layout.has("freq")) + ["first", "second"] * (not partly)
-    if layout.has("reflection") and not partly and len(unnamed) < 2:
-        raise InputError("holds a reflection, and a notch fit needs the transmission S21")
-    if partly and not complete:
+    missing = ["freq"] * (not layout.has("freq"))
+    if not complete and (layout.has("re") or layout.has("im")):
         raise InputError("has only one of the two columns of S21; a fit needs re and im, or level and phase")
-    if len(unnamed) != len(missing):
-        if len(unnamed) < len(missing):
-            raise InputError(
-                "has too few columns of numbers; a fit needs the frequency and two for the complex S21"
-            )
-        raise InputError(f"does not say what its {width} columns hold; {COLUMNS_HELP}")
-    for index, role in zip(unnamed, missing, strict=True):
+    parts = 0 if complete or layout.has("level") else 1 if layout.has("phase") else 2
+    if len(unnamed) > len(missing) + min(parts, 1):
+        unnamed = _without_fillers(layout, unnamed, len(missing) + parts)
+    left = len(unnamed) - len(missing)
+    if left < min(parts, 1):
+        lacking = "the magnitude of S21" if layout.has("phase", "freq") else "the frequency or S21"
+        raise InputError(f"has too few columns of numbers: it lacks {lacking}")
+    if left > parts and (missing or parts):
+        raise InputError(f"does not say what its {len(table.columns)} columns hold; {COLUMNS_HELP}")
+    missing += [[], ["level"], ["first", "second"]][min(left, parts)]
+    for index, role in zip(unnamed, missing, strict=False):
         meanings[index] = Meaning(role)
     return layout
 
 
+def _without_fillers(layout: Layout, unnamed: list[int], needed: int) -> list[int]:
+    """Without a count of the rows, and without spare columns of one value, such as a reference impedance."""
+    steps = {at: np.diff(layout.table.columns[at]) for at in unnamed}
+    fillers = [at for at in unnamed[:1] if layout.table.columns[at][0] in (0, 1) and np.all(steps[at] == 1)]
+    if len(unnamed) - len(fillers) > needed:
+        fillers += [at for at in unnamed if not steps[at].any() and at not in fillers]
+    if fillers:
+        listed = ", ".join(str(at + 1) for at in fillers)
+        layout.notes.append(f"Passed over as a count of the rows or as a constant: column {listed}.")
+    return [at for at in unnamed if at not in fillers]
+
+
 def _information(meanings: list[Meaning]) -> int:
-    known = {(each.role, each.unit) for each in meanings if each.role not in ("", "ignored")}
-    return 2 * len({role for role, _ in known}) + sum(bool(unit) for _, unit in known)
-
-
-def _only_transmission(meanings: list[Meaning]) -> list[Meaning]:
-    """Of several S-parameters, keep S21, or failing that S12."""
-    present = {each.parameter for each in meanings if each.parameter}
-    wanted = next(
-        (each for each in ("21", "12", *sorted(present)) if each in present and each[0] != each[1]), ""
+    known = {(each.role, each.unit) for each in meanings if each.role not in ("", "ignored", "impedance")}
+    return (
+        2 * len({role for role, _ in known})
+        + sum(bool(unit) for _, unit in known)
+        + any(each.pair for each in meanings)
     )
-    return [each if each.parameter in ("", wanted) else Meaning("reflection") for each in meanings]
+
+
+def _only(pair: Pair | None, meanings: list[Meaning]) -> list[Meaning]:
+    """Without the other S-parameters, and without what only looks like a part of this one or of its frequency."""
+    own = {each.role for each in meanings if pair and each.pair == pair}
+    whole = {"re", "im"} <= own or {"level", "phase"} <= own
+    absolute = any(each.role == "freq" and not each.relative for each in meanings)
+
+    def is_other(each: Meaning) -> bool:
+        if each.pair:
+            return each.pair != pair and each.role in ("", *_PARTS)
+        return (each.role in _PARTS and (whole or each.role in own)) or (each.relative and absolute)
+
+    return [Meaning("ignored") if is_other(each) else each for each in meanings]
 
 
 def _given(given: list[Meaning], named: list[Meaning]) -> list[Meaning]:

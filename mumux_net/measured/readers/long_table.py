@@ -4,9 +4,11 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.errors import InputError
-from mumux_net.measured.data import MAX_TRACES, Resonances, Sweep, Trace, check_count, tidy_trace
+from mumux_net.measured.data import MAX_TRACES, Resonances, Sweep, check_count
 from mumux_net.measured.readers.arrays import sweep_of
 from mumux_net.measured.readers.layout import Layout
+from mumux_net.measured.readers.names import Pair
+from mumux_net.measured.readers.ports import Recorded
 
 
 def has_bias(layout: Layout) -> bool:
@@ -21,10 +23,10 @@ def is_sweep(layout: Layout) -> bool:
     return layout.has("f_r") or any(np.unique(each[np.isfinite(each)]).size > 1 for each in settings)
 
 
-def one_trace(layout: Layout, likely: str = "") -> Trace:
+def one_trace(layout: Layout, pair: Pair | None, block: str, likely: str) -> Recorded:
     frequency = layout.hertz(layout.place("freq"))
     s21 = layout.s21(frequency, likely=likely)
-    return tidy_trace(frequency, s21, tuple(layout.notes))
+    return Recorded(pair, frequency, s21, tuple(layout.notes), block)
 
 
 def settings(layout: Layout) -> tuple[Floats, Floats, dict[str, bool]]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from mumux_net.errors import InputError
 
+Pair = tuple[int, int]  # the indices of an S-parameter: to a port, and from a port
+
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 AMPERES = {"a": 1.0, "ma": 1e-3, "ua": 1e-6, "na": 1e-9}
 WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9}
@@ -22,7 +24,7 @@ _WORDS = {
     "freq": "freq frequency frequencies frequenz frequence frecuencia stimulus",
     "re": "re real realteil",
     "im": "im imag imaginary imaginarteil",
-    "phase": "phase pha ang angle arg deg rad",
+    "phase": "phase pha ang angle arg theta deg rad",
     "power": "power powers pwr dbm pvna",
     "current": "imod ibias current currents strom",
     "flux": "flux phi0",
@@ -31,16 +33,26 @@ _WORDS = {
     "q_c": "qc qe qext",
     "q_i": "qi qint",
 }
+_IMPEDANCE = {"ref", "reference", "imp", "impedance", "z0", "zref", "zo", "portz", "ohm", "ohms"}
+_OFFSET = {"detuning", "detune", "offset", "delta", "df", "δf", "relative", "rel"}
+_DIFFERENCE = re.compile(
+    r"\bf(?:req(?:uency)?)? ?- ?(?:f_?(?:0|res|r|cent(?:re|er)|c)(?![a-z])|[\d.]+ ?[gm]hz)"
+)
+_PARAMETER = re.compile(r"s[(\[_]?([1-9])[,_]?([1-9])|s-parameter,(?= (?:db, )?([1-9])([1-9]) component)")
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """`unit` is empty where the name gives none. `power` is the dBm in a name like fr_at_m40dBm."""
+    """`unit` is empty where the name gives none. `power` is the dBm in a name like fr_at_m40dBm.
+
+    `pair` is the S-parameter that the name gives. A `relative` frequency is an offset from a centre.
+    """
 
     role: str
     unit: str = ""
-    parameter: str = ""
+    pair: Pair | None = None
     power: float | None = None
+    relative: bool = False
 
 
 def meaning(name: str) -> Meaning:
@@ -51,8 +63,9 @@ def meaning(name: str) -> Meaning:
         .replace("φ", "phi")
     )
     text = re.sub("[\u0300-\u036f]", "", text)
-    parameter = re.search(r"s\(?(\d),?(\d)", text)
-    text = re.sub(r"s\(?\d,?\d", " ", text)
+    text = _DIFFERENCE.sub("detuning ", text)
+    parameter, squared = _PARAMETER.search(text), re.search(r"\| ?(\^|\*\*)? ?2(?!\d)|\) ?(\^|\*\*) ?2", text)
+    text = _PARAMETER.sub(" ", text)
     at_power = re.search(r"(-|m|minus)?(\d+(?:[.p]\d+)?) ?dbm", text)
     text = text.replace(at_power[0], " ") if at_power else text
     text = re.sub(
@@ -69,18 +82,23 @@ def meaning(name: str) -> Meaning:
     if role in ("", "flux") and "bias" in words and set(words) & set(AMPERES):
         role = "current"
     role = role or _bare_role(words, "|" in name)
-    if role == "power" and parameter:  # a receiver's level, in a column such as "S21 (dBm)"
-        role, words = "level", ["db"]
+    if role == "power" and (parameter or {"mag", "magnitude", "level", "amplitude"} & set(words)):
+        role, words = "level", ["db"]  # a receiver's level, in a column such as "S21 (dBm)"
+    if role in ("", "re", "im", "level", "phase") and not parameter and _IMPEDANCE & set(words):
+        role = "impedance" if role else ""
     units = {"freq": [*HERTZ], "f_r": [*HERTZ], "current": [*AMPERES], "power": [*WATTS, "dbm"]}
     known = (units | {"phase": ["deg", "rad"], "level": ["db", "lin"]}).get(role, [])
     power = float(at_power[2].replace("p", ".")) * (-1 if at_power[1] else 1) if at_power else None
     unit = next((word for word in reversed(words) if word in known), "")
-    return Meaning(role, unit, "".join(parameter.groups()) if parameter else "", power)
+    unit = "squared" if role == "level" and squared and unit != "db" else unit
+    indices = [int(each) for each in parameter.groups() if each] if parameter else []
+    pair = (indices[0], indices[1]) if indices else None
+    return Meaning(role, unit, pair, power, role == "freq" and bool(_OFFSET & set(words)))
 
 
 def _bare_role(words: list[str], has_bars: bool) -> str:
     """For names that are only a symbol or a unit."""
-    if set(words) & set(HERTZ) or words == ["f"]:
+    if set(words) & set(HERTZ) or words == ["f"] or "detuning" in words:
         return "freq"
     if words and words[-1] in AMPERES and set(words[:-1]) <= {"i", "in"} and words != ["a"]:
         return "current"
@@ -113,6 +131,6 @@ def parse_columns(columns: str) -> list[Meaning]:
             raise InputError(f"columns: {word[:40]!r} is not known; use {', '.join(_TOKENS)}")
     meanings = [_TOKENS[word] for word in words]
     roles = sorted(each.role for each in meanings if each.role not in ("ignored", "current", "flux", "power"))
-    if roles not in (["freq", "im", "re"], ["freq", "level", "phase"], ["f_r"]):
+    if roles not in (["freq", "im", "re"], ["freq", "level", "phase"], ["freq", "level"], ["f_r"]):
         raise InputError(f"columns: {columns!r} is not a full set; {COLUMNS_HELP}")
     return meanings

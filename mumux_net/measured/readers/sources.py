@@ -10,37 +10,53 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.design.text import read_text
+from mumux_net.design.text import decode_text
 from mumux_net.errors import InputError
-from mumux_net.measured.data import MAX_BYTES, MAX_TRACES, Sweep, Trace, check_count
-from mumux_net.measured.readers import arrays, long_table, touchstone
-from mumux_net.measured.readers.layout import Layout, layout_of, listing_layout
-from mumux_net.measured.readers.names import parse_columns
-from mumux_net.measured.readers.table import Table, parse_table
+from mumux_net.measured.data import CENTRE_HELP, MAX_TRACES, Sweep, Trace, check_count
+from mumux_net.measured.readers import arrays, binary, citi, files, long_table, touchstone
+from mumux_net.measured.readers.arrangement import parse_tables
+from mumux_net.measured.readers.choices import LOWEST_ABSOLUTE, Choices, Ports, choices_of
+from mumux_net.measured.readers.layout import Layout, layout_of, listing_layout, pairs_in, settings_layout
+from mumux_net.measured.readers.names import Pair
+from mumux_net.measured.readers.ports import USUAL, Recorded, candidates, caveats, choose, of_matrices
+from mumux_net.measured.readers.table import Table
 
 # A path, a skrf.Network, a pair (frequency in Hz, complex S21), or a mapping from column names to arrays.
 Source = Any
 
-_FOREIGN = {
-    rb"\x80[\x02-\x05]|\(dp\d+\n|\(lp\d+\n|c[\w.]+\n\w+\np0\n": "is a pickle, and pickles are never opened, since "
-    "they can run code; save the data as CSV, Touchstone or .npz",
-    rb"\x93NUMPY": "is a single NumPy array with no names; save it with numpy.savez, or as CSV",
-    rb"\x89HDF|MATLAB \d": "is an HDF5 or MATLAB file; save the data as CSV, Touchstone or .npz",
-    rb"\x1f\x8b": "is compressed with gzip; unpack it first",
-    rb"\xd0\xcf\x11\xe0": "is a spreadsheet; save it as CSV",
-}
+
+@dataclasses.dataclass(frozen=True)
+class _Tables:
+    blocks: dict[str, Table]
+
+
+_Content = list[Recorded] | arrays.Arrays | _Tables
+
 _NOT_ONE = "holds a sweep of current or power; use `fit channel`, or save one trace"
-_FILE_NAME = re.compile(rb"\w\.(s\dp|ts|csv|tsv|txt|dat|npz)\b", re.IGNORECASE)
+_FILE_NAME = re.compile(rb"\w\.(s\dp|ts|csv|tsv|txt|dat|np[yz]|mat|cti|citi|mdf)\b", re.IGNORECASE)
 
 
-def read_trace(source: Source, columns: str | None = None) -> Trace:
-    measured = read(source, columns, want=Trace)
+def read_trace(
+    source: Source,
+    columns: str | None = None,
+    *,
+    ports: Ports | None = None,
+    centre: float | str | None = None,
+) -> Trace:
+    measured = read(source, columns, want=Trace, ports=ports, centre=centre)
     assert isinstance(measured, Trace)
     return measured
 
 
-def read_sweep(source: Source, columns: str | None = None, resonator: int | None = None) -> Sweep:
-    measured = read(source, columns, resonator, want=Sweep)
+def read_sweep(
+    source: Source,
+    columns: str | None = None,
+    resonator: int | None = None,
+    *,
+    ports: Ports | None = None,
+    centre: float | str | None = None,
+) -> Sweep:
+    measured = read(source, columns, resonator, want=Sweep, ports=ports, centre=centre)
     assert isinstance(measured, Sweep)
     return measured
 
@@ -51,27 +67,32 @@ def read(
     resonator: int | None = None,
     want: type | None = None,
     near: float | None = None,
+    *,
+    ports: Ports | None = None,
+    centre: float | str | None = None,
 ) -> Trace | Sweep:
     """`want` settles a file that holds both a scan and a sweep, and refuses one that holds the other.
 
     Of several resonators, the one `near` a frequency is taken if none is named.
     """
-    if columns is not None:
-        parse_columns(columns)
+    choices = choices_of(columns, ports, centre)
     if resonator is not None and (isinstance(resonator, bool) or not isinstance(resonator, int | np.integer)):
         raise InputError(f"resonator: must be a whole number, not {resonator!r}")
     path = Path(os.path.expanduser(source)) if isinstance(source, str | os.PathLike) else None  # noqa: PTH111
     name = str(path) if path else "the data"
-    with _blaming(name):
+    with blaming(name):
         path = _list_in(path) if path and os.path.isdir(path) else path  # noqa: PTH112 (never raises)
         content = _open(path) if path else _in_memory(source)
         if isinstance(content, Mapping) and "s21_wide" in content and want is Trace:
             content = {key: content[key] for key in arrays.NIST_SCAN if key in content}
         if resonator is not None and not (isinstance(content, Mapping) and "s21_fr" in content):
             raise InputError("holds one resonator, so --resonator does not apply")
+        measured: Trace | Sweep
         if isinstance(content, Mapping) and arrays.is_cube(content):
-            content = arrays.cube_sweep(content, resonator, near)
-        measured = _interpret(content, path, columns, want)
+            candidates([None], choices.pair)  # refuses ports that such a file cannot have
+            measured = arrays.cube_sweep(content, resonator, near, choices)
+        else:
+            measured = _interpret(content, path, choices, want)
         if want is Trace and isinstance(measured, Sweep):
             raise InputError(_NOT_ONE)
         if want is Sweep and isinstance(measured, Trace):
@@ -82,7 +103,7 @@ def read(
 
 
 @contextlib.contextmanager
-def _blaming(name: str) -> Iterator[None]:
+def blaming(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -91,29 +112,26 @@ def _blaming(name: str) -> Iterator[None]:
         raise InputError(f"{name}: cannot be read: {error.strerror}") from None
 
 
-def _open(path: Path) -> Any:
-    """A Trace, named arrays or a Table."""
-    if "\0" in str(path) or (path.exists() and not path.is_file()):
-        raise InputError("is not an ordinary file")
-    check_count(size := path.stat().st_size, MAX_BYTES, "bytes")
-    with path.open("rb") as file:
-        start = file.read(200)
-    if not size:
-        raise InputError("is empty")
-    for signature, problem in _FOREIGN.items():
-        if re.match(signature, start):
-            raise InputError(problem)
-    if start.startswith(b"PK\x03\x04") or path.suffix.lower() == ".npz":
-        return arrays.load_npz(path)
-    text = read_text(path, size)
-    if touchstone.is_touchstone(path.suffix, text):
-        return touchstone.parse_touchstone(path.suffix, text)
-    return parse_table(text)
+def _open(path: Path) -> _Content:
+    suffix, data = files.contents(path)
+    if (named := binary.load(suffix, data)) is not None:
+        return named
+    text = decode_text(data, path)
+    del data  # it may take most of a gigabyte
+    if citi.is_citi(text):
+        return citi.parse_citi(text)
+    if citi.is_mdif(text):
+        return citi.parse_mdif(text)
+    if touchstone.is_touchstone(suffix, text):
+        return touchstone.parse_touchstone(suffix, text)
+    return _Tables(parse_tables(text))
 
 
-def _in_memory(source: Source) -> Any:
+def _in_memory(source: Source) -> _Content:
     if hasattr(source, "f") and hasattr(source, "s") and hasattr(source, "nports"):
-        return touchstone.transmission(source.f, source.s)
+        return of_matrices(np.array(source.f, float), np.array(source.s, complex))
+    if isinstance(source, np.ndarray):
+        return arrays.from_mapping({"": source})
     if isinstance(source, tuple | list) and len(source) == 2:
         pair = arrays.from_mapping({"freq_hz": source[0], "s21": source[1]})
         if len(pair) < 2 or not np.iscomplexobj(pair["s21"]) or pair["s21"].size != pair["freq_hz"].size:
@@ -126,21 +144,59 @@ def _in_memory(source: Source) -> Any:
     )
 
 
-def _interpret(content: Any, path: Path | None, columns: str | None, want: type | None) -> Trace | Sweep:
-    if isinstance(content, Trace | Sweep):
-        return content
-    if isinstance(content, Mapping):
-        content = arrays.as_table(content)
-    if path and (listing := _as_listing(content)):
-        if want is Trace:
-            raise InputError(_NOT_ONE)
-        return _listed_sweep(listing, path.parent, columns)
-    layout = layout_of(content, columns)
-    if not long_table.is_sweep(layout):
-        return long_table.one_trace(layout)
-    if want is Trace:
-        raise InputError(_NOT_ONE)
-    return long_table.table_sweep(layout)
+def _interpret(content: _Content, path: Path | None, choices: Choices, want: type | None) -> Trace | Sweep:
+    content = _Tables({"": arrays.as_table(content)}) if isinstance(content, Mapping) else content
+    if isinstance(content, _Tables) and (table := content.blocks.get("")):
+        if path and (listing := _as_listing(table)):
+            if want is Trace:
+                raise InputError(_NOT_ONE)
+            return _listed_sweep(listing, path.parent, choices)
+        if long_table.is_sweep(settings_layout(table, choices)):
+            if want is Trace:
+                raise InputError(_NOT_ONE)
+            pair = candidates(_pairs(table, choices), choices.pair)[0]
+            layout = layout_of(table, choices, pair)
+            layout.notes += caveats(pair, choices.pair or USUAL)
+            return long_table.table_sweep(layout)
+    trace = _one_trace(content, choices)[0].trace
+    if trace.frequency[-1] < LOWEST_ABSOLUTE:
+        note = f"The frequencies are below 100 MHz. If they are relative, {CENTRE_HELP}."
+        return dataclasses.replace(trace, notes=(*trace.notes, note))
+    return trace
+
+
+def _pairs(table: Table, choices: Choices) -> list[Pair | None]:
+    """Columns that the user has named are the trace, whatever the header calls them."""
+    return pairs_in(table) if choices.columns is None else [None]
+
+
+def _one_trace(content: _Content, choices: Choices, form: str = "") -> tuple[Recorded, str]:
+    """The transmission, and the form of its columns, which is `form` where the names leave it open."""
+    if isinstance(content, list):
+        shifted = [dataclasses.replace(each, frequency=choices.absolute(each.frequency)) for each in content]
+        return choose(shifted, choices.pair), form
+    blocks = content.blocks if isinstance(content, _Tables) else {"": arrays.as_table(content)}
+    if any(long_table.is_sweep(settings_layout(table, choices)) for table in blocks.values()):
+        raise InputError("must hold one trace" + " in each block" * (len(blocks) > 1))
+    held = {
+        name: _pairs(table, choices) if len(blocks) == 1 else pairs_in(table)
+        for name, table in blocks.items()
+    }
+    recorded, forms, fault = [], {}, None
+    for pair in candidates([pair for pairs in held.values() for pair in pairs], choices.pair):
+        for name in (name for name, pairs in held.items() if pair in pairs):
+            try:
+                layout = layout_of(blocks[name], choices, pair)
+                recorded.append(long_table.one_trace(layout, pair, name, form))
+                forms[pair] = layout.form
+            except InputError as error:
+                # Another parameter's fault does not matter, but that of the likeliest must not go unseen.
+                fault = fault or (error if not recorded or name else None)
+    if fault and (choices.pair or not any(each.has_dip for each in recorded)):
+        raise fault
+    best = choose(recorded, choices.pair)
+    notes = (f"Another trace in the file could not be read: {fault}.",) * bool(fault)
+    return dataclasses.replace(best, notes=best.notes + notes), forms[best.pair]
 
 
 def _as_listing(table: Table) -> Layout | None:
@@ -155,7 +211,7 @@ def _as_listing(table: Table) -> Layout | None:
 
 def _list_in(folder: Path) -> Path:
     def names_files(path: Path) -> bool:
-        with path.open("rb") as file:
+        with files.open_measured(path) as file:
             start = file.read(2000).replace(b"\0", b"")  # which also makes UTF-16 readable
         return len(_FILE_NAME.findall(re.sub(rb"(?m)^\W{0,3}[#!].*", b"", start))) > 2
 
@@ -172,7 +228,7 @@ def _list_in(folder: Path) -> Path:
     return lists[0]
 
 
-def _listed_sweep(listing: Layout, folder: Path, columns: str | None) -> Sweep:
+def _listed_sweep(listing: Layout, folder: Path, choices: Choices) -> Sweep:
     bias, power, kind = long_table.settings(listing)
     names = listing.table.words[listing.place("file")]
     check_count(len(names), MAX_TRACES, "traces")
@@ -181,19 +237,15 @@ def _listed_sweep(listing: Layout, folder: Path, columns: str | None) -> Sweep:
             f"the list gives no current or no power for {names[np.argmin(np.isfinite(bias + power))]}"
         )
     traces, form, points = {}, "", 0
-    # The form of the columns is inferred once, halfway up in power, where a line is clearest.
+    # The ports and the form of the columns are inferred once, halfway up in power, where a line is clearest.
     for at in np.roll(np.argsort(power, kind="stable"), -(len(names) // 2)).tolist():
-        with _blaming(names[at]):
-            content = _open(folder / names[at].replace("\\", "/"))
-            if not isinstance(content, Trace):
-                layout = layout_of(
-                    arrays.as_table(content) if isinstance(content, Mapping) else content, columns
-                )
-                if long_table.is_sweep(layout):
-                    raise InputError("must hold one trace")
-                content, form = long_table.one_trace(layout, form), layout.form
-        traces[at] = content
-        check_count(points := points + content.frequency.size)
+        with blaming(names[at]):
+            recorded, form = _one_trace(_open(folder / names[at].replace("\\", "/")), choices, form)
+            traces[at], choices = (
+                recorded.trace,
+                dataclasses.replace(choices, pair=choices.pair or recorded.pair),
+            )
+        check_count(points := points + traces[at].frequency.size)
     order = np.lexsort((power, bias))
     listing.notes += list(dict.fromkeys(note for trace in traces.values() for note in trace.notes))[:5]
     rows = [(traces[at].frequency, traces[at].s21) for at in order]

@@ -9,14 +9,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mumux_net.arrays import Floats
+from mumux_net.design.summary_rows import is_only_a_statistic
 from mumux_net.errors import InputError
 from mumux_net.measured.data import check_count
+from mumux_net.measured.readers.cells import CARTESIAN, Cell
 from mumux_net.measured.readers.dialect import Dialect, detect, is_comment, is_missing
 
 _BLOCK = 1 << 19  # characters parsed at once
 _MAX_COLUMNS = 500
 _BOOKKEEPING = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # negative numbers that are refused, but are no title
-_TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xFEFF: ""}
+_SCALED = (("hz",), ("a",), ("w",))  # units whose prefix a bare number would leave open
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Table:
     headers: list[list[str]] = field(default_factory=list)
     faults: dict[int, str] = field(default_factory=dict)
     words: dict[int, list[str]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     def numbers(self, column: int) -> Floats:
         if column in self.faults:
@@ -40,22 +43,54 @@ class Table:
         return self.columns[column]
 
 
-def parse_table(text: str) -> Table:
+def parse_table(text: str, first_line: int = 1) -> Table:
     if not text.strip():
         raise InputError("is empty")
-    text = text if text.isascii() else text.translate(_TYPOGRAPHY)
     lines = next(_blocks(text, 0)).split("\n")[:3000]
     dialect = detect(lines)
     first, numeric = _find_data(lines, dialect)
     body = _Body(dialect, numeric, {line.strip() for line in lines[:first]}, small=len(text) < 8 * _BLOCK)
-    number, parts, count = first + 1, [], 0
+    number, parts, count = first + first_line, [], 0
     for block in _blocks(text, sum(len(line) + 1 for line in lines[:first])):
         parts.append(body.parse(block, number))
         number, count = number + block.count("\n"), count + len(parts[-1])
         check_count(count)
     check_last_line(text, dialect)
-    columns = [np.concatenate([part[:, index] for part in parts]) for index in range(len(numeric))]
-    return Table(columns, _headers(lines[:first], dialect, len(numeric)), body.faults, dict(body.words))
+    columns = [np.concatenate([part[:, index] for part in parts]) for index in range(parts[0].shape[1])]
+    if _ends_in_sums(columns):
+        line = first_line + text.rstrip(" \t\n,;|").count("\n")
+        columns, body.summaries = [each[:-1] for each in columns], [*body.summaries, line]
+    notes = tuple(f"Line {line} sums up the others, and was passed over." for line in body.summaries[:10])
+    table = Table(
+        columns, _headers(lines[:first], dialect, len(numeric)), body.faults, dict(body.words), notes
+    )
+    return _spread(table, body.kinds) if dialect.rich else table
+
+
+def _ends_in_sums(columns: list[Floats]) -> bool:
+    """A row of totals with no label."""
+    filled = [each for each in columns if each.size > 3 and np.isfinite(each[-1])]
+    with np.errstate(all="ignore"):
+        sums = [np.nansum(each[:-1]) for each in filled]
+        return any(sums) and np.allclose([each[-1] for each in filled], sums, rtol=1e-3, atol=0)
+
+
+def _spread(table: Table, kinds: dict[int, tuple[str, ...]]) -> Table:
+    """With a column for each part of a complex number, and the units of the cells in the names."""
+    width, sources = len(table.columns) // 2, list[tuple[int, int, str]]()
+    for at in range(width):
+        parts = [(at, at + width * part, word) for part, word in enumerate(kinds.get(at, ("",)))]
+        if kinds.get(at) == CARTESIAN:  # an array of complex numbers makes its frequencies complex too
+            used = [each for each in parts if np.nan_to_num(table.columns[each[1]]).any()]
+            parts = parts if len(used) == 2 else [(at, (used or parts)[0][1], "")]
+        sources += parts
+    return Table(
+        [table.columns[place] for _, place, _ in sources],
+        [[f"{row[at]} {word}".strip() for at, _, word in sources] for row in table.headers or [[""] * width]],
+        {new: table.faults[at] for new, (at, _, _) in enumerate(sources) if at in table.faults},
+        {new: table.words[at] for new, (at, _, _) in enumerate(sources) if at in table.words},
+        table.notes,
+    )
 
 
 def _blocks(text: str, start: int) -> Iterator[str]:
@@ -89,9 +124,10 @@ def _find_data(lines: list[str], dialect: Dialect) -> tuple[int, list[bool]]:
     place = next(place for place, index in enumerate(order) if shapes[index] == usual)
     # A first row with one bad cell is still data, and must not pass for a title.
     while place and len(shapes[order[place - 1]]) >= len(usual) - 1:
-        bookkeeping = sum(
-            bool(_BOOKKEEPING.fullmatch(cell)) for cell in dialect.cells(lines[order[place - 1]])
-        )
+        cells = dialect.cells(lines[order[place - 1]])
+        bookkeeping = sum(bool(_BOOKKEEPING.fullmatch(cell)) for cell in cells)
+        if len(usual) == 2 and usual[0] and cells[0][:1].isalpha():  # a setting, such as "Points,201"
+            break
         if sum(shapes[order[place - 1]]) + bookkeeping < max(sum(usual) - 1, 1):
             break
         place -= 1
@@ -116,15 +152,21 @@ class _Body:
     faults: dict[int, str] = field(default_factory=dict)
     words: dict[int, list[str]] = field(default_factory=lambda: collections.defaultdict(list))
     ended: str = ""
+    kinds: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    summaries: list[int] = field(default_factory=list)
 
     def parse(self, block: str, number: int) -> Floats:
-        if not (self.ended or self.dialect.grouping or (self.small and not all(self.numeric))):
+        """A row for each point. In a rich table, the second parts of its cells follow the first."""
+        has_words = not all(self.numeric) and (
+            self.small or len(block) < _BLOCK
+        )  # totals are in the last block
+        if not (self.ended or self.dialect.grouping or self.dialect.rich or has_words):
             try:
                 return self._regular(block)
             except ValueError:
                 pass
         rows = [self._row(line, number + index) for index, line in enumerate(block.split("\n"))]
-        return np.array([row for row in rows if row]).reshape(-1, len(self.numeric))
+        return np.array([row for row in rows if row]).reshape(-1, len(self.numeric) * (1 + self.dialect.rich))
 
     def _regular(self, block: str) -> Floats:
         separator, width = self.dialect.separator, len(self.numeric)
@@ -155,7 +197,11 @@ class _Body:
         cells = [] if is_comment(line) else self.dialect.cells(_uncommented(line))
         if not any(cells) or line.strip() in self.preamble:
             return []
-        values, width = [self.dialect.number(cell) for cell in cells], len(self.numeric)
+        values, width = [self.dialect.cell(cell) for cell in cells], len(self.numeric)
+        label = next(at for at, cell in enumerate(cells) if cell)
+        if values[label] is None and any(values) and is_only_a_statistic(cells[label]):
+            self.summaries.append(number)
+            return []
         filled = len(_trimmed(cells))
         if values[0] is None and self.numeric[0] and not is_missing(cells[0]) and filled < width:
             values = [None]  # a footer, such as "Points: 201"
@@ -176,7 +222,22 @@ class _Body:
                 self.faults.setdefault(column, message)
             if self.small and not self.numeric[column]:
                 self.words[column].append(cell)
-        return [math.nan if value is None else value for value in values]
+            if value and self.dialect.rich and not self._is_alike(column, value):
+                message = f"line {number}, column {column + 1}: {cell[:40]!r} is not written like the cells above it"
+                self.faults.setdefault(column, message)
+        firsts = [value.first if value else math.nan for value in values]
+        return firsts + [value.second if value else math.nan for value in values if self.dialect.rich]
+
+    def _is_alike(self, column: int, cell: Cell) -> bool:
+        """Whether the cell goes with the others of its column, whose unit or form it may be the first to give."""
+        if cell == Cell(0.0):
+            return True
+        known = self.kinds.setdefault(column, cell.words)
+        bare, other = sorted((known, cell.words))
+        self.kinds[column] = other
+        return bare == other or (
+            bare == ("",) and other not in _SCALED and (len(other) == 1 or other == CARTESIAN)
+        )
 
 
 def check_last_line(text: str, dialect: Dialect) -> None:
@@ -208,5 +269,8 @@ def _header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
     line = re.sub(r"^(header|columns?|fields)\s*:[\s,;]*", "", line, flags=re.IGNORECASE)
     spaced = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]]|\s+(?:/|in)\s+\S+)*", line)
     ways = [dialect.cells(line)] if dialect.separator != " " else []
-    ways += [Dialect(mark).cells(line) for mark in ",;\t"] + [re.split(r"\s{2,}", line.strip()), spaced]
+    # The comma of S2,1, or of COMSOL's "S-parameter, 21 component", separates nothing.
+    marks = ";\t" if re.search(r"(?i)s[(\[]?\d,\d|s-parameter,", line) and '"' not in line else ",;\t"
+    ways += [Dialect(mark).cells(line) for mark in marks] + [re.split(r"\s{2,}", line.strip()), spaced]
+    ways.append(Dialect(" ").cells(line))
     return next((cells[:width] for cells in ways if len(_trimmed(cells)) <= width <= len(cells)), [])

@@ -1,117 +1,248 @@
-"""Touchstone 1 and 2, through scikit-rf's parser and never through `Network(path)`, which unpickles."""
+"""Touchstone 1.0 to 2.1.
 
-import io
+scikit-rf's parser is not used: it scales normalised Y, H and G parameters as if they were Z, and leaves S21 of
+some triangular matrices unset.
+"""
+
+import itertools
+import math
 import re
-import warnings
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
-from mumux_net.measured.data import Trace, check_count, tidy_trace
+from mumux_net.measured.data import check_count
 from mumux_net.measured.readers.dialect import Dialect
+from mumux_net.measured.readers.forms import to_complex
+from mumux_net.measured.readers.names import HERTZ
+from mumux_net.measured.readers.ports import MAX_PORTS, Recorded, of_matrices
 from mumux_net.measured.readers.table import check_last_line
 
-_SUFFIX = re.compile(r"\.(s\d+p|ts)", re.IGNORECASE)
+Line = tuple[int, str]  # with its number
+
+FORMS = {"ma": "mag,deg", "db": "db,deg", "ri": "re,im"}
+_SUFFIX = re.compile(r"\.(?:[syzgh](\d{1,9})p|snp|ts)")
 _OPTIONS = re.compile(
     r"^\s*#\s*[kmg]?hz\s+[syzgh]\s+(ri|ma|db)\b|^\s*\[version\]", re.IGNORECASE | re.MULTILINE
 )
-_DEFAULTS = {"ghz": "hz khz mhz ghz", "s": "s y z g h", "ma": "ma db ri"}
-_MAX_PORTS = 64
+# For each port: 1 where the matrix gives its voltage, and -1 where it gives its current.
+_GIVES_VOLTAGE = {"z": (1,), "y": (-1,), "h": (1, -1), "g": (-1, 1)}
+_LISTS = ("reference", "mixed mode order")
+_KEYWORDS = (
+    *_LISTS,
+    *("version", "number of ports", "two port data order", "matrix format", "number of frequencies"),
+    *(
+        "number of noise frequencies",
+        "network data",
+        "noise data",
+        "begin information",
+        "end information",
+        "end",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    unit: str
+    parameter: str
+    form: str
+    resistances: tuple[str, ...]
 
 
 def is_touchstone(suffix: str, text: str) -> bool:
     return bool(_SUFFIX.fullmatch(suffix) or _OPTIONS.search(text[:20_000]))
 
 
-def parse_touchstone(suffix: str, text: str) -> Trace:
-    from skrf.io.touchstone import Touchstone  # slow to import
-
+def parse_touchstone(suffix: str, text: str) -> list[Recorded]:
     check_count(text.count("\n") - 10_000)
-    lines = [(number, line) for number, raw in enumerate(text.split("\n"), 1) if (line := _cleaned(raw))]
-    if not any(line[0] not in "#[" for _, line in lines):
+    given, keywords, rows = _sections(text)
+    if not rows:
         raise InputError("has no data rows" if text.strip() else "is empty")
     check_last_line(text, Dialect(" "))
-    if not any(line.lower().startswith("[version]") for _, line in lines[:50]):
-        suffix = suffix if re.fullmatch(r"\.s\d+p", suffix.lower()) else ".s2p"
-        lines = _in_rising_order(lines) if suffix.lower() == ".s2p" else lines
-    else:
-        suffix = ".ts"
-    ports = re.search(r"\[number of ports\]\s*(\d{1,9})", text[:100_000], re.IGNORECASE) or re.search(
-        r"(\d+)", suffix
+    options, notes = (
+        given or parse_options(""),
+        [] if given else ["With no option line, GHz and MA were assumed."],
     )
-    if not ports:
-        raise InputError("is not valid Touchstone: it does not give its [Number of Ports]")
-    check_count(int(ports[1]), _MAX_PORTS, "ports")
-    stream: Any = io.StringIO("\n".join(line for _, line in lines))
-    stream.name = f"file{suffix}"
+    counts = np.array([len(line.split()) for _, line in rows])
+    ports = _count(keywords, "number of ports") if "version" in keywords else _ports_of(suffix, counts)
+    check_count(ports, MAX_PORTS, "ports")
+    shape = _one_of(keywords, "matrix format", ("full", "lower", "upper"))
+    values = numbers_in(rows)
+    if ports == 2 and "version" not in keywords:
+        counts = counts[: _noise_start(counts, values)]
+    records = _records(rows, counts, values, 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1)))
+    if "number of frequencies" in keywords and (count := _count(keywords, "number of frequencies")) != len(
+        records
+    ):
+        raise InputError(f"is cut short or damaged: it announces {count} frequencies and has {len(records)}")
+    matrices = _matrices(to_complex(FORMS[options.form], records[:, 1::2], records[:, 2::2]), ports, shape)
+    if ports == 2 and _one_of(keywords, "two port data order", ("21_12", "12_21")) == "21_12":
+        matrices = matrices.transpose(0, 2, 1)
+    if modes := " ".join(keywords.get("mixed mode order", [])).upper():
+        if options.parameter != "s":
+            raise InputError("holds mixed-mode parameters that are not S; save it as S parameters")
+        notes.append(f"The data are mixed-mode, and the ports are counted in their order: {modes[:200]}.")
+    if options.parameter != "s":
+        matrices = _scattering(matrices, options, keywords, notes)
+    return of_matrices(records[:, 0] * HERTZ[options.unit], matrices, tuple(notes))
+
+
+def parse_options(line: str) -> Options:
+    """The words of an option line, which may come in any order."""
+    chosen = {"unit": "ghz", "parameter": "s", "form": "ma"}
+    known = {"unit": [*HERTZ], "parameter": [*"syzgh"], "form": [*FORMS]}
+    resistances: list[str] | None = None
+    for word in re.sub(r"\br(?=[\d=])=?", "r ", line.lower().replace(",", ".")).split():
+        if kind := next((kind for kind, words in known.items() if word in words), ""):
+            chosen[kind] = word
+        elif word == "r":
+            resistances = []
+        elif resistances is not None and re.match(r"\(?[+-]?\.?\d", word):
+            resistances.append(word)
+        elif word not in ("ohm", "ohms"):
+            raise InputError(f"is not valid Touchstone: {word[:40]!r} has no meaning in the option line")
+    return Options(**chosen, resistances=tuple(resistances or ["50"]))
+
+
+def numbers_in(rows: list[Line]) -> Floats:
+    """All the numbers of these lines, in one flat array."""
     try:
-        with warnings.catch_warnings(action="ignore"):
-            parsed = Touchstone(stream)
-    except (ValueError, IndexError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(f"is cut short, or is not valid Touchstone: {str(error)[:120]}") from None
-    if parsed.frequency_nb not in (None, parsed.f.size):
-        raise InputError(
-            f"is cut short: it announces {parsed.frequency_nb} frequencies and has {parsed.f.size}"
-        )
-    has_options = any(line[0] == "#" for _, line in lines)
-    return transmission(
-        parsed.f, parsed.s, () if has_options else ("With no option line, GHz and MA were assumed.",)
-    )
+        return np.fromiter(map(float, itertools.chain.from_iterable(row.split() for _, row in rows)), float)
+    except ValueError:
+        pass
+    values = []
+    for number, row in rows:
+        for cell in row.split():
+            value = math.nan if cell.lower() == "nan" else Dialect(" ").number(cell)
+            if value is None:
+                raise InputError(f"line {number}: {cell[:40]!r} is not a number")
+            values.append(value)
+    return np.array(values)
 
 
-def _cleaned(raw: str) -> str:
-    line = raw.partition("!")[0].strip().replace("\u2212", "-")
-    if line.startswith("```"):
-        return ""
-    if line.startswith("#"):  # the standard allows the options in any order, and scikit-rf only in one
-        words = line[1:].lower().split()
-        options = [
-            next((w for w in words if w in known.split()), usual) for usual, known in _DEFAULTS.items()
-        ]
-        resistance = words[words.index("r") + 1 :][:1] if "r" in words else []
-        unknown = set(words) - {*options, "r", *resistance}
-        if unknown:
-            raise InputError(
-                f"is not valid Touchstone: {min(unknown)[:40]!r} has no meaning in the option line"
-            )
-        return " ".join(["#", *options, "r", *(resistance or ["50"])]).replace(",", ".")
-    return line if line.startswith("[") else line.replace(",", " " if "." in line else ".")
-
-
-def _in_rising_order(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """In a two-port file of version 1 a falling frequency starts the noise data, and scikit-rf drops the rest."""
-    rows, count = list[tuple[float, int, str]](), 0
-    for number, line in lines:
-        if line[0] in "#[":
+def _sections(text: str) -> tuple[Options | None, dict[str, list[str]], list[Line]]:
+    """The option line, the words after each keyword, and the lines of network data."""
+    options, keywords, rows, section = None, dict[str, list[str]](), list[Line](), ""
+    for number, raw in enumerate(text.replace("\u2212", "-").split("\n"), 1):
+        if not (line := raw.partition("!")[0].strip()) or line.startswith("```"):
             continue
-        cells = line.split()
-        if Dialect(" ").number(cells[0]) is None:
-            raise InputError(f"line {number}: {cells[0][:40]!r} is not a number")
-        if count % 9:  # a row that goes on over several lines
-            rows[-1] = (*rows[-1][:2], f"{rows[-1][2]} {line}")
-        elif len(cells) == 5 and rows and rows[0][0] < rows[-1][0] >= float(cells[0]):
-            break
-        else:
-            rows.append((float(cells[0]), number, line))
-        count = count % 9 + len(cells)
-        if count > 9:
-            raise InputError(f"line {rows[-1][1]} does not have the 9 numbers of a two-port row")
-    if count % 9:
-        raise InputError(f"line {rows[-1][1]} is cut short: it has {count} of 9 numbers")
-    return [each for each in lines if each[1][0] == "#"] + [
-        (number, line) for _, number, line in sorted(rows)
-    ]
+        name, rest = "", ""
+        if line[0] == "[":
+            name, _, rest = line[1:].lower().partition("]")
+            name = " ".join(re.split(r"[\s_-]+", name.strip()))
+        if section == "begin information" and name != "end information":
+            continue
+        if name:
+            if name not in _KEYWORDS:
+                raise InputError(
+                    f"is not valid Touchstone: line {number} has the unknown keyword {line[:40]!r}"
+                )
+            if name == "version" and rows:
+                raise InputError(f"line {number} starts a second Touchstone file; keep one in a file")
+            section, keywords[name] = name, rest.split()
+        elif line[0] == "#":
+            if options and rows and parse_options(line[1:]) != options:
+                raise InputError(
+                    f"line {number} changes the options within the data; keep one table in a file"
+                )
+            options = options or parse_options(line[1:])
+        elif section in _LISTS and len(keywords[section]) < _count(keywords, "number of ports"):
+            keywords[section] += line.split()
+        elif section not in ("noise data", "end"):
+            rows.append((number, line.replace(",", " " if "." in line else ".")))
+    if section == "begin information":
+        raise InputError("is not valid Touchstone: [Begin Information] has no [End Information]")
+    return options, keywords, rows
 
 
-def transmission(frequency: Floats, matrices: Complexes, notes: tuple[str, ...] = ()) -> Trace:
-    """S21 of a stack of S-matrices."""
-    if matrices.shape[1] < 2:
-        raise InputError("has one port, and a notch fit needs the transmission S21 of two")
-    if matrices.shape[1] > 2:
-        notes += (f"Of the {matrices.shape[1]} ports, S21 was taken.",)
-    s21, s12 = matrices[:, 1, 0], matrices[:, 0, 1]
-    if s21.size > 1 and np.all(s21 == s21[0]) and np.any(s12 != s12[0]):
-        s21, notes = s12, (*notes, "S21 was not measured, so S12 was taken.")
-    return tidy_trace(np.asarray(frequency, float), np.array(s21, complex), notes)
+def _count(keywords: dict[str, list[str]], name: str) -> int:
+    if not re.fullmatch(r"0*[1-9]\d{0,9}", word := " ".join(keywords.get(name, [])), re.ASCII):
+        raise InputError(f"is not valid Touchstone: it does not give its [{name.title()}]")
+    return int(word)
+
+
+def _one_of(keywords: dict[str, list[str]], name: str, allowed: tuple[str, ...]) -> str:
+    """The first is the default."""
+    if (word := " ".join(keywords.get(name, allowed[:1]))) not in allowed:
+        raise InputError(f"is not valid Touchstone: [{name.title()}] must be {' or '.join(allowed)}")
+    return word
+
+
+def _ports_of(suffix: str, counts: np.ndarray) -> int:
+    """Version 1 gives it in the suffix alone, which is often wrong or lost, so the rows are asked first.
+
+    A line that starts with a frequency has an odd count of numbers.
+    """
+    starts = np.flatnonzero(counts % 2)
+    length = int(counts[: starts[1] if starts.size > 1 else None].sum())
+    shown = math.isqrt(length // 2)
+    named = int(found[1]) if (found := _SUFFIX.fullmatch(suffix)) and found[1] else 0
+    if shown and length == 1 + 2 * shown**2 and (not named or np.all(counts == length)):
+        return shown
+    return named or 2
+
+
+def _noise_start(counts: np.ndarray, values: Floats) -> int:
+    """The first line of a two-port's noise data, which have five numbers to a line and start lower in frequency."""
+    start = int(np.flatnonzero(counts != 5).max(initial=-1)) + 1
+    before = int(counts[:start].sum())
+    if start in (0, counts.size) or before % 9:
+        return counts.size
+    is_noise = counts.size - start > 1 or values[0] <= values[before - 9] >= values[before]
+    return start if is_noise else counts.size
+
+
+def _records(rows: list[Line], counts: np.ndarray, values: Floats, length: int) -> Floats:
+    """A row for each frequency. It may go on over several lines, but the next starts on a line of its own."""
+    ends = np.cumsum(counts)
+    starts = ends - counts
+    if (across := np.flatnonzero(starts // length != (ends - 1) // length)).size or ends[-1] % length:
+        last = across[0] if across.size else counts.size - 1
+        line = rows[int(np.searchsorted(starts, starts[last] // length * length))][0]
+        if across.size:
+            raise InputError(f"line {line} does not start the {length} numbers that each frequency must have")
+        raise InputError(f"line {line} is cut short: it has {ends[-1] % length} of {length} numbers")
+    return values[: ends[-1]].reshape(-1, length)
+
+
+def _matrices(entries: Complexes, ports: int, shape: str) -> Complexes:
+    if shape == "full":
+        return entries.reshape(-1, ports, ports)
+    row, column = (np.tril_indices if shape == "lower" else np.triu_indices)(ports)
+    matrices = np.empty((len(entries), ports, ports), complex)
+    matrices[:, row, column] = matrices[:, column, row] = entries
+    return matrices
+
+
+def _scattering(
+    matrices: Complexes, options: Options, keywords: dict[str, list[str]], notes: list[str]
+) -> Complexes:
+    """S from Z, Y, H or G. With v = a + b and i = a − b at each port, (1 + m) D b = (m − 1) a for the signs D."""
+    ports, letter = matrices.shape[1], options.parameter.upper()
+    if ports == 1:
+        raise InputError(f"holds the {letter} of one port, and a notch fit needs the transmission S21 of two")
+    if letter in "HG" and ports != 2:
+        raise InputError(f"is not valid Touchstone: {letter} parameters need two ports, and it has {ports}")
+    signs, unit = np.resize(_GIVES_VOLTAGE[options.parameter], ports), np.eye(ports)
+    if "version" in keywords:
+        scale = _references(keywords.get("reference") or list(options.resistances), ports) ** (signs / 2)
+        matrices = matrices / np.outer(scale, scale)
+    how = "in ohms and siemens, as version 2" if "version" in keywords else "as normalised, as version 1"
+    notes.append(f"The {letter} parameters were read {how} of Touchstone has them, and turned into S.")
+    try:
+        with np.errstate(all="ignore"):  # what overflows is left out later, as having no value
+            return signs[:, None] * np.linalg.solve(matrices + unit, matrices - unit)
+    except np.linalg.LinAlgError:
+        raise InputError(f"has {letter} parameters that no S parameters go with") from None
+
+
+def _references(words: list[str], ports: int) -> Floats:
+    ohms = np.array([Dialect(" ", decimal_comma=True).number(word.rstrip(",")) or 0 for word in words])
+    if ohms.size not in (1, ports) or ohms.min() <= 0:
+        raise InputError(
+            f"is not valid Touchstone: it needs a positive reference for each of its {ports} ports"
+        )
+    return np.resize(ohms, ports)

@@ -1,0 +1,127 @@
+"""The arrays of numbers in a NumPy or MATLAB file. Their sizes are checked before they are unpacked."""
+
+import contextlib
+import io
+import math
+import struct
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import IO, Any
+
+import numpy as np
+
+from mumux_net.errors import InputError
+from mumux_net.measured.data import MAX_BYTES, MAX_POINTS, check_count
+from mumux_net.measured.readers.arrays import CMT_SWEEP, NIST_SCAN, NIST_SWEEP, Arrays, from_mapping
+from mumux_net.measured.readers.names import meaning
+
+_MAX_ARRAYS = 1000
+_COMPRESSED = 15  # the type of a MAT-file's element that zlib has packed
+
+
+def load(suffix: str, data: bytes) -> Arrays | None:
+    """None if the file is of none of these kinds."""
+    if data.startswith(b"\x93NUMPY"):
+        with _undamaged(".npy"):
+            if _header(io.BytesIO(data))[1].hasobject:
+                raise _pickled("its array")
+            return from_mapping({"": np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)})
+    if data.startswith(b"PK\x03\x04") or suffix == ".npz":
+        with _undamaged(".npz"):
+            return _load_npz(data)
+    if data.startswith(b"MATLAB 5") or (suffix == ".mat" and data[1:4].count(0) > 1 and data[0] < 60):
+        with _undamaged("a MATLAB file"):
+            return _load_mat(data)
+    return None
+
+
+@contextlib.contextmanager
+def _undamaged(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # these libraries raise a dozen kinds for a damaged file
+        raise InputError(
+            f"is cut short or damaged, and cannot be read as {kind}: {str(error)[:120]}"
+        ) from None
+
+
+def _pickled(what: str) -> InputError:
+    return InputError(f"{what} is pickled, and pickles are never opened; save plain arrays")
+
+
+def _header(file: IO[bytes]) -> tuple[int, np.dtype[Any]]:
+    """The bytes that an array takes, and its type."""
+    old = np.lib.format.read_magic(file) == (1, 0)
+    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
+        file
+    )
+    if dtype.kind in "iufcV":
+        check_count(max(shape) if len(shape) == 2 else math.prod(shape), MAX_POINTS)
+    check_count(size := math.prod(shape) * dtype.itemsize, MAX_BYTES, "bytes unpacked")
+    return size, dtype
+
+
+def _load_npz(data: bytes) -> Arrays:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = [name for name in archive.namelist() if name.endswith(".npy") and "/._" not in name]
+        check_count(len(members), _MAX_ARRAYS, "arrays")
+        headers = {name: _header(archive.open(name)) for name in members}
+        sizes = {
+            name: size
+            for name, (size, dtype) in headers.items()
+            if dtype.kind in "iufcV" and not dtype.hasobject
+        }
+        for name, (_, dtype) in headers.items():
+            if dtype.hasobject and (not sizes or _is_needed(name[:-4])):
+                raise _pickled(repr(name[:-4]))
+        check_count(sum(sizes.values()), MAX_BYTES, "bytes unpacked")
+        return from_mapping(
+            {name[:-4]: np.lib.format.read_array(archive.open(name), allow_pickle=False) for name in sizes}
+        )
+
+
+def _is_needed(name: str) -> bool:
+    return name in (*NIST_SWEEP, *NIST_SCAN, *CMT_SWEEP, "s21") or meaning(name).role in ("freq", "re", "im")
+
+
+def _load_mat(data: bytes) -> Arrays:
+    from scipy.io import loadmat  # slow to import
+
+    if data.startswith(b"MATLAB 5"):
+        check_count(_unpacked_size(data), MAX_BYTES, "bytes unpacked")
+    with warnings.catch_warnings(action="ignore"):
+        variables = loadmat(io.BytesIO(data), simplify_cells=True)
+    arrays = from_mapping(_fields({name: each for name, each in variables.items() if name[:2] != "__"}))
+    if not arrays:
+        raise InputError("holds no plain arrays; save the numbers of a MATLAB table or object as vectors")
+    return arrays
+
+
+def _unpacked_size(data: bytes) -> int:
+    """Each variable starts with its type and its size, and a packed one does so again within."""
+    tag, at, total = struct.Struct("<II" if data[126:128] == b"IM" else ">II"), 128, 0
+    while at + tag.size <= len(data):
+        kind, size = tag.unpack_from(data, at)
+        at += tag.size
+        if at + size > len(data) + 7:
+            raise EOFError("its last variable is not whole")
+        start = zlib.decompressobj().decompress(data[at : at + 1000], 8) if kind == _COMPRESSED else b""
+        total, at = total + (tag.unpack(start)[1] if start else size), at + size
+    return total
+
+
+def _fields(variables: Mapping[str, Any], within: str = "") -> dict[str, Any]:
+    """The fields of a structure count as variables. They keep its name only if there are several structures."""
+    several = sum(isinstance(each, dict) for each in variables.values()) > 1
+    flat: dict[str, Any] = {}
+    for name, value in variables.items():
+        if isinstance(value, dict):
+            named = several or meaning(name).pair or set(value) & set(variables)
+            flat |= _fields(value, f"{within}{name}." if named else within)
+        elif isinstance(value, np.ndarray | float | int) and not np.asarray(value).dtype.hasobject:
+            flat[within + name] = value
+    return flat
