@@ -15,6 +15,7 @@ from mumux_net.measured.trace import TraceFit
 from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
 from mumux_net.report import fit_curves, fit_text, style
 from mumux_net.report.fit_curves import POINTS
+from mumux_net.report.fit_magnitude import level_figure
 from mumux_net.report.style import COLOURS
 
 Fit = TraceFit | SurveyFit | ChannelFit
@@ -57,6 +58,8 @@ def _decibels(s21: np.ndarray) -> Floats:
 
 def trace(result: TraceFit) -> Figure:
     """The level, the residuals, and the circle with the background divided out."""
+    if not result._trace.has_phase:
+        return level_figure(result)
     figure, line = Figure(figsize=(9.5, 4.6)), result._line
     axes = figure.subplot_mosaic(
         "AC;BC" if line else "AC", width_ratios=(1.4, 1), height_ratios=(3, 1) if line else None

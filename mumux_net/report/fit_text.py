@@ -42,7 +42,7 @@ def with_error(values: Mapping[str, Any], key: str, unit: bool = True) -> str:
     _, symbol, size = (TRACE_ROWS | CHANNEL_ROWS)[key]
     value, error = values.get(key), values.get(f"{key}_err")
     if value is None:
-        return "∞" if key == "q_i" and values.get("q_l") else "not known"
+        return "∞" if key == "q_i" and values.get("q_c") else "not known"
     value, error, symbol = value / size, (error or 0) / size, symbol * unit
     if not error:
         return f"{value:.7g} {symbol}".strip()
