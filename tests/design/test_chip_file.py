@@ -55,6 +55,35 @@ def test_a_channel_s_own_values_lie_over_the_shared_ones(write):
     assert (type(shorted), shorted.l_t, type(uncoupled)) == (BareResonator, 0, BareResonator)
 
 
+@pytest.mark.parametrize(
+    "row",
+    [
+        "Total,16.086,,",
+        "Grand total:,16.086,11.25,3",
+        "Sum (3 channels),=SUM(B2:B4)",
+        "Mittelwert,5.362",
+        "Band 1 average,5.36",
+        "Max,5.373",
+        "Std dev,0.011",
+        "Count,3",
+        ",Total,11.25",
+        ",16.09",
+    ],
+)
+def test_a_row_that_sums_up_is_passed_over_with_a_warning(write, row):
+    with pytest.warns(mx.MumuxWarning, match=r"rows\.csv: line 5 .* sums up"):
+        chip = mx.load_chip(write(SHARED + FROM_TABLE, f"{TABLE}{row}\n"))
+    assert [each.f0 for each in chip.channels] == [5.351e9, 5.362e9, 5.373e9]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "row", ["max,5.384", "min,5.34", "total power,5.384", "Summer,5.384", ",5.362", ",,12"]
+)
+def test_a_channel_that_only_looks_like_a_sum_is_kept(write, row):
+    assert len(mx.load_chip(write(SHARED + FROM_TABLE, f"{TABLE}{row}\n")).channels) == 4
+
+
 def test_one_channel_by_name_or_number(write):
     path = write(SHARED + "[limits]\nmax_swing_ratio = 3\n" + LISTED)
     assert mx.load(path, "Müller") == mx.load(path, 1) == mx.load(path, channel="1")
@@ -119,7 +148,7 @@ def test_mapped_columns_take_their_units_from_the_headings(write):
         (TABLE.replace("Müller", '"Müller'), "quote that is not closed"),
         ("f0 (GHz);c_c (fF)\n5,351;11\n", "could mean"),
         ("f0 (MHz);c_c (fF)\n5.351;11,25\n", "point among decimal commas"),
-        (TABLE + "Total,16.086,,\n", "line 5 sums up"),
+        (TABLE + "last,5,384,,,1\n", "line 5: .* no heading"),
         ("f0\n", "no channels"),
         ("", "heading such as"),
         ("f0\n" + "5e9\n" * 5000, "limit of 4,096"),

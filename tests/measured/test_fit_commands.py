@@ -55,7 +55,7 @@ def test_a_flagged_fit_exits_with_1_and_looks_it(mumux, write, tmp_path, s21):
     ("arguments", "cause"),
     [
         (("trace", "absent.csv"), "absent.csv: cannot be read"),
-        (("trace", "trace.csv", "--columns", "ghz,db"), "not a full set"),
+        (("trace", "trace.csv", "--columns", "ghz,re"), "not a full set"),
         (("trace", "trace.csv", "--delay", "50"), "delay"),
         (("trace", "trace.csv", "--plot", "a.doc"), "must end in"),
         (("survey", "resonances.csv", "-o", "."), "would overwrite"),

@@ -45,7 +45,7 @@ def test_the_empty_scan_gives_none(data):
 
 @pytest.mark.filterwarnings("ignore::mumux_net.MumuxWarning")
 def test_touchstone_examples_are_read_as_scikit_rf_reads_them(data):
-    refused = {"comments.s3p": "no data rows", "ex_1.ts": "no data rows", "ex_8.s1p": "one port"}
+    refused = {"comments.s3p": "no data rows", "ex_1.ts": "no data rows"}
     paths = [path for path in (data / "touchstone").iterdir() if path.suffix not in (".txt", ".csv")]
     assert len(paths) == 16
     for path in paths:
@@ -54,7 +54,8 @@ def test_touchstone_examples_are_read_as_scikit_rf_reads_them(data):
                 read_trace(path)
         else:
             ours, theirs = read_trace(path), Touchstone(path)
-            assert ours.frequency == pytest.approx(theirs.f) and ours.s21 == pytest.approx(theirs.s[:, 1, 0])
+            assert ours.frequency == pytest.approx(theirs.f)
+            assert ours.s21 == pytest.approx(theirs.s[:, -1, 0])
 
 
 @pytest.mark.parametrize("engine", ["exact", "hb"])

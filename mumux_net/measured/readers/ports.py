@@ -17,8 +17,8 @@ MAX_PORTS = 64
 USUAL: Pair = (2, 1)
 _LEAKAGE = 0.1  # a path so much weaker than another is taken for crosstalk
 _IF_REFLECTED = (
-    "was fitted as a transmission S21. If it is a reflection from a resonator with one port, only f_r and Q_l "
-    "hold: Q_c is then twice the value given, and Q_i is lower."
+    "was fitted as a transmission S21. If it is a reflection, only f_r and Q_l hold; for a resonator with one "
+    "port, Q_c is then twice the value given."
 )
 
 
