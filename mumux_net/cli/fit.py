@@ -21,7 +21,7 @@ Columns = Annotated[
     typer.Option(
         metavar="NAMES",
         help="For a table that does not name them: hz, khz, mhz or ghz, then re,im or db,deg or db,rad or mag,deg "
-        "or mag,rad. Also a, ma, ua or na for a current, phi0, dbm, fr_ghz and the like, and skip.",
+        "or mag,rad, or db or mag alone. Also a, ma, ua or na for a current, phi0, dbm, fr_ghz and the like, and skip.",
     ),
 ]
 Ports = Annotated[

@@ -128,7 +128,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         cleaned = [_cell(each) for each in cells]
         while cleaned and not cleaned[-1]:
             cleaned.pop()
-        if cleaned:
+        if any(cell.strip("-–—:") for cell in cleaned):  # dashes are a rule, or a row of no units
             yield reader.line_num, cleaned
 
 

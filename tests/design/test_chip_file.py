@@ -84,6 +84,10 @@ def test_a_channel_that_only_looks_like_a_sum_is_kept(write, row):
     assert len(mx.load_chip(write(SHARED + FROM_TABLE, f"{TABLE}{row}\n")).channels) == 4
 
 
+def test_a_row_of_dashes_is_no_channel(write):
+    assert len(mx.load_chip(write(SHARED + FROM_TABLE, TABLE.replace("\n", "\n,-,-,-\n", 1))).channels) == 3
+
+
 def test_one_channel_by_name_or_number(write):
     path = write(SHARED + "[limits]\nmax_swing_ratio = 3\n" + LISTED)
     assert mx.load(path, "Müller") == mx.load(path, 1) == mx.load(path, channel="1")

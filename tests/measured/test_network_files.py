@@ -116,6 +116,11 @@ def test_ports_run_from_the_input_to_the_output(write):
     assert read_trace(path, ports="2,1").s21 == pytest.approx(OTHER)
 
 
+def test_a_dip_in_the_leak_against_an_amplifier_is_not_taken(write):
+    path = write(HEAD + rows(network(2, False, s21=THROUGH, s12=1e-4 * S21)), "a.s2p")
+    assert read_trace(path).s21 == pytest.approx(THROUGH)
+
+
 def test_a_folder_keeps_the_ports_of_its_clearest_trace(write, tmp_path):
     for at, values in enumerate((THROUGH, S21, THROUGH)):
         write(HEAD + rows(network(3, s21=OTHER if at != 1 else THROUGH, s32=values)), f"all/{at}.s3p")

@@ -81,11 +81,14 @@ FILES = {
         "{g}   {im}+{re}i   {re}+{im}i",
         "% Model: a.mph\n% freq (GHz)   S-parameter, 11 component (1)   S-parameter, 21 component (1)\n",
     ),
+    "complex, LTspice": cells("{f}\t{re},{im}", "Freq.\tV(out)\n"),
+    "full-width digits": table().translate({ord(each): 0xFEE0 + ord(each) for each in "3456789.-"}),
     "imaginary column": cells("{f},{re},{im}j", "freq,re,im\n"),
     "savetxt complex": saved(np.savetxt, np.c_[FREQUENCY, S21], delimiter=","),
     "savetxt complex rows": saved(np.savetxt, (FREQUENCY, S21)),
     "savetxt rows": saved(np.savetxt, COLUMNS.T, header="freq_hz, re, im"),
     "savetxt rows, dB": saved(np.savetxt, (FREQUENCY / 1e9, *PAIRS["db,deg"]), delimiter="\t"),
+    "labelled complex row": f"freq_hz {' '.join(map(str, FREQUENCY))}\ns21 {' '.join(map(str, S21))}\n",
     "pandas complex": pd.DataFrame({"f": FREQUENCY, "s21": S21}).to_csv(),
     "pandas bare": FRAME.to_csv(header=False),
     "pandas rows": FRAME[["im", "freq_hz", "re"]].T.to_csv(),
@@ -102,6 +105,8 @@ FILES = {
     "CST curves": cst("S1,1", REFLECTED) + "\n" + cst("S2,1", (RE, IM)) + cst("S2,2", REFLECTED),
     "blocks, first": block("CH1_DATA", *S21_BLOCK)
     + block("CH2_DATA", "Freq(Hz),S11(DB),S11(DEG)", FREQUENCY[:20], RE[:20], IM[:20]),
+    "blocks, one with no phase": block("CH1_DATA", "Freq(Hz),S21(DB)", FREQUENCY, PAIRS["db,deg"][0])
+    + block("CH2_DATA", *S21_BLOCK),
     "blocks of a scan": "".join(
         block(f"CH{part.start}_DATA", S21_BLOCK[0], *COLUMNS[part].T)
         for part in (slice(40, 81), slice(0, 40))
@@ -242,6 +247,13 @@ REFUSED = [
     (saved(np.save, S21), r"has an array \(81,\)"),
     (FILES["npy rows"][:-9], "cut short"),
     (FILES["mat matrix"][:-9], "cut short"),
+    (
+        FILES["mat columns"][:145] + b"\x08" + FILES["mat columns"][146:],
+        "lacks its numbers",
+    ),  # said to be complex
+    ("freq_hz,s21_db\n" + cells("{f},{size}-"), "line 2, column 2"),
+    (table('freq_hz,"re(Y(2,1))","im(Y(2,1))"\n'), "impedances or admittances"),
+    (table("freq_hz,ReZ21,ImZ21\n"), "impedances or admittances"),
     (b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF", "save it again with save.name, '-v7'"),
     (zipped(b"1", "a.csv", "b.csv"), "zip archive of 2 files"),
     (zipped(b"1", "[Content_Types].xml", "xl/workbook.xml"), "spreadsheet"),
@@ -252,6 +264,8 @@ REFUSED = [
     (FILES["units that change"].replace("5000 MHz", "5000"), "line 42, column 1: '5000' is not written like"),
     (FILES["units"].replace(" deg", " rad", 1), "line 2, column 3"),
     ("detuning,re,im\n" + lines((FREQUENCY - 5e9) / 1e6, RE, IM), "--centre"),
+    (table("freq_hz,S21 (dB),Winkel\n", "db,deg"), "does not say what its 3 columns hold"),
+    ("freq_hz,s21_db\nabout " + lines(FREQUENCY, RE), "line 2, column 1"),
     ("freq_hz,phase_deg\n" + lines(FREQUENCY, RE), "lacks the magnitude"),
 ]
 

@@ -18,7 +18,8 @@ from mumux_net.measured.readers.arrays import CMT_SWEEP, NIST_SCAN, NIST_SWEEP, 
 from mumux_net.measured.readers.names import meaning
 
 _MAX_ARRAYS = 1000
-_COMPRESSED = 15  # the type of a MAT-file's element that zlib has packed
+# The types of a MAT-file's elements.
+_NUMBERS, _ARRAY, _COMPRESSED = (*range(1, 8), 9, 12, 13, 16, 17, 18), 14, 15
 
 
 def load(suffix: str, data: bytes) -> Arrays | None:
@@ -92,7 +93,7 @@ def _load_mat(data: bytes) -> Arrays:
     from scipy.io import loadmat  # slow to import
 
     if data.startswith(b"MATLAB 5"):
-        check_count(_unpacked_size(data), MAX_BYTES, "bytes unpacked")
+        _check_mat(data)
     with warnings.catch_warnings(action="ignore"):
         variables = loadmat(io.BytesIO(data), simplify_cells=True)
     arrays = from_mapping(_fields({name: each for name, each in variables.items() if name[:2] != "__"}))
@@ -101,17 +102,43 @@ def _load_mat(data: bytes) -> Arrays:
     return arrays
 
 
-def _unpacked_size(data: bytes) -> int:
-    """Each variable starts with its type and its size, and a packed one does so again within."""
-    tag, at, total = struct.Struct("<II" if data[126:128] == b"IM" else ">II"), 128, 0
-    while at + tag.size <= len(data):
+def _check_mat(data: bytes) -> None:
+    """SciPy unpacks without a limit, and crashes the whole process on some damaged arrays."""
+    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
+    variables = list(_elements(memoryview(data)[128:], tag))
+    sizes = [
+        tag.unpack(zlib.decompressobj().decompress(body[:1000], 8))[1] if kind == _COMPRESSED else len(body)
+        for kind, body in variables
+    ]
+    check_count(sum(sizes), MAX_BYTES, "bytes unpacked")
+    for (kind, body), size in zip(variables, sizes, strict=True):
+        packed = kind == _COMPRESSED
+        _check_array(memoryview(zlib.decompressobj().decompress(body, size + 9))[8:] if packed else body, tag)
+
+
+def _elements(data: memoryview, tag: struct.Struct) -> Iterator[tuple[int, memoryview]]:
+    """Each starts with its type and its size, which share four bytes if it is small."""
+    at = 0
+    while at + 8 <= len(data):
         kind, size = tag.unpack_from(data, at)
-        at += tag.size
-        if at + size > len(data) + 7:
-            raise EOFError("its last variable is not whole")
-        start = zlib.decompressobj().decompress(data[at : at + 1000], 8) if kind == _COMPRESSED else b""
-        total, at = total + (tag.unpack(start)[1] if start else size), at + size
-    return total
+        kind, size, at = (kind & 0xFFFF, 4, at + 4) if kind >> 16 else (kind, size, at + 8)
+        if at + size > len(data) or kind not in (*_NUMBERS, _ARRAY, _COMPRESSED):
+            raise ValueError("a variable is not whole")
+        yield kind, data[at : at + size]
+        at += size if kind == _COMPRESSED else size + -(at + size) % 8
+
+
+def _check_array(data: memoryview, tag: struct.Struct) -> None:
+    """An array holds its flags, its shape and its name, and then its numbers or further arrays."""
+    parts = list(_elements(data, tag))
+    flags = tag.unpack(parts[0][1])[0] if parts else 0
+    if 4 <= flags & 0xFF <= 15:  # text, a sparse matrix (5) or numbers
+        needed = 4 + 2 * (flags & 0xFF == 5) + bool(flags & 0x800)  # one more if it is complex
+        if len(parts) < needed or any(kind not in _NUMBERS for kind, _ in parts):
+            raise ValueError("an array lacks its numbers")
+    for kind, body in parts:
+        if kind == _ARRAY:
+            _check_array(body, tag)
 
 
 def _fields(variables: Mapping[str, Any], within: str = "") -> dict[str, Any]:

@@ -19,7 +19,7 @@ _PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "K": 1e3, "m": 1e-3, "u": 1e-6, "n": 
 
 _SIZE = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:(?:[ed]|\*\^)[+-]?\d+)?|nan)"
 _NUMBER = rf"[+-]?{_SIZE}"
-_ROOT = r"(?:im|1?[ij])"
+_ROOT = r"(?:im|[ij]|(?<=\*)1[ij])"
 _IMAGINARY = rf"(?:({_SIZE}) ?\*? ?{_ROOT}|[ij] ?\*? ?({_NUMBER}))"
 _CARTESIAN = rf"\(? *(?:({_NUMBER}) *(?=[+-]))?([+-]? *[+-]?){_IMAGINARY} *\)?"
 _POLAR = rf"({_NUMBER}) *(db)? *[∠</@] *({_NUMBER}) *(°|deg|rad)?"
@@ -29,6 +29,7 @@ _PREFIXED = re.compile(rf"({_NUMBER}) ?([{''.join(_PREFIXES)}])")
 _WORD = re.compile(rf"(?=\S)(?:{_CARTESIAN}|{_POLAR}|{_WITH_UNIT})(?!\S)|\S+", re.IGNORECASE)
 _POINTED = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?"
 _BRACKETED = re.compile(rf"(?:complex)?\( *({_POINTED}) *(db)? *, *({_POINTED}) *(°|deg)? *\)", re.IGNORECASE)
+_BARE_PAIR = re.compile(",".join([r"([+-]?\d+\.\d+(?:[eE][+-]?\d+)?)"] * 2))  # between tabs, from LTspice
 _ACCOUNTED = re.compile(r"\([\d.]+,\d+\)|\(\d+,\d{3}\.\d\d\)")  # negative amounts, such as (0,25)
 
 
@@ -73,6 +74,8 @@ def parse(cell: str, number: Callable[[str], float | None]) -> Cell | None:
             return Cell(
                 value(found[1] or "0"), (-1) ** found[2].count("-") * value(found[3] or found[4]), CARTESIAN
             )
+        if found := _BARE_PAIR.fullmatch(cell):
+            return Cell(float(found[1]), float(found[2]), CARTESIAN)
         if found := with_unit.fullmatch(cell):
             word, size = _UNITS[found[2].casefold()]
             return Cell(value(found[1]) * size, words=(word,))

@@ -8,7 +8,7 @@ from mumux_net.measured.readers import cells as rich_cells
 from mumux_net.measured.readers.cells import Cell
 
 COMMENT_MARKS = ("#", "!", "%", "//")
-TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xFEFF: ""}
+TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xFEFF: ""} | {0xFEE0 + ord(each): each for each in "0123456789.,+-"}
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _LOOSE = re.compile(r"[+-]?(\d{1,3}([ '’.,]\d{3})+|\d*)([.,]\d+|(?<=\d)\.)?(?<=[\d.])([eEdD][+-]?\d+)?")
@@ -93,7 +93,7 @@ def detect(lines: list[str]) -> Dialect:
     table = split(separator)
     rich = [[cell for cell in row if _is_rich(cell)] for row in table]
     numbers = [cell for row in table for cell in row if _is_numeric(cell)]
-    is_rich = 2 * sum(map(bool, rich)) > len(rows)
+    is_rich = 2 * sum(map(bool, rich)) >= len(rows) > 0
     numbers += [part for row in rich for cell in row for part in re.findall(r"\d[\d.,]*", cell) if is_rich]
     grouping = next((mark for cell in numbers if (mark := _certain_grouping(cell))), "")
     commas = [cell for cell in numbers if "," in cell]

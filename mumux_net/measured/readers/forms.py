@@ -71,8 +71,8 @@ def _unexplained(frequency: Floats, s21: Complexes) -> float:
         trace = tidy_trace(frequency, s21)
     except InputError:
         return 1.0
-    if trace.frequency.size < MIN_POINTS:
-        return 1.0
+    if trace.frequency.size < MIN_POINTS or np.all(trace.s21 == trace.s21[0]):
+        return 1.0  # the fit of a constant would score its own rounding errors
     if seen := dips.find_dips(trace):
         trace = dips.around(trace, seen, max(range(len(seen)), key=lambda index: seen[index].depth), widths=4)
     fit, _ = find_notch(trace[:: 1 + trace.frequency.size // 4000])

@@ -185,11 +185,13 @@ def settings_layout(table: Table, choices: Choices) -> Layout:
 
 def pairs_in(table: Table) -> list[Pair | None]:
     """The S-parameters that the header names, and None if there are columns for a trace that it does not name."""
-    named = [
-        each for each, column in zip(_named(table), table.columns, strict=True) if np.isfinite(column).any()
-    ]
+    named = _named(table)
     pairs: list[Pair | None] = list(dict.fromkeys(each.pair for each in named if each.pair))
-    others = [each for each in named if not each.pair and each.role in ("", *_PARTS)]
+    others = [
+        each
+        for each, column in zip(named, table.columns, strict=True)
+        if not each.pair and each.role in ("", *_PARTS) and np.isfinite(column).any()
+    ]
     only_reflections = all(pair and pair[0] == pair[1] for pair in pairs)
     return pairs + [None] * (not pairs or (only_reflections and len(others) > 1))
 
@@ -212,9 +214,11 @@ def layout_of(table: Table, choices: Choices, pair: Pair | None) -> Layout:
         unnamed = _without_fillers(layout, unnamed, len(missing) + parts)
     left = len(unnamed) - len(missing)
     if left < min(parts, 1):
+        if layout.has("impedance"):
+            raise InputError("holds impedances or admittances, and no S21; save S parameters, or Touchstone")
         lacking = "the magnitude of S21" if layout.has("phase", "freq") else "the frequency or S21"
         raise InputError(f"has too few columns of numbers: it lacks {lacking}")
-    if left > parts and (missing or parts):
+    if left > parts:
         raise InputError(f"does not say what its {len(table.columns)} columns hold; {COLUMNS_HELP}")
     missing += [[], ["level"], ["first", "second"]][min(left, parts)]
     for index, role in zip(unnamed, missing, strict=False):

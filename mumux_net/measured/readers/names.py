@@ -33,12 +33,16 @@ _WORDS = {
     "q_c": "qc qe qext",
     "q_i": "qi qint",
 }
-_IMPEDANCE = {"ref", "reference", "imp", "impedance", "z0", "zref", "zo", "portz", "ohm", "ohms"}
+_IMPEDANCE = re.compile(
+    r"\b(imp|impedance|admittance|z0|zo|zref|portz)\b|\b(re|im|db|mag|ang)?[yz] ?[1-9] ?[1-9]\b"
+)
 _OFFSET = {"detuning", "detune", "offset", "delta", "df", "δf", "relative", "rel"}
 _DIFFERENCE = re.compile(
     r"\bf(?:req(?:uency)?)? ?- ?(?:f_?(?:0|res|r|cent(?:re|er)|c)(?![a-z])|[\d.]+ ?[gm]hz)"
 )
-_PARAMETER = re.compile(r"s[(\[_]?([1-9])[,_]?([1-9])|s-parameter,(?= (?:db, )?([1-9])([1-9]) component)")
+_PARAMETER = re.compile(
+    r"(?:s[(\[]?|(?<![a-z])s_)([1-9])[,_]?([1-9])|s-parameter,(?= (?:db, )?([1-9])([1-9]) component)"
+)
 
 
 @dataclass(frozen=True)
@@ -84,8 +88,8 @@ def meaning(name: str) -> Meaning:
     role = role or _bare_role(words, "|" in name)
     if role == "power" and (parameter or {"mag", "magnitude", "level", "amplitude"} & set(words)):
         role, words = "level", ["db"]  # a receiver's level, in a column such as "S21 (dBm)"
-    if role in ("", "re", "im", "level", "phase") and not parameter and _IMPEDANCE & set(words):
-        role = "impedance" if role else ""
+    if role in ("", "re", "im", "level", "phase") and not parameter and _IMPEDANCE.search(" ".join(words)):
+        role = "impedance"
     units = {"freq": [*HERTZ], "f_r": [*HERTZ], "current": [*AMPERES], "power": [*WATTS, "dbm"]}
     known = (units | {"phase": ["deg", "rad"], "level": ["db", "lin"]}).get(role, [])
     power = float(at_power[2].replace("p", ".")) * (-1 if at_power[1] else 1) if at_power else None

@@ -40,7 +40,8 @@ class Recorded:
     def level(self) -> float:
         """Zero for a parameter that was not measured, which a VNA fills with a constant."""
         known = self.values[np.isfinite(self.values)]
-        return float(np.median(np.abs(known))) if np.any(known != known[:1]) else 0.0
+        level = float(np.median(np.abs(known))) if np.any(known != known[:1]) else 0.0
+        return level if level > 1e-30 else 0.0
 
     @cached_property
     def trace(self) -> Trace:
@@ -105,6 +106,14 @@ def choose(recorded: list[Recorded], wanted: Pair | None) -> Recorded:
     measured = [each for each in paths if each.level] or paths[:1]
     if wanted:
         measured = [each for each in measured if each.pair == measured[0].pair]
+    # Against an amplifier or an isolator there is only noise, in which anything may look like a dip.
+    backwards: dict[tuple[str, Pair | None], float] = {
+        (each.block, each.pair[::-1]): each.level for each in measured if each.pair
+    }
+    measured = [
+        each for each in measured if each.level >= _LEAKAGE * backwards.get((each.block, each.pair), 0)
+    ]
+    measured.sort(key=lambda each: not each.values.imag.any())  # magnitudes alone come last
     resonant = [each for each in measured if len(measured) > 1 and each.has_dip]
     strongest = max(each.level for each in resonant or measured)
     best = next(each for each in resonant or measured if each.level >= _LEAKAGE * strongest)

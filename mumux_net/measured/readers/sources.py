@@ -18,10 +18,18 @@ from mumux_net.measured.readers.arrangement import parse_tables
 from mumux_net.measured.readers.choices import LOWEST_ABSOLUTE, Choices, Ports, choices_of
 from mumux_net.measured.readers.layout import Layout, layout_of, listing_layout, pairs_in, settings_layout
 from mumux_net.measured.readers.names import Pair
-from mumux_net.measured.readers.ports import USUAL, Recorded, candidates, caveats, choose, of_matrices
+from mumux_net.measured.readers.ports import (
+    USUAL,
+    Recorded,
+    candidates,
+    caveats,
+    choose,
+    name_of,
+    of_matrices,
+)
 from mumux_net.measured.readers.table import Table
 
-# A path, a skrf.Network, a pair (frequency in Hz, complex S21), or a mapping from column names to arrays.
+# A path, a skrf.Network, a pair (frequency in Hz, complex S21), a matrix, or a mapping from column names to arrays.
 Source = Any
 
 
@@ -154,9 +162,13 @@ def _interpret(content: _Content, path: Path | None, choices: Choices, want: typ
         if long_table.is_sweep(settings_layout(table, choices)):
             if want is Trace:
                 raise InputError(_NOT_ONE)
-            pair = candidates(_pairs(table, choices), choices.pair)[0]
+            pair, *others = candidates(_pairs(table, choices), choices.pair)
             layout = layout_of(table, choices, pair)
             layout.notes += caveats(pair, choices.pair or USUAL)
+            if pair and set(others) - {pair[::-1]}:
+                layout.notes.append(
+                    f"Of several pairs of ports, {name_of(pair)} was taken; --ports picks another."
+                )
             return long_table.table_sweep(layout)
     trace = _one_trace(content, choices)[0].trace
     if trace.frequency[-1] < LOWEST_ABSOLUTE:

@@ -18,6 +18,7 @@ from mumux_net.measured.readers.dialect import Dialect, detect, is_comment, is_m
 _BLOCK = 1 << 19  # characters parsed at once
 _MAX_COLUMNS = 500
 _BOOKKEEPING = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # negative numbers that are refused, but are no title
+_SETTING = re.compile(r"[^\W\d](?:\D|\d(?![\d.]))*")  # the name in a line such as "Points,201"
 _SCALED = (("hz",), ("a",), ("w",))  # units whose prefix a bare number would leave open
 
 
@@ -126,7 +127,7 @@ def _find_data(lines: list[str], dialect: Dialect) -> tuple[int, list[bool]]:
     while place and len(shapes[order[place - 1]]) >= len(usual) - 1:
         cells = dialect.cells(lines[order[place - 1]])
         bookkeeping = sum(bool(_BOOKKEEPING.fullmatch(cell)) for cell in cells)
-        if len(usual) == 2 and usual[0] and cells[0][:1].isalpha():  # a setting, such as "Points,201"
+        if len(usual) == 2 and usual[0] and _SETTING.fullmatch(cells[0]):
             break
         if sum(shapes[order[place - 1]]) + bookkeeping < max(sum(usual) - 1, 1):
             break
