@@ -22,8 +22,8 @@ HIGHEST_PHI_RF = 1.0
 _STEP_DB = 3.0
 _ROUGH_DB, _FINE_DB = 0.16, 0.01
 _FLUXES, _FLUXES_IF_RINGING = 7, 19
-# In points of curves times their harmonics: a second or two. It limits the search beyond the margin,
-# and how finely an onset is placed.
+# In points of curves times their harmonics: a second or two. It limits how finely an onset is placed,
+# and any search whose end cannot make a verdict ok.
 _MOST_WORK = 1_000_000
 _MOST_STABILITY_TESTS = 24
 _GAIN_BEYOND_DOUBT = 1e3
@@ -51,6 +51,11 @@ def margin_power(channel: Channel) -> float:
     return estimates.readout_power(channel) + min(channel.limits.min_bistability_margin, 20.0)
 
 
+def rings_strongly(channel: Channel, power: float) -> bool:
+    """Then the response can fold in ranges of flux so narrow that no search can rule them out."""
+    return estimates.phi_rf_at(channel, power) > pumping.quiet(channel).strong_ringing
+
+
 def highest_power(channel: Channel) -> float:
     return max(estimates.power_for(channel, HIGHEST_PHI_RF), margin_power(channel))
 
@@ -75,9 +80,11 @@ class Search:
         highest = highest_power(self.channel) if highest is None else highest
         decisive = min(margin_power(self.channel), highest)
         for power in self._powers(decisive, highest):
-            if power > decisive and self._spent:
-                break
             for flux in self._fluxes(power, closely=power == decisive):
+                if self._spent and (power > decisive or rings_strongly(self.channel, decisive)):
+                    return None
+                if power > decisive and self._outline(flux, power) is None:
+                    return None
                 if self._folded(flux, power):
                     return self._refined(Onset(power, flux)) if refined else Onset(power, flux)
             self.smooth_to = power
@@ -89,7 +96,9 @@ class Search:
         for flux in self._fluxes(power, closely=False):
             outline = self._outline(flux, power)
             greatest = max(greatest, math.inf if outline is None else float(outline.gain.max()))
-            if greatest > _GAIN_BEYOND_DOUBT:  # such responses are slow to trace
+            if greatest > _GAIN_BEYOND_DOUBT * (
+                1e-2 if self._spent else 1
+            ):  # such responses are slow to trace
                 break
         return greatest
 
@@ -102,7 +111,8 @@ class Search:
             if outline is not None and traced_at == power
             for place in np.flatnonzero(outline.gain > max(outline.gain.max() / 30, 1)).tolist()
         ]
-        for flux, outline, place in places[:: math.ceil(len(places) / _MOST_STABILITY_TESTS) or 1]:
+        tests = _MOST_STABILITY_TESTS // (4 if self._spent else 1)
+        for flux, outline, place in places[:: math.ceil(len(places) / tests) or 1]:
             balance, frequency = (
                 Solver(self.channel, "hb").balance(flux, power),
                 outline.frequency[place : place + 1],

@@ -32,6 +32,7 @@ _PHI_RF = 10 ** (np.arange(-44, 3) / 16)
 _TOTAL_PHASES = np.linspace(0, np.pi, 7)
 _QUIET_FOLDING_GAIN = 0.7
 _QUIET_RINGING_GAIN = 1.0
+_STRONG_RINGING_GAIN = 10.0  # random designs fold from about 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +98,12 @@ def gains(channel: Channel, single_mode: bool = False) -> Gains:
 class Quiet:
     """Drives, as the Φ_rf (Φ0) that they give without the SQUID's pull, below which the bounds exclude trouble.
 
-    Up to `ringing` the loop's ringing plays no part. Up to `steady` no state oscillates. Up to `smooth` the
-    response does not fold either.
+    Up to `ringing` the loop's ringing plays no part, and up to `strong_ringing` it is too weak to fold the
+    response. Up to `steady` no state oscillates. Up to `smooth` nothing folds the response either.
     """
 
     ringing: float
+    strong_ringing: float
     steady: float
     smooth: float
 
@@ -111,7 +113,9 @@ def quiet(channel: Channel) -> Quiet:
     """From the spectrum of the ideal SQUID at any flux, which the real one has while nothing rings."""
     weights, sizes = gains(channel), _ideal_spectra(channel.beta_l)
     lossy = 1 + 4 * math.pi * channel.f0 * channel.l_s / (channel.r_sg * (1 - channel.beta_l))
-    rings = weighted(weights.resonant, sizes) > _QUIET_RINGING_GAIN
+    rings, strongly = (
+        weighted(weights.resonant, sizes) > each for each in (_QUIET_RINGING_GAIN, _STRONG_RINGING_GAIN)
+    )
     folding = lossy * weights.ratio * sizes[..., 2] + weighted(weights.detour, sizes)
 
     def below(trouble: Flags) -> float:
@@ -119,7 +123,9 @@ def quiet(channel: Channel) -> Quiet:
         return float(_PHI_RF[first - 1] / weights.narrowing) if first else 0.0
 
     unsteady = rings | (_gain(weights, sizes) > STABLE_GAIN / 2)
-    return Quiet(below(rings), below(unsteady), below(unsteady | (folding > _QUIET_FOLDING_GAIN)))
+    return Quiet(
+        below(rings), below(strongly), below(unsteady), below(unsteady | (folding > _QUIET_FOLDING_GAIN))
+    )
 
 
 def ideal_gain(channel: Channel, phi_rf: float) -> float:

@@ -89,7 +89,8 @@ def _near_null(figures: Figures, limits: Limits) -> Measure:
 
 def _bistability(figures: Figures, limits: Limits) -> Measure:
     margin, low = figures.bistable_power - figures.power, limits.min_bistability_margin
-    return Measure(margin, low, grave=margin <= 0, applies=_with_swing(figures), aim=low + 2)
+    rings = figures.whole.rings if figures.whole else False
+    return Measure(margin, low, grave=margin <= 0, applies=_with_swing(figures), aim=low + 2, doubtful=rings)
 
 
 def _oscillation(figures: Figures, limits: Limits) -> Measure:

@@ -24,7 +24,8 @@ class Correction:
     """For each resonator, what the whole circuit adds to the quick formulas, which keep only one mode.
 
     It folds `fold_shift` dB later than they say, and from the drive `fold_phi_rf` (Φ0) in any case. `unstable`
-    is true where a state was found to oscillate at the readout power.
+    is true where a state was found to oscillate at the readout power, and `rings` where the ringing of C_JJ is
+    strong enough to hide a fold from the search.
     """
 
     fold_shift: Floats
@@ -32,6 +33,7 @@ class Correction:
     swing_factor: Floats
     pump_gain: Floats
     unstable: Flags
+    rings: Flags
 
     def __getitem__(self, index: Any) -> "Correction":
         return Correction(**{key: values[index] for key, values in vars(self).items()})

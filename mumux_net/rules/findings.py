@@ -46,9 +46,14 @@ def of_channels(
 def _seen(rule: Rule, measure: Measure, index: int, confirmed: Confirmed) -> str:
     """Where harmonic balance of the whole circuit met what the rule is about."""
     onset, unstable_at = confirmed.onset, confirmed.pumped.unstable_at
-    if rule.name == "bistability" and onset:
+    if rule.name == "bistability" and onset and not (confirmed.rings and measure.room[index] >= 0):
         what = "folds" if onset.status is Status.OK else "cannot be followed"
         return f"The whole circuit's response {what} from {format_quantity(onset.power, 'dBm')}, at {onset.flux:.3f} Φ0."
+    if rule.name == "bistability" and confirmed.rings:
+        return (
+            "No fold was found at the readout power, but the tone's harmonics reach the ringing of C_JJ. That can "
+            "fold the response in ranges of flux too narrow to be found, and then bistability starts sooner."
+        )
     if rule.name == "bistability" and math.isfinite(confirmed.smooth_to):
         return f"The whole circuit's response has no fold up to {format_quantity(confirmed.smooth_to, 'dBm', 3)}."
     if rule.name == "oscillation" and unstable_at:

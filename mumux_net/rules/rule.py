@@ -20,7 +20,7 @@ MARGIN = 1.25
 class Measure:
     """A value for each resonator, and the range in which it is well.
 
-    Outside the range it is a warning, and where `grave` an error. Advice aims at `aim`, or else a margin
+    Outside the range or where `doubtful` it is a warning, and where `grave` an error. Advice aims at `aim`, or else a margin
     inside the limit. A value that could not be computed is an error, never a pass.
     """
 
@@ -30,10 +30,11 @@ class Measure:
     grave: Numbers = False
     applies: Numbers = True
     aim: Numbers = None
+    doubtful: Numbers = False
 
     @property
     def level(self) -> Integers:
-        outside = (self.value < self.low) | (self.value > self.high)
+        outside = (self.value < self.low) | (self.value > self.high) | self.doubtful
         level = np.where(self.grave | np.isnan(self.value), ERROR, np.where(outside, WARNING, OK))
         return np.where(self.applies, level, OK)
 

@@ -30,6 +30,7 @@ class Confirmed:
     smooth_to: float = math.nan
     pumped: Pumped = dataclasses.field(default_factory=lambda: Pumped(math.nan))
     readout_swing: float = math.nan
+    rings: bool = False
 
 
 def confirm(chip: Chip, thorough: bool, workers: Workers) -> list[Confirmed]:
@@ -54,7 +55,9 @@ def _confirmed(channel: Channel, thorough: bool, alone: bool) -> Confirmed:
             None, estimates.power_for(channel, pumping.quiet(channel).smooth), Pumped(gain), swing
         )
     found = search.onset(None if thorough else margin)
-    return Confirmed(found, search.smooth_to, search.pumped(power), swing)
+    return Confirmed(
+        found, search.smooth_to, search.pumped(power), swing, onset.rings_strongly(channel, margin)
+    )
 
 
 def is_quiet(channel: Channel) -> bool:
@@ -66,6 +69,7 @@ def correction(bank: Bank, confirmed: list[Confirmed]) -> Correction:
     quick = Figures(bank)
     start = np.array([each.onset.power if each.onset else math.inf for each in confirmed])
     smooth_to = np.array([each.smooth_to for each in confirmed])
+    swing = np.array([each.readout_swing for each in confirmed])
     other_cause = start < quick.bistable_power - _SAME_FOLD_DB
     # Beyond the powers that were searched, the quick formula stands.
     shifted = ~other_cause & (np.isfinite(start) | (quick.bistable_power <= smooth_to))
@@ -73,9 +77,10 @@ def correction(bank: Bank, confirmed: list[Confirmed]) -> Correction:
     return Correction(
         fold_shift=np.where(np.isnan(smooth_to), np.nan, shift),
         fold_phi_rf=np.where(other_cause, 10 ** ((start - quick.power_for(1.0)) / 20), np.inf),
-        swing_factor=np.array([each.readout_swing for each in confirmed]) / quick.readout_swing,
+        swing_factor=np.where(np.isnan(swing), 1.0, swing / quick.readout_swing),
         pump_gain=np.array([each.pumped.gain for each in confirmed]),
         unstable=np.array([each.pumped.unstable_at is not None for each in confirmed]),
+        rings=np.array([each.rings for each in confirmed]),
     )
 
 
@@ -83,13 +88,17 @@ def correction(bank: Bank, confirmed: list[Confirmed]) -> Correction:
 def broken_rule(channel: Channel, kept: dict[str, float]) -> str | None:
     """The first of the rules in `kept` that a changed design misses, or None.
 
-    `kept` has the margin in dB that `bistability` must have, and the most gain that `oscillation` may have.
+    `kept` has the margin in dB that `bistability` must have (zero if it may warn), and the most gain that `oscillation` may have.
     """
     power, search = estimates.readout_power(channel), Search(channel)
     if estimates.phi_rf_at(channel, power) > 2 * onset.HIGHEST_PHI_RF:
         return next(iter(kept))
     if "oscillation" in kept and not search.gain(power) <= kept["oscillation"]:
         return "oscillation"
-    if "bistability" in kept and search.onset(power + kept["bistability"], refined=False):
-        return "bistability"
+    if "bistability" in kept:
+        margin = power + kept["bistability"]
+        if (kept["bistability"] and onset.rings_strongly(channel, margin)) or search.onset(
+            margin, refined=False
+        ):
+            return "bistability"
     return None

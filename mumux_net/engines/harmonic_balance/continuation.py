@@ -21,7 +21,6 @@ from mumux_net.engines.harmonic_balance.vectors import (
 )
 
 COMPLETE, TOO_COARSE, LOST = range(3)
-_MOST_POINTS = 100_000
 _MOST_NUMBERS = 2**24
 _SMALLEST_STEP = 1e-8
 _ROUGHNESS = 0.01
@@ -146,7 +145,7 @@ def follow(
 ) -> Curve:
     """Follow a path from near `start` until its parameter has passed `end`, with the order of `start`."""
     size, origin = start.size, parameter(start, path)
-    direction, most = 1.0 if end > origin else -1.0, min(_MOST_POINTS, _MOST_NUMBERS // size)
+    direction, most = 1.0 if end > origin else -1.0, min(drive.most_points, _MOST_NUMBERS // size)
     points: Complexes = np.empty((64, size), np.complex128)
     tangents: Complexes = np.empty((64, size), np.complex128)
     orders, count, outcome = np.empty(most, np.int64), 0, LOST

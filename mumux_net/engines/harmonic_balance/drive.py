@@ -48,6 +48,7 @@ class Drive(NamedTuple):
     bandwidth: float
     peak: float  # φ_rf on resonance, roughly
     highest_order: int
+    most_points: int  # of a path
 
 
 def drive_of(
@@ -85,6 +86,7 @@ def drive_of(
         bandwidth=bare.bandwidth,
         peak=peak,
         highest_order=HIGHEST_ORDER,
+        most_points=100_000,
     )
 
 

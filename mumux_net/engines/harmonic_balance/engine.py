@@ -60,6 +60,13 @@ class HarmonicBalance:
     def _problem(self, keep: bool = False, spare: int = 1) -> Problem:
         return Problem(self.channel, self._drive, self.tolerance, keep, spare)
 
+    @property
+    def _brief_problem(self) -> Problem:
+        """For searches, which must give up on a path that winds on and on."""
+        return Problem(
+            self.channel, self._drive._replace(most_points=4000, highest_order=8192), self.tolerance
+        )
+
     def states(self, frequency: Floats, branch: str = "up", spare: int = 1) -> States:
         """`spare` multiplies the number of harmonics that each point converged with.
 
@@ -91,10 +98,10 @@ class HarmonicBalance:
         frequency, phi_rf, s21, q_c = map(float, numbers)
         return Resonance(frequency, phi_rf, s21, q_c, Status(status))
 
-    def dip_frequency(self) -> float:
-        """The f_r of `resonance`, whether or not that state is stable; NaN if it is not found."""
-        (dip,) = self._problem().dip(self.flux).records
-        return float(dip["frequency"]) if dip["status"] == Status.OK else math.nan
+    def dip_frequency(self) -> tuple[float, int]:
+        """The f_r of `resonance`, stable or not, and the harmonics that it took. NaN if it is not soon found."""
+        (dip,) = self._brief_problem.dip(self.flux).records
+        return float(dip["frequency"]) if dip["status"] == Status.OK else math.nan, int(dip["order"])
 
     def _doubtful(self, records: np.ndarray) -> Integers:
         """A sweep never meets the middle branch of a fold, so only a pumped state can be unstable.
@@ -116,7 +123,7 @@ class HarmonicBalance:
 
     def outline(self) -> Outline | None:
         """The response as it is first traced, which is far quicker than its folds. None if it is lost."""
-        curve = next(self._problem().responses(), None)
+        curve = next(self._brief_problem.responses(), None)
         if curve is None:
             return None
         weights, drive = pumping.gains(self.channel, self.single_mode), self._drive

@@ -8,10 +8,12 @@ import numpy as np
 from mumux_net.arrays import Floats
 from mumux_net.design import estimates
 from mumux_net.design.channel import Channel, incident_voltage
+from mumux_net.engines import pumping
 from mumux_net.engines.screening import screening
 
 COARSEST_STEPS_PER_CYCLE = 32
 WINDOW_CYCLES = 32
+_FURTHEST = 2.0  # bandwidths
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ class Plan:
         return 1 / (math.pi * estimates.mode(self.channel, self.flux).bandwidth)
 
     @property
+    def rings(self) -> bool:
+        """Whether the tone's harmonics may reach the ringing of C_JJ, which no envelope describes."""
+        return estimates.phi_rf_at(self.channel, self.power) > pumping.quiet(self.channel).ringing
+
+    @property
     def lead_time(self) -> float:
         """Long enough that the resonator follows the glide."""
         if not self.lead_in:
@@ -69,18 +76,20 @@ def backbone(channel: Channel, flux: float, amplitude: Floats) -> Floats:
 def lead_in(channel: Channel, frequency: float, flux: float, power: float, branch: str) -> float:
     """Where a sweep must start to meet this frequency on its branch; zero if there can be only one state.
 
-    The response folds where the resonance moves with amplitude faster than the line's flank does. That
-    is judged with a margin from the backbone. It sets the schedule, never the answer.
+    The response folds where the resonance moves with amplitude faster than the line's flank does. That is
+    judged with a margin from the backbone. Where the loop rings, any amplitude can fold it. This sets the
+    schedule, never the answer.
     """
-    bare = estimates.mode(channel)
-    top = 2 * np.pi * bare.phi_rf_per_volt * incident_voltage(channel, power)
+    bare, top = estimates.mode(channel), 2 * np.pi * estimates.phi_rf_at(channel, power)
     amplitude = top * np.linspace(0, 1, 400, endpoint=False)[1:]
     resonance = backbone(channel, flux, amplitude)
     flank = bare.bandwidth / 2 * np.sqrt((top / amplitude) ** 2 - 1)
     steep = np.abs(np.diff(resonance)) > 0.7 * np.abs(np.diff(flank))
+    steep |= amplitude[1:] > 2 * np.pi * pumping.quiet(channel).ringing
     if not steep.any():
         return 0.0
-    low, high = resonance.min() - bare.bandwidth / 2, resonance.max() + bare.bandwidth / 2
+    reach = min(max(float(flank[1:][steep].max()), bare.bandwidth / 2), _FURTHEST * bare.bandwidth)
+    low, high = resonance.min() - reach, resonance.max() + reach
     if not low < frequency < high:
         return 0.0
     return float((low - bare.bandwidth if branch == "up" else high + bare.bandwidth) - frequency)
