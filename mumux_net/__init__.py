@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mumux_net.design.channel import Channel
     from mumux_net.design.chip import Chip
     from mumux_net.design.file import load, load_chip
-    from mumux_net.design.synthesis import synthesise, synthesise_chip
+    from mumux_net.engines.synthesis import synthesise, synthesise_chip
     from mumux_net.design.writing import save
     from mumux_net.engines.api import folds, resonance, sweep
     from mumux_net.export.netlist import export_netlist
@@ -57,8 +57,8 @@ _HOMES = {
     "resonance": "engines.api",
     "save": "design.writing",
     "sweep": "engines.api",
-    "synthesise": "design.synthesis",
-    "synthesise_chip": "design.synthesis",
+    "synthesise": "engines.synthesis",
+    "synthesise_chip": "engines.synthesis",
     "to_network": "export.touchstone",
     "tolerance": "rules.tolerance",
     "validate": "crosscheck.validation",

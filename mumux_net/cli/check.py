@@ -89,7 +89,7 @@ def _text(review: "Review") -> str:
         if math.isinf(value):
             shown = "infinite"
         if math.isinf(value) and key == "bistable_power_dbm":
-            shown = f"no power up to {format_quantity(review.figures['smooth_to_dbm'], 'dBm', 3)}"
+            shown = f"none found up to {format_quantity(review.figures['smooth_to_dbm'], 'dBm', 3)}"
         lines.append(f"  {label:<36}{shown}")
     lines += ["", *_finding_lines(review.findings)]
     if review.skipped:

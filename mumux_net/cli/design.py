@@ -22,7 +22,12 @@ def _value(key: str, meaning: str, default: str = "") -> Any:
 def design(
     bandwidth: Annotated[str, _value("bandwidth", "f_r/Q_l, losses included.")],
     f_r: Annotated[str | None, _value("f_r", "The resonance, without the SQUID's pull.")] = None,
-    swing: Annotated[str | None, _value("swing", "The range of f_r over flux.", "the bandwidth")] = None,
+    swing: Annotated[
+        str | None, _value("swing", "The range of f_r over flux, at small signal.", "the bandwidth")
+    ] = None,
+    readout_swing: Annotated[
+        str | None, _value("readout_swing", "In place of --swing, that range at the readout power.")
+    ] = None,
     beta_l: Annotated[str | None, _value("beta_l", "Below 1.", str(TARGET_BETA_L))] = None,
     band: Annotated[str | None, _value("band", "In place of --f-r, a comb over LOW:HIGH.")] = None,
     spacing: Annotated[str | None, _value("spacing", "Between the comb's resonances.")] = None,
@@ -71,7 +76,15 @@ def design(
         from mumux_net.design.writing import design_text
 
         print(design_text(result, comments=True), end="")
+    from mumux_net.design.units import format_quantity
+    from mumux_net.engines.running import Workers
+    from mumux_net.rules.api import review
+
+    verdicts = review(result, False, Workers(), verdicts_only=True)
+    if not verdicts.channels:
+        shown = (format_quantity(verdicts.figures[key], "Hz", 3) for key in ("swing_hz", "readout_swing_hz"))
+        say("The swing is {} at small signal, and {} at the readout power.".format(*shown))
     if faults := dict.fromkeys(
-        f"{each.rule} ({each.level})" for each in mx.check(result).findings if each.level != "ok"
+        f"{each.rule} ({each.level})" for each in verdicts.findings if each.level != "ok"
     ):
         say(f"The targets are met, but `mumux check` has findings: {', '.join(faults)}")

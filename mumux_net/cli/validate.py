@@ -10,7 +10,7 @@ import typer
 import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.campaign import NoCache, Scheduler, campaign
-from mumux_net.cli.fit import Columns, note_measured
+from mumux_net.cli.fit import Centre, Columns, Ports, note_measured
 from mumux_net.output import check_target
 
 NoSpice = Annotated[bool, typer.Option("--no-spice", help="A quick look without ngspice. It never passes.")]
@@ -28,6 +28,8 @@ def validate(
         typer.Option(metavar="FILE", help="Measured data to draw over the design; any input of fit."),
     ] = None,
     columns: Columns = None,
+    ports: Ports = None,
+    centre: Centre = None,
     attenuation: Annotated[
         str | None, typer.Option(metavar="DB", help="From the VNA to the chip. By default, fitted.")
     ] = None,
@@ -49,6 +51,8 @@ def validate(
             spice=not no_spice,
             measured=measured,
             columns=columns,
+            ports=ports,
+            centre=centre,
             attenuation=attenuation,
             cache=not no_cache,
             **where,

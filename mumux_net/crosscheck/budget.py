@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.crosscheck.checks import check_grid, trusted_s21
+from mumux_net.crosscheck.checks import check_grid, solved_s21
 from mumux_net.design.channel import Channel, incident_voltage
 from mumux_net.engines import single_mode
 from mumux_net.engines.dispatch import Solver
 from mumux_net.engines.published import PublishedModel
 from mumux_net.engines.screening import screening
-from mumux_net.engines.states import Resonance, Status
+from mumux_net.engines.states import SOLVED, Resonance, Status
 
 CAUSES = ("linearisation", "table_1", "eq_6", "junction_rc", "harmonics")
 FLUXES = np.linspace(0, 0.5, 21)
@@ -56,6 +56,10 @@ def trusted_f_r(resonance: Resonance) -> float:
     return resonance.frequency if resonance.status is Status.OK else np.nan
 
 
+def solved_f_r(resonance: Resonance) -> float:
+    return resonance.frequency if resonance.status in SOLVED else np.nan
+
+
 def budget(channel: Channel, power: float) -> Budget:
     chain = list(zip(_frequencies(channel, power), _transmissions(channel, power), strict=True))
     ends = {"published": chain[0], "exact": chain[3], "hb": chain[-1]}
@@ -77,7 +81,7 @@ def _frequencies(channel: Channel, power: float) -> list[Floats]:
         return float(single_mode.dip_frequency(model, model.screening(amplitude))[0])
 
     def solved(solver: Solver) -> Floats:
-        return np.array([trusted_f_r(solver.resonance(flux, power)) for flux in FLUXES])
+        return np.array([solved_f_r(solver.resonance(flux, power)) for flux in FLUXES])
 
     unlinearised = [
         np.array([by_eq2(kind(channel, flux)) for flux in FLUXES])
@@ -91,14 +95,14 @@ def _transmissions(channel: Channel, power: float) -> list[Complexes]:
     printed, without_table = (
         np.array(
             [
-                trusted_s21(single_mode.states(kind(channel, flux), voltage, frequency, "up"))
+                solved_s21(single_mode.states(kind(channel, flux), voltage, frequency, "up"))
                 for flux in _S21_FLUXES
             ]
         )
         for kind in (PublishedModel, _WithoutTable1)
     )
     circuits = [
-        np.array([trusted_s21(solver.states(flux, power, frequency)) for flux in _S21_FLUXES])
+        np.array([solved_s21(solver.states(flux, power, frequency)) for flux in _S21_FLUXES])
         for solver in _circuit_models(channel)
     ]
     # The paper's S21 comes from eq. 2, which is not linearised, so the first link is zero.

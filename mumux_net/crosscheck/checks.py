@@ -12,7 +12,7 @@ from mumux_net.design.channel import Channel, with_ideal_junction
 from mumux_net.engines import quarter_wave, request
 from mumux_net.engines.dispatch import Solver
 from mumux_net.engines.network import NetworkModel
-from mumux_net.engines.states import MISSING, States, Status
+from mumux_net.engines.states import MISSING, SOLVED, States, Status
 
 FLUXES = (0.0, 0.1, 0.25, 0.35, 0.5)
 VANISHING_PHI_RF = 1e-6
@@ -44,6 +44,11 @@ def trusted_s21(states: States) -> Complexes:
     return np.where(states.status == Status.OK, states.s21, MISSING)
 
 
+def solved_s21(states: States) -> Complexes:
+    """For comparing solvers, which must agree on an unstable state too."""
+    return np.where(np.isin(states.status, SOLVED), states.s21, MISSING)
+
+
 def check_grid(channel: Channel) -> Floats:
     return request.frequencies(channel, None, margin=2, least=41, per_bandwidth=6)
 
@@ -56,7 +61,7 @@ def network_against_eq2(channel: Channel, power: float) -> Check:
         screening = model.screening(2 * np.pi * np.nan_to_num(found.phi_rf))
         closed_form = quarter_wave.transmission(channel, frequency, model.load(frequency, screening))
         connected = model.network(frequency, screening).s[:, 1, 0]
-        return np.r_[trusted_s21(found) - closed_form, connected - closed_form]
+        return np.r_[solved_s21(found) - closed_form, connected - closed_form]
 
     description = "The scikit-rf network against eq. 2 with the same load, in S21"
     return _worst("network_vs_eq2", 1e-7, description, map(miss, FLUXES))
@@ -65,7 +70,7 @@ def network_against_eq2(channel: Channel, power: float) -> Check:
 def _between(one: Solver, other: Solver, power: float) -> Iterable[Complexes]:
     frequency = check_grid(one.channel)
     for flux in FLUXES:
-        yield trusted_s21(one.states(flux, power, frequency)) - trusted_s21(
+        yield solved_s21(one.states(flux, power, frequency)) - solved_s21(
             other.states(flux, power, frequency)
         )
 
@@ -96,7 +101,7 @@ def harmonic_convergence(channel: Channel, power: float) -> Check:
     frequency = check_grid(channel)
 
     misses = (
-        trusted_s21(balance.states(frequency)) - trusted_s21(balance.states(frequency, spare=2))
+        solved_s21(balance.states(frequency)) - solved_s21(balance.states(frequency, spare=2))
         for balance in (Solver(channel, "hb").balance(flux, power) for flux in FLUXES)
     )
     return _worst("harmonic_convergence", 1e-5, "Change in S21 with twice as many harmonics", misses)

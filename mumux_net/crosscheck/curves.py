@@ -1,6 +1,5 @@
 """The curves and figures that describe a channel in a validation."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +11,13 @@ from mumux_net.design import estimates
 from mumux_net.design.channel import Channel
 from mumux_net.engines import request
 from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.states import Status
 
 COMPARED = ("hb", "exact", "published")
+_CHECKED = (
+    *("f_r_hz", "bandwidth_hz", "q_c", "q_i", "swing_hz", "readout_swing_hz", "readout_power_dbm"),
+    *("third_mode_detuning_hz", "third_mode_bandwidth_hz"),
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Response:
     frequency: Floats
     s21: dict[str, Complexes]
     hb_falling: Complexes
+    unstable: Flags  # where `hb` has a gap for that reason
 
     @property
     def hysteretic(self) -> Flags:
@@ -54,10 +59,10 @@ class Junction:
 
 def response(channel: Channel, flux: float, power: float) -> Response:
     frequency = request.frequencies(channel, None, margin=2.5, least=241, per_bandwidth=25)
-    s21 = {engine: trusted_s21(Solver(channel, engine).states(flux, power, frequency)) for engine in COMPARED}
-    return Response(
-        flux, power, frequency, s21, trusted_s21(Solver(channel, "hb").states(flux, power, frequency, "down"))
-    )
+    found = {engine: Solver(channel, engine).states(flux, power, frequency) for engine in COMPARED}
+    falling = Solver(channel, "hb").states(flux, power, frequency, "down")
+    s21 = {engine: trusted_s21(each) for engine, each in found.items()}
+    return Response(flux, power, frequency, s21, trusted_s21(falling), found["hb"].status == Status.UNSTABLE)
 
 
 def tuning(channel: Channel, flux: Floats, power: Floats) -> Tuning:
@@ -96,17 +101,7 @@ def junction(channel: Channel, power: float) -> Junction | None:
     return None
 
 
-def figures(channel: Channel, power: float) -> dict[str, float]:
-    """The design's headline numbers. Those without the SQUID's pull are closed forms."""
-    bare, third = estimates.mode(channel), estimates.mode(channel, order=3)
-    return {
-        "f_r_hz": bare.frequency,
-        "bandwidth_hz": bare.bandwidth,
-        "q_c": bare.frequency / bare.coupling_width,
-        "q_i": bare.frequency / bare.internal_width if bare.internal_width > 0 else math.inf,
-        "swing_hz": abs(estimates.mode(channel, 0.0).frequency - estimates.mode(channel, 0.5).frequency),
-        "readout_power_dbm": power,
-        "phi_rf_phi0": Solver(channel, "hb").resonance(0.25, power).phi_rf,
-        "third_mode_detuning_hz": third.frequency - 3 * bare.frequency,
-        "third_mode_bandwidth_hz": third.bandwidth,
-    }
+def figures(channel: Channel, power: float, checked: dict[str, float]) -> dict[str, float]:
+    """The design's headline numbers, which are those of `check` but for Φ_rf."""
+    phi_rf = Solver(channel, "hb").resonance(0.25, power).phi_rf
+    return {key: checked[key] for key in _CHECKED} | {"phi_rf_phi0": phi_rf}

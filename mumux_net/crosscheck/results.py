@@ -9,7 +9,6 @@ from mumux_net.crosscheck.budget import Budget, Error
 from mumux_net.crosscheck.curves import Tuning
 from mumux_net.design.channel import Channel
 from mumux_net.design.writing import design_text
-from mumux_net.engines.onset import highest_power
 from mumux_net.engines.spice.netlist import OPTIONS
 from mumux_net.engines.states import HB_TOLERANCE, Status
 from mumux_net.plain import plain
@@ -24,6 +23,7 @@ def as_dict(
     channel: Channel, passed: bool, made: Sequence[checks.Check], evidence: "Evidence"
 ) -> dict[str, Any]:
     bandwidth, junction = evidence.figures["bandwidth_hz"], evidence.junction
+    onset = evidence.confirmed.onset
     return plain(
         {
             "format": FORMAT,
@@ -36,10 +36,10 @@ def as_dict(
             "spice_points": [_point(point) for point in evidence.points],
             "model_error": [_budget(each, bandwidth) for each in evidence.budgets],
             "bistability": {
-                "onset_power_dbm": evidence.onset and evidence.onset.power,
-                "onset_flux_phi0": evidence.onset and evidence.onset.flux,
-                "searched_to_dbm": highest_power(channel.replace(power=evidence.power)),
-                "status": (evidence.onset.status if evidence.onset else Status.OK).label,
+                "onset_power_dbm": onset and onset.power,
+                "onset_flux_phi0": onset and onset.flux,
+                "searched_to_dbm": onset.power if onset else evidence.confirmed.smooth_to,
+                "status": (onset.status if onset else Status.OK).label,
             },
             "channel": {key: value for key, value in dataclasses.asdict(channel).items() if key != "limits"}
             | {"i_c": channel.i_c},

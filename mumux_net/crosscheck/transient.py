@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.crosscheck.checks import Check, trusted_s21
+from mumux_net.crosscheck.checks import Check, solved_s21
 from mumux_net.design import estimates
 from mumux_net.design.channel import Channel
 from mumux_net.engines.dispatch import Solver, state_on_grid
@@ -91,7 +91,7 @@ def _affordable(plan: Plan) -> Plan:
 
 def _hb(plan: Plan, time_step: float | None) -> complex:
     return complex(
-        trusted_s21(state_on_grid(plan.channel, plan.frequency, plan.flux, plan.power, time_step))[0]
+        solved_s21(state_on_grid(plan.channel, plan.frequency, plan.flux, plan.power, time_step))[0]
     )
 
 
@@ -101,6 +101,9 @@ def compare(plan: Plan, run: Run | None) -> TransientPoint:
     status = NOT_RUN if run is None else run.status.label
     if status == Status.OK.label and np.isnan(same_grid):
         status = Status.NOT_CONVERGED.label
+    (continuous,) = state_on_grid(plan.channel, plan.frequency, plan.flux, plan.power, None).status
+    if run and continuous == Status.UNSTABLE:  # on a coarse grid the transient may still come to rest
+        status = Status.UNSTABLE.label
     return TransientPoint(
         frequency=plan.frequency,
         flux=plan.flux,

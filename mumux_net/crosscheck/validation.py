@@ -3,6 +3,7 @@
 import contextlib
 import importlib.metadata
 import platform
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,14 +13,15 @@ from mumux_net.crosscheck.budget import Budget, budget
 from mumux_net.crosscheck.checks import FREQUENCY_DOMAIN_CHECKS, Check
 from mumux_net.design import parameters
 from mumux_net.design.channel import Channel
-from mumux_net.engines import onset, request, running
+from mumux_net.engines import request, running
 from mumux_net.engines.running import Progress, Workers
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.transient import Run
 from mumux_net.errors import InputError, NgspiceMissingError
 from mumux_net.measured.overlay import Overlay, overlay
 from mumux_net.measured.readers.sources import Source
-from mumux_net.rules.api import check as review
+from mumux_net.rules.api import review
+from mumux_net.rules.whole_circuit import Confirmed, Seen
 from mumux_net.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "scikit-rf", "PySpice", "xarray", "matplotlib")
@@ -38,7 +40,7 @@ class Evidence:
     against_power: curves.Tuning
     junction: curves.Junction | None
     junction_run: Run | None
-    onset: onset.Onset | None
+    confirmed: Confirmed
     measured: Overlay | None
     findings: list[dict[str, Any]]
     versions: dict[str, str]
@@ -69,6 +71,8 @@ def validate(
     measured: Source | None = None,
     columns: str | None = None,
     attenuation: float | str | None = None,
+    ports: str | Sequence[int] | None = None,
+    centre: float | str | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     cache: bool = True,
@@ -77,15 +81,21 @@ def validate(
     """Solve the channel with every engine and compare them, at the readout power or at `power` (dBm).
 
     If ngspice is missing, or `spice` is false, the rest is still done but the result is not a pass.
-    `measured` is any input of the fits, to be drawn over the design, with its `columns` and its `attenuation`
-    in dB. It has no part in `passed`. The other arguments are those of `sweep`, for the transients.
+    `measured` is any input of the fits, to be drawn over the design, with its `attenuation` in dB and
+    the `columns`, `ports` and `centre` of `fit_trace`. It has no part in `passed`. The other arguments are those of `sweep`, for the transients.
     """
     request.check_channel(channel)
     level = request.single(request.powers(channel, power), parameters.POWER, "power")
     low, workers = level - transient.LOW_POWER_DB, Workers(jobs, executor)
-    if measured is None and (columns, attenuation) != (None, None):
-        raise InputError("columns and attenuation describe measured data, and none were given")
-    data = None if measured is None else overlay(channel, measured, columns=columns, attenuation=attenuation)
+    described: dict[str, Any] = {
+        "columns": columns,
+        "attenuation": attenuation,
+        "ports": ports,
+        "centre": centre,
+    }
+    if measured is None and any(each is not None for each in described.values()):
+        raise InputError("columns, attenuation, ports and centre describe measured data, and none were given")
+    data = None if measured is None else overlay(channel, measured, **described)
     campaign, version, problem = started_campaign(workers, spice, cache)
 
     with running.one_blas_thread():
@@ -100,13 +110,13 @@ def validate(
             )
             responses = tuple(curves.response(channel, flux, each) for each, flux in drawn)
             tunings = curves.against_flux(channel, (level, low)), curves.against_power(channel, level)
-            start = onset.onset_power(channel.replace(power=level))
+            verdicts = review(channel.replace(power=level), False, Workers(1), seen=_seen(responses, level))
             counted = progress and (lambda done, total: progress(done + 1, total + 1))
             runs = finish(counted) if finish else []
         points = tuple(transient.compare(plan, runs[i] if runs else None) for i, plan in enumerate(plans))
         evidence = Evidence(
             power=level,
-            figures=curves.figures(channel, level),
+            figures=curves.figures(channel, level, verdicts.figures),
             points=points,
             budgets=budgets,
             responses=responses,
@@ -114,14 +124,24 @@ def validate(
             against_power=tunings[1],
             junction=curves.junction(channel, level),
             junction_run=runs[0] if runs else None,
-            onset=start,
+            confirmed=verdicts._confirmed[0],
             measured=data,
-            findings=review(channel.replace(power=level)).to_dict()["findings"],
+            findings=verdicts.to_dict()["findings"],
             versions=software_versions() | {"ngspice": version},
             ngspice_problem=problem,
         )
     checks += [transient.as_check(number, point) for number, point in enumerate(points, start=1)]
     return Validation(channel, tuple(checks), evidence)
+
+
+def _seen(responses: Sequence[curves.Response], power: float) -> Seen:
+    """What the plotted responses show, which the design's findings must not deny."""
+    unstable = [
+        (x.flux, float(x.frequency[x.unstable][0]))
+        for x in responses
+        if x.unstable.any() and x.power == power
+    ]
+    return Seen(tuple((x.flux, x.power) for x in responses if x.hysteretic.any()), next(iter(unstable), None))
 
 
 def started_campaign(workers: Workers, spice: bool, cache: bool) -> tuple[Campaign | None, str, str]:

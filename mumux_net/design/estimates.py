@@ -1,6 +1,7 @@
 """Small-signal figures of a channel in closed form.
 
-They place default grids, starting guesses and run lengths. No engine takes its S21 or f_r from them.
+They place default grids, starting guesses and run lengths. No engine takes its S21 or f_r from them. A mode's
+frequency here is that of the lossless circuit; the f_r that users see is that of `small_signal`.
 """
 
 import math

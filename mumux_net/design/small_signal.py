@@ -14,6 +14,8 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.design.bank import Bank
+from mumux_net.design.channel import Channel
+from mumux_net.design.squid import total_phase
 from mumux_net.design.units import PHI0
 
 
@@ -85,6 +87,14 @@ def modes(bank: Bank, josephson: Numbers = 0.0, order: int = 1) -> Modes:
         pull=pull,
         phi_rf_per_volt=np.where(done, bank.m_t * current_per_volt / PHI0, np.nan),
     )
+
+
+def f_r(channel: Channel, flux: float | None = None) -> float:
+    """One channel's resonance in Hz at a flux (Φ0); with no flux, without the SQUID's pull."""
+    josephson = (
+        0.0 if flux is None else channel.beta_l * np.cos(total_phase(2 * np.pi * flux, channel.beta_l))
+    )
+    return float(modes(Bank.of([channel]), josephson).frequency[0])
 
 
 @np.errstate(all="ignore")

@@ -113,7 +113,7 @@ def _remarks(members: Sequence[Member]) -> list[str]:
     for index, member in enumerate(members):
         figures = {"f_r": (rest.frequency, 7), "bandwidth": (rest.bandwidth, 4)}
         if isinstance(member, Channel) and member.beta_l < 1:
-            figures["swing"] = (top.frequency - bottom.frequency, 4)
+            figures["small-signal swing"] = (top.frequency - bottom.frequency, 4)
         shown = (f"{key} {units.format_quantity(each[index], 'Hz', n)}" for key, (each, n) in figures.items())
         remarks.append(f"# As saved: {', '.join(shown)}\n")
     return remarks

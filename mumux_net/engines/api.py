@@ -1,6 +1,8 @@
 """`sweep`, `resonance` and `folds`: the same question to any engine."""
 
+import dataclasses
 import itertools
+import warnings
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -12,7 +14,7 @@ from mumux_net.arrays import Floats
 from mumux_net.design import estimates, parameters
 from mumux_net.design.channel import Channel
 from mumux_net.design.chip import Chip
-from mumux_net.engines import labelled, names, request
+from mumux_net.engines import instability, labelled, names, request
 from mumux_net.engines.chip import check_chip, chip_powers, chip_states
 from mumux_net.engines.chip_grid import resolving_grid
 from mumux_net.engines.dispatch import Solver
@@ -22,7 +24,7 @@ from mumux_net.engines.spice import engine as spice
 from mumux_net.engines.spice import stepping
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.states import HB_TOLERANCE, Fold, Resonance, States
-from mumux_net.errors import InputError
+from mumux_net.errors import InputError, MumuxWarning
 
 
 def sweep(
@@ -46,7 +48,8 @@ def sweep(
     where its status is "ok".
 
     `branch` picks among several steady states: the one that a rising ("up") or a falling ("down") frequency
-    sweep meets, or "all", which adds the axis `state` and the flag `stable`. `tolerance` is on S21, for
+    sweep meets, or "all", which adds the axis `state` and the flag `stable`. On one branch, a state that the circuit
+    does not stay in has the status "unstable". `tolerance` is on S21, for
     `hb` and `spice`. `single_mode` keeps the harmonics of `hb` out of the resonator.
 
     The work runs on `jobs` local cores, or on any `concurrent.futures` `executor`. With `cache`, finished
@@ -76,6 +79,8 @@ def sweep(
         curves = _transient_curves(solver, pairs, freqs, branch, Campaign.on(workers, cache))
     else:
         curves = workers.map(partial(_curve, solver, freqs, branch), pairs)
+    if engine != "hb" or single_mode:
+        _warn_if_unstable(channel, freqs, branch, pairs, workers)
     return labelled.sweep_dataset(
         curves, fluxes, powers, freqs, branch == "all", _attrs(solver) | {"branch": branch}
     )
@@ -112,6 +117,8 @@ def resonance(
         points = Campaign.on(workers, cache).resonances(plans, solver.tolerance)
     else:
         points = workers.map(partial(_dip, solver), pairs)
+    if engine != "hb" or single_mode:
+        _warn_if_unstable(channel, None, "up", pairs, workers)
     return labelled.resonance_dataset(points, fluxes, powers, _attrs(solver))
 
 
@@ -153,8 +160,28 @@ def _chip_sweep(
     request.check_size("network", fluxes, powers, freqs)
     pairs = list(itertools.product(fluxes.tolist(), powers.tolist()))
     curves = workers.map(partial(_chip_curve, chip, freqs, branch), pairs)
+    _warn_if_unstable(chip, freqs, branch, pairs, workers)
     attrs = {"engine": "network", "name": chip.name, "branch": branch}
-    return labelled.sweep_dataset(curves, fluxes, powers, freqs, False, attrs)
+    return labelled.sweep_dataset(curves, fluxes, powers, freqs, branch == "all", attrs)
+
+
+def _warn_if_unstable(
+    design: Channel | Chip,
+    freqs: Floats | None,
+    branch: str,
+    pairs: list[tuple[float, float]],
+    workers: Workers,
+) -> None:
+    """A status speaks of the engine's own model, which may leave out what oscillates."""
+    strong = {power for power in {power for _, power in pairs} if instability.may_oscillate(design, power)}
+    work = partial(instability.unstable_at, design, freqs, "up" if branch == "all" else branch)
+    doubtful = sorted((pair for pair in pairs if pair[1] in strong), key=lambda pair: -pair[1])
+    quietly = dataclasses.replace(workers, progress=None)
+    for start in range(0, len(doubtful), 16):
+        if found := next(filter(None, quietly.map(work, doubtful[start : start + 16])), None):
+            message = f"{found}, and perhaps elsewhere. A VNA would not see this state there; hb flags each such point"
+            warnings.warn(message, MumuxWarning, stacklevel=3)
+            return
 
 
 def _chip_curve(chip: Chip, freqs: Floats, branch: str, pair: tuple[float, float]) -> States:

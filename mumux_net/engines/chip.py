@@ -48,25 +48,29 @@ def chip_states(
 def chip_response(
     chip: Chip, flux: float, power: float | None, frequency: Floats, branch: str
 ) -> tuple[Complexes, States]:
-    """The two-port's S matrices, and the same as states."""
+    """The two-port's S matrix in each state, and the states."""
     check_chip(chip)
-    if names.choice(branch, names.BRANCHES, "branch") == "all":
-        raise InputError("a chip is solved for branch up or down; for all states, pick one channel")
+    names.choice(branch, names.BRANCHES, "branch")
     ladder, (rising, position) = Ladder.of(chip), np.unique(frequency, return_inverse=True)
-    if power is None:
-        matrices = scattering(ladder, rising, ladder.screening_at_rest(flux)[:, None])
-        amplitude, settled = np.zeros(rising.size), np.ones(rising.size, dtype=bool)
-    else:
-        voltage, size = wave_amplitude(chip.z_feed, power), _STATES_AT_ONCE // len(chip.channels)
-        parts = []
-        for at in np.split(rising, np.arange(size, rising.size, size)):
-            screening, *rest = chip_power.screenings(chip, flux, voltage, at, branch)
-            parts.append((scattering(ladder, at, screening), *rest))
-        matrices, amplitude, settled = (np.concatenate(each) for each in zip(*parts, strict=True))
-    solved = (settled & np.isfinite(matrices).all(axis=(1, 2)))[position]
-    return matrices[position], States(
-        index=np.arange(frequency.size),
-        s21=np.where(solved, matrices[position, 1, 0], MISSING),
-        phi_rf=np.where(solved, amplitude[position] / (2 * np.pi), np.nan),
-        status=np.where(solved, Status.OK, Status.NOT_CONVERGED),
+    parts, size = [], _STATES_AT_ONCE // len(chip.channels)
+    for start in range(0, rising.size, size):
+        at = rising[start : start + size]
+        found = chip_power.states(
+            chip, flux, 0.0 if power is None else wave_amplitude(chip.z_feed, power), at, branch
+        )
+        matrices = scattering(ladder, at[found.index], found.screening)
+        parts.append((found.index + start, matrices, found.amplitude, found.settled, found.stable))
+    place, matrices, amplitude, settled, stable = (np.concatenate(each) for each in zip(*parts, strict=True))
+    # Back to the order that was asked for, in which a frequency may come twice.
+    first, counts = np.searchsorted(place, position), np.bincount(place)[position]
+    index = np.repeat(np.arange(frequency.size), counts)
+    entry = np.arange(index.size) + (first + counts - np.cumsum(counts))[index]
+    solved = (settled & np.isfinite(matrices).all(axis=(1, 2)))[entry]
+    stays = np.where(stable[entry] | (branch == "all"), Status.OK, Status.UNSTABLE)
+    return matrices[entry], States(
+        index=index,
+        s21=np.where(solved, matrices[entry, 1, 0], MISSING),
+        phi_rf=np.where(solved, amplitude[entry] / (2 * np.pi), np.nan),
+        status=np.where(solved, stays, Status.NOT_CONVERGED),
+        extras={"stable": solved & stable[entry]} if branch == "all" else {},
     )

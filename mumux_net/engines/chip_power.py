@@ -4,6 +4,7 @@ Each channel is solved as by itself, but in the surroundings that the others mak
 none changes. Only a channel near the tone can fold, so the rest need no search for several states.
 """
 
+import collections
 import dataclasses
 from dataclasses import dataclass
 
@@ -17,7 +18,10 @@ from mumux_net.design.units import PHI0
 from mumux_net.engines import single_mode
 from mumux_net.engines.chip_ladder import Ladder, admittance, load_impedance, surroundings, tap_state
 from mumux_net.engines.screening import screening
+from mumux_net.errors import InputError
 
+MAX_STATES = 243  # at one frequency: five channels that fold there
+_LAST = 1000
 _MOST_ROUNDS = 40
 _SETTLED = 1e-9  # in χ
 _FAINT = 1e-3  # an rf phase that changes χ by a part in 1e7
@@ -64,16 +68,72 @@ class _Tapped:
         return dataclasses.replace(self, **{key: getattr(self, key)[index] for key in arrays})
 
 
-def screenings(
-    chip: Chip, flux: float, voltage: float, frequency: Floats, branch: str
-) -> tuple[Floats, Floats, Flags]:
-    """χ by resonator along the line and by rising frequency, the largest rf phase, and where all settled."""
+@dataclass(frozen=True, eq=False)
+class CombStates:
+    """One entry for each state. `index` is the position of its frequency, and `amplitude` its largest rf phase.
+
+    `screening` has χ, and `choices` each channel's number of states in these surroundings, by resonator along
+    the line.
+    """
+
+    index: Integers
+    screening: Floats
+    choices: Integers
+    amplitude: Floats
+    settled: Flags
+    stable: Flags
+
+    def __getitem__(self, chosen: Integers) -> "CombStates":
+        return CombStates(**{key: each[..., chosen] for key, each in vars(self).items()})
+
+
+def states(chip: Chip, flux: float, voltage: float, frequency: Floats, branch: str) -> CombStates:
+    """At rising frequencies. All states are found by moving one channel at a time on to its next state."""
+    ranks = np.full((len(chip.channels), frequency.size), _LAST if branch == "down" else 0)
+    layers = [_settle(chip, flux, voltage, frequency, np.arange(frequency.size), ranks)]
+    if branch != "all":
+        return layers[0]
+    waiting: dict[int, list[tuple[int, ...]]] = collections.defaultdict(list)
+    keys = [(place, tuple(rank)) for place, rank in enumerate(ranks.T.tolist())]
+    seen, kept = set(keys), list(range(len(keys)))
+    while True:
+        latest = layers[-1]
+        for row, column in zip(*np.nonzero(latest.choices > ranks + 1), strict=True):
+            following = tuple((ranks[:, column] + (np.arange(len(ranks)) == row)).tolist())
+            if (place := int(latest.index[column]), following) not in seen:
+                seen.add((place, following))
+                waiting[place].append(following)
+        places = sorted(place for place, left in waiting.items() if left)
+        if not places:
+            break
+        if len(layers) >= MAX_STATES:
+            raise InputError(
+                f"at {frequency[places[0]]:,.0f} Hz the chip has more than {MAX_STATES} states, the limit"
+            )
+        ranks = np.array([waiting[place].pop(0) for place in places]).T
+        layers.append(_settle(chip, flux, voltage, frequency[places], np.array(places), ranks))
+        # A state that one channel has in the first surroundings may be gone once the others have followed.
+        kept += (len(keys) + np.flatnonzero((layers[-1].choices > ranks).all(axis=0))).tolist()
+        keys += [(place, tuple(rank)) for place, rank in zip(places, ranks.T.tolist(), strict=True)]
+    joined = CombStates(
+        **{key: np.concatenate([vars(each)[key] for each in layers], axis=-1) for key in vars(latest)}
+    )
+    return joined[np.array(sorted(kept, key=keys.__getitem__))]
+
+
+def _settle(
+    chip: Chip, flux: float, voltage: float, frequency: Floats, places: Integers, ranks: Integers
+) -> CombStates:
+    """`ranks` says which of its states each channel takes, in their order along its response."""
     ladder = Ladder.of(chip)
     bank = ladder.bank
     found = np.repeat(ladder.screening_at_rest(flux)[:, None], frequency.size, axis=1)
-    shunts, amplitude = admittance(bank[:, None], frequency, found), np.zeros_like(found)
-    open_, failed = np.arange(frequency.size), np.zeros(frequency.size, dtype=bool)
+    amplitude, choices, stable = np.zeros_like(found), np.ones(found.shape, int), np.ones(found.shape, bool)
+    open_, failed = np.arange(frequency.size if voltage else 0), np.zeros(frequency.size, dtype=bool)
+    shunts = admittance(bank[:, None], frequency[open_], found[:, open_])
     for _ in range(_MOST_ROUNDS):
+        if not open_.size:
+            break
         at = frequency[open_]
         seen, change = surroundings(ladder, at, shunts[:, open_]), np.zeros(at.size)
         for index in np.flatnonzero(bank.has_squid):
@@ -82,37 +142,42 @@ def screenings(
             model = _Tapped(
                 channel, flux, bank[index], at, seen.without[index] / right, seen.left[index] / 2, right
             )
-            before = found[index, open_]
-            amplitude[index, open_], after = _self_consistent(model, voltage, before, branch)
+            before, own = found[index, open_], (index, open_)
+            amplitude[own], after, choices[own], stable[own] = _self_consistent(
+                model, voltage, before, ranks[own]
+            )
             failed[open_] |= np.isnan(after)
             moved = np.flatnonzero((after != before) & ~np.isnan(after))
             change[moved] = np.maximum(change[moved], np.abs(after - before)[moved])
             found[index, open_[moved]] = after[moved]
             shunts[index, open_[moved]] = admittance(model.bank, at[moved], after[moved])
         open_ = open_[change > _SETTLED]
-        if not open_.size:
-            break
     failed[open_] = True
-    return found, amplitude.max(axis=0), ~failed
+    return CombStates(places, found, choices, amplitude.max(axis=0), ~failed, stable.all(axis=0))
 
 
-def _self_consistent(model: _Tapped, voltage: float, start: Floats, branch: str) -> tuple[Floats, Floats]:
-    """One channel's rf phase and χ at each frequency, with the others held. NaN where there is none."""
+def _self_consistent(
+    model: _Tapped, voltage: float, start: Floats, rank: Integers
+) -> tuple[Floats, Floats, Integers, Flags]:
+    """With the others held: one channel's rf phase and χ (NaN if none), its number of states, and its stability."""
     beta_l, at = model.channel.beta_l, model.frequency
     amplitude, result = voltage / np.abs(model.drive(at, start)), start.copy()
+    choices, stable = np.ones(at.size, int), np.ones(at.size, bool)
     felt = np.flatnonzero(amplitude > _FAINT * (1 - beta_l))
     if not felt.size:
-        return amplitude, result
+        return amplitude, result, choices, stable
     top, bottom = (model.drive(at[felt], np.array(each / (1 + each))) for each in (beta_l, -beta_l))
     is_near = np.abs(top - bottom) > _NEAR * np.minimum(np.abs(top), np.abs(bottom))
     near, far = felt[is_near], felt[~is_near]
     if near.size:
-        states = single_mode.states(model.at(near), voltage, at[near], branch)
-        amplitude[near] = 2 * np.pi * states.phi_rf
+        found = single_mode.states(model.at(near), voltage, at[near], "all")
+        choices[near] = counts = np.bincount(found.index)
+        taken = np.cumsum(counts) - counts + np.minimum(rank[near], counts - 1)
+        amplitude[near], stable[near] = 2 * np.pi * found.phi_rf[taken], found.extras["stable"][taken]
         result[near] = np.where(
-            np.isnan(states.phi_rf), np.nan, model.screening(np.nan_to_num(amplitude[near]))
+            np.isnan(amplitude[near]), np.nan, model.screening(np.nan_to_num(amplitude[near]))
         )
     for _ in range(3 if far.size else 0):  # the rounds over all channels finish this iteration
         amplitude[far] = voltage / np.abs(model.drive(at[far], result[far]))
         result[far] = model.screening(amplitude[far])
-    return amplitude, result
+    return amplitude, result, choices, stable

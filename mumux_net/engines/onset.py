@@ -86,7 +86,7 @@ class Search:
                 if power > decisive and self._outline(flux, power) is None:
                     return None
                 if self._folded(flux, power):
-                    return self._refined(Onset(power, flux)) if refined else Onset(power, flux)
+                    return self.refined(Onset(power, flux)) if refined else Onset(power, flux)
             self.smooth_to = power
         return None
 
@@ -161,8 +161,9 @@ class Search:
                 best = Onset(self._descend(flux, best.power - step, 4 * _ROUGH_DB, _ROUGH_DB), flux)
         return best
 
-    def _refined(self, first: Onset) -> Onset:
-        fluxes = self._fluxes(first.power)
+    def refined(self, first: Onset) -> Onset:
+        """From a flux and power with a fold to the least power that has one."""
+        fluxes = sorted({*self._fluxes(first.power), first.flux}, reverse=True)
         best = Onset(self._descend(first.flux, first.power, 16 * _ROUGH_DB, _ROUGH_DB), first.flux)
         best = self._lower(best, fluxes, _ROUGH_DB)
         place = fluxes.index(best.flux)

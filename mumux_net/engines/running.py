@@ -5,7 +5,7 @@ import math
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, Protocol, TypeVar
@@ -100,10 +100,15 @@ def in_turn(work: Callable[[Item], Result], items: Sequence[Item], progress: Pro
 def gather(futures: Sequence[Future[Result]], progress: Progress | None) -> list[Result]:
     if progress:
         progress(0, len(futures))
-    for done, future in enumerate(as_completed(futures), start=1):
-        future.result()  # an error ends the run at once
-        if progress:
-            progress(done, len(futures))
+    pending, done = set(futures), 0
+    while pending:
+        # With no timeout, a Ctrl-C that comes just before the wait would be heard only after it.
+        finished, pending = wait(pending, timeout=0.5, return_when=FIRST_COMPLETED)
+        for future in finished:
+            future.result()  # an error ends the run at once
+            done += 1
+            if progress:
+                progress(done, len(futures))
     return [future.result() for future in futures]
 
 

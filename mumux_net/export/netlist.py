@@ -4,12 +4,15 @@ import math
 import warnings
 from pathlib import Path
 
-from mumux_net.design import estimates, parameters
+import numpy as np
+
+from mumux_net.design import estimates, parameters, small_signal
 from mumux_net.design.bundled import CIRCUITS
 from mumux_net.design.channel import Channel
 from mumux_net.design.units import PHI0
 from mumux_net.engines import names, request
 from mumux_net.engines.dispatch import state_on_grid
+from mumux_net.engines.instability import unstable_at
 from mumux_net.engines.running import one_blas_thread
 from mumux_net.engines.spice import netlist, stepping
 from mumux_net.engines.spice.engine import first_plan
@@ -50,8 +53,10 @@ def export_netlist(
     bias = request.single(flux, parameters.FLUX, "flux")
     level = request.single(request.powers(channel, power), parameters.POWER, "power")
     frequency = request.single(
-        estimates.mode(channel, bias).frequency if freq is None else freq, parameters.FREQUENCY, "freq"
+        small_signal.f_r(channel, bias) if freq is None else freq, parameters.FREQUENCY, "freq"
     )
+    if unstable := unstable_at(channel, np.array([frequency]), branch, (bias, level)):
+        warnings.warn(f"{unstable}, so this transient may oscillate", MumuxWarning, stacklevel=2)
     drift = stepping.SETTLING_SHARE * tolerance
     with one_blas_thread():
         chosen = stepping.converge(

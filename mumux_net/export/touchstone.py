@@ -16,6 +16,7 @@ from mumux_net.design.wording import counted
 from mumux_net.engines import names, request, single_mode
 from mumux_net.engines.chip import check_chip, chip_powers, chip_response
 from mumux_net.engines.chip_grid import resolving_grid
+from mumux_net.engines.instability import unstable_at
 from mumux_net.engines.network import NetworkModel
 from mumux_net.engines.request import Values
 from mumux_net.engines.states import States, Status
@@ -52,6 +53,10 @@ def to_network(
             f"{level!r} dBm at the chip, one tone at a time, branch {branch}, no harmonics in the resonator"
         )
     network = _solved(channel, bias, level, frequency, branch)
+    if level is not None and (unstable := unstable_at(channel, frequency, branch, (bias, level))):
+        raise ConvergenceError(
+            f"{unstable}, so it has no S-parameters there; lower the power, or leave those out"
+        )
     if level is not None and not np.allclose(
         network.s, _solved(channel, bias, level, frequency, _other(branch)).s, atol=1e-6
     ):
@@ -99,7 +104,7 @@ def _solved(
 def _require_solved(found: States, flux: float, power: float | None) -> None:
     if np.any(found.status != Status.OK):
         drive = "small signal" if power is None else f"{power:g} dBm"
-        raise ConvergenceError(f"no steady state was found at flux {flux:g} and {drive}")
+        raise ConvergenceError(f"no stable steady state was found at flux {flux:g} and {drive}")
 
 
 def _description(design: Channel | Chip) -> str:

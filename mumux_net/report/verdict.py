@@ -5,7 +5,6 @@ import math
 from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.transient import LARGE_STEP_ERROR, NOT_RUN
 from mumux_net.crosscheck.validation import Validation
-from mumux_net.engines.onset import highest_power
 from mumux_net.engines.paper import VALID_BETA_L
 from mumux_net.engines.states import ADVICE, Status
 from mumux_net.report.html import quantity, small
@@ -65,10 +64,11 @@ def model_quality(validation: Validation) -> list[str]:
 
     main_cause = max(budget.causes, key=lambda cause: abs(budget.causes[cause].shape))
     return [
-        f"At the readout power, the published model puts the resonance {size(published.offset)} too "
-        f"{'low' if published.offset < 0 else 'high'} on average. A fit to measurements absorbs that; a design does not.",
+        f"At the readout power, the published model's formula for f_r (eq. 20) puts the resonance {size(published.offset)} too "
+        f"{'low' if published.offset < 0 else 'high'} on average. A fit hides this offset in its free parameters, but a chip "
+        "that is designed with the formula will have it.",
         f"With that offset removed it is still off by up to {size(published.shape)}; the largest single cause is "
-        f"{CAUSE_NAMES[main_cause]}. It gives a swing of {quantity(budget.swing['published'], 'Hz', 3)} where the "
+        f"{CAUSE_NAMES[main_cause]}. At that power it gives a swing of {quantity(budget.swing['published'], 'Hz', 3)} where the "
         f"circuit has {quantity(budget.swing['hb'], 'Hz', 3)}, and its S21 is off by up to {small(published.s21)}.",
         f"With the same assumptions and no further approximation (the exact model), the resonance is within "
         f"{size(exact.f_r)} and S21 within {small(exact.s21)}.",
@@ -99,18 +99,25 @@ def cautions(validation: Validation) -> list[str]:
         notes.append(f"The design itself has errors, whether or not the solvers agree: {', '.join(errors)}.")
     if any(each.hysteretic.any() for each in evidence.responses):
         notes.append("The response is bistable at the readout power. The comparisons follow a rising sweep.")
+    if any(each.unstable.any() for each in evidence.responses):
+        notes.append(
+            "Some states are unstable, so a VNA would not see them. They are gaps in the curves of hb."
+        )
     return notes
 
 
 def bistability(validation: Validation) -> str:
     evidence = validation._evidence
-    if evidence.onset is None:
-        top = quantity(highest_power(validation.channel.replace(power=evidence.power)), "dBm", 3)
-        return f"The response does not become bistable at any power up to {top}."
-    power, margin = quantity(evidence.onset.power, "dBm"), evidence.onset.power - evidence.power
-    if evidence.onset.status is not Status.OK:
-        return f"The response is not bistable below {power}. From there it could not be followed."
+    confirmed, onset = evidence.confirmed, evidence.confirmed.onset
+    hidden = " The ringing of C_JJ may fold it sooner, in a narrow range of flux." if confirmed.rings else ""
+    if onset is None and not math.isfinite(confirmed.smooth_to):
+        return "The response could not be searched for bistability."
+    if onset is None:
+        return f"No fold of the response was found at any power up to {quantity(confirmed.smooth_to, 'dBm', 3)}.{hidden}"
+    power, margin = quantity(onset.power, "dBm"), onset.power - evidence.power
+    if onset.status is not Status.OK:
+        return f"No fold of the response was found below {power}. From there it could not be followed."
     return (
-        f"Bistability starts at {power}, at a flux of {evidence.onset.flux:.2f} Φ0. That is {abs(margin):.1f} dB "
-        f"{'above' if margin > 0 else 'below'} the readout power."
+        f"Bistability starts at {power}, at a flux of {onset.flux:.2f} Φ0. That is {abs(margin):.1f} dB "
+        + (f"above the readout power.{hidden}" if margin > 0 else "below the readout power.")
     )

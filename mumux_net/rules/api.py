@@ -76,11 +76,17 @@ def check(
 
 
 @np.errstate(all="ignore")
-def review(design: Channel | Chip, strict: bool, workers: Workers, verdicts_only: bool = False) -> Review:
+def review(
+    design: Channel | Chip,
+    strict: bool,
+    workers: Workers,
+    verdicts_only: bool = False,
+    seen: whole_circuit.Seen | None = None,
+) -> Review:
     """`verdicts_only` leaves out what cannot change a level: the advice, and folds beyond the margin."""
     chip, is_chip = as_chip(design), isinstance(design, Chip)
     bank = Bank.of(chip.channels)
-    confirmed = whole_circuit.confirm(chip, len(bank) == 1 and not verdicts_only, workers)
+    confirmed = whole_circuit.confirm(chip, len(bank) == 1 and not verdicts_only, workers, seen)
     figures = Figures(bank, whole_circuit.correction(bank, confirmed))
     with one_blas_thread():
         found = findings.of_channels(chip, figures, confirmed, named=is_chip, advised=not verdicts_only)

@@ -10,7 +10,7 @@ from mumux_net.design.bank import Bank
 from mumux_net.design.chip import Chip
 from mumux_net.rules import comb_rules
 from mumux_net.rules.channel_rules import CHANNEL_RULES
-from mumux_net.rules.figures import Figures
+from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.rule import ERROR, OK, WARNING, Measure, accepted
 from mumux_net.rules.spread import Spread, scattered
 
@@ -20,13 +20,14 @@ UNPHYSICAL = "unphysical"
 
 @dataclass(frozen=True)
 class Chunk:
-    """The samples numbered from `start` up to `stop`."""
+    """The samples numbered from `start` up to `stop`. Each takes over the design's own correction, `whole`."""
 
     chip: Chip
     spreads: tuple[Spread, ...]
     seed: int
     start: int
     stop: int
+    whole: Correction
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +43,12 @@ class Samples:
 @np.errstate(all="ignore")
 def run_chunk(chunk: Chunk) -> Samples:
     chip, spreads, draws = chunk.chip, chunk.spreads, _draws(chunk)
-    allowed = allowed_levels(chip)
-    figures, levels = _judged(chip, scattered(chip, spreads, draws))
+    allowed = allowed_levels(chip, chunk.whole)
+    figures, levels = _judged(chip, scattered(chip, spreads, draws), chunk.whole)
     without = [
-        _passed(_judged(chip, scattered(chip, spreads, draws * kept[:, None, None]))[1], allowed).sum()
+        _passed(
+            _judged(chip, scattered(chip, spreads, draws * kept[:, None, None]), chunk.whole)[1], allowed
+        ).sum()
         for kept in 1 - np.eye(len(spreads))
     ]
     columns, unphysical = figures.named(), levels[UNPHYSICAL] != OK
@@ -81,12 +84,14 @@ def measures(chip: Chip, figures: Figures) -> list[tuple[str, Measure]]:
     return own + [(each.name, each.measure) for each in pairings]
 
 
-def _judged(chip: Chip, bank: Bank) -> tuple[Figures, dict[str, Integers]]:
+def _judged(chip: Chip, bank: Bank, whole: Correction) -> tuple[Figures, dict[str, Integers]]:
     """A resonator that cannot be made fails for that alone, and stands in the comb as it was designed."""
     count, physical = len(chip.channels), bank.physical
-    designed = Bank.of(chip.channels)[np.arange(len(bank)) % count]
+    origin = np.arange(len(bank)) % count
+    designed = Bank.of(chip.channels)[origin]
     figures = Figures(
-        Bank(**{key: np.where(physical, each, getattr(designed, key)) for key, each in vars(bank).items()})
+        Bank(**{key: np.where(physical, each, getattr(designed, key)) for key, each in vars(bank).items()}),
+        whole.carried(origin),
     )
     levels = {UNPHYSICAL: np.where(physical, OK, ERROR)}
     for name, measure in measures(chip, figures):
@@ -95,10 +100,11 @@ def _judged(chip: Chip, bank: Bank) -> tuple[Figures, dict[str, Integers]]:
     return figures, {name: level.astype(np.int8).reshape(-1, count) for name, level in levels.items()}
 
 
-def allowed_levels(chip: Chip) -> dict[str, Integers]:
+def allowed_levels(chip: Chip, whole: Correction) -> dict[str, Integers]:
     """A warning that the design itself has is not held against its samples; an error always is."""
     return {
-        name: np.minimum(level, WARNING) for name, level in _judged(chip, Bank.of(chip.channels))[1].items()
+        name: np.minimum(level, WARNING)
+        for name, level in _judged(chip, Bank.of(chip.channels), whole)[1].items()
     }
 
 

@@ -33,18 +33,26 @@ class Confirmed:
     rings: bool = False
 
 
-def confirm(chip: Chip, thorough: bool, workers: Workers) -> list[Confirmed]:
+@dataclass(frozen=True)
+class Seen:
+    """Known of one channel already: each flux and power with a fold, and an unstable state as in `Pumped`."""
+
+    folded: tuple[tuple[float, float], ...]
+    unstable_at: tuple[float, float] | None
+
+
+def confirm(chip: Chip, thorough: bool, workers: Workers, seen: Seen | None = None) -> list[Confirmed]:
     """For each resonator. Unless `thorough`, the search ends with the margin that the limits ask for."""
     figures = Figures(Bank.of(chip.channels))
     solvable = np.flatnonzero(figures.bank.has_squid & figures.tunable & np.isfinite(figures.swing)).tolist()
     channels = [dataclasses.replace(chip.channels[index], limits=chip.limits) for index in solvable]  # type: ignore[call-arg]
-    work = partial(_confirmed, thorough=thorough, alone=len(chip.channels) == 1)
+    work = partial(_confirmed, thorough=thorough, alone=len(chip.channels) == 1, seen=seen)
     found = dict(zip(solvable, workers.map(work, channels), strict=True))  # type: ignore[arg-type]
     return [found.get(index, Confirmed()) for index in range(len(chip.channels))]
 
 
 @np.errstate(all="ignore")
-def _confirmed(channel: Channel, thorough: bool, alone: bool) -> Confirmed:
+def _confirmed(channel: Channel, thorough: bool, alone: bool, seen: Seen | None) -> Confirmed:
     power, margin, search = estimates.readout_power(channel), onset.margin_power(channel), Search(channel)
     if estimates.phi_rf_at(channel, margin) > MAX_PHI_RF:
         return Confirmed()
@@ -54,10 +62,13 @@ def _confirmed(channel: Channel, thorough: bool, alone: bool) -> Confirmed:
         return Confirmed(
             None, estimates.power_for(channel, pumping.quiet(channel).smooth), Pumped(gain), swing
         )
-    found = search.onset(None if thorough else margin)
-    return Confirmed(
-        found, search.smooth_to, search.pumped(power), swing, onset.rings_strongly(channel, margin)
-    )
+    found, pumped = search.onset(None if thorough else margin), search.pumped(power)
+    for flux, level in seen.folded if seen else ():
+        if found is None or found.power > level:
+            found = search.refined(Onset(level, flux))
+    if seen and seen.unstable_at:
+        pumped = Pumped(pumped.gain, pumped.unstable_at or seen.unstable_at)
+    return Confirmed(found, search.smooth_to, pumped, swing, onset.rings_strongly(channel, margin))
 
 
 def is_quiet(channel: Channel) -> bool:

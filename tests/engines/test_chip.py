@@ -95,8 +95,9 @@ def test_a_chip_of_one_is_the_channel_at_finite_power(branch):
 
 def test_at_finite_power_every_squid_has_the_screening_of_its_own_rf_flux():
     freq, voltage = np.linspace(4.997e9, 5.008e9, 45), incident_voltage(TRIO.channels[0], -72)
-    screening, _, settled = chip_power.screenings(TRIO, 0.4, voltage, freq, "up")
-    assert settled.all()
+    found = chip_power.states(TRIO, 0.4, voltage, freq, "up")
+    screening = found.screening
+    assert found.settled.all()
     models = [NetworkModel(TRIO.channels[n], 0.4) for n in (1, 2, 0)]
     parts = [model.network(freq, each) for model, each in zip(models, screening, strict=True)]
     line = feedline(TRIO, freq, 2.5e-3)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mumux_net.arrays import Floats
+from mumux_net.arrays import Complexes, Floats
 from mumux_net.design.units import PHI0
 from mumux_net.engines.running import Cancel
 from mumux_net.engines.spice import netlist, process
@@ -51,6 +51,22 @@ class Bench:
         """The drive's angle and the junction's phase over the last cycle."""
         time, _, _, phase = self._last[:, -math.ceil(self.plan.steps_per_cycle) :]
         return (2 * np.pi * self.plan.frequency * time - np.pi / 2) % (2 * np.pi), phase
+
+    def wobble(self) -> float:
+        """How far the junction's phase is from repeating with the tone, as a share of its swing.
+
+        Two windows that lie whole cycles apart have the same spectrum if it does. They need not start on a step.
+        """
+        time, _, _, phase = self._last
+        cycles, phase = (time - time[0]) * self.plan.frequency, phase - phase.mean()
+        per_cycle = np.fft.rfftfreq(time.size, cycles[1])
+
+        def spectrum(start: int) -> Complexes:
+            window = np.sin(np.pi * np.clip((cycles - start) / (WINDOW_CYCLES - 8), 0, 1)) ** 4
+            return np.fft.rfft(window * phase) * np.exp(2j * np.pi * per_cycle * start)
+
+        first = spectrum(0)
+        return float(max(np.linalg.norm(spectrum(each) - first) for each in (1, 7)) / np.linalg.norm(first))
 
     def _steps(self, duration: float) -> int:
         return round(duration / self.plan.time_step)

@@ -14,6 +14,7 @@ from mumux_net.engines.states import Status
 DEFAULT_TOLERANCE = 5e-3
 FINEST_STEPS_PER_CYCLE = 4000
 SETTLING_SHARE = 1 / 15
+_FINE_ENOUGH_TO_OSCILLATE = 500  # steps a cycle; a coarser grid may be the cause itself
 _SAFETY = 1.25
 _LEAST_REFINEMENT = 1.5
 # A grid that is too coarse for the junction can fail in these ways by itself, so a finer one gets a try.
@@ -40,7 +41,7 @@ def converge(first: Plan, tolerance: float, simulate: Callable[[Plan], Run]) -> 
     plan, patience = first, 3.0
     while True:
         run = simulate(plan)
-        if run.status is not Status.OK:
+        if run.status not in (Status.OK, Status.OSCILLATING):
             patience -= _RETRY_COST.get(run.status, math.inf)
             if patience < 0 or 2 * plan.steps_per_cycle > FINEST_STEPS_PER_CYCLE:
                 return Converged(run, math.nan, run.status)
@@ -51,7 +52,10 @@ def converge(first: Plan, tolerance: float, simulate: Callable[[Plan], Run]) -> 
         if len(runs) > 1:
             error = step_error(runs[-3:])
             if error < tolerance and (len(runs) > 2 or _nearly_linear(run)):
-                return Converged(run, error, Status.OK)
+                return Converged(run, error, run.status)
+            lasting = all(each.status is Status.OSCILLATING for each in runs[-2:])
+            if lasting and plan.steps_per_cycle > _FINE_ENOUGH_TO_OSCILLATE:
+                return Converged(run, error, Status.OSCILLATING)
             room = FINEST_STEPS_PER_CYCLE / plan.steps_per_cycle
             if room < _LEAST_REFINEMENT:
                 return Converged(run, error, Status.STEP_NOT_CONVERGED)

@@ -16,6 +16,7 @@ from mumux_net.engines.states import MISSING, Status
 
 LONGEST_RING_TIMES = 80.0
 _READINGS_PER_RING_TIME = 3
+_OSCILLATING = 0.01  # as `Bench.wobble`
 _ON_BRANCH = 0.05  # in S21: the longest kick where there may be another state
 
 
@@ -66,11 +67,15 @@ def settle(
         with bench(plan, longest + 10 * unit, cancel) as running:
             if plan.lead_in:
                 running.read_after(plan.lead_time)
-            found = None if cold else _by_shooting(running, guess, tolerance, longest)
+            # Where the loop rings, states can lie closer than a kick is precise, and oscillation grows slowly.
+            patient = cold or bool(plan.lead_in and plan.rings)
+            found = None if patient else _by_shooting(running, guess, tolerance, longest)
             s21, drift = found or _by_waiting(running, tolerance, longest)
     except process.WorkerError as error:
         return Run(plan, error.status, detail=str(error))
     status = Status.OK if drift < tolerance else Status.NOT_SETTLED
+    if plan.rings and running.wobble() > _OSCILLATING:
+        status = Status.OSCILLATING
     return Run(
         plan, status, s21, running.phi_rf(), drift, running.time * plan.frequency, "", *running.waveform()
     )
@@ -90,12 +95,18 @@ def _by_shooting(
 
 
 def _by_waiting(running: Bench, tolerance: float, longest: float) -> tuple[complex, float]:
-    ring_time, history = running.plan.ring_time, []
+    """It goes on while an oscillation grows, and ends once one has lasted for four ring times."""
+    ring_time, history, wobbles = running.plan.ring_time, [], []
     stride = max(ring_time / _READINGS_PER_RING_TIME, running.window)
     while True:
         history.append(running.read_after(stride))
+        wobbles.append(running.wobble() if running.plan.rings else 0.0)
         drift = remaining_drift(history, math.exp(-stride / ring_time))
-        if drift < tolerance or running.time > longest:
+        recent = wobbles[-4 * _READINGS_PER_RING_TIME :]
+        if len(wobbles) > len(recent) and min(recent) > max(_OSCILLATING, max(recent) / 3):
+            return complex(np.mean(history[-6:])), float(np.std(history[-6:]))
+        unsure = wobbles[-1] > min(max(1.2 * max(wobbles[-7:-3], default=0.0), 1e-5), _OSCILLATING)
+        if (drift < tolerance and not unsure) or running.time > longest:
             return history[-1], drift
 
 

@@ -11,6 +11,7 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from mumux_net.errors import InputError
+from mumux_net.overlap import note_input
 from mumux_net.measured.data import MAX_BYTES, check_count
 
 _STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
@@ -33,6 +34,7 @@ def open_measured(path: Path) -> IO[bytes]:
     """Every measured file is opened here: the one that the user names, a folder's list, and its traces."""
     if "\0" in str(path) or (path.exists() and not path.is_file()):
         raise InputError("is not an ordinary file")
+    note_input(path)
     return path.open("rb")
 
 

@@ -15,6 +15,8 @@ from mumux_net.design.chip import MAX_CHANNELS, Chip
 from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, TARGET_BETA_L
 from mumux_net.design.parameters import PARAMETERS, Parameter
 from mumux_net.design.wording import suggestion
+from mumux_net.engines import request
+from mumux_net.engines.swing import readout_swing as whole_swing
 from mumux_net.errors import InputError
 
 Value = float | str
@@ -28,6 +30,7 @@ def synthesise(
     f_r: Value,
     bandwidth: Value,
     swing: Value | None = None,
+    readout_swing: Value | None = None,
     beta_l: Value = TARGET_BETA_L,
     cpw: bool = False,
     name: str | None = None,
@@ -35,12 +38,13 @@ def synthesise(
 ) -> Channel:
     """The channel that has these figures at low power: its f0 or length, `c_c` and `m_t` are solved.
 
-    `f_r` and `bandwidth` are those without the SQUID's pull, and the swing is by default the bandwidth.
+    `f_r` and `bandwidth` are those without the SQUID's pull, in Hz. `swing` is the small-signal swing in
+    Hz, by default the bandwidth. In its place, `readout_swing` is the whole circuit's at the readout power.
     `fixed` takes `l_s`, `l_t`, `q_line`, `r_sg`, `c_jj`, `z0`, `z_feed`, `m_mod` and `power`, and the keys
     of a CPW's geometry. With one of those, or with `cpw`, the line is a CPW and its length is solved.
     """
     target = parameters.FREQUENCY.read(f_r, "f_r")
-    (channel,) = _solve(np.array([target]), bandwidth, swing, _template(beta_l, cpw, fixed))
+    (channel,) = _aimed(np.array([target]), bandwidth, swing, readout_swing, _template(beta_l, cpw, fixed))
     return channel.replace(name=name or f"{_hertz(target, 7)} channel")
 
 
@@ -50,6 +54,7 @@ def synthesise_chip(
     spacing: Value,
     bandwidth: Value,
     swing: Value | None = None,
+    readout_swing: Value | None = None,
     beta_l: Value = TARGET_BETA_L,
     cpw: bool = False,
     name: str | None = None,
@@ -76,7 +81,9 @@ def synthesise_chip(
         raise InputError(f"the band holds {count:,} channels at this spacing; the limit is {MAX_CHANNELS:,}")
     given = {key: fixed.pop(key, None) for key in ("pitch", "eps_eff")}
     feedline: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    channels = _solve(low + step * np.arange(count), bandwidth, swing, _template(beta_l, cpw, fixed))
+    channels = _aimed(
+        low + step * np.arange(count), bandwidth, swing, readout_swing, _template(beta_l, cpw, fixed)
+    )
     return Chip(
         channels=tuple(each.replace(name=str(number)) for number, each in enumerate(channels, start=1)),
         name=name or f"Comb from {_hertz(low, 7)}",
@@ -104,11 +111,43 @@ def _template(beta_l: Value, cpw: bool, fixed: Mapping[str, Value | None]) -> Ch
     return channel
 
 
-@np.errstate(all="ignore")
-def _solve(f_r: Floats, bandwidth: Value, swing: Value | None, template: Channel) -> list[Channel]:
-    """The coupling width goes nearly as C_c² and the swing as M_T², so rescaling each soon converges."""
+def _aimed(
+    f_r: Floats, bandwidth: Value, swing: Value | None, readout_swing: Value | None, template: Channel
+) -> list[Channel]:
+    """The swing at the readout power goes as a power of the small-signal one, which each round measures."""
     width = _WIDTH.read(bandwidth, "bandwidth")
-    travel = width if swing is None else _WIDTH.read(swing, "swing")
+    if readout_swing is None:
+        return _solve(
+            f_r, width, np.full(f_r.size, width if swing is None else _WIDTH.read(swing, "swing")), template
+        )
+    if swing is not None:
+        raise InputError("give swing or readout_swing, not both: m_t sets the two together")
+    target = _WIDTH.read(readout_swing, "readout_swing")
+    travel, exponent, earlier = np.full(f_r.size, target), 1.0, None
+    for _ in range(12):
+        channels = _solve(f_r, width, travel, template)
+        request.powers(channels[0], None)
+        found = np.array([whole_swing(each, closely=f_r.size == 1) for each in channels])
+        missed = ~(np.abs(found / target - 1) < 1e-4)
+        if not missed.any() or not np.all(found > 0):
+            break
+        if earlier is not None:
+            with np.errstate(all="ignore"):
+                exponent = np.clip(
+                    np.nan_to_num(np.log(found / earlier[1]) / np.log(travel / earlier[0]), nan=1), 0.3, 2
+                )
+        earlier, travel = (travel, found), travel * np.clip(target / found, 0.25, 4) ** (1 / exponent)
+    _refuse(
+        f_r,
+        missed,
+        f"no m_t was found that gives a swing of {_hertz(target)} at the readout power; lower it, or the power",
+    )
+    return channels
+
+
+@np.errstate(all="ignore")
+def _solve(f_r: Floats, width: float, travel: Floats, template: Channel) -> list[Channel]:
+    """The coupling width goes nearly as C_c² and the swing as M_T², so rescaling each soon converges."""
     bank = Bank.of([template] * f_r.size)
     _refuse(f_r, f_r < _LEAST_Q * width, f"a dip {_hertz(width)} wide is no resonance; check the units")
     _refuse(
@@ -142,13 +181,14 @@ def _solve(f_r: Floats, bandwidth: Value, swing: Value | None, template: Channel
     _refuse(
         f_r,
         ~met & (bank.m_t > 0.999 * tightest),
-        f"a swing of {_hertz(travel)} needs m_t above sqrt(l_s l_t), and perfect coupling gives only "
+        f"a small-signal swing of {_hertz(travel[worst])} needs m_t above sqrt(l_s l_t), and perfect coupling gives only "
         f"{_hertz(found[worst])}; lower the swing, or raise l_t or beta_l",
     )
     _refuse(
         f_r,
         ~(met & bank.physical),
-        f"no quarter-wave line with this l_t has a bandwidth of {_hertz(width)} and a swing of {_hertz(travel)}; "
+        f"no quarter-wave line with this l_t has a bandwidth of {_hertz(width)} and a swing of "
+        f"{_hertz(travel[worst])}; "
         "check their units, or lower them or l_t",
     )
     return [_rounded(template, *each) for each in zip(f_r, bank.c_c, bank.m_t, strict=True)]
