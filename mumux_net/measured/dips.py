@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
+from mumux_net.arrays import Floats
 from mumux_net.measured.data import Trace
 from mumux_net.measured.uncertainty import noise_of
 
@@ -31,17 +32,34 @@ def find_dips(trace: Trace) -> list[Dip]:
         at = frequency[::stride]
         smooth = ndimage.uniform_filter1d(level, stride, mode="reflect")[::stride]
         floor = _SIGMAS * max(noise / stride**0.5, noise_of(smooth) if smooth.size > 400 else 0)
-        peaks, shape = signal.find_peaks(
-            -smooth, prominence=floor + 1e-12 * smooth.max(), wlen=_WINDOW, width=0
-        )
-        low, high = (np.interp(shape[side], np.arange(at.size), at) for side in ("left_ips", "right_ips"))
-        depths = shape["prominences"] / (shape["prominences"] + smooth[peaks])
         known = np.sort([dip.frequency for dip in found])
-        widths = high - low
-        new = np.searchsorted(known, low - widths / 2) == np.searchsorted(known, high + widths / 2)
-        for index in np.flatnonzero(new & (depths > MIN_DEPTH) & (widths * MIN_Q < at[peaks])):
-            found.append(Dip(float(at[peaks[index]]), float(widths[index]), float(depths[index])))
+        found += [
+            dip
+            for dip, low, high in _with_edges(at, smooth, floor + 1e-12 * smooth.max())
+            if np.searchsorted(known, low - dip.width / 2) == np.searchsorted(known, high + dip.width / 2)
+        ]
     return sorted(found, key=lambda dip: dip.frequency)
+
+
+def of_level(frequency: Floats, level: Floats, prominence: float) -> list[Dip]:
+    """The dips of a smooth |S21| that are at least this prominent."""
+    return [dip for dip, _, _ in _with_edges(frequency, level, prominence)]
+
+
+def _with_edges(frequency: Floats, level: Floats, prominence: float) -> list[tuple[Dip, float, float]]:
+    peaks, shape = signal.find_peaks(-level, prominence=prominence, wlen=_WINDOW, width=0)
+    low, high = (
+        np.interp(shape[side], np.arange(level.size), frequency) for side in ("left_ips", "right_ips")
+    )
+    depths, widths = shape["prominences"] / (shape["prominences"] + level[peaks]), high - low
+    return [
+        (
+            Dip(float(frequency[peaks[index]]), float(widths[index]), float(depths[index])),
+            low[index],
+            high[index],
+        )
+        for index in np.flatnonzero((depths > MIN_DEPTH) & (widths * MIN_Q < frequency[peaks]))
+    ]
 
 
 def around(trace: Trace, dips: list[Dip], index: int, widths: float = 6) -> Trace:

@@ -4,18 +4,22 @@ import math
 
 import numpy as np
 
+from mumux_net.arrays import Floats
 from mumux_net.measured import uncertainty
 from mumux_net.measured.notch import Solution
+from mumux_net.measured.wobble import WobbleFit
 
 LEAST_MARGIN = 0.75  # bandwidths to either side of f_r
 MOST_PULL = 0.05  # bandwidths
 MOST_MISFIT = 0.02  # of the circle's diameter
+MOST_WOBBLE = 0.03  # bandwidths rms; it widens a plain fit by 0.5 %
 LOSSLESS = 1e-4  # of the bandwidth
+WOBBLES = ("smeared_or_pair", "smeared", "jittered")
 
 # In order of weight: the first that applies is the status.
 MESSAGES = {
     "no_resonance": "No resonance: nothing in the data has the shape of a notch.",
-    "several_resonances": "The trace has {count} resonances, and only the deepest was fitted; use `fit survey`.",
+    "several_resonances": "The trace has {count} resonances, and only one notch was fitted; use `fit survey`.",
     "narrow_span": "The span is too narrow: it ends {margin:.2g} bandwidths from f_r, and a fit needs "
     f"{LEAST_MARGIN} to either side. Measure over five bandwidths or more.",
     "not_converged": "The least-squares fit did not converge.",
@@ -27,6 +31,12 @@ MESSAGES = {
     "negative_q_c": "Q_c is negative: this is a peak rather than a notch.",
     "misfit": "The line is not one clean notch: it misses the fit by {misfit:.1%} of the circle's diameter. It may "
     "be distorted by power, overlap another resonance, lie on a rippled background, or have another delay.",
+    "smeared_or_pair": "The data cannot tell one resonance whose f_r wobbles by {wobble:.2g} bandwidths rms from "
+    "two that collide. The values are for one. Measure again with less noise, or at another flux.",
+    "smeared": "The dip is smeared: f_r wobbles by {wobble:.2g} bandwidths rms, as with flux pick-up. The values "
+    "are corrected for that, and f_r is its mean. Shield or filter the flux line to confirm them.",
+    "jittered": "f_r moves by {wobble:.2g} bandwidths rms from point to point, as with mains pick-up in a slow "
+    "sweep. The values are corrected for that, and f_r is its mean. Shield or filter the flux line to confirm them.",
     "noisy": "The noise leaves Q_l uncertain by {spread:.0%}.",
     "collision": "It collides with its neighbour, {spacing:.2g} bandwidths away. Coupled resonators share their "
     "widths, so the Q values are not those of either alone.",
@@ -56,19 +66,49 @@ def misfit(fit: Solution, index: int = 0) -> float:
 
 
 def pull(fit: Solution, index: int = 0) -> tuple[float, float]:
-    """How far the resonance moves with the energy that it stores, in bandwidths, and the error of that.
+    """How far the resonance moves with the energy that it stores, in bandwidths, and the error of that."""
+    if isinstance(fit, WobbleFit):
+        return float(fit.pulls[index, 0]), float(fit.pulls[index, 1])
+    return _next_step(fit, _by_pull(fit, index))
 
-    It is the coefficient that one more step of the fit would give to such a shift.
-    """
+
+def smear(fit: Solution, index: int = 0) -> tuple[float, float]:
+    """The variance of an averaged wobble of f_r, in bandwidths squared, and its error; to first order."""
+    frequency, pole, zero = fit.trace.frequency, fit.line.poles[index], fit.line.zeros[index]
+    curvature = (
+        fit.line.s21(frequency) * (pole - zero) / ((frequency - pole) ** 2 * (frequency - zero + 1e-30j))
+    )
+    return _next_step(fit, _by_pull(fit, index), (4 * pole.imag**2 * curvature).view(float))
+
+
+def _by_pull(fit: Solution, index: int) -> Floats:
     frequency, pole, zero = fit.trace.frequency, fit.line.poles[index], fit.line.zeros[index]
     energy = np.abs(pole.imag / (frequency - pole)) ** 2
     by_shift = fit.line.s21(frequency) * (1 / (frequency - pole) - 1 / (frequency - zero + 1e-30j))
-    rows = np.vstack([fit.rows(), (2 * pole.imag * energy * by_shift).view(float)])
+    return (2 * pole.imag * energy * by_shift).view(float)
+
+
+def _next_step(fit: Solution, *more: Floats) -> tuple[float, float]:
+    """The coefficient that one more step of the fit would give to the last of these rows, and its error."""
+    rows = np.vstack([fit.rows(), *more])
     spread = uncertainty.inverse(rows @ rows.T)
     step = spread @ (rows @ fit.residual.view(float))
     left = fit.residual - (step @ rows).view(complex)
     variance = float(np.vdot(left, left).real) / max(2 * left.size - len(rows), 1)
     return float(step[-1]), math.sqrt(variance * uncertainty.correlation_length(left) * spread[-1, -1])
+
+
+def wobbles(fit: WobbleFit, index: int = 0) -> bool:
+    """Whether the wobble is clear and matters. What the simple model of a pull misses can pass for one."""
+    (size, error), width = fit.sizes[index], 2 * fit.line.poles[index].imag
+    doubt = abs(fit.pulls[index, 0]) * (1.5 if misfit(fit, index) > MOST_MISFIT / 10 else 0.25)
+    return bool(size > max(4 * error, MOST_WOBBLE * width, min(doubt, 0.4) * width))
+
+
+def wobble_of(fit: Solution, index: int = 0) -> dict[str, float]:
+    if not (isinstance(fit, WobbleFit) and wobbles(fit, index)):
+        return {}
+    return dict(zip(("wobble_rms_hz", "wobble_rms_hz_err"), fit.sizes[index].tolist(), strict=True))
 
 
 def significance(fit: Solution) -> float:
@@ -101,6 +141,9 @@ def flags_of(fit: Solution, values: dict[str, float], index: int = 0) -> dict[st
         found |= flag("negative_q_i")
     if values["q_c"] < 0:
         found |= flag("negative_q_c")
+    if isinstance(fit, WobbleFit) and wobbles(fit, index):
+        name = "jittered" if fit.sampled else "smeared_or_pair" if fit.may_be_pair else "smeared"
+        found |= flag(name, wobble=fit.sizes[index, 0] / width)
     if not found and not (spread := values["q_l_err"] / values["q_l"]) < 0.25:
         found |= flag("noisy", spread=spread)
     return found

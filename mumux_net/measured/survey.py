@@ -1,22 +1,21 @@
 """Every resonance of a wide scan.
 
 Each dip is fitted alone, then again with its neighbours divided out. Those that overlap are fitted together,
-and a dip that one notch cannot follow is tried as two.
+and a dip that one notch cannot follow is tried as two, and as one that wobbles.
 """
 
 import dataclasses
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mumux_net.arrays import Complexes
-from mumux_net.measured import dips, flags
+from mumux_net.measured import diagnosis, dips, false_dips, flags, pairs
 from mumux_net.measured.data import Trace, check_count
-from mumux_net.measured.notch import Notches, Solution, brackets, refine
-from mumux_net.measured.search import best_start, find_notch, rough_delay
+from mumux_net.measured.notch import Solution, brackets
+from mumux_net.measured.search import find_notch
 from mumux_net.measured.trace import (
     CONJUGATED,
     Q_C_CONVENTION,
@@ -27,12 +26,10 @@ from mumux_net.measured.trace import (
     public_fields,
     result_of,
 )
-from mumux_net.measured.uncertainty import noise_of
 
 COLLISION_BANDWIDTHS = 3.0
 MAX_RESONANCES = 20_000
 _NEIGHBOURS = 12
-_LARGEST_GROUP = 5
 _PASSES = 3
 
 
@@ -71,9 +68,10 @@ def fit_all(trace: Trace, min_spacing: float | None = None) -> SurveyFit:
     check_length(trace)
     seen = dips.find_dips(trace)
     check_count(len(seen), MAX_RESONANCES, "dips")
+    seen = false_dips.joined_dips(trace, seen)
     flipped = _is_conjugated(trace, seen)
     data = trace.conjugate() if flipped else trace
-    fits = _fit_groups(data, seen)
+    fits = [diagnosis.explained(fit) for fit in _fit_groups(data, seen)]
     found = sorted((each for fit in fits for each in _results(fit)), key=lambda each: each.f_r_hz)
     collisions = tuple(_collisions(found, min_spacing))
     for collision in collisions:
@@ -125,7 +123,7 @@ def _groups(poles: Complexes, zeros: Complexes) -> list[slice]:
     pending, groups = list(itertools.pairwise(edges)), []
     while pending:
         start, stop = pending.pop()
-        if stop - start <= _LARGEST_GROUP:
+        if stop - start <= pairs.LARGEST_GROUP:
             groups.append(slice(start, stop))
         else:
             cut = start + 1 + int(np.argmax(gaps[start : stop - 1]))
@@ -143,79 +141,16 @@ def _fit_group(trace: Trace, poles: Complexes, zeros: Complexes, group: slice, s
     others = others[others < poles.size]
     rest = part.s21 / (brackets(part.frequency, poles[others], zeros[others]) + 1e-30)
     part = Trace(part.frequency, rest, trace.source)
-    fit = _refit(part, poles[group], zeros[group])
-    if not _is_plausible(fit):
+    fit = pairs.refit(part, poles[group], zeros[group])
+    if not pairs.is_plausible(fit):
         fit = dataclasses.replace(fit, converged=False) if poles[group].size > 1 else fit
-    return _with_hidden(fit) if split else fit
-
-
-def _refit(part: Trace, poles: Complexes, zeros: Complexes) -> Solution:
-    shape, centre = brackets(part.frequency, poles, zeros), float(part.frequency.mean())
-    level = Trace(part.frequency, part.s21 * shape.conj())
-    delay = rough_delay(level)
-    turned = level.s21 * np.exp(2j * np.pi * delay * (part.frequency - centre))
-    gain = complex(turned.sum() / np.vdot(shape, shape)) or 1e-30
-    return refine(part, Notches(centre, gain, delay, 0.0, poles, zeros), tilt=True)
-
-
-def _is_plausible(fit: Solution) -> bool:
-    line, frequency = fit.line, fit.trace.frequency
-    inside = (frequency[0] < line.zeros.real) & (line.zeros.real < frequency[-1])
-    return bool(np.all(inside & (line.poles.imag > 0) & (line.poles.imag < np.ptp(frequency))))
-
-
-def _with_hidden(fit: Solution) -> Solution:
-    """The fit with one more resonance, if that removes most of the residual and is a true notch."""
-    line, frequency = fit.line, fit.trace.frequency
-    if fit.cost < 3 * frequency.size * noise_of(fit.residual) ** 2 or frequency.size < 20:
-        return fit
-    width = float(np.abs(line.poles.imag).mean())
-    worst = float(frequency[np.argmax(np.abs(fit.residual))])
-    model = line.s21(frequency)
-    ratio = Trace(
-        frequency, 1 + fit.residual * model.conj() / (np.abs(model) ** 2 + 0.05 * abs(line.gain) ** 2)
-    )
-    _, extra = best_start(ratio, [complex(worst, width * share) for share in (0.25, 0.5, 1)], [0.0])
-    starts = [(np.r_[line.poles, extra.poles], np.r_[line.zeros, extra.zeros])]
-    for index in range(line.poles.size):
-        apart = np.array([-0.5, 0.5]) * line.poles[index].imag
-        halves = [
-            np.r_[np.delete(roots, index), roots[index].real + apart + 0.6j * abs(roots[index].imag)]
-            for roots in (line.poles, line.zeros)
-        ]
-        starts.append((halves[0], halves[1]))
-    trials = [each for start in starts if _is_plausible(each := _refit(fit.trace, *start))]
-    best = min(trials, key=lambda each: each.cost, default=fit)
-    if best.cost > fit.cost / 2 or flags.misfit(best) > flags.MOST_MISFIT / 4:
-        return fit
-    order = np.argsort(best.line.zeros.real)
-    best = _refit(fit.trace, best.line.poles[np.argsort(best.line.poles.real)], best.line.zeros[order])
-    poles, zeros = _own_poles(best.line)(best.line), best.line.zeros
-    deep = (zeros.imag < 0.85 * poles.imag) & (zeros.imag > -0.1 * poles.imag)
-    return best if deep.all() and poles.imag.min() > poles.imag.max() / 8 else fit
-
-
-def _own_poles(line: Notches) -> Callable[[Notches], Complexes]:
-    """How to get each resonator's own pole, since overlapping resonators push each other's.
-
-    A quarter wave apart on the feedline they do not, and their brackets multiply. At one place their
-    admittances add. The distance is not known, so the case that leaves them more symmetric is taken.
-    """
-
-    def multiplied(line: Notches) -> Complexes:
-        return line.poles[np.argsort(line.poles.real)][np.argsort(np.argsort(line.zeros.real))]
-
-    def added(line: Notches) -> Complexes:
-        apart = line.zeros[:, None] - line.zeros + np.eye(line.zeros.size)
-        return line.zeros - np.prod((line.zeros[:, None] - line.poles) / (apart + 1e-30), axis=1)
-
-    return min(multiplied, added, key=lambda poles: np.sum(np.angle(1j * (line.zeros - poles(line))) ** 2))
+    return pairs.with_hidden(fit) if split else fit
 
 
 def _results(fit: Solution) -> list[TraceFit]:
-    poles, results = _own_poles(fit.line), []
+    poles, results = pairs.own_poles(fit.line), []
     for index in range(fit.line.poles.size):
-        values = measure(fit, index, poles)
+        values = measure(fit, index, poles) | flags.wobble_of(fit, index)
         if abs(values["q_l"]) > dips.MIN_Q:
             results.append(result_of(fit, values, flags.flags_of(fit, values, index)))
     return results
@@ -232,5 +167,5 @@ def _collisions(found: list[TraceFit], min_spacing: float | None) -> list[Collis
 
 def _colliding(fit: TraceFit, collision: Collision) -> TraceFit:
     warning = flags.flag("collision", spacing=collision.spacing_bandwidths)["collision"]
-    status = "collision" if fit.ok else fit.status
+    status = "collision" if fit.status in ("ok", *flags.WOBBLES) else fit.status
     return dataclasses.replace(fit, status=status, warnings=(*fit.warnings, warning))

@@ -1,0 +1,72 @@
+"""Dips that are no resonances: the two horns of a wide smear, and the teeth of a wobble sampled point by point."""
+
+import itertools
+
+import numpy as np
+from scipy import ndimage
+
+from mumux_net.measured import diagnosis, dips, pairs
+from mumux_net.measured.data import Trace
+from mumux_net.measured.dips import Dip
+from mumux_net.measured.search import find_notch, rough_delay
+
+
+@np.errstate(all="ignore")
+def joined_dips(trace: Trace, seen: list[Dip]) -> list[Dip]:
+    """The dips, with one for each run of them that a wobble has made out of one resonance."""
+    joined: list[Dip] = []
+    for run in _runs(trace, seen):
+        own = seen[run]
+        if len(own) == 1:
+            joined += own
+            continue
+        whole = Dip(
+            (own[0].frequency + own[-1].frequency) / 2,
+            own[-1].frequency - own[0].frequency + max(each.width for each in own),
+            max(each.depth for each in own),
+        )
+        beside = [*seen[max(run.start - 1, 0) : run.start], whole, *seen[run.stop : run.stop + 1]]
+        part = dips.around(trace, beside, min(run.start, 1), widths=5)
+        if _is_one(part, own):
+            joined.append(whole)
+        else:
+            joined += _smoothed(part, own) if len(own) > 2 else own
+    return sorted(joined, key=lambda dip: dip.frequency)
+
+
+def _runs(trace: Trace, seen: list[Dip]) -> list[slice]:
+    """Of dips between which the level does not come back for long."""
+    level, edges = np.abs(trace.s21), [0]
+    for index, (low, high) in enumerate(itertools.pairwise(seen), 1):
+        start, stop = np.searchsorted(trace.frequency, [low.frequency, high.frequency]).tolist()
+        span = 3 * (stop - start)
+        top = np.quantile(level[max(start - span, 0) : stop + span + 1], 0.8)
+        if 1 - level[start : stop + 1].mean() / top < 0.18 * max(low.depth, high.depth):
+            edges.append(index)
+    return list(itertools.starmap(slice, itertools.pairwise([*edges, len(seen)]))) if seen else []
+
+
+def _is_one(part: Trace, own: list[Dip]) -> bool:
+    one, _ = find_notch(part)
+    if part.frequency.size < pairs.LEAST_POINTS or not pairs.is_plausible(one):
+        return False
+    several = None
+    if len(own) <= pairs.LARGEST_GROUP:
+        poles = np.array([complex(each.frequency, each.width / 2) for each in own])
+        several = pairs.refit(one.trace, poles, poles - 1j * poles.imag * [each.depth for each in own])
+        if several.cost < one.cost / 1000:  # no wobble comes that close to a few notches
+            return False
+    return diagnosis.one_that_wobbles(one, several)
+
+
+def _smoothed(part: Trace, own: list[Dip]) -> list[Dip]:
+    """The dips of the smoothed level if the trace runs to and fro. Real resonances all turn it one way."""
+    rows = np.searchsorted(part.frequency, [each.frequency for each in own])
+    gap = max(float(np.median(np.diff(rows))), 1)
+    turned = part.s21 * np.exp(2j * np.pi * rough_delay(part) * (part.frequency - part.frequency[0]))
+    steps = np.diff(turned[rows[0] : rows[-1] + 1 : max(int(gap / 6), 1)])
+    turns = (steps[1:] * steps[:-1].conj()).imag
+    if abs(turns.sum()) >= 0.5 * np.abs(turns).sum():
+        return own
+    level = ndimage.gaussian_filter1d(np.abs(part.s21), 1.2 * gap)
+    return dips.of_level(part.frequency, level, 0.2 * np.ptp(level)) or own
