@@ -10,7 +10,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
-from mumux_net.measured import dips, flags, notch, uncertainty
+from mumux_net.measured import diagnosis, dips, false_dips, flags, notch, uncertainty
 from mumux_net.measured.data import MIN_POINTS, Trace
 from mumux_net.measured.notch import Notches, Solution
 from mumux_net.measured.search import find_notch
@@ -27,6 +27,7 @@ class TraceFit:
 
     `q_c` is `q_c_abs`/cos(`asymmetry_rad`). `f_zero_hz` is the frequency at which the resonator shorts the
     feedline, which neither a mismatch nor a neighbour moves. With no resonance, the values are NaN.
+    `wobble_rms_hz` is how much f_r moved during the sweep, and NaN if no such movement was seen.
     """
 
     status: str
@@ -50,6 +51,8 @@ class TraceFit:
     delay_s_err: float = math.nan
     gain_db: float = math.nan
     gain_db_err: float = math.nan
+    wobble_rms_hz: float = math.nan
+    wobble_rms_hz_err: float = math.nan
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     source: str = ""
@@ -115,7 +118,7 @@ def is_resonance(fit: Solution) -> bool:
 
 def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
     check_length(trace)
-    seen, notes = dips.find_dips(trace), trace.notes
+    seen, notes = false_dips.joined_dips(trace, dips.find_dips(trace)), trace.notes
     deepest = max(seen, key=lambda dip: dip.depth, default=None)
     strong = [dip for dip in seen if deepest and dip.depth > deepest.depth / 4]
     part = dips.around(trace, strong, strong.index(deepest)) if deepest and len(strong) > 1 else trace
@@ -140,9 +143,10 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
         return TraceFit(
             status="no_resonance", warnings=warnings, notes=notes, source=trace.source, _trace=trace
         )
-    values = measure(fit)
-    found = flags.flags_of(fit, values)
-    if not clear:
+    fit, found = diagnosis.as_one(fit)
+    values = measure(fit) | flags.wobble_of(fit)
+    found |= flags.flags_of(fit, values)
+    if not (clear or flags.wobble_of(fit)):
         found |= flags.flag("misfit", misfit=flags.misfit(fit))
     if len(strong) > 1:
         found |= flags.flag("several_resonances", count=len(strong))
