@@ -29,6 +29,7 @@ from mumux_net.measured.staged import MIN_BIASES
 from mumux_net.measured.survey import fit_all
 from mumux_net.measured.trace import fit_one
 from mumux_net.measured.tuning import DRIVES, Tuning, with_line
+from mumux_net.measured.uncertainty import noise_of
 from mumux_net.plain import plain
 
 _ATTENUATION = Parameter(units.Kind("attenuation", "dB", "62.9 dB", ("db",)), 0, 200)
@@ -42,6 +43,7 @@ class Row:
     unit: str
     measured: float
     design: float
+    measured_err: float = math.nan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,10 +94,12 @@ def _shift(offset: float, channel: Channel, notes: list[str]) -> float:
     return offset
 
 
-def _qualities(channel: Channel, q_c: float, q_l: float) -> tuple[Row, Row]:
+def _qualities(channel: Channel, q_c: tuple[float, float], q_l: tuple[float, float]) -> tuple[Row, Row]:
+    """Each is a value and its error."""
     mode = estimates.mode(channel, 0.25)
-    return Row("Q_c", "", q_c, mode.frequency / mode.coupling_width), Row(
-        "Q_l", "", q_l, mode.frequency / mode.bandwidth
+    return (
+        Row("Q_c", "", q_c[0], mode.frequency / mode.coupling_width, q_c[1]),
+        Row("Q_l", "", q_l[0], mode.frequency / mode.bandwidth, q_l[1]),
     )
 
 
@@ -124,7 +128,10 @@ def _of_trace(channel: Channel, trace: Trace) -> Overlay:
         kind="trace",
         source=PurePath(trace.source).name,
         notes=tuple(notes),
-        rows=(Row("f_r", "Hz", fit.f_r_hz, centre), *_qualities(channel, fit.q_c, fit.q_l)),
+        rows=(
+            Row("f_r", "Hz", fit.f_r_hz, centre, fit.f_r_hz_err),
+            *_qualities(channel, (fit.q_c, fit.q_c_err), (fit.q_l, fit.q_l_err)),
+        ),
         offset_hz=fit.f_r_hz - centre,
         shift_hz=shift,
         transmission=tuple(drawn),
@@ -154,16 +161,17 @@ def _of_sweep(channel: Channel, sweep: Sweep, attenuation: float | None) -> Over
     spans = [_typical(np.array(each), np.ptp) for each in (lowest.measured, lowest.hb.at_points)]
     means = [_typical(np.array(each), np.mean) for each in (lowest.measured, lowest.hb.at_points)]
     clean = ~extraction.distorted
+    # The scatter from one bias to the next, once the design's own curve is taken out.
+    left = np.subtract(lowest.measured, lowest.hb.at_points)
+    noise = _typical(left, noise_of) or math.nan
     return Overlay(
         kind="sweep",
         source=PurePath(sweep.source).name,
         notes=tuple(notes),
         rows=(
-            Row("Mean f_r at the lowest power", "Hz", *means),
-            Row("Range of f_r at the lowest power", "Hz", *spans),
-            *_qualities(
-                channel, _typical(table.q_c[clean], np.median), _typical(table.q_l[clean], np.median)
-            ),
+            Row("Mean f_r at the lowest power", "Hz", means[0], means[1], noise / math.sqrt(left.size)),
+            Row("Range of f_r at the lowest power", "Hz", spans[0], spans[1], noise * math.sqrt(2)),
+            *_qualities(channel, _median(table.q_c[clean]), _median(table.q_l[clean])),
         ),
         offset_hz=offset,
         shift_hz=shift,
@@ -178,6 +186,12 @@ def _of_sweep(channel: Channel, sweep: Sweep, attenuation: float | None) -> Over
 def _typical(array: Floats, statistic: Any) -> float:
     known = array[np.isfinite(array)]
     return float(statistic(known)) if known.size else math.nan
+
+
+def _median(array: Floats) -> tuple[float, float]:
+    """With the error that it has for a normal scatter."""
+    error = _typical(array, lambda known: 1.25 * np.std(known) / math.sqrt(known.size))
+    return _typical(array, np.median), error or math.nan
 
 
 def _shifted(curve: Curve, shift: float) -> Curve:
