@@ -22,6 +22,7 @@ from mumux_net.rules.monte_carlo import FIGURES, Chunk, Samples
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING
 from mumux_net.rules.sensitivity import finite_median, sensitivity
 from mumux_net.rules.spread import SHAPE_KEYS, Spread, Spreads, read_spreads
+from mumux_net.rules.tolerance_limits import limits_of
 from mumux_net.version import __version__
 
 MAX_RESONATORS = 2_000_000  # samples times channels
@@ -122,6 +123,7 @@ def _summary(
         "costliest": parameters[0]["name"] if costly else None,
         "parameters": parameters,
         "figures": {key: _statistics(outcome.figures[key], designed[key]) for key in FIGURES},
+        "limits": limits_of(chip, spreads),
         "rules": _rule_shares(outcome.levels, allowed),
         "findings": review.to_dict()["findings"],
     }

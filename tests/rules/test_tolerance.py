@@ -15,6 +15,7 @@ import mumux_net as mx
 from mumux_net.design.limits import Limits
 from mumux_net.design.line import cpw_line
 from mumux_net.report.tolerance import write_report
+from mumux_net.report.tolerance_figures import histograms
 from mumux_net.report.tolerance_words import percent
 from mumux_net.rules import monte_carlo
 from mumux_net.rules.spread import read_spreads, scattered
@@ -146,6 +147,50 @@ def test_the_report_in_a_browser(tmp_path, program):
     rows = list(csv.DictReader((tmp_path / "samples.csv").read_text().splitlines()))
     assert np.mean([float(row["passed"]) for row in rows]) == result.yield_
     assert {row["channel"] for row in rows} == {"1", "2"}
+
+
+def limits_in(result):
+    return {(each["figure"], each["rule"], each["side"]): each for each in result.to_dict()["limits"]}
+
+
+@pytest.mark.parametrize(
+    ("spread", "limit"),
+    [
+        ("i_c=20%", ("beta_l", "published_model", "high")),
+        ("m_t=15%", ("swing_hz", "swing_ratio", "low")),
+        ("m_t=15%", ("best_power_dbm", "readout_power", "high")),
+        ("m_t=35%", ("best_power_dbm", "near_null", "low")),
+        ("c_c=5%", ("bandwidth_hz", "bandwidth", "high")),
+    ],
+)
+def test_a_limit_parts_the_samples_that_trip_its_rule_from_the_rest(spread, limit):
+    design = dataclasses.replace(CHANNEL, limits=Limits(max_bandwidth=1.1e6))
+    result = mx.tolerance(
+        design.replace(power=mx.check(CHANNEL).figures["best_power_dbm"]), spread, samples=400
+    )
+    (key, rule, side), value = limit, limits_in(result)[limit]["value"]
+    sign, tripped = 1 if side == "high" else -1, result._outcome.levels[rule] > 0
+    samples, middle = sign * result.samples[key], sign * result._designed[key]
+    beyond = samples > sign * value
+    assert beyond.sum() > 1 and np.array_equal(beyond, tripped & (samples > middle))
+
+
+def test_the_histograms_draw_each_limit_or_point_to_it():
+    design = dataclasses.replace(CHANNEL, limits=Limits(min_swing=1e3, ignore=("swing_ratio",)))
+    panels = histograms(mx.tolerance(design, "i_c=8%", samples=200)).axes
+    swing, beta_l = ([text.get_text() for text in axes.get_legend().get_texts()] for axes in panels[2:4])
+    assert swing == ["swing: ≥ 1\u00a0kHz"] and panels[2].lines[-1].get_marker() == "<"
+    assert beta_l == ["published_model: ≤ 0.6", "hysteresis: ≤ 0.8", "hysteresis: ≤ 1, error"]
+    assert [0.6, 0.6] in [list(line.get_xdata()) for line in panels[3].lines]
+    assert "No rule" in panels[5].get_legend().get_texts()[0].get_text()  # the power follows each sample
+
+
+def test_a_chip_has_limits_on_f_r():
+    # 4 MHz apart, of which three bandwidths must be left.
+    limits = limits_in(mx.tolerance(PAIR, "f0=0.01%", samples=10))
+    assert [limits["f_r_hz", "spacing", side]["from_design"] for side in ("low", "high")] == pytest.approx(
+        [-1e6, 1e6], rel=0.01
+    )
 
 
 def test_the_samples_do_not_depend_on_where_they_are_drawn():
