@@ -16,6 +16,7 @@ from mumux_net.measured.trace import TraceFit
 from mumux_net.output import PathLike, check_target, json_text, write_texts
 from mumux_net.report import fit_curves, fit_figures, fit_text, style
 from mumux_net.report.fit_figures import Fit
+from mumux_net.report.fit_thumbnails import thumbnails
 from mumux_net.report.html import render
 from mumux_net.version import __version__
 
@@ -33,7 +34,13 @@ def write_report(result: Fit, folder: PathLike) -> Path:
             values: dict[str, Any] = {"rows": fit_text.rows(results, fit_text.TRACE_ROWS)}
         elif isinstance(result, SurveyFit):
             kind, drawn = "survey", {"survey": fit_figures.survey(result)}
-            values = {"table": fit_text.survey_table(result), "summary": fit_text.survey_summary(result)}
+            values = {
+                "table": fit_text.survey_table(result),
+                "summary": fit_text.survey_summary(result),
+                "statuses": fit_text.survey_statuses(result),
+                "collisions": fit_text.survey_collisions(result),
+                "thumbnails": thumbnails(result.resonances),
+            }
             files["resonances.csv"] = _csv(results["resonances"])
         else:
             kind, (drawn, values) = "channel", _channel(result, results)
@@ -78,8 +85,10 @@ def _csv(resonances: list[dict[str, Any]]) -> str:
     names = [
         name for name in TraceFit.__dataclass_fields__ if name[0] != "_" and name not in ("notes", "source")
     ]
+    # Scripts may count on the places of the columns up to "warnings".
+    first = [*names[1 : names.index("gain_db_err") + 1], "status", "warnings"]
     buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, [*names[1:-1], "status", "warnings"], lineterminator="\n")
+    writer = csv.DictWriter(buffer, list(dict.fromkeys(first + names)), lineterminator="\n")
     writer.writeheader()
     writer.writerows(row | {"warnings": " ".join(row["warnings"])} for row in resonances)
     return buffer.getvalue()

@@ -2,18 +2,22 @@
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 from mumux_net.design.writing import design_text
 from mumux_net.measured.channel import ChannelFit
+from mumux_net.measured.flags import MEANINGS
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace import Q_C_CONVENTION, TraceFit
+from mumux_net.report.fit_digits import plus_minus
 
 # Key: the name, the unit, and its size in SI.
 TRACE_ROWS = {
     "f_r_hz": ("f_r", "GHz", 1e9),
     "bandwidth_hz": ("bandwidth", "kHz", 1e3),
+    "wobble_rms_hz": ("wobble", "kHz rms", 1e3),
     "q_l": ("Q_l", "", 1.0),
     "q_c_abs": ("|Q_c|", "", 1.0),
     "q_c": ("Q_c", "", 1.0),
@@ -34,27 +38,25 @@ CHANNEL_ROWS = {
     "q_c": ("Q_c", "", 1.0),
     "delay_s": ("delay", "ns", 1e-9),
 }
-SURVEY_KEYS = ("f_r_hz", "bandwidth_hz", "q_l", "q_c", "q_i")
+SURVEY_KEYS = ("f_r_hz", "bandwidth_hz", "q_l", "q_c", "q_i", "wobble_rms_hz")
+_ONLY_IF_SEEN = ("wobble_rms_hz",)
 
 
 def with_error(values: Mapping[str, Any], key: str, unit: bool = True) -> str:
-    """The value to two digits of its error."""
+    """The value to the digits of its error."""
     _, symbol, size = (TRACE_ROWS | CHANNEL_ROWS)[key]
     value, error = values.get(key), values.get(f"{key}_err")
     if value is None:
-        return "∞" if key == "q_i" and values.get("q_l") else "not known"
-    value, error, symbol = value / size, (error or 0) / size, symbol * unit
-    if not error:
-        return f"{value:.7g} {symbol}".strip()
-    if max(abs(value), error) >= 1e9:
-        return f"{value:.2g} ± {error:.1g} {symbol}".strip()
-    digits = min(1 - math.floor(math.log10(error)), 9 if key.startswith("f_r") else 6)
-    value, error = round(value, digits) + 0.0, max(round(error, digits), 10.0**-digits)
-    return f"{value:.{max(digits, 0)}f} ± {error:.{max(digits, 0)}f} {symbol}".strip()
+        return "∞" if key == "q_i" and values.get("q_c") else "not known"
+    return f"{plus_minus(value / size, None if error is None else error / size)} {symbol * unit}".strip()
 
 
 def rows(values: Mapping[str, Any], table: Mapping[str, tuple[str, str, float]]) -> list[tuple[str, str]]:
-    return [(name, with_error(values, key)) for key, (name, _, _) in table.items()]
+    return [(name, with_error(values, key)) for key, (name, _, _) in table.items() if _is_shown(values, key)]
+
+
+def _is_shown(values: Mapping[str, Any], key: str) -> bool:
+    return key not in _ONLY_IF_SEEN or values.get(key) is not None
 
 
 def verdict(result: TraceFit | ChannelFit) -> str:
@@ -71,19 +73,41 @@ def q_i_range(result: ChannelFit) -> str:
 
 def survey_table(result: SurveyFit) -> list[list[str]]:
     """The first row is the header."""
-    names = [
-        f"{name} ({unit})" if unit else name for name, unit, _ in map(TRACE_ROWS.__getitem__, SURVEY_KEYS)
-    ]
+    found = result.to_dict()["resonances"]
+    keys = [key for key in SURVEY_KEYS if any(_is_shown(each, key) for each in found)]
+    names = [f"{name} ({unit})" if unit else name for name, unit, _ in map(TRACE_ROWS.__getitem__, keys)]
     body = [
-        [str(place), *(with_error(each, key, unit=False) for key in SURVEY_KEYS), each["status"]]
-        for place, each in enumerate(result.to_dict()["resonances"])
+        [
+            str(place),
+            *(with_error(each, key, unit=False) * _is_shown(each, key) for key in keys),
+            each["status"],
+        ]
+        for place, each in enumerate(found)
     ]
     return [["no.", *names, "status"], *body]
 
 
 def survey_summary(result: SurveyFit) -> str:
-    good = sum(each.ok for each in result.resonances)
-    return f"Resonances: {len(result.resonances)}, of which {good} ok. Collisions: {len(result.collisions)}."
+    counts = Counter(each.status for each in result.resonances)
+    said = f"Resonances: {len(result.resonances)}, of which {counts['ok']} ok. Collisions: {len(result.collisions)}"
+    return said + (f", and {doubtful} possible." if (doubtful := counts["smeared_or_pair"]) else ".")
+
+
+def survey_statuses(result: SurveyFit) -> list[tuple[str, int, str]]:
+    """Each status that occurs, how often, and what it means."""
+    counts = Counter(each.status for each in result.resonances)
+    return [(status, count, MEANINGS[status]) for status, count in counts.most_common()]
+
+
+def survey_collisions(result: SurveyFit) -> list[str]:
+    said = []
+    for each in result.collisions:
+        error = math.hypot(*(result.resonances[place].f_r_hz_err for place in (each.first, each.second)))
+        said.append(
+            f"No. {each.first} and {each.second} are {plus_minus(each.spacing_hz / 1e3, error / 1e3)} kHz apart, "
+            f"or {each.spacing_bandwidths:.2g} bandwidths."
+        )
+    return said
 
 
 def summary(result: TraceFit | SurveyFit | ChannelFit) -> str:
@@ -92,9 +116,11 @@ def summary(result: TraceFit | SurveyFit | ChannelFit) -> str:
         table = survey_table(result) if result.resonances else []
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(str.rjust, row, widths)) for row in table] + [survey_summary(result)]
+        lines += [f"  {each}" for each in survey_collisions(result)]
         lines += [
-            f"  {each.first} and {each.second}: {each.spacing_hz / 1e3:.1f} kHz, {each.spacing_bandwidths:.2f} bandwidths"
-            for each in result.collisions
+            textwrap.fill(f"{status} ({count}): {meaning}", 100, subsequent_indent="  ")
+            for status, count, meaning in survey_statuses(result)
+            if status != "ok"
         ]
         return "\n".join(lines + [Q_C_CONVENTION] * bool(table))
     pairs, after = [("status", verdict(result))], []

@@ -9,6 +9,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from mumux_net.design.units import format_quantity
+from mumux_net.report import fit_digits
 
 _NO_VALUE = "no result"
 
@@ -51,6 +52,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"quantity": quantity, "small": small, "subscripts": subscripts}
+    environment.globals["fit_digits"] = fit_digits
     return environment
 
 
