@@ -142,7 +142,7 @@ def outcome(survey: mx.SurveyFit) -> str:
 
 
 def main(cases: int = 100) -> int:
-    print(f"| Truth | {' | '.join(OUTCOMES)} | width: median miss | within 3σ | worst `ok` |")
+    print(f"| Truth | {' | '.join(OUTCOMES)} | width: median miss | within 3σ | worst `ok` outside 3σ |")
     wrong = 0
     for kind in KINDS:
         counts, misses, covered, passed = Counter[str](), [], [], [0.0]
@@ -156,7 +156,7 @@ def main(cases: int = 100) -> int:
                 (fit,) = survey.resonances
                 misses.append(abs(fit.bandwidth_hz / BANDWIDTH - 1))
                 covered.append(abs(fit.bandwidth_hz - BANDWIDTH) < 3 * fit.bandwidth_hz_err)
-                passed += misses[-1:] * fit.ok
+                passed += misses[-1:] * (fit.ok and not covered[-1])
         widths = f"{np.median(misses):.1%} | {np.mean(covered):.0%} | {max(passed):.1%}" if misses else "| |"
         print(f"| {kind} | {' | '.join(str(counts[each]) for each in OUTCOMES)} | {widths} |", flush=True)
     return int(wrong > 0.03 * cases * len(KINDS))

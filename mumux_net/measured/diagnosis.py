@@ -16,22 +16,24 @@ from mumux_net.measured.notch import Notches, Solution
 from mumux_net.measured.uncertainty import noise_of
 from mumux_net.measured.wobble import WobbleFit
 
-_SIGMAS = 3.5
+_HINT, _SIGMAS = 1.3, 3.5  # standard deviations
 _CLEAR_GAIN = 20.0  # in χ², which a further resonance must bring
 _EXCLUDED = 6.0  # in χ², by which a pair must lose to be ruled out
 _MODEL_ERROR = 5e-4  # of the circle's diameter; no line shape is trusted more finely
 _LEAST_SPACING = 0.1  # bandwidths; closer than this, a pair would be a great coincidence
+_LINEAR_VARIANCE = 0.015  # bandwidths squared
 _LARGEST_WOBBLE = 3.0  # bandwidths rms
 
 
 @np.errstate(all="ignore")
 def explained(fit: Solution) -> Solution:
-    """The fit itself, or one with a wobble or with one more resonance if the data ask for that."""
+    """The fit itself, or one with a wobble or with another number of resonances if the data ask for that."""
+    fit = pairs.without_strays(fit)
     count = fit.line.poles.size
     if fit.residual.size <= MIN_POINTS or not np.all(fit.line.poles.imag > 0):
         return fit
     smears = [flags.smear(fit, index) for index in range(count)]
-    smeared = any(_may_be_smeared(fit, index, *each) for index, each in enumerate(smears))
+    smeared = any(_may_be_smeared(fit, index, each) for index, each in enumerate(smears))
     one = _simplest(fit, (_averaged(fit, 1) if smeared or count > 1 else []) + _sampled(fit))
     if count > 1:
         several = fit
@@ -39,15 +41,35 @@ def explained(fit: Solution) -> Solution:
             several = _simplest(
                 fit, [each for parts in range(2, count + smeared) for each in _averaged(fit, parts)]
             )
-        return several if one is fit else _against(one, several, resolved=True)
+        doubtful = one is not fit and flags.misfit(one) < flags.MOST_MISFIT
+        return _against(one, several, resolved=True) if doubtful else several
     # Two resonators at nearly one frequency make a dip that is sharper than a notch, as no wobble can.
-    variance, error = smears[0]
+    variance, error, _ = smears[0]
     if one is fit and not (smeared or variance < -max(_SIGMAS * error, _LEAST_SPACING**2)):
-        return fit
+        return _widened(fit, smears[0])
     two = pairs.with_one_more(fit)
     if smeared and two is not fit and _misses(one) and _misses(two):
         two = _simplest(two, _averaged(two, 2))  # pick-up that smears one resonator smears its neighbour too
-    return _against(one, two, resolved=False)
+    best = _against(one, two, resolved=False)
+    return _widened(fit, smears[0]) if best is fit else best
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Widened(Solution):
+    bias: Floats
+
+    def covariance(self) -> Floats:
+        full = super().covariance()
+        full[np.ix_(self.free, self.free)] += np.outer(self.bias, self.bias)
+        return full
+
+
+def _widened(fit: Solution, smear: flags.Smear) -> Solution:
+    """A smear too faint to prove still biases a plain fit by several errors, so a hint of one widens them."""
+    if not smear.variance > _HINT * smear.error:
+        return fit
+    share = math.sqrt(1 - (_HINT * smear.error / smear.variance) ** 2)
+    return _Widened(fit.trace, fit.line, fit.free, fit.converged, fit.residual, share * smear.bias)
 
 
 def as_one(fit: Solution) -> tuple[Solution, dict[str, str]]:
@@ -122,12 +144,14 @@ def _is_too_deep(one: WobbleFit) -> bool:
     return bool(one.line.zeros[0].imag < -_SIGMAS * math.sqrt(one.covariance()[-1, -1]))
 
 
-def _may_be_smeared(fit: Solution, index: int, variance: float, error: float) -> bool:
+def _may_be_smeared(fit: Solution, index: int, smear: flags.Smear) -> bool:
     """A large smear is far from linear, which makes the error of its first estimate large too."""
-    if not variance > flags.MOST_WOBBLE**2 / 2:
-        return False
-    return variance > _SIGMAS * error or (
-        flags.misfit(fit, index) > flags.MOST_MISFIT and variance > flags.pull(fit, index)[0] ** 2 / 2
+    variance, error, _ = smear
+    if variance > max(flags.MOST_WOBBLE**2 / 2, _SIGMAS * error):
+        return True
+    # A pull alone leaves a misfit too, but one that the first order accounts for.
+    return flags.misfit(fit, index) > flags.MOST_MISFIT and (
+        variance > flags.pull(fit, index)[0] ** 2 / 2 or error > _LINEAR_VARIANCE
     )
 
 
@@ -166,7 +190,9 @@ def _sampled(fit: Solution) -> list[WobbleFit]:
         if not _scatters_along_circle(fit):
             return []
     found = wobble.fit_sampled(fit.trace, start, fit.free, start.poles[0].imag / 2, _noise(fit))
-    return [found] * (_is_credible(found) and flags.misfit(found) < flags.MOST_MISFIT)
+    # Any dips of one depth lie roughly on one circle, so to join several it must follow them closely.
+    most = flags.MOST_MISFIT / (1 if fit.line.poles.size == 1 else 4)
+    return [found] * (_is_credible(found) and flags.misfit(found) < most)
 
 
 def _scatters_along_circle(fit: Solution) -> bool:

@@ -5,10 +5,12 @@ import itertools
 import numpy as np
 from scipy import ndimage
 
+from mumux_net.arrays import Complexes, Floats
 from mumux_net.measured import diagnosis, dips, pairs
 from mumux_net.measured.data import Trace
 from mumux_net.measured.dips import Dip
 from mumux_net.measured.search import find_notch, rough_delay
+from mumux_net.measured.uncertainty import noise_of
 
 
 @np.errstate(all="ignore")
@@ -27,10 +29,7 @@ def joined_dips(trace: Trace, seen: list[Dip]) -> list[Dip]:
         )
         beside = [*seen[max(run.start - 1, 0) : run.start], whole, *seen[run.stop : run.stop + 1]]
         part = dips.around(trace, beside, min(run.start, 1), widths=5)
-        if _is_one(part, own):
-            joined.append(whole)
-        else:
-            joined += _smoothed(part, own) if len(own) > 2 else own
+        joined += _of_run(part, own, whole)
     return sorted(joined, key=lambda dip: dip.frequency)
 
 
@@ -46,17 +45,19 @@ def _runs(trace: Trace, seen: list[Dip]) -> list[slice]:
     return list(itertools.starmap(slice, itertools.pairwise([*edges, len(seen)]))) if seen else []
 
 
-def _is_one(part: Trace, own: list[Dip]) -> bool:
-    one, _ = find_notch(part)
-    if part.frequency.size < pairs.LEAST_POINTS or not pairs.is_plausible(one):
-        return False
-    several = None
+def _of_run(part: Trace, own: list[Dip], whole: Dip) -> list[Dip]:
+    if part.frequency.size < pairs.LEAST_POINTS:
+        return own
+    (one, _), several = find_notch(part), None
     if len(own) <= pairs.LARGEST_GROUP:
         poles = np.array([complex(each.frequency, each.width / 2) for each in own])
         several = pairs.refit(one.trace, poles, poles - 1j * poles.imag * [each.depth for each in own])
-        if several.cost < one.cost / 1000:  # no wobble comes that close to a few notches
-            return False
-    return diagnosis.one_that_wobbles(one, several)
+    parted = several is not None and several.cost < one.cost / 100
+    if parted and np.ptp([each.frequency for each in own]) > 3 * max(each.width for each in own):
+        return own
+    if pairs.is_plausible(one) and diagnosis.one_that_wobbles(one, several):
+        return [whole]
+    return own if parted or len(own) < 3 else _smoothed(part, own)
 
 
 def _smoothed(part: Trace, own: list[Dip]) -> list[Dip]:
@@ -64,9 +65,18 @@ def _smoothed(part: Trace, own: list[Dip]) -> list[Dip]:
     rows = np.searchsorted(part.frequency, [each.frequency for each in own])
     gap = max(float(np.median(np.diff(rows))), 1)
     turned = part.s21 * np.exp(2j * np.pi * rough_delay(part) * (part.frequency - part.frequency[0]))
-    steps = np.diff(turned[rows[0] : rows[-1] + 1 : max(int(gap / 6), 1)])
-    turns = (steps[1:] * steps[:-1].conj()).imag
-    if abs(turns.sum()) >= 0.5 * np.abs(turns).sum():
+    sense = np.sign(_turns(ndimage.gaussian_filter1d(turned, gap)).sum())
+    path = turned[rows[0] : rows[-1] + 1 : max(int(gap / 6), 1)]
+    turns, steps = _turns(path), np.abs(np.diff(path))
+    clear = np.cbrt(turns[np.abs(turns) > 4 * noise_of(turned) * (steps[1:] + steps[:-1])])
+    backwards = np.abs(clear[clear * sense < 0])
+    if backwards.size < 3 or backwards.sum() < 0.08 * np.abs(clear).sum():
         return own
     level = ndimage.gaussian_filter1d(np.abs(part.s21), 1.2 * gap)
     return dips.of_level(part.frequency, level, 0.2 * np.ptp(level)) or own
+
+
+def _turns(path: Complexes) -> Floats:
+    """Twice the signed area of each three points in a row."""
+    steps = np.diff(path)
+    return (steps[1:] * steps[:-1].conj()).imag

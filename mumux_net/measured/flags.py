@@ -1,6 +1,7 @@
 """The reasons not to trust a notch fit."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,29 @@ MESSAGES = {
     "collision": "It collides with its neighbour, {spacing:.2g} bandwidths away. Coupled resonators share their "
     "widths, so the Q values are not those of either alone.",
 }
+# What each status of a survey means, for a reader who meets it for the first time.
+MEANINGS = {
+    "ok": "One clean notch fits the data, and its values can be relied on.",
+    "narrow_span": "The scan ends too close to the resonance, or a neighbour leaves too little of it to fit.",
+    "not_converged": "The fit did not settle. The dip may hold more resonances than were found, or fewer.",
+    "undersampled": "Fewer than three points lie within a bandwidth of f_r. Measure with a finer step.",
+    "distorted": "The dip leans to one side, as it does when the power is too high: the tone moves the resonance "
+    "while it passes through. The resonance is real, but f_r and the Q values are not those at low power. Measure "
+    "again at a lower power.",
+    "negative_q_i": "The dip is deeper than a passive resonator's can be. The loss is too small to resolve, or a "
+    "signal leaks past the chip.",
+    "negative_q_c": "The line is a peak and not a dip.",
+    "misfit": "One notch does not follow the data. Another resonance, ripple or too much power may be the cause.",
+    "smeared_or_pair": "The data fit one resonance whose f_r wobbles, and also two that collide. It is counted as "
+    "one, with the values of one. Measure again with less noise, or at another flux.",
+    "smeared": "One resonance whose f_r wobbles faster than a point is measured, as with flux pick-up. That widens "
+    "the dip. The values are corrected for it, and f_r is the mean.",
+    "jittered": "One resonance whose f_r moves from point to point, as with mains pick-up in a slow sweep. The "
+    "values are corrected for it, and f_r is the mean.",
+    "noisy": "The noise leaves Q_l uncertain by more than 25 %.",
+    "collision": "It is too close to a neighbour. The two share their widths, so the Q values are not those of "
+    "either alone.",
+}
 
 
 def flag(name: str, **values: float) -> dict[str, str]:
@@ -69,16 +93,28 @@ def pull(fit: Solution, index: int = 0) -> tuple[float, float]:
     """How far the resonance moves with the energy that it stores, in bandwidths, and the error of that."""
     if isinstance(fit, WobbleFit):
         return float(fit.pulls[index, 0]), float(fit.pulls[index, 1])
-    return _next_step(fit, _by_pull(fit, index))
+    step, error = _next_step(fit, _by_pull(fit, index))
+    return float(step[-1]), error
 
 
-def smear(fit: Solution, index: int = 0) -> tuple[float, float]:
-    """The variance of an averaged wobble of f_r, in bandwidths squared, and its error; to first order."""
+class Smear(NamedTuple):
+    """The variance of an averaged wobble of f_r in bandwidths², its error, and its bias of the free parameters."""
+
+    variance: float
+    error: float
+    bias: Floats
+
+
+def smear(fit: Solution, index: int = 0) -> Smear:
+    """To first order in the variance."""
     frequency, pole, zero = fit.trace.frequency, fit.line.poles[index], fit.line.zeros[index]
     curvature = (
         fit.line.s21(frequency) * (pole - zero) / ((frequency - pole) ** 2 * (frequency - zero + 1e-30j))
     )
-    return _next_step(fit, _by_pull(fit, index), (4 * pole.imag**2 * curvature).view(float))
+    by_smear = (4 * pole.imag**2 * curvature).view(float)
+    step, error = _next_step(fit, _by_pull(fit, index), by_smear)
+    rows = fit.rows()
+    return Smear(float(step[-1]), error, step[-1] * uncertainty.inverse(rows @ rows.T) @ (rows @ by_smear))
 
 
 def _by_pull(fit: Solution, index: int) -> Floats:
@@ -88,14 +124,14 @@ def _by_pull(fit: Solution, index: int) -> Floats:
     return (2 * pole.imag * energy * by_shift).view(float)
 
 
-def _next_step(fit: Solution, *more: Floats) -> tuple[float, float]:
-    """The coefficient that one more step of the fit would give to the last of these rows, and its error."""
+def _next_step(fit: Solution, *more: Floats) -> tuple[Floats, float]:
+    """One more step of the fit with these rows added to its Jacobian, and the error of the last entry."""
     rows = np.vstack([fit.rows(), *more])
     spread = uncertainty.inverse(rows @ rows.T)
     step = spread @ (rows @ fit.residual.view(float))
     left = fit.residual - (step @ rows).view(complex)
     variance = float(np.vdot(left, left).real) / max(2 * left.size - len(rows), 1)
-    return float(step[-1]), math.sqrt(variance * uncertainty.correlation_length(left) * spread[-1, -1])
+    return step, math.sqrt(variance * uncertainty.correlation_length(left) * spread[-1, -1])
 
 
 def wobbles(fit: WobbleFit, index: int = 0) -> bool:

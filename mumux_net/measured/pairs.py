@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mumux_net.arrays import Complexes
+from mumux_net.arrays import Complexes, Floats
 from mumux_net.measured import flags
 from mumux_net.measured.data import Trace
 from mumux_net.measured.notch import Notches, Solution, brackets, refine
@@ -44,10 +44,23 @@ def is_clean(fit: Solution) -> bool:
     poles, zeros = own_poles(fit.line)(fit.line), fit.line.zeros
     deep = (zeros.imag < 0.85 * poles.imag) & (zeros.imag > -0.1 * poles.imag)
     alike = poles.imag.min() > poles.imag.max() / 8
-    # A feature narrower than the step would fit any one stray point.
-    after = np.searchsorted(fit.trace.frequency[1:-1], fit.line.poles.real)
-    resolved = 2 * fit.line.poles.imag > np.diff(fit.trace.frequency)[after]
+    resolved = _steps_across(fit) > 1
     return bool(deep.all() and alike and resolved.all()) and flags.misfit(fit) <= flags.MOST_MISFIT / 4
+
+
+def _steps_across(fit: Solution) -> Floats:
+    """Each width in steps of frequency. A feature much narrower than a step would fit any one stray point."""
+    after = np.searchsorted(fit.trace.frequency[1:-1], fit.line.poles.real)
+    return 2 * fit.line.poles.imag / np.diff(fit.trace.frequency)[after]
+
+
+def without_strays(fit: Solution) -> Solution:
+    """The fit without what only follows a stray point within a well-sampled dip."""
+    steps = _steps_across(fit)
+    kept = steps > 0.25
+    if kept.all() or steps.max() < 2:
+        return fit
+    return refit(fit.trace, fit.line.poles[kept], fit.line.zeros[kept])
 
 
 def with_one_more(fit: Solution) -> Solution:

@@ -15,7 +15,7 @@ from scipy import interpolate, linalg, optimize
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.measured import uncertainty
 from mumux_net.measured.data import Trace
-from mumux_net.measured.notch import FIRST_ROOT, Notches, Solution
+from mumux_net.measured.notch import DELAY, FIRST_ROOT, Notches, Solution
 
 _FOLDING_PULL = 0.75  # bandwidths; from 0.77 the line has two states
 _GRID_POINTS = 400
@@ -88,7 +88,7 @@ class WobbleFit(Solution):
 
 
 def fit_smeared(trace: Trace, start: Notches, free: list[int], sizes: Floats, noise: float) -> WobbleFit:
-    """`free` lists the entries of the background that are fitted; `sizes` in Hz start the wobbles.
+    """The delay is fitted if it is among the `free`; `sizes` in Hz start the wobbles.
 
     The shape of a small wobble hardly shows, so a weak prior, weighed against `noise`, keeps it finite.
     """
@@ -96,9 +96,13 @@ def fit_smeared(trace: Trace, start: Notches, free: list[int], sizes: Floats, no
     node_count = int(np.clip(8 + 16 * np.max(sizes / widths), 12, 48))
 
     def line(notches: Notches, more: Floats) -> SmearedNotches:
-        shape = beta_nodes(math.exp(np.clip(more[-2], -8, 8)), float(np.clip(more[-1], -5, 5)), node_count)
+        nodes, weights = beta_nodes(
+            math.exp(np.clip(more[-2], -8, 8)), float(np.clip(more[-1], -5, 5)), node_count
+        )
         pulls = _FOLDING_PULL * np.tanh(more[count:-2])
-        return SmearedNotches(*vars(notches).values(), np.abs(more[:count]) * widths, pulls, *shape)
+        return SmearedNotches(
+            **vars(notches), sizes=np.abs(more[:count]) * widths, pulls=pulls, nodes=nodes, weights=weights
+        )
 
     def misses(notches: Notches, more: Floats) -> Floats:
         prior = np.r_[2 * more[count:-2], (more[-2] - 0.5) / 1.5, more[-1]]
@@ -200,7 +204,7 @@ def _solve(
 ) -> tuple[Notches, Floats, list[int], bool, Floats]:
     """The line, the further parameters, the line's free entries, whether it converged, and (JᵀJ)⁻¹ of all."""
     size, gain, width = start.vector().size, abs(start.gain), float(start.poles.imag.mean())
-    free = [index for index in range(size) if index in free or index >= FIRST_ROOT]
+    free = [index for index in range(size) if index in free or index != DELAY]
     initial, moving = np.r_[start.vector(), more], [*free, *range(size, size + more.size)]
     scales = np.r_[gain, gain, 0.01 / width, 0.1 / width, [width] * (size - FIRST_ROOT), np.ones(more.size)][
         moving

@@ -23,7 +23,7 @@ def test_the_other_published_values(data):
 def test_the_simons_observatory_scan_gives_its_73_resonances(data):
     listed = np.loadtxt(data / "sodetlib/S_vna_map.csv", delimiter=",", skiprows=1)[:, 2]
     found = mx.fit_survey(data / "sodetlib/RF3_5.00-5.20GHz.S2P").resonances
-    assert len(found) == 73
+    assert len(found) == 73 and np.isnan([each.wobble_rms_hz for each in found]).all()
     assert (
         np.abs(np.sort(listed[(listed > 5e9) & (listed < 5.2e9)]) - [each.f_r_hz for each in found]).max()
         < 250e3
@@ -33,7 +33,7 @@ def test_the_simons_observatory_scan_gives_its_73_resonances(data):
 
 def test_the_nist_scan_gives_66_resonances(data):
     found = mx.fit_survey(data / "waferscreen/wafer10_4.70-4.90GHz.txt").resonances
-    assert len(found) == 66
+    assert len(found) == 66 and sum(each.ok for each in found) == 65
     assert np.median([each.bandwidth_hz for each in found]) == pytest.approx(101e3, rel=0.03)
     assert mx.fit_trace(data / "waferscreen/wafer10_4.70-4.90GHz.txt").status == "several_resonances"
 
