@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from mumux_net.design.channel import Channel
     from mumux_net.design.chip import Chip
     from mumux_net.design.file import load, load_chip
-    from mumux_net.engines.synthesis import synthesise, synthesise_chip
     from mumux_net.design.writing import save
     from mumux_net.engines.api import folds, resonance, sweep
+    from mumux_net.engines.synthesis import synthesise, synthesise_chip
     from mumux_net.export.netlist import export_netlist
     from mumux_net.export.table import export_table
     from mumux_net.export.touchstone import export_touchstone, to_network

@@ -9,7 +9,7 @@ from mumux_net.report.html import quantity
 FIGURE_LABELS = {
     "f_r_hz": ("f_r", "Hz", "Hz", 7),
     "bandwidth_hz": ("Bandwidth", "Hz", "Hz", 4),
-    "swing_hz": ("Swing", "Hz", "Hz", 4),
+    "swing_hz": ("Small-signal swing", "Hz", "Hz", 4),
     "beta_l": ("β_L", "", "", 3),
     "q_i_min": ("Worst Q_i", "", "", 3),
     "best_power_dbm": ("Best power", "dBm", "dB", 4),

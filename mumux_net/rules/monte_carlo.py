@@ -38,6 +38,7 @@ class Samples:
     levels: dict[str, Integers]
     passed: Flags
     passed_without: Integers
+    allowed: dict[str, Integers]
 
 
 @np.errstate(all="ignore")
@@ -53,7 +54,7 @@ def run_chunk(chunk: Chunk) -> Samples:
     ]
     columns, unphysical = figures.named(), levels[UNPHYSICAL] != OK
     drawn = {key: np.where(unphysical, np.nan, columns[key].reshape(unphysical.shape)) for key in FIGURES}
-    return Samples(drawn, levels, _passed(levels, allowed), np.array(without))
+    return Samples(drawn, levels, _passed(levels, allowed), np.array(without), allowed)
 
 
 def joined(parts: Sequence[Samples]) -> Samples:
@@ -62,6 +63,7 @@ def joined(parts: Sequence[Samples]) -> Samples:
         {key: np.concatenate([each.levels[key] for each in parts]) for key in parts[0].levels},
         np.concatenate([each.passed for each in parts]),
         np.sum([each.passed_without for each in parts], axis=0),
+        parts[0].allowed,
     )
 
 

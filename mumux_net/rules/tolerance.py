@@ -22,6 +22,7 @@ from mumux_net.rules.monte_carlo import FIGURES, Chunk, Samples
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING
 from mumux_net.rules.sensitivity import finite_median, sensitivity
 from mumux_net.rules.spread import SHAPE_KEYS, Spread, Spreads, read_spreads
+from mumux_net.rules.tolerance_limits import limits_of
 from mumux_net.version import __version__
 
 MAX_RESONATORS = 2_000_000  # samples times channels
@@ -72,11 +73,14 @@ def tolerance(
     samples, seed = _whole(samples, "samples", 2), _whole(seed, "seed", 0)
     _check_size(chip, spreads, samples)
     size = max(_RESONATORS_A_CHUNK // len(chip.channels), 1)
+    review = check(design, jobs=jobs)
+    assert review._whole is not None
     chunks = [
-        Chunk(chip, spreads, seed, start, min(start + size, samples)) for start in range(0, samples, size)
+        Chunk(chip, spreads, seed, start, min(start + size, samples), review._whole)
+        for start in range(0, samples, size)
     ]
     outcome = monte_carlo.joined(Workers(jobs, executor, progress).map(monte_carlo.run_chunk, chunks))
-    return _summary(chip, check(design), spreads, seed, outcome)
+    return _summary(chip, review, spreads, seed, outcome)
 
 
 def _whole(value: object, label: str, least: int) -> int:
@@ -96,7 +100,7 @@ def _check_size(chip: Chip, spreads: tuple[Spread, ...], samples: int) -> None:
 def _summary(
     chip: Chip, review: Review, spreads: tuple[Spread, ...], seed: int, outcome: Samples
 ) -> Tolerance:
-    designed, allowed = Figures(Bank.of(chip.channels)).named(), monte_carlo.allowed_levels(chip)
+    designed, allowed = Figures(Bank.of(chip.channels)).named(), outcome.allowed
     share, worst = float(outcome.passed.mean()), np.max(list(outcome.levels.values()), axis=0)
     parameters = [
         {"name": each.label, "size": each.size, **vars(each), "yield_cost": int(count) / worst.size - share}
@@ -122,6 +126,7 @@ def _summary(
         "costliest": parameters[0]["name"] if costly else None,
         "parameters": parameters,
         "figures": {key: _statistics(outcome.figures[key], designed[key]) for key in FIGURES},
+        "limits": limits_of(chip, spreads),
         "rules": _rule_shares(outcome.levels, allowed),
         "findings": review.to_dict()["findings"],
     }

@@ -11,8 +11,8 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from mumux_net.errors import InputError
-from mumux_net.overlap import note_input
 from mumux_net.measured.data import MAX_BYTES, check_count
+from mumux_net.overlap import note_input
 
 _STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz")
