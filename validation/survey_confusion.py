@@ -2,8 +2,8 @@
 
     python -m validation.survey_confusion [CASES OF EACH KIND]
 
-The dips are made by brute force, with none of the fit's own line shapes. Exits with 1 if a single resonance is
-split or a pair is taken for a sure single in more than 3 % of the cases.
+The dips are made by brute force, with none of the fit's own line shapes. Exits with 1 if more than 3 % of all
+cases get a wrong count with no doubt expressed: a single that is split, or a pair that is taken for one.
 """
 
 import sys

@@ -110,9 +110,9 @@ def _simplest(plain: Solution, wobbling: list[WobbleFit]) -> Solution:
         or (_gain(plain, each) > _SIGMAS**2 and 2 * each.cost < plain.cost + _noise_cost(each, 2))
     ]
     best = _closest(fits or [plain])
-    near = [each for each in fits if _gain(each, best) < _CLEAR_GAIN]
     if _gain(best, plain) > _CLEAR_GAIN and best.line.poles.size > 1:
         return plain
+    near = [each for each in fits if _gain(each, best) < _CLEAR_GAIN]
     return min(near, key=lambda each: (each.line.poles.size, each.cost), default=plain)
 
 

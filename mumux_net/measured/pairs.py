@@ -41,11 +41,28 @@ def with_hidden(fit: Solution) -> Solution:
 
 def is_clean(fit: Solution) -> bool:
     """Whether the fit follows the data, and each of its resonances is a true notch."""
-    poles, zeros = own_poles(fit.line)(fit.line), fit.line.zeros
+    line = fit.line
+    notches = _are_notches(own_poles(line)(line), line.zeros) or (line.poles.size == 2 and _is_a_pair(line))
+    return bool(notches and np.all(_steps_across(fit) > 1)) and flags.misfit(fit) <= flags.MOST_MISFIT / 4
+
+
+def _are_notches(poles: Complexes, zeros: Complexes) -> bool:
     deep = (zeros.imag < 0.85 * poles.imag) & (zeros.imag > -0.1 * poles.imag)
-    alike = poles.imag.min() > poles.imag.max() / 8
-    resolved = _steps_across(fit) > 1
-    return bool(deep.all() and alike and resolved.all()) and flags.misfit(fit) <= flags.MOST_MISFIT / 4
+    return bool(deep.all() and poles.imag.min() > poles.imag.max() / 8)
+
+
+def _is_a_pair(line: Notches) -> bool:
+    """Whether two notches of one asymmetry, at some distance θ on the feedline, have these poles and zeros.
+
+    With c = zero − own pole, their denominator is (f − z1 + c1)(f − z2 + c2) − c1 c2 e^{−2iθ}.
+    """
+    zeros, total = line.zeros, np.sum(line.zeros - line.poles)
+    for echo in 1 - np.exp(1j * np.linspace(0.05, 2 * np.pi - 0.05, 63)):
+        for first in np.roots([echo, zeros[1] - zeros[0] - echo * total, np.prod(zeros[0] - line.poles)]):
+            both = np.array([first, total - first])
+            if abs(np.angle(both[0] * both[1].conj())) < 0.15 and _are_notches(zeros - both, zeros):
+                return True
+    return False
 
 
 def _steps_across(fit: Solution) -> Floats:

@@ -113,6 +113,12 @@ def test_a_real_pair_collides_wherever_it_is_on_the_feedline(spacing, width, dep
     )
 
 
+@pytest.mark.parametrize(("kind", "seed"), [("Equal pair, 0.2 to 0.5", 33), ("Unequal pair, 0.2 to 0.5", 99)])
+def test_a_pair_that_neither_multiplies_nor_adds_is_found(kind, seed):
+    made = survey_confusion.case(kind, seed)
+    assert len(mx.fit_survey((made.frequency, made.s21)).collisions) == 1
+
+
 def test_a_pair_that_wobbles_still_collides():
     survey = mx.fit_survey(measured(smeared(0.3 * SINE) * smeared(1.5 + 0.3 * SINE, 0.5)))
     assert [each.status for each in survey.resonances] == ["collision"] * 2
