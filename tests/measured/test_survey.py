@@ -55,7 +55,9 @@ def test_the_smeared_wafer_has_eight_resonances_and_no_collision(mumux, tmp_path
 )
 def test_a_smeared_dip_gives_its_true_width_and_its_wobble(fit, shape, size):
     (found,) = np.ravel([fit(measured(smeared(size * SHAPES[shape], 0.7 + 0.2j)))])
-    assert found.status == "smeared" and found.bandwidth_hz == pytest.approx(BANDWIDTH, rel=0.03)
+    # A small wobble shows only its variance, which some close pair can match.
+    assert found.status == "smeared" or (size < 0.2 and found.status == "smeared_or_pair")
+    assert found.bandwidth_hz == pytest.approx(BANDWIDTH, rel=0.03)
     assert found.wobble_rms_hz == pytest.approx(size * BANDWIDTH, rel=0.07)
     assert found.f_r_hz == pytest.approx(F_R, abs=0.02 * BANDWIDTH)
 
