@@ -6,6 +6,8 @@ from pathlib import Path
 from hypothesis import strategies as st
 
 import mumux_net as mx
+from mumux_net.engines.running import Workers
+from mumux_net.rules.api import review
 
 ROOT = Path(__file__).resolve().parent.parent
 REFERENCE = ROOT / "tests" / "reference"
@@ -25,6 +27,14 @@ QUICK = mx.Channel(
     r_sg=2e3,
     c_jj=50e-15,
 )
+
+# Its 250 fF ring near the ninth harmonic, and fold a response that one mode alone leaves smooth.
+RINGING = mx.synthesise(f_r=5e9, bandwidth=1e6, swing=1.5e6, beta_l=0.5, l_t=200e-12, c_jj=250e-15, r_sg=1e4)
+
+
+def verdicts_of(design):
+    """`check` without what takes the longest and changes no level: its advice, and folds beyond the margin."""
+    return review(design, False, Workers(1), verdicts_only=True)
 
 
 def reference(name):

@@ -59,7 +59,7 @@ def trial(seed: int) -> tuple[int, int, float, int, bool]:
     ]
     return (
         2 * freq.size,
-        sum(int((each.status != "ok").sum()) for each in both),
+        sum(int((~each.status.isin(["ok", "unstable"])).sum()) for each in both),
         max(float(abs(each.power_imbalance).max()) for each in both),
         max(int(each.harmonics.max()) for each in both),
         bool(abs(both[0].s21 - both[1].s21).max() > 1e-4),

@@ -82,7 +82,8 @@ def validate(
 
     If ngspice is missing, or `spice` is false, the rest is still done but the result is not a pass.
     `measured` is any input of the fits, to be drawn over the design, with its `attenuation` in dB and
-    the `columns`, `ports` and `centre` of `fit_trace`. It has no part in `passed`. The other arguments are those of `sweep`, for the transients.
+    the `columns`, `ports` and `centre` of `fit_trace`. It has no part in `passed`.
+    The other arguments are those of `sweep`, for the transients.
     """
     request.check_channel(channel)
     level = request.single(request.powers(channel, power), parameters.POWER, "power")

@@ -63,7 +63,7 @@ def _end_angles(bank: Bank, frequency: Floats, josephson: Numbers) -> tuple[Floa
 
 
 @np.errstate(all="ignore")
-def modes(bank: Bank, josephson: Numbers = 0.0, order: int = 1) -> Modes:
+def modes(bank: Bank, josephson: Numbers = 0.0, order: Numbers = 1) -> Modes:
     """The mode of `order` quarter waves."""
     # Eq. 3 lies below the root of this concave equation, so Newton's method climbs to it.
     frequency = order * bank.f0 / (1 + 4 * bank.f0 * (bank.c_c * bank.z0 + bank.l_t / bank.z0))

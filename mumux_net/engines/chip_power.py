@@ -153,7 +153,7 @@ def _settle(
             shunts[index, open_[moved]] = admittance(model.bank, at[moved], after[moved])
         open_ = open_[change > _SETTLED]
     failed[open_] = True
-    return CombStates(places, found, choices, amplitude.max(axis=0), ~failed, stable.all(axis=0))
+    return CombStates(places, found, choices, amplitude.max(axis=0), ~failed, np.all(stable, axis=0))
 
 
 def _self_consistent(

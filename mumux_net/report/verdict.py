@@ -64,12 +64,13 @@ def model_quality(validation: Validation) -> list[str]:
 
     main_cause = max(budget.causes, key=lambda cause: abs(budget.causes[cause].shape))
     return [
-        f"At the readout power, the published model's formula for f_r (eq. 20) puts the resonance {size(published.offset)} too "
-        f"{'low' if published.offset < 0 else 'high'} on average. A fit hides this offset in its free parameters, but a chip "
-        "that is designed with the formula will have it.",
+        f"At the readout power, the published model's formula for f_r (eq. 20) is {size(published.offset)} too "
+        f"{'low' if published.offset < 0 else 'high'} on average. A fit hides this offset in its free parameters, "
+        "but a chip that is designed with the formula will have it.",
         f"With that offset removed it is still off by up to {size(published.shape)}; the largest single cause is "
-        f"{CAUSE_NAMES[main_cause]}. At that power it gives a swing of {quantity(budget.swing['published'], 'Hz', 3)} where the "
-        f"circuit has {quantity(budget.swing['hb'], 'Hz', 3)}, and its S21 is off by up to {small(published.s21)}.",
+        f"{CAUSE_NAMES[main_cause]}. At that power it gives a swing of "
+        f"{quantity(budget.swing['published'], 'Hz', 3)} where the circuit has "
+        f"{quantity(budget.swing['hb'], 'Hz', 3)}, and its S21 is off by up to {small(published.s21)}.",
         f"With the same assumptions and no further approximation (the exact model), the resonance is within "
         f"{size(exact.f_r)} and S21 within {small(exact.s21)}.",
     ]

@@ -17,6 +17,7 @@ from mumux_net.design.chip import Chip
 from mumux_net.design.limits import Limits
 from mumux_net.design.parameters import PARAMETERS
 from mumux_net.design.units import format_quantity
+from mumux_net.engines import onset
 from mumux_net.rules import whole_circuit
 from mumux_net.rules.channel_rules import CHANNEL_RULES, WHOLE_CIRCUIT_RULES
 from mumux_net.rules.figures import Figures
@@ -109,12 +110,14 @@ class _Judge:
         member = self.chip.channels[index]
         if offer.advice is None or rule.name == "unit_slip" or not isinstance(member, Channel):
             return offer
-        mended = dataclasses.replace(
-            member, **{offer.advice.parameter: offer.advice.value}, limits=self.chip.limits
-        )  # type: ignore[arg-type]
+        changed = member.replace(**{offer.advice.parameter: offer.advice.value})
+        mended = dataclasses.replace(changed, limits=self.chip.limits)
         kept = self._kept(rule, index)
         if not kept or mended.beta_l >= 1 or whole_circuit.is_quiet(mended):
             return offer
+        ringing = onset.rings_strongly(mended, onset.margin_power(mended))
+        if ringing and rule.name in WHOLE_CIRCUIT_RULES and offer.advice.parameter == "c_jj":
+            return Remedy()  # one value has to end the ringing for both of these rules
         if self.count >= _MOST_CONFIRMATIONS and len(self.chip.channels) > 1:
             return Remedy(None if rule.name in WHOLE_CIRCUIT_RULES else offer.advice, confirmed=False)
         self.count += 1
@@ -195,7 +198,8 @@ def _tried(rule: Rule, knob: str, figures: Figures, limits: Limits, values: Floa
     valid = np.flatnonzero(np.all([each.physical for each in banks], axis=0) & np.isfinite(flat))
     valid = valid[flat[valid] != _present(figures, knob)[origin[valid]]]
     own, miss = np.zeros(flat.size, dtype=bool), np.full(flat.size, np.inf)
-    own[valid], miss[valid], broken = True, 0.0, {}
+    own[valid], miss[valid] = True, 0.0
+    broken: dict[str, Flags] = {}
     start = rule.measure(figures, limits)
     for bank in () if rule.name in WHOLE_CIRCUIT_RULES else banks:
         measure = rule.measure(figures.changed(bank[valid], origin[valid]), limits)

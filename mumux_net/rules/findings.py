@@ -32,7 +32,9 @@ def of_channels(
         if remedy:
             more = f"{more} {rule.why} {advice.sentence(rule, remedy, figures.bank[index])}".strip()
         name = _name(chip, index, named)
-        return _finding(rule, rule.subject, measures[rule], index, name, more, remedy and remedy.advice)
+        return _finding(
+            rule, rule.subject, measures[rule], index, name, more, remedy.advice if remedy else None
+        )
 
     found = []
     for name, group in itertools.groupby(CHANNEL_RULES, key=lambda rule: rule.name):

@@ -44,10 +44,14 @@ class Seen:
 def confirm(chip: Chip, thorough: bool, workers: Workers, seen: Seen | None = None) -> list[Confirmed]:
     """For each resonator. Unless `thorough`, the search ends with the margin that the limits ask for."""
     figures = Figures(Bank.of(chip.channels))
-    solvable = np.flatnonzero(figures.bank.has_squid & figures.tunable & np.isfinite(figures.swing)).tolist()
-    channels = [dataclasses.replace(chip.channels[index], limits=chip.limits) for index in solvable]  # type: ignore[call-arg]
+    solvable = figures.tunable & np.isfinite(figures.swing)
+    channels = {
+        index: dataclasses.replace(each, limits=chip.limits)
+        for index, each in enumerate(chip.channels)
+        if isinstance(each, Channel) and solvable[index]
+    }
     work = partial(_confirmed, thorough=thorough, alone=len(chip.channels) == 1, seen=seen)
-    found = dict(zip(solvable, workers.map(work, channels), strict=True))  # type: ignore[arg-type]
+    found = dict(zip(channels, workers.map(work, list(channels.values())), strict=True))
     return [found.get(index, Confirmed()) for index in range(len(chip.channels))]
 
 
@@ -99,7 +103,8 @@ def correction(bank: Bank, confirmed: list[Confirmed]) -> Correction:
 def broken_rule(channel: Channel, kept: dict[str, float]) -> str | None:
     """The first of the rules in `kept` that a changed design misses, or None.
 
-    `kept` has the margin in dB that `bistability` must have (zero if it may warn), and the most gain that `oscillation` may have.
+    `kept` has the margin in dB that `bistability` must have (zero if it may warn), and the most gain that
+    `oscillation` may have.
     """
     power, search = estimates.readout_power(channel), Search(channel)
     if estimates.phi_rf_at(channel, power) > 2 * onset.HIGHEST_PHI_RF:

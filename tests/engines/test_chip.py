@@ -151,3 +151,29 @@ def test_the_poles_in_a_comb_are_those_of_a_rational_fit_to_its_s21():
     f_r, bandwidth = poles_in_comb(TRIO)
     assert f_r + 0.5j * bandwidth == pytest.approx(poles, abs=500)
     assert np.abs(bandwidth - 1e6).max() > 5e4
+
+
+def test_a_chip_of_one_has_all_the_states_of_its_channel(mumux, tmp_path):
+    channel, question = reference("bistable"), {"flux": 0, "power": -74, "branch": "all"}
+    freq = mx.folds(channel, "network", flux=0, power=-74).freq.values.mean() + np.array([1e6, 0, -1e6, 0])
+    expected, found = (
+        mx.sweep(each, "network", freq=freq, **question) for each in (channel, mx.Chip(channels=[channel]))
+    )
+    assert (found.status == "ok").sum("state").values.ravel().tolist() == [1, 3, 1, 3]
+    assert np.abs(found.s21 - expected.s21).max() < 1e-7
+    assert (found.stable == expected.stable).all()
+    status, out, _ = mumux("sweep", "nist_chip", "-e", "network", "--branch", "all", "--freq", "5.5156GHz")
+    assert (status, out.splitlines()[1].endswith("ok,True")) == (0, True)
+
+
+def test_a_comb_s_states_lie_between_those_of_its_two_sweeps_and_each_is_self_consistent():
+    one = reference("bistable")
+    chip = mx.Chip(channels=[one, one.replace(name="next", f0=one.f0 + 4e6)])
+    freq = np.linspace(estimates.mode(one).frequency - 1e6, estimates.mode(one).frequency + 5e6, 61)
+    every, up, down = (chip_states(chip, 0, -74, freq, each) for each in ("all", "up", "down"))
+    counts = np.bincount(every.index)
+    assert (every.status == Status.OK).all()
+    assert set(counts) == {1, 3}
+    assert np.abs(every.s21[np.cumsum(counts) - counts] - up.s21).max() < 1e-7
+    assert np.abs(every.s21[np.cumsum(counts) - 1] - down.s21).max() < 1e-7
+    assert np.flatnonzero(~every.extras["stable"]).tolist() == (np.cumsum(counts) - 2)[counts == 3].tolist()

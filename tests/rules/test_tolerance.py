@@ -82,8 +82,10 @@ def test_samples_depend_on_the_seed_and_not_on_chunks_or_order():
     spreads = read_spreads(PAIR, "f0=0.02%,i_c=30%", {"c_c": "5%"})
     assert spreads == read_spreads(PAIR, ["i_c=30 %", "f0=0.02%"], "c_c=5%")
 
+    whole = mx.check(PAIR)._whole
+
     def run(seed, *edges):
-        chunks = [monte_carlo.Chunk(PAIR, spreads, seed, *each) for each in itertools.pairwise(edges)]
+        chunks = [monte_carlo.Chunk(PAIR, spreads, seed, *each, whole) for each in itertools.pairwise(edges)]
         work = pickle.loads(pickle.dumps(monte_carlo.run_chunk))
         return vars(monte_carlo.joined([work(pickle.loads(pickle.dumps(each))) for each in chunks]))
 

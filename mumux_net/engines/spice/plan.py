@@ -59,7 +59,8 @@ class Plan:
         if not self.lead_in:
             return 0.0
         bandwidths = abs(self.lead_in) * math.pi * self.ring_time
-        return self.ring_time * (8 + 6 * bandwidths)
+        # A glide for the ringing's sake starts far out, where the resonator follows a quicker one.
+        return self.ring_time * (4 + 3 * bandwidths) * (1 if self.rings and bandwidths > 2 else 2)
 
 
 def coarsest_steps_per_delay(channel: Channel, frequency: float) -> int:
