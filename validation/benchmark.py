@@ -1,6 +1,6 @@
 """Speed and memory, as ratios measured side by side in one run.
 
-    python validation/benchmark.py [balance] [cores] [transient] [grid] [memory]
+    python validation/benchmark.py [balance] [stability] [cores] [transient] [grid] [memory]
 
 With no names, all of them. The first compares with circulax if it is there: pip install circulax==0.1.7
 """
@@ -10,17 +10,19 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import psutil
 
 import mumux_net as mx
 from mumux_net.design import estimates
-from mumux_net.engines import running
+from mumux_net.engines import pumping, running
 from mumux_net.engines.spice import engine, stepping, transient
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
@@ -80,6 +82,24 @@ def balance() -> None:
     print(f"{'':30}{'µs a point':>12}{'times hb':>10}{'error in S21':>14}")
     for name, (seconds, error) in rows.items():
         print(f"{name:30}{1e6 * seconds:12.1f}{seconds / rows['hb'][0]:10.1f}{error:14.1e}")
+
+
+def stability() -> None:
+    """Against the same sweep with no state tested. That leaves in the gain's own cost, a transform for each state."""
+    ringing = mx.synthesise(
+        f_r=5e9, bandwidth=1e6, swing=1.5e6, beta_l=0.5, l_t=200e-12, c_jj=250e-15, r_sg=1e4
+    )
+    print(f"{'CPU time on one core':22}{'µs a point':>12}{'times untested':>16}{'--branch all':>14}")
+    for name, channel in (("nist", CHANNEL), ("narrow", mx.load("narrow")), ("250 fF that ring", ringing)):
+        sweep = partial(mx.sweep, channel, flux="0:0.5:6", jobs=1)
+        with warnings.catch_warnings(action="ignore", category=mx.MumuxWarning):
+            tested, found = timed(sweep, time.process_time, repeats=3)
+            with mock.patch.object(pumping, "STABLE_GAIN", np.inf):
+                untested, _ = timed(sweep, time.process_time, repeats=3)
+        every, _ = timed(partial(sweep, branch="all"), time.process_time)
+        print(
+            f"{name:22}{1e6 * tested / found.s21.size:12.1f}{tested / untested:16.2f}{every / untested:14.0f}"
+        )
 
 
 def cores() -> None:
@@ -153,6 +173,7 @@ def memory(runs: int = 200) -> None:
 
 PARTS: dict[str, Callable[[], None]] = {
     "balance": balance,
+    "stability": stability,
     "cores": cores,
     "transient": transients,
     "grid": grid,

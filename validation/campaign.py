@@ -12,6 +12,7 @@ Exits with 1 if any of them is broken. `campaign_ngspice.py` runs transients of 
 
 import collections
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
@@ -40,7 +41,10 @@ def trial(seed: int) -> Tally:
     result = review(channel, False, Workers(1), verdicts_only=True)
     levels = levels_of(result)
     tally = Tally(f"{rule}: {levels.get(rule, 'skipped')}" for rule in ("bistability", "oscillation"))
-    return tally + _folds(channel, result, random) + _stability(channel, levels.get("oscillation"), random)
+    with warnings.catch_warnings(action="ignore", category=mx.MumuxWarning):
+        return (
+            tally + _folds(channel, result, random) + _stability(channel, levels.get("oscillation"), random)
+        )
 
 
 def _folds(channel: mx.Channel, result: mx.Review, random: np.random.Generator) -> Tally:

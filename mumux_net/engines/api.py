@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import warnings
+from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -81,6 +82,12 @@ def sweep(
         curves = workers.map(partial(_curve, solver, freqs, branch), pairs)
     if engine != "hb" or single_mode:
         _warn_if_unstable(channel, freqs, branch, pairs, workers)
+    elif branch != "all" and (
+        doubt := _first_trouble(
+            partial(instability.left_early, channel, freqs, branch), channel, pairs, workers
+        )
+    ):
+        warnings.warn(doubt, MumuxWarning, stacklevel=2)
     return labelled.sweep_dataset(
         curves, fluxes, powers, freqs, branch == "all", _attrs(solver) | {"branch": branch}
     )
@@ -173,15 +180,26 @@ def _warn_if_unstable(
     workers: Workers,
 ) -> None:
     """A status speaks of the engine's own model, which may leave out what oscillates."""
-    strong = {power for power in {power for _, power in pairs} if instability.may_oscillate(design, power)}
     work = partial(instability.unstable_at, design, freqs, "up" if branch == "all" else branch)
+    if found := _first_trouble(work, design, pairs, workers):
+        message = (
+            f"{found}, and perhaps elsewhere. A VNA would not see this state there; hb flags each such point"
+        )
+        warnings.warn(message, MumuxWarning, stacklevel=3)
+
+
+def _first_trouble(
+    work: Callable[[tuple[float, float]], Any],
+    design: Channel | Chip,
+    pairs: list[tuple[float, float]],
+    workers: Workers,
+) -> Any:
+    """The first result that is not None, from the highest power down, among the powers that may oscillate."""
+    strong = {power for power in {power for _, power in pairs} if instability.may_oscillate(design, power)}
     doubtful = sorted((pair for pair in pairs if pair[1] in strong), key=lambda pair: -pair[1])
     quietly = dataclasses.replace(workers, progress=None)
-    for start in range(0, len(doubtful), 16):
-        if found := next(filter(None, quietly.map(work, doubtful[start : start + 16])), None):
-            message = f"{found}, and perhaps elsewhere. A VNA would not see this state there; hb flags each such point"
-            warnings.warn(message, MumuxWarning, stacklevel=3)
-            return
+    batches = (quietly.map(work, doubtful[start : start + 16]) for start in range(0, len(doubtful), 16))
+    return next(filter(None, itertools.chain.from_iterable(batches)), None)
 
 
 def _chip_curve(chip: Chip, freqs: Floats, branch: str, pair: tuple[float, float]) -> States:

@@ -1,4 +1,4 @@
-"""Where the whole circuit oscillates, for results of the engines that cannot see that by themselves."""
+"""Where the whole circuit oscillates, and what that means for a result whose own status cannot say so."""
 
 from dataclasses import dataclass
 
@@ -54,6 +54,32 @@ def unstable_at(
             found = near[balance.states(near, branch).status == Status.UNSTABLE] if near.size else near
         if found.size:
             return Unstable(found.size, *pair, float(found[0]), name)
+    return None
+
+
+def left_early(channel: Channel, frequency: Floats, branch: str, pair: tuple[float, float]) -> str | None:
+    """In words, where a sweep is unstable on its way to one of these frequencies, with another state to fall to.
+
+    Whether it falls, or only oscillates for a while, is beyond a linear test.
+    """
+    balance = Solver(channel, "hb").balance(*pair)
+    if (outline := balance.outline()) is None or outline.rising.all():
+        return None
+    sign, places = (
+        (1, np.arange(outline.gain.size)) if branch == "up" else (-1, np.arange(outline.gain.size)[::-1])
+    )
+    along, wanted = sign * outline.frequency[places], sign * frequency
+    met = along >= np.maximum.accumulate(along)
+    contested = along > np.minimum.accumulate(along[::-1])[::-1]
+    for step in np.flatnonzero(met & contested).tolist():
+        fold = along[step + int(np.argmin(met[step:])) - 1]
+        if np.any((along[step] < wanted) & (wanted < fold)) and balance.oscillates(
+            outline, int(places[step])
+        ):
+            return (
+                f"at {pair[0]:g} Φ0 and {pair[1]:.4g} dBm the {branch!r} state is unstable at {sign * along[step]:,.0f} Hz, "
+                f"so a slow sweep may leave it before its fold at {sign * fold:,.0f} Hz; spice shows whether it does"
+            )
     return None
 
 

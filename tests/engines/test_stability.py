@@ -67,6 +67,15 @@ def test_an_unstable_state_is_not_exported_as_s_parameters(design, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_state_beyond_an_unstable_stretch_of_its_branch_has_a_warning():
+    with pytest.warns(mx.MumuxWarning, match="'up' state is unstable at 4,999,2.* may leave it"):
+        assert mx.sweep(RINGING, freq=4.9994e9, flux=0.5).status.item() == "ok"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        mx.sweep(RINGING, freq=[4.9991e9, 4.9996e9], flux=0.5)
+        mx.sweep(RINGING, freq=4.9994e9, flux=0.5, branch="down")
+
+
 def test_ordinary_sweeps_never_need_the_full_test(monkeypatch):
     monkeypatch.setattr(engine, "growing_modes", lambda *_: None)
     for name in ("nist", "narrow", "cpw"):
@@ -84,31 +93,21 @@ def test_the_kernel_s_gain_is_the_closed_form_s_for_an_ideal_junction():
     assert found == pytest.approx(pumping.ideal_gain(channel, 0.999 * phi_rf), rel=0.1)
 
 
-def on_grid(stable):
-    """The plan of a point whose one state on this time grid is stable, or is not. Its neighbours are the same."""
-    mode, power = estimates.mode(QUICKLY_PUMPED), estimates.power_for(QUICKLY_PUMPED, 0.45)
-    freq = mode.frequency + mode.bandwidth * np.linspace(-0.6, 0.6, 49)
-    step = Plan(QUICKLY_PUMPED, mode.frequency, 0.25, power, 40).time_step
-    found = Solver(QUICKLY_PUMPED, "hb").balance(0.25, power, step).states(freq, "all")
-    wanted = (
-        (np.bincount(found.index)[found.index] == 1)
-        & (found.extras["stable"] == stable)
-        & (found.status == 0)
-    )
-    entry = np.flatnonzero(wanted[:-2] & wanted[1:-1] & wanted[2:])[0] + 1
-    at = freq[found.index[entry]]
-    return Plan(
-        QUICKLY_PUMPED, at, 0.25, power, 40, lead_in(QUICKLY_PUMPED, at, 0.25, power, "up")
-    ), found.s21[entry]
+def on_grid(channel, flux, phi_rf, detuning, branch):
+    """A transient of about 160 steps a cycle, and all states of that grid's circuit. `detuning` is in bandwidths."""
+    mode, power = estimates.mode(channel), estimates.power_for(channel, phi_rf)
+    frequency = mode.frequency + detuning * mode.bandwidth
+    plan = Plan(channel, frequency, flux, power, 40, lead_in(channel, frequency, flux, power, branch))
+    return transient.settle(plan, 1e-3), state_on_grid(channel, frequency, flux, power, plan.time_step, "all")
 
 
 @pytest.mark.ngspice
-@pytest.mark.parametrize("stable", [True, False])
-def test_ngspice_oscillates_where_the_state_is_unstable_and_nowhere_else(stable):
-    plan, s21 = on_grid(stable)
-    run = transient.settle(plan, 1e-3)
+@pytest.mark.parametrize(("detuning", "stable"), [(0.0, True), (-0.3, False)])
+def test_ngspice_oscillates_where_the_state_is_unstable_and_nowhere_else(detuning, stable):
+    run, states = on_grid(QUICKLY_PUMPED, 0.25, 0.45, detuning, "up")
+    assert states.extras["stable"].tolist() == [stable]
     assert run.status is (Status.OK if stable else Status.OSCILLATING)
-    assert abs(run.s21 - s21) < (1e-3 if stable else 0.1)
+    assert abs(run.s21 - states.s21[0]) < (1e-3 if stable else 0.1)
 
 
 def test_an_oscillation_is_reported_only_if_the_finest_grid_has_it():
@@ -136,14 +135,7 @@ def test_ngspice_reaches_the_branch_of_harmonic_balance_where_ringing_folds_the_
     channel = mx.synthesise(
         f_r=5e9, bandwidth=1e7, swing=1.5e7, beta_l=0.5, l_t=200e-12, c_jj=250e-15, r_sg=1e4
     )
-    power = estimates.readout_power(channel)
-    step = Plan(channel, 5e9, 0.5, power, 24).time_step
-    folds = Solver(channel, "hb").balance(0.5, power, step).folds()
-    frequency = (folds[0].frequency + folds[1].frequency) / 2
-    states = state_on_grid(channel, frequency, 0.5, power, step, "all")
+    run, states = on_grid(channel, 0.5, 0.3, -0.525, branch)
     assert states.extras["stable"].tolist() == [True, False, True]
-    run = transient.settle(
-        Plan(channel, frequency, 0.5, power, 24, lead_in(channel, frequency, 0.5, power, branch)), 1e-3
-    )
     assert run.status is Status.OK
     assert abs(run.s21 - states.s21[state]) < 2e-3 < abs(states.s21[0] - states.s21[2]) / 10
