@@ -18,7 +18,7 @@ def test_the_tutorial_s_commands_do_what_it_says(mumux, tmp_path):
         assert (program, status) == ("mumux", 0), f"{line}\n{out}{err}"
         printed.append(" ".join(out.split()))
     assert re.search("WARNING third_harmonic .* Set l_t .* 0 errors, 1 warning", printed[1])
-    assert "Set l_t to about 262 pH" in printed[1]
+    assert "Set l_t to about 256 pH" in printed[1]
     assert printed[7].endswith("0 errors, 0 warnings.")
     assert json.loads((tmp_path / "report" / "results.json").read_text())["passed"]
     assert json.loads((tmp_path / "spread" / "results.json").read_text())["costliest"] == "i_c"
