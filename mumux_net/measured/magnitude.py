@@ -20,6 +20,7 @@ from mumux_net.measured.trace import LEAST_SIGNIFICANCE, TraceFit, check_length,
 _KNOWN = ("f_r_hz", "q_l", "bandwidth_hz", "f_zero_hz")
 _WIDTHS = 10  # of the dip to either side; further out there is only the background
 _MOST_DEPTH_DB = 120.0
+_MOST_WOBBLE = 0.05  # bandwidths rms, which widen the dip by about 1 %
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,10 +136,9 @@ def _flags_of(
     near = fit.fun[np.abs(away) < 3] if inside else fit.fun
     excess = np.mean(near**2) - uncertainty.noise_of(fit.fun) ** 2 * (1 + 8 / math.sqrt(near.size))
     misfit = math.sqrt(max(excess, 0)) / abs(fit.x[0] * values["q_l"] / values["q_c_abs"])
-    rows = np.vstack([fit.jac.T, (_level(fit.x, offset, 1e-6) - _level(fit.x, offset)) / 1e-6])
-    spread = uncertainty.inverse(rows @ rows.T)
-    step = spread @ (rows @ fit.fun)
-    pull, error = abs(step[-1]), math.sqrt(_variance(fit.fun - step @ rows, len(rows)) * spread[-1, -1])
+    pull, error = _added_term(fit, (_level(fit.x, offset, 1e-6) - _level(fit.x, offset)) / 1e-6)
+    pull = abs(pull)
+    variance, doubt = _added_term(fit, _smear(fit.x, offset))
     noise = values["q_l_err"] / values["q_l"]
     applies = {
         "narrow_span": margin < flags.LEAST_MARGIN,
@@ -149,4 +149,25 @@ def _flags_of(
         "noisy": not noise < 0.25,
     }
     figures = {"margin": max(margin, 0), "inside": inside, "pull": pull, "misfit": misfit, "spread": noise}
-    return {name: flags.flag(name, **figures)[name] for name, holds in applies.items() if holds}
+    found = {name: flags.flag(name, **figures)[name] for name, holds in applies.items() if holds}
+    if not found and variance > max(_MOST_WOBBLE**2, 4 * doubt):
+        found["misfit"] = (
+            "The dip has the shape of one whose f_r wobbles, as with flux pick-up, so Q_l is too low. Measure the "
+            "phase too, and the fit corrects for it."
+        )
+    return found
+
+
+def _added_term(fit: optimize.OptimizeResult, shape: Floats) -> tuple[float, float]:
+    """How much of this shape the data hold, to first order, and the error of that."""
+    rows = np.vstack([fit.jac.T, shape])
+    spread = uncertainty.inverse(rows @ rows.T)
+    step = spread @ (rows @ fit.fun)
+    return -step[-1], math.sqrt(_variance(fit.fun - step @ rows, len(rows)) * spread[-1, -1])
+
+
+def _smear(values: Floats, offset: Floats) -> Floats:
+    """What a wobble of f_r adds to the level, for a variance of one bandwidth squared: S21 gains S21''/2."""
+    pole, zero = complex(values[2], abs(values[3])), complex(values[4], abs(values[5]))
+    curvature = (pole - zero) / ((offset - pole) ** 2 * (offset - zero))
+    return _level(values, offset) * curvature.real * (2 * values[3]) ** 2

@@ -24,6 +24,7 @@ TRACE_ROWS = {
     "q_i": ("Q_i", "", 1.0),
     "asymmetry_rad": ("asymmetry", "rad", 1.0),
     "delay_s": ("delay", "ns", 1e-9),
+    "depth_db": ("depth", "dB", 1.0),
     "gain_db": ("gain", "dB", 1.0),
 }
 CHANNEL_ROWS = {
@@ -39,7 +40,7 @@ CHANNEL_ROWS = {
     "delay_s": ("delay", "ns", 1e-9),
 }
 SURVEY_KEYS = ("f_r_hz", "bandwidth_hz", "q_l", "q_c", "q_i", "wobble_rms_hz")
-_ONLY_IF_SEEN = ("wobble_rms_hz",)
+_ONLY_IF_SEEN = ("wobble_rms_hz", "depth_db")
 
 
 def with_error(values: Mapping[str, Any], key: str, unit: bool = True) -> str:

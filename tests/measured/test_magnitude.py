@@ -85,3 +85,13 @@ def test_the_command_shows_what_is_not_known(mumux, write, tmp_path):
     code, out, err = mumux("fit", "trace", write(FILES["named.csv"]), "-o", "out")
     assert code == 0 and "Q_i          not known" in out and "magnitudes alone" in err
     assert json.loads((tmp_path / "out/results.json").read_text())["q_i"] is None
+
+
+@pytest.mark.parametrize(("amplitude", "status"), [(0, "ok"), (2e4, "misfit"), (3e4, "misfit")])
+def test_a_smeared_dip_is_not_ok_without_its_phase_either(amplitude, status):
+    frequency, turns = 5.2e9 + np.linspace(-6e5, 6e5, 601), np.linspace(0, 2 * np.pi, 64, endpoint=False)
+    s21 = np.mean(
+        [1 - 0.75 / (1 + 2j * (frequency - 5.2e9 - amplitude * np.sin(t)) / 1.2e5) for t in turns], axis=0
+    )
+    level = abs(s21) + 1e-3 * np.random.default_rng(0).normal(size=601)
+    assert mx.fit_trace({"freq_hz": frequency, "mag_lin": level}).status == status
