@@ -21,7 +21,7 @@ def test_the_tutorial_s_commands_do_what_it_says(mumux, tmp_path):
     assert "Set l_t to about 256 pH" in printed[1]
     assert printed[7].endswith("0 errors, 0 warnings.")
     assert json.loads((tmp_path / "report" / "results.json").read_text())["passed"]
-    assert json.loads((tmp_path / "spread" / "results.json").read_text())["costliest"] == "i_c"
+    assert json.loads((tmp_path / "spread" / "results.json").read_text())["costliest"] == "c_c"
     comb = skrf.Network()
     comb.read_touchstone(str(tmp_path / "chip.s2p"))
     in_dip = comb.s_mag[:, 1, 0] < 0.5

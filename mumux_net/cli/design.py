@@ -76,14 +76,10 @@ def design(
         from mumux_net.design.writing import design_text
 
         print(design_text(result, comments=True), end="")
-    from mumux_net.design.units import format_quantity
     from mumux_net.engines.running import Workers
     from mumux_net.rules.api import review
 
     verdicts = review(result, False, Workers(), verdicts_only=True)
-    if not verdicts.channels:
-        shown = (format_quantity(verdicts.figures[key], "Hz", 3) for key in ("swing_hz", "readout_swing_hz"))
-        say("The swing is {} at small signal, and {} at the readout power.".format(*shown))
     if faults := dict.fromkeys(
         f"{each.rule} ({each.level})" for each in verdicts.findings if each.level != "ok"
     ):

@@ -39,6 +39,7 @@ class _Tapped:
     per_volt: Complexes
     per_ampere: Complexes
     right: Complexes
+    held: bool = False  # then each entry keeps its own surroundings, whatever frequency is asked for
 
     def screening(self, amplitude: Floats) -> Floats:
         return screening(self.channel.beta_l, 2 * np.pi * self.flux, amplitude)
@@ -46,7 +47,8 @@ class _Tapped:
     def _incident(self, frequency: Floats, load: Complexes | complex) -> Complexes:
         voltage, current = tap_state(self.bank, frequency, load)
         per_volt, per_ampere = (
-            np.interp(frequency, self.frequency, each) for each in (self.per_volt, self.per_ampere)
+            each if self.held else np.interp(frequency, self.frequency, each)
+            for each in (self.per_volt, self.per_ampere)
         )
         return (per_volt * voltage + per_ampere * current) * (PHI0 / (2 * np.pi * self.channel.m_t))
 
@@ -173,7 +175,10 @@ def _self_consistent(
         found = single_mode.states(model.at(near), voltage, at[near], "all")
         choices[near] = counts = np.bincount(found.index)
         taken = np.cumsum(counts) - counts + np.minimum(rank[near], counts - 1)
-        amplitude[near], stable[near] = 2 * np.pi * found.phi_rf[taken], found.extras["stable"][taken]
+        amplitude[near] = 2 * np.pi * found.phi_rf[taken]
+        # The next frequency's surroundings may be on another branch, so they say nothing of the dynamics here.
+        held = dataclasses.replace(model.at(near), held=True)
+        stable[near] = single_mode.is_stable(held, at[near], np.nan_to_num(amplitude[near]))
         result[near] = np.where(
             np.isnan(amplitude[near]), np.nan, model.screening(np.nan_to_num(amplitude[near]))
         )

@@ -84,7 +84,7 @@ def gains(channel: Channel, single_mode: bool = False) -> Gains:
 
     if channel.c_jj:
         loop_q = min(channel.r_sg * math.sqrt(channel.c_jj / channel.l_s), _HIGHEST_Q)
-        lowest = math.sqrt((1 - channel.beta_l) / (channel.l_s * channel.c_jj)) / (2 * math.pi)
+        lowest = math.sqrt((1 - channel.beta_l) / max(channel.l_s * channel.c_jj, 1e-40)) / (2 * math.pi)
         once, twice = (max(math.floor(each * _REACH * lowest / bare.frequency), 1) for each in (1, 2))
         ringing[once:] += loop_q * ratios[0]
         ringing[twice:] += loop_q**2

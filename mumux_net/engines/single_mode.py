@@ -61,7 +61,7 @@ def states(model: Model, voltage: float, frequency: Floats, branch: str) -> Stat
     order = np.lexsort((np.where(high_flank, -amplitude, amplitude), high_flank, index))
     keep = order[on_branch(index[order], branch)]
     at, screening, amplitude, found = at[keep], screening[keep], amplitude[keep], found[keep]
-    stable = found & _is_stable(model, at, amplitude, step)
+    stable = found & is_stable(model, at, amplitude)
     status = np.where(
         found, np.where(stable | (branch == "all"), Status.OK, Status.UNSTABLE), Status.NOT_CONVERGED
     )
@@ -128,13 +128,12 @@ def _detuning(model: Model, frequency: Floats, screening: Floats, step: float) -
     return value / slope
 
 
-def _is_stable(model: Model, frequency: Floats, amplitude: Floats, step: float) -> Flags:
+def is_stable(model: Model, frequency: Floats, amplitude: Floats) -> Flags:
     """From the envelope's dynamics, dA/dt = 2πi (V/q' − D(|A|) A) with D the detuning, linearised.
 
     Its 2 × 2 Jacobian must have a negative trace and a positive determinant.
     """
-
-    screening = model.screening(amplitude)
+    screening, step = model.screening(amplitude), _frequency_step(model)
     drive, per_hertz = _tangent(lambda at: model.drive(at, screening), frequency, step)
     _, slope = _tangent(
         lambda size: model.drive(frequency, model.screening(size)), amplitude, 1e-4 * amplitude + 1e-12

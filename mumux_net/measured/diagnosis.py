@@ -66,7 +66,8 @@ class _Widened(Solution):
 
 def _widened(fit: Solution, smear: flags.Smear) -> Solution:
     """A smear too faint to prove still biases a plain fit by several errors, so a hint of one widens them."""
-    if not smear.variance > _HINT * smear.error:
+    # In noise that leaves the first order behind, the estimate says nothing, and the errors are wide already.
+    if not smear.variance > _HINT * smear.error or smear.error > _LINEAR_VARIANCE:
         return fit
     share = math.sqrt(1 - (_HINT * smear.error / smear.variance) ** 2)
     return _Widened(fit.trace, fit.line, fit.free, fit.converged, fit.residual, share * smear.bias)

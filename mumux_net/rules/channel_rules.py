@@ -34,9 +34,9 @@ def _unit_slip(key: str, figures: Figures, _: Limits) -> Measure:
     given = np.isfinite(value) & (value > 0) & (figures.bank.has_squid | (key != "l_s"))
     middle = math.sqrt(low * min(high, 1e4 * low))
     mended = value * 1000 ** np.round(np.log10(middle / value) / 3)
-    return Measure(
-        value, low, high, applies=given, aim=np.where((low < mended) & (mended < high), mended, middle)
-    )
+    nearest = np.clip(value, low * MARGIN, high / MARGIN)
+    aim = np.where((low < mended) & (mended < high), mended, nearest)
+    return Measure(value, low, high, applies=given, aim=aim)
 
 
 def _with_swing(figures: Figures) -> Numbers:

@@ -79,6 +79,11 @@ def is_quiet(channel: Channel) -> bool:
     return estimates.phi_rf_at(channel, onset.margin_power(channel)) < pumping.quiet(channel).smooth
 
 
+def is_plain(channel: Channel) -> bool:
+    """Whether the quick formulas hold. Near the null, the swing is too small a remainder for them."""
+    return is_quiet(channel) and estimates.phi_rf_at(channel, estimates.readout_power(channel)) < 0.45
+
+
 def correction(bank: Bank, confirmed: list[Confirmed]) -> Correction:
     """What turns the quick figures of these resonators into those of the whole circuit."""
     quick = Figures(bank)
@@ -103,12 +108,16 @@ def correction(bank: Bank, confirmed: list[Confirmed]) -> Correction:
 def broken_rule(channel: Channel, kept: dict[str, float]) -> str | None:
     """The first of the rules in `kept` that a changed design misses, or None.
 
-    `kept` has the margin in dB that `bistability` must have (zero if it may warn), and the most gain that
-    `oscillation` may have.
+    `kept` has each rule's limit. That of `bistability` is zero if it may warn.
     """
     power, search = estimates.readout_power(channel), Search(channel)
     if estimates.phi_rf_at(channel, power) > 2 * onset.HIGHEST_PHI_RF:
         return next(iter(kept))
+    if (
+        "readout_swing" in kept
+        and readout_swing(channel) < kept["readout_swing"] * estimates.mode(channel).bandwidth
+    ):
+        return "readout_swing"
     if "oscillation" in kept and not search.gain(power) <= kept["oscillation"]:
         return "oscillation"
     if "bistability" in kept:

@@ -43,11 +43,11 @@ def test_exit_status_of_check(mumux, tmp_path):
     assert mumux("check", "a.toml", "--strict")[0] == 0
 
 
-def test_check_loads_no_heavy_library():
+def test_check_loads_no_heavy_library_but_the_solver():
     program = (
         "import sys\nfrom mumux_net.cli.main import main\n"
         "try: main(['check', 'nist_chip'])\n"
-        "finally: print({'numba', 'xarray', 'skrf', 'matplotlib', 'PySpice'} & sys.modules.keys())"
+        "finally: print({'xarray', 'skrf', 'matplotlib', 'PySpice'} & sys.modules.keys())"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-1] == "set()"

@@ -177,3 +177,8 @@ def test_a_comb_s_states_lie_between_those_of_its_two_sweeps_and_each_is_self_co
     assert np.abs(every.s21[np.cumsum(counts) - counts] - up.s21).max() < 1e-7
     assert np.abs(every.s21[np.cumsum(counts) - 1] - down.s21).max() < 1e-7
     assert np.flatnonzero(~every.extras["stable"]).tolist() == (np.cumsum(counts) - 2)[counts == 3].tolist()
+
+
+def test_no_sweep_of_a_real_chip_is_unstable():
+    chip = mx.Chip(channels=mx.load_chip("nist_chip").channels[27:], pitch=2.5e-4)
+    assert (mx.sweep(chip, "network", flux=[0, 0.5], power=-72).status == "ok").all()

@@ -30,7 +30,9 @@ def assert_holds(now, then, path=""):
 
 
 def assert_same_keys(result, name):
-    assert sorted(typed_keys(stored(name)) - typed_keys(json.loads(json_text(result.to_dict())))) == []
+    lost = typed_keys(stored(name)) - typed_keys(json.loads(json_text(result.to_dict())))
+    # Advice could always be null, and is for the validated channel, where no one value meets all rules.
+    assert [key for key in sorted(lost) if not (name.startswith("validate") and ".advice" in key[0])] == []
 
 
 def test_every_released_name_argument_and_flag_is_still_there():

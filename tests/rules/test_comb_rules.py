@@ -73,7 +73,7 @@ def test_a_chip_s_channels_are_judged_as_they_are_alone():
         alone = mx.check(chip.channel(number)).figures
         own = review.channels[str(number)]
         # On a chip the search for folds ends sooner, and the bounds may stand in for it.
-        shared = sorted(own.keys() & alone.keys() - {"smooth_to_dbm", "pump_gain"})
+        shared = sorted(own.keys() & alone.keys() - {"bistable_power_dbm", "smooth_to_dbm", "pump_gain"})
         np.testing.assert_equal([own[key] for key in shared], [alone[key] for key in shared])
     broken = dataclasses.replace(chip, channels=(chip.channels[0].replace(beta_l=1.1), *chip.channels[1:]))
     assert [each.channel for each in mx.check(broken).findings if each.level == "error"] == ["1"]

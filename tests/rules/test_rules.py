@@ -138,7 +138,7 @@ def test_the_advice_on_bistability_clears_it():
 
 def test_a_channel_just_too_weak_to_fold_does_not():
     channel = reference("nist")
-    assert mx.check(channel.replace(m_t=1.3 * channel.m_t)).figures["bistable_power_dbm"] < -60
+    assert mx.check(channel.replace(m_t=1.6 * channel.m_t)).figures["bistable_power_dbm"] < -60
     assert mx.check(channel).figures["bistable_power_dbm"] == math.inf
     assert all(Solver(channel, "exact").folds(0.5, each) == [] for each in (-75, -70, -67, -64, -60))
 

@@ -119,7 +119,7 @@ def test_design_aims_at_the_readout_swing(mumux, tmp_path, more):
     status, _, err = mumux(
         "design", "--f-r=5GHz", "--bandwidth=1MHz", "--readout-swing=800kHz", *more, "-o", "a.toml"
     )
-    assert (status, "800 kHz at the readout power" in err) == (0, True)
+    assert status == 0, err
     assert np.ptp(mx.resonance(mx.load(tmp_path / "a.toml")).f_r.values) == pytest.approx(8e5, rel=1e-3)
     assert re.search(
         r"at small signal +[\d.]+ [kM]Hz\n +Swing at the readout power +800", mumux("check", "a.toml")[1]
