@@ -73,7 +73,10 @@ def on_grid(seed: int) -> tuple[str, float]:
     miss = abs(run.s21 - states.s21[met[place]])
     kind = "not found" if not solved[place] else "unstable" if not stable[place] else "stable"
     outcome = f"on the grid: hb {kind}{', one of several' * bool(several[place])}; ngspice {run.status.label}"
-    if run.status is Status.OK and solved[place] and (miss < ON_GRID_LIMIT) != stable[place]:
+    if run.status is Status.OK and solved[place] and not stable[place]:
+        others = states.s21[(states.index == place) & states.extras["stable"]]
+        outcome, miss = f"{outcome}, on a stable one", float(np.abs(others - run.s21).min(initial=np.inf))
+    if run.status is Status.OK and solved[place] and not miss < ON_GRID_LIMIT:
         outcome = WRONG + outcome
     return outcome, miss
 
