@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 import mumux_net as mx
 from mumux_net.cli import terminal
 from mumux_net.cli.main import main
-from mumux_net.design.writing import design_text
+from mumux_net.design.files.writing import design_text
 from mumux_net.engines.spice.process import ngspice_version
 from tests.support import HOSTILE_NAME, QUICK
 

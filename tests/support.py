@@ -6,7 +6,7 @@ from pathlib import Path
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.engines.running import Workers
+from mumux_net.parallel.workers import Workers
 from mumux_net.rules.api import review
 
 ROOT = Path(__file__).resolve().parent.parent

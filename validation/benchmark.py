@@ -21,9 +21,10 @@ import numpy as np
 import psutil
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.engines import pumping, running
+from mumux_net.circuit import estimates
+from mumux_net.engines import pumping
 from mumux_net.engines.spice import engine, stepping, transient
+from mumux_net.parallel import workers
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from validation.rivals import plain_newton
@@ -66,7 +67,7 @@ def balance() -> None:
     def plain(harmonics: int) -> float:
         return worst(lambda flux: plain_newton.sweep(CHANNEL, flux, POWER, FREQUENCY, harmonics))
 
-    with running.one_blas_thread():
+    with workers.one_blas_thread():
         harmonics = next(each for each in range(5, 99, 2) if plain(each) < ACCURACY)
         seconds, error = timed(lambda: plain(harmonics), repeats=3)
         rows[f"NumPy Newton, {harmonics} harmonics"] = seconds / (len(SAMPLE) * FREQUENCY.size), error

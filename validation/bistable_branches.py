@@ -12,9 +12,9 @@ import sys
 from pathlib import Path
 
 import mumux_net as mx
-from mumux_net.engines.running import Workers
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.transient import release
+from mumux_net.parallel.workers import Workers
 
 REFERENCE = Path(__file__).resolve().parent.parent / "tests" / "reference"
 RING_TIMES = 24

@@ -21,11 +21,11 @@ from pathlib import Path
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from mumux_net.engines.dispatch import Solver
-from mumux_net.engines.running import Workers
 from mumux_net.engines.spice import engine, stepping, transient
 from mumux_net.engines.states import Status, on_branch
+from mumux_net.parallel.workers import Workers
 from mumux_net.rules.api import review
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))

@@ -18,9 +18,9 @@ import numpy as np
 from scipy import constants
 
 import mumux_net as mx
+from mumux_net.analysis.chip.crosstalk import crosstalk
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.design.units import PHI0
-from mumux_net.engines.chip_crosstalk import crosstalk
+from mumux_net.text.units import PHI0
 
 LIMIT = 1e-4
 TONES = (5.000e9, 5.005e9)

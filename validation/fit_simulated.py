@@ -6,8 +6,8 @@ import numpy as np
 
 import mumux_net as mx
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.design import estimates
-from mumux_net.design.units import PHI0
+from mumux_net.circuit import estimates
+from mumux_net.text.units import PHI0
 
 # A large L_T puts the 3λ/4 mode 100 MHz from 3 f_r. The junction has R_sg and C_JJ, so Q_i depends on flux.
 DETUNED = mx.Channel(

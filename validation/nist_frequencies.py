@@ -16,10 +16,10 @@ import numpy as np
 
 import mumux_net as mx
 from mumux_net.arrays import Floats
-from mumux_net.design.units import PHI0
 from mumux_net.measured.overlay import overlay
 from mumux_net.measured.readers.sources import read_sweep
-from mumux_net.report import fit_overlay
+from mumux_net.report.fit import overlay as fit_overlay
+from mumux_net.text.units import PHI0
 
 ATTENUATION = 62.9
 LIMIT = 10e3

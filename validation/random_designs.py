@@ -13,8 +13,8 @@ import sys
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.engines.running import Workers
+from mumux_net.circuit import estimates
+from mumux_net.parallel.workers import Workers
 
 LIMIT = 1e-8
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from mumux_net.engines.dispatch import state_on_grid
 from mumux_net.engines.spice import engine, transient
 

@@ -15,13 +15,13 @@ from pathlib import Path
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.engines import running
+from mumux_net.circuit import estimates
 from mumux_net.engines.dispatch import state_on_grid
-from mumux_net.engines.running import Workers
 from mumux_net.engines.spice import engine, stepping
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.export.netlist import predicted_run
+from mumux_net.parallel import workers
+from mumux_net.parallel.workers import Workers
 
 REFERENCE = Path(__file__).resolve().parent.parent / "tests" / "reference"
 TOLERANCE = stepping.DEFAULT_TOLERANCE
@@ -63,7 +63,7 @@ def at_random(count: int = 1000) -> int:
     random = np.random.default_rng(1)
     designs = [mx.load(path) for path in sorted(REFERENCE.glob("*.toml"))]
     errors, bounds = [], []
-    with running.one_blas_thread():
+    with workers.one_blas_thread():
         for trial in range(count):
             channel = designs[trial % len(designs)].replace(beta_l=random.uniform(0.1, 0.7))
             flux, power = random.uniform(0, 0.5), estimates.power_for(channel, random.uniform(0.02, 0.7))

@@ -16,13 +16,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from mumux_net.engines.dispatch import Solver, state_on_grid
-from mumux_net.engines.running import Workers
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.engine import first_plan
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.states import States
+from mumux_net.parallel.workers import Workers
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from validation.random_designs import random_question

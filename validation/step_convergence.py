@@ -12,9 +12,9 @@ import sys
 from collections.abc import Sequence
 
 import mumux_net as mx
-from mumux_net.engines.running import Workers
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.plan import Plan
+from mumux_net.parallel.workers import Workers
 
 
 def errors(plans: Sequence[Plan]) -> list[float]:

@@ -15,7 +15,7 @@ import numpy as np
 
 import mumux_net as mx
 from mumux_net.arrays import Floats
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 
 LIMITS = {"f_r, in bandwidths": 0.01, "bandwidth": 0.005, "swing": 0.005}
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 
 
 def wide_design(seed: int) -> mx.Channel:

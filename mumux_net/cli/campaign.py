@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from mumux_net.cli.terminal import progress_bar
-from mumux_net.engines.cluster import connected
+from mumux_net.parallel.cluster import connected
 
 Scheduler = Annotated[
     str | None,

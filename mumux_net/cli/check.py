@@ -66,7 +66,7 @@ def check(
     jobs: options.Jobs = None,
 ) -> None:
     """A design's figures, and what is likely to be wrong with it."""
-    from mumux_net.design.file import load_any
+    from mumux_net.design.files.reading import load_any
 
     loaded = load_any(design, channel)
     with progress_bar("check") as progress:
@@ -76,8 +76,8 @@ def check(
 
 
 def _text(review: "Review") -> str:
-    from mumux_net.design.units import format_quantity
-    from mumux_net.design.wording import counted
+    from mumux_net.text.units import format_quantity
+    from mumux_net.text.wording import counted
 
     lines = [review.name, ""]
     of_line = _LINE_FIGURES if math.isfinite(review.figures["eps_eff"]) else ()

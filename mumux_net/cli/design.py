@@ -73,10 +73,10 @@ def design(
     if output:
         print(mx.save(result, output))
     else:
-        from mumux_net.design.writing import design_text
+        from mumux_net.design.files.writing import design_text
 
         print(design_text(result, comments=True), end="")
-    from mumux_net.engines.running import Workers
+    from mumux_net.parallel.workers import Workers
     from mumux_net.rules.api import review
 
     verdicts = review(result, False, Workers(), verdicts_only=True)

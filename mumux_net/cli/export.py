@@ -21,7 +21,7 @@ def touchstone(
     channel: options.ChannelChoice = None,
 ) -> None:
     """S-parameters for RF tools, of a channel or a whole chip; small-signal unless a power is given."""
-    from mumux_net.design.file import load_any
+    from mumux_net.design.files.reading import load_any
 
     fluxes = 0.0 if flux is None else flux
     for path in mx.export_touchstone(

@@ -146,17 +146,17 @@ def _check_targets(file: str, plot: Path | None, output: Path | None, *more: str
 
 
 def _show(result: Any, as_json: bool, plot: Path | None, output: Path | None) -> None:
-    from mumux_net.report.fit_text import summary
+    from mumux_net.report.fit.words import summary
 
     for kind, messages in (("Note", result.notes), ("Warning", result.warnings)):
         for message in messages:
             say(f"{kind}: {message}")
     print(json_text(result.to_dict()) if as_json else summary(result) + "\n", end="")
     if plot:
-        from mumux_net.report import fit_figures
+        from mumux_net.report.fit import figures
 
-        fit_figures.plot(result, plot)
+        figures.plot(result, plot)
     if output:
-        from mumux_net.report.fit_pages import write_report
+        from mumux_net.report.fit.page import write_report
 
         say(f"Report: {write_report(result, output)}")

@@ -23,7 +23,7 @@ def paper(
     no_cache: NoCache = False,
 ) -> None:
     """Redraw the paper's figures and audit its model."""
-    from mumux_net.report.paper_figures import DRAWINGS
+    from mumux_net.report.paper.figures import DRAWINGS
 
     for name in ("report.html", "results.json", *(f"{figure}.csv" for figure in DRAWINGS)):
         check_target(output / name)

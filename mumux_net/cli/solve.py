@@ -38,7 +38,7 @@ def sweep(
 ) -> None:
     """S21 over frequency, flux and power. The network engine also takes a whole chip."""
     _check_targets(output, plot)
-    from mumux_net.design.file import load_any
+    from mumux_net.design.files.reading import load_any
 
     loaded = (load_any if engine == "network" else mx.load)(design, channel)
     with campaign("sweep", jobs, scheduler) as where:
@@ -116,7 +116,7 @@ def _check_targets(output: Path | None, plot: Path | None) -> None:
 
 
 def _deliver(result: "xr.Dataset", output: Path | None, plot: Path | None, details: bool) -> None:
-    from mumux_net.engines.labelled import failures
+    from mumux_net.analysis.labelled import failures
     from mumux_net.engines.states import ADVICE
     from mumux_net.export import table
 

@@ -45,9 +45,9 @@ def tolerance(
     scheduler: Scheduler = None,
 ) -> None:
     """Sensitivities and yield under fabrication spread."""
-    from mumux_net.design.file import load_any
-    from mumux_net.report import tolerance as report
-    from mumux_net.report.tolerance_words import summary
+    from mumux_net.design.files.reading import load_any
+    from mumux_net.report.tolerance import page as report
+    from mumux_net.report.tolerance.words import summary
 
     if more and common:
         raise mx.InputError(f"put --vary or --common before {more[0]!r}")

@@ -59,7 +59,7 @@ def validate(
         )
     report = mx.write_report(validation, output)
 
-    from mumux_net.report import verdict
+    from mumux_net.report.validation import verdict
 
     print_checks(validation.checks)
     paragraphs = [". ".join(verdict.agreement(validation)), " ".join(verdict.model_quality(validation))]

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Numbers
+from mumux_net.circuit.channel import Channel, incident_voltage
 from mumux_net.crosscheck.checks import check_grid, solved_s21
-from mumux_net.design.channel import Channel, incident_voltage
 from mumux_net.engines import single_mode
 from mumux_net.engines.dispatch import Solver
-from mumux_net.engines.published import PublishedModel
+from mumux_net.engines.published.engine import PublishedModel
 from mumux_net.engines.screening import screening
 from mumux_net.engines.states import SOLVED, Resonance, Status
 

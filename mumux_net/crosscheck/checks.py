@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mumux_net.analysis import request
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.design import estimates
-from mumux_net.design.channel import Channel, with_ideal_junction
-from mumux_net.engines import quarter_wave, request
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel, with_ideal_junction
 from mumux_net.engines.dispatch import Solver
 from mumux_net.engines.network import NetworkModel
+from mumux_net.engines.published import quarter_wave
 from mumux_net.engines.states import MISSING, SOLVED, States, Status
 
 FLUXES = (0.0, 0.1, 0.25, 0.35, 0.5)

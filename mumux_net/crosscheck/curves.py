@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mumux_net.analysis import request
 from mumux_net.arrays import Complexes, Flags, Floats
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel
 from mumux_net.crosscheck.budget import trusted_f_r
 from mumux_net.crosscheck.checks import trusted_s21
-from mumux_net.design import estimates
-from mumux_net.design.channel import Channel
-from mumux_net.engines import request
 from mumux_net.engines.dispatch import Solver
 from mumux_net.engines.states import Status
 

@@ -4,14 +4,14 @@ import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from mumux_net.circuit.channel import Channel
 from mumux_net.crosscheck import checks, transient
 from mumux_net.crosscheck.budget import Budget, Error
 from mumux_net.crosscheck.curves import Tuning
-from mumux_net.design.channel import Channel
-from mumux_net.design.writing import design_text
+from mumux_net.design.files.writing import design_text
 from mumux_net.engines.spice.netlist import OPTIONS
 from mumux_net.engines.states import HB_TOLERANCE, Status
-from mumux_net.plain import plain
+from mumux_net.text.plain import plain
 
 if TYPE_CHECKING:
     from mumux_net.crosscheck.validation import Evidence

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel
 from mumux_net.crosscheck.checks import Check, solved_s21
-from mumux_net.design import estimates
-from mumux_net.design.channel import Channel
 from mumux_net.engines.dispatch import Solver, state_on_grid
 from mumux_net.engines.spice.engine import first_plan
 from mumux_net.engines.spice.plan import Plan

@@ -8,18 +8,19 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
+from mumux_net.analysis import request
+from mumux_net.circuit import parameters
+from mumux_net.circuit.channel import Channel
 from mumux_net.crosscheck import curves, results, transient
 from mumux_net.crosscheck.budget import Budget, budget
 from mumux_net.crosscheck.checks import FREQUENCY_DOMAIN_CHECKS, Check
-from mumux_net.design import parameters
-from mumux_net.design.channel import Channel
-from mumux_net.engines import request, running
-from mumux_net.engines.running import Progress, Workers
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.transient import Run
 from mumux_net.errors import InputError, NgspiceMissingError
 from mumux_net.measured.overlay import Overlay, overlay
 from mumux_net.measured.readers.sources import Source
+from mumux_net.parallel import workers as running
+from mumux_net.parallel.workers import Progress, Workers
 from mumux_net.rules.api import review
 from mumux_net.rules.whole_circuit import Confirmed, Seen
 from mumux_net.version import __version__

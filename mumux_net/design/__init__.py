@@ -1,1 +1,1 @@
-"""The channel and the ways to describe it."""
+"""Designs from files and from targets."""

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.design.channel import Channel, incident_voltage
-from mumux_net.engines import published, single_mode
+from mumux_net.circuit.channel import Channel, incident_voltage
+from mumux_net.engines import single_mode
 from mumux_net.engines.exact import ExactModel
+from mumux_net.engines.published import engine as published
 from mumux_net.engines.single_mode import Model
 from mumux_net.engines.states import HB_TOLERANCE, Fold, Resonance, States
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.design.channel import Channel
-from mumux_net.design.units import PHI0
-from mumux_net.engines import quarter_wave
+from mumux_net.circuit.channel import Channel
+from mumux_net.engines.published import quarter_wave
 from mumux_net.engines.screening import screening
+from mumux_net.text.units import PHI0
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from mumux_net.design.wording import suggestion
 from mumux_net.errors import InputError
+from mumux_net.text.wording import suggestion
 
 ENGINES = ("published", "exact", "network", "hb", "spice")
 BRANCHES = ("up", "down", "all")

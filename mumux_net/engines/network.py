@@ -9,9 +9,9 @@ import skrf
 from skrf.media import DefinedGammaZ0, DistributedCircuit
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.design.channel import Channel
-from mumux_net.design.units import PHI0
+from mumux_net.circuit.channel import Channel
 from mumux_net.engines.screening import screening
+from mumux_net.text.units import PHI0
 
 _LOAD_PORT = 2
 

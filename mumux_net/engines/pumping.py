@@ -16,10 +16,10 @@ from functools import lru_cache
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.design import estimates, small_signal
-from mumux_net.design.bank import Bank
-from mumux_net.design.channel import Channel
-from mumux_net.design.squid import applied_phase, total_phase
+from mumux_net.circuit import estimates, small_signal
+from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.squid import applied_phase, total_phase
 
 HARMONICS = 256
 STABLE_GAIN = 0.5  # half the threshold, which leaves room for what the bound neglects

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.design.squid import total_phase
+from mumux_net.circuit.squid import total_phase
 
 
 def screening(beta_l: float, phase_ext: Numbers, phase_rf: Numbers) -> Floats:

@@ -16,8 +16,8 @@ from scipy import optimize
 from scipy.optimize import elementwise
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
-from mumux_net.design import estimates
-from mumux_net.design.channel import Channel
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel
 from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status, on_branch
 
 _ROOT = {"xrtol": 1e-13, "xatol": 0.0, "fatol": 0.0}

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.errors import InputError
-from mumux_net.measured.channel import ChannelFit
+from mumux_net.measured.channel.fit import ChannelFit
 from mumux_net.measured.survey import SurveyFit
-from mumux_net.measured.trace import TraceFit
+from mumux_net.measured.trace.fit import TraceFit
+from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.rules.api import Review
-from mumux_net.rules.tolerance import Tolerance
 
 
 def columns(result: object) -> dict[str, NDArray[Any]]:

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mumux_net.design import estimates, parameters, small_signal
-from mumux_net.design.bundled import CIRCUITS
-from mumux_net.design.channel import Channel
-from mumux_net.design.units import PHI0
-from mumux_net.engines import names, request
+from mumux_net.analysis import request
+from mumux_net.analysis.instability import unstable_at
+from mumux_net.circuit import estimates, parameters, small_signal
+from mumux_net.circuit.channel import Channel
+from mumux_net.design.files.bundled import CIRCUITS
+from mumux_net.engines import names
 from mumux_net.engines.dispatch import state_on_grid
-from mumux_net.engines.instability import unstable_at
-from mumux_net.engines.running import one_blas_thread
 from mumux_net.engines.spice import netlist, stepping
 from mumux_net.engines.spice.engine import first_plan
 from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
@@ -22,6 +21,8 @@ from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError, MumuxWarning
 from mumux_net.output import PathLike, check_target, comment_text, write_texts
 from mumux_net.overlap import note_input
+from mumux_net.parallel.workers import one_blas_thread
+from mumux_net.text.units import PHI0
 from mumux_net.version import __version__
 
 _LINEAR_RING_TIMES = 12.0

@@ -8,20 +8,21 @@ import skrf
 from skrf.io.mdif import Mdif
 from skrf.networkSet import NetworkSet
 
+from mumux_net.analysis import request
+from mumux_net.analysis.chip.grid import resolving_grid
+from mumux_net.analysis.chip.sweep import check_chip, chip_powers, chip_response
+from mumux_net.analysis.instability import unstable_at
+from mumux_net.analysis.request import Values
 from mumux_net.arrays import Floats
-from mumux_net.design import parameters
-from mumux_net.design.channel import Channel, incident_voltage
-from mumux_net.design.chip import Chip
-from mumux_net.design.wording import counted
-from mumux_net.engines import names, request, single_mode
-from mumux_net.engines.chip import check_chip, chip_powers, chip_response
-from mumux_net.engines.chip_grid import resolving_grid
-from mumux_net.engines.instability import unstable_at
+from mumux_net.circuit import parameters
+from mumux_net.circuit.channel import Channel, incident_voltage
+from mumux_net.circuit.chip import Chip
+from mumux_net.engines import names, single_mode
 from mumux_net.engines.network import NetworkModel
-from mumux_net.engines.request import Values
 from mumux_net.engines.states import States, Status
 from mumux_net.errors import ConvergenceError, InputError, MumuxWarning
 from mumux_net.output import PathLike, check_target, comment_text, whole_files, write_texts
+from mumux_net.text.wording import counted
 from mumux_net.version import __version__
 
 MAX_ROWS = 2_000_000

@@ -1,17 +1,17 @@
 """`fit_trace`, `fit_survey` and `fit_channel`."""
 
-from mumux_net.design import units
-from mumux_net.design.parameters import PARAMETERS, Parameter
+from mumux_net.circuit.parameters import PARAMETERS, Parameter
 from mumux_net.engines.names import choice
-from mumux_net.engines.running import Progress
-from mumux_net.measured.channel import METHODS, ChannelFit, fit_sweep
-from mumux_net.measured.channel_values import Options
+from mumux_net.measured.channel.fit import METHODS, ChannelFit, fit_sweep
+from mumux_net.measured.channel.values import Options
 from mumux_net.measured.data import check_phase
-from mumux_net.measured.magnitude import fit_any
 from mumux_net.measured.readers.choices import Ports
 from mumux_net.measured.readers.sources import Source, blaming, read_sweep, read_trace
 from mumux_net.measured.survey import SurveyFit, fit_all
-from mumux_net.measured.trace import TraceFit
+from mumux_net.measured.trace.fit import TraceFit
+from mumux_net.measured.trace.magnitude import fit_any
+from mumux_net.parallel.workers import Progress
+from mumux_net.text import units
 
 _DELAY = Parameter(units.Kind("time", "s", "50 ns", ("s", "sec")), -1e-3, 1e-3)
 _SPACING = Parameter(units.FREQUENCY, 100, 1e11)

@@ -10,28 +10,29 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from mumux_net.analysis import request
 from mumux_net.arrays import Floats
-from mumux_net.design import estimates, units
-from mumux_net.design.channel import Channel
-from mumux_net.design.parameters import Parameter
-from mumux_net.design.units import PHI0, format_quantity
-from mumux_net.engines import request
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.parameters import Parameter
 from mumux_net.errors import InputError
-from mumux_net.measured import curves, equivalent
-from mumux_net.measured.curves import Curve, Series, values
+from mumux_net.measured.channel import curves, equivalent
+from mumux_net.measured.channel.curves import Curve, Series, values
+from mumux_net.measured.channel.extraction import extract
+from mumux_net.measured.channel.joint import frame_of
+from mumux_net.measured.channel.period import find_period
+from mumux_net.measured.channel.squid_terms import MAX_BETA_L
+from mumux_net.measured.channel.staged import MIN_BIASES
+from mumux_net.measured.channel.tuning import DRIVES, Tuning, with_line
 from mumux_net.measured.data import Sweep, Trace
-from mumux_net.measured.extraction import extract
-from mumux_net.measured.joint import frame_of
-from mumux_net.measured.magnitude import fit_any
-from mumux_net.measured.period import find_period
 from mumux_net.measured.readers.choices import Ports
 from mumux_net.measured.readers.sources import Source, read
-from mumux_net.measured.squid_terms import MAX_BETA_L
-from mumux_net.measured.staged import MIN_BIASES
 from mumux_net.measured.survey import fit_all
-from mumux_net.measured.tuning import DRIVES, Tuning, with_line
+from mumux_net.measured.trace.magnitude import fit_any
 from mumux_net.measured.uncertainty import noise_of
-from mumux_net.plain import plain
+from mumux_net.text import units
+from mumux_net.text.plain import plain
+from mumux_net.text.units import PHI0, format_quantity
 
 _ATTENUATION = Parameter(units.Kind("attenuation", "dB", "62.9 dB", ("db",)), 0, 200)
 _SMALL_SIGNAL = 0.003  # Φ0

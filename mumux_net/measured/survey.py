@@ -12,11 +12,9 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Complexes
-from mumux_net.measured import diagnosis, dips, false_dips, flags, pairs
 from mumux_net.measured.data import Trace, check_count
-from mumux_net.measured.notch import Solution, brackets
-from mumux_net.measured.search import find_notch
-from mumux_net.measured.trace import (
+from mumux_net.measured.trace import diagnosis, dips, false_dips, flags, pairs
+from mumux_net.measured.trace.fit import (
     CONJUGATED,
     Q_C_CONVENTION,
     TraceFit,
@@ -26,6 +24,8 @@ from mumux_net.measured.trace import (
     public_fields,
     result_of,
 )
+from mumux_net.measured.trace.notch import Solution, brackets
+from mumux_net.measured.trace.search import find_notch
 
 COLLISION_BANDWIDTHS = 3.0
 MAX_RESONANCES = 20_000

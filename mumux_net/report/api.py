@@ -9,10 +9,15 @@ from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.errors import InputError
 from mumux_net.export.table import check_dataset
+from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.output import PathLike
-from mumux_net.report import fit_figures, fit_pages, paper, plots, tolerance, validation
-from mumux_net.report.fit_figures import Fit
-from mumux_net.rules.tolerance import Tolerance
+from mumux_net.report import plots
+from mumux_net.report.fit import figures
+from mumux_net.report.fit import page as fit_pages
+from mumux_net.report.fit.figures import Fit
+from mumux_net.report.paper import page as paper
+from mumux_net.report.tolerance import page as tolerance
+from mumux_net.report.validation import page as validation
 
 
 def write_report(result: Validation | Audit | Tolerance | Fit, folder: PathLike) -> Path:
@@ -39,7 +44,7 @@ def plot(result: xr.Dataset | Fit, path: PathLike | None = None) -> Figure:
     if isinstance(result, xr.Dataset):
         return plots.plot(_with_all_axes(result), path)
     if isinstance(result, Fit):
-        return fit_figures.plot(result, path)
+        return figures.plot(result, path)
     raise InputError(
         f"a {type(result).__name__} has no plot; give the result of sweep, resonance or a fit. "
         "write_report draws a validation, an audit or a tolerance run"

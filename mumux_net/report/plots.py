@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mumux_net.engines.labelled import failures
+from mumux_net.analysis.labelled import failures
 from mumux_net.errors import InputError
 from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
 from mumux_net.report import style

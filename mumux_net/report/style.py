@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mumux_net.arrays import Numbers
-from mumux_net.design.units import format_quantity
 from mumux_net.output import whole_files
+from mumux_net.text.units import format_quantity
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9")

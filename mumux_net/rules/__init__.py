@@ -1,1 +1,1 @@
-"""The designer's sanity checks, and the yield against them."""
+"""The sanity checks of a design."""

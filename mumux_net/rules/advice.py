@@ -9,17 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
-from mumux_net.design.bank import Bank
-from mumux_net.design.channel import Channel
-from mumux_net.design.chip import Chip
-from mumux_net.design.parameters import PARAMETERS
-from mumux_net.design.units import format_quantity
-from mumux_net.engines import onset
+from mumux_net.analysis import onset
+from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.chip import Chip
+from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.rules import trials, whole_circuit
 from mumux_net.rules.channel_rules import CHANNEL_RULES, WHOLE_CIRCUIT_RULES
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.rule import OK, WARNING, Advice, Measure, Rule
 from mumux_net.rules.trials import Remedy
+from mumux_net.text.units import format_quantity
 
 _FIRST = ("unit_slip", "hysteresis", "oscillation", "bistability")
 _MOST_CONFIRMATIONS = 100

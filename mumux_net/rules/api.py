@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from scipy import constants
 
-from mumux_net.design.bank import Bank
-from mumux_net.design.channel import Channel
-from mumux_net.design.chip import Chip, Member, as_chip
-from mumux_net.design.limits import RULE_NAMES
-from mumux_net.engines.chip_loading import poles_in_comb
-from mumux_net.engines.request import MAX_PHI_RF
-from mumux_net.engines.running import Progress, Workers, one_blas_thread
-from mumux_net.plain import plain
+from mumux_net.analysis.chip.loading import poles_in_comb
+from mumux_net.analysis.request import MAX_PHI_RF
+from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.chip import Chip, Member, as_chip
+from mumux_net.circuit.limits import RULE_NAMES
+from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
 from mumux_net.rules import comb_rules, findings, whole_circuit
 from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
 from mumux_net.rules.rule import Finding
+from mumux_net.text.plain import plain
 
 _COMB_NEEDS = {
     "collision": "two resonators",

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.design.limits import Limits
-from mumux_net.design.parameters import PARAMETERS
+from mumux_net.circuit.limits import Limits
+from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.rules.figures import BEST_PHI_RF, NULL_PHI_RF, Figures
 from mumux_net.rules.rule import MARGIN, Measure, Rule
 

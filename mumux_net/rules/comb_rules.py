@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mumux_net.analysis.chip.crosstalk import crosstalk as crosstalk_matrix
 from mumux_net.arrays import Floats, Integers, Numbers
-from mumux_net.design.chip import Chip
-from mumux_net.design.limits import Limits
-from mumux_net.engines.chip_crosstalk import crosstalk as crosstalk_matrix
+from mumux_net.circuit.chip import Chip
+from mumux_net.circuit.limits import Limits
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.rule import MARGIN, Measure
 

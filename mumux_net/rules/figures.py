@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers, Numbers
-from mumux_net.design import small_signal
-from mumux_net.design.bank import Bank
-from mumux_net.design.estimates import DEFAULT_PHI_RF
-from mumux_net.design.small_signal import Modes
+from mumux_net.circuit import small_signal
+from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.estimates import DEFAULT_PHI_RF
+from mumux_net.circuit.small_signal import Modes
 from mumux_net.rules.large_signal import folding_phi_rf, swing_at
 
 # At any β_L, the fundamental of a flux ramp's signal goes as J_1(φ_rf). These are its peak and its zero.

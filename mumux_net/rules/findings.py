@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mumux_net.design import small_signal
-from mumux_net.design.chip import Chip
-from mumux_net.design.parameters import FREQUENCY
-from mumux_net.design.units import format_quantity
+from mumux_net.circuit import small_signal
+from mumux_net.circuit.chip import Chip
+from mumux_net.circuit.parameters import FREQUENCY
 from mumux_net.engines.states import Status
 from mumux_net.rules import advice
 from mumux_net.rules.channel_rules import CHANNEL_RULES
@@ -17,6 +16,7 @@ from mumux_net.rules.comb_rules import Pairing, free_places
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING, Advice, Finding, Measure, Rule, accepted
 from mumux_net.rules.whole_circuit import Confirmed
+from mumux_net.text.units import format_quantity
 
 
 def of_channels(

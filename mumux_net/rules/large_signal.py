@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.design.bank import Bank
-from mumux_net.design.small_signal import Modes, shunt_ratio, shunted
+from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.small_signal import Modes, shunt_ratio, shunted
 from mumux_net.engines.screening import screening
 
 # Both grids crowd where χ is sharp as β_L nears 1: at half a flux quantum, and at small amplitude.

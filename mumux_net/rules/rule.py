@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Floats, Integers, Numbers
-from mumux_net.design.limits import Limits
+from mumux_net.circuit.limits import Limits
 from mumux_net.rules.figures import Figures
 
 LEVELS = ("ok", "warning", "error")

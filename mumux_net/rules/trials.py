@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.design import small_signal
-from mumux_net.design.limits import Limits
+from mumux_net.circuit import small_signal
+from mumux_net.circuit.limits import Limits
 from mumux_net.rules.channel_rules import CHANNEL_RULES, WHOLE_CIRCUIT_RULES
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.rule import OK, Advice, Measure, Rule, accepted

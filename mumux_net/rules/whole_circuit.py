@@ -7,15 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from mumux_net.design import estimates
-from mumux_net.design.bank import Bank
-from mumux_net.design.channel import Channel
-from mumux_net.design.chip import Chip
-from mumux_net.engines import onset, pumping
-from mumux_net.engines.onset import Onset, Pumped, Search
-from mumux_net.engines.request import MAX_PHI_RF
-from mumux_net.engines.running import Workers
-from mumux_net.engines.swing import readout_swing
+from mumux_net.analysis import onset
+from mumux_net.analysis.onset import Onset, Pumped, Search
+from mumux_net.analysis.request import MAX_PHI_RF
+from mumux_net.analysis.swing import readout_swing
+from mumux_net.circuit import estimates
+from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.chip import Chip
+from mumux_net.engines import pumping
+from mumux_net.parallel.workers import Workers
 from mumux_net.rules.figures import Correction, Figures
 
 # An onset this near the quick formula's is the same fold, moved. One further off has another cause.

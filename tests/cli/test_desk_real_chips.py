@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from tests.support import ROOT
 from validation.chip_benchmark import MAX_BYTES, TABLE, cost, observatory_design
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import mumux_net as mx
 from mumux_net import output
-from mumux_net.design import file as design_file
-from mumux_net.design.bundled import CIRCUITS
+from mumux_net.design.files import reading as design_file
+from mumux_net.design.files.bundled import CIRCUITS
 from tests.measured.samples import table
 from tests.support import QUICK, ROOT
 

@@ -6,8 +6,8 @@ import pytest
 
 import mumux_net as mx
 from mumux_net.crosscheck.paper import audit, claims, curves, maps
-from mumux_net.engines.running import Workers
 from mumux_net.engines.spice.campaign import Campaign
+from mumux_net.parallel.workers import Workers
 from tests.browser import faults_in_page
 
 pytestmark = pytest.mark.xdist_group("paper")

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
+from mumux_net.circuit import estimates
 from mumux_net.crosscheck import checks, transient
 from mumux_net.crosscheck.budget import budget
-from mumux_net.design import estimates
 from mumux_net.engines import dispatch, network
 from mumux_net.engines.harmonic_balance import drive, engine
 from mumux_net.engines.spice import netlist

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.design.channel import BareResonator
-from mumux_net.design.limits import Limits
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import BareResonator
+from mumux_net.circuit.limits import Limits
 from tests.support import HOSTILE_NAME, channels
 
 SHARED = """name = "chip"

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.design.bundled import bundled_designs
-from mumux_net.design.writing import design_text
+from mumux_net.circuit import estimates
+from mumux_net.design.files.bundled import bundled_designs
+from mumux_net.design.files.writing import design_text
 from tests.support import HOSTILE_NAME, channels, reference
 
 TEXT = """name = "Kanal Müller"

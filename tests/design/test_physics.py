@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import constants, integrate, special
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.design.line import CpwGeometry, cpw_line, squares_per_length
-from mumux_net.design.squid import applied_phase, total_phase
+from mumux_net.circuit import estimates
+from mumux_net.circuit.resonators.cpw import CpwGeometry, cpw_line, squares_per_length
+from mumux_net.circuit.squid import applied_phase, total_phase
 from tests.support import reference, rows
 
 THIN = CpwGeometry(

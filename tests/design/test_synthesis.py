@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.design import estimates, small_signal
-from mumux_net.design.bank import Bank
+from mumux_net.circuit import estimates, small_signal
+from mumux_net.circuit.bank import Bank
 from tests.support import channels
 from validation.synthesis_accuracy import LIMITS, misses, random_target
 

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mumux_net import InputError
-from mumux_net.design import units as u
+from mumux_net.text import units as u
 
 
 @pytest.mark.parametrize(

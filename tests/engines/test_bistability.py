@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.engines import onset
+from mumux_net.analysis import onset
+from mumux_net.circuit import estimates
 from mumux_net.engines.dispatch import Solver, state_on_grid
 from mumux_net.engines.spice import transient
 from mumux_net.engines.spice.plan import Plan, lead_in

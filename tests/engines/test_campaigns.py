@@ -16,9 +16,9 @@ import pytest
 import xarray as xr
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.engines import cluster
+from mumux_net.circuit import estimates
 from mumux_net.engines.spice import engine, process
+from mumux_net.parallel import cluster
 from tests.support import QUICK, ROOT
 
 POINTS = {"freq": estimates.mode(QUICK).frequency, "flux": [0, 0.2, 0.35, 0.5], "power": -110}

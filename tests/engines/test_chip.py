@@ -6,14 +6,14 @@ from hypothesis import strategies as st
 from scipy import constants, interpolate
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.design.channel import BareResonator, incident_voltage
-from mumux_net.engines import chip_power
-from mumux_net.engines.chip import chip_states
-from mumux_net.engines.chip_crosstalk import crosstalk
-from mumux_net.engines.chip_grid import resolving_grid
-from mumux_net.engines.chip_ladder import Ladder, scattering
-from mumux_net.engines.chip_loading import poles_in_comb
+from mumux_net.analysis.chip import driven
+from mumux_net.analysis.chip.crosstalk import crosstalk
+from mumux_net.analysis.chip.grid import resolving_grid
+from mumux_net.analysis.chip.ladder import Ladder, scattering
+from mumux_net.analysis.chip.loading import poles_in_comb
+from mumux_net.analysis.chip.sweep import chip_states
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import BareResonator, incident_voltage
 from mumux_net.engines.network import NetworkModel
 from mumux_net.engines.states import Status
 from tests.support import HOSTILE_NAME, channels, reference
@@ -95,7 +95,7 @@ def test_a_chip_of_one_is_the_channel_at_finite_power(branch):
 
 def test_at_finite_power_every_squid_has_the_screening_of_its_own_rf_flux():
     freq, voltage = np.linspace(4.997e9, 5.008e9, 45), incident_voltage(TRIO.channels[0], -72)
-    found = chip_power.states(TRIO, 0.4, voltage, freq, "up")
+    found = driven.states(TRIO, 0.4, voltage, freq, "up")
     screening = found.screening
     assert found.settled.all()
     models = [NetworkModel(TRIO.channels[n], 0.4) for n in (1, 2, 0)]
@@ -112,7 +112,7 @@ def test_at_finite_power_every_squid_has_the_screening_of_its_own_rf_flux():
 
 
 def test_a_comb_that_does_not_settle_says_so(monkeypatch, tmp_path):
-    monkeypatch.setattr(chip_power, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(driven, "_MOST_ROUNDS", 1)
     found = chip_states(TRIO, 0.4, -72, np.array([5.001e9]))
     assert found.status[0] == Status.NOT_CONVERGED
     assert np.isnan(found.s21[0])

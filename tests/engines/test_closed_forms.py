@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 import mumux_net as mx
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from mumux_net.engines.screening import screening
 from tests.support import channels, reference, rows, s21_of
 

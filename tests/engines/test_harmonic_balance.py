@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.design.squid import total_phase
+from mumux_net.circuit import estimates
+from mumux_net.circuit.squid import total_phase
 from mumux_net.engines.harmonic_balance import drive, equations, fourier, junction, solver
 from mumux_net.engines.states import Status
 from tests.support import channels, reference, rows, s21_of

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import mumux_net as mx
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from mumux_net.engines.spice import process, transient
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.states import Status

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import mumux_net as mx
-from mumux_net.design.line import Line
-from mumux_net.design.squid import applied_phase, total_phase
-from mumux_net.design.units import PHI0
-from mumux_net.engines import paper, quarter_wave
+from mumux_net.circuit.resonators.cpw import Line
+from mumux_net.circuit.squid import applied_phase, total_phase
+from mumux_net.engines.published import paper, quarter_wave
 from mumux_net.engines.screening import screening
+from mumux_net.text.units import PHI0
 
 # So weakly loaded that the paper's linearisations hardly matter.
 LIGHT = mx.Channel(f0=5e9, c_c=0.3e-15, l_t=1e-12, l_s=46e-12, m_t=1e-12, beta_l=0.4)

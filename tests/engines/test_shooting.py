@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from mumux_net.engines.dispatch import state_on_grid
 from mumux_net.engines.spice import engine, shooting, transient
 from mumux_net.engines.spice.envelope import Envelope

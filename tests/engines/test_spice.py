@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from mumux_net.engines.dispatch import state_on_grid
 from mumux_net.engines.spice import engine, netlist, process, stepping, transient
 from mumux_net.engines.spice.plan import Plan

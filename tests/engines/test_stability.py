@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from mumux_net.engines import pumping
 from mumux_net.engines.dispatch import Solver, state_on_grid
 from mumux_net.engines.harmonic_balance import engine

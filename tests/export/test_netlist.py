@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.design.bundled import CIRCUITS
-from mumux_net.design.units import PHI0
+from mumux_net.circuit import estimates
+from mumux_net.design.files.bundled import CIRCUITS
 from mumux_net.export import netlist
+from mumux_net.text.units import PHI0
 from tests.support import HOSTILE_NAME, QUICK, reference
 
 

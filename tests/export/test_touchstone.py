@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from skrf.io.mdif import Mdif
 
 import mumux_net as mx
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from tests.support import HOSTILE_NAME, channels, reference, rows, s21_of
 
 # A 100 kHz line at 8 GHz.

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.design.units import PHI0
-from mumux_net.engines import paper
+from mumux_net.circuit import estimates
+from mumux_net.engines.published import paper
 from mumux_net.engines.screening import screening
-from mumux_net.measured import equivalent, squid_terms
-from mumux_net.measured.line_shape import Points, Shape, State
+from mumux_net.measured.channel import equivalent, squid_terms
+from mumux_net.measured.channel.line_shape import Points, Shape, State
+from mumux_net.text.units import PHI0
 from tests.support import channels, reference
 from validation import fit_recovery
 from validation.fit_simulated import DELAY, DETUNED, simulate

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.measured import curves
-from mumux_net.measured.comparison import compare
+from mumux_net.measured.channel import curves
+from mumux_net.measured.channel.comparison import compare
 from mumux_net.measured.overlay import overlay
-from mumux_net.report import fit_figures, fit_overlay, style
-from mumux_net.report.fit_pages import write_report
+from mumux_net.report import style
+from mumux_net.report.fit import figures
+from mumux_net.report.fit import overlay as fit_overlay
+from mumux_net.report.fit.page import write_report
 from mumux_net.report.html import render
 from tests.browser import faults_in_page
 from tests.measured.samples import FREQUENCY, S21, lines, table
@@ -109,7 +111,7 @@ def test_the_figures_show_fit_and_circuit_on_the_data(joint):
 def test_a_fit_with_no_circuit_leaves_no_usable_design(simulated, tmp_path):
     (tmp_path / "design.toml").write_text("from an earlier fit")
     fit = mx.fit_channel(simulated.columns(0.005), l_s=46e-12, l_t=1e-13, method="staged")
-    assert fit.status == "no_circuit" and "FLAGGED" in fit_figures.plot(fit).get_suptitle()
+    assert fit.status == "no_circuit" and "FLAGGED" in figures.plot(fit).get_suptitle()
     assert "verdict failed" in write_report(fit, tmp_path).read_text()
     assert all(line.startswith("#") for line in (tmp_path / "design.toml").read_text().splitlines())
 

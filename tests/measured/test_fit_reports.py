@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.measured import flags
 from mumux_net.measured.overlay import overlay
-from mumux_net.report import fit_text, fit_thumbnails
-from mumux_net.report.fit_digits import plus_minus
-from mumux_net.report.fit_pages import write_report
+from mumux_net.measured.trace import flags
+from mumux_net.report.fit import thumbnails, words
+from mumux_net.report.fit.digits import plus_minus
+from mumux_net.report.fit.page import write_report
 from mumux_net.report.html import render
 from tests.browser import faults_in_page
 from tests.measured.samples import FREQUENCY, S21
@@ -59,7 +59,7 @@ def test_the_error_has_two_digits_at_most_and_the_value_no_finer_one(value, erro
 
 
 def test_a_value_whose_error_is_not_known_has_three_digits():
-    assert fit_text.with_error({"q_l": 17034.5678, "q_l_err": None}, "q_l") == "17000"
+    assert words.with_error({"q_l": 17034.5678, "q_l_err": None}, "q_l") == "17000"
 
 
 def test_a_survey_report_explains_each_status_first_and_draws_each_fit(survey, tmp_path, program):
@@ -68,9 +68,9 @@ def test_a_survey_report_explains_each_status_first_and_draws_each_fit(survey, t
     assert not faults and page.read_text().count("<svg") == 4
     for status in ("distorted", "collision"):
         first = next(line for line in text.splitlines() if status in line)
-        assert flags.MEANINGS[status] in first and f"{status} (" in fit_text.summary(survey)
+        assert flags.MEANINGS[status] in first and f"{status} (" in words.summary(survey)
     # The same digits on the page as in the terminal, and all of them in the file.
-    pairs = re.findall(r"\S+ ± \S+", fit_text.summary(survey))
+    pairs = re.findall(r"\S+ ± \S+", words.summary(survey))
     assert len(pairs) == 21 and all(pair in " ".join(text.split()) for pair in pairs)
     assert (
         json.loads((tmp_path / "results.json").read_text())["resonances"][0]["q_l"]
@@ -83,19 +83,19 @@ def test_every_status_of_a_survey_has_a_meaning():
 
 
 def test_a_picture_has_its_dip_at_f_r_and_the_flagged_come_first(survey, monkeypatch):
-    picture = fit_thumbnails.thumbnails(survey.resonances)[0]
+    picture = thumbnails.thumbnails(survey.resonances)[0]
     for path in (picture.data, picture.fit):
         points = np.array(re.findall(r"(\d+) (\d+)", path), int)
         level = points[: len(points) // 2]
         assert level[np.argmax(level[:, 1]), 0] == pytest.approx(picture.mark, abs=6)
-    monkeypatch.setattr(fit_thumbnails, "MOST_PICTURES", 3)
-    assert list(fit_thumbnails.thumbnails(survey.resonances)) == [1, 2, 3]
+    monkeypatch.setattr(thumbnails, "MOST_PICTURES", 3)
+    assert list(thumbnails.thumbnails(survey.resonances)) == [1, 2, 3]
 
 
 def test_an_overlay_has_the_digits_of_the_fit():
     laid, fit = overlay(DETUNED, (FREQUENCY, S21)).to_dict(), mx.fit_trace((FREQUENCY, S21)).to_dict()
     page = render("fit_overlay.html", measured=laid, pictures={"measured": ""})
-    assert all(fit_text.with_error(fit, key) in page for key in ("f_r_hz", "q_c", "q_l"))
+    assert all(words.with_error(fit, key) in page for key in ("f_r_hz", "q_c", "q_l"))
     for row in laid["rows"]:
         del row["measured_err"]
     assert f"{fit['f_r_hz'] / 1e9:.6f} GHz" in render(

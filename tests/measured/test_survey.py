@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import mumux_net as mx
-from mumux_net.measured.wobble import beta_nodes
+from mumux_net.measured.trace.wobble import beta_nodes
 from tests.support import ROOT
 from validation import survey_confusion
 from validation.fit_simulated import DETUNED, recorded

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import mumux_net as mx
-from mumux_net.design.file import load_any
+from mumux_net.design.files.reading import load_any
 from mumux_net.output import json_text
-from mumux_net.plain import plain
+from mumux_net.text.plain import plain
 from tests.released import surface
 from tests.released.cases import CASES, typed_keys
 

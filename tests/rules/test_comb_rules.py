@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize
 
 import mumux_net as mx
-from mumux_net.design.limits import Limits
-from mumux_net.engines.chip_crosstalk import crosstalk
+from mumux_net.analysis.chip.crosstalk import crosstalk
+from mumux_net.circuit.limits import Limits
 
 
 def comb(*offsets, bandwidth=1e6, **limits):

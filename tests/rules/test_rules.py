@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import mumux_net as mx
-from mumux_net.design import estimates
-from mumux_net.design.limits import RULE_NAMES, Limits
+from mumux_net.circuit import estimates
+from mumux_net.circuit.limits import RULE_NAMES, Limits
 from mumux_net.engines.dispatch import Solver
 from tests.support import channels, reference, verdicts_of
 

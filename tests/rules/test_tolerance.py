@@ -12,13 +12,13 @@ import pytest
 from scipy import stats
 
 import mumux_net as mx
-from mumux_net.design.limits import Limits
-from mumux_net.design.line import cpw_line
-from mumux_net.report.tolerance import write_report
-from mumux_net.report.tolerance_figures import histograms
-from mumux_net.report.tolerance_words import percent
-from mumux_net.rules import monte_carlo
-from mumux_net.rules.spread import read_spreads, scattered
+from mumux_net.circuit.limits import Limits
+from mumux_net.circuit.resonators.cpw import cpw_line
+from mumux_net.montecarlo import sampling
+from mumux_net.montecarlo.spread import read_spreads, scattered
+from mumux_net.report.tolerance.figures import histograms
+from mumux_net.report.tolerance.page import write_report
+from mumux_net.report.tolerance.words import percent
 from tests.browser import faults_in_page
 from tests.support import HOSTILE_NAME
 
@@ -85,9 +85,9 @@ def test_samples_depend_on_the_seed_and_not_on_chunks_or_order():
     whole = mx.check(PAIR)._whole
 
     def run(seed, *edges):
-        chunks = [monte_carlo.Chunk(PAIR, spreads, seed, *each, whole) for each in itertools.pairwise(edges)]
-        work = pickle.loads(pickle.dumps(monte_carlo.run_chunk))
-        return vars(monte_carlo.joined([work(pickle.loads(pickle.dumps(each))) for each in chunks]))
+        chunks = [sampling.Chunk(PAIR, spreads, seed, *each, whole) for each in itertools.pairwise(edges)]
+        work = pickle.loads(pickle.dumps(sampling.run_chunk))
+        return vars(sampling.joined([work(pickle.loads(pickle.dumps(each))) for each in chunks]))
 
     np.testing.assert_equal(run(3, 0, 50), run(3, 0, 1, 18, 50))
     assert not np.any(run(3, 0, 5)["figures"]["f_r_hz"] == run(4, 0, 5)["figures"]["f_r_hz"])

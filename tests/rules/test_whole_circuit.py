@@ -8,7 +8,7 @@ import pytest
 from scipy import constants, special
 
 import mumux_net as mx
-from mumux_net.engines import onset
+from mumux_net.analysis import onset
 from tests.support import RINGING, reference, verdicts_of
 from validation import campaign
 from validation.wide_designs import wide_design

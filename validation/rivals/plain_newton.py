@@ -4,8 +4,8 @@ import numpy as np
 
 import mumux_net as mx
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.design.channel import incident_voltage
-from mumux_net.design.units import PHI0
+from mumux_net.circuit.channel import incident_voltage
+from mumux_net.text.units import PHI0
 
 
 def sweep(channel: mx.Channel, flux: float, power: float, frequency: Floats, harmonics: int) -> Complexes:

@@ -11,9 +11,9 @@ from circulax.components.base_component import component, source
 
 import mumux_net as mx
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.design.channel import incident_voltage
-from mumux_net.design.squid import total_phase
-from mumux_net.design.units import PHI0
+from mumux_net.circuit.channel import incident_voltage
+from mumux_net.circuit.squid import total_phase
+from mumux_net.text.units import PHI0
 
 jax.config.update("jax_enable_x64", True)
 

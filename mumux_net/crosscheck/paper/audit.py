@@ -15,14 +15,14 @@ from mumux_net.crosscheck.paper.claims import Claim
 from mumux_net.crosscheck.paper.curves import Curve
 from mumux_net.crosscheck.transient import NOT_RUN
 from mumux_net.crosscheck.validation import software_versions, started_campaign
-from mumux_net.engines import running
 from mumux_net.engines.dispatch import Solver
-from mumux_net.engines.running import Progress, Workers
 from mumux_net.engines.spice import engine
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.stepping import DEFAULT_TOLERANCE
 from mumux_net.engines.states import Status
-from mumux_net.plain import plain
+from mumux_net.parallel import workers as running
+from mumux_net.parallel.workers import Progress, Workers
+from mumux_net.text.plain import plain
 
 # The ngspice points of a figure: what its curve holds fixed, the flux, Φ_rf, and the distances from 5 GHz.
 _Probe = tuple[dict[str, float], float, float, tuple[float, ...]]

@@ -3,11 +3,11 @@
 import math
 from functools import cache
 
-from mumux_net.design import estimates, small_signal
-from mumux_net.design.bank import Bank
-from mumux_net.design.bundled import bundled_designs
-from mumux_net.design.channel import Channel
-from mumux_net.design.file import load
+from mumux_net.circuit import estimates, small_signal
+from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.channel import Channel
+from mumux_net.design.files.bundled import bundled_designs
+from mumux_net.design.files.reading import load
 
 F_R = 5e9
 SWING = 1e6

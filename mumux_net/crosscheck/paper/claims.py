@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mumux_net.circuit import estimates
 from mumux_net.crosscheck.paper import measures
 from mumux_net.crosscheck.paper.channels import REAL_PARTS, SWING, TYPICAL_BETA_L, bundled, power, with_beta_l
 from mumux_net.crosscheck.paper.curves import BETAS, HIGH_PHI_RF, subgap_q
-from mumux_net.design import estimates
-from mumux_net.design.units import format_quantity
 from mumux_net.engines.dispatch import Solver
+from mumux_net.text.units import format_quantity
 
 HOLDS, PARTLY, FAILS, UNDECIDED = "holds", "holds in part", "does not hold", "undecided"
 GOOD = 0.05  # of the swing

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumux_net.arrays import Floats, Numbers
+from mumux_net.circuit.channel import Channel, incident_voltage
+from mumux_net.circuit.squid import applied_phase, total_phase
 from mumux_net.crosscheck.paper import channels
 from mumux_net.crosscheck.paper.channels import F_R, bundled, modulation, power, with_beta_l
-from mumux_net.design.channel import Channel, incident_voltage
-from mumux_net.design.squid import applied_phase, total_phase
-from mumux_net.engines import paper
 from mumux_net.engines.dispatch import Solver
-from mumux_net.engines.published import PublishedModel
+from mumux_net.engines.published import paper
+from mumux_net.engines.published.engine import PublishedModel
 from mumux_net.engines.states import States, Status
 
 TURN = 2 * np.pi

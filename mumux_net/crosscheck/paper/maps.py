@@ -6,16 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from mumux_net.arrays import Floats
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.squid import applied_phase
 from mumux_net.crosscheck.budget import trusted_f_r
 from mumux_net.crosscheck.paper.channels import power, with_beta_l, with_l_t
 from mumux_net.crosscheck.paper.curves import TURN, Curve, labels
-from mumux_net.design import estimates
-from mumux_net.design.channel import Channel
-from mumux_net.design.squid import applied_phase
-from mumux_net.engines import paper
 from mumux_net.engines.dispatch import Solver
-from mumux_net.engines.running import Workers
+from mumux_net.engines.published import paper
 from mumux_net.engines.states import Status
+from mumux_net.parallel.workers import Workers
 
 MODELS = ("published", "published, offset removed", "published, rescaled", "exact")
 BETAS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)

@@ -6,15 +6,15 @@ import numpy as np
 from scipy import optimize
 
 from mumux_net.arrays import Floats, Numbers
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.squid import total_phase
 from mumux_net.crosscheck.budget import trusted_f_r
 from mumux_net.crosscheck.checks import check_grid, trusted_s21
 from mumux_net.crosscheck.paper.channels import modulation, power, with_beta_l
 from mumux_net.crosscheck.paper.curves import TURN
-from mumux_net.design import estimates
-from mumux_net.design.channel import Channel
-from mumux_net.design.squid import total_phase
-from mumux_net.engines import paper
 from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.published import paper
 
 FLUXES = np.linspace(0, 0.5, 101)
 

@@ -4,9 +4,9 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-from mumux_net.design import estimates
-from mumux_net.design.channel import Channel, incident_voltage
-from mumux_net.design.squid import total_phase
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel, incident_voltage
+from mumux_net.circuit.squid import total_phase
 from mumux_net.engines.harmonic_balance.fourier import roots_of_unity
 
 LOWEST_ORDER = 8

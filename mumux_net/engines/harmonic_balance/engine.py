@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
-from mumux_net.design.channel import Channel
+from mumux_net.circuit.channel import Channel
 from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
 from mumux_net.engines.harmonic_balance.junction import phase_samples

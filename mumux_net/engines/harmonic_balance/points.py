@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
-from mumux_net.design.units import PHI0
 from mumux_net.engines.harmonic_balance.compiling import compiled, inner
 from mumux_net.engines.harmonic_balance.continuation import Curve, crossing
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive
@@ -15,6 +14,7 @@ from mumux_net.engines.harmonic_balance.pump import pump_gain
 from mumux_net.engines.harmonic_balance.vectors import assign, size_of, with_order, zeros
 from mumux_net.engines.harmonic_balance.waves import coupling_q, frequency_of, fundamental, outputs
 from mumux_net.engines.states import Status
+from mumux_net.text.units import PHI0
 
 _NOT_CONVERGED = int(Status.NOT_CONVERGED)
 NO_SEGMENT = -1

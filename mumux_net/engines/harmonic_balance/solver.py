@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
-from mumux_net.design import estimates
-from mumux_net.design.channel import Channel
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel
 from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance import continuation
 from mumux_net.engines.harmonic_balance.continuation import COMPLETE, TOO_COARSE, Curve, follow, quiet_point

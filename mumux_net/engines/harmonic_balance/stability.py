@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
-from mumux_net.design import estimates
-from mumux_net.design.channel import Channel
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel
 from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import loop_inductances

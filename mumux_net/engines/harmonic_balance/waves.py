@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes
-from mumux_net.design.units import PHI0
 from mumux_net.engines.harmonic_balance.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import Embedding, at_fundamental, embed, line_turn
 from mumux_net.engines.harmonic_balance.vectors import inverse, scaled, size_of, square, zeros
+from mumux_net.text.units import PHI0
 
 
 class Wave(NamedTuple):

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.design.units import PHI0
-from mumux_net.engines.running import Cancel
 from mumux_net.engines.spice import netlist, process
 from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
 from mumux_net.engines.states import Status
+from mumux_net.parallel.workers import Cancel
+from mumux_net.text.units import PHI0
 
 _VECTORS = ("time", netlist.PORT_2, netlist.LOAD_CURRENT, netlist.PHASE)
 

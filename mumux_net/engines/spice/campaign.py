@@ -13,15 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.engines import running
-from mumux_net.engines.running import Cancel, Progress, Workers
-from mumux_net.engines.spice import engine, netlist, process, store, transient
+from mumux_net.engines.spice import engine, netlist, process, transient
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.stepping import Converged
-from mumux_net.engines.spice.store import Record
 from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import Resonance, Status
 from mumux_net.errors import InputError
+from mumux_net.parallel import cache as store
+from mumux_net.parallel import workers as running
+from mumux_net.parallel.cache import Record
+from mumux_net.parallel.workers import Cancel, Progress, Workers
 from mumux_net.version import __version__
 
 

@@ -4,13 +4,13 @@ import dataclasses
 
 import numpy as np
 
-from mumux_net.design import estimates
-from mumux_net.design.channel import Channel
-from mumux_net.engines.running import Cancel
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel
 from mumux_net.engines.spice import transient
 from mumux_net.engines.spice.plan import Plan, coarsest_steps_per_delay, lead_in
 from mumux_net.engines.spice.stepping import SETTLING_SHARE, Converged, converge
 from mumux_net.engines.states import Resonance, States, Status
+from mumux_net.parallel.workers import Cancel
 
 
 def first_plan(channel: Channel, frequency: float, flux: float, power: float, branch: str) -> Plan:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from mumux_net.engines.spice.plan import Plan, backbone
 
 _DEPTHS = np.linspace(0, 1.2, 481)

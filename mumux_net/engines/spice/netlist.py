@@ -4,9 +4,9 @@ import cmath
 import math
 from typing import Any
 
-from mumux_net.design.bundled import CIRCUITS
-from mumux_net.design.units import PHI0
+from mumux_net.design.files.bundled import CIRCUITS
 from mumux_net.engines.spice.plan import Plan
+from mumux_net.text.units import PHI0
 
 # Signals are microvolts, and so is the default vntol. The huge trtol switches off the step control,
 # and itl4 keeps a slow Newton iteration from cutting the step.

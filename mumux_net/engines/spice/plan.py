@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.design import estimates
-from mumux_net.design.channel import Channel, incident_voltage
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel, incident_voltage
 from mumux_net.engines import pumping
 from mumux_net.engines.screening import screening
 

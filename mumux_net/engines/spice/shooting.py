@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from mumux_net.engines.spice.bench import Bench
 from mumux_net.engines.spice.envelope import Envelope, rough_envelope
 

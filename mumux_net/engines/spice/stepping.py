@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from mumux_net.design import estimates
+from mumux_net.circuit import estimates
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import Status

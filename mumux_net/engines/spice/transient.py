@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.engines.running import Cancel
 from mumux_net.engines.spice import process
 from mumux_net.engines.spice.bench import Bench, bench
 from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
 from mumux_net.engines.spice.shooting import shoot
 from mumux_net.engines.states import MISSING, Status
+from mumux_net.parallel.workers import Cancel
 
 LONGEST_RING_TIMES = 80.0
 _READINGS_PER_RING_TIME = 3

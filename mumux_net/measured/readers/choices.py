@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.design import units
-from mumux_net.design.parameters import Parameter
+from mumux_net.circuit.parameters import Parameter
 from mumux_net.errors import InputError
 from mumux_net.measured.data import CENTRE_HELP
 from mumux_net.measured.readers.names import Pair, parse_columns
+from mumux_net.text import units
 
 # The input and the output, as (3, 4) or "3,4"; or the parameter, as "S43".
 Ports = str | Sequence[int]

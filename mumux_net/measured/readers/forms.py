@@ -4,10 +4,10 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
-from mumux_net.measured import dips
 from mumux_net.measured.data import MIN_POINTS, tidy_trace
 from mumux_net.measured.readers.names import COLUMNS_HELP
-from mumux_net.measured.search import find_notch
+from mumux_net.measured.trace import dips
+from mumux_net.measured.trace.search import find_notch
 from mumux_net.measured.uncertainty import noise_of
 
 FORMS = ("re,im", "db,deg", "db,rad", "mag,deg", "mag,rad")

@@ -10,8 +10,8 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
 from mumux_net.measured.data import MIN_POINTS, Trace, tidy_trace
-from mumux_net.measured.dips import find_dips
 from mumux_net.measured.readers.names import Pair
+from mumux_net.measured.trace.dips import find_dips
 
 MAX_PORTS = 64
 USUAL: Pair = (2, 1)

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.design.text import decode_text
 from mumux_net.errors import InputError
 from mumux_net.measured.data import CENTRE_HELP, MAX_TRACES, Sweep, Trace, check_count
 from mumux_net.measured.readers import arrays, binary, citi, files, long_table, touchstone
@@ -28,6 +27,7 @@ from mumux_net.measured.readers.ports import (
     of_matrices,
 )
 from mumux_net.measured.readers.table import Table
+from mumux_net.text.encodings import decode_text
 
 # A path, a skrf.Network, a pair (frequency in Hz, complex S21), a matrix, or a mapping from column names to arrays.
 Source = Any

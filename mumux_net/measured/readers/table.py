@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.design.summary_rows import is_only_a_statistic
 from mumux_net.errors import InputError
 from mumux_net.measured.data import check_count
 from mumux_net.measured.readers.cells import CARTESIAN, Cell
 from mumux_net.measured.readers.dialect import Dialect, detect, is_comment, is_missing
+from mumux_net.text.summary_rows import is_only_a_statistic
 
 _BLOCK = 1 << 19  # characters parsed at once
 _MAX_COLUMNS = 500

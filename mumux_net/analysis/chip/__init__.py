@@ -1,0 +1,1 @@
+"""Many resonators on one feedline."""

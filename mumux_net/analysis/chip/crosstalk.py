@@ -1,0 +1,52 @@
+"""How much each channel's flux moves the tones of the others, at small signal.
+
+A channel's tone is at its f_r without the SQUID's pull. Its own signal is the widest step in S21 there between
+its three states: no flux, no pull, and half a flux quantum. The crosstalk from another channel is the change
+in S21 as that one goes from no flux to half a quantum, in the worst of the three states, over the own signal.
+All the rest are at no flux.
+"""
+
+import itertools
+
+import numpy as np
+
+from mumux_net.analysis.chip.ladder import Ladder, admittance, surroundings
+from mumux_net.arrays import Floats, Integers
+from mumux_net.circuit import small_signal
+from mumux_net.circuit.chip import Chip
+
+_TONES_AT_ONCE = 128
+
+
+def crosstalk(chip: Chip) -> Floats:
+    """A row for each tone and a column for each source, in the chip's order. A bare resonator's are zero."""
+    ladder = Ladder.of(chip)
+    tones, victims = small_signal.modes(ladder.bank).frequency, np.flatnonzero(ladder.bank.has_squid)
+    matrix = np.zeros((tones.size, tones.size))
+    for start in range(0, victims.size, _TONES_AT_ONCE):
+        some = victims[start : start + _TONES_AT_ONCE]
+        matrix[np.ix_(ladder.order[some], ladder.order)] = _into(ladder, some, tones[some]).T
+    return matrix
+
+
+@np.errstate(all="ignore")
+def _into(ladder: Ladder, victims: Integers, tones: Floats) -> Floats:
+    """1/S21 is linear in each tap's admittance, so one pass along the line gives every pair."""
+    bank, own = ladder.bank[:, None], (victims, np.arange(victims.size))
+    top, bottom = (admittance(bank, tones, ladder.screening_at_rest(flux)[:, None]) for flux in (0.0, 0.5))
+    states = top[own], admittance(ladder.bank[victims], tones, 0.0), bottom[own]
+    top[own] = bottom[own] = 0
+    seen = surroundings(ladder, tones, top)
+    left, right, without = seen.left[own], seen.right[own], seen.without[own]
+    before = np.arange(len(bank))[:, None] < victims
+    outer = np.where(before, seen.left * right, left * seen.right)
+    inner = np.where(before, left * seen.right, seen.left * right)
+    between = (inner - outer) / (2 * without)  # the B of the chain matrix from one tap to the other
+    own_s21, changes = [], []
+    for state in states:
+        inverse = without + state * left * right / 2
+        step = (bottom - top) * (seen.left * seen.right + state * outer * between) / 2
+        own_s21.append(1 / inverse)
+        changes.append(np.abs(step / (inverse * (inverse + step))))
+    signal = np.max([np.abs(one - other) for one, other in itertools.combinations(own_s21, 2)], axis=0)
+    return np.max(changes, axis=0) / signal

@@ -1,0 +1,127 @@
+"""A feedline and its resonators as a ladder of chain matrices: shunts, with a length of line between them.
+
+These are the parts that `network` connects for one channel. They are multiplied here as plain arrays,
+because a scikit-rf Network for each of a thousand channels is far too slow. Impedances are in units of
+the feedline's, and the resonators are in their order along the line.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import constants
+
+from mumux_net.arrays import Complexes, Floats, Integers, Numbers
+from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.chip import Chip
+from mumux_net.circuit.small_signal import modes, shunted
+from mumux_net.circuit.squid import total_phase
+
+_CHUNK = 4096  # frequencies at once, so that the arrays stay in the cache
+_LEAST_RESISTANCE = 1e-12  # keeps a lossless resonator finite exactly on resonance
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """`order` gives each resonator's index in the chip, and `gaps` the delay in s from the tap before."""
+
+    bank: Bank
+    order: Integers
+    gaps: Floats
+
+    @classmethod
+    def of(cls, chip: Chip) -> "Ladder":
+        bank, slowness = Bank.of(chip.channels), np.sqrt(chip.eps_eff) / constants.c
+        if chip.positions:
+            delays = (np.array(chip.positions) - min(chip.positions)) * slowness
+        else:
+            step = _quarter_period(bank) if chip.pitch is None else chip.pitch * slowness
+            delays = step * np.arange(len(bank))
+        order = np.argsort(delays, kind="stable")
+        return cls(bank[order], order, np.diff(delays[order], prepend=0.0))
+
+    def screening_at_rest(self, flux: Numbers) -> Floats:
+        """χ at small signal, for one flux (Φ0) or for one for each of the chip's resonators."""
+        beta_l = self.bank.beta_l
+        phase = 2 * np.pi * np.broadcast_to(flux, beta_l.shape)[self.order]
+        josephson = beta_l * np.cos(total_phase(phase, beta_l))
+        return josephson / (1 + josephson)
+
+
+def _quarter_period(bank: Bank) -> float:
+    f_r = np.fmin(modes(bank).frequency, bank.f0)
+    return float(1 / (2 * (f_r.min() + f_r.max())))
+
+
+def load_impedance(bank: Bank, frequency: Floats, screening: Numbers) -> Complexes:
+    inductance = bank.l_t - bank.m_t**2 / bank.l_s * shunted(bank, frequency, screening)
+    return 2j * np.pi * frequency * inductance
+
+
+def tap_state(bank: Bank, frequency: Floats, load: Numbers) -> tuple[Complexes, Complexes]:
+    """The tap's voltage, and its current times z_feed, for one ampere in a load of this impedance."""
+    angle, loss = np.pi / 2 * frequency / bank.f0, np.pi / (4 * bank.q_line)
+    cosine, sine = np.cos(angle), np.sin(angle)
+    cosh = np.cosh(loss) * cosine + 1j * np.sinh(loss) * sine
+    sinh = np.sinh(loss) * cosine + 1j * np.cosh(loss) * sine
+    current = cosh + sinh * load * (1 / bank.z0)
+    coupler = _LEAST_RESISTANCE - 1j * (1 / (2 * np.pi * bank.c_c * frequency))
+    return cosh * load + bank.z0 * sinh + coupler * current, bank.z_feed * current
+
+
+def admittance(bank: Bank, frequency: Floats, screening: Numbers) -> Complexes:
+    voltage, current = tap_state(bank, frequency, load_impedance(bank, frequency, screening))
+    return current / voltage
+
+
+def _along(voltage: Numbers, current: Numbers, frequency: Floats, gap: float) -> tuple[Complexes, Complexes]:
+    """The state a length of feedline nearer to the source."""
+    angle = 2 * np.pi * gap * frequency
+    cosine, sine = np.cos(angle), 1j * np.sin(angle)
+    return cosine * voltage + sine * current, sine * voltage + cosine * current
+
+
+def scattering(ladder: Ladder, frequency: Floats, screening: Floats) -> Complexes:
+    """The two-port's S at each frequency. `screening` has a row for each resonator, of one value or of all."""
+    members = [ladder.bank[index] for index in range(len(ladder.bank))]
+    screening = np.broadcast_to(screening, (len(members), frequency.size))
+    matrices = np.empty((frequency.size, 2, 2), dtype=complex)
+    for start in range(0, frequency.size, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        at = frequency[part]
+        # Two states of port 2, a wave that leaves and one that enters, are carried back to port 1.
+        voltage, current = np.ones((2, 1), dtype=complex), np.array([[1.0], [-1.0]], dtype=complex)
+        for index in reversed(range(len(members))):
+            current = current + admittance(members[index], at, screening[index, part]) * voltage
+            voltage, current = _along(voltage, current, at, ladder.gaps[index])
+        incident = (voltage + current) / 2
+        matrices[part, 0, 0] = (voltage[0] - current[0]) / (2 * incident[0])
+        matrices[part, 0, 1] = matrices[part, 1, 0] = 1 / incident[0]
+        matrices[part, 1, 1] = -incident[1] / incident[0]
+    return matrices
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """What each tap sees of all the others, by resonator and frequency.
+
+    `left` and `right` are its voltages when a unit wave leaves by port 1 or by port 2. With an admittance y
+    at the tap, 1/S21 = `without` + y `left` `right` / 2, and its voltage is S21 `right` of the incident wave.
+    """
+
+    left: Complexes
+    right: Complexes
+    without: Complexes
+
+
+def surroundings(ladder: Ladder, frequency: Floats, admittances: Complexes) -> Surroundings:
+    def walk(shunts: Complexes, gaps: Floats) -> tuple[Complexes, Complexes]:
+        voltages, currents = np.empty_like(shunts), np.empty_like(shunts)
+        voltage, current = np.ones_like(shunts[0]), np.ones_like(shunts[0])
+        for index, gap in enumerate(gaps):
+            voltages[index], currents[index] = voltage, current = _along(voltage, current, frequency, gap)
+            current = current + shunts[index] * voltage
+        return voltages, currents
+
+    left, to_left = walk(admittances, ladder.gaps)
+    right, to_right = (each[::-1] for each in walk(admittances[::-1], np.roll(ladder.gaps, -1)[::-1]))
+    return Surroundings(left, right, (left * to_right + right * to_left) / 2)

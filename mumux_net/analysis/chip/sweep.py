@@ -1,0 +1,78 @@
+"""The `network` engine for a whole chip: every channel at one flux, probed by one tone at a time."""
+
+import numpy as np
+
+from mumux_net.analysis import request
+from mumux_net.analysis.chip import driven
+from mumux_net.analysis.chip.ladder import Ladder, scattering
+from mumux_net.analysis.request import Values
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.circuit import estimates, parameters
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.chip import Chip
+from mumux_net.engines import names
+from mumux_net.engines.states import MISSING, States, Status
+from mumux_net.errors import InputError
+from mumux_net.text.units import wave_amplitude
+
+_STATES_AT_ONCE = 500_000  # resonators times frequencies
+
+
+def _with_squids(chip: Chip) -> list[Channel]:
+    return [each for each in chip.channels if isinstance(each, Channel)]
+
+
+def check_chip(chip: Chip) -> None:
+    for channel in _with_squids(chip):
+        try:
+            request.check_channel(channel)
+        except InputError as error:
+            raise InputError(f"channel {channel.name}: {error}") from None
+
+
+def chip_powers(chip: Chip, power: Values | None) -> Floats:
+    """As `request.powers`; by default the median of the channels' readout powers."""
+    channels = _with_squids(chip)
+    if not channels:
+        return request.axis(-100.0 if power is None else power, parameters.POWER, "power")
+    if power is None:
+        power = float(np.median([estimates.readout_power(each) for each in channels]))
+    return request.powers(min(channels, key=lambda each: estimates.power_for(each, 1.0)), power)
+
+
+def chip_states(
+    chip: Chip, flux: float, power: float | None, frequency: Floats, branch: str = "up"
+) -> States:
+    """S21 of the whole comb, at a power in dBm or at small signal. `phi_rf` is the largest of any channel."""
+    return chip_response(chip, flux, power, frequency, branch)[1]
+
+
+def chip_response(
+    chip: Chip, flux: float, power: float | None, frequency: Floats, branch: str
+) -> tuple[Complexes, States]:
+    """The two-port's S matrix in each state, and the states."""
+    check_chip(chip)
+    names.choice(branch, names.BRANCHES, "branch")
+    ladder, (rising, position) = Ladder.of(chip), np.unique(frequency, return_inverse=True)
+    parts, size = [], _STATES_AT_ONCE // len(chip.channels)
+    for start in range(0, rising.size, size):
+        at = rising[start : start + size]
+        found = driven.states(
+            chip, flux, 0.0 if power is None else wave_amplitude(chip.z_feed, power), at, branch
+        )
+        matrices = scattering(ladder, at[found.index], found.screening)
+        parts.append((found.index + start, matrices, found.amplitude, found.settled, found.stable))
+    place, matrices, amplitude, settled, stable = (np.concatenate(each) for each in zip(*parts, strict=True))
+    # Back to the order that was asked for, in which a frequency may come twice.
+    first, counts = np.searchsorted(place, position), np.bincount(place)[position]
+    index = np.repeat(np.arange(frequency.size), counts)
+    entry = np.arange(index.size) + (first + counts - np.cumsum(counts))[index]
+    solved = (settled & np.isfinite(matrices).all(axis=(1, 2)))[entry]
+    stays = np.where(stable[entry] | (branch == "all"), Status.OK, Status.UNSTABLE)
+    return matrices[entry], States(
+        index=index,
+        s21=np.where(solved, matrices[entry, 1, 0], MISSING),
+        phi_rf=np.where(solved, amplitude[entry] / (2 * np.pi), np.nan),
+        status=np.where(solved, stays, Status.NOT_CONVERGED),
+        extras={"stable": solved & stable[entry]} if branch == "all" else {},
+    )

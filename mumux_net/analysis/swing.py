@@ -1,0 +1,32 @@
+"""The swing that a channel has at its readout power."""
+
+import math
+
+import numpy as np
+
+from mumux_net.circuit import estimates
+from mumux_net.circuit.channel import Channel
+from mumux_net.engines.dispatch import Solver
+
+_ENDS = (0.0, 0.5)
+_BETWEEN = (0.25, *(np.delete(np.arange(1, 20), 9) / 40).tolist())
+_MOST_HARMONICS = 3000  # over all fluxes
+
+
+def readout_swing(channel: Channel, closely: bool = True) -> float:
+    """The range of f_r over flux in Hz, by harmonic balance; NaN if the resonance is not found at either end.
+
+    Short of the null its ends are at no flux and at half a flux quantum, so fewer fluxes may do: three unless
+    `closely`, and no more than are soon solved.
+    """
+    solver, power = Solver(channel, "hb"), estimates.readout_power(channel)
+    found, harmonics = [], 0
+    for flux in (*_ENDS, *_BETWEEN[: None if closely else 1]):
+        frequency, order = solver.balance(flux, power).dip_frequency()
+        if math.isnan(frequency) and flux in _ENDS:
+            return math.nan
+        found.append(frequency)
+        harmonics += order or _MOST_HARMONICS
+        if harmonics >= _MOST_HARMONICS and len(found) > len(_ENDS):
+            break
+    return float(np.nanmax(found) - np.nanmin(found))

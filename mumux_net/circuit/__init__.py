@@ -1,0 +1,1 @@
+"""What is simulated: the channel, the chip, their parts and their small-signal figures."""

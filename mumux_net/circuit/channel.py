@@ -1,0 +1,131 @@
+"""One μMUX channel, as the element values of its circuit."""
+
+import dataclasses
+import math
+import warnings
+from dataclasses import dataclass, field
+
+from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
+from mumux_net.circuit.parameters import PARAMETERS
+from mumux_net.circuit.resonators.cpw import Line
+from mumux_net.errors import InputError, MumuxWarning
+from mumux_net.text.units import PHI0, format_quantity, wave_amplitude
+from mumux_net.text.wording import suggestion
+
+MAX_NAME_LENGTH = 500
+# What an element is when it is left out.
+_ABSENT = {"q_line": math.inf, "r_sg": math.inf, "c_jj": 0.0, "m_mod": None, "power": None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    """A quarter-wave resonator ended in an inductor that couples to an rf-SQUID.
+
+    Values are SI, but for `power` (dBm at the chip) and `flux_offset` (Φ0). The names are those of the
+    design file; `z_feed` is the feedline's `z0`. `line` records where `f0` and `z0` came from, and
+    `limits` are those that `check` applies.
+    """
+
+    f0: float
+    c_c: float
+    l_t: float
+    l_s: float
+    m_t: float
+    beta_l: float
+    z0: float = 50.0
+    z_feed: float = 50.0
+    q_line: float = math.inf
+    r_sg: float = math.inf
+    c_jj: float = 0.0
+    m_mod: float | None = None
+    flux_offset: float = 0.0
+    power: float | None = None
+    name: str = "channel"
+    line: Line | None = field(default=None, repr=False)
+    limits: Limits = field(default=DEFAULT_LIMITS, repr=False)
+
+    def __post_init__(self) -> None:
+        _read_fields(self)
+        if self.m_t**2 >= self.l_s * self.l_t:
+            raise InputError(
+                f"m_t: {format_quantity(self.m_t, 'H')} is unphysical; a mutual inductance must be below "
+                f"sqrt(l_s l_t) = {format_quantity(math.sqrt(self.l_s * self.l_t), 'H')}"
+            )
+
+    @property
+    def i_c(self) -> float:
+        """The junction's critical current in A."""
+        return self.beta_l * PHI0 / (2 * math.pi * self.l_s)
+
+    def replace(self, **changes: float | str | None) -> "Channel":
+        """Return a copy with some values changed. They may have units, and `i_c` may stand for `beta_l`.
+
+        A new `l_s` keeps `beta_l` and so changes `i_c`, with a warning unless one of the two is given as well.
+        `None` removes an optional element.
+        """
+        known = [each.name for each in dataclasses.fields(self) if each.name not in ("line", "limits")]
+        known.append("i_c")
+        for key in changes:
+            if key not in known:
+                raise InputError(f"unknown parameter {key!r}; {suggestion(key, known)}")
+        if "i_c" in changes:
+            if "beta_l" in changes:
+                raise InputError("give beta_l or i_c, not both")
+            l_s = PARAMETERS["l_s"].read(changes.get("l_s", self.l_s), "l_s")
+            changes["beta_l"] = beta_l_of(PARAMETERS["i_c"].read(changes.pop("i_c"), "i_c"), l_s)
+        changed = dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+        if changed.l_s != self.l_s and "beta_l" not in changes:
+            warnings.warn(
+                f"a new l_s keeps beta_l = {self.beta_l:.4g}, so I_c is no longer {format_quantity(self.i_c, 'A')}. "
+                "Give i_c=channel.i_c as well to keep the junction, or beta_l=channel.beta_l to keep beta_l",
+                MumuxWarning,
+                stacklevel=2,
+            )
+        return changed
+
+
+@dataclass(frozen=True, kw_only=True)
+class BareResonator:
+    """A resonator of a chip that has no SQUID. With `l_t` zero, its line ends in a short."""
+
+    f0: float
+    c_c: float
+    l_t: float = 0.0
+    z0: float = 50.0
+    z_feed: float = 50.0
+    q_line: float = math.inf
+    name: str = "resonator"
+    line: Line | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        _read_fields(self, kept="l_t" if self.l_t == 0 else "")
+
+
+def _read_fields(element: Channel | BareResonator, kept: str = "") -> None:
+    """Turn each value into a checked SI float."""
+    for key in (each.name for each in dataclasses.fields(element) if each.name in PARAMETERS):
+        value = getattr(element, key)
+        if key != kept:
+            absent = value is None and key in _ABSENT
+            object.__setattr__(element, key, _ABSENT[key] if absent else PARAMETERS[key].read(value, key))
+    check_name(element.name)
+    if element.line and (element.line.f0, element.line.z0) != (element.f0, element.z0):
+        object.__setattr__(element, "line", None)
+
+
+def check_name(name: object) -> None:
+    if not isinstance(name, str) or len(name) > MAX_NAME_LENGTH:
+        raise InputError(f"name: must be text of at most {MAX_NAME_LENGTH} characters")
+
+
+def beta_l_of(i_c: float, l_s: float) -> float:
+    return 2 * math.pi * l_s * i_c / PHI0
+
+
+def incident_voltage(channel: Channel, power_dbm: float) -> float:
+    """The peak amplitude of the wave that port 1 sends in."""
+    return wave_amplitude(channel.z_feed, power_dbm)
+
+
+def with_ideal_junction(channel: Channel) -> Channel:
+    return channel.replace(r_sg=None, c_jj=None)

@@ -1,0 +1,92 @@
+"""Many channels on one feedline."""
+
+import collections
+import dataclasses
+import unicodedata
+from dataclasses import dataclass, field
+
+from mumux_net.circuit.channel import MAX_NAME_LENGTH, BareResonator, Channel, check_name
+from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
+from mumux_net.circuit.parameters import PARAMETERS
+from mumux_net.errors import InputError
+
+MAX_CHANNELS = 4096
+Member = Channel | BareResonator
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chip:
+    """Channels and bare resonators on a lossless feedline of effective permittivity `eps_eff`.
+
+    They tap the line in their order, `pitch` (m) apart, unless `positions` (m) places each. With neither,
+    the pitch is a quarter wave in the middle of the comb, at which the taps' reflections cancel. Port 1 is at
+    the first tap and port 2 at the last.
+    """
+
+    channels: tuple[Member, ...] = field(repr=False)
+    pitch: float | None = None
+    positions: tuple[float, ...] | None = field(default=None, repr=False)
+    eps_eff: float = 6.2
+    name: str = "chip"
+    limits: Limits = field(default=DEFAULT_LIMITS, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "channels", tuple(self.channels))
+        for key in ("eps_eff",) if self.pitch is None else ("eps_eff", "pitch"):
+            object.__setattr__(self, key, PARAMETERS[key].read(getattr(self, key), key))
+        check_name(self.name)
+        check_count(len(self.channels))
+        if not all(isinstance(each, Member) for each in self.channels):
+            raise InputError("channels: each must be a Channel or a bare resonator")
+        if len({each.z_feed for each in self.channels}) > 1:
+            raise InputError("the channels of a chip share one feedline, and so one z_feed")
+        name, count = collections.Counter(each.name for each in self.channels).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{count} channels are named {name!r}; each needs a name of its own, or none")
+        if self.positions is not None:
+            if self.pitch is not None:
+                raise InputError("feedline.pitch and the channels' position say the same thing; keep one")
+            places = tuple(PARAMETERS["position"].read(each, "position") for each in self.positions)
+            if len(places) != len(self.channels):
+                raise InputError(f"there are {len(places)} positions for {len(self.channels)} channels")
+            object.__setattr__(self, "positions", places)
+
+    @property
+    def z_feed(self) -> float:
+        return self.channels[0].z_feed
+
+    def channel(self, which: str | int) -> Channel:
+        """One channel by itself, by its name or else by its number from 1."""
+        member = pick(self, which)
+        if isinstance(member, BareResonator):
+            raise InputError(f"channel {member.name} is a bare resonator, and this needs one with a SQUID")
+        name = f"{self.name}, channel {member.name}"[-MAX_NAME_LENGTH:]
+        return dataclasses.replace(member, name=name, limits=self.limits)
+
+
+def check_count(count: int) -> None:
+    if not 1 <= count <= MAX_CHANNELS:
+        raise InputError(f"a chip holds from 1 to {MAX_CHANNELS:,} channels, not {count:,}")
+
+
+def pick(chip: Chip, which: str | int) -> Member:
+    text, names = unicodedata.normalize("NFC", str(which).strip()), [each.name for each in chip.channels]
+    if isinstance(which, str) and text in names:
+        return chip.channels[names.index(text)]
+    if text.isdecimal() and len(text) < 10 and 1 <= int(text) <= len(names):
+        return chip.channels[int(text) - 1]
+    examples = ", ".join(repr(name) for name in names[:3])
+    raise InputError(
+        f"has no channel {text[:60]!r}; give a number from 1 to {len(names)}, or a name such as {examples}"
+    )
+
+
+def as_chip(design: Channel | Chip) -> Chip:
+    """A channel is a chip of one."""
+    if isinstance(design, Chip):
+        return design
+    if not isinstance(design, Channel):
+        raise InputError(
+            f"expected a Channel or a Chip, not {type(design).__name__}; read one with load() or load_chip()"
+        )
+    return Chip(channels=(design,), name=design.name, limits=design.limits)

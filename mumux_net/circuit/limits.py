@@ -1,0 +1,103 @@
+"""The limits that `check` holds a design to. The design file's table [limits] has the same names."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from mumux_net.circuit.parameters import Parameter
+from mumux_net.errors import InputError
+from mumux_net.text import units
+from mumux_net.text.wording import suggestion
+
+RULE_NAMES = (
+    "unit_slip",
+    "hysteresis",
+    "published_model",
+    "swing_ratio",
+    "readout_swing",
+    "internal_loss",
+    "readout_power",
+    "near_null",
+    "bistability",
+    "oscillation",
+    "third_harmonic",
+    "squid_resonance",
+    "coupling",
+    "weak_capacitor",
+    "weak_inductor",
+    "bandwidth",
+    "swing",
+    "q_i",
+    "collision",
+    "spacing",
+    "crosstalk",
+)
+
+
+def _limit(default: float, kind: units.Kind = units.PLAIN, high: float = math.inf) -> Any:
+    return field(default=default, metadata={"kind": kind, "high": high})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """SI floats, or plain ratios. `ignore` names the rules whose warnings are accepted."""
+
+    max_beta_l: float = _limit(0.8, high=1)
+    max_published_beta_l: float = _limit(0.6)
+    min_swing_ratio: float = _limit(0.5)
+    max_swing_ratio: float = _limit(2.0)
+    min_readout_swing_ratio: float = _limit(0.25)
+    min_q_ratio: float = _limit(2.0)
+    max_power_offset: float = _limit(3.0, units.DECIBEL)
+    max_phi_rf: float = _limit(0.5, units.FLUX)
+    min_bistability_margin: float = _limit(1.0, units.DECIBEL)
+    max_pump_gain: float = _limit(1.0)
+    min_third_mode_detuning: float = _limit(2.0)
+    min_squid_resonance: float = _limit(5.5)
+    min_coupling: float = _limit(0.003)
+    max_coupling: float = _limit(0.3, high=1)
+    max_capacitor_loading: float = _limit(0.1)
+    max_inductor_loading: float = _limit(0.2)
+    min_bandwidth: float = _limit(0.0, units.FREQUENCY)
+    max_bandwidth: float = _limit(math.inf, units.FREQUENCY)
+    min_swing: float = _limit(0.0, units.FREQUENCY)
+    max_swing: float = _limit(math.inf, units.FREQUENCY)
+    min_q_i: float = _limit(0.0)
+    min_gap_ratio: float = _limit(1.0)
+    min_spacing: float = _limit(0.3e6, units.FREQUENCY)
+    min_spacing_ratio: float = _limit(3.0)
+    max_crosstalk: float = _limit(0.003)
+    ignore: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for key, parameter in LIMIT_PARAMETERS.items():
+            object.__setattr__(self, key, parameter.read(getattr(self, key), f"limits.{key}"))
+        for key in LIMIT_PARAMETERS:
+            upper = key.replace("min_", "max_")
+            if upper != key and getattr(self, key) >= getattr(self, upper, math.inf):
+                raise InputError(
+                    f"limits.{key} must be below limits.{upper}, which is {getattr(self, upper):g}"
+                )
+        names = (self.ignore,) if isinstance(self.ignore, str) else self.ignore
+        if not isinstance(names, list | tuple):
+            raise InputError('limits.ignore: must be a list of rules, like ["third_harmonic"]')
+        for name in names:
+            if name not in RULE_NAMES:
+                shown = str(name)[:60]
+                raise InputError(f"limits.ignore: unknown rule {shown!r}; {suggestion(shown, RULE_NAMES)}")
+        object.__setattr__(self, "ignore", tuple(names))
+
+
+# A lower limit must be finite; an upper one may be infinite, and cannot be zero.
+LIMIT_PARAMETERS = {
+    each.name: (
+        Parameter(each.metadata["kind"], 0, 1e12)
+        if each.name.startswith("min_")
+        else Parameter(each.metadata["kind"], 1e-12, each.metadata["high"])
+    )
+    for each in dataclasses.fields(Limits)
+    if each.metadata
+}
+LIMIT_KEYS = (*LIMIT_PARAMETERS, "ignore")
+DEFAULT_LIMITS = Limits()

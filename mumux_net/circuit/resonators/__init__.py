@@ -1,0 +1,1 @@
+"""The kinds of resonator, behind the interface in `base`."""

@@ -1,0 +1,1 @@
+"""The design file, read and written."""

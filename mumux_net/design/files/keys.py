@@ -1,0 +1,52 @@
+"""Which keys each table of the design file takes, and their values read."""
+
+import datetime
+import unicodedata
+from typing import Any
+
+from mumux_net.circuit.limits import LIMIT_KEYS
+from mumux_net.circuit.parameters import PARAMETERS
+from mumux_net.design.files.elements import CPW_KEYS, RESONATOR_KEYS, SQUID_KEYS
+from mumux_net.errors import InputError
+from mumux_net.text.wording import suggestion
+
+CHANNEL_KEYS = ("name", "position", "squid", *RESONATOR_KEYS, *CPW_KEYS, *SQUID_KEYS, "power")
+_KEYS = {
+    "": ("format", "name", "feedline", "resonator", "squid", "readout", "limits", "channel", "table"),
+    "feedline": ("z0", "pitch", "eps_eff"),
+    "resonator": (*RESONATOR_KEYS, "cpw"),
+    "resonator.cpw": CPW_KEYS,
+    "squid": SQUID_KEYS,
+    "readout": ("power",),
+    "limits": LIMIT_KEYS,
+    "table": ("file", "columns"),
+}
+
+
+def check_keys(table: dict[str, Any], path: str) -> None:
+    for key in table:
+        if key in _KEYS[path]:
+            continue
+        homes = [f"[{home}]" if home else "the top of the file" for home in _KEYS if key in _KEYS[home]]
+        advice = f"it belongs in {' or '.join(homes)}" if homes else suggestion(key[:60], _KEYS[path])
+        raise InputError(f"unknown key {f'{path}.{key[:60]}'.lstrip('.')!r}; {advice}")
+
+
+def table_at(parent: dict[str, Any], path: str) -> dict[str, Any]:
+    table = parent.get(path.rpartition(".")[2], {})
+    if not isinstance(table, dict):
+        raise InputError(f"{path} must be one table, headed [{path}]")
+    check_keys(table, path)
+    return table
+
+
+def numbers(parent: dict[str, Any], path: str) -> dict[str, float]:
+    table = table_at(parent, path)
+    return {key: PARAMETERS[key].read(value, f"{path}.{key}") for key, value in table.items() if key != "cpw"}
+
+
+def name_in(table: dict[str, Any], default: str) -> str:
+    name = table.get("name", "")
+    if isinstance(name, bool) or not isinstance(name, str | int | datetime.date):
+        raise InputError("name: must be text in quotes")
+    return unicodedata.normalize("NFC", str(name).strip()) or default

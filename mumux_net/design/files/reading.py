@@ -1,0 +1,111 @@
+"""The design file: TOML in, a Channel or a Chip out."""
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mumux_net.circuit.channel import BareResonator, Channel
+from mumux_net.circuit.chip import Chip, as_chip, pick
+from mumux_net.circuit.limits import Limits
+from mumux_net.design.files import chip_file, elements, keys
+from mumux_net.design.files.bundled import bundled_designs
+from mumux_net.errors import InputError
+from mumux_net.overlap import note_input
+from mumux_net.text.encodings import read_text
+from mumux_net.text.toml_text import parse_toml
+from mumux_net.text.wording import counted
+
+FORMAT = 1
+MAX_BYTES = 1_000_000
+
+
+def load(design: str | os.PathLike[str], channel: str | int | None = None) -> Channel:
+    """Read a design file, or a bundled design by its name. A file of that name comes first.
+
+    Of a chip, `channel` picks one by its name, or else by its number from 1.
+    """
+    with _opened(design) as found:
+        if isinstance(found, Channel):
+            pick(as_chip(found), 1 if channel is None else channel)
+            return found
+        if channel is None:
+            raise InputError(
+                f"is a chip of {counted(len(found.channels), 'channel')}, and this needs one channel; "
+                "pick it by its name or number with --channel (in Python, channel=)"
+            )
+        return found.channel(channel)
+
+
+def load_chip(design: str | os.PathLike[str]) -> Chip:
+    """Read a whole chip, as `load` reads a channel. A file of one channel gives a chip of one."""
+    with _opened(design) as found:
+        return as_chip(found)
+
+
+def load_any(design: str | os.PathLike[str], channel: str | int | None = None) -> Channel | Chip:
+    """Whichever the file holds, or the channel that is picked. A bare resonator comes as a chip of one."""
+    with _opened(design) as found:
+        if channel is None:
+            return found
+        member = pick(as_chip(found), channel)
+        if isinstance(found, Channel):
+            return found
+        if isinstance(member, BareResonator):
+            return dataclasses.replace(found, channels=(member,), positions=None)
+        return found.channel(channel)
+
+
+@contextlib.contextmanager
+def _opened(design: str | os.PathLike[str]) -> Iterator[Channel | Chip]:
+    """Every error, in reading or in the block, names the file."""
+    path = _locate(os.fspath(design))
+    try:
+        note_input(path)
+        yield _design(parse_toml(read_text(path, MAX_BYTES)), path)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _locate(design: str) -> Path:
+    path, bundled = Path(os.path.expanduser(design)), bundled_designs()  # noqa: PTH111 (never raises)
+    try:
+        exists, is_folder = path.exists(), path.is_dir()
+    except OSError as error:
+        raise InputError(f"{design}: cannot be read: {error.strerror}") from None
+    if exists and not is_folder:
+        return path
+    if design in bundled:
+        return bundled[design]
+    cause = "is a folder, not a design file" if is_folder else "no such file"
+    raise InputError(f"{design}: {cause}. The bundled designs are {', '.join(bundled)}")
+
+
+def _design(document: dict[str, Any], path: Path) -> Channel | Chip:
+    _check_format(document.get("format", FORMAT))
+    keys.check_keys(document, "")
+    if not document:
+        raise InputError("is empty; a design needs the tables [resonator] and [squid]")
+    feedline = keys.numbers(document, "feedline")
+    shared = {"z_feed": feedline.pop("z0")} if "z0" in feedline else {}
+    for table in ("resonator", "squid", "readout"):
+        shared |= keys.numbers(document, table)
+    shared |= keys.numbers(document.get("resonator", {}), "resonator.cpw")
+    name, limits = keys.name_in(document, path.stem), Limits(**keys.table_at(document, "limits"))
+    if "channel" in document or "table" in document:
+        members, positions = chip_file.members(document, shared, path.parent)
+        return Chip(channels=members, positions=positions, name=name, limits=limits, **feedline)
+    if feedline:
+        raise InputError(f"feedline.{next(iter(feedline))} is for a chip, and the file lists no channels")
+    channel = elements.member(shared, name)
+    assert isinstance(channel, Channel)
+    return dataclasses.replace(channel, limits=limits)
+
+
+def _check_format(version: object) -> None:
+    if isinstance(version, bool) or str(version).strip() not in (str(FORMAT), f"{FORMAT}.0"):
+        raise InputError(
+            f"format: this release reads format {FORMAT}, not {version!r}; a newer one may need an upgrade"
+        )

@@ -1,0 +1,160 @@
+"""A Channel or a Chip as a design file that reads back to the same."""
+
+import collections
+import dataclasses
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from mumux_net.circuit import small_signal
+from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.chip import Chip, Member, as_chip
+from mumux_net.circuit.limits import DEFAULT_LIMITS, LIMIT_PARAMETERS, Limits
+from mumux_net.circuit.parameters import PARAMETERS
+from mumux_net.design.files import elements
+from mumux_net.design.files.reading import FORMAT, MAX_BYTES
+from mumux_net.errors import InputError
+from mumux_net.output import PathLike, check_target, write_texts
+from mumux_net.text import units
+
+_TABLES = {
+    "resonator": ("f0", "z0", "length", *elements.PER_LENGTH_KEYS, "c_c", "l_t", "q_line"),
+    "resonator.cpw": elements.CPW_KEYS,
+    "squid": elements.SQUID_KEYS,
+    "readout": ("power",),
+}
+_MEANINGS = {
+    "z0": "characteristic impedance",
+    "pitch": "length between neighbouring taps",
+    "eps_eff": "effective permittivity",
+    "f0": "quarter-wave frequency of the unloaded line",
+    "length": "of the line; sets f_r",
+    "l_m": "magnetic inductance",
+    "l_kin": "kinetic inductance",
+    "c": "capacitance",
+    "c_c": "coupling capacitor; sets the bandwidth",
+    "l_t": "inductor that ends the line",
+    "q_line": "internal Q of the line",
+    "width": "of the centre strip",
+    "gap": "from the strip to each ground",
+    "thickness": "of the film",
+    "eps_r": "of the substrate",
+    "sheet_inductance": "kinetic, of the film",
+    "l_s": "inductance of the loop",
+    "m_t": "mutual inductance to l_t; sets the swing",
+    "beta_l": "2 pi l_s I_c / Phi0",
+    "r_sg": "subgap resistance of the junction",
+    "c_jj": "capacitance of the junction",
+    "m_mod": "mutual inductance to the modulation line",
+    "flux_offset": "in Phi0",
+    "power": "at the chip",
+}
+
+
+def save(design: Channel | Chip, path: PathLike) -> Path:
+    """Write a channel or a chip as a commented design file, and return its path."""
+    target, text = check_target(path, (".toml",)), design_text(design, comments=True)
+    if len(text.encode()) > MAX_BYTES:
+        raise InputError(f"{target}: would be larger than a design file's limit of {MAX_BYTES:,} bytes")
+    write_texts({target: text})
+    return target
+
+
+def design_text(design: Channel | Chip, *, comments: bool = False) -> str:
+    chip, single = as_chip(design), isinstance(design, Channel)
+    values = [_values(each) for each in chip.channels]
+    shared = _shared(chip.channels, values)
+    feedline = {"z0": chip.z_feed}
+    if not single:
+        feedline |= ({} if chip.pitch is None else {"pitch": chip.pitch}) | {"eps_eff": chip.eps_eff}
+    tables = {"feedline": feedline}
+    tables |= {name: {key: shared[key] for key in keys if key in shared} for name, keys in _TABLES.items()}
+    remarks = _remarks(chip.channels) if comments else [""] * len(values)
+    parts = [f"{remarks[0] if single else ''}format = {FORMAT}\nname = {_quoted(chip.name)}\n"]
+    parts += [f"[{name}]\n{_rows(table, comments)}" for name, table in tables.items() if table]
+    if limits := _limit_rows(chip.limits):
+        parts.append(f"[limits]\n{limits}")
+    for index, member in enumerate(() if single else chip.channels):
+        own = {"position": chip.positions[index]} if chip.positions else {}
+        own |= {key: value for key, value in values[index].items() if key not in shared}
+        bare = "" if isinstance(member, Channel) else "squid = false\n"
+        parts.append(f"[[channel]]\n{remarks[index]}name = {_quoted(member.name)}\n{bare}{_rows(own, False)}")
+    return "\n".join(parts)
+
+
+def _values(member: Member) -> dict[str, float]:
+    line = member.line
+    values: dict[str, Any] = {"f0": member.f0, "z0": member.z0}
+    if line:
+        per_length = {key: getattr(line, key) for key in elements.PER_LENGTH_KEYS}
+        values = {"length": line.length} | (dataclasses.asdict(line.cpw) if line.cpw else per_length)
+    for key in ("c_c", "l_t", "q_line", "l_s", "m_t", "beta_l", "r_sg", "c_jj", "m_mod", "flux_offset"):
+        values[key] = getattr(member, key, None) or None
+    values["power"] = getattr(member, "power", None)
+    return {key: value for key, value in values.items() if value not in (None, math.inf)}
+
+
+def _shared(members: Sequence[Member], values: list[dict[str, float]]) -> dict[str, float]:
+    """The values that are the same wherever they apply."""
+    tally = collections.Counter(item for each in values for item in each.items())
+    squids = sum(isinstance(each, Channel) for each in members)
+    return {
+        key: value
+        for (key, value), count in tally.items()
+        if count == (squids if key in (*elements.SQUID_KEYS, "power") else len(members))
+    }
+
+
+def _remarks(members: Sequence[Member]) -> list[str]:
+    bank = Bank.of(members)
+    rest, top, bottom = (small_signal.modes(bank, sign * bank.beta_l) for sign in (0, 1, -1))
+    remarks = []
+    for index, member in enumerate(members):
+        figures = {"f_r": (rest.frequency, 7), "bandwidth": (rest.bandwidth, 4)}
+        if isinstance(member, Channel) and member.beta_l < 1:
+            figures["small-signal swing"] = (top.frequency - bottom.frequency, 4)
+        shown = (f"{key} {units.format_quantity(each[index], 'Hz', n)}" for key, (each, n) in figures.items())
+        remarks.append(f"# As saved: {', '.join(shown)}\n")
+    return remarks
+
+
+def _rows(table: dict[str, float], comments: bool) -> str:
+    rows = {key: f"{key} = {_value(PARAMETERS[key].kind, value)}" for key, value in table.items()}
+    return "".join(
+        f"{row:<32} # {_MEANINGS[key]}\n" if comments and key in _MEANINGS else f"{row}\n"
+        for key, row in rows.items()
+    )
+
+
+def _limit_rows(limits: Limits) -> str:
+    rows = [
+        f"{key} = {_value(parameter.kind, getattr(limits, key))}\n"
+        for key, parameter in LIMIT_PARAMETERS.items()
+        if getattr(limits, key) != getattr(DEFAULT_LIMITS, key)
+    ]
+    return "".join(rows) + (f"ignore = [{', '.join(map(_quoted, limits.ignore))}]\n" if limits.ignore else "")
+
+
+def _value(kind: units.Kind, value: float) -> str:
+    if kind in (units.PLAIN, units.FLUX, units.DECIBEL) or math.isinf(value):
+        return repr(value)
+    if kind is units.POWER:
+        return f'"{value!r} dBm"'
+    exact = Decimal(repr(value))  # moved by whole powers of ten, so that no digit is lost or added
+    group = exact.adjusted() // 3 if value else 0
+    if not -6 <= group <= 4:
+        return repr(value)
+    symbol = "ohm" if kind is units.RESISTANCE else kind.symbol
+    return f'"{exact.scaleb(-3 * group).normalize():f} {"afpnum kMGT"[group + 6].strip()}{symbol}"'
+
+
+def _quoted(text: str) -> str:
+    def escaped(char: str) -> str:
+        if "\ud800" <= char <= "\udfff":  # a byte of a file name that is not text
+            return "\ufffd"
+        return char if char.isprintable() and char not in '"\\' else f"\\U{ord(char):08x}"
+
+    return '"' + "".join(map(escaped, text)) + '"'

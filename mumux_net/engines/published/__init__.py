@@ -1,0 +1,1 @@
+"""The model of Wegner, Enss and Kempf as printed."""

@@ -1,0 +1,60 @@
+"""The paper as printed: eq. 20 with Table 1 for f_r, eq. 6 for Φ_rf, and eq. 2 iterated for S21."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.circuit.channel import Channel
+from mumux_net.engines.published import paper, quarter_wave
+from mumux_net.engines.states import Resonance
+from mumux_net.text.units import PHI0
+
+
+@dataclass(frozen=True)
+class PublishedModel:
+    channel: Channel
+    flux: float
+
+    @cached_property
+    def q_c(self) -> float:
+        """The paper measures Q_c and gives no formula. This is the usual one, at the f_r of eq. 3."""
+        channel = self.channel
+        susceptance = 2 * math.pi * paper.loaded_frequency(channel) * channel.c_c
+        return math.pi / (2 * susceptance**2 * channel.z0 * channel.z_feed)
+
+    @cached_property
+    def q_l(self) -> float:
+        return 1 / (1 / self.q_c + 1 / self.channel.q_line)
+
+    @cached_property
+    def peak_per_volt(self) -> float:
+        """φ_rf on resonance for each volt of incident wave, from eq. 6."""
+        current = paper.load_current(self.q_l, self.q_c, 1 / (2 * self.channel.z_feed), self.channel.z0)
+        return float(2 * math.pi * self.channel.m_t * current / PHI0)
+
+    def screening(self, amplitude: Floats) -> Floats:
+        return paper.taylor_screening(self.channel.beta_l, 2 * np.pi * self.flux, amplitude)
+
+    def s21(self, frequency: Floats, screening: Floats) -> Complexes:
+        load = quarter_wave.load_inductance(self.channel, screening)
+        return quarter_wave.transmission(self.channel, frequency, load)
+
+    def drive(self, frequency: Floats, screening: Floats) -> Complexes:
+        """Off resonance the current falls from that of eq. 6 as the dip 1 − S21 falls from Q_l/Q_c."""
+        return self.least_drive(frequency) / (1 - self.s21(frequency, screening))
+
+    def least_drive(self, frequency: Floats) -> Floats:
+        return np.full(np.shape(frequency), self.q_l / self.q_c / self.peak_per_volt)
+
+
+def resonance(model: PublishedModel, voltage: float) -> Resonance:
+    amplitude = model.peak_per_volt * voltage
+    return Resonance(
+        frequency=float(paper.taylor_frequency(model.channel, 2 * math.pi * model.flux, amplitude)),
+        phi_rf=amplitude / (2 * math.pi),
+        s21=1 - model.q_l / model.q_c,
+        q_c=model.q_c,
+    )

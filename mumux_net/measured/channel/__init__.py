@@ -1,0 +1,1 @@
+"""The fit of a channel to a sweep over flux and power."""

@@ -1,0 +1,121 @@
+"""Why a channel's fit may not be trusted, and what it assumed."""
+
+import math
+
+from mumux_net.engines.published.paper import VALID_BETA_L
+from mumux_net.measured.channel.estimate import Estimate
+from mumux_net.measured.channel.extraction import Extraction
+from mumux_net.measured.channel.squid_terms import MAX_BETA_L
+from mumux_net.measured.channel.values import Options
+from mumux_net.measured.data import Sweep
+from mumux_net.text.units import format_quantity
+
+MOST_MISFIT = 0.03  # of the dip
+MOST_SCATTER, MOST_SYSTEMATIC = 0.1, 0.02  # of the swing
+MOST_LOW_FLUX = 0.05  # Φ0 of rf flux that the staged method may take for none
+_LIMITS = {"beta_l": 0.1, "m_mod_h": 0.05, "m_t_h": 0.1}
+
+
+def problems_of(estimate: Estimate, values: dict[str, float], extraction: Extraction) -> dict[str, str]:
+    """The reasons not to trust a fit, the weightiest first."""
+    found, residual, shape = {}, estimate.residual, estimate.shape
+    if not estimate.converged:
+        found["not_converged"] = "The least-squares fit did not converge."
+    if not values["swing_hz"] > 5 * values["swing_hz_err"]:
+        found["no_modulation"] = (
+            "The resonance does not clearly move with the current, so the SQUID is not seen."
+        )
+    if estimate.method == "staged":
+        found |= _staged_problems(estimate, extraction)
+    if (jump := estimate.jump) and not found:
+        place = format_quantity(jump.bias, "Φ0" if extraction.sweep.by_flux else "A", 3)
+        found["flux_jump"] = (
+            f"The flux seems to jump by {jump.phi0:+.2g} Φ0 near {place}, which falsifies M_mod and beta_l. Measure "
+            "again, or fit one side alone."
+        )
+    if (misfit := residual.get("misfit", 0)) > MOST_MISFIT:
+        found["misfit"] = (
+            f"The traces miss the model by {misfit:.1%} of the dip beyond their noise, and the values "
+            "may be off by more than their errors. Look at the residuals for a drift, a neighbouring "
+            "resonance, or a third harmonic that meets the line's 3λ/4 mode."
+        )
+    scatter, systematic = (residual.get(key, 0) for key in ("f_r_rms_hz", "f_r_systematic_hz"))
+    if max(scatter / MOST_SCATTER, systematic / MOST_SYSTEMATIC) > values["swing_hz"]:
+        found["misfit"] = (
+            f"f_r misses the model by {format_quantity(scatter, 'Hz', 2)} rms, which is too much for its swing. "
+            "Look at the residuals for a drift or for outliers."
+        )
+    if shape.beta_l > MAX_BETA_L - 0.02:
+        found["hysteretic"] = f"beta_l is at the fit's limit of {MAX_BETA_L}; the SQUID may be hysteretic."
+    loose = [
+        name
+        for name, limit in _LIMITS.items()
+        if values[f"{name}_err"] > limit * (1 if name == "beta_l" else values[name])
+    ]
+    if loose:
+        found["undetermined"] = (
+            f"The data do not separate {' and '.join(loose)} from the other parameters. Sweep the current over a "
+            "whole flux quantum or more, and include a lower power."
+        )
+    if values["attenuation_db"] < -3 * values["attenuation_db_err"] - 1:
+        found["negative_attenuation"] = "The attenuation is negative; check L_S and the unit of the power."
+    return found
+
+
+def _staged_problems(estimate: Estimate, extraction: Extraction) -> dict[str, str]:
+    found = {}
+    if (flux := estimate.lowest_amplitude / (2 * math.pi)) > MOST_LOW_FLUX:
+        found["no_low_power"] = (
+            f"The staged method takes the lowest power for Φ_rf = 0, but it has about {flux:.2g} Φ0, so beta_l comes "
+            "out too low. The joint method needs no low power."
+        )
+    if estimate.shape.beta_l > VALID_BETA_L:
+        found["beyond_table_1"] = (
+            f"Eq. 21 with Table 1 holds only up to beta_l = {VALID_BETA_L}; use the joint method."
+        )
+    sweep = extraction.sweep
+    if extraction.distorted[sweep.power == sweep.power.min()].mean() > 0.25:
+        found["distorted"] = "The traces at the lowest power are already distorted; use the joint method."
+    return found
+
+
+def assumptions_of(
+    estimate: Estimate, sweep: Sweep, values: dict[str, float], options: Options
+) -> tuple[str, ...]:
+    assumed = options.assumed
+    said = [
+        f"L_S = {format_quantity(assumed.l_s, 'H')} was given. The data cannot separate L_S, M_T and the "
+        "attenuation: they fix only M_T²/L_S and M_T² A_rf. An L_S 10 % higher makes M_T 4.9 % and the attenuation "
+        "0.41 dB higher. The errors leave this out.",
+        f"L_T = {format_quantity(assumed.l_t, 'H')} was {'given' if options.l_t else 'assumed'}, and the line's "
+        f"Z0 = {assumed.z0:g} Ω was {'given' if options.z0 else 'assumed'}, on a 50 Ω feedline. The data cannot "
+        "separate them from f0 and C_c. M_T goes as √Z0, and moves by about 1 % for 100 pH of L_T; the 3λ/4 mode of the "
+        "design depends strongly on L_T.",
+        "The signs of M_T and M_mod are taken as positive, and the flux offset is known only up to whole Φ0.",
+    ]
+    if sweep.by_flux:
+        said.append("The data give a flux and no current, so M_mod is not known.")
+    if not estimate.has_q:
+        said.append(
+            "The table has no Q values, so the attenuation is not known, and the design is lossless with a "
+            "bandwidth equal to its swing. Give q_c and q_i to have both."
+        )
+    elif not sweep.has_power:
+        said.append("The data give no power, so the attenuation is not known.")
+    elif math.isnan(values["attenuation_db"]):
+        said.append(
+            "The power changes the data too little to give the attenuation; measure at higher powers too."
+        )
+    else:
+        said.append(
+            "The attenuation is the same at every power and frequency. It is for the peak rf flux; eq. 6 as "
+            "printed gives the rms current, and with it 3.01 dB less."
+        )
+    if estimate.method == "staged":
+        said.append(
+            "The staged method takes Φ_rf = 0 at the lowest power and eq. 21 as printed. The errors leave out the "
+            "bias of both, which makes beta_l about 2 % low at 0.4, and the attenuation some tenths of a dB high."
+        )
+    elif estimate.held_drive:
+        said.append("With one power and no line shape to go by, the rf flux was taken as zero.")
+    return tuple(said)

@@ -1,0 +1,107 @@
+"""A channel's fit beside its data and beside harmonic balance of the fitted design."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.arrays import Floats
+from mumux_net.measured.channel import curves, equivalent
+from mumux_net.measured.channel.curves import Curve, Series, values
+from mumux_net.measured.channel.estimate import depths
+from mumux_net.measured.channel.fit import ChannelFit
+from mumux_net.measured.channel.line_shape import State, dips_of
+from mumux_net.measured.channel.period import levels
+from mumux_net.measured.channel.staged import eq21
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Figures 9, 10 and 11. `everywhere` has the bias, the power and the residual of f_r for every setting."""
+
+    transmission: tuple[Curve, ...]
+    against_bias: tuple[Curve, ...]
+    against_power: tuple[Curve, ...]
+    everywhere: tuple[curves.Values, ...]
+    by_flux: bool
+
+
+class _Models:
+    """The fit and the circuit, as functions of the sweep's own bias and power."""
+
+    def __init__(self, result: ChannelFit) -> None:
+        self.result, self.sweep = result, result._extraction.sweep
+        self.frame, self.shape = result._estimate.frame, result._estimate.shape
+        target = equivalent.Resonator(result.f_r_off_hz, self.shape.f_mod, self.shape.coupling)
+        # Known even where the attenuation is not, since the fit gives the rf flux.
+        self.to_chip = equivalent.chip_power(target, result.l_s_h, self.shape.drive) - self.frame.power
+        self.dip_offset = (
+            equivalent.dip_offset(result.channel) if result.channel and self.sweep.traces else 0.0
+        )
+
+    def flux(self, bias: Floats) -> Floats:
+        return (self.shape.rate * self.frame.settings(bias, bias)[0] + self.shape.phase) / (2 * math.pi)
+
+    def fit(self, bias: Floats, power: Floats) -> Floats:
+        scaled, below = self.frame.settings(bias, power)
+        if self.result.method == "joint":
+            return self.frame.centre + dips_of(self.shape, scaled, below).frequency
+        order = np.argsort(self.sweep.bias)
+        depth = np.interp(bias, self.sweep.bias[order], depths(self.result._extraction)[order])
+        amplitude = math.exp(self.shape.drive / 2) * 10 ** (below / 20) * depth
+        return self.frame.centre + eq21(np.array(self.shape), scaled, amplitude)
+
+    def second_stage(self, bias: Floats, power: Floats) -> Floats:
+        """Eq. 21 with the Φ_rf that was fitted to each power, as in the paper's figure 10."""
+        scaled, below = self.frame.settings(bias, power)
+        amplitude = np.interp(below, *self.result._estimate.amplitudes.T[:2])
+        return self.frame.centre + eq21(np.array(self.shape), scaled, amplitude)
+
+    def hb(self, bias: Floats, power: Floats) -> Floats:
+        assert self.result.channel
+        return (
+            curves.circuit_f_r(self.result.channel, self.flux(bias), power + self.to_chip) - self.dip_offset
+        )
+
+    def transmission(self, row: int) -> Curve:
+        """|S21|² over the background. The circuit's is given the asymmetry of the cables."""
+        trace, rising, shape = self.sweep.traces[row], self.result._estimate.rising, self.shape
+        bias, power = self.sweep.bias[row : row + 1], self.sweep.power[row : row + 1]
+        shown = curves.thinned(np.arange(trace.frequency.size))
+        at = np.r_[trace.frequency[shown], np.linspace(trace.frequency[0], trace.frequency[-1], 241)]
+        state, count = State(shape, self.frame.points(bias, power, [at]), rising), shown.size
+        gain = np.vdot(state.s21[:count], trace.s21[shown]) / np.vdot(state.s21[:count], state.s21[:count])
+
+        def series(s21: np.ndarray) -> Series:
+            return Series(
+                values(np.abs(s21[:count]) ** 2), values(at[count:]), values(np.abs(s21[count:]) ** 2)
+            )
+
+        flux, hb = float(self.flux(bias)[0]), None
+        if self.result.channel:
+            grid, place = np.unique(at, return_inverse=True)
+            s21 = curves.circuit_s21(
+                self.result.channel, flux, power[0] + self.to_chip, grid, "up" if rising else "down"
+            )
+            hb = series(1 - (1 - s21[place]) * (1 + 1j * (shape.skew - self.dip_offset / shape.coupling)))
+        measured = np.abs(trace.s21[shown] / (gain * state.background[:count])) ** 2
+        label = f"{curves.power_label(self.sweep, power[0])}, {curves.flux_label(flux)}"
+        return Curve(label, values(at[:count]), values(measured), series(1 - state.dip), hb)
+
+
+def compare(result: ChannelFit) -> Comparison:
+    models, f_r = _Models(result), result._extraction.table.f_r
+    sweep, hb = models.sweep, models.hb if result.channel else None
+    flux, groups = models.flux(sweep.bias), levels(sweep.power)
+    rows = [row for at in (groups[0], groups[-1]) for row in curves.nearest_rows(at, flux, (0, 0.5))]
+    shown = curves.thinned(np.flatnonzero(np.isfinite(f_r)), 5000)
+    bias, power = sweep.bias[shown], sweep.power[shown]
+    return Comparison(
+        transmission=tuple(map(models.transmission, dict.fromkeys(rows))) if sweep.traces else (),
+        against_bias=curves.against_bias(
+            sweep, f_r, models.fit if result.method == "joint" else models.second_stage, hb
+        ),
+        against_power=curves.against_power(sweep, f_r, flux, models.fit, hb),
+        everywhere=(values(bias), values(power), values(f_r[shown] - models.fit(bias, power))),
+        by_flux=sweep.by_flux,
+    )

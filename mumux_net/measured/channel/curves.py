@@ -1,0 +1,151 @@
+"""Measured points beside a fit and beside the whole circuit, as plain data for figures 9 to 11 of the paper."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.analysis import questions
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.circuit import estimates, parameters
+from mumux_net.circuit.channel import Channel
+from mumux_net.measured.channel.period import levels
+from mumux_net.measured.data import Sweep
+
+# f_r in Hz at pairs of bias and power, in the sweep's own units.
+Predictor = Callable[[Floats, Floats], Floats]
+Values = tuple[float, ...]
+_MOST_POINTS = 400
+MOST_PHI_RF = 2.5  # Φ0; harmonic balance grows slow beyond it, and no channel is read out there
+
+
+@dataclass(frozen=True)
+class Series:
+    """A model at the measured x, for residuals, and on a grid of its own, for a line. NaN where it failed."""
+
+    at_points: Values
+    x: Values
+    y: Values
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    x: Values
+    measured: Values
+    fit: Series | None = None
+    hb: Series | None = None
+
+
+def values(array: Floats) -> Values:
+    return tuple(array.tolist())
+
+
+def thinned(rows: np.ndarray, most: int = _MOST_POINTS) -> np.ndarray:
+    return rows[:: math.ceil(rows.size / most) or 1]
+
+
+def within_reach(channel: Channel, power: Floats) -> np.ndarray:
+    """At which powers at the chip the circuit is drawn."""
+    highest = min(estimates.power_for(channel, MOST_PHI_RF), parameters.POWER.high)
+    return (power > parameters.POWER.low) & (power < highest)
+
+
+def circuit_f_r(channel: Channel, flux: Floats, power: Floats) -> Floats:
+    """By harmonic balance, at pairs of flux and of power at the chip. One of the two has a single value."""
+    f_r, usable = np.full(flux.size, np.nan), within_reach(channel, power)
+    if usable.any():
+        fluxes, rows = np.unique(flux[usable] % 1, return_inverse=True)
+        powers, columns = np.unique(power[usable], return_inverse=True)
+        result = questions.resonance(channel, "hb", flux=fluxes, power=powers)
+        f_r[usable] = result.f_r.where(result.status == "ok").values[rows, columns]
+    return f_r
+
+
+def circuit_s21(
+    channel: Channel, flux: float, power: float, frequency: Floats, branch: str = "up"
+) -> Complexes:
+    if not within_reach(channel, np.array(power)):
+        return np.full(frequency.size, np.nan, complex)
+    result = questions.sweep(channel, "hb", freq=frequency, flux=flux % 1, power=power, branch=branch)
+    return result.s21.where(result.status == "ok").values.ravel()
+
+
+def nearest_rows(rows: np.ndarray, flux: Floats, targets: tuple[float, ...]) -> list[int]:
+    """Of these rows, those whose flux is nearest to each target or its mirror image, in any period."""
+    folded = np.abs(flux[rows] - np.round(flux[rows]))
+    return list(dict.fromkeys(int(rows[np.argmin(np.abs(folded - target))]) for target in targets))
+
+
+def power_label(sweep: Sweep, power: float) -> str:
+    return f"{power:.4g} dBm".replace("-", "−") if sweep.has_power else "measured"
+
+
+def flux_label(flux: float) -> str:
+    return f"{abs(flux - round(flux)):.2f} Φ0"
+
+
+def _curve(
+    label: str, x: Floats, f_r: Floats, count: int, models: list[Callable[[Floats], Floats] | None]
+) -> Curve:
+    order = thinned(np.argsort(x))
+    x, grid = x[order], np.linspace(x.min(), x.max(), count)
+    both = [model(np.r_[x, grid]) if model else None for model in models]
+    fit, hb = (
+        None if y is None else Series(values(y[: x.size]), values(grid), values(y[x.size :])) for y in both
+    )
+    return Curve(label, values(x), values(f_r[order]), fit, hb)
+
+
+def against_bias(sweep: Sweep, f_r: Floats, fit: Predictor | None, hb: Predictor | None) -> tuple[Curve, ...]:
+    """Figure 10, at up to four powers. Nothing changes much among the low ones, so most are taken from the top."""
+    groups = [rows for at in levels(sweep.power) if (rows := at[np.isfinite(f_r[at])]).size]
+    picks = np.unique(np.round(np.array([0, 0.6, 0.8, 1]) * (len(groups) - 1)).astype(int))
+
+    def at(model: Predictor | None, power: float) -> Callable[[Floats], Floats] | None:
+        return model and (lambda bias: model(bias, np.full(bias.size, power)))
+
+    curves = []
+    for rows in (groups[pick] for pick in picks):
+        power = float(sweep.power[rows[0]])
+        curves.append(
+            _curve(
+                power_label(sweep, power), sweep.bias[rows], f_r[rows], 121, [at(fit, power), at(hb, power)]
+            )
+        )
+    return tuple(curves)
+
+
+def against_power(
+    sweep: Sweep, f_r: Floats, flux: Floats, fit: Predictor | None, hb: Predictor | None
+) -> tuple[Curve, ...]:
+    """Figure 11, at the biases nearest to 0, 1/4 and 1/2 Φ0 that were measured at several powers."""
+    groups = [
+        rows for at in levels(sweep.bias) if np.unique(sweep.power[rows := at[np.isfinite(f_r[at])]]).size > 1
+    ]
+    by_first = {int(rows[0]): rows for rows in groups}
+
+    def at(model: Predictor | None, bias: float) -> Callable[[Floats], Floats] | None:
+        return model and (lambda power: model(np.full(power.size, bias), power))
+
+    curves = []
+    for first in nearest_rows(np.array(list(by_first)), flux, (0, 0.25, 0.5)) if groups else ():
+        rows, bias = by_first[first], float(sweep.bias[first])
+        curves.append(
+            _curve(flux_label(flux[first]), sweep.power[rows], f_r[rows], 41, [at(fit, bias), at(hb, bias)])
+        )
+    return tuple(curves)
+
+
+def misses(curves: tuple[Curve, ...], model: str) -> Floats:
+    """Measured minus model, for every point of these curves."""
+    pairs = [(curve.measured, getattr(curve, model)) for curve in curves]
+    return np.concatenate(
+        [np.subtract(y, series.at_points) for y, series in pairs if series] or [np.empty(0)]
+    )
+
+
+def rms(array: Floats) -> float:
+    known = array[np.isfinite(array)]
+    return float(np.sqrt(np.mean(known**2))) if known.size else math.nan

@@ -1,0 +1,259 @@
+"""One least-squares fit of `line_shape` to all the complex traces of a sweep.
+
+The Jacobian is never held whole: its normal equations are summed over batches of traces, so that memory does not
+grow with the data. Each trace has a complex gain of its own, which is solved for and projected out.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats, Integers
+from mumux_net.measured import uncertainty
+from mumux_net.measured.channel.flux_jump import Jump, find_jump
+from mumux_net.measured.channel.line_shape import Points, Shape, State
+from mumux_net.measured.channel.period import levels
+from mumux_net.measured.channel.squid_terms import MAX_BETA_L
+from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L
+from mumux_net.measured.data import Sweep
+
+_BATCH = 12_000
+_FIRST_POINTS = 30_000
+_RIVALS = 4
+_PHASE = Shape._fields.index("phase")
+_OUTLIER = 5.0  # standard deviations; points beside a jump lie far beyond it
+_CORE = ("f_off", "f_mod", "beta_l", "rate", "phase", "drive", "coupling", "loss", "skew", "subgap", "turn")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The origins and scales that make the parameters well conditioned."""
+
+    centre: float
+    half_span: float
+    bias: float
+    bias_range: float
+    power: float
+
+    def settings(self, bias: Floats, power: Floats) -> tuple[Floats, Floats]:
+        return (bias - self.bias) / self.bias_range, power - self.power
+
+    def points(self, bias: Floats, power: Floats, frequencies: list[Floats]) -> Points:
+        starts = np.cumsum([0, *(each.size for each in frequencies)])
+        return Points(
+            *self.settings(bias, power), starts, np.concatenate(frequencies) - self.centre, self.half_span
+        )
+
+
+def frame_of(sweep: Sweep) -> Frame:
+    ends = sweep.table.f_r if sweep.table else np.array([trace.frequency[[0, -1]] for trace in sweep.traces])
+    centre, bias = (float(each.min() + each.max()) / 2 for each in (ends, sweep.bias))
+    return Frame(
+        centre,
+        float(np.ptp(ends)) / 2 or 1.0,
+        bias,
+        float(np.ptp(sweep.bias)) / 2 or 1.0,
+        float(sweep.power.max()),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Over the traces in use. For each trace: its gain, and the sums of the squared residual and the squared dip."""
+
+    cost: float
+    gains: Complexes
+    squares: Floats
+    signals: Floats
+    normal: Floats
+    scores: Floats
+    cross: Floats  # each trace's part of the phase's row of `normal`
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`noise` is the standard deviation for each trace of the sweep, and `used` lists those to fit."""
+
+    sweep: Sweep
+    frame: Frame
+    noise: Floats
+    used: Integers
+    rising: bool = True
+
+    def sums(self, shape: Shape, derivatives: bool = False) -> Sums:
+        sweep, count = self.sweep, len(Shape._fields)
+        gains, (squares, signals) = np.zeros(self.noise.size, complex), np.zeros((2, self.noise.size))
+        cost, normal, scores = 0.0, np.zeros((count, count)), np.zeros((self.noise.size, count))
+        cross = np.zeros_like(scores)
+        sizes = np.cumsum([sweep.traces[index].frequency.size + 40 for index in self.used])
+        for batch in np.split(self.used, np.flatnonzero(np.diff(sizes // _BATCH)) + 1):
+            traces = [sweep.traces[index] for index in batch]
+            points = self.frame.points(
+                sweep.bias[batch], sweep.power[batch], [each.frequency for each in traces]
+            )
+            state, starts = State(shape, points, self.rising), points.starts[:-1]
+            owner, model, data = state.owner, state.s21, np.concatenate([each.s21 for each in traces])
+            noise, weight = self.noise[batch][owner], np.ones(owner.size)
+            for _ in range(2):  # the second time with the outliers held down
+                dual = weight * model.conj()
+                dual /= np.add.reduceat((dual * model).real, starts)[owner]
+                gains[batch] = np.add.reduceat(dual * data, starts)
+                residual = (data - gains[batch][owner] * model) / noise
+                square = residual.real**2 + residual.imag**2
+                weight = 1 / np.maximum(square / _OUTLIER**2, 1)
+            capped = square * weight
+            cost += float(np.sum(capped - _OUTLIER**2 * np.log(weight)))
+            squares[batch] = np.add.reduceat(capped * noise**2, starts)
+            signals[batch] = np.add.reduceat(np.abs(state.dip) ** 2, starts)
+            if derivatives:
+                rows = state.jacobian()
+                rows -= (
+                    np.repeat(np.add.reduceat(rows * dual, starts, axis=1), np.diff(points.starts), 1) * model
+                )
+                rows *= gains[batch][owner] * np.sqrt(weight) / noise
+                real = rows.view(float)
+                normal += real @ real.T
+                scores[batch] = np.add.reduceat(
+                    real * (residual * np.sqrt(weight)).view(float), 2 * starts, 1
+                ).T
+                cross[batch] = np.add.reduceat(real * real[_PHASE], 2 * starts, 1).T
+        return Sums(cost, gains, squares, signals, normal, scores, cross)
+
+    def reweighted(self, shape: Shape) -> "Problem":
+        """With the noise at each power taken from the residuals there, as a VNA is noisier at low power."""
+        sums, noise = self.sums(shape), self.noise.copy()
+        freedom = np.zeros(noise.size)
+        freedom[self.used] = [2 * self.sweep.traces[index].frequency.size - 2 for index in self.used]
+        for at in levels(self.sweep.power):
+            if total := freedom[at].sum():
+                noise[at] = max(
+                    math.sqrt(sums.squares[at].sum() / total), 1e-5 * np.abs(sums.gains[at]).max()
+                )
+        return replace(self, noise=noise)
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    """`misfit` is the rms residual that noise does not explain, over the rms of the dip itself."""
+
+    shape: Shape
+    covariance: Floats
+    rising: bool
+    converged: bool
+    misfit: float
+    residual_over_noise: float
+    jump: Jump | None
+
+
+def _priors(start: Shape) -> Floats:
+    """Weights that hold the corrections to plausible sizes where the data say nothing about them."""
+    widths = {"subgap": 0.2, "capacitance": 0.01, "third": 1.0, "third_loss": 1.0, "fifth": 1.0}
+    widths |= dict.fromkeys(("loss_cos", "loss_cos2", "loss_power"), start.coupling)
+    widths |= dict.fromkeys(("tilt", "bow", "twist"), 1.0)
+    return np.array([widths.get(name, math.inf) ** -2 for name in Shape._fields])
+
+
+def _bounded(values: Floats, old: Shape) -> Shape:
+    shape = Shape(*values.tolist())
+    return shape._replace(
+        beta_l=float(np.clip(shape.beta_l, max(MIN_BETA_L, old.beta_l / 3), (MAX_BETA_L + old.beta_l) / 2)),
+        drive=float(np.clip(shape.drive, max(DRIVES[0], old.drive - 2), min(DRIVES[1], old.drive + 2))),
+        rate=max(shape.rate, old.rate / 2),
+        f_mod=max(shape.f_mod, old.f_mod / 4),
+        coupling=max(shape.coupling, old.coupling / 4),
+    )
+
+
+def _descend(
+    problem: Problem, shape: Shape, free: list[int], steps: int, enough: float
+) -> tuple[Shape, Sums, bool]:
+    """Levenberg–Marquardt, until a step gains less than `enough` in χ²."""
+    priors, damping = _priors(shape), 1e-7
+    sums = problem.sums(shape, True)
+    for _ in range(steps):
+        values = np.array(shape)
+        cost, gradient = sums.cost + priors @ values**2, (sums.scores.sum(axis=0) - priors * values)[free]
+        normal = (sums.normal + np.diag(priors))[np.ix_(free, free)]
+        while True:
+            step = np.zeros(values.size)
+            step[free] = uncertainty.inverse(normal + damping * np.diag(np.diag(normal))) @ gradient
+            if step[free] @ gradient < enough:
+                return shape, sums, True
+            trial = _bounded(values + step, shape)
+            with np.errstate(all="ignore"):  # a wild step gives NaN, which is not an improvement
+                gained = cost - problem.sums(trial).cost - priors @ np.array(trial) ** 2
+            if gained > 0:
+                break
+            damping = max(damping * 30, 1e-5)
+        shape, sums, damping = trial, problem.sums(trial, True), damping / 20
+        if gained < enough:
+            return shape, sums, True
+    return shape, sums, False
+
+
+def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str, ...] = ()) -> JointFit:
+    """From the best of several starts. They, and the direction of the sweep, are compared on a sample."""
+    free = [index for index, name in enumerate(Shape._fields) if name not in fixed]
+    core = [index for index in free if Shape._fields[index] in _CORE]
+    order, sizes = (
+        np.lexsort((sweep.power, sweep.bias)),
+        np.array([each.frequency.size for each in sweep.traces]),
+    )
+    share = max(_FIRST_POINTS / sizes.sum(), 60 / sizes.size)
+    sample = order[np.random.default_rng(0).random(order.size) < share]
+    white = np.array([_white_noise(sweep, index, frame, starts[0].turn) for index in range(order.size)])
+    noise = np.empty(order.size)
+    for at in levels(sweep.power):
+        level = np.median([np.abs(sweep.traces[index].s21).max() for index in at])
+        noise[at] = math.hypot(np.median(white[at]), 0.02 * level)  # no start is better than this
+
+    tried = []
+    for start, rising in itertools.product(starts, (True, False)):
+        problem = Problem(sweep, frame, noise, sample, rising)
+        tried.append((problem.sums(start).cost, problem, start))
+    tried.sort(key=lambda each: each[0])
+    rivals = {each[2]: each[1] for each in tried[: 2 * _RIVALS][::-1] if each[0] < 2 * tried[0][0]}
+    rough = [(*_descend(problem, start, core, 15, 2.0)[:2], problem) for start, problem in rivals.items()]
+    shape, _, problem = min(rough, key=lambda each: each[1].cost)
+    for _ in range(2):
+        problem = problem.reweighted(shape)
+        if (other := replace(problem, rising=not problem.rising)).sums(shape).cost < problem.sums(
+            shape
+        ).cost - 10:
+            problem = other
+        shape, *_ = _descend(problem, shape, free, 15, 0.5)
+    problem = replace(problem, used=order).reweighted(shape)
+    shape, sums, converged = _descend(problem, shape, free, 40, 0.05)
+
+    spread = uncertainty.inverse((sums.normal + np.diag(_priors(shape)))[np.ix_(free, free)])
+    covariance = np.zeros(sums.normal.shape)
+    covariance[np.ix_(free, free)] = _widened(spread, sums.scores[:, free], sweep.bias)
+    jump = find_jump(sweep.bias, sums.scores[:, _PHASE], sums.cross[:, free], free.index(_PHASE), spread, 1.0)
+    scale = np.abs(sums.gains) ** 2 * (2 * sizes - 2) + 1e-300
+    total, floor = np.mean(sums.squares / scale), np.mean(white**2 * (2 * sizes - 2) / scale)
+    excess = max(total - floor * (1.05 + 6 / math.sqrt(sizes.sum())), 0)
+    misfit = math.sqrt(2 * excess / np.mean(sums.signals / sizes))
+    return JointFit(
+        shape, covariance, problem.rising, converged, misfit, math.sqrt(total / max(floor, 1e-30)), jump
+    )
+
+
+def _white_noise(sweep: Sweep, index: int, frame: Frame, turn: float) -> float:
+    trace = sweep.traces[index]
+    return uncertainty.noise_of(
+        trace.s21 * np.exp(1j * turn * (trace.frequency - frame.centre) / frame.half_span)
+    )
+
+
+def _widened(spread: Floats, scores: Floats, bias: Floats) -> Floats:
+    """Raised where whole traces, or all the traces at one bias, pull on the fit more than noise would."""
+    _, group = np.unique(bias, return_inverse=True)
+    by_bias = np.zeros((group.max() + 1, scores.shape[1]))
+    np.add.at(by_bias, group, scores)
+    scale = np.ones(len(spread))
+    for sums in (scores, by_bias):
+        ratio = np.sum((sums @ spread) ** 2, axis=0) / np.diag(spread)
+        scale = np.maximum(scale, np.sqrt(np.where(ratio > 1 + 3 * math.sqrt(2 / len(sums)), ratio, 1)))
+    return spread * np.outer(scale, scale)

@@ -1,0 +1,137 @@
+"""From a fit's parameters to the values that are reported, and to the design that has them."""
+
+import math
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from mumux_net.arrays import Floats
+from mumux_net.circuit.channel import Channel
+from mumux_net.measured import uncertainty
+from mumux_net.measured.channel import equivalent
+from mumux_net.measured.channel.equivalent import Assumed, Resonator
+from mumux_net.measured.channel.estimate import Estimate
+from mumux_net.measured.channel.line_shape import Shape, dips_of
+from mumux_net.measured.data import Sweep
+from mumux_net.text.units import PHI0
+
+
+@dataclass(frozen=True)
+class Options:
+    l_s: float
+    l_t: float | None = None
+    z0: float | None = None
+    method: str = "joint"
+    delay: float | None = None
+    q_c: float | None = None
+    q_i: float | None = None
+
+    @property
+    def assumed(self) -> Assumed:
+        return Assumed(self.l_s, self.l_t or equivalent.DEFAULT_L_T, self.z0 or 50.0)
+
+
+def figures_of(estimate: Estimate, sweep: Sweep, assumed: Assumed) -> dict[str, Any]:
+    frame = estimate.frame
+
+    def figures(vector: Floats) -> dict[str, float]:
+        shape = Shape(*vector.tolist())
+        target = Resonator(frame.centre + shape.f_off, shape.f_mod, shape.coupling)
+        rate, beta_l, capacitance = shape.rate / frame.bias_range, shape.beta_l, shape.capacitance
+        # χ at whole and at half flux quanta, with the first order of C_JJ.
+        swing = sum(
+            sign * (beta_l * sign - capacitance / (1 + sign * beta_l)) / (1 + sign * beta_l)
+            for sign in (1, -1)
+        )
+        return {
+            "beta_l": beta_l,
+            "m_t_h": equivalent.elements(target, assumed)["m_t"],
+            "m_mod_h": math.nan if sweep.by_flux else rate * PHI0 / (2 * math.pi),
+            "flux_offset_phi0": (shape.phase - rate * frame.bias) / (2 * math.pi),
+            "swing_hz": shape.f_mod * swing,
+            "attenuation_db": frame.power - equivalent.chip_power(target, assumed.l_s, shape.drive),
+            "f_r_off_hz": target.f_off,
+            "f_r_mod_hz": shape.f_mod,
+            "q_c": target.f_off / (2 * shape.coupling),
+            "delay_s": shape.turn / (2 * math.pi * frame.half_span),
+        }
+
+    shape = estimate.shape
+    steps = np.full(len(shape), 1e-6)
+    for name in ("f_off", "f_mod", "coupling"):
+        steps[Shape._fields.index(name)] *= getattr(shape, name.replace("f_off", "coupling"))
+    values = uncertainty.propagate(figures, np.array(shape), estimate.covariance, steps)
+    # The line shape is of first order in bandwidth/f_r, and no amount of data gets below that.
+    floor = max(2 * shape.coupling, values["swing_hz"]) / values["f_r_off_hz"]
+    sizes = {name: values[name] for name in ("beta_l", "m_t_h", "swing_hz", "f_r_mod_hz", "q_c")}
+    for name, size in (sizes | {"attenuation_db": 10 / math.log(10)}).items():
+        values[f"{name}_err"] = math.hypot(values[f"{name}_err"], floor * size)
+    values["flux_offset_phi0"] -= round(values["flux_offset_phi0"])
+    unknown = ["delay_s"] * (not sweep.traces) + ["q_c"] * (not estimate.has_q)
+    if not (estimate.has_q and sweep.has_power and values["attenuation_db_err"] < 2):
+        unknown.append("attenuation_db")
+    return values | {name + end: math.nan for name in unknown for end in ("", "_err")}
+
+
+def losses_of(estimate: Estimate, sweep: Sweep) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The range of Q_i over the sweep; and the constant half width and subgap weight that come nearest to it."""
+    shape = estimate.shape
+    if not estimate.has_q:
+        return (math.nan, math.nan), (0.0, 0.0)
+    dips = dips_of(shape, *estimate.frame.settings(sweep.bias, sweep.power))
+    subgap = shape.f_mod * dips.subgap
+    spread = float(np.var(subgap))
+    weight = float(np.mean((subgap - subgap.mean()) * dips.loss)) / spread if spread else 0.0
+    weight = max(min(weight, float(dips.loss.mean() / subgap.mean())), 0.0)
+    f_r = estimate.frame.centre + shape.f_off
+    low, high = (f_r / (2 * loss) if loss > 0 else math.inf for loss in (dips.loss.max(), dips.loss.min()))
+    return (float(low), float(high)), (max(float(np.mean(dips.loss - weight * subgap)), 0.0), weight)
+
+
+def design_of(
+    estimate: Estimate, sweep: Sweep, values: dict[str, float], assumed: Assumed, losses: tuple[float, float]
+) -> Channel:
+    shape, f_off = estimate.shape, values["f_r_off_hz"]
+    loss, subgap = losses
+    omega, index = 2 * math.pi * f_off, Shape._fields.index("capacitance")
+    seen = shape.capacitance > 3 * math.sqrt(estimate.covariance[index, index])
+    # Left out, C_JJ would still leave its mean pull in f_r.
+    f_off -= 0 if seen else shape.capacitance * shape.f_mod
+
+    def build(f_r: float) -> Channel:
+        elements = equivalent.elements(Resonator(f_r, shape.f_mod, shape.coupling), assumed)
+        return Channel(
+            name=f"Fit of {PurePath(sweep.source).name}"[:200],
+            l_s=assumed.l_s,
+            l_t=assumed.l_t,
+            z0=assumed.z0,
+            beta_l=shape.beta_l,
+            q_line=equivalent.line_quality(f_r, loss, assumed) if loss > 1e-5 * shape.coupling else math.inf,
+            r_sg=omega * assumed.l_s / subgap if subgap > 1e-5 else math.inf,
+            c_jj=shape.capacitance / (omega**2 * assumed.l_s) if seen else 0.0,
+            m_mod=None if sweep.by_flux else values["m_mod_h"],
+            flux_offset=values["flux_offset_phi0"],
+            **elements,  # type: ignore[arg-type]
+        )
+
+    channel = build(f_off + equivalent.dip_offset(build(f_off))) if sweep.traces else build(f_off)
+    digits = {
+        "f0": 10,
+        "c_c": 8,
+        "m_t": 6,
+        "beta_l": 6,
+        "m_mod": 6,
+        "flux_offset": 5,
+        "q_line": 4,
+        "r_sg": 4,
+        "c_jj": 3,
+    }
+    return channel.replace(
+        **{
+            key: float(f"{value:.{count}g}")
+            for key, count in digits.items()
+            if (value := getattr(channel, key))
+        }
+    )

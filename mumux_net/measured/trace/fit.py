@@ -1,0 +1,160 @@
+"""The fit of one resonance, with its uncertainties and its status."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.errors import InputError
+from mumux_net.measured import uncertainty
+from mumux_net.measured.data import MIN_POINTS, Trace
+from mumux_net.measured.trace import diagnosis, dips, false_dips, flags, notch
+from mumux_net.measured.trace.notch import Notches, Solution
+from mumux_net.measured.trace.search import find_notch
+from mumux_net.text.plain import plain
+
+Q_C_CONVENTION = "q_c is q_c_abs / cos(asymmetry_rad), so that 1/q_l = 1/q_i + 1/q_c (diameter correction)"
+CONJUGATED = "The phase runs the other way (time as e^{−iωt}), so S21 was conjugated."
+LEAST_SIGNIFICANCE = 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceFit:
+    """One resonance. Each `…_err` is a standard deviation. Trust the values only if `status` is "ok".
+
+    `q_c` is `q_c_abs`/cos(`asymmetry_rad`). `f_zero_hz` is the frequency at which the resonator shorts the
+    feedline, which neither a mismatch nor a neighbour moves. With no resonance, the values are NaN.
+    `wobble_rms_hz` is how much f_r moved during the sweep, and NaN if no such movement was seen.
+    """
+
+    status: str
+    f_r_hz: float = math.nan
+    f_r_hz_err: float = math.nan
+    q_l: float = math.nan
+    q_l_err: float = math.nan
+    q_c_abs: float = math.nan
+    q_c_abs_err: float = math.nan
+    q_c: float = math.nan
+    q_c_err: float = math.nan
+    q_i: float = math.nan
+    q_i_err: float = math.nan
+    asymmetry_rad: float = math.nan
+    asymmetry_rad_err: float = math.nan
+    bandwidth_hz: float = math.nan
+    bandwidth_hz_err: float = math.nan
+    f_zero_hz: float = math.nan
+    f_zero_hz_err: float = math.nan
+    delay_s: float = math.nan
+    delay_s_err: float = math.nan
+    gain_db: float = math.nan
+    gain_db_err: float = math.nan
+    wobble_rms_hz: float = math.nan
+    wobble_rms_hz_err: float = math.nan
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    source: str = ""
+    _trace: Trace = field(repr=False, compare=False)
+    _line: Notches | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "ok"
+
+    def to_dict(self) -> dict[str, Any]:
+        """As strict JSON: a value that is infinite or not known is None."""
+        return public_fields(self) | {"q_c_convention": Q_C_CONVENTION}
+
+
+def public_fields(result: Any) -> dict[str, Any]:
+    names = [each.name for each in dataclasses.fields(result) if not each.name.startswith("_")]
+    return plain({name: getattr(result, name) for name in names})
+
+
+def check_length(trace: Trace) -> None:
+    if trace.frequency.size < MIN_POINTS:
+        raise InputError(
+            f"{trace.source}: a fit needs at least {MIN_POINTS} frequencies, and this has {trace.frequency.size}"
+        )
+
+
+def measure(
+    fit: Solution, index: int = 0, poles: Callable[[Notches], Complexes] = lambda line: line.poles
+) -> dict[str, float]:
+    """The figures of one resonance of a fit, with their errors."""
+
+    def figures(vector: Floats) -> dict[str, float]:
+        line = fit.line.at(vector)
+        pole = complex(poles(line)[index])
+        gain = math.log(abs(line.gain)) + line.tilt * (pole.real - line.centre)
+        more = {"delay_s": line.delay, "gain_db": 20 / math.log(10) * gain}
+        return notch.figures(pole, complex(line.zeros[index])) | more
+
+    width, gain = abs(fit.line.poles[index].imag), abs(fit.line.gain)
+    sizes = np.r_[gain, gain, 1 / width, 1 / width, np.full(4 * fit.line.poles.size, width)]
+    values = uncertainty.propagate(figures, fit.line.vector(), fit.covariance(), 1e-6 * sizes)
+    if values["q_i"] < -values["q_l"] / flags.LOSSLESS:  # rounding error in simulated data with no loss
+        values |= {"q_i": math.inf, "q_i_err": math.nan}
+    return values
+
+
+def result_of(fit: Solution, values: dict[str, Any], found: dict[str, str]) -> TraceFit:
+    names = [name for name in flags.MESSAGES if name in found]
+    return TraceFit(
+        status=names[0] if names else "ok",
+        warnings=tuple(found[name] for name in names),
+        source=fit.trace.source,
+        _trace=fit.trace,
+        _line=fit.line,
+        **values,
+    )
+
+
+def is_resonance(fit: Solution) -> bool:
+    return fit.line.poles[0].imag > 0 and flags.significance(fit) > LEAST_SIGNIFICANCE
+
+
+def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
+    check_length(trace)
+    seen, notes = false_dips.joined_dips(trace, dips.find_dips(trace)), trace.notes
+    deepest = max(seen, key=lambda dip: dip.depth, default=None)
+    strong = [dip for dip in seen if deepest and dip.depth > deepest.depth / 4]
+    part = dips.around(trace, strong, strong.index(deepest)) if deepest and len(strong) > 1 else trace
+    fit, flipped = find_notch(part, delay)
+    if deepest and part is trace and not (is_resonance(fit) and flags.misfit(fit) < flags.MOST_MISFIT):
+        # Over a wide span the ripple of the cables outweighs the resonance.
+        near = dips.around(trace, [deepest], 0, widths=10)
+        if np.ptp(near.frequency) < np.ptp(trace.frequency) / 3:
+            fit, flipped = find_notch(near, delay)
+            notes += (
+                "The background is not flat, so only ten widths to either side of the dip were fitted.",
+            )
+    tilted = notch.refine(fit.trace, fit.line, delay=delay is None, tilt=True)
+    if tilted.converged and tilted.cost < fit.cost / 2 and tilted.residual.size > 2 * MIN_POINTS:
+        fit = tilted
+        notes += ("The background slopes, so its slope was fitted too.",)
+    clear, pole = is_resonance(fit), fit.line.poles[0]
+    # A dip that a notch follows badly, as with a wrong delay, is a misfit and not nothing.
+    on_dip = deepest and pole.imag > 0 and abs(pole.real - deepest.frequency) < deepest.width
+    if not (clear or on_dip) or (not seen and _is_ripple(fit)):
+        warnings = tuple(flags.flag("no_resonance").values())
+        return TraceFit(
+            status="no_resonance", warnings=warnings, notes=notes, source=trace.source, _trace=trace
+        )
+    fit, found = diagnosis.as_one(fit)
+    values = measure(fit) | flags.wobble_of(fit)
+    found |= flags.flags_of(fit, values)
+    if not (clear or flags.wobble_of(fit)):
+        found |= flags.flag("misfit", misfit=flags.misfit(fit))
+    if len(strong) > 1:
+        found |= flags.flag("several_resonances", count=len(strong))
+    return dataclasses.replace(result_of(fit, values, found), notes=notes + (CONJUGATED,) * flipped)
+
+
+def _is_ripple(fit: Solution) -> bool:
+    """A broad notch can follow a wave of the background, but not closely."""
+    pole = fit.line.poles[0]
+    return bool(pole.real < 2 * pole.imag * dips.MIN_Q) and flags.misfit(fit) > flags.MOST_MISFIT / 10

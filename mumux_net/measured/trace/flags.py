@@ -1,0 +1,185 @@
+"""The reasons not to trust a notch fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mumux_net.arrays import Floats
+from mumux_net.measured import uncertainty
+from mumux_net.measured.trace.notch import Solution
+from mumux_net.measured.trace.wobble import WobbleFit
+
+LEAST_MARGIN = 0.75  # bandwidths to either side of f_r
+MOST_PULL = 0.05  # bandwidths
+MOST_MISFIT = 0.02  # of the circle's diameter
+MOST_WOBBLE = 0.03  # bandwidths rms; it widens a plain fit by 0.5 %
+LOSSLESS = 1e-4  # of the bandwidth
+WOBBLES = ("smeared_or_pair", "smeared", "jittered")
+
+# In order of weight: the first that applies is the status.
+MESSAGES = {
+    "no_resonance": "No resonance: nothing in the data has the shape of a notch.",
+    "several_resonances": "The trace has {count} resonances, and only one notch was fitted; use `fit survey`.",
+    "narrow_span": "The span is too narrow: it ends {margin:.2g} bandwidths from f_r, and a fit needs "
+    f"{LEAST_MARGIN} to either side. Measure over five bandwidths or more.",
+    "not_converged": "The least-squares fit did not converge.",
+    "undersampled": "Only {inside} points lie within a bandwidth of f_r; measure with a finer step.",
+    "distorted": "The line is distorted, as by too much power: the resonance is pulled by about {pull:.2g} "
+    "bandwidths as the tone passes through it. Lower the power, or use `fit channel`.",
+    "negative_q_i": "Q_i is negative, which no passive resonator has: the circle encloses the origin. The loss is "
+    "too small for these data to resolve, or a signal leaks past the chip.",
+    "negative_q_c": "Q_c is negative: this is a peak rather than a notch.",
+    "misfit": "The line is not one clean notch: it misses the fit by {misfit:.1%} of the circle's diameter. It may "
+    "be distorted by power, overlap another resonance, lie on a rippled background, or have another delay.",
+    "smeared_or_pair": "The data cannot tell one resonance whose f_r wobbles by {wobble:.2g} bandwidths rms from "
+    "two that collide. The values are for one. Measure again with less noise, or at another flux.",
+    "smeared": "The dip is smeared: f_r wobbles by {wobble:.2g} bandwidths rms, as with flux pick-up. The values "
+    "are corrected for that, and f_r is its mean. Shield or filter the flux line to confirm them.",
+    "jittered": "f_r moves by {wobble:.2g} bandwidths rms from point to point, as with mains pick-up in a slow "
+    "sweep. The values are corrected for that, and f_r is its mean. Shield or filter the flux line to confirm them.",
+    "noisy": "The noise leaves Q_l uncertain by {spread:.0%}.",
+    "collision": "It collides with its neighbour, {spacing:.2g} bandwidths away. Coupled resonators share their "
+    "widths, so the Q values are not those of either alone.",
+}
+# What each status of a survey means, for a reader who meets it for the first time.
+MEANINGS = {
+    "ok": "One clean notch fits the data, and its values can be relied on.",
+    "narrow_span": "The scan ends too close to the resonance, or a neighbour leaves too little of it to fit.",
+    "not_converged": "The fit did not settle. The dip may hold more resonances than were found, or fewer.",
+    "undersampled": "Fewer than three points lie within a bandwidth of f_r. Measure with a finer step.",
+    "distorted": "The dip leans to one side, as it does when the power is too high: the tone moves the resonance "
+    "while it passes through. The resonance is real, but f_r and the Q values are not those at low power. Measure "
+    "again at a lower power.",
+    "negative_q_i": "The dip is deeper than a passive resonator's can be. The loss is too small to resolve, or a "
+    "signal leaks past the chip.",
+    "negative_q_c": "The line is a peak and not a dip.",
+    "misfit": "One notch does not follow the data. Another resonance, ripple or too much power may be the cause.",
+    "smeared_or_pair": "The data fit one resonance whose f_r wobbles, and also two that collide. It is counted as "
+    "one, with the values of one. Measure again with less noise, or at another flux.",
+    "smeared": "One resonance whose f_r wobbles faster than a point is measured, as with flux pick-up. That widens "
+    "the dip. The values are corrected for it, and f_r is the mean.",
+    "jittered": "One resonance whose f_r moves from point to point, as with mains pick-up in a slow sweep. The "
+    "values are corrected for it, and f_r is the mean.",
+    "noisy": "The noise leaves Q_l uncertain by more than 25 %.",
+    "collision": "It is too close to a neighbour. The two share their widths, so the Q values are not those of "
+    "either alone.",
+}
+
+
+def flag(name: str, **values: float) -> dict[str, str]:
+    return {name: MESSAGES[name].format(**values)}
+
+
+def diameter(fit: Solution, index: int = 0) -> float:
+    """Of the circle, as a share of the background."""
+    pole = fit.line.poles[index]
+    return float(abs(fit.line.zeros[index] - pole) / max(abs(pole.imag), 1e-30))
+
+
+def misfit(fit: Solution, index: int = 0) -> float:
+    """The rms residual near the resonance that noise does not explain, over the circle's diameter."""
+    pole, frequency = fit.line.poles[index], fit.trace.frequency
+    near = fit.residual[np.abs(frequency - pole.real) < 3 * abs(pole.imag)]
+    if near.size < 4:
+        return 0.0
+    noise = 2 * uncertainty.noise_of(fit.residual) ** 2
+    excess = float(np.mean(np.abs(near) ** 2)) - noise * (1 + 6 / math.sqrt(near.size))
+    level = float(np.abs(fit.line.background(np.clip([pole.real], frequency[0], frequency[-1]))[0]))
+    return math.sqrt(max(excess, 0)) / max(diameter(fit, index) * level, 1e-300)
+
+
+def pull(fit: Solution, index: int = 0) -> tuple[float, float]:
+    """How far the resonance moves with the energy that it stores, in bandwidths, and the error of that."""
+    if isinstance(fit, WobbleFit):
+        return float(fit.pulls[index, 0]), float(fit.pulls[index, 1])
+    step, error = _next_step(fit, _by_pull(fit, index))
+    return float(step[-1]), error
+
+
+class Smear(NamedTuple):
+    """The variance of an averaged wobble of f_r in bandwidths², its error, and its bias of the free parameters."""
+
+    variance: float
+    error: float
+    bias: Floats
+
+
+def smear(fit: Solution, index: int = 0) -> Smear:
+    """To first order in the variance."""
+    frequency, pole, zero = fit.trace.frequency, fit.line.poles[index], fit.line.zeros[index]
+    curvature = (
+        fit.line.s21(frequency) * (pole - zero) / ((frequency - pole) ** 2 * (frequency - zero + 1e-30j))
+    )
+    by_smear = (4 * pole.imag**2 * curvature).view(float)
+    step, error = _next_step(fit, _by_pull(fit, index), by_smear)
+    rows = fit.rows()
+    return Smear(float(step[-1]), error, step[-1] * uncertainty.inverse(rows @ rows.T) @ (rows @ by_smear))
+
+
+def _by_pull(fit: Solution, index: int) -> Floats:
+    frequency, pole, zero = fit.trace.frequency, fit.line.poles[index], fit.line.zeros[index]
+    energy = np.abs(pole.imag / (frequency - pole)) ** 2
+    by_shift = fit.line.s21(frequency) * (1 / (frequency - pole) - 1 / (frequency - zero + 1e-30j))
+    return (2 * pole.imag * energy * by_shift).view(float)
+
+
+def _next_step(fit: Solution, *more: Floats) -> tuple[Floats, float]:
+    """One more step of the fit with these rows added to its Jacobian, and the error of the last entry."""
+    rows = np.vstack([fit.rows(), *more])
+    spread = uncertainty.inverse(rows @ rows.T)
+    step = spread @ (rows @ fit.residual.view(float))
+    left = fit.residual - (step @ rows).view(complex)
+    variance = float(np.vdot(left, left).real) / max(2 * left.size - len(rows), 1)
+    return step, math.sqrt(variance * uncertainty.correlation_length(left) * spread[-1, -1])
+
+
+def wobbles(fit: WobbleFit, index: int = 0) -> bool:
+    """Whether the wobble is clear and matters. What the simple model of a pull misses can pass for one."""
+    (size, error), width = fit.sizes[index], 2 * fit.line.poles[index].imag
+    doubt = abs(fit.pulls[index, 0]) * (1.5 if misfit(fit, index) > MOST_MISFIT / 10 else 0.25)
+    return bool(size > max(4 * error, MOST_WOBBLE * width, min(doubt, 0.4) * width))
+
+
+def wobble_of(fit: Solution, index: int = 0) -> dict[str, float]:
+    if not (isinstance(fit, WobbleFit) and wobbles(fit, index)):
+        return {}
+    return dict(zip(("wobble_rms_hz", "wobble_rms_hz_err"), fit.sizes[index].tolist(), strict=True))
+
+
+def significance(fit: Solution) -> float:
+    """By how many variances the fit beats a background with no resonance."""
+    frequency = fit.trace.frequency
+    turned = fit.trace.s21 * np.exp(2j * np.pi * fit.line.delay * (frequency - fit.line.centre))
+    offset = (frequency - frequency.mean()) / frequency.std()
+    left = turned - turned.mean() - offset * np.mean(offset * turned)
+    floor = 1e-16 * float(np.mean(np.abs(turned) ** 2))
+    return (float(np.vdot(left, left).real) - fit.cost) / (fit.variance + floor)
+
+
+def flags_of(fit: Solution, values: dict[str, float], index: int = 0) -> dict[str, str]:
+    """For one resonance of a fit, given its figures and their errors."""
+    frequency, f_r, width = fit.trace.frequency, values["f_r_hz"], abs(values["bandwidth_hz"])
+    found: dict[str, str] = {}
+    margin = min(f_r - frequency[0], frequency[-1] - f_r) / width
+    if margin < LEAST_MARGIN:
+        found |= flag("narrow_span", margin=max(margin, 0))
+    if not fit.converged:
+        found |= flag("not_converged")
+    if (inside := int(np.count_nonzero(np.abs(frequency - f_r) < width))) < 3:
+        found |= flag("undersampled", inside=inside)
+    shift, error = pull(fit, index)
+    if abs(shift) > max(MOST_PULL, 4 * error):
+        found |= flag("distorted", pull=abs(shift))
+    elif (missed := misfit(fit, index)) > MOST_MISFIT:
+        found |= flag("misfit", misfit=missed)
+    if values["q_i"] < 0:
+        found |= flag("negative_q_i")
+    if values["q_c"] < 0:
+        found |= flag("negative_q_c")
+    if isinstance(fit, WobbleFit) and wobbles(fit, index):
+        name = "jittered" if fit.sampled else "smeared_or_pair" if fit.may_be_pair else "smeared"
+        found |= flag(name, wobble=fit.sizes[index, 0] / width)
+    if not found and not (spread := values["q_l_err"] / values["q_l"]) < 0.25:
+        found |= flag("noisy", spread=spread)
+    return found

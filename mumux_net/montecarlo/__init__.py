@@ -1,0 +1,1 @@
+"""Fabrication spread, judged by the rules."""

@@ -1,0 +1,176 @@
+"""`tolerance`: how fabrication spread moves a design's figures, and how many samples still pass."""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mumux_net.arrays import Flags, Floats, Integers
+from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.chip import Chip, as_chip
+from mumux_net.errors import InputError
+from mumux_net.montecarlo import sampling
+from mumux_net.montecarlo.limits import limits_of
+from mumux_net.montecarlo.sampling import FIGURES, Chunk, Samples
+from mumux_net.montecarlo.sensitivity import finite_median, sensitivity
+from mumux_net.montecarlo.spread import SHAPE_KEYS, Spread, Spreads, read_spreads
+from mumux_net.parallel.workers import Progress, Workers
+from mumux_net.rules.api import Review, check
+from mumux_net.rules.figures import Figures
+from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING
+from mumux_net.text.plain import plain
+from mumux_net.version import __version__
+
+MAX_RESONATORS = 2_000_000  # samples times channels
+MAX_CROSS_SECTIONS = 100_000
+_RESONATORS_A_CHUNK = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Tolerance:
+    """`samples` has each figure by sample and resonator. `to_dict` gives results.json.
+
+    `yield_` is the share of resonators with no error and no warning that the design itself does not have.
+    `costliest` is the parameter whose spread loses the most of it, or else uses the most of a rule's margin.
+    """
+
+    name: str
+    yield_: float
+    costliest: str | None
+    samples: dict[str, Floats] = field(repr=False)
+    _outcome: Samples = field(repr=False)
+    _designed: dict[str, Floats] = field(repr=False)
+    _results: dict[str, Any] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(self._results)
+
+
+@np.errstate(all="ignore")
+def tolerance(
+    design: Channel | Chip,
+    vary: Spreads | None = None,
+    *,
+    common: Spreads | None = None,
+    samples: int = 1000,
+    seed: int = 0,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Tolerance:
+    """Sensitivities, and a seeded Monte Carlo of normal scatter.
+
+    `vary` gives one standard deviation for each parameter, like {"i_c": "5%", "c_c": "0.1 fF"}. On a chip
+    these are drawn for each resonator, and those in `common` once for the whole chip. The result does not
+    depend on `jobs` or `executor`, which are those of `sweep`.
+    """
+    chip = as_chip(design)
+    spreads = read_spreads(chip, vary, common)
+    samples, seed = _whole(samples, "samples", 2), _whole(seed, "seed", 0)
+    _check_size(chip, spreads, samples)
+    size = max(_RESONATORS_A_CHUNK // len(chip.channels), 1)
+    review = check(design, jobs=jobs)
+    assert review._whole is not None
+    chunks = [
+        Chunk(chip, spreads, seed, start, min(start + size, samples), review._whole)
+        for start in range(0, samples, size)
+    ]
+    outcome = sampling.joined(Workers(jobs, executor, progress).map(sampling.run_chunk, chunks))
+    return _summary(chip, review, spreads, seed, outcome)
+
+
+def _whole(value: object, label: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{label}: must be a whole number from {least}, not {value!r}")
+    return int(value)
+
+
+def _check_size(chip: Chip, spreads: tuple[Spread, ...], samples: int) -> None:
+    shaped = any(each.parameter in SHAPE_KEYS for each in spreads)
+    size, limit = samples * len(chip.channels), MAX_CROSS_SECTIONS if shaped else MAX_RESONATORS
+    if size > limit:
+        reason = " when a CPW's geometry varies" if shaped else ""
+        raise InputError(f"samples × channels is {size:,}; the limit is {limit:,}{reason}")
+
+
+def _summary(
+    chip: Chip, review: Review, spreads: tuple[Spread, ...], seed: int, outcome: Samples
+) -> Tolerance:
+    designed, allowed = Figures(Bank.of(chip.channels)).named(), outcome.allowed
+    share, worst = float(outcome.passed.mean()), np.max(list(outcome.levels.values()), axis=0)
+    parameters = [
+        {"name": each.label, "size": each.size, **vars(each), "yield_cost": int(count) / worst.size - share}
+        | sensitivity(chip, each)
+        for each, count in zip(spreads, outcome.passed_without, strict=True)
+    ]
+    parameters.sort(key=lambda each: (-max(round(each["yield_cost"], 12), 0), -each["margin_used"]))
+    costly = parameters[0]["yield_cost"] > 0 or parameters[0]["margin_used"] > 0
+    results = {
+        "name": chip.name,
+        "version": __version__,
+        "samples": worst.shape[0],
+        "resonators": worst.shape[1],
+        "seed": seed,
+        "yield": share,
+        "yield_interval": _interval(outcome.passed),
+        "yield_without_errors": float(np.mean(worst < ERROR)),
+        "yield_strict": float(np.mean(worst == OK)),
+        **(_chip_yields(outcome) if len(chip.channels) > 1 else {}),
+        "accepted_warnings": sorted(
+            {each.rule for each in review.findings if each.level == "warning" and each.rule in allowed}
+        ),
+        "costliest": parameters[0]["name"] if costly else None,
+        "parameters": parameters,
+        "figures": {key: _statistics(outcome.figures[key], designed[key]) for key in FIGURES},
+        "limits": limits_of(chip, spreads),
+        "rules": _rule_shares(outcome.levels, allowed),
+        "findings": review.to_dict()["findings"],
+    }
+    return Tolerance(chip.name, share, results["costliest"], outcome.figures, outcome, designed, results)
+
+
+def _chip_yields(outcome: Samples) -> dict[str, float]:
+    apart = (outcome.levels["collision"] == OK) & (outcome.levels[sampling.UNPHYSICAL] == OK)
+    return {
+        "chip_yield": float(outcome.passed.all(axis=1).mean()),
+        "collision_yield": float(apart.mean()),
+        "collision_free_chips": float(apart.all(axis=1).mean()),
+    }
+
+
+def _interval(passed: Flags) -> tuple[float, float]:
+    """Wilson's 95 % interval. A chip's channels fail together, so its samples' scatter sets their number."""
+    share, scatter = float(passed.mean()), float(passed.mean(axis=1).var())
+    count = min(passed.size, len(passed) * share * (1 - share) / scatter) if scatter > 1e-20 else len(passed)
+    z2 = 1.96**2 / count
+    half = math.sqrt(z2 * (share * (1 - share) + z2 / 4))
+    low, high = (share + z2 / 2 - half) / (1 + z2), (share + z2 / 2 + half) / (1 + z2)
+    # Rounding must not leave a yield of all or none outside its own interval.
+    return (0.0 if share == 0 else low), (1.0 if share == 1 else high)
+
+
+def _rule_shares(levels: dict[str, Integers], allowed: dict[str, Integers]) -> list[dict[str, Any]]:
+    shares = [
+        {"rule": name, "lost": float(np.mean(level > allowed[name]))}
+        | {LEVELS[each]: float(np.mean(level == each)) for each in (WARNING, ERROR)}
+        for name, level in levels.items()
+        if level.any()
+    ]
+    return sorted(shares, key=lambda each: -each["lost"])
+
+
+def _statistics(values: Floats, designed: Floats) -> dict[str, float]:
+    """Of a chip, those of a typical resonator: each is taken from its own design value to the median one."""
+    middle = finite_median(designed)
+    moved = values - designed + middle if designed.size > 1 else values
+    moved = moved[np.isfinite(moved)]
+    found = (
+        [moved.mean(), moved.std(ddof=1), *np.percentile(moved, [5, 95])]
+        if moved.size > 1
+        else [math.nan] * 4
+    )
+    return {"nominal": middle, **dict(zip(("mean", "std", "p05", "p95"), map(float, found), strict=True))}

@@ -1,0 +1,1 @@
+"""Cores, clusters and the cache of finished work."""

@@ -1,0 +1,142 @@
+"""Doing many independent pieces of work: on the local cores, or on any `concurrent.futures` executor."""
+
+import contextlib
+import math
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, Protocol, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from mumux_net.analysis import request
+from mumux_net.errors import InputError
+from mumux_net.version import __version__
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# Called with the number of pieces done and their total.
+Progress = Callable[[int, int], None]
+_MOST_TASKS = 400
+
+
+class Cancel(Protocol):
+    def is_set(self) -> bool:
+        """Whether nobody waits for the result any more."""
+
+
+@cache
+def _controller() -> Any:
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
+    """The matrices are small; more threads only spin, and take the cores from ngspice."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """With no executor, `jobs` threads: the compiled kernel and ngspice's processes both run beside Python.
+
+    The work and its items must pickle, since an executor may send them to another machine.
+    """
+
+    jobs: int | None = None
+    executor: Executor | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "jobs", request.job_count(self.jobs))
+        if self.executor is not None and not isinstance(self.executor, Executor):
+            raise InputError(
+                f"executor: expected a concurrent.futures.Executor, not {type(self.executor).__name__}; "
+                "for a Dask client, give client.get_executor()"
+            )
+
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """For quick pieces, which go out in batches."""
+        size = max(math.ceil(len(items) / _MOST_TASKS), 1)
+        batches = [items[start : start + size] for start in range(0, len(items), size)]
+        if self.executor is None and (self.jobs == 1 or len(batches) < 2):
+            return in_turn(work, items, self.progress)
+        with one_blas_thread(), self.started(partial(_batch, work), batches) as futures:
+            return [result for batch in gather(futures, self.progress) for result in batch]
+
+    @contextlib.contextmanager
+    def started(
+        self, work: Callable[[Item, Cancel], Result], items: Sequence[Item]
+    ) -> Iterator[list[Future[Result]]]:
+        """Leaving the block cancels what has not started, and tells what has to stop."""
+        pool, stop, futures = self.executor or ThreadPoolExecutor(self.jobs), threading.Event(), []
+        try:
+            for item in items:
+                if isinstance(pool, ThreadPoolExecutor):
+                    futures.append(pool.submit(work, item, stop))
+                else:
+                    futures.append(pool.submit(_elsewhere, __version__, work, item))
+            yield futures
+        finally:
+            stop.set()
+            for future in futures:
+                future.cancel()
+            if self.executor is None:
+                pool.shutdown()
+
+
+def in_turn(work: Callable[[Item], Result], items: Sequence[Item], progress: Progress | None) -> list[Result]:
+    results = []
+    with one_blas_thread():
+        for item in items:
+            results.append(work(item))
+            if progress:
+                progress(len(results), len(items))
+    return results
+
+
+def gather(futures: Sequence[Future[Result]], progress: Progress | None) -> list[Result]:
+    if progress:
+        progress(0, len(futures))
+    pending, done = set(futures), 0
+    while pending:
+        # With no timeout, a Ctrl-C that comes just before the wait would be heard only after it.
+        finished, pending = wait(pending, timeout=0.5, return_when=FIRST_COMPLETED)
+        for future in finished:
+            future.result()  # an error ends the run at once
+            done += 1
+            if progress:
+                progress(done, len(futures))
+    return [future.result() for future in futures]
+
+
+def _batch(work: Callable[[Item], Result], items: Sequence[Item], cancel: Cancel) -> list[Result]:
+    return [work(item) for item in items if not cancel.is_set()]
+
+
+def _elsewhere(version: str, work: Callable[[Item, Cancel], Result], item: Item) -> Result:
+    if version != __version__:
+        raise InputError(
+            f"a worker has mumux-net {__version__} and this program has {version}; they must match"
+        )
+    with one_blas_thread():
+        return work(item, _DaskTask.current() or threading.Event())
+
+
+@dataclass(frozen=True)
+class _DaskTask:
+    """Dask cannot stop a running task. It only marks it, so the task has to look."""
+
+    state: Any
+
+    @classmethod
+    def current(cls) -> "_DaskTask | None":
+        with contextlib.suppress(KeyError, ValueError, AttributeError):  # not in a Dask worker
+            worker = sys.modules["distributed"].get_worker()
+            return cls(worker.state.tasks[worker.get_current_task()])
+        return None
+
+    def is_set(self) -> bool:
+        return bool(self.state.state == "cancelled")

@@ -1,0 +1,94 @@
+"""Measured curves with their models, over their residuals."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
+
+from mumux_net.measured.channel.curves import Curve
+from mumux_net.report import style
+
+POINTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 2.8, "markeredgewidth": 0}
+VNA_POWER_LABEL = "power at the VNA (dBm)"
+_LINES: dict[str, dict[str, Any]] = {
+    "fit": {"linewidth": 1.1},
+    "hb": {"linewidth": 1.1, "linestyle": (0, (4, 3))},
+}
+
+
+def bias_axis(by_flux: bool) -> tuple[float, str]:
+    return (1.0, r"flux as set ($\Phi_0$)") if by_flux else (1e-6, r"$I_\mathrm{mod}$ (µA)")
+
+
+def frequency_axis(symbol: str, values: Any) -> tuple[float, float, str]:
+    """The origin, the unit's size and the label."""
+    known = np.asarray(values)[np.isfinite(values)]
+    centre = round(float(known.min() + known.max()) / 2, -3)
+    scale, unit = style.hertz_unit(known - centre)
+    return centre, scale, style.offset_label(symbol, centre, unit)
+
+
+def draw(figure: Figure | SubFigure, curves: tuple[Curve, ...], against: str, by_flux: bool = False) -> None:
+    """`against` is "frequency" for |S21|², or "bias" or "power" for f_r. The residual is from the fit, or else hb."""
+    model = "fit" if any(curve.fit for curve in curves) else "hb"
+    if against == "frequency":
+        spans = [each for curve in curves for each in (curve.x, curve.hb.x if curve.hb else ())]
+        x_axis, y_axis = frequency_axis("$f$", np.concatenate(spans)), (0.0, 1.0, "$|S_{21}|^2$")
+    else:
+        x_axis = (0.0, *(bias_axis(by_flux) if against == "bias" else (1.0, VNA_POWER_LABEL)))
+        y_axis = frequency_axis(r"$f_\mathrm{r}$", np.concatenate([curve.measured for curve in curves]))
+    residuals = any(curve.x and getattr(curve, model) for curve in curves)
+    axes = figure.subplots(1 + residuals, sharex=True, height_ratios=(3, 1)[: 1 + residuals], squeeze=False)[
+        :, 0
+    ]
+    miss_scale = 1.0 if against == "frequency" else 1e3
+
+    def scaled(values: Any, axis: tuple[float, float, str]) -> Any:
+        return (np.array(values) - axis[0]) / axis[1]
+
+    for curve, colour in zip(curves, style.COLOURS, strict=False):
+        x, dots = (
+            scaled(curve.x, x_axis),
+            POINTS | {"color": colour, "markersize": 2.8 if len(curve.x) > 40 else 5},
+        )
+        axes[0].plot(x, scaled(curve.measured, y_axis), **dots)
+        for name, look in _LINES.items():
+            if series := getattr(curve, name):
+                shade = "#222222" if name != model else colour
+                axes[0].plot(scaled(series.x, x_axis), scaled(series.y, y_axis), color=shade, **look)
+                if name == model and curve.x:
+                    axes[1].plot(x, np.subtract(curve.measured, series.at_points) / miss_scale, **dots)
+    axes[0].set_ylabel(y_axis[2])
+    axes[-1].set_xlabel(x_axis[2])
+    if residuals:
+        axes[1].axhline(0, color="#555555", linewidth=0.6)
+        axes[1].set_ylabel(f"data − {model}" + ("" if against == "frequency" else " (kHz)"))
+    _legend(axes[0], curves)
+
+
+def _legend(axes: Axes, curves: tuple[Curve, ...]) -> None:
+    pairs = zip(curves, style.COLOURS, strict=False)
+    handles = [Line2D([], [], label=curve.label, color=colour, linewidth=5) for curve, colour in pairs]
+    drawn = [name for name in _LINES if any(getattr(curve, name) for curve in curves)]
+    handles += [Line2D([], [], label=name, color="#222222", **_LINES[name]) for name in drawn]
+    axes.legend(
+        handles=handles,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=6,
+        columnspacing=1.1,
+        handlelength=1.6,
+    )
+
+
+def stacked(panels: dict[str, tuple[Curve, ...]], by_flux: bool) -> Figure:
+    """One panel under the other, each keyed by what it is drawn against. Empty ones are left out."""
+    shown = {against: curves for against, curves in panels.items() if curves}
+    figure = Figure(figsize=(9.5, 4.4 * len(shown)))
+    for part, (against, curves) in zip(
+        figure.subfigures(len(shown), squeeze=False)[:, 0], shown.items(), strict=True
+    ):
+        draw(part, curves, against, by_flux)
+    return figure

@@ -1,0 +1,150 @@
+"""The figures of a trace's, a survey's and a channel's fit."""
+
+from pathlib import PurePath
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mumux_net.arrays import Floats
+from mumux_net.measured.channel.comparison import Comparison, compare
+from mumux_net.measured.channel.curves import thinned
+from mumux_net.measured.channel.fit import ChannelFit
+from mumux_net.measured.survey import SurveyFit
+from mumux_net.measured.trace.fit import TraceFit
+from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
+from mumux_net.report import style
+from mumux_net.report.fit import curves, words
+from mumux_net.report.fit.curves import POINTS
+from mumux_net.report.fit.magnitude import level_figure
+from mumux_net.report.style import COLOURS
+
+Fit = TraceFit | SurveyFit | ChannelFit
+_DATA, _GOOD, _FLAGGED = COLOURS[:3]
+
+
+def plot(result: Fit, path: PathLike | None = None) -> Figure:
+    """Draw a fit, and save it as .png, .svg or .pdf if a path is given. The title gives its status."""
+    target = None if path is None else check_target(path, PICTURE_SUFFIXES)
+    with style.house_style():
+        if isinstance(result, SurveyFit):
+            figure, verdict = survey(result), words.survey_summary(result)
+        else:
+            figure = trace(result) if isinstance(result, TraceFit) else _channel(compare(result))
+            verdict = words.verdict(result)
+        name = (
+            PurePath(result.source).name.encode("ascii", "replace").decode()[:50]
+        )  # the font has few scripts
+        figure.suptitle(f"{name}: {verdict}", parse_math=False)
+        if target:
+            style.save_picture(figure, target)
+    return figure
+
+
+def _channel(comparison: Comparison) -> Figure:
+    return curves.stacked(channel_panels(comparison), comparison.by_flux)
+
+
+def channel_panels(comparison: Comparison) -> dict[str, tuple[curves.Curve, ...]]:
+    return {
+        "frequency": comparison.transmission,
+        "bias": comparison.against_bias,
+        "power": comparison.against_power,
+    }
+
+
+def _decibels(s21: np.ndarray) -> Floats:
+    return 20 * np.log10(np.maximum(np.abs(s21), 1e-5 * np.abs(s21).max()))
+
+
+def trace(result: TraceFit) -> Figure:
+    """The level, the residuals, and the circle with the background divided out."""
+    if not result._trace.has_phase:
+        return level_figure(result)
+    figure, line = Figure(figsize=(9.5, 4.6)), result._line
+    axes = figure.subplot_mosaic(
+        "AC;BC" if line else "AC", width_ratios=(1.4, 1), height_ratios=(3, 1) if line else None
+    )
+    shown = thinned(np.arange(result._trace.frequency.size), 3000)
+    frequency, s21 = result._trace.frequency[shown], result._trace.s21[shown]
+    centre, scale, label = curves.frequency_axis("$f$", frequency)
+    level = s21 / line.background(frequency) if line else s21
+    axes["A"].plot((frequency - centre) / scale, _decibels(s21), color=_DATA, label="measured", **POINTS)
+    axes["C"].plot(level.real, level.imag, color=_DATA, **POINTS)
+    if line:
+        around = result.f_r_hz + result.bandwidth_hz / 2 * np.tan(np.linspace(-1.56, 1.56, 400))
+        fine = np.unique(
+            np.clip(np.r_[around, np.linspace(frequency[0], frequency[-1], 200)], frequency[0], frequency[-1])
+        )
+        circle, missed = (
+            line.s21(fine) / line.background(fine),
+            level - line.s21(frequency) / line.background(frequency),
+        )
+        axes["A"].plot(
+            (fine - centre) / scale, _decibels(line.s21(fine)), color="#222222", linewidth=1, label="fit"
+        )
+        axes["C"].plot(circle.real, circle.imag, color="#222222", linewidth=1)
+        for part, name, colour in ((missed.real, "re", _DATA), (missed.imag, "im", COLOURS[4])):
+            axes["B"].plot((frequency - centre) / scale, part, color=colour, label=name, **POINTS)
+        axes["B"].sharex(axes["A"])
+        axes["B"].set_ylabel("data − fit")
+        axes["B"].legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.9), markerscale=2)
+    axes["A"].set_ylabel("$|S_{21}|$ (dB)")
+    axes["A"].legend(markerscale=2)
+    axes["B" if line else "A"].set_xlabel(label)
+    axes["C"].set(xlabel="Re $S_{21}$", ylabel="Im $S_{21}$", title="over the background" if line else "")
+    axes["C"].set_aspect("equal", "datalim")
+    return figure
+
+
+def survey(result: SurveyFit) -> Figure:
+    """The scan with a mark on each resonance, and the histograms."""
+    figure, found = Figure(figsize=(9.5, 6.2 if result.resonances else 3.4)), result.resonances
+    axes = figure.subplot_mosaic("SSSS;abcd" if found else "S", height_ratios=(1.4, 1) if found else None)
+    frequency, level = result._trace.frequency, _decibels(result._trace.s21)
+    # The lowest and highest point of each stretch, so that no dip is thinned away.
+    stretches = np.array_split(np.arange(level.size), min(level.size, 4000))
+    shown = np.unique([rows[pick(level[rows])] for rows in stretches for pick in (np.argmin, np.argmax)])
+    axes["S"].plot(frequency[shown] / 1e9, level[shown], color=_DATA, linewidth=0.6)
+    axes["S"].set(xlabel="$f$ (GHz)", ylabel="$|S_{21}|$ (dB)")
+    if not found:
+        return figure
+    good, f_r = np.array([each.ok for each in found]), np.array([each.f_r_hz for each in found])
+    for rows, name, colour, marker in ((good, "ok", _GOOD, "v"), (~good, "flagged", _FLAGGED, "x")):
+        height = np.full(rows.sum(), level.max() + 0.05 * np.ptp(level))
+        axes["S"].plot(
+            f_r[rows] / 1e9, height, marker, color=colour, markersize=4, label=f"{name}: {rows.sum()}"
+        )
+    axes["S"].legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    columns = {
+        "bandwidth (kHz)": np.array([each.bandwidth_hz / 1e3 for each in found]),
+        r"$Q_\mathrm{c}$ (thousands)": np.array([each.q_c / 1e3 for each in found]),
+        r"$Q_\mathrm{i}$ (thousands)": np.array([each.q_i / 1e3 for each in found]),
+        "spacing to the next (MHz)": np.r_[np.diff(f_r) / 1e6, np.nan],
+    }
+    for key, (label, values) in zip("abcd", columns.items(), strict=True):
+        known = np.isfinite(values) & (values > 0)
+        if known.any():
+            known &= values < 4 * np.median(values[known])
+            edges = np.linspace(0.99 * values[known].min(), 1.01 * values[known].max(), 16).tolist()
+            axes[key].hist(
+                [values[known & good], values[known & ~good]], edges, stacked=True, color=(_GOOD, _FLAGGED)
+            )
+        outside = np.count_nonzero(~known & ~np.isnan(values))
+        axes[key].set(axisbelow=True, xlabel=label, title=f"{outside} off the scale" if outside else "")
+        axes[key].yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes["a"].set_ylabel("resonances")
+    return figure
+
+
+def residual_map(comparison: Comparison) -> Figure:
+    figure, (bias, power, missed) = Figure(figsize=(9.5, 3.2)), map(np.array, comparison.everywhere)
+    axes, (scale, label) = figure.subplots(), curves.bias_axis(comparison.by_flux)
+    limit = float(np.quantile(np.abs(missed), 0.98)) / 1e3 or 1.0
+    dots = axes.scatter(
+        bias / scale, power, c=missed / 1e3, s=22, marker="s", cmap="RdBu_r", vmin=-limit, vmax=limit
+    )
+    dots.set_rasterized(True)
+    axes.set(xlabel=label, ylabel=curves.VNA_POWER_LABEL)
+    figure.colorbar(dots, label=r"$f_\mathrm{r}$: data − fit (kHz)", extend="both")
+    return figure

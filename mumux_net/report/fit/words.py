@@ -1,0 +1,151 @@
+"""Fitted values in words, for the terminal, the reports and the design file."""
+
+import math
+import textwrap
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from mumux_net.design.files.writing import design_text
+from mumux_net.measured.channel.fit import ChannelFit
+from mumux_net.measured.survey import SurveyFit
+from mumux_net.measured.trace.fit import Q_C_CONVENTION, TraceFit
+from mumux_net.measured.trace.flags import MEANINGS
+from mumux_net.report.fit.digits import plus_minus
+
+# Key: the name, the unit, and its size in SI.
+TRACE_ROWS = {
+    "f_r_hz": ("f_r", "GHz", 1e9),
+    "bandwidth_hz": ("bandwidth", "kHz", 1e3),
+    "wobble_rms_hz": ("wobble", "kHz rms", 1e3),
+    "q_l": ("Q_l", "", 1.0),
+    "q_c_abs": ("|Q_c|", "", 1.0),
+    "q_c": ("Q_c", "", 1.0),
+    "q_i": ("Q_i", "", 1.0),
+    "asymmetry_rad": ("asymmetry", "rad", 1.0),
+    "delay_s": ("delay", "ns", 1e-9),
+    "depth_db": ("depth", "dB", 1.0),
+    "gain_db": ("gain", "dB", 1.0),
+}
+CHANNEL_ROWS = {
+    "beta_l": ("β_L", "", 1.0),
+    "m_t_h": ("M_T", "pH", 1e-12),
+    "m_mod_h": ("M_mod", "pH", 1e-12),
+    "flux_offset_phi0": ("flux offset", "Φ0", 1.0),
+    "swing_hz": ("swing", "kHz", 1e3),
+    "attenuation_db": ("attenuation", "dB", 1.0),
+    "f_r_off_hz": ("f_r,off", "GHz", 1e9),
+    "f_r_mod_hz": ("Δf_r,mod", "kHz", 1e3),
+    "q_c": ("Q_c", "", 1.0),
+    "delay_s": ("delay", "ns", 1e-9),
+}
+SURVEY_KEYS = ("f_r_hz", "bandwidth_hz", "q_l", "q_c", "q_i", "wobble_rms_hz")
+_ONLY_IF_SEEN = ("wobble_rms_hz", "depth_db")
+
+
+def with_error(values: Mapping[str, Any], key: str, unit: bool = True) -> str:
+    """The value to the digits of its error."""
+    _, symbol, size = (TRACE_ROWS | CHANNEL_ROWS)[key]
+    value, error = values.get(key), values.get(f"{key}_err")
+    if value is None:
+        return "∞" if key == "q_i" and values.get("q_c") else "not known"
+    return f"{plus_minus(value / size, None if error is None else error / size)} {symbol * unit}".strip()
+
+
+def rows(values: Mapping[str, Any], table: Mapping[str, tuple[str, str, float]]) -> list[tuple[str, str]]:
+    return [(name, with_error(values, key)) for key, (name, _, _) in table.items() if _is_shown(values, key)]
+
+
+def _is_shown(values: Mapping[str, Any], key: str) -> bool:
+    return key not in _ONLY_IF_SEEN or values.get(key) is not None
+
+
+def verdict(result: TraceFit | ChannelFit) -> str:
+    return "ok" if result.ok else f"FLAGGED ({result.status}): do not rely on this fit"
+
+
+def q_i_range(result: ChannelFit) -> str:
+    if math.isnan(result.q_i_min):
+        return "not known"
+    return " to ".join(
+        "∞" if each > 1e9 else f"{float(f'{each:.3g}'):.0f}" for each in (result.q_i_min, result.q_i_max)
+    )
+
+
+def survey_table(result: SurveyFit) -> list[list[str]]:
+    """The first row is the header."""
+    found = result.to_dict()["resonances"]
+    keys = [key for key in SURVEY_KEYS if any(_is_shown(each, key) for each in found)]
+    names = [f"{name} ({unit})" if unit else name for name, unit, _ in map(TRACE_ROWS.__getitem__, keys)]
+    body = [
+        [
+            str(place),
+            *(with_error(each, key, unit=False) * _is_shown(each, key) for key in keys),
+            each["status"],
+        ]
+        for place, each in enumerate(found)
+    ]
+    return [["no.", *names, "status"], *body]
+
+
+def survey_summary(result: SurveyFit) -> str:
+    counts = Counter(each.status for each in result.resonances)
+    said = f"Resonances: {len(result.resonances)}, of which {counts['ok']} ok. Collisions: {len(result.collisions)}"
+    return said + (f", and {doubtful} possible." if (doubtful := counts["smeared_or_pair"]) else ".")
+
+
+def survey_statuses(result: SurveyFit) -> list[tuple[str, int, str]]:
+    """Each status that occurs, how often, and what it means."""
+    counts = Counter(each.status for each in result.resonances)
+    return [(status, count, MEANINGS[status]) for status, count in counts.most_common()]
+
+
+def survey_collisions(result: SurveyFit) -> list[str]:
+    said = []
+    for each in result.collisions:
+        error = math.hypot(*(result.resonances[place].f_r_hz_err for place in (each.first, each.second)))
+        said.append(
+            f"No. {each.first} and {each.second} are {plus_minus(each.spacing_hz / 1e3, error / 1e3)} kHz apart, "
+            f"or {each.spacing_bandwidths:.2g} bandwidths."
+        )
+    return said
+
+
+def summary(result: TraceFit | SurveyFit | ChannelFit) -> str:
+    """What the command prints."""
+    if isinstance(result, SurveyFit):
+        table = survey_table(result) if result.resonances else []
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in table] + [survey_summary(result)]
+        lines += [f"  {each}" for each in survey_collisions(result)]
+        lines += [
+            textwrap.fill(f"{status} ({count}): {meaning}", 100, subsequent_indent="  ")
+            for status, count, meaning in survey_statuses(result)
+            if status != "ok"
+        ]
+        return "\n".join(lines + [Q_C_CONVENTION] * bool(table))
+    pairs, after = [("status", verdict(result))], []
+    if isinstance(result, ChannelFit):
+        pairs += [
+            ("method", result.method),
+            *rows(result.to_dict(), CHANNEL_ROWS),
+            ("Q_i", q_i_range(result)),
+        ]
+        after = [
+            textwrap.fill(each, 100, initial_indent="- ", subsequent_indent="  ")
+            for each in result.assumptions
+        ]
+    elif result.status != "no_resonance":
+        pairs, after = pairs + rows(result.to_dict(), TRACE_ROWS), [Q_C_CONVENTION]
+    return "\n".join([f"{name:<13}{value}" for name, value in pairs] + [""] * bool(after) + after)
+
+
+def design_file(result: ChannelFit) -> str:
+    """With no circuit there are only the comments, so that no earlier design is left to pass for this one."""
+    paragraphs = [f"From the {result.method} fit of a measurement. Status: {verdict(result)}."]
+    lines = [
+        line
+        for each in (*paragraphs, *result.warnings, *result.assumptions)
+        for line in textwrap.wrap(each, 108)
+    ]
+    return "".join(f"# {line}\n" for line in lines) + (design_text(result.channel) if result.channel else "")

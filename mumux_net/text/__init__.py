@@ -1,0 +1,1 @@
+"""Units, wording, encodings and the forms of text files."""
