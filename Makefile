@@ -27,6 +27,7 @@ lint: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	.venv/bin/lint-imports --no-cache
 
 lock:
 	@test -x .venv/bin/uv || $(MAKE) .venv/installed

@@ -21,17 +21,17 @@ import numpy as np
 import psutil
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.engines import pumping
-from mumux_net.engines.spice import engine, stepping, transient
+from mumux_net.engines.spice import solving, stepping, transient
 from mumux_net.parallel import workers
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from validation.rivals import plain_newton
 
 CHANNEL = mx.load("nist")
-POWER = estimates.power_for(CHANNEL, 0.3)
-FREQUENCY, FLUX = np.linspace(*estimates.tuning_range(CHANNEL, 3), 1001), np.linspace(0, 1, 101)
+POWER = stimulus.power_for(CHANNEL, 0.3)
+FREQUENCY, FLUX = np.linspace(*small_signal.tuning_range(CHANNEL, 3), 1001), np.linspace(0, 1, 101)
 SAMPLE = [10, 30, 50]  # the fluxes at which the slower solvers are timed
 ACCURACY = 1e-6
 
@@ -118,7 +118,7 @@ def transients(tolerance: float = 1e-3) -> None:
     per_point = seconds / found.size
     truth = mx.sweep(CHANNEL, freq=frequency, flux=0.25, power=POWER).s21.item()
     whole, point = timed(
-        lambda: engine.solve(engine.first_plan(CHANNEL, frequency, 0.25, POWER, "up"), tolerance)
+        lambda: solving.solve(solving.first_plan(CHANNEL, frequency, 0.25, POWER, "up"), tolerance)
     )
     plan, settled = point.run.plan, stepping.SETTLING_SHARE * tolerance
     rows = {
@@ -159,7 +159,7 @@ def grid() -> None:
 
 def memory(runs: int = 200) -> None:
     quick, sizes = CHANNEL.replace(c_c=50e-15), []
-    question: dict[str, Any] = {"freq": estimates.mode(quick).frequency, "power": -120, "cache": False}
+    question: dict[str, Any] = {"freq": small_signal.mode(quick).frequency, "power": -120, "cache": False}
     for _ in range(4):
         found = mx.sweep(quick, "spice", flux=np.linspace(0, 0.5, runs // 8), **question)  # two runs a point
         sizes.append(psutil.Process().memory_info().rss / 1e6)

@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.engines.spice.plan import lead_in
 from mumux_net.engines.states import Status
 from mumux_net.parallel.workers import Workers
@@ -66,7 +66,7 @@ def _folds(channel: mx.Channel, result: mx.Review, random: np.random.Generator) 
 
 def _stability(channel: mx.Channel, level: str | None, random: np.random.Generator) -> Tally:
     flux, branch = float(random.choice([0.5, *random.uniform(0, 0.5, 3)])), str(random.choice(["up", "down"]))
-    centre, mode = mx.resonance(channel, "exact", flux=flux, jobs=1).f_r.item(), estimates.mode(channel)
+    centre, mode = mx.resonance(channel, "exact", flux=flux, jobs=1).f_r.item(), small_signal.mode(channel)
     freq = (centre if np.isfinite(centre) else mode.frequency) + mode.bandwidth * random.uniform(-0.8, 0.8, 4)
     plain, every = (mx.sweep(channel, freq=freq, flux=flux, branch=each, jobs=1) for each in (branch, "all"))
     tally = Tally()
@@ -82,7 +82,7 @@ def _stability(channel: mx.Channel, level: str | None, random: np.random.Generat
         if status == "unstable" and level == "ok":
             tally[f"{WRONG}an unstable state, and oscillation is ok"] += 1
         if count > 1:
-            glides = lead_in(channel, freq[place], flux, estimates.readout_power(channel), branch) != 0
+            glides = lead_in(channel, freq[place], flux, stimulus.readout_power(channel), branch) != 0
             tally[
                 "frequencies with several states" if glides else f"{WRONG}several states, and no glide"
             ] += 1

@@ -21,9 +21,9 @@ from pathlib import Path
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
-from mumux_net.engines.dispatch import Solver
-from mumux_net.engines.spice import engine, stepping, transient
+from mumux_net.circuit import small_signal, stimulus
+from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
+from mumux_net.engines.spice import solving, stepping, transient
 from mumux_net.engines.states import Status, on_branch
 from mumux_net.parallel.workers import Workers
 from mumux_net.rules.api import review
@@ -39,7 +39,7 @@ ON_GRID_LIMIT = 1e-3
 def _sample(count: int, troubled: bool) -> list[int]:
     def wanted(seed: int) -> bool:
         channel = wide_design(seed)
-        if (mode := estimates.mode(channel)).frequency / mode.bandwidth > 600:
+        if (mode := small_signal.mode(channel)).frequency / mode.bandwidth > 600:
             return False
         levels = levels_of(review(channel, False, Workers(1), verdicts_only=True)) if troubled else {}
         return not troubled or "error" in (levels.get("bistability"), levels.get("oscillation"))
@@ -49,16 +49,16 @@ def _sample(count: int, troubled: bool) -> list[int]:
 
 def _question(seed: int) -> tuple[mx.Channel, float, float, str]:
     channel, random = wide_design(seed), np.random.default_rng([11, seed])
-    return channel, float(random.uniform(0, 0.5)), estimates.readout_power(channel), ("up", "down")[seed % 2]
+    return channel, float(random.uniform(0, 0.5)), stimulus.readout_power(channel), ("up", "down")[seed % 2]
 
 
 def on_grid(seed: int) -> tuple[str, float]:
     """The outcome in words, and the difference in S21."""
     channel, flux, power, branch = _question(seed)
-    mode = estimates.mode(channel)
+    mode = small_signal.mode(channel)
     steps, freq = math.ceil(STEPS_PER_CYCLE * mode.frequency / (4 * channel.f0)), np.linspace(-0.7, 0.7, 15)
     freq = mode.frequency + mode.bandwidth * freq[np.argsort(np.abs(freq), kind="stable")]
-    states = Solver(channel, "hb").balance(flux, power, 1 / (4 * channel.f0 * steps)).states(freq, "all")
+    states = HarmonicBalance(channel, flux, power, time_step=1 / (4 * channel.f0 * steps)).states(freq, "all")
     met = on_branch(states.index, branch)
     solved, stable, several = (
         states.status[met] == Status.OK,
@@ -67,7 +67,7 @@ def on_grid(seed: int) -> tuple[str, float]:
     )
     place = int(np.argmax(solved * (1 + 2 * ~stable + several)))
     plan = dataclasses.replace(
-        engine.first_plan(channel, freq[place], flux, power, branch), steps_per_delay=steps
+        solving.first_plan(channel, freq[place], flux, power, branch), steps_per_delay=steps
     )
     run = transient.settle(plan, ON_GRID_LIMIT / 10)
     miss = abs(run.s21 - states.s21[met[place]])
@@ -85,7 +85,7 @@ def raw(seed: int) -> tuple[str, float]:
     channel, flux, _, branch = _question(seed)
     with warnings.catch_warnings(action="ignore", category=mx.MumuxWarning):
         hb, spice = (
-            mx.sweep(channel, name, freq=estimates.mode(channel).frequency, flux=flux, branch=branch)
+            mx.sweep(channel, name, freq=small_signal.mode(channel).frequency, flux=flux, branch=branch)
             for name in ("hb", "spice")
         )
     miss, statuses = abs(hb.s21.item() - spice.s21.item()), (hb.status.item(), spice.status.item())

@@ -6,7 +6,7 @@ import numpy as np
 
 import mumux_net as mx
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.text.units import PHI0
 
 # A large L_T puts the 3λ/4 mode 100 MHz from 3 f_r. The junction has R_sg and C_JJ, so Q_i depends on flux.
@@ -64,8 +64,8 @@ def simulate(
     branch: str = "up",
 ) -> Simulated:
     """The attenuation is the one that gives this rf flux, in Φ0, at the highest power. The null is at 0.61."""
-    attenuation = round(float(power.max()) - estimates.power_for(channel, highest_phi_rf), 1)
-    frequency = np.linspace(*estimates.tuning_range(channel, 2.5), points)
+    attenuation = round(float(power.max()) - stimulus.power_for(channel, highest_phi_rf), 1)
+    frequency = np.linspace(*small_signal.tuning_range(channel, 2.5), points)
     flux = current * (channel.m_mod or 0) / PHI0 + channel.flux_offset
     result = mx.sweep(channel, engine, freq=frequency, flux=flux, power=power - attenuation, branch=branch)
     if not (result.status == "ok").all():

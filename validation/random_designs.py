@@ -13,7 +13,7 @@ import sys
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.parallel.workers import Workers
 
 LIMIT = 1e-8
@@ -41,19 +41,19 @@ def random_question(seed: int) -> tuple[mx.Channel, float, float]:
     )
     for _ in range(6):
         channel = channel.replace(
-            c_c=channel.c_c * math.sqrt(bandwidth / estimates.mode(channel).coupling_width)
+            c_c=channel.c_c * math.sqrt(bandwidth / small_signal.mode(channel).coupling_width)
         )
-        low, high = estimates.tuning_range(channel)
+        low, high = small_signal.tuning_range(channel)
         strongest = 0.7 * math.sqrt(channel.l_s * channel.l_t)
         channel = channel.replace(m_t=min(channel.m_t * math.sqrt(swing / (high - low)), strongest))
-    power = estimates.power_for(channel, random.uniform(0.01, 1.5))
+    power = stimulus.power_for(channel, random.uniform(0.01, 1.5))
     return channel, (0.0, 0.5, *random.uniform(0, 0.5, 2))[seed // 4 % 4], power
 
 
 def trial(seed: int) -> tuple[int, int, float, int, bool]:
     """The points, those that failed, the worst imbalance, the most harmonics, and whether the sweeps differ."""
     channel, flux, power = random_question(seed)
-    freq = np.linspace(*estimates.tuning_range(channel, 2), 101)
+    freq = np.linspace(*small_signal.tuning_range(channel, 2), 101)
     both = [
         mx.sweep(channel, freq=freq, flux=flux, power=power, branch=each, jobs=1) for each in ("up", "down")
     ]

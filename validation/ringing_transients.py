@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
-from mumux_net.engines.dispatch import state_on_grid
-from mumux_net.engines.spice import engine, transient
+from mumux_net.circuit import stimulus
+from mumux_net.engines.harmonic_balance.engine import state_on_grid
+from mumux_net.engines.spice import solving, transient
 
 STEPS_PER_DELAY = 200
 
@@ -25,9 +25,9 @@ def main() -> None:
     )
     for question in (
         (wide.replace(beta_l=0.8, c_jj=200e-15, r_sg=5e3), 4_967_220_000.0, 0.25, -70.0),
-        (folded, 4.9994e9, 0.5, estimates.readout_power(folded)),
+        (folded, 4.9994e9, 0.5, stimulus.readout_power(folded)),
     ):
-        plan = dataclasses.replace(engine.first_plan(*question, "up"), steps_per_delay=STEPS_PER_DELAY)
+        plan = dataclasses.replace(solving.first_plan(*question, "up"), steps_per_delay=STEPS_PER_DELAY)
         for name, step in (("hb", None), ("hb on the grid", plan.time_step)):
             states = state_on_grid(*question, step, "all")
             print(f"{name}: {np.round(states.s21, 4)}, stable: {states.extras['stable']}", flush=True)

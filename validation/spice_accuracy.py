@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
-from mumux_net.engines.dispatch import state_on_grid
-from mumux_net.engines.spice import engine, stepping
+from mumux_net.circuit import small_signal, stimulus
+from mumux_net.engines.harmonic_balance.engine import state_on_grid
+from mumux_net.engines.spice import solving, stepping
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.export.netlist import predicted_run
 from mumux_net.parallel import workers
@@ -36,7 +36,7 @@ def against_reference() -> int:
     rows.sort(key=lambda row: float(row["phi_rf_phi0"]))
     rows = list({(row["design"], row["power_dbm"]): row for row in rows}.values())[::-1]
     plans = [
-        engine.first_plan(
+        solving.first_plan(
             mx.load(REFERENCE / f"{row['design']}.toml"),
             float(row["freq_hz"]),
             0.5,
@@ -45,7 +45,7 @@ def against_reference() -> int:
         )
         for row in rows
     ]
-    points = Campaign.on(Workers(), cached=False).points(plans, TOLERANCE)
+    points = Campaign.on(Workers()).points(plans, TOLERANCE)
     print("design   power   steps a cycle     error  estimate  status")
     honest = True
     for row, point in zip(rows, points, strict=True):
@@ -66,12 +66,12 @@ def at_random(count: int = 1000) -> int:
     with workers.one_blas_thread():
         for trial in range(count):
             channel = designs[trial % len(designs)].replace(beta_l=random.uniform(0.1, 0.7))
-            flux, power = random.uniform(0, 0.5), estimates.power_for(channel, random.uniform(0.02, 0.7))
-            quiet = estimates.mode(channel, flux)
+            flux, power = random.uniform(0, 0.5), stimulus.power_for(channel, random.uniform(0.02, 0.7))
+            quiet = small_signal.mode(channel, flux)
             frequency = (
-                quiet.frequency + estimates.mode(channel).frequency
+                quiet.frequency + small_signal.mode(channel).frequency
             ) / 2 + quiet.bandwidth * random.uniform(-1, 1)
-            plan = engine.first_plan(channel, frequency, flux, power, "up")
+            plan = solving.first_plan(channel, frequency, flux, power, "up")
             point = stepping.converge(plan, TOLERANCE, lambda each: predicted_run(each, "up", TOLERANCE))
             if point.status.label == "ok":
                 errors.append(

@@ -16,11 +16,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mumux_net.circuit import estimates
-from mumux_net.engines.dispatch import Solver, state_on_grid
+from mumux_net.circuit import small_signal
+from mumux_net.engines.harmonic_balance.engine import state_on_grid
+from mumux_net.engines.registry import solver
 from mumux_net.engines.spice.campaign import Campaign
-from mumux_net.engines.spice.engine import first_plan
 from mumux_net.engines.spice.plan import Plan
+from mumux_net.engines.spice.solving import first_plan
 from mumux_net.engines.states import States
 from mumux_net.parallel.workers import Workers
 
@@ -33,11 +34,11 @@ SETTLED = 1e-4
 def plans() -> Iterator[Plan]:
     for seed in itertools.count():
         channel, flux, power = random_question(seed)
-        bandwidth = estimates.mode(channel).bandwidth
+        bandwidth = small_signal.mode(channel).bandwidth
         if bandwidth > 1e6:
             offset = np.random.default_rng(seed).uniform(-1, 1) * bandwidth
             plan = first_plan(
-                channel, Solver(channel, "hb").resonance(flux, power).frequency + offset, flux, power, "up"
+                channel, solver(channel, "hb").resonance(flux, power).frequency + offset, flux, power, "up"
             )
             finer = (
                 dataclasses.replace(plan, steps_per_delay=each * plan.steps_per_delay) for each in (1, 2, 4)
@@ -50,7 +51,7 @@ def _states(plan: Plan) -> States:
 
 
 def main(count: int = 40) -> int:
-    with Campaign.on(Workers(), cached=False).runs(list(itertools.islice(plans(), count)), SETTLED) as finish:
+    with Campaign.on(Workers()).runs(list(itertools.islice(plans(), count)), SETTLED) as finish:
         runs = finish(None)
     print("statuses:", dict(Counter(run.status.label for run in runs)))
     errors, ring_times, other_branch = [], [], 0

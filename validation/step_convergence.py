@@ -21,7 +21,7 @@ def errors(plans: Sequence[Plan]) -> list[float]:
     """|S21 of ngspice − S21 of hb in continuous time| for each plan; NaN if a run failed."""
     point = plans[0]
     limit = mx.sweep(point.channel, "hb", freq=point.frequency, flux=point.flux, power=point.power).s21.item()
-    with Campaign.on(Workers(), cached=False).runs(plans[::-1], 2e-5) as finish:
+    with Campaign.on(Workers()).runs(plans[::-1], 2e-5) as finish:
         runs = finish(None)[::-1]
     return [abs(run.s21 - limit) if run.status.label == "ok" else math.nan for run in runs]
 

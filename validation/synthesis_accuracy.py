@@ -15,7 +15,7 @@ import numpy as np
 
 import mumux_net as mx
 from mumux_net.arrays import Floats
-from mumux_net.circuit import estimates
+from mumux_net.circuit import stimulus
 
 LIMITS = {"f_r, in bandwidths": 0.01, "bandwidth": 0.005, "swing": 0.005}
 
@@ -44,7 +44,7 @@ def misses(target: dict[str, Any]) -> Floats:
     """In the order of LIMITS; NaN where `hb` failed."""
     channel = mx.synthesise(**target)
     no_pull = 0.25 + target["beta_l"] / (2 * math.pi)  # where cos φ_tot = 0
-    found = mx.resonance(channel, "hb", flux=[no_pull, 0, 0.5], power=estimates.power_for(channel, 1e-5))
+    found = mx.resonance(channel, "hb", flux=[no_pull, 0, 0.5], power=stimulus.power_for(channel, 1e-5))
     f_r, q_l = (np.where(found.status == "ok", each, np.nan).ravel() for each in (found.f_r, found.q_l))
     return np.abs(
         [

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import stimulus
 
 
 def wide_design(seed: int) -> mx.Channel:
@@ -34,4 +34,4 @@ def wide_design(seed: int) -> mx.Channel:
             )
         except mx.InputError:
             continue
-        return channel.replace(power=round(estimates.power_for(channel, spread(0.05, 0.9)), 2))
+        return channel.replace(power=round(stimulus.power_for(channel, spread(0.05, 0.9)), 2))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.channel import Channel
 from mumux_net.circuit.chip import Chip, as_chip
 from mumux_net.engines import pumping
-from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.registry import solver
 from mumux_net.engines.states import Status
 
 _NEAR = 6  # bandwidths; a chip's other frequencies hardly drive this channel
@@ -41,17 +41,14 @@ def unstable_at(
     for channel in as_chip(design).channels:
         if not (isinstance(channel, Channel) and may_oscillate(channel, pair[1])):
             continue
-        balance, name = (
-            Solver(channel, "hb").balance(*pair),
-            channel.name if isinstance(design, Chip) else None,
-        )
+        balance, name = solver(channel, "hb"), channel.name if isinstance(design, Chip) else None
         if frequency is None:
-            dip = balance.resonance()
+            dip = balance.resonance(*pair)
             found = np.array([dip.frequency] if dip.status is Status.UNSTABLE else [])
         else:
-            low, high = estimates.tuning_range(channel, _NEAR) if name else (0, np.inf)
+            low, high = small_signal.tuning_range(channel, _NEAR) if name else (0, np.inf)
             near = frequency[(low < frequency) & (frequency < high)]
-            found = near[balance.states(near, branch).status == Status.UNSTABLE] if near.size else near
+            found = near[balance.states(*pair, near, branch).status == Status.UNSTABLE] if near.size else near
         if found.size:
             return Unstable(found.size, *pair, float(found[0]), name)
     return None
@@ -62,7 +59,9 @@ def left_early(channel: Channel, frequency: Floats, branch: str, pair: tuple[flo
 
     Whether it falls, or only oscillates for a while, is beyond a linear test.
     """
-    balance = Solver(channel, "hb").balance(*pair)
+    from mumux_net.engines.harmonic_balance.engine import HarmonicBalance  # Numba is slow to import
+
+    balance = HarmonicBalance(channel, *pair)
     if (outline := balance.outline()) is None or outline.rising.all():
         return None
     sign, places = (
@@ -86,4 +85,4 @@ def left_early(channel: Channel, frequency: Floats, branch: str, pair: tuple[flo
 def may_oscillate(design: Channel | Chip, power: float) -> bool:
     """A bound in closed form, which spares most designs harmonic balance."""
     channels = (each for each in as_chip(design).channels if isinstance(each, Channel))
-    return any(estimates.phi_rf_at(each, power) > pumping.quiet(each).steady for each in channels)
+    return any(stimulus.phi_rf_at(each, power) > pumping.quiet(each).steady for each in channels)

@@ -4,19 +4,14 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mumux_net.circuit import estimates
+from mumux_net.circuit import stimulus
 from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.squid import applied_phase
 from mumux_net.engines import pumping
-from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.harmonic_balance.engine import HarmonicBalance, Outline
 from mumux_net.engines.states import Status
-
-if TYPE_CHECKING:
-    from mumux_net.engines.harmonic_balance.engine import Outline
 
 HIGHEST_PHI_RF = 1.0
 _STEP_DB = 3.0
@@ -48,16 +43,16 @@ class Pumped:
 
 def margin_power(channel: Channel) -> float:
     """The power in dBm up to which the design's limits want no fold."""
-    return estimates.readout_power(channel) + min(channel.limits.min_bistability_margin, 20.0)
+    return stimulus.readout_power(channel) + min(channel.limits.min_bistability_margin, 20.0)
 
 
 def rings_strongly(channel: Channel, power: float) -> bool:
     """Then the response can fold in ranges of flux so narrow that no search can rule them out."""
-    return estimates.phi_rf_at(channel, power) > pumping.quiet(channel).strong_ringing
+    return stimulus.phi_rf_at(channel, power) > pumping.quiet(channel).strong_ringing
 
 
 def highest_power(channel: Channel) -> float:
-    return max(estimates.power_for(channel, HIGHEST_PHI_RF), margin_power(channel))
+    return max(stimulus.power_for(channel, HIGHEST_PHI_RF), margin_power(channel))
 
 
 @dataclass
@@ -69,7 +64,7 @@ class Search:
 
     channel: Channel
     smooth_to: float = -math.inf
-    _outlines: dict[tuple[float, float], "Outline | None"] = field(default_factory=dict)
+    _outlines: dict[tuple[float, float], Outline | None] = field(default_factory=dict)
 
     def onset(self, highest: float | None = None, refined: bool = True) -> Onset | None:
         """The lowest power with a fold at any flux, or None if there is none up to `smooth_to`.
@@ -96,10 +91,8 @@ class Search:
         for flux in self._fluxes(power, closely=False):
             outline = self._outline(flux, power)
             greatest = max(greatest, math.inf if outline is None else float(outline.gain.max()))
-            if greatest > _GAIN_BEYOND_DOUBT * (
-                1e-2 if self._spent else 1
-            ):  # such responses are slow to trace
-                break
+            if greatest > _GAIN_BEYOND_DOUBT * (1e-2 if self._spent else 1):
+                break  # such responses are slow to trace
         return greatest
 
     def pumped(self, power: float) -> Pumped:
@@ -114,7 +107,7 @@ class Search:
         tests = _MOST_STABILITY_TESTS // (4 if self._spent else 1)
         for flux, outline, place in places[:: math.ceil(len(places) / tests) or 1]:
             balance, frequency = (
-                Solver(self.channel, "hb").balance(flux, power),
+                HarmonicBalance(self.channel, flux, power),
                 outline.frequency[place : place + 1],
             )
             if balance.oscillates(outline, place):
@@ -129,9 +122,9 @@ class Search:
         sizes = (math.inf if each is None else each.points.size for each in self._outlines.values())
         return sum(sizes) > _MOST_WORK
 
-    def _outline(self, flux: float, power: float) -> "Outline | None":
+    def _outline(self, flux: float, power: float) -> Outline | None:
         if (flux, power) not in self._outlines:
-            self._outlines[flux, power] = Solver(self.channel, "hb").balance(flux, power).outline()
+            self._outlines[flux, power] = HarmonicBalance(self.channel, flux, power).outline()
         return self._outlines[flux, power]
 
     def _folded(self, flux: float, power: float) -> bool:
@@ -140,9 +133,9 @@ class Search:
 
     def _powers(self, decisive: float, highest: float) -> list[float]:
         """From where the bounds leave off."""
-        smooth = estimates.power_for(self.channel, max(pumping.quiet(self.channel).smooth, 1e-3))
+        smooth = stimulus.power_for(self.channel, max(pumping.quiet(self.channel).smooth, 1e-3))
         steps = np.arange(math.ceil((smooth - decisive) / _STEP_DB), (highest - decisive - 1) / _STEP_DB)
-        powers = {estimates.readout_power(self.channel), *(decisive + _STEP_DB * steps).tolist()}
+        powers = {stimulus.readout_power(self.channel), *(decisive + _STEP_DB * steps).tolist()}
         return sorted({each for each in powers if smooth < each < highest} | {decisive, highest})
 
     def _fluxes(self, power: float, closely: bool = True) -> list[float]:
@@ -150,9 +143,11 @@ class Search:
 
         The loop's ringing meets a harmonic only in narrow ranges of flux, and so takes more of them.
         """
-        rings = estimates.phi_rf_at(self.channel, power) > pumping.quiet(self.channel).ringing
+        rings = stimulus.phi_rf_at(self.channel, power) > pumping.quiet(self.channel).ringing
         phases = np.linspace(np.pi, 0, _FLUXES_IF_RINGING if rings and closely else _FLUXES)
-        return np.round(applied_phase(phases, self.channel.beta_l) / (2 * np.pi), 6).tolist()
+        return np.round(
+            self.channel.junction.applied_phase(phases, self.channel.beta_l) / (2 * np.pi), 6
+        ).tolist()
 
     def _lower(self, best: Onset, fluxes: Sequence[float], step: float) -> Onset:
         """Each flux is tried only just below the best so far."""
@@ -176,13 +171,13 @@ class Search:
         power = best.power if self._spent else self._descend(best.flux, best.power, _ROUGH_DB, _FINE_DB)
         # An outline has few harmonics, so the solved folds may start a little later.
         for later in (0.0, 0.02, 0.1, 0.3):
-            if Solver(self.channel, "hb").folds(best.flux, power + later):
+            if HarmonicBalance(self.channel, best.flux, power + later).folds():
                 return Onset(power + later, best.flux)
         return Onset(power, best.flux, Status.NOT_CONVERGED)
 
     def _descend(self, flux: float, above: float, step: float, resolution: float) -> float:
         """From a power that folds the response to the least that does."""
-        floor = estimates.power_for(self.channel, 1e-5)
+        floor = stimulus.power_for(self.channel, 1e-5)
         while above > floor and self._folded(flux, above - step):
             above, step = above - step, 2 * step
         while step > resolution * 1.001:

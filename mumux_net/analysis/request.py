@@ -1,20 +1,19 @@
 """A user's question, checked and given its defaults before any engine starts."""
 
+import itertools
 import math
-import os
 import sys
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import estimates, parameters
+from mumux_net.circuit import parameters, small_signal, stimulus
 from mumux_net.circuit.channel import Channel
 from mumux_net.circuit.parameters import Parameter
-from mumux_net.engines.published import paper
-from mumux_net.errors import InputError, MumuxWarning
+from mumux_net.engines.registry import engine_named
+from mumux_net.errors import InputError
 from mumux_net.text import units
 
 
@@ -35,7 +34,6 @@ class _Frequency(Protocol):
 Values = float | str | Sequence[float | str] | _Array | _Frequency
 
 MAX_POINTS = 5_000_000
-MAX_SPICE_POINTS = 10_000
 MAX_PHI_RF = 10.0
 
 
@@ -116,31 +114,28 @@ def single(value: Values, parameter: Parameter, label: str) -> float:
     return float(values[0])
 
 
-def check_channel(channel: Channel, engine: str | None = None) -> None:
+def check_channel(channel: Channel) -> None:
     if not isinstance(channel, Channel):
         raise InputError(f"expected a Channel, not {type(channel).__name__}; read a design with load()")
-    if channel.beta_l >= 1:
+    if channel.beta_eff >= 1:
         raise InputError(
             f"beta_l = {channel.beta_l:.4g}: from 1 the SQUID is hysteretic. Its state then depends on its "
             "history, and the engines solve only beta_l < 1; lower i_c or l_s"
         )
-    if engine == "published" and channel.beta_l > paper.VALID_BETA_L * (1 + 1e-12):
-        warnings.warn(
-            f"the published model holds only up to beta_l = {paper.VALID_BETA_L}, and this design has "
-            f"{channel.beta_l:.4g}; the exact engine holds up to 1",
-            MumuxWarning,
-            stacklevel=4,
-        )
+
+
+def fluxes(flux: Values | None, default: Values) -> Floats:
+    return axis(default if flux is None else flux, parameters.FLUX, "flux")
 
 
 def powers(channel: Channel, power: Values | None) -> Floats:
     """In dBm; by default the design's readout power."""
     values = (
-        np.array([estimates.readout_power(channel)])
+        np.array([stimulus.readout_power(channel)])
         if power is None
         else axis(power, parameters.POWER, "power")
     )
-    highest = estimates.power_for(channel, MAX_PHI_RF)
+    highest = stimulus.power_for(channel, MAX_PHI_RF)
     if values.max() > highest:
         raise InputError(
             f"power: {values.max():g} dBm is above {highest:.1f} dBm, at which the rf flux reaches the limit of "
@@ -155,25 +150,19 @@ def frequencies(
     """By default, an even grid over every flux's resonance and `margin` bandwidths to either side."""
     if freq is not None:
         return axis(freq, parameters.FREQUENCY, "freq")
-    low, high = estimates.tuning_range(channel, margin)
-    count = per_bandwidth * (high - low) / estimates.mode(channel).bandwidth
+    low, high = small_signal.tuning_range(channel, margin)
+    count = per_bandwidth * (high - low) / small_signal.mode(channel).bandwidth
     return np.linspace(math.floor(low), math.ceil(high), min(max(math.ceil(count), least), 20 * least) | 1)
 
 
-def check_size(engine: str, *axes: Floats) -> None:
-    size, limit = math.prod(each.size for each in axes), MAX_SPICE_POINTS if engine == "spice" else MAX_POINTS
+def pairs(engine: str, *axes: Floats) -> list[tuple[float, float]]:
+    """Each flux with each power, which are the first two axes, if the grid is within the engine's limit."""
+    size, limit = math.prod(each.size for each in axes), engine_named(engine).most_points
     if size > limit:
         shape = " × ".join(f"{each.size:,}" for each in axes)
         raise InputError(f"the grid has {shape} = {size:,} points; the limit for {engine} is {limit:,}")
+    return list(itertools.product(axes[0].tolist(), axes[1].tolist()))
 
 
 def tolerance(value: float | None, default: float, least: float) -> float:
     return default if value is None else Parameter(units.PLAIN, least, 0.5).read(value, "tolerance")
-
-
-def job_count(jobs: int | None) -> int:
-    if jobs is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if isinstance(jobs, bool) or not isinstance(jobs, int) or not 1 <= jobs <= 1024:
-        raise InputError(f"jobs: must be a whole number from 1 to 1024, not {jobs!r}")
-    return jobs

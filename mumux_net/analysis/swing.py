@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mumux_net.circuit import estimates
+from mumux_net.circuit import stimulus
 from mumux_net.circuit.channel import Channel
-from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
 
 _ENDS = (0.0, 0.5)
 _BETWEEN = (0.25, *(np.delete(np.arange(1, 20), 9) / 40).tolist())
@@ -19,10 +19,10 @@ def readout_swing(channel: Channel, closely: bool = True) -> float:
     Short of the null its ends are at no flux and at half a flux quantum, so fewer fluxes may do: three unless
     `closely`, and no more than are soon solved.
     """
-    solver, power = Solver(channel, "hb"), estimates.readout_power(channel)
+    power = stimulus.readout_power(channel)
     found, harmonics = [], 0
     for flux in (*_ENDS, *_BETWEEN[: None if closely else 1]):
-        frequency, order = solver.balance(flux, power).dip_frequency()
+        frequency, order = HarmonicBalance(channel, flux, power).dip_frequency()
         if math.isnan(frequency) and flux in _ENDS:
             return math.nan
         found.append(frequency)

@@ -106,7 +106,7 @@ def _template(beta_l: Value, cpw: bool, fixed: Mapping[str, Value | None]) -> Ch
     chosen = {**ELEMENT_DEFAULTS, **line, **given, "beta_l": beta_l, "c_c": 1e-15, "m_t": 1e-17}
     channel = elements.member({key: PARAMETERS[key].read(value, key) for key, value in chosen.items()}, "")
     assert isinstance(channel, Channel)
-    if channel.beta_l >= 1:
+    if channel.beta_eff >= 1:
         raise InputError(
             f"beta_l = {channel.beta_l:g} is impossible: from 1 the SQUID is hysteretic, and has no one swing"
         )
@@ -154,15 +154,15 @@ def _solve(f_r: Floats, width: float, travel: Floats, template: Channel) -> list
     _refuse(f_r, f_r < _LEAST_Q * width, f"a dip {_hertz(width)} wide is no resonance; check the units")
     _refuse(
         f_r,
-        1 - template.beta_l + small_signal.shunt_ratio(bank, f_r).real <= 0,
+        1 - template.beta_eff + small_signal.shunt_ratio(bank, f_r).real <= 0,
         "the SQUID's own LC resonance falls below it; lower c_jj, l_s or beta_l",
     )
     tightest = math.sqrt(template.l_s * template.l_t)
     weak_c_c = np.sqrt(np.pi * width / (2 * f_r * bank.z0 * bank.z_feed)) / (2 * np.pi * f_r)
     bank = bank.replace(c_c=weak_c_c, m_t=np.full(f_r.size, 1e-3 * tightest))
     for _ in range(200):
-        bank = bank.replace(f0=small_signal.f0_for(bank, f_r))
-        rest, top, bottom = (small_signal.modes(bank, sign * bank.beta_l) for sign in (0, 1, -1))
+        bank = bank.replace(f0=small_signal.tuning_for(bank, f_r))
+        rest, (top, bottom) = small_signal.modes(bank), small_signal.extremes(bank)
         room, found = width - rest.internal_width, top.frequency - bottom.frequency
         met = (np.abs(rest.bandwidth / width - 1) < 1e-9) & (
             np.abs(found - travel) < 1e-9 * travel + 1e-13 * f_r

@@ -2,15 +2,18 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mumux_net.arrays import Flags, Floats, Numbers
+from mumux_net.arrays import Flags, Floats, Integers, Numbers
 from mumux_net.circuit.channel import BareResonator, Channel
+from mumux_net.circuit.junctions.base import Junction
+from mumux_net.circuit.junctions.sine import SINE
 from mumux_net.circuit.parameters import PARAMETERS
+from mumux_net.circuit.resonators.base import Resonator
 from mumux_net.text.units import PHI0
 
 # A bare resonator has a SQUID that nothing couples to.
@@ -19,7 +22,10 @@ _NO_SQUID = {"l_s": 1e-11, "m_t": 0.0, "beta_l": 0.0, "r_sg": math.inf, "c_jj": 
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """The fields of Channel, each an array of one shape. `m_mod` and `power` are NaN where not given."""
+    """The values of Channel, each an array of one shape, and NaN where a resonator has no such value.
+
+    `resonator_kind` and `junction_kind` are places in `resonators`, whose own values are blank, and `junctions`.
+    """
 
     f0: Floats
     z0: Floats
@@ -34,27 +40,71 @@ class Bank:
     c_jj: Floats
     m_mod: Floats
     power: Floats
+    resonator_kind: Integers
+    junction_kind: Integers
+    resonators: tuple[Resonator, ...]
+    junctions: tuple[Junction, ...]
 
     @classmethod
     def of(cls, members: Sequence[Channel | BareResonator]) -> "Bank":
-        return cls(
-            **{
-                key: np.array([getattr(each, key, _NO_SQUID.get(key)) for each in members], dtype=float)
-                for key in (field.name for field in dataclasses.fields(cls))
-            }
-        )
+        rows = [_NO_SQUID | vars(each) | each.resonator.values for each in members]
+        resonators: dict[Resonator, int] = {}
+        junctions: dict[Junction, int] = {}
+        kinds = [resonators.setdefault(each.resonator.blank, len(resonators)) for each in members]
+        shapes = [junctions.setdefault(getattr(each, "junction", SINE), len(junctions)) for each in members]
+        values: Any = {key: np.array([row.get(key) for row in rows], dtype=float) for key in VALUES}
+        return cls(*values.values(), np.array(kinds), np.array(shapes), tuple(resonators), tuple(junctions))  # type: ignore[call-arg]
 
     def __len__(self) -> int:
-        return len(self.f0)
+        return len(self.l_t)
 
     def __getitem__(self, index: Any) -> "Bank":
-        return Bank(**{key: values[index] for key, values in vars(self).items()})
+        return self._mapped(lambda values: values[index])
+
+    def _mapped(self, change: Callable[[Any], Any]) -> "Bank":
+        arrays: Any = (each if isinstance(each, tuple) else change(each) for each in vars(self).values())
+        return Bank(*arrays)
 
     def replace(self, **changes: Numbers) -> "Bank":
         """`i_c` may stand for `beta_l`."""
         if "i_c" in changes:
             changes["beta_l"] = 2 * np.pi * self.l_s * changes.pop("i_c") / PHI0
         return dataclasses.replace(self, **changes)
+
+    def by_kind(self, work: Callable[..., Sequence[Numbers]], *arrays: Numbers) -> Sequence[Numbers]:
+        """`work` gets one kind of resonator filled with its values, their bank, and their part of each array."""
+        kinds = np.unique(self.resonator_kind).tolist() if len(self.resonators) > 1 else []
+        if len(kinds) < 2:
+            blank = self.resonators[kinds[0] if kinds else 0]
+            own = {key: getattr(self, key) for key in blank.values if key in VALUES}
+            return work(dataclasses.replace(blank, **own) if own else blank, self, *arrays)
+        shape, results = np.broadcast_shapes(self.l_t.shape, *map(np.shape, arrays)), list[Numbers]()
+        wide = self._mapped(lambda values: np.broadcast_to(values, shape))
+        for chosen in (wide.resonator_kind == kind for kind in kinds):
+            found = wide[chosen].by_kind(work, *(np.broadcast_to(each, shape)[chosen] for each in arrays))
+            results = results or [np.empty(shape, np.result_type(each)) for each in found]
+            for result, each in zip(results, found, strict=True):
+                result[chosen] = each
+        return results
+
+    def josephson(self, flux: Numbers) -> Floats:
+        """L_S/L_J at a flux in Φ0."""
+        slopes = np.zeros_like(self.beta_l)
+        for kind, junction in enumerate(self.junctions):
+            rows = self.junction_kind == kind
+            applied = 2 * np.pi * np.broadcast_to(flux, rows.shape)[rows]
+            slopes[rows] = junction.slope(junction.total_phase(applied, self.beta_l[rows]))
+        return self.beta_l * slopes
+
+    @property
+    def josephson_range(self) -> tuple[Floats, Floats]:
+        """The least and the greatest L_S/L_J over flux. The SQUID is hysteretic if the first reaches −1."""
+        low, high = np.array([each.slope_range for each in self.junctions]).T
+        return self.beta_l * low[self.junction_kind], self.beta_l * high[self.junction_kind]
+
+    @property
+    def beta_eff(self) -> Floats:
+        return -self.josephson_range[0]
 
     @property
     def i_c(self) -> Floats:
@@ -69,9 +119,13 @@ class Bank:
         """Where a Channel or a bare resonator could be made of these values."""
         bare = ~self.has_squid
         valid = bare | (self.m_t**2 < self.l_s * self.l_t)
-        for key, values in vars(self).items():
+        for key in VALUES:
+            values = getattr(self, key)
             inside = (PARAMETERS[key].low <= values) & (values <= PARAMETERS[key].high)
             if key in ("m_mod", "power"):
                 inside |= np.isnan(values)
             valid &= inside | (bare & (values == 0) & (key in ("l_t", "m_t", "beta_l")))
         return valid
+
+
+VALUES = tuple(each.name for each in dataclasses.fields(Bank) if each.name in PARAMETERS)

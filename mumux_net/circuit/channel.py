@@ -5,11 +5,15 @@ import math
 import warnings
 from dataclasses import dataclass, field
 
+from mumux_net.circuit.junctions.base import Junction
+from mumux_net.circuit.junctions.sine import SINE
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
 from mumux_net.circuit.parameters import PARAMETERS
+from mumux_net.circuit.resonators.base import Resonator
 from mumux_net.circuit.resonators.cpw import Line
+from mumux_net.circuit.resonators.quarter_wave import QuarterWave
 from mumux_net.errors import InputError, MumuxWarning
-from mumux_net.text.units import PHI0, format_quantity, wave_amplitude
+from mumux_net.text.units import PHI0, format_quantity
 from mumux_net.text.wording import suggestion
 
 MAX_NAME_LENGTH = 500
@@ -43,6 +47,7 @@ class Channel:
     name: str = "channel"
     line: Line | None = field(default=None, repr=False)
     limits: Limits = field(default=DEFAULT_LIMITS, repr=False)
+    resonator: Resonator = field(default=QuarterWave(), repr=False)
 
     def __post_init__(self) -> None:
         _read_fields(self)
@@ -57,13 +62,24 @@ class Channel:
         """The junction's critical current in A."""
         return self.beta_l * PHI0 / (2 * math.pi * self.l_s)
 
+    @property
+    def junction(self) -> Junction:
+        return SINE
+
+    @property
+    def beta_eff(self) -> float:
+        """β_L times the junction's steepest fall, which is 1 for sin δ. From 1 the SQUID is hysteretic."""
+        return -self.beta_l * self.junction.slope_range[0]
+
     def replace(self, **changes: float | str | None) -> "Channel":
         """Return a copy with some values changed. They may have units, and `i_c` may stand for `beta_l`.
 
         A new `l_s` keeps `beta_l` and so changes `i_c`, with a warning unless one of the two is given as well.
         `None` removes an optional element.
         """
-        known = [each.name for each in dataclasses.fields(self) if each.name not in ("line", "limits")]
+        known = [
+            each.name for each in dataclasses.fields(self) if each.name not in ("line", "limits", "resonator")
+        ]
         known.append("i_c")
         for key in changes:
             if key not in known:
@@ -96,6 +112,7 @@ class BareResonator:
     q_line: float = math.inf
     name: str = "resonator"
     line: Line | None = field(default=None, repr=False)
+    resonator: Resonator = field(default=QuarterWave(), repr=False)
 
     def __post_init__(self) -> None:
         _read_fields(self, kept="l_t" if self.l_t == 0 else "")
@@ -111,6 +128,8 @@ def _read_fields(element: Channel | BareResonator, kept: str = "") -> None:
     check_name(element.name)
     if element.line and (element.line.f0, element.line.z0) != (element.f0, element.z0):
         object.__setattr__(element, "line", None)
+    shared = {key: getattr(element, key) for key in vars(element.resonator) if key in vars(element)}
+    object.__setattr__(element, "resonator", dataclasses.replace(element.resonator, **shared))
 
 
 def check_name(name: object) -> None:
@@ -122,9 +141,11 @@ def beta_l_of(i_c: float, l_s: float) -> float:
     return 2 * math.pi * l_s * i_c / PHI0
 
 
-def incident_voltage(channel: Channel, power_dbm: float) -> float:
-    """The peak amplitude of the wave that port 1 sends in."""
-    return wave_amplitude(channel.z_feed, power_dbm)
+def scaled(channel: Channel, factor: float) -> Channel:
+    """With L_T and the resonator's inductors and capacitors multiplied by this."""
+    resonator = channel.resonator.scaled(factor)
+    shared = {key: value for key, value in vars(resonator).items() if key in vars(channel)}
+    return dataclasses.replace(channel, **shared, resonator=resonator, l_t=channel.l_t * factor)
 
 
 def with_ideal_junction(channel: Channel) -> Channel:

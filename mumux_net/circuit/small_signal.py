@@ -1,22 +1,22 @@
-"""The circuit's true resonance at small signal, for a whole bank at once.
+"""The small-signal figures that are no engine's own answer: f_r, the widths and L_T,eff, for a bank at once.
 
-With Θ = (π/2) f/f0 + atan(ω L_T,eff/Z0) − iπ/(4 q_line), eq. 2 is Z_in = 1/(iωC_c) + i Z0 tan Θ. Its
-reactance vanishes where Re Θ falls short of a quarter wave by an angle that has a closed form, loss and all.
-The widths are those of the resonator's pole, to first order in the loss.
-
-The SQUID enters as `josephson` = L_S/L_J = β_L cos φ_tot: β_L at no flux, −β_L at half a flux quantum, and
-zero for the resonance without the SQUID's pull.
+The rules judge them, and they place the engines' grids and starting values. The SQUID enters as
+`josephson` = L_S/L_J, which is β_L times the junction's slope, and zero for the resonance without the SQUID's pull.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit.bank import Bank
 from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.squid import total_phase
+from mumux_net.circuit.resonators.base import Pole, Resonator
 from mumux_net.text.units import PHI0
+
+MOST_MODES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +26,18 @@ class Modes:
     `pull` is the shift in Hz for a screening χ of one, and `phi_rf_per_volt` is in Φ0, on resonance.
     """
 
-    frequency: Floats
-    coupling_width: Floats
-    internal_width: Floats
-    pull: Floats
-    phi_rf_per_volt: Floats
+    frequency: Numbers
+    coupling_width: Numbers
+    internal_width: Numbers
+    pull: Numbers
+    phi_rf_per_volt: Numbers
 
     @property
-    def bandwidth(self) -> Floats:
+    def bandwidth(self) -> Numbers:
         return self.coupling_width + self.internal_width
+
+    def __getitem__(self, index: Any) -> "Modes":
+        return Modes(*(each[index] for each in vars(self).values()))
 
 
 def shunted(bank: Bank, frequency: Numbers, screening: Numbers) -> Complexes:
@@ -49,55 +52,64 @@ def shunt_ratio(bank: Bank, frequency: Numbers) -> Complexes:
     return omega * (1j * (bank.l_s / bank.r_sg) - omega * (bank.l_s * bank.c_jj))
 
 
-def _end_angles(bank: Bank, frequency: Floats, josephson: Numbers) -> tuple[Floats, Floats, Floats, Floats]:
-    """The line's length that the load and the coupler stand for, their sum on resonance, and the loss."""
-    omega, total = 2 * np.pi * frequency, josephson + shunt_ratio(bank, frequency)
-    load = bank.l_t - bank.m_t**2 / bank.l_s * total / (1 + total)
-    at_load, at_coupler = np.arctan(omega * load / bank.z0), np.arctan(omega * bank.c_c * bank.z0)
-    loss = np.pi / (4 * bank.q_line) - at_load.imag
-    # Where the loss all but hides the dip, the reactance has no zero, and the lossless angle is kept.
-    hidden = np.sinh(2 * loss) > np.tan(at_coupler) / 2
-    sine = np.sqrt(np.sin(at_coupler) ** 2 - (np.sinh(2 * loss) * np.cos(at_coupler)) ** 2)
-    lossy = (at_coupler + np.arctan2(sine, np.cosh(2 * loss) * np.cos(at_coupler))) / 2
-    return at_load.real, at_coupler, at_load.real + np.where(hidden, at_coupler, lossy), loss
+def load_inductance(bank: Bank, frequency: Numbers, screening: Numbers) -> Complexes:
+    """L_T,eff, complex if it is lossy."""
+    return bank.l_t - bank.m_t**2 / bank.l_s * shunted(bank, frequency, screening)
 
 
 @np.errstate(all="ignore")
-def modes(bank: Bank, josephson: Numbers = 0.0, order: Numbers = 1) -> Modes:
-    """The mode of `order` quarter waves."""
-    # Eq. 3 lies below the root of this concave equation, so Newton's method climbs to it.
-    frequency = order * bank.f0 / (1 + 4 * bank.f0 * (bank.c_c * bank.z0 + bank.l_t / bank.z0))
-    done = np.zeros(np.shape(frequency), dtype=bool)
-    for _ in range(60):
-        at_load, at_coupler, both, loss = _end_angles(bank, frequency, josephson)
-        slope = np.pi / (2 * bank.f0) + (np.sin(2 * at_load) + np.sin(2 * at_coupler)) / (2 * frequency)
-        step = (np.pi / 2 * (frequency / bank.f0 - order) + both) / slope
-        done |= np.abs(step) < 1e-14 * frequency
-        if np.all(done | np.isnan(step)):
-            break
-        frequency = np.where(done, frequency, frequency - step)  # so that no result depends on its company
-    slope = np.where(done, slope, np.nan)
-    per_angle = np.sin(at_coupler) ** 2 / bank.z0  # dΘ for each ohm of Z_in
-    pull = 2 * np.pi * frequency / bank.z0 * np.cos(at_load) ** 2 * bank.m_t**2 / bank.l_s / slope
-    current_per_volt = np.cos(at_load) / np.sin(at_coupler) / (bank.z_feed / 2 + loss / per_angle)
-    return Modes(
-        frequency=np.where(done, frequency, np.nan),
-        coupling_width=bank.z_feed * per_angle / slope,
-        internal_width=2 * loss / slope,
-        pull=pull,
-        phi_rf_per_volt=np.where(done, bank.m_t * current_per_volt / PHI0, np.nan),
-    )
+def modes(bank: Bank, josephson: Numbers = 0.0, number: Numbers = 0, lossless: bool = False) -> Modes:
+    """`number` counts a resonator's modes from 0, the one that is read out."""
+    taken: Any = np.real if lossless else np.asarray
+
+    def pole(resonator: Resonator, part: Bank, screening: Numbers, number: Numbers) -> Pole:
+        return resonator.pole(lambda at: taken(load_inductance(part, at, screening)), part.l_t, number)
+
+    screening = np.divide(josephson, np.where(josephson == -1, 1e-16, 1 + josephson))
+    bank = bank.replace(q_line=np.inf) if lossless else bank
+    frequency, coupling, internal, per_henry, current = bank.by_kind(pole, screening, number)
+    return Modes(frequency, coupling, internal, per_henry * bank.m_t**2 / bank.l_s, bank.m_t * current / PHI0)
 
 
-def f_r(channel: Channel, flux: float | None = None) -> float:
-    """One channel's resonance in Hz at a flux (Φ0); with no flux, without the SQUID's pull."""
-    josephson = (
-        0.0 if flux is None else channel.beta_l * np.cos(total_phase(2 * np.pi * flux, channel.beta_l))
-    )
-    return float(modes(Bank.of([channel]), josephson).frequency[0])
+def extremes(bank: Bank) -> list[Modes]:
+    """The highest resonance over flux, and the lowest."""
+    return [modes(bank, each) for each in bank.josephson_range[::-1]]
 
 
 @np.errstate(all="ignore")
-def f0_for(bank: Bank, f_r: Numbers) -> Floats:
-    """The f0 that puts the resonance without the SQUID's pull at f_r. Not positive, if no line can."""
-    return f_r / (1 - 2 / np.pi * _end_angles(bank, f_r, 0.0)[2])
+def tuning_for(bank: Bank, f_r: Numbers) -> Floats:
+    """Each resonator's `tuning` value for this f_r without the SQUID's pull. Not positive, if none has it."""
+    return bank.by_kind(lambda each, part, at: [each.tuned_to(at, load_inductance(part, at, 0.0))], f_r)[0]
+
+
+def _of_channel(channel: Channel, josephson: Numbers, number: Numbers = 0, lossless: bool = False) -> Modes:
+    """Where the loop's own LC resonance leaves no solution, that of an ideal junction stands in."""
+    bank = Bank.of([channel])
+    found = modes(bank, josephson, number, lossless)
+    solved = np.all(np.isfinite(found.frequency) | (number > 0))
+    return found if solved else modes(bank.replace(r_sg=np.inf, c_jj=0.0), josephson, number, lossless)
+
+
+@lru_cache(maxsize=256)
+def mode(channel: Channel, flux: float | None = None, number: int = 0) -> Modes:
+    """One channel's, as floats, at a flux (Φ0); with no flux, without the SQUID's pull."""
+    josephson = 0.0 if flux is None else Bank.of([channel]).josephson(flux)[0]
+    return Modes(*(each.item() for each in vars(_of_channel(channel, josephson, number)).values()))
+
+
+@lru_cache(maxsize=32)
+def all_modes(channel: Channel) -> Modes:
+    """In rising order, without the SQUID's pull."""
+    found = _of_channel(channel, 0.0, np.arange(MOST_MODES))
+    return found[np.isfinite(found.frequency)]
+
+
+@lru_cache(maxsize=256)
+def tuning_range(channel: Channel, margin: float = 0.0) -> tuple[float, float]:
+    """The lowest and highest lossless resonance over flux in Hz, each moved out by `margin` of its bandwidths."""
+    josephson = channel.beta_l * np.array([0.0, *channel.junction.slope_range])
+    centres = _of_channel(channel, josephson, lossless=True).frequency
+    reach = margin * _of_channel(channel, josephson).bandwidth if margin else 0.0
+    return float(max(min(centres - reach), centres[0] / 2)), float(
+        min(max(centres + reach), centres[0] * 1.5)
+    )

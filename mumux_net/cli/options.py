@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mumux_net.engines.names import BRANCHES, ENGINES, choice
+from mumux_net.engines.registry import BRANCHES, ENGINES, choice
 
 _LIST = "a,b,c or start:stop:count, with or without units"
 
@@ -27,8 +27,8 @@ Engine = Annotated[
         "--engine",
         "-e",
         metavar="E",
-        help="published, exact, network, hb or spice.",
-        callback=lambda value: choice(value, ENGINES, "engine"),
+        help=f"One of {', '.join(ENGINES)}.",
+        callback=lambda value: choice(value, list(ENGINES), "engine"),
     ),
 ]
 Frequencies = Annotated[

@@ -10,6 +10,7 @@ import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.campaign import NoCache, Scheduler, campaign
 from mumux_net.cli.terminal import say, stop_progress_lines
+from mumux_net.engines.registry import engine_named
 from mumux_net.output import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_target
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def sweep(
     _check_targets(output, plot)
     from mumux_net.design.files.reading import load_any
 
-    loaded = (load_any if engine == "network" else mx.load)(design, channel)
+    loaded = (load_any if engine_named(engine).solves_chips else mx.load)(design, channel)
     with campaign("sweep", jobs, scheduler) as where:
         result = mx.sweep(
             loaded,

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.circuit.channel import Channel, incident_voltage
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.stimulus import incident_voltage
 from mumux_net.crosscheck.checks import check_grid, solved_s21
 from mumux_net.engines import single_mode
-from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.protocol import Engine
 from mumux_net.engines.published.engine import PublishedModel
+from mumux_net.engines.registry import solver
 from mumux_net.engines.screening import screening
 from mumux_net.engines.states import SOLVED, Resonance, Status
 
@@ -71,8 +73,8 @@ def budget(channel: Channel, power: float) -> Budget:
     )
 
 
-def _circuit_models(channel: Channel) -> list[Solver]:
-    return [Solver(channel, "exact"), Solver(channel, "hb", single_mode=True), Solver(channel, "hb")]
+def _circuit_models(channel: Channel) -> list[Engine]:
+    return [solver(channel, "exact"), solver(channel, "hb", single_mode=True), solver(channel, "hb")]
 
 
 def _frequencies(channel: Channel, power: float) -> list[Floats]:
@@ -80,14 +82,14 @@ def _frequencies(channel: Channel, power: float) -> list[Floats]:
         amplitude = np.array([model.peak_per_volt * incident_voltage(channel, power)])
         return float(single_mode.dip_frequency(model, model.screening(amplitude))[0])
 
-    def solved(solver: Solver) -> Floats:
-        return np.array([solved_f_r(solver.resonance(flux, power)) for flux in FLUXES])
+    def solved(engine: Engine) -> Floats:
+        return np.array([solved_f_r(engine.resonance(flux, power)) for flux in FLUXES])
 
     unlinearised = [
         np.array([by_eq2(kind(channel, flux)) for flux in FLUXES])
         for kind in (PublishedModel, _WithoutTable1)
     ]
-    return [solved(Solver(channel, "published")), *unlinearised, *map(solved, _circuit_models(channel))]
+    return [solved(solver(channel, "published")), *unlinearised, *map(solved, _circuit_models(channel))]
 
 
 def _transmissions(channel: Channel, power: float) -> list[Complexes]:
@@ -102,8 +104,8 @@ def _transmissions(channel: Channel, power: float) -> list[Complexes]:
         for kind in (PublishedModel, _WithoutTable1)
     )
     circuits = [
-        np.array([solved_s21(solver.states(flux, power, frequency)) for flux in _S21_FLUXES])
-        for solver in _circuit_models(channel)
+        np.array([solved_s21(engine.states(flux, power, frequency)) for flux in _S21_FLUXES])
+        for engine in _circuit_models(channel)
     ]
     # The paper's S21 comes from eq. 2, which is not linearised, so the first link is zero.
     return [printed, printed, without_table, *circuits]

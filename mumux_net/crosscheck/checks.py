@@ -8,11 +8,12 @@ import numpy as np
 
 from mumux_net.analysis import request
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.circuit import estimates
+from mumux_net.circuit import stimulus
 from mumux_net.circuit.channel import Channel, with_ideal_junction
-from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
 from mumux_net.engines.network import NetworkModel
-from mumux_net.engines.published import quarter_wave
+from mumux_net.engines.protocol import Engine
+from mumux_net.engines.registry import solver
 from mumux_net.engines.states import MISSING, SOLVED, States, Status
 
 FLUXES = (0.0, 0.1, 0.25, 0.35, 0.5)
@@ -58,9 +59,9 @@ def network_against_eq2(channel: Channel, power: float) -> Check:
     frequency = check_grid(channel)
 
     def miss(flux: float) -> Complexes:
-        found, model = Solver(channel, "network").states(flux, power, frequency), NetworkModel(channel, flux)
+        found, model = solver(channel, "network").states(flux, power, frequency), NetworkModel(channel, flux)
         screening = model.screening(2 * np.pi * np.nan_to_num(found.phi_rf))
-        closed_form = quarter_wave.transmission(channel, frequency, model.load(frequency, screening))
+        closed_form = channel.resonator.transmission(frequency, model.load(frequency, screening))
         connected = model.network(frequency, screening).s[:, 1, 0]
         return np.r_[solved_s21(found) - closed_form, connected - closed_form]
 
@@ -68,7 +69,7 @@ def network_against_eq2(channel: Channel, power: float) -> Check:
     return _worst("network_vs_eq2", 1e-7, description, map(miss, FLUXES))
 
 
-def _between(one: Solver, other: Solver, power: float) -> Iterable[Complexes]:
+def _between(one: Engine, other: Engine, power: float) -> Iterable[Complexes]:
     frequency = check_grid(one.channel)
     for flux in FLUXES:
         yield solved_s21(one.states(flux, power, frequency)) - solved_s21(
@@ -78,22 +79,22 @@ def _between(one: Solver, other: Solver, power: float) -> Iterable[Complexes]:
 
 def hb_against_network(channel: Channel, power: float) -> Check:
     # The nearer β_L is to 1, the less rf flux it takes to leave the linear range.
-    vanishing = estimates.power_for(channel, VANISHING_PHI_RF * (1 - channel.beta_l))
+    vanishing = stimulus.power_for(channel, VANISHING_PHI_RF * (1 - channel.beta_eff))
     description = "Harmonic balance at vanishing power against the network, in S21"
-    misses = _between(Solver(channel, "hb"), Solver(channel, "network"), vanishing)
+    misses = _between(solver(channel, "hb"), solver(channel, "network"), vanishing)
     return _worst("hb_small_signal_vs_network", 1e-6, description, misses)
 
 
 def hb_against_exact(channel: Channel, power: float) -> Check:
     ideal = with_ideal_junction(channel)
     description = "Harmonic balance with one mode and an ideal junction against the exact model, in S21"
-    misses = _between(Solver(ideal, "hb", single_mode=True), Solver(ideal, "exact"), power)
+    misses = _between(solver(ideal, "hb", single_mode=True), solver(ideal, "exact"), power)
     return _worst("hb_single_mode_vs_exact", 1e-7, description, misses)
 
 
 def power_balance(channel: Channel, power: float) -> Check:
-    found = [Solver(channel, "hb").states(flux, power, check_grid(channel)) for flux in FLUXES]
-    description = "Power out and dissipated, at all harmonics, against power in, as a fraction"
+    found = [solver(channel, "hb").states(flux, power, check_grid(channel)) for flux in FLUXES]
+    description = "Power into the load against power dissipated there, at all harmonics, over power in"
     return _worst("power_balance", 1e-8, description, (each.extras["power_imbalance"] for each in found))
 
 
@@ -103,7 +104,7 @@ def harmonic_convergence(channel: Channel, power: float) -> Check:
 
     misses = (
         solved_s21(balance.states(frequency)) - solved_s21(balance.states(frequency, spare=2))
-        for balance in (Solver(channel, "hb").balance(flux, power) for flux in FLUXES)
+        for balance in (HarmonicBalance(channel, flux, power) for flux in FLUXES)
     )
     return _worst("harmonic_convergence", 1e-5, "Change in S21 with twice as many harmonics", misses)
 

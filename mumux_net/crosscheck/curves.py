@@ -6,11 +6,12 @@ import numpy as np
 
 from mumux_net.analysis import request
 from mumux_net.arrays import Complexes, Flags, Floats
-from mumux_net.circuit import estimates
+from mumux_net.circuit import stimulus
 from mumux_net.circuit.channel import Channel
 from mumux_net.crosscheck.budget import trusted_f_r
 from mumux_net.crosscheck.checks import trusted_s21
-from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
+from mumux_net.engines.registry import solver
 from mumux_net.engines.states import Status
 
 COMPARED = ("hb", "exact", "published")
@@ -59,8 +60,8 @@ class Junction:
 
 def response(channel: Channel, flux: float, power: float) -> Response:
     frequency = request.frequencies(channel, None, margin=2.5, least=241, per_bandwidth=25)
-    found = {engine: Solver(channel, engine).states(flux, power, frequency) for engine in COMPARED}
-    falling = Solver(channel, "hb").states(flux, power, frequency, "down")
+    found = {engine: solver(channel, engine).states(flux, power, frequency) for engine in COMPARED}
+    falling = solver(channel, "hb").states(flux, power, frequency, "down")
     s21 = {engine: trusted_s21(each) for engine, each in found.items()}
     return Response(flux, power, frequency, s21, trusted_s21(falling), found["hb"].status == Status.UNSTABLE)
 
@@ -68,7 +69,7 @@ def response(channel: Channel, flux: float, power: float) -> Response:
 def tuning(channel: Channel, flux: Floats, power: Floats) -> Tuning:
     f_r = {
         engine: np.array(
-            [[trusted_f_r(Solver(channel, engine).resonance(x, p)) for p in power] for x in flux]
+            [[trusted_f_r(solver(channel, engine).resonance(x, p)) for p in power] for x in flux]
         )
         for engine in COMPARED
     }
@@ -81,8 +82,8 @@ def against_flux(channel: Channel, powers: tuple[float, ...]) -> Tuning:
 
 def against_power(channel: Channel, power: float) -> Tuning:
     """From small signal to past the null at 0.61 Φ0, and at least to the readout power."""
-    highest = max(estimates.power_for(channel, 0.8), power)
-    lowest = min(estimates.power_for(channel, 0.02), power)
+    highest = max(stimulus.power_for(channel, 0.8), power)
+    lowest = min(stimulus.power_for(channel, 0.02), power)
     # Even in amplitude where the curves oscillate, and even in dB below.
     levels = np.r_[
         np.linspace(lowest, highest - 14, 8, endpoint=False), highest + 20 * np.log10(np.linspace(0.2, 1, 21))
@@ -91,17 +92,17 @@ def against_power(channel: Channel, power: float) -> Tuning:
 
 
 def junction(channel: Channel, power: float) -> Junction | None:
-    for period in Solver(channel, "hb").balance(0.5, power).periods():
-        spectrum = 2 * np.abs(np.fft.rfft(np.sin(period.phase), norm="forward"))[1 : period.output.size]
-        angle, phase = (
-            np.linspace(0, 2 * np.pi, 256, endpoint=False),
-            period.phase[:: period.phase.size // 256],
-        )
-        return Junction(period.frequency, period.phi_rf, angle, phase, spectrum, period.output[1:])
-    return None
+    if (period := HarmonicBalance(channel, 0.5, power).period()) is None:
+        return None
+    spectrum = (
+        2
+        * np.abs(np.fft.rfft(channel.junction.current(period.phase), norm="forward"))[1 : period.output.size]
+    )
+    angle, phase = np.linspace(0, 2 * np.pi, 256, endpoint=False), period.phase[:: period.phase.size // 256]
+    return Junction(period.frequency, period.phi_rf, angle, phase, spectrum, period.output[1:])
 
 
 def figures(channel: Channel, power: float, checked: dict[str, float]) -> dict[str, float]:
     """The design's headline numbers, which are those of `check` but for Φ_rf."""
-    phi_rf = Solver(channel, "hb").resonance(0.25, power).phi_rf
+    phi_rf = solver(channel, "hb").resonance(0.25, power).phi_rf
     return {key: checked[key] for key in _CHECKED} | {"phi_rf_phi0": phi_rf}

@@ -1,29 +1,50 @@
-"""A validation as the plain data of results.json. A number that is missing or infinite becomes null."""
+"""A validation's evidence, and its plain data for results.json, where a missing or infinite number is null."""
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 from mumux_net.circuit.channel import Channel
-from mumux_net.crosscheck import checks, transient
+from mumux_net.crosscheck import checks, curves, transient
 from mumux_net.crosscheck.budget import Budget, Error
 from mumux_net.crosscheck.curves import Tuning
 from mumux_net.design.files.writing import design_text
 from mumux_net.engines.spice.netlist import OPTIONS
+from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import HB_TOLERANCE, Status
+from mumux_net.measured.overlay import Overlay
+from mumux_net.rules.whole_circuit import Confirmed
 from mumux_net.text.plain import plain
-
-if TYPE_CHECKING:
-    from mumux_net.crosscheck.validation import Evidence
 
 FORMAT = 1
 
 
+@dataclass(frozen=True)
+class Evidence:
+    """All that a report shows besides the checks."""
+
+    power: float
+    figures: dict[str, float]
+    points: tuple[transient.TransientPoint, ...]
+    budgets: tuple[Budget, ...]
+    responses: tuple[curves.Response, ...]
+    against_flux: curves.Tuning
+    against_power: curves.Tuning
+    junction: curves.Junction | None
+    junction_run: Run | None
+    confirmed: Confirmed
+    measured: Overlay | None
+    findings: list[dict[str, Any]]
+    versions: dict[str, str]
+    ngspice_problem: str
+
+
 def as_dict(
-    channel: Channel, passed: bool, made: Sequence[checks.Check], evidence: "Evidence"
+    channel: Channel, passed: bool, made: Sequence[checks.Check], evidence: Evidence
 ) -> dict[str, Any]:
     bandwidth, junction = evidence.figures["bandwidth_hz"], evidence.junction
-    onset = evidence.confirmed.onset
+    onset, fields = evidence.confirmed.onset, dataclasses.asdict(channel) | {"i_c": channel.i_c}
     return plain(
         {
             "format": FORMAT,
@@ -41,8 +62,7 @@ def as_dict(
                 "searched_to_dbm": onset.power if onset else evidence.confirmed.smooth_to,
                 "status": (onset.status if onset else Status.OK).label,
             },
-            "channel": {key: value for key, value in dataclasses.asdict(channel).items() if key != "limits"}
-            | {"i_c": channel.i_c},
+            "channel": {key: value for key, value in fields.items() if key not in ("limits", "resonator")},
             "design_file": design_text(channel.replace(power=evidence.power)),
             "settings": {
                 "hb_tolerance": HB_TOLERANCE,

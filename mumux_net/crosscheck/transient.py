@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import Channel
 from mumux_net.crosscheck.checks import Check, solved_s21
-from mumux_net.engines.dispatch import Solver, state_on_grid
-from mumux_net.engines.spice.engine import first_plan
+from mumux_net.engines.harmonic_balance.engine import state_on_grid
+from mumux_net.engines.registry import solver
 from mumux_net.engines.spice.plan import Plan
+from mumux_net.engines.spice.solving import first_plan
 from mumux_net.engines.spice.stepping import FINEST_STEPS_PER_CYCLE
 from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import MISSING, Status
@@ -65,7 +66,10 @@ def plans(channel: Channel, power: float) -> list[Plan]:
     result = []
     for flux, offset, at_readout in _POINTS:
         level = power if at_readout else power - LOW_POWER_DB
-        quiet, centre = estimates.mode(channel, flux), Solver(channel, "hb").resonance(flux, level).frequency
+        quiet, centre = (
+            small_signal.mode(channel, flux),
+            solver(channel, "hb").resonance(flux, level).frequency,
+        )
         frequency = float(
             round((centre if math.isfinite(centre) else quiet.frequency) + offset * quiet.bandwidth)
         )

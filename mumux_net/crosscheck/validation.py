@@ -12,40 +12,19 @@ from mumux_net.analysis import request
 from mumux_net.circuit import parameters
 from mumux_net.circuit.channel import Channel
 from mumux_net.crosscheck import curves, results, transient
-from mumux_net.crosscheck.budget import Budget, budget
+from mumux_net.crosscheck.budget import budget
 from mumux_net.crosscheck.checks import FREQUENCY_DOMAIN_CHECKS, Check
+from mumux_net.crosscheck.results import Evidence
 from mumux_net.engines.spice.campaign import Campaign
-from mumux_net.engines.spice.transient import Run
 from mumux_net.errors import InputError, NgspiceMissingError
-from mumux_net.measured.overlay import Overlay, overlay
+from mumux_net.measured.overlay import overlay
 from mumux_net.measured.readers.sources import Source
-from mumux_net.parallel import workers as running
-from mumux_net.parallel.workers import Progress, Workers
+from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
 from mumux_net.rules.api import review
-from mumux_net.rules.whole_circuit import Confirmed, Seen
+from mumux_net.rules.whole_circuit import Seen
 from mumux_net.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "scikit-rf", "PySpice", "xarray", "matplotlib")
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """All that a report shows besides the checks."""
-
-    power: float
-    figures: dict[str, float]
-    points: tuple[transient.TransientPoint, ...]
-    budgets: tuple[Budget, ...]
-    responses: tuple[curves.Response, ...]
-    against_flux: curves.Tuning
-    against_power: curves.Tuning
-    junction: curves.Junction | None
-    junction_run: Run | None
-    confirmed: Confirmed
-    measured: Overlay | None
-    findings: list[dict[str, Any]]
-    versions: dict[str, str]
-    ngspice_problem: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +67,7 @@ def validate(
     """
     request.check_channel(channel)
     level = request.single(request.powers(channel, power), parameters.POWER, "power")
-    low, workers = level - transient.LOW_POWER_DB, Workers(jobs, executor)
+    low, workers = level - transient.LOW_POWER_DB, Workers(jobs, executor, cache=cache)
     described: dict[str, Any] = {
         "columns": columns,
         "attenuation": attenuation,
@@ -98,9 +77,9 @@ def validate(
     if measured is None and any(each is not None for each in described.values()):
         raise InputError("columns, attenuation, ports and centre describe measured data, and none were given")
     data = None if measured is None else overlay(channel, measured, **described)
-    campaign, version, problem = started_campaign(workers, spice, cache)
+    campaign, version, problem = started_campaign(workers, spice)
 
-    with running.one_blas_thread():
+    with one_blas_thread():
         plans = transient.plans(channel, level)
         with campaign.runs(plans, transient.SETTLED) if campaign else contextlib.nullcontext() as finish:
             if progress:
@@ -146,12 +125,12 @@ def _seen(responses: Sequence[curves.Response], power: float) -> Seen:
     return Seen(tuple((x.flux, x.power) for x in responses if x.hysteretic.any()), next(iter(unstable), None))
 
 
-def started_campaign(workers: Workers, spice: bool, cache: bool) -> tuple[Campaign | None, str, str]:
+def started_campaign(workers: Workers, spice: bool) -> tuple[Campaign | None, str, str]:
     """Also what to record as ngspice's version, and why it is missing if it is."""
     if not spice:
         return None, "not run", ""
     try:
-        campaign = Campaign.on(workers, cache)
+        campaign = Campaign.on(workers)
     except NgspiceMissingError as error:
         return None, "not found", str(error)
     return campaign, campaign.ngspice, ""

@@ -1,45 +1,19 @@
-"""The channel as scikit-rf networks: a tee, the coupling capacitor, the line and the effective load."""
+"""The channel as scikit-rf networks: the resonator's three-port and the effective load."""
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import skrf
-from skrf.media import DefinedGammaZ0, DistributedCircuit
+from skrf.media import DefinedGammaZ0
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit.channel import Channel
 from mumux_net.engines.screening import screening
+from mumux_net.engines.single_mode import SingleModeEngine
 from mumux_net.text.units import PHI0
 
 _LOAD_PORT = 2
-
-
-def _line(channel: Channel, band: skrf.Frequency) -> skrf.Network:
-    """From its L', C' and the R', G' that make it distortionless. Without a length, any will do."""
-    if channel.line:
-        length, inductance, capacitance = (
-            channel.line.length,
-            channel.line.l_m + channel.line.l_kin,
-            channel.line.c,
-        )
-    else:
-        length, inductance, capacitance = (
-            1.0,
-            channel.z0 / (4 * channel.f0),
-            1 / (4 * channel.f0 * channel.z0),
-        )
-    loss_rate = math.pi * channel.f0 / channel.q_line
-    media = DistributedCircuit(
-        band,
-        z0_port=channel.z_feed,
-        L=inductance,
-        C=capacitance,
-        R=loss_rate * inductance,
-        G=loss_rate * capacitance,
-    )
-    return media.line(length, "m")
 
 
 def _media(channel: Channel, frequency: Floats) -> DefinedGammaZ0:
@@ -49,9 +23,7 @@ def _media(channel: Channel, frequency: Floats) -> DefinedGammaZ0:
 @lru_cache(maxsize=8)  # the search for a self-consistent load asks for the same frequencies many times
 def _unloaded(channel: Channel, frequencies: bytes) -> skrf.Network:
     """A three-port: the two ends of the feedline, and the end of the resonator where the load goes."""
-    media = _media(channel, np.frombuffer(frequencies))
-    resonator = media.capacitor(channel.c_c) ** _line(channel, media.frequency)
-    return skrf.network.connect(media.tee(), _LOAD_PORT, resonator, 0)
+    return channel.resonator.network(_media(channel, np.frombuffer(frequencies)))
 
 
 @dataclass(frozen=True)
@@ -60,7 +32,7 @@ class NetworkModel:
     flux: float
 
     def screening(self, amplitude: Floats) -> Floats:
-        return screening(self.channel.beta_l, 2 * np.pi * self.flux, amplitude)
+        return screening(self.channel.beta_l, 2 * np.pi * self.flux, amplitude, self.channel.junction)
 
     def load(self, frequency: Floats, screening: Floats) -> Complexes:
         """L_T,eff, complex if lossy: R_sg and C_JJ shunt the Josephson inductance that gives this screening."""
@@ -102,3 +74,8 @@ class NetworkModel:
     def _matrix(self, frequency: Floats) -> Complexes:
         distinct, position = np.unique(frequency, return_inverse=True)
         return _unloaded(self.channel, distinct.tobytes()).s[position.reshape(np.shape(frequency))]
+
+
+class Network(SingleModeEngine):
+    model = NetworkModel
+    solves_chips = True

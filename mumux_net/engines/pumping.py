@@ -1,9 +1,9 @@
 """How near the tone comes to pumping the circuit into oscillation, from bounds that cost almost nothing.
 
-The tone modulates the SQUID's compliance h(t) = 1/(1 + β_L cos δ). Its harmonic h_j can feed a pair of modes
+The tone modulates the SQUID's compliance h(t) = 1/(1 + β_L di/dδ). Its harmonic h_j can feed a pair of modes
 whose frequencies add up to j times the tone's, as the pump of a parametric amplifier does. The pair grows if
 its gain r_n r_m |h_j|² is above 1, where r is a mode's pull over its half width. The modes are those of the
-line, and the ringing of C_JJ with the SQUID loop.
+resonator, and the ringing of C_JJ with the SQUID loop.
 
 A sum of these gains that is well below 1 shows a state to be stable. A larger one shows nothing, and only says
 that a solver has to look. No S21 and no verdict of "unstable" comes from here.
@@ -16,15 +16,14 @@ from functools import lru_cache
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.circuit import estimates, small_signal
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.squid import applied_phase, total_phase
+from mumux_net.circuit import small_signal
+from mumux_net.circuit.channel import Channel, with_ideal_junction
+from mumux_net.circuit.junctions.base import Junction
 
 HARMONICS = 256
 STABLE_GAIN = 0.5  # half the threshold, which leaves room for what the bound neglects
-_ORDERS = np.arange(1, 64, 2)
-# The loop's frequency swings with cos δ, so a pump somewhat below its least value can still reach it.
+_MODES = 32
+# The loop's frequency swings with δ, so a pump somewhat below its least value can still reach it.
 _REACH = 0.8
 _HIGHEST_Q = 1e5
 # Where the ideal SQUID's compliance is tabulated: the rf flux in Φ0, and the total flux as a phase.
@@ -55,8 +54,8 @@ class Gains:
 @lru_cache(maxsize=64)
 @np.errstate(all="ignore")
 def gains(channel: Channel, single_mode: bool = False) -> Gains:
-    bank, orders = Bank.of([channel]).replace(r_sg=np.inf, c_jj=0.0), _ORDERS[: 1 if single_mode else None]
-    modes, bare = small_signal.modes(bank, order=orders), estimates.mode(channel)
+    modes = small_signal.all_modes(with_ideal_junction(channel))[: 1 if single_mode else _MODES]
+    bare = small_signal.mode(channel)
     widths = modes.bandwidth
     widths[0] += max(bare.bandwidth - widths[0], 0.0) / 4  # R_sg damps at least this much, at any flux
     ratios = np.nan_to_num(2 * modes.pull / widths)
@@ -76,15 +75,14 @@ def gains(channel: Channel, single_mode: bool = False) -> Gains:
     shape[0, 0] = 0
     np.add.at(pairs, harmonic, np.outer(ratios, ratios) * shape)
     through = 2 * ratios[0] * ratios[1:]
-    for side in (-1, 1):
-        lag[orders[1:] + side] += through * ratios[0] * np.nan_to_num(widths[0] / widths[1:])
-        detour[orders[1:] + side] += through * np.sqrt(
-            off_resonance(modes.frequency, modes.pull, widths)[1][1:]
-        )
+    nearest, shape = off_resonance(modes.frequency[1:], modes.pull[1:], widths[1:])
+    for beside in (nearest - 1, np.minimum(nearest + 1, HARMONICS)):
+        np.add.at(lag, beside, through * ratios[0] * np.nan_to_num(widths[0] / widths[1:]))
+        np.add.at(detour, beside, through * np.sqrt(shape))
 
     if channel.c_jj:
         loop_q = min(channel.r_sg * math.sqrt(channel.c_jj / channel.l_s), _HIGHEST_Q)
-        lowest = math.sqrt((1 - channel.beta_l) / max(channel.l_s * channel.c_jj, 1e-40)) / (2 * math.pi)
+        lowest = math.sqrt((1 - channel.beta_eff) / max(channel.l_s * channel.c_jj, 1e-40)) / (2 * math.pi)
         once, twice = (max(math.floor(each * _REACH * lowest / bare.frequency), 1) for each in (1, 2))
         ringing[once:] += loop_q * ratios[0]
         ringing[twice:] += loop_q**2
@@ -111,8 +109,10 @@ class Quiet:
 @lru_cache(maxsize=64)
 def quiet(channel: Channel) -> Quiet:
     """From the spectrum of the ideal SQUID at any flux, which the real one has while nothing rings."""
-    weights, sizes = gains(channel), _ideal_spectra(channel.beta_l)
-    lossy = 1 + 4 * math.pi * channel.f0 * channel.l_s / (channel.r_sg * (1 - channel.beta_l))
+    weights, sizes = gains(channel), _ideal_spectra(channel.junction, channel.beta_l)
+    lossy = 1 + 4 * math.pi * small_signal.mode(channel).frequency * channel.l_s / (
+        channel.r_sg * (1 - channel.beta_eff)
+    )
     rings, strongly = (
         weighted(weights.resonant, sizes) > each for each in (_QUIET_RINGING_GAIN, _STRONG_RINGING_GAIN)
     )
@@ -132,7 +132,7 @@ def ideal_gain(channel: Channel, phi_rf: float) -> float:
     """The most gain that a drive below `Quiet.steady` can give, at any flux and frequency."""
     weights = gains(channel)
     reached = np.searchsorted(_PHI_RF, phi_rf * weights.narrowing) + 1
-    return float(_gain(weights, _ideal_spectra(channel.beta_l)[:reached]).max())
+    return float(_gain(weights, _ideal_spectra(channel.junction, channel.beta_l)[:reached]).max())
 
 
 def _gain(weights: Gains, sizes: Floats) -> Floats:
@@ -140,12 +140,11 @@ def _gain(weights: Gains, sizes: Floats) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def _ideal_spectra(beta_l: float) -> Floats:
+def _ideal_spectra(junction: Junction, beta_l: float) -> Floats:
     """|h_j| by rf flux, static flux and j."""
     swing = 2 * np.pi * _PHI_RF[:, None, None] * np.cos(np.linspace(0, np.pi, HARMONICS // 2 + 1))
-    half_period = 1 / (
-        1 + beta_l * np.cos(total_phase(applied_phase(_TOTAL_PHASES, beta_l)[:, None] + swing, beta_l))
-    )
+    phase = junction.total_phase(junction.applied_phase(_TOTAL_PHASES, beta_l)[:, None] + swing, beta_l)
+    half_period = 1 / (1 + beta_l * junction.slope(phase))
     return np.abs(np.fft.hfft(half_period, norm="forward"))[..., : HARMONICS // 2]
 
 

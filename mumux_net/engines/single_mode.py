@@ -9,15 +9,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from scipy import optimize
 from scipy.optimize import elementwise
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.stimulus import incident_voltage
+from mumux_net.engines.protocol import Engine
 from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status, on_branch
 
 _ROOT = {"xrtol": 1e-13, "xatol": 0.0, "fatol": 0.0}
@@ -43,6 +45,24 @@ class Model(Protocol):
 
     def least_drive(self, frequency: Floats) -> Floats:
         """A lower bound on |q| for any load, and so an upper bound on the amplitude."""
+
+
+class SingleModeEngine(Engine):
+    """It solves to rounding error, whatever the tolerance."""
+
+    model: ClassVar[Callable[..., Model]]  # of a channel and a flux
+
+    def _at(self, flux: float, power: float) -> tuple[Model, float]:
+        return type(self).model(self.channel, flux), incident_voltage(self.channel, power)
+
+    def states(self, flux: float, power: float, frequency: Floats, branch: str = "up") -> States:
+        return states(*self._at(flux, power), frequency, branch)
+
+    def resonance(self, flux: float, power: float) -> Resonance:
+        return resonance(*self._at(flux, power))
+
+    def folds(self, flux: float, power: float) -> list[Fold] | None:
+        return folds(*self._at(flux, power))
 
 
 def states(model: Model, voltage: float, frequency: Floats, branch: str) -> States:
@@ -76,7 +96,7 @@ def states(model: Model, voltage: float, frequency: Floats, branch: str) -> Stat
 
 def _amplitude_grid(model: Model, top: float) -> Floats:
     """Fine enough to show every wiggle of χ(a), which sharpens as β_L nears 1."""
-    spacing = max(0.1 * (1 - model.channel.beta_l), 0.004)
+    spacing = max(0.1 * (1 - model.channel.beta_eff), 0.004)
     return np.linspace(0, top, min(max(math.ceil(top / spacing), 24), 2000) + 1)
 
 
@@ -112,7 +132,7 @@ def _amplitudes(model: Model, voltage: float, frequency: Floats, offset: int) ->
 
 
 def _frequency_step(model: Model) -> float:
-    return estimates.mode(model.channel).bandwidth / 16
+    return small_signal.mode(model.channel).bandwidth / 16
 
 
 def _tangent(function: Callable[[Floats], Numbers], at: Floats, step: Numbers) -> tuple[Numbers, Numbers]:
@@ -162,7 +182,7 @@ def _input_impedance(model: Model, frequency: Floats, screening: Floats) -> Comp
 
 def dip_frequency(model: Model, screening: Floats) -> Floats:
     """Where Im Z_in = 0 with the load held fixed."""
-    bare, step = estimates.mode(model.channel).frequency, _frequency_step(model)
+    bare, step = small_signal.mode(model.channel).frequency, _frequency_step(model)
     # Z_in has a pole close above its zero, which Newton's method could cross; q has none.
     near = _solve_frequency(
         lambda at: _detuning(model, at, screening, step).real, np.full(np.shape(screening), bare), step
@@ -181,7 +201,7 @@ def resonance(model: Model, voltage: float) -> Resonance:
         screening = model.screening(amplitude)
         return lambda at: _input_impedance(model, at, screening).imag
 
-    start, step = np.array([estimates.mode(model.channel, model.flux).frequency]), _frequency_step(model)
+    start, step = np.array([small_signal.mode(model.channel, model.flux).frequency]), _frequency_step(model)
     grid = np.linspace(0, 1.2 * voltage / float(model.least_drive(start)[0]), 13)
     dips = dip_frequency(model, model.screening(grid))
     beyond = np.flatnonzero(excess(grid, dips) > 0)

@@ -8,14 +8,14 @@ import numpy as np
 
 from mumux_net.analysis import request
 from mumux_net.analysis.instability import unstable_at
-from mumux_net.circuit import estimates, parameters, small_signal
+from mumux_net.circuit import parameters, small_signal
 from mumux_net.circuit.channel import Channel
 from mumux_net.design.files.bundled import CIRCUITS
-from mumux_net.engines import names
-from mumux_net.engines.dispatch import state_on_grid
+from mumux_net.engines import registry
+from mumux_net.engines.harmonic_balance.engine import state_on_grid
 from mumux_net.engines.spice import netlist, stepping
-from mumux_net.engines.spice.engine import first_plan
 from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
+from mumux_net.engines.spice.solving import first_plan
 from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError, MumuxWarning
@@ -49,12 +49,12 @@ def export_netlist(
     note_input(CIRCUITS / "josephson.lib")
     target = check_target(path, (".cir", ".sp", ".spice", ".net", ".ckt"))
     request.check_channel(channel)
-    names.choice(branch, names.BRANCHES[:2], "branch")
+    registry.choice(branch, registry.BRANCHES[:2], "branch")
     tolerance = request.tolerance(tolerance, stepping.DEFAULT_TOLERANCE, 1e-5)
     bias = request.single(flux, parameters.FLUX, "flux")
     level = request.single(request.powers(channel, power), parameters.POWER, "power")
     frequency = request.single(
-        small_signal.f_r(channel, bias) if freq is None else freq, parameters.FREQUENCY, "freq"
+        small_signal.mode(channel, bias).frequency if freq is None else freq, parameters.FREQUENCY, "freq"
     )
     if unstable := unstable_at(channel, np.array([frequency]), branch, (bias, level)):
         warnings.warn(f"{unstable}, so this transient may oscillate", MumuxWarning, stacklevel=2)
@@ -135,7 +135,7 @@ quit 1
 
 def _slowness(plan: Plan) -> float:
     """A response that power has made steep settles more slowly than a linear one."""
-    bare, quiet = estimates.mode(plan.channel), estimates.mode(plan.channel, plan.flux)
+    bare, quiet = small_signal.mode(plan.channel), small_signal.mode(plan.channel, plan.flux)
     pull = abs(quiet.frequency - bare.frequency) / quiet.bandwidth
     return 1 + min(pull, 1.0) * min((quiet.phi_rf_per_volt * plan.voltage / 0.3) ** 2, 1.0)
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mumux_net.engines.registry import ENGINES, engine_named
 from mumux_net.engines.states import OUTPUT_HARMONICS, Status
 from mumux_net.errors import InputError
 from mumux_net.output import TABLE_SUFFIXES, PathLike, check_target, whole_files
@@ -75,8 +76,8 @@ def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]
     else:
         table = {"flux_phi0": flat("flux"), "power_dbm": flat("power"), "f_r_hz": flat("f_r")}
     table |= {"phi_rf_phi0": flat("phi_rf"), "status": flat("status")}
-    wanted = ["stable", "q_l", "q_c", "q_i"]
-    if details or result.attrs.get("engine") == "spice":
+    wanted, engine = ["stable", "q_l", "q_c", "q_i"], str(result.attrs.get("engine"))
+    if details or (engine in ENGINES and engine_named(engine).transient):
         wanted.append("error_estimate")
     if details:
         wanted += ["harmonics", *OUTPUT_HARMONICS, "power_imbalance", "steps_per_cycle", "cycles"]

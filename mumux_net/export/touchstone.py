@@ -15,9 +15,10 @@ from mumux_net.analysis.instability import unstable_at
 from mumux_net.analysis.request import Values
 from mumux_net.arrays import Floats
 from mumux_net.circuit import parameters
-from mumux_net.circuit.channel import Channel, incident_voltage
+from mumux_net.circuit.channel import Channel
 from mumux_net.circuit.chip import Chip
-from mumux_net.engines import names, single_mode
+from mumux_net.circuit.stimulus import incident_voltage
+from mumux_net.engines import registry, single_mode
 from mumux_net.engines.network import NetworkModel
 from mumux_net.engines.states import States, Status
 from mumux_net.errors import ConvergenceError, InputError, MumuxWarning
@@ -45,7 +46,7 @@ def to_network(
     Of a chip it is the whole comb, with every channel at that flux.
     """
     _check(channel)
-    names.choice(branch, names.BRANCHES[:2], "branch")
+    registry.choice(branch, registry.BRANCHES[:2], "branch")
     bias, frequency = request.single(flux, parameters.FLUX, "flux"), _grid(channel, freq, 1)
     level, drive = None, "small signal"
     if power is not None:

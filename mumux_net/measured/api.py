@@ -1,7 +1,7 @@
 """`fit_trace`, `fit_survey` and `fit_channel`."""
 
 from mumux_net.circuit.parameters import PARAMETERS, Parameter
-from mumux_net.engines.names import choice
+from mumux_net.engines.registry import choice
 from mumux_net.measured.channel.fit import METHODS, ChannelFit, fit_sweep
 from mumux_net.measured.channel.values import Options
 from mumux_net.measured.data import check_phase

@@ -12,7 +12,7 @@ from scipy import optimize
 
 from mumux_net.analysis import request
 from mumux_net.arrays import Floats
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.channel import Channel
 from mumux_net.circuit.parameters import Parameter
 from mumux_net.errors import InputError
@@ -89,12 +89,12 @@ def overlay(
     """
     request.check_channel(channel)
     loss = None if attenuation is None else _ATTENUATION.read(attenuation, "attenuation")
-    measured = read(path, columns, near=estimates.mode(channel).frequency, ports=ports, centre=centre)
+    measured = read(path, columns, near=small_signal.mode(channel).frequency, ports=ports, centre=centre)
     return _of_trace(channel, measured) if isinstance(measured, Trace) else _of_sweep(channel, measured, loss)
 
 
 def _shift(offset: float, channel: Channel, notes: list[str]) -> float:
-    low, high = estimates.tuning_range(channel, _MOST_OFFSET)
+    low, high = small_signal.tuning_range(channel, _MOST_OFFSET)
     if not abs(offset) > (high - low) / 2:
         return 0.0
     notes.append(
@@ -105,7 +105,7 @@ def _shift(offset: float, channel: Channel, notes: list[str]) -> float:
 
 def _qualities(channel: Channel, q_c: tuple[float, float], q_l: tuple[float, float]) -> tuple[Row, Row]:
     """Each is a value and its error."""
-    mode = estimates.mode(channel, 0.25)
+    mode = small_signal.mode(channel, 0.25)
     return (
         Row("Q_c", "", q_c[0], mode.frequency / mode.coupling_width, q_c[1]),
         Row("Q_l", "", q_l[0], mode.frequency / mode.bandwidth, q_l[1]),
@@ -113,7 +113,7 @@ def _qualities(channel: Channel, q_c: tuple[float, float], q_l: tuple[float, flo
 
 
 def _of_trace(channel: Channel, trace: Trace) -> Overlay:
-    centre, scan = sum(estimates.tuning_range(channel)) / 2, fit_all(trace) if trace.has_phase else None
+    centre, scan = sum(small_signal.tuning_range(channel)) / 2, fit_all(trace) if trace.has_phase else None
     if scan and len(scan.resonances) > 1:
         fit = min(scan.resonances, key=lambda each: abs(each.f_r_hz - centre))
         notes = [*scan.notes, *fit.warnings]
@@ -128,9 +128,9 @@ def _of_trace(channel: Channel, trace: Trace) -> Overlay:
     near = ~(np.abs(frequency - fit.f_r_hz) > 8 * abs(fit.bandwidth_hz))
     shown = curves.thinned(np.flatnonzero(near) if near.any() else np.arange(near.size), 2000)
     drawn = [Curve("measured", values(frequency[shown]), values(np.abs(level[shown]) ** 2))]
-    grid = np.linspace(*estimates.tuning_range(channel, 4), 401)
+    grid = np.linspace(*small_signal.tuning_range(channel, 4), 401)
     for flux in (0.0, 0.5):
-        s21 = curves.circuit_s21(channel, flux, estimates.power_for(channel, _SMALL_SIGNAL), grid)
+        s21 = curves.circuit_s21(channel, flux, stimulus.power_for(channel, _SMALL_SIGNAL), grid)
         drawn.append(
             Curve(
                 curves.flux_label(flux), (), (), hb=Series((), values(grid + shift), values(np.abs(s21) ** 2))
@@ -219,7 +219,7 @@ def _align(
     frame, rows = frame_of(sweep), curves.thinned(np.flatnonzero(np.isfinite(f_r)), 500)
     bias, power = frame.settings(sweep.bias[rows], sweep.power[rows])
     data, biases = Tuning(bias, power, f_r[rows] - frame.centre, 10 ** (power / 10)), np.unique(bias).size
-    at_one_radian = estimates.power_for(channel, 1 / (2 * math.pi))
+    at_one_radian = stimulus.power_for(channel, 1 / (2 * math.pi))
     per_bias = 1.0 if sweep.by_flux else (channel.m_mod or math.nan) / PHI0
     if math.isnan(per_bias) and biases < MIN_BIASES:
         raise InputError(
@@ -260,7 +260,7 @@ def _best_match(
     """With enough points the size of the modulation is free too, so that a wrong M_T does not bend the rest."""
     beta_l = float(np.clip(channel.beta_l, 1e-3, MAX_BETA_L))
     f_mod = (
-        np.ptp([estimates.mode(channel, flux).frequency for flux in (0.0, 0.5)])
+        np.ptp([small_signal.mode(channel, flux).frequency for flux in (0.0, 0.5)])
         * (1 - beta_l**2)
         / (2 * beta_l)
     )

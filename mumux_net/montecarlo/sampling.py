@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.bank import VALUES, Bank
 from mumux_net.circuit.chip import Chip
 from mumux_net.montecarlo.spread import Spread, scattered
 from mumux_net.rules import comb_rules
@@ -91,10 +91,8 @@ def _judged(chip: Chip, bank: Bank, whole: Correction) -> tuple[Figures, dict[st
     count, physical = len(chip.channels), bank.physical
     origin = np.arange(len(bank)) % count
     designed = Bank.of(chip.channels)[origin]
-    figures = Figures(
-        Bank(**{key: np.where(physical, each, getattr(designed, key)) for key, each in vars(bank).items()}),
-        whole.carried(origin),
-    )
+    made = {key: np.where(physical, getattr(bank, key), getattr(designed, key)) for key in VALUES}
+    figures = Figures(bank.replace(**made), whole.carried(origin))
     levels = {UNPHYSICAL: np.where(physical, OK, ERROR)}
     for name, measure in measures(chip, figures):
         level = np.where(physical, accepted(measure.level, name, chip.limits), OK)

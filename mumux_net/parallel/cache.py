@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from mumux_net.backups import cache_folder
+from mumux_net.engines.protocol import Record
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.output import write_texts
 
-Record = dict[str, Any]
 _MAX_BYTES = 10_000_000
 
 

@@ -2,30 +2,26 @@
 
 import contextlib
 import math
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from mumux_net.analysis import request
+from mumux_net.engines.protocol import Cancel, Progress, Record
+from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
+from mumux_net.parallel.cache import keep, recall
 from mumux_net.version import __version__
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-# Called with the number of pieces done and their total.
-Progress = Callable[[int, int], None]
 _MOST_TASKS = 400
-
-
-class Cancel(Protocol):
-    def is_set(self) -> bool:
-        """Whether nobody waits for the result any more."""
 
 
 @cache
@@ -48,9 +44,10 @@ class Workers:
     jobs: int | None = None
     executor: Executor | None = None
     progress: Progress | None = None
+    cache: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "jobs", request.job_count(self.jobs))
+        object.__setattr__(self, "jobs", job_count(self.jobs))
         if self.executor is not None and not isinstance(self.executor, Executor):
             raise InputError(
                 f"executor: expected a concurrent.futures.Executor, not {type(self.executor).__name__}; "
@@ -85,6 +82,47 @@ class Workers:
                 future.cancel()
             if self.executor is None:
                 pool.shutdown()
+
+    @contextlib.contextmanager
+    def kept(
+        self, work: Callable[[Item, Cancel], Record], items: Sequence[Item], key: Callable[[Item], str]
+    ) -> Iterator[Callable[[Progress | None], list[Record]]]:
+        """Starts slow work, and gives the function that waits for it. With `cache`, none is done twice."""
+        keys = [key(item) if self.cache else "" for item in items]
+        known = [recall(each) if each else None for each in keys]
+        missing = [place for place, record in enumerate(known) if record is None]
+        with self.started(work, [items[place] for place in missing]) as futures:
+            # These finish only once the record is on disk.
+            stored: list[Future[Record]] = [Future() for _ in missing]
+            for place, future, after in zip(missing, futures, stored, strict=True):
+                future.add_done_callback(partial(_store, keys[place], after))
+
+            def finish(progress: Progress | None) -> list[Record]:
+                done = len(items) - len(missing)
+                fresh = iter(
+                    gather(stored, progress and (lambda count, _: progress(done + count, len(items))))
+                )
+                return [record or next(fresh) for record in known]
+
+            yield finish
+
+
+def _store(key: str, after: Future[Record], future: Future[Record]) -> None:
+    try:
+        record = future.result()
+        if key and record["verdict"] == Status.OK.name:  # a failure is tried again
+            keep(key, record)
+        after.set_result(record)
+    except BaseException as error:
+        after.set_exception(error)
+
+
+def job_count(jobs: int | None) -> int:
+    if jobs is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if isinstance(jobs, bool) or not isinstance(jobs, int) or not 1 <= jobs <= 1024:
+        raise InputError(f"jobs: must be a whole number from 1 to 1024, not {jobs!r}")
+    return jobs
 
 
 def in_turn(work: Callable[[Item], Result], items: Sequence[Item], progress: Progress | None) -> list[Result]:

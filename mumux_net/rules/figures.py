@@ -10,8 +10,8 @@ import numpy as np
 from mumux_net.arrays import Flags, Floats, Integers, Numbers
 from mumux_net.circuit import small_signal
 from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.estimates import DEFAULT_PHI_RF
 from mumux_net.circuit.small_signal import Modes
+from mumux_net.circuit.stimulus import DEFAULT_PHI_RF
 from mumux_net.rules.large_signal import folding_phi_rf, swing_at
 
 # At any β_L, the fundamental of a flux ramp's signal goes as J_1(φ_rf). These are its peak and its zero.
@@ -72,14 +72,15 @@ class Figures:
     @cached_property
     def tunable(self) -> Flags:
         """Where f_r is one continuous function of flux: no hysteresis, and no LC resonance on the way."""
-        bank = self.bank
-        return (bank.beta_l < 1) & (np.abs(1 + small_signal.shunt_ratio(bank, self.f_r).real) > bank.beta_l)
+        shunted = 1 + small_signal.shunt_ratio(self.bank, self.f_r).real
+        low, high = self.bank.josephson_range
+        return (low > -1) & ((shunted + low > 0) | (shunted + high < 0))
 
     @cached_property
     def extremes(self) -> list[Modes]:
-        """At no flux and at half a flux quantum."""
-        beta_l = np.where(self.tunable, self.bank.beta_l, np.nan)
-        return [small_signal.modes(self.bank, sign * beta_l) for sign in (1, -1)]
+        return small_signal.extremes(
+            self.bank.replace(beta_l=np.where(self.tunable, self.bank.beta_l, np.nan))
+        )
 
     @property
     def f_r(self) -> Floats:
@@ -95,7 +96,7 @@ class Figures:
 
     @cached_property
     def q_i_over_flux(self) -> Floats:
-        """A row each for no pull, no flux and half a flux quantum, among which are the least and the most."""
+        """A row each for no pull and for the two extremes, among which are the least and the most."""
         return np.array(
             [each.frequency / np.abs(each.internal_width) for each in (self.rest, *self.extremes)]
         )
@@ -126,12 +127,12 @@ class Figures:
 
     @cached_property
     def third_mode(self) -> Modes:
-        return small_signal.modes(self.bank, order=3)
+        return small_signal.modes(self.bank, number=1)
 
     @property
     def squid_resonance(self) -> Floats:
         """The lowest over flux of the resonance of C_JJ with L_S and the junction's inductance."""
-        return np.sqrt((1 - self.bank.beta_l) / (self.bank.l_s * self.bank.c_jj)) / (2 * np.pi)
+        return np.sqrt((1 - self.bank.beta_eff) / (self.bank.l_s * self.bank.c_jj)) / (2 * np.pi)
 
     @property
     def coupling(self) -> Floats:

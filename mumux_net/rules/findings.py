@@ -74,7 +74,7 @@ def of_pairing(pairing: Pairing, chip: Chip, figures: Figures) -> list[Finding]:
     places = free_places(figures.f_r, np.array(faulty, dtype=int), pairing.clearance)
     findings = []
     for index, place, f0 in zip(
-        faulty, places, small_signal.f0_for(figures.bank[faulty], places), strict=True
+        faulty, places, small_signal.tuning_for(figures.bank[faulty], places), strict=True
     ):
         words, remedy = "Space the comb more widely.", None
         if FREQUENCY.low < f0 < FREQUENCY.high:

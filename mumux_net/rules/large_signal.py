@@ -5,13 +5,15 @@ follow the screening χ(a). The drive holds a |w| constant, and S21 = 1 − (cou
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from mumux_net.arrays import Complexes, Floats, Numbers
+from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
 from mumux_net.circuit.bank import Bank
+from mumux_net.circuit.junctions.base import Junction
 from mumux_net.circuit.small_signal import Modes, shunt_ratio, shunted
 from mumux_net.engines.screening import screening
 
@@ -24,16 +26,24 @@ _ROWS_AT_ONCE = 16
 
 
 @lru_cache(maxsize=128)
-def _node(number: int) -> Floats:
-    """χ and a ∂χ/∂a over flux and amplitude, both over β_L so that they interpolate well."""
-    beta_l = max(-math.expm1(-_NODE_STEP * number), 1e-6)
-    below, above = (screening(beta_l, _PHASES, _AMPLITUDES * (1 + step)) for step in (-1e-3, 1e-3))
-    return np.array([(above + below) / 2, (above - below) / 2e-3]) / beta_l
+def _node(junction: Junction, number: int) -> Floats:
+    """χ and a ∂χ/∂a over flux and amplitude, both over β_eff so that they interpolate well."""
+    beta_eff = max(-math.expm1(-_NODE_STEP * number), 1e-6)
+    beta_l = -beta_eff / junction.slope_range[0]
+    below, above = (screening(beta_l, _PHASES, _AMPLITUDES * (1 + step), junction) for step in (-1e-3, 1e-3))
+    return np.array([(above + below) / 2, (above - below) / 2e-3]) / beta_eff
 
 
-def _nodes(beta_l: Floats) -> tuple[Numbers, Floats]:
-    place = -np.log1p(-np.minimum(beta_l, _HIGHEST_BETA_L)) / _NODE_STEP
-    return place.astype(int), place % 1
+def _groups(bank: Bank, usable: Flags) -> Iterator[tuple[Integers, Floats, Floats, Floats, Floats]]:
+    """The rows that lie between the same two tables, those tables, and each row's weights for them."""
+    beta_eff = np.minimum(bank.beta_eff, _HIGHEST_BETA_L)
+    below, share = np.divmod(-np.log1p(-beta_eff) / _NODE_STEP, 1)
+    for kind, number in np.unique(
+        np.array([bank.junction_kind, below])[:, usable].astype(int), axis=1
+    ).T.tolist():
+        rows = np.flatnonzero(usable & (bank.junction_kind == kind) & (below == number))
+        low, high = (_node(bank.junctions[kind], number + step) for step in (0, 1))
+        yield rows, low, high, (beta_eff * (1 - share))[rows], (beta_eff * share)[rows]
 
 
 def _unloaded_half_width(bank: Bank, rest: Modes) -> Floats:
@@ -46,21 +56,16 @@ def folding_phi_rf(bank: Bank, rest: Modes) -> Floats:
 
     Infinite if none does, and NaN for a hysteretic SQUID.
     """
-    usable = (bank.beta_l < 1) & np.isfinite(rest.bandwidth)
+    usable = (bank.beta_eff < 1) & np.isfinite(rest.bandwidth)
     shunt, half = shunt_ratio(bank, rest.frequency), _unloaded_half_width(bank, rest)
-    beta_l = np.where(usable, np.minimum(bank.beta_l, _HIGHEST_BETA_L), 0.0)
-    below, share = _nodes(beta_l)
     drive = np.where(usable, np.inf, np.nan)
-    for number in np.unique(below[usable]).tolist():
-        low, high = _node(number), _node(number + 1)
-        rows = np.flatnonzero(usable & (below == number))
-        steepest = beta_l[rows] * rest.pull[rows] * max(np.abs(low[1]).max(), np.abs(high[1]).max())
-        rows = rows[_might_fold(steepest, half[rows], np.abs(shunt[rows]) / (1 - beta_l[rows]))]
-        for start in range(0, rows.size, _ROWS_AT_ONCE):
-            some = rows[start : start + _ROWS_AT_ONCE, None, None]
-            chi, slope = (
-                beta_l[some] * (low[part] + share[some] * (high[part] - low[part])) for part in (0, 1)
-            )
+    for rows, low, high, of_low, of_high in _groups(bank, usable):
+        beta_eff = of_low + of_high
+        steepest = beta_eff * rest.pull[rows] * max(np.abs(low[1]).max(), np.abs(high[1]).max())
+        open_ = np.flatnonzero(_might_fold(steepest, half[rows], np.abs(shunt[rows]) / (1 - beta_eff)))
+        for start in range(0, open_.size, _ROWS_AT_ONCE):
+            part = open_[start : start + _ROWS_AT_ONCE, None, None]
+            (chi, slope), some = of_low[part] * low[:, None] + of_high[part] * high[:, None], rows[part]
             drive[some.ravel()] = _least_folding_drive(chi, slope, shunt[some], rest.pull[some], half[some])
     return drive / (np.pi * rest.bandwidth)
 
@@ -68,26 +73,19 @@ def folding_phi_rf(bank: Bank, rest: Modes) -> Floats:
 @np.errstate(all="ignore")
 def swing_at(bank: Bank, rest: Modes, phi_rf: Floats) -> Floats:
     """The range of f_r over flux, at the drive that gives this Φ_rf (Φ0) without the SQUID's pull."""
-    usable = (bank.beta_l < 1) & np.isfinite(rest.bandwidth * phi_rf)
-    beta_l, half = (
-        np.where(usable, np.minimum(bank.beta_l, _HIGHEST_BETA_L), 0.0),
-        _unloaded_half_width(bank, rest),
-    )
-    (below, share), swing = _nodes(beta_l), np.full(len(bank), np.nan)
-    for number in np.unique(below[usable]).tolist():
-        rows, tables = np.flatnonzero(usable & (below == number)), [_node(number + n)[0, ::4] for n in (0, 1)]
-        some, width = bank[rows], np.tile(rest.bandwidth[rows] / 2, (len(tables[0]), 1))
+    usable = (bank.beta_eff < 1) & np.isfinite(rest.bandwidth * phi_rf)
+    half, swing = _unloaded_half_width(bank, rest), np.full(len(bank), np.nan)
+    for rows, lower, upper, of_low, of_high in _groups(bank, usable):
+        some, width = bank[rows], np.tile(rest.bandwidth[rows] / 2, (len(lower[0, ::4]), 1))
         for _ in range(3):  # the junction's loss, and so the amplitude, depends on the amplitude
             logs = np.log(np.pi * phi_rf[rows] * rest.bandwidth[rows] / width)
             low, high = (
                 np.array(
                     [np.interp(at, np.log(_AMPLITUDES), row) for at, row in zip(logs, each, strict=True)]
                 )
-                for each in tables
+                for each in (lower[0, ::4], upper[0, ::4])
             )
-            pull = rest.pull[rows] * shunted(
-                some, rest.frequency[rows], beta_l[rows] * (low + share[rows] * (high - low))
-            )
+            pull = rest.pull[rows] * shunted(some, rest.frequency[rows], of_low * low + of_high * high)
             width = half[rows] + pull.imag
         swing[rows] = np.ptp(pull.real, axis=0)
     return swing
@@ -135,7 +133,7 @@ def steepest_probe(bank: Bank, rest: Modes, phi_rf: float) -> Probe:
 
     def pulled(phase: Floats, amplitude: Floats) -> Complexes:
         """The part of w that the SQUID adds."""
-        chi = screening(float(bank.beta_l[0]), phase, amplitude)
+        chi = screening(float(bank.beta_l[0]), phase, amplitude, bank.junctions[bank.junction_kind[0]])
         return -1j * rest.pull * shunted(bank, rest.frequency, chi)
 
     phases, angles = np.pi * (1 - np.linspace(1, 0, 41) ** 2), np.linspace(-1.3, 1.3, 41)

@@ -98,7 +98,7 @@ def tried(rule: Rule, knob: str, figures: Figures, limits: Limits, values: Float
     changed, flat = figures.bank[origin].replace(**{knob: values.ravel()}), values.ravel()
     banks = [changed]
     if knob in RETUNED and rule.name != "unit_slip" and np.isfinite(figures.f_r).all():
-        banks.append(changed.replace(f0=small_signal.f0_for(changed, figures.f_r[origin])))
+        banks.append(changed.replace(f0=small_signal.tuning_for(changed, figures.f_r[origin])))
     valid = np.flatnonzero(np.all([each.physical for each in banks], axis=0) & np.isfinite(flat))
     valid = valid[flat[valid] != _present(figures, knob)[origin[valid]]]
     own, miss = np.zeros(flat.size, dtype=bool), np.full(flat.size, np.inf)

@@ -11,7 +11,7 @@ from mumux_net.analysis import onset
 from mumux_net.analysis.onset import Onset, Pumped, Search
 from mumux_net.analysis.request import MAX_PHI_RF
 from mumux_net.analysis.swing import readout_swing
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.bank import Bank
 from mumux_net.circuit.channel import Channel
 from mumux_net.circuit.chip import Chip
@@ -58,14 +58,14 @@ def confirm(chip: Chip, thorough: bool, workers: Workers, seen: Seen | None = No
 
 @np.errstate(all="ignore")
 def _confirmed(channel: Channel, thorough: bool, alone: bool, seen: Seen | None) -> Confirmed:
-    power, margin, search = estimates.readout_power(channel), onset.margin_power(channel), Search(channel)
-    if estimates.phi_rf_at(channel, margin) > MAX_PHI_RF:
+    power, margin, search = stimulus.readout_power(channel), onset.margin_power(channel), Search(channel)
+    if stimulus.phi_rf_at(channel, margin) > MAX_PHI_RF:
         return Confirmed()
     swing = readout_swing(channel, closely=alone)
     if not alone and is_quiet(channel):  # the bounds spare most channels of a chip the search
-        gain = pumping.ideal_gain(channel, estimates.phi_rf_at(channel, power))
+        gain = pumping.ideal_gain(channel, stimulus.phi_rf_at(channel, power))
         return Confirmed(
-            None, estimates.power_for(channel, pumping.quiet(channel).smooth), Pumped(gain), swing
+            None, stimulus.power_for(channel, pumping.quiet(channel).smooth), Pumped(gain), swing
         )
     found, pumped = search.onset(None if thorough else margin), search.pumped(power)
     for flux, level in seen.folded if seen else ():
@@ -77,12 +77,12 @@ def _confirmed(channel: Channel, thorough: bool, alone: bool, seen: Seen | None)
 
 
 def is_quiet(channel: Channel) -> bool:
-    return estimates.phi_rf_at(channel, onset.margin_power(channel)) < pumping.quiet(channel).smooth
+    return stimulus.phi_rf_at(channel, onset.margin_power(channel)) < pumping.quiet(channel).smooth
 
 
 def is_plain(channel: Channel) -> bool:
     """Whether the quick formulas hold. Near the null, the swing is too small a remainder for them."""
-    return is_quiet(channel) and estimates.phi_rf_at(channel, estimates.readout_power(channel)) < 0.45
+    return is_quiet(channel) and stimulus.phi_rf_at(channel, stimulus.readout_power(channel)) < 0.45
 
 
 def correction(bank: Bank, confirmed: list[Confirmed]) -> Correction:
@@ -111,12 +111,12 @@ def broken_rule(channel: Channel, kept: dict[str, float]) -> str | None:
 
     `kept` has each rule's limit. That of `bistability` is zero if it may warn.
     """
-    power, search = estimates.readout_power(channel), Search(channel)
-    if estimates.phi_rf_at(channel, power) > 2 * onset.HIGHEST_PHI_RF:
+    power, search = stimulus.readout_power(channel), Search(channel)
+    if stimulus.phi_rf_at(channel, power) > 2 * onset.HIGHEST_PHI_RF:
         return next(iter(kept))
     if (
         "readout_swing" in kept
-        and readout_swing(channel) < kept["readout_swing"] * estimates.mode(channel).bandwidth
+        and readout_swing(channel) < kept["readout_swing"] * small_signal.mode(channel).bandwidth
     ):
         return "readout_swing"
     if "oscillation" in kept and not search.gain(power) <= kept["oscillation"]:

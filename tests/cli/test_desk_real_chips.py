@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from tests.support import ROOT
 from validation.chip_benchmark import MAX_BYTES, TABLE, cost, observatory_design
 
@@ -51,7 +51,7 @@ def test_the_simons_observatory_table_is_checked_and_exported_in_under_2_gb(data
     dips = rows[1:-1, 0][(depth[1:-1] < np.minimum(depth[:-2], depth[2:])) & (depth[1:-1] < 0.6)]
     members = mx.load_chip(design).channels
     pulled = [
-        estimates.mode(each, 0.0).frequency if isinstance(each, mx.Channel) else f_r
+        small_signal.mode(each, 0.0).frequency if isinstance(each, mx.Channel) else f_r
         for each, f_r in zip(members, designed, strict=True)
     ]
     assert dips == pytest.approx(pulled, abs=1e5 / 16)  # one step of the grid

@@ -86,7 +86,7 @@ def test_without_ngspice_the_report_is_whole_and_is_no_pass(found, mumux, monkey
 
 @pytest.mark.ngspice
 def test_ngspice_confirms_figure_2_and_would_not_confirm_another_circuit(monkeypatch):
-    campaign, probes = Campaign.on(Workers(), cached=True), audit._probes()["figure_2"][:2]
+    campaign, probes = Campaign.on(Workers(cache=True)), audit._probes()["figure_2"][:2]
     points, check = audit._confirm("figure_2", probes, campaign)
     assert check.passed
     assert [each.fixed for each in points] == [each.fixed for each in curves.figure_2()[:2]]

@@ -7,17 +7,18 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import stimulus
 from mumux_net.crosscheck import checks, transient
 from mumux_net.crosscheck.budget import budget
 from mumux_net.engines import dispatch, network
 from mumux_net.engines.harmonic_balance import drive, engine
+from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
 from mumux_net.engines.spice import netlist
 from mumux_net.engines.spice import transient as spice_transient
 from mumux_net.engines.spice.plan import Plan
 from tests.support import QUICK, reference
 
-POWER = estimates.readout_power(QUICK)
+POWER = stimulus.readout_power(QUICK)
 
 
 def wrong_m_t(channel):
@@ -131,7 +132,7 @@ def test_too_few_harmonics_that_claim_to_be_enough_fail_too(monkeypatch):
 
 
 def test_spare_harmonics_are_really_added():
-    balance, frequency = dispatch.Solver(QUICK, "hb").balance(0.5, POWER), checks.check_grid(QUICK)
+    balance, frequency = HarmonicBalance(QUICK, 0.5, POWER), checks.check_grid(QUICK)
     used, more = (balance.states(frequency, spare=each).extras["harmonics"] for each in (1, 2))
     assert np.all(more >= 2 * used)
 

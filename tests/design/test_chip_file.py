@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import BareResonator
 from mumux_net.circuit.limits import Limits
 from tests.support import HOSTILE_NAME, channels
@@ -51,7 +51,7 @@ def test_a_channel_s_own_values_lie_over_the_shared_ones(write):
     assert (second.name, second.c_c) == ("2", 10e-15)
     assert bare == BareResonator(name="3", f0=5.373e9, c_c=10e-15, l_t=150e-12)
     assert fourth.i_c * 1e6 == pytest.approx(2)
-    assert estimates.mode(fourth).frequency == pytest.approx(6e9, abs=1)
+    assert small_signal.mode(fourth).frequency == pytest.approx(6e9, abs=1)
     assert (type(shorted), shorted.l_t, type(uncoupled)) == (BareResonator, 0, BareResonator)
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.design.files.bundled import bundled_designs
 from mumux_net.design.files.writing import design_text
 from tests.support import HOSTILE_NAME, channels, reference
@@ -166,7 +166,7 @@ def test_a_slip_of_the_hand_gives_a_channel_or_a_clear_error(tmp_path_factory, p
     path = tmp_path_factory.mktemp("design") / "slip.toml"
     path.write_text(TEXT[:position] + typed + TEXT[position + 1 :], encoding="utf-8")
     try:
-        assert estimates.mode(mx.load(path)).frequency > 0
+        assert small_signal.mode(mx.load(path)).frequency > 0
     except mx.InputError as error:
         assert "slip.toml" in str(error)
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import constants, integrate, special
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
+from mumux_net.circuit.junctions.sine import SINE
 from mumux_net.circuit.resonators.cpw import CpwGeometry, cpw_line, squares_per_length
-from mumux_net.circuit.squid import applied_phase, total_phase
 from tests.support import reference, rows
 
 THIN = CpwGeometry(
@@ -56,12 +56,12 @@ def test_a_film_too_thick_for_the_formulas_is_refused():
 @given(st.floats(0, 0.9999))
 def test_total_and_applied_flux_are_inverses(beta_l):
     applied = np.r_[np.linspace(-20, 20, 2001), np.pi + np.geomspace(1e-12, 1, 50), 0, np.pi]
-    assert np.abs(applied_phase(total_phase(applied, beta_l), beta_l) - applied).max() < 2e-14
+    assert np.abs(SINE.applied_phase(SINE.total_phase(applied, beta_l), beta_l) - applied).max() < 2e-14
 
 
 @pytest.mark.parametrize("row", [row for row in rows("resonances") if row["power_dbm"] == -110])
 def test_small_signal_estimates_are_near_the_reference(row):
-    mode = estimates.mode(reference(row["design"]), row["flux_phi0"])
+    mode = small_signal.mode(reference(row["design"]), row["flux_phi0"])
     assert mode.frequency == pytest.approx(row["f_r_hz"], abs=1e3)
     assert mode.phi_rf_per_volt * 1e-6 == pytest.approx(row["phi_rf_phi0"], rel=1e-4)
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.circuit import estimates, small_signal
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.bank import Bank
 from tests.support import channels
 from validation.synthesis_accuracy import LIMITS, misses, random_target
@@ -29,7 +29,7 @@ def test_the_nist_channel_comes_back_from_its_figures():
 @given(channels(), st.sampled_from([0.0, 0.5]))
 def test_the_small_signal_resonance_is_that_of_harmonic_balance(channel, flux):
     mode = small_signal.modes(Bank.of([channel]), channel.beta_l * np.cos(2 * np.pi * flux))
-    found = mx.resonance(channel, "hb", flux=flux, power=estimates.power_for(channel, 1e-6))
+    found = mx.resonance(channel, "hb", flux=flux, power=stimulus.power_for(channel, 1e-6))
     assert mode.frequency[0] == pytest.approx(found.f_r.item(), abs=1e-5 * mode.bandwidth[0])
     assert mode.bandwidth[0] == pytest.approx(found.f_r.item() / found.q_l.item(), rel=2e-3)
 
@@ -57,7 +57,7 @@ def test_an_impossible_target_gets_the_reason(changes, reason):
 @pytest.mark.parametrize("band", ["4GHz:4.01GHz", "4 GHz, 4.0119 GHz", (4e9, "4010 MHz")])
 def test_a_comb_fills_its_band(band):
     chip = mx.synthesise_chip(band=band, spacing="2 MHz", bandwidth="100 kHz", cpw=True, pitch="1 mm")
-    modes = [estimates.mode(each) for each in chip.channels]
+    modes = [small_signal.mode(each) for each in chip.channels]
     assert [each.frequency for each in modes] == pytest.approx(4e9 + 2e6 * np.arange(6), abs=100)
     assert [each.bandwidth for each in modes] == pytest.approx([1e5] * 6, rel=1e-4)
     assert chip.pitch == 1e-3

@@ -3,8 +3,8 @@ import pytest
 
 import mumux_net as mx
 from mumux_net.analysis import onset
-from mumux_net.circuit import estimates
-from mumux_net.engines.dispatch import Solver, state_on_grid
+from mumux_net.circuit import small_signal
+from mumux_net.engines.harmonic_balance.engine import HarmonicBalance, state_on_grid
 from mumux_net.engines.spice import transient
 from mumux_net.engines.spice.plan import Plan, lead_in
 from mumux_net.engines.states import Status
@@ -51,7 +51,7 @@ def test_the_onset_is_duffing_s_for_a_huge_swing():
     channel = IDEAL.replace(beta_l=1e-3, m_t=60e-12, c_c=0.6e-15, q_line=None)
     found = onset.Search(channel).onset()
     low, peak = (mx.resonance(channel, flux=found.flux, power=found.power - each) for each in (60, 0))
-    pull = abs(peak.f_r.item() - low.f_r.item()) / estimates.mode(channel).bandwidth
+    pull = abs(peak.f_r.item() - low.f_r.item()) / small_signal.mode(channel).bandwidth
     assert found.status is Status.OK
     assert pull == pytest.approx(4 / 27**0.5, rel=0.03)
 
@@ -73,7 +73,7 @@ def test_a_curve_that_is_lost_is_a_status(monkeypatch):
 @pytest.mark.parametrize("design", ["cpw", "narrow"])
 def test_stability_is_decided_where_the_loop_rings(design):
     channel = mx.load(design)
-    found = mx.sweep(channel, freq=np.linspace(*estimates.tuning_range(channel, 1), 21), branch="all")
+    found = mx.sweep(channel, freq=np.linspace(*small_signal.tuning_range(channel, 1), 21), branch="all")
     assert (found.status == "ok").all()
     assert found.stable.all()
 
@@ -87,8 +87,8 @@ def test_random_designs_converge_and_balance_power(seed):
 
 def between_the_folds(channel, power, branch=None):
     """A coarse time grid moves the folds, so these are its own: a plan, and its three states."""
-    plan = Plan(channel, estimates.mode(channel).frequency, 0, power, 8)
-    folds = Solver(channel, "hb").balance(0, power, plan.time_step).folds()
+    plan = Plan(channel, small_signal.mode(channel).frequency, 0, power, 8)
+    folds = HarmonicBalance(channel, 0, power, time_step=plan.time_step).folds()
     frequency = np.mean([fold.frequency for fold in folds])
     plan = Plan(
         channel, frequency, 0, power, 8, lead_in(channel, frequency, 0, power, branch) if branch else 0.0

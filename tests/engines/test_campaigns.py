@@ -16,12 +16,12 @@ import pytest
 import xarray as xr
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
-from mumux_net.engines.spice import engine, process
+from mumux_net.circuit import small_signal
+from mumux_net.engines.spice import process, solving
 from mumux_net.parallel import cluster
 from tests.support import QUICK, ROOT
 
-POINTS = {"freq": estimates.mode(QUICK).frequency, "flux": [0, 0.2, 0.35, 0.5], "power": -110}
+POINTS = {"freq": small_signal.mode(QUICK).frequency, "flux": [0, 0.2, 0.35, 0.5], "power": -110}
 CURVES = {"flux": "0:0.5:6", "power": [-90, -75], "freq": "5.515GHz:5.517GHz:51"}
 
 
@@ -33,8 +33,8 @@ def unbroken():
 @pytest.fixture
 def solved(monkeypatch):
     """The fluxes at which ngspice was really run."""
-    fluxes, solve = [], engine.solve
-    monkeypatch.setattr(engine, "solve", lambda plan, *rest: fluxes.append(plan.flux) or solve(plan, *rest))
+    fluxes, solve = [], solving.solve
+    monkeypatch.setattr(solving, "solve", lambda plan, *rest: fluxes.append(plan.flux) or solve(plan, *rest))
     return fluxes
 
 

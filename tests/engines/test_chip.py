@@ -12,8 +12,9 @@ from mumux_net.analysis.chip.grid import resolving_grid
 from mumux_net.analysis.chip.ladder import Ladder, scattering
 from mumux_net.analysis.chip.loading import poles_in_comb
 from mumux_net.analysis.chip.sweep import chip_states
-from mumux_net.circuit import estimates
-from mumux_net.circuit.channel import BareResonator, incident_voltage
+from mumux_net.circuit import small_signal
+from mumux_net.circuit.channel import BareResonator
+from mumux_net.circuit.stimulus import incident_voltage
 from mumux_net.engines.network import NetworkModel
 from mumux_net.engines.states import Status
 from tests.support import HOSTILE_NAME, channels, reference
@@ -48,7 +49,7 @@ def test_a_chip_is_the_scikit_rf_cascade_of_its_channels(members, flux, pitch):
     chip = mx.Chip(
         channels=[each.replace(name=str(n), z_feed=35) for n, each in enumerate(members)], pitch=pitch
     )
-    freq = np.unique([np.linspace(*estimates.tuning_range(each, 1), 5) for each in chip.channels])
+    freq = np.unique([np.linspace(*small_signal.tuning_range(each, 1), 5) for each in chip.channels])
     expected = mx.to_network(chip.channels[0], flux=flux, freq=freq)
     for channel in chip.channels[1:]:
         expected = expected ** feedline(chip, freq, pitch) ** mx.to_network(channel, flux=flux, freq=freq)
@@ -133,7 +134,7 @@ def test_the_grid_resolves_every_resonance_at_any_flux(spacing):
     assert grid.size < 2500
     for channel in chip.channels:
         for flux in (0.0, 0.3, 0.5):
-            assert np.sum(np.abs(grid - estimates.mode(channel, flux).frequency) < 0.5e5) >= 15
+            assert np.sum(np.abs(grid - small_signal.mode(channel, flux).frequency) < 0.5e5) >= 15
 
 
 def test_a_chip_s_name_stays_in_its_comment(tmp_path):
@@ -169,7 +170,7 @@ def test_a_chip_of_one_has_all_the_states_of_its_channel(mumux, tmp_path):
 def test_a_comb_s_states_lie_between_those_of_its_two_sweeps_and_each_is_self_consistent():
     one = reference("bistable")
     chip = mx.Chip(channels=[one, one.replace(name="next", f0=one.f0 + 4e6)])
-    freq = np.linspace(estimates.mode(one).frequency - 1e6, estimates.mode(one).frequency + 5e6, 61)
+    freq = np.linspace(small_signal.mode(one).frequency - 1e6, small_signal.mode(one).frequency + 5e6, 61)
     every, up, down = (chip_states(chip, 0, -74, freq, each) for each in ("all", "up", "down"))
     counts = np.bincount(every.index)
     assert (every.status == Status.OK).all()

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.engines.screening import screening
 from tests.support import channels, reference, rows, s21_of
 
@@ -31,7 +31,7 @@ def test_screening_near_hysteresis_against_eq_7_solved_in_time(beta_l):
 
 @given(channels(), st.floats(0, 1))
 def test_the_network_is_harmonic_balance_at_small_signal(channel, flux):
-    question = {"freq": np.linspace(*estimates.tuning_range(channel, 2), 7), "flux": flux, "power": -190}
+    question = {"freq": np.linspace(*small_signal.tuning_range(channel, 2), 7), "flux": flux, "power": -190}
     network, hb = (mx.sweep(channel, engine, **question) for engine in ("network", "hb"))
     assert np.abs(network.s21.values - hb.s21.values).max() < 1e-6
     assert network.phi_rf.values == pytest.approx(hb.phi_rf.values, rel=1e-5)

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
-from mumux_net.circuit.squid import total_phase
+from mumux_net.circuit import small_signal, stimulus
+from mumux_net.circuit.junctions.sine import SINE
 from mumux_net.engines.harmonic_balance import drive, equations, fourier, junction, solver
 from mumux_net.engines.states import Status
 from tests.support import channels, reference, rows, s21_of
@@ -46,9 +46,9 @@ def test_reference_resonances(row):
 
 @given(channels(), st.floats(0, 1), st.floats(0.01, 0.5))
 def test_power_is_conserved_and_the_response_is_even_and_periodic_in_flux(channel, flux, phi_rf):
-    mode = estimates.mode(channel)
+    mode = small_signal.mode(channel)
     freq = mode.frequency + mode.bandwidth * np.array([-30, -0.7, 0, 0.4])
-    found = mx.sweep(channel, freq=freq, flux=[flux, 3 - flux], power=estimates.power_for(channel, phi_rf))
+    found = mx.sweep(channel, freq=freq, flux=[flux, 3 - flux], power=stimulus.power_for(channel, phi_rf))
     assert (found.status == "ok").all()
     assert np.abs(found.power_imbalance).max() < 1e-8
     assert np.abs(found.s21[0] - found.s21[1]).max() < 1e-6
@@ -56,9 +56,13 @@ def test_power_is_conserved_and_the_response_is_even_and_periodic_in_flux(channe
 
 @given(channels(ideal=True), st.floats(0, 1), st.floats(0.01, 1.2))
 def test_with_one_mode_and_an_ideal_junction_it_is_the_exact_model(channel, flux, phi_rf):
-    question = {"flux": flux, "power": estimates.power_for(channel, phi_rf)}
+    question = {"flux": flux, "power": stimulus.power_for(channel, phi_rf)}
     one_mode = mx.sweep(
-        channel, "hb", single_mode=True, freq=np.linspace(*estimates.tuning_range(channel, 1), 9), **question
+        channel,
+        "hb",
+        single_mode=True,
+        freq=np.linspace(*small_signal.tuning_range(channel, 1), 9),
+        **question,
     )
     assert (
         np.abs(one_mode.s21 - mx.sweep(channel, "exact", freq=one_mode.freq.values, **question).s21).max(
@@ -117,7 +121,7 @@ def test_the_transforms_are_numpy_s():
 def test_the_junction_solves_kepler_s_equation(b):
     point = np.zeros(4098, complex)
     point[:2] = 0.3, 11
-    expected = total_phase(0.3 + 11 * np.cos(np.pi * np.arange(8192) / 4096), b)
+    expected = SINE.total_phase(0.3 + 11 * np.cos(np.pi * np.arange(8192) / 4096), b)
     assert junction.phase_samples(point, b, drive.roots()) == pytest.approx(expected, abs=1e-10)
 
 

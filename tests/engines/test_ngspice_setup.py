@@ -7,13 +7,13 @@ import psutil
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.engines.spice import process, transient
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.states import Status
 from tests.support import QUICK
 
-PLAN = Plan(QUICK, estimates.mode(QUICK).frequency, 0.4, estimates.readout_power(QUICK), 8)
+PLAN = Plan(QUICK, small_signal.mode(QUICK).frequency, 0.4, stimulus.readout_power(QUICK), 8)
 # ngspice asks the account for its home folder, so HOME cannot move it.
 OTHER_HOME = """
 #include <pwd.h>

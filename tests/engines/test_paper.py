@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import mumux_net as mx
+from mumux_net.circuit.junctions.sine import SINE
 from mumux_net.circuit.resonators.cpw import Line
-from mumux_net.circuit.squid import applied_phase, total_phase
-from mumux_net.engines.published import paper, quarter_wave
+from mumux_net.engines.published import paper
 from mumux_net.engines.screening import screening
 from mumux_net.text.units import PHI0
 
@@ -37,15 +37,13 @@ def test_eq_2_against_a_ladder_of_lumped_sections():
     series, shunt = (1j * omega * each / (4 * LIGHT.f0 * sections) for each in (LIGHT.z0, 1 / LIGHT.z0))
     for _ in range(sections):
         impedance = series / 2 + 1 / (shunt + 1 / (impedance + series / 2))
-    line = quarter_wave.input_impedance(LIGHT, frequency, LIGHT.l_t) - 1 / (1j * omega * LIGHT.c_c)
+    line = paper.input_impedance(LIGHT, frequency, LIGHT.l_t) - 1 / (1j * omega * LIGHT.c_c)
     assert line == pytest.approx(impedance, rel=1e-7)
 
 
 def test_eq_3_is_near_the_root_of_eq_2():
     near = paper.loaded_frequency(LIGHT)
-    root = optimize.brentq(
-        lambda f: quarter_wave.input_impedance(LIGHT, f, LIGHT.l_t).imag, near - 1e5, near + 1e5
-    )
+    root = optimize.brentq(lambda f: paper.input_impedance(LIGHT, f, LIGHT.l_t).imag, near - 1e5, near + 1e5)
     assert near == pytest.approx(root, abs=10)
 
 
@@ -60,7 +58,11 @@ def test_eq_4_and_13_are_the_josephson_inductance_in_the_loop(phase, beta_l):
 @pytest.mark.parametrize(
     ("beta_l", "phi_rf", "equation"),
     [
-        (0.4, 1e-5, lambda channel, phase, _: paper.small_signal_frequency(channel, total_phase(phase, 0.4))),
+        (
+            0.4,
+            1e-5,
+            lambda channel, phase, _: paper.small_signal_frequency(channel, SINE.total_phase(phase, 0.4)),
+        ),
         (0.001, 0.8, paper.small_beta_frequency),
         (0.2, 0.3, paper.taylor_frequency),
     ],
@@ -87,7 +89,7 @@ def test_eq_6_is_the_rms_current():
 def test_eq_7_and_the_flux_transformation(phase, beta_l):
     current = paper.supercurrent(beta_l, phase)
     assert current == pytest.approx(-np.sin(phase + beta_l * current), abs=1e-12)
-    assert total_phase(applied_phase(phase, beta_l), beta_l) == pytest.approx(phase, abs=1e-10)
+    assert SINE.total_phase(SINE.applied_phase(phase, beta_l), beta_l) == pytest.approx(phase, abs=1e-10)
 
 
 @given(phases, st.floats(0, 10))

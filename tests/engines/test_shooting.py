@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
-from mumux_net.circuit import estimates
-from mumux_net.engines.dispatch import state_on_grid
-from mumux_net.engines.spice import engine, shooting, transient
+from mumux_net.circuit import small_signal
+from mumux_net.engines.harmonic_balance.engine import state_on_grid
+from mumux_net.engines.spice import shooting, solving, transient
 from mumux_net.engines.spice.envelope import Envelope
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.states import Status
 from tests.support import reference
 
 CHANNEL = reference("wide")
-PLAN = Plan(CHANNEL, estimates.mode(CHANNEL).frequency - 3e5, 0.5, -74, 8)
+PLAN = Plan(CHANNEL, small_signal.mode(CHANNEL).frequency - 3e5, 0.5, -74, 8)
 TOLERANCE = 1e-4
 
 
@@ -69,5 +69,5 @@ def test_the_grid_after_a_failed_one_settles_as_soon_as_a_first_one(monkeypatch)
         return runs[-1]
 
     monkeypatch.setattr(transient, "settle", first_grid_fails)
-    assert engine.solve(PLAN, 2e-2).status is Status.OK
-    assert runs[0].cycles == settle(runs[0].plan, engine.SETTLING_SHARE * 2e-2).cycles
+    assert solving.solve(PLAN, 2e-2).status is Status.OK
+    assert runs[0].cycles == settle(runs[0].plan, solving.SETTLING_SHARE * 2e-2).cycles

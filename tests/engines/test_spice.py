@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
-from mumux_net.engines.dispatch import state_on_grid
-from mumux_net.engines.spice import engine, netlist, process, stepping, transient
+from mumux_net.circuit import small_signal, stimulus
+from mumux_net.engines.harmonic_balance.engine import state_on_grid
+from mumux_net.engines.spice import netlist, process, solving, stepping, transient
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.states import Status
 from mumux_net.export.netlist import predicted_run
 from tests.support import QUICK, reference, rows, s21_of
 from validation import step_convergence
 
-CENTRE = estimates.mode(QUICK).frequency
-PLAN = Plan(QUICK, CENTRE, 0.4, estimates.readout_power(QUICK), 8)
+CENTRE = small_signal.mode(QUICK).frequency
+PLAN = Plan(QUICK, CENTRE, 0.4, stimulus.readout_power(QUICK), 8)
 real_ngspice = pytest.mark.ngspice
 
 
@@ -36,7 +36,7 @@ def test_raw_results_meet_the_tolerance_and_the_estimate_is_honest(key):
 def test_the_step_rule_is_honest_on_every_reference_state():
     """Harmonic balance on each grid stands in for the 600 transients."""
     for row in rows("steady_states"):
-        plan = engine.first_plan(
+        plan = solving.first_plan(
             reference(row["design"]), row["freq_hz"], row["flux_phi0"], row["power_dbm"], "up"
         )
         point = stepping.converge(plan, 5e-3, lambda each: predicted_run(each, "up", 5e-3))
@@ -49,7 +49,7 @@ def test_the_step_rule_is_honest_on_every_reference_state():
 )
 def test_on_the_same_time_grid_it_is_harmonic_balance(changes):
     channel = QUICK.replace(**changes)
-    plan = Plan(channel, estimates.mode(channel).frequency, -1.4, estimates.readout_power(channel), 8)
+    plan = Plan(channel, small_signal.mode(channel).frequency, -1.4, stimulus.readout_power(channel), 8)
     run = transient.settle(plan, 1e-6)
     expected = state_on_grid(channel, plan.frequency, plan.flux, plan.power, plan.time_step)
     assert run.status is Status.OK
@@ -61,7 +61,7 @@ def test_on_the_same_time_grid_it_is_harmonic_balance(changes):
 def test_the_raw_result_converges_as_the_square_of_the_step():
     channel = QUICK.replace(c_jj=None, l_t=50e-12, c_c=30e-15, m_t=12e-12)
     plans = [
-        Plan(channel, estimates.mode(channel).frequency, 0.5, estimates.readout_power(channel), each)
+        Plan(channel, small_signal.mode(channel).frequency, 0.5, stimulus.readout_power(channel), each)
         for each in (24, 48)
     ]
     assert step_convergence.orders(plans, step_convergence.errors(plans)) == pytest.approx([2], abs=0.15)
@@ -80,7 +80,7 @@ def test_resonance():
     found, expected = (mx.resonance(QUICK, each, flux=[0, 0.5]) for each in ("spice", "hb"))
     assert (found.status == "ok").all()
     assert (abs(found.f_r - expected.f_r) <= found.error_estimate).all()
-    assert (found.error_estimate < 0.01 * estimates.mode(QUICK).bandwidth).all()
+    assert (found.error_estimate < 0.01 * small_signal.mode(QUICK).bandwidth).all()
 
 
 @real_ngspice
@@ -129,7 +129,7 @@ def test_a_crash_or_a_hang_costs_one_point(monkeypatch, signal, status):
     monkeypatch.setattr(process.Worker, "advance", sabotaged)
     channel = QUICK.replace(c_c=30e-15)
     found = mx.sweep(
-        channel, "spice", freq=estimates.mode(channel).frequency, flux=[0, 0.5], power=-100, jobs=1
+        channel, "spice", freq=small_signal.mode(channel).frequency, flux=[0, 0.5], power=-100, jobs=1
     )
     assert found.status.values.ravel().tolist() == [status, "ok"]
     assert np.isnan(found.s21[0]).all()
@@ -161,7 +161,7 @@ def test_the_drift_estimate_bounds_what_is_left_of_a_decay(ratio):
 @real_ngspice
 def test_the_same_grid_is_solved_even_where_the_junction_rings_in_its_aliases():
     channel = QUICK.replace(l_s=54e-12, beta_l=0.67, r_sg=640, c_jj=75e-15)
-    plan = Plan(channel, estimates.mode(channel).frequency, 0.5, estimates.power_for(channel, 0.7), 8)
+    plan = Plan(channel, small_signal.mode(channel).frequency, 0.5, stimulus.power_for(channel, 0.7), 8)
     expected = state_on_grid(channel, plan.frequency, plan.flux, plan.power, plan.time_step)
     assert abs(transient.settle(plan, 1e-5).s21 - expected.s21[0]) < 1e-4
 

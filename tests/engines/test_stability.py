@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.engines import pumping
-from mumux_net.engines.dispatch import Solver, state_on_grid
 from mumux_net.engines.harmonic_balance import engine
-from mumux_net.engines.spice import engine as spice
+from mumux_net.engines.harmonic_balance.engine import HarmonicBalance, state_on_grid
+from mumux_net.engines.spice import solving as spice
 from mumux_net.engines.spice import stepping, transient
 from mumux_net.engines.spice.plan import Plan, lead_in
 from mumux_net.engines.states import Status
@@ -86,16 +86,16 @@ def test_ordinary_sweeps_never_need_the_full_test(monkeypatch):
 def test_the_kernel_s_gain_is_the_closed_form_s_for_an_ideal_junction():
     channel = reference("wide").replace(r_sg=None, c_jj=None, q_line=None, l_t=250e-12)
     phi_rf = 10 ** (-9 / 16)  # a row of the table
-    power = estimates.power_for(channel, phi_rf)
+    power = stimulus.power_for(channel, phi_rf)
     found = max(
-        Solver(channel, "hb").balance(flux, power).outline().gain.max() for flux in np.linspace(0, 0.5, 11)
+        HarmonicBalance(channel, flux, power).outline().gain.max() for flux in np.linspace(0, 0.5, 11)
     )
     assert found == pytest.approx(pumping.ideal_gain(channel, 0.999 * phi_rf), rel=0.1)
 
 
 def on_grid(channel, flux, phi_rf, detuning, branch):
     """A transient of about 160 steps a cycle, and all states of that grid's circuit. `detuning` is in bandwidths."""
-    mode, power = estimates.mode(channel), estimates.power_for(channel, phi_rf)
+    mode, power = small_signal.mode(channel), stimulus.power_for(channel, phi_rf)
     frequency = mode.frequency + detuning * mode.bandwidth
     plan = Plan(channel, frequency, flux, power, 40, lead_in(channel, frequency, flux, power, branch))
     return transient.settle(plan, 1e-3), state_on_grid(channel, frequency, flux, power, plan.time_step, "all")
@@ -125,7 +125,7 @@ def test_an_oscillation_is_reported_only_if_the_finest_grid_has_it():
 
 @pytest.mark.parametrize(("branch", "sign"), [("up", -1), ("down", 1)])
 def test_a_transient_glides_in_from_beyond_the_folds_that_ringing_makes(branch, sign):
-    start = 4.9994e9 + lead_in(RINGING, 4.9994e9, 0.5, estimates.readout_power(RINGING), branch)
+    start = 4.9994e9 + lead_in(RINGING, 4.9994e9, 0.5, stimulus.readout_power(RINGING), branch)
     assert np.all(sign * (start - mx.folds(RINGING, flux=0.5).freq.values) > 0)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.design.files.bundled import CIRCUITS
 from mumux_net.export import netlist
 from mumux_net.text.units import PHI0
@@ -27,7 +27,7 @@ def run(program, tmp_path):
 @pytest.mark.parametrize(
     ("channel", "question"),
     [
-        (QUICK.replace(name=HOSTILE_NAME), {"freq": estimates.mode(QUICK).frequency, "flux": 0.4}),
+        (QUICK.replace(name=HOSTILE_NAME), {"freq": small_signal.mode(QUICK).frequency, "flux": 0.4}),
         (reference("wide"), {"freq": 4967425818, "flux": 0.35, "power": -100}),
     ],
     ids=["quick", "wide"],

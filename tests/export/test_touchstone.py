@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from skrf.io.mdif import Mdif
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from tests.support import HOSTILE_NAME, channels, reference, rows, s21_of
 
 # A 100 kHz line at 8 GHz.
@@ -46,7 +46,7 @@ def test_the_network_meets_the_reference_at_small_signal():
 
 @given(channels(), st.floats(0, 1))
 def test_any_network_is_passive_reciprocal_and_lossless_without_loss(channel, flux):
-    freq = np.linspace(*estimates.tuning_range(channel, 1), 15)
+    freq = np.linspace(*small_signal.tuning_range(channel, 1), 15)
     network = mx.to_network(channel, flux=flux, freq=freq)
     assert np.linalg.svd(network.s, compute_uv=False).max() < 1 + 1e-9
     assert network.is_reciprocal(tol=1e-9)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.engines.published import paper
 from mumux_net.engines.screening import screening
 from mumux_net.measured.channel import equivalent, squid_terms
@@ -193,7 +193,7 @@ def test_a_table_of_f_r_gives_the_attenuation_only_with_its_q():
         bare.ok and bare.beta_l == pytest.approx(0.4, abs=3e-4) and bare.to_dict()["attenuation_db"] is None
     )
     assert "no Q values" in " ".join(bare.assumptions) and full.attenuation_db == pytest.approx(50, abs=0.02)
-    assert estimates.mode(bare.channel).bandwidth == pytest.approx(bare.swing_hz, rel=1e-3)
+    assert small_signal.mode(bare.channel).bandwidth == pytest.approx(bare.swing_hz, rel=1e-3)
 
 
 def test_what_is_not_in_the_data_is_not_reported(simulated):

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import mumux_net as mx
 from mumux_net.measured.overlay import overlay
 from mumux_net.measured.trace import flags
+from mumux_net.report.digits import plus_minus
 from mumux_net.report.fit import thumbnails, words
-from mumux_net.report.fit.digits import plus_minus
 from mumux_net.report.fit.page import write_report
 from mumux_net.report.html import render
 from tests.browser import faults_in_page

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import mumux_net as mx
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.limits import RULE_NAMES, Limits
-from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.registry import solver
 from tests.support import channels, reference, verdicts_of
 
 GOOD = mx.synthesise(f_r=5e9, bandwidth=1e6, beta_l=0.4, r_sg=2e3, c_jj=50e-15)
@@ -30,28 +30,28 @@ def where(figure, value, knob, low, high):
 
 
 def swing(channel):
-    return estimates.mode(channel, 0.0).frequency - estimates.mode(channel, 0.5).frequency
+    return small_signal.mode(channel, 0.0).frequency - small_signal.mode(channel, 0.5).frequency
 
 
 def bandwidth(channel):
-    return estimates.mode(channel).bandwidth
+    return small_signal.mode(channel).bandwidth
 
 
 def worst_q_i(channel):
-    return estimates.mode(channel, 0.5).frequency / estimates.mode(channel, 0.5).internal_width
+    return small_signal.mode(channel, 0.5).frequency / small_signal.mode(channel, 0.5).internal_width
 
 
 def q_ratio(channel):
-    return estimates.mode(channel).coupling_width / estimates.mode(channel, 0.5).internal_width
+    return small_signal.mode(channel).coupling_width / small_signal.mode(channel, 0.5).internal_width
 
 
 def third_detuning(channel):
-    third = estimates.mode(channel, order=3)
-    return (third.frequency - 3 * estimates.mode(channel).frequency) / third.bandwidth
+    third = small_signal.mode(channel, number=1)
+    return (third.frequency - 3 * small_signal.mode(channel).frequency) / third.bandwidth
 
 
 def power(phi_rf):
-    return estimates.power_for(GOOD, phi_rf)
+    return stimulus.power_for(GOOD, phi_rf)
 
 
 def c_jj_resonant_at(harmonic):
@@ -122,10 +122,10 @@ def test_every_rule_has_such_a_test():
     ids=["plain", "lossy junction", "high beta_l"],
 )
 def test_bistability_starts_where_harmonic_balance_first_folds(channel):
-    onset, solver = mx.check(channel).figures["bistable_power_dbm"], Solver(channel, "hb")
+    onset, engine = mx.check(channel).figures["bistable_power_dbm"], solver(channel, "hb")
     fluxes = [0.5, 0.49, 0.48, 0.46, 0.43]
-    assert all(solver.folds(flux, onset - 0.1) == [] for flux in fluxes)
-    assert any(solver.folds(flux, onset + 0.1) for flux in fluxes)
+    assert all(engine.folds(flux, onset - 0.1) == [] for flux in fluxes)
+    assert any(engine.folds(flux, onset + 0.1) for flux in fluxes)
     levels = [
         level(channel.replace(power=onset + step), "bistability") for step in (-1.02, -0.98, -0.02, 0.02)
     ]
@@ -140,7 +140,7 @@ def test_a_channel_just_too_weak_to_fold_does_not():
     channel = reference("nist")
     assert mx.check(channel.replace(m_t=1.6 * channel.m_t)).figures["bistable_power_dbm"] < -60
     assert mx.check(channel).figures["bistable_power_dbm"] == math.inf
-    assert all(Solver(channel, "exact").folds(0.5, each) == [] for each in (-75, -70, -67, -64, -60))
+    assert all(solver(channel, "exact").folds(0.5, each) == [] for each in (-75, -70, -67, -64, -60))
 
 
 def test_the_real_channel_has_no_error_and_its_published_figures():

@@ -4,7 +4,7 @@ import numpy as np
 
 import mumux_net as mx
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit.channel import incident_voltage
+from mumux_net.circuit.stimulus import incident_voltage
 from mumux_net.text.units import PHI0
 
 

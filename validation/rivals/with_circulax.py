@@ -11,8 +11,8 @@ from circulax.components.base_component import component, source
 
 import mumux_net as mx
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit.channel import incident_voltage
-from mumux_net.circuit.squid import total_phase
+from mumux_net.circuit.junctions.sine import SINE
+from mumux_net.circuit.stimulus import incident_voltage
 from mumux_net.text.units import PHI0
 
 jax.config.update("jax_enable_x64", True)
@@ -73,7 +73,7 @@ def sweeper(channel: mx.Channel, power: float, harmonics: int) -> Callable[[floa
         return samples.ravel(), 2 * phasors[1, nets["feedline,feed"]] / voltage
 
     def sweep(flux: float, frequency: Floats) -> Complexes:
-        rest = jnp.zeros(size).at[nets["squid,phase"]].set(total_phase(2 * np.pi * flux, channel.beta_l))
+        rest = jnp.zeros(size).at[nets["squid,phase"]].set(SINE.total_phase(2 * np.pi * flux, channel.beta_l))
         state, s21 = jnp.tile(rest, 2 * harmonics + 1), []
         for each in (frequency / 1e9).tolist():
             state, value = solve(flux, each, state)

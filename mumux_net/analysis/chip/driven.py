@@ -42,7 +42,7 @@ class _Tapped:
     held: bool = False  # then each entry keeps its own surroundings, whatever frequency is asked for
 
     def screening(self, amplitude: Floats) -> Floats:
-        return screening(self.channel.beta_l, 2 * np.pi * self.flux, amplitude)
+        return screening(self.channel.beta_l, 2 * np.pi * self.flux, amplitude, self.channel.junction)
 
     def _incident(self, frequency: Floats, load: Complexes | complex) -> Complexes:
         voltage, current = tap_state(self.bank, frequency, load)
@@ -162,13 +162,13 @@ def _self_consistent(
     model: _Tapped, voltage: float, start: Floats, rank: Integers
 ) -> tuple[Floats, Floats, Integers, Flags]:
     """With the others held: one channel's rf phase and χ (NaN if none), its number of states, and its stability."""
-    beta_l, at = model.channel.beta_l, model.frequency
+    at = model.frequency
     amplitude, result = voltage / np.abs(model.drive(at, start)), start.copy()
     choices, stable = np.ones(at.size, int), np.ones(at.size, bool)
-    felt = np.flatnonzero(amplitude > _FAINT * (1 - beta_l))
+    felt = np.flatnonzero(amplitude > _FAINT * (1 - model.channel.beta_eff))
     if not felt.size:
         return amplitude, result, choices, stable
-    top, bottom = (model.drive(at[felt], np.array(each / (1 + each))) for each in (beta_l, -beta_l))
+    top, bottom = (model.drive(at[felt], np.array(each / (1 + each))) for each in model.bank.josephson_range)
     is_near = np.abs(top - bottom) > _NEAR * np.minimum(np.abs(top), np.abs(bottom))
     near, far = felt[is_near], felt[~is_near]
     if near.size:

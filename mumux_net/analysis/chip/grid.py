@@ -20,11 +20,8 @@ _GROWTH = 8  # away from a resonance, a step is this many times less than the di
 def resolving_grid(chip: Chip) -> Floats:
     """An even grid where that is small, since RF tools prefer one; else one that is fine near resonances."""
     bank = Bank.of(chip.channels)
-    states = [small_signal.modes(bank, sign * bank.beta_l) for sign in (-1, 0, 1)]
-    centres, widths = (
-        np.array([each.frequency for each in states]),
-        np.array([each.bandwidth for each in states]),
-    )
+    states = [small_signal.modes(bank), *small_signal.extremes(bank)]
+    centres, widths = np.array([x.frequency for x in states]), np.array([x.bandwidth for x in states])
     if not np.all(np.isfinite(widths)):
         raise InputError(
             "a resonance of this chip could not be found, so give the frequencies; see `mumux check`"

@@ -13,8 +13,7 @@ from scipy import constants
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit.bank import Bank
 from mumux_net.circuit.chip import Chip
-from mumux_net.circuit.small_signal import modes, shunted
-from mumux_net.circuit.squid import total_phase
+from mumux_net.circuit.small_signal import load_inductance, modes
 
 _CHUNK = 4096  # frequencies at once, so that the arrays stay in the cache
 _LEAST_RESISTANCE = 1e-12  # keeps a lossless resonator finite exactly on resonance
@@ -41,9 +40,7 @@ class Ladder:
 
     def screening_at_rest(self, flux: Numbers) -> Floats:
         """χ at small signal, for one flux (Φ0) or for one for each of the chip's resonators."""
-        beta_l = self.bank.beta_l
-        phase = 2 * np.pi * np.broadcast_to(flux, beta_l.shape)[self.order]
-        josephson = beta_l * np.cos(total_phase(phase, beta_l))
+        josephson = self.bank.josephson(np.broadcast_to(flux, self.order.shape)[self.order])
         return josephson / (1 + josephson)
 
 
@@ -53,19 +50,14 @@ def _quarter_period(bank: Bank) -> float:
 
 
 def load_impedance(bank: Bank, frequency: Floats, screening: Numbers) -> Complexes:
-    inductance = bank.l_t - bank.m_t**2 / bank.l_s * shunted(bank, frequency, screening)
-    return 2j * np.pi * frequency * inductance
+    return 2j * np.pi * frequency * load_inductance(bank, frequency, screening)
 
 
 def tap_state(bank: Bank, frequency: Floats, load: Numbers) -> tuple[Complexes, Complexes]:
     """The tap's voltage, and its current times z_feed, for one ampere in a load of this impedance."""
-    angle, loss = np.pi / 2 * frequency / bank.f0, np.pi / (4 * bank.q_line)
-    cosine, sine = np.cos(angle), np.sin(angle)
-    cosh = np.cosh(loss) * cosine + 1j * np.sinh(loss) * sine
-    sinh = np.sinh(loss) * cosine + 1j * np.cosh(loss) * sine
-    current = cosh + sinh * load * (1 / bank.z0)
-    coupler = _LEAST_RESISTANCE - 1j * (1 / (2 * np.pi * bank.c_c * frequency))
-    return cosh * load + bank.z0 * sinh + coupler * current, bank.z_feed * current
+    a, b, c, d = bank.by_kind(lambda resonator, _, at: resonator.ports(at), frequency)
+    current = c * load + d
+    return a * load + b + _LEAST_RESISTANCE * current, bank.z_feed * current
 
 
 def admittance(bank: Bank, frequency: Floats, screening: Numbers) -> Complexes:

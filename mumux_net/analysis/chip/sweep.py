@@ -7,10 +7,10 @@ from mumux_net.analysis.chip import driven
 from mumux_net.analysis.chip.ladder import Ladder, scattering
 from mumux_net.analysis.request import Values
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit import estimates, parameters
+from mumux_net.circuit import parameters, stimulus
 from mumux_net.circuit.channel import Channel
 from mumux_net.circuit.chip import Chip
-from mumux_net.engines import names
+from mumux_net.engines import registry
 from mumux_net.engines.states import MISSING, States, Status
 from mumux_net.errors import InputError
 from mumux_net.text.units import wave_amplitude
@@ -36,8 +36,8 @@ def chip_powers(chip: Chip, power: Values | None) -> Floats:
     if not channels:
         return request.axis(-100.0 if power is None else power, parameters.POWER, "power")
     if power is None:
-        power = float(np.median([estimates.readout_power(each) for each in channels]))
-    return request.powers(min(channels, key=lambda each: estimates.power_for(each, 1.0)), power)
+        power = float(np.median([stimulus.readout_power(each) for each in channels]))
+    return request.powers(min(channels, key=lambda each: stimulus.power_for(each, 1.0)), power)
 
 
 def chip_states(
@@ -52,7 +52,7 @@ def chip_response(
 ) -> tuple[Complexes, States]:
     """The two-port's S matrix in each state, and the states."""
     check_chip(chip)
-    names.choice(branch, names.BRANCHES, "branch")
+    registry.choice(branch, registry.BRANCHES, "branch")
     ladder, (rising, position) = Ladder.of(chip), np.unique(frequency, return_inverse=True)
     parts, size = [], _STATES_AT_ONCE // len(chip.channels)
     for start in range(0, rising.size, size):

@@ -15,13 +15,12 @@ from mumux_net.crosscheck.paper.claims import Claim
 from mumux_net.crosscheck.paper.curves import Curve
 from mumux_net.crosscheck.transient import NOT_RUN
 from mumux_net.crosscheck.validation import software_versions, started_campaign
-from mumux_net.engines.dispatch import Solver
-from mumux_net.engines.spice import engine
+from mumux_net.engines.registry import solver
+from mumux_net.engines.spice import solving
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.stepping import DEFAULT_TOLERANCE
 from mumux_net.engines.states import Status
-from mumux_net.parallel import workers as running
-from mumux_net.parallel.workers import Progress, Workers
+from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
 from mumux_net.text.plain import plain
 
 # The ngspice points of a figure: what its curve holds fixed, the flux, Φ_rf, and the distances from 5 GHz.
@@ -66,9 +65,9 @@ def audit_paper(
 
     The arguments are those of `validate`. Without ngspice the rest is done, but the result is not a pass.
     """
-    workers = Workers(jobs, executor, progress)
-    campaign, version, problem = started_campaign(workers, spice, cache)
-    with running.one_blas_thread():
+    workers = Workers(jobs, executor, progress, cache)
+    campaign, version, problem = started_campaign(workers, spice)
+    with one_blas_thread():
         judged = tuple(claim() for claim in claims.ALL)
         figures = {
             "figure_2": curves.figure_2(),
@@ -118,15 +117,15 @@ def _confirm(name: str, probes: list[_Probe], campaign: Campaign | None) -> tupl
         return [], check
     channel = bundled("figure2")
     plans = [
-        engine.first_plan(channel, F_R + offset, flux, power(channel, phi_rf), "up")
+        solving.first_plan(channel, F_R + offset, flux, power(channel, phi_rf), "up")
         for _, flux, phi_rf, offsets in probes
         for offset in offsets
     ]
     points, drawn, misses, status = iter(campaign.points(plans, DEFAULT_TOLERANCE)), [], [], Status.OK
     for fixed, flux, phi_rf, offsets in probes:
-        frequency, states = F_R + np.array(offsets), engine.as_states([next(points) for _ in offsets])
+        frequency, states = F_R + np.array(offsets), solving.as_states([next(points) for _ in offsets])
         drawn.append(curves.response("ngspice", fixed, frequency, states))
-        expected = trusted_s21(Solver(channel, "hb").states(flux, power(channel, phi_rf), frequency))
+        expected = trusted_s21(solver(channel, "hb").states(flux, power(channel, phi_rf), frequency))
         misses.append(np.max(np.abs(states.s21 - expected)))
         status = Status(max(status, *states.status))
     return drawn, dataclasses.replace(check, value=float(np.max(misses)), status=status.label)

@@ -3,7 +3,7 @@
 import math
 from functools import cache
 
-from mumux_net.circuit import estimates, small_signal
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.bank import Bank
 from mumux_net.circuit.channel import Channel
 from mumux_net.design.files.bundled import bundled_designs
@@ -37,9 +37,9 @@ def with_beta_l(beta_l: float, swing: float = SWING) -> Channel:
 def with_l_t(l_t: float) -> Channel:
     """A typical channel with another load inductor, and its line cut to stay at 5 GHz."""
     channel = with_beta_l(TYPICAL_BETA_L).replace(l_t=l_t)
-    return channel.replace(f0=float(small_signal.f0_for(Bank.of([channel]), F_R)[0]))
+    return channel.replace(f0=float(small_signal.tuning_for(Bank.of([channel]), F_R)[0]))
 
 
 def power(channel: Channel, phi_rf: float) -> float:
     """The power that gives about this Φ_rf in the circuit. Zero stands for a vanishing one."""
-    return estimates.power_for(channel, max(phi_rf, VANISHING_PHI_RF * (1 - channel.beta_l)))
+    return stimulus.power_for(channel, max(phi_rf, VANISHING_PHI_RF * (1 - channel.beta_l)))

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.crosscheck.paper import measures
 from mumux_net.crosscheck.paper.channels import REAL_PARTS, SWING, TYPICAL_BETA_L, bundled, power, with_beta_l
 from mumux_net.crosscheck.paper.curves import BETAS, HIGH_PHI_RF, subgap_q
-from mumux_net.engines.dispatch import Solver
+from mumux_net.engines.registry import solver
 from mumux_net.text.units import format_quantity
 
 HOLDS, PARTLY, FAILS, UNDECIDED = "holds", "holds in part", "does not hold", "undecided"
@@ -62,7 +62,7 @@ def swing() -> Claim:
 def linearisation() -> Claim:
     paper, nist = (measures.linearisation(bundled(name)) for name in ("figure2", "nist"))
     n = paper | {f"nist_{key}": value for key, value in nist.items()}
-    widths = [estimates.mode(bundled(name)).bandwidth for name in ("figure2", "nist")]
+    widths = [small_signal.mode(bundled(name)).bandwidth for name in ("figure2", "nist")]
     return Claim(
         "linearisation",
         "Eq. 3 and its linearised forms, eq. 5, 16 and 20, give the resonance.",
@@ -99,7 +99,7 @@ def null() -> Claim:
     )
 
 
-def small_signal() -> Claim:
+def small_signal_model() -> Claim:
     n = {"worst": float(np.max([measures.small_signal_limit(each) for each in (0.2, 0.6, 0.95)]))}
     return Claim(
         "limit_small_power",
@@ -191,7 +191,7 @@ def swap() -> Claim:
 def eq_6() -> Claim:
     channel = bundled("figure2")
     circuit, printed = (
-        Solver(channel, each).resonance(0.25, power(channel, 0)).phi_rf for each in ("hb", "published")
+        solver(channel, each).resonance(0.25, power(channel, 0)).phi_rf for each in ("hb", "published")
     )
     n = {"ratio": circuit / printed, "db": 20 * math.log10(circuit / printed)}
     return Claim(
@@ -224,7 +224,7 @@ def harmonics() -> Claim:
 def junction() -> Claim:
     real = with_beta_l(TYPICAL_BETA_L).replace(**REAL_PARTS)
     ideal, flux = real.replace(r_sg=None, c_jj=None), measures.FLUXES[::10]
-    q_i = [Solver(real, "hb").resonance(each, power(real, 0)).q_i for each in (0.0, 0.5)]
+    q_i = [solver(real, "hb").resonance(each, power(real, 0)).q_i for each in (0.0, 0.5)]
     n = {"f_r": measures.share_of_swing(measures.f_r(ideal, flux, 0.0), measures.f_r(real, flux, 0.0))}
     n |= {"q_i_at_0": q_i[0], "q_i_at_half": q_i[1], "subgap_q_at_half": float(subgap_q(real, 0.5))}
     return Claim(
@@ -242,7 +242,7 @@ def junction() -> Claim:
 
 ALL: tuple[Callable[[], Claim], ...] = (
     swing,
-    small_signal,
+    small_signal_model,
     small_beta,
     null,
     swap,

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.circuit.channel import Channel, incident_voltage
-from mumux_net.circuit.squid import applied_phase, total_phase
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.junctions.sine import SINE
+from mumux_net.circuit.stimulus import incident_voltage
 from mumux_net.crosscheck.paper import channels
 from mumux_net.crosscheck.paper.channels import F_R, bundled, modulation, power, with_beta_l
-from mumux_net.engines.dispatch import Solver
 from mumux_net.engines.published import paper
 from mumux_net.engines.published.engine import PublishedModel
+from mumux_net.engines.registry import solver
 from mumux_net.engines.states import States, Status
 
 TURN = 2 * np.pi
@@ -48,7 +49,7 @@ def _formula(model: str, fixed: dict[str, float], **columns: Numbers) -> Curve:
 
 def _tuning(channel: Channel, flux: Numbers, phi_rf: Numbers) -> dict[str, NDArray[Any]]:
     """Harmonic balance's resonances, each with the Φ_rf that it really has."""
-    found = [Solver(channel, "hb").resonance(x, power(channel, a)) for x, a in np.broadcast(flux, phi_rf)]
+    found = [solver(channel, "hb").resonance(x, power(channel, a)) for x, a in np.broadcast(flux, phi_rf)]
     return {
         "f_r_hz": np.array([each.frequency for each in found]),
         "phi_rf_phi0": np.array([each.phi_rf for each in found]),
@@ -74,7 +75,7 @@ def response(model: str, fixed: dict[str, float], frequency: Floats, states: Sta
 
 
 def figure_2_flux(total: float) -> float:
-    return float(applied_phase(TURN * total, bundled("figure2").beta_l) / TURN)
+    return float(SINE.applied_phase(TURN * total, bundled("figure2").beta_l) / TURN)
 
 
 def figure_2() -> list[Curve]:
@@ -84,7 +85,7 @@ def figure_2() -> list[Curve]:
             engine,
             {"total_flux_phi0": total},
             _FREQUENCIES,
-            Solver(channel, engine).states(figure_2_flux(total), power(channel, 0), _FREQUENCIES),
+            solver(channel, engine).states(figure_2_flux(total), power(channel, 0), _FREQUENCIES),
         )
         for engine in ("published", "hb")
         for total in SIX_FLUXES
@@ -96,7 +97,7 @@ def figure_3() -> list[Curve]:
     for beta_l in (*BETAS, 0.8):
         channel, fixed = with_beta_l(beta_l), {"beta_l": beta_l}
         f_r = _frequency(channel, paper.small_signal_screening(beta_l, TURN * total))
-        found = _tuning(channel, applied_phase(TURN * total[::10], beta_l) / TURN, 0.0)
+        found = _tuning(channel, SINE.applied_phase(TURN * total[::10], beta_l) / TURN, 0.0)
         curves += [
             _formula("eq. 5", fixed, total_flux_phi0=total, f_r_hz=f_r),
             _circuit(fixed, found, "f_r_hz", total_flux_phi0=total[::10]),
@@ -110,7 +111,9 @@ def figure_4() -> list[Curve]:
         fixed = {"flux_phi0": flux}
         screenings = {
             "eq. 16": paper.small_beta_screening(channel.beta_l, TURN * flux, TURN * _PHI_RF),
-            "eq. 5": paper.small_signal_screening(channel.beta_l, total_phase(TURN * flux, channel.beta_l)),
+            "eq. 5": paper.small_signal_screening(
+                channel.beta_l, SINE.total_phase(TURN * flux, channel.beta_l)
+            ),
         }
         curves += [
             _formula(model, fixed, phi_rf_phi0=_PHI_RF, f_r_hz=_frequency(channel, each))
@@ -123,7 +126,7 @@ def figure_4() -> list[Curve]:
 def taylor_orders(beta_l: float, orders: tuple[int, ...]) -> list[Curve]:
     """Figures 5 and 6."""
     channel, flux, fixed = with_beta_l(beta_l), np.linspace(-1, 1, 801), {"beta_l": beta_l}
-    screenings = {"eq. 5": paper.small_signal_screening(beta_l, total_phase(TURN * flux, beta_l))}
+    screenings = {"eq. 5": paper.small_signal_screening(beta_l, SINE.total_phase(TURN * flux, beta_l))}
     screenings |= {f"order {each}": paper.taylor_screening(beta_l, TURN * flux, 0.0, each) for each in orders}
     return [
         *(
@@ -162,7 +165,7 @@ def figure_8() -> list[Curve]:
             engine,
             {"flux_phi0": flux, "peak_phi_rf_phi0": phi_rf},
             _FREQUENCIES,
-            Solver(channel, engine).states(flux, level(channel, phi_rf), _FREQUENCIES),
+            solver(channel, engine).states(flux, level(channel, phi_rf), _FREQUENCIES),
         )
         for engine, level in (("published", eq_6_power), ("hb", power))
         for phi_rf in (0.0, HIGH_PHI_RF)
@@ -172,7 +175,7 @@ def figure_8() -> list[Curve]:
 
 def subgap_q(channel: Channel, flux: Numbers) -> Floats:
     """The Q_i that R_sg alone allows at small signal: (π/4) Z0 R_sg (1 + β_L cos φ_tot)² / (ω M_T)²."""
-    stiffness = 1 + channel.beta_l * np.cos(total_phase(TURN * flux, channel.beta_l))
+    stiffness = 1 + channel.beta_l * np.cos(SINE.total_phase(TURN * flux, channel.beta_l))
     return np.pi / 4 * channel.z0 * channel.r_sg * (stiffness / (TURN * F_R * channel.m_t)) ** 2
 
 
@@ -204,7 +207,7 @@ def hysteresis() -> list[Curve]:
             engine,
             fixed,
             frequency,
-            Solver(channel, engine).states(0.0, level(channel, 0.6), frequency, "all"),
+            solver(channel, engine).states(0.0, level(channel, 0.6), frequency, "all"),
         )
         for engine, level in (("published", eq_6_power), ("hb", power))
     ]

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.squid import applied_phase
+from mumux_net.circuit.junctions.sine import SINE
 from mumux_net.crosscheck.budget import trusted_f_r
 from mumux_net.crosscheck.paper.channels import power, with_beta_l, with_l_t
 from mumux_net.crosscheck.paper.curves import TURN, Curve, labels
-from mumux_net.engines.dispatch import Solver
 from mumux_net.engines.published import paper
+from mumux_net.engines.registry import solver
 from mumux_net.engines.states import Status
 from mumux_net.parallel.workers import Workers
 
@@ -29,15 +29,15 @@ def errors(place: tuple[Channel, float]) -> list[float]:
     "Rescaled" is eq. 21 with what any fit finds: the circuit's own f_r,off, Δf_r,mod and Φ_rf. β_L stays true.
     """
     channel, phi_rf = place
-    flux, level = applied_phase(np.linspace(0, np.pi, 21), channel.beta_l) / TURN, power(channel, phi_rf)
+    flux, level = SINE.applied_phase(np.linspace(0, np.pi, 21), channel.beta_l) / TURN, power(channel, phi_rf)
 
     def tuning(engine: str) -> tuple[Floats, Floats]:
-        found = [Solver(channel, engine).resonance(each, level) for each in flux.tolist()]
+        found = [solver(channel, engine).resonance(each, level) for each in flux.tolist()]
         return np.array([trusted_f_r(each) for each in found]), np.array([each.phi_rf for each in found])
 
     (circuit, reached), (published, _), (exact, _) = map(tuning, ("hb", "published", "exact"))
-    bare = estimates.mode(channel).frequency
-    scale = (estimates.mode(channel, 0.0).frequency - bare) / paper.small_signal_screening(
+    bare = small_signal.mode(channel).frequency
+    scale = (small_signal.mode(channel, 0.0).frequency - bare) / paper.small_signal_screening(
         channel.beta_l, 0.0
     )
     rescaled = paper.fitted_frequency(TURN * flux, TURN * reached, bare, scale, channel.beta_l)
@@ -49,7 +49,8 @@ def _map(name: str, values: Sequence[float], designs: Sequence[Channel], workers
     found = np.array(workers.map(errors, list(itertools.product(designs, PHI_RF))))
     axes = {name: np.repeat(values, len(PHI_RF)), "phi_rf_phi0": np.tile(PHI_RF, len(values))}
     detuning = [
-        estimates.mode(each, order=3).frequency - 3 * estimates.mode(each).frequency for each in designs
+        small_signal.mode(each, number=1).frequency - 3 * small_signal.mode(each).frequency
+        for each in designs
     ]
     axes["third_mode_detuning_hz"] = np.repeat(detuning, len(PHI_RF))
     return [

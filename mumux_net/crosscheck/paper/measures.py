@@ -6,22 +6,22 @@ import numpy as np
 from scipy import optimize
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.squid import total_phase
+from mumux_net.circuit.junctions.sine import SINE
 from mumux_net.crosscheck.budget import trusted_f_r
 from mumux_net.crosscheck.checks import check_grid, trusted_s21
 from mumux_net.crosscheck.paper.channels import modulation, power, with_beta_l
 from mumux_net.crosscheck.paper.curves import TURN
-from mumux_net.engines.dispatch import Solver
 from mumux_net.engines.published import paper
+from mumux_net.engines.registry import solver
 
 FLUXES = np.linspace(0, 0.5, 101)
 
 
 def f_r(channel: Channel, flux: Numbers, phi_rf: float) -> Floats:
-    solver, level = Solver(channel, "hb"), power(channel, phi_rf)
-    return np.array([trusted_f_r(solver.resonance(float(each), level)) for each in flux])
+    engine, level = solver(channel, "hb"), power(channel, phi_rf)
+    return np.array([trusted_f_r(engine.resonance(float(each), level)) for each in flux])
 
 
 def swing(channel: Channel) -> float:
@@ -30,7 +30,7 @@ def swing(channel: Channel) -> float:
 
 def circuit_screening(channel: Channel, flux: Numbers, phi_rf: float) -> Floats:
     """The circuit's f_r as a screening χ, with the offset and the scale that it has at small signal."""
-    bare = estimates.mode(channel).frequency
+    bare = small_signal.mode(channel).frequency
     scale = (f_r(channel, [0.0], 0.0)[0] - bare) / paper.small_signal_screening(channel.beta_l, 0.0)
     return (f_r(channel, flux, phi_rf) - bare) / scale
 
@@ -50,7 +50,7 @@ def null(beta_l: float) -> dict[str, float]:
         aimed = optimize.brentq(lambda each: np.diff(f_r(channel, (0.0, 0.5), each))[0], 0.45, 0.8, xtol=1e-6)
     except ValueError:  # no value, or no change of sign
         return dict.fromkeys(("published", "hb", "left"), math.nan)
-    reached = [Solver(channel, "hb").resonance(flux, power(channel, aimed)).phi_rf for flux in (0.0, 0.5)]
+    reached = [solver(channel, "hb").resonance(flux, power(channel, aimed)).phi_rf for flux in (0.0, 0.5)]
     return {
         "published": optimize.brentq(printed, 0.45, 0.8),
         "hb": float(np.mean(reached)),
@@ -60,15 +60,15 @@ def null(beta_l: float) -> dict[str, float]:
 
 def small_signal_limit(beta_l: float) -> float:
     """Eq. 13 against the circuit, as a share of the swing."""
-    printed = paper.small_signal_screening(beta_l, total_phase(TURN * FLUXES, beta_l))
+    printed = paper.small_signal_screening(beta_l, SINE.total_phase(TURN * FLUXES, beta_l))
     return share_of_swing(printed, circuit_screening(with_beta_l(beta_l), FLUXES, 0.0))
 
 
 def small_beta_limit(channel: Channel) -> float:
     """Eq. 16 against the circuit up to Φ_rf = Φ0, as a share of the swing."""
-    bare, scale, misses = estimates.mode(channel).frequency, swing(channel) / (2 * channel.beta_l), []
+    bare, scale, misses = small_signal.mode(channel).frequency, swing(channel) / (2 * channel.beta_l), []
     for flux, phi_rf in np.broadcast(FLUXES[::25, None], np.linspace(0, 1, 11)):
-        found = Solver(channel, "hb").resonance(flux, power(channel, phi_rf))
+        found = solver(channel, "hb").resonance(flux, power(channel, phi_rf))
         printed = paper.small_beta_screening(channel.beta_l, TURN * flux, TURN * found.phi_rf)
         misses.append((trusted_f_r(found) - bare) / scale - printed)
     return float(np.max(np.abs(misses))) / (2 * channel.beta_l)
@@ -111,12 +111,12 @@ def table_1_miss(beta_l: float = 0.6) -> float:
 
 def flank_ratio(channel: Channel, flux: float, phi_rf: float) -> float:
     """The wider flank of the dip over the narrower, at |S21|² = 1/2."""
-    centre, bandwidth = f_r(channel, [flux], phi_rf)[0], estimates.mode(channel).bandwidth
+    centre, bandwidth = f_r(channel, [flux], phi_rf)[0], small_signal.mode(channel).bandwidth
     if math.isnan(centre):
         return math.nan
     offset = bandwidth * np.linspace(-2, 2, 2001)
     squared = (
-        np.abs(trusted_s21(Solver(channel, "hb").states(flux, power(channel, phi_rf), centre + offset))) ** 2
+        np.abs(trusted_s21(solver(channel, "hb").states(flux, power(channel, phi_rf), centre + offset))) ** 2
     )
     flanks = np.abs(offset[squared < 0.5][[0, -1]]) if np.all(np.isfinite(squared)) else np.full(2, np.nan)
     return float(flanks.max() / flanks.min())
@@ -126,7 +126,7 @@ def harmonics(channel: Channel, phi_rf: float = 0.3) -> dict[str, float]:
     """The most that they change S21, the third one at port 2 in dBc, and the third mode's detuning in Hz."""
     frequency, level = check_grid(channel), power(channel, phi_rf)
     whole, one_mode = (
-        [Solver(channel, "hb", single_mode).states(flux, level, frequency) for flux in FLUXES[::25].tolist()]
+        [solver(channel, "hb", single_mode).states(flux, level, frequency) for flux in FLUXES[::25].tolist()]
         for single_mode in (False, True)
     )
     return {
@@ -134,13 +134,13 @@ def harmonics(channel: Channel, phi_rf: float = 0.3) -> dict[str, float]:
             np.max([np.abs(trusted_s21(a) - trusted_s21(b)) for a, b in zip(whole, one_mode, strict=True)])
         ),
         "dbc": 20 * math.log10(np.max([each.extras["third_harmonic"] for each in whole])),
-        "detuning": estimates.mode(channel, order=3).frequency - 3 * estimates.mode(channel).frequency,
+        "detuning": small_signal.mode(channel, number=1).frequency - 3 * small_signal.mode(channel).frequency,
     }
 
 
 def linearisation(channel: Channel) -> dict[str, float]:
     """The errors of eq. 3 and eq. 5 in Hz, and of eq. 5's swing as a share."""
-    bare = estimates.mode(channel).frequency
+    bare = small_signal.mode(channel).frequency
     printed = paper.small_signal_frequency(channel, np.array([0, np.pi / 2, np.pi]))
     return {
         "eq_3": paper.loaded_frequency(channel) - bare,

@@ -31,7 +31,7 @@ def member(values: dict[str, float], name: str, bare: bool = False) -> Member:
 
 def tuned(element: Member, f_r: float) -> Member:
     """The same resonator, with its line cut so that it resonates at f_r without the SQUID's pull."""
-    f0 = float(small_signal.f0_for(Bank.of([element]), np.array([f_r]))[0])
+    f0 = float(small_signal.tuning_for(Bank.of([element]), np.array([f_r]))[0])
     if not 0 < f0 <= PARAMETERS["f0"].high:
         raise InputError(
             "resonator.f_r: c_c and l_t by themselves resonate below it, so no line can reach it"

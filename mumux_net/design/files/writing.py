@@ -3,10 +3,13 @@
 import collections
 import dataclasses
 import math
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
+
+import tomlkit
 
 from mumux_net.circuit import small_signal
 from mumux_net.circuit.bank import Bank
@@ -73,16 +76,34 @@ def design_text(design: Channel | Chip, *, comments: bool = False) -> str:
     tables = {"feedline": feedline}
     tables |= {name: {key: shared[key] for key in keys if key in shared} for name, keys in _TABLES.items()}
     remarks = _remarks(chip.channels) if comments else [""] * len(values)
-    parts = [f"{remarks[0] if single else ''}format = {FORMAT}\nname = {_quoted(chip.name)}\n"]
-    parts += [f"[{name}]\n{_rows(table, comments)}" for name, table in tables.items() if table]
-    if limits := _limit_rows(chip.limits):
-        parts.append(f"[limits]\n{limits}")
+    document = _filled(
+        tomlkit.document(), remarks[0] if single else "", {"format": FORMAT, "name": chip.name}
+    )
+    for name, table in tables.items():
+        if table:
+            parent, _, last = name.rpartition(".")
+            document.get(parent, document).add(last, _filled(tomlkit.table(), "", _typed(table), comments))
+    if limits := _changed_limits(chip.limits):
+        document.add("limits", limits)
+    listed = tomlkit.aot()
     for index, member in enumerate(() if single else chip.channels):
         own = {"position": chip.positions[index]} if chip.positions else {}
         own |= {key: value for key, value in values[index].items() if key not in shared}
-        bare = "" if isinstance(member, Channel) else "squid = false\n"
-        parts.append(f"[[channel]]\n{remarks[index]}name = {_quoted(member.name)}\n{bare}{_rows(own, False)}")
-    return "\n".join(parts)
+        head = {"name": member.name} | ({} if isinstance(member, Channel) else {"squid": False})
+        listed.append(_filled(tomlkit.table(), remarks[index], head | _typed(own)))
+    return tomlkit.dumps(document.add("channel", listed) if listed else document)
+
+
+def _filled(table: Any, remark: str, values: dict[str, Any], explained: bool = False) -> Any:
+    if remark:
+        table.add(tomlkit.comment(remark))
+    for key, value in values.items():
+        # A byte of a file name that is not text cannot be written.
+        item = tomlkit.item(re.sub("[\ud800-\udfff]", "\ufffd", value) if isinstance(value, str) else value)
+        if explained and key in _MEANINGS:
+            item.comment(_MEANINGS[key]).trivia.comment_ws = " ".rjust(30 - len(key + item.as_string()))
+        table.add(key, item)
+    return table
 
 
 def _values(member: Member) -> dict[str, float]:
@@ -110,51 +131,37 @@ def _shared(members: Sequence[Member], values: list[dict[str, float]]) -> dict[s
 
 def _remarks(members: Sequence[Member]) -> list[str]:
     bank = Bank.of(members)
-    rest, top, bottom = (small_signal.modes(bank, sign * bank.beta_l) for sign in (0, 1, -1))
+    rest, (top, bottom) = small_signal.modes(bank), small_signal.extremes(bank)
     remarks = []
     for index, member in enumerate(members):
         figures = {"f_r": (rest.frequency, 7), "bandwidth": (rest.bandwidth, 4)}
-        if isinstance(member, Channel) and member.beta_l < 1:
+        if isinstance(member, Channel) and member.beta_eff < 1:
             figures["small-signal swing"] = (top.frequency - bottom.frequency, 4)
         shown = (f"{key} {units.format_quantity(each[index], 'Hz', n)}" for key, (each, n) in figures.items())
-        remarks.append(f"# As saved: {', '.join(shown)}\n")
+        remarks.append(f"As saved: {', '.join(shown)}")
     return remarks
 
 
-def _rows(table: dict[str, float], comments: bool) -> str:
-    rows = {key: f"{key} = {_value(PARAMETERS[key].kind, value)}" for key, value in table.items()}
-    return "".join(
-        f"{row:<32} # {_MEANINGS[key]}\n" if comments and key in _MEANINGS else f"{row}\n"
-        for key, row in rows.items()
-    )
+def _typed(table: dict[str, float]) -> dict[str, float | str]:
+    return {key: _value(PARAMETERS[key].kind, value) for key, value in table.items()}
 
 
-def _limit_rows(limits: Limits) -> str:
-    rows = [
-        f"{key} = {_value(parameter.kind, getattr(limits, key))}\n"
-        for key, parameter in LIMIT_PARAMETERS.items()
-        if getattr(limits, key) != getattr(DEFAULT_LIMITS, key)
-    ]
-    return "".join(rows) + (f"ignore = [{', '.join(map(_quoted, limits.ignore))}]\n" if limits.ignore else "")
+def _changed_limits(limits: Limits) -> dict[str, Any]:
+    changed = {key: value for key, value in vars(limits).items() if value != getattr(DEFAULT_LIMITS, key)}
+    return {
+        key: _value(LIMIT_PARAMETERS[key].kind, x) if key != "ignore" else list(x)
+        for key, x in changed.items()
+    }
 
 
-def _value(kind: units.Kind, value: float) -> str:
+def _value(kind: units.Kind, value: float) -> float | str:
     if kind in (units.PLAIN, units.FLUX, units.DECIBEL) or math.isinf(value):
-        return repr(value)
+        return value
     if kind is units.POWER:
-        return f'"{value!r} dBm"'
+        return f"{value!r} dBm"
     exact = Decimal(repr(value))  # moved by whole powers of ten, so that no digit is lost or added
     group = exact.adjusted() // 3 if value else 0
     if not -6 <= group <= 4:
-        return repr(value)
+        return value
     symbol = "ohm" if kind is units.RESISTANCE else kind.symbol
-    return f'"{exact.scaleb(-3 * group).normalize():f} {"afpnum kMGT"[group + 6].strip()}{symbol}"'
-
-
-def _quoted(text: str) -> str:
-    def escaped(char: str) -> str:
-        if "\ud800" <= char <= "\udfff":  # a byte of a file name that is not text
-            return "\ufffd"
-        return char if char.isprintable() and char not in '"\\' else f"\\U{ord(char):08x}"
-
-    return '"' + "".join(map(escaped, text)) + '"'
+    return f"{exact.scaleb(-3 * group).normalize():f} {'afpnum kMGT'[group + 6].strip()}{symbol}"

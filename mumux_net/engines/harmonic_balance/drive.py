@@ -1,16 +1,21 @@
 """A channel at one flux and power, as the plain numbers that compiled code takes."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
-from mumux_net.circuit import estimates
-from mumux_net.circuit.channel import Channel, incident_voltage
-from mumux_net.circuit.squid import total_phase
+import numpy as np
+
+from mumux_net.arrays import Floats
+from mumux_net.circuit import small_signal
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.resonators.base import Table
+from mumux_net.circuit.stimulus import incident_voltage
 from mumux_net.engines.harmonic_balance.fourier import roots_of_unity
 
 LOWEST_ORDER = 8
 HIGHEST_ORDER = 2**16
+_table = lru_cache(maxsize=16)(lambda resonator: resonator.table())
 
 
 class Drive(NamedTuple):
@@ -20,13 +25,11 @@ class Drive(NamedTuple):
     pre-warped at the drive frequency. That is the circuit that a transient really steps through.
     """
 
-    f0: float
-    z0: float
+    resonator: Table
+    terms: Floats  # of the junction
+    least_slope: float
     z_feed: float
-    c_c: float
     l_t: float
-    loss_cosh: float  # of the line's loss in nepers
-    loss_sinh: float
     l_s: float
     m_t: float
     beta_l: float
@@ -36,9 +39,10 @@ class Drive(NamedTuple):
     single_mode: bool
     time_step: float
     loop_beta: float  # β_L less the part of the loop that a current in L_T cancels at high harmonics
-    tail_beta: float  # the b of w = δ + b sin δ: `loop_beta`, or zero where C_JJ shorts the high harmonics
+    tail_beta: float  # the b of w = δ + b i: `loop_beta`, or zero where C_JJ shorts the high harmonics
     applied_phase: float
-    static_phase: float
+    static_point: float  # w with no tone
+    static_slope: float
     voltage: float
     # A point's last entry is `size` × ((f − centre)/span + i V/voltage). The resonance is then a circle of
     # about that size, whatever the design and the power.
@@ -54,19 +58,19 @@ class Drive(NamedTuple):
 def drive_of(
     channel: Channel, flux: float, power: float, single_mode: bool = False, time_step: float | None = None
 ) -> Drive:
-    bare, (low, high) = estimates.mode(channel), estimates.tuning_range(channel)
-    voltage, loss = incident_voltage(channel, power), math.pi / (4 * channel.q_line)
+    bare, (low, high) = small_signal.mode(channel), small_signal.tuning_range(channel)
+    voltage, junction = incident_voltage(channel, power), channel.junction
     peak = 2 * math.pi * bare.phi_rf_per_volt * voltage
-    coupling = 0.0 if single_mode else channel.m_t**2 / (channel.l_s * channel.l_t)
-    loop_beta, applied_phase = channel.beta_l * (1 - coupling), 2 * math.pi * (flux - round(flux))
+    series = math.inf if single_mode else channel.l_t + channel.resonator.end_inductance
+    loop_beta = channel.beta_l * (1 - channel.m_t**2 / (channel.l_s * series))
+    applied_phase, tail_beta = 2 * math.pi * (flux - round(flux)), 0.0 if channel.c_jj else loop_beta
+    static_phase = junction.total_phase(applied_phase, channel.beta_l)
     return Drive(
-        f0=channel.f0,
-        z0=channel.z0,
+        resonator=_table(channel.resonator),
+        terms=np.array(junction.terms),
+        least_slope=junction.slope_range[0],
         z_feed=channel.z_feed,
-        c_c=channel.c_c,
         l_t=channel.l_t,
-        loss_cosh=math.cosh(loss),
-        loss_sinh=math.sinh(loss),
         l_s=channel.l_s,
         m_t=channel.m_t,
         beta_l=channel.beta_l,
@@ -76,9 +80,10 @@ def drive_of(
         single_mode=bool(single_mode),
         time_step=float(time_step or 0),
         loop_beta=loop_beta,
-        tail_beta=0.0 if channel.c_jj else loop_beta,
+        tail_beta=tail_beta,
         applied_phase=float(applied_phase),
-        static_phase=float(total_phase(applied_phase, channel.beta_l)),
+        static_point=float(junction.applied_phase(static_phase, tail_beta)),
+        static_slope=float(junction.slope(static_phase)),
         voltage=voltage,
         centre=bare.frequency,
         span=max(bare.bandwidth, (high - low) / 2000),  # a huge swing must not take endless steps

@@ -11,68 +11,90 @@ from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.vectors import inverse, scaled
 from mumux_net.text.units import PHI0
 
+# The rows of a resonator's `Table`.
+A, B, T, D, E, F, THROUGH = range(7)
+
+
+class Place(NamedTuple):
+    """A frequency in the resonator's table. `sign` is −1 for a negative one, at which each row is conjugate."""
+
+    piece: int
+    offset: float
+    turn: complex
+    sign: float
+
 
 class Embedding(NamedTuple):
     """The circuit's response at `ratio` × f.
 
-    With the junction phase δ and the supercurrent sin δ (in units of I_c), each harmonic obeys
-    `per_phase` δ + `per_current` sin δ = `per_volt` V_in.
+    With the junction phase δ and the supercurrent i (in units of I_c), each harmonic obeys
+    `per_phase` δ + `per_current` i = `per_volt` V_in.
     """
 
     omega: float
     shunt: complex  # the current in R_sg and C_JJ for each radian of δ, over I_c
     load_per_volt: complex  # I_T for each volt of V_in, with no current in the SQUID
     load_per_ampere: complex  # I_T for each ampere in the SQUID
-    cosh: complex  # of γ l
-    sinh: complex
+    place: Place
+    reached: bool  # whether this harmonic enters the resonator
     per_phase: complex
     per_current: complex
     per_volt: complex
 
 
 @inlined
-def line_turn(drive: Drive, frequency: float) -> complex:
-    """exp(iβl). That of a harmonic is a power of the fundamental's."""
-    angle = np.pi / 2 * frequency / drive.f0
+def delay_turn(drive: Drive, frequency: float) -> complex:
+    """exp(iθ) of the resonator's table. That of a harmonic is a power of the fundamental's."""
+    angle = 2 * np.pi * frequency * drive.resonator.delay
     return complex(math.cos(angle), math.sin(angle))
 
 
 @inlined
+def _place(edges: Floats, frequency: float, turn: complex) -> Place:
+    sign, low, high = math.copysign(1.0, frequency), 0, edges.size - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if edges[middle] <= abs(frequency) else (low, middle)
+    return Place(low, abs(frequency) - edges[low], complex(turn.real, sign * turn.imag), sign)
+
+
+@inlined
+def entry(drive: Drive, place: Place, row: int) -> complex:
+    """One row of the table, by Horner's rule. T, D and `through` have no delay of their own."""
+    terms, even, odd = drive.resonator.coefficients[place.piece, row], 0j, 0j
+    for power in range(terms.shape[0] - 1, -1, -1):
+        even, odd = scaled(place.offset, even) + terms[power, 0], scaled(place.offset, odd) + terms[power, 1]
+    if row != T and row != D and row != THROUGH:
+        even = scaled(place.turn.real, even) + scaled(place.turn.imag, odd)
+    return complex(even.real, place.sign * even.imag)
+
+
+@inlined
 def embed(drive: Drive, frequency: float, ratio: float, turn: complex) -> Embedding:
-    """`turn` is the `line_turn` at `ratio` × f."""
-    omega = 2 * np.pi * frequency * ratio
+    """`turn` is the `delay_turn` at `ratio` × f."""
+    seen, edges = frequency * ratio, drive.resonator.edges
     if drive.time_step > 0:
         half_angle = np.pi * frequency * drive.time_step
-        omega = 2 * np.pi * frequency * math.tan(half_angle * ratio) / math.tan(half_angle)
-    cosh = complex(drive.loss_cosh * turn.real, drive.loss_sinh * turn.imag)
-    sinh = complex(drive.loss_sinh * turn.real, drive.loss_cosh * turn.imag)
-    # The chain matrix from the feedline's Thévenin source to the load, times iωC_c to stay finite at ω = 0.
-    coupler = complex(0, omega * drive.c_c)
-    series = complex(1, omega * drive.c_c * drive.z_feed / 2)
-    a = coupler * cosh + scaled(1 / drive.z0, series * sinh)
-    b = scaled(drive.z0, coupler * sinh) + series * cosh
-    shut_out = drive.single_mode and abs(abs(ratio) - 1) >= 0.499
-    admittance = 0j if shut_out else inverse(b + complex(0, omega * drive.l_t) * a)
-    load_per_volt, load_per_ampere = coupler * admittance, complex(0, omega * drive.m_t) * a * admittance
+        seen = frequency * math.tan(half_angle * ratio) / math.tan(half_angle)
+    omega, place = 2 * np.pi * seen, _place(edges, seen, turn)
+    reached = edges[0] <= abs(seen) <= edges[-1] and not (drive.single_mode and abs(abs(ratio) - 1) >= 0.499)
+    load_per_volt = load_per_ampere = 0j
+    if reached or ratio == 1:
+        a = entry(drive, place, A)
+        admittance = inverse(entry(drive, place, B) + complex(0, omega * drive.l_t) * a)
+        load_per_ampere = complex(0, omega * drive.m_t) * a * admittance
+        load_per_volt = entry(drive, place, T) * admittance if ratio == 1 else 0j
     shunt = scaled(omega * (PHI0 / (2 * np.pi * drive.i_c)), complex(-omega * drive.c_jj, drive.conductance))
     per_current = drive.beta_l - scaled(drive.beta_l * drive.m_t / drive.l_s, load_per_ampere)
-    per_volt = scaled(2 * np.pi * drive.m_t / PHI0, load_per_volt)
+    per_phase, per_volt = 1 + per_current * shunt, scaled(2 * np.pi * drive.m_t / PHI0, load_per_volt)
     return Embedding(
-        omega,
-        shunt,
-        load_per_volt,
-        load_per_ampere,
-        cosh,
-        sinh,
-        1 + per_current * shunt,
-        per_current,
-        per_volt,
+        omega, shunt, load_per_volt, load_per_ampere, place, reached, per_phase, per_current, per_volt
     )
 
 
 @inlined
 def at_fundamental(drive: Drive, frequency: float) -> Embedding:
-    return embed(drive, frequency, 1.0, line_turn(drive, frequency))
+    return embed(drive, frequency, 1.0, delay_turn(drive, frequency))
 
 
 @compiled
@@ -80,6 +102,6 @@ def loop_inductances(drive: Drive, frequency: float, ratios: Floats) -> Complexe
     """The complex inductance that the Josephson element sees at each `ratio` × f, as a β_L."""
     result = np.empty(ratios.size, np.complex128)
     for i in range(ratios.size):
-        around = embed(drive, frequency, ratios[i], line_turn(drive, frequency * ratios[i]))
+        around = embed(drive, frequency, ratios[i], delay_turn(drive, frequency * ratios[i]))
         result[i] = around.per_current * inverse(around.per_phase)
     return result

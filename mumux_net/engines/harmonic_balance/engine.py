@@ -14,6 +14,7 @@ from mumux_net.engines.harmonic_balance.junction import phase_samples
 from mumux_net.engines.harmonic_balance.pump import pump_gains
 from mumux_net.engines.harmonic_balance.solver import Problem, Solved
 from mumux_net.engines.harmonic_balance.stability import growing_modes
+from mumux_net.engines.protocol import Engine
 from mumux_net.engines.states import HB_TOLERANCE, OUTPUT_HARMONICS, Fold, Resonance, States, Status
 
 _STATES_KEPT = 10_000
@@ -138,7 +139,7 @@ class HarmonicBalance:
         """Whether this point of the outline is unstable, though it is on no middle branch."""
         if not outline.rising[place] or outline.gain[place] < pumping.STABLE_GAIN:
             return False
-        phase = phase_samples(outline.points[place], self._drive.tail_beta, roots())
+        phase = phase_samples(self._drive, outline.points[place], roots())
         return self._stability(outline.frequency[place], phase) is Status.UNSTABLE
 
     def folds(self) -> list[Fold] | None:
@@ -148,24 +149,40 @@ class HarmonicBalance:
             return None
         return [Fold(float(each["frequency"]), float(each["phi_rf"]), complex(each["s21"])) for each in found]
 
-    def periods(self, frequency: float | None = None) -> list[Period]:
-        """Each converged state at a frequency, in its order along the curve; by default, the resonance."""
-        problem = self._problem(keep=True)
-        solved = problem.dip(self.flux) if frequency is None else problem.sweep(np.array([frequency]), "all")
-        return [
-            Period(
-                each["frequency"],
-                each["s21"],
-                each["phi_rf"],
-                self._phase(solved, entry, 512),
-                each["output"],
-            )
-            for entry, each in enumerate(solved.records)
-            if each["status"] == Status.OK
-        ]
+    def period(self) -> Period | None:
+        """The state on resonance, if it converged."""
+        solved = self._problem(keep=True).dip(self.flux)
+        (dip,) = solved.records
+        if dip["status"] != Status.OK:
+            return None
+        return Period(dip["frequency"], dip["s21"], dip["phi_rf"], self._phase(solved, 0, 512), dip["output"])
 
     def _phase(self, solved: Solved, entry: int, least_order: int = 0) -> Floats:
         order, state = max(solved.records["order"][entry], least_order), solved.states[entry, :-2]
         point = np.zeros(order + 2, complex)
         point[: min(order, state.size)] = state[:order]
-        return phase_samples(point, self._drive.tail_beta, roots())
+        return phase_samples(self._drive, point, roots())
+
+
+def state_on_grid(
+    channel: Channel, frequency: float, flux: float, power: float, time_step: float | None, branch: str = "up"
+) -> States:
+    return HarmonicBalance(channel, flux, power, time_step=time_step).states(np.array([frequency]), branch)
+
+
+class HarmonicBalanceEngine(Engine):
+    @property
+    def flags_instability(self) -> bool:
+        return not self.single_mode
+
+    def _at(self, flux: float, power: float) -> HarmonicBalance:
+        return HarmonicBalance(self.channel, flux, power, self.single_mode, None, self.tolerance)
+
+    def states(self, flux: float, power: float, frequency: Floats, branch: str = "up") -> States:
+        return self._at(flux, power).states(frequency, branch)
+
+    def resonance(self, flux: float, power: float) -> Resonance:
+        return self._at(flux, power).resonance()
+
+    def folds(self, flux: float, power: float) -> list[Fold] | None:
+        return self._at(flux, power).folds()

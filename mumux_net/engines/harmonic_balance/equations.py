@@ -1,7 +1,14 @@
 """The balance equations at one point, and the action of their Jacobian.
 
-The unknown is not the phase δ but w = δ + b sin δ, with b the drive's `tail_beta`. Near β_L = 1, δ has sharp
-edges that Newton's method could move only in tiny steps, while w stays almost a sine.
+Harmonic k of the junction's phase δ and of its supercurrent i(δ), in units of I_c, obeys
+
+    (1 + β_k y_k) δ_k + β_k i_k = φ_k
+
+Here y_k is the admittance of R_sg and C_JJ, β_k is β_L of the loop as the resonator loads it, and φ_k is the applied
+flux: φ_ext at k = 0, the tone's at k = 1, and none above. `Embedding` has these factors.
+
+The unknown is not δ but w = δ + b i, with b the drive's `tail_beta`. Near β_L = 1, δ has sharp edges that Newton's
+method could move only in tiny steps, while w stays almost a sine.
 
 On a path the frequency and the drive are unknowns too, and the last entry of a residual holds two more
 equations: the path's own in its real part, and the plane in which the point is sought in its imaginary part.
@@ -15,12 +22,12 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.engines.harmonic_balance.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
-from mumux_net.engines.harmonic_balance.embedding import at_fundamental, embed, line_turn
+from mumux_net.engines.harmonic_balance.embedding import at_fundamental, delay_turn, embed
 from mumux_net.engines.harmonic_balance.fourier import to_harmonics, to_samples
 from mumux_net.engines.harmonic_balance.junction import solve_phase
-from mumux_net.engines.harmonic_balance.loop import Loop, factorise, solve_loop, symbols
+from mumux_net.engines.harmonic_balance.loop import Loop, factorise, harmonic_factors, solve_loop
 from mumux_net.engines.harmonic_balance.vectors import dot, inverse, scaled, size_of, zeros
-from mumux_net.engines.harmonic_balance.waves import frequency_of, wave
+from mumux_net.engines.harmonic_balance.waves import dip, frequency_of
 
 # The paths: none; across frequency; up in power at one frequency; and up in power with S21 kept real.
 FIXED, RESPONSE, POWER_RAMP, DIP = range(4)
@@ -32,12 +39,10 @@ class Linearised(NamedTuple):
 
     path: int
     residual: Complexes
-    current: Complexes  # the harmonics of sin δ
-    weights: Complexes  # three rows: each equation's change with δ_k, with (sin δ)_k and with frequency
+    current: Complexes  # the harmonics of i
+    weights: Complexes  # three rows: each equation's change with δ_k, with i_k and with frequency
     by_level: complex
-    condition: tuple[
-        complex, complex, complex
-    ]  # of the path: its gradient by δ_1, (sin δ)_1 and the last entry
+    condition: tuple[complex, complex, complex]  # of the path: its gradient by δ_1, i_1 and the last entry
     loop: Loop
     samples: Floats
     scratch: Complexes
@@ -46,24 +51,24 @@ class Linearised(NamedTuple):
 @inner
 def small_signal(drive: Drive, place: complex, order: int) -> Complexes:
     """The point that the circuit would have if it were linear about its static phase."""
-    point, slope = zeros(order + 2), math.cos(drive.static_phase)
+    point, slope = zeros(order + 2), drive.static_slope
     point[-1] = place
     around = at_fundamental(drive, frequency_of(drive, point))
     per_volt = around.per_volt * inverse(around.per_phase + scaled(slope, around.per_current))
-    point[0] = drive.static_phase + drive.tail_beta * math.sin(drive.static_phase)
+    point[0] = drive.static_point
     point[1] = scaled((1 + drive.tail_beta * slope) * drive.voltage * place.imag / drive.size, per_volt)
     return point
 
 
 @inlined
-def _typical_slope(drive: Drive, cosine: Floats) -> complex:
-    """A constant to stand for cos δ. Its spread counts as damping, since it smears every resonance."""
+def _typical_slope(drive: Drive, slopes: Floats) -> complex:
+    """A constant to stand for di/dδ. Its spread counts as damping, since it smears every resonance."""
     compliance = total = squares = 0.0
-    for j in range(cosine.size):
-        weight = 1 / (1 + drive.loop_beta * cosine[j])
+    for j in range(slopes.size):
+        weight = 1 / (1 + drive.loop_beta * slopes[j])
         compliance += weight
-        total += weight * cosine[j]
-        squares += weight * cosine[j] * cosine[j]
+        total += weight * slopes[j]
+        squares += weight * slopes[j] * slopes[j]
     mean = total / compliance
     return complex(mean, 0.3 * math.sqrt(max(squares / compliance - mean * mean, 1e-20)))
 
@@ -74,23 +79,23 @@ def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Li
     voltage = drive.voltage * point[-1].imag / drive.size
     # Two blocks rather than many arrays: with few harmonics, an allocation costs as much as a transform.
     times, rows = np.empty((7, 2 * order)), np.empty((7, order + 2), np.complex128)
-    samples, sine, cosine = times[0], times[1], times[2]
+    samples, supercurrent, slopes = times[0], times[1], times[2]
     residual, current, per_phase, per_current, by_frequency = rows[0], rows[1], rows[2], rows[3], rows[4]
     scratch = rows[5:]
     to_samples(point, samples, scratch, roots)
-    solve_phase(samples, sine, cosine, times[3], b)
-    to_harmonics(sine, current, scratch, roots)
-    loop, slope = factorise(drive, frequency, cosine, times[3:]), _typical_slope(drive, cosine)
+    solve_phase(drive, samples, supercurrent, slopes, times[3])
+    to_harmonics(supercurrent, current, scratch, roots)
+    loop, slope = factorise(drive, frequency, slopes, times[3:]), _typical_slope(drive, slopes)
 
     nudged = frequency + _NUDGE * drive.bandwidth
     per_nudge = drive.span / (drive.size * (nudged - frequency))
-    first, turn, by_level = line_turn(drive, frequency), 1 + 0j, 0j
-    first_nudged, turn_nudged = first if path == FIXED else line_turn(drive, nudged), 1 + 0j
+    first, turn, by_level = delay_turn(drive, frequency), 1 + 0j, 0j
+    first_nudged, turn_nudged = first if path == FIXED else delay_turn(drive, nudged), 1 + 0j
     for k in range(order):
         around, phase = embed(drive, frequency, float(k), turn), point[k] - scaled(b, current[k])
         typical, incident = slope if k else complex(slope.real), voltage if k == 1 else 0.0
-        stiffness, blurred = symbols(loop, roots[order + k])
-        weight = stiffness + scaled(drive.loop_beta * blurred, typical)
+        of_loop, of_junction = harmonic_factors(loop, roots[order + k])
+        weight = of_loop + scaled(drive.loop_beta * of_junction, typical)
         weight *= inverse(around.per_phase + around.per_current * typical)
         per_phase[k], per_current[k] = weight * around.per_phase, weight * around.per_current
         residual[k] = per_phase[k] * phase + per_current[k] * current[k]
@@ -105,8 +110,8 @@ def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Li
     residual[0] -= per_phase[0] * drive.applied_phase
 
     # The samples cannot tell the phase of harmonic K, so its equation is w_K = 0.
-    stiffness, blurred = symbols(loop, -1 + 0j)
-    weight = (stiffness + drive.loop_beta * blurred * slope) * inverse(1 + b * slope)
+    of_loop, of_junction = harmonic_factors(loop, -1 + 0j)
+    weight = (of_loop + drive.loop_beta * of_junction * slope) * inverse(1 + b * slope)
     per_phase[order] = math.copysign(size_of(weight), weight.real)
     per_current[order], residual[order] = b * per_phase[order], per_phase[order] * point[order]
     by_frequency[order] = residual[-1] = current[-1] = 0
@@ -114,33 +119,23 @@ def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Li
     condition = (0j, 0j, 1 + 0j if path == POWER_RAMP else 1j)
     if path == DIP:
         around, phase = at_fundamental(drive, frequency), point[1] - scaled(b, current[1])
-        miss = wave(drive, around, voltage, phase, current[1]).scattered.imag
-        shifted = wave(drive, at_fundamental(drive, nudged), voltage, phase, current[1]).scattered.imag
-        per_level = wave(drive, around, drive.voltage, 0j, 0j).scattered.imag
+        miss = dip(drive, around, voltage, phase, current[1]).imag
+        shifted = dip(drive, at_fundamental(drive, nudged), voltage, phase, current[1]).imag
+        per_level = dip(drive, around, drive.voltage, 0j, 0j).imag
         residual[-1] = drive.size * miss
         condition = (
-            drive.size * wave(drive, around, 0.0, 1 + 0j, 0j).scattered,
-            drive.size * wave(drive, around, 0.0, 0j, 1 + 0j).scattered,
+            drive.size * dip(drive, around, 0.0, 1 + 0j, 0j),
+            drive.size * dip(drive, around, 0.0, 0j, 1 + 0j),
             complex(drive.size * (shifted - miss) * per_nudge, per_level),
         )
-    return Linearised(
-        path,
-        residual,
-        current,
-        rows[2:5],
-        by_level,
-        condition,
-        loop,
-        samples,
-        scratch,
-    )
+    return Linearised(path, residual, current, rows[2:5], by_level, condition, loop, samples, scratch)
 
 
 @inlined
 def respond(
     drive: Drive, system: Linearised, normal: Complexes, push: Complexes, out: Complexes, roots: Complexes
 ) -> None:
-    """Push the bare loop, and fill the rows of `out` with the changes of the residual, the point and sin δ."""
+    """Push the bare loop, and fill the rows of `out` with the changes of the residual, the point and i."""
     order, effect, change, current = push.size - 2, out[0], out[1], out[2]
     per_phase, per_current, by_frequency = system.weights[0], system.weights[1], system.weights[2]
     to_samples(push, system.samples, system.scratch, roots)
@@ -148,9 +143,9 @@ def respond(
     to_harmonics(system.samples, change, system.scratch, roots)
     phase_1 = change[1]
     for k in range(order + 1):
-        # The loop's own equation gives (x cos δ)_k, which saves a transform.
-        stiffness, blurred = symbols(system.loop, roots[order + k] if k < order else -1 + 0j)
-        current[k] = scaled(1 / (drive.loop_beta * blurred), push[k] - stiffness * change[k])
+        # The loop's own equation gives (x di/dδ)_k, which saves a transform.
+        of_loop, of_junction = harmonic_factors(system.loop, roots[order + k] if k < order else -1 + 0j)
+        current[k] = scaled(1 / (drive.loop_beta * of_junction), push[k] - of_loop * change[k])
         effect[k] = per_phase[k] * change[k] + per_current[k] * current[k]
         change[k] += scaled(drive.tail_beta, current[k])
     place = push[-1]

@@ -18,7 +18,7 @@ _MOST_ON_GRID = 500  # the preconditioner knows nothing of a time grid's aliases
 def gmres(
     drive: Drive, system: Linearised, normal: Complexes, right: Complexes, target: float, roots: Complexes
 ) -> tuple[bool, Complexes, Complexes]:
-    """Whether the residual fell to the target, and the changes of the point and of sin δ that give `right`."""
+    """Whether the residual fell to the target, and the changes of the point and of the supercurrent that give `right`."""
     size, most = right.size, min(2 * right.size, _MOST_ON_GRID if drive.time_step else _MOST_ITERATIONS)
     # For each iteration: the next basis vector, and the two changes that the present one makes.
     history = np.empty((most + 1, 3, size), np.complex128)

@@ -1,4 +1,4 @@
-"""The Josephson element at each sample: δ, sin δ and cos δ from w = δ + b sin δ."""
+"""The Josephson element at each sample: δ, its supercurrent i and its slope di/dδ from w = δ + b i."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.engines.harmonic_balance.compiling import compiled, inlined
+from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.fourier import to_samples
 
 
@@ -22,15 +23,23 @@ def _sin_cos(angle: float) -> tuple[float, float]:
 
 
 @inlined
-def solve_phase(phase: Floats, sine: Floats, cosine: Floats, target: Floats, b: float) -> None:
-    """Takes w in `phase`, and leaves δ there, less whole turns. `target` is scratch space.
-
-    This is Kepler's equation, solved by Halley's method.
-    """
+def solve_phase(drive: Drive, phase: Floats, current: Floats, slope: Floats, target: Floats) -> None:
+    """Takes w in `phase`, and leaves δ there, less whole turns. `target` is scratch space."""
     for j in range(phase.size):
-        w = phase[j] - 2 * np.pi * np.floor(phase[j] / (2 * np.pi) + 0.5)
-        s, c = _sin_cos(w)
-        target[j], phase[j], sine[j], cosine[j] = w, w - b * s / math.sqrt(1 + b * (b + 2 * c)), s, c
+        target[j] = phase[j] - 2 * np.pi * np.floor(phase[j] / (2 * np.pi) + 0.5)
+    if drive.terms.size == 1 and drive.terms[0] == 1:
+        _solve_kepler(phase, current, slope, target, drive.tail_beta)
+    else:
+        for j in range(phase.size):
+            phase[j], current[j], slope[j] = _solve_series(drive.terms, target[j], drive.tail_beta)
+
+
+@inlined
+def _solve_kepler(phase: Floats, sine: Floats, cosine: Floats, target: Floats, b: float) -> None:
+    """For a single sine, Halley's method needs no safeguard and runs on SIMD lanes."""
+    for j in range(phase.size):
+        s, c = _sin_cos(target[j])
+        phase[j], sine[j], cosine[j] = target[j] - b * s / math.sqrt(1 + b * (b + 2 * c)), s, c
     small = 1e-10 * (1 - b)
     for _ in range(40 if b > 0 else 0):
         moving = 0
@@ -45,15 +54,33 @@ def solve_phase(phase: Floats, sine: Floats, cosine: Floats, target: Floats, b: 
             break
 
 
+@inlined
+def _solve_series(terms: Floats, target: float, b: float) -> tuple[float, float, float]:
+    """Newton's method, with bisection wherever a step would leave the bracket."""
+    phase, low, high, current, slope = target, -np.pi, np.pi, 0.0, 0.0
+    for _ in range(100):
+        sine, cosine = _sin_cos(phase)
+        turn, current, slope = 1 + 0j, 0.0, 0.0
+        for n in range(terms.size):
+            turn *= complex(cosine, sine)
+            current, slope = current + terms[n] * turn.imag, slope + (n + 1) * terms[n] * turn.real
+        step = (target - phase - b * current) / (1 + b * slope)
+        if abs(step) < 1e-10:
+            return phase + step, current + step * slope, slope
+        low, high = (phase, high) if step > 0 else (low, phase)
+        phase += step if abs(step) < 0.9 * (high - low) else math.copysign((high - low) / 2, step)
+    return phase, current, slope
+
+
 @compiled
-def phase_samples(point: Complexes, b: float, roots: Complexes) -> Floats:
+def phase_samples(drive: Drive, point: Complexes, roots: Complexes) -> Floats:
     """δ at 2K evenly spaced times of one period."""
     count = 2 * (point.size - 2)
-    total, phase, sine = np.empty(count), np.empty(count), np.empty(count)
+    total, phase, current = np.empty(count), np.empty(count), np.empty(count)
     to_samples(point, total, np.empty((2, count // 2), np.complex128), roots)
     for j in range(count):
         phase[j] = total[j]
-    solve_phase(phase, sine, np.empty(count), np.empty(count), b)
+    solve_phase(drive, phase, current, np.empty(count), np.empty(count))
     for j in range(count):
-        phase[j] = total[j] - b * sine[j]
+        phase[j] = total[j] - drive.tail_beta * current[j]
     return phase

@@ -1,7 +1,7 @@
 """The SQUID loop alone, linearised and solved by finite differences in time.
 
-Its equation, (1 + β cos δ) x + ρ x' + κ x'' = y, holds all that is sharp in the circuit: the edges of δ near
-β_L = 1 and the ringing of L_S with C_JJ. As a preconditioner it leaves GMRES only the line's few modes.
+Its equation, (1 + β di/dδ) x + ρ x' + κ x'' = y, holds all that is sharp in the circuit: the edges of δ near
+β_L = 1 and the ringing of L_S with C_JJ. As a preconditioner it leaves GMRES only the resonator's few modes.
 The differences never reach the answer.
 """
 
@@ -15,35 +15,36 @@ from mumux_net.engines.harmonic_balance.drive import Drive
 class Loop(NamedTuple):
     """The differences' weights on the sample before and after, and the factors of the cyclic tridiagonal matrix.
 
-    `blur` is Numerov's weight of a neighbour in the term with no derivative, which makes the ringing right
+    `numerov` is Numerov's weight of a neighbour in the term with no derivative, which makes the ringing right
     to fourth order. The rows of `factors` are the inverse pivots, the lower and the upper diagonal, and each
     sample's response to the last one.
     """
 
     earlier: float
     later: float
-    blur: float
+    numerov: float
     factors: Floats
 
 
 @inner
-def factorise(drive: Drive, frequency: float, cosine: Floats, rows: Floats) -> Loop:
+def factorise(drive: Drive, frequency: float, slope: Floats, rows: Floats) -> Loop:
     """The factors go into four `rows`."""
-    count, last = cosine.size, cosine.size - 1
+    count, last = slope.size, slope.size - 1
     rate, inductance = frequency * count, drive.l_s * drive.loop_beta / drive.beta_l
     inertia, damping = inductance * drive.c_jj * rate * rate, inductance * drive.conductance * rate
     later = inertia + min(damping / 2, inertia)  # a central difference only where inertia keeps it smooth
-    earlier, blur = later - damping, 1 / 12 if inertia > 0 else 0.0
+    earlier, numerov = later - damping, 1 / 12 if inertia > 0 else 0.0
     pivots, lower, upper, wrap = rows[0], rows[1], rows[2], rows[3]
-    loop = Loop(earlier, later, blur, rows)
+    loop = Loop(earlier, later, numerov, rows)
     if earlier == 0 and later == 0:
         for j in range(count):
-            pivots[j] = 1 / (1 + drive.loop_beta * cosine[j])
+            pivots[j] = 1 / (1 + drive.loop_beta * slope[j])
         return loop
     for j in range(count):
-        stiffness = 1 + drive.loop_beta * cosine[j]
-        pivots[j] = (1 - 2 * blur) * stiffness - earlier - later
-        lower[(j + 1) & last], upper[(j - 1) & last] = earlier + blur * stiffness, later + blur * stiffness
+        inverse_inductance = 1 + drive.loop_beta * slope[j]  # of the loop and the junction, times L_S
+        pivots[j] = (1 - 2 * numerov) * inverse_inductance - earlier - later
+        lower[(j + 1) & last] = earlier + numerov * inverse_inductance
+        upper[(j - 1) & last] = later + numerov * inverse_inductance
         wrap[j] = 1e-200  # not zero: a decay through denormal numbers is slow
     wrap[0], wrap[last - 1], carried = -lower[0], -upper[last - 1], 0.0
     for j in range(last):
@@ -55,13 +56,12 @@ def factorise(drive: Drive, frequency: float, cosine: Floats, rows: Floats) -> L
 
 
 @inlined
-def symbols(loop: Loop, root: complex) -> tuple[complex, float]:
-    """The factors of x_k and of (β x cos δ)_k, for a harmonic that turns by `root` in one sample back."""
+def harmonic_factors(loop: Loop, root: complex) -> tuple[complex, float]:
+    """The factors of x_k and of (β x di/dδ)_k, for a harmonic that turns by `root` in one sample back."""
     bend = root.real - 1
-    blurred = 1 + 2 * loop.blur * bend
-    return complex(
-        blurred + (loop.earlier + loop.later) * bend, (loop.earlier - loop.later) * root.imag
-    ), blurred
+    averaging = 1 + 2 * loop.numerov * bend
+    even, odd = loop.earlier + loop.later, loop.earlier - loop.later
+    return complex(averaging + even * bend, odd * root.imag), averaging
 
 
 @inlined

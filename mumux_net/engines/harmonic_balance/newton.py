@@ -19,7 +19,7 @@ _ALIASED_POWER = 1e-9
 
 
 class Corrected(NamedTuple):
-    """`current` holds the harmonics of sin δ. Only a point on a path has a `tangent`, of length 1."""
+    """`current` holds the harmonics of the supercurrent. Only a point on a path has a `tangent`, of length 1."""
 
     converged: bool
     point: Complexes
@@ -37,7 +37,9 @@ def correct(
     """
     point, previous = guess, np.inf
     # The error after a step is its square times a curvature, which is large where δ has edges.
-    small_step = math.sqrt(precision * (1 if path == FIXED else drive.size)) * (1 - drive.tail_beta)
+    small_step = math.sqrt(precision * (1 if path == FIXED else drive.size)) * (
+        1 + drive.tail_beta * drive.least_slope
+    )
     for _ in range(30 if path == FIXED else 8):
         system = linearise(drive, point, path, roots)
         miss = norm(system.residual)
@@ -89,7 +91,7 @@ def refine(
         if not found.converged:
             return Refined(_NOT_CONVERGED, point, point, error, moved)
         point, order, earlier = found.point, point.size - 2, s21
-        s21 = fundamental(drive, point, found.current).scattered
+        s21 = fundamental(drive, point, found.current).transmitted
         shift = abs(point[-1].real - place.real) / drive.size * drive.span  # zero with no path
         error = size_of(s21 - earlier) + 2 * max(shift - 2e-15 * drive.centre, 0.0) / drive.bandwidth
         moved += error if order > guess.size - 2 else 0.0

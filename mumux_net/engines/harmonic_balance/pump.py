@@ -14,11 +14,11 @@ from mumux_net.engines.harmonic_balance.vectors import size_of, square
 def pump_gain(drive: Drive, point: Complexes, pairs: Floats, lag: Floats, roots: Complexes) -> float:
     order = point.size - 2
     times, rows = np.empty((4, 2 * order)), np.empty((3, order + 2), np.complex128)
-    compliance, cosine, harmonics = times[0], times[2], rows[0]
+    compliance, slope, harmonics = times[0], times[2], rows[0]
     to_samples(point, compliance, rows[1:], roots)
-    solve_phase(compliance, times[1], cosine, times[3], drive.tail_beta)
-    for j in range(cosine.size):
-        compliance[j] = 1 / (1 + drive.loop_beta * cosine[j])
+    solve_phase(drive, compliance, times[1], slope, times[3])
+    for j in range(slope.size):
+        compliance[j] = 1 / (1 + drive.loop_beta * slope[j])
     to_harmonics(compliance, harmonics, rows[1:], roots)
     gain, second = 0.0, size_of(harmonics[2]) / 2  # a peak phasor is twice a Fourier coefficient
     for j in range(1, order):

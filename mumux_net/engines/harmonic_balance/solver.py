@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import Channel
 from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance import continuation
@@ -78,13 +78,11 @@ class Problem:
         """The response across the window, from below, traced ever more carefully."""
         low, high = self._window
         start = self._quiet(low, 1.0)
-        if abs(start[1]) > (1 - self.channel.beta_l) / 2:  # too far from linear for Newton's method alone
+        if abs(start[1]) > (1 - self.channel.beta_eff) / 2:  # too far from linear for Newton's method alone
             start = next(map(self._state_at_end, self._ramps(low, POWER_RAMP)), start)
         for attempt, curve in enumerate(self._curves(start, RESPONSE, high)):
             if attempt or curve.tangents[:, -1].real.min() <= 0:
-                curve.orders[:] = (
-                    curve.points.shape[1] - 2
-                )  # a delicate point needs all of the curve's harmonics
+                curve.orders[:] = curve.points.shape[1] - 2  # a delicate point needs all of its harmonics
             yield curve
         if self._rings_in_aliases:  # single points are often still within reach of the continuous circuit's
             continuous = dataclasses.replace(self, drive=self.drive._replace(time_step=0.0))
@@ -102,7 +100,7 @@ class Problem:
 
     def dip(self, flux: float) -> Solved:
         """The state in which S21 is real, followed up from small signal."""
-        return self._ramp(self._scaled(estimates.mode(self.channel, flux).frequency), DIP)
+        return self._ramp(self._scaled(small_signal.mode(self.channel, flux).frequency), DIP)
 
     def _scaled(self, frequency: Numbers) -> Numbers:
         return (frequency - self.drive.centre) / self.drive.span * self.drive.size
@@ -110,8 +108,8 @@ class Problem:
     @property
     def _window(self) -> tuple[float, float]:
         """Outside it the rf flux is too small to fold the response."""
-        margin = max(4.0, self.drive.peak * 0.5 / (1 - self.channel.beta_l) ** 0.5)
-        low, high = estimates.tuning_range(self.channel, margin)
+        margin = max(4.0, self.drive.peak * 0.5 / (1 - self.channel.beta_eff) ** 0.5)
+        low, high = small_signal.tuning_range(self.channel, margin)
         return self._scaled(low), self._scaled(high)
 
     @property
@@ -167,7 +165,7 @@ class Problem:
 
     def _ramps(self, value: float, path: int) -> Iterator[Curve]:
         """The drive turned up from almost nothing."""
-        start = self._quiet(value, min(0.5, 0.02 * (1 - self.channel.beta_l) / self.drive.peak))
+        start = self._quiet(value, min(0.5, 0.02 * (1 - self.channel.beta_eff) / self.drive.peak))
         return self._curves(start, path, self.drive.size)
 
     def _state_at_end(self, ramp: Curve) -> Complexes:

@@ -1,7 +1,7 @@
 """Whether a periodic state is stable, from the circuit linearised about it.
 
 A small disturbance exp(st) mixes with the state's harmonics, and survives where Hill's determinant D(s)
-vanishes. The line has endless modes, so D is no polynomial; its zeros in the right half-plane are counted
+vanishes. A line has endless modes, so D is no polynomial; its zeros in the right half-plane are counted
 instead, by following its phase along the imaginary axis (Nyquist's criterion). D repeats with the drive
 frequency and is real at 0 and at half of it, so that stretch is enough. This sees every kind of growth:
 that of the middle branch of a fold, self-pulsing between modes, and period doubling.
@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import Channel
 from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance.drive import Drive
@@ -27,10 +27,10 @@ _NEGLIGIBLE = 1e-3  # of a harmonic of the junction's slope
 
 def growing_modes(channel: Channel, drive: Drive, frequency: float, phase: Floats) -> int | None:
     """How many disturbances grow: 0 for a stable state. None if the count is in doubt."""
-    cosine = np.cos(phase)
-    spectrum = np.fft.rfft(cosine / (1 + drive.tail_beta * cosine), norm="forward")[:-1]
+    slopes = channel.junction.slope(phase)
+    spectrum = np.fft.rfft(slopes / (1 + drive.tail_beta * slopes), norm="forward")[:-1]
     reach = int(np.flatnonzero(np.abs(spectrum) > _NEGLIGIBLE).max(initial=0))
-    order = max(min(reach + 1, _USUAL_ORDER), _ringing_order(channel, drive, frequency, cosine), 3)
+    order = max(min(reach + 1, _USUAL_ORDER), _ringing_order(channel, drive, frequency, slopes), 3)
     if order > _MOST_ORDER:
         return None
     slope = np.r_[spectrum, np.zeros(2 * order)][: 2 * order + 1]
@@ -68,17 +68,15 @@ def growing_modes(channel: Channel, drive: Drive, frequency: float, phase: Float
     return None
 
 
-def _ringing_order(channel: Channel, drive: Drive, frequency: float, cosine: Floats) -> int:
+def _ringing_order(channel: Channel, drive: Drive, frequency: float, slopes: Floats) -> int:
     """The harmonics that it takes to hold the ringing of C_JJ, or none if the tone cannot pump that."""
     bounds = pumping.gains(channel, drive.single_mode)
-    compliance = np.abs(np.fft.rfft(1 / (1 + drive.loop_beta * cosine), norm="forward"))
+    compliance = np.abs(np.fft.rfft(1 / (1 + drive.loop_beta * slopes), norm="forward"))
     if pumping.weighted(bounds.ringing, compliance) < _NEGLIGIBLE:
         return 0
-    stiffest = (1 + drive.loop_beta * cosine.max()) * drive.beta_l / drive.loop_beta
-    highest = math.sqrt(stiffest / (channel.l_s * channel.c_jj)) / (2 * math.pi * frequency)
-    return math.ceil(
-        highest + 2 * highest ** (1 / 3) + 2
-    )  # the sidebands of its swing end like Airy's function
+    greatest = (1 + drive.loop_beta * slopes.max()) * drive.beta_l / drive.loop_beta
+    highest = math.sqrt(greatest / (channel.l_s * channel.c_jj)) / (2 * math.pi * frequency)
+    return math.ceil(highest + 2 * highest ** (1 / 3) + 2)  # its sidebands end like Airy's function
 
 
 def _to_halve(widths: Floats, steep: Flags) -> Integers:
@@ -91,8 +89,9 @@ def _to_halve(widths: Floats, steep: Flags) -> Integers:
 
 def _first_offsets(channel: Channel, single_mode: bool, frequency: float, order: int) -> Floats:
     """Fractions of the drive frequency, dense at each resonance of the linear circuit so that none is skipped."""
-    modes = estimates.line_modes(channel, 1 if single_mode else order)
-    resonances = [(each.frequency, each.bandwidth) for each in modes]
+    modes = small_signal.all_modes(channel)
+    modes = modes[: 1 if single_mode else max(np.searchsorted(modes.frequency, (order + 1) * frequency), 1)]
+    resonances = list(zip(modes.frequency, modes.bandwidth, strict=True))
     if channel.c_jj > 0:
         loop = 1 / (2 * np.pi * np.sqrt(channel.l_s * channel.c_jj))
         resonances.append((loop, max(1 / (2 * np.pi * channel.r_sg * channel.c_jj), 1e-4 * frequency)))

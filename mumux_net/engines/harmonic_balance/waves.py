@@ -7,17 +7,30 @@ import numpy as np
 from mumux_net.arrays import Complexes
 from mumux_net.engines.harmonic_balance.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
-from mumux_net.engines.harmonic_balance.embedding import Embedding, at_fundamental, embed, line_turn
+from mumux_net.engines.harmonic_balance.embedding import (
+    THROUGH,
+    A,
+    B,
+    D,
+    E,
+    Embedding,
+    F,
+    T,
+    at_fundamental,
+    delay_turn,
+    embed,
+    entry,
+)
 from mumux_net.engines.harmonic_balance.vectors import inverse, scaled, size_of, square, zeros
 from mumux_net.text.units import PHI0
 
 
 class Wave(NamedTuple):
-    """Peak phasors of one harmonic. `scattered` is what the resonator sends toward each port, over V_in."""
+    """Peak phasors of one harmonic. `transmitted` is the wave at port 2, over V_in."""
 
     load_current: complex
     load_voltage: complex
-    scattered: complex
+    transmitted: complex
 
 
 @inlined
@@ -27,13 +40,23 @@ def frequency_of(drive: Drive, point: Complexes) -> float:
 
 @inlined
 def wave(drive: Drive, around: Embedding, voltage: float, phase: complex, current: complex) -> Wave:
-    """Linear in this harmonic's incident voltage, δ and sin δ."""
+    """Linear in this harmonic's incident voltage, δ and supercurrent."""
     loop_current = scaled(drive.i_c, current + around.shunt * phase)
     load_current = around.load_per_ampere * loop_current + scaled(voltage, around.load_per_volt)
     flux = scaled(drive.l_t, load_current) - scaled(drive.m_t, loop_current)
     load_voltage = complex(0, around.omega) * flux
-    coupler_current = around.cosh * load_current + scaled(1 / drive.z0, around.sinh * load_voltage)
-    return Wave(load_current, load_voltage, scaled(-drive.z_feed / (2 * drive.voltage), coupler_current))
+    port_2 = entry(drive, around.place, E) * load_voltage + entry(drive, around.place, F) * load_current
+    if voltage:
+        port_2 += scaled(voltage, entry(drive, around.place, D))
+    return Wave(load_current, load_voltage, scaled(1 / drive.voltage, port_2))
+
+
+@inlined
+def dip(drive: Drive, around: Embedding, voltage: float, phase: complex, current: complex) -> complex:
+    """The wave at port 2 over that of the feedline alone. It is real on resonance."""
+    return wave(drive, around, voltage, phase, current).transmitted * inverse(
+        entry(drive, around.place, THROUGH)
+    )
 
 
 @inlined
@@ -46,30 +69,23 @@ def fundamental(drive: Drive, point: Complexes, current: Complexes) -> Wave:
 def outputs(drive: Drive, point: Complexes, current: Complexes) -> tuple[Complexes, float]:
     """Each harmonic at port 2 over V_in, and the power imbalance.
 
-    That is the power that leaves or is dissipated, at every harmonic, over the incident power, minus one.
+    That is what R_sg dissipates less what the resonator gives to L_T, at all harmonics, over the incident power.
     """
     frequency, order = frequency_of(drive, point), point.size - 2
-    first, turn = line_turn(drive, frequency), 1 + 0j
-    # What the line absorbs of the wave that leaves it, and of the wave that enters it, at the load.
-    leaving = 2 * drive.loss_sinh * (drive.loss_cosh + drive.loss_sinh) / (4 * drive.z0)
-    entering = 2 * drive.loss_sinh * (drive.loss_cosh - drive.loss_sinh) / (4 * drive.z0)
-    port_2, radiated, dissipated = zeros(order), 0.0, 0.0
+    first, turn = delay_turn(drive, frequency), 1 + 0j
+    port_2, excess = zeros(order), 0.0
     for k in range(1, order):
         turn *= first
         around, phase = (
             embed(drive, frequency, float(k), turn),
             point[k] - scaled(drive.tail_beta, current[k]),
         )
-        dissipated += square(phase) * (around.omega * (PHI0 / (2 * np.pi))) ** 2 * drive.conductance
-        if k == 1 or not drive.single_mode:
+        excess += square(phase) * (around.omega * (PHI0 / (2 * np.pi))) ** 2 * drive.conductance
+        if k == 1 or around.reached:
             each = wave(drive, around, drive.voltage if k == 1 else 0.0, phase, current[k])
-            drop = scaled(drive.z0, each.load_current)
-            dissipated += leaving * square(each.load_voltage + drop) + entering * square(
-                each.load_voltage - drop
-            )
-            port_2[k] = each.scattered + (1.0 if k == 1 else 0.0)
-            radiated += square(each.scattered) + square(port_2[k])
-    return port_2, radiated + dissipated * drive.z_feed / drive.voltage**2 - 1
+            excess -= (each.load_voltage * each.load_current.conjugate()).real
+            port_2[k] = each.transmitted
+    return port_2, excess * drive.z_feed / drive.voltage**2
 
 
 @inlined
@@ -87,10 +103,9 @@ def coupling_q(drive: Drive, point: Complexes, current: Complexes) -> float:
     """f (dX_in/df) / Z_feed, with the load held at the inductance and resistance that it has in this state."""
     frequency, state, total = frequency_of(drive, point), fundamental(drive, point, current), 0.0
     for side in (-1e-7, 1e-7):
-        around = at_fundamental(drive, frequency * (1 + side))
+        at = at_fundamental(drive, frequency * (1 + side)).place
         load = scaled(1 + side, state.load_voltage * inverse(state.load_current))
-        line = (around.cosh * load + drive.z0 * around.sinh) * inverse(
-            scaled(1 / drive.z0, around.sinh * load) + around.cosh
-        )
-        total += (line.imag - 1 / (around.omega * drive.c_c)) / (2 * side)
-    return total / drive.z_feed
+        per_volt = entry(drive, at, T) * inverse(entry(drive, at, A) * load + entry(drive, at, B))
+        s21 = entry(drive, at, D) + (entry(drive, at, E) * load + entry(drive, at, F)) * per_volt
+        total += (s21 * inverse(entry(drive, at, THROUGH) - s21)).imag / (4 * side)
+    return total

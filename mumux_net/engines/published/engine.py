@@ -8,7 +8,9 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit.channel import Channel
-from mumux_net.engines.published import paper, quarter_wave
+from mumux_net.circuit.stimulus import incident_voltage
+from mumux_net.engines.published import paper
+from mumux_net.engines.single_mode import SingleModeEngine
 from mumux_net.engines.states import Resonance
 from mumux_net.text.units import PHI0
 
@@ -39,8 +41,10 @@ class PublishedModel:
         return paper.taylor_screening(self.channel.beta_l, 2 * np.pi * self.flux, amplitude)
 
     def s21(self, frequency: Floats, screening: Floats) -> Complexes:
-        load = quarter_wave.load_inductance(self.channel, screening)
-        return quarter_wave.transmission(self.channel, frequency, load)
+        impedance = paper.input_impedance(
+            self.channel, frequency, paper.load_inductance(self.channel, screening)
+        )
+        return impedance / (impedance + self.channel.z_feed / 2)
 
     def drive(self, frequency: Floats, screening: Floats) -> Complexes:
         """Off resonance the current falls from that of eq. 6 as the dip 1 − S21 falls from Q_l/Q_c."""
@@ -50,11 +54,20 @@ class PublishedModel:
         return np.full(np.shape(frequency), self.q_l / self.q_c / self.peak_per_volt)
 
 
-def resonance(model: PublishedModel, voltage: float) -> Resonance:
-    amplitude = model.peak_per_volt * voltage
-    return Resonance(
-        frequency=float(paper.taylor_frequency(model.channel, 2 * math.pi * model.flux, amplitude)),
-        phi_rf=amplitude / (2 * math.pi),
-        s21=1 - model.q_l / model.q_c,
-        q_c=model.q_c,
-    )
+class Published(SingleModeEngine):
+    model = PublishedModel
+
+    @property
+    def caution(self) -> str | None:
+        if self.channel.beta_l <= paper.VALID_BETA_L * (1 + 1e-12):
+            return None
+        return (
+            f"the published model holds only up to beta_l = {paper.VALID_BETA_L}, and this design has "
+            f"{self.channel.beta_l:.4g}; the exact engine holds up to 1"
+        )
+
+    def resonance(self, flux: float, power: float) -> Resonance:
+        model = PublishedModel(self.channel, flux)
+        amplitude = model.peak_per_volt * incident_voltage(self.channel, power)
+        frequency = float(paper.taylor_frequency(self.channel, 2 * math.pi * flux, amplitude))
+        return Resonance(frequency, amplitude / (2 * math.pi), 1 - model.q_l / model.q_c, model.q_c)

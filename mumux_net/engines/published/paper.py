@@ -1,7 +1,7 @@
 """The equations of Wegner, Enss and Kempf, Supercond. Sci. Technol. 35, 075011 (2022), as printed.
 
-Fluxes are phases, φ = 2π Φ/Φ0. Eq. 1 is `design.line.Line.f0`, eq. 2 is in `quarter_wave`, and the
-transformation between Φ_tot and Φ_ext is in `design.squid`. A supercurrent is in units of I_c.
+Fluxes are phases, φ = 2π Φ/Φ0. Eq. 1 is `Line.f0`, and the transformation between Φ_tot and Φ_ext is
+`SINE.total_phase`. A supercurrent is in units of I_c.
 """
 
 from fractions import Fraction
@@ -9,10 +9,9 @@ from fractions import Fraction
 import numpy as np
 from scipy import special
 
-from mumux_net.arrays import Numbers
+from mumux_net.arrays import Complexes, Numbers
 from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.squid import total_phase
-from mumux_net.engines.published.quarter_wave import load_inductance
+from mumux_net.circuit.junctions.sine import SINE
 
 VALID_BETA_L = 0.6
 TAYLOR_ORDER = 10
@@ -34,6 +33,19 @@ _ROWS = (
 TABLE_1: tuple[tuple[Fraction, int, int], ...] = tuple(
     (Fraction(a), b, 1 + b % 2 + 2 * j) for b, row in enumerate(_ROWS) for j, a in enumerate(row.split())
 )
+
+
+def input_impedance(channel: Channel, frequency: Numbers, load: Numbers) -> Complexes:
+    """Eq. 2, with the inductance `load` in place of L_T."""
+    omega, z0 = 2 * np.pi * frequency, channel.z0
+    tanh = np.tanh(np.pi / (4 * channel.q_line) + 0.5j * np.pi * frequency / channel.f0)
+    line = z0 * (1j * omega * load + z0 * tanh) / (z0 + 1j * omega * load * tanh)
+    return 1 / (1j * omega * channel.c_c) + line
+
+
+def load_inductance(channel: Channel, screening: Numbers) -> Numbers:
+    """L_T,eff for a screening χ."""
+    return channel.l_t - channel.m_t**2 / channel.l_s * screening
 
 
 def loaded_frequency(channel: Channel) -> float:
@@ -69,7 +81,7 @@ def load_current(q_l: Numbers, q_c: Numbers, power: Numbers, z0: float) -> Numbe
 
 def supercurrent(beta_l: float, phase: Numbers) -> Numbers:
     """The solution of eq. 7, where `phase` is φ_ext + φ_rf sin ωt."""
-    return -np.sin(total_phase(phase, beta_l))
+    return -np.sin(SINE.total_phase(phase, beta_l))
 
 
 def small_beta_supercurrent(

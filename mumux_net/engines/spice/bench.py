@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
+from mumux_net.engines.protocol import Cancel
 from mumux_net.engines.spice import netlist, process
 from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
 from mumux_net.engines.states import Status
-from mumux_net.parallel.workers import Cancel
 from mumux_net.text.units import PHI0
 
 _VECTORS = ("time", netlist.PORT_2, netlist.LOAD_CURRENT, netlist.PHASE)

@@ -5,7 +5,6 @@ import dataclasses
 import hashlib
 import importlib.metadata
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -13,32 +12,28 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.engines.spice import engine, netlist, process, transient
+from mumux_net.engines.protocol import Cancel, Progress, Record, Runner
+from mumux_net.engines.spice import netlist, process, solving, transient
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.stepping import Converged
 from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import Resonance, Status
 from mumux_net.errors import InputError
-from mumux_net.parallel import cache as store
-from mumux_net.parallel import workers as running
-from mumux_net.parallel.cache import Record
-from mumux_net.parallel.workers import Cancel, Progress, Workers
 from mumux_net.version import __version__
 
 
 @dataclass(frozen=True)
 class Campaign:
-    """`ngspice` is the version on the workers. With `cached`, what an earlier run finished is not run again."""
+    """`ngspice` is the version on the workers."""
 
-    workers: Workers
-    cached: bool
+    workers: Runner
     ngspice: str
 
     @classmethod
-    def on(cls, workers: Workers, cached: bool) -> "Campaign":
+    def on(cls, workers: Runner) -> "Campaign":
         """Raises NgspiceMissingError unless ngspice starts where the work will run."""
         with workers.started(_version, [None]) as (version,):
-            return cls(workers, bool(cached), version.result())
+            return cls(workers, version.result())
 
     def points(self, plans: Sequence[Plan], tolerance: float) -> list[Converged]:
         """Each with the time step refined from the plan's."""
@@ -63,39 +58,13 @@ class Campaign:
         with self._started(_run, plans, tolerance) as finish:
             yield lambda progress: [_as_run(*pair) for pair in zip(plans, finish(progress), strict=True)]
 
-    @contextlib.contextmanager
     def _started(
         self, task: Callable[[Plan, float, Cancel], Record], plans: Sequence[Plan], tolerance: float
-    ) -> Iterator[Callable[[Progress | None], list[Record]]]:
-        keys = [self._key(task.__name__, plan, tolerance) for plan in plans]
-        known = [store.recall(key) if self.cached else None for key in keys]
-        missing = [place for place, record in enumerate(known) if record is None]
+    ) -> contextlib.AbstractContextManager[Callable[[Progress | None], list[Record]]]:
         work = partial(_checked, task, tolerance, self.ngspice)
-        with self.workers.started(work, [plans[place] for place in missing]) as futures:
-            # These finish only once the record is on disk.
-            stored: list[Future[Record]] = [Future() for _ in missing]
-            for place, future, after in zip(missing, futures, stored, strict=True):
-                future.add_done_callback(partial(self._keep, keys[place], after))
+        return self.workers.kept(work, plans, partial(self._key, task.__name__, tolerance))
 
-            def finish(progress: Progress | None) -> list[Record]:
-                done = len(plans) - len(missing)
-                fresh = iter(
-                    running.gather(stored, progress and (lambda count, _: progress(done + count, len(plans))))
-                )
-                return [record or next(fresh) for record in known]
-
-            yield finish
-
-    def _keep(self, key: str, after: Future[Record], future: Future[Record]) -> None:
-        try:
-            record = future.result()
-            if self.cached and record["verdict"] == Status.OK.name:  # a failure is tried again
-                store.keep(key, record)
-            after.set_result(record)
-        except BaseException as error:
-            after.set_exception(error)
-
-    def _key(self, task: str, plan: Plan, tolerance: float) -> str:
+    def _key(self, task: str, tolerance: float, plan: Plan) -> str:
         settings = (plan.frequency, plan.flux, plan.power, plan.steps_per_delay, plan.lead_in, tolerance)
         return repr((task, *map(float, settings), netlist.streamed(plan, 0.0), self.ngspice, _software()))
 
@@ -124,12 +93,12 @@ def _run(plan: Plan, tolerance: float, cancel: Cancel) -> Record:
 
 
 def _point(plan: Plan, tolerance: float, cancel: Cancel) -> Record:
-    point = engine.solve(plan, tolerance, cancel)
+    point = solving.solve(plan, tolerance, cancel)
     return _as_record(point.run) | {"error": float(point.error), "verdict": point.status.name}
 
 
 def _resonance(plan: Plan, tolerance: float, cancel: Cancel) -> Record:
-    found = engine.resonance(plan.channel, plan.flux, plan.power, tolerance, cancel)
+    found = solving.resonance(plan.channel, plan.flux, plan.power, tolerance, cancel)
     values: dict[str, Any] = dataclasses.asdict(found)
     return {"verdict": values.pop("status").name, "values": values}
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.engines.spice.plan import Plan, backbone
 
 _DEPTHS = np.linspace(0, 1.2, 481)
@@ -60,7 +60,7 @@ class Envelope:
 
 
 def rough_envelope(plan: Plan) -> Envelope:
-    bare = estimates.mode(plan.channel)
+    bare = small_signal.mode(plan.channel)
     phase_per_depth = 2 * math.pi * bare.phi_rf_per_volt * plan.voltage * bare.bandwidth / bare.coupling_width
     detuning = backbone(plan.channel, plan.flux, phase_per_depth * _DEPTHS) - plan.frequency
     return Envelope(math.pi * bare.coupling_width, -1 / plan.ring_time + 2j * np.pi * detuning)

@@ -33,20 +33,6 @@ def elements(plan: Plan, kickable: bool = False) -> str:
         circuit.I("kick", ground, PORT_2, f"sin(0 0 {plan.frequency} 0 0 0)")
     circuit.R("port1", "source", PORT_2, channel.z_feed)
     circuit.R("port2", PORT_2, ground, channel.z_feed)
-    circuit.C("coupler", PORT_2, "top", channel.c_c / warp)
-
-    line_start = "top"
-    if math.isfinite(channel.q_line) and channel.q_line < 1e9:
-        # A distortionless line is exactly a lossless one behind a matched pad.
-        loss, line_start = math.pi / (4 * channel.q_line), "padded"
-        circuit.R("pad1", "top", ground, channel.z0 / math.tanh(loss / 2))
-        circuit.R("pad2", "top", line_start, channel.z0 * math.sinh(loss))
-        circuit.R("pad3", line_start, ground, channel.z0 / math.tanh(loss / 2))
-    line = circuit.LosslessTransmissionLine(
-        "line", line_start, ground, "load", ground, impedance=channel.z0, time_delay=1 / (4 * channel.f0)
-    )
-    line.raw_spice = "rel=1e9 abs=1e9"  # no breakpoints, which would break the fixed step
-
     circuit.L("load", "load", ground, channel.l_t / warp)
     circuit.L("squid", "loop", ground, channel.l_s / warp)
     circuit.K("coupling", "load", "squid", channel.m_t / math.sqrt(channel.l_s * channel.l_t))
@@ -59,6 +45,7 @@ def elements(plan: Plan, kickable: bool = False) -> str:
     circuit.X("junction", "jj", "loop", ground, PHASE, ic=channel.i_c, cjj=channel.c_jj, warp=warp, **shunt)
 
     lines = [each for each in str(circuit).splitlines() if not each.startswith(".title")]
+    lines += channel.resonator.scaled(1 / warp).spice_lines(PORT_2, PORT_2, "load")
     return (CIRCUITS / "josephson.lib").read_text(encoding="ascii") + "\n" + "\n".join(lines) + "\n"
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import estimates
-from mumux_net.circuit.channel import Channel, incident_voltage
+from mumux_net.circuit import small_signal, stimulus
+from mumux_net.circuit.channel import Channel
+from mumux_net.circuit.stimulus import incident_voltage
 from mumux_net.engines import pumping
 from mumux_net.engines.screening import screening
 
@@ -37,7 +38,7 @@ class Plan:
 
     @property
     def time_step(self) -> float:
-        return 1 / (4 * self.channel.f0 * self.steps_per_delay)
+        return self.channel.resonator.delay / self.steps_per_delay
 
     @property
     def steps_per_cycle(self) -> float:
@@ -46,12 +47,12 @@ class Plan:
     @property
     def ring_time(self) -> float:
         """The time in which a linear resonator's transient falls by e."""
-        return 1 / (math.pi * estimates.mode(self.channel, self.flux).bandwidth)
+        return 1 / (math.pi * small_signal.mode(self.channel, self.flux).bandwidth)
 
     @property
     def rings(self) -> bool:
         """Whether the tone's harmonics may reach the ringing of C_JJ, which no envelope describes."""
-        return estimates.phi_rf_at(self.channel, self.power) > pumping.quiet(self.channel).ringing
+        return stimulus.phi_rf_at(self.channel, self.power) > pumping.quiet(self.channel).ringing
 
     @property
     def lead_time(self) -> float:
@@ -64,14 +65,15 @@ class Plan:
 
 
 def coarsest_steps_per_delay(channel: Channel, frequency: float) -> int:
-    return max(math.ceil(COARSEST_STEPS_PER_CYCLE * frequency / (4 * channel.f0)), 3)
+    return max(math.ceil(COARSEST_STEPS_PER_CYCLE * frequency * channel.resonator.delay), 3)
 
 
 def backbone(channel: Channel, flux: float, amplitude: Floats) -> Floats:
     """Roughly where the resonance is at each φ_rf, from the ideal SQUID's screening."""
-    bare = estimates.mode(channel)
-    per_screening = (estimates.mode(channel, 0.0).frequency - bare.frequency) * (1 + 1 / channel.beta_l)
-    return bare.frequency + per_screening * screening(channel.beta_l, 2 * np.pi * flux, amplitude)
+    bare = small_signal.mode(channel)
+    top, most = small_signal.tuning_range(channel)[1], channel.beta_l * channel.junction.slope_range[1]
+    chi = screening(channel.beta_l, 2 * np.pi * flux, amplitude, channel.junction)
+    return bare.frequency + (top - bare.frequency) * (1 + 1 / most) * chi
 
 
 def lead_in(channel: Channel, frequency: float, flux: float, power: float, branch: str) -> float:
@@ -81,7 +83,7 @@ def lead_in(channel: Channel, frequency: float, flux: float, power: float, branc
     judged with a margin from the backbone. Where the loop rings, any amplitude can fold it. This sets the
     schedule, never the answer.
     """
-    bare, top = estimates.mode(channel), 2 * np.pi * estimates.phi_rf_at(channel, power)
+    bare, top = small_signal.mode(channel), 2 * np.pi * stimulus.phi_rf_at(channel, power)
     amplitude = top * np.linspace(0, 1, 400, endpoint=False)[1:]
     resonance = backbone(channel, flux, amplitude)
     flank = bare.bandwidth / 2 * np.sqrt((top / amplitude) ** 2 - 1)

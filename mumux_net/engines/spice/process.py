@@ -17,10 +17,10 @@ from typing import IO, Any
 import numpy as np
 
 from mumux_net.arrays import Floats
+from mumux_net.engines.protocol import Cancel
 from mumux_net.engines.spice import library
 from mumux_net.engines.states import Status
 from mumux_net.errors import NgspiceMissingError
-from mumux_net.parallel.workers import Cancel
 
 SILENCE_LIMIT = 60.0  # seconds; a working ngspice reports several times a second
 WORKER = Path(__file__).with_name("worker.py")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.engines.spice.bench import Bench
 from mumux_net.engines.spice.envelope import Envelope, rough_envelope
 
@@ -36,7 +36,7 @@ def shoot(bench: Bench, guess: complex | None, tolerance: float, reach: float = 
     baseline = min(0.1 * plan.ring_time, 0.5 / float(np.abs(envelope.rough).max()))
     if baseline < bench.window:
         return
-    pause = min(3 / (np.pi * estimates.mode(plan.channel, order=3).bandwidth), 1.5 * plan.ring_time)
+    pause = min(3 / (np.pi * small_signal.mode(plan.channel, number=1).bandwidth), 1.5 * plan.ring_time)
     first = envelope.rest(0j) if guess is None else 1 - guess
     if reach == np.inf and first is not None:
         _kick(bench, envelope, first, envelope.forcing, baseline / 2)

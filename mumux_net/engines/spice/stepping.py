@@ -6,7 +6,10 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from mumux_net.circuit import estimates
+import numpy as np
+
+from mumux_net.circuit import small_signal
+from mumux_net.circuit.channel import scaled
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import Status
@@ -82,26 +85,25 @@ def step_error(runs: Sequence[Run]) -> float:
 
 def _nearly_linear(run: Run) -> bool:
     """With so little rf flux there are no harmonics to get wrong, and two grids are enough."""
-    return run.phi_rf < 0.05 * (1 - run.plan.channel.beta_l) ** 1.5
+    return run.phi_rf < 0.05 * (1 - run.plan.channel.beta_eff) ** 1.5
 
 
 def _saturation(plan: Plan) -> float:
     """How much a change between two grids can understate the error.
 
-    Pre-warping is right only at f, so a step h moves the line's higher modes by some σ ∝ h². A mode at the
+    Pre-warping is right only at f, so a step h moves the resonator's higher modes by some σ ∝ h². A mode at the
     complex detuning D from its harmonic acts as 1/(D + σ). Two coarse grids that both push it far away
     agree with each other and are both wrong, by the factor |D + σ|/|D| ≤ 1 + |σ|/|D|.
     """
     channel, worst = plan.channel, 0.0
     half_angle = math.pi * plan.frequency * plan.time_step
-    for harmonic in (3, 5):
-        warp = math.tan(harmonic * half_angle) / (harmonic * math.tan(half_angle))
-        true = estimates.mode(channel, order=harmonic)
-        moved = estimates.mode(
-            channel.replace(l_t=channel.l_t * warp, c_c=channel.c_c * warp), order=harmonic
-        )
-        detuning = complex(true.frequency - harmonic * plan.frequency, true.bandwidth / 2)
-        worst = max(worst, abs(moved.frequency - true.frequency) / abs(detuning))
+    modes = small_signal.all_modes(channel)
+    for harmonic in range(2, 6):
+        if number := int(np.argmin(np.abs(modes.frequency - harmonic * plan.frequency))):
+            warp = math.tan(harmonic * half_angle) / (harmonic * math.tan(half_angle))
+            true, moved = modes[number], small_signal.mode(scaled(channel, warp), number=number)
+            detuning = complex(true.frequency - harmonic * plan.frequency, true.bandwidth / 2)
+            worst = max(worst, abs(moved.frequency - true.frequency) / abs(detuning))
     return 1 + worst
 
 
@@ -119,6 +121,8 @@ def _ringing(plan: Plan, phi_rf: float) -> float:
     half_angle = omega * plan.time_step / 2
     shift = min(centre - math.atan(centre * half_angle) / half_angle, 1.0)
     # The harmonics of eq. 7 fall off at the distance of its singularity from the real axis.
-    depth = math.acosh(1 / channel.beta_l) - math.sqrt(1 - channel.beta_l**2)
+    depth = abs(
+        channel.junction.applied_phase(channel.junction.singularity(channel.beta_l), channel.beta_l).imag
+    )
     reach = math.exp(-centre * math.asinh(depth / (2 * math.pi * phi_rf)))
     return 1 + min(50 * reach, 1.0) * shift / half_width

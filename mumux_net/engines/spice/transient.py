@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
+from mumux_net.engines.protocol import Cancel
 from mumux_net.engines.spice import process
 from mumux_net.engines.spice.bench import Bench, bench
 from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
 from mumux_net.engines.spice.shooting import shoot
 from mumux_net.engines.states import MISSING, Status
-from mumux_net.parallel.workers import Cancel
 
 LONGEST_RING_TIMES = 80.0
 _READINGS_PER_RING_TIME = 3
@@ -110,12 +110,12 @@ def _by_waiting(running: Bench, tolerance: float, longest: float) -> tuple[compl
             return history[-1], drift
 
 
-def release(plan: Plan, near: complex, ring_times: int, cancel: Cancel | None = None) -> Complexes:
+def release(plan: Plan, near: complex, ring_times: int) -> Complexes:
     """Balance the transient on the state nearest an S21, stable or not, and let go. Gives S21 each ring time.
 
     The result is empty if it could not be balanced.
     """
-    with bench(plan, (ring_times + LONGEST_RING_TIMES) * plan.ring_time, cancel) as running:
+    with bench(plan, (ring_times + LONGEST_RING_TIMES) * plan.ring_time) as running:
         for reading in shoot(running, near, 3e-3):
             if reading.drift < 3e-3:
                 return np.array(

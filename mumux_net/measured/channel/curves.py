@@ -8,7 +8,7 @@ import numpy as np
 
 from mumux_net.analysis import questions
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit import estimates, parameters
+from mumux_net.circuit import parameters, stimulus
 from mumux_net.circuit.channel import Channel
 from mumux_net.measured.channel.period import levels
 from mumux_net.measured.data import Sweep
@@ -48,7 +48,7 @@ def thinned(rows: np.ndarray, most: int = _MOST_POINTS) -> np.ndarray:
 
 def within_reach(channel: Channel, power: Floats) -> np.ndarray:
     """At which powers at the chip the circuit is drawn."""
-    highest = min(estimates.power_for(channel, MOST_PHI_RF), parameters.POWER.high)
+    highest = min(stimulus.power_for(channel, MOST_PHI_RF), parameters.POWER.high)
     return (power > parameters.POWER.low) & (power < highest)
 
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mumux_net.circuit import estimates
+from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import Channel
 from mumux_net.text.units import PHI0
 
@@ -65,5 +65,5 @@ def chip_power(target: Resonator, l_s: float, drive: float) -> float:
 
 def dip_offset(channel: Channel) -> float:
     """How far a circuit's f_r, where Z_in is real, lies above the f_r that a notch fit gives for its S21."""
-    mode = estimates.mode(channel)
+    mode = small_signal.mode(channel)
     return -mode.coupling_width / 2 * math.pi * mode.frequency * channel.c_c * channel.z_feed

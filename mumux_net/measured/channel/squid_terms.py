@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit.squid import total_phase
+from mumux_net.circuit.junctions.sine import SINE
 from mumux_net.engines.published.paper import bessel_ratio
 
 MAX_BETA_L = 0.97
@@ -63,7 +63,7 @@ def _basis(orders: int, top: float, nodes: int) -> Basis:
 def _coefficients(beta_l: float, orders: int) -> tuple[Floats, Floats]:
     """The cosine series, in the applied phase u, of 1 − dδ/du and of (dδ/du)²."""
     applied = np.pi * np.arange(4 * orders) / (2 * orders)
-    slope = 1 / (1 + beta_l * np.cos(total_phase(applied, beta_l)))
+    slope = 1 / (1 + beta_l * np.cos(SINE.total_phase(applied, beta_l)))
     series = np.fft.rfft([1 - slope, slope**2]).real[:, :orders] / (2 * orders)
     series[:, 0] /= 2
     return series[0], series[1]

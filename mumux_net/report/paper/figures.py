@@ -60,7 +60,7 @@ class _Sheet:
             curve.model if curve.model in _LOOKS else label or curve.model, {"color": _DARK} | look
         )
         x, y = _AXES[self.x][1](curve.columns[self.x]), _AXES[self.y][1](curve.trusted(self.y))
-        sparse = curve.model == "hb" and x.size > 200
+        sparse = _LOOKS.get(curve.model) is _RINGS and x.size > 200
         (axes or self.axes).plot(x, y, color=colour, markevery=8 if sparse else 1, **look)
 
     def key(self, label: str, look: Look) -> None:
@@ -155,7 +155,9 @@ def hysteresis(curves: list[Curve]) -> Figure:
         sheet.axes.plot(x, y, color=colour, linestyle=":", linewidth=1.3)
         sheet.axes.plot(x, np.where(each.columns["stable"][along], y, np.nan), color=colour, linewidth=1.7)
         sheet.key(each.model, {"color": colour, "linewidth": 5})
-        for turn in np.flatnonzero(np.diff(each.columns["stable"][along])) if each.model == "hb" else ():
+        for turn in (
+            np.flatnonzero(np.diff(each.columns["stable"][along])) if _LOOKS.get(each.model) is _RINGS else ()
+        ):
             others = y[(x == x[turn]) & (np.abs(np.arange(x.size) - turn) > 1)]
             for landing in others[np.argsort(-np.abs(others - y[turn]))[:1]]:
                 sheet.axes.annotate(

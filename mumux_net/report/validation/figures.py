@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from mumux_net.arrays import Floats
 from mumux_net.crosscheck.curves import Junction, Tuning
-from mumux_net.crosscheck.validation import Evidence
+from mumux_net.crosscheck.results import Evidence
 from mumux_net.report import style
 from mumux_net.report.style import COLOURS, ENGINE_LINES, SPICE_MARKER
 

@@ -1,0 +1,1 @@
+"""The kinds of junction, behind the interface in `base`."""
