@@ -11,9 +11,14 @@ import math
 import sys
 from pathlib import Path
 
+import numpy as np
+
 import mumux_net as mx
+from mumux_net.arrays import Complexes
+from mumux_net.engines.spice.bench import bench
 from mumux_net.engines.spice.plan import Plan
-from mumux_net.engines.spice.transient import release
+from mumux_net.engines.spice.shooting import shoot
+from mumux_net.engines.spice.transient import LONGEST_RING_TIMES
 from mumux_net.parallel.workers import Workers
 
 REFERENCE = Path(__file__).resolve().parent.parent / "tests" / "reference"
@@ -31,6 +36,20 @@ def reference_rows() -> list[Row]:
 
 def _s21(row: Row) -> complex:
     return complex(float(row["s21_re"]), float(row["s21_im"]))
+
+
+def release(plan: Plan, near: complex, ring_times: int) -> Complexes:
+    """Balance the transient on the state nearest an S21, stable or not, and let go. Gives S21 each ring time.
+
+    The result is empty if it could not be balanced.
+    """
+    with bench(plan, (ring_times + LONGEST_RING_TIMES) * plan.ring_time) as running:
+        for reading in shoot(running, near, 3e-3):
+            if reading.drift < 3e-3:
+                return np.array(
+                    [reading.s21, *(running.read_after(plan.ring_time) for _ in range(ring_times))]
+                )
+    return np.empty(0, complex)
 
 
 def fate(row: Row) -> tuple[float, float, str]:

@@ -10,7 +10,7 @@ import numpy as np
 from mumux_net.circuit import stimulus
 from mumux_net.circuit.channel import Channel
 from mumux_net.engines import pumping
-from mumux_net.engines.harmonic_balance.engine import HarmonicBalance, Outline
+from mumux_net.engines.harmonic_balance.engine import SEARCH_HARMONICS, HarmonicBalance, Outline
 from mumux_net.engines.states import Status
 
 HIGHEST_PHI_RF = 1.0
@@ -63,6 +63,7 @@ class Search:
     """
 
     channel: Channel
+    most_harmonics: int = SEARCH_HARMONICS
     smooth_to: float = -math.inf
     _outlines: dict[tuple[float, float], Outline | None] = field(default_factory=dict)
 
@@ -106,10 +107,8 @@ class Search:
         ]
         tests = _MOST_STABILITY_TESTS // (4 if self._spent else 1)
         for flux, outline, place in places[:: math.ceil(len(places) / tests) or 1]:
-            balance, frequency = (
-                HarmonicBalance(self.channel, flux, power),
-                outline.frequency[place : place + 1],
-            )
+            balance = HarmonicBalance(self.channel, flux, power)
+            frequency = outline.frequency[place : place + 1]
             if balance.oscillates(outline, place):
                 states = balance.states(frequency, "all")
                 # Every other state along the curve is on a middle branch.
@@ -124,7 +123,9 @@ class Search:
 
     def _outline(self, flux: float, power: float) -> Outline | None:
         if (flux, power) not in self._outlines:
-            self._outlines[flux, power] = HarmonicBalance(self.channel, flux, power).outline()
+            self._outlines[flux, power] = HarmonicBalance(self.channel, flux, power).outline(
+                self.most_harmonics
+            )
         return self._outlines[flux, power]
 
     def _folded(self, flux: float, power: float) -> bool:

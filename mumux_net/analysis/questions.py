@@ -93,10 +93,8 @@ def resonance(
     The result has `f_r`, `phi_rf`, `q_l`, `q_c`, `q_i` and `status` on the axes `flux` and `power`.
     The other arguments are those of `sweep`.
     """
-    solver, workers = (
-        _solver(channel, engine, tolerance, single_mode),
-        Workers(jobs, executor, progress, cache),
-    )
+    solver = _solver(channel, engine, tolerance, single_mode)
+    workers = Workers(jobs, executor, progress, cache)
     fluxes = request.fluxes(flux, [0.0, 0.5] if solver.transient else "0:1:41")
     powers = request.powers(channel, power)
     pairs = request.pairs(engine, fluxes, powers)

@@ -6,14 +6,14 @@ import numpy as np
 
 from mumux_net.circuit import stimulus
 from mumux_net.circuit.channel import Channel
-from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
+from mumux_net.engines.harmonic_balance.engine import SEARCH_HARMONICS, HarmonicBalance
 
 _ENDS = (0.0, 0.5)
 _BETWEEN = (0.25, *(np.delete(np.arange(1, 20), 9) / 40).tolist())
 _MOST_HARMONICS = 3000  # over all fluxes
 
 
-def readout_swing(channel: Channel, closely: bool = True) -> float:
+def readout_swing(channel: Channel, closely: bool = True, most_harmonics: int = SEARCH_HARMONICS) -> float:
     """The range of f_r over flux in Hz, by harmonic balance; NaN if the resonance is not found at either end.
 
     Short of the null its ends are at no flux and at half a flux quantum, so fewer fluxes may do: three unless
@@ -22,7 +22,7 @@ def readout_swing(channel: Channel, closely: bool = True) -> float:
     power = stimulus.readout_power(channel)
     found, harmonics = [], 0
     for flux in (*_ENDS, *_BETWEEN[: None if closely else 1]):
-        frequency, order = HarmonicBalance(channel, flux, power).dip_frequency()
+        frequency, order = HarmonicBalance(channel, flux, power).dip_frequency(most_harmonics)
         if math.isnan(frequency) and flux in _ENDS:
             return math.nan
         found.append(frequency)

@@ -66,10 +66,8 @@ def plans(channel: Channel, power: float) -> list[Plan]:
     result = []
     for flux, offset, at_readout in _POINTS:
         level = power if at_readout else power - LOW_POWER_DB
-        quiet, centre = (
-            small_signal.mode(channel, flux),
-            solver(channel, "hb").resonance(flux, level).frequency,
-        )
+        quiet = small_signal.mode(channel, flux)
+        centre = solver(channel, "hb").resonance(flux, level).frequency
         frequency = float(
             round((centre if math.isfinite(centre) else quiet.frequency) + offset * quiet.bandwidth)
         )

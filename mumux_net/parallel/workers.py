@@ -59,7 +59,13 @@ class Workers:
         size = max(math.ceil(len(items) / _MOST_TASKS), 1)
         batches = [items[start : start + size] for start in range(0, len(items), size)]
         if self.executor is None and (self.jobs == 1 or len(batches) < 2):
-            return in_turn(work, items, self.progress)
+            results = []
+            with one_blas_thread():
+                for item in items:
+                    results.append(work(item))
+                    if self.progress:
+                        self.progress(len(results), len(items))
+            return results
         with one_blas_thread(), self.started(partial(_batch, work), batches) as futures:
             return [result for batch in gather(futures, self.progress) for result in batch]
 
@@ -123,16 +129,6 @@ def job_count(jobs: int | None) -> int:
     if isinstance(jobs, bool) or not isinstance(jobs, int) or not 1 <= jobs <= 1024:
         raise InputError(f"jobs: must be a whole number from 1 to 1024, not {jobs!r}")
     return jobs
-
-
-def in_turn(work: Callable[[Item], Result], items: Sequence[Item], progress: Progress | None) -> list[Result]:
-    results = []
-    with one_blas_thread():
-        for item in items:
-            results.append(work(item))
-            if progress:
-                progress(len(results), len(items))
-    return results
 
 
 def gather(futures: Sequence[Future[Result]], progress: Progress | None) -> list[Result]:

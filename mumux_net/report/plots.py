@@ -104,10 +104,8 @@ def _turns(curve: xr.Dataset) -> list[tuple[int, Any]]:
     """The two states that are about to meet in a fold, at the last frequency that has them."""
     if "state" not in curve.dims:
         return []
-    s21, counts = (
-        curve["s21"].where(curve["status"] == "ok").values,
-        (curve["status"] != "absent").sum("state").values,
-    )
+    s21 = curve["s21"].where(curve["status"] == "ok").values
+    counts = (curve["status"] != "absent").sum("state").values
     turns = []
     for step in np.flatnonzero(np.diff(counts)).tolist():
         at = step if counts[step] > counts[step + 1] else step + 1

@@ -21,6 +21,7 @@ from mumux_net.rules.figures import Correction, Figures
 
 # An onset this near the quick formula's is the same fold, moved. One further off has another cause.
 _SAME_FOLD_DB = 3.0
+_ADVISABLE_HARMONICS = 256  # a design that needs more is slow to confirm, and poor advice
 
 
 @dataclass(frozen=True)
@@ -111,13 +112,11 @@ def broken_rule(channel: Channel, kept: dict[str, float]) -> str | None:
 
     `kept` has each rule's limit. That of `bistability` is zero if it may warn.
     """
-    power, search = stimulus.readout_power(channel), Search(channel)
+    power, search = stimulus.readout_power(channel), Search(channel, _ADVISABLE_HARMONICS)
     if stimulus.phi_rf_at(channel, power) > 2 * onset.HIGHEST_PHI_RF:
         return next(iter(kept))
-    if (
-        "readout_swing" in kept
-        and readout_swing(channel) < kept["readout_swing"] * small_signal.mode(channel).bandwidth
-    ):
+    least = kept.get("readout_swing", 0.0) * small_signal.mode(channel).bandwidth
+    if least > 0 and not readout_swing(channel, most_harmonics=_ADVISABLE_HARMONICS) >= least:
         return "readout_swing"
     if "oscillation" in kept and not search.gain(power) <= kept["oscillation"]:
         return "oscillation"

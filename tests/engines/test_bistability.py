@@ -10,6 +10,7 @@ from mumux_net.engines.spice.plan import Plan, lead_in
 from mumux_net.engines.states import Status
 from tests.support import reference, rows, s21_of
 from validation import random_designs
+from validation.bistable_branches import release
 
 BISTABLE, AT = reference("bistable"), {"flux": 0, "power": -74}
 IDEAL = BISTABLE.replace(r_sg=None, c_jj=None)
@@ -102,7 +103,7 @@ def between_the_folds(channel, power, branch=None):
 @pytest.mark.parametrize("state", [0, 1, 2])
 def test_ngspice_stays_on_the_stable_states_and_leaves_the_unstable_one(state):
     plan, s21 = between_the_folds(BISTABLE.replace(l_t=250e-12), -74)
-    history = transient.release(plan, s21[state] + 0.02, 25 if state == 1 else 8)
+    history = release(plan, s21[state] + 0.02, 25 if state == 1 else 8)
     assert abs(history[0] - s21[state]) < 3e-3
     if state == 1:
         assert np.abs(history[-1] - s21[[0, 2]]).min() < 0.02

@@ -71,11 +71,9 @@ class QuarterWave(Resonator):
     def spice_lines(self, entry: str, exit_: str, load: str) -> list[str]:
         lines, start = [f"Ccoupler {exit_} top {self.c_c}"], "top"
         if self.q_line < 1e9:  # a distortionless line is exactly a lossless one behind a matched pad
-            shunt, series, start = (
-                self.z0 / math.tanh(self.loss / 2),
-                self.z0 * math.sinh(self.loss),
-                "padded",
-            )
+            shunt = self.z0 / math.tanh(self.loss / 2)
+            series = self.z0 * math.sinh(self.loss)
+            start = "padded"
             lines += [f"Rpad1 top 0 {shunt}", f"Rpad2 top padded {series}", f"Rpad3 padded 0 {shunt}"]
         # The huge rel and abs leave it no breakpoints, which would break the fixed step.
         return [*lines, f"Tline {start} 0 {load} 0 Z0={self.z0} TD={self.delay} rel=1e9 abs=1e9"]

@@ -197,10 +197,8 @@ def internal_q() -> list[Curve]:
 
 def hysteresis() -> list[Curve]:
     """Every state of a channel whose swing is four bandwidths."""
-    channel, frequency = (
-        with_beta_l(channels.TYPICAL_BETA_L, BISTABLE_SWING),
-        F_R + np.linspace(-1.5e6, 2e6, 351),
-    )
+    channel = with_beta_l(channels.TYPICAL_BETA_L, BISTABLE_SWING)
+    frequency = F_R + np.linspace(-1.5e6, 2e6, 351)
     fixed = {"flux_phi0": 0.0, "peak_phi_rf_phi0": 0.6}
     return [
         response(

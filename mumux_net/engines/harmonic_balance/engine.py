@@ -17,6 +17,7 @@ from mumux_net.engines.harmonic_balance.stability import growing_modes
 from mumux_net.engines.protocol import Engine
 from mumux_net.engines.states import HB_TOLERANCE, OUTPUT_HARMONICS, Fold, Resonance, States, Status
 
+SEARCH_HARMONICS = 8192
 _STATES_KEPT = 10_000
 
 
@@ -61,11 +62,10 @@ class HarmonicBalance:
     def _problem(self, keep: bool = False, spare: int = 1) -> Problem:
         return Problem(self.channel, self._drive, self.tolerance, keep, spare)
 
-    @property
-    def _brief_problem(self) -> Problem:
+    def _brief_problem(self, harmonics: int) -> Problem:
         """For searches, which must give up on a path that winds on and on."""
         return Problem(
-            self.channel, self._drive._replace(most_points=4000, highest_order=8192), self.tolerance
+            self.channel, self._drive._replace(most_points=4000, highest_order=harmonics), self.tolerance
         )
 
     def states(self, frequency: Floats, branch: str = "up", spare: int = 1) -> States:
@@ -99,9 +99,9 @@ class HarmonicBalance:
         frequency, phi_rf, s21, q_c = map(float, numbers)
         return Resonance(frequency, phi_rf, s21, q_c, Status(status))
 
-    def dip_frequency(self) -> tuple[float, int]:
+    def dip_frequency(self, harmonics: int) -> tuple[float, int]:
         """The f_r of `resonance`, stable or not, and the harmonics that it took. NaN if it is not soon found."""
-        (dip,) = self._brief_problem.dip(self.flux).records
+        (dip,) = self._brief_problem(harmonics).dip(self.flux).records
         return float(dip["frequency"]) if dip["status"] == Status.OK else math.nan, int(dip["order"])
 
     def _doubtful(self, records: np.ndarray) -> Integers:
@@ -122,9 +122,9 @@ class HarmonicBalance:
         growing = growing_modes(self.channel, self._drive, frequency, phase)
         return Status.STABILITY_UNKNOWN if growing is None else Status.UNSTABLE if growing else Status.OK
 
-    def outline(self) -> Outline | None:
+    def outline(self, harmonics: int = SEARCH_HARMONICS) -> Outline | None:
         """The response as it is first traced, which is far quicker than its folds. None if it is lost."""
-        curve = next(self._brief_problem.responses(), None)
+        curve = next(self._brief_problem(harmonics).responses(), None)
         if curve is None:
             return None
         weights, drive = pumping.gains(self.channel, self.single_mode), self._drive

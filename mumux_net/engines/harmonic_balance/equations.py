@@ -151,11 +151,9 @@ def respond(
     place = push[-1]
     # What a path holds fixed must not creep with the error of the linear solve.
     free_frequency, free_level = system.path in (RESPONSE, DIP), system.path in (POWER_RAMP, DIP)
-    change[-1], effect[-1], current[-1] = (
-        complex(place.real * free_frequency, place.imag * free_level),
-        place,
-        0,
-    )
+    change[-1] = complex(place.real * free_frequency, place.imag * free_level)
+    effect[-1] = place
+    current[-1] = 0
     if system.path != FIXED:
         for k in range(order):
             effect[k] += scaled(place.real, by_frequency[k])

@@ -76,10 +76,8 @@ def outputs(drive: Drive, point: Complexes, current: Complexes) -> tuple[Complex
     port_2, excess = zeros(order), 0.0
     for k in range(1, order):
         turn *= first
-        around, phase = (
-            embed(drive, frequency, float(k), turn),
-            point[k] - scaled(drive.tail_beta, current[k]),
-        )
+        around = embed(drive, frequency, float(k), turn)
+        phase = point[k] - scaled(drive.tail_beta, current[k])
         excess += square(phase) * (around.omega * (PHI0 / (2 * np.pi))) ** 2 * drive.conductance
         if k == 1 or around.reached:
             each = wave(drive, around, drive.voltage if k == 1 else 0.0, phase, current[k])

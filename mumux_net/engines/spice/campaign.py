@@ -21,6 +21,8 @@ from mumux_net.engines.states import Resonance, Status
 from mumux_net.errors import InputError
 from mumux_net.version import __version__
 
+_PLAIN_FIELDS = ("phi_rf", "drift", "cycles", "detail", "angle", "phase")
+
 
 @dataclass(frozen=True)
 class Campaign:
@@ -104,30 +106,16 @@ def _resonance(plan: Plan, tolerance: float, cancel: Cancel) -> Record:
 
 
 def _as_record(run: Run) -> Record:
-    return {
+    numbers = {key: np.asarray(getattr(run, key)).tolist() for key in _PLAIN_FIELDS}
+    head = {
         "verdict": run.status.name,
         "status": run.status.name,
         "steps_per_delay": run.plan.steps_per_delay,
-        "numbers": [run.s21.real, run.s21.imag, run.phi_rf, run.drift, run.cycles],
-        "detail": run.detail,
-        "waveform": [run.angle.tolist(), run.phase.tolist()],
     }
+    return head | numbers | {"s21": [run.s21.real, run.s21.imag]}
 
 
 def _as_run(plan: Plan, record: Record) -> Run:
-    real, imag, phi_rf, drift, cycles = record["numbers"]
-    plan, (angle, phase) = (
-        dataclasses.replace(plan, steps_per_delay=record["steps_per_delay"]),
-        record["waveform"],
-    )
-    return Run(
-        plan,
-        Status[record["status"]],
-        complex(real, imag),
-        phi_rf,
-        drift,
-        cycles,
-        record["detail"],
-        np.array(angle),
-        np.array(phase),
-    )
+    plain: Any = {key: np.array(x) if isinstance(x := record[key], list) else x for key in _PLAIN_FIELDS}
+    plan = dataclasses.replace(plan, steps_per_delay=record["steps_per_delay"])
+    return Run(plan, Status[record["status"]], complex(*record["s21"]), **plain)

@@ -69,10 +69,8 @@ def _exactly(frequency: float) -> str:
 
 def kick(plan: Plan, strength: complex) -> str:
     """The command that adds this multiple of the drive, as a current into the feedline. Zero takes it away."""
-    amplitude, degrees = (
-        2 * plan.voltage / plan.channel.z_feed * abs(strength),
-        math.degrees(cmath.phase(strength)),
-    )
+    amplitude = 2 * plan.voltage / plan.channel.z_feed * abs(strength)
+    degrees = math.degrees(cmath.phase(strength))
     return f"alter @ikick[sin] = [ 0 {amplitude} {plan.frequency} 0 0 {degrees} ]"
 
 

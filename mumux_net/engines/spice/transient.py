@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mumux_net.arrays import Complexes, Floats
+from mumux_net.arrays import Floats
 from mumux_net.engines.protocol import Cancel
 from mumux_net.engines.spice import process
 from mumux_net.engines.spice.bench import Bench, bench
@@ -108,17 +108,3 @@ def _by_waiting(running: Bench, tolerance: float, longest: float) -> tuple[compl
         unsure = wobbles[-1] > min(max(1.2 * max(wobbles[-7:-3], default=0.0), 1e-5), _OSCILLATING)
         if (drift < tolerance and not unsure) or running.time > longest:
             return history[-1], drift
-
-
-def release(plan: Plan, near: complex, ring_times: int) -> Complexes:
-    """Balance the transient on the state nearest an S21, stable or not, and let go. Gives S21 each ring time.
-
-    The result is empty if it could not be balanced.
-    """
-    with bench(plan, (ring_times + LONGEST_RING_TIMES) * plan.ring_time) as running:
-        for reading in shoot(running, near, 3e-3):
-            if reading.drift < 3e-3:
-                return np.array(
-                    [reading.s21, *(running.read_after(plan.ring_time) for _ in range(ring_times))]
-                )
-    return np.empty(0, complex)

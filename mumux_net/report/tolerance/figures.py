@@ -62,10 +62,8 @@ def _draw_limits(
     reach, handles = _REACH * (high - low), []
     kinds = list(dict.fromkeys((each["rule"], each["level"]) for each in limits))
     for limit in limits:
-        value, kind = (
-            limit["from_design" if relative else "value"],
-            kinds.index((limit["rule"], limit["level"])),
-        )
+        value = limit["from_design" if relative else "value"]
+        kind = kinds.index((limit["rule"], limit["level"]))
         look: dict[str, Any] = {
             "color": _ERROR_COLOUR if limit["level"] == "error" else _WARNING_COLOURS[kind % 2],
             "linestyle": "--" if limit["side"] == "high" else ":",
