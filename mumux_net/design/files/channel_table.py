@@ -1,13 +1,10 @@
 """A chip's channels from a CSV table, as any spreadsheet saves it."""
 
 import csv
-import io
 import itertools
 import math
 import re
-import unicodedata
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +12,8 @@ from mumux_net.circuit.chip import MAX_CHANNELS
 from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.design.files.keys import CHANNEL_KEYS
 from mumux_net.errors import InputError, MumuxWarning
-from mumux_net.text import summary_rows, units
+from mumux_net.text import dialect, summary_rows, units
+from mumux_net.text.dialect import Row
 from mumux_net.text.encodings import read_text
 from mumux_net.text.wording import suggestion
 
@@ -24,17 +22,7 @@ MAX_COLUMNS = 200
 _HEADER_WITHIN = 50
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _BRACKETED = re.compile(r"(.*?) ?[(\[](.*)[)\]]")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([ '’])\d{3})(?:\1\d{3})*(?:[.,]\d+)?")
-# For each decimal mark, the numbers in which the other mark can only separate thousands.
-_GROUPED_BY_MARK = {
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3}){2,}(?:\.\d+)?|,\d{3}\.\d+)"),
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:\.\d{3}){2,}(?:,\d+)?|\.\d{3},\d+)"),
-}
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?!\d|[eE][-+\d])")
 _NUMBER = re.compile(r"[-+]?\d{1,30}(?:[.,]\d{1,30})?(?:[eE][-+]?\d{1,2})?", re.ASCII)
-_FULL_WIDTH = {0xFEE0 + code: code for code in map(ord, "0123456789.,+-()[]")}
-
-Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -70,7 +58,9 @@ def read_table(path: Path, mapping: dict[str, str]) -> dict[int, dict[str, str]]
                     "If the numbers have decimal commas, separate the columns with semicolons"
                 )
     numeric = {index: column for index, column in columns.items() if column.key in PARAMETERS}
-    mark = _decimal_mark([cell for _, cells in rows for index, cell in enumerate(cells) if index in numeric])
+    mark = dialect.decimal_mark(
+        [cell for _, cells in rows for index, cell in enumerate(cells) if index in numeric]
+    )
     return {
         line: {
             columns[index].key: _quantity(cell, numeric[index].unit, mark) if index in numeric else cell
@@ -88,7 +78,7 @@ def _without_summaries(rows: list[Row], columns: dict[int, _Column], path: Path)
     kept, since = list[Row](), 0
 
     def numbers(cells: list[str]) -> dict[int, str]:
-        found = {at: _NUMBER.match(_ungrouped(cells[at])) for at in numeric if at < len(cells)}
+        found = {at: _NUMBER.match(dialect.ungrouped(cells[at])) for at in numeric if at < len(cells)}
         return {at: each[0].replace(",", ".") for at, each in found.items() if each}
 
     def sums_up(cells: list[str], statistic: summary_rows.Statistic, group: list[Row]) -> bool:
@@ -120,38 +110,14 @@ def _without_summaries(rows: list[Row], columns: dict[int, _Column], path: Path)
     return kept
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    # Remarks are blanked first, since a quote in one would swallow the lines that follow.
-    plain = re.sub(r"(?m)^[ \t]*(?:#(?: .*)?|```\w*)$", "", text)
-    reader = csv.reader(io.StringIO(plain), delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        cleaned = [_cell(each) for each in cells]
-        while cleaned and not cleaned[-1]:
-            cleaned.pop()
-        if any(cell.strip("-–—:") for cell in cleaned):  # dashes are a rule, or a row of no units
-            yield reader.line_num, cleaned
-
-
-def _cell(text: str) -> str:
-    """Without what spreadsheets put around a value to keep it as text."""
-    cell = unicodedata.normalize("NFC", text).translate(_FULL_WIDTH).strip(" \t\n\ufeff\u200b")
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
-
-
 def _header_and_rows(text: str, mapping: dict[str, str]) -> tuple[list[str], list[Row]]:
-    """The header is the early row that names the most columns, with whichever delimiter makes it so."""
     wanted = {_plain(each) for each in mapping.values()}
 
     def known(heading: str) -> bool:
         return _plain(heading) in wanted if mapping else _named(heading) is not None
 
     try:
-        choices = [
-            (sum(map(known, cells[:MAX_COLUMNS])), len(cells), -line, delimiter)
-            for delimiter in ",;\t|"
-            for line, cells in itertools.islice(_rows(text, delimiter), _HEADER_WITHIN)
-        ]
-        found, width, line, delimiter = max(choices, default=(0, 0, 0, ","), key=lambda each: each[:3])
+        found, width, line, delimiter = dialect.find_header(text, known, _HEADER_WITHIN, MAX_COLUMNS)
         if not found:
             raise InputError(
                 f"none of its first {_HEADER_WITHIN} rows has a heading such as "
@@ -159,7 +125,7 @@ def _header_and_rows(text: str, mapping: dict[str, str]) -> tuple[list[str], lis
             )
         if width > MAX_COLUMNS:
             raise InputError(f"has {width:,} columns; the limit is {MAX_COLUMNS}")
-        later = (row for row in _rows(text, delimiter) if row[0] >= -line)
+        later = (row for row in dialect.rows(text, delimiter) if row[0] >= line)
         header = next(later)[1]
         rows = list(itertools.islice((row for row in later if row[1] != header), MAX_CHANNELS + 1))
     except csv.Error as error:
@@ -240,25 +206,6 @@ def _with_units(columns: dict[int, _Column], cells: list[str]) -> dict[int, _Col
     return {index: _Column(each.key, given.get(index) or each.unit) for index, each in columns.items()}
 
 
-def _ungrouped(cell: str) -> str:
-    if grouped := _GROUPED.fullmatch(cell):
-        return cell.replace(grouped[1], "")
-    return next(
-        (cell.replace(mark, "") for mark, form in _GROUPED_BY_MARK.items() if form.fullmatch(cell)), cell
-    )
-
-
-def _decimal_mark(cells: list[str]) -> str | None:
-    """The mark that the table's numbers use, going by those that can be read only one way."""
-    clear = [_ungrouped(cell) for cell in cells if not _EITHER_WAY.match(_ungrouped(cell))]
-    marks = [mark for mark in ".," if any(mark in cell for cell in clear)]
-    return marks[0] if len(marks) == 1 else None
-
-
 def _quantity(cell: str, unit: str, mark: str | None) -> str:
-    number = _ungrouped(cell)
-    if (doubtful := _EITHER_WAY.match(number)) and mark:
-        if (doubtful[1], mark) == (".", ","):  # as likely typed by hand as grouped by a spreadsheet
-            raise InputError(f"{cell[:40]!r} has a point among decimal commas; use no thousands separator")
-        number = number.replace(",", "." if mark == "," else "")
+    number = dialect.plain_number(cell, mark)
     return f"{number} {unit}" if unit and number[-1] in "0123456789.," else number

@@ -6,8 +6,8 @@ import re
 
 from mumux_net.errors import InputError
 from mumux_net.measured.data import MIN_POINTS, check_count
-from mumux_net.measured.readers.dialect import TYPOGRAPHY, detect, is_comment
 from mumux_net.measured.readers.table import Table, parse_table
+from mumux_net.text.dialect import TYPOGRAPHY, detect, is_comment
 
 _MAX_BLOCKS = 1000
 _MAX_LINES = 100  # of a file whose rows are its columns, with its comments

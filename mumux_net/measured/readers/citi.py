@@ -10,9 +10,10 @@ from mumux_net.errors import InputError
 from mumux_net.measured.data import MAX_POINTS, check_count
 from mumux_net.measured.readers import touchstone
 from mumux_net.measured.readers.forms import to_complex
-from mumux_net.measured.readers.names import HERTZ, meaning
+from mumux_net.measured.readers.names import meaning
 from mumux_net.measured.readers.ports import Recorded
 from mumux_net.measured.readers.touchstone import Line, numbers_in
+from mumux_net.text.units import HERTZ
 
 _FORMS = {"RI": "re,im", "MAGANGLE": "mag,deg", "MA": "mag,deg", "DBANGLE": "db,deg", "DB": "db,deg"}
 _FORMS |= {"MAG": "mag,deg"}

@@ -9,17 +9,9 @@ from mumux_net.errors import InputError
 from mumux_net.measured.data import CENTRE_HELP
 from mumux_net.measured.readers import forms
 from mumux_net.measured.readers.choices import Choices
-from mumux_net.measured.readers.names import (
-    AMPERES,
-    COLUMNS_HELP,
-    HERTZ,
-    WATTS,
-    Meaning,
-    Pair,
-    meaning,
-    parse_columns,
-)
+from mumux_net.measured.readers.names import COLUMNS_HELP, Meaning, Pair, meaning, parse_columns
 from mumux_net.measured.readers.table import Table
+from mumux_net.text.units import AMPERES, HERTZ, WATTS
 
 _SETTINGS = ("current", "flux", "power")
 _PARTS = ("re", "im", "level", "phase")

@@ -5,12 +5,10 @@ import unicodedata
 from dataclasses import dataclass
 
 from mumux_net.errors import InputError
+from mumux_net.text.units import AMPERES, HERTZ, WATTS
 
 Pair = tuple[int, int]  # the indices of an S-parameter: to a port, and from a port
 
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-AMPERES = {"a": 1.0, "ma": 1e-3, "ua": 1e-6, "na": 1e-9}
-WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9}
 COLUMNS_HELP = (
     "name them with --columns, such as --columns ghz,db,rad: hz, khz, mhz or ghz, then re,im or db,deg or db,rad "
     "or mag,deg or mag,rad"

@@ -11,8 +11,8 @@ import numpy as np
 from mumux_net.arrays import Floats
 from mumux_net.errors import InputError
 from mumux_net.measured.data import check_count
-from mumux_net.measured.readers.cells import CARTESIAN, Cell
-from mumux_net.measured.readers.dialect import Dialect, detect, is_comment, is_missing
+from mumux_net.text.cells import CARTESIAN, Cell
+from mumux_net.text.dialect import Dialect, check_last_line, detect, is_comment, is_missing, trimmed
 from mumux_net.text.summary_rows import is_only_a_statistic
 
 _BLOCK = 1 << 19  # characters parsed at once
@@ -103,16 +103,10 @@ def _blocks(text: str, start: int) -> Iterator[str]:
         start = stop
 
 
-def _trimmed(cells: list[str]) -> list[str]:
-    while cells and not cells[-1]:
-        cells = cells[:-1]
-    return cells
-
-
 def _find_data(lines: list[str], dialect: Dialect) -> tuple[int, list[bool]]:
     """The first line of data, and for each column whether it holds numbers."""
     shapes = {
-        index: tuple(dialect.number(cell) is not None for cell in _trimmed(dialect.cells(_uncommented(line))))
+        index: tuple(dialect.number(cell) is not None for cell in trimmed(dialect.cells(_uncommented(line))))
         for index, line in enumerate(lines)
         if line.strip() and not is_comment(line)
     }
@@ -203,7 +197,7 @@ class _Body:
         if values[label] is None and any(values) and is_only_a_statistic(cells[label]):
             self.summaries.append(number)
             return []
-        filled = len(_trimmed(cells))
+        filled = len(trimmed(cells))
         if values[0] is None and self.numeric[0] and not is_missing(cells[0]) and filled < width:
             values = [None]  # a footer, such as "Points: 201"
         if all(value is None for value in values) and not all(map(is_missing, cells)):
@@ -241,23 +235,6 @@ class _Body:
         )
 
 
-def check_last_line(text: str, dialect: Dialect) -> None:
-    """A file that stops in the middle of its last number still parses, but to a wrong value."""
-    if text[-1].isspace():
-        return
-    *above, last = [
-        (dialect.cells(line) or [""])[-1].lstrip("+-") for line in text[-20_000:].split("\n")[-31:]
-    ]
-    if len(above) < 20 or dialect.number(above[-1]) is None:
-        return
-    tails = [len(re.sub(r"^\d*", "", cell)) for cell in (*above[-20:], last)]
-    same = len(set(tails[:-1])) == 1
-    if (not last or last[0].isdigit()) and tails[-1] < min(tails[:-1]) - (0 if same else 3):
-        raise InputError(
-            f"is cut short: it stops within its last number, {last!r}. If it is whole, end the line"
-        )
-
-
 def _headers(lines: list[str], dialect: Dialect, width: int) -> list[list[str]]:
     """The nearest rows with a cell for each column: alone, and joined as names over units."""
     texts = [text for line in lines if (text := re.sub(r"^\s*([#!%]+|//) *", "", line)).strip(" \t,;|`-=")]
@@ -274,4 +251,4 @@ def _header_cells(line: str, dialect: Dialect, width: int) -> list[str]:
     marks = ";\t" if re.search(r"(?i)s[(\[]?\d,\d|s-parameter,", line) and '"' not in line else ",;\t"
     ways += [Dialect(mark).cells(line) for mark in marks] + [re.split(r"\s{2,}", line.strip()), spaced]
     ways.append(Dialect(" ").cells(line))
-    return next((cells[:width] for cells in ways if len(_trimmed(cells)) <= width <= len(cells)), [])
+    return next((cells[:width] for cells in ways if len(trimmed(cells)) <= width <= len(cells)), [])

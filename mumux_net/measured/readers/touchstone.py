@@ -14,11 +14,10 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
 from mumux_net.measured.data import check_count
-from mumux_net.measured.readers.dialect import Dialect
 from mumux_net.measured.readers.forms import to_complex
-from mumux_net.measured.readers.names import HERTZ
 from mumux_net.measured.readers.ports import MAX_PORTS, Recorded, of_matrices
-from mumux_net.measured.readers.table import check_last_line
+from mumux_net.text.dialect import Dialect, check_last_line
+from mumux_net.text.units import HERTZ
 
 Line = tuple[int, str]  # with its number
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mumux_net.measured.readers.names import AMPERES, HERTZ, WATTS
+from mumux_net.text.units import AMPERES, HERTZ, WATTS
 
 CARTESIAN = ("re", "im")
 # Each unit as the word that a column's name would have for it, and its size in that.
