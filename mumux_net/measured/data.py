@@ -1,4 +1,4 @@
-"""What the readers return, and the limits of size that they keep."""
+"""What the readers return, and the checks that they share."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,9 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
+from mumux_net.text.files import check_count
 
-MAX_POINTS = 8_000_000
 MAX_TRACES = 100_000
-MAX_BYTES = 800_000_000
 MIN_POINTS = 10
 CENTRE_HELP = "give the centre with --centre, such as --centre 5.2GHz"
 
@@ -60,11 +59,6 @@ class Sweep:
     has_power: bool = True
     source: str = ""
     notes: tuple[str, ...] = ()
-
-
-def check_count(count: int, limit: int = MAX_POINTS, what: str = "points") -> None:
-    if count > limit:
-        raise InputError(f"holds more than the limit of {limit:,} {what}")
 
 
 def check_phase(trace: Trace, needed_by: str) -> None:

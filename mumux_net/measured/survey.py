@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Complexes
-from mumux_net.measured.data import Trace, check_count
+from mumux_net.measured.data import Trace
 from mumux_net.measured.trace import diagnosis, dips, false_dips, flags, pairs
 from mumux_net.measured.trace.fit import (
     CONJUGATED,
@@ -26,6 +26,7 @@ from mumux_net.measured.trace.fit import (
 )
 from mumux_net.measured.trace.notch import Solution, brackets
 from mumux_net.measured.trace.search import find_notch
+from mumux_net.text.files import check_count
 
 COLLISION_BANDWIDTHS = 3.0
 MAX_RESONANCES = 20_000

@@ -14,8 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mumux_net as mx
-from mumux_net.measured.readers import binary, files
+from mumux_net.measured.readers import binary
 from mumux_net.measured.readers.sources import read_sweep, read_trace
+from mumux_net.text import files
 from tests.measured.samples import FREQUENCY, PAIRS, S21, is_the_trace, lines, table, two_port
 from validation.fit_simulated import notch, recorded
 

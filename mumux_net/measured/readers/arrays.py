@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
-from mumux_net.measured.data import MAX_POINTS, MAX_TRACES, Sweep, Trace, check_count, check_phase, tidy_trace
+from mumux_net.measured.data import MAX_TRACES, Sweep, Trace, check_phase, tidy_trace
 from mumux_net.measured.readers.choices import Choices
 from mumux_net.measured.readers.layout import hertz_unit
 from mumux_net.measured.readers.names import meaning
 from mumux_net.measured.readers.table import Table
+from mumux_net.text.files import MAX_POINTS, check_count
 from mumux_net.text.units import HERTZ, PHI0
 
 Arrays = Mapping[str, NDArray[Any]]

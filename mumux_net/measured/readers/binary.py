@@ -13,9 +13,9 @@ from typing import IO, Any
 import numpy as np
 
 from mumux_net.errors import InputError
-from mumux_net.measured.data import MAX_BYTES, MAX_POINTS, check_count
 from mumux_net.measured.readers.arrays import CMT_SWEEP, NIST_SCAN, NIST_SWEEP, Arrays, from_mapping
 from mumux_net.measured.readers.names import meaning
+from mumux_net.text.files import MAX_BYTES, MAX_POINTS, check_count
 
 _MAX_ARRAYS = 1000
 # The types of a MAT-file's elements.

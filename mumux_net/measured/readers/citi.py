@@ -7,12 +7,11 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
-from mumux_net.measured.data import MAX_POINTS, check_count
-from mumux_net.measured.readers import touchstone
-from mumux_net.measured.readers.forms import to_complex
 from mumux_net.measured.readers.names import meaning
 from mumux_net.measured.readers.ports import Recorded
-from mumux_net.measured.readers.touchstone import Line, numbers_in
+from mumux_net.text import touchstone
+from mumux_net.text.files import MAX_POINTS, check_count
+from mumux_net.text.touchstone import Line, numbers_in, to_complex
 from mumux_net.text.units import HERTZ
 
 _FORMS = {"RI": "re,im", "MAGANGLE": "mag,deg", "MA": "mag,deg", "DBANGLE": "db,deg", "DB": "db,deg"}
@@ -31,8 +30,7 @@ def is_mdif(text: str) -> bool:
 
 def _lines(text: str) -> list[Line]:
     check_count(text.count("\n"), 4 * MAX_POINTS, "lines")
-    cleaned = (raw.partition("!")[0].strip().replace("\u2212", "-") for raw in text.split("\n"))
-    return [(number, line) for number, line in enumerate(cleaned, 1) if line]
+    return list(touchstone.data_lines(text))
 
 
 @dataclass

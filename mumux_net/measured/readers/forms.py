@@ -9,18 +9,11 @@ from mumux_net.measured.readers.names import COLUMNS_HELP
 from mumux_net.measured.trace import dips
 from mumux_net.measured.trace.search import find_notch
 from mumux_net.measured.uncertainty import noise_of
+from mumux_net.text.touchstone import to_complex
 
 FORMS = ("re,im", "db,deg", "db,rad", "mag,deg", "mag,rad")
 _MARGIN = 1.5
 _LEAST_NOISE = 0.005  # of the level; less may be the rounding of the digits
-
-
-def to_complex(form: str, first: Floats, second: Floats) -> Complexes:
-    with np.errstate(all="ignore"):  # what overflows is left out later, as having no value
-        if form == "re,im":
-            return first + 1j * second
-        level = 10 ** (first / 20) if form.startswith("db") else first
-        return level * np.exp(1j * (np.radians(second) if form.endswith("deg") else second))
 
 
 def possible(forms: list[str], first: Floats) -> list[str]:

@@ -11,6 +11,7 @@ from mumux_net.measured.readers import forms
 from mumux_net.measured.readers.choices import Choices
 from mumux_net.measured.readers.names import COLUMNS_HELP, Meaning, Pair, meaning, parse_columns
 from mumux_net.measured.readers.table import Table
+from mumux_net.text.touchstone import to_complex
 from mumux_net.text.units import AMPERES, HERTZ, WATTS
 
 _SETTINGS = ("current", "flux", "power")
@@ -107,7 +108,7 @@ class Layout:
             self.notes.append(
                 f"The header does not settle the form of S21; the data show it to be {self.form}."
             )
-        return forms.to_complex(self.form, first, second)
+        return to_complex(self.form, first, second)
 
     def _magnitudes(self) -> Complexes:
         level, unit = self.values("level"), self.meanings[self.place("level")].unit
@@ -123,7 +124,7 @@ class Layout:
             )
         if not forms.possible([form := "db,rad" if unit == "db" else "mag,rad"], level):
             raise InputError(f"column {self.place('level') + 1} cannot hold the level of S21; {COLUMNS_HELP}")
-        return forms.to_complex(form, level, np.zeros(level.size))
+        return to_complex(form, level, np.zeros(level.size))
 
     def _pair(self) -> tuple[tuple[str, str], list[str]]:
         if self.has("re", "im"):

@@ -4,11 +4,12 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.errors import InputError
-from mumux_net.measured.data import MAX_TRACES, Resonances, Sweep, check_count
+from mumux_net.measured.data import MAX_TRACES, Resonances, Sweep
 from mumux_net.measured.readers.arrays import sweep_of
 from mumux_net.measured.readers.layout import Layout
 from mumux_net.measured.readers.names import Pair
 from mumux_net.measured.readers.ports import Recorded
+from mumux_net.text.files import check_count
 
 
 def has_bias(layout: Layout) -> bool:

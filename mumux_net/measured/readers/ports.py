@@ -13,7 +13,6 @@ from mumux_net.measured.data import MIN_POINTS, Trace, tidy_trace
 from mumux_net.measured.readers.names import Pair
 from mumux_net.measured.trace.dips import find_dips
 
-MAX_PORTS = 64
 USUAL: Pair = (2, 1)
 _LEAKAGE = 0.1  # a path so much weaker than another is taken for crosstalk
 _IF_REFLECTED = (

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mumux_net.errors import InputError
-from mumux_net.measured.data import CENTRE_HELP, MAX_TRACES, Sweep, Trace, check_count
-from mumux_net.measured.readers import arrays, binary, citi, files, long_table, touchstone
+from mumux_net.measured.data import CENTRE_HELP, MAX_TRACES, Sweep, Trace
+from mumux_net.measured.readers import arrays, binary, citi, long_table
 from mumux_net.measured.readers.arrangement import parse_tables
 from mumux_net.measured.readers.choices import LOWEST_ABSOLUTE, Choices, Ports, choices_of
 from mumux_net.measured.readers.layout import Layout, layout_of, listing_layout, pairs_in, settings_layout
@@ -27,7 +27,9 @@ from mumux_net.measured.readers.ports import (
     of_matrices,
 )
 from mumux_net.measured.readers.table import Table
+from mumux_net.text import files, touchstone
 from mumux_net.text.encodings import decode_text
+from mumux_net.text.files import check_count
 
 # A path, a skrf.Network, a pair (frequency in Hz, complex S21), a matrix, or a mapping from column names to arrays.
 Source = Any
@@ -131,7 +133,12 @@ def _open(path: Path) -> _Content:
     if citi.is_mdif(text):
         return citi.parse_mdif(text)
     if touchstone.is_touchstone(suffix, text):
-        return touchstone.parse_touchstone(suffix, text)
+        network = touchstone.parse(suffix, text)
+        if network.s.shape[1] == 1 and (letter := network.options.parameter.upper()) != "S":
+            raise InputError(
+                f"holds the {letter} of one port, and a notch fit needs the transmission S21 of two"
+            )
+        return of_matrices(network.frequency, network.s, network.notes)
     return _Tables(parse_tables(text))
 
 
@@ -223,7 +230,7 @@ def _as_listing(table: Table) -> Layout | None:
 
 def _list_in(folder: Path) -> Path:
     def names_files(path: Path) -> bool:
-        with files.open_measured(path) as file:
+        with files.open_input(path) as file:
             start = file.read(2000).replace(b"\0", b"")  # which also makes UTF-16 readable
         return len(_FILE_NAME.findall(re.sub(rb"(?m)^\W{0,3}[#!].*", b"", start))) > 2
 

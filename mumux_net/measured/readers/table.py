@@ -10,9 +10,9 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.errors import InputError
-from mumux_net.measured.data import check_count
 from mumux_net.text.cells import CARTESIAN, Cell
 from mumux_net.text.dialect import Dialect, check_last_line, detect, is_comment, is_missing, trimmed
+from mumux_net.text.files import check_count
 from mumux_net.text.summary_rows import is_only_a_statistic
 
 _BLOCK = 1 << 19  # characters parsed at once

@@ -7,20 +7,20 @@ some triangular matrices unset.
 import itertools
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
-from mumux_net.measured.data import check_count
-from mumux_net.measured.readers.forms import to_complex
-from mumux_net.measured.readers.ports import MAX_PORTS, Recorded, of_matrices
 from mumux_net.text.dialect import Dialect, check_last_line
+from mumux_net.text.files import check_count
 from mumux_net.text.units import HERTZ
 
 Line = tuple[int, str]  # with its number
 
+MAX_PORTS = 64
 FORMS = {"ma": "mag,deg", "db": "db,deg", "ri": "re,im"}
 _SUFFIX = re.compile(r"\.(?:[syzgh](\d{1,9})p|snp|ts)")
 _OPTIONS = re.compile(
@@ -29,18 +29,9 @@ _OPTIONS = re.compile(
 # For each port: 1 where the matrix gives its voltage, and -1 where it gives its current.
 _GIVES_VOLTAGE = {"z": (1,), "y": (-1,), "h": (1, -1), "g": (-1, 1)}
 _LISTS = ("reference", "mixed mode order")
-_KEYWORDS = (
-    *_LISTS,
-    *("version", "number of ports", "two port data order", "matrix format", "number of frequencies"),
-    *(
-        "number of noise frequencies",
-        "network data",
-        "noise data",
-        "begin information",
-        "end information",
-        "end",
-    ),
-)
+_COUNTS = ("number of ports", "number of frequencies", "number of noise frequencies")
+_SECTIONS = ("network data", "noise data", "begin information", "end information", "end")
+_KEYWORDS = ("version", "two port data order", "matrix format", *_LISTS, *_COUNTS, *_SECTIONS)
 
 
 @dataclass(frozen=True)
@@ -51,20 +42,31 @@ class Options:
     resistances: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Network:
+    """S matrices against Hz, in the file's order. `references` are in Ω, and NaN if the file's are not valid."""
+
+    frequency: Floats
+    s: Complexes
+    references: Floats
+    options: Options
+    notes: tuple[str, ...]
+    mixed_mode: bool
+
+
 def is_touchstone(suffix: str, text: str) -> bool:
     return bool(_SUFFIX.fullmatch(suffix) or _OPTIONS.search(text[:20_000]))
 
 
-def parse_touchstone(suffix: str, text: str) -> list[Recorded]:
+def parse(suffix: str, text: str) -> Network:
+    """`suffix` is that of the file's name, in lower case."""
     check_count(text.count("\n") - 10_000)
     given, keywords, rows = _sections(text)
     if not rows:
         raise InputError("has no data rows" if text.strip() else "is empty")
     check_last_line(text, Dialect(" "))
-    options, notes = (
-        given or parse_options(""),
-        [] if given else ["With no option line, GHz and MA were assumed."],
-    )
+    options = given or parse_options("")
+    notes = [] if given else ["With no option line, GHz and MA were assumed."]
     counts = np.array([len(line.split()) for _, line in rows])
     ports = _count(keywords, "number of ports") if "version" in keywords else _ports_of(suffix, counts)
     check_count(ports, MAX_PORTS, "ports")
@@ -73,9 +75,8 @@ def parse_touchstone(suffix: str, text: str) -> list[Recorded]:
     if ports == 2 and "version" not in keywords:
         counts = counts[: _noise_start(counts, values)]
     records = _records(rows, counts, values, 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1)))
-    if "number of frequencies" in keywords and (count := _count(keywords, "number of frequencies")) != len(
-        records
-    ):
+    count = _count(keywords, "number of frequencies") if "number of frequencies" in keywords else len(records)
+    if count != len(records):
         raise InputError(f"is cut short or damaged: it announces {count} frequencies and has {len(records)}")
     matrices = _matrices(to_complex(FORMS[options.form], records[:, 1::2], records[:, 2::2]), ports, shape)
     if ports == 2 and _one_of(keywords, "two port data order", ("21_12", "12_21")) == "21_12":
@@ -84,9 +85,12 @@ def parse_touchstone(suffix: str, text: str) -> list[Recorded]:
         if options.parameter != "s":
             raise InputError("holds mixed-mode parameters that are not S; save it as S parameters")
         notes.append(f"The data are mixed-mode, and the ports are counted in their order: {modes[:200]}.")
+    references = _references(keywords.get("reference") or list(options.resistances), ports)
     if options.parameter != "s":
-        matrices = _scattering(matrices, options, keywords, notes)
-    return of_matrices(records[:, 0] * HERTZ[options.unit], matrices, tuple(notes))
+        matrices = _scattering(matrices, options, references if "version" in keywords else None, notes)
+    return Network(
+        records[:, 0] * HERTZ[options.unit], matrices, references, options, tuple(notes), bool(modes)
+    )
 
 
 def parse_options(line: str) -> Options:
@@ -104,6 +108,22 @@ def parse_options(line: str) -> Options:
         elif word not in ("ohm", "ohms"):
             raise InputError(f"is not valid Touchstone: {word[:40]!r} has no meaning in the option line")
     return Options(**chosen, resistances=tuple(resistances or ["50"]))
+
+
+def to_complex(form: str, first: Floats, second: Floats) -> Complexes:
+    """`form` says what the two columns hold, such as "re,im" or "db,deg"."""
+    with np.errstate(all="ignore"):  # what overflows is left out later, as having no value
+        if form == "re,im":
+            return first + 1j * second
+        level = 10 ** (first / 20) if form.startswith("db") else first
+        return level * np.exp(1j * (np.radians(second) if form.endswith("deg") else second))
+
+
+def data_lines(text: str) -> Iterator[Line]:
+    """The lines that hold more than a comment, without it."""
+    for number, raw in enumerate(text.replace("\u2212", "-").split("\n"), 1):
+        if line := raw.partition("!")[0].strip():
+            yield number, line
 
 
 def numbers_in(rows: list[Line]) -> Floats:
@@ -125,8 +145,8 @@ def numbers_in(rows: list[Line]) -> Floats:
 def _sections(text: str) -> tuple[Options | None, dict[str, list[str]], list[Line]]:
     """The option line, the words after each keyword, and the lines of network data."""
     options, keywords, rows, section = None, dict[str, list[str]](), list[Line](), ""
-    for number, raw in enumerate(text.replace("\u2212", "-").split("\n"), 1):
-        if not (line := raw.partition("!")[0].strip()) or line.startswith("```"):
+    for number, line in data_lines(text):
+        if line.startswith("```"):
             continue
         name, rest = "", ""
         if line[0] == "[":
@@ -216,20 +236,22 @@ def _matrices(entries: Complexes, ports: int, shape: str) -> Complexes:
     return matrices
 
 
-def _scattering(
-    matrices: Complexes, options: Options, keywords: dict[str, list[str]], notes: list[str]
-) -> Complexes:
-    """S from Z, Y, H or G. With v = a + b and i = a − b at each port, (1 + m) D b = (m − 1) a for the signs D."""
+def _scattering(matrices: Complexes, options: Options, ohms: Floats | None, notes: list[str]) -> Complexes:
+    """S from Z, Y, H or G, which are normalised to `ohms` if those are given.
+
+    With v = a + b and i = a − b at each port, (1 + m) D b = (m − 1) a for the signs D.
+    """
     ports, letter = matrices.shape[1], options.parameter.upper()
-    if ports == 1:
-        raise InputError(f"holds the {letter} of one port, and a notch fit needs the transmission S21 of two")
     if letter in "HG" and ports != 2:
         raise InputError(f"is not valid Touchstone: {letter} parameters need two ports, and it has {ports}")
     signs, unit = np.resize(_GIVES_VOLTAGE[options.parameter], ports), np.eye(ports)
-    if "version" in keywords:
-        scale = _references(keywords.get("reference") or list(options.resistances), ports) ** (signs / 2)
-        matrices = matrices / np.outer(scale, scale)
-    how = "in ohms and siemens, as version 2" if "version" in keywords else "as normalised, as version 1"
+    if ohms is not None:
+        if np.isnan(ohms).any():
+            raise InputError(
+                f"is not valid Touchstone: it needs a positive reference for each of its {ports} ports"
+            )
+        matrices = matrices / np.outer(ohms ** (signs / 2), ohms ** (signs / 2))
+    how = "as normalised, as version 1" if ohms is None else "in ohms and siemens, as version 2"
     notes.append(f"The {letter} parameters were read {how} of Touchstone has them, and turned into S.")
     try:
         with np.errstate(all="ignore"):  # what overflows is left out later, as having no value
@@ -240,8 +262,4 @@ def _scattering(
 
 def _references(words: list[str], ports: int) -> Floats:
     ohms = np.array([Dialect(" ", decimal_comma=True).number(word.rstrip(",")) or 0 for word in words])
-    if ohms.size not in (1, ports) or ohms.min() <= 0:
-        raise InputError(
-            f"is not valid Touchstone: it needs a positive reference for each of its {ports} ports"
-        )
-    return np.resize(ohms, ports)
+    return np.resize(ohms if ohms.size in (1, ports) and ohms.min() > 0 else np.nan, ports)

@@ -1,4 +1,4 @@
-"""The bytes of a measured file, unpacked if it is compressed."""
+"""The bytes of a data file, unpacked if it is compressed, and the limits of its size."""
 
 import bz2
 import gzip
@@ -11,9 +11,10 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from mumux_net.errors import InputError
-from mumux_net.measured.data import MAX_BYTES, check_count
 from mumux_net.overlap import note_input
 
+MAX_BYTES = 800_000_000
+MAX_POINTS = 8_000_000
 _STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz")
 _MAX_LAYERS = 3
@@ -30,8 +31,13 @@ _FOREIGN = {
 }
 
 
-def open_measured(path: Path) -> IO[bytes]:
-    """Every measured file is opened here: the one that the user names, a folder's list, and its traces."""
+def check_count(count: int, limit: int = MAX_POINTS, what: str = "points") -> None:
+    if count > limit:
+        raise InputError(f"holds more than the limit of {limit:,} {what}")
+
+
+def open_input(path: Path) -> IO[bytes]:
+    """Every data file is opened here: the one that the user names, a folder's list, and its traces."""
     if "\0" in str(path) or (path.exists() and not path.is_file()):
         raise InputError("is not an ordinary file")
     note_input(path)
@@ -40,7 +46,7 @@ def open_measured(path: Path) -> IO[bytes]:
 
 def contents(path: Path) -> tuple[str, bytes]:
     """The suffix in lower case and the bytes of the file, or of the one file that is packed in it."""
-    with open_measured(path) as file:
+    with open_input(path) as file:
         check_count(path.stat().st_size, MAX_BYTES, "bytes")
         name, data = PurePath(path.name), file.read()
     for _ in range(_MAX_LAYERS + 1):
