@@ -89,7 +89,8 @@ def overlay(
     """
     request.check_channel(channel)
     loss = None if attenuation is None else _ATTENUATION.read(attenuation, "attenuation")
-    measured = read(path, columns, near=estimates.mode(channel).frequency, ports=ports, centre=centre)
+    near = estimates.mode(channel).frequency
+    measured: Trace | Sweep = read(path, columns, near=near, ports=ports, centre=centre)
     return _of_trace(channel, measured) if isinstance(measured, Trace) else _of_sweep(channel, measured, loss)
 
 

@@ -1,12 +1,13 @@
 """The bytes of a data file, unpacked if it is compressed, and the limits of its size."""
 
 import bz2
+import contextlib
 import gzip
 import io
 import lzma
 import re
 import zipfile
-import zlib
+from collections.abc import Iterator
 from pathlib import Path, PurePath
 from typing import IO, Any
 
@@ -36,6 +37,17 @@ def check_count(count: int, limit: int = MAX_POINTS, what: str = "points") -> No
         raise InputError(f"holds more than the limit of {limit:,} {what}")
 
 
+@contextlib.contextmanager
+def undamaged(action: str) -> Iterator[None]:
+    """Around a library's reader. `action` is what cannot be done if it fails, such as "unpacked"."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # these libraries raise a dozen kinds for a damaged file
+        raise InputError(f"is cut short or damaged, and cannot be {action}: {str(error)[:120]}") from None
+
+
 def open_input(path: Path) -> IO[bytes]:
     """Every data file is opened here: the one that the user names, a folder's list, and its traces."""
     if "\0" in str(path) or (path.exists() and not path.is_file()):
@@ -50,10 +62,8 @@ def contents(path: Path) -> tuple[str, bytes]:
         check_count(path.stat().st_size, MAX_BYTES, "bytes")
         name, data = PurePath(path.name), file.read()
     for _ in range(_MAX_LAYERS + 1):
-        try:
+        with undamaged("unpacked"):
             inner = _unpacked(name, data)
-        except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-            raise InputError(f"is cut short or damaged, and cannot be unpacked: {str(error)[:120]}") from None
         if inner is None:
             break
         name, data = inner

@@ -1,6 +1,5 @@
 """The arrays of numbers in a NumPy or MATLAB file. Their sizes are checked before they are unpacked."""
 
-import contextlib
 import io
 import math
 import struct
@@ -15,7 +14,7 @@ import numpy as np
 from mumux_net.errors import InputError
 from mumux_net.measured.readers.arrays import CMT_SWEEP, NIST_SCAN, NIST_SWEEP, Arrays, from_mapping
 from mumux_net.measured.readers.names import meaning
-from mumux_net.text.files import MAX_BYTES, MAX_POINTS, check_count
+from mumux_net.text.files import MAX_BYTES, MAX_POINTS, check_count, undamaged
 
 _MAX_ARRAYS = 1000
 # The types of a MAT-file's elements.
@@ -25,29 +24,17 @@ _NUMBERS, _ARRAY, _COMPRESSED = (*range(1, 8), 9, 12, 13, 16, 17, 18), 14, 15
 def load(suffix: str, data: bytes) -> Arrays | None:
     """None if the file is of none of these kinds."""
     if data.startswith(b"\x93NUMPY"):
-        with _undamaged(".npy"):
+        with undamaged("read as .npy"):
             if _header(io.BytesIO(data))[1].hasobject:
                 raise _pickled("its array")
             return from_mapping({"": np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)})
     if data.startswith(b"PK\x03\x04") or suffix == ".npz":
-        with _undamaged(".npz"):
+        with undamaged("read as .npz"):
             return _load_npz(data)
     if data.startswith(b"MATLAB 5") or (suffix == ".mat" and data[1:4].count(0) > 1 and data[0] < 60):
-        with _undamaged("a MATLAB file"):
+        with undamaged("read as a MATLAB file"):
             return _load_mat(data)
     return None
-
-
-@contextlib.contextmanager
-def _undamaged(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # these libraries raise a dozen kinds for a damaged file
-        raise InputError(
-            f"is cut short or damaged, and cannot be read as {kind}: {str(error)[:120]}"
-        ) from None
 
 
 def _pickled(what: str) -> InputError:

@@ -12,10 +12,6 @@ from mumux_net.measured.readers.ports import Recorded
 from mumux_net.text.files import check_count
 
 
-def has_bias(layout: Layout) -> bool:
-    return layout.has("current") or layout.has("flux")
-
-
 def is_sweep(layout: Layout) -> bool:
     """Whether the rows were taken at more than one setting."""
     settings = [
@@ -32,7 +28,7 @@ def one_trace(layout: Layout, pair: Pair | None, block: str, likely: str) -> Rec
 
 def settings(layout: Layout) -> tuple[Floats, Floats, dict[str, bool]]:
     """The bias and the power of each row, and what kind they are."""
-    if not has_bias(layout):
+    if not (layout.has("current") or layout.has("flux")):
         raise InputError(
             "has no column for the current or the flux; name one like i_mod_a, i_mod_ua or flux_phi0"
         )

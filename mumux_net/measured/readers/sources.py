@@ -2,11 +2,12 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -33,6 +34,7 @@ from mumux_net.text.files import check_count
 
 # A path, a skrf.Network, a pair (frequency in Hz, complex S21), a matrix, or a mapping from column names to arrays.
 Source = Any
+_Measured = TypeVar("_Measured", bound=Trace | Sweep)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,41 +48,16 @@ _NOT_ONE = "holds a sweep of current or power; use `fit channel`, or save one tr
 _FILE_NAME = re.compile(rb"\w\.(s\dp|ts|csv|tsv|txt|dat|np[yz]|mat|cti|citi|mdf)\b", re.IGNORECASE)
 
 
-def read_trace(
-    source: Source,
-    columns: str | None = None,
-    *,
-    ports: Ports | None = None,
-    centre: float | str | None = None,
-) -> Trace:
-    measured = read(source, columns, want=Trace, ports=ports, centre=centre)
-    assert isinstance(measured, Trace)
-    return measured
-
-
-def read_sweep(
-    source: Source,
-    columns: str | None = None,
-    resonator: int | None = None,
-    *,
-    ports: Ports | None = None,
-    centre: float | str | None = None,
-) -> Sweep:
-    measured = read(source, columns, resonator, want=Sweep, ports=ports, centre=centre)
-    assert isinstance(measured, Sweep)
-    return measured
-
-
 def read(
     source: Source,
     columns: str | None = None,
     resonator: int | None = None,
-    want: type | None = None,
-    near: float | None = None,
     *,
+    want: type[_Measured] | None = None,
+    near: float | None = None,
     ports: Ports | None = None,
     centre: float | str | None = None,
-) -> Trace | Sweep:
+) -> _Measured:
     """`want` settles a file that holds both a scan and a sweep, and refuses one that holds the other.
 
     Of several resonators, the one `near` a frequency is taken if none is named.
@@ -109,7 +86,11 @@ def read(
             raise InputError(
                 "is a single trace; `fit channel` needs a sweep of the current, so use `fit trace`"
             )
-    return dataclasses.replace(measured, source=name)
+    return cast(_Measured, dataclasses.replace(measured, source=name))
+
+
+read_trace = functools.partial(read, want=Trace)
+read_sweep = functools.partial(read, want=Sweep)
 
 
 @contextlib.contextmanager
@@ -162,13 +143,12 @@ def _in_memory(source: Source) -> _Content:
 def _interpret(content: _Content, path: Path | None, choices: Choices, want: type | None) -> Trace | Sweep:
     content = _Tables({"": arrays.as_table(content)}) if isinstance(content, Mapping) else content
     if isinstance(content, _Tables) and (table := content.blocks.get("")):
-        if path and (listing := _as_listing(table)):
+        listing = _as_listing(table) if path else None
+        if listing or long_table.is_sweep(settings_layout(table, choices)):
             if want is Trace:
                 raise InputError(_NOT_ONE)
-            return _listed_sweep(listing, path.parent, choices)
-        if long_table.is_sweep(settings_layout(table, choices)):
-            if want is Trace:
-                raise InputError(_NOT_ONE)
+            if path and listing:
+                return _listed_sweep(listing, path.parent, choices)
             pair, *others = candidates(_pairs(table, choices), choices.pair)
             layout = layout_of(table, choices, pair)
             layout.notes += caveats(pair, choices.pair or USUAL)
