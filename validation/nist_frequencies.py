@@ -18,7 +18,7 @@ import mumux_net as mx
 from mumux_net.arrays import Floats
 from mumux_net.measured.overlay import overlay
 from mumux_net.measured.readers.sources import read_sweep
-from mumux_net.report.fit import overlay as fit_overlay
+from mumux_net.report.fit import figures as fit_figures
 from mumux_net.text.units import PHI0
 
 ATTENUATION = 62.9
@@ -63,7 +63,7 @@ def main(data: Path, picture: Path | None = None) -> int:
         f"With the attenuators' own 61 dB, exact misses by {rms(misses(data, 'exact', 61)) / 1e3:.1f} kHz rms."
     )
     if picture:
-        fit_overlay.figure(overlay(device(data), data / TABLE, attenuation=ATTENUATION)).savefig(
+        fit_figures.channel(overlay(device(data), data / TABLE, attenuation=ATTENUATION)).savefig(
             picture, dpi=80
         )
     return 0 if all(rms(each) < LIMIT for each in found.values()) else 1

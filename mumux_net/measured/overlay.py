@@ -17,7 +17,7 @@ from mumux_net.circuit.channel import Channel
 from mumux_net.circuit.parameters import Parameter
 from mumux_net.errors import InputError
 from mumux_net.measured.channel import curves, equivalent
-from mumux_net.measured.channel.curves import Curve, Series, values
+from mumux_net.measured.channel.curves import Curve, Series, of_known, values
 from mumux_net.measured.channel.extraction import extract
 from mumux_net.measured.channel.joint import frame_of
 from mumux_net.measured.channel.period import find_period
@@ -168,15 +168,15 @@ def _of_sweep(channel: Channel, sweep: Sweep, attenuation: float | None) -> Over
             f"Harmonic balance gave no result at {failed} of the points, which have no line or residual. "
             f"It is not run above Φ_rf = {curves.MOST_PHI_RF} Φ0; check the attenuation."
         )
-    offset = _typical(misses, np.mean)
+    offset = of_known(misses, np.mean)
     shift, lowest = _shift(offset, channel, notes), by_bias[0]
     assert lowest.hb
-    spans = [_typical(np.array(each), np.ptp) for each in (lowest.measured, lowest.hb.at_points)]
-    means = [_typical(np.array(each), np.mean) for each in (lowest.measured, lowest.hb.at_points)]
+    spans = [of_known(np.array(each), np.ptp) for each in (lowest.measured, lowest.hb.at_points)]
+    means = [of_known(np.array(each), np.mean) for each in (lowest.measured, lowest.hb.at_points)]
     clean = ~extraction.distorted
     # The scatter from one bias to the next, once the design's own curve is taken out.
     left = np.subtract(lowest.measured, lowest.hb.at_points)
-    noise = _typical(left, noise_of) or math.nan
+    noise = of_known(left, noise_of) or math.nan
     return Overlay(
         kind="sweep",
         source=PurePath(sweep.source).name,
@@ -196,15 +196,10 @@ def _of_sweep(channel: Channel, sweep: Sweep, attenuation: float | None) -> Over
     )
 
 
-def _typical(array: Floats, statistic: Any) -> float:
-    known = array[np.isfinite(array)]
-    return float(statistic(known)) if known.size else math.nan
-
-
 def _median(array: Floats) -> tuple[float, float]:
     """With the error that it has for a normal scatter."""
-    error = _typical(array, lambda known: 1.25 * np.std(known) / math.sqrt(known.size))
-    return _typical(array, np.median), error or math.nan
+    error = of_known(array, lambda known: 1.25 * np.std(known) / math.sqrt(known.size))
+    return of_known(array, np.median), error or math.nan
 
 
 def _shifted(curve: Curve, shift: float) -> Curve:

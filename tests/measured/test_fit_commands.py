@@ -10,7 +10,7 @@ from mumux_net.measured.channel.comparison import compare
 from mumux_net.measured.overlay import overlay
 from mumux_net.report import style
 from mumux_net.report.fit import figures
-from mumux_net.report.fit import overlay as fit_overlay
+from mumux_net.report.fit import figures as fit_figures
 from mumux_net.report.fit.page import write_report
 from mumux_net.report.html import render
 from tests.browser import faults_in_page
@@ -145,7 +145,7 @@ def test_every_kind_of_overlay_and_report_draws_cleanly(simulated, write, tmp_pa
     parts = []
     for source in sources:
         laid = overlay(DETUNED, source)
-        picture = style.data_uri(fit_overlay.figure(laid))
+        picture = style.data_uri(fit_figures.channel(laid))
         parts.append(
             render(
                 "fit_overlay.html",

@@ -7,7 +7,7 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.measured.channel import curves, equivalent
-from mumux_net.measured.channel.curves import Curve, Series, values
+from mumux_net.measured.channel.curves import Curve, series, values
 from mumux_net.measured.channel.estimate import depths
 from mumux_net.measured.channel.fit import ChannelFit
 from mumux_net.measured.channel.line_shape import State, dips_of
@@ -71,22 +71,19 @@ class _Models:
         at = np.r_[trace.frequency[shown], np.linspace(trace.frequency[0], trace.frequency[-1], 241)]
         state, count = State(shape, self.frame.points(bias, power, [at]), rising), shown.size
         gain = np.vdot(state.s21[:count], trace.s21[shown]) / np.vdot(state.s21[:count], state.s21[:count])
-
-        def series(s21: np.ndarray) -> Series:
-            return Series(
-                values(np.abs(s21[:count]) ** 2), values(at[count:]), values(np.abs(s21[count:]) ** 2)
-            )
-
         flux, hb = float(self.flux(bias)[0]), None
         if self.result.channel:
             grid, place = np.unique(at, return_inverse=True)
             s21 = curves.circuit_s21(
                 self.result.channel, flux, power[0] + self.to_chip, grid, "up" if rising else "down"
             )
-            hb = series(1 - (1 - s21[place]) * (1 + 1j * (shape.skew - self.dip_offset / shape.coupling)))
+            s21 = 1 - (1 - s21[place]) * (1 + 1j * (shape.skew - self.dip_offset / shape.coupling))
+            hb = series(at, np.abs(s21) ** 2, count)
         measured = np.abs(trace.s21[shown] / (gain * state.background[:count])) ** 2
         label = f"{curves.power_label(self.sweep, power[0])}, {curves.flux_label(flux)}"
-        return Curve(label, values(at[:count]), values(measured), series(1 - state.dip), hb)
+        return Curve(
+            label, values(at[:count]), values(measured), series(at, np.abs(1 - state.dip) ** 2, count), hb
+        )
 
 
 def compare(result: ChannelFit) -> Comparison:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,11 @@ class Curve:
 
 def values(array: Floats) -> Values:
     return tuple(array.tolist())
+
+
+def series(x: Floats, y: Floats, measured: int) -> Series:
+    """From a model at so many measured x, followed by its own grid."""
+    return Series(values(y[:measured]), values(x[measured:]), values(y[measured:]))
 
 
 def thinned(rows: np.ndarray, most: int = _MOST_POINTS) -> np.ndarray:
@@ -87,34 +93,26 @@ def flux_label(flux: float) -> str:
 
 
 def _curve(
-    label: str, x: Floats, f_r: Floats, count: int, models: list[Callable[[Floats], Floats] | None]
+    label: str, sweep: Sweep, f_r: Floats, rows: np.ndarray, by_bias: bool, *models: Predictor | None
 ) -> Curve:
-    order = thinned(np.argsort(x))
-    x, grid = x[order], np.linspace(x.min(), x.max(), count)
-    both = [model(np.r_[x, grid]) if model else None for model in models]
-    fit, hb = (
-        None if y is None else Series(values(y[: x.size]), values(grid), values(y[x.size :])) for y in both
-    )
-    return Curve(label, values(x), values(f_r[order]), fit, hb)
+    """f_r in these rows, which share one power if `by_bias` and else one bias. The models are the fit and hb."""
+    moved, held = (sweep.bias, sweep.power) if by_bias else (sweep.power, sweep.bias)
+    shown = rows[thinned(np.argsort(moved[rows]))]
+    at = np.r_[moved[shown], np.linspace(moved[rows].min(), moved[rows].max(), 121 if by_bias else 41)]
+    fixed = np.full(at.size, held[rows[0]])
+    settings = (at, fixed) if by_bias else (fixed, at)
+    fit, hb = (series(at, model(*settings), shown.size) if model else None for model in models)
+    return Curve(label, values(moved[shown]), values(f_r[shown]), fit, hb)
 
 
 def against_bias(sweep: Sweep, f_r: Floats, fit: Predictor | None, hb: Predictor | None) -> tuple[Curve, ...]:
     """Figure 10, at up to four powers. Nothing changes much among the low ones, so most are taken from the top."""
     groups = [rows for at in levels(sweep.power) if (rows := at[np.isfinite(f_r[at])]).size]
     picks = np.unique(np.round(np.array([0, 0.6, 0.8, 1]) * (len(groups) - 1)).astype(int))
-
-    def at(model: Predictor | None, power: float) -> Callable[[Floats], Floats] | None:
-        return model and (lambda bias: model(bias, np.full(bias.size, power)))
-
-    curves = []
-    for rows in (groups[pick] for pick in picks):
-        power = float(sweep.power[rows[0]])
-        curves.append(
-            _curve(
-                power_label(sweep, power), sweep.bias[rows], f_r[rows], 121, [at(fit, power), at(hb, power)]
-            )
-        )
-    return tuple(curves)
+    shown = [groups[pick] for pick in picks]
+    return tuple(
+        _curve(power_label(sweep, sweep.power[at[0]]), sweep, f_r, at, True, fit, hb) for at in shown
+    )
 
 
 def against_power(
@@ -125,27 +123,20 @@ def against_power(
         rows for at in levels(sweep.bias) if np.unique(sweep.power[rows := at[np.isfinite(f_r[at])]]).size > 1
     ]
     by_first = {int(rows[0]): rows for rows in groups}
-
-    def at(model: Predictor | None, bias: float) -> Callable[[Floats], Floats] | None:
-        return model and (lambda power: model(np.full(power.size, bias), power))
-
-    curves = []
-    for first in nearest_rows(np.array(list(by_first)), flux, (0, 0.25, 0.5)) if groups else ():
-        rows, bias = by_first[first], float(sweep.bias[first])
-        curves.append(
-            _curve(flux_label(flux[first]), sweep.power[rows], f_r[rows], 41, [at(fit, bias), at(hb, bias)])
-        )
-    return tuple(curves)
+    firsts = nearest_rows(np.array(list(by_first)), flux, (0, 0.25, 0.5)) if groups else []
+    return tuple(_curve(flux_label(flux[at]), sweep, f_r, by_first[at], False, fit, hb) for at in firsts)
 
 
 def misses(curves: tuple[Curve, ...], model: str) -> Floats:
     """Measured minus model, for every point of these curves."""
     pairs = [(curve.measured, getattr(curve, model)) for curve in curves]
-    return np.concatenate(
-        [np.subtract(y, series.at_points) for y, series in pairs if series] or [np.empty(0)]
-    )
+    return np.concatenate([np.subtract(y, each.at_points) for y, each in pairs if each] or [np.empty(0)])
+
+
+def of_known(array: Floats, statistic: Callable[[Floats], Any]) -> float:
+    known = array[np.isfinite(array)]
+    return float(statistic(known)) if known.size else math.nan
 
 
 def rms(array: Floats) -> float:
-    known = array[np.isfinite(array)]
-    return float(np.sqrt(np.mean(known**2))) if known.size else math.nan
+    return math.sqrt(of_known(array**2, np.mean))

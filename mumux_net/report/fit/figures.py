@@ -10,6 +10,7 @@ from mumux_net.arrays import Floats
 from mumux_net.measured.channel.comparison import Comparison, compare
 from mumux_net.measured.channel.curves import thinned
 from mumux_net.measured.channel.fit import ChannelFit
+from mumux_net.measured.overlay import Overlay
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace.fit import TraceFit
 from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
@@ -30,7 +31,7 @@ def plot(result: Fit, path: PathLike | None = None) -> Figure:
         if isinstance(result, SurveyFit):
             figure, verdict = survey(result), words.survey_summary(result)
         else:
-            figure = trace(result) if isinstance(result, TraceFit) else _channel(compare(result))
+            figure = trace(result) if isinstance(result, TraceFit) else channel(compare(result))
             verdict = words.verdict(result)
         name = (
             PurePath(result.source).name.encode("ascii", "replace").decode()[:50]
@@ -41,16 +42,14 @@ def plot(result: Fit, path: PathLike | None = None) -> Figure:
     return figure
 
 
-def _channel(comparison: Comparison) -> Figure:
-    return curves.stacked(channel_panels(comparison), comparison.by_flux)
+def channel(data: Comparison | Overlay) -> Figure:
+    """A fit, or a design, over the measured curves."""
+    with style.house_style():
+        return curves.stacked(channel_panels(data), data.by_flux)
 
 
-def channel_panels(comparison: Comparison) -> dict[str, tuple[curves.Curve, ...]]:
-    return {
-        "frequency": comparison.transmission,
-        "bias": comparison.against_bias,
-        "power": comparison.against_power,
-    }
+def channel_panels(data: Comparison | Overlay) -> dict[str, tuple[curves.Curve, ...]]:
+    return {"frequency": data.transmission, "bias": data.against_bias, "power": data.against_power}
 
 
 def _decibels(s21: np.ndarray) -> Floats:

@@ -5,7 +5,7 @@ from pathlib import Path
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.output import PathLike, check_target, json_text, write_texts
 from mumux_net.report import style
-from mumux_net.report.fit import overlay
+from mumux_net.report.fit import figures as fit_figures
 from mumux_net.report.html import render
 from mumux_net.report.validation import figures, verdict
 
@@ -21,7 +21,7 @@ def write_report(validation: Validation, folder: PathLike) -> Path:
         if evidence.junction:
             drawn["junction"] = figures.junction(evidence.junction, evidence)
         if evidence.measured:
-            drawn["measured"] = overlay.figure(evidence.measured)
+            drawn["measured"] = fit_figures.channel(evidence.measured)
         pictures = {name: style.data_uri(figure) for name, figure in drawn.items()}
     page = render(
         "validation.html",
