@@ -3,8 +3,8 @@
 import math
 
 from mumux_net.engines.published.paper import VALID_BETA_L
-from mumux_net.measured.channel.estimate import Estimate
 from mumux_net.measured.channel.extraction import Extraction
+from mumux_net.measured.channel.joint import Estimate
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.channel.values import Options
 from mumux_net.measured.data import Sweep

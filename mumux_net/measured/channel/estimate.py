@@ -1,7 +1,7 @@
 """Either method's result in one form: the parameters of `line_shape` and their covariance."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,30 +10,10 @@ from mumux_net.errors import InputError
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import tuning
 from mumux_net.measured.channel.extraction import Extraction
-from mumux_net.measured.channel.flux_jump import Jump
-from mumux_net.measured.channel.joint import Frame, fit_joint, frame_of
+from mumux_net.measured.channel.joint import Estimate, Frame, fit_joint, frame_of
 from mumux_net.measured.channel.line_shape import Shape, dips_of
 from mumux_net.measured.channel.staged import MIN_BIASES, fit_staged
 from mumux_net.measured.channel.tuning import Tuning, TuningFit
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """`amplitudes` is the result of the staged method's second stage."""
-
-    method: str
-    frame: Frame
-    shape: Shape
-    covariance: Floats
-    converged: bool
-    residual: dict[str, float]
-    has_q: bool
-    held_drive: bool = False
-    rising: bool = True
-    near_third_mode: bool = False
-    jump: Jump | None = None
-    amplitudes: Floats = field(default_factory=lambda: np.empty((0, 3)))
-    lowest_amplitude: float = 0.0
 
 
 def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tuple[Estimate, Estimate | None]:
@@ -48,11 +28,9 @@ def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tupl
     data, one_power = tuning_of(extraction, frame), np.unique(sweep.power[known]).size == 1
     staged = None
     if stages := fit_staged(data):
-        staged = replace(
-            _from_tuning("staged", stages.fit, extraction, frame, one_power),
-            amplitudes=stages.amplitudes,
-            lowest_amplitude=stages.lowest_amplitude,
-        )
+        fit, amplitudes, lowest = stages
+        staged = _from_tuning("staged", fit, extraction, frame, one_power)
+        staged = replace(staged, amplitudes=amplitudes, lowest_amplitude=lowest)
     if method == "staged":
         if staged is None:
             raise InputError(f"{sweep.source}: the staged method needs {MIN_BIASES} currents at one power")
@@ -67,9 +45,7 @@ def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tupl
     shapes = [each.shape for each in starts]
     # Without a range of power, a loss that depends on it is the constant loss over again.
     joint = fit_joint(sweep, frame, shapes, ("turn",) * fixed_delay + ("loss_power",) * one_power)
-    residual = {"misfit": joint.misfit, "rms_over_noise": joint.residual_over_noise}
-    found = Estimate("joint", frame, joint.shape, joint.covariance, joint.converged, residual, True)
-    return _with_harmonic_error(replace(found, rising=joint.rising, jump=joint.jump)), staged
+    return _with_harmonic_error(joint), staged
 
 
 def _with_harmonic_error(estimate: Estimate) -> Estimate:

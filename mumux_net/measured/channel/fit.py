@@ -10,8 +10,9 @@ from mumux_net.circuit.channel import Channel
 from mumux_net.errors import InputError
 from mumux_net.measured.channel.caveats import assumptions_of, problems_of
 from mumux_net.measured.channel.equivalent import Assumed
-from mumux_net.measured.channel.estimate import Estimate, estimates_of
+from mumux_net.measured.channel.estimate import estimates_of
 from mumux_net.measured.channel.extraction import Extraction, extract
+from mumux_net.measured.channel.joint import Estimate
 from mumux_net.measured.channel.values import Options, design_of, figures_of, losses_of
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.trace.fit import public_fields

@@ -6,7 +6,7 @@ grow with the data. Each trace has a complex gain of its own, which is solved fo
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -135,16 +135,22 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class JointFit:
-    """`misfit` is the rms residual that noise does not explain, over the rms of the dip itself."""
+class Estimate:
+    """The result of a fit. The staged method is put in this form too, with its `amplitudes`."""
 
+    method: str
+    frame: Frame
     shape: Shape
     covariance: Floats
-    rising: bool
     converged: bool
-    misfit: float
-    residual_over_noise: float
-    jump: Jump | None
+    residual: dict[str, float]
+    has_q: bool
+    held_drive: bool = False
+    rising: bool = True
+    near_third_mode: bool = False
+    jump: Jump | None = None
+    amplitudes: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    lowest_amplitude: float = 0.0
 
 
 def _priors(start: Shape) -> Floats:
@@ -193,8 +199,11 @@ def _descend(
     return shape, sums, False
 
 
-def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str, ...] = ()) -> JointFit:
-    """From the best of several starts. They, and the direction of the sweep, are compared on a sample."""
+def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str, ...] = ()) -> Estimate:
+    """From the best of several starts. They, and the direction of the sweep, are compared on a sample.
+
+    Its `misfit` is the rms residual that noise does not explain, over the rms of the dip itself.
+    """
     free = [index for index, name in enumerate(Shape._fields) if name not in fixed]
     core = [index for index in free if Shape._fields[index] in _CORE]
     order, sizes = (
@@ -235,8 +244,9 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
     total, floor = np.mean(sums.squares / scale), np.mean(white**2 * (2 * sizes - 2) / scale)
     excess = max(total - floor * (1.05 + 6 / math.sqrt(sizes.sum())), 0)
     misfit = math.sqrt(2 * excess / np.mean(sums.signals / sizes))
-    return JointFit(
-        shape, covariance, problem.rising, converged, misfit, math.sqrt(total / max(floor, 1e-30)), jump
+    residual = {"misfit": misfit, "rms_over_noise": math.sqrt(total / max(floor, 1e-30))}
+    return Estimate(
+        "joint", frame, shape, covariance, converged, residual, True, rising=problem.rising, jump=jump
     )
 
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.measured.channel import squid_terms
-from mumux_net.measured.channel.squid_terms import Basis
 
 _STEP = 1e-6
 
@@ -63,10 +62,6 @@ class Points:
         return np.repeat(np.arange(self.bias.size), np.diff(self.starts))
 
 
-def basis_of(shape: Shape) -> Basis:
-    return squid_terms.basis_for(shape.beta_l, 1.1 * float(np.exp(shape.drive / 2)))
-
-
 def _weights(shape: Shape) -> Complexes:
     """What each of TERMS adds to D, over Δf_mod."""
     return np.array(
@@ -78,7 +73,7 @@ class _Curves:
     """D − i f for each trace, against w = φ_rf²."""
 
     def __init__(self, shape: Shape, bias: Floats, power: Floats) -> None:
-        self.basis = basis_of(shape)
+        self.basis = squid_terms.basis_for(shape.beta_l, 1.1 * float(np.exp(shape.drive / 2)))
         self.nodes = self.basis.amplitude**2
         biases, self.row = np.unique(bias, return_inverse=True)
         self.phases = shape.rate * biases + shape.phase

@@ -1,7 +1,5 @@
 """The analysis of section 4 of the paper, in its three stages, with eq. 21 and Table 1 as printed."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import optimize
 
@@ -15,22 +13,16 @@ from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L, NAMES, Tuning,
 MIN_BIASES = 7
 
 
-@dataclass(frozen=True, eq=False)
-class StagedFit:
-    """`amplitudes` has a row for each power: the power, φ_rf and its error."""
-
-    fit: TuningFit
-    amplitudes: Floats
-    lowest_amplitude: float
-
-
 def eq21(values: Floats, bias: Numbers, amplitude: Numbers) -> Floats:
     f_off, f_mod, beta_l, rate, phase = values[:5]
     return fitted_frequency(rate * bias + phase, amplitude, f_off, f_mod, beta_l)
 
 
-def fit_staged(data: Tuning) -> StagedFit | None:
-    """None if no power has enough currents for the first stage."""
+def fit_staged(data: Tuning) -> tuple[TuningFit, Floats, float] | None:
+    """The fit; a row of power, φ_rf and its error for each power; and the φ_rf that the lowest power truly has.
+
+    None if no power has enough currents for the first stage.
+    """
     groups = levels(data.power)
     while groups and np.unique(data.bias[groups[0]]).size < MIN_BIASES:
         groups = groups[1:]
@@ -65,7 +57,7 @@ def fit_staged(data: Tuning) -> StagedFit | None:
     residual = data.f_r - base
     jump = jump_in_curve(data.bias, slopes, residual, NAMES.index("phase"))
     lowest = float(np.median(amplitudes(drive)[groups[0]]))
-    return StagedFit(TuningFit(np.r_[values, drive], full, residual, converged, jump), np.array(rows), lowest)
+    return TuningFit(np.r_[values, drive], full, residual, converged, jump), np.array(rows), lowest
 
 
 def _first_stage(low: Tuning) -> tuple[Floats, Floats, bool]:

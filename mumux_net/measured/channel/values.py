@@ -12,7 +12,7 @@ from mumux_net.circuit.channel import Channel
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import equivalent
 from mumux_net.measured.channel.equivalent import Assumed, Resonator
-from mumux_net.measured.channel.estimate import Estimate
+from mumux_net.measured.channel.joint import Estimate
 from mumux_net.measured.channel.line_shape import Shape, dips_of
 from mumux_net.measured.data import Sweep
 from mumux_net.text.units import PHI0
