@@ -29,6 +29,20 @@ def correlation_length(residual: Complexes) -> float:
     return max(min((1 + lagged) / max(1 - lagged, 1e-12), residual.size / 8), 1.0)
 
 
+def variance_of(residual: Complexes, free: int) -> float:
+    """Of each real part after a fit of `free` parameters, enlarged where neighbours are not independent."""
+    freedom = max(residual.view(float).size - free, 1)
+    return float(np.vdot(residual, residual).real) / freedom * correlation_length(residual)
+
+
+def next_step(rows: Floats, residual: Complexes) -> tuple[Floats, float]:
+    """One more step of a fit whose Jacobian has gained rows, and the error of the last entry."""
+    spread = inverse(rows @ rows.T)
+    step = spread @ (rows @ residual.view(float))
+    left = residual - (step @ rows).view(residual.dtype)
+    return step, math.sqrt(variance_of(left, len(rows)) * spread[-1, -1])
+
+
 def inverse(normal: Floats) -> Floats:
     """(JᵀJ)⁻¹. A direction that the data do not fix gets a huge variance, where a pseudo-inverse gives none."""
     scale = np.sqrt(np.diag(normal))

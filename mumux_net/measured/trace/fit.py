@@ -102,14 +102,8 @@ def measure(
 
 
 def result_of(fit: Solution, values: dict[str, Any], found: dict[str, str]) -> TraceFit:
-    names = [name for name in flags.MESSAGES if name in found]
     return TraceFit(
-        status=names[0] if names else "ok",
-        warnings=tuple(found[name] for name in names),
-        source=fit.trace.source,
-        _trace=fit.trace,
-        _line=fit.line,
-        **values,
+        source=fit.trace.source, _trace=fit.trace, _line=fit.line, **flags.verdict(found), **values
     )
 
 
@@ -140,9 +134,8 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
     # A dip that a notch follows badly, as with a wrong delay, is a misfit and not nothing.
     on_dip = deepest and pole.imag > 0 and abs(pole.real - deepest.frequency) < deepest.width
     if not (clear or on_dip) or (not seen and _is_ripple(fit)):
-        warnings = tuple(flags.flag("no_resonance").values())
         return TraceFit(
-            status="no_resonance", warnings=warnings, notes=notes, source=trace.source, _trace=trace
+            notes=notes, source=trace.source, _trace=trace, **flags.verdict(flags.flag("no_resonance"))
         )
     fit, found = diagnosis.as_one(fit)
     values = measure(fit) | flags.wobble_of(fit)

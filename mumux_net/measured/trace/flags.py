@@ -1,7 +1,7 @@
 """The reasons not to trust a notch fit."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,6 +71,12 @@ def flag(name: str, **values: float) -> dict[str, str]:
     return {name: MESSAGES[name].format(**values)}
 
 
+def verdict(found: dict[str, str]) -> dict[str, Any]:
+    """The `status` and the `warnings` of a fit with these flags."""
+    names = [name for name in MESSAGES if name in found]
+    return {"status": names[0] if names else "ok", "warnings": tuple(found[name] for name in names)}
+
+
 def diameter(fit: Solution, index: int = 0) -> float:
     """Of the circle, as a share of the background."""
     pole = fit.line.poles[index]
@@ -93,7 +99,7 @@ def pull(fit: Solution, index: int = 0) -> tuple[float, float]:
     """How far the resonance moves with the energy that it stores, in bandwidths, and the error of that."""
     if isinstance(fit, WobbleFit):
         return float(fit.pulls[index, 0]), float(fit.pulls[index, 1])
-    step, error = _next_step(fit, _by_pull(fit, index))
+    step, error = uncertainty.next_step(np.vstack([fit.rows(), _by_pull(fit, index)]), fit.residual)
     return float(step[-1]), error
 
 
@@ -112,8 +118,8 @@ def smear(fit: Solution, index: int = 0) -> Smear:
         fit.line.s21(frequency) * (pole - zero) / ((frequency - pole) ** 2 * (frequency - zero + 1e-30j))
     )
     by_smear = (4 * pole.imag**2 * curvature).view(float)
-    step, error = _next_step(fit, _by_pull(fit, index), by_smear)
     rows = fit.rows()
+    step, error = uncertainty.next_step(np.vstack([rows, _by_pull(fit, index), by_smear]), fit.residual)
     return Smear(float(step[-1]), error, step[-1] * uncertainty.inverse(rows @ rows.T) @ (rows @ by_smear))
 
 
@@ -122,16 +128,6 @@ def _by_pull(fit: Solution, index: int) -> Floats:
     energy = np.abs(pole.imag / (frequency - pole)) ** 2
     by_shift = fit.line.s21(frequency) * (1 / (frequency - pole) - 1 / (frequency - zero + 1e-30j))
     return (2 * pole.imag * energy * by_shift).view(float)
-
-
-def _next_step(fit: Solution, *more: Floats) -> tuple[Floats, float]:
-    """One more step of the fit with these rows added to its Jacobian, and the error of the last entry."""
-    rows = np.vstack([fit.rows(), *more])
-    spread = uncertainty.inverse(rows @ rows.T)
-    step = spread @ (rows @ fit.residual.view(float))
-    left = fit.residual - (step @ rows).view(complex)
-    variance = float(np.vdot(left, left).real) / max(2 * left.size - len(rows), 1)
-    return step, math.sqrt(variance * uncertainty.correlation_length(left) * spread[-1, -1])
 
 
 def wobbles(fit: WobbleFit, index: int = 0) -> bool:

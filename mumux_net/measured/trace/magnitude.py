@@ -56,8 +56,7 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
     check_length(whole)
     lacking = "The data are magnitudes alone, with no phase"
     nothing = MagnitudeFit(
-        status="no_resonance",
-        warnings=tuple(flags.flag("no_resonance").values()),
+        **flags.verdict(flags.flag("no_resonance")),
         notes=(*whole.notes, f"{lacking}. Only a dip that stands clear of the noise can be found in them."),
         source=whole.source,
         _trace=whole,
@@ -80,7 +79,7 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
             for each in starts
         ]
     best = min(fits, key=lambda each: each.cost)
-    variance = _variance(best.fun, best.x.size)
+    variance = uncertainty.variance_of(best.fun, best.x.size) + 1e-20
     if not np.var(level) * level.size - 2 * best.cost > LEAST_SIGNIFICANCE * variance:
         return nothing
 
@@ -94,7 +93,6 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
     found = _flags_of(best, offset, values, trace.frequency)
     if len(strong) > 1:
         found |= flags.flag("several_resonances", count=len(strong))
-    names = [name for name in flags.MESSAGES if name in found]
     note = (
         f"{lacking}. They give f_r, Q_l and a depth of {values['depth_db']:.1f} dB. They cannot tell whether the "
         "circle encloses the origin, so Q_c, Q_i and the asymmetry are not known, and neither is the delay. If it "
@@ -103,20 +101,8 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
     known: dict = {
         key + end: values[key + end] for key in (*_KNOWN, "gain_db", "depth_db") for end in ("", "_err")
     }
-    return dataclasses.replace(
-        nothing,
-        status=names[0] if names else "ok",
-        warnings=tuple(found[name] for name in names),
-        notes=(*whole.notes, note),
-        _trace=trace,
-        _line=line(best.x),
-        **known,
-    )
-
-
-def _variance(residual: Floats, free: int) -> float:
-    spread = float(residual @ residual) / max(residual.size - free, 1)
-    return spread * uncertainty.correlation_length(residual.astype(complex)) + 1e-20
+    known |= flags.verdict(found)
+    return dataclasses.replace(nothing, notes=(*whole.notes, note), _trace=trace, _line=line(best.x), **known)
 
 
 def _figures(line: Notches) -> dict[str, float]:
@@ -137,9 +123,10 @@ def _flags_of(
     near = fit.fun[np.abs(away) < 3] if inside else fit.fun
     excess = np.mean(near**2) - uncertainty.noise_of(fit.fun) ** 2 * (1 + 8 / math.sqrt(near.size))
     misfit = math.sqrt(max(excess, 0)) / abs(fit.x[0] * values["q_l"] / values["q_c_abs"])
-    pull, error = _added_term(fit, (_level(fit.x, offset, 1e-6) - _level(fit.x, offset)) / 1e-6)
-    pull = abs(pull)
-    variance, doubt = _added_term(fit, _smear(fit.x, offset))
+    by_pull = (_level(fit.x, offset, 1e-6) - _level(fit.x, offset)) / 1e-6
+    step, error = uncertainty.next_step(np.vstack([fit.jac.T, by_pull]), -fit.fun)
+    smear, doubt = uncertainty.next_step(np.vstack([fit.jac.T, _smear(fit.x, offset)]), -fit.fun)
+    pull, variance = abs(step[-1]), smear[-1]
     noise = values["q_l_err"] / values["q_l"]
     applies = {
         "narrow_span": margin < flags.LEAST_MARGIN,
@@ -157,14 +144,6 @@ def _flags_of(
             "phase too, and the fit corrects for it."
         )
     return found
-
-
-def _added_term(fit: optimize.OptimizeResult, shape: Floats) -> tuple[float, float]:
-    """How much of this shape the data hold, to first order, and the error of that."""
-    rows = np.vstack([fit.jac.T, shape])
-    spread = uncertainty.inverse(rows @ rows.T)
-    step = spread @ (rows @ fit.fun)
-    return -step[-1], math.sqrt(_variance(fit.fun - step @ rows, len(rows)) * spread[-1, -1])
 
 
 def _smear(values: Floats, offset: Floats) -> Floats:

@@ -97,9 +97,7 @@ class Solution:
 
     @property
     def variance(self) -> float:
-        """Of each real part, enlarged where neighbouring residuals are not independent."""
-        freedom = max(2 * self.residual.size - len(self.free), 1)
-        return self.cost / freedom * uncertainty.correlation_length(self.residual)
+        return uncertainty.variance_of(self.residual, len(self.free))
 
     def rows(self) -> Floats:
         return self.line.jacobian(self.trace.frequency)[self.free].view(float)
