@@ -35,12 +35,12 @@ def variance_of(residual: Complexes, free: int) -> float:
     return float(np.vdot(residual, residual).real) / freedom * correlation_length(residual)
 
 
-def next_step(rows: Floats, residual: Complexes) -> tuple[Floats, float]:
-    """One more step of a fit whose Jacobian has gained rows, and the error of the last entry."""
+def next_step(rows: Floats, residual: Complexes, floor: float = 0.0) -> tuple[Floats, float]:
+    """One more step of a fit whose Jacobian has gained rows, and the error of the last. `floor` is a variance."""
     spread = inverse(rows @ rows.T)
     step = spread @ (rows @ residual.view(float))
     left = residual - (step @ rows).view(residual.dtype)
-    return step, math.sqrt(variance_of(left, len(rows)) * spread[-1, -1])
+    return step, math.sqrt((variance_of(left, len(rows)) + floor) * spread[-1, -1])
 
 
 def inverse(normal: Floats) -> Floats:

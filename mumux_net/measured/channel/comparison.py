@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -42,19 +43,17 @@ class _Models:
     def flux(self, bias: Floats) -> Floats:
         return (self.shape.rate * self.frame.settings(bias, bias)[0] + self.shape.phase) / (2 * math.pi)
 
-    def fit(self, bias: Floats, power: Floats) -> Floats:
+    def fit(self, bias: Floats, power: Floats, second_stage: bool = False) -> Floats:
+        """The staged method's `second_stage` has a Φ_rf fitted to each power, as in the paper's figure 10."""
         scaled, below = self.frame.settings(bias, power)
         if self.result.method == "joint":
             return self.frame.centre + dips_of(self.shape, scaled, below).frequency
-        order = np.argsort(self.sweep.bias)
-        depth = np.interp(bias, self.sweep.bias[order], depths(self.result._extraction)[order])
-        amplitude = math.exp(self.shape.drive / 2) * 10 ** (below / 20) * depth
-        return self.frame.centre + eq21(np.array(self.shape), scaled, amplitude)
-
-    def second_stage(self, bias: Floats, power: Floats) -> Floats:
-        """Eq. 21 with the Φ_rf that was fitted to each power, as in the paper's figure 10."""
-        scaled, below = self.frame.settings(bias, power)
-        amplitude = np.interp(below, *self.result._estimate.amplitudes.T[:2])
+        if second_stage:
+            amplitude = np.interp(below, *self.result._estimate.amplitudes.T[:2])
+        else:
+            order = np.argsort(self.sweep.bias)
+            depth = np.interp(bias, self.sweep.bias[order], depths(self.result._extraction)[order])
+            amplitude = math.exp(self.shape.drive / 2) * 10 ** (below / 20) * depth
         return self.frame.centre + eq21(np.array(self.shape), scaled, amplitude)
 
     def hb(self, bias: Floats, power: Floats) -> Floats:
@@ -95,9 +94,7 @@ def compare(result: ChannelFit) -> Comparison:
     bias, power = sweep.bias[shown], sweep.power[shown]
     return Comparison(
         transmission=tuple(map(models.transmission, dict.fromkeys(rows))) if sweep.traces else (),
-        against_bias=curves.against_bias(
-            sweep, f_r, models.fit if result.method == "joint" else models.second_stage, hb
-        ),
+        against_bias=curves.against_bias(sweep, f_r, partial(models.fit, second_stage=True), hb),
         against_power=curves.against_power(sweep, f_r, flux, models.fit, hb),
         everywhere=(values(bias), values(power), values(f_r[shown] - models.fit(bias, power))),
         by_flux=sweep.by_flux,

@@ -153,21 +153,38 @@ def significance(fit: Solution) -> float:
     return (float(np.vdot(left, left).real) - fit.cost) / (fit.variance + floor)
 
 
-def flags_of(fit: Solution, values: dict[str, float], index: int = 0) -> dict[str, str]:
-    """For one resonance of a fit, given its figures and their errors."""
-    frequency, f_r, width = fit.trace.frequency, values["f_r_hz"], abs(values["bandwidth_hz"])
+def of_any_fit(
+    frequency: Floats,
+    values: dict[str, float],
+    converged: bool,
+    least_inside: int,
+    pulled: tuple[float, float],
+) -> dict[str, str]:
+    """With or without the phase. `pulled` is the pull in bandwidths, and its error."""
+    f_r, width = values["f_r_hz"], abs(values["bandwidth_hz"])
     found: dict[str, str] = {}
     margin = min(f_r - frequency[0], frequency[-1] - f_r) / width
     if margin < LEAST_MARGIN:
         found |= flag("narrow_span", margin=max(margin, 0))
-    if not fit.converged:
+    if not converged:
         found |= flag("not_converged")
-    if (inside := int(np.count_nonzero(np.abs(frequency - f_r) < width))) < 3:
+    if (inside := int(np.count_nonzero(np.abs(frequency - f_r) < width))) < least_inside:
         found |= flag("undersampled", inside=inside)
-    shift, error = pull(fit, index)
+    shift, error = pulled
     if abs(shift) > max(MOST_PULL, 4 * error):
         found |= flag("distorted", pull=abs(shift))
-    elif (missed := misfit(fit, index)) > MOST_MISFIT:
+    return found
+
+
+def of_noise(values: dict[str, float]) -> dict[str, str]:
+    spread = values["q_l_err"] / values["q_l"]
+    return {} if spread < 0.25 else flag("noisy", spread=spread)
+
+
+def flags_of(fit: Solution, values: dict[str, float], index: int = 0) -> dict[str, str]:
+    """For one resonance of a fit, given its figures and their errors."""
+    found = of_any_fit(fit.trace.frequency, values, fit.converged, 3, pull(fit, index))
+    if "distorted" not in found and (missed := misfit(fit, index)) > MOST_MISFIT:
         found |= flag("misfit", misfit=missed)
     if values["q_i"] < 0:
         found |= flag("negative_q_i")
@@ -175,7 +192,5 @@ def flags_of(fit: Solution, values: dict[str, float], index: int = 0) -> dict[st
         found |= flag("negative_q_c")
     if isinstance(fit, WobbleFit) and wobbles(fit, index):
         name = "jittered" if fit.sampled else "smeared_or_pair" if fit.may_be_pair else "smeared"
-        found |= flag(name, wobble=fit.sizes[index, 0] / width)
-    if not found and not (spread := values["q_l_err"] / values["q_l"]) < 0.25:
-        found |= flag("noisy", spread=spread)
-    return found
+        found |= flag(name, wobble=fit.sizes[index, 0] / abs(values["bandwidth_hz"]))
+    return found or of_noise(values)

@@ -21,6 +21,7 @@ from mumux_net.measured.trace.notch import Notches
 _KNOWN = ("f_r_hz", "q_l", "bandwidth_hz", "f_zero_hz")
 _WIDTHS = 10  # of the dip to either side; further out there is only the background
 _MOST_DEPTH_DB = 120.0
+_ROUNDING = 1e-20  # the least variance of a residual
 _MOST_WOBBLE = 0.05  # bandwidths rms, which widen the dip by about 1 %
 
 
@@ -79,7 +80,7 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
             for each in starts
         ]
     best = min(fits, key=lambda each: each.cost)
-    variance = uncertainty.variance_of(best.fun, best.x.size) + 1e-20
+    variance = uncertainty.variance_of(best.fun, best.x.size) + _ROUNDING
     if not np.var(level) * level.size - 2 * best.cost > LEAST_SIGNIFICANCE * variance:
         return nothing
 
@@ -118,27 +119,17 @@ def _flags_of(
     fit: optimize.OptimizeResult, offset: Floats, values: dict[str, float], frequency: Floats
 ) -> dict[str, str]:
     """As for complex data. Without the phase the asymmetry can stand in for a pull, so less of one may be seen."""
-    away = (frequency - values["f_r_hz"]) / values["bandwidth_hz"]
-    margin, inside = min(-away[0], away[-1]), int(np.count_nonzero(np.abs(away) < 1))
-    near = fit.fun[np.abs(away) < 3] if inside else fit.fun
+    away = np.abs(frequency - values["f_r_hz"]) / values["bandwidth_hz"]
+    near = fit.fun[away < 3] if np.any(away < 1) else fit.fun
     excess = np.mean(near**2) - uncertainty.noise_of(fit.fun) ** 2 * (1 + 8 / math.sqrt(near.size))
     misfit = math.sqrt(max(excess, 0)) / abs(fit.x[0] * values["q_l"] / values["q_c_abs"])
     by_pull = (_level(fit.x, offset, 1e-6) - _level(fit.x, offset)) / 1e-6
-    step, error = uncertainty.next_step(np.vstack([fit.jac.T, by_pull]), -fit.fun)
-    smear, doubt = uncertainty.next_step(np.vstack([fit.jac.T, _smear(fit.x, offset)]), -fit.fun)
-    pull, variance = abs(step[-1]), smear[-1]
-    noise = values["q_l_err"] / values["q_l"]
-    applies = {
-        "narrow_span": margin < flags.LEAST_MARGIN,
-        "not_converged": not fit.success,
-        "undersampled": inside < 4,
-        "distorted": pull > max(flags.MOST_PULL, 4 * error),
-        "misfit": misfit > flags.MOST_MISFIT / 2,
-        "noisy": not noise < 0.25,
-    }
-    figures = {"margin": max(margin, 0), "inside": inside, "pull": pull, "misfit": misfit, "spread": noise}
-    found = {name: flags.flag(name, **figures)[name] for name, holds in applies.items() if holds}
-    if not found and variance > max(_MOST_WOBBLE**2, 4 * doubt):
+    step, error = uncertainty.next_step(np.vstack([fit.jac.T, by_pull]), -fit.fun, _ROUNDING)
+    smear, doubt = uncertainty.next_step(np.vstack([fit.jac.T, _smear(fit.x, offset)]), -fit.fun, _ROUNDING)
+    found = flags.of_any_fit(frequency, values, fit.success, 4, (step[-1], error)) | flags.of_noise(values)
+    if misfit > flags.MOST_MISFIT / 2:
+        found |= flags.flag("misfit", misfit=misfit)
+    if not found and smear[-1] > max(_MOST_WOBBLE**2, 4 * doubt):
         found["misfit"] = (
             "The dip has the shape of one whose f_r wobbles, as with flux pick-up, so Q_l is too low. Measure the "
             "phase too, and the fit corrects for it."

@@ -13,11 +13,11 @@ from mumux_net.measured.channel.fit import ChannelFit
 from mumux_net.measured.overlay import Overlay
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace.fit import TraceFit
+from mumux_net.measured.trace.notch import Notches
 from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
 from mumux_net.report import style
 from mumux_net.report.fit import curves, words
 from mumux_net.report.fit.curves import POINTS
-from mumux_net.report.fit.magnitude import level_figure
 from mumux_net.report.style import COLOURS
 
 Fit = TraceFit | SurveyFit | ChannelFit
@@ -58,15 +58,15 @@ def _decibels(s21: np.ndarray) -> Floats:
 
 def trace(result: TraceFit) -> Figure:
     """The level, the residuals, and the circle with the background divided out."""
-    if not result._trace.has_phase:
-        return level_figure(result)
     figure, line = Figure(figsize=(9.5, 4.6)), result._line
-    axes = figure.subplot_mosaic(
-        "AC;BC" if line else "AC", width_ratios=(1.4, 1), height_ratios=(3, 1) if line else None
-    )
     shown = thinned(np.arange(result._trace.frequency.size), 3000)
     frequency, s21 = result._trace.frequency[shown], result._trace.s21[shown]
     centre, scale, label = curves.frequency_axis("$f$", frequency)
+    if not result._trace.has_phase:
+        return _magnitudes(figure, line, frequency, s21.real)
+    axes = figure.subplot_mosaic(
+        "AC;BC" if line else "AC", width_ratios=(1.4, 1), height_ratios=(3, 1) if line else None
+    )
     level = s21 / line.background(frequency) if line else s21
     axes["A"].plot((frequency - centre) / scale, _decibels(s21), color=_DATA, label="measured", **POINTS)
     axes["C"].plot(level.real, level.imag, color=_DATA, **POINTS)
@@ -93,6 +93,23 @@ def trace(result: TraceFit) -> Figure:
     axes["B" if line else "A"].set_xlabel(label)
     axes["C"].set(xlabel="Re $S_{21}$", ylabel="Im $S_{21}$", title="over the background" if line else "")
     axes["C"].set_aspect("equal", "datalim")
+    return figure
+
+
+def _magnitudes(figure: Figure, line: Notches | None, frequency: Floats, level: Floats) -> Figure:
+    """The level and its fit, over the residuals. With no phase there is no circle to draw."""
+    axes = figure.subplots(2, sharex=True, height_ratios=(3, 1)) if line else [figure.subplots()]
+    centre, scale, label = curves.frequency_axis("$f$", frequency)
+    at, floor = (frequency - centre) / scale, 1e-5 * level.max()
+    axes[0].plot(at, 20 * np.log10(level.clip(floor)), color=_DATA, label="measured", **POINTS)
+    if line:
+        fitted = np.abs(line.s21(frequency))
+        axes[0].plot(at, 20 * np.log10(fitted.clip(floor)), color="#222222", linewidth=1, label="fit")
+        axes[1].plot(at, (level - fitted) / np.abs(line.background(frequency)), color=_DATA, **POINTS)
+        axes[1].set_ylabel("data − fit")
+    axes[0].set_ylabel("$|S_{21}|$ (dB)")
+    axes[0].legend(markerscale=2)
+    axes[-1].set_xlabel(label)
     return figure
 
 
