@@ -23,7 +23,7 @@ from mumux_net.measured.channel.joint import frame_of
 from mumux_net.measured.channel.period import find_period
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.channel.staged import MIN_BIASES
-from mumux_net.measured.channel.tuning import DRIVES, Tuning, with_line
+from mumux_net.measured.channel.tuning import DRIVES, Tuning, linear_fit
 from mumux_net.measured.data import Sweep, Trace
 from mumux_net.measured.readers.choices import Ports
 from mumux_net.measured.readers.sources import Source, read
@@ -125,7 +125,9 @@ def _of_trace(channel: Channel, trace: Trace) -> Overlay:
     notes.append("A trace has no flux or power, so the design is drawn at small signal, at 0 and at 0.5 Φ0.")
     shift = _shift(fit.f_r_hz - centre, channel, notes)
     frequency = fit._trace.frequency
-    level = fit._trace.s21 / (fit._line.background(frequency) if fit._line else np.median(np.abs(trace.s21)))
+    level = fit._trace.s21 / (
+        fit._model.background(frequency) if fit._model else np.median(np.abs(trace.s21))
+    )
     near = ~(np.abs(frequency - fit.f_r_hz) > 8 * abs(fit.bandwidth_hz))
     shown = curves.thinned(np.flatnonzero(near) if near.any() else np.arange(near.size), 2000)
     drawn = [Curve("measured", values(frequency[shown]), values(np.abs(level[shown]) ** 2))]
@@ -263,7 +265,7 @@ def _best_match(
 
     def cost(trial: dict[str, float]) -> float:
         shape = data.screening(beta_l, trial["rate"], trial["phase"], float(np.clip(trial["drive"], *DRIVES)))
-        return float(np.std(with_line(shape, data.f_r)[2] if shape.size > 12 else data.f_r - f_mod * shape))
+        return float(np.std(linear_fit(shape, data.f_r)[2] if shape.size > 12 else data.f_r - f_mod * shape))
 
     best = min(
         (dict(zip(trials, each, strict=True)) for each in itertools.product(*trials.values())), key=cost

@@ -100,7 +100,7 @@ def _fit_groups(trace: Trace, seen: list[dips.Dip]) -> list[Solution]:
     roots = []
     for index, dip in enumerate(seen):
         alone, _ = find_notch(dips.around(trace, seen, index), either_sign=False)
-        pole, zero = alone.line.poles[0], alone.line.zeros[0]
+        pole, zero = alone.model.poles[0], alone.model.zeros[0]
         if abs(zero.real - dip.frequency) < 2 * dip.width and dip.width / 8 < pole.imag < 4 * dip.width:
             roots.append((pole, zero))
         else:  # a neighbour has led the fit astray
@@ -110,8 +110,8 @@ def _fit_groups(trace: Trace, seen: list[dips.Dip]) -> list[Solution]:
     for turn in range(_PASSES if roots else 0):
         poles, zeros = np.array(sorted(roots, key=lambda pair: pair[1].real)).T
         fits = [_fit_group(trace, poles, zeros, group, split=turn == 1) for group in _groups(poles, zeros)]
-        fits = [fit for fit in fits if fit.line.poles.size > 1 or is_resonance(fit)]
-        roots = [pair for fit in fits for pair in zip(fit.line.poles, fit.line.zeros, strict=True)]
+        fits = [fit for fit in fits if fit.model.poles.size > 1 or is_resonance(fit)]
+        roots = [pair for fit in fits for pair in zip(fit.model.poles, fit.model.zeros, strict=True)]
         if not roots:
             break
     return fits
@@ -149,8 +149,8 @@ def _fit_group(trace: Trace, poles: Complexes, zeros: Complexes, group: slice, s
 
 
 def _results(fit: Solution) -> list[TraceFit]:
-    poles, results = pairs.own_poles(fit.line), []
-    for index in range(fit.line.poles.size):
+    poles, results = pairs.own_poles(fit.model), []
+    for index in range(fit.model.poles.size):
         values = measure(fit, index, poles) | flags.wobble_of(fit, index)
         if abs(values["q_l"]) > dips.MIN_Q:
             results.append(result_of(fit, values, flags.flags_of(fit, values, index)))

@@ -76,7 +76,7 @@ class _Models:
             s21 = curves.circuit_s21(
                 self.result.channel, flux, power[0] + self.to_chip, grid, "up" if rising else "down"
             )
-            s21 = 1 - (1 - s21[place]) * (1 + 1j * (shape.skew - self.dip_offset / shape.coupling))
+            s21 = 1 - (1 - s21[place]) * (1 + 1j * (shape.tan_asymmetry - self.dip_offset / shape.coupling))
             hb = series(at, np.abs(s21) ** 2, count)
         measured = np.abs(trace.s21[shown] / (gain * state.background[:count])) ** 2
         label = f"{curves.power_label(self.sweep, power[0])}, {curves.flux_label(flux)}"

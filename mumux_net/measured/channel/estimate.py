@@ -44,7 +44,7 @@ def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tupl
         starts += [_from_tuning("joint", fit, extraction, frame, one_power) for pair in held for fit in pair]
     shapes = [each.shape for each in starts]
     # Without a range of power, a loss that depends on it is the constant loss over again.
-    joint = fit_joint(sweep, frame, shapes, ("turn",) * fixed_delay + ("loss_power",) * one_power)
+    joint = fit_joint(sweep, frame, shapes, ("delay_phase",) * fixed_delay + ("loss_power",) * one_power)
     return _with_harmonic_error(joint), staged
 
 
@@ -101,8 +101,7 @@ def _from_tuning(
     f_off, f_mod, beta_l, rate, phase, drive = fit.values.tolist()
     f_r, f_mod, has_q = frame.centre + f_off, max(f_mod, 1e-3), math.isfinite(q_c)
     coupling = f_r / (2 * q_c) if has_q else f_mod * beta_l / (1 - beta_l**2)
-    turn = 2 * math.pi * extraction.delay * frame.half_span if extraction.sweep.traces else 0.0
-    shape = Shape(f_off, f_mod, beta_l, rate, phase, drive, coupling, 0.0, extraction.skew, turn=turn)
+    shape = Shape(f_off, f_mod, beta_l, rate, phase, drive, coupling, 0.0, extraction.tan_asymmetry)
     covariance = np.zeros((len(shape),) * 2)
     covariance[:6, :6] = fit.covariance
     if has_q:
@@ -115,7 +114,8 @@ def _from_tuning(
         widths = f_r / (2 * extraction.table.q_c[np.isfinite(extraction.table.q_c)])
         covariance[6, 6] = np.var(widths) / widths.size
     if extraction.sweep.traces:
-        index = Shape._fields.index("turn")
+        shape = shape._replace(delay_phase=2 * math.pi * extraction.delay * frame.half_span)
+        index = Shape._fields.index("delay_phase")
         covariance[index, index] = (2 * math.pi * extraction.delay_err * frame.half_span) ** 2
     residual = {
         "f_r_rms_hz": fit.rms,

@@ -25,7 +25,7 @@ class Extraction:
     distorted: Flags
     delay: float = np.nan
     delay_err: float = np.nan
-    skew: float = 0.0
+    tan_asymmetry: float = 0.0
 
 
 def extract(sweep: Sweep, delay: float | None = None, progress: Progress | None = None) -> Extraction:
@@ -38,28 +38,28 @@ def extract(sweep: Sweep, delay: float | None = None, progress: Progress | None 
             f"{shortest}. Give the current and the power as they were set, the same in every row of a trace"
         )
     sweep, delay, delay_err, half_width = _common(sweep, delay)
-    rows, lines = np.full((count, 6), np.nan), {}
+    rows, models = np.full((count, 6), np.nan), {}
     for index, trace in enumerate(sweep.traces):
         fit = notch.refine(trace, _start(trace, half_width, delay), delay=False)
         if _is_usable(fit):
-            values, lines[index] = notch.figures(fit.line.poles[0], fit.line.zeros[0]), fit.line
+            values, models[index] = notch.figures(fit.model.poles[0], fit.model.zeros[0]), fit.model
             rows[index] = (
                 *(values[key] for key in ("f_r_hz", "q_l", "q_c", "asymmetry_rad")),
                 *flags.pull(fit),
             )
         if progress:
             progress(index + 1, count)
-    if not lines:
+    if not models:
         raise InputError(f"{sweep.source}: no trace shows a resonance within its span")
     f_r, q_l, q_c, asymmetry, pull, error = rows.T
     distorted = np.abs(pull) > np.maximum(flags.MOST_PULL, 3 * error)
-    skew = float(np.tan(np.nanmedian(asymmetry)))
+    tan_asymmetry = float(np.tan(np.nanmedian(asymmetry)))
     # A notch fit averages over the whole line, and so sees less rf flux than there is on resonance.
     for index in np.flatnonzero(np.abs(pull) > np.maximum(flags.MOST_PULL / 5, 2 * error)).tolist():
         trace = sweep.traces[index]
-        crossed = crossing(trace, trace.s21 / lines[index].background(trace.frequency), skew)
+        crossed = crossing(trace, trace.s21 / models[index].background(trace.frequency), tan_asymmetry)
         f_r[index] = crossed if np.isfinite(crossed) else f_r[index]
-    return Extraction(sweep, Resonances(f_r, q_l, q_c), distorted, delay, delay_err, skew)
+    return Extraction(sweep, Resonances(f_r, q_l, q_c), distorted, delay, delay_err, tan_asymmetry)
 
 
 def _start(trace: Trace, half_width: float, delay: float) -> notch.Notches:
@@ -81,7 +81,7 @@ def _mean_delay(sweep: Sweep, half_width: float, rough: float) -> tuple[float, f
     fits = [
         notch.refine(trace, _start(trace, half_width, rough)) for trace in _scattered(sweep, 10 * _SAMPLES)
     ]
-    found = [(fit.line.delay, fit.covariance()[notch.DELAY, notch.DELAY]) for fit in fits if _is_usable(fit)]
+    found = [(fit.model.delay, fit.covariance()[notch.DELAY, notch.DELAY]) for fit in fits if _is_usable(fit)]
     if not found:
         return rough, np.nan
     delays, variances = np.array(found).T
@@ -91,7 +91,7 @@ def _mean_delay(sweep: Sweep, half_width: float, rough: float) -> tuple[float, f
 
 
 def _is_usable(fit: Solution) -> bool:
-    pole, zero, frequency = fit.line.poles[0], fit.line.zeros[0], fit.trace.frequency
+    pole, zero, frequency = fit.model.poles[0], fit.model.zeros[0], fit.trace.frequency
     inside = frequency[0] < pole.real < frequency[-1] and zero.imag < pole.imag < 2 * np.ptp(frequency)
     return bool(fit.converged and inside and is_resonance(fit))
 
@@ -105,21 +105,21 @@ def _common(sweep: Sweep, delay: float | None) -> tuple[Sweep, float, float, flo
         raise InputError(f"{sweep.source}: no trace shows a resonance within its span")
     fits = sorted(fits, key=lambda pair: -flags.significance(pair[0]))[: len(fits) // 2 + 1]
     flipped = 2 * sum(flip for _, flip in fits) > len(fits)
-    lines = [fit.line for fit, flip in fits if flip == flipped]
+    models = [fit.model for fit, flip in fits if flip == flipped]
     if flipped:
         traces = tuple(trace.conjugate() for trace in sweep.traces)
         sweep = replace(sweep, traces=traces, notes=(*sweep.notes, CONJUGATED))
-    rough, half_width = np.median([(line.delay, line.poles[0].imag) for line in lines], axis=0).tolist()
+    rough, half_width = np.median([(model.delay, model.poles[0].imag) for model in models], axis=0).tolist()
     delay, error = _mean_delay(sweep, half_width, rough) if delay is None else (delay, 0.0)
     return sweep, delay, error, half_width
 
 
-def crossing(trace: Trace, level: Complexes, skew: float) -> float:
+def crossing(trace: Trace, level: Complexes, tan_asymmetry: float) -> float:
     """Where the trace passes the far side of its circle, which is f_r however distorted the line is.
 
     `level` is S21 over its background. NaN if the trace jumps across that place.
     """
-    dip = (1 - level) / (1 + 1j * skew)
+    dip = (1 - level) / (1 + 1j * tan_asymmetry)
     near = np.abs(dip) > 0.6 * np.quantile(np.abs(dip), 1 - 2 / dip.size)
     angle, frequency = np.angle(dip[near]), trace.frequency[near]
     weight: Floats = np.exp(-((angle / 0.6) ** 2))

@@ -30,12 +30,12 @@ def find_jump(
     """
     order = np.argsort(bias, kind="stable")
     cuts = np.flatnonzero(np.diff(bias[order]))
-    pulls, rows = np.cumsum(scores[order])[cuts], np.cumsum(cross[order], axis=0)[cuts]
-    stiffness = np.maximum(
+    gradient, rows = np.cumsum(scores[order])[cuts], np.cumsum(cross[order], axis=0)[cuts]
+    information = np.maximum(
         rows[:, phase] - np.sum(rows @ spread * rows, axis=1), 1e-6 * rows[:, phase] + 1e-300
     )
-    best = int(np.argmax(gains := pulls**2 / stiffness))
-    step = -pulls[best] / stiffness[best] / (2 * math.pi)
+    best = int(np.argmax(gains := gradient**2 / information))
+    step = -gradient[best] / information[best] / (2 * math.pi)
     if gains[best] < _LEAST_SIGMAS**2 * variance or abs(step) < _LEAST_STEP:
         return None
     return Jump(float(bias[order][cuts[best]]), float(step))

@@ -16,15 +16,15 @@ from mumux_net.measured.channel.flux_jump import Jump, find_jump
 from mumux_net.measured.channel.line_shape import Points, Shape, State
 from mumux_net.measured.channel.period import levels
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
-from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L
-from mumux_net.measured.data import Sweep
+from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L, NAMES
+from mumux_net.measured.data import Sweep, Trace
 
 _BATCH = 12_000
 _FIRST_POINTS = 30_000
-_RIVALS = 4
+_MOST_STARTS = 4
 _PHASE = Shape._fields.index("phase")
 _OUTLIER = 5.0  # standard deviations; points beside a jump lie far beyond it
-_CORE = ("f_off", "f_mod", "beta_l", "rate", "phase", "drive", "coupling", "loss", "skew", "subgap", "turn")
+_CORE = (*NAMES, "coupling", "loss", "tan_asymmetry", "subgap", "delay_phase")
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,7 @@ def _priors(start: Shape) -> Floats:
     """Weights that hold the corrections to plausible sizes where the data say nothing about them."""
     widths = {"subgap": 0.2, "capacitance": 0.01, "third": 1.0, "third_loss": 1.0, "fifth": 1.0}
     widths |= dict.fromkeys(("loss_cos", "loss_cos2", "loss_power"), start.coupling)
-    widths |= dict.fromkeys(("tilt", "bow", "twist"), 1.0)
+    widths |= dict.fromkeys(("amplitude_slope", "amplitude_curvature", "phase_curvature"), 1.0)
     return np.array([widths.get(name, math.inf) ** -2 for name in Shape._fields])
 
 
@@ -212,7 +212,7 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
     )
     share = max(_FIRST_POINTS / sizes.sum(), 60 / sizes.size)
     sample = order[np.random.default_rng(0).random(order.size) < share]
-    white = np.array([_white_noise(sweep, index, frame, starts[0].turn) for index in range(order.size)])
+    white = np.array([_white_noise(trace, frame, starts[0].delay_phase) for trace in sweep.traces])
     noise = np.empty(order.size)
     for at in levels(sweep.power):
         level = np.median([np.abs(sweep.traces[index].s21).max() for index in at])
@@ -223,8 +223,8 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
         problem = Problem(sweep, frame, noise, sample, rising)
         tried.append((problem.sums(start).cost, problem, start))
     tried.sort(key=lambda each: each[0])
-    rivals = {each[2]: each[1] for each in tried[: 2 * _RIVALS][::-1] if each[0] < 2 * tried[0][0]}
-    rough = [(*_descend(problem, start, core, 15, 2.0)[:2], problem) for start, problem in rivals.items()]
+    shortlist = {each[2]: each[1] for each in tried[: 2 * _MOST_STARTS][::-1] if each[0] < 2 * tried[0][0]}
+    rough = [(*_descend(problem, start, core, 15, 2.0)[:2], problem) for start, problem in shortlist.items()]
     shape, _, problem = min(rough, key=lambda each: each[1].cost)
     for _ in range(2):
         problem = problem.reweighted(shape)
@@ -250,10 +250,9 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
     )
 
 
-def _white_noise(sweep: Sweep, index: int, frame: Frame, turn: float) -> float:
-    trace = sweep.traces[index]
+def _white_noise(trace: Trace, frame: Frame, delay_phase: float) -> float:
     return uncertainty.noise_of(
-        trace.s21 * np.exp(1j * turn * (trace.frequency - frame.centre) / frame.half_span)
+        trace.s21 * np.exp(1j * delay_phase * (trace.frequency - frame.centre) / frame.half_span)
     )
 
 

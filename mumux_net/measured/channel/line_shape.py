@@ -1,7 +1,9 @@
 """The self-consistent line shape of the `exact` engine near one resonance, with its derivatives.
 
     S21 = background × (1 − h_c (1 + i t) / D),   D = h_c + h_i + i (f − f_off − Δf_mod χ),   φ_rf² |D|² = K P h_c²
+    ln background = (amplitude_slope − i delay_phase) x + (amplitude_curvature + i phase_curvature) x²
 
+x is the frequency in half spans, so its four coefficients are in nepers and radians at the end of the span.
 The h are half widths in Hz and t is tan(asymmetry). χ and h_i depend on φ_ext and φ_rf. This is eq. 2 expanded
 about the resonance, good to bandwidth/f_r, and it needs none of the elements that a measurement cannot see.
 """
@@ -28,7 +30,7 @@ class Shape(NamedTuple):
     drive: float  # ln(φ_rf²) on resonance at the highest power, were there no loss
     coupling: float  # h_c
     loss: float  # the constant part of h_i
-    skew: float = 0.0  # t
+    tan_asymmetry: float = 0.0  # t
     # Weights of squid_terms.TERMS.
     subgap: float = 0.0
     capacitance: float = 0.0
@@ -39,11 +41,11 @@ class Shape(NamedTuple):
     loss_cos: float = 0.0
     loss_cos2: float = 0.0
     loss_power: float = 0.0
-    # ln(background) is (tilt − i turn) x + (bow + i twist) x², with x the frequency in half spans.
-    turn: float = 0.0
-    tilt: float = 0.0
-    bow: float = 0.0
-    twist: float = 0.0
+    # The background's coefficients, as in the equation above.
+    delay_phase: float = 0.0
+    amplitude_slope: float = 0.0
+    amplitude_curvature: float = 0.0
+    phase_curvature: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ class _Curves:
         loss = shape.loss + shape.loss_cos * np.cos(self.phase) + shape.loss_cos2 * np.cos(2 * self.phase)
         fixed = shape.coupling + loss + shape.loss_power * power / 10 - 1j * shape.f_off
         self.table = fixed[:, None] + shape.f_mod * self.squid[self.row]
-        self.push = np.exp(shape.drive) * 10 ** (power / 10) * shape.coupling**2
+        self.forcing = np.exp(shape.drive) * 10 ** (power / 10) * shape.coupling**2  # K P h_c², in Hz²
 
     def cells(self, points: Points, rising: bool) -> Integers:
         """For each point, the interval of w that holds the state which a sweep in this direction meets.
@@ -91,7 +93,7 @@ class _Curves:
         Each w is met at one frequency on either flank. A sweep climbs the near flank as far as it can, and then
         takes the highest state of the far one.
         """
-        reach = self.push[:, None] / np.maximum(self.nodes, 1e-30) - self.table.real**2
+        reach = self.forcing[:, None] / np.maximum(self.nodes, 1e-30) - self.table.real**2
         sign = 1 if rising else -1
         centre, half = -sign * self.table.imag, np.sqrt(np.maximum(reach, 0))
         tops = np.argmax(np.c_[reach[:, :-1] <= 0, np.ones(len(reach), bool)], axis=1)
@@ -115,13 +117,14 @@ class State:
         low, high = curves.nodes[cell], curves.nodes[cell + 1]
         start = curves.table[self.owner, cell] + 1j * points.frequency
         self.slope = (curves.table[self.owner, cell + 1] - curves.table[self.owner, cell]) / (high - low)
-        self.push = curves.push[self.owner]
-        self.w = _solve(start, self.slope, self.push, low, high)
+        self.forcing = curves.forcing[self.owner]
+        self.w = _solve(start, self.slope, self.forcing, low, high)
         self.share = (self.w - low) / (high - low)
         self.d = start + self.slope * (self.w - low)
         self.x = x = points.frequency / points.half_span
-        self.background = np.exp(x * (shape.tilt - 1j * shape.turn + x * (shape.bow + 1j * shape.twist)))
-        self.dip = shape.coupling * (1 + 1j * shape.skew) / self.d
+        curvature = shape.amplitude_curvature + 1j * shape.phase_curvature
+        self.background = np.exp(x * (shape.amplitude_slope - 1j * shape.delay_phase + x * curvature))
+        self.dip = shape.coupling * (1 + 1j * shape.tan_asymmetry) / self.d
         self.s21 = self.background * (1 - self.dip)
 
     def jacobian(self) -> Complexes:
@@ -140,11 +143,12 @@ class State:
         phase = curves.phase
         by_phase = change(shape.beta_l, curves.phases + _STEP)
         by_phase -= (shape.loss_cos * np.sin(phase) + 2 * shape.loss_cos2 * np.sin(2 * phase))[self.owner]
-        # At a fold the state moves without bound; such a point must not outweigh the rest.
-        stiffness = np.maximum(np.abs(d) ** 2 + 2 * w * (d.conj() * self.slope).real, 0.02 * np.abs(d) ** 2)
+        # ∂(w |D|²)/∂w. It vanishes at a fold, and such a point must not outweigh the rest.
+        by_w = np.maximum(np.abs(d) ** 2 + 2 * w * (d.conj() * self.slope).real, 0.02 * np.abs(d) ** 2)
         by_d = self.background * self.dip / d
-        by_push = by_d * self.slope / stiffness
-        by_real, by_imag = by_d - 2 * w * d.real * by_push, 1j * by_d - 2 * w * d.imag * by_push
+        by_forcing = by_d * self.slope / by_w
+        by_drive = by_forcing * self.forcing
+        by_real, by_imag = by_d - 2 * w * d.real * by_forcing, 1j * by_d - 2 * w * d.imag * by_forcing
 
         def through(direct: Complexes) -> Complexes:
             return by_real * direct.real + by_imag * direct.imag
@@ -154,31 +158,32 @@ class State:
             "f_mod": through(at(curves.squid)),
             "beta_l": through(change(shape.beta_l + _STEP, curves.phases)),
             "phase": through(by_phase),
-            "drive": by_push * self.push,
-            "coupling": by_real + (2 * by_push * self.push - self.background * self.dip) / shape.coupling,
+            "drive": by_drive,
+            "coupling": by_real + (2 * by_drive - self.background * self.dip) / shape.coupling,
             "loss": by_real,
-            "skew": -1j * self.background * shape.coupling / d,
+            "tan_asymmetry": -1j * self.background * shape.coupling / d,
             "loss_cos": by_real * np.cos(phase)[self.owner],
             "loss_cos2": by_real * np.cos(2 * phase)[self.owner],
             "loss_power": by_real * self.points.power[self.owner] / 10,
-            "tilt": self.x * self.s21,
-            "bow": self.x**2 * self.s21,
+            "amplitude_slope": self.x * self.s21,
+            "amplitude_curvature": self.x**2 * self.s21,
         }
-        rows |= {"rate": rows["phase"] * self.points.bias[self.owner]}
-        rows |= {"turn": -1j * rows["tilt"], "twist": 1j * rows["bow"]}
+        rows["rate"] = rows["phase"] * self.points.bias[self.owner]
+        rows["delay_phase"] = -1j * rows["amplitude_slope"]
+        rows["phase_curvature"] = 1j * rows["amplitude_curvature"]
         for name, table in zip(squid_terms.TERMS[1:], curves.terms[1:], strict=True):
             rows[name] = shape.f_mod * at(table) * (by_real if name in ("subgap", "third_loss") else -by_imag)
         return np.array([rows[name] for name in Shape._fields])
 
 
-def _solve(start: Complexes, slope: Complexes, push: Floats, low: Floats, high: Floats) -> Floats:
-    """The w in [low, high] with w |D|² = push, where D = start + slope (w − low). Newton's method, kept inside."""
-    w = np.clip(push / np.abs(start + slope * (high - low) / 2) ** 2, low, high)
+def _solve(start: Complexes, slope: Complexes, forcing: Floats, low: Floats, high: Floats) -> Floats:
+    """The w in [low, high] with w |D|² = forcing, where D = start + slope (w − low). Newton's method, kept inside."""
+    w = np.clip(forcing / np.abs(start + slope * (high - low) / 2) ** 2, low, high)
     for _ in range(5):
         d = start + slope * (w - low)
         square = d.real**2 + d.imag**2
         rise = square + 2 * w * (d.real * slope.real + d.imag * slope.imag)
-        w = np.clip(w - (w * square - push) / np.maximum(rise, 0.02 * square), low, high)
+        w = np.clip(w - (w * square - forcing) / np.maximum(rise, 0.02 * square), low, high)
     return w
 
 
@@ -195,8 +200,8 @@ def dips_of(shape: Shape, bias: Floats, power: Floats) -> Dips:
     rows = []
     for start in range(0, bias.size, 256):
         curves = _Curves(shape, bias[start : start + 256], power[start : start + 256])
-        for table, push, row in zip(curves.table, curves.push, curves.row, strict=True):
-            w = np.interp(push, np.maximum.accumulate(curves.nodes * table.real**2), curves.nodes)
+        for table, forcing, row in zip(curves.table, curves.forcing, curves.row, strict=True):
+            w = np.interp(forcing, np.maximum.accumulate(curves.nodes * table.real**2), curves.nodes)
             d, subgap = (np.interp(w, curves.nodes, each) for each in (table, curves.terms[1, row]))
             rows.append((-d.imag, w**0.5, d.real - shape.coupling, subgap))
     return Dips(*np.array(rows).T)

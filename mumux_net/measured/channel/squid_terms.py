@@ -70,7 +70,7 @@ def _coefficients(beta_l: float, orders: int) -> tuple[Floats, Floats]:
 
 
 def tables(basis: Basis, beta_l: float, phase_ext: Floats) -> Floats:
-    """Such a table for each of TERMS."""
+    """For each of TERMS, a table with a row for each φ_ext and a column for each φ_rf, both in radians."""
     orders = np.arange(len(basis.ratio))
     screened, squared = _coefficients(beta_l, orders.size)
     cosines, square = np.cos(np.outer(phase_ext, orders)), basis.amplitude**2

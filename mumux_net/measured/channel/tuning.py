@@ -57,8 +57,8 @@ class TuningFit:
         return float(np.sqrt(np.mean(self.residual**2)))
 
 
-def with_line(screening: Floats, f_r: Floats) -> tuple[float, float, Floats]:
-    """f_off, Δf_mod and the residual. Δf_mod cannot be negative."""
+def linear_fit(screening: Floats, f_r: Floats) -> tuple[float, float, Floats]:
+    """f_r = f_off + Δf_mod χ: those two and the residual, in Hz. Δf_mod cannot be negative."""
     centred = screening - screening.mean()
     f_mod = max(float(centred @ f_r) / max(float(centred @ centred), 1e-300), 0.0)
     return float(f_r.mean() - f_mod * screening.mean()), f_mod, f_r - f_r.mean() - f_mod * centred
@@ -73,9 +73,9 @@ def fit_tuning(data: Tuning, drive: float | None = None) -> list[TuningFit]:
     few = data[np.random.default_rng(0).permutation(data.bias.size)[:_MOST_ROWS]]
     drives = 2 * np.log(np.r_[0.1, 0.3, np.geomspace(0.5, 40, 64)]) if drive is None else [drive]
     fits = []
-    for turn in (0, np.pi):
-        trials = [(beta_l, rate, phase + turn, each) for beta_l in (0.25, 0.55) for each in drives]
-        costs = [np.std(with_line(few.screening(*trial), few.f_r)[2]) for trial in trials]
+    for shift in (0, np.pi):
+        trials = [(beta_l, rate, phase + shift, each) for beta_l in (0.25, 0.55) for each in drives]
+        costs = [np.std(linear_fit(few.screening(*trial), few.f_r)[2]) for trial in trials]
         fits.append(_refine(data, np.array(trials[int(np.argmin(costs))]), drive is None))
     return sorted(fits, key=lambda fit: fit.rms)
 
@@ -88,14 +88,14 @@ def _refine(data: Tuning, start: Floats, free_drive: bool) -> TuningFit:
         return data.screening(*values, *start[count:])
 
     result = optimize.least_squares(
-        lambda values: with_line(screening(values), data.f_r)[2] / size,
+        lambda values: linear_fit(screening(values), data.f_r)[2] / size,
         start[:count],
         bounds=(low, high),
         diff_step=1e-6,
         max_nfev=40,
     )
     shape = screening(result.x)
-    f_off, f_mod, residual = with_line(shape, data.f_r)
+    f_off, f_mod, residual = linear_fit(shape, data.f_r)
     slopes = [f_mod * (screening(result.x + step) - shape) / 1e-6 for step in 1e-6 * np.eye(count)]
     rows, covariance = np.array([np.ones(shape.size), shape, *slopes]), np.zeros((6, 6))
     covariance[: count + 2, : count + 2] = uncertainty.robust_covariance(rows, residual)

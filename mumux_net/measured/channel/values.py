@@ -55,7 +55,7 @@ def figures_of(estimate: Estimate, sweep: Sweep, assumed: Assumed) -> dict[str, 
             "f_r_off_hz": target.f_off,
             "f_r_mod_hz": shape.f_mod,
             "q_c": target.f_off / (2 * shape.coupling),
-            "delay_s": shape.turn / (2 * math.pi * frame.half_span),
+            "delay_s": shape.delay_phase / (2 * math.pi * frame.half_span),
         }
 
     shape = estimate.shape

@@ -69,7 +69,7 @@ def _unexplained(frequency: Floats, s21: Complexes) -> float:
     if seen := dips.find_dips(trace):
         trace = dips.around(trace, seen, max(range(len(seen)), key=lambda index: seen[index].depth), widths=4)
     fit, _ = find_notch(trace[:: 1 + trace.frequency.size // 4000])
-    pole, at = fit.line.poles[0], fit.trace.frequency
+    pole, at = fit.model.poles[0], fit.trace.frequency
     if not (at[0] < pole.real < at[-1] and 0 < pole.imag < np.ptp(at)):
         return 1.0
     # Level and phase count alike, since a wrong form squeezes one of them.

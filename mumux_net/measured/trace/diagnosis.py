@@ -29,8 +29,8 @@ _LARGEST_WOBBLE = 3.0  # bandwidths rms
 def explained(fit: Solution) -> Solution:
     """The fit itself, or one with a wobble or with another number of resonances if the data ask for that."""
     fit = pairs.without_strays(fit)
-    count = fit.line.poles.size
-    if fit.residual.size <= MIN_POINTS or not np.all(fit.line.poles.imag > 0):
+    count = fit.model.poles.size
+    if fit.residual.size <= MIN_POINTS or not np.all(fit.model.poles.imag > 0):
         return fit
     smears = [flags.smear(fit, index) for index in range(count)]
     smeared = any(_may_be_smeared(fit, index, each) for index, each in enumerate(smears))
@@ -70,13 +70,13 @@ def _widened(fit: Solution, smear: flags.Smear) -> Solution:
     if not smear.variance > _HINT * smear.error or smear.error > _LINEAR_VARIANCE:
         return fit
     share = math.sqrt(1 - (_HINT * smear.error / smear.variance) ** 2)
-    return _Widened(fit.trace, fit.line, fit.free, fit.converged, fit.residual, share * smear.bias)
+    return _Widened(fit.trace, fit.model, fit.free, fit.converged, fit.residual, share * smear.bias)
 
 
 def as_one(fit: Solution) -> tuple[Solution, dict[str, str]]:
     """The best fit of one resonance, with a flag if the dip holds two."""
     best = explained(fit)
-    return (best, {}) if best.line.poles.size == 1 else (fit, flags.flag("several_resonances", count=2))
+    return (best, {}) if best.model.poles.size == 1 else (fit, flags.flag("several_resonances", count=2))
 
 
 def _closest(fits: list[Solution]) -> Solution:
@@ -96,25 +96,25 @@ def _misses(fit: Solution) -> bool:
 def _gain(worse: Solution, better: Solution) -> float:
     """In χ², with the noise taken from the closer fit."""
     closer = _closest([worse, better])
-    floor = _MODEL_ERROR * abs(closer.line.gain) * min(flags.diameter(closer), 1)
+    floor = _MODEL_ERROR * abs(closer.model.gain) * min(flags.diameter(closer), 1)
     return (worse.cost - better.cost) / (closer.variance + floor**2)
 
 
 def _simplest(plain: Solution, wobbling: list[WobbleFit]) -> Solution:
     """Of these fits, the one with the fewest resonances that is not clearly worse than the best."""
-    count = plain.line.poles.size
+    count = plain.model.poles.size
     # A wobble that mends only the lesser part of a misfit is not its cause.
     fits: list[Solution] = [
         each
         for each in wobbling
-        if each.line.poles.size < count
+        if each.model.poles.size < count
         or (_gain(plain, each) > _SIGMAS**2 and 2 * each.cost < plain.cost + _noise_cost(each, 2))
     ]
     best = _closest(fits or [plain])
-    if _gain(best, plain) > _CLEAR_GAIN and best.line.poles.size > 1:
+    if _gain(best, plain) > _CLEAR_GAIN and best.model.poles.size > 1:
         return plain
     near = [each for each in fits if _gain(each, best) < _CLEAR_GAIN]
-    return min(near, key=lambda each: (each.line.poles.size, each.cost), default=plain)
+    return min(near, key=lambda each: (each.model.poles.size, each.cost), default=plain)
 
 
 def _against(one: Solution, several: Solution, resolved: bool) -> Solution:
@@ -127,7 +127,7 @@ def _against(one: Solution, several: Solution, resolved: bool) -> Solution:
         return several
     if clean and gain > -_EXCLUDED and _is_too_deep(one):
         return several
-    spacing = np.ptp(several.line.zeros.real) / (2 * several.line.poles.imag.mean())
+    spacing = np.ptp(several.model.zeros.real) / (2 * several.model.poles.imag.mean())
     could_be = clean and spacing > _LEAST_SPACING and gain > -_EXCLUDED
     return dataclasses.replace(one, may_be_pair=bool(could_be or gain > _CLEAR_GAIN))
 
@@ -142,7 +142,7 @@ def _beats_any_wobble(one: WobbleFit, several: Solution) -> bool:
 
 def _is_too_deep(one: WobbleFit) -> bool:
     """Whether its loss is clearly negative. Only resonators that share a dip can make it that deep."""
-    return bool(one.line.zeros[0].imag < -_SIGMAS * math.sqrt(one.covariance()[-1, -1]))
+    return bool(one.model.zeros[0].imag < -_SIGMAS * math.sqrt(one.covariance()[-1, -1]))
 
 
 def _may_be_smeared(fit: Solution, index: int, smear: flags.Smear) -> bool:
@@ -156,9 +156,9 @@ def _may_be_smeared(fit: Solution, index: int, smear: flags.Smear) -> bool:
     )
 
 
-def _merged(line: Notches, parts: int) -> tuple[Notches, Floats]:
+def _merged(model: Notches, parts: int) -> tuple[Notches, Floats]:
     """The line with its closest resonances joined into so many, and the rms spread of each."""
-    poles, zeros = (roots[np.argsort(roots.real)] for roots in (line.poles, line.zeros))
+    poles, zeros = (roots[np.argsort(roots.real)] for roots in (model.poles, model.zeros))
     cuts = np.sort(np.argsort(-np.diff(zeros.real))[: parts - 1]) + 1
     rows = []
     for own, nulls in zip(np.split(poles, cuts), np.split(zeros, cuts), strict=True):
@@ -166,41 +166,41 @@ def _merged(line: Notches, parts: int) -> tuple[Notches, Floats]:
         pole = complex(own.real.mean(), max(own.imag.mean() * (0.8 if own.size == 1 else 1), residue.imag))
         rows.append((pole, pole - residue, max(own.real.std(), pole.imag / 2)))
     poles, zeros, sizes = np.array(rows).T
-    return dataclasses.replace(line, poles=poles, zeros=zeros), sizes.real
+    return dataclasses.replace(model, poles=poles, zeros=zeros), sizes.real
 
 
 def _noise(fit: Solution) -> float:
-    return max(noise_of(fit.residual), 1e-5 * abs(fit.line.gain))
+    return max(noise_of(fit.residual), 1e-5 * abs(fit.model.gain))
 
 
 def _averaged(fit: Solution, parts: int) -> list[WobbleFit]:
-    start, sizes = _merged(fit.line, parts)
+    start, sizes = _merged(fit.model, parts)
     found = wobble.fit_smeared(fit.trace, start, fit.free, sizes, _noise(fit))
-    if np.any(found.sizes[:, 0] / found.line.poles.imag > 1.5 * np.maximum(sizes / start.poles.imag, 0.5)):
+    if np.any(found.sizes[:, 0] / found.model.poles.imag > 1.5 * np.maximum(sizes / start.poles.imag, 0.5)):
         # A larger wobble than was thought needs more nodes.
-        start = found.line.at(found.line.vector())
+        start = found.model.at(found.model.vector())
         if pairs.is_plausible(found):
             found = wobble.fit_smeared(fit.trace, start, fit.free, found.sizes[:, 0], _noise(fit))
     return [found] * _is_credible(found)
 
 
 def _sampled(fit: Solution) -> list[WobbleFit]:
-    start, _ = _merged(fit.line, 1)
-    if fit.line.poles.size == 1:
-        start = fit.line
+    start, _ = _merged(fit.model, 1)
+    if fit.model.poles.size == 1:
+        start = fit.model
         if not _scatters_along_circle(fit):
             return []
     found = wobble.fit_sampled(fit.trace, start, fit.free, start.poles[0].imag / 2, _noise(fit))
     # Any dips of one depth lie roughly on one circle, so to join several it must follow them closely.
-    most = flags.MOST_MISFIT / (1 if fit.line.poles.size == 1 else 4)
+    most = flags.MOST_MISFIT / (1 if fit.model.poles.size == 1 else 4)
     return [found] * (_is_credible(found) and flags.misfit(found) < most)
 
 
 def _scatters_along_circle(fit: Solution) -> bool:
     """Whether the points near the dip miss by more than noise and a pull explain."""
-    pole = fit.line.poles[0]
+    pole = fit.model.poles[0]
     near = np.abs(fit.trace.frequency - pole.real) < 3 * pole.imag
-    missed, chord, speed = (each[near] for each in wobble.along_circle(fit.trace, fit.line))
+    missed, chord, speed = (each[near] for each in wobble.along_circle(fit.trace, fit.model))
     if missed.size < 5:
         return False
     smooth = (
@@ -212,7 +212,7 @@ def _scatters_along_circle(fit: Solution) -> bool:
 
 
 def _is_credible(fit: WobbleFit) -> bool:
-    poles, zeros = fit.line.poles, fit.line.zeros
+    poles, zeros = fit.model.poles, fit.model.zeros
     return (
         pairs.is_plausible(fit)
         and bool(np.all((-0.15 * poles.imag < zeros.imag) & (zeros.imag < poles.imag)))

@@ -58,7 +58,7 @@ class TraceFit:
     notes: tuple[str, ...] = ()
     source: str = ""
     _trace: Trace = field(repr=False, compare=False)
-    _line: Notches | None = field(default=None, repr=False, compare=False)
+    _model: Notches | None = field(default=None, repr=False, compare=False)
 
     @property
     def ok(self) -> bool:
@@ -82,20 +82,20 @@ def check_length(trace: Trace) -> None:
 
 
 def measure(
-    fit: Solution, index: int = 0, poles: Callable[[Notches], Complexes] = lambda line: line.poles
+    fit: Solution, index: int = 0, poles: Callable[[Notches], Complexes] = lambda model: model.poles
 ) -> dict[str, float]:
     """The figures of one resonance of a fit, with their errors."""
 
     def figures(vector: Floats) -> dict[str, float]:
-        line = fit.line.at(vector)
-        pole = complex(poles(line)[index])
-        gain = math.log(abs(line.gain)) + line.tilt * (pole.real - line.centre)
-        more = {"delay_s": line.delay, "gain_db": 20 / math.log(10) * gain}
-        return notch.figures(pole, complex(line.zeros[index])) | more
+        model = fit.model.at(vector)
+        pole = complex(poles(model)[index])
+        gain = math.log(abs(model.gain)) + model.slope * (pole.real - model.centre)
+        more = {"delay_s": model.delay, "gain_db": 20 / math.log(10) * gain}
+        return notch.figures(pole, complex(model.zeros[index])) | more
 
-    width, gain = abs(fit.line.poles[index].imag), abs(fit.line.gain)
-    sizes = np.r_[gain, gain, 1 / width, 1 / width, np.full(4 * fit.line.poles.size, width)]
-    values = uncertainty.propagate(figures, fit.line.vector(), fit.covariance(), 1e-6 * sizes)
+    width, gain = abs(fit.model.poles[index].imag), abs(fit.model.gain)
+    sizes = np.r_[gain, gain, 1 / width, 1 / width, np.full(4 * fit.model.poles.size, width)]
+    values = uncertainty.propagate(figures, fit.model.vector(), fit.covariance(), 1e-6 * sizes)
     if values["q_i"] < -values["q_l"] / flags.LOSSLESS:  # rounding error in simulated data with no loss
         values |= {"q_i": math.inf, "q_i_err": math.nan}
     return values
@@ -103,12 +103,12 @@ def measure(
 
 def result_of(fit: Solution, values: dict[str, Any], found: dict[str, str]) -> TraceFit:
     return TraceFit(
-        source=fit.trace.source, _trace=fit.trace, _line=fit.line, **flags.verdict(found), **values
+        source=fit.trace.source, _trace=fit.trace, _model=fit.model, **flags.verdict(found), **values
     )
 
 
 def is_resonance(fit: Solution) -> bool:
-    return fit.line.poles[0].imag > 0 and flags.significance(fit) > LEAST_SIGNIFICANCE
+    return fit.model.poles[0].imag > 0 and flags.significance(fit) > LEAST_SIGNIFICANCE
 
 
 def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
@@ -126,11 +126,11 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
             notes += (
                 "The background is not flat, so only ten widths to either side of the dip were fitted.",
             )
-    tilted = notch.refine(fit.trace, fit.line, delay=delay is None, tilt=True)
-    if tilted.converged and tilted.cost < fit.cost / 2 and tilted.residual.size > 2 * MIN_POINTS:
-        fit = tilted
+    sloped = notch.refine(fit.trace, fit.model, delay=delay is None, slope=True)
+    if sloped.converged and sloped.cost < fit.cost / 2 and sloped.residual.size > 2 * MIN_POINTS:
+        fit = sloped
         notes += ("The background slopes, so its slope was fitted too.",)
-    clear, pole = is_resonance(fit), fit.line.poles[0]
+    clear, pole = is_resonance(fit), fit.model.poles[0]
     # A dip that a notch follows badly, as with a wrong delay, is a misfit and not nothing.
     on_dip = deepest and pole.imag > 0 and abs(pole.real - deepest.frequency) < deepest.width
     if not (clear or on_dip) or (not seen and _is_ripple(fit)):
@@ -149,5 +149,5 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
 
 def _is_ripple(fit: Solution) -> bool:
     """A broad notch can follow a wave of the background, but not closely."""
-    pole = fit.line.poles[0]
+    pole = fit.model.poles[0]
     return bool(pole.real < 2 * pole.imag * dips.MIN_Q) and flags.misfit(fit) > flags.MOST_MISFIT / 10

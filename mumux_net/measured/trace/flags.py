@@ -79,19 +79,19 @@ def verdict(found: dict[str, str]) -> dict[str, Any]:
 
 def diameter(fit: Solution, index: int = 0) -> float:
     """Of the circle, as a share of the background."""
-    pole = fit.line.poles[index]
-    return float(abs(fit.line.zeros[index] - pole) / max(abs(pole.imag), 1e-30))
+    pole = fit.model.poles[index]
+    return float(abs(fit.model.zeros[index] - pole) / max(abs(pole.imag), 1e-30))
 
 
 def misfit(fit: Solution, index: int = 0) -> float:
     """The rms residual near the resonance that noise does not explain, over the circle's diameter."""
-    pole, frequency = fit.line.poles[index], fit.trace.frequency
+    pole, frequency = fit.model.poles[index], fit.trace.frequency
     near = fit.residual[np.abs(frequency - pole.real) < 3 * abs(pole.imag)]
     if near.size < 4:
         return 0.0
     noise = 2 * uncertainty.noise_of(fit.residual) ** 2
     excess = float(np.mean(np.abs(near) ** 2)) - noise * (1 + 6 / math.sqrt(near.size))
-    level = float(np.abs(fit.line.background(np.clip([pole.real], frequency[0], frequency[-1]))[0]))
+    level = float(np.abs(fit.model.background(np.clip([pole.real], frequency[0], frequency[-1]))[0]))
     return math.sqrt(max(excess, 0)) / max(diameter(fit, index) * level, 1e-300)
 
 
@@ -113,9 +113,9 @@ class Smear(NamedTuple):
 
 def smear(fit: Solution, index: int = 0) -> Smear:
     """To first order in the variance."""
-    frequency, pole, zero = fit.trace.frequency, fit.line.poles[index], fit.line.zeros[index]
+    frequency, pole, zero = fit.trace.frequency, fit.model.poles[index], fit.model.zeros[index]
     curvature = (
-        fit.line.s21(frequency) * (pole - zero) / ((frequency - pole) ** 2 * (frequency - zero + 1e-30j))
+        fit.model.s21(frequency) * (pole - zero) / ((frequency - pole) ** 2 * (frequency - zero + 1e-30j))
     )
     by_smear = (4 * pole.imag**2 * curvature).view(float)
     rows = fit.rows()
@@ -124,15 +124,15 @@ def smear(fit: Solution, index: int = 0) -> Smear:
 
 
 def _by_pull(fit: Solution, index: int) -> Floats:
-    frequency, pole, zero = fit.trace.frequency, fit.line.poles[index], fit.line.zeros[index]
+    frequency, pole, zero = fit.trace.frequency, fit.model.poles[index], fit.model.zeros[index]
     energy = np.abs(pole.imag / (frequency - pole)) ** 2
-    by_shift = fit.line.s21(frequency) * (1 / (frequency - pole) - 1 / (frequency - zero + 1e-30j))
+    by_shift = fit.model.s21(frequency) * (1 / (frequency - pole) - 1 / (frequency - zero + 1e-30j))
     return (2 * pole.imag * energy * by_shift).view(float)
 
 
 def wobbles(fit: WobbleFit, index: int = 0) -> bool:
     """Whether the wobble is clear and matters. What the simple model of a pull misses can pass for one."""
-    (size, error), width = fit.sizes[index], 2 * fit.line.poles[index].imag
+    (size, error), width = fit.sizes[index], 2 * fit.model.poles[index].imag
     doubt = abs(fit.pulls[index, 0]) * (1.5 if misfit(fit, index) > MOST_MISFIT / 10 else 0.25)
     return bool(size > max(4 * error, MOST_WOBBLE * width, min(doubt, 0.4) * width))
 
@@ -146,7 +146,7 @@ def wobble_of(fit: Solution, index: int = 0) -> dict[str, float]:
 def significance(fit: Solution) -> float:
     """By how many variances the fit beats a background with no resonance."""
     frequency = fit.trace.frequency
-    turned = fit.trace.s21 * np.exp(2j * np.pi * fit.line.delay * (frequency - fit.line.centre))
+    turned = fit.trace.s21 * np.exp(2j * np.pi * fit.model.delay * (frequency - fit.model.centre))
     offset = (frequency - frequency.mean()) / frequency.std()
     left = turned - turned.mean() - offset * np.mean(offset * turned)
     floor = 1e-16 * float(np.mean(np.abs(turned) ** 2))

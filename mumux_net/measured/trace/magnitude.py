@@ -43,11 +43,11 @@ def _level(values: Floats, offset: Floats, pull: float = 0.0) -> Floats:
 
     `pull` moves the resonance by so many bandwidths at its full energy.
     """
-    gain, tilt, centre, half_width, zero, zero_width = values
+    gain, slope, centre, half_width, zero, zero_width = values
     moved = offset - 2 * pull * half_width**3 / ((offset - centre) ** 2 + half_width**2)
     return (
         gain
-        * np.exp(tilt * offset)
+        * np.exp(slope * offset)
         * np.hypot(moved - zero, zero_width)
         / np.hypot(moved - centre, half_width)
     )
@@ -84,13 +84,13 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
     if not np.var(level) * level.size - 2 * best.cost > LEAST_SIGNIFICANCE * variance:
         return nothing
 
-    def line(values: Floats) -> Notches:
+    def model(values: Floats) -> Notches:
         pole, zero = (dip.frequency + dip.width * complex(values[at], abs(values[at + 1])) for at in (2, 4))
-        gain, tilt = scale * abs(values[0]), values[1] / dip.width
-        return Notches(dip.frequency, gain, 0.0, tilt, np.array([pole]), np.array([zero]))
+        gain, slope = scale * abs(values[0]), values[1] / dip.width
+        return Notches(dip.frequency, gain, 0.0, slope, np.array([pole]), np.array([zero]))
 
     covariance = variance * uncertainty.inverse(best.jac.T @ best.jac)
-    values = uncertainty.propagate(lambda at: _figures(line(at)), best.x, covariance, np.full(6, 1e-5))
+    values = uncertainty.propagate(lambda at: _figures(model(at)), best.x, covariance, np.full(6, 1e-5))
     found = _flags_of(best, offset, values, trace.frequency)
     if len(strong) > 1:
         found |= flags.flag("several_resonances", count=len(strong))
@@ -102,16 +102,16 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
     known: dict = {
         key + end: values[key + end] for key in (*_KNOWN, "gain_db", "depth_db") for end in ("", "_err")
     }
-    known |= flags.verdict(found)
-    return dataclasses.replace(nothing, notes=(*whole.notes, note), _trace=trace, _line=line(best.x), **known)
+    known |= flags.verdict(found) | {"_trace": trace, "_model": model(best.x)}
+    return dataclasses.replace(nothing, notes=(*whole.notes, note), **known)
 
 
-def _figures(line: Notches) -> dict[str, float]:
-    pole, zero = complex(line.poles[0]), complex(line.zeros[0])
+def _figures(model: Notches) -> dict[str, float]:
+    pole, zero = complex(model.poles[0]), complex(model.zeros[0])
     # S21 runs round a circle, and is least where that comes nearest to the origin.
     radius = (pole - zero) / (2 * pole.imag) * 1j
     least = max(abs(abs(1 + radius) - abs(radius)), 10 ** (-_MOST_DEPTH_DB / 20))
-    gain = float(np.abs(line.background(np.array([pole.real]))[0]))
+    gain = float(np.abs(model.background(np.array([pole.real]))[0]))
     return notch.figures(pole, zero) | {"gain_db": 20 * math.log10(gain), "depth_db": -20 * math.log10(least)}
 
 

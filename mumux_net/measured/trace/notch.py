@@ -16,34 +16,37 @@ from mumux_net.arrays import Complexes, Floats
 from mumux_net.measured import uncertainty
 from mumux_net.measured.data import Trace
 
-DELAY, TILT, FIRST_ROOT = 2, 3, 4
+DELAY, SLOPE, FIRST_ROOT = 2, 3, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Notches:
-    """Resonances on a background. `tilt` is the slope of ln |background| in 1/Hz; the gain is that at `centre`."""
+    """Resonances on the background gain × exp((slope − 2πi delay)(f − centre)).
+
+    The delay is in s, the slope of ln |background| in 1/Hz, and the centre, poles and zeros in Hz.
+    """
 
     centre: float
     gain: complex
     delay: float
-    tilt: float
+    slope: float
     poles: Complexes
     zeros: Complexes
 
     def background(self, frequency: Floats) -> Complexes:
-        return self.gain * np.exp((self.tilt - 2j * np.pi * self.delay) * (frequency - self.centre))
+        return self.gain * np.exp((self.slope - 2j * np.pi * self.delay) * (frequency - self.centre))
 
     def s21(self, frequency: Floats) -> Complexes:
         return self.background(frequency) * brackets(frequency, self.poles, self.zeros)
 
     def vector(self) -> Floats:
         roots = np.stack([self.poles, self.zeros], axis=1).ravel() - self.centre
-        return np.r_[self.gain.real, self.gain.imag, self.delay, self.tilt, roots.view(float)]
+        return np.r_[self.gain.real, self.gain.imag, self.delay, self.slope, roots.view(float)]
 
     def at(self, vector: Floats) -> "Notches":
         roots = vector[FIRST_ROOT::2] + 1j * vector[FIRST_ROOT + 1 :: 2] + self.centre
         return Notches(
-            self.centre, complex(*vector[:2]), vector[DELAY], vector[TILT], roots[::2], roots[1::2]
+            self.centre, complex(*vector[:2]), vector[DELAY], vector[SLOPE], roots[::2], roots[1::2]
         )
 
     def jacobian(self, frequency: Floats) -> Complexes:
@@ -86,7 +89,7 @@ def figures(pole: complex, zero: complex) -> dict[str, float]:
 @dataclass(frozen=True, eq=False)
 class Solution:
     trace: Trace
-    line: Notches
+    model: Notches
     free: list[int]
     converged: bool
     residual: Complexes
@@ -100,36 +103,36 @@ class Solution:
         return uncertainty.variance_of(self.residual, len(self.free))
 
     def rows(self) -> Floats:
-        return self.line.jacobian(self.trace.frequency)[self.free].view(float)
+        return self.model.jacobian(self.trace.frequency)[self.free].view(float)
 
     def covariance(self) -> Floats:
-        rows, full = self.rows(), np.zeros((self.line.vector().size,) * 2)
+        rows, full = self.rows(), np.zeros((self.model.vector().size,) * 2)
         full[np.ix_(self.free, self.free)] = self.variance * uncertainty.inverse(rows @ rows.T)
         return full
 
 
-def refine(trace: Trace, start: Notches, *, delay: bool = True, tilt: bool = False) -> Solution:
-    """Least squares on the complex data. `delay` and `tilt` say whether those are free."""
+def refine(trace: Trace, start: Notches, *, delay: bool = True, slope: bool = False) -> Solution:
+    """Least squares on the complex data. `delay` and `slope` say whether those are free."""
     initial = start.vector()
-    free = [index for index in range(initial.size) if {DELAY: delay, TILT: tilt}.get(index, True)]
+    free = [index for index in range(initial.size) if {DELAY: delay, SLOPE: slope}.get(index, True)]
 
-    def line(values: Floats) -> Notches:
+    def model(values: Floats) -> Notches:
         vector = initial.copy()
         vector[free] = values
         return start.at(vector)
 
     with np.errstate(all="ignore"):  # a trial step may overflow; it is then rejected
         values, *_, outcome = optimize.leastsq(
-            lambda values: (line(values).s21(trace.frequency) - trace.s21).view(float),
+            lambda values: (model(values).s21(trace.frequency) - trace.s21).view(float),
             initial[free],
-            Dfun=lambda values: line(values).jacobian(trace.frequency)[free].view(float),
+            Dfun=lambda values: model(values).jacobian(trace.frequency)[free].view(float),
             col_deriv=True,
             full_output=True,
             ftol=1e-10,
             xtol=1e-10,
             maxfev=150,
         )
-        best = line(values)
+        best = model(values)
         usable = bool(np.isfinite(best.jacobian(trace.frequency)).all())
     best = best if usable else start
     return Solution(trace, best, free, usable and outcome != 5, trace.s21 - best.s21(trace.frequency))

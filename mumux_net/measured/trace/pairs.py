@@ -22,13 +22,13 @@ def refit(part: Trace, poles: Complexes, zeros: Complexes) -> Solution:
     delay = rough_delay(level)
     turned = level.s21 * np.exp(2j * np.pi * delay * (part.frequency - centre))
     gain = complex(turned.sum() / np.vdot(shape, shape)) or 1e-30
-    return refine(part, Notches(centre, gain, delay, 0.0, poles, zeros), tilt=True)
+    return refine(part, Notches(centre, gain, delay, 0.0, poles, zeros), slope=True)
 
 
 def is_plausible(fit: Solution) -> bool:
-    line, frequency = fit.line, fit.trace.frequency
-    inside = (frequency[0] < line.zeros.real) & (line.zeros.real < frequency[-1])
-    return bool(np.all(inside & (line.poles.imag > 0) & (line.poles.imag < np.ptp(frequency))))
+    model, frequency = fit.model, fit.trace.frequency
+    inside = (frequency[0] < model.zeros.real) & (model.zeros.real < frequency[-1])
+    return bool(np.all(inside & (model.poles.imag > 0) & (model.poles.imag < np.ptp(frequency))))
 
 
 def with_hidden(fit: Solution) -> Solution:
@@ -41,8 +41,8 @@ def with_hidden(fit: Solution) -> Solution:
 
 def is_clean(fit: Solution) -> bool:
     """Whether the fit follows the data, and each of its resonances is a true notch."""
-    line = fit.line
-    notches = _are_notches(own_poles(line)(line), line.zeros) or (line.poles.size == 2 and _is_a_pair(line))
+    model, poles = fit.model, own_poles(fit.model)
+    notches = _are_notches(poles(model), model.zeros) or (model.poles.size == 2 and _is_a_pair(model))
     return bool(notches and np.all(_steps_across(fit) > 1)) and flags.misfit(fit) <= flags.MOST_MISFIT / 4
 
 
@@ -51,14 +51,14 @@ def _are_notches(poles: Complexes, zeros: Complexes) -> bool:
     return bool(deep.all() and poles.imag.min() > poles.imag.max() / 8)
 
 
-def _is_a_pair(line: Notches) -> bool:
+def _is_a_pair(model: Notches) -> bool:
     """Whether two notches of one asymmetry, at some distance θ on the feedline, have these poles and zeros.
 
     With c = zero − own pole, their denominator is (f − z1 + c1)(f − z2 + c2) − c1 c2 e^{−2iθ}.
     """
-    zeros, total = line.zeros, np.sum(line.zeros - line.poles)
+    zeros, total = model.zeros, np.sum(model.zeros - model.poles)
     for echo in 1 - np.exp(1j * np.linspace(0.05, 2 * np.pi - 0.05, 63)):
-        for first in np.roots([echo, zeros[1] - zeros[0] - echo * total, np.prod(zeros[0] - line.poles)]):
+        for first in np.roots([echo, zeros[1] - zeros[0] - echo * total, np.prod(zeros[0] - model.poles)]):
             both = np.array([first, total - first])
             if abs(np.angle(both[0] * both[1].conj())) < 0.15 and _are_notches(zeros - both, zeros):
                 return True
@@ -67,8 +67,8 @@ def _is_a_pair(line: Notches) -> bool:
 
 def _steps_across(fit: Solution) -> Floats:
     """Each width in steps of frequency. A feature much narrower than a step would fit any one stray point."""
-    after = np.searchsorted(fit.trace.frequency[1:-1], fit.line.poles.real)
-    return 2 * fit.line.poles.imag / np.diff(fit.trace.frequency)[after]
+    after = np.searchsorted(fit.trace.frequency[1:-1], fit.model.poles.real)
+    return 2 * fit.model.poles.imag / np.diff(fit.trace.frequency)[after]
 
 
 def without_strays(fit: Solution) -> Solution:
@@ -77,47 +77,47 @@ def without_strays(fit: Solution) -> Solution:
     kept = steps > 0.25
     if kept.all() or steps.max() < 2:
         return fit
-    return refit(fit.trace, fit.line.poles[kept], fit.line.zeros[kept])
+    return refit(fit.trace, fit.model.poles[kept], fit.model.zeros[kept])
 
 
 def with_one_more(fit: Solution) -> Solution:
     """The best fit with one more resonance, or the fit itself if there is none."""
-    line, frequency = fit.line, fit.trace.frequency
+    model, frequency = fit.model, fit.trace.frequency
     if frequency.size < LEAST_POINTS:
         return fit
-    width = float(np.abs(line.poles.imag).mean())
+    width = float(np.abs(model.poles.imag).mean())
     worst = float(frequency[np.argmax(np.abs(fit.residual))])
-    model = line.s21(frequency)
+    fitted = model.s21(frequency)
     ratio = Trace(
-        frequency, 1 + fit.residual * model.conj() / (np.abs(model) ** 2 + 0.05 * abs(line.gain) ** 2)
+        frequency, 1 + fit.residual * fitted.conj() / (np.abs(fitted) ** 2 + 0.05 * abs(model.gain) ** 2)
     )
     _, extra = best_start(ratio, [complex(worst, width * share) for share in (0.25, 0.5, 1)], [0.0])
-    starts = [(np.r_[line.poles, extra.poles], np.r_[line.zeros, extra.zeros])]
-    for index in range(line.poles.size):
-        apart = np.array([-0.5, 0.5]) * line.poles[index].imag
+    starts = [(np.r_[model.poles, extra.poles], np.r_[model.zeros, extra.zeros])]
+    for index in range(model.poles.size):
+        apart = np.array([-0.5, 0.5]) * model.poles[index].imag
         halves = [
             np.r_[np.delete(roots, index), roots[index].real + apart + 0.6j * abs(roots[index].imag)]
-            for roots in (line.poles, line.zeros)
+            for roots in (model.poles, model.zeros)
         ]
         starts.append((halves[0], halves[1]))
     trials = [each for start in starts if is_plausible(each := refit(fit.trace, *start))]
     best = min(trials, key=lambda each: each.cost, default=fit)
-    poles, zeros = (roots[np.argsort(roots.real)] for roots in (best.line.poles, best.line.zeros))
-    return dataclasses.replace(best, line=dataclasses.replace(best.line, poles=poles, zeros=zeros))
+    poles, zeros = (roots[np.argsort(roots.real)] for roots in (best.model.poles, best.model.zeros))
+    return dataclasses.replace(best, model=dataclasses.replace(best.model, poles=poles, zeros=zeros))
 
 
-def own_poles(line: Notches) -> Callable[[Notches], Complexes]:
+def own_poles(model: Notches) -> Callable[[Notches], Complexes]:
     """How to get each resonator's own pole, since overlapping resonators push each other's.
 
     If no wave passes to and fro between them, their brackets multiply. At one place their admittances add.
     The distance is not known, so the case that leaves them more symmetric is taken.
     """
 
-    def multiplied(line: Notches) -> Complexes:
-        return line.poles[np.argsort(line.poles.real)][np.argsort(np.argsort(line.zeros.real))]
+    def multiplied(model: Notches) -> Complexes:
+        return model.poles[np.argsort(model.poles.real)][np.argsort(np.argsort(model.zeros.real))]
 
-    def added(line: Notches) -> Complexes:
-        apart = line.zeros[:, None] - line.zeros + np.eye(line.zeros.size)
-        return line.zeros - np.prod((line.zeros[:, None] - line.poles) / (apart + 1e-30), axis=1)
+    def added(model: Notches) -> Complexes:
+        apart = model.zeros[:, None] - model.zeros + np.eye(model.zeros.size)
+        return model.zeros - np.prod((model.zeros[:, None] - model.poles) / (apart + 1e-30), axis=1)
 
-    return min(multiplied, added, key=lambda poles: np.sum(np.angle(1j * (line.zeros - poles(line))) ** 2))
+    return min(multiplied, added, key=lambda poles: np.sum(np.angle(1j * (model.zeros - poles(model))) ** 2))

@@ -83,7 +83,7 @@ def find_notch(
     """
     if trace.frequency.size > 3 * _SEARCH_POINTS:
         rough, flipped = find_notch(_thinned(trace), delay, either_sign=either_sign)
-        return refine(trace.conjugate() if flipped else trace, rough.line, delay=delay is None), flipped
+        return refine(trace.conjugate() if flipped else trace, rough.model, delay=delay is None), flipped
     poles, span = _trial_poles(trace), float(np.ptp(trace.frequency))
     # The resonance itself adds to the slope of the phase, by up to a turn across a narrow span.
     turns = np.array([-0.8, -0.4, -0.2, -0.1, 0, 0.1, 0.2, 0.4])
@@ -96,8 +96,8 @@ def find_notch(
             starts.append((*best_start(data, poles, [0.0]), data, flipped))
     least = min(cost for cost, *_ in starts)
     fits = [
-        (refine(data, line, delay=delay is None), flipped)
-        for cost, line, data, flipped in starts
+        (refine(data, model, delay=delay is None), flipped)
+        for cost, model, data, flipped in starts
         if cost <= least + 10 * abs(least)
     ]
-    return min(fits, key=lambda fit: (fit[0].line.poles[0].imag <= 0, fit[0].cost))
+    return min(fits, key=lambda fit: (fit[0].model.poles[0].imag <= 0, fit[0].cost))

@@ -77,14 +77,14 @@ class WobbleFit(Solution):
     and error for each resonance. If `sampled`, the residual is weighted, so that its cost can be compared.
     """
 
-    line_covariance: Floats
+    model_covariance: Floats
     sizes: Floats
     pulls: Floats
     sampled: bool = False
     may_be_pair: bool = False
 
     def covariance(self) -> Floats:
-        return self.line_covariance
+        return self.model_covariance
 
 
 def fit_smeared(trace: Trace, start: Notches, free: list[int], sizes: Floats, noise: float) -> WobbleFit:
@@ -95,7 +95,7 @@ def fit_smeared(trace: Trace, start: Notches, free: list[int], sizes: Floats, no
     count, widths = start.poles.size, start.poles.imag
     node_count = int(np.clip(8 + 16 * np.max(sizes / widths), 12, 48))
 
-    def line(notches: Notches, more: Floats) -> SmearedNotches:
+    def model(notches: Notches, more: Floats) -> SmearedNotches:
         nodes, weights = beta_nodes(
             math.exp(np.clip(more[-2], -8, 8)), float(np.clip(more[-1], -5, 5)), node_count
         )
@@ -107,13 +107,13 @@ def fit_smeared(trace: Trace, start: Notches, free: list[int], sizes: Floats, no
     def misses(notches: Notches, more: Floats) -> Floats:
         prior = np.r_[2 * more[count:-2], (more[-2] - 0.5) / 1.5, more[-1]]
         return np.concatenate(
-            [(trace.s21 - line(notches, more).s21(trace.frequency)).view(float), noise * prior]
+            [(trace.s21 - model(notches, more).s21(trace.frequency)).view(float), noise * prior]
         )
 
     notches, more, free, converged, spread = _solve(
         misses, start, free, np.r_[sizes / widths, [0] * count, 0.5, 0]
     )
-    best = line(notches, more)
+    best = model(notches, more)
     residual = trace.s21 - best.s21(trace.frequency)
     spread *= Solution(trace, best, free, converged, residual).variance
     errors = np.sqrt(np.diag(spread))[-more.size :]
@@ -134,10 +134,10 @@ def residual_of_any_shape(fit: WobbleFit) -> Complexes:
 
     Only its weights must not be negative. The background and the asymmetry are free to first order.
     """
-    frequency, line = fit.trace.frequency, fit.line
-    pole, background = line.poles[0], line.background(frequency)
-    model, offset = fit.trace.s21 - fit.residual, (frequency - pole.real) / np.ptp(frequency)
-    others = [model, 1j * model, offset * model, 1j * offset * model, 1j * (model - background)]
+    frequency, model = fit.trace.frequency, fit.model
+    pole, background = model.poles[0], model.background(frequency)
+    fitted, offset = fit.trace.s21 - fit.residual, (frequency - pole.real) / np.ptp(frequency)
+    others = [fitted, 1j * fitted, offset * fitted, 1j * offset * fitted, 1j * (fitted - background)]
     basis = np.linalg.qr(np.array(others).view(float).T)[0]
 
     def beside_others(rows: Complexes) -> Floats:
@@ -147,15 +147,16 @@ def residual_of_any_shape(fit: WobbleFit) -> Complexes:
     target, residuals = beside_others(fit.trace.s21 - background), []
     shifts = fit.sizes[0, 0] * np.linspace(-3.5, 3.5, 43)[:, None]
     for half_width in pole.imag * np.array([0.7, 0.85, 1.0, 1.15]):
-        copies = background * (pole - line.zeros[0]) / (frequency - pole.real - shifts - 1j * half_width)
+        copies = background * (pole - model.zeros[0]) / (frequency - pole.real - shifts - 1j * half_width)
         columns = beside_others(copies)
         residuals.append(target - columns @ optimize.nnls(columns, target, maxiter=5000)[0])
     return min(residuals, key=np.linalg.norm).view(complex)
 
 
-def along_circle(trace: Trace, line: Notches, pull: float = 0.0) -> tuple[Complexes, Floats, Floats]:
+def along_circle(trace: Trace, model: Notches, pull: float = 0.0) -> tuple[Complexes, Floats, Floats]:
     """Each miss, turned so that a shift of f_r is real; its size for 1 Hz of shift; and the circle's own speed."""
-    pole, residue, background = line.poles[0], line.poles[0] - line.zeros[0], line.background(trace.frequency)
+    pole, background = model.poles[0], model.background(trace.frequency)
+    residue = pole - model.zeros[0]
     seen = (trace.s21 / background - 1) / residue
     expected = 1 / (trace.frequency - pole - 2 * pull * pole.imag**3 * np.abs(seen) ** 2)
     chord = seen * expected + 1e-300
@@ -178,17 +179,19 @@ def fit_sampled(trace: Trace, start: Notches, free: list[int], size: float, nois
         return factor * (missed.real / np.hypot(1, ratio * chord) + 1j * missed.imag), factor
 
     first = np.array([math.log(size / noise), 0])
-    line, more, free, converged, spread = _solve(lambda *at: weighted(*at)[0].view(float), start, free, first)
-    residual, factor = weighted(line, more)
-    plain = Solution(trace, line, free, converged, residual)
+    model, more, free, converged, spread = _solve(
+        lambda *at: weighted(*at)[0].view(float), start, free, first
+    )
+    residual, factor = weighted(model, more)
+    plain = Solution(trace, model, free, converged, residual)
     spread *= plain.variance
     size = float(np.exp(more[0])) * math.sqrt(plain.cost / (2 * residual.size)) / factor
     # A variance from n independent points is known to √(2/n), and only those near the dip count.
-    speed = along_circle(trace, line)[2] * np.exp(more[0])
+    speed = along_circle(trace, model)[2] * np.exp(more[0])
     points = np.sum((speed**2 / (1 + speed**2)) ** 2) / uncertainty.correlation_length(residual)
     return WobbleFit(
         trace,
-        line,
+        model,
         free,
         converged,
         residual,
@@ -202,7 +205,7 @@ def fit_sampled(trace: Trace, start: Notches, free: list[int], size: float, nois
 def _solve(
     misses: Callable[[Notches, Floats], Floats], start: Notches, free: list[int], more: Floats
 ) -> tuple[Notches, Floats, list[int], bool, Floats]:
-    """The line, the further parameters, the line's free entries, whether it converged, and (JᵀJ)⁻¹ of all."""
+    """The notches, the further parameters, the notches' free entries, whether it converged, and (JᵀJ)⁻¹ of all."""
     size, gain, width = start.vector().size, abs(start.gain), float(start.poles.imag.mean())
     free = [index for index in range(size) if index in free or index != DELAY]
     initial, moving = np.r_[start.vector(), more], [*free, *range(size, size + more.size)]

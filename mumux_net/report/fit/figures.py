@@ -58,29 +58,29 @@ def _decibels(s21: np.ndarray) -> Floats:
 
 def trace(result: TraceFit) -> Figure:
     """The level, the residuals, and the circle with the background divided out."""
-    figure, line = Figure(figsize=(9.5, 4.6)), result._line
+    figure, model = Figure(figsize=(9.5, 4.6)), result._model
     shown = thinned(np.arange(result._trace.frequency.size), 3000)
     frequency, s21 = result._trace.frequency[shown], result._trace.s21[shown]
     centre, scale, label = curves.frequency_axis("$f$", frequency)
     if not result._trace.has_phase:
-        return _magnitudes(figure, line, frequency, s21.real)
+        return _magnitudes(figure, model, frequency, s21.real)
     axes = figure.subplot_mosaic(
-        "AC;BC" if line else "AC", width_ratios=(1.4, 1), height_ratios=(3, 1) if line else None
+        "AC;BC" if model else "AC", width_ratios=(1.4, 1), height_ratios=(3, 1) if model else None
     )
-    level = s21 / line.background(frequency) if line else s21
+    level = s21 / model.background(frequency) if model else s21
     axes["A"].plot((frequency - centre) / scale, _decibels(s21), color=_DATA, label="measured", **POINTS)
     axes["C"].plot(level.real, level.imag, color=_DATA, **POINTS)
-    if line:
+    if model:
         around = result.f_r_hz + result.bandwidth_hz / 2 * np.tan(np.linspace(-1.56, 1.56, 400))
         fine = np.unique(
             np.clip(np.r_[around, np.linspace(frequency[0], frequency[-1], 200)], frequency[0], frequency[-1])
         )
         circle, missed = (
-            line.s21(fine) / line.background(fine),
-            level - line.s21(frequency) / line.background(frequency),
+            model.s21(fine) / model.background(fine),
+            level - model.s21(frequency) / model.background(frequency),
         )
         axes["A"].plot(
-            (fine - centre) / scale, _decibels(line.s21(fine)), color="#222222", linewidth=1, label="fit"
+            (fine - centre) / scale, _decibels(model.s21(fine)), color="#222222", linewidth=1, label="fit"
         )
         axes["C"].plot(circle.real, circle.imag, color="#222222", linewidth=1)
         for part, name, colour in ((missed.real, "re", _DATA), (missed.imag, "im", COLOURS[4])):
@@ -90,22 +90,22 @@ def trace(result: TraceFit) -> Figure:
         axes["B"].legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.9), markerscale=2)
     axes["A"].set_ylabel("$|S_{21}|$ (dB)")
     axes["A"].legend(markerscale=2)
-    axes["B" if line else "A"].set_xlabel(label)
-    axes["C"].set(xlabel="Re $S_{21}$", ylabel="Im $S_{21}$", title="over the background" if line else "")
+    axes["B" if model else "A"].set_xlabel(label)
+    axes["C"].set(xlabel="Re $S_{21}$", ylabel="Im $S_{21}$", title="over the background" if model else "")
     axes["C"].set_aspect("equal", "datalim")
     return figure
 
 
-def _magnitudes(figure: Figure, line: Notches | None, frequency: Floats, level: Floats) -> Figure:
+def _magnitudes(figure: Figure, model: Notches | None, frequency: Floats, level: Floats) -> Figure:
     """The level and its fit, over the residuals. With no phase there is no circle to draw."""
-    axes = figure.subplots(2, sharex=True, height_ratios=(3, 1)) if line else [figure.subplots()]
+    axes = figure.subplots(2, sharex=True, height_ratios=(3, 1)) if model else [figure.subplots()]
     centre, scale, label = curves.frequency_axis("$f$", frequency)
     at, floor = (frequency - centre) / scale, 1e-5 * level.max()
     axes[0].plot(at, 20 * np.log10(level.clip(floor)), color=_DATA, label="measured", **POINTS)
-    if line:
-        fitted = np.abs(line.s21(frequency))
+    if model:
+        fitted = np.abs(model.s21(frequency))
         axes[0].plot(at, 20 * np.log10(fitted.clip(floor)), color="#222222", linewidth=1, label="fit")
-        axes[1].plot(at, (level - fitted) / np.abs(line.background(frequency)), color=_DATA, **POINTS)
+        axes[1].plot(at, (level - fitted) / np.abs(model.background(frequency)), color=_DATA, **POINTS)
         axes[1].set_ylabel("data − fit")
     axes[0].set_ylabel("$|S_{21}|$ (dB)")
     axes[0].legend(markerscale=2)

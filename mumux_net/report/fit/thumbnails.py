@@ -31,15 +31,15 @@ def thumbnails(fits: tuple[TraceFit, ...]) -> dict[int, Thumbnail]:
 
 @np.errstate(all="ignore")
 def _thumbnail(fit: TraceFit) -> Thumbnail:
-    assert fit._line
+    assert fit._model
     reach = 3 * abs(fit.bandwidth_hz) + 2 * np.nan_to_num(fit.wobble_rms_hz)
     part = dips.between(fit._trace, fit.f_r_hz - reach, fit.f_r_hz + reach)
     rows, ends = thinned(np.arange(part.frequency.size), _POINTS), part.frequency[[0, -1]]
     # The curve needs most of its points where it turns fastest.
     fine = np.clip(fit.f_r_hz + reach / 10 * np.sinh(np.linspace(-3, 3, _POINTS)), ends[0], ends[1])
-    data = np.nan_to_num(part.s21[rows] / fit._line.background(part.frequency[rows]))
-    model = np.nan_to_num(fit._line.s21(fine) / fit._line.background(fine))
-    both = np.r_[data, model]
+    data = np.nan_to_num(part.s21[rows] / fit._model.background(part.frequency[rows]))
+    fitted = np.nan_to_num(fit._model.s21(fine) / fit._model.background(fine))
+    both = np.r_[data, fitted]
     centre = complex(both.real.min() + both.real.max(), both.imag.min() + both.imag.max()) / 2
     size = max(np.ptp(both.real), np.ptp(both.imag)) or 1.0
 
@@ -56,6 +56,6 @@ def _thumbnail(fit: TraceFit) -> Thumbnail:
 
     return Thumbnail(
         "".join(f"M{point}h0" for panel in panels(part.frequency[rows], data) for point in panel),
-        "".join("M" + " ".join(panel) for panel in panels(fine, model)),
+        "".join("M" + " ".join(panel) for panel in panels(fine, fitted)),
         round(float(across(np.array([fit.f_r_hz]))[0])),
     )
