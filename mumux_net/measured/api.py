@@ -15,7 +15,6 @@ from mumux_net.text import units
 
 _DELAY = Parameter(units.Kind("time", "s", "50 ns", ("s", "sec")), -1e-3, 1e-3)
 _SPACING = Parameter(units.FREQUENCY, 100, 1e11)
-_QUALITY = PARAMETERS["q_line"]
 
 
 def fit_trace(
@@ -90,7 +89,7 @@ def fit_channel(
         method=choice(method, METHODS, "method"),
         delay=_optional(_DELAY, delay, "delay"),
         q_c=_optional(Parameter(units.PLAIN, 10, 1e9), q_c, "q_c"),
-        q_i=_optional(_QUALITY, q_i, "q_i"),
+        q_i=_optional(PARAMETERS["q_line"], q_i, "q_i"),
     )
     return fit_sweep(read_sweep(source, columns, resonator, ports=ports, centre=centre), options, progress)
 

@@ -124,10 +124,8 @@ def _of_trace(channel: Channel, trace: Trace) -> Overlay:
         notes = [*fit.notes, *fit.warnings]
     notes.append("A trace has no flux or power, so the design is drawn at small signal, at 0 and at 0.5 Φ0.")
     shift = _shift(fit.f_r_hz - centre, channel, notes)
-    frequency = fit._trace.frequency
-    level = fit._trace.s21 / (
-        fit._model.background(frequency) if fit._model else np.median(np.abs(trace.s21))
-    )
+    frequency, model = fit._trace.frequency, fit._model
+    level = fit._trace.s21 / (model.background(frequency) if model else np.median(np.abs(trace.s21)))
     near = ~(np.abs(frequency - fit.f_r_hz) > 8 * abs(fit.bandwidth_hz))
     shown = curves.thinned(np.flatnonzero(near) if near.any() else np.arange(near.size), 2000)
     drawn = [Curve("measured", values(frequency[shown]), values(np.abs(level[shown]) ** 2))]

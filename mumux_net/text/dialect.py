@@ -62,8 +62,6 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """Of a complex number, its first part."""
-        if not self.rich:
-            return self._plain(cell)
         return parsed.first if (parsed := self.cell(cell)) else None
 
     def _plain(self, cell: str) -> float | None:

@@ -15,7 +15,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
 from mumux_net.text.dialect import Dialect, check_last_line
-from mumux_net.text.files import check_count
+from mumux_net.text.files import MAX_POINTS, check_count
 from mumux_net.text.units import HERTZ
 
 Line = tuple[int, str]  # with its number
@@ -121,6 +121,7 @@ def to_complex(form: str, first: Floats, second: Floats) -> Complexes:
 
 def data_lines(text: str) -> Iterator[Line]:
     """The lines that hold more than a comment, without it."""
+    check_count(text.count("\n"), 4 * MAX_POINTS, "lines")
     for number, raw in enumerate(text.replace("\u2212", "-").split("\n"), 1):
         if line := raw.partition("!")[0].strip():
             yield number, line

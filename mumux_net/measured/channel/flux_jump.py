@@ -11,6 +11,7 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.measured import uncertainty
+from mumux_net.measured.channel.line_shape import PHASE
 
 _LEAST_STEP = 0.01  # Φ0
 _LEAST_SIGMAS = 6
@@ -41,11 +42,11 @@ def find_jump(
     return Jump(float(bias[order][cuts[best]]), float(step))
 
 
-def jump_in_curve(bias: Floats, rows: Floats, residual: Floats, phase: int) -> Jump | None:
+def jump_in_curve(bias: Floats, rows: Floats, residual: Floats) -> Jump | None:
     """For a fit of f_r with this Jacobian. The noise is a median, which the points beside a step do not raise."""
     spread = uncertainty.inverse(rows @ rows.T)
     residual = residual - spread @ (rows @ residual) @ rows  # a staged fit is not at the joint minimum
     variance = (
         float(np.median(np.abs(residual)) / 0.6745) ** 2 * residual.size / max(residual.size - len(rows), 1)
     )
-    return find_jump(bias, rows[phase] * residual, (rows[phase] * rows).T, phase, spread, variance)
+    return find_jump(bias, rows[PHASE] * residual, (rows[PHASE] * rows).T, PHASE, spread, variance)

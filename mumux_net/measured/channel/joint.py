@@ -13,18 +13,17 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel.flux_jump import Jump, find_jump
-from mumux_net.measured.channel.line_shape import Points, Shape, State
+from mumux_net.measured.channel.line_shape import PHASE, Points, Shape, State
 from mumux_net.measured.channel.period import levels
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
-from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L, NAMES
+from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L
 from mumux_net.measured.data import Sweep, Trace
 
 _BATCH = 12_000
 _FIRST_POINTS = 30_000
 _MOST_STARTS = 4
-_PHASE = Shape._fields.index("phase")
 _OUTLIER = 5.0  # standard deviations; points beside a jump lie far beyond it
-_CORE = (*NAMES, "coupling", "loss", "tan_asymmetry", "subgap", "delay_phase")
+_CORE = (*Shape._fields[:6], "coupling", "loss", "tan_asymmetry", "subgap", "delay_phase")
 
 
 @dataclass(frozen=True)
@@ -118,7 +117,7 @@ class Problem:
                 scores[batch] = np.add.reduceat(
                     real * (residual * np.sqrt(weight)).view(float), 2 * starts, 1
                 ).T
-                cross[batch] = np.add.reduceat(real * real[_PHASE], 2 * starts, 1).T
+                cross[batch] = np.add.reduceat(real * real[PHASE], 2 * starts, 1).T
         return Sums(cost, gains, squares, signals, normal, scores, cross)
 
     def reweighted(self, shape: Shape) -> "Problem":
@@ -239,7 +238,7 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
     spread = uncertainty.inverse((sums.normal + np.diag(_priors(shape)))[np.ix_(free, free)])
     covariance = np.zeros(sums.normal.shape)
     covariance[np.ix_(free, free)] = _widened(spread, sums.scores[:, free], sweep.bias)
-    jump = find_jump(sweep.bias, sums.scores[:, _PHASE], sums.cross[:, free], free.index(_PHASE), spread, 1.0)
+    jump = find_jump(sweep.bias, sums.scores[:, PHASE], sums.cross[:, free], free.index(PHASE), spread, 1.0)
     scale = np.abs(sums.gains) ** 2 * (2 * sizes - 2) + 1e-300
     total, floor = np.mean(sums.squares / scale), np.mean(white**2 * (2 * sizes - 2) / scale)
     excess = max(total - floor * (1.05 + 6 / math.sqrt(sizes.sum())), 0)

@@ -48,6 +48,9 @@ class Shape(NamedTuple):
     phase_curvature: float = 0.0
 
 
+PHASE = Shape._fields.index("phase")
+
+
 @dataclass(frozen=True, eq=False)
 class Points:
     """Some traces, end to end. Frequency is in Hz from a common centre, and power in dB below the highest."""

@@ -8,7 +8,7 @@ from mumux_net.engines.published.paper import fitted_frequency
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel.flux_jump import jump_in_curve
 from mumux_net.measured.channel.period import find_period, levels
-from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L, NAMES, Tuning, TuningFit
+from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L, Tuning, TuningFit
 
 MIN_BIASES = 7
 
@@ -55,7 +55,7 @@ def fit_staged(data: Tuning) -> tuple[TuningFit, Floats, float] | None:
         amplitude, variance = _one_parameter(data[at], values, trials, lambda each: each)
         rows.append((data.power[at[0]], abs(amplitude), variance**0.5))
     residual = data.f_r - base
-    jump = jump_in_curve(data.bias, slopes, residual, NAMES.index("phase"))
+    jump = jump_in_curve(data.bias, slopes, residual)
     lowest = float(np.median(amplitudes(drive)[groups[0]]))
     return TuningFit(np.r_[values, drive], full, residual, converged, jump), np.array(rows), lowest
 

@@ -15,7 +15,6 @@ from mumux_net.measured.channel.squid_terms import MAX_AMPLITUDE, MAX_BETA_L
 
 MIN_BETA_L = 1e-3
 DRIVES = (math.log(1e-5), 2 * math.log(MAX_AMPLITUDE / 1.2))
-NAMES = ("f_off", "f_mod", "beta_l", "rate", "phase", "drive")
 _MOST_ROWS = 600
 
 
@@ -44,7 +43,7 @@ class Tuning:
 
 @dataclass(frozen=True, eq=False)
 class TuningFit:
-    """In the order of NAMES."""
+    """The values are the first six of `line_shape.Shape`."""
 
     values: Floats
     covariance: Floats
@@ -101,9 +100,5 @@ def _refine(data: Tuning, start: Floats, free_drive: bool) -> TuningFit:
     covariance[: count + 2, : count + 2] = uncertainty.robust_covariance(rows, residual)
     values = np.r_[f_off, f_mod, result.x, start[count:]]
     return TuningFit(
-        values,
-        covariance,
-        residual,
-        bool(result.success),
-        jump_in_curve(data.bias, rows, residual, NAMES.index("phase")),
+        values, covariance, residual, bool(result.success), jump_in_curve(data.bias, rows, residual)
     )

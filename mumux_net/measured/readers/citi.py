@@ -10,7 +10,7 @@ from mumux_net.errors import InputError
 from mumux_net.measured.readers.names import meaning
 from mumux_net.measured.readers.ports import Recorded
 from mumux_net.text import touchstone
-from mumux_net.text.files import MAX_POINTS, check_count
+from mumux_net.text.files import check_count
 from mumux_net.text.touchstone import Line, numbers_in, to_complex
 from mumux_net.text.units import HERTZ
 
@@ -28,11 +28,6 @@ def is_mdif(text: str) -> bool:
     return bool(re.search(r"(?im)^[ \t]*BEGIN\b.*\n(?:[ \t]*(?:[#!].*)?\n){0,20}[ \t]*%\s*f", text[:20_000]))
 
 
-def _lines(text: str) -> list[Line]:
-    check_count(text.count("\n"), 4 * MAX_POINTS, "lines")
-    return list(touchstone.data_lines(text))
-
-
 @dataclass
 class _Package:
     """`lists` give the values of the `variables`, and `blocks` those of the `data`, each in their order."""
@@ -45,7 +40,7 @@ class _Package:
 
 
 def parse_citi(text: str) -> list[Recorded]:
-    packages, lines = [_Package()], iter(_lines(text))
+    packages, lines = [_Package()], touchstone.data_lines(text)
     for number, line in lines:
         word, *rest = line.split()
         word, package = word.upper(), packages[-1]
@@ -131,7 +126,7 @@ def _values(rows: list[Line], form: str) -> Complexes:
 
 def parse_mdif(text: str) -> list[Recorded]:
     blocks, inside = list[list[Line]](), False
-    for number, line in _lines(text):
+    for number, line in touchstone.data_lines(text):
         word = line.split()[0].upper()
         if word == "BEGIN":
             blocks.append([])

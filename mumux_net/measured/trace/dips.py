@@ -35,18 +35,14 @@ def find_dips(trace: Trace) -> list[Dip]:
         known = np.sort([dip.frequency for dip in found])
         found += [
             dip
-            for dip, low, high in _with_edges(at, smooth, floor + 1e-12 * smooth.max())
+            for dip, low, high in of_level(at, smooth, floor + 1e-12 * smooth.max())
             if np.searchsorted(known, low - dip.width / 2) == np.searchsorted(known, high + dip.width / 2)
         ]
     return sorted(found, key=lambda dip: dip.frequency)
 
 
-def of_level(frequency: Floats, level: Floats, prominence: float) -> list[Dip]:
-    """The dips of a smooth |S21| that are at least this prominent."""
-    return [dip for dip, _, _ in _with_edges(frequency, level, prominence)]
-
-
-def _with_edges(frequency: Floats, level: Floats, prominence: float) -> list[tuple[Dip, float, float]]:
+def of_level(frequency: Floats, level: Floats, prominence: float) -> list[tuple[Dip, float, float]]:
+    """The dips of a smooth |S21| that are at least this prominent, each with its two edges in Hz."""
     peaks, shape = signal.find_peaks(-level, prominence=prominence, wlen=_WINDOW, width=0)
     low, high = (
         np.interp(shape[side], np.arange(level.size), frequency) for side in ("left_ips", "right_ips")

@@ -73,7 +73,7 @@ def _smoothed(part: Trace, own: list[Dip]) -> list[Dip]:
     if backwards.size < 3 or backwards.sum() < 0.08 * np.abs(clear).sum():
         return own
     level = ndimage.gaussian_filter1d(np.abs(part.s21), 1.2 * gap)
-    return dips.of_level(part.frequency, level, 0.2 * np.ptp(level)) or own
+    return [dip for dip, _, _ in dips.of_level(part.frequency, level, 0.2 * np.ptp(level))] or own
 
 
 def _turns(path: Complexes) -> Floats:

@@ -114,18 +114,14 @@ def fit_smeared(trace: Trace, start: Notches, free: list[int], sizes: Floats, no
         misses, start, free, np.r_[sizes / widths, [0] * count, 0.5, 0]
     )
     best = model(notches, more)
-    residual = trace.s21 - best.s21(trace.frequency)
-    spread *= Solution(trace, best, free, converged, residual).variance
+    plain = Solution(trace, best, free, converged, trace.s21 - best.s21(trace.frequency))
+    spread *= plain.variance
     errors = np.sqrt(np.diag(spread))[-more.size :]
     return WobbleFit(
-        trace,
-        best,
-        free,
-        converged,
-        residual,
-        spread[: -more.size, : -more.size],
-        np.c_[best.sizes, errors[:count] * widths],
-        np.c_[best.pulls, errors[count:-2] * (_FOLDING_PULL - best.pulls**2 / _FOLDING_PULL)],
+        **vars(plain),
+        model_covariance=spread[: -more.size, : -more.size],
+        sizes=np.c_[best.sizes, errors[:count] * widths],
+        pulls=np.c_[best.pulls, errors[count:-2] * (_FOLDING_PULL - best.pulls**2 / _FOLDING_PULL)],
     )
 
 
@@ -190,14 +186,10 @@ def fit_sampled(trace: Trace, start: Notches, free: list[int], size: float, nois
     speed = along_circle(trace, model)[2] * np.exp(more[0])
     points = np.sum((speed**2 / (1 + speed**2)) ** 2) / uncertainty.correlation_length(residual)
     return WobbleFit(
-        trace,
-        model,
-        free,
-        converged,
-        residual,
-        spread[:-2, :-2],
-        np.array([[size, size / math.sqrt(2 * points + 1e-30)]]),
-        np.array([[more[1], math.sqrt(spread[-1, -1])]]),
+        **vars(plain),
+        model_covariance=spread[:-2, :-2],
+        sizes=np.array([[size, size / math.sqrt(2 * points + 1e-30)]]),
+        pulls=np.array([[more[1], math.sqrt(spread[-1, -1])]]),
         sampled=True,
     )
 
