@@ -98,9 +98,8 @@ def test_the_joint_fit_recovers_a_simulated_channel(joint, simulated):
 
 def test_the_fitted_design_has_the_simulated_response(joint, simulated):
     asked = {"freq": simulated.frequency, "flux": [0, 0.3, 0.5], "power": [-100, -72]}
-    assert (
-        abs(mx.sweep(joint.channel, "hb", **asked).s21 - mx.sweep(DETUNED, "hb", **asked).s21).max() < 0.005
-    )
+    fitted, true = (mx.sweep(each, "hb", **asked).s21.values for each in (joint.channel, DETUNED))
+    assert np.all(np.abs(fitted - true) < 0.005)  # not by xarray, whose maximum skips NaN
     assert (joint.channel.r_sg, joint.channel.q_line) == pytest.approx(
         (DETUNED.r_sg, DETUNED.q_line), rel=0.2
     )
@@ -187,7 +186,7 @@ def test_a_table_of_f_r_gives_the_attenuation_only_with_its_q():
     }
     bare, full = (
         mx.fit_channel(table, l_s=46e-12, **more)
-        for more in ({}, {"q_c": found.q_c.mean().item(), "q_i": 8e4})
+        for more in ({}, {"q_c": found.q_c.values.mean(), "q_i": 8e4})
     )
     assert (
         bare.ok and bare.beta_l == pytest.approx(0.4, abs=3e-4) and bare.to_dict()["attenuation_db"] is None
