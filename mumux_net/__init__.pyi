@@ -1,36 +1,26 @@
-from .analysis.questions import folds as folds
-from .analysis.questions import resonance as resonance
-from .analysis.questions import sweep as sweep
-from .analysis.synthesis import synthesise as synthesise
-from .analysis.synthesis import synthesise_chip as synthesise_chip
+from .analysis.questions import folds as folds, resonance as resonance, sweep as sweep
+from .analysis.synthesis import synthesise as synthesise, synthesise_chip as synthesise_chip
 from .circuit.channel import Channel as Channel
 from .circuit.chip import Chip as Chip
 from .crosscheck.checks import Check as Check
-from .crosscheck.paper.audit import Audit as Audit
-from .crosscheck.paper.audit import audit_paper as audit_paper
-from .crosscheck.validation import Validation as Validation
-from .crosscheck.validation import validate as validate
-from .design.files.reading import load as load
-from .design.files.reading import load_chip as load_chip
+from .crosscheck.paper.audit import Audit as Audit, audit_paper as audit_paper
+from .crosscheck.validation import Validation as Validation, validate as validate
+from .design.files.reading import load as load, load_chip as load_chip
 from .design.files.writing import save as save
-from .errors import ConvergenceError as ConvergenceError
-from .errors import InputError as InputError
-from .errors import MumuxWarning as MumuxWarning
-from .errors import NgspiceMissingError as NgspiceMissingError
+from .errors import (
+    ConvergenceError as ConvergenceError,
+    InputError as InputError,
+    MumuxWarning as MumuxWarning,
+    NgspiceMissingError as NgspiceMissingError,
+)
 from .export.netlist import export_netlist as export_netlist
 from .export.table import export_table as export_table
-from .export.touchstone import export_touchstone as export_touchstone
-from .export.touchstone import to_network as to_network
-from .measured.api import fit_channel as fit_channel
-from .measured.api import fit_survey as fit_survey
-from .measured.api import fit_trace as fit_trace
+from .export.touchstone import export_touchstone as export_touchstone, to_network as to_network
+from .measured.api import fit_channel as fit_channel, fit_survey as fit_survey, fit_trace as fit_trace
 from .measured.channel.fit import ChannelFit as ChannelFit
 from .measured.survey import SurveyFit as SurveyFit
 from .measured.trace.fit import TraceFit as TraceFit
-from .montecarlo.tolerance import Tolerance as Tolerance
-from .montecarlo.tolerance import tolerance as tolerance
-from .report.api import plot as plot
-from .report.api import write_report as write_report
-from .rules.api import Review as Review
-from .rules.api import check as check
+from .montecarlo.tolerance import Tolerance as Tolerance, tolerance as tolerance
+from .report.api import plot as plot, write_report as write_report
+from .rules.api import Review as Review, check as check
 from .version import __version__ as __version__

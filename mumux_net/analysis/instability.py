@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import small_signal, stimulus
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.chip import Chip, as_chip
+from mumux_net.circuit import Channel, Chip, as_chip, small_signal, stimulus
 from mumux_net.engines import pumping
 from mumux_net.engines.registry import solver
 from mumux_net.engines.states import Status

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mumux_net.circuit import stimulus
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel, stimulus
 from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance.engine import SEARCH_HARMONICS, HarmonicBalance, Outline
 from mumux_net.engines.states import Status

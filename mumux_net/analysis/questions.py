@@ -15,9 +15,7 @@ from mumux_net.analysis.chip.grid import resolving_grid
 from mumux_net.analysis.chip.sweep import check_chip, chip_powers, chip_states
 from mumux_net.analysis.request import Values
 from mumux_net.arrays import Floats
-from mumux_net.circuit import parameters
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.chip import Chip
+from mumux_net.circuit import Channel, Chip, parameters
 from mumux_net.engines.protocol import Engine, Pair, unpacked
 from mumux_net.engines.registry import BRANCHES, ENGINES, choice, engine_named
 from mumux_net.errors import InputError, MumuxWarning

@@ -9,9 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import parameters, small_signal, stimulus
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.parameters import Parameter
+from mumux_net.circuit import Channel, Parameter, parameters, small_signal, stimulus
 from mumux_net.engines.registry import engine_named
 from mumux_net.errors import InputError
 from mumux_net.text import units

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from mumux_net.circuit import stimulus
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel, stimulus
 from mumux_net.engines.harmonic_balance.engine import SEARCH_HARMONICS, HarmonicBalance
 
 _ENDS = (0.0, 0.5)

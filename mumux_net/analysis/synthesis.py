@@ -10,11 +10,8 @@ import numpy as np
 from mumux_net.analysis import request
 from mumux_net.analysis.swing import readout_swing as whole_swing
 from mumux_net.arrays import Flags, Floats
-from mumux_net.circuit import parameters, small_signal
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import PARAMETERS, Bank, Channel, Parameter, parameters, small_signal
 from mumux_net.circuit.chip import MAX_CHANNELS, Chip
-from mumux_net.circuit.parameters import PARAMETERS, Parameter
 from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, TARGET_BETA_L
 from mumux_net.design.files import elements
 from mumux_net.errors import InputError

@@ -11,27 +11,10 @@ from mumux_net.text import units
 from mumux_net.text.wording import suggestion
 
 RULE_NAMES = (
-    "unit_slip",
-    "hysteresis",
-    "published_model",
-    "swing_ratio",
-    "readout_swing",
-    "internal_loss",
-    "readout_power",
-    "near_null",
-    "bistability",
-    "oscillation",
-    "third_harmonic",
-    "squid_resonance",
-    "coupling",
-    "weak_capacitor",
-    "weak_inductor",
-    "bandwidth",
-    "swing",
-    "q_i",
-    "collision",
-    "spacing",
-    "crosstalk",
+    *("unit_slip", "hysteresis", "published_model", "swing_ratio", "readout_swing", "internal_loss"),
+    *("readout_power", "near_null", "bistability", "oscillation", "third_harmonic", "squid_resonance"),
+    *("coupling", "weak_capacitor", "weak_inductor", "bandwidth", "swing", "q_i"),
+    *("collision", "spacing", "crosstalk"),
 )
 
 

@@ -96,13 +96,8 @@ def _text(review: "Review") -> str:
         lines.append(_entry("skipped", ", ".join(review.skipped), ""))
     tally = collections.Counter(each.level for each in review.findings)
     verdict = "Passed" if review.passed else "FAILED"
-    return "\n".join(
-        [
-            *lines,
-            "",
-            f"{verdict}: {counted(tally['error'], 'error')}, {counted(tally['warning'], 'warning')}.",
-        ]
-    )
+    counts = f"{counted(tally['error'], 'error')}, {counted(tally['warning'], 'warning')}"
+    return "\n".join([*lines, "", f"{verdict}: {counts}."])
 
 
 def _finding_lines(findings: Sequence["Finding"]) -> list[str]:

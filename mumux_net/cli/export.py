@@ -1,7 +1,7 @@
 """`mumux export touchstone` and `mumux export netlist`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -43,14 +43,5 @@ def netlist(
     channel: options.ChannelChoice = None,
 ) -> None:
     """A netlist that runs by itself in ngspice -b and prints S21."""
-    print(
-        mx.export_netlist(
-            mx.load(design, channel),
-            output,
-            freq=freq,
-            flux=flux,
-            power=power,
-            branch=branch,
-            tolerance=tolerance,
-        )
-    )
+    asked: dict[str, Any] = {"freq": freq, "flux": flux, "power": power, "branch": branch}
+    print(mx.export_netlist(mx.load(design, channel), output, tolerance=tolerance, **asked))

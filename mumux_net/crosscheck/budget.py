@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.stimulus import incident_voltage
+from mumux_net.circuit import Channel, incident_voltage
 from mumux_net.crosscheck.checks import check_grid, solved_s21
 from mumux_net.engines import single_mode
 from mumux_net.engines.protocol import Engine

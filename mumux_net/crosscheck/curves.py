@@ -6,8 +6,7 @@ import numpy as np
 
 from mumux_net.analysis import request
 from mumux_net.arrays import Complexes, Flags, Floats
-from mumux_net.circuit import stimulus
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel, stimulus
 from mumux_net.crosscheck.budget import trusted_f_r
 from mumux_net.crosscheck.checks import trusted_s21
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalance

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel
 from mumux_net.crosscheck import checks, curves, transient
 from mumux_net.crosscheck.budget import Budget, Error
-from mumux_net.crosscheck.curves import Tuning
 from mumux_net.design.files.writing import design_text
 from mumux_net.engines.spice.netlist import OPTIONS
 from mumux_net.engines.spice.transient import Run
@@ -134,5 +133,5 @@ def _budget(budget: Budget, bandwidth: float) -> dict[str, Any]:
     }
 
 
-def _tuning(tuning: Tuning) -> dict[str, Any]:
+def _tuning(tuning: curves.Tuning) -> dict[str, Any]:
     return {"flux_phi0": tuning.flux, "power_dbm": tuning.power, "f_r_hz": tuning.f_r}

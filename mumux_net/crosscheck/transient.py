@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel, small_signal
 from mumux_net.crosscheck.checks import Check, solved_s21
 from mumux_net.engines.harmonic_balance.engine import state_on_grid
 from mumux_net.engines.registry import solver

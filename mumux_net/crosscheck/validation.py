@@ -9,12 +9,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mumux_net.analysis import request
-from mumux_net.circuit import parameters
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel, parameters
 from mumux_net.crosscheck import curves, results, transient
 from mumux_net.crosscheck.budget import budget
 from mumux_net.crosscheck.checks import FREQUENCY_DOMAIN_CHECKS, Check
-from mumux_net.crosscheck.results import Evidence
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.errors import InputError, NgspiceMissingError
 from mumux_net.measured.overlay import overlay
@@ -33,7 +31,7 @@ class Validation:
 
     channel: Channel
     checks: tuple[Check, ...]
-    _evidence: Evidence = field(repr=False)
+    _evidence: results.Evidence = field(repr=False)
 
     @property
     def passed(self) -> bool:
@@ -68,12 +66,7 @@ def validate(
     request.check_channel(channel)
     level = request.single(request.powers(channel, power), parameters.POWER, "power")
     low, workers = level - transient.LOW_POWER_DB, Workers(jobs, executor, cache=cache)
-    described: dict[str, Any] = {
-        "columns": columns,
-        "attenuation": attenuation,
-        "ports": ports,
-        "centre": centre,
-    }
+    described: Any = {"columns": columns, "attenuation": attenuation, "ports": ports, "centre": centre}
     if measured is None and any(each is not None for each in described.values()):
         raise InputError("columns, attenuation, ports and centre describe measured data, and none were given")
     data = None if measured is None else overlay(channel, measured, **described)
@@ -95,7 +88,7 @@ def validate(
             counted = progress and (lambda done, total: progress(done + 1, total + 1))
             runs = finish(counted) if finish else []
         points = tuple(transient.compare(plan, runs[i] if runs else None) for i, plan in enumerate(plans))
-        evidence = Evidence(
+        evidence = results.Evidence(
             power=level,
             figures=curves.figures(channel, level, verdicts.figures),
             points=points,

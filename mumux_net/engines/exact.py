@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel
 from mumux_net.engines.screening import screening
 from mumux_net.engines.single_mode import SingleModeEngine
 from mumux_net.text.units import PHI0

@@ -8,7 +8,7 @@ import skrf
 from skrf.media import DefinedGammaZ0
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel
 from mumux_net.engines.screening import screening
 from mumux_net.engines.single_mode import SingleModeEngine
 from mumux_net.text.units import PHI0

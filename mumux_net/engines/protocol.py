@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, ClassVar, Protocol
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel
 from mumux_net.engines.states import HB_TOLERANCE, Fold, Resonance, States
 
 Pair = tuple[float, float]  # a flux in Φ0 and a power in dBm

@@ -16,9 +16,8 @@ from functools import lru_cache
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.circuit import small_signal
+from mumux_net.circuit import Junction, small_signal
 from mumux_net.circuit.channel import Channel, with_ideal_junction
-from mumux_net.circuit.junctions.base import Junction
 
 HARMONICS = 256
 STABLE_GAIN = 0.5  # half the threshold, which leaves room for what the bound neglects

@@ -8,7 +8,7 @@ from mumux_net.errors import InputError
 from mumux_net.text.wording import suggestion
 
 if TYPE_CHECKING:
-    from mumux_net.circuit.channel import Channel
+    from mumux_net.circuit import Channel
     from mumux_net.engines.protocol import Engine
 
 ENGINES = {

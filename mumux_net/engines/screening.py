@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.circuit.junctions.base import Junction
-from mumux_net.circuit.junctions.sine import SINE
+from mumux_net.circuit import SINE, Junction
 
 
 def screening(beta_l: float, phase_ext: Numbers, phase_rf: Numbers, junction: Junction = SINE) -> Floats:

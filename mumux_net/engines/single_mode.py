@@ -16,9 +16,7 @@ from scipy import optimize
 from scipy.optimize import elementwise
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.stimulus import incident_voltage
+from mumux_net.circuit import Channel, incident_voltage, small_signal
 from mumux_net.engines.protocol import Engine
 from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status, on_branch
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from mumux_net.analysis import request
 from mumux_net.analysis.instability import unstable_at
-from mumux_net.circuit import parameters, small_signal
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel, parameters, small_signal
 from mumux_net.design.files.bundled import CIRCUITS
 from mumux_net.engines import registry
 from mumux_net.engines.harmonic_balance.engine import state_on_grid

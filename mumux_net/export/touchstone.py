@@ -12,12 +12,8 @@ from mumux_net.analysis import request
 from mumux_net.analysis.chip.grid import resolving_grid
 from mumux_net.analysis.chip.sweep import check_chip, chip_powers, chip_response
 from mumux_net.analysis.instability import unstable_at
-from mumux_net.analysis.request import Values
 from mumux_net.arrays import Floats
-from mumux_net.circuit import parameters
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.chip import Chip
-from mumux_net.circuit.stimulus import incident_voltage
+from mumux_net.circuit import Channel, Chip, incident_voltage, parameters
 from mumux_net.engines import registry, single_mode
 from mumux_net.engines.network import NetworkModel
 from mumux_net.engines.states import States, Status
@@ -36,7 +32,7 @@ def to_network(
     *,
     flux: float | str = 0.0,
     power: float | str | None = None,
-    freq: Values | None = None,
+    freq: request.Values | None = None,
     branch: str = "up",
 ) -> skrf.Network:
     """The `network` engine's two-port at one flux (Φ0): small-signal, unless a power (dBm) is given.
@@ -120,7 +116,7 @@ def _other(branch: str) -> str:
     return "down" if branch == "up" else "up"
 
 
-def _grid(design: Channel | Chip, freq: Values | None, files: int) -> Floats:
+def _grid(design: Channel | Chip, freq: request.Values | None, files: int) -> Floats:
     if isinstance(design, Channel):
         frequency = request.frequencies(design, freq, margin=10, least=1001, per_bandwidth=50)
     else:
@@ -139,9 +135,9 @@ def export_touchstone(
     channel: Channel | Chip,
     path: PathLike,
     *,
-    flux: Values = 0.0,
+    flux: request.Values = 0.0,
     power: float | str | None = None,
-    freq: Values | None = None,
+    freq: request.Values | None = None,
     branch: str = "up",
 ) -> list[Path]:
     """Write `to_network` at each flux, and return the files written.

@@ -12,18 +12,16 @@ from scipy import optimize
 
 from mumux_net.analysis import request
 from mumux_net.arrays import Floats
-from mumux_net.circuit import small_signal, stimulus
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.parameters import Parameter
+from mumux_net.circuit import Channel, Parameter, small_signal, stimulus
 from mumux_net.errors import InputError
 from mumux_net.measured.channel import curves, equivalent
-from mumux_net.measured.channel.curves import Curve, Series, values
+from mumux_net.measured.channel.curves import Curve, Series, of_known, values
 from mumux_net.measured.channel.extraction import extract
 from mumux_net.measured.channel.joint import frame_of
 from mumux_net.measured.channel.period import find_period
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.channel.staged import MIN_BIASES
-from mumux_net.measured.channel.tuning import DRIVES, Tuning, with_line
+from mumux_net.measured.channel.tuning import DRIVES, Tuning, linear_fit
 from mumux_net.measured.data import Sweep, Trace
 from mumux_net.measured.readers.choices import Ports
 from mumux_net.measured.readers.sources import Source, read
@@ -32,7 +30,6 @@ from mumux_net.measured.trace.magnitude import fit_any
 from mumux_net.measured.uncertainty import noise_of
 from mumux_net.text import units
 from mumux_net.text.plain import plain
-from mumux_net.text.units import PHI0, format_quantity
 
 _ATTENUATION = Parameter(units.Kind("attenuation", "dB", "62.9 dB", ("db",)), 0, 200)
 _SMALL_SIGNAL = 0.003  # Φ0
@@ -89,7 +86,8 @@ def overlay(
     """
     request.check_channel(channel)
     loss = None if attenuation is None else _ATTENUATION.read(attenuation, "attenuation")
-    measured = read(path, columns, near=small_signal.mode(channel).frequency, ports=ports, centre=centre)
+    near = small_signal.mode(channel).frequency
+    measured: Trace | Sweep = read(path, columns, near=near, ports=ports, centre=centre)
     return _of_trace(channel, measured) if isinstance(measured, Trace) else _of_sweep(channel, measured, loss)
 
 
@@ -98,7 +96,7 @@ def _shift(offset: float, channel: Channel, notes: list[str]) -> float:
     if not abs(offset) > (high - low) / 2:
         return 0.0
     notes.append(
-        f"The design is drawn shifted by {format_quantity(offset, 'Hz')}, so that the shapes can be compared."
+        f"The design is drawn shifted by {units.format_quantity(offset, 'Hz')}, so that the shapes can be compared."
     )
     return offset
 
@@ -123,8 +121,8 @@ def _of_trace(channel: Channel, trace: Trace) -> Overlay:
         notes = [*fit.notes, *fit.warnings]
     notes.append("A trace has no flux or power, so the design is drawn at small signal, at 0 and at 0.5 Φ0.")
     shift = _shift(fit.f_r_hz - centre, channel, notes)
-    frequency = fit._trace.frequency
-    level = fit._trace.s21 / (fit._line.background(frequency) if fit._line else np.median(np.abs(trace.s21)))
+    frequency, model = fit._trace.frequency, fit._model
+    level = fit._trace.s21 / (model.background(frequency) if model else np.median(np.abs(trace.s21)))
     near = ~(np.abs(frequency - fit.f_r_hz) > 8 * abs(fit.bandwidth_hz))
     shown = curves.thinned(np.flatnonzero(near) if near.any() else np.arange(near.size), 2000)
     drawn = [Curve("measured", values(frequency[shown]), values(np.abs(level[shown]) ** 2))]
@@ -167,15 +165,15 @@ def _of_sweep(channel: Channel, sweep: Sweep, attenuation: float | None) -> Over
             f"Harmonic balance gave no result at {failed} of the points, which have no line or residual. "
             f"It is not run above Φ_rf = {curves.MOST_PHI_RF} Φ0; check the attenuation."
         )
-    offset = _typical(misses, np.mean)
+    offset = of_known(misses, np.mean)
     shift, lowest = _shift(offset, channel, notes), by_bias[0]
     assert lowest.hb
-    spans = [_typical(np.array(each), np.ptp) for each in (lowest.measured, lowest.hb.at_points)]
-    means = [_typical(np.array(each), np.mean) for each in (lowest.measured, lowest.hb.at_points)]
+    spans = [of_known(np.array(each), np.ptp) for each in (lowest.measured, lowest.hb.at_points)]
+    means = [of_known(np.array(each), np.mean) for each in (lowest.measured, lowest.hb.at_points)]
     clean = ~extraction.distorted
     # The scatter from one bias to the next, once the design's own curve is taken out.
     left = np.subtract(lowest.measured, lowest.hb.at_points)
-    noise = _typical(left, noise_of) or math.nan
+    noise = of_known(left, noise_of) or math.nan
     return Overlay(
         kind="sweep",
         source=PurePath(sweep.source).name,
@@ -195,15 +193,10 @@ def _of_sweep(channel: Channel, sweep: Sweep, attenuation: float | None) -> Over
     )
 
 
-def _typical(array: Floats, statistic: Any) -> float:
-    known = array[np.isfinite(array)]
-    return float(statistic(known)) if known.size else math.nan
-
-
 def _median(array: Floats) -> tuple[float, float]:
     """With the error that it has for a normal scatter."""
-    error = _typical(array, lambda known: 1.25 * np.std(known) / math.sqrt(known.size))
-    return _typical(array, np.median), error or math.nan
+    error = of_known(array, lambda known: 1.25 * np.std(known) / math.sqrt(known.size))
+    return of_known(array, np.median), error or math.nan
 
 
 def _shifted(curve: Curve, shift: float) -> Curve:
@@ -220,7 +213,7 @@ def _align(
     bias, power = frame.settings(sweep.bias[rows], sweep.power[rows])
     data, biases = Tuning(bias, power, f_r[rows] - frame.centre, 10 ** (power / 10)), np.unique(bias).size
     at_one_radian = stimulus.power_for(channel, 1 / (2 * math.pi))
-    per_bias = 1.0 if sweep.by_flux else (channel.m_mod or math.nan) / PHI0
+    per_bias = 1.0 if sweep.by_flux else (channel.m_mod or math.nan) / units.PHI0
     if math.isnan(per_bias) and biases < MIN_BIASES:
         raise InputError(
             f"{sweep.source}: {biases} currents are too few to find the flux; give m_mod in the design"
@@ -245,7 +238,7 @@ def _align(
     at_zero = best["phase"] / (2 * math.pi) - per_bias * frame.bias
     to_chip = best["drive"] / per_db + at_one_radian - frame.power
     found = {
-        "rate": f"M_mod = {format_quantity(per_bias * PHI0, 'H')}",
+        "rate": f"M_mod = {units.format_quantity(per_bias * units.PHI0, 'H')}",
         "phase": f"a flux offset of {at_zero - round(at_zero):.3f} Φ0",
         "drive": f"an attenuation of {-to_chip:.1f} dB",
     }
@@ -267,7 +260,7 @@ def _best_match(
 
     def cost(trial: dict[str, float]) -> float:
         shape = data.screening(beta_l, trial["rate"], trial["phase"], float(np.clip(trial["drive"], *DRIVES)))
-        return float(np.std(with_line(shape, data.f_r)[2] if shape.size > 12 else data.f_r - f_mod * shape))
+        return float(np.std(linear_fit(shape, data.f_r)[2] if shape.size > 12 else data.f_r - f_mod * shape))
 
     best = min(
         (dict(zip(trials, each, strict=True)) for each in itertools.product(*trials.values())), key=cost

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.chip import Chip
+from mumux_net.circuit import Bank, Chip
 from mumux_net.montecarlo import sampling
 from mumux_net.montecarlo.spread import Spread
 from mumux_net.rules.figures import Figures
@@ -36,12 +35,7 @@ _LIMITED: tuple[tuple[str, str, _Conversion, bool], ...] = (
     ("q_i_min", "q_i", _proportional, True),
     ("q_i_min", "internal_loss", _proportional, True),
     ("best_power_dbm", "readout_power", lambda figure, value, limit: figure + value - limit, False),
-    (
-        "best_power_dbm",
-        "near_null",
-        lambda figure, value, limit: figure + 20 * np.log10(value / limit),
-        False,
-    ),
+    ("best_power_dbm", "near_null", lambda figure, x, limit: figure + 20 * np.log10(x / limit), False),
 )
 _ERRORS = ("near_null", "collision")
 
@@ -59,16 +53,8 @@ def limits_of(chip: Chip, spreads: tuple[Spread, ...]) -> list[dict[str, Any]]:
             keeping = known & (room >= 0)
             nearest = np.argmin(np.where(keeping if keeping.any() else known, np.abs(room), np.inf))
             value, offset = float(values[nearest]), float((values - designed[key])[nearest])
-            found.append(
-                {
-                    "figure": key,
-                    "rule": rule,
-                    "side": side,
-                    "level": level,
-                    "value": value,
-                    "from_design": offset,
-                }
-            )
+            where = {"figure": key, "rule": rule, "side": side, "level": level}
+            found.append(where | {"value": value, "from_design": offset})
     return found
 
 
@@ -80,13 +66,8 @@ def _bounds(
         measure, level = measures[rule], "error" if rule in _ERRORS else "warning"
         for limit, is_high in ((measure.low, False), (measure.high, True)):
             values = convert(designed[key], measure.value, limit)
-            yield (
-                key,
-                rule,
-                "high" if is_high == rises else "low",
-                level,
-                np.where(measure.applies & np.isfinite(limit), values, np.nan),
-            )
+            side = "high" if is_high == rises else "low"
+            yield key, rule, side, level, np.where(measure.applies & np.isfinite(limit), values, np.nan)
     yield "beta_l", "hysteresis", "high", "error", np.ones(designed["beta_l"].size)
     for rule, unit in (("spacing", 1.0), ("collision", designed["bandwidth_hz"])):
         for side, sign in (("low", -1), ("high", 1)) if rule in measures else ():

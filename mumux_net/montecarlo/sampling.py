@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
+from mumux_net.circuit import Chip
 from mumux_net.circuit.bank import VALUES, Bank
-from mumux_net.circuit.chip import Chip
 from mumux_net.montecarlo.spread import Spread, scattered
 from mumux_net.rules import comb_rules
 from mumux_net.rules.channel_rules import CHANNEL_RULES

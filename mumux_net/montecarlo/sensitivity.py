@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.chip import Chip
+from mumux_net.circuit import Bank, Chip
 from mumux_net.montecarlo import sampling
-from mumux_net.montecarlo.sampling import FIGURES
 from mumux_net.montecarlo.spread import Spread, scattered
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.rule import OK
@@ -46,5 +44,5 @@ def sensitivity(chip: Chip, spread: Spread) -> dict[str, Any]:
     return {
         "margin_used": used,
         "margin_rule": rule,
-        "sensitivity": {key: finite_median(slope(columns[key])) for key in FIGURES},
+        "sensitivity": {key: finite_median(slope(columns[key])) for key in sampling.FIGURES},
     }

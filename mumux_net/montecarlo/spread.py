@@ -9,9 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Floats, Integers
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.chip import Chip, Member
-from mumux_net.circuit.parameters import PARAMETERS, Parameter
+from mumux_net.circuit import PARAMETERS, Bank, Chip, Member, Parameter
 from mumux_net.circuit.resonators.cpw import CpwGeometry, Line, cpw_line
 from mumux_net.design.defaults import SPREAD_DEFAULTS
 from mumux_net.design.files.elements import CPW_KEYS, PER_LENGTH_KEYS

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.chip import Chip, as_chip
+from mumux_net.circuit import Bank, Channel, Chip, as_chip
 from mumux_net.errors import InputError
 from mumux_net.montecarlo import sampling
 from mumux_net.montecarlo.limits import limits_of

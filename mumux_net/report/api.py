@@ -12,15 +12,13 @@ from mumux_net.export.table import check_dataset
 from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.output import PathLike
 from mumux_net.report import plots
-from mumux_net.report.fit import figures
-from mumux_net.report.fit import page as fit_pages
-from mumux_net.report.fit.figures import Fit
+from mumux_net.report.fit import figures, page as fit_pages
 from mumux_net.report.paper import page as paper
 from mumux_net.report.tolerance import page as tolerance
 from mumux_net.report.validation import page as validation
 
 
-def write_report(result: Validation | Audit | Tolerance | Fit, folder: PathLike) -> Path:
+def write_report(result: Validation | Audit | Tolerance | figures.Fit, folder: PathLike) -> Path:
     """Write report.html, results.json and any tables into the folder, and return the path of the report."""
     if isinstance(result, Validation):
         return validation.write_report(result, folder)
@@ -28,7 +26,7 @@ def write_report(result: Validation | Audit | Tolerance | Fit, folder: PathLike)
         return paper.write_report(result, folder)
     if isinstance(result, Tolerance):
         return tolerance.write_report(result, folder)
-    if isinstance(result, Fit):
+    if isinstance(result, figures.Fit):
         return fit_pages.write_report(result, folder)
     raise InputError(
         f"a {type(result).__name__} has no report; give the result of validate, audit_paper, tolerance or a fit. "
@@ -36,14 +34,14 @@ def write_report(result: Validation | Audit | Tolerance | Fit, folder: PathLike)
     )
 
 
-def plot(result: xr.Dataset | Fit, path: PathLike | None = None) -> Figure:
+def plot(result: xr.Dataset | figures.Fit, path: PathLike | None = None) -> Figure:
     """Draw a sweep, a resonance or a fit, and save it as .png, .svg or .pdf if a path is given.
 
     Points that failed are left out, and the title counts them. Unstable states are dotted.
     """
     if isinstance(result, xr.Dataset):
         return plots.plot(_with_all_axes(result), path)
-    if isinstance(result, Fit):
+    if isinstance(result, figures.Fit):
         return figures.plot(result, path)
     raise InputError(
         f"a {type(result).__name__} has no plot; give the result of sweep, resonance or a fit. "

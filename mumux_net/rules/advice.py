@@ -10,10 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from mumux_net.analysis import onset
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.chip import Chip
-from mumux_net.circuit.parameters import PARAMETERS
+from mumux_net.circuit import PARAMETERS, Bank, Channel, Chip
 from mumux_net.rules import trials, whole_circuit
 from mumux_net.rules.channel_rules import CHANNEL_RULES, WHOLE_CIRCUIT_RULES
 from mumux_net.rules.figures import Figures

@@ -10,9 +10,7 @@ from scipy import constants
 
 from mumux_net.analysis.chip.loading import poles_in_comb
 from mumux_net.analysis.request import MAX_PHI_RF
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.chip import Chip, Member, as_chip
+from mumux_net.circuit import Bank, Channel, Chip, Member, as_chip
 from mumux_net.circuit.limits import RULE_NAMES
 from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
 from mumux_net.rules import comb_rules, findings, whole_circuit
@@ -22,6 +20,7 @@ from mumux_net.rules.large_signal import Probe, steepest_probe
 from mumux_net.rules.rule import Finding
 from mumux_net.text.plain import plain
 
+_MEDIANS = ("f_r_hz", "bandwidth_hz", "swing_hz", "readout_swing_hz", "best_power_dbm")
 _COMB_NEEDS = {
     "collision": "two resonators",
     "spacing": "two resonators",
@@ -164,16 +163,4 @@ def _comb(figures: Figures, columns: dict[str, Any]) -> dict[str, float]:
         "spacing_min_hz": over_channels(np.min, "spacing_hz"),
         "bandwidth_change_max": over_channels(np.max, "bandwidth_change"),
         "crosstalk_max": over_channels(np.max, "crosstalk"),
-    } | {
-        key: over_channels(np.median, key)
-        for key in (
-            "f_r_hz",
-            "bandwidth_hz",
-            "swing_hz",
-            "readout_swing_hz",
-            "best_power_dbm",
-            "z0_ohm",
-            "eps_eff",
-            "eps_eff_total",
-        )
-    }
+    } | {key: over_channels(np.median, key) for key in (*_MEDIANS, "z0_ohm", "eps_eff", "eps_eff_total")}

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.circuit.limits import Limits
-from mumux_net.circuit.parameters import PARAMETERS
+from mumux_net.circuit import PARAMETERS, Limits
 from mumux_net.rules.figures import BEST_PHI_RF, Figures
 from mumux_net.rules.rule import MARGIN, Measure, Rule
 

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers, Numbers
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.small_signal import Modes
+from mumux_net.circuit import Bank, small_signal
 from mumux_net.circuit.stimulus import DEFAULT_PHI_RF
 from mumux_net.rules.large_signal import folding_phi_rf, swing_at
 
@@ -66,7 +64,7 @@ class Figures:
         return Figures(bank, self.whole and self.whole.carried(origin))
 
     @cached_property
-    def rest(self) -> Modes:
+    def rest(self) -> small_signal.Modes:
         return small_signal.modes(self.bank)
 
     @cached_property
@@ -77,7 +75,7 @@ class Figures:
         return (low > -1) & ((shunted + low > 0) | (shunted + high < 0))
 
     @cached_property
-    def extremes(self) -> list[Modes]:
+    def extremes(self) -> list[small_signal.Modes]:
         return small_signal.extremes(
             self.bank.replace(beta_l=np.where(self.tunable, self.bank.beta_l, np.nan))
         )
@@ -126,7 +124,7 @@ class Figures:
         return quick * self.whole.swing_factor if self.whole else quick
 
     @cached_property
-    def third_mode(self) -> Modes:
+    def third_mode(self) -> small_signal.Modes:
         return small_signal.modes(self.bank, number=1)
 
     @property

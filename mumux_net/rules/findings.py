@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.chip import Chip
+from mumux_net.circuit import Chip, small_signal
 from mumux_net.circuit.parameters import FREQUENCY
 from mumux_net.engines.states import Status
 from mumux_net.rules import advice

@@ -12,8 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.junctions.base import Junction
+from mumux_net.circuit import Bank, Junction
 from mumux_net.circuit.small_signal import Modes, shunt_ratio, shunted
 from mumux_net.engines.screening import screening
 

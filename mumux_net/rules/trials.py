@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.limits import Limits
+from mumux_net.circuit import Limits, small_signal
 from mumux_net.rules.channel_rules import CHANNEL_RULES, WHOLE_CIRCUIT_RULES
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.rule import OK, Advice, Measure, Rule, accepted
@@ -128,13 +127,8 @@ def tried(rule: Rule, knob: str, figures: Figures, limits: Limits, values: Float
             lost, shortfall = _harm(other, knob, limits, other.measure(figures, limits), trial, origin[near])
             broken.setdefault(other.name, np.zeros(flat.size, dtype=bool))[near] |= lost
             miss[near] = np.maximum(miss[near], shortfall)
-    shape = values.shape
-    return _Trials(
-        values,
-        own.reshape(shape),
-        {key: each.reshape(shape) for key, each in broken.items()},
-        miss.reshape(shape),
-    )
+    shaped = {key: each.reshape(values.shape) for key, each in broken.items()}
+    return _Trials(values, own.reshape(values.shape), shaped, miss.reshape(values.shape))
 
 
 def _harm(

@@ -11,10 +11,7 @@ from mumux_net.analysis import onset
 from mumux_net.analysis.onset import Onset, Pumped, Search
 from mumux_net.analysis.request import MAX_PHI_RF
 from mumux_net.analysis.swing import readout_swing
-from mumux_net.circuit import small_signal, stimulus
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.chip import Chip
+from mumux_net.circuit import Bank, Channel, Chip, small_signal, stimulus
 from mumux_net.engines import pumping
 from mumux_net.parallel.workers import Workers
 from mumux_net.rules.figures import Correction, Figures

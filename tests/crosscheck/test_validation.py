@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit import stimulus
+from mumux_net.circuit import SINE, small_signal, stimulus
 from mumux_net.crosscheck import checks, transient
-from mumux_net.crosscheck.budget import budget
-from mumux_net.engines import dispatch, network
+from mumux_net.crosscheck.budget import FLUXES, budget
+from mumux_net.engines import exact, network
 from mumux_net.engines.harmonic_balance import drive, engine
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
-from mumux_net.engines.spice import netlist
-from mumux_net.engines.spice import transient as spice_transient
+from mumux_net.engines.published import paper
+from mumux_net.engines.screening import screening
+from mumux_net.engines.spice import netlist, transient as spice_transient
 from mumux_net.engines.spice.plan import Plan
 from tests.support import QUICK, reference
 
@@ -94,8 +95,8 @@ def test_a_short_transient_that_claims_to_have_settled_fails_too(monkeypatch):
 @pytest.mark.parametrize(
     ("module", "name", "caught_by"),
     [
-        (dispatch, "ExactModel", {"hb_single_mode_vs_exact"}),
-        (network, "NetworkModel", {"network_vs_eq2", "hb_small_signal_vs_network"}),
+        (exact.Exact, "model", {"hb_single_mode_vs_exact"}),
+        (network.Network, "model", {"network_vs_eq2", "hb_small_signal_vs_network"}),
         (engine, "drive_of", {"hb_single_mode_vs_exact", "hb_small_signal_vs_network"}),
     ],
 )
@@ -108,9 +109,9 @@ def test_a_wrong_m_t_in_a_frequency_domain_engine_fails(monkeypatch, module, nam
     assert {check.name for check in made if not check.passed} == caught_by
 
 
-def test_a_line_that_makes_power_upsets_the_balance(monkeypatch):
+def test_a_loop_that_makes_power_upsets_the_balance(monkeypatch):
     sound = engine.drive_of
-    monkeypatch.setattr(engine, "drive_of", lambda *given: sound(*given)._replace(loss_cosh=1.00001))
+    monkeypatch.setattr(engine, "drive_of", lambda *given: sound(*given)._replace(i_c=1.001 * QUICK.i_c))
     assert not checks.power_balance(QUICK, POWER).passed
 
 
@@ -154,10 +155,26 @@ def test_without_ngspice_there_is_a_report_and_no_pass(monkeypatch, mumux, quick
     assert mumux("validate", quick_file, "--no-spice")[0] == 1
 
 
-def test_the_budget_adds_up_and_has_the_known_sizes():
+def test_each_link_of_the_budget_is_the_cause_that_it_names():
+    """Each against a figure of its own. Their sum would equal the whole error whatever the links were."""
+    channel, phase = reference("wide").replace(beta_l=0.6, r_sg=None, c_jj=200e-15), 2 * np.pi * FLUXES
+    pull, faint = small_signal.mode(channel).pull, stimulus.power_for(channel, 1e-4)
+    quiet, josephson = budget(channel, faint).causes, 0.6 * np.cos(SINE.total_phase(phase, 0.6))
+    series = paper.taylor_screening(0.6, phase, 0.0) - josephson / (1 + josephson)
+    assert abs(quiet["table_1"].f_r) == pytest.approx(pull * np.abs(series).max(), rel=1e-2)
+    inertia = (2 * np.pi * small_signal.mode(channel).frequency) ** 2 * channel.l_s * channel.c_jj
+    assert quiet["junction_rc"].f_r == pytest.approx(pull * (1 / (0.4 - inertia) - 1 / 0.4), rel=1e-2)
+    assert max(abs(quiet[each].f_r) for each in ("eq_6", "harmonics")) < 1e-5 * pull
+    # Eq. 6 gives the rms current, so the paper's rf flux is short by √2.
+    loud = budget(channel.replace(c_jj=None), stimulus.power_for(channel, 0.2)).causes
+    short = screening(0.6, phase, 0.4 * np.pi / 2**0.5) - screening(0.6, phase, 0.4 * np.pi)
+    assert abs(loud["eq_6"].f_r) == pytest.approx(pull * np.abs(short).max(), rel=0.05)
+
+
+def test_the_budget_has_the_known_sizes():
     found = budget(reference("nist"), -75)
     causes, models = found.causes, found.models
-    assert sum(each.offset for each in causes.values()) == pytest.approx(models["published"].offset)
+    assert models["published"].offset == pytest.approx(-5.1e6, rel=0.02)
     assert causes["linearisation"].offset == pytest.approx(-5.1e6, rel=0.01)
     assert causes["harmonics"].s21 == pytest.approx(0.10, abs=0.01)
     assert abs(causes["junction_rc"].f_r) < 0.01  # this junction is ideal

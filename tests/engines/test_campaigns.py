@@ -86,7 +86,7 @@ def test_an_interrupted_run_resumes_and_a_damaged_entry_is_run_again(unbroken, s
     cut, altered, *_ = sorted(cache_folder.iterdir())
     cut.write_bytes(cut.read_bytes()[:100])
     entry = json.loads(altered.read_text())
-    entry["record"]["numbers"][0] += 0.01
+    entry["record"]["s21"][0] += 0.01
     altered.write_text(json.dumps(entry))
     solved.clear()
     xr.testing.assert_identical(mx.sweep(QUICK, "spice", **POINTS), unbroken)

@@ -2,13 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import mumux_net as mx
 from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.junctions.sine import SINE
-from mumux_net.engines.harmonic_balance import drive, equations, fourier, junction, solver
+from mumux_net.engines.harmonic_balance import drive, equations, fourier, junction, newton, solver
 from mumux_net.engines.states import Status
 from tests.support import channels, reference, rows, s21_of
 
@@ -121,27 +120,36 @@ def test_the_transforms_are_numpy_s():
 def test_the_junction_solves_kepler_s_equation(b):
     point = np.zeros(4098, complex)
     point[:2] = 0.3, 11
+    circuit = drive.drive_of(reference("nist"), 0.0, -75)._replace(tail_beta=b)
     expected = SINE.total_phase(0.3 + 11 * np.cos(np.pi * np.arange(8192) / 4096), b)
-    assert junction.phase_samples(point, b, drive.roots()) == pytest.approx(expected, abs=1e-10)
+    assert junction.phase_samples(circuit, point, drive.roots()) == pytest.approx(expected, abs=1e-10)
 
 
 @pytest.mark.parametrize("design", ["nist", "wide"])
-@pytest.mark.parametrize("path", [equations.RESPONSE, equations.POWER_RAMP, equations.DIP])
-def test_the_jacobian_is_the_derivative_of_the_residual(design, path):
-    circuit, point, out = (
+@pytest.mark.parametrize(
+    ("path", "by"),
+    [(equations.RESPONSE, "frequency"), (equations.POWER_RAMP, "level")]
+    + [(equations.DIP, by) for by in ("harmonics", "frequency", "level")],
+)
+def test_the_jacobian_is_the_derivative_of_the_residual(design, path, by):
+    """At a solved state the residual vanishes, so the scaling of its rows, which moves too, plays no part."""
+    circuit, roots, out = (
         drive.drive_of(reference(design), 0.3, -75),
-        random_point(8),
+        drive.roots(),
         np.empty((3, 10), complex),
     )
-    push = 1e-6 * random_point(8).conj()
-    push[-1] *= 1 if path == equations.DIP else 0
-    system = equations.linearise(circuit, point, path, drive.roots())
-    equations.respond(circuit, system, np.zeros(10, complex), push, out, drive.roots())
-    moved = equations.linearise(circuit, point + out[1], path, drive.roots())
-    rescale = system.weights[1, 1:-2] / moved.weights[1, 1:-2]  # each scales its rows in its own way
-    assert moved.current[:-1] - system.current[:-1] == pytest.approx(out[2, :-1], abs=1e-10)
-    if path != equations.DIP:
-        assert moved.residual[1:-2] * rescale - system.residual[1:-2] == pytest.approx(
-            out[0, 1:-2], abs=1e-10
-        )
-    assert (moved.residual[-1] - system.residual[-1]).real == pytest.approx(out[0, -1].real, abs=1e-10)
+    guess, plane = (
+        equations.small_signal(circuit, complex(circuit.size, circuit.size), 8),
+        np.zeros(10, complex),
+    )
+    point = newton.correct(circuit, guess, equations.FIXED, plane, 1e-15, roots).point
+    push = 1e-5 * random_point(8).conj() * (by == "harmonics")
+    push[-1] = 1e-5 * {"harmonics": 0, "frequency": 1, "level": 1j}[by]
+    equations.respond(circuit, equations.linearise(circuit, point, path, roots), plane, push, out, roots)
+    ahead, behind = (equations.linearise(circuit, point + side * out[1], path, roots) for side in (1, -1))
+    change = (ahead.residual - behind.residual) / 2
+    assert np.abs(out[0, :-1]).max() > 1e-6
+    assert out[0, :-1] == pytest.approx(change[:-1], abs=1e-9)
+    assert out[2, :-1] == pytest.approx((ahead.current - behind.current)[:-1] / 2, abs=1e-10)
+    if path == equations.DIP:
+        assert out[0, -1].real == pytest.approx(change[-1].real, abs=1e-9)

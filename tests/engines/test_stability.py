@@ -10,8 +10,7 @@ from mumux_net.circuit import small_signal, stimulus
 from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance import engine
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalance, state_on_grid
-from mumux_net.engines.spice import solving as spice
-from mumux_net.engines.spice import stepping, transient
+from mumux_net.engines.spice import solving as spice, stepping, transient
 from mumux_net.engines.spice.plan import Plan, lead_in
 from mumux_net.engines.states import Status
 from tests.support import RINGING, reference

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 import skrf
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from skrf.io.mdif import Mdif
 
 import mumux_net as mx

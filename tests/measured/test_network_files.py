@@ -5,8 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import skrf
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import mumux_net as mx
 from mumux_net.measured.readers.sources import read_sweep, read_trace

@@ -12,9 +12,7 @@ import numpy as np
 
 from mumux_net.analysis.chip.ladder import Ladder, admittance, load_impedance, surroundings, tap_state
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.chip import Chip
+from mumux_net.circuit import Bank, Channel, Chip
 from mumux_net.engines import single_mode
 from mumux_net.engines.screening import screening
 from mumux_net.errors import InputError

@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.chip import Chip
+from mumux_net.circuit import Bank, Chip, small_signal
 from mumux_net.errors import InputError
 
 MAX_EVEN_POINTS = 50_001

@@ -11,8 +11,7 @@ import numpy as np
 from scipy import constants
 
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.chip import Chip
+from mumux_net.circuit import Bank, Chip
 from mumux_net.circuit.small_signal import load_inductance, modes
 
 _CHUNK = 4096  # frequencies at once, so that the arrays stay in the cache

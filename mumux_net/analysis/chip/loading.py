@@ -8,8 +8,7 @@ import numpy as np
 
 from mumux_net.analysis.chip.ladder import Ladder, admittance, surroundings
 from mumux_net.arrays import Floats
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.chip import Chip
+from mumux_net.circuit import Chip, small_signal
 
 _POLES_AT_ONCE = 128
 _MOST_STEPS = 20

@@ -5,11 +5,8 @@ import numpy as np
 from mumux_net.analysis import request
 from mumux_net.analysis.chip import driven
 from mumux_net.analysis.chip.ladder import Ladder, scattering
-from mumux_net.analysis.request import Values
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit import parameters, stimulus
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.chip import Chip
+from mumux_net.circuit import Channel, Chip, parameters, stimulus
 from mumux_net.engines import registry
 from mumux_net.engines.states import MISSING, States, Status
 from mumux_net.errors import InputError
@@ -30,7 +27,7 @@ def check_chip(chip: Chip) -> None:
             raise InputError(f"channel {channel.name}: {error}") from None
 
 
-def chip_powers(chip: Chip, power: Values | None) -> Floats:
+def chip_powers(chip: Chip, power: request.Values | None) -> Floats:
     """As `request.powers`; by default the median of the channels' readout powers."""
     channels = _with_squids(chip)
     if not channels:

@@ -11,8 +11,6 @@ from mumux_net.crosscheck import results
 from mumux_net.crosscheck.checks import Check, trusted_s21
 from mumux_net.crosscheck.paper import claims, curves, maps
 from mumux_net.crosscheck.paper.channels import F_R, bundled, power
-from mumux_net.crosscheck.paper.claims import Claim
-from mumux_net.crosscheck.paper.curves import Curve
 from mumux_net.crosscheck.transient import NOT_RUN
 from mumux_net.crosscheck.validation import software_versions, started_campaign
 from mumux_net.engines.registry import solver
@@ -32,8 +30,8 @@ class Audit:
     """`passed` says that the solvers converged and ngspice confirms them. It is no verdict on the paper."""
 
     checks: tuple[Check, ...]
-    _claims: tuple[Claim, ...] = field(repr=False)
-    _figures: dict[str, list[Curve]] = field(repr=False)
+    _claims: tuple[claims.Claim, ...] = field(repr=False)
+    _figures: dict[str, list[curves.Curve]] = field(repr=False)
     _versions: dict[str, str] = field(repr=False)
     _ngspice_problem: str = field(repr=False)
 
@@ -110,7 +108,7 @@ def _probes() -> dict[str, list[_Probe]]:
     }
 
 
-def _confirm(name: str, probes: list[_Probe], campaign: Campaign | None) -> tuple[list[Curve], Check]:
+def _confirm(name: str, probes: list[_Probe], campaign: Campaign | None) -> tuple[list[curves.Curve], Check]:
     description = f"Raw ngspice transients against hb in {name.replace('_', ' ')}, in S21"
     check = Check(f"spice_vs_hb_{name}", np.nan, DEFAULT_TOLERANCE, description, NOT_RUN)
     if campaign is None:

@@ -3,9 +3,7 @@
 import math
 from functools import cache
 
-from mumux_net.circuit import small_signal, stimulus
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Bank, Channel, small_signal, stimulus
 from mumux_net.design.files.bundled import bundled_designs
 from mumux_net.design.files.reading import load
 

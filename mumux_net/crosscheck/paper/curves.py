@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.junctions.sine import SINE
-from mumux_net.circuit.stimulus import incident_voltage
+from mumux_net.circuit import SINE, Channel, incident_voltage
 from mumux_net.crosscheck.paper import channels
 from mumux_net.crosscheck.paper.channels import F_R, bundled, modulation, power, with_beta_l
 from mumux_net.engines.published import paper

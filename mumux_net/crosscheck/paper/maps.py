@@ -6,9 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.junctions.sine import SINE
+from mumux_net.circuit import SINE, Channel, small_signal
 from mumux_net.crosscheck.budget import trusted_f_r
 from mumux_net.crosscheck.paper.channels import power, with_beta_l, with_l_t
 from mumux_net.crosscheck.paper.curves import TURN, Curve, labels

@@ -6,9 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.junctions.sine import SINE
+from mumux_net.circuit import SINE, Channel, small_signal
 from mumux_net.crosscheck.budget import trusted_f_r
 from mumux_net.crosscheck.checks import check_grid, trusted_s21
 from mumux_net.crosscheck.paper.channels import modulation, power, with_beta_l

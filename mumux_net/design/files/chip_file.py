@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from mumux_net.circuit import PARAMETERS
 from mumux_net.circuit.chip import Member, check_count
-from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.design.files import elements, keys
 from mumux_net.design.files.channel_table import read_table
 from mumux_net.errors import InputError

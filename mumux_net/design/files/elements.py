@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.bank import Bank
+from mumux_net.circuit import PARAMETERS, Bank, Member, small_signal
 from mumux_net.circuit.channel import BareResonator, Channel, beta_l_of
-from mumux_net.circuit.chip import Member
-from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.circuit.resonators.cpw import CpwGeometry, Line, cpw_line
 from mumux_net.errors import InputError
 

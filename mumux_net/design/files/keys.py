@@ -4,8 +4,8 @@ import datetime
 import unicodedata
 from typing import Any
 
+from mumux_net.circuit import PARAMETERS
 from mumux_net.circuit.limits import LIMIT_KEYS
-from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.design.files.elements import CPW_KEYS, RESONATOR_KEYS, SQUID_KEYS
 from mumux_net.errors import InputError
 from mumux_net.text.wording import suggestion

@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mumux_net.circuit.channel import BareResonator, Channel
+from mumux_net.circuit import BareResonator, Channel, Limits
 from mumux_net.circuit.chip import Chip, as_chip, pick
-from mumux_net.circuit.limits import Limits
 from mumux_net.design.files import chip_file, elements, keys
 from mumux_net.design.files.bundled import bundled_designs
 from mumux_net.errors import InputError

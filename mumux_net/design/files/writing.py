@@ -11,12 +11,8 @@ from typing import Any
 
 import tomlkit
 
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.bank import Bank
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.chip import Chip, Member, as_chip
+from mumux_net.circuit import PARAMETERS, Bank, Channel, Chip, Member, as_chip, small_signal
 from mumux_net.circuit.limits import DEFAULT_LIMITS, LIMIT_PARAMETERS, Limits
-from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.design.files import elements
 from mumux_net.design.files.reading import FORMAT, MAX_BYTES
 from mumux_net.errors import InputError

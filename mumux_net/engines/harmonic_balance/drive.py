@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel, incident_voltage, small_signal
 from mumux_net.circuit.resonators.base import Table
-from mumux_net.circuit.stimulus import incident_voltage
 from mumux_net.engines.harmonic_balance.fourier import roots_of_unity
 
 LOWEST_ORDER = 8

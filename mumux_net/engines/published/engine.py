@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.stimulus import incident_voltage
+from mumux_net.circuit import Channel, incident_voltage
 from mumux_net.engines.published import paper
 from mumux_net.engines.single_mode import SingleModeEngine
 from mumux_net.engines.states import Resonance

@@ -10,8 +10,7 @@ import numpy as np
 from scipy import special
 
 from mumux_net.arrays import Complexes, Numbers
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.junctions.sine import SINE
+from mumux_net.circuit import SINE, Channel
 
 VALID_BETA_L = 0.6
 TAYLOR_ORDER = 10

@@ -16,7 +16,6 @@ from mumux_net.engines.protocol import Cancel, Progress, Record, Runner
 from mumux_net.engines.spice import netlist, process, solving, transient
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.stepping import Converged
-from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import Resonance, Status
 from mumux_net.errors import InputError
 from mumux_net.version import __version__
@@ -55,7 +54,7 @@ class Campaign:
     @contextlib.contextmanager
     def runs(
         self, plans: Sequence[Plan], tolerance: float
-    ) -> Iterator[Callable[[Progress | None], list[Run]]]:
+    ) -> Iterator[Callable[[Progress | None], list[transient.Run]]]:
         """Starts one transient on each plan's own grid, and gives the function that waits for them."""
         with self._started(_run, plans, tolerance) as finish:
             yield lambda progress: [_as_run(*pair) for pair in zip(plans, finish(progress), strict=True)]
@@ -105,7 +104,7 @@ def _resonance(plan: Plan, tolerance: float, cancel: Cancel) -> Record:
     return {"verdict": values.pop("status").name, "values": values}
 
 
-def _as_record(run: Run) -> Record:
+def _as_record(run: transient.Run) -> Record:
     numbers = {key: np.asarray(getattr(run, key)).tolist() for key in _PLAIN_FIELDS}
     head = {
         "verdict": run.status.name,
@@ -115,7 +114,7 @@ def _as_record(run: Run) -> Record:
     return head | numbers | {"s21": [run.s21.real, run.s21.imag]}
 
 
-def _as_run(plan: Plan, record: Record) -> Run:
+def _as_run(plan: Plan, record: Record) -> transient.Run:
     plain: Any = {key: np.array(x) if isinstance(x := record[key], list) else x for key in _PLAIN_FIELDS}
     plan = dataclasses.replace(plan, steps_per_delay=record["steps_per_delay"])
-    return Run(plan, Status[record["status"]], complex(*record["s21"]), **plain)
+    return transient.Run(plan, Status[record["status"]], complex(*record["s21"]), **plain)

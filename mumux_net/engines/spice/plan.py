@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import small_signal, stimulus
-from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.stimulus import incident_voltage
+from mumux_net.circuit import Channel, incident_voltage, small_signal, stimulus
 from mumux_net.engines import pumping
 from mumux_net.engines.screening import screening
 

@@ -4,8 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel, small_signal
 from mumux_net.engines.protocol import Cancel
 from mumux_net.engines.spice import transient
 from mumux_net.engines.spice.plan import Plan, coarsest_steps_per_delay, lead_in

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.measured.channel import curves, equivalent
-from mumux_net.measured.channel.curves import Curve, Series, values
+from mumux_net.measured.channel.curves import Curve, series, values
 from mumux_net.measured.channel.estimate import depths
 from mumux_net.measured.channel.fit import ChannelFit
 from mumux_net.measured.channel.line_shape import State, dips_of
@@ -42,19 +43,17 @@ class _Models:
     def flux(self, bias: Floats) -> Floats:
         return (self.shape.rate * self.frame.settings(bias, bias)[0] + self.shape.phase) / (2 * math.pi)
 
-    def fit(self, bias: Floats, power: Floats) -> Floats:
+    def fit(self, bias: Floats, power: Floats, second_stage: bool = False) -> Floats:
+        """The staged method's `second_stage` has a Φ_rf fitted to each power, as in the paper's figure 10."""
         scaled, below = self.frame.settings(bias, power)
         if self.result.method == "joint":
             return self.frame.centre + dips_of(self.shape, scaled, below).frequency
-        order = np.argsort(self.sweep.bias)
-        depth = np.interp(bias, self.sweep.bias[order], depths(self.result._extraction)[order])
-        amplitude = math.exp(self.shape.drive / 2) * 10 ** (below / 20) * depth
-        return self.frame.centre + eq21(np.array(self.shape), scaled, amplitude)
-
-    def second_stage(self, bias: Floats, power: Floats) -> Floats:
-        """Eq. 21 with the Φ_rf that was fitted to each power, as in the paper's figure 10."""
-        scaled, below = self.frame.settings(bias, power)
-        amplitude = np.interp(below, *self.result._estimate.amplitudes.T[:2])
+        if second_stage:
+            amplitude = np.interp(below, *self.result._estimate.amplitudes.T[:2])
+        else:
+            order = np.argsort(self.sweep.bias)
+            depth = np.interp(bias, self.sweep.bias[order], depths(self.result._extraction)[order])
+            amplitude = math.exp(self.shape.drive / 2) * 10 ** (below / 20) * depth
         return self.frame.centre + eq21(np.array(self.shape), scaled, amplitude)
 
     def hb(self, bias: Floats, power: Floats) -> Floats:
@@ -71,22 +70,19 @@ class _Models:
         at = np.r_[trace.frequency[shown], np.linspace(trace.frequency[0], trace.frequency[-1], 241)]
         state, count = State(shape, self.frame.points(bias, power, [at]), rising), shown.size
         gain = np.vdot(state.s21[:count], trace.s21[shown]) / np.vdot(state.s21[:count], state.s21[:count])
-
-        def series(s21: np.ndarray) -> Series:
-            return Series(
-                values(np.abs(s21[:count]) ** 2), values(at[count:]), values(np.abs(s21[count:]) ** 2)
-            )
-
         flux, hb = float(self.flux(bias)[0]), None
         if self.result.channel:
             grid, place = np.unique(at, return_inverse=True)
             s21 = curves.circuit_s21(
                 self.result.channel, flux, power[0] + self.to_chip, grid, "up" if rising else "down"
             )
-            hb = series(1 - (1 - s21[place]) * (1 + 1j * (shape.skew - self.dip_offset / shape.coupling)))
+            s21 = 1 - (1 - s21[place]) * (1 + 1j * (shape.tan_asymmetry - self.dip_offset / shape.coupling))
+            hb = series(at, np.abs(s21) ** 2, count)
         measured = np.abs(trace.s21[shown] / (gain * state.background[:count])) ** 2
         label = f"{curves.power_label(self.sweep, power[0])}, {curves.flux_label(flux)}"
-        return Curve(label, values(at[:count]), values(measured), series(1 - state.dip), hb)
+        return Curve(
+            label, values(at[:count]), values(measured), series(at, np.abs(1 - state.dip) ** 2, count), hb
+        )
 
 
 def compare(result: ChannelFit) -> Comparison:
@@ -98,9 +94,7 @@ def compare(result: ChannelFit) -> Comparison:
     bias, power = sweep.bias[shown], sweep.power[shown]
     return Comparison(
         transmission=tuple(map(models.transmission, dict.fromkeys(rows))) if sweep.traces else (),
-        against_bias=curves.against_bias(
-            sweep, f_r, models.fit if result.method == "joint" else models.second_stage, hb
-        ),
+        against_bias=curves.against_bias(sweep, f_r, partial(models.fit, second_stage=True), hb),
         against_power=curves.against_power(sweep, f_r, flux, models.fit, hb),
         everywhere=(values(bias), values(power), values(f_r[shown] - models.fit(bias, power))),
         by_flux=sweep.by_flux,

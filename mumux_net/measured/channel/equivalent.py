@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mumux_net.circuit import small_signal
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel, small_signal
 from mumux_net.text.units import PHI0
 
 DEFAULT_L_T = 150e-12

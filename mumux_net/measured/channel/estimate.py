@@ -1,7 +1,7 @@
 """Either method's result in one form: the parameters of `line_shape` and their covariance."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,30 +10,9 @@ from mumux_net.errors import InputError
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import tuning
 from mumux_net.measured.channel.extraction import Extraction
-from mumux_net.measured.channel.flux_jump import Jump
-from mumux_net.measured.channel.joint import Frame, fit_joint, frame_of
+from mumux_net.measured.channel.joint import Estimate, Frame, fit_joint, frame_of
 from mumux_net.measured.channel.line_shape import Shape, dips_of
 from mumux_net.measured.channel.staged import MIN_BIASES, fit_staged
-from mumux_net.measured.channel.tuning import Tuning, TuningFit
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """`amplitudes` is the result of the staged method's second stage."""
-
-    method: str
-    frame: Frame
-    shape: Shape
-    covariance: Floats
-    converged: bool
-    residual: dict[str, float]
-    has_q: bool
-    held_drive: bool = False
-    rising: bool = True
-    near_third_mode: bool = False
-    jump: Jump | None = None
-    amplitudes: Floats = field(default_factory=lambda: np.empty((0, 3)))
-    lowest_amplitude: float = 0.0
 
 
 def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tuple[Estimate, Estimate | None]:
@@ -48,11 +27,9 @@ def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tupl
     data, one_power = tuning_of(extraction, frame), np.unique(sweep.power[known]).size == 1
     staged = None
     if stages := fit_staged(data):
-        staged = replace(
-            _from_tuning("staged", stages.fit, extraction, frame, one_power),
-            amplitudes=stages.amplitudes,
-            lowest_amplitude=stages.lowest_amplitude,
-        )
+        fit, amplitudes, lowest = stages
+        staged = _from_tuning("staged", fit, extraction, frame, one_power)
+        staged = replace(staged, amplitudes=amplitudes, lowest_amplitude=lowest)
     if method == "staged":
         if staged is None:
             raise InputError(f"{sweep.source}: the staged method needs {MIN_BIASES} currents at one power")
@@ -66,10 +43,8 @@ def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tupl
         starts += [_from_tuning("joint", fit, extraction, frame, one_power) for pair in held for fit in pair]
     shapes = [each.shape for each in starts]
     # Without a range of power, a loss that depends on it is the constant loss over again.
-    joint = fit_joint(sweep, frame, shapes, ("turn",) * fixed_delay + ("loss_power",) * one_power)
-    residual = {"misfit": joint.misfit, "rms_over_noise": joint.residual_over_noise}
-    found = Estimate("joint", frame, joint.shape, joint.covariance, joint.converged, residual, True)
-    return _with_harmonic_error(replace(found, rising=joint.rising, jump=joint.jump)), staged
+    joint = fit_joint(sweep, frame, shapes, ("delay_phase",) * fixed_delay + ("loss_power",) * one_power)
+    return _with_harmonic_error(joint), staged
 
 
 def _with_harmonic_error(estimate: Estimate) -> Estimate:
@@ -110,23 +85,22 @@ def depths(extraction: Extraction) -> Floats:
     return np.where(np.isfinite(depth), depth, 1.0)
 
 
-def tuning_of(extraction: Extraction, frame: Frame) -> Tuning:
+def tuning_of(extraction: Extraction, frame: Frame) -> tuning.Tuning:
     sweep, f_r = extraction.sweep, extraction.table.f_r
     bias, power = frame.settings(sweep.bias, sweep.power)
     strength = 10 ** (power / 10) * depths(extraction) ** 2
-    return Tuning(bias, power, f_r - frame.centre, strength)[np.isfinite(f_r)]
+    return tuning.Tuning(bias, power, f_r - frame.centre, strength)[np.isfinite(f_r)]
 
 
 def _from_tuning(
-    method: str, fit: TuningFit, extraction: Extraction, frame: Frame, one_power: bool
+    method: str, fit: tuning.TuningFit, extraction: Extraction, frame: Frame, one_power: bool
 ) -> Estimate:
     """With the widths, the asymmetry and the delay of the single traces filled in."""
     q_l, q_c = _qualities(extraction)
     f_off, f_mod, beta_l, rate, phase, drive = fit.values.tolist()
     f_r, f_mod, has_q = frame.centre + f_off, max(f_mod, 1e-3), math.isfinite(q_c)
     coupling = f_r / (2 * q_c) if has_q else f_mod * beta_l / (1 - beta_l**2)
-    turn = 2 * math.pi * extraction.delay * frame.half_span if extraction.sweep.traces else 0.0
-    shape = Shape(f_off, f_mod, beta_l, rate, phase, drive, coupling, 0.0, extraction.skew, turn=turn)
+    shape = Shape(f_off, f_mod, beta_l, rate, phase, drive, coupling, 0.0, extraction.tan_asymmetry)
     covariance = np.zeros((len(shape),) * 2)
     covariance[:6, :6] = fit.covariance
     if has_q:
@@ -139,7 +113,8 @@ def _from_tuning(
         widths = f_r / (2 * extraction.table.q_c[np.isfinite(extraction.table.q_c)])
         covariance[6, 6] = np.var(widths) / widths.size
     if extraction.sweep.traces:
-        index = Shape._fields.index("turn")
+        shape = shape._replace(delay_phase=2 * math.pi * extraction.delay * frame.half_span)
+        index = Shape._fields.index("delay_phase")
         covariance[index, index] = (2 * math.pi * extraction.delay_err * frame.half_span) ** 2
     residual = {
         "f_r_rms_hz": fit.rms,

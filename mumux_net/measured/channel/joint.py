@@ -6,25 +6,24 @@ grow with the data. Each trace has a complex gain of its own, which is solved fo
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel.flux_jump import Jump, find_jump
-from mumux_net.measured.channel.line_shape import Points, Shape, State
+from mumux_net.measured.channel.line_shape import PHASE, Points, Shape, State
 from mumux_net.measured.channel.period import levels
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L
-from mumux_net.measured.data import Sweep
+from mumux_net.measured.data import Sweep, Trace
 
 _BATCH = 12_000
 _FIRST_POINTS = 30_000
-_RIVALS = 4
-_PHASE = Shape._fields.index("phase")
+_MOST_STARTS = 4
 _OUTLIER = 5.0  # standard deviations; points beside a jump lie far beyond it
-_CORE = ("f_off", "f_mod", "beta_l", "rate", "phase", "drive", "coupling", "loss", "skew", "subgap", "turn")
+_CORE = (*Shape._fields[:6], "coupling", "loss", "tan_asymmetry", "subgap", "delay_phase")
 
 
 @dataclass(frozen=True)
@@ -118,7 +117,7 @@ class Problem:
                 scores[batch] = np.add.reduceat(
                     real * (residual * np.sqrt(weight)).view(float), 2 * starts, 1
                 ).T
-                cross[batch] = np.add.reduceat(real * real[_PHASE], 2 * starts, 1).T
+                cross[batch] = np.add.reduceat(real * real[PHASE], 2 * starts, 1).T
         return Sums(cost, gains, squares, signals, normal, scores, cross)
 
     def reweighted(self, shape: Shape) -> "Problem":
@@ -135,23 +134,29 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class JointFit:
-    """`misfit` is the rms residual that noise does not explain, over the rms of the dip itself."""
+class Estimate:
+    """The result of a fit. The staged method is put in this form too, with its `amplitudes`."""
 
+    method: str
+    frame: Frame
     shape: Shape
     covariance: Floats
-    rising: bool
     converged: bool
-    misfit: float
-    residual_over_noise: float
-    jump: Jump | None
+    residual: dict[str, float]
+    has_q: bool
+    held_drive: bool = False
+    rising: bool = True
+    near_third_mode: bool = False
+    jump: Jump | None = None
+    amplitudes: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    lowest_amplitude: float = 0.0
 
 
 def _priors(start: Shape) -> Floats:
     """Weights that hold the corrections to plausible sizes where the data say nothing about them."""
     widths = {"subgap": 0.2, "capacitance": 0.01, "third": 1.0, "third_loss": 1.0, "fifth": 1.0}
     widths |= dict.fromkeys(("loss_cos", "loss_cos2", "loss_power"), start.coupling)
-    widths |= dict.fromkeys(("tilt", "bow", "twist"), 1.0)
+    widths |= dict.fromkeys(("amplitude_slope", "amplitude_curvature", "phase_curvature"), 1.0)
     return np.array([widths.get(name, math.inf) ** -2 for name in Shape._fields])
 
 
@@ -193,8 +198,11 @@ def _descend(
     return shape, sums, False
 
 
-def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str, ...] = ()) -> JointFit:
-    """From the best of several starts. They, and the direction of the sweep, are compared on a sample."""
+def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str, ...] = ()) -> Estimate:
+    """From the best of several starts. They, and the direction of the sweep, are compared on a sample.
+
+    Its `misfit` is the rms residual that noise does not explain, over the rms of the dip itself.
+    """
     free = [index for index, name in enumerate(Shape._fields) if name not in fixed]
     core = [index for index in free if Shape._fields[index] in _CORE]
     order, sizes = (
@@ -203,7 +211,7 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
     )
     share = max(_FIRST_POINTS / sizes.sum(), 60 / sizes.size)
     sample = order[np.random.default_rng(0).random(order.size) < share]
-    white = np.array([_white_noise(sweep, index, frame, starts[0].turn) for index in range(order.size)])
+    white = np.array([_white_noise(trace, frame, starts[0].delay_phase) for trace in sweep.traces])
     noise = np.empty(order.size)
     for at in levels(sweep.power):
         level = np.median([np.abs(sweep.traces[index].s21).max() for index in at])
@@ -214,8 +222,8 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
         problem = Problem(sweep, frame, noise, sample, rising)
         tried.append((problem.sums(start).cost, problem, start))
     tried.sort(key=lambda each: each[0])
-    rivals = {each[2]: each[1] for each in tried[: 2 * _RIVALS][::-1] if each[0] < 2 * tried[0][0]}
-    rough = [(*_descend(problem, start, core, 15, 2.0)[:2], problem) for start, problem in rivals.items()]
+    shortlist = {each[2]: each[1] for each in tried[: 2 * _MOST_STARTS][::-1] if each[0] < 2 * tried[0][0]}
+    rough = [(*_descend(problem, start, core, 15, 2.0)[:2], problem) for start, problem in shortlist.items()]
     shape, _, problem = min(rough, key=lambda each: each[1].cost)
     for _ in range(2):
         problem = problem.reweighted(shape)
@@ -230,20 +238,20 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
     spread = uncertainty.inverse((sums.normal + np.diag(_priors(shape)))[np.ix_(free, free)])
     covariance = np.zeros(sums.normal.shape)
     covariance[np.ix_(free, free)] = _widened(spread, sums.scores[:, free], sweep.bias)
-    jump = find_jump(sweep.bias, sums.scores[:, _PHASE], sums.cross[:, free], free.index(_PHASE), spread, 1.0)
+    jump = find_jump(sweep.bias, sums.scores[:, PHASE], sums.cross[:, free], free.index(PHASE), spread, 1.0)
     scale = np.abs(sums.gains) ** 2 * (2 * sizes - 2) + 1e-300
     total, floor = np.mean(sums.squares / scale), np.mean(white**2 * (2 * sizes - 2) / scale)
     excess = max(total - floor * (1.05 + 6 / math.sqrt(sizes.sum())), 0)
     misfit = math.sqrt(2 * excess / np.mean(sums.signals / sizes))
-    return JointFit(
-        shape, covariance, problem.rising, converged, misfit, math.sqrt(total / max(floor, 1e-30)), jump
+    residual = {"misfit": misfit, "rms_over_noise": math.sqrt(total / max(floor, 1e-30))}
+    return Estimate(
+        "joint", frame, shape, covariance, converged, residual, True, rising=problem.rising, jump=jump
     )
 
 
-def _white_noise(sweep: Sweep, index: int, frame: Frame, turn: float) -> float:
-    trace = sweep.traces[index]
+def _white_noise(trace: Trace, frame: Frame, delay_phase: float) -> float:
     return uncertainty.noise_of(
-        trace.s21 * np.exp(1j * turn * (trace.frequency - frame.centre) / frame.half_span)
+        trace.s21 * np.exp(1j * delay_phase * (trace.frequency - frame.centre) / frame.half_span)
     )
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit.channel import Channel
+from mumux_net.circuit import Channel
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import equivalent
 from mumux_net.measured.channel.equivalent import Assumed, Resonator
-from mumux_net.measured.channel.estimate import Estimate
+from mumux_net.measured.channel.joint import Estimate
 from mumux_net.measured.channel.line_shape import Shape, dips_of
 from mumux_net.measured.data import Sweep
 from mumux_net.text.units import PHI0
@@ -55,7 +55,7 @@ def figures_of(estimate: Estimate, sweep: Sweep, assumed: Assumed) -> dict[str, 
             "f_r_off_hz": target.f_off,
             "f_r_mod_hz": shape.f_mod,
             "q_c": target.f_off / (2 * shape.coupling),
-            "delay_s": shape.turn / (2 * math.pi * frame.half_span),
+            "delay_s": shape.delay_phase / (2 * math.pi * frame.half_span),
         }
 
     shape = estimate.shape
@@ -117,21 +117,7 @@ def design_of(
         )
 
     channel = build(f_off + equivalent.dip_offset(build(f_off))) if sweep.traces else build(f_off)
-    digits = {
-        "f0": 10,
-        "c_c": 8,
-        "m_t": 6,
-        "beta_l": 6,
-        "m_mod": 6,
-        "flux_offset": 5,
-        "q_line": 4,
-        "r_sg": 4,
-        "c_jj": 3,
-    }
-    return channel.replace(
-        **{
-            key: float(f"{value:.{count}g}")
-            for key, count in digits.items()
-            if (value := getattr(channel, key))
-        }
-    )
+    digits = {"f0": 10, "c_c": 8, "m_t": 6, "beta_l": 6, "m_mod": 6}
+    digits |= {"flux_offset": 5, "q_line": 4, "r_sg": 4, "c_jj": 3}
+    values = {key: getattr(channel, key) for key in digits}
+    return channel.replace(**{key: float(f"{x:.{digits[key]}g}") for key, x in values.items() if x})

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit.parameters import Parameter
+from mumux_net.circuit import Parameter
 from mumux_net.errors import InputError
 from mumux_net.measured.data import CENTRE_HELP
 from mumux_net.measured.readers.names import Pair, parse_columns

@@ -4,15 +4,12 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.errors import InputError
-from mumux_net.measured.data import MAX_TRACES, Resonances, Sweep, check_count
+from mumux_net.measured.data import MAX_TRACES, Resonances, Sweep
 from mumux_net.measured.readers.arrays import sweep_of
 from mumux_net.measured.readers.layout import Layout
 from mumux_net.measured.readers.names import Pair
 from mumux_net.measured.readers.ports import Recorded
-
-
-def has_bias(layout: Layout) -> bool:
-    return layout.has("current") or layout.has("flux")
+from mumux_net.text.files import check_count
 
 
 def is_sweep(layout: Layout) -> bool:
@@ -31,7 +28,7 @@ def one_trace(layout: Layout, pair: Pair | None, block: str, likely: str) -> Rec
 
 def settings(layout: Layout) -> tuple[Floats, Floats, dict[str, bool]]:
     """The bias and the power of each row, and what kind they are."""
-    if not has_bias(layout):
+    if not (layout.has("current") or layout.has("flux")):
         raise InputError(
             "has no column for the current or the flux; name one like i_mod_a, i_mod_ua or flux_phi0"
         )

@@ -2,17 +2,18 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from mumux_net.errors import InputError
-from mumux_net.measured.data import CENTRE_HELP, MAX_TRACES, Sweep, Trace, check_count
-from mumux_net.measured.readers import arrays, binary, citi, files, long_table, touchstone
+from mumux_net.measured.data import CENTRE_HELP, MAX_TRACES, Sweep, Trace
+from mumux_net.measured.readers import arrays, binary, citi, long_table
 from mumux_net.measured.readers.arrangement import parse_tables
 from mumux_net.measured.readers.choices import LOWEST_ABSOLUTE, Choices, Ports, choices_of
 from mumux_net.measured.readers.layout import Layout, layout_of, listing_layout, pairs_in, settings_layout
@@ -27,10 +28,12 @@ from mumux_net.measured.readers.ports import (
     of_matrices,
 )
 from mumux_net.measured.readers.table import Table
+from mumux_net.text import files, touchstone
 from mumux_net.text.encodings import decode_text
 
 # A path, a skrf.Network, a pair (frequency in Hz, complex S21), a matrix, or a mapping from column names to arrays.
 Source = Any
+_Measured = TypeVar("_Measured", bound=Trace | Sweep)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,41 +47,16 @@ _NOT_ONE = "holds a sweep of current or power; use `fit channel`, or save one tr
 _FILE_NAME = re.compile(rb"\w\.(s\dp|ts|csv|tsv|txt|dat|np[yz]|mat|cti|citi|mdf)\b", re.IGNORECASE)
 
 
-def read_trace(
-    source: Source,
-    columns: str | None = None,
-    *,
-    ports: Ports | None = None,
-    centre: float | str | None = None,
-) -> Trace:
-    measured = read(source, columns, want=Trace, ports=ports, centre=centre)
-    assert isinstance(measured, Trace)
-    return measured
-
-
-def read_sweep(
-    source: Source,
-    columns: str | None = None,
-    resonator: int | None = None,
-    *,
-    ports: Ports | None = None,
-    centre: float | str | None = None,
-) -> Sweep:
-    measured = read(source, columns, resonator, want=Sweep, ports=ports, centre=centre)
-    assert isinstance(measured, Sweep)
-    return measured
-
-
 def read(
     source: Source,
     columns: str | None = None,
     resonator: int | None = None,
-    want: type | None = None,
-    near: float | None = None,
     *,
+    want: type[_Measured] | None = None,
+    near: float | None = None,
     ports: Ports | None = None,
     centre: float | str | None = None,
-) -> Trace | Sweep:
+) -> _Measured:
     """`want` settles a file that holds both a scan and a sweep, and refuses one that holds the other.
 
     Of several resonators, the one `near` a frequency is taken if none is named.
@@ -107,7 +85,11 @@ def read(
             raise InputError(
                 "is a single trace; `fit channel` needs a sweep of the current, so use `fit trace`"
             )
-    return dataclasses.replace(measured, source=name)
+    return cast(_Measured, dataclasses.replace(measured, source=name))
+
+
+read_trace = functools.partial(read, want=Trace)
+read_sweep = functools.partial(read, want=Sweep)
 
 
 @contextlib.contextmanager
@@ -131,7 +113,12 @@ def _open(path: Path) -> _Content:
     if citi.is_mdif(text):
         return citi.parse_mdif(text)
     if touchstone.is_touchstone(suffix, text):
-        return touchstone.parse_touchstone(suffix, text)
+        network = touchstone.parse(suffix, text)
+        if network.s.shape[1] == 1 and (letter := network.options.parameter.upper()) != "S":
+            raise InputError(
+                f"holds the {letter} of one port, and a notch fit needs the transmission S21 of two"
+            )
+        return of_matrices(network.frequency, network.s, network.notes)
     return _Tables(parse_tables(text))
 
 
@@ -155,13 +142,12 @@ def _in_memory(source: Source) -> _Content:
 def _interpret(content: _Content, path: Path | None, choices: Choices, want: type | None) -> Trace | Sweep:
     content = _Tables({"": arrays.as_table(content)}) if isinstance(content, Mapping) else content
     if isinstance(content, _Tables) and (table := content.blocks.get("")):
-        if path and (listing := _as_listing(table)):
+        listing = _as_listing(table) if path else None
+        if listing or long_table.is_sweep(settings_layout(table, choices)):
             if want is Trace:
                 raise InputError(_NOT_ONE)
-            return _listed_sweep(listing, path.parent, choices)
-        if long_table.is_sweep(settings_layout(table, choices)):
-            if want is Trace:
-                raise InputError(_NOT_ONE)
+            if path and listing:
+                return _listed_sweep(listing, path.parent, choices)
             pair, *others = candidates(_pairs(table, choices), choices.pair)
             layout = layout_of(table, choices, pair)
             layout.notes += caveats(pair, choices.pair or USUAL)
@@ -223,7 +209,7 @@ def _as_listing(table: Table) -> Layout | None:
 
 def _list_in(folder: Path) -> Path:
     def names_files(path: Path) -> bool:
-        with files.open_measured(path) as file:
+        with files.open_input(path) as file:
             start = file.read(2000).replace(b"\0", b"")  # which also makes UTF-16 readable
         return len(_FILE_NAME.findall(re.sub(rb"(?m)^\W{0,3}[#!].*", b"", start))) > 2
 
@@ -243,7 +229,7 @@ def _list_in(folder: Path) -> Path:
 def _listed_sweep(listing: Layout, folder: Path, choices: Choices) -> Sweep:
     bias, power, kind = long_table.settings(listing)
     names = listing.table.words[listing.place("file")]
-    check_count(len(names), MAX_TRACES, "traces")
+    files.check_count(len(names), MAX_TRACES, "traces")
     if not np.isfinite(bias + power).all():
         raise InputError(
             f"the list gives no current or no power for {names[np.argmin(np.isfinite(bias + power))]}"
@@ -257,7 +243,7 @@ def _listed_sweep(listing: Layout, folder: Path, choices: Choices) -> Sweep:
                 recorded.trace,
                 dataclasses.replace(choices, pair=choices.pair or recorded.pair),
             )
-        check_count(points := points + traces[at].frequency.size)
+        files.check_count(points := points + traces[at].frequency.size)
     order = np.lexsort((power, bias))
     listing.notes += list(dict.fromkeys(note for trace in traces.values() for note in trace.notes))[:5]
     rows = [(traces[at].frequency, traces[at].s21) for at in order]

@@ -1,7 +1,7 @@
 """The reasons not to trust a notch fit."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,21 +71,27 @@ def flag(name: str, **values: float) -> dict[str, str]:
     return {name: MESSAGES[name].format(**values)}
 
 
+def verdict(found: dict[str, str]) -> dict[str, Any]:
+    """The `status` and the `warnings` of a fit with these flags."""
+    names = [name for name in MESSAGES if name in found]
+    return {"status": names[0] if names else "ok", "warnings": tuple(found[name] for name in names)}
+
+
 def diameter(fit: Solution, index: int = 0) -> float:
     """Of the circle, as a share of the background."""
-    pole = fit.line.poles[index]
-    return float(abs(fit.line.zeros[index] - pole) / max(abs(pole.imag), 1e-30))
+    pole = fit.model.poles[index]
+    return float(abs(fit.model.zeros[index] - pole) / max(abs(pole.imag), 1e-30))
 
 
 def misfit(fit: Solution, index: int = 0) -> float:
     """The rms residual near the resonance that noise does not explain, over the circle's diameter."""
-    pole, frequency = fit.line.poles[index], fit.trace.frequency
+    pole, frequency = fit.model.poles[index], fit.trace.frequency
     near = fit.residual[np.abs(frequency - pole.real) < 3 * abs(pole.imag)]
     if near.size < 4:
         return 0.0
     noise = 2 * uncertainty.noise_of(fit.residual) ** 2
     excess = float(np.mean(np.abs(near) ** 2)) - noise * (1 + 6 / math.sqrt(near.size))
-    level = float(np.abs(fit.line.background(np.clip([pole.real], frequency[0], frequency[-1]))[0]))
+    level = float(np.abs(fit.model.background(np.clip([pole.real], frequency[0], frequency[-1]))[0]))
     return math.sqrt(max(excess, 0)) / max(diameter(fit, index) * level, 1e-300)
 
 
@@ -93,7 +99,7 @@ def pull(fit: Solution, index: int = 0) -> tuple[float, float]:
     """How far the resonance moves with the energy that it stores, in bandwidths, and the error of that."""
     if isinstance(fit, WobbleFit):
         return float(fit.pulls[index, 0]), float(fit.pulls[index, 1])
-    step, error = _next_step(fit, _by_pull(fit, index))
+    step, error = uncertainty.next_step(np.vstack([fit.rows(), _by_pull(fit, index)]), fit.residual)
     return float(step[-1]), error
 
 
@@ -107,36 +113,26 @@ class Smear(NamedTuple):
 
 def smear(fit: Solution, index: int = 0) -> Smear:
     """To first order in the variance."""
-    frequency, pole, zero = fit.trace.frequency, fit.line.poles[index], fit.line.zeros[index]
+    frequency, pole, zero = fit.trace.frequency, fit.model.poles[index], fit.model.zeros[index]
     curvature = (
-        fit.line.s21(frequency) * (pole - zero) / ((frequency - pole) ** 2 * (frequency - zero + 1e-30j))
+        fit.model.s21(frequency) * (pole - zero) / ((frequency - pole) ** 2 * (frequency - zero + 1e-30j))
     )
     by_smear = (4 * pole.imag**2 * curvature).view(float)
-    step, error = _next_step(fit, _by_pull(fit, index), by_smear)
     rows = fit.rows()
+    step, error = uncertainty.next_step(np.vstack([rows, _by_pull(fit, index), by_smear]), fit.residual)
     return Smear(float(step[-1]), error, step[-1] * uncertainty.inverse(rows @ rows.T) @ (rows @ by_smear))
 
 
 def _by_pull(fit: Solution, index: int) -> Floats:
-    frequency, pole, zero = fit.trace.frequency, fit.line.poles[index], fit.line.zeros[index]
+    frequency, pole, zero = fit.trace.frequency, fit.model.poles[index], fit.model.zeros[index]
     energy = np.abs(pole.imag / (frequency - pole)) ** 2
-    by_shift = fit.line.s21(frequency) * (1 / (frequency - pole) - 1 / (frequency - zero + 1e-30j))
+    by_shift = fit.model.s21(frequency) * (1 / (frequency - pole) - 1 / (frequency - zero + 1e-30j))
     return (2 * pole.imag * energy * by_shift).view(float)
-
-
-def _next_step(fit: Solution, *more: Floats) -> tuple[Floats, float]:
-    """One more step of the fit with these rows added to its Jacobian, and the error of the last entry."""
-    rows = np.vstack([fit.rows(), *more])
-    spread = uncertainty.inverse(rows @ rows.T)
-    step = spread @ (rows @ fit.residual.view(float))
-    left = fit.residual - (step @ rows).view(complex)
-    variance = float(np.vdot(left, left).real) / max(2 * left.size - len(rows), 1)
-    return step, math.sqrt(variance * uncertainty.correlation_length(left) * spread[-1, -1])
 
 
 def wobbles(fit: WobbleFit, index: int = 0) -> bool:
     """Whether the wobble is clear and matters. What the simple model of a pull misses can pass for one."""
-    (size, error), width = fit.sizes[index], 2 * fit.line.poles[index].imag
+    (size, error), width = fit.sizes[index], 2 * fit.model.poles[index].imag
     doubt = abs(fit.pulls[index, 0]) * (1.5 if misfit(fit, index) > MOST_MISFIT / 10 else 0.25)
     return bool(size > max(4 * error, MOST_WOBBLE * width, min(doubt, 0.4) * width))
 
@@ -150,28 +146,45 @@ def wobble_of(fit: Solution, index: int = 0) -> dict[str, float]:
 def significance(fit: Solution) -> float:
     """By how many variances the fit beats a background with no resonance."""
     frequency = fit.trace.frequency
-    turned = fit.trace.s21 * np.exp(2j * np.pi * fit.line.delay * (frequency - fit.line.centre))
+    turned = fit.trace.s21 * np.exp(2j * np.pi * fit.model.delay * (frequency - fit.model.centre))
     offset = (frequency - frequency.mean()) / frequency.std()
     left = turned - turned.mean() - offset * np.mean(offset * turned)
     floor = 1e-16 * float(np.mean(np.abs(turned) ** 2))
     return (float(np.vdot(left, left).real) - fit.cost) / (fit.variance + floor)
 
 
-def flags_of(fit: Solution, values: dict[str, float], index: int = 0) -> dict[str, str]:
-    """For one resonance of a fit, given its figures and their errors."""
-    frequency, f_r, width = fit.trace.frequency, values["f_r_hz"], abs(values["bandwidth_hz"])
+def of_any_fit(
+    frequency: Floats,
+    values: dict[str, float],
+    converged: bool,
+    least_inside: int,
+    pulled: tuple[float, float],
+) -> dict[str, str]:
+    """With or without the phase. `pulled` is the pull in bandwidths, and its error."""
+    f_r, width = values["f_r_hz"], abs(values["bandwidth_hz"])
     found: dict[str, str] = {}
     margin = min(f_r - frequency[0], frequency[-1] - f_r) / width
     if margin < LEAST_MARGIN:
         found |= flag("narrow_span", margin=max(margin, 0))
-    if not fit.converged:
+    if not converged:
         found |= flag("not_converged")
-    if (inside := int(np.count_nonzero(np.abs(frequency - f_r) < width))) < 3:
+    if (inside := int(np.count_nonzero(np.abs(frequency - f_r) < width))) < least_inside:
         found |= flag("undersampled", inside=inside)
-    shift, error = pull(fit, index)
+    shift, error = pulled
     if abs(shift) > max(MOST_PULL, 4 * error):
         found |= flag("distorted", pull=abs(shift))
-    elif (missed := misfit(fit, index)) > MOST_MISFIT:
+    return found
+
+
+def of_noise(values: dict[str, float]) -> dict[str, str]:
+    spread = values["q_l_err"] / values["q_l"]
+    return {} if spread < 0.25 else flag("noisy", spread=spread)
+
+
+def flags_of(fit: Solution, values: dict[str, float], index: int = 0) -> dict[str, str]:
+    """For one resonance of a fit, given its figures and their errors."""
+    found = of_any_fit(fit.trace.frequency, values, fit.converged, 3, pull(fit, index))
+    if "distorted" not in found and (missed := misfit(fit, index)) > MOST_MISFIT:
         found |= flag("misfit", misfit=missed)
     if values["q_i"] < 0:
         found |= flag("negative_q_i")
@@ -179,7 +192,5 @@ def flags_of(fit: Solution, values: dict[str, float], index: int = 0) -> dict[st
         found |= flag("negative_q_c")
     if isinstance(fit, WobbleFit) and wobbles(fit, index):
         name = "jittered" if fit.sampled else "smeared_or_pair" if fit.may_be_pair else "smeared"
-        found |= flag(name, wobble=fit.sizes[index, 0] / width)
-    if not found and not (spread := values["q_l_err"] / values["q_l"]) < 0.25:
-        found |= flag("noisy", spread=spread)
-    return found
+        found |= flag(name, wobble=fit.sizes[index, 0] / abs(values["bandwidth_hz"]))
+    return found or of_noise(values)

@@ -16,11 +16,11 @@ from mumux_net.measured import uncertainty
 from mumux_net.measured.data import Trace
 from mumux_net.measured.trace import dips, flags, notch
 from mumux_net.measured.trace.fit import LEAST_SIGNIFICANCE, TraceFit, check_length, fit_one
-from mumux_net.measured.trace.notch import Notches
 
 _KNOWN = ("f_r_hz", "q_l", "bandwidth_hz", "f_zero_hz")
 _WIDTHS = 10  # of the dip to either side; further out there is only the background
 _MOST_DEPTH_DB = 120.0
+_ROUNDING = 1e-20  # the least variance of a residual
 _MOST_WOBBLE = 0.05  # bandwidths rms, which widen the dip by about 1 %
 
 
@@ -42,11 +42,11 @@ def _level(values: Floats, offset: Floats, pull: float = 0.0) -> Floats:
 
     `pull` moves the resonance by so many bandwidths at its full energy.
     """
-    gain, tilt, centre, half_width, zero, zero_width = values
+    gain, slope, centre, half_width, zero, zero_width = values
     moved = offset - 2 * pull * half_width**3 / ((offset - centre) ** 2 + half_width**2)
     return (
         gain
-        * np.exp(tilt * offset)
+        * np.exp(slope * offset)
         * np.hypot(moved - zero, zero_width)
         / np.hypot(moved - centre, half_width)
     )
@@ -56,8 +56,7 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
     check_length(whole)
     lacking = "The data are magnitudes alone, with no phase"
     nothing = MagnitudeFit(
-        status="no_resonance",
-        warnings=tuple(flags.flag("no_resonance").values()),
+        **flags.verdict(flags.flag("no_resonance")),
         notes=(*whole.notes, f"{lacking}. Only a dip that stands clear of the noise can be found in them."),
         source=whole.source,
         _trace=whole,
@@ -80,21 +79,20 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
             for each in starts
         ]
     best = min(fits, key=lambda each: each.cost)
-    variance = _variance(best.fun, best.x.size)
+    variance = uncertainty.variance_of(best.fun, best.x.size) + _ROUNDING
     if not np.var(level) * level.size - 2 * best.cost > LEAST_SIGNIFICANCE * variance:
         return nothing
 
-    def line(values: Floats) -> Notches:
+    def model(values: Floats) -> notch.Notches:
         pole, zero = (dip.frequency + dip.width * complex(values[at], abs(values[at + 1])) for at in (2, 4))
-        gain, tilt = scale * abs(values[0]), values[1] / dip.width
-        return Notches(dip.frequency, gain, 0.0, tilt, np.array([pole]), np.array([zero]))
+        gain, slope = scale * abs(values[0]), values[1] / dip.width
+        return notch.Notches(dip.frequency, gain, 0.0, slope, np.array([pole]), np.array([zero]))
 
     covariance = variance * uncertainty.inverse(best.jac.T @ best.jac)
-    values = uncertainty.propagate(lambda at: _figures(line(at)), best.x, covariance, np.full(6, 1e-5))
+    values = uncertainty.propagate(lambda at: _figures(model(at)), best.x, covariance, np.full(6, 1e-5))
     found = _flags_of(best, offset, values, trace.frequency)
     if len(strong) > 1:
         found |= flags.flag("several_resonances", count=len(strong))
-    names = [name for name in flags.MESSAGES if name in found]
     note = (
         f"{lacking}. They give f_r, Q_l and a depth of {values['depth_db']:.1f} dB. They cannot tell whether the "
         "circle encloses the origin, so Q_c, Q_i and the asymmetry are not known, and neither is the delay. If it "
@@ -103,28 +101,16 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
     known: dict = {
         key + end: values[key + end] for key in (*_KNOWN, "gain_db", "depth_db") for end in ("", "_err")
     }
-    return dataclasses.replace(
-        nothing,
-        status=names[0] if names else "ok",
-        warnings=tuple(found[name] for name in names),
-        notes=(*whole.notes, note),
-        _trace=trace,
-        _line=line(best.x),
-        **known,
-    )
+    known |= flags.verdict(found) | {"_trace": trace, "_model": model(best.x)}
+    return dataclasses.replace(nothing, notes=(*whole.notes, note), **known)
 
 
-def _variance(residual: Floats, free: int) -> float:
-    spread = float(residual @ residual) / max(residual.size - free, 1)
-    return spread * uncertainty.correlation_length(residual.astype(complex)) + 1e-20
-
-
-def _figures(line: Notches) -> dict[str, float]:
-    pole, zero = complex(line.poles[0]), complex(line.zeros[0])
+def _figures(model: notch.Notches) -> dict[str, float]:
+    pole, zero = complex(model.poles[0]), complex(model.zeros[0])
     # S21 runs round a circle, and is least where that comes nearest to the origin.
     radius = (pole - zero) / (2 * pole.imag) * 1j
     least = max(abs(abs(1 + radius) - abs(radius)), 10 ** (-_MOST_DEPTH_DB / 20))
-    gain = float(np.abs(line.background(np.array([pole.real]))[0]))
+    gain = float(np.abs(model.background(np.array([pole.real]))[0]))
     return notch.figures(pole, zero) | {"gain_db": 20 * math.log10(gain), "depth_db": -20 * math.log10(least)}
 
 
@@ -132,39 +118,22 @@ def _flags_of(
     fit: optimize.OptimizeResult, offset: Floats, values: dict[str, float], frequency: Floats
 ) -> dict[str, str]:
     """As for complex data. Without the phase the asymmetry can stand in for a pull, so less of one may be seen."""
-    away = (frequency - values["f_r_hz"]) / values["bandwidth_hz"]
-    margin, inside = min(-away[0], away[-1]), int(np.count_nonzero(np.abs(away) < 1))
-    near = fit.fun[np.abs(away) < 3] if inside else fit.fun
+    away = np.abs(frequency - values["f_r_hz"]) / values["bandwidth_hz"]
+    near = fit.fun[away < 3] if np.any(away < 1) else fit.fun
     excess = np.mean(near**2) - uncertainty.noise_of(fit.fun) ** 2 * (1 + 8 / math.sqrt(near.size))
     misfit = math.sqrt(max(excess, 0)) / abs(fit.x[0] * values["q_l"] / values["q_c_abs"])
-    pull, error = _added_term(fit, (_level(fit.x, offset, 1e-6) - _level(fit.x, offset)) / 1e-6)
-    pull = abs(pull)
-    variance, doubt = _added_term(fit, _smear(fit.x, offset))
-    noise = values["q_l_err"] / values["q_l"]
-    applies = {
-        "narrow_span": margin < flags.LEAST_MARGIN,
-        "not_converged": not fit.success,
-        "undersampled": inside < 4,
-        "distorted": pull > max(flags.MOST_PULL, 4 * error),
-        "misfit": misfit > flags.MOST_MISFIT / 2,
-        "noisy": not noise < 0.25,
-    }
-    figures = {"margin": max(margin, 0), "inside": inside, "pull": pull, "misfit": misfit, "spread": noise}
-    found = {name: flags.flag(name, **figures)[name] for name, holds in applies.items() if holds}
-    if not found and variance > max(_MOST_WOBBLE**2, 4 * doubt):
+    by_pull = (_level(fit.x, offset, 1e-6) - _level(fit.x, offset)) / 1e-6
+    step, error = uncertainty.next_step(np.vstack([fit.jac.T, by_pull]), -fit.fun, _ROUNDING)
+    smear, doubt = uncertainty.next_step(np.vstack([fit.jac.T, _smear(fit.x, offset)]), -fit.fun, _ROUNDING)
+    found = flags.of_any_fit(frequency, values, fit.success, 4, (step[-1], error)) | flags.of_noise(values)
+    if misfit > flags.MOST_MISFIT / 2:
+        found |= flags.flag("misfit", misfit=misfit)
+    if not found and smear[-1] > max(_MOST_WOBBLE**2, 4 * doubt):
         found["misfit"] = (
             "The dip has the shape of one whose f_r wobbles, as with flux pick-up, so Q_l is too low. Measure the "
             "phase too, and the fit corrects for it."
         )
     return found
-
-
-def _added_term(fit: optimize.OptimizeResult, shape: Floats) -> tuple[float, float]:
-    """How much of this shape the data hold, to first order, and the error of that."""
-    rows = np.vstack([fit.jac.T, shape])
-    spread = uncertainty.inverse(rows @ rows.T)
-    step = spread @ (rows @ fit.fun)
-    return -step[-1], math.sqrt(_variance(fit.fun - step @ rows, len(rows)) * spread[-1, -1])
 
 
 def _smear(values: Floats, offset: Floats) -> Floats:

@@ -15,15 +15,13 @@ from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace.fit import TraceFit
 from mumux_net.output import PathLike, check_target, json_text, write_texts
 from mumux_net.report import style
-from mumux_net.report.fit import curves as fit_curves
-from mumux_net.report.fit import figures, words
-from mumux_net.report.fit.figures import Fit
+from mumux_net.report.fit import curves as fit_curves, figures, words
 from mumux_net.report.fit.thumbnails import thumbnails
 from mumux_net.report.html import render
 from mumux_net.version import __version__
 
 
-def write_report(result: Fit, folder: PathLike) -> Path:
+def write_report(result: figures.Fit, folder: PathLike) -> Path:
     """Write report.html and results.json, and return the path of the report.
 
     A survey adds resonances.csv, and a channel design.toml.

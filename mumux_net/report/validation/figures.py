@@ -46,13 +46,8 @@ def transmission(evidence: Evidence) -> Figure:
     for each in evidence.responses:
         for engine, s21 in each.s21.items():
             draw(each.power, each.frequency, s21, color=colours[each.flux], **ENGINE_LINES[engine])
-        draw(
-            each.power,
-            each.frequency,
-            np.where(each.hysteretic, each.hb_falling, np.nan),
-            color=colours[each.flux],
-            **falling,
-        )
+        other = np.where(each.hysteretic, each.hb_falling, np.nan)
+        draw(each.power, each.frequency, other, color=colours[each.flux], **falling)
     ran = [point for point in evidence.points if point.status == "ok"]
     for point in ran:
         draw(point.power, np.array(point.frequency), point.spice, color=colours[point.flux], **SPICE_MARKER)

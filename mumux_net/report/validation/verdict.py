@@ -23,11 +23,8 @@ def outcome(validation: Validation | Audit) -> str:
     """ "passed", "failed", or "incomplete" if all that is wrong is that ngspice did not run."""
     if validation.passed:
         return "passed"
-    return (
-        "incomplete"
-        if all(check.passed or check.status == NOT_RUN for check in validation.checks)
-        else "failed"
-    )
+    only_unrun = all(check.passed or check.status == NOT_RUN for check in validation.checks)
+    return "incomplete" if only_unrun else "failed"
 
 
 def agreement(validation: Validation) -> tuple[str, str]:
