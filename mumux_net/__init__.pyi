@@ -14,6 +14,7 @@ from .errors import (
     NgspiceMissingError as NgspiceMissingError,
 )
 from .export.netlist import export_netlist as export_netlist
+from .export.resonator import export_resonator as export_resonator
 from .export.table import export_table as export_table
 from .export.touchstone import export_touchstone as export_touchstone, to_network as to_network
 from .measured.api import fit_channel as fit_channel, fit_survey as fit_survey, fit_trace as fit_trace

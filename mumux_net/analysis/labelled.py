@@ -78,7 +78,7 @@ def folds_dataset(
             arrays["status"][row, 0] = Status.NOT_CONVERGED
         for column, fold in enumerate(folds or ()):
             for array, value in zip(
-                arrays.values(), (fold.frequency, fold.s21, fold.phi_rf, Status.OK), strict=True
+                arrays.values(), (fold.frequency, fold.s21, fold.phi_rf, fold.status), strict=True
             ):
                 array[row, column] = value
     shaped = {name: array.reshape(flux.size, power.size, -1) for name, array in arrays.items()}

@@ -10,7 +10,7 @@ from typing import Any
 
 import xarray as xr
 
-from mumux_net.analysis import instability, labelled, request
+from mumux_net.analysis import file_error, instability, labelled, request
 from mumux_net.analysis.chip.grid import resolving_grid
 from mumux_net.analysis.chip.sweep import check_chip, chip_powers, chip_states
 from mumux_net.analysis.request import Values
@@ -45,14 +45,15 @@ def sweep(
     `branch` picks among several steady states: the one that a rising ("up") or a falling ("down") frequency
     sweep meets, or "all", which adds the axis `state` and the flag `stable`. On one branch, a state that the circuit
     does not stay in has the status "unstable". `tolerance` is on S21, for
-    `hb` and `spice`. `single_mode` keeps the harmonics of `hb` out of the resonator.
+    `hb`, for `spice`, and for the interpolation of a resonator's file, whose estimate is `file_error`.
+    `single_mode` keeps the harmonics of `hb` out of the resonator.
 
     The work runs on `jobs` local cores, or on any `concurrent.futures` `executor`. With `cache`, finished
     transients are kept on disk and used again. Only the `network` engine takes a whole chip.
     """
     workers = Workers(jobs, executor, progress, cache)
     if isinstance(channel, Chip):
-        return _chip_sweep(channel, engine, freq, flux, power, branch, workers)
+        return _chip_sweep(channel, engine, freq, flux, power, branch, tolerance, workers)
     solver = _solver(channel, engine, tolerance, single_mode)
     if choice(branch, BRANCHES, "branch") == "all" and solver.transient:
         raise InputError(
@@ -63,13 +64,18 @@ def sweep(
     freqs = request.frequencies(channel, freq, *((0.5, 5, 0) if solver.transient else (3, 401, 20)))
     pairs = request.pairs(engine, fluxes, powers, freqs)
     curves = solver.curves(pairs, freqs, branch, workers)
+    curves = file_error.of_curves(
+        solver, curves, pairs, freqs, branch, dataclasses.replace(workers, progress=None)
+    )
     if not solver.flags_instability:
         _warn_if_unstable(channel, freqs, branch, pairs, workers)
     elif branch != "all":
         leaves = partial(instability.left_early, channel, freqs, branch)
         if doubt := _first_trouble(leaves, channel, pairs, workers):
             warnings.warn(doubt, MumuxWarning, stacklevel=2)
-    attrs = {"engine": engine, "name": channel.name, "branch": branch}
+    attrs = {"engine": engine, "name": channel.name, "branch": branch} | file_error.harmonics_note(
+        channel, solver
+    )
     return labelled.sweep_dataset(curves, fluxes, powers, freqs, branch == "all", attrs)
 
 
@@ -97,9 +103,11 @@ def resonance(
     powers = request.powers(channel, power)
     pairs = request.pairs(engine, fluxes, powers)
     points = solver.resonances(pairs, workers)
+    points = file_error.of_resonances(solver, points, pairs, dataclasses.replace(workers, progress=None))
     if not solver.flags_instability:
         _warn_if_unstable(channel, None, "up", pairs, workers)
-    return labelled.resonance_dataset(points, fluxes, powers, {"engine": engine, "name": channel.name})
+    attrs = {"engine": engine, "name": channel.name} | file_error.harmonics_note(channel, solver)
+    return labelled.resonance_dataset(points, fluxes, powers, attrs)
 
 
 def folds(
@@ -108,6 +116,7 @@ def folds(
     *,
     flux: Values | None = None,
     power: Values | None = None,
+    tolerance: float | None = None,
     single_mode: bool = False,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -118,12 +127,15 @@ def folds(
     The result has `freq`, `s21`, `phi_rf` and `status` on the axes `flux`, `power` and `fold`. The folds come
     in their order along the curve, and the status is "absent" where there are fewer or none.
     """
-    solver, workers = _solver(channel, engine, None, single_mode), Workers(jobs, executor, progress)
+    solver, workers = _solver(channel, engine, tolerance, single_mode), Workers(jobs, executor, progress)
     if solver.transient:
         raise InputError("a transient cannot follow the response through a fold; use another engine")
     fluxes, powers = request.fluxes(flux, "0:0.5:6"), request.powers(channel, power)
     found = workers.map(partial(unpacked, solver.folds), request.pairs(engine, fluxes, powers))
-    return labelled.folds_dataset(found, fluxes, powers, {"engine": engine, "name": channel.name})
+    attrs = {"engine": engine, "name": channel.name} | file_error.harmonics_note(channel, solver)
+    return labelled.folds_dataset(
+        [file_error.of_folds(solver, each) for each in found], fluxes, powers, attrs
+    )
 
 
 def _chip_sweep(
@@ -133,6 +145,7 @@ def _chip_sweep(
     flux: Values | None,
     power: Values | None,
     branch: str,
+    tolerance: float | None,
     workers: Workers,
 ) -> xr.Dataset:
     if not engine_named(engine).solves_chips:
@@ -143,6 +156,9 @@ def _chip_sweep(
     freqs = resolving_grid(chip) if freq is None else request.axis(freq, parameters.FREQUENCY, "freq")
     pairs = request.pairs(engine, fluxes, powers, freqs)
     curves = workers.map(partial(unpacked, partial(chip_states, chip, frequency=freqs, branch=branch)), pairs)
+    if (error := file_error.bound(chip.channels, freqs)).any():
+        limit = request.tolerance(tolerance, *engine_named(engine).tolerances)
+        curves = [file_error.flagged(each, {file_error.FILE_ERROR: error}, limit) for each in curves]
     _warn_if_unstable(chip, freqs, branch, pairs, workers)
     attrs = {"engine": engine, "name": chip.name, "branch": branch}
     return labelled.sweep_dataset(curves, fluxes, powers, freqs, branch == "all", attrs)
@@ -186,6 +202,8 @@ def _solver(channel: Channel, engine: str, tolerance: float | None, single_mode:
             f"{engine} solves the whole circuit, and cannot keep the harmonics out of the resonator"
         )
     solver = kind(channel, single_mode, request.tolerance(tolerance, *kind.tolerances))
+    if solver.refusal:
+        raise InputError(f"{solver.refusal}; use another engine")
     if solver.caution:
         warnings.warn(solver.caution, MumuxWarning, stacklevel=3)
     return solver

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import Channel, Parameter, parameters, small_signal, stimulus
+from mumux_net.circuit import Channel, Parameter, coverage, parameters, small_signal, stimulus
 from mumux_net.engines.registry import engine_named
 from mumux_net.errors import InputError
 from mumux_net.text import units
@@ -116,10 +116,12 @@ def check_channel(channel: Channel) -> None:
     if not isinstance(channel, Channel):
         raise InputError(f"expected a Channel, not {type(channel).__name__}; read a design with load()")
     if channel.beta_eff >= 1:
+        limit = f"{channel.beta_l / channel.beta_eff:.4g}"
         raise InputError(
-            f"beta_l = {channel.beta_l:.4g}: from 1 the SQUID is hysteretic. Its state then depends on its "
-            "history, and the engines solve only beta_l < 1; lower i_c or l_s"
+            f"beta_l = {channel.beta_l:.4g}: from {limit} the SQUID is hysteretic. Its state then depends on its "
+            f"history, and the engines solve only beta_l < {limit}; lower i_c or l_s"
         )
+    coverage.check_resonance(channel)
 
 
 def fluxes(flux: Values | None, default: Values) -> Floats:
@@ -147,10 +149,12 @@ def frequencies(
 ) -> Floats:
     """By default, an even grid over every flux's resonance and `margin` bandwidths to either side."""
     if freq is not None:
-        return axis(freq, parameters.FREQUENCY, "freq")
+        coverage.check_frequencies([channel], values := axis(freq, parameters.FREQUENCY, "freq"))
+        return values
     low, high = small_signal.tuning_range(channel, margin)
     count = per_bandwidth * (high - low) / small_signal.mode(channel).bandwidth
-    return np.linspace(math.floor(low), math.ceil(high), min(max(math.ceil(count), least), 20 * least) | 1)
+    low, high = np.clip([math.floor(low), math.ceil(high)], *channel.resonator.band)
+    return np.linspace(low, high, min(max(math.ceil(count), least), 20 * least) | 1)
 
 
 def pairs(engine: str, *axes: Floats) -> list[tuple[float, float]]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mumux_net.circuit import Channel, stimulus
+from mumux_net.circuit import SINE, Channel, stimulus
 from mumux_net.engines.harmonic_balance.engine import SEARCH_HARMONICS, HarmonicBalance
 
 _ENDS = (0.0, 0.5)
@@ -15,11 +15,11 @@ _MOST_HARMONICS = 3000  # over all fluxes
 def readout_swing(channel: Channel, closely: bool = True, most_harmonics: int = SEARCH_HARMONICS) -> float:
     """The range of f_r over flux in Hz, by harmonic balance; NaN if the resonance is not found at either end.
 
-    Short of the null its ends are at no flux and at half a flux quantum, so fewer fluxes may do: three unless
-    `closely`, and no more than are soon solved.
+    For sin δ, and short of the null, its ends are at no flux and at half a flux quantum, so fewer fluxes
+    may do: three unless `closely`, and no more than are soon solved.
     """
     power = stimulus.readout_power(channel)
-    found, harmonics = [], 0
+    found, harmonics, closely = [], 0, closely or channel.junction != SINE
     for flux in (*_ENDS, *_BETWEEN[: None if closely else 1]):
         frequency, order = HarmonicBalance(channel, flux, power).dip_frequency(most_harmonics)
         if math.isnan(frequency) and flux in _ENDS:

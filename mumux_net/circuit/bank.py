@@ -30,6 +30,8 @@ class Bank:
     f0: Floats
     z0: Floats
     z_feed: Floats
+    lumped_l: Floats
+    lumped_c: Floats
     c_c: Floats
     l_t: Floats
     q_line: Floats
@@ -50,7 +52,7 @@ class Bank:
         rows = [_NO_SQUID | vars(each) | each.resonator.values for each in members]
         resonators: dict[Resonator, int] = {}
         junctions: dict[Junction, int] = {}
-        kinds = [resonators.setdefault(each.resonator.blank, len(resonators)) for each in members]
+        kinds = [resonators.setdefault(_blank(each.resonator), len(resonators)) for each in members]
         shapes = [junctions.setdefault(getattr(each, "junction", SINE), len(junctions)) for each in members]
         values: Any = {key: np.array([row.get(key) for row in rows], dtype=float) for key in VALUES}
         return cls(*values.values(), np.array(kinds), np.array(shapes), tuple(resonators), tuple(junctions))  # type: ignore[call-arg]
@@ -107,6 +109,19 @@ class Bank:
         return -self.josephson_range[0]
 
     @property
+    def is_line(self) -> Flags:
+        return np.isfinite(self.f0)
+
+    @property
+    def is_sinusoidal(self) -> Flags:
+        return np.array([each == SINE for each in self.junctions])[self.junction_kind]
+
+    @property
+    def highest_frequency(self) -> Floats:
+        """Up to which each resonator is known."""
+        return np.array([each.band[1] for each in self.resonators])[self.resonator_kind]
+
+    @property
     def i_c(self) -> Floats:
         return self.beta_l * PHI0 / (2 * np.pi * self.l_s)
 
@@ -124,8 +139,17 @@ class Bank:
             inside = (PARAMETERS[key].low <= values) & (values <= PARAMETERS[key].high)
             if key in ("m_mod", "power"):
                 inside |= np.isnan(values)
+            if key in RESONATOR_VALUES:
+                has = np.array([key in each.values for each in self.resonators])[self.resonator_kind]
+                inside = np.where(has, inside, np.isnan(values))
             valid &= inside | (bare & (values == 0) & (key in ("l_t", "m_t", "beta_l")))
         return valid
 
 
+def _blank(resonator: Resonator) -> Resonator:
+    """Resonators that are equal without these values are solved as one array."""
+    return dataclasses.replace(resonator, **{key: 0.0 for key in resonator.values if key in VALUES})
+
+
+RESONATOR_VALUES = ("f0", "z0", "lumped_l", "lumped_c", "c_c", "q_line")
 VALUES = tuple(each.name for each in dataclasses.fields(Bank) if each.name in PARAMETERS)

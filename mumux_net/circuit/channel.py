@@ -4,9 +4,10 @@ import dataclasses
 import math
 import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
 from mumux_net.circuit.junctions.base import Junction
-from mumux_net.circuit.junctions.sine import SINE
+from mumux_net.circuit.junctions.series import junction_of, read_terms
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
 from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.circuit.resonators.base import Resonator
@@ -19,28 +20,40 @@ from mumux_net.text.wording import suggestion
 MAX_NAME_LENGTH = 500
 # What an element is when it is left out.
 _ABSENT = {"q_line": math.inf, "r_sg": math.inf, "c_jj": 0.0, "m_mod": None, "power": None}
+# The values that only some kinds of resonator have, and their defaults. A kind that has none has NaN.
+_OF_RESONATOR = {"f0": math.nan, "c_c": math.nan, "z0": 50.0, "q_line": math.inf}
+_SHORT_NAMES = {"l": "lumped_l", "c": "lumped_c"}
+
+
+def _mirrored(default: float) -> float:
+    """Compared as a part of `resonator`, since NaN is equal to nothing."""
+    return field(default=default, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
-    """A quarter-wave resonator ended in an inductor that couples to an rf-SQUID.
+    """A resonator ended in an inductor that couples to an rf-SQUID.
 
     Values are SI, but for `power` (dBm at the chip) and `flux_offset` (Φ0). The names are those of the
     design file; `z_feed` is the feedline's `z0`. `line` records where `f0` and `z0` came from, and
-    `limits` are those that `check` applies.
+    `limits` are those that `check` applies. `current_phase` has the a_n of I = I_c Σ a_n sin nδ.
+
+    The `resonator` is a quarter-wave line, unless `load` or `synthesise` has put in another kind. It takes its
+    `f0`, `z0`, `c_c` and `q_line` from the channel, where those that it does not have are NaN.
     """
 
-    f0: float
-    c_c: float
+    f0: float = _mirrored(math.nan)
+    c_c: float = _mirrored(math.nan)
     l_t: float
     l_s: float
     m_t: float
     beta_l: float
-    z0: float = 50.0
+    z0: float = _mirrored(50.0)
     z_feed: float = 50.0
-    q_line: float = math.inf
+    q_line: float = _mirrored(math.inf)
     r_sg: float = math.inf
     c_jj: float = 0.0
+    current_phase: tuple[float, ...] = (1.0,)
     m_mod: float | None = None
     flux_offset: float = 0.0
     power: float | None = None
@@ -51,6 +64,7 @@ class Channel:
 
     def __post_init__(self) -> None:
         _read_fields(self)
+        object.__setattr__(self, "current_phase", read_terms(self.current_phase, "current_phase"))
         if self.m_t**2 >= self.l_s * self.l_t:
             raise InputError(
                 f"m_t: {format_quantity(self.m_t, 'H')} is unphysical; a mutual inductance must be below "
@@ -64,23 +78,25 @@ class Channel:
 
     @property
     def junction(self) -> Junction:
-        return SINE
+        return junction_of(self.current_phase)
 
     @property
     def beta_eff(self) -> float:
         """β_L times the junction's steepest fall, which is 1 for sin δ. From 1 the SQUID is hysteretic."""
         return -self.beta_l * self.junction.slope_range[0]
 
-    def replace(self, **changes: float | str | None) -> "Channel":
+    def replace(self, **changes: Any) -> "Channel":
         """Return a copy with some values changed. They may have units, and `i_c` may stand for `beta_l`.
 
         A new `l_s` keeps `beta_l` and so changes `i_c`, with a warning unless one of the two is given as well.
-        `None` removes an optional element.
+        `None` removes an optional element. A lumped resonator's `l` and `c` are `lumped_l` and `lumped_c` too.
         """
         known = [
             each.name for each in dataclasses.fields(self) if each.name not in ("line", "limits", "resonator")
         ]
-        known.append("i_c")
+        own = {key: value for key, value in self.resonator.values.items() if key not in known}
+        known += ["i_c", *own]
+        changes = {_SHORT_NAMES.get(key, key) if own else key: value for key, value in changes.items()}
         for key in changes:
             if key not in known:
                 raise InputError(f"unknown parameter {key!r}; {suggestion(key, known)}")
@@ -89,7 +105,8 @@ class Channel:
                 raise InputError("give beta_l or i_c, not both")
             l_s = PARAMETERS["l_s"].read(changes.get("l_s", self.l_s), "l_s")
             changes["beta_l"] = beta_l_of(PARAMETERS["i_c"].read(changes.pop("i_c"), "i_c"), l_s)
-        changed = dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+        own = {key: PARAMETERS[key].read(changes.pop(key), key) for key in own if key in changes}
+        changed = dataclasses.replace(self, **changes, resonator=dataclasses.replace(self.resonator, **own))
         if changed.l_s != self.l_s and "beta_l" not in changes:
             warnings.warn(
                 f"a new l_s keeps beta_l = {self.beta_l:.4g}, so I_c is no longer {format_quantity(self.i_c, 'A')}. "
@@ -102,14 +119,14 @@ class Channel:
 
 @dataclass(frozen=True, kw_only=True)
 class BareResonator:
-    """A resonator of a chip that has no SQUID. With `l_t` zero, its line ends in a short."""
+    """A resonator of a chip that has no SQUID. With `l_t` zero, it ends in a short."""
 
-    f0: float
-    c_c: float
+    f0: float = _mirrored(math.nan)
+    c_c: float = _mirrored(math.nan)
     l_t: float = 0.0
-    z0: float = 50.0
+    z0: float = _mirrored(50.0)
     z_feed: float = 50.0
-    q_line: float = math.inf
+    q_line: float = _mirrored(math.inf)
     name: str = "resonator"
     line: Line | None = field(default=None, repr=False)
     resonator: Resonator = field(default=QuarterWave(), repr=False)
@@ -122,7 +139,14 @@ def _read_fields(element: Channel | BareResonator, kept: str = "") -> None:
     """Turn each value into a checked SI float."""
     for key in (each.name for each in dataclasses.fields(element) if each.name in PARAMETERS):
         value = getattr(element, key)
-        if key != kept:
+        is_nan = isinstance(value, float) and math.isnan(value)
+        if key in _OF_RESONATOR and key not in vars(element.resonator):
+            if not (is_nan or value is None or value == _OF_RESONATOR[key]):
+                raise InputError(f"{key}: a {element.resonator.kind} resonator has none")
+            object.__setattr__(element, key, math.nan)
+        elif key in ("f0", "c_c") and is_nan:
+            raise InputError(f"{key} is missing, or is not a number")
+        elif key != kept:
             absent = value is None and key in _ABSENT
             object.__setattr__(element, key, _ABSENT[key] if absent else PARAMETERS[key].read(value, key))
     check_name(element.name)

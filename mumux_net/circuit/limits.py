@@ -14,6 +14,7 @@ RULE_NAMES = (
     *("unit_slip", "hysteresis", "published_model", "swing_ratio", "readout_swing", "internal_loss"),
     *("readout_power", "near_null", "bistability", "oscillation", "third_harmonic", "squid_resonance"),
     *("coupling", "weak_capacitor", "weak_inductor", "bandwidth", "swing", "q_i"),
+    *("second_harmonic", "interpolation", "file_harmonics"),
     *("collision", "spacing", "crosstalk"),
 )
 
@@ -47,6 +48,8 @@ class Limits:
     min_swing: float = _limit(0.0, units.FREQUENCY)
     max_swing: float = _limit(math.inf, units.FREQUENCY)
     min_q_i: float = _limit(0.0)
+    max_interpolation_error: float = _limit(1e-3)
+    min_file_harmonics: float = _limit(3.0)
     min_gap_ratio: float = _limit(1.0)
     min_spacing: float = _limit(0.3e6, units.FREQUENCY)
     min_spacing_ratio: float = _limit(3.0)

@@ -48,6 +48,8 @@ PARAMETERS = {
     "c_c": Parameter(units.CAPACITANCE, 1e-18, 1e-9),
     "l_t": _INDUCTOR,
     "q_line": Parameter(units.PLAIN, 10, math.inf),
+    "lumped_l": _INDUCTOR,
+    "lumped_c": Parameter(units.CAPACITANCE, 1e-17, 1e-8),
     "l_s": _INDUCTOR,
     "m_t": Parameter(units.INDUCTANCE, 1e-17, 1e-6),
     "beta_l": Parameter(units.PLAIN, 1e-9, 1e6),

@@ -13,7 +13,8 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit.bank import Bank
 from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.resonators.base import Pole, Resonator
+from mumux_net.circuit.resonators.base import Resonator
+from mumux_net.circuit.resonators.poles import Pole
 from mumux_net.text.units import PHI0
 
 MOST_MODES = 64
@@ -66,7 +67,7 @@ def modes(bank: Bank, josephson: Numbers = 0.0, number: Numbers = 0, lossless: b
         return resonator.pole(lambda at: taken(load_inductance(part, at, screening)), part.l_t, number)
 
     screening = np.divide(josephson, np.where(josephson == -1, 1e-16, 1 + josephson))
-    bank = bank.replace(q_line=np.inf) if lossless else bank
+    bank = bank.replace(q_line=bank.q_line + np.inf) if lossless else bank
     frequency, coupling, internal, per_henry, current = bank.by_kind(pole, screening, number)
     return Modes(frequency, coupling, internal, per_henry * bank.m_t**2 / bank.l_s, bank.m_t * current / PHI0)
 
@@ -80,6 +81,28 @@ def extremes(bank: Bank) -> list[Modes]:
 def tuning_for(bank: Bank, f_r: Numbers) -> Floats:
     """Each resonator's `tuning` value for this f_r without the SQUID's pull. Not positive, if none has it."""
     return bank.by_kind(lambda each, part, at: [each.tuned_to(at, load_inductance(part, at, 0.0))], f_r)[0]
+
+
+def retuned(bank: Bank, f_r: Numbers) -> Bank:
+    """With `tuning_for` put in. A resonator that has no `tuning` stays as it is."""
+    value, keys = (
+        tuning_for(bank, f_r),
+        np.array([each.tuning for each in bank.resonators])[bank.resonator_kind],
+    )
+    tunings = {each.tuning for each in bank.resonators if each.tuning}
+    return bank.replace(**{key: np.where(keys == key, value, getattr(bank, key)) for key in tunings})
+
+
+def mode_near(bank: Bank, harmonic: int) -> Numbers:
+    """The number of the mode nearest to a harmonic of f_r, or −1."""
+    return bank.by_kind(lambda each, part: [each.mode_near(harmonic, part.l_t)])[0]
+
+
+@np.errstate(all="ignore")
+def file_error(bank: Bank, frequency: Numbers) -> Floats:
+    """The most that the interpolation of a sampled resonator changes a small-signal S21, at any flux."""
+    loads = (load_inductance(bank, frequency, each / (1 + each)).real for each in bank.josephson_range)
+    return bank.by_kind(lambda each, _, *rest: [each.s21_error(*rest)], frequency, *loads)[0]
 
 
 def _of_channel(channel: Channel, josephson: Numbers, number: Numbers = 0, lossless: bool = False) -> Modes:
@@ -110,6 +133,7 @@ def tuning_range(channel: Channel, margin: float = 0.0) -> tuple[float, float]:
     josephson = channel.beta_l * np.array([0.0, *channel.junction.slope_range])
     centres = _of_channel(channel, josephson, lossless=True).frequency
     reach = margin * _of_channel(channel, josephson).bandwidth if margin else 0.0
-    return float(max(min(centres - reach), centres[0] / 2)), float(
-        min(max(centres + reach), centres[0] * 1.5)
+    low, high = channel.resonator.band
+    return float(max(min(centres - reach), centres[0] / 2, low)), float(
+        min(max(centres + reach), centres[0] * 1.5, high)
     )

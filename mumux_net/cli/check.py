@@ -36,8 +36,8 @@ _CHANNEL_FIGURES = (
     ("probe_hz", "Best probe frequency", "Hz", 8),
     ("peak_slope_per_phi0", "Peak |dS21/dΦ| there, per Φ0", "", 3),
     ("probe_flux_phi0", "Flux of that peak", "Φ0", 3),
-    ("third_mode_detuning_hz", "3λ/4 mode above 3 f_r", "Hz", 3),
 )
+_THIRD_MODE = {True: "3λ/4 mode above 3 f_r", False: "Nearest mode above 3 f_r"}  # by whether it is a line
 _LINE_FIGURES = (
     ("z0_ohm", "Z0 of the line", "Ω", 4),
     ("eps_eff", "ε_eff of the line", "", 4),
@@ -81,9 +81,15 @@ def _text(review: "Review") -> str:
 
     lines = [review.name, ""]
     of_line = _LINE_FIGURES if math.isfinite(review.figures["eps_eff"]) else ()
-    for key, label, unit, digits in (*(_CHIP_FIGURES if review.channels else _CHANNEL_FIGURES), *of_line):
+    third = ("third_mode_detuning_hz", _THIRD_MODE[math.isfinite(review.figures["z0_ohm"])], "Hz", 3)
+    for key, label, unit, digits in (
+        *(_CHIP_FIGURES if review.channels else (*_CHANNEL_FIGURES, third)),
+        *of_line,
+    ):
         value = review.figures[key]
         shown = "none" if math.isnan(value) else format_quantity(value, unit, digits)
+        if key == third[0] and review.figures["highest_harmonic"] < 3:
+            shown = "not in the file"
         if unit == "%" and math.isfinite(value):
             shown = f"{100 * value:.1f} % at most"
         if math.isinf(value):

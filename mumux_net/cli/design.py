@@ -7,7 +7,7 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli.terminal import say
-from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, TARGET_BETA_L
+from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, LUMPED_L, TARGET_BETA_L
 from mumux_net.output import check_target
 
 _DEFAULTS = ELEMENT_DEFAULTS | CPW_DEFAULTS
@@ -56,6 +56,16 @@ def design(
     substrate_height: Annotated[str | None, _value("substrate_height", "Under the CPW.")] = None,
     eps_r: Annotated[str | None, _value("eps_r", "Of the substrate.")] = None,
     sheet_inductance: Annotated[str | None, _value("sheet_inductance", "Kinetic, of the film.")] = None,
+    lumped: Annotated[
+        bool, typer.Option("--lumped", help="Solve for the capacitance of a lumped resonator.")
+    ] = False,
+    lumped_l: Annotated[
+        str | None, _value("lumped_l", "Its inductor, which implies --lumped.", LUMPED_L)
+    ] = None,
+    current_phase: Annotated[
+        str | None,
+        _value("current_phase", "The factors of the junction's sin d, sin 2d, ..., like 1,-0.12.", "1"),
+    ] = None,
     pitch: Annotated[str | None, _value("pitch", "Feedline between a comb's taps.", "a quarter wave")] = None,
     eps_eff: Annotated[str | None, _value("eps_eff", "Of a comb's feedline.", "6.2")] = None,
 ) -> None:

@@ -1,4 +1,4 @@
-"""`mumux export touchstone` and `mumux export netlist`."""
+"""`mumux export touchstone`, `resonator` and `netlist`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,12 +12,19 @@ from mumux_net.cli import options
 def touchstone(
     design: options.Design,
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help=".s2p, .ts, .mdf or a folder.")
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help=".s2p, .ts, .mdf or a folder; .s3p for the resonator alone.",
+        ),
     ],
     flux: options.Fluxes = None,
     power: options.Power = None,
     freq: options.Frequencies = None,
     branch: options.Branch = "up",
+    tolerance: options.Tolerance = None,
     channel: options.ChannelChoice = None,
 ) -> None:
     """S-parameters for RF tools, of a channel or a whole chip; small-signal unless a power is given."""
@@ -25,9 +32,25 @@ def touchstone(
 
     fluxes = 0.0 if flux is None else flux
     for path in mx.export_touchstone(
-        load_any(design, channel), output, flux=fluxes, power=power, freq=freq, branch=branch
+        load_any(design, channel),
+        output,
+        flux=fluxes,
+        power=power,
+        freq=freq,
+        branch=branch,
+        tolerance=tolerance,
     ):
         print(path)
+
+
+def resonator(
+    design: options.Design,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help=".s3p or .ts.")],
+    freq: options.Frequencies = None,
+    channel: options.ChannelChoice = None,
+) -> None:
+    """The resonator alone as a three-port, to compare with an EM solver's."""
+    print(mx.export_resonator(mx.load(design, channel), output, freq=freq))
 
 
 def netlist(

@@ -12,7 +12,8 @@ _LIST = "a,b,c or start:stop:count, with or without units"
 Design = Annotated[
     str,
     typer.Argument(
-        metavar="DESIGN", help="A design file, or a bundled design: nist, nist_chip, figure2, narrow, cpw."
+        metavar="DESIGN",
+        help="A design file, or a bundled design: nist, nist_chip, figure2, narrow, cpw, lumped, sampled.",
     ),
 ]
 ChannelChoice = Annotated[
@@ -56,7 +57,8 @@ AnyBranch = Annotated[
     ),
 ]
 Tolerance = Annotated[
-    float | None, typer.Option(help="On S21. By default 5e-3 for a transient and 1e-6 for hb.")
+    float | None,
+    typer.Option(help="On S21. By default 5e-3 for a transient and 1e-6 for hb and for a resonator's file."),
 ]
 SingleMode = Annotated[
     bool, typer.Option("--single-mode", help="Keep the harmonics of hb out of the resonator.")

@@ -95,6 +95,7 @@ def folds(
     flux: options.Fluxes = None,
     power: options.Powers = None,
     output: options.Table = None,
+    tolerance: options.Tolerance = None,
     single_mode: options.SingleMode = False,
     channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
@@ -104,7 +105,9 @@ def folds(
     _check_targets(output, None)
     loaded = mx.load(design, channel)
     with campaign("folds", jobs, scheduler) as where:
-        result = mx.folds(loaded, engine, flux=flux, power=power, single_mode=single_mode, **where)
+        result = mx.folds(
+            loaded, engine, flux=flux, power=power, tolerance=tolerance, single_mode=single_mode, **where
+        )
     _deliver(result, output, None, details=False)
     if (result["status"] == "absent").all():
         say("The response does not fold at these fluxes and powers.")
@@ -118,7 +121,7 @@ def _check_targets(output: Path | None, plot: Path | None) -> None:
 
 def _deliver(result: "xr.Dataset", output: Path | None, plot: Path | None, details: bool) -> None:
     from mumux_net.analysis.labelled import failures
-    from mumux_net.engines.states import ADVICE
+    from mumux_net.engines.states import ADVICE, OUTPUT_HARMONICS
     from mumux_net.export import table
 
     if output:
@@ -129,6 +132,8 @@ def _deliver(result: "xr.Dataset", output: Path | None, plot: Path | None, detai
     if plot:
         mx.plot(result, plot)
         say(f"Wrote {plot}")
+    if result.attrs.get("highest_harmonic", 0) >= max(OUTPUT_HARMONICS.values()):  # fewer have had a warning
+        say(f"Note: {result.attrs['note']}.")
     failed = failures(result)
     for status, count in failed.items():
         say(

@@ -62,12 +62,19 @@ def solved_f_r(resonance: Resonance) -> float:
 
 
 def budget(channel: Channel, power: float) -> Budget:
-    chain = list(zip(_frequencies(channel, power), _transmissions(channel, power), strict=True))
-    ends = {"published": chain[0], "exact": chain[3], "hb": chain[-1]}
+    """Where the paper's model does not apply, the chain starts with `exact`."""
+    chain = [_solved(each, power) for each in _circuit_models(channel)]
+    ends = {"exact": chain[0], "hb": chain[-1]}
+    if not solver(channel, "published").refusal:
+        chain = [*_of_paper(channel, power), *chain]
+        ends = {"published": chain[0]} | ends
     return Budget(
         power=power,
-        causes={cause: _error(*link) for cause, link in zip(CAUSES, itertools.pairwise(chain), strict=True)},
-        models={name: _error(ends[name], ends["hb"]) for name in ("published", "exact")},
+        causes={
+            cause: _error(*link)
+            for cause, link in zip(CAUSES[1 - len(chain) :], itertools.pairwise(chain), strict=True)
+        },
+        models={name: _error(ends[name], ends["hb"]) for name in list(ends)[:-1]},
         swing={name: float(np.ptp(f_r)) for name, (f_r, _) in ends.items()},
     )
 
@@ -76,38 +83,36 @@ def _circuit_models(channel: Channel) -> list[Engine]:
     return [solver(channel, "exact"), solver(channel, "hb", single_mode=True), solver(channel, "hb")]
 
 
-def _frequencies(channel: Channel, power: float) -> list[Floats]:
-    def by_eq2(model: PublishedModel) -> float:
-        amplitude = np.array([model.peak_per_volt * incident_voltage(channel, power)])
-        return float(single_mode.dip_frequency(model, model.screening(amplitude))[0])
-
-    def solved(engine: Engine) -> Floats:
-        return np.array([solved_f_r(engine.resonance(flux, power)) for flux in FLUXES])
-
-    unlinearised = [
-        np.array([by_eq2(kind(channel, flux)) for flux in FLUXES])
-        for kind in (PublishedModel, _WithoutTable1)
-    ]
-    return [solved(solver(channel, "published")), *unlinearised, *map(solved, _circuit_models(channel))]
+def _solved(engine: Engine, power: float) -> tuple[Floats, Complexes]:
+    """f_r and S21 over flux."""
+    frequency = check_grid(engine.channel)
+    f_r = np.array([solved_f_r(engine.resonance(flux, power)) for flux in FLUXES])
+    return f_r, np.array([solved_s21(engine.states(flux, power, frequency)) for flux in _S21_FLUXES])
 
 
-def _transmissions(channel: Channel, power: float) -> list[Complexes]:
+def _of_paper(channel: Channel, power: float) -> list[tuple[Floats, Complexes]]:
+    """As printed, with the root of eq. 2 for f_r, and then also without Table 1."""
     frequency, voltage = check_grid(channel), incident_voltage(channel, power)
-    printed, without_table = (
-        np.array(
+
+    def by_eq2(kind: type[PublishedModel]) -> Floats:
+        models = (kind(channel, flux) for flux in FLUXES)
+        return np.array(
             [
-                solved_s21(single_mode.states(kind(channel, flux), voltage, frequency, "up"))
-                for flux in _S21_FLUXES
+                single_mode.dip_frequency(x, x.screening(np.array([x.peak_per_volt * voltage])))[0]
+                for x in models
             ]
         )
-        for kind in (PublishedModel, _WithoutTable1)
+
+    printed = _solved(solver(channel, "published"), power)
+    states = (
+        single_mode.states(_WithoutTable1(channel, flux), voltage, frequency, "up") for flux in _S21_FLUXES
     )
-    circuits = [
-        np.array([solved_s21(engine.states(flux, power, frequency)) for flux in _S21_FLUXES])
-        for engine in _circuit_models(channel)
+    # The paper's S21 comes from eq. 2, which is not linearised, so the first link has no error in it.
+    return [
+        printed,
+        (by_eq2(PublishedModel), printed[1]),
+        (by_eq2(_WithoutTable1), np.array([*map(solved_s21, states)])),
     ]
-    # The paper's S21 comes from eq. 2, which is not linearised, so the first link is zero.
-    return [printed, printed, without_table, *circuits]
 
 
 def _error(model: tuple[Floats, Complexes], better: tuple[Floats, Complexes]) -> Error:

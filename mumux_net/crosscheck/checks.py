@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis import request
+from mumux_net.analysis import file_error, request
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit import stimulus
 from mumux_net.circuit.channel import Channel, with_ideal_junction
@@ -15,9 +15,12 @@ from mumux_net.engines.network import NetworkModel
 from mumux_net.engines.protocol import Engine
 from mumux_net.engines.registry import solver
 from mumux_net.engines.states import MISSING, SOLVED, States, Status
+from mumux_net.errors import ConvergenceError
+from mumux_net.parallel.workers import Workers
 
 FLUXES = (0.0, 0.1, 0.25, 0.35, 0.5)
 VANISHING_PHI_RF = 1e-6
+STAND_IN_LIMIT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ def network_against_eq2(channel: Channel, power: float) -> Check:
         connected = model.network(frequency, screening).s[:, 1, 0]
         return np.r_[solved_s21(found) - closed_form, connected - closed_form]
 
-    description = "The scikit-rf network against eq. 2 with the same load, in S21"
+    against = "its closed form" if np.isnan(channel.f0) else "eq. 2"
+    description = f"The scikit-rf network against {against} with the same load, in S21"
     return _worst("network_vs_eq2", 1e-7, description, map(miss, FLUXES))
 
 
@@ -107,6 +111,28 @@ def harmonic_convergence(channel: Channel, power: float) -> Check:
         for balance in (HarmonicBalance(channel, flux, power) for flux in FLUXES)
     )
     return _worst("harmonic_convergence", 1e-5, "Change in S21 with twice as many harmonics", misses)
+
+
+def interpolation(channel: Channel, power: float) -> Check:
+    """For a resonator from a file."""
+    engine, frequency, pairs = solver(channel, "hb"), check_grid(channel), [(flux, power) for flux in FLUXES]
+    curves = engine.curves(pairs, frequency, "up", Workers(1))
+    found = file_error.of_curves(engine, curves, pairs, frequency, "up", Workers(1))
+    description = "The estimated error of interpolating the resonator's file, in S21"
+    return _worst(
+        "interpolation", STAND_IN_LIMIT, description, (x.extras[file_error.FILE_ERROR] for x in found)
+    )
+
+
+def rational_fit(channel: Channel, power: float) -> Check:
+    """The transients run this model, and are compared with harmonic balance of the same one."""
+    description = "The passive model that ngspice runs against the resonator's file, both by hb, in S21"
+    try:
+        fitted = solver(channel, "spice").circuit
+    except ConvergenceError:
+        return Check("rational_fit", math.nan, STAND_IN_LIMIT, description, Status.FIT_TOO_POOR.label)
+    misses = _between(solver(channel, "hb"), solver(fitted, "hb"), power)
+    return _worst("rational_fit", STAND_IN_LIMIT, description, misses)
 
 
 FREQUENCY_DOMAIN_CHECKS: tuple[Callable[[Channel, float], Check], ...] = (

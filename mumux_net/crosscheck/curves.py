@@ -57,9 +57,13 @@ class Junction:
     output: Floats
 
 
+def _compared(channel: Channel) -> list[str]:
+    return [name for name in COMPARED if not solver(channel, name).refusal]
+
+
 def response(channel: Channel, flux: float, power: float) -> Response:
     frequency = request.frequencies(channel, None, margin=2.5, least=241, per_bandwidth=25)
-    found = {engine: solver(channel, engine).states(flux, power, frequency) for engine in COMPARED}
+    found = {engine: solver(channel, engine).states(flux, power, frequency) for engine in _compared(channel)}
     falling = solver(channel, "hb").states(flux, power, frequency, "down")
     s21 = {engine: trusted_s21(each) for engine, each in found.items()}
     return Response(flux, power, frequency, s21, trusted_s21(falling), found["hb"].status == Status.UNSTABLE)
@@ -70,7 +74,7 @@ def tuning(channel: Channel, flux: Floats, power: Floats) -> Tuning:
         engine: np.array(
             [[trusted_f_r(solver(channel, engine).resonance(x, p)) for p in power] for x in flux]
         )
-        for engine in COMPARED
+        for engine in _compared(channel)
     }
     return Tuning(flux, power, f_r)
 

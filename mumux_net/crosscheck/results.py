@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mumux_net.circuit import Channel
+from mumux_net.circuit import Channel, coverage
 from mumux_net.crosscheck import checks, curves, transient
 from mumux_net.crosscheck.budget import Budget, Error
 from mumux_net.design.files.writing import design_text
+from mumux_net.engines.registry import solver
 from mumux_net.engines.spice.netlist import OPTIONS
 from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import HB_TOLERANCE, Status
@@ -25,6 +26,7 @@ class Evidence:
 
     power: float
     figures: dict[str, float]
+    through: complex
     points: tuple[transient.TransientPoint, ...]
     budgets: tuple[Budget, ...]
     responses: tuple[curves.Response, ...]
@@ -43,13 +45,19 @@ def as_dict(
     channel: Channel, passed: bool, made: Sequence[checks.Check], evidence: Evidence
 ) -> dict[str, Any]:
     bandwidth, junction = evidence.figures["bandwidth_hz"], evidence.junction
-    onset, fields = evidence.confirmed.onset, dataclasses.asdict(channel) | {"i_c": channel.i_c}
+    onset, fields = (
+        evidence.confirmed.onset,
+        dataclasses.asdict(channel) | channel.resonator.values | {"i_c": channel.i_c},
+    )
     return plain(
         {
             "format": FORMAT,
             "name": channel.name,
             "passed": passed,
             "checks": check_rows(made),
+            "resonator": channel.resonator.kind,
+            "published_model_refused": solver(channel, "published").refusal,
+            "harmonics_not_reached": coverage.unreached(channel),
             "figures": evidence.figures,
             "measured": evidence.measured and evidence.measured.to_dict(),
             "findings": evidence.findings,

@@ -10,7 +10,7 @@ from mumux_net.circuit import Channel, small_signal
 from mumux_net.crosscheck.checks import Check, solved_s21
 from mumux_net.engines.harmonic_balance.engine import state_on_grid
 from mumux_net.engines.registry import solver
-from mumux_net.engines.spice.plan import Plan
+from mumux_net.engines.spice.plan import Plan, coarsest_steps_per_delay
 from mumux_net.engines.spice.solving import first_plan
 from mumux_net.engines.spice.stepping import FINEST_STEPS_PER_CYCLE
 from mumux_net.engines.spice.transient import Run
@@ -60,7 +60,7 @@ class TransientPoint:
         return abs(self.hb_same_grid - self.hb)
 
 
-def plans(channel: Channel, power: float) -> list[Plan]:
+def plans(channel: Channel, power: float, runnable: bool = True) -> list[Plan]:
     """Points on the resonance. Harmonic balance says where that is, but gives ngspice no state."""
     result = []
     for flux, offset, at_readout in _POINTS:
@@ -70,7 +70,10 @@ def plans(channel: Channel, power: float) -> list[Plan]:
         frequency = float(
             round((centre if math.isfinite(centre) else quiet.frequency) + offset * quiet.bandwidth)
         )
-        result.append(_affordable(first_plan(channel, frequency, flux, level, "up")))
+        if runnable:
+            result.append(_affordable(first_plan(channel, frequency, flux, level, "up")))
+        else:
+            result.append(Plan(channel, frequency, flux, level, coarsest_steps_per_delay(channel, frequency)))
     return result
 
 

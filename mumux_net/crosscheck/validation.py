@@ -12,7 +12,7 @@ from mumux_net.analysis import request
 from mumux_net.circuit import Channel, parameters
 from mumux_net.crosscheck import curves, results, transient
 from mumux_net.crosscheck.budget import budget
-from mumux_net.crosscheck.checks import FREQUENCY_DOMAIN_CHECKS, Check
+from mumux_net.crosscheck.checks import FREQUENCY_DOMAIN_CHECKS, Check, interpolation, rational_fit
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.errors import InputError, NgspiceMissingError
 from mumux_net.measured.overlay import overlay
@@ -73,11 +73,18 @@ def validate(
     campaign, version, problem = started_campaign(workers, spice)
 
     with one_blas_thread():
-        plans = transient.plans(channel, level)
+        of_file = (
+            [interpolation(channel, level), rational_fit(channel, level)]
+            if channel.resonator.displaced()
+            else []
+        )
+        # With no model that is good enough, the points are those of the file itself, and are not run.
+        runnable = all(check.passed for check in of_file[1:])
+        plans, campaign = transient.plans(channel, level, runnable), campaign if runnable else None
         with campaign.runs(plans, transient.SETTLED) if campaign else contextlib.nullcontext() as finish:
             if progress:
                 progress(0, len(plans) + 1)
-            checks = [check(channel, level) for check in FREQUENCY_DOMAIN_CHECKS]
+            checks = [check(channel, level) for check in FREQUENCY_DOMAIN_CHECKS] + of_file
             budgets = (budget(channel, level), budget(channel, low))
             drawn = dict.fromkeys(
                 sorted(((plan.power, plan.flux) for plan in plans), key=lambda x: (-x[0], x[1]))
@@ -91,6 +98,7 @@ def validate(
         evidence = results.Evidence(
             power=level,
             figures=curves.figures(channel, level, verdicts.figures),
+            through=plans[0].through,
             points=points,
             budgets=budgets,
             responses=responses,

@@ -4,6 +4,7 @@
 TARGET_BETA_L = 0.33
 # With this l_t, a 5 GHz channel up to 1 MHz wide keeps its third harmonic off the 3λ/4 mode.
 ELEMENT_DEFAULTS = {"l_s": "46 pH", "l_t": "152 pH", "q_line": "2e5"}
+LUMPED_L = "1.5 nH"  # about 50 ohm at 5 GHz
 # A 50 ohm niobium line on cold silicon.
 CPW_DEFAULTS = {
     "width": "10 um",

@@ -57,6 +57,16 @@ class Engine(ABC):
         return False
 
     @property
+    def refusal(self) -> str | None:
+        """Why it cannot solve this channel."""
+        return None
+
+    @property
+    def circuit(self) -> Channel:
+        """What it really solves, if it needs a stand-in for a part of the channel."""
+        return self.channel
+
+    @property
     def caution(self) -> str | None:
         """Why its answers for this channel need care."""
         return None

@@ -25,9 +25,8 @@ _MODES = 32
 # The loop's frequency swings with δ, so a pump somewhat below its least value can still reach it.
 _REACH = 0.8
 _HIGHEST_Q = 1e5
-# Where the ideal SQUID's compliance is tabulated: the rf flux in Φ0, and the total flux as a phase.
+# Where the ideal SQUID's compliance is tabulated: the rf flux in Φ0.
 _PHI_RF = 10 ** (np.arange(-44, 3) / 16)
-_TOTAL_PHASES = np.linspace(0, np.pi, 7)
 _QUIET_FOLDING_GAIN = 0.7
 _QUIET_RINGING_GAIN = 1.0
 _STRONG_RINGING_GAIN = 10.0  # random designs fold from about 40
@@ -142,7 +141,10 @@ def _gain(weights: Gains, sizes: Floats) -> Floats:
 def _ideal_spectra(junction: Junction, beta_l: float) -> Floats:
     """|h_j| by rf flux, static flux and j."""
     swing = 2 * np.pi * _PHI_RF[:, None, None] * np.cos(np.linspace(0, np.pi, HARMONICS // 2 + 1))
-    phase = junction.total_phase(junction.applied_phase(_TOTAL_PHASES, beta_l)[:, None] + swing, beta_l)
+    static = np.union1d(
+        np.linspace(0, np.pi, 6 * min(len(junction.terms), 3) + 1), junction.singularity(beta_l).real
+    )
+    phase = junction.total_phase(junction.applied_phase(static, beta_l)[:, None] + swing, beta_l)
     half_period = 1 / (1 + beta_l * junction.slope(phase))
     return np.abs(np.fft.hfft(half_period, norm="forward"))[..., : HARMONICS // 2]
 

@@ -174,8 +174,13 @@ def _solve_frequency(miss: Callable[[Floats], Floats], guess: Floats, step: floa
 
 def _input_impedance(model: Model, frequency: Floats, screening: Floats) -> Complexes:
     """Z_in in units of Z_feed/2, as S21 shows it."""
-    s21 = model.s21(frequency, screening)
+    s21 = _dip(model, frequency, screening)
     return s21 / (1 - s21)
+
+
+def _dip(model: Model, frequency: Floats, screening: Floats) -> Complexes:
+    """S21 over that of the feedline alone."""
+    return model.s21(frequency, screening) / model.channel.resonator.through(frequency)
 
 
 def dip_frequency(model: Model, screening: Floats) -> Floats:
@@ -221,7 +226,7 @@ def resonance(model: Model, voltage: float) -> Resonance:
     return Resonance(
         frequency=float(frequency[0]),
         phi_rf=root / (2 * np.pi),
-        s21=float(model.s21(frequency, model.screening(amplitude))[0].real),
+        s21=float(_dip(model, frequency, model.screening(amplitude))[0].real),
         q_c=float(frequency[0] * _tangent(reactance(amplitude), frequency, step)[1][0]) / 2,
     )
 

@@ -30,6 +30,8 @@ class Status(IntEnum):
     ABSENT = 9
     UNSTABLE = 10
     OSCILLATING = 11
+    FILE_TOO_COARSE = 12
+    FIT_TOO_POOR = 13
 
     @property
     def label(self) -> str:
@@ -47,6 +49,10 @@ ADVICE = {
     Status.STABILITY_UNKNOWN: "the state was found, but its stability could not be decided",
     Status.UNSTABLE: "the circuit does not stay in this state, but oscillates or jumps; lower the power or c_jj",
     Status.OSCILLATING: "the junction does not repeat with the tone, but oscillates; lower the power or c_jj",
+    Status.FILE_TOO_COARSE: "the resonator's file cannot be interpolated to the tolerance, see file_error; export more "
+    "frequencies with 12 digits or more, or give a larger tolerance",
+    Status.FIT_TOO_POOR: "no passive model matches the resonator's file to the tolerance, see fit_error; use hb, or "
+    "export more digits",
 }
 # The equations are met, whether or not the circuit stays there.
 SOLVED = (Status.OK, Status.UNSTABLE, Status.STABILITY_UNKNOWN)
@@ -69,7 +75,10 @@ class States:
 
 @dataclass(frozen=True)
 class Resonance:
-    """The state in which S21 is real, at the bottom of the dip. `q_c` is that of the load held as it is."""
+    """The state in which S21 over that of the feedline alone, `s21`, is real.
+
+    That is the bottom of the dip. `q_c` is that of the load held as it is.
+    """
 
     frequency: float
     phi_rf: float
@@ -98,6 +107,7 @@ class Fold:
     frequency: float
     phi_rf: float
     s21: complex
+    status: Status = Status.OK
 
 
 def on_branch(index: Integers, branch: str) -> Integers:

@@ -6,21 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from mumux_net.analysis import request
+from mumux_net.analysis import file_error, request
 from mumux_net.analysis.instability import unstable_at
-from mumux_net.circuit import Channel, parameters, small_signal
+from mumux_net.circuit import Channel, coverage, parameters, small_signal
 from mumux_net.design.files.bundled import CIRCUITS
 from mumux_net.engines import registry
 from mumux_net.engines.harmonic_balance.engine import state_on_grid
+from mumux_net.engines.protocol import Pair
 from mumux_net.engines.spice import netlist, stepping
+from mumux_net.engines.spice.engine import Spice
 from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
 from mumux_net.engines.spice.solving import first_plan
 from mumux_net.engines.spice.transient import Run
-from mumux_net.engines.states import Status
+from mumux_net.engines.states import ADVICE, States, Status
 from mumux_net.errors import ConvergenceError, MumuxWarning
 from mumux_net.output import PathLike, check_target, comment_text, write_texts
 from mumux_net.overlap import note_input
-from mumux_net.parallel.workers import one_blas_thread
+from mumux_net.parallel.workers import Workers, one_blas_thread
 from mumux_net.text.units import PHI0
 from mumux_net.version import __version__
 
@@ -55,6 +57,8 @@ def export_netlist(
     frequency = request.single(
         small_signal.mode(channel, bias).frequency if freq is None else freq, parameters.FREQUENCY, "freq"
     )
+    coverage.check_frequencies([channel], np.array([frequency]))
+    stand_in = _stand_in_error(channel, frequency, (bias, level), branch, tolerance)
     if unstable := unstable_at(channel, np.array([frequency]), branch, (bias, level)):
         warnings.warn(f"{unstable}, so this transient may oscillate", MumuxWarning, stacklevel=2)
     drift = stepping.SETTLING_SHARE * tolerance
@@ -69,8 +73,23 @@ def export_netlist(
         warnings.warn(message, MumuxWarning, stacklevel=2)
     elif chosen.status is not Status.OK:
         raise ConvergenceError(f"no time step could be chosen: {chosen.status.label}")
-    write_texts({target: standalone(chosen.run.plan, chosen.error, drift)})
+    write_texts({target: standalone(chosen.run.plan, chosen.error + stand_in, drift)})
     return target
+
+
+def _stand_in_error(channel: Channel, frequency: float, pair: Pair, branch: str, tolerance: float) -> float:
+    """What a resonator's file and the model fitted to it add to the error in S21."""
+    engine, at = Spice(channel, tolerance=tolerance), np.array([frequency])
+    blank = States(np.zeros(1, int), np.zeros(1, complex), np.zeros(1), np.array([Status.OK]))
+    (found,) = file_error.of_curves(engine, [blank], [pair], at, branch, Workers(1))
+    error = float(sum(each[0] for each in found.extras.values()))
+    if found.status[0] != Status.OK:
+        advice = ADVICE[Status(found.status[0])].partition("; ")[2]
+        raise ConvergenceError(
+            f"the netlist could differ from the resonator's file by {error:.1e} in S21; {advice}"
+        )
+    file_error.harmonics_note(channel, engine)
+    return error
 
 
 def predicted_run(plan: Plan, branch: str, tolerance: float) -> Run:
@@ -91,7 +110,7 @@ def standalone(plan: Plan, step_error: float, drift: float) -> str:
 * frequency {plan.frequency!r} Hz, flux {plan.flux!r} Phi0, power {plan.power!r} dBm
 * {plan.steps_per_cycle:.1f} steps a cycle; the estimated error in S21 is {step_error:.1e}.
 *
-* The step divides the line's delay, and every L and C is divided by {netlist.warp_factor(plan):.9f}, which
+* The step divides any line's delay, and every L and C is divided by {netlist.warp_factor(plan):.9f}, which
 * makes the trapezoidal rule exact at this frequency. Export again to change the frequency or the step.
 
 {netlist.elements(plan)}

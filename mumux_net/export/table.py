@@ -76,7 +76,10 @@ def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]
     else:
         table = {"flux_phi0": flat("flux"), "power_dbm": flat("power"), "f_r_hz": flat("f_r")}
     table |= {"phi_rf_phi0": flat("phi_rf"), "status": flat("status")}
-    wanted, engine = ["stable", "q_l", "q_c", "q_i"], str(result.attrs.get("engine"))
+    wanted, engine = (
+        ["stable", "q_l", "q_c", "q_i", "file_error", "fit_error"],
+        str(result.attrs.get("engine")),
+    )
     if details or (engine in ENGINES and engine_named(engine).transient):
         wanted.append("error_estimate")
     if details:

@@ -8,16 +8,17 @@ import skrf
 from skrf.io.mdif import Mdif
 from skrf.networkSet import NetworkSet
 
-from mumux_net.analysis import request
+from mumux_net.analysis import file_error, request
 from mumux_net.analysis.chip.grid import resolving_grid
 from mumux_net.analysis.chip.sweep import check_chip, chip_powers, chip_response
 from mumux_net.analysis.instability import unstable_at
 from mumux_net.arrays import Floats
-from mumux_net.circuit import Channel, Chip, incident_voltage, parameters
+from mumux_net.circuit import SINE, Channel, Chip, as_chip, coverage, incident_voltage, parameters
 from mumux_net.engines import registry, single_mode
-from mumux_net.engines.network import NetworkModel
+from mumux_net.engines.network import Network, NetworkModel
 from mumux_net.engines.states import States, Status
 from mumux_net.errors import ConvergenceError, InputError, MumuxWarning
+from mumux_net.export.resonator import export_resonator
 from mumux_net.output import PathLike, check_target, comment_text, whole_files, write_texts
 from mumux_net.text.wording import counted
 from mumux_net.version import __version__
@@ -34,16 +35,24 @@ def to_network(
     power: float | str | None = None,
     freq: request.Values | None = None,
     branch: str = "up",
+    tolerance: float | None = None,
 ) -> skrf.Network:
     """The `network` engine's two-port at one flux (Φ0): small-signal, unless a power (dBm) is given.
 
     With a power, each frequency has the load that a single tone of that power brings about there, on the
     branch of a rising ("up") or falling ("down") sweep. The default frequencies resolve the resonance.
-    Of a chip it is the whole comb, with every channel at that flux.
+    Of a chip it is the whole comb, with every channel at that flux. `tolerance` is on S21, for the interpolation
+    of a resonator's file.
     """
     _check(channel)
     registry.choice(branch, registry.BRANCHES[:2], "branch")
     bias, frequency = request.single(flux, parameters.FLUX, "flux"), _grid(channel, freq, 1)
+    error = file_error.bound(as_chip(channel).channels, frequency).max()
+    if not error <= (limit := request.tolerance(tolerance, *Network.tolerances)):
+        raise ConvergenceError(
+            f"the resonator's file is too coarse: its interpolation may be off by {error:.1e} in S21, and the tolerance "
+            f"is {limit:g}. Export more frequencies with 12 digits or more, or give a larger tolerance"
+        )
     level, drive = None, "small signal"
     if power is not None:
         level = request.single(power, parameters.POWER, "power")
@@ -108,8 +117,10 @@ def _require_solved(found: States, flux: float, power: float | None) -> None:
 def _description(design: Channel | Chip) -> str:
     if isinstance(design, Chip):
         return f" chip: {counted(len(design.channels), 'resonator')}, from the first tap to the last"
-    values = ("f0", "z0", "c_c", "l_t", "q_line", "l_s", "m_t", "beta_l", "r_sg", "c_jj")
-    return " circuit (SI): " + ", ".join(f"{key} {getattr(design, key):.10g}" for key in values)
+    values = {key: x for key, x in design.resonator.values.items() if key not in ("z_feed", "q_line")}
+    values |= {key: getattr(design, key) for key in ("l_t", "q_line", "l_s", "m_t", "beta_l", "r_sg", "c_jj")}
+    values |= {f"a{n}": each for n, each in enumerate(design.current_phase, 1) if design.junction != SINE}
+    return " circuit (SI): " + ", ".join(f"{key} {x:.10g}" for key, x in values.items() if not np.isnan(x))
 
 
 def _other(branch: str) -> str:
@@ -123,7 +134,7 @@ def _grid(design: Channel | Chip, freq: request.Values | None, files: int) -> Fl
         frequency = (
             resolving_grid(design) if freq is None else request.axis(freq, parameters.FREQUENCY, "freq")
         )
-    frequency = np.unique(frequency)
+    coverage.check_frequencies(as_chip(design).channels, frequency := np.unique(frequency))
     if frequency.size * files > MAX_ROWS:
         raise InputError(
             f"{frequency.size * files:,} rows of S-parameters are more than the limit of {MAX_ROWS:,}"
@@ -139,19 +150,25 @@ def export_touchstone(
     power: float | str | None = None,
     freq: request.Values | None = None,
     branch: str = "up",
+    tolerance: float | None = None,
 ) -> list[Path]:
     """Write `to_network` at each flux, and return the files written.
 
     A name in .s2p gives Touchstone 1, and in .ts Touchstone 2. A name in .mdf gives one MDIF file with the
     flux as its variable. With several fluxes, or with a name that has no such ending, the result is a
-    folder of that name, without its ending, holding a file for each flux.
+    folder of that name, without its ending, holding a file for each flux. A name in .s3p gives `export_resonator`.
     """
+    if Path(path).suffix.lower() == ".s3p":
+        return [export_resonator(channel, path, freq=freq)]  # type: ignore[arg-type]
     _check(channel)
     fluxes = list(dict.fromkeys((request.axis(flux, parameters.FLUX, "flux") + 0.0).tolist()))
     frequency = _grid(channel, freq, len(fluxes))
     suffix = Path(path).suffix.lower()
     targets = [check_target(path)] if suffix in _MDIF else _touchstone_targets(Path(path), fluxes)
-    networks = [to_network(channel, flux=each, power=power, freq=frequency, branch=branch) for each in fluxes]
+    networks = [
+        to_network(channel, flux=each, power=power, freq=frequency, branch=branch, tolerance=tolerance)
+        for each in fluxes
+    ]
     if suffix in _MDIF:
         with whole_files(targets) as (draft,):
             Mdif.write(
@@ -179,7 +196,7 @@ def _touchstone_targets(path: Path, fluxes: list[float]) -> list[Path]:
     if suffix in _VERSIONS and len(fluxes) == 1:
         return [check_target(path)]
     if suffix not in _VERSIONS and suffix[1:2].isalpha() and not path.is_dir():
-        raise InputError(f"{path}: the name must end in .s2p, .ts or .mdf, or be a folder")
+        raise InputError(f"{path}: the name must end in .s2p, .ts, .mdf or .s3p, or be a folder")
     folder = check_target(path.with_suffix("") if suffix in _VERSIONS else path, folder=True)
     labels = [f"{each:.6g}" for each in fluxes]
     if len(set(labels)) < len(labels):

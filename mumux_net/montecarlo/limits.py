@@ -68,7 +68,7 @@ def _bounds(
             values = convert(designed[key], measure.value, limit)
             side = "high" if is_high == rises else "low"
             yield key, rule, side, level, np.where(measure.applies & np.isfinite(limit), values, np.nan)
-    yield "beta_l", "hysteresis", "high", "error", np.ones(designed["beta_l"].size)
+    yield "beta_l", "hysteresis", "high", "error", designed["beta_l"] / measures["hysteresis"].value
     for rule, unit in (("spacing", 1.0), ("collision", designed["bandwidth_hz"])):
         for side, sign in (("low", -1), ("high", 1)) if rule in measures else ():
             level = "error" if rule in _ERRORS else "warning"

@@ -12,7 +12,7 @@ from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import PARAMETERS, Bank, Chip, Member, Parameter
 from mumux_net.circuit.resonators.cpw import CpwGeometry, Line, cpw_line
 from mumux_net.design.defaults import SPREAD_DEFAULTS
-from mumux_net.design.files.elements import CPW_KEYS, PER_LENGTH_KEYS
+from mumux_net.design.files.elements import CPW_KEYS, LUMPED_KEYS, PER_LENGTH_KEYS
 from mumux_net.errors import InputError
 from mumux_net.rules.figures import Figures
 from mumux_net.text import units
@@ -24,7 +24,7 @@ Spreads = Mapping[str, float | str] | Sequence[str] | str
 LINE_KEYS = ("length", *PER_LENGTH_KEYS, *CPW_KEYS)
 SHAPE_KEYS = tuple(key for key in CPW_KEYS if key != "sheet_inductance")
 _ELEMENT_KEYS = ("i_c", "beta_l", "l_s", "m_t", "c_c", "l_t", "f0", "z0", "z_feed", "q_line", "r_sg", "c_jj")
-KEYS = (*_ELEMENT_KEYS, "power", *LINE_KEYS)
+KEYS = (*_ELEMENT_KEYS, "power", *LINE_KEYS, *LUMPED_KEYS)
 _PERCENT = Parameter(units.PLAIN, 0, 100)
 
 
@@ -54,6 +54,8 @@ def nominal(chip: Chip, key: str) -> Floats:
     """A parameter's value in each resonator; NaN where it has none."""
 
     def value(member: Member) -> float:
+        if key in (*LUMPED_KEYS, "z_feed"):  # a file holds its feedline's impedance too
+            return member.resonator.values.get(key, math.nan)
         home = member if key not in LINE_KEYS else member.line
         return getattr(home.cpw if key in CPW_KEYS and isinstance(home, Line) else home, key, math.nan)
 
@@ -81,7 +83,7 @@ def _pairs(given: Spreads) -> list[tuple[str, float | str]]:
         return list(given.items())
     pairs: list[tuple[str, float | str]] = []
     for text in [given] if isinstance(given, str) else given:
-        for item in re.split(r"[,; ]+(?=[A-Za-z_0-9]+ ?=)", text.strip()):
+        for item in re.split(r"[,; ]+(?=[A-Za-z_0-9.]*[A-Za-z_][A-Za-z_0-9.]* ?=)", text.strip()):
             key, equals, size = item.partition("=")
             if not equals:
                 raise InputError(f"{item[:60]!r} is not a spread; write it like i_c=5% or c_c=0.1fF")
@@ -90,6 +92,11 @@ def _pairs(given: Spreads) -> list[tuple[str, float | str]]:
 
 
 def _spread(chip: Chip, key: str, size: float | str, common: bool) -> Spread:
+    if key == "l" or (
+        key == "c" and np.isnan(nominal(chip, key)).all() and nominal(chip, "lumped_c").max() > 0
+    ):
+        key = f"lumped_{key}"
+    key = key.replace("lumped.", "lumped_")
     if key not in KEYS:
         raise InputError(f"cannot vary {key[:60]!r}; {suggestion(key[:60], KEYS)}")
     label, text = f"the spread of {key}", str(size).strip().removeprefix("±").strip()
@@ -98,6 +105,8 @@ def _spread(chip: Chip, key: str, size: float | str, common: bool) -> Spread:
     values = nominal(chip, key)
     if np.isnan(values).all():
         way = "; give the line by its length and cross-section, or vary f0 and z0" if key in LINE_KEYS else ""
+        if not Bank.of(chip.channels).is_line.any():
+            way = f", since its resonator is {chip.channels[0].resonator.kind}"
         raise InputError(f"cannot vary {key}: the design has none{way}")
     if text.endswith("%"):
         return Spread(key, _PERCENT.read(text[:-1], f"{label} in %") / 100, True, common)
@@ -129,7 +138,9 @@ def scattered(chip: Chip, spreads: Sequence[Spread], draws: Floats) -> Bank:
         factor["f0"] /= factor["length"] * np.sqrt(inductance * capacitance)
         factor["z0"] *= np.sqrt(inductance / capacitance)
     samples = bank[rows]
-    changes = {key: getattr(samples, key) * factor[key] for key in _ELEMENT_KEYS if key != "i_c"}
+    changes = {
+        key: getattr(samples, key) * factor[key] for key in (*_ELEMENT_KEYS, *LUMPED_KEYS) if key != "i_c"
+    }
     return samples.replace(power=power, **changes)
 
 

@@ -20,6 +20,11 @@ from mumux_net.text.units import format_quantity
 
 _FIRST = ("unit_slip", "hysteresis", "oscillation", "bistability")
 _MOST_CONFIRMATIONS = 100
+_RETUNING = {
+    "f0": ", and cut the line again for f_r.",
+    "lumped_c": ", and set c again for f_r.",
+    None: ", which moves f_r.",
+}
 
 
 def advise(
@@ -76,7 +81,7 @@ class _Judge:
         changed = member.replace(**{offer.advice.parameter: offer.advice.value})
         mended = dataclasses.replace(changed, limits=self.chip.limits)
         kept = self._kept(rule, index)
-        if not kept or mended.beta_l >= 1 or whole_circuit.is_plain(mended):
+        if not kept or mended.beta_eff >= 1 or whole_circuit.is_plain(mended):
             return offer
         ringing = onset.rings_strongly(mended, onset.margin_power(mended))
         if ringing and rule.name in WHOLE_CIRCUIT_RULES and offer.advice.parameter == "c_jj":
@@ -109,19 +114,21 @@ class _Judge:
 
 def sentence(rule: Rule, remedy: Remedy, bank: Bank) -> str:
     """For a bank of the one resonator."""
+    if not (knobs := [key for key in rule.knobs if key == "power" or not np.isnan(getattr(bank, key))]):
+        return "Change the layout, and export it again." if rule.knobs else ""
     if not remedy.confirmed and not remedy.advice:
         return "For advice, check this channel by itself with --channel."
     if (advice := remedy.advice) is None:
-        text = (
-            f"No one value of {' or '.join(rule.knobs)} was found that meets this rule and keeps the others"
-        )
+        text = f"No one value of {' or '.join(knobs)} was found that meets this rule and keeps the others"
         if remedy.alone and remedy.against:
             text += f": {remedy.alone.parameter} = {_shown(remedy.alone)} meets it, but fails {' and '.join(remedy.against)}"
         return text + ". Change a second value too, or start again from other targets with `mumux design`."
     text = f"Set {advice.parameter} to about {_shown(advice)}"
     if advice.parameter == "beta_l":
         text += f", which is i_c = {format_quantity(float(bank.replace(beta_l=advice.value).i_c), 'A', 3)}"
-    text += ", and cut the line again for f_r." if advice.parameter in trials.RETUNED else "."
+    text += (
+        _RETUNING[bank.resonators[bank.resonator_kind].tuning] if advice.parameter in trials.RETUNED else "."
+    )
     return text if remedy.confirmed else f"{text} That was not tried on the whole circuit, so check again."
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import constants
 
 from mumux_net.analysis.chip.loading import poles_in_comb
+from mumux_net.analysis.chip.sweep import check_comb
 from mumux_net.analysis.request import MAX_PHI_RF
 from mumux_net.circuit import Bank, Channel, Chip, Member, as_chip
 from mumux_net.circuit.limits import RULE_NAMES
@@ -84,6 +85,7 @@ def review(
 ) -> Review:
     """`verdicts_only` leaves out what cannot change a level: the advice, and folds beyond the margin."""
     chip, is_chip = as_chip(design), isinstance(design, Chip)
+    check_comb(chip)
     bank = Bank.of(chip.channels)
     confirmed = whole_circuit.confirm(chip, len(bank) == 1 and not verdicts_only, workers, seen)
     figures = Figures(bank, whole_circuit.correction(bank, confirmed))
@@ -102,7 +104,7 @@ def review(
         if name in chip.limits.ignore
         else f"needs {needs[name]}"
         for name in RULE_NAMES
-        if name in needs and name not in judged
+        if (needs.get(name) or (name in needs and name in chip.limits.ignore)) and name not in judged
     }
     columns = figures.named() | {
         "smooth_to_dbm": np.array([each.smooth_to for each in confirmed]),

@@ -18,6 +18,8 @@ USUAL = {
     "z0": (10, 500),
     "z_feed": (10, 500),
     "c_c": (0.3e-15, 250e-15),
+    "lumped_l": (5e-11, 4e-8),
+    "lumped_c": (1e-14, 9e-12),
     "l_t": (3e-12, 2e-9),
     "q_line": (1e3, math.inf),
     "l_s": (2e-12, 1e-9),
@@ -28,6 +30,7 @@ USUAL = {
     "m_mod": (0.5e-12, 400e-12),
 }
 _SAFE_BETA_L = 0.4
+_USELESS_FILE_ERROR = 0.05
 _NO_LIMIT = "a limit in the design file"
 # The quick formulas cannot tell what a change does to these.
 WHOLE_CIRCUIT_RULES = ("bistability", "oscillation")
@@ -57,11 +60,13 @@ CHANNEL_RULES = [
 ]
 
 
-def _rule(subject: str, knobs: tuple[str, ...], unit: str = "", **more: str) -> Callable[[Any], None]:
+def _rule(
+    subject: str, knobs: tuple[str, ...], unit: str = "", name: str = "", **more: str
+) -> Callable[[Any], None]:
     """Lists a measure as the rule of its name. Its docstring tells the user why the rule matters."""
     return lambda measure: CHANNEL_RULES.append(
         Rule(
-            measure.__name__[1:],
+            name or measure.__name__[1:],
             subject,
             unit,
             " ".join((measure.__doc__ or "").split()),
@@ -81,14 +86,15 @@ def _hysteresis(figures: Figures, limits: Limits) -> Measure:
     """From 1 the SQUID is hysteretic and cannot be read out; near 1, a usual spread of I_c takes it there."""
     bank, high = figures.bank, limits.max_beta_l
     aim = min(_SAFE_BETA_L, high / MARGIN)
-    return Measure(bank.beta_l, high=high, grave=bank.beta_l >= 1, applies=bank.has_squid, aim=aim)
+    return Measure(bank.beta_eff, high=high, grave=bank.beta_eff >= 1, applies=bank.has_squid, aim=aim)
 
 
-@_rule("β_L", ("beta_l",), needs="a SQUID")
+@_rule("β_L", ("beta_l",), needs="a SQUID with I = I_c sin δ on a quarter-wave line")
 def _published_model(figures: Figures, limits: Limits) -> Measure:
     """The published model is out by 3 % of the swing at 0.6, and by 16 % at 0.8; the other engines hold."""
     bank, high = figures.bank, limits.max_published_beta_l
-    return Measure(bank.beta_l, high=high, applies=bank.has_squid, aim=min(_SAFE_BETA_L, high / MARGIN))
+    applies = bank.has_squid & bank.is_line & bank.is_sinusoidal
+    return Measure(bank.beta_l, high=high, applies=applies, aim=min(_SAFE_BETA_L, high / MARGIN))
 
 
 def _within(value: Floats, low: float, high: float, applies: Numbers) -> Measure:
@@ -166,8 +172,45 @@ def _third_harmonic(figures: Figures, limits: Limits) -> Measure:
     """The SQUID's third harmonic can ring in that mode and change S21. This holds for an ideal line; meanders and
     the coupler move the mode, so it is a risk and not a prediction.
     """
-    detuning = np.abs(figures.third_mode.frequency - 3 * figures.f_r) / figures.third_mode.bandwidth
-    return Measure(detuning, limits.min_third_mode_detuning, applies=figures.bank.has_squid)
+    return _from_harmonic(figures, limits, 3, figures.bank.is_line)
+
+
+@_rule(
+    "The distance of the nearest mode from 3 f_r, in its own widths,",
+    ("l_t",),
+    needs="a SQUID, and a resonator that is known up to 3 f_r",
+    when_unbounded="The resonator has no mode near 3 f_r.",
+    name="third_harmonic",
+)
+def _third_harmonic_in_any_mode(figures: Figures, limits: Limits) -> Measure:
+    """The SQUID's third harmonic can ring in that mode and change S21."""
+    return _from_harmonic(figures, limits, 3, ~figures.bank.is_line & (figures.highest_harmonic >= 3))
+
+
+@_rule("The distance of the nearest mode from 2 f_r, in its own widths,", ("l_t",), needs="")
+def _second_harmonic(figures: Figures, limits: Limits) -> Measure:
+    """The SQUID's second harmonic can ring in that mode and change S21."""
+    return _from_harmonic(figures, limits, 2, figures.near_harmonics[2][0])
+
+
+def _from_harmonic(figures: Figures, limits: Limits, harmonic: int, applies: Numbers) -> Measure:
+    exists, mode = figures.near_harmonics[harmonic]
+    detuning = np.where(exists, np.abs(mode.frequency - harmonic * figures.f_r) / mode.bandwidth, np.inf)
+    return Measure(detuning, limits.min_third_mode_detuning, applies=figures.bank.has_squid & applies)
+
+
+@_rule("The estimated error in S21 from interpolating the resonator's file", (), needs="")
+def _interpolation(figures: Figures, limits: Limits) -> Measure:
+    """The resonance magnifies every error of the file. Export more frequencies near it, with 12 digits or more."""
+    error, high = figures.file_error, limits.max_interpolation_error
+    return Measure(error, high=high, grave=error > max(high, _USELESS_FILE_ERROR), applies=error != 0)
+
+
+@_rule("The highest harmonic that the resonator's file reaches", (), needs="")
+def _file_harmonics(figures: Figures, limits: Limits) -> Measure:
+    """Higher ones are kept out of the resonator, though a mode near one can change S21 by 0.1. Export a wider sweep."""
+    highest = figures.highest_harmonic
+    return Measure(highest, limits.min_file_harmonics, applies=figures.bank.has_squid & np.isfinite(highest))
 
 
 @_rule(
@@ -176,7 +219,7 @@ def _third_harmonic(figures: Figures, limits: Limits) -> Measure:
 def _squid_resonance(figures: Figures, limits: Limits) -> Measure:
     """The flux tunes it across a low harmonic of the tone, which distorts the response there."""
     ratio, bank = figures.squid_resonance / figures.f_r, figures.bank
-    applies = bank.has_squid & (bank.c_jj > 0) & (bank.beta_l < 1)
+    applies = bank.has_squid & (bank.c_jj > 0) & (bank.beta_eff < 1)
     return Measure(ratio, limits.min_squid_resonance, grave=ratio <= 1, applies=applies)
 
 
@@ -187,18 +230,22 @@ def _coupling(figures: Figures, limits: Limits) -> Measure:
     return Measure(figures.coupling, low, high, applies=figures.bank.has_squid)
 
 
-@_rule("ω0 C_c Z0", ("c_c",))
+@_rule("ω0 C_c Z0", ("c_c",), needs="a quarter-wave line")
 def _weak_capacitor(figures: Figures, limits: Limits) -> Measure:
     """The paper assumes that it is far below 1, so its formulas are poor here; the other engines hold."""
     bank = figures.bank
-    return Measure(2 * np.pi * bank.f0 * bank.c_c * bank.z0, high=limits.max_capacitor_loading)
+    return Measure(
+        2 * np.pi * bank.f0 * bank.c_c * bank.z0, high=limits.max_capacitor_loading, applies=bank.is_line
+    )
 
 
-@_rule("ω0 L_T/Z0", ("l_t", "z0"))
+@_rule("ω0 L_T/Z0", ("l_t", "z0"), needs="a quarter-wave line")
 def _weak_inductor(figures: Figures, limits: Limits) -> Measure:
     """The paper assumes that it is far below 1, so its formulas are poor here; the other engines hold."""
     bank = figures.bank
-    return Measure(2 * np.pi * bank.f0 * bank.l_t / bank.z0, high=limits.max_inductor_loading)
+    return Measure(
+        2 * np.pi * bank.f0 * bank.l_t / bank.z0, high=limits.max_inductor_loading, applies=bank.is_line
+    )
 
 
 @_rule("The bandwidth", ("c_c", "q_line"), unit="Hz", needs=_NO_LIMIT)

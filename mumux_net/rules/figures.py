@@ -9,6 +9,7 @@ import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, small_signal
+from mumux_net.circuit.small_signal import Modes
 from mumux_net.circuit.stimulus import DEFAULT_PHI_RF
 from mumux_net.rules.large_signal import folding_phi_rf, swing_at
 
@@ -64,7 +65,7 @@ class Figures:
         return Figures(bank, self.whole and self.whole.carried(origin))
 
     @cached_property
-    def rest(self) -> small_signal.Modes:
+    def rest(self) -> Modes:
         return small_signal.modes(self.bank)
 
     @cached_property
@@ -75,7 +76,7 @@ class Figures:
         return (low > -1) & ((shunted + low > 0) | (shunted + high < 0))
 
     @cached_property
-    def extremes(self) -> list[small_signal.Modes]:
+    def extremes(self) -> list[Modes]:
         return small_signal.extremes(
             self.bank.replace(beta_l=np.where(self.tunable, self.bank.beta_l, np.nan))
         )
@@ -123,9 +124,29 @@ class Figures:
         quick = np.where(self.tunable, swing_at(self.bank, self.rest, self.phi_rf), np.nan)
         return quick * self.whole.swing_factor if self.whole else quick
 
+    def _mode_near(self, harmonic: int) -> tuple[Flags, Modes]:
+        """Whether there is a mode near this harmonic of f_r, and that mode."""
+        number = small_signal.mode_near(self.bank, harmonic)
+        if np.all(number < 0):
+            return number > 0, Modes(*np.full((5, len(self.bank)), np.nan))
+        return number > 0, small_signal.modes(self.bank, number=number)
+
     @cached_property
-    def third_mode(self) -> small_signal.Modes:
-        return small_signal.modes(self.bank, number=1)
+    def near_harmonics(self) -> dict[int, tuple[Flags, Modes]]:
+        return {harmonic: self._mode_near(harmonic) for harmonic in (2, 3)}
+
+    @property
+    def third_mode(self) -> Modes:
+        return self.near_harmonics[3][1]
+
+    @property
+    def highest_harmonic(self) -> Floats:
+        """That the resonator's file reaches; infinite with no file."""
+        return np.floor(self.bank.highest_frequency / self.f_r)
+
+    @cached_property
+    def file_error(self) -> Floats:
+        return small_signal.file_error(self.bank, self.f_r)
 
     @property
     def squid_resonance(self) -> Floats:
@@ -161,4 +182,6 @@ class Figures:
             "q_i": self.q_i_over_flux[0],
             "q_i_min": self.q_i_over_flux.min(axis=0),
             "q_i_max": self.q_i_over_flux.max(axis=0),
+            "file_error": self.file_error,
+            "highest_harmonic": self.highest_harmonic,
         } | {name: np.where(self.bank.has_squid, values, np.nan) for name, values in of_squid.items()}

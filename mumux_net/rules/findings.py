@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mumux_net.circuit import Chip, small_signal
-from mumux_net.circuit.parameters import FREQUENCY
+from mumux_net.circuit import PARAMETERS, Chip, small_signal
 from mumux_net.engines.states import Status
 from mumux_net.rules import advice
 from mumux_net.rules.channel_rules import CHANNEL_RULES
@@ -28,6 +27,8 @@ def of_channels(
 
     def finding(rule: Rule, index: int) -> Finding:
         more, remedy = _seen(rule, measures[rule], index, confirmed[index]), remedies.get((rule, index))
+        if rule.name == "hysteresis" and not figures.bank.is_sinusoidal[index]:
+            more = "That is beta_l times the steepest fall of the junction's current-phase relation."
         if remedy:
             more = f"{more} {rule.why} {advice.sentence(rule, remedy, figures.bank[index])}".strip()
         name = _name(chip, index, named)
@@ -72,15 +73,19 @@ def of_pairing(pairing: Pairing, chip: Chip, figures: Figures) -> list[Finding]:
     faulty = _faulty(pairing.measure, pairing.name, chip)
     places = free_places(figures.f_r, np.array(faulty, dtype=int), pairing.clearance)
     findings = []
-    for index, place, f0 in zip(
+    for index, place, value in zip(
         faulty, places, small_signal.tuning_for(figures.bank[faulty], places), strict=True
     ):
         words, remedy = "Space the comb more widely.", None
-        if FREQUENCY.low < f0 < FREQUENCY.high:
-            remedy = Advice("f0", float(f"{f0:.9g}"))
+        key = chip.channels[index].resonator.tuning
+        if key and PARAMETERS[key].low < value < PARAMETERS[key].high:
+            remedy, shown = (
+                Advice(key, float(f"{value:.9g}")),
+                format_quantity(value, PARAMETERS[key].kind.symbol, 9),
+            )
             words = (
                 f"Keep it about {format_quantity(pairing.clearance[index], 'Hz', 2)} from the others; the nearest "
-                f"such f_r is {format_quantity(place, 'Hz', 9)}, with f0 = {format_quantity(f0, 'Hz', 9)}."
+                f"such f_r is {format_quantity(place, 'Hz', 9)}, with {key} = {shown}."
             )
         findings.append(finding(index, f"{pairing.why} {words}", remedy))
     return findings or [finding(index) for index in _closest(pairing.measure, pairing.name, chip)]

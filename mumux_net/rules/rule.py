@@ -63,7 +63,8 @@ class Measure:
 class Rule:
     """`subject` says what the value is, and `why` what goes wrong. `knobs` are tried in turn for the advice.
 
-    `needs` is why the rule can be skipped, and `when_unbounded` what an infinite value means.
+    `needs` is why the rule can be skipped, or empty if that is not worth saying.
+    `when_unbounded` is what an infinite value means.
     """
 
     name: str

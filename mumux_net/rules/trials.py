@@ -92,12 +92,12 @@ def search(rule: Rule, knob: str, figures: Figures, limits: Limits) -> Iterator[
 
 
 def tried(rule: Rule, knob: str, figures: Figures, limits: Limits, values: Floats) -> _Trials:
-    """Each value is tried as it is and, if it moves the resonance, with the line cut again."""
+    """Each value is tried as it is and, if it moves the resonance, with the resonator tuned again."""
     origin = np.repeat(np.arange(len(values)), values.shape[1])
     changed, flat = figures.bank[origin].replace(**{knob: values.ravel()}), values.ravel()
     banks = [changed]
     if knob in RETUNED and rule.name != "unit_slip" and np.isfinite(figures.f_r).all():
-        banks.append(changed.replace(f0=small_signal.tuning_for(changed, figures.f_r[origin])))
+        banks.append(small_signal.retuned(changed, figures.f_r[origin]))
     valid = np.flatnonzero(np.all([each.physical for each in banks], axis=0) & np.isfinite(flat))
     valid = valid[flat[valid] != _present(figures, knob)[origin[valid]]]
     own, miss = np.zeros(flat.size, dtype=bool), np.full(flat.size, np.inf)
@@ -141,7 +141,7 @@ def _harm(
     after = other.measure(trial, limits)
     was, now = (accepted(each.level, other.name, limits) for each in (before, after))
     judged = np.broadcast_to(before.applies, was.shape)[origin] & after.applies
-    rival = other.knobs[0] == knob and other.name not in WHOLE_CIRCUIT_RULES
+    rival = other.knobs[:1] == (knob,) and other.name not in WHOLE_CIRCUIT_RULES
     allowed = np.where(rival, OK, was)[origin]
     room = np.where(was == OK, np.clip(np.nan_to_num(_share(before), nan=1.0), 1e-3, 1.0), 1.0)[origin]
     counts = judged & (allowed == OK) & (other.name not in limits.ignore)

@@ -8,8 +8,7 @@ import zipfile
 import numpy as np
 import pytest
 import skrf
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from skrf.network import renormalize_s, s2y, s2z
 
 from mumux_net import overlap

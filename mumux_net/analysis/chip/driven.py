@@ -137,11 +137,10 @@ def _settle(
         at = frequency[open_]
         seen, change = surroundings(ladder, at, shunts[:, open_]), np.zeros(at.size)
         for index in np.flatnonzero(bank.has_squid):
-            channel, right = chip.channels[ladder.order[index]], seen.right[index]
+            channel, right = chip.channels[ladder.order[index]], seen.right[index] / seen.scales[index]
+            left = seen.left[index] * seen.scales[index]
             assert isinstance(channel, Channel)
-            model = _Tapped(
-                channel, flux, bank[index], at, seen.without[index] / right, seen.left[index] / 2, right
-            )
+            model = _Tapped(channel, flux, bank[index], at, seen.without[index] / right, left / 2, right)
             before, own = found[index, open_], (index, open_)
             amplitude[own], after, choices[own], stable[own] = _self_consistent(
                 model, voltage, before, ranks[own]

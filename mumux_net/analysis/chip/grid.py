@@ -27,6 +27,8 @@ def resolving_grid(chip: Chip) -> Floats:
     low, high, steps = centres.min(axis=0), centres.max(axis=0), widths.min(axis=0) / _PER_BANDWIDTH
     start = math.floor(max(np.min(centres - _MARGIN * widths), low.min() / 2))
     stop = math.ceil(min(np.max(centres + _MARGIN * widths), high.max() * 1.5))
+    bands = np.array([each.band for each in bank.resonators])
+    start, stop = math.ceil(max(start, bands[:, 0].max())), math.floor(min(stop, bands[:, 1].min()))
     count = math.ceil((stop - start) / steps.min()) + 1
     if count <= MAX_EVEN_POINTS:
         return np.linspace(start, stop, max(count, 1001))
@@ -37,4 +39,4 @@ def resolving_grid(chip: Chip) -> Floats:
     points = [float(start)]
     while (at := points[-1]) < stop:
         points.append(at + float(np.maximum(steps, np.maximum(low - at, at - high) / _GROWTH).min()))
-    return np.array(points)
+    return np.minimum(points, bands[:, 1].min())

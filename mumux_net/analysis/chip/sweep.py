@@ -6,7 +6,7 @@ from mumux_net.analysis import request
 from mumux_net.analysis.chip import driven
 from mumux_net.analysis.chip.ladder import Ladder, scattering
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit import Channel, Chip, parameters, stimulus
+from mumux_net.circuit import Bank, Channel, Chip, coverage, parameters, small_signal, stimulus
 from mumux_net.engines import registry
 from mumux_net.engines.states import MISSING, States, Status
 from mumux_net.errors import InputError
@@ -25,6 +25,15 @@ def check_chip(chip: Chip) -> None:
             request.check_channel(channel)
         except InputError as error:
             raise InputError(f"channel {channel.name}: {error}") from None
+    check_comb(chip)
+
+
+def check_comb(chip: Chip) -> None:
+    """Every tone passes every resonator, so each resonator's file must cover the whole comb."""
+    if any(each.resonator.displaced() for each in chip.channels):
+        coverage.check_frequencies(
+            chip.channels, small_signal.modes(Bank.of(chip.channels)).frequency, "the comb"
+        )
 
 
 def chip_powers(chip: Chip, power: request.Values | None) -> Floats:
@@ -50,6 +59,7 @@ def chip_response(
     """The two-port's S matrix in each state, and the states."""
     check_chip(chip)
     registry.choice(branch, registry.BRANCHES, "branch")
+    coverage.check_frequencies(chip.channels, frequency)
     ladder, (rising, position) = Ladder.of(chip), np.unique(frequency, return_inverse=True)
     parts, size = [], _STATES_AT_ONCE // len(chip.channels)
     for start in range(0, rising.size, size):

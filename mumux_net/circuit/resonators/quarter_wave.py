@@ -13,8 +13,9 @@ from typing import Any, Self
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.circuit.resonators.base import Load, Pole, Ports, Resonator, Table
+from mumux_net.circuit.resonators.base import Ports, Resonator, Table
 from mumux_net.circuit.resonators.cpw import Line
+from mumux_net.circuit.resonators.poles import Load, Pole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,8 +24,8 @@ class QuarterWave(Resonator):
     z0: float = 50.0
     c_c: float = math.nan
     q_line: float = math.inf
-    line: Line | None = field(default=None, repr=False)
-    tuning = "f0"
+    line: Line | None = field(default=None, repr=False, compare=False)
+    kind, tuning, band = "quarter-wave", "f0", (0.0, math.inf)
     end_inductance = 0.0
 
     @property
@@ -118,6 +119,9 @@ class QuarterWave(Resonator):
             pull,
             np.where(done, current, np.nan),
         )
+
+    def mode_near(self, harmonic: int, l_t: Numbers) -> Numbers:
+        return np.full(np.shape(l_t), harmonic // 2 if harmonic % 2 else -1)
 
     def tuned_to(self, f_r: Numbers, load: Complexes) -> Numbers:
         return f_r / (1 - 2 / np.pi * self._end_angles(f_r, load)[2])

@@ -139,7 +139,7 @@ def _header_and_rows(text: str, mapping: dict[str, str]) -> tuple[list[str], lis
 
 
 def _plain(heading: str) -> str:
-    return re.sub(r"[\s_-]+", "_", heading.strip("# ").casefold())
+    return re.sub(r"[\s_-]+|(?<=^lumped)\.", "_", heading.strip("# ").casefold())
 
 
 def _named(heading: str) -> str | None:

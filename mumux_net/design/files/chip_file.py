@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from mumux_net.circuit import PARAMETERS
 from mumux_net.circuit.chip import Member, check_count
 from mumux_net.design.files import elements, keys
 from mumux_net.design.files.channel_table import read_table
+from mumux_net.design.files.sampled_file import Files
 from mumux_net.errors import InputError
 from mumux_net.overlap import note_input
 from mumux_net.text import units
@@ -20,14 +20,14 @@ _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
 
 
 def members(
-    document: dict[str, Any], shared: dict[str, float], folder: Path
+    document: dict[str, Any], shared: dict[str, Any], folder: Path
 ) -> tuple[tuple[Member, ...], tuple[float, ...] | None]:
     """The resonators, and their positions if the file gives them."""
     if "channel" in document and "table" in document:
         raise InputError("[[channel]] and [table] are two ways to list the channels; keep one")
     rows = _from_table(keys.table_at(document, "table"), folder) if "table" in document else _listed(document)
     check_count(len(rows))
-    found: list[Member] = []
+    found, files = list[Member](), Files(folder)
     positions: list[float | None] = []
     for number, (place, row) in enumerate(rows.items(), start=1):
         try:
@@ -35,7 +35,7 @@ def members(
             if positions and ("position" in own) != (positions[0] is not None):
                 raise InputError("give a position for every channel, or for none")
             positions.append(own.pop("position", None))
-            found.append(_member(shared, own, keys.name_in(row, str(number)), _has_squid(row)))
+            found.append(_member(shared, own, keys.name_in(row, str(number)), _has_squid(row), files))
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
     return tuple(found), tuple(each for each in positions if each is not None) or None
@@ -74,6 +74,8 @@ def _flattened(row: dict[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in row.items():
         nested = isinstance(value, dict) and key in ("resonator", "cpw", "squid", "readout")
+        if key == "lumped" and isinstance(value, dict):
+            nested, value = True, {f"lumped_{inner}": each for inner, each in value.items()}
         for inner, each in (_flattened(value) if nested else {key: value}).items():
             if inner in flat:
                 raise InputError(f"{inner} is given twice")
@@ -81,10 +83,10 @@ def _flattened(row: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _numbers(row: dict[str, Any]) -> dict[str, float]:
+def _numbers(row: dict[str, Any]) -> dict[str, Any]:
     _check_keys(row)
     return {
-        key: 0.0 if key in ("l_t", "m_t") and _is_zero(value) else PARAMETERS[key].read(value, key)
+        key: 0.0 if key in ("l_t", "m_t") and _is_zero(value) else keys.read_value(key, value, key)
         for key, value in row.items()
         if key not in ("name", "squid")
     }
@@ -106,10 +108,13 @@ def _has_squid(row: dict[str, Any]) -> bool | None:
     return _TRUTH[word]
 
 
-def _member(shared: dict[str, float], own: dict[str, float], name: str, has_squid: bool | None) -> Member:
+def _member(
+    shared: dict[str, Any], own: dict[str, Any], name: str, has_squid: bool | None, files: Files
+) -> Member:
     replaced = {key for group in _ALTERNATIVES if own.keys() & group for key in group}
+    replaced.update(elements.foreign_keys(own)[1])  # a channel of another kind than the shared one
     values = {key: value for key, value in shared.items() if key not in replaced} | own
     if has_squid is None:
         coupled = values.get("l_t") != 0 and values.get("m_t") != 0
         has_squid = coupled and bool(values.keys() & elements.SQUID_KEYS)
-    return elements.member(values, name, bare=not has_squid)
+    return elements.member(values, name, bare=not has_squid, files=files)

@@ -1,40 +1,100 @@
 """From the values that a design file gives for one resonator to its Channel."""
 
 import dataclasses
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mumux_net.circuit import PARAMETERS, Bank, Member, small_signal
+from mumux_net.circuit import PARAMETERS, Bank, Member, coverage, small_signal
 from mumux_net.circuit.channel import BareResonator, Channel, beta_l_of
 from mumux_net.circuit.resonators.cpw import CpwGeometry, Line, cpw_line
+from mumux_net.circuit.resonators.lumped import Lumped
+from mumux_net.design.files import sampled_file
+from mumux_net.design.files.sampled_file import Files
 from mumux_net.errors import InputError
 
 CPW_KEYS = tuple(each.name for each in dataclasses.fields(CpwGeometry))
 PER_LENGTH_KEYS = ("l_m", "l_kin", "c")
-TUNING_KEYS = ("f0", "f_r", "length")
-RESONATOR_KEYS = ("f0", "f_r", "z0", "c_c", "l_t", "q_line", "length", *PER_LENGTH_KEYS)
-SQUID_KEYS = ("l_s", "m_t", "beta_l", "i_c", "r_sg", "c_jj", "m_mod", "flux_offset")
+TUNING_KEYS = ("f0", "f_r", "length", "lumped_c")
+_TUNED = {"f0": "line", "lumped_c": "capacitor"}
+LUMPED_KEYS = ("lumped_l", "lumped_c")
+SAMPLED_KEYS = ("touchstone", "ports")
+LINE_KEYS = ("f0", "z0", "length", *PER_LENGTH_KEYS, *CPW_KEYS)
+RESONATOR_KEYS = ("f0", "f_r", "z0", "c_c", "l_t", "q_line", "length", *PER_LENGTH_KEYS, *SAMPLED_KEYS)
+SQUID_KEYS = ("l_s", "m_t", "beta_l", "i_c", "r_sg", "c_jj", "current_phase", "m_mod", "flux_offset")
+# For each kind of resonator, the keys that choose it, and those that it cannot have.
+KINDS = {
+    "sampled": (("touchstone",), (*LINE_KEYS, *LUMPED_KEYS, "f_r", "c_c", "q_line")),
+    "lumped": (LUMPED_KEYS, (*LINE_KEYS, *SAMPLED_KEYS)),
+    "quarter-wave": (LINE_KEYS, (*LUMPED_KEYS, *SAMPLED_KEYS)),
+}
 
 
-def member(values: dict[str, float], name: str, bare: bool = False) -> Member:
+def foreign_keys(values: dict[str, Any]) -> tuple[str, tuple[str, ...]]:
+    """The kind of resonator that these values choose, if any, and the keys that it cannot have."""
+    return next(((kind, other) for kind, (own, other) in KINDS.items() if values.keys() & own), ("", ()))
+
+
+def member(values: dict[str, Any], name: str, bare: bool = False, files: Files | None = None) -> Member:
     """`values` has the keys of all tables side by side, with `z_feed` for the feedline's `z0`."""
-    _require(values, "resonator", ("c_c",) if bare else ("c_c", "l_t"))
+    kind, foreign = foreign_keys(values)
+    if extra := list(_some(values, foreign)):
+        raise InputError(f"{_path(extra[0])} is not a value of a {kind} resonator; remove it")
+    _require(
+        values, "resonator", (*(() if "touchstone" in values else ("c_c",)), *(() if bare else ("l_t",)))
+    )
     fields = _some(values, ("c_c", "l_t", "q_line", "z_feed")) | ({} if bare else _squid(values))
-    fields |= _line(values)
-    element = (BareResonator if bare else Channel)(name=name, **fields)
+    make = partial(BareResonator if bare else Channel, name=name, **fields)
+    if "touchstone" in values and files:
+        return _sampled(make, values, files)
+    element = make(**(_lumped(values) if values.keys() & LUMPED_KEYS else _line(values)))
     return tuned(element, values["f_r"]) if "f_r" in values else element
 
 
 def tuned(element: Member, f_r: float) -> Member:
-    """The same resonator, with its line cut so that it resonates at f_r without the SQUID's pull."""
-    f0 = float(small_signal.tuning_for(Bank.of([element]), np.array([f_r]))[0])
-    if not 0 < f0 <= PARAMETERS["f0"].high:
+    """The same resonator, cut or loaded so that it resonates at f_r without the SQUID's pull."""
+    value = float(small_signal.tuning_for(Bank.of([element]), np.array([f_r]))[0])
+    key = str(element.resonator.tuning)
+    if not PARAMETERS[key].low <= value <= PARAMETERS[key].high:
+        what = "c_c and l_t" if key == "f0" else "c_c, l and l_t"
         raise InputError(
-            "resonator.f_r: c_c and l_t by themselves resonate below it, so no line can reach it"
+            f"resonator.f_r: {what} by themselves resonate below it, so no {_TUNED[key]} can reach it"
         )
-    fields = _line_fields(element.line.cut_for(f0)) if element.line else {"f0": f0}
+    fields: dict[str, Any] = _line_fields(element.line.cut_for(value)) if element.line else {key: value}
+    if key not in vars(element):
+        fields = {"resonator": dataclasses.replace(element.resonator, **fields)}
     return dataclasses.replace(element, **fields)
+
+
+def _path(key: str) -> str:
+    return f"resonator.cpw.{key}" if key in CPW_KEYS else f"resonator.{key.replace('lumped_', 'lumped.')}"
+
+
+def _sampled(make: Callable[..., Member], values: dict[str, Any], files: Files) -> Member:
+    name, ports = values["touchstone"], values.get("ports", sampled_file.PORTS)
+    try:
+        resonator = files.resonator(name, ports, values.get("z_feed", 50.0))
+    except InputError as error:
+        raise InputError(f"{files.path(name)}: {error}") from None
+    element = make(resonator=resonator)
+    try:
+        sampled_file.check_ports(element)
+        coverage.check_resonance(element)
+    except InputError as error:
+        raise InputError(f"{files.path(name)}: {error}") from None
+    return element
+
+
+def _lumped(values: dict[str, Any]) -> dict[str, Any]:
+    """With `f_r`, C has a first value, which `tuned` corrects."""
+    if "f_r" in values and "lumped_c" in values:
+        raise InputError("resonator.f_r and resonator.lumped.c are two ways to tune the resonator; keep one")
+    given = {"lumped_c": 1e-12} | values if "f_r" in values else values
+    if missing := [_path(key) for key in LUMPED_KEYS if key not in given]:
+        raise InputError(f"{missing[0]} is missing")
+    return {"resonator": Lumped(**_some(given, LUMPED_KEYS))}
 
 
 def _some(values: dict[str, float], keys: tuple[str, ...]) -> dict[str, Any]:

@@ -5,16 +5,20 @@ import unicodedata
 from typing import Any
 
 from mumux_net.circuit import PARAMETERS
+from mumux_net.circuit.junctions.series import read_terms
 from mumux_net.circuit.limits import LIMIT_KEYS
-from mumux_net.design.files.elements import CPW_KEYS, RESONATOR_KEYS, SQUID_KEYS
+from mumux_net.design.files.elements import CPW_KEYS, LUMPED_KEYS, RESONATOR_KEYS, SQUID_KEYS
+from mumux_net.design.files.sampled_file import read_name, read_ports
 from mumux_net.errors import InputError
 from mumux_net.text.wording import suggestion
 
-CHANNEL_KEYS = ("name", "position", "squid", *RESONATOR_KEYS, *CPW_KEYS, *SQUID_KEYS, "power")
+CHANNEL_KEYS = ("name", "position", "squid", *RESONATOR_KEYS, *CPW_KEYS, *LUMPED_KEYS, *SQUID_KEYS, "power")
+_READERS = {"touchstone": read_name, "ports": read_ports, "current_phase": read_terms}
 _KEYS = {
     "": ("format", "name", "feedline", "resonator", "squid", "readout", "limits", "channel", "table"),
     "feedline": ("z0", "pitch", "eps_eff"),
-    "resonator": (*RESONATOR_KEYS, "cpw"),
+    "resonator": (*RESONATOR_KEYS, "cpw", "lumped"),
+    "resonator.lumped": ("l", "c"),
     "resonator.cpw": CPW_KEYS,
     "squid": SQUID_KEYS,
     "readout": ("power",),
@@ -40,9 +44,18 @@ def table_at(parent: dict[str, Any], path: str) -> dict[str, Any]:
     return table
 
 
-def numbers(parent: dict[str, Any], path: str) -> dict[str, float]:
-    table = table_at(parent, path)
-    return {key: PARAMETERS[key].read(value, f"{path}.{key}") for key, value in table.items() if key != "cpw"}
+def read_value(key: str, value: object, label: str) -> Any:
+    return _READERS[key](value, label) if key in _READERS else PARAMETERS[key].read(value, label)
+
+
+def values_at(parent: dict[str, Any], path: str) -> dict[str, Any]:
+    """Without the table's own tables."""
+    prefix = "lumped_" if path == "resonator.lumped" else ""
+    return {
+        prefix + key: read_value(prefix + key, value, f"{path}.{key}")
+        for key, value in table_at(parent, path).items()
+        if f"{path}.{key}" not in _KEYS
+    }
 
 
 def name_in(table: dict[str, Any], default: str) -> str:

@@ -11,6 +11,7 @@ from mumux_net.circuit import BareResonator, Channel, Limits
 from mumux_net.circuit.chip import Chip, as_chip, pick
 from mumux_net.design.files import chip_file, elements, keys
 from mumux_net.design.files.bundled import bundled_designs
+from mumux_net.design.files.sampled_file import Files
 from mumux_net.errors import InputError
 from mumux_net.overlap import note_input
 from mumux_net.text.encodings import read_text
@@ -87,18 +88,19 @@ def _design(document: dict[str, Any], path: Path) -> Channel | Chip:
     keys.check_keys(document, "")
     if not document:
         raise InputError("is empty; a design needs the tables [resonator] and [squid]")
-    feedline = keys.numbers(document, "feedline")
+    feedline = keys.values_at(document, "feedline")
     shared = {"z_feed": feedline.pop("z0")} if "z0" in feedline else {}
     for table in ("resonator", "squid", "readout"):
-        shared |= keys.numbers(document, table)
-    shared |= keys.numbers(document.get("resonator", {}), "resonator.cpw")
+        shared |= keys.values_at(document, table)
+    for table in ("resonator.cpw", "resonator.lumped"):
+        shared |= keys.values_at(document.get("resonator", {}), table)
     name, limits = keys.name_in(document, path.stem), Limits(**keys.table_at(document, "limits"))
     if "channel" in document or "table" in document:
         members, positions = chip_file.members(document, shared, path.parent)
         return Chip(channels=members, positions=positions, name=name, limits=limits, **feedline)
     if feedline:
         raise InputError(f"feedline.{next(iter(feedline))} is for a chip, and the file lists no channels")
-    channel = elements.member(shared, name)
+    channel = elements.member(shared, name, files=Files(path.parent))
     assert isinstance(channel, Channel)
     return dataclasses.replace(channel, limits=limits)
 

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import math
+import os
 import re
 from collections.abc import Sequence
 from decimal import Decimal
@@ -11,8 +12,9 @@ from typing import Any
 
 import tomlkit
 
-from mumux_net.circuit import PARAMETERS, Bank, Channel, Chip, Member, as_chip, small_signal
+from mumux_net.circuit import PARAMETERS, SINE, Bank, Channel, Chip, Member, as_chip, small_signal
 from mumux_net.circuit.limits import DEFAULT_LIMITS, LIMIT_PARAMETERS, Limits
+from mumux_net.circuit.resonators.sampled import Sampled
 from mumux_net.design.files import elements
 from mumux_net.design.files.reading import FORMAT, MAX_BYTES
 from mumux_net.errors import InputError
@@ -20,7 +22,17 @@ from mumux_net.output import PathLike, check_target, write_texts
 from mumux_net.text import units
 
 _TABLES = {
-    "resonator": ("f0", "z0", "length", *elements.PER_LENGTH_KEYS, "c_c", "l_t", "q_line"),
+    "resonator": (
+        "f0",
+        "z0",
+        "length",
+        *elements.PER_LENGTH_KEYS,
+        *elements.SAMPLED_KEYS,
+        "c_c",
+        "l_t",
+        "q_line",
+    ),
+    "resonator.lumped": elements.LUMPED_KEYS,
     "resonator.cpw": elements.CPW_KEYS,
     "squid": elements.SQUID_KEYS,
     "readout": ("power",),
@@ -37,6 +49,10 @@ _MEANINGS = {
     "c_c": "coupling capacitor; sets the bandwidth",
     "l_t": "inductor that ends the line",
     "q_line": "internal Q of the line",
+    "touchstone": "three-port, from this file's folder",
+    "ports": "feedline in, feedline out, l_t",
+    "l": "inductor in series with l_t",
+    "current_phase": "factors of sin d, sin 2d, ...",
     "width": "of the centre strip",
     "gap": "from the strip to each ground",
     "thickness": "of the film",
@@ -55,16 +71,18 @@ _MEANINGS = {
 
 def save(design: Channel | Chip, path: PathLike) -> Path:
     """Write a channel or a chip as a commented design file, and return its path."""
-    target, text = check_target(path, (".toml",)), design_text(design, comments=True)
+    target = check_target(path, (".toml",))
+    text = design_text(design, comments=True, folder=target.parent)
     if len(text.encode()) > MAX_BYTES:
         raise InputError(f"{target}: would be larger than a design file's limit of {MAX_BYTES:,} bytes")
     write_texts({target: text})
     return target
 
 
-def design_text(design: Channel | Chip, *, comments: bool = False) -> str:
+def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path | None = None) -> str:
+    """`folder` is where the text will be saved. Without it, a resonator's file keeps the name that it was given."""
     chip, single = as_chip(design), isinstance(design, Channel)
-    values = [_values(each) for each in chip.channels]
+    values = [_values(each, folder) for each in chip.channels]
     shared = _shared(chip.channels, values)
     feedline = {"z0": chip.z_feed}
     if not single:
@@ -78,7 +96,9 @@ def design_text(design: Channel | Chip, *, comments: bool = False) -> str:
     for name, table in tables.items():
         if table:
             parent, _, last = name.rpartition(".")
-            document.get(parent, document).add(last, _filled(tomlkit.table(), "", _typed(table), comments))
+            rows = {key.removeprefix("lumped_"): value for key, value in _typed(table).items()}
+            home = document.setdefault(parent, tomlkit.table()) if parent else document
+            home.add(last, _filled(tomlkit.table(), "", rows, comments))
     if limits := _changed_limits(chip.limits):
         document.add("limits", limits)
     listed = tomlkit.aot()
@@ -102,16 +122,24 @@ def _filled(table: Any, remark: str, values: dict[str, Any], explained: bool = F
     return table
 
 
-def _values(member: Member) -> dict[str, float]:
-    line = member.line
-    values: dict[str, Any] = {"f0": member.f0, "z0": member.z0}
+def _values(member: Member, folder: Path | None) -> dict[str, Any]:
+    line, resonator = member.line, member.resonator
+    if resonator.kind not in elements.KINDS:
+        raise InputError(f"a {resonator.kind} resonator has no form in a design file")
+    values: dict[str, Any] = {
+        key: x for key, x in resonator.values.items() if key not in ("z_feed", "c_c", "q_line")
+    }
     if line:
         per_length = {key: getattr(line, key) for key in elements.PER_LENGTH_KEYS}
         values = {"length": line.length} | (dataclasses.asdict(line.cpw) if line.cpw else per_length)
-    for key in ("c_c", "l_t", "q_line", "l_s", "m_t", "beta_l", "r_sg", "c_jj", "m_mod", "flux_offset"):
-        values[key] = getattr(member, key, None) or None
+    if isinstance(resonator, Sampled):
+        samples = resonator.samples
+        moved = folder and Path(os.path.relpath(samples.path.resolve(), folder.resolve())).as_posix()
+        values = {"touchstone": moved or samples.written, "ports": samples.ports}
+    for key in ("c_c", "l_t", "q_line", *elements.SQUID_KEYS):
+        values[key] = (key != "i_c" and getattr(member, key, None)) or None
     values["power"] = getattr(member, "power", None)
-    return {key: value for key, value in values.items() if value not in (None, math.inf)}
+    return {key: x for key, x in values.items() if x not in (None, math.inf, SINE.terms) and x == x}
 
 
 def _shared(members: Sequence[Member], values: list[dict[str, float]]) -> dict[str, float]:
@@ -138,8 +166,8 @@ def _remarks(members: Sequence[Member]) -> list[str]:
     return remarks
 
 
-def _typed(table: dict[str, float]) -> dict[str, float | str]:
-    return {key: _value(PARAMETERS[key].kind, value) for key, value in table.items()}
+def _typed(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: _value(PARAMETERS[key].kind, x) if key in PARAMETERS else x for key, x in table.items()}
 
 
 def _changed_limits(limits: Limits) -> dict[str, Any]:

@@ -61,9 +61,21 @@ def _place(edges: Floats, frequency: float, turn: complex) -> Place:
 @inlined
 def entry(drive: Drive, place: Place, row: int) -> complex:
     """One row of the table, by Horner's rule. T, D and `through` have no delay of their own."""
-    terms, even, odd = drive.resonator.coefficients[place.piece, row], 0j, 0j
-    for power in range(terms.shape[0] - 1, -1, -1):
-        even, odd = scaled(place.offset, even) + terms[power, 0], scaled(place.offset, odd) + terms[power, 1]
+    terms, piece, top = (
+        drive.resonator.coefficients,
+        np.uint64(place.piece),
+        drive.resonator.coefficients.shape[2] - 1,
+    )
+    even, odd = terms[piece, row, np.uint64(top), 0], terms[piece, row, np.uint64(top), 1]
+    if top == 1:  # a line, whose many harmonics are worth sparing the loop
+        even, odd = (
+            scaled(place.offset, even) + terms[piece, row, 0, 0],
+            scaled(place.offset, odd) + terms[piece, row, 0, 1],
+        )
+    else:
+        for power in range(top - 1, -1, -1):
+            even = scaled(place.offset, even) + terms[piece, row, power, 0]
+            odd = scaled(place.offset, odd) + terms[piece, row, power, 1]
     if row != T and row != D and row != THROUGH:
         even = scaled(place.turn.real, even) + scaled(place.turn.imag, odd)
     return complex(even.real, place.sign * even.imag)

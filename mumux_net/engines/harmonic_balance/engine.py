@@ -95,7 +95,9 @@ class HarmonicBalance:
         solved = self._problem(keep=True).dip(self.flux)
         (dip,) = solved.records
         status = self._judged(solved)[0] if self._doubtful(solved.records).size else dip["status"]
-        numbers = (dip["frequency"], dip["phi_rf"], dip["s21"].real, dip["q_c"])
+        with np.errstate(invalid="ignore"):
+            through = self.channel.resonator.through(dip["frequency"])
+        numbers = (dip["frequency"], dip["phi_rf"], (dip["s21"] / through).real, dip["q_c"])
         frequency, phi_rf, s21, q_c = map(float, numbers)
         return Resonance(frequency, phi_rf, s21, q_c, Status(status))
 

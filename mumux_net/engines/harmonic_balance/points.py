@@ -91,7 +91,9 @@ def solve_points(
             found = refine(drive, found.point, path, level, wanted.tolerance, order, roots)
         _record(drive, found, records, i)
         if found.status != _NOT_CONVERGED:
-            records[i]["gain"] = pump_gain(drive, found.point, wanted.pairs, wanted.lag, roots)
+            # The last doubling changed nothing, so the gain can do without it.
+            enough = with_order(found.point, max((found.point.size - 2) // 2, LOWEST_ORDER))
+            records[i]["gain"] = pump_gain(drive, enough, wanted.pairs, wanted.lag, roots)
             if path == DIP:
                 records[i]["q_c"] = coupling_q(drive, found.point, found.current)
         if kept.shape[0]:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit import Channel, incident_voltage
+from mumux_net.circuit import SINE, Channel, incident_voltage
+from mumux_net.circuit.resonators.quarter_wave import QuarterWave
 from mumux_net.engines.published import paper
 from mumux_net.engines.single_mode import SingleModeEngine
 from mumux_net.engines.states import Resonance
@@ -55,6 +56,14 @@ class PublishedModel:
 
 class Published(SingleModeEngine):
     model = PublishedModel
+
+    @property
+    def refusal(self) -> str | None:
+        if not isinstance(self.channel.resonator, QuarterWave):
+            return f"the published model is for a quarter-wave line, and this resonator is {self.channel.resonator.kind}"
+        if self.channel.junction != SINE:
+            return "the published model is for a junction with I = I_c sin δ, and this one has another current_phase"
+        return None
 
     @property
     def caution(self) -> str | None:

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import small_signal
+from mumux_net.circuit import Channel, small_signal
 from mumux_net.engines.protocol import Engine, Pair, Runner
 from mumux_net.engines.spice import solving
 from mumux_net.engines.spice.campaign import Campaign
+from mumux_net.engines.spice.plan import transient_circuit
 from mumux_net.engines.spice.solving import as_states, first_plan
 from mumux_net.engines.spice.stepping import DEFAULT_TOLERANCE
 from mumux_net.engines.states import Resonance, States
@@ -16,6 +17,10 @@ class Spice(Engine):
     transient = True
     tolerances = DEFAULT_TOLERANCE, 1e-5
     most_points = 10_000
+
+    @property
+    def circuit(self) -> Channel:
+        return transient_circuit(self.channel)
 
     def states(self, flux: float, power: float, frequency: Floats, branch: str = "up") -> States:
         plans = (first_plan(self.channel, each, flux, power, branch) for each in frequency.tolist())

@@ -27,11 +27,11 @@ def elements(plan: Plan, kickable: bool = False) -> str:
 
     channel, warp = plan.channel, warp_factor(plan)
     circuit = Circuit("")
-    ground = circuit.gnd
+    ground, entry = circuit.gnd, PORT_2 if channel.resonator.on_one_node else "entry"
     _add_drive(circuit, plan)
     if kickable:
-        circuit.I("kick", ground, PORT_2, f"sin(0 0 {plan.frequency} 0 0 0)")
-    circuit.R("port1", "source", PORT_2, channel.z_feed)
+        circuit.I("kick", ground, entry, f"sin(0 0 {plan.frequency} 0 0 0)")
+    circuit.R("port1", "source", entry, channel.z_feed)
     circuit.R("port2", PORT_2, ground, channel.z_feed)
     circuit.L("load", "load", ground, channel.l_t / warp)
     circuit.L("squid", "loop", ground, channel.l_s / warp)
@@ -42,10 +42,14 @@ def elements(plan: Plan, kickable: bool = False) -> str:
         "flux", ground, "loop", f"exp(0 {bias} {plan.time_step} {_FLUX_RISE_CYCLES / plan.frequency} 1e3 1)"
     )
     shunt = {"rsg": channel.r_sg} if math.isfinite(channel.r_sg) else {}
-    circuit.X("junction", "jj", "loop", ground, PHASE, ic=channel.i_c, cjj=channel.c_jj, warp=warp, **shunt)
+    first, *higher = (channel.i_c * each for each in channel.junction.terms)
+    circuit.X("junction", "jj", "loop", ground, PHASE, ic=first, cjj=channel.c_jj, warp=warp, **shunt)
+    if higher:
+        terms = (f"({each})*sin({n}*v({PHASE}))" for n, each in enumerate(higher, 2) if each)
+        circuit.B("higher", "loop", ground, i="+".join(terms))
 
     lines = [each for each in str(circuit).splitlines() if not each.startswith(".title")]
-    lines += channel.resonator.scaled(1 / warp).spice_lines(PORT_2, PORT_2, "load")
+    lines += channel.resonator.scaled(1 / warp).spice_lines(entry, PORT_2, "load")
     return (CIRCUITS / "josephson.lib").read_text(encoding="ascii") + "\n" + "\n".join(lines) + "\n"
 
 

@@ -1,14 +1,17 @@
 """One transient: where it is driven, its time grid, and how the tone arrives."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import Channel, incident_voltage, small_signal, stimulus
+from mumux_net.circuit import Channel, coverage, incident_voltage, small_signal, stimulus
 from mumux_net.engines import pumping
 from mumux_net.engines.screening import screening
+from mumux_net.errors import ConvergenceError
 
 COARSEST_STEPS_PER_CYCLE = 32
 WINDOW_CYCLES = 32
@@ -35,8 +38,12 @@ class Plan:
         return incident_voltage(self.channel, self.power)
 
     @property
+    def through(self) -> complex:
+        return complex(self.channel.resonator.through(self.frequency))
+
+    @property
     def time_step(self) -> float:
-        return self.channel.resonator.delay / self.steps_per_delay
+        return _stepped_delay(self.channel, self.frequency) / self.steps_per_delay
 
     @property
     def steps_per_cycle(self) -> float:
@@ -62,8 +69,29 @@ class Plan:
         return self.ring_time * (4 + 3 * bandwidths) * (1 if self.rings and bandwidths > 2 else 2)
 
 
+def _stepped_delay(channel: Channel, frequency: float) -> float:
+    """With no line, about a quarter cycle. A whole number of steps a cycle would alias harmonics onto the tone."""
+    return channel.resonator.delay or 1 / (3 * math.sqrt(2) * frequency)
+
+
+@lru_cache(maxsize=32)
+def transient_circuit(channel: Channel) -> Channel:
+    """With a resonator that has SPICE elements."""
+    resonator = channel.resonator.for_transient(small_signal.mode(channel).frequency, channel.l_t)
+    circuit = (
+        channel
+        if resonator is channel.resonator
+        else resonator and dataclasses.replace(channel, resonator=resonator)
+    )
+    if not (circuit and (circuit is channel or coverage.has_resonance(circuit))):
+        raise ConvergenceError(
+            "no passive model could be fitted to the resonator's file, so it has no transient"
+        )
+    return circuit
+
+
 def coarsest_steps_per_delay(channel: Channel, frequency: float) -> int:
-    return max(math.ceil(COARSEST_STEPS_PER_CYCLE * frequency * channel.resonator.delay), 3)
+    return max(math.ceil(COARSEST_STEPS_PER_CYCLE * frequency * _stepped_delay(channel, frequency)), 3)
 
 
 def backbone(channel: Channel, flux: float, amplitude: Floats) -> Floats:

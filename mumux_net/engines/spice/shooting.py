@@ -1,6 +1,6 @@
 """Shooting on the envelope: measure how S21 moves, then kick the resonator to where it would stand still.
 
-The resonator takes many ring times to get there by itself. After a kick only the line's higher modes have
+The resonator takes many ring times to get there by itself. After a kick only the resonator's higher modes have
 to settle, and they are about eight times quicker. A reading is always taken under the true drive alone.
 """
 
@@ -36,7 +36,8 @@ def shoot(bench: Bench, guess: complex | None, tolerance: float, reach: float = 
     baseline = min(0.1 * plan.ring_time, 0.5 / float(np.abs(envelope.rough).max()))
     if baseline < bench.window:
         return
-    pause = min(3 / (np.pi * small_signal.mode(plan.channel, number=1).bandwidth), 1.5 * plan.ring_time)
+    next_mode = small_signal.all_modes(plan.channel).bandwidth[1:2].min(initial=np.inf)
+    pause = min(3 / (np.pi * next_mode), 1.5 * plan.ring_time)
     first = envelope.rest(0j) if guess is None else 1 - guess
     if reach == np.inf and first is not None:
         _kick(bench, envelope, first, envelope.forcing, baseline / 2)

@@ -4,15 +4,18 @@ import dataclasses
 
 import numpy as np
 
-from mumux_net.circuit import Channel, small_signal
+from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.engines.protocol import Cancel
 from mumux_net.engines.spice import transient
-from mumux_net.engines.spice.plan import Plan, coarsest_steps_per_delay, lead_in
+from mumux_net.engines.spice.plan import Plan, coarsest_steps_per_delay, lead_in, transient_circuit
 from mumux_net.engines.spice.stepping import SETTLING_SHARE, Converged, converge
 from mumux_net.engines.states import Resonance, States, Status
 
+_SMALL_SIGNAL = 0.01  # Φ_rf in Φ0
+
 
 def first_plan(channel: Channel, frequency: float, flux: float, power: float, branch: str) -> Plan:
+    channel = transient_circuit(channel)
     steps = coarsest_steps_per_delay(channel, frequency)
     return Plan(channel, frequency, flux, power, steps, lead_in(channel, frequency, flux, power, branch))
 
@@ -43,42 +46,51 @@ def as_states(points: list[Converged]) -> States:
     )
 
 
+def _impedance(run: transient.Run) -> complex:
+    """Z_in in units of half the feedline's impedance."""
+    return run.s21 / (run.plan.through - run.s21)
+
+
 def resonance(
     channel: Channel, flux: float, power: float, tolerance: float, cancel: Cancel | None = None
 ) -> Resonance:
     """Move the tone by the reactance that S21 shows until there is none, first on the coarsest grid.
 
-    Φ_rf is stationary at the dip, so this converges quadratically. Q_c is that of the element values.
+    Φ_rf is stationary at the dip, so this converges quadratically. The slope of the reactance, which also gives
+    Q_c, comes from two transients at small signal. The small-signal figures only say where to start.
     """
-    quiet = small_signal.mode(channel, flux)
+    quiet, settled = small_signal.mode(channel, flux), SETTLING_SHARE * tolerance
+    faint = stimulus.power_for(channel, _SMALL_SIGNAL * (1 - channel.beta_eff) ** 1.5)
+    sides = [quiet.frequency + side * quiet.bandwidth / 2 for side in (-1, 1)]
+    below, above = (
+        transient.settle(first_plan(channel, each, flux, faint, "up"), settled, cancel) for each in sides
+    )
+    if (status := max(below.status, above.status)) is not Status.OK:
+        return _failed(status)
+    slope = (_impedance(above) - _impedance(below)).imag / (sides[1] - sides[0])
+    frequency, refining = sides[0] - _impedance(below).imag / slope, False
     # Power pulls the resonance toward the bare one; a sweep that way stays on the branch that holds the dip.
     branch = "up" if small_signal.mode(channel).frequency > quiet.frequency else "down"
-
-    def offset(run: transient.Run) -> float:
-        return -(run.s21 / (1 - run.s21)).imag * quiet.coupling_width / 2
-
-    frequency, refining = quiet.frequency, False
     for _ in range(12):
         plan = first_plan(channel, frequency, flux, power, branch)
         if refining:
             point = solve(plan, tolerance, cancel)
         else:
-            coarse = transient.settle(plan, SETTLING_SHARE * tolerance, cancel)
+            coarse = transient.settle(plan, settled, cancel)
             point = Converged(coarse, np.nan, coarse.status)
         if point.status is not Status.OK:
-            return dataclasses.replace(Resonance.failed(point.status), extras={"error_estimate": np.nan})
-        shift = offset(point.run)
-        frequency += shift
-        tangent = 2 * shift / quiet.bandwidth
+            return _failed(point.status)
+        impedance = _impedance(point.run)
+        frequency, tangent = frequency - impedance.imag / slope, impedance.imag / (1 + impedance.real)
         if refining and tangent**2 < tolerance:
-            resistance = (point.run.s21 / (1 - point.run.s21)).real
-            error = (point.error / abs(1 - point.run.s21) ** 2 + tangent**2) * quiet.coupling_width / 2
+            error = (point.error * abs(1 + impedance) ** 2 + tangent**2) / slope
+            phi_rf, depth = point.run.phi_rf * (1 + tangent**2) ** 0.5, impedance.real / (1 + impedance.real)
             return Resonance(
-                frequency,
-                phi_rf=point.run.phi_rf * (1 + tangent**2) ** 0.5,
-                s21=resistance / (1 + resistance),
-                q_c=frequency / quiet.coupling_width,
-                extras={"error_estimate": error},
+                frequency, phi_rf, depth, frequency * slope / 2, extras={"error_estimate": error}
             )
         refining = refining or abs(tangent) < 0.1
-    return dataclasses.replace(Resonance.failed(), extras={"error_estimate": np.nan})
+    return _failed(Status.NOT_CONVERGED)
+
+
+def _failed(status: Status) -> Resonance:
+    return dataclasses.replace(Resonance.failed(status), extras={"error_estimate": np.nan})

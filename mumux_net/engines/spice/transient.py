@@ -69,7 +69,9 @@ def settle(
                 running.read_after(plan.lead_time)
             # Where the loop rings, states can lie closer than a kick is precise, and oscillation grows slowly.
             patient = cold or bool(plan.lead_in and plan.rings)
-            found = None if patient else _by_shooting(running, guess, tolerance, longest)
+            found = (
+                None if patient else _by_shooting(running, guess and guess / plan.through, tolerance, longest)
+            )
             s21, drift = found or _by_waiting(running, tolerance, longest)
     except process.WorkerError as error:
         return Run(plan, error.status, detail=str(error))
@@ -77,7 +79,14 @@ def settle(
     if plan.rings and running.wobble() > _OSCILLATING:
         status = Status.OSCILLATING
     return Run(
-        plan, status, s21, running.phi_rf(), drift, running.time * plan.frequency, "", *running.waveform()
+        plan,
+        status,
+        s21 * plan.through,
+        running.phi_rf(),
+        drift,
+        running.time * plan.frequency,
+        "",
+        *running.waveform(),
     )
 
 

@@ -1,5 +1,6 @@
 """The figures of the validation report."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,14 @@ from mumux_net.report import style
 from mumux_net.report.style import COLOURS, ENGINE_LINES, SPICE_MARKER
 
 
-def _legend(figure: Figure, colours: dict[str, str], more: dict[str, dict[str, Any]] | None = None) -> None:
+def _legend(figure: Figure, colours: dict[str, str], engines: Iterable[str], more: dict[str, Any]) -> None:
     looks: dict[str, dict[str, Any]] = {
         label: {"color": colour, "linewidth": 5} for label, colour in colours.items()
     }
-    looks |= {label: {"color": "#333333", **look} for label, look in (ENGINE_LINES | (more or {})).items()}
+    looks |= {
+        label: {"color": "#333333", **look}
+        for label, look in ({name: ENGINE_LINES[name] for name in engines} | more).items()
+    }
     handles = [Line2D([], [], label=label, **look) for label, look in looks.items()]
     figure.legend(
         handles=handles, loc="outside upper center", ncols=len(handles), columnspacing=1.2, handlelength=1.8
@@ -59,8 +63,10 @@ def transmission(evidence: Evidence) -> Figure:
         magnitude.set(
             xlabel=style.offset_label("$f$", centre, unit), ylabel="$|S_{21}|$", ylim=(0, 1.03), title=title
         )
+        middle = evidence.through / 2
+        circle.set(xlabel="Re $S_{21}$", ylabel="Im $S_{21}$", aspect="equal")
         circle.set(
-            xlabel="Re $S_{21}$", ylabel="Im $S_{21}$", aspect="equal", xlim=(-0.05, 1.05), ylim=(-0.55, 0.55)
+            xlim=(middle.real - 0.55, middle.real + 0.55), ylim=(middle.imag - 0.55, middle.imag + 0.55)
         )
     more = {"hb, falling": falling} if any(each.hysteretic.any() for each in evidence.responses) else {}
     if ran:
@@ -68,7 +74,12 @@ def transmission(evidence: Evidence) -> Figure:
             "ngspice": SPICE_MARKER | {"markerfacecolor": "white"},
             "hb on its grid": cross | {"markersize": 9},
         }
-    _legend(figure, {rf"{flux:g} $\Phi_0$": colour for flux, colour in colours.items()}, more)
+    _legend(
+        figure,
+        {rf"{flux:g} $\Phi_0$": colour for flux, colour in colours.items()},
+        evidence.responses[0].s21,
+        more,
+    )
     return figure
 
 
@@ -83,13 +94,12 @@ def tuning(curves: Tuning, along_flux: bool, evidence: Evidence) -> Figure:
     )
     colours = dict(zip(names, COLOURS[3:] if along_flux else COLOURS, strict=False))
     centre, bandwidth = round(evidence.figures["f_r_hz"], -2), evidence.figures["bandwidth_hz"]
-    shift = evidence.budgets[0].models["published"].offset
-    moved = f_r | {"published": f_r["published"] - (shift if np.isfinite(shift) else 0)}
+    models = evidence.budgets[0].models
+    shifts = {"published": np.nan_to_num(models["published"].offset)} if "published" in models else {}
+    moved = {engine: values - shifts.get(engine, 0) for engine, values in f_r.items()}
 
     figure = Figure(figsize=(9.5, 4.3))
-    panels = figure.subplot_mosaic(
-        [["f_r", "published"], ["f_r", "exact"]], width_ratios=(1.25, 1), sharex=True
-    )
+    panels = figure.subplot_mosaic([["f_r", name] for name in models], width_ratios=(1.25, 1), sharex=True)
 
     def draw(axes: Axes, engine: str, values: Floats, scale: float) -> None:
         for row, colour in zip(values, colours.values(), strict=True):
@@ -101,14 +111,14 @@ def tuning(curves: Tuning, along_flux: bool, evidence: Evidence) -> Figure:
     for engine, values in moved.items():
         draw(panels["f_r"], engine, values - centre, scale)
     panels["f_r"].set(xlabel=label, ylabel=style.offset_label(r"$f_\mathrm{r}$", centre, unit))
-    for engine in ("published", "exact"):
+    for engine in models:
         residual = f_r[engine] - f_r["hb"]
         scale, unit = style.hertz_unit(residual)
         draw(panels[engine], engine, residual, scale)
         panels[engine].set_ylabel(f"{engine} − hb ({unit})")
         style.add_bandwidth_axis(panels[engine], bandwidth / scale)
     panels["exact"].set_xlabel(label)
-    _legend(figure, colours)
+    _legend(figure, colours, f_r, {})
     return figure
 
 

@@ -2,10 +2,12 @@
 
 import math
 
+from mumux_net.circuit import coverage
 from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.transient import LARGE_STEP_ERROR, NOT_RUN
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.engines.published.paper import VALID_BETA_L
+from mumux_net.engines.registry import solver
 from mumux_net.engines.states import ADVICE, Status
 from mumux_net.report.html import quantity, small
 
@@ -36,21 +38,37 @@ def agreement(validation: Validation) -> tuple[str, str]:
             f"All {len(checks)} checks are within their limits. At {len(points)} points on the resonance, ngspice "
             f"and harmonic balance differ by at most {small(worst)} in S21."
         )
+    failed = [check for check in checks if not check.passed and check.status != NOT_RUN]
+    if any(check.name == "interpolation" for check in failed):
+        return "Failed: the resonator's file is too coarse", (
+            "Its interpolation may be off by more than the limit in S21, so do not rely on the numbers below. Export "
+            "more frequencies, with 12 digits or more." + _unchecked(validation)
+        )
+    if [check.name for check in failed] == ["rational_fit"]:
+        return "Not passed: the transient was not checked", (
+            "The frequency-domain solvers agree with each other." + _unchecked(validation)
+        )
     if outcome(validation) == "incomplete":
         return "Not passed: ngspice did not run", (
             "The frequency-domain solvers agree with each other, but no transient has confirmed them."
         )
-    failed = [check.name for check in checks if not check.passed]
+    names = [check.name for check in checks if not check.passed]
     return "Failed: the solvers do not confirm each other", (
-        f"{len(failed)} of {len(checks)} checks did not pass: {', '.join(failed)}. Do not rely on the numbers "
-        "below until the cause is known."
+        f"{len(names)} of {len(checks)} checks did not pass: {', '.join(names)}. Do not rely on the numbers "
+        "below until the cause is known." + _unchecked(validation)
     )
+
+
+def _unchecked(validation: Validation) -> str:
+    if all(check.passed for check in validation.checks if check.name == "rational_fit"):
+        return ""
+    return " No passive model matches the resonator's file well enough for ngspice, so the transient was not checked."
 
 
 def model_quality(validation: Validation) -> list[str]:
     evidence = validation._evidence
     budget, bandwidth = evidence.budgets[0], evidence.figures["bandwidth_hz"]
-    published, exact = budget.models["published"], budget.models["exact"]
+    exact, refusal = budget.models["exact"], solver(validation.channel, "published").refusal
     if any(math.isnan(each.f_r + each.s21) for each in (*budget.models.values(), *budget.causes.values())):
         return [
             "The analytical model could not be judged in full, because a solver found no state at some points."
@@ -59,6 +77,13 @@ def model_quality(validation: Validation) -> list[str]:
     def size(hertz: float) -> str:
         return f"{quantity(abs(hertz), 'Hz', 3)} ({small(abs(hertz) / bandwidth)} bandwidths)"
 
+    if refusal:
+        return [
+            f"The paper's model does not apply: {refusal}. The other engines are still checked against each other.",
+            f"With an ideal junction and only the fundamental in the resonator (the exact model), the resonance is within "
+            f"{size(exact.f_r)} and S21 within {small(exact.s21)}.",
+        ]
+    published = budget.models["published"]
     main_cause = max(budget.causes, key=lambda cause: abs(budget.causes[cause].shape))
     return [
         f"At the readout power, the published model's formula for f_r (eq. 20) is {size(published.offset)} too "
@@ -75,12 +100,16 @@ def model_quality(validation: Validation) -> list[str]:
 
 def cautions(validation: Validation) -> list[str]:
     evidence, notes = validation._evidence, []
-    if validation.channel.beta_l > VALID_BETA_L:
+    if unreached := coverage.unreached(validation.channel):
+        notes.append(f"T{unreached[1:]}.")
+    if validation.channel.beta_l > VALID_BETA_L and "published" in evidence.budgets[0].models:
         notes.append(
             f"β_L = {validation.channel.beta_l:.3g} is beyond {VALID_BETA_L}, up to which the paper claims its model."
         )
     harmonics = evidence.budgets[0].causes["harmonics"].s21
-    if harmonics > 0.01:
+    if harmonics > 0.01 and math.isnan(validation.channel.f0):
+        notes.append(f"Harmonics enter the resonator and change S21 by up to {small(harmonics)}.")
+    elif harmonics > 0.01:
         figures = evidence.figures
         notes.append(
             f"Harmonics enter the resonator and change S21 by up to {small(harmonics)}. The line's 3λ/4 mode is "

@@ -1,0 +1,120 @@
+"""From target figures to element values, with the circuit's true resonance."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mumux_net.arrays import Flags, Floats
+from mumux_net.circuit import PARAMETERS, Bank, Channel, small_signal
+from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, LUMPED_L
+from mumux_net.design.files import elements
+from mumux_net.design.files.keys import read_value
+from mumux_net.errors import InputError
+from mumux_net.text import units
+from mumux_net.text.wording import suggestion
+
+Value = float | str
+_LEAST_Q = 10
+_FIXED_KEYS = (*ELEMENT_DEFAULTS, "z0", "z_feed", "r_sg", "c_jj", "m_mod", "power", *CPW_DEFAULTS)
+_FIXED_KEYS += ("lumped_l", "current_phase")
+
+
+def template_of(beta_l: Value, cpw: bool, lumped: bool, fixed: Mapping[str, Value | None]) -> Channel:
+    """A channel with all that is not solved."""
+    for key in fixed:
+        if key not in _FIXED_KEYS:
+            raise InputError(f"unknown option {key!r}; {suggestion(key, _FIXED_KEYS)}")
+    given = {key: value for key, value in fixed.items() if value is not None}
+    on_cpw = cpw or bool(given.keys() & CPW_DEFAULTS)
+    if on_cpw and "z0" in given:
+        raise InputError("z0 follows from a CPW's geometry; give one or the other")
+    line: dict[str, Any] = {**CPW_DEFAULTS, "length": 5e-3} if on_cpw else {"f0": 5e9}
+    if lumped or "lumped_l" in given:
+        if on_cpw or "z0" in given:
+            raise InputError("a lumped resonator has no line, and so no z0 and no CPW geometry")
+        line = {"lumped_l": LUMPED_L, "lumped_c": 1e-12}
+    chosen = {**ELEMENT_DEFAULTS, **line, **given, "beta_l": beta_l, "c_c": 1e-15, "m_t": 1e-17}
+    channel = elements.member({key: read_value(key, value, key) for key, value in chosen.items()}, "")
+    assert isinstance(channel, Channel)
+    if channel.beta_eff >= 1:
+        raise InputError(
+            f"beta_l = {channel.beta_l:g} is impossible: from {channel.beta_l / channel.beta_eff:.4g} the SQUID "
+            "is hysteretic, and has no one swing"
+        )
+    return channel
+
+
+@np.errstate(all="ignore")
+def solve(f_r: Floats, width: float, travel: Floats, template: Channel) -> list[Channel]:
+    """The coupling width goes nearly as C_c² and the swing as M_T², so rescaling each soon converges."""
+    bank = Bank.of([template] * f_r.size)
+    refuse(f_r, f_r < _LEAST_Q * width, f"a dip {hertz(width)} wide is no resonance; check the units")
+    refuse(
+        f_r,
+        1 - template.beta_eff + small_signal.shunt_ratio(bank, f_r).real <= 0,
+        "the SQUID's own LC resonance falls below it; lower c_jj, l_s or beta_l",
+    )
+    tightest = math.sqrt(template.l_s * template.l_t)
+    weak_c_c = np.sqrt(np.pi * width / (2 * f_r * np.nan_to_num(bank.z0, nan=50.0) * bank.z_feed)) / (
+        2 * np.pi * f_r
+    )
+    bank = bank.replace(c_c=weak_c_c, m_t=np.full(f_r.size, 1e-3 * tightest))
+    for _ in range(200):
+        bank = small_signal.retuned(bank, f_r)
+        rest, (top, bottom) = small_signal.modes(bank), small_signal.extremes(bank)
+        room, found = width - rest.internal_width, top.frequency - bottom.frequency
+        met = (np.abs(rest.bandwidth / width - 1) < 1e-9) & (
+            np.abs(found - travel) < 1e-9 * travel + 1e-13 * f_r
+        )
+        if np.all(met | np.isnan(found)):
+            break
+        bank = bank.replace(
+            c_c=bank.c_c * np.sqrt(np.maximum(room, 1e-6 * width) / rest.coupling_width),
+            m_t=np.minimum(bank.m_t * np.sqrt(travel / np.maximum(found, 1e-6 * travel)), 0.9999 * tightest),
+        )
+    worst = int(np.argmin(met))
+    refuse(
+        f_r,
+        room <= 0,
+        f"the losses alone make the resonance {hertz(rest.internal_width[worst])} wide, more than the bandwidth of "
+        f"{hertz(width)}; raise the bandwidth, or q_line{' and r_sg' if template.r_sg < math.inf else ''}",
+    )
+    refuse(
+        f_r,
+        ~met & (bank.m_t > 0.999 * tightest),
+        f"a small-signal swing of {hertz(travel[worst])} needs m_t above sqrt(l_s l_t), and perfect coupling gives only "
+        f"{hertz(found[worst])}; lower the swing, or raise l_t or beta_l",
+    )
+    refuse(
+        f_r,
+        ~(met & bank.physical),
+        f"no {'quarter-wave line with this' if bank.is_line[0] else 'lumped resonator with this l and'} l_t "
+        f"has a bandwidth of {hertz(width)} and a swing of "
+        f"{hertz(travel[worst])}; "
+        "check their units, or lower them or l_t",
+    )
+    return [_rounded(template, *each) for each in zip(f_r, bank.c_c, bank.m_t, strict=True)]
+
+
+def refuse(f_r: Floats, impossible: Flags, reason: str) -> None:
+    if impossible.any():
+        raise InputError(f"the target at {hertz(f_r[np.argmax(impossible)], 7)} is impossible: {reason}")
+
+
+def _rounded(template: Channel, f_r: float, c_c: float, m_t: float) -> Channel:
+    """Few enough digits to read. The resonator is tuned last, so that rounding the rest does not move f_r."""
+    channel = elements.tuned(template.replace(c_c=f"{c_c:.6g}", m_t=f"{m_t:.6g}"), f_r)
+    assert isinstance(channel, Channel)
+    if channel.line is None:
+        key = str(channel.resonator.tuning)
+        return channel.replace(**{key: f"{channel.resonator.values[key]:.11g}"})
+    length = PARAMETERS["length"].read(f"{channel.line.length:.11g}", "the length for this f_r")
+    line = dataclasses.replace(channel.line, length=length)
+    return dataclasses.replace(channel, f0=line.f0, line=line)
+
+
+def hertz(value: float, digits: int = 3) -> str:
+    return units.format_quantity(value, "Hz", digits)
