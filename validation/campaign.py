@@ -1,12 +1,13 @@
 """Is any answer wrong and not flagged, on random designs far wider than the bundled ones?
 
-    python validation/campaign.py [COUNT [FIRST]]
+    python validation/campaign.py [COUNT [FIRST]] [--other]
 
 Each design of `wide_designs.py` is held to these, at fluxes and frequencies that `check` does not know:
 - Where `folds` finds a fold at the readout power, `bistability` is not ok. Where that rule names a fold, it is there.
 - A state that a plain sweep calls ok passes the full test of stability, and one that it calls unstable fails it.
 - Where a state is unstable, `oscillation` is not ok.
 - Where a frequency has several states, `spice` would glide to it as a sweep does.
+`--other` draws lumped resonators and other current-phase relations.
 Exits with 1 if any of them is broken. `campaign_ngspice.py` runs transients of a sample.
 """
 
@@ -36,8 +37,8 @@ def levels_of(result: mx.Review) -> dict[str, str]:
     return {each.rule: each.level for each in result.findings}
 
 
-def trial(seed: int) -> Tally:
-    channel, random = wide_design(seed), np.random.default_rng([10, seed])
+def trial(seed: int, other: bool = False) -> Tally:
+    channel, random = wide_design(seed, other), np.random.default_rng([10, seed])
     result = review(channel, False, Workers(1), verdicts_only=True)
     levels = levels_of(result)
     tally = Tally(f"{rule}: {levels.get(rule, 'skipped')}" for rule in ("bistability", "oscillation"))
@@ -89,10 +90,10 @@ def _stability(channel: mx.Channel, level: str | None, random: np.random.Generat
     return tally
 
 
-def main(count: int = 10_000, first: int = 0) -> int:
+def main(count: int = 10_000, first: int = 0, *, other: bool = False) -> int:
     total, wrong = Tally(), 0
     with ProcessPoolExecutor() as pool:
-        seeds = {pool.submit(trial, seed): seed for seed in range(first, first + count)}
+        seeds = {pool.submit(trial, seed, other): seed for seed in range(first, first + count)}
         for done, future in enumerate(as_completed(seeds), start=1):
             total += (tally := future.result())
             for key in (key for key in tally if key.startswith(WRONG)):
@@ -109,4 +110,4 @@ def main(count: int = 10_000, first: int = 0) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*(int(x) for x in sys.argv[1:] if x.isdigit()), other="--other" in sys.argv))

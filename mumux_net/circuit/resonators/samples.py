@@ -18,6 +18,8 @@ LEAST_SAMPLES = 3
 MOST_SAMPLES = 10_000  # a denser file is thinned
 _DEGREES = (1, 3, 5, 7, 9, 11)
 _LEFT_OUT_EVERY = 12
+_NEIGHBOURS = 4
+_SAFETY = 2.0
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Samples:
     def _with_degree(self, degree: int) -> tuple[Any, Floats]:
         """The spline, and in each interval the most that it moves if one sample is left out."""
         from scipy.interpolate import make_interp_spline  # slow to import
+        from scipy.ndimage import maximum_filter1d
 
         at, place = self.frequency, np.arange(self.frequency.size)
         spline, probes = (
@@ -73,4 +76,5 @@ class Samples:
             kept = (place % every != first % every) | (place == 0) | (place == place[-1])
             fewer = make_interp_spline(at[kept], self.s[kept], degree)
             error = np.maximum(error, np.abs(fewer(probes) - whole).max(axis=0))
-        return spline, error
+        # Rounding can happen to spare a sample or two, so the neighbours count as well.
+        return spline, _SAFETY * maximum_filter1d(error, 2 * _NEIGHBOURS + 1, axis=0, mode="nearest")
