@@ -28,6 +28,8 @@ QUICK = mx.Channel(
     c_jj=50e-15,
 )
 
+QUICK_LUMPED = mx.synthesise(f_r=5e9, bandwidth=2e7, lumped=True, q_line=5e3, r_sg=2e3, c_jj=50e-15)
+
 # Its 250 fF ring near the ninth harmonic, and fold a response that one mode alone leaves smooth.
 RINGING = mx.synthesise(f_r=5e9, bandwidth=1e6, swing=1.5e6, beta_l=0.5, l_t=200e-12, c_jj=250e-15, r_sg=1e4)
 

@@ -1,5 +1,6 @@
 """What a program can rely on, as one fact a line. A later release may add facts, and must keep each old one."""
 
+import ast
 import dataclasses
 import inspect
 import typing
@@ -23,6 +24,19 @@ def facts():
         elif callable(value):
             found += _of_function(name, value)
     return found + list(_of_command("mumux", typer.main.get_command(app)))
+
+
+def holds(fact, now):
+    """An argument that was required may have got a default since."""
+    subject, _, needed = fact.partition(" needs no more than ")
+    if needed:
+        wants = (
+            each.partition(" than ")[2] for each in now if each.startswith(f"{subject} needs no more than ")
+        )
+        return any(set(ast.literal_eval(each)) <= set(ast.literal_eval(needed)) for each in wants)
+    return fact in now or (
+        "() takes" in fact and " = " not in fact and any(x.startswith(f"{fact} = ") for x in now)
+    )
 
 
 def _of_function(name, function):

@@ -36,8 +36,9 @@ def assert_same_keys(result, name):
 
 
 def test_every_released_name_argument_and_flag_is_still_there():
+    facts = set(surface.facts())
     released = (STORED / "api.txt").read_text(encoding="utf-8").splitlines()
-    assert sorted(set(released) - set(surface.facts())) == []
+    assert [fact for fact in released if not surface.holds(fact, facts)] == []
 
 
 @pytest.mark.parametrize("name", stored("designs"))

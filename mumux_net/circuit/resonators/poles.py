@@ -42,7 +42,7 @@ def refined(ports: Callable[[Numbers], Numbers], z_feed: Numbers, load: Load, gu
         near = np.array([at * (1 - _STEP), at, at * (1 + _STEP)])
         (a, b, c, d), impedance = ports(near), 2j * np.pi * near * load(at)
         both = np.array([a * impedance + b, (c * impedance + d) * z_feed / 2])
-        return both[:, 1], (both[:, 2] - both[:, 0]) / (2 * _STEP * at), (a + c * z_feed / 2)[1]
+        return both[:, 1], (both[:, 2] - both[:, 0]) / (2 * _STEP * at), (a + c * z_feed / 2 + 0 * near)[1]
 
     def to_pole(value: Complexes, slope: Complexes) -> Floats:
         return (value.sum(axis=0) / slope.sum(axis=0)).real

@@ -30,8 +30,12 @@ def solve_phase(drive: Drive, phase: Floats, current: Floats, slope: Floats, tar
     if drive.terms.size == 1 and drive.terms[0] == 1:
         _solve_kepler(phase, current, slope, target, drive.tail_beta)
     else:
+        b, start = drive.tail_beta, target[0]
         for j in range(phase.size):
-            phase[j], current[j], slope[j] = _solve_series(drive.terms, target[j], drive.tail_beta)
+            if j:  # along the tangent at the sample before
+                start = phase[j - 1] + (target[j] - target[j - 1]) / (1 + b * slope[j - 1])
+            start = start if abs(start) < np.pi else target[j]
+            phase[j], current[j], slope[j] = _solve_series(drive.terms, target[j], b, start)
 
 
 @inlined
@@ -55,9 +59,9 @@ def _solve_kepler(phase: Floats, sine: Floats, cosine: Floats, target: Floats, b
 
 
 @inlined
-def _solve_series(terms: Floats, target: float, b: float) -> tuple[float, float, float]:
+def _solve_series(terms: Floats, target: float, b: float, phase: float) -> tuple[float, float, float]:
     """Newton's method, with bisection wherever a step would leave the bracket."""
-    phase, low, high, current, slope = target, -np.pi, np.pi, 0.0, 0.0
+    low, high, current, slope = -np.pi, np.pi, 0.0, 0.0
     for _ in range(100):
         sine, cosine = _sin_cos(phase)
         turn, current, slope = 1 + 0j, 0.0, 0.0
@@ -65,7 +69,7 @@ def _solve_series(terms: Floats, target: float, b: float) -> tuple[float, float,
             turn *= complex(cosine, sine)
             current, slope = current + terms[n] * turn.imag, slope + (n + 1) * terms[n] * turn.real
         step = (target - phase - b * current) / (1 + b * slope)
-        if abs(step) < 1e-10:
+        if abs(step) < 1e-9:
             return phase + step, current + step * slope, slope
         low, high = (phase, high) if step > 0 else (low, phase)
         phase += step if abs(step) < 0.9 * (high - low) else math.copysign((high - low) / 2, step)
