@@ -27,3 +27,23 @@ def test_the_tutorial_s_commands_do_what_it_says(mumux, tmp_path):
     in_dip = comb.s_mag[:, 1, 0] < 0.5
     assert (in_dip[1:] & ~in_dip[:-1]).sum() == 8
     assert ".subckt jj" in (tmp_path / "channel3.cir").read_text()
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL
+    )
+
+
+def test_the_guide_from_an_em_solver_runs(mumux, tmp_path):
+    (tmp_path / "layout.toml").write_text(blocks("em-solver.md", "toml")[0])
+    for line in "".join(blocks("em-solver.md", "sh")).splitlines():
+        status, out, err = mumux(*shlex.split(line)[1:])
+        assert status == 0, f"{line}\n{out}{err}"
+    assert "file_error" in (tmp_path / "sweep.csv").read_text()
+
+
+def test_the_example_of_a_new_resonator_runs():
+    names = {"__name__": __name__}
+    exec(blocks("extending.md", "python")[0], names)
+    assert names["channel"].resonator.c_c == 1e-14

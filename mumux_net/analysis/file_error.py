@@ -37,7 +37,9 @@ def _probes(engine: Engine) -> tuple[Engine, dict[str, Engine]]:
     if displaced is None:
         return engine, {}
     probe = solver(channel, "hb") if engine.transient else engine
-    others = {FILE_ERROR: dataclasses.replace(channel, resonator=displaced)}
+    moved = dataclasses.replace(channel, resonator=displaced)
+    # If that much moves the resonance out of the file, the bound alone is far above any tolerance.
+    others = {FILE_ERROR: moved if coverage.has_resonance(moved) else channel}
     others |= {} if engine.circuit == channel else {FIT_ERROR: engine.circuit}
     return probe, {key: dataclasses.replace(probe, channel=each) for key, each in others.items()}
 

@@ -163,4 +163,4 @@ def test_spice_takes_neither_f_r_nor_q_c_from_the_small_signal_figures(monkeypat
     monkeypatch.setattr(small_signal, "mode", wrong)
     found = mx.resonance(QUICK, "spice", flux=0.5, power=power).squeeze()
     assert found.f_r.item() == pytest.approx(expected.f_r.item(), abs=3e-3 * width)
-    assert found.q_c.item() == pytest.approx(expected.q_c.item(), rel=0.02)
+    assert found.q_c.item() == pytest.approx(expected.q_c.item(), rel=0.01)

@@ -199,6 +199,8 @@ class Resonator(ABC):
 def _scanned(resonator: Resonator, l_t: float) -> Floats:
     low, high = resonator.searched
     edges = resonator.first_edges
-    at = np.union1d(np.linspace(low, high, 4000), edges[(low < edges) & (edges < high)])
-    (a, b, *_), z, load = resonator.rows(at).T, resonator.z_feed, 2j * np.pi * at * l_t
-    return poles.crossings(at, (b - z * a) / (b + z * a) * (load - z) / (load + z))
+    at = np.r_[np.linspace(low, high, 3000), np.geomspace(max(low, high / 1e4), high, 3000), edges]
+    at = np.unique(at[(max(low, 1.0) <= at) & (at <= high)])
+    a, b, *_ = resonator.rows(at).T
+    with np.errstate(all="ignore"):
+        return poles.crossings(at, b / a + 2j * np.pi * at * l_t)

@@ -10,7 +10,7 @@ from mumux_net.arrays import Complexes, Floats, Numbers
 # L_T,eff in H, complex if it is lossy, at each frequency in Hz.
 Load = Callable[[Numbers], Complexes]
 _STEP = 1e-5  # of the frequency, for slopes
-_LEAST_ROUND_TRIP = 0.6  # of a wave's amplitude between the load and the resonator; less is no resonance
+_LEAST_Q = 5
 
 
 class Pole(NamedTuple):
@@ -23,12 +23,13 @@ class Pole(NamedTuple):
     current_per_volt: Numbers
 
 
-def crossings(frequency: Floats, round_trip: Complexes) -> Floats:
-    """Where a wave between the load and the resonator returns in phase. That phase falls with frequency."""
-    phase, strong = np.angle(round_trip), np.abs(round_trip) > _LEAST_ROUND_TRIP
-    fall = phase[:-1] - phase[1:]
-    cell = np.flatnonzero((phase[:-1] > 0) & (phase[1:] <= 0) & (fall < np.pi) & strong[:-1] & strong[1:])
-    return frequency[cell] + np.diff(frequency)[cell] * phase[cell] / fall[cell]
+def crossings(frequency: Floats, impedance: Complexes) -> Floats:
+    """The resonances of the loop through the load, which has this impedance: where its reactance rises through zero."""
+    reactance, resistance = impedance.imag, np.minimum(impedance.real[:-1], impedance.real[1:])
+    slope = np.diff(reactance) / np.diff(frequency)
+    sharp = frequency[:-1] * slope > 2 * _LEAST_Q * resistance
+    cell = np.flatnonzero((reactance[:-1] < 0) & (reactance[1:] >= 0) & sharp)
+    return frequency[cell] - reactance[cell] / slope[cell]
 
 
 def refined(ports: Callable[[Numbers], Numbers], z_feed: Numbers, load: Load, guess: Floats) -> Pole:

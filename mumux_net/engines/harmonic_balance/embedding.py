@@ -89,7 +89,12 @@ def embed(drive: Drive, frequency: float, ratio: float, turn: complex) -> Embedd
         half_angle = np.pi * frequency * drive.time_step
         seen = frequency * math.tan(half_angle * ratio) / math.tan(half_angle)
     omega, place = 2 * np.pi * seen, _place(edges, seen, turn)
-    reached = edges[0] <= abs(seen) <= edges[-1] and not (drive.single_mode and abs(abs(ratio) - 1) >= 0.499)
+    # No direct current flows in L_T, even where a file's DC row would let it.
+    reached = (
+        ratio != 0
+        and edges[0] <= abs(seen) <= edges[-1]
+        and not (drive.single_mode and abs(abs(ratio) - 1) >= 0.499)
+    )
     load_per_volt = load_per_ampere = 0j
     if reached or ratio == 1:
         a = entry(drive, place, A)

@@ -57,18 +57,25 @@ def resonance(
     """Move the tone by the reactance that S21 shows until there is none, first on the coarsest grid.
 
     Φ_rf is stationary at the dip, so this converges quadratically. The slope of the reactance, which also gives
-    Q_c, comes from two transients at small signal. The small-signal figures only say where to start.
+    Q_c, comes from three transients at small signal. The small-signal figures only say where to start.
     """
     quiet, settled = small_signal.mode(channel, flux), SETTLING_SHARE * tolerance
     faint = stimulus.power_for(channel, _SMALL_SIGNAL * (1 - channel.beta_eff) ** 1.5)
-    sides = [quiet.frequency + side * quiet.bandwidth / 2 for side in (-1, 1)]
-    below, above = (
-        transient.settle(first_plan(channel, each, flux, faint, "up"), settled, cancel) for each in sides
+    offsets = np.array([-0.5, 0.0, 0.5])
+    plans = (
+        first_plan(channel, quiet.frequency + each * quiet.bandwidth, flux, faint, "up") for each in offsets
     )
-    if (status := max(below.status, above.status)) is not Status.OK:
+    runs = [transient.settle(plan, settled, cancel) for plan in plans]
+    if (status := max(run.status for run in runs)) is not Status.OK:
         return _failed(status)
-    slope = (_impedance(above) - _impedance(below)).imag / (sides[1] - sides[0])
-    frequency, refining = sides[0] - _impedance(below).imag / slope, False
+    # The reactance has a pole close above its zero, so it is fitted as (x − zero)/(a + b x).
+    reactance = np.array([_impedance(run).imag for run in runs])
+    a, b, zero = np.linalg.solve(np.c_[reactance, reactance * offsets, np.ones(3)], offsets).tolist()
+    slope, frequency, refining = (
+        1 / ((a + b * zero) * quiet.bandwidth),
+        quiet.frequency + zero * quiet.bandwidth,
+        False,
+    )
     # Power pulls the resonance toward the bare one; a sweep that way stays on the branch that holds the dip.
     branch = "up" if small_signal.mode(channel).frequency > quiet.frequency else "down"
     for _ in range(12):
