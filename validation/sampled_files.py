@@ -102,7 +102,11 @@ def trial(seed: int) -> collections.Counter[str]:
             sampled = mx.load(design_file(channel, coarse, Path(folder, "b.toml"), digits, order))
             results = [mx.sweep(sampled, tolerance=each, **question) for each in TOLERANCES]
         except mx.InputError as refusal:
-            cause = next(each for each in ("passive", "no resonance", "cover", "") if each in str(refusal))
+            cause = next(
+                each
+                for each in ("too coarse", "passive", "no resonance", "cover", "")
+                if each in str(refusal)
+            )
             return collections.Counter([f"files refused: {cause or refusal}"])
     for tolerance, found in zip(TOLERANCES, results, strict=True):
         ok, error = found.status.values == "ok", np.abs(found.s21.values - truth.s21.values)

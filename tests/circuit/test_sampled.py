@@ -130,7 +130,7 @@ def test_a_file_that_is_coarse_only_at_the_third_harmonic_is_flagged(sampled):
     assert mx.sweep(channel, power=-130, **question).status.item() == "ok"
 
 
-@pytest.mark.parametrize("seed", [*range(6), 20, 66, 111, 147])
+@pytest.mark.parametrize("seed", [*range(6), 20, 30, 66, 111, 147, 277, 472])
 def test_no_point_of_a_random_file_is_ok_and_wrong(seed):
     assert "WRONG" not in trial(seed)
 
@@ -150,6 +150,7 @@ def scale(rows, columns, factor):
         ({"change": scale(0, 1, 0.9)}, "is not reciprocal"),
         ({"grid": NARROW - 1e9}, "has no resonance from 3.5 GHz to 4.5 GHz with l_t = 120 pH"),
         ({"grid": np.linspace(4.996e9, 5.2e9, 21)}, "does not cover the resonance at every flux"),
+        ({"grid": np.linspace(1e8, 3e10, 5)}, "is too coarse to rule one out"),
         ({"grid": NARROW[[0, -1]]}, "too few to interpolate"),
         ({"change": lambda network: network.renumber([1, 2], [2, 1])}, r"write ports = \[1, 3, 2\]"),
     ],
@@ -179,6 +180,12 @@ def test_the_result_says_which_harmonics_the_file_does_not_reach(mumux):
     assert "harmonics from 12 f up" in mumux("sweep", "sampled", "--freq", "5.2578GHz")[2]
     assert levels(reference("sampled_narrow"))["file_harmonics"] == "warning"
     assert "third_harmonic" not in levels(reference("sampled_narrow"))
+
+
+def test_the_plot_of_a_sweep_holds_the_turned_circle():
+    found = mx.sweep(mx.load("sampled"), "exact", flux=0.2)
+    circle = mx.plot(found).axes[1]
+    assert circle.get_ylim()[0] < found.s21.imag.min() < -0.9
 
 
 def test_the_rules_see_the_modes_that_the_file_has(sampled):

@@ -58,10 +58,10 @@ class Samples:
     def _best(self) -> tuple[Any, Floats]:
         """The degree that predicts the reflection at the load best, over the whole file."""
         fits = (self._with_degree(each) for each in _DEGREES if each + 2 <= self.frequency.size)
-        return min(fits, key=lambda fit: np.mean(np.log(fit[1][:, 2, 2] + 1e-16)))
+        return min(fits, key=lambda fit: np.diff(self.frequency) @ np.log(fit[1][:, 2, 2] + 1e-16))
 
     def _with_degree(self, degree: int) -> tuple[Any, Floats]:
-        """The spline, and in each interval the most that it moves if one sample is left out."""
+        """The spline, and in each interval the most that it moves with one sample less or another degree."""
         from scipy.interpolate import make_interp_spline  # slow to import
         from scipy.ndimage import maximum_filter1d
 
@@ -76,5 +76,8 @@ class Samples:
             kept = (place % every != first % every) | (place == 0) | (place == place[-1])
             fewer = make_interp_spline(at[kept], self.s[kept], degree)
             error = np.maximum(error, np.abs(fewer(probes) - whole).max(axis=0))
+        # Across a wide gap between two clusters no one sample matters, but the degree does.
+        other = degree + 2 if degree + 2 < at.size else max(degree - 2, 1)
+        error = np.maximum(error, np.abs(make_interp_spline(at, self.s, other)(probes) - whole).max(axis=0))
         # Rounding can happen to spare a sample or two, so the neighbours count as well.
         return spline, _SAFETY * maximum_filter1d(error, 2 * _NEIGHBOURS + 1, axis=0, mode="nearest")

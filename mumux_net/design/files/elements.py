@@ -80,7 +80,7 @@ def _sampled(make: Callable[..., Member], values: dict[str, Any], files: Files) 
         raise InputError(f"{files.path(name)}: {error}") from None
     element = make(resonator=resonator)
     try:
-        sampled_file.check_ports(element)
+        sampled_file.explain_missing_resonance(element)
         coverage.check_resonance(element)
     except InputError as error:
         raise InputError(f"{files.path(name)}: {error}") from None

@@ -20,6 +20,7 @@ from mumux_net.text.wording import counted
 PORTS = (1, 2, 3)
 # Rounding to four digits makes this much gain. Less is judged at the resonance, where it matters.
 _MOST_GAIN = 2e-4
+_HIDING_ERROR = 1e-3  # in S, which is more than the loss of most resonators
 _MOST_ASYMMETRY = 1e-3  # of S − Sᵀ
 
 
@@ -86,8 +87,8 @@ def _usable(frequency: Floats, s: Complexes) -> tuple[Floats, Complexes]:
     return frequency[kept], (s + s.swapaxes(1, 2))[kept] / 2
 
 
-def check_ports(member: Member) -> None:
-    """A file whose load is at another port has no resonance. Then this says which order has one."""
+def explain_missing_resonance(member: Member) -> None:
+    """Raises if it is for the order of the ports, or may be for too few frequencies."""
     if coverage.has_resonance(member) or not isinstance(resonator := member.resonator, Sampled):
         return
     samples = resonator.samples
@@ -99,3 +100,8 @@ def check_ports(member: Member) -> None:
                 f"has no resonance with l_t at its port {samples.ports[2]}, but has one with l_t at port {load}. If "
                 f"that is the resonator's end, write ports = {[*sorted(feedline), load]}"
             )
+    if (error := samples.error(samples.frequency)[:, 2, 2].max()) > _HIDING_ERROR:
+        raise InputError(
+            f"shows no resonance with this l_t, and is too coarse to rule one out: between its frequencies S may be off "
+            f"by {error:.1g}. Export more frequencies, such as every f_r/20, and check l_t and ports"
+        )
