@@ -90,6 +90,9 @@ def channel(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A table, a .npz file, or a folder of traces.")],
     l_s: Annotated[str, typer.Option("--l-s", metavar="L", help="The SQUID's inductance, such as 46pH.")],
     method: Annotated[str, typer.Option(metavar="M", help="joint, or the paper's staged.")] = "joint",
+    fit_a2: Annotated[
+        bool, typer.Option("--fit-a2", help="Also fit a2 of I = I_c (sin δ + a2 sin 2δ). Joint method only.")
+    ] = False,
     l_t: Annotated[
         str | None, typer.Option("--l-t", metavar="L", help="The load. By default, 150 pH.")
     ] = None,
@@ -112,6 +115,7 @@ def channel(
     """Fit a sweep of current and power. -o also writes design.toml. Exits with 1 if the fit is flagged."""
     _check_targets(file, plot, output, "design.toml")
     given: dict[str, Any] = {
+        "fit_a2": fit_a2,
         "l_t": l_t,
         "z0": z0,
         "q_c": q_c,

@@ -2,6 +2,7 @@
 
 from mumux_net.circuit import PARAMETERS, Parameter
 from mumux_net.engines.registry import choice
+from mumux_net.errors import InputError
 from mumux_net.measured.channel.fit import METHODS, ChannelFit, fit_sweep
 from mumux_net.measured.channel.values import Options
 from mumux_net.measured.data import check_phase
@@ -63,6 +64,7 @@ def fit_channel(
     *,
     l_s: float | str,
     method: str = "joint",
+    fit_a2: bool = False,
     l_t: float | str | None = None,
     z0: float | str | None = None,
     q_c: float | str | None = None,
@@ -81,6 +83,9 @@ def fit_channel(
     SQUID's inductance `l_s`, nor the load `l_t` (150 pH if left out) or the line's `z0` (50 Ω). `q_c` and `q_i`
     go with a table of f_r alone. `resonator` picks one of several in a file, counting from 0. `ports` and
     `centre` are those of `fit_trace`.
+
+    `fit_a2` fits a2 of I = I_c (sin δ + a2 sin 2δ) too, by the joint method. The status is "a2_degenerate" if the
+    data cannot tell it from β_L.
     """
     options = Options(
         l_s=PARAMETERS["l_s"].read(l_s, "l_s"),
@@ -90,7 +95,16 @@ def fit_channel(
         delay=_optional(_DELAY, delay, "delay"),
         q_c=_optional(Parameter(units.PLAIN, 10, 1e9), q_c, "q_c"),
         q_i=_optional(PARAMETERS["q_line"], q_i, "q_i"),
+        fit_a2=bool(fit_a2),
     )
+    if fit_a2 not in (True, False):
+        raise InputError(
+            f"fit_a2: must be True or False, not {fit_a2!r}; a2 is fitted with no starting value"
+        )
+    if fit_a2 and options.method == "staged":
+        raise InputError(
+            "fit_a2: the staged method is the paper's as printed, whose junction is sin δ; use the joint method"
+        )
     return fit_sweep(read_sweep(source, columns, resonator, ports=ports, centre=centre), options, progress)
 
 

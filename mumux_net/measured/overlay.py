@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from mumux_net.analysis import request
+from mumux_net.analysis import questions, request
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Parameter, small_signal, stimulus
 from mumux_net.errors import InputError
@@ -101,6 +101,17 @@ def _shift(offset: float, channel: Channel, notes: list[str]) -> float:
     return offset
 
 
+def _coarse_file(channel: Channel) -> list[str]:
+    """The likely reason, if harmonic balance has no result for a sampled resonator."""
+    if channel.resonator.displaced() is None:
+        return []
+    found = questions.resonance(
+        channel, "hb", flux=[0, 0.5], power=stimulus.power_for(channel, _SMALL_SIGNAL)
+    )
+    said = "The resonator's file is too coarse to be interpolated. Export more frequencies, with 12 digits or more."
+    return [said] * bool((found.status == "file_too_coarse").any())
+
+
 def _qualities(channel: Channel, q_c: tuple[float, float], q_l: tuple[float, float]) -> tuple[Row, Row]:
     """Each is a value and its error."""
     mode = small_signal.mode(channel, 0.25)
@@ -134,6 +145,9 @@ def _of_trace(channel: Channel, trace: Trace) -> Overlay:
                 curves.flux_label(flux), (), (), hb=Series((), values(grid + shift), values(np.abs(s21) ** 2))
             )
         )
+    if failed := sum(int(np.isnan(curve.hb.y).sum()) for curve in drawn if curve.hb):
+        notes.append(f"Harmonic balance gave no result at {failed} of the points, which have no line.")
+        notes += _coarse_file(channel)
     return Overlay(
         kind="trace",
         source=PurePath(trace.source).name,
@@ -165,6 +179,7 @@ def _of_sweep(channel: Channel, sweep: Sweep, attenuation: float | None) -> Over
             f"Harmonic balance gave no result at {failed} of the points, which have no line or residual. "
             f"It is not run above Φ_rf = {curves.MOST_PHI_RF} Φ0; check the attenuation."
         )
+        notes += _coarse_file(channel)
     offset = of_known(misses, np.mean)
     shift, lowest = _shift(offset, channel, notes), by_bias[0]
     assert lowest.hb
@@ -219,8 +234,12 @@ def _align(
             f"{sweep.source}: {biases} currents are too few to find the flux; give m_mod in the design"
         )
     rate, per_db = 2 * math.pi * per_bias * frame.bias_range, math.log(10) / 10
+    # Where sin nδ has the steepest slope, f_r may go through n periods in one flux quantum.
+    leading = 1 + int(np.argmax([abs(n * a) for n, a in enumerate(channel.current_phase, 1)]))
     trials = {
-        "rate": [find_period(bias, power, data.f_r)[0] if math.isnan(rate) else rate],
+        "rate": [find_period(bias, power, data.f_r)[0] / n for n in {1, leading}]
+        if math.isnan(rate)
+        else [rate],
         "phase": [2 * math.pi * (channel.flux_offset + per_bias * frame.bias)],
         "drive": [2 * math.log(2 * math.pi * _SMALL_SIGNAL)],
     }
@@ -251,15 +270,12 @@ def _best_match(
     channel: Channel, data: Tuning, trials: dict[str, list[float]], free: list[str]
 ) -> dict[str, float]:
     """With enough points the size of the modulation is free too, so that a wrong M_T does not bend the rest."""
-    beta_l = float(np.clip(channel.beta_l, 1e-3, MAX_BETA_L))
-    f_mod = (
-        np.ptp([small_signal.mode(channel, flux).frequency for flux in (0.0, 0.5)])
-        * (1 - beta_l**2)
-        / (2 * beta_l)
-    )
+    junction, f_mod = channel.junction, small_signal.mode(channel).pull
+    beta_l = float(np.clip(channel.beta_eff, 1e-3, MAX_BETA_L)) / -junction.slope_range[0]
 
     def cost(trial: dict[str, float]) -> float:
-        shape = data.screening(beta_l, trial["rate"], trial["phase"], float(np.clip(trial["drive"], *DRIVES)))
+        drive = float(np.clip(trial["drive"], *DRIVES))
+        shape = data.screening(beta_l, trial["rate"], trial["phase"], drive, junction)
         return float(np.std(linear_fit(shape, data.f_r)[2] if shape.size > 12 else data.f_r - f_mod * shape))
 
     best = min(

@@ -4,8 +4,9 @@ import math
 
 from mumux_net.engines.published.paper import VALID_BETA_L
 from mumux_net.measured.channel.extraction import Extraction
-from mumux_net.measured.channel.joint import Estimate
+from mumux_net.measured.channel.joint import MAX_A2, Estimate
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
+from mumux_net.measured.channel.valley import LEAST_BETA_L, MOST_SIGMAS
 from mumux_net.measured.channel.values import Options
 from mumux_net.measured.data import Sweep
 from mumux_net.text.units import format_quantity
@@ -13,6 +14,7 @@ from mumux_net.text.units import format_quantity
 MOST_MISFIT = 0.03  # of the dip
 MOST_SCATTER, MOST_SYSTEMATIC = 0.1, 0.02  # of the swing
 MOST_LOW_FLUX = 0.05  # Φ0 of rf flux that the staged method may take for none
+MOST_A2_ERROR = 0.03
 _LIMITS = {"beta_l": 0.1, "m_mod_h": 0.05, "m_t_h": 0.1}
 
 
@@ -45,8 +47,11 @@ def problems_of(estimate: Estimate, values: dict[str, float], extraction: Extrac
             f"f_r misses the model by {format_quantity(scatter, 'Hz', 2)} rms, which is too much for its swing. "
             "Look at the residuals for a drift or for outliers."
         )
-    if shape.beta_l > MAX_BETA_L - 0.02:
-        found["hysteretic"] = f"beta_l is at the fit's limit of {MAX_BETA_L}; the SQUID may be hysteretic."
+    if estimate.rivals:
+        found |= _a2_problems(estimate, values, extraction)
+    if shape.beta_eff > MAX_BETA_L - 0.02:
+        name = "beta_l times the junction's steepest fall" if shape.a2 else "beta_l"
+        found["hysteretic"] = f"{name} is at the fit's limit of {MAX_BETA_L}; the SQUID may be hysteretic."
     loose = [
         name
         for name, limit in _LIMITS.items()
@@ -59,6 +64,22 @@ def problems_of(estimate: Estimate, values: dict[str, float], extraction: Extrac
         )
     if values["attenuation_db"] < -3 * values["attenuation_db_err"] - 1:
         found["negative_attenuation"] = "The attenuation is negative; check L_S and the unit of the power."
+    return found
+
+
+def _a2_problems(estimate: Estimate, values: dict[str, float], extraction: Extraction) -> dict[str, str]:
+    found, shapes = {}, [each.shape for each in estimate.rivals]
+    a2, beta_l = [each.a2 for each in shapes], [each.beta_l for each in shapes]
+    # One curve of f_r does not give the rf flux, which rounds it off as a2 does.
+    one_curve = estimate.held_drive and not extraction.sweep.traces
+    if one_curve or not values["a2_err"] <= MOST_A2_ERROR or min(beta_l) <= LEAST_BETA_L:
+        found["a2_degenerate"] = (
+            f"The data cannot tell a2 from beta_l: their correlation is {values['a2_correlation']:.4f}, and they allow "
+            f"a2 from {min(a2):.2f} to {max(a2):.2f} with beta_l from {min(beta_l):.2f} to {max(beta_l):.2f}. Measure "
+            "with less noise, over a whole flux quantum or more, and at several powers that include a low one."
+        )
+    if max(map(abs, a2)) > MAX_A2 - 0.02:
+        found["a2_at_limit"] = f"The data allow an a2 at the fit's limit of ±{MAX_A2}, and it may lie beyond."
     return found
 
 
@@ -115,6 +136,12 @@ def assumptions_of(
         said.append(
             "The staged method takes Φ_rf = 0 at the lowest power and eq. 21 as printed. The errors leave out the "
             "bias of both, which makes beta_l about 2 % low at 0.4, and the attenuation some tenths of a dB high."
+        )
+    elif estimate.rivals:
+        said.append(
+            "The junction is taken as I = I_c (sin δ + a2 sin 2δ), with no higher term. With −sin δ it would give the "
+            "same data half a flux quantum away, so the first term is taken as positive. The errors cover every "
+            f"solution that fits within {MOST_SIGMAS}σ; the correlation of a2 with beta_l is {values['a2_correlation']:.4f}."
         )
     elif estimate.held_drive:
         said.append("With one power and no line shape to go by, the rf flux was taken as zero.")

@@ -71,10 +71,11 @@ def circuit_f_r(channel: Channel, flux: Floats, power: Floats) -> Floats:
 def circuit_s21(
     channel: Channel, flux: float, power: float, frequency: Floats, branch: str = "up"
 ) -> Complexes:
+    """By harmonic balance, over the S21 of the feedline alone, as the data are drawn over their background."""
     if not within_reach(channel, np.array(power)):
         return np.full(frequency.size, np.nan, complex)
     result = questions.sweep(channel, "hb", freq=frequency, flux=flux % 1, power=power, branch=branch)
-    return result.s21.where(result.status == "ok").values.ravel()
+    return result.s21.where(result.status == "ok").values.ravel() / channel.resonator.through(frequency)
 
 
 def nearest_rows(rows: np.ndarray, flux: Floats, targets: tuple[float, ...]) -> list[int]:

@@ -3,7 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from mumux_net.circuit import Channel, small_signal
+from mumux_net.circuit.bank import Bank
 from mumux_net.text.units import PHI0
 
 DEFAULT_L_T = 150e-12
@@ -64,5 +67,12 @@ def chip_power(target: Resonator, l_s: float, drive: float) -> float:
 
 def dip_offset(channel: Channel) -> float:
     """How far a circuit's f_r, where Z_in is real, lies above the f_r that a notch fit gives for its S21."""
-    mode = small_signal.mode(channel)
-    return -mode.coupling_width / 2 * math.pi * mode.frequency * channel.c_c * channel.z_feed
+    mode, bank, resonator = small_signal.mode(channel), Bank.of([channel]), channel.resonator
+    if bank.is_line[0]:
+        return -mode.coupling_width / 2 * math.pi * mode.frequency * channel.c_c * channel.z_feed
+    # The notch S21 = (a x + b)/(x − pole) through three points, once the feedline's own phase is taken out.
+    at = np.clip(mode.frequency + mode.bandwidth / 2 * np.array([-1, 0, 1]), *resonator.band)
+    s21 = resonator.transmission(at, small_signal.load_inductance(bank, at, 0.0)) / resonator.through(at)
+    x = (at - mode.frequency) / mode.bandwidth
+    pole = np.linalg.lstsq(np.c_[x, np.ones(3), s21], s21 * x)[0][2]
+    return float(-pole.real * mode.bandwidth)

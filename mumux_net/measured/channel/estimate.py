@@ -9,13 +9,16 @@ from mumux_net.arrays import Floats
 from mumux_net.errors import InputError
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import tuning
+from mumux_net.measured.channel.a2_fit import a2_of_table, a2_of_traces
 from mumux_net.measured.channel.extraction import Extraction
 from mumux_net.measured.channel.joint import Estimate, Frame, fit_joint, frame_of
 from mumux_net.measured.channel.line_shape import Shape, dips_of
 from mumux_net.measured.channel.staged import MIN_BIASES, fit_staged
 
 
-def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tuple[Estimate, Estimate | None]:
+def estimates_of(
+    extraction: Extraction, method: str, fixed_delay: bool, fit_a2: bool = False
+) -> tuple[Estimate, Estimate | None]:
     """The estimate by this method, and the staged one where the data allow it."""
     sweep, frame = extraction.sweep, frame_of(extraction.sweep)
     known = np.isfinite(extraction.table.f_r)
@@ -36,14 +39,17 @@ def estimates_of(extraction: Extraction, method: str, fixed_delay: bool) -> tupl
         return staged, staged
     fits = tuning.fit_tuning(data, tuning.DRIVES[0] if one_power and not sweep.traces else None)
     starts = [_from_tuning("joint", fit, extraction, frame, one_power) for fit in fits]
-    if not sweep.traces:
+    if not (sweep.traces or fit_a2):
         return starts[0], staged
     if np.unique(sweep.power[known]).size < 4:  # f_r alone then says little about the rf flux
         held = [tuning.fit_tuning(data, 2 * math.log(size)) for size in (0.3, 1, 2, 3, 4.4, 5.3, 6.2, 8.5)]
         starts += [_from_tuning("joint", fit, extraction, frame, one_power) for pair in held for fit in pair]
     shapes = [each.shape for each in starts]
+    if not sweep.traces:
+        return a2_of_table(data, starts[0], shapes), staged
     # Without a range of power, a loss that depends on it is the constant loss over again.
-    joint = fit_joint(sweep, frame, shapes, ("delay_phase",) * fixed_delay + ("loss_power",) * one_power)
+    fixed = ("delay_phase",) * fixed_delay + ("loss_power",) * one_power
+    joint = (a2_of_traces if fit_a2 else fit_joint)(sweep, frame, shapes, fixed)
     return _with_harmonic_error(joint), staged
 
 

@@ -27,6 +27,7 @@ class ChannelFit:
 
     A value that the data do not give is NaN, and `assumptions` says why. `channel` is the design that has these
     values, or None if no circuit has. `staged` holds the results of the paper's method, for comparison.
+    `a2`, of I = I_c (sin δ + a2 sin 2δ), and its correlation with β_L are NaN unless they were asked for.
     """
 
     status: str
@@ -60,6 +61,9 @@ class ChannelFit:
     assumptions: tuple[str, ...]
     notes: tuple[str, ...]
     source: str
+    a2: float = math.nan
+    a2_err: float = math.nan
+    a2_correlation: float = math.nan
     channel: Channel | None
     _estimate: Estimate = field(repr=False, compare=False)
     _extraction: Extraction = field(repr=False, compare=False)
@@ -76,7 +80,7 @@ class ChannelFit:
 def fit_sweep(sweep: Sweep, options: Options, progress: Progress | None = None) -> ChannelFit:
     extraction = extract(_with_qualities(sweep, options), options.delay, progress)
     sweep = extraction.sweep
-    chosen, staged = estimates_of(extraction, options.method, options.delay is not None)
+    chosen, staged = estimates_of(extraction, options.method, options.delay is not None, options.fit_a2)
     values = figures_of(chosen, sweep, options.assumed)
     problems, design = problems_of(chosen, values, extraction), None
     q_i, losses = losses_of(chosen, sweep)
@@ -131,7 +135,7 @@ def _with_qualities(sweep: Sweep, options: Options) -> Sweep:
 def _staged_summary(staged: Estimate, extraction: Extraction, assumed: Assumed) -> dict[str, Any]:
     values = figures_of(staged, extraction.sweep, assumed)
     problems = problems_of(staged, values, extraction)
-    return {key: value for key, value in values.items() if not key.startswith(("q_c", "delay"))} | {
+    return {key: value for key, value in values.items() if not key.startswith(("q_c", "delay", "a2"))} | {
         "status": next(iter(problems), "ok"),
         "warnings": list(problems.values()),
         "f_r_rms_hz": staged.residual["f_r_rms_hz"],

@@ -7,6 +7,7 @@ grow with the data. Each trace has a complex gain of its own, which is solved fo
 import itertools
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L
 from mumux_net.measured.data import Sweep, Trace
 
+MAX_A2 = 0.5
 _BATCH = 12_000
 _FIRST_POINTS = 30_000
 _MOST_STARTS = 4
@@ -71,6 +73,10 @@ class Sums:
     cross: Floats  # each trace's part of the phase's row of `normal`
 
 
+class LeastSquares(Protocol):
+    def sums(self, shape: Shape, derivatives: bool = False) -> Sums: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """`noise` is the standard deviation for each trace of the sweep, and `used` lists those to fit."""
@@ -80,6 +86,7 @@ class Problem:
     noise: Floats
     used: Integers
     rising: bool = True
+    with_a2: bool = False
 
     def sums(self, shape: Shape, derivatives: bool = False) -> Sums:
         sweep, count = self.sweep, len(Shape._fields)
@@ -107,17 +114,17 @@ class Problem:
             squares[batch] = np.add.reduceat(capped * noise**2, starts)
             signals[batch] = np.add.reduceat(np.abs(state.dip) ** 2, starts)
             if derivatives:
-                rows = state.jacobian()
+                rows = state.jacobian(self.with_a2)
                 rows -= (
                     np.repeat(np.add.reduceat(rows * dual, starts, axis=1), np.diff(points.starts), 1) * model
                 )
                 rows *= gains[batch][owner] * np.sqrt(weight) / noise
-                real = rows.view(float)
-                normal += real @ real.T
-                scores[batch] = np.add.reduceat(
+                real, known = rows.view(float), slice(len(rows))
+                normal[known, known] += real @ real.T
+                scores[batch, known] = np.add.reduceat(
                     real * (residual * np.sqrt(weight)).view(float), 2 * starts, 1
                 ).T
-                cross[batch] = np.add.reduceat(real * real[PHASE], 2 * starts, 1).T
+                cross[batch, known] = np.add.reduceat(real * real[PHASE], 2 * starts, 1).T
         return Sums(cost, gains, squares, signals, normal, scores, cross)
 
     def reweighted(self, shape: Shape) -> "Problem":
@@ -133,9 +140,19 @@ class Problem:
         return replace(self, noise=noise)
 
 
+class Rival(NamedTuple):
+    """Another solution, and by how many standard deviations it fits worse than the best."""
+
+    shape: Shape
+    sigmas: float
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The result of a fit. The staged method is put in this form too, with its `amplitudes`."""
+    """The result of a fit. The staged method is put in this form too, with its `amplitudes`.
+
+    Only a fit of a2 has `rivals`, among them the best itself. Its `covariance` is then that with β_L held.
+    """
 
     method: str
     frame: Frame
@@ -150,9 +167,10 @@ class Estimate:
     jump: Jump | None = None
     amplitudes: Floats = field(default_factory=lambda: np.empty((0, 3)))
     lowest_amplitude: float = 0.0
+    rivals: tuple[Rival, ...] = ()
 
 
-def _priors(start: Shape) -> Floats:
+def priors_of(start: Shape) -> Floats:
     """Weights that hold the corrections to plausible sizes where the data say nothing about them."""
     widths = {"subgap": 0.2, "capacitance": 0.01, "third": 1.0, "third_loss": 1.0, "fifth": 1.0}
     widths |= dict.fromkeys(("loss_cos", "loss_cos2", "loss_power"), start.coupling)
@@ -162,8 +180,9 @@ def _priors(start: Shape) -> Floats:
 
 def _bounded(values: Floats, old: Shape) -> Shape:
     shape = Shape(*values.tolist())
+    highest = math.inf if shape.a2 else (MAX_BETA_L + old.beta_l) / 2
     return shape._replace(
-        beta_l=float(np.clip(shape.beta_l, max(MIN_BETA_L, old.beta_l / 3), (MAX_BETA_L + old.beta_l) / 2)),
+        beta_l=float(np.clip(shape.beta_l, max(MIN_BETA_L, old.beta_l / 3), highest)),
         drive=float(np.clip(shape.drive, max(DRIVES[0], old.drive - 2), min(DRIVES[1], old.drive + 2))),
         rate=max(shape.rate, old.rate / 2),
         f_mod=max(shape.f_mod, old.f_mod / 4),
@@ -171,11 +190,15 @@ def _bounded(values: Floats, old: Shape) -> Shape:
     )
 
 
-def _descend(
-    problem: Problem, shape: Shape, free: list[int], steps: int, enough: float
+def is_allowed(shape: Shape) -> bool:
+    return not shape.a2 or (abs(shape.a2) <= MAX_A2 and shape.beta_eff <= MAX_BETA_L)
+
+
+def descend(
+    problem: LeastSquares, shape: Shape, free: list[int], steps: int, enough: float
 ) -> tuple[Shape, Sums, bool]:
     """Levenberg–Marquardt, until a step gains less than `enough` in χ²."""
-    priors, damping = _priors(shape), 1e-7
+    priors, damping = priors_of(shape), 1e-7
     sums = problem.sums(shape, True)
     for _ in range(steps):
         values = np.array(shape)
@@ -188,7 +211,8 @@ def _descend(
                 return shape, sums, True
             trial = _bounded(values + step, shape)
             with np.errstate(all="ignore"):  # a wild step gives NaN, which is not an improvement
-                gained = cost - problem.sums(trial).cost - priors @ np.array(trial) ** 2
+                reached = problem.sums(trial).cost if is_allowed(trial) else math.inf
+                gained = cost - reached - priors @ np.array(trial) ** 2
             if gained > 0:
                 break
             damping = max(damping * 30, 1e-5)
@@ -199,11 +223,23 @@ def _descend(
 
 
 def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str, ...] = ()) -> Estimate:
-    """From the best of several starts. They, and the direction of the sweep, are compared on a sample.
+    """With a junction of sin δ."""
+    free = all_but(*fixed, "a2")
+    problem, shapes, white = search(sweep, frame, starts, free)
+    return estimate_at(problem, *descend(problem, shapes[0], free, 40, 0.05), free, white)
 
-    Its `misfit` is the rms residual that noise does not explain, over the rms of the dip itself.
+
+def all_but(*names: str) -> list[int]:
+    return [index for index, name in enumerate(Shape._fields) if name not in names]
+
+
+def search(
+    sweep: Sweep, frame: Frame, starts: list[Shape], free: list[int]
+) -> tuple[Problem, list[Shape], Floats]:
+    """The whole problem; the best solution and then the rough ones; and each trace's white noise.
+
+    The starts, and the direction of the sweep, are compared on a sample.
     """
-    free = [index for index, name in enumerate(Shape._fields) if name not in fixed]
     core = [index for index in free if Shape._fields[index] in _CORE]
     order, sizes = (
         np.lexsort((sweep.power, sweep.bias)),
@@ -223,7 +259,7 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
         tried.append((problem.sums(start).cost, problem, start))
     tried.sort(key=lambda each: each[0])
     shortlist = {each[2]: each[1] for each in tried[: 2 * _MOST_STARTS][::-1] if each[0] < 2 * tried[0][0]}
-    rough = [(*_descend(problem, start, core, 15, 2.0)[:2], problem) for start, problem in shortlist.items()]
+    rough = [(*descend(problem, start, core, 15, 2.0)[:2], problem) for start, problem in shortlist.items()]
     shape, _, problem = min(rough, key=lambda each: each[1].cost)
     for _ in range(2):
         problem = problem.reweighted(shape)
@@ -231,13 +267,22 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
             shape
         ).cost - 10:
             problem = other
-        shape, *_ = _descend(problem, shape, free, 15, 0.5)
-    problem = replace(problem, used=order).reweighted(shape)
-    shape, sums, converged = _descend(problem, shape, free, 40, 0.05)
+        shape, *_ = descend(problem, shape, free, 15, 0.5)
+    return replace(problem, used=order).reweighted(shape), [shape, *(each[0] for each in rough)], white
 
-    spread = uncertainty.inverse((sums.normal + np.diag(_priors(shape)))[np.ix_(free, free)])
+
+def spread_of(shape: Shape, sums: Sums, free: list[int]) -> Floats:
+    return uncertainty.inverse((sums.normal + np.diag(priors_of(shape)))[np.ix_(free, free)])
+
+
+def estimate_at(
+    problem: Problem, shape: Shape, sums: Sums, converged: bool, free: list[int], white: Floats
+) -> Estimate:
+    """Its `misfit` is the rms residual that noise does not explain, over the rms of the dip itself."""
+    sweep, frame, spread = problem.sweep, problem.frame, spread_of(shape, sums, free)
+    sizes = np.array([each.frequency.size for each in sweep.traces])
     covariance = np.zeros(sums.normal.shape)
-    covariance[np.ix_(free, free)] = _widened(spread, sums.scores[:, free], sweep.bias)
+    covariance[np.ix_(free, free)] = widened(spread, sums.scores[:, free], sweep.bias)
     jump = find_jump(sweep.bias, sums.scores[:, PHASE], sums.cross[:, free], free.index(PHASE), spread, 1.0)
     scale = np.abs(sums.gains) ** 2 * (2 * sizes - 2) + 1e-300
     total, floor = np.mean(sums.squares / scale), np.mean(white**2 * (2 * sizes - 2) / scale)
@@ -255,7 +300,7 @@ def _white_noise(trace: Trace, frame: Frame, delay_phase: float) -> float:
     )
 
 
-def _widened(spread: Floats, scores: Floats, bias: Floats) -> Floats:
+def widened(spread: Floats, scores: Floats, bias: Floats) -> Floats:
     """Raised where whole traces, or all the traces at one bias, pull on the fit more than noise would."""
     _, group = np.unique(bias, return_inverse=True)
     by_bias = np.zeros((group.max() + 1, scores.shape[1]))

@@ -14,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
+from mumux_net.circuit import SINE, Junction
+from mumux_net.circuit.junctions.series import junction_of
 from mumux_net.measured.channel import squid_terms
 
 _STEP = 1e-6
@@ -46,6 +48,15 @@ class Shape(NamedTuple):
     amplitude_slope: float = 0.0
     amplitude_curvature: float = 0.0
     phase_curvature: float = 0.0
+    a2: float = 0.0  # of I = I_c (sin δ + a2 sin 2δ); last, since most fits leave it out
+
+    @property
+    def junction(self) -> Junction:
+        return junction_of((1.0, self.a2)) if self.a2 else SINE
+
+    @property
+    def beta_eff(self) -> float:
+        return -self.beta_l * self.junction.slope_range[0]
 
 
 PHASE = Shape._fields.index("phase")
@@ -78,11 +89,11 @@ class _Curves:
     """D − i f for each trace, against w = φ_rf²."""
 
     def __init__(self, shape: Shape, bias: Floats, power: Floats) -> None:
-        self.basis = squid_terms.basis_for(shape.beta_l, 1.1 * float(np.exp(shape.drive / 2)))
+        self.basis = squid_terms.basis_for(shape.beta_l, 1.1 * float(np.exp(shape.drive / 2)), shape.junction)
         self.nodes = self.basis.amplitude**2
         biases, self.row = np.unique(bias, return_inverse=True)
         self.phases = shape.rate * biases + shape.phase
-        self.terms = squid_terms.tables(self.basis, shape.beta_l, self.phases)
+        self.terms = squid_terms.tables(self.basis, shape.beta_l, self.phases, shape.junction)
         self.squid = np.tensordot(_weights(shape), self.terms, 1)
         self.phase = self.phases[self.row]
         loss = shape.loss + shape.loss_cos * np.cos(self.phase) + shape.loss_cos2 * np.cos(2 * self.phase)
@@ -130,8 +141,11 @@ class State:
         self.dip = shape.coupling * (1 + 1j * shape.tan_asymmetry) / self.d
         self.s21 = self.background * (1 - self.dip)
 
-    def jacobian(self) -> Complexes:
-        """∂S21 with a row for each field of Shape. w follows each parameter, by the implicit function theorem."""
+    def jacobian(self, with_a2: bool = False) -> Complexes:
+        """∂S21 with a row for each field of Shape, but for a2 only on request.
+
+        w follows each parameter, by the implicit function theorem.
+        """
         shape, curves, d, w = self.shape, self.curves, self.d, self.w
         index = curves.row[self.owner] * curves.nodes.size + self.cell
 
@@ -139,8 +153,10 @@ class State:
             flat = table.ravel()
             return flat[index] * (1 - self.share) + flat[index + 1] * self.share
 
-        def change(beta_l: float, phases: Floats) -> Complexes:
-            moved = np.tensordot(_weights(shape), squid_terms.tables(curves.basis, beta_l, phases), 1)
+        def change(beta_l: float, phases: Floats, junction: Junction = shape.junction) -> Complexes:
+            moved = np.tensordot(
+                _weights(shape), squid_terms.tables(curves.basis, beta_l, phases, junction), 1
+            )
             return at(moved - curves.squid) * (shape.f_mod / _STEP)
 
         phase = curves.phase
@@ -176,7 +192,11 @@ class State:
         rows["phase_curvature"] = 1j * rows["amplitude_curvature"]
         for name, table in zip(squid_terms.TERMS[1:], curves.terms[1:], strict=True):
             rows[name] = shape.f_mod * at(table) * (by_real if name in ("subgap", "third_loss") else -by_imag)
-        return np.array([rows[name] for name in Shape._fields])
+        if with_a2:
+            rows["a2"] = through(
+                change(shape.beta_l, curves.phases, shape._replace(a2=shape.a2 + _STEP).junction)
+            )
+        return np.array([rows[name] for name in Shape._fields if name in rows])
 
 
 def _solve(start: Complexes, slope: Complexes, forcing: Floats, low: Floats, high: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from mumux_net.arrays import Floats
+from mumux_net.circuit import SINE, Junction
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import squid_terms
 from mumux_net.measured.channel.flux_jump import Jump, jump_in_curve
@@ -36,9 +37,11 @@ class Tuning:
         products = ordered[1:] * ordered[:-1]
         return math.sqrt(max(products.mean() - 2 * products.std() / math.sqrt(products.size), 0))
 
-    def screening(self, beta_l: float, rate: float, phase: float, drive: float) -> Floats:
+    def screening(
+        self, beta_l: float, rate: float, phase: float, drive: float, junction: Junction = SINE
+    ) -> Floats:
         square = np.exp(drive) * self.strength
-        return squid_terms.screening_at(beta_l, rate * self.bias + phase, np.sqrt(square))
+        return squid_terms.screening_at(beta_l, rate * self.bias + phase, np.sqrt(square), junction)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +87,7 @@ def _refine(data: Tuning, start: Floats, free_drive: bool) -> TuningFit:
     low, high = np.array([(MIN_BETA_L, MAX_BETA_L), (0, np.inf), (-np.inf, np.inf), DRIVES])[:count].T
 
     def screening(values: Floats) -> Floats:
-        return data.screening(*values, *start[count:])
+        return data.screening(*np.r_[values, start[count:]])
 
     result = optimize.least_squares(
         lambda values: linear_fit(screening(values), data.f_r)[2] / size,

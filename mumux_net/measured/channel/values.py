@@ -1,6 +1,7 @@
 """From a fit's parameters to the values that are reported, and to the design that has them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
@@ -27,6 +28,7 @@ class Options:
     delay: float | None = None
     q_c: float | None = None
     q_i: float | None = None
+    fit_a2: bool = False
 
     @property
     def assumed(self) -> Assumed:
@@ -40,13 +42,14 @@ def figures_of(estimate: Estimate, sweep: Sweep, assumed: Assumed) -> dict[str, 
         shape = Shape(*vector.tolist())
         target = Resonator(frame.centre + shape.f_off, shape.f_mod, shape.coupling)
         rate, beta_l, capacitance = shape.rate / frame.bias_range, shape.beta_l, shape.capacitance
-        # χ at whole and at half flux quanta, with the first order of C_JJ.
+        # χ at its highest and its lowest, with the first order of C_JJ.
         swing = sum(
-            sign * (beta_l * sign - capacitance / (1 + sign * beta_l)) / (1 + sign * beta_l)
-            for sign in (1, -1)
+            sign * (beta_l * slope - capacitance / (1 + slope * beta_l)) / (1 + slope * beta_l)
+            for sign, slope in zip((-1, 1), shape.junction.slope_range, strict=True)
         )
         return {
             "beta_l": beta_l,
+            "a2": shape.a2,
             "m_t_h": equivalent.elements(target, assumed)["m_t"],
             "m_mod_h": math.nan if sweep.by_flux else rate * PHI0 / (2 * math.pi),
             "flux_offset_phi0": (shape.phase - rate * frame.bias) / (2 * math.pi),
@@ -63,16 +66,45 @@ def figures_of(estimate: Estimate, sweep: Sweep, assumed: Assumed) -> dict[str, 
     for name in ("f_off", "f_mod", "coupling"):
         steps[Shape._fields.index(name)] *= getattr(shape, name.replace("f_off", "coupling"))
     values = uncertainty.propagate(figures, np.array(shape), estimate.covariance, steps)
+    values["a2_correlation"] = _a2_correlation(estimate)
+    for name, error in _among_rivals(estimate, lambda each: figures(np.array(each))).items():
+        values[f"{name}_err"] = math.hypot(values[f"{name}_err"], error)
     # The line shape is of first order in bandwidth/f_r, and no amount of data gets below that.
     floor = max(2 * shape.coupling, values["swing_hz"]) / values["f_r_off_hz"]
     sizes = {name: values[name] for name in ("beta_l", "m_t_h", "swing_hz", "f_r_mod_hz", "q_c")}
     for name, size in (sizes | {"attenuation_db": 10 / math.log(10)}).items():
         values[f"{name}_err"] = math.hypot(values[f"{name}_err"], floor * size)
     values["flux_offset_phi0"] -= round(values["flux_offset_phi0"])
-    unknown = ["delay_s"] * (not sweep.traces) + ["q_c"] * (not estimate.has_q)
+    unknown = (
+        ["delay_s"] * (not sweep.traces) + ["q_c"] * (not estimate.has_q) + ["a2"] * (not estimate.rivals)
+    )
     if not (estimate.has_q and sweep.has_power and values["attenuation_db_err"] < 2):
         unknown.append("attenuation_db")
     return values | {name + end: math.nan for name in unknown for end in ("", "_err")}
+
+
+def _among_rivals(estimate: Estimate, figures: Callable[[Shape], dict[str, float]]) -> dict[str, float]:
+    """The least errors for which a solution that fits worse by n σ lies within n errors, or within one."""
+    best, errors = figures(estimate.shape), dict[str, float]()
+    for shape, sigmas in estimate.rivals:
+        for name, value in figures(shape).items():
+            step = value - best[name]
+            step -= round(step) if name == "flux_offset_phi0" else 0
+            errors[name] = max(abs(step) / max(sigmas, 1), errors.get(name, 0.0))
+    return errors
+
+
+def _a2_correlation(estimate: Estimate) -> float:
+    """With β_L. All of a2's error goes with β_L, but for what is left when β_L is held."""
+    if not estimate.rivals:
+        return math.nan
+    best = estimate.shape
+    farthest = max(
+        estimate.rivals, key=lambda each: abs(each.shape.beta_l - best.beta_l) / max(each.sigmas, 1)
+    )
+    along = (farthest.shape.a2 - best.a2) / max(farthest.sigmas, 1)
+    along *= math.copysign(1, farthest.shape.beta_l - best.beta_l)
+    return along / math.sqrt(along**2 + estimate.covariance[-1, -1])
 
 
 def losses_of(estimate: Estimate, sweep: Sweep) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -108,6 +140,7 @@ def design_of(
             l_t=assumed.l_t,
             z0=assumed.z0,
             beta_l=shape.beta_l,
+            current_phase=(1.0, round(shape.a2, 6)),
             q_line=equivalent.line_quality(f_r, loss, assumed) if loss > 1e-5 * shape.coupling else math.inf,
             r_sg=omega * assumed.l_s / subgap if subgap > 1e-5 else math.inf,
             c_jj=shape.capacitance / (omega**2 * assumed.l_s) if seen else 0.0,

@@ -71,6 +71,7 @@ def _channel(result: ChannelFit, results: dict[str, Any]) -> tuple[dict[str, Fig
                 words.with_error(staged, key) if staged and key in staged else "",
             )
             for key, (name, _, _) in words.CHANNEL_ROWS.items()
+            if words.is_shown(results, key)
         ]
         + [("Q_i over the sweep", words.q_i_range(result), "")],
         "beside": staged,

@@ -29,6 +29,7 @@ TRACE_ROWS = {
 }
 CHANNEL_ROWS = {
     "beta_l": ("β_L", "", 1.0),
+    "a2": ("a2", "", 1.0),
     "m_t_h": ("M_T", "pH", 1e-12),
     "m_mod_h": ("M_mod", "pH", 1e-12),
     "flux_offset_phi0": ("flux offset", "Φ0", 1.0),
@@ -40,7 +41,7 @@ CHANNEL_ROWS = {
     "delay_s": ("delay", "ns", 1e-9),
 }
 SURVEY_KEYS = ("f_r_hz", "bandwidth_hz", "q_l", "q_c", "q_i", "wobble_rms_hz")
-_ONLY_IF_SEEN = ("wobble_rms_hz", "depth_db")
+_ONLY_IF_SEEN = ("wobble_rms_hz", "depth_db", "a2")
 
 
 def with_error(values: Mapping[str, Any], key: str, unit: bool = True) -> str:
@@ -53,10 +54,10 @@ def with_error(values: Mapping[str, Any], key: str, unit: bool = True) -> str:
 
 
 def rows(values: Mapping[str, Any], table: Mapping[str, tuple[str, str, float]]) -> list[tuple[str, str]]:
-    return [(name, with_error(values, key)) for key, (name, _, _) in table.items() if _is_shown(values, key)]
+    return [(name, with_error(values, key)) for key, (name, _, _) in table.items() if is_shown(values, key)]
 
 
-def _is_shown(values: Mapping[str, Any], key: str) -> bool:
+def is_shown(values: Mapping[str, Any], key: str) -> bool:
     return key not in _ONLY_IF_SEEN or values.get(key) is not None
 
 
@@ -75,12 +76,12 @@ def q_i_range(result: ChannelFit) -> str:
 def survey_table(result: SurveyFit) -> list[list[str]]:
     """The first row is the header."""
     found = result.to_dict()["resonances"]
-    keys = [key for key in SURVEY_KEYS if any(_is_shown(each, key) for each in found)]
+    keys = [key for key in SURVEY_KEYS if any(is_shown(each, key) for each in found)]
     names = [f"{name} ({unit})" if unit else name for name, unit, _ in map(TRACE_ROWS.__getitem__, keys)]
     body = [
         [
             str(place),
-            *(with_error(each, key, unit=False) * _is_shown(each, key) for key in keys),
+            *(with_error(each, key, unit=False) * is_shown(each, key) for key in keys),
             each["status"],
         ]
         for place, each in enumerate(found)
