@@ -1,6 +1,6 @@
 """Simulated sweeps with a known answer, for the tests and for the other fit_* scripts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,6 +52,20 @@ class Simulated:
             "s21_im": s21.imag,
         }
         return {name: values.ravel() for name, values in table.items()}
+
+    def table(self, noise: float = 0.0, seed: int = 0) -> dict[str, Floats]:
+        """f_r and the Q values by harmonic balance, where it has them. `noise` is that of f_r, in Hz."""
+        flux = self.current * (self.channel.m_mod or 0) / PHI0 + self.channel.flux_offset
+        found = mx.resonance(self.channel, "hb", flux=flux, power=self.power - self.attenuation)
+        current, power = np.meshgrid(self.current, self.power, indexing="ij")
+        f_r = found.f_r.values + noise * np.random.default_rng(seed).normal(size=power.shape)
+        table = {"i_mod_a": current, "power_dbm": power, "f_r_hz": f_r}
+        table |= {"q_l": found.q_l.values, "q_c": found.q_c.values}
+        return {name: values[found.status.values == "ok"] for name, values in table.items()}
+
+    def part(self, currents: slice = slice(None), powers: slice = slice(None)) -> "Simulated":
+        s21 = self.s21[currents, powers]
+        return replace(self, current=self.current[currents], power=self.power[powers], s21=s21)
 
 
 def simulate(

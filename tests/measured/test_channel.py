@@ -73,10 +73,11 @@ def test_the_jacobian_is_the_derivative_of_the_line_shape():
         0.1,
         0.1,
         0.1,
+        -0.1,
     )
     frequency = np.tile(np.linspace(-2e6, 2e6, 40), 3)
     points = Points(np.array([-0.7, 0.1, 0.55]), np.array([0, -4.0, -9]), np.arange(4) * 40, frequency, 2e6)
-    for name, row in zip(Shape._fields, State(shape, points).jacobian(), strict=True):
+    for name, row in zip(Shape._fields, State(shape, points).jacobian(with_a2=True), strict=True):
         step = 1e-6 * getattr(shape, name)
         above, below = (
             State(shape._replace(**{name: getattr(shape, name) + each}), points).s21 for each in (step, -step)

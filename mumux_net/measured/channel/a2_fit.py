@@ -122,20 +122,25 @@ def _solved(
     """The problem with its final weights, its best solution, and all that the data do not rule out."""
     # A fit with sin δ ends at β_L = 0 if a2 skews the curve the other way, and that is a poor start.
     shapes = [moved(each, float(np.clip(each.beta_l, 0.15, 0.8))) for each in _distinct(shapes)]
-    for _ in range(4):
+    for left in (2, 1, 0):
         valley = Valley(problem, free)
-        firsts = sorted(map(valley.stop_at, shapes), key=lambda each: each.cost)
+        firsts = [valley.stop_at(shapes[0])]
+        firsts += [valley.stop_at(each, firsts[0].cost) for each in shapes[1:]]
+        firsts.sort(key=lambda each: each.cost)
         variance, apart = variance_at(firsts[0]), _distinct([each.shape for each in firsts])
         near = firsts[0].cost * 1.2 + variance * (2 * MOST_SIGMAS) ** 2
         walks = [valley.walk(each, variance) for each in firsts if each.shape in apart and each.cost < near]
-        variance = variance_at(best_of([stop for walk in walks for stop in walk]))
-        walks = [valley.refined(walk, variance) for walk in walks]
-        best = best_of(stops := [stop for walk in walks for stop in walk])
         # What the start missed was counted as noise.
-        weighted = problem.reweighted(best.shape)
-        if np.allclose(weighted.noise, problem.noise, rtol=0.1, atol=0):
+        shapes = [each.shape for each in sorted(map(best_of, walks), key=lambda each: each.cost)]
+        weighted = problem
+        for _ in range(2):
+            shapes[0] = joint.descend(weighted, shapes[0], [*free, _BETA_L], 10, 0.5)[0]
+            weighted = weighted.reweighted(shapes[0])
+        if not left or np.allclose(weighted.noise, problem.noise, rtol=0.1, atol=0):
             break
-        problem, shapes = weighted, [best_of(walk).shape for walk in walks]
+        problem = weighted
+    variance = variance_at(best_of([stop for walk in walks for stop in walk]))
+    best = best_of(stops := [stop for walk in walks for stop in valley.refined(walk, variance)])
     rivals = [Rival(each.shape, math.sqrt((each.cost - best.cost) / variance)) for each in stops]
     return problem, best, tuple(each for each in rivals if each.sigmas <= MOST_SIGMAS)
 

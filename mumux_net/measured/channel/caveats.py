@@ -5,6 +5,7 @@ import math
 from mumux_net.engines.published.paper import VALID_BETA_L
 from mumux_net.measured.channel.extraction import Extraction
 from mumux_net.measured.channel.joint import MAX_A2, Estimate
+from mumux_net.measured.channel.line_shape import PHASE
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.channel.valley import LEAST_BETA_L, MOST_SIGMAS
 from mumux_net.measured.channel.values import Options
@@ -23,7 +24,9 @@ def problems_of(estimate: Estimate, values: dict[str, float], extraction: Extrac
     found, residual, shape = {}, estimate.residual, estimate.shape
     if not estimate.converged:
         found["not_converged"] = "The least-squares fit did not converge."
-    if not values["swing_hz"] > 5 * values["swing_hz_err"]:
+    # With a2 the swing's error includes the degeneracy, so the phase tells whether f_r moves at all.
+    sharp_phase = estimate.rivals and estimate.covariance[PHASE, PHASE] < 0.2**2
+    if not (values["swing_hz"] > 5 * values["swing_hz_err"] or sharp_phase):
         found["no_modulation"] = (
             "The resonance does not clearly move with the current, so the SQUID is not seen."
         )
@@ -72,7 +75,8 @@ def _a2_problems(estimate: Estimate, values: dict[str, float], extraction: Extra
     a2, beta_l = [each.a2 for each in shapes], [each.beta_l for each in shapes]
     # One curve of f_r does not give the rf flux, which rounds it off as a2 does.
     one_curve = estimate.held_drive and not extraction.sweep.traces
-    if one_curve or not values["a2_err"] <= MOST_A2_ERROR or min(beta_l) <= LEAST_BETA_L:
+    loose_m_t = values["m_t_h_err"] > _LIMITS["m_t_h"] * values["m_t_h"] and values["a2_correlation"] > 0.9
+    if one_curve or loose_m_t or not values["a2_err"] <= MOST_A2_ERROR or min(beta_l) <= LEAST_BETA_L:
         found["a2_degenerate"] = (
             f"The data cannot tell a2 from beta_l: their correlation is {values['a2_correlation']:.4f}, and they allow "
             f"a2 from {min(a2):.2f} to {max(a2):.2f} with beta_l from {min(beta_l):.2f} to {max(beta_l):.2f}. Measure "

@@ -41,6 +41,8 @@ def estimates_of(
     starts = [_from_tuning("joint", fit, extraction, frame, one_power) for fit in fits]
     if not (sweep.traces or fit_a2):
         return starts[0], staged
+    if one_power and not sweep.traces:  # the rf flux is set free, from where it has some effect
+        return a2_of_table(data, starts[0], [starts[0].shape._replace(drive=2 * math.log(0.5))]), staged
     if np.unique(sweep.power[known]).size < 4:  # f_r alone then says little about the rf flux
         held = [tuning.fit_tuning(data, 2 * math.log(size)) for size in (0.3, 1, 2, 3, 4.4, 5.3, 6.2, 8.5)]
         starts += [_from_tuning("joint", fit, extraction, frame, one_power) for pair in held for fit in pair]

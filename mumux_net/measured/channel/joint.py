@@ -195,19 +195,20 @@ def is_allowed(shape: Shape) -> bool:
 
 
 def descend(
-    problem: LeastSquares, shape: Shape, free: list[int], steps: int, enough: float
+    problem: LeastSquares, shape: Shape, free: list[int], steps: int, enough: float, to_beat: float = math.inf
 ) -> tuple[Shape, Sums, bool]:
-    """Levenberg–Marquardt, until a step gains less than `enough` in χ²."""
+    """Levenberg–Marquardt, until a step gains less than `enough` in χ², or than 1 % of the way down to `to_beat`."""
     priors, damping = priors_of(shape), 1e-7
     sums = problem.sums(shape, True)
     for _ in range(steps):
         values = np.array(shape)
         cost, gradient = sums.cost + priors @ values**2, (sums.scores.sum(axis=0) - priors * values)[free]
         normal = (sums.normal + np.diag(priors))[np.ix_(free, free)]
+        least = max(enough, (cost - to_beat) / 100)
         while True:
             step = np.zeros(values.size)
             step[free] = uncertainty.inverse(normal + damping * np.diag(np.diag(normal))) @ gradient
-            if step[free] @ gradient < enough:
+            if step[free] @ gradient < least:
                 return shape, sums, True
             trial = _bounded(values + step, shape)
             with np.errstate(all="ignore"):  # a wild step gives NaN, which is not an improvement
@@ -217,7 +218,7 @@ def descend(
                 break
             damping = max(damping * 30, 1e-5)
         shape, sums, damping = trial, problem.sums(trial, True), damping / 20
-        if gained < enough:
+        if gained < least:
             return shape, sums, True
     return shape, sums, False
 

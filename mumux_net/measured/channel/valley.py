@@ -51,8 +51,9 @@ class Valley:
     problem: LeastSquares
     free: list[int]
 
-    def stop_at(self, start: Shape) -> Stop:
-        shape, sums, converged = descend(self.problem, start, self.free, 25, 0.05)
+    def stop_at(self, start: Shape, to_beat: float = math.inf) -> Stop:
+        """Far above the cost `to_beat`, a rough fit will do."""
+        shape, sums, converged = descend(self.problem, start, self.free, 25, 0.05, to_beat)
         return Stop(shape, sums, converged, sums.cost + float(priors_of(shape) @ np.array(shape) ** 2))
 
     def walk(self, first: Stop, variance: float) -> list[Stop]:
@@ -64,7 +65,7 @@ class Valley:
         for sign in (-1, 1):
             last = first
             while start := _next_start(last.shape, sign):
-                before, last = last, self.stop_at(start)
+                before, last = last, self.stop_at(start, best_of(stops).cost)
                 stops.append(last)
                 best = best_of(stops)
                 steep = last.cost > max(before.cost, best.cost + variance * (2 * MOST_SIGMAS) ** 2)
@@ -83,7 +84,7 @@ class Valley:
             starts = [moved(each.shape, beta_l) for each in sorted(ends, key=lambda each: each.cost)]
             if not (allowed := list(filter(is_allowed, starts))):
                 break
-            stops.insert(place + 1, self.stop_at(allowed[0]))
+            stops.insert(place + 1, self.stop_at(allowed[0], best_of(stops).cost))
         return stops
 
 
