@@ -12,7 +12,7 @@ report: setup
 
 test: setup
 	@sh .ci/system-packages.sh ngspice || true
-	.venv/bin/pytest -n auto --maxprocesses 4 --dist loadgroup
+	.venv/bin/pytest -n auto --maxprocesses 4 --dist loadgroup --durations 25
 
 # The oldest release of each dependency that pyproject.toml allows, with the newest of all else.
 test-lowest: .venv/installed

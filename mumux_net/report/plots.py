@@ -75,11 +75,7 @@ def _draw(figure: Figure, result: xr.Dataset) -> str:
         right.set(xlabel="Re $S_{21}$", ylabel="Im $S_{21}$", aspect="equal")
         # A feedline's length turns the circle out of its usual place.
         turned = (np.abs(result["s21"] - 0.5) > 0.55).any()
-        right.set(
-            **dict.fromkeys(("xlim", "ylim"), (-1.05, 1.05))
-            if turned
-            else {"xlim": (-0.05, 1.05), "ylim": (-0.55, 0.55)}
-        )
+        right.set(xlim=(-1.05 if turned else -0.05, 1.05), ylim=(-1.05, 1.05) if turned else (-0.55, 0.55))
     else:
         left.set(xlabel=x_label, ylabel=style.offset_label(r"$f_\mathrm{r}$", centre, unit))
         right.set(

@@ -130,7 +130,7 @@ def test_a_file_that_is_coarse_only_at_the_third_harmonic_is_flagged(sampled):
     assert mx.sweep(channel, power=-130, **question).status.item() == "ok"
 
 
-@pytest.mark.parametrize("seed", [*range(6), 20, 30, 66, 111, 147, 277, 472])
+@pytest.mark.parametrize("seed", [*range(6), 20, 30, 66, 111, 147, 277, 472, 674])
 def test_no_point_of_a_random_file_is_ok_and_wrong(seed):
     assert "WRONG" not in trial(seed)
 

@@ -39,14 +39,12 @@ class Sampled(ThreePort):
         one, other = (np.angle(s[..., 2, 2] * (load - z) / (load + z)) for load in loads)
         passed = (one * other < 0) & (np.abs(one - other) < np.pi)
         detuning = np.where(passed, 0, np.minimum(np.abs(one), np.abs(other)))
-        gain = 1 / np.abs(1 - np.abs(s[..., 2, 2]) * np.exp(1j * detuning))
+        # The error itself may bring the resonance nearer.
+        distance = np.abs(1 - np.abs(s[..., 2, 2]) * np.exp(1j * detuning))
+        gain = 1 / np.maximum(distance - error[..., 2, 2], 1e-12)
         into, out = gain * np.abs(s[..., 2, 0]), gain * np.abs(s[..., 1, 2])
-        return (
-            error[..., 1, 0]
-            + out * error[..., 2, 0]
-            + into * error[..., 1, 2]
-            + into * out * error[..., 2, 2]
-        )
+        first = error[..., 1, 0] + out * error[..., 2, 0] + into * error[..., 1, 2]
+        return np.minimum(first + into * out * error[..., 2, 2], 2.0)
 
     def displaced(self) -> Resonator:
         return dataclasses.replace(self, samples=_displaced(self.samples))

@@ -118,6 +118,11 @@ def assumptions_of(
         "design depends strongly on L_T.",
         "The signs of M_T and M_mod are taken as positive, and the flux offset is known only up to whole Φ0.",
     ]
+    if not options.fit_a2:
+        said.append(
+            "The junction is taken as I = I_c sin δ. A term a2 sin 2δ hardly shows in the residuals, and makes β_L "
+            "come out as about β_L − 2 a2; --fit-a2 fits it."
+        )
     if sweep.by_flux:
         said.append("The data give a flux and no current, so M_mod is not known.")
     if not estimate.has_q:
