@@ -4,6 +4,8 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 DESIGN ?= circuits/nist.toml
 REPORT ?= build/report
 LOWEST ?= build/lowest
+# The tests already use every core, and more threads only spin.
+ONE_THREAD = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
 .PHONY: report test test-lowest setup lint lock
 
@@ -12,13 +14,13 @@ report: setup
 
 test: setup
 	@sh .ci/system-packages.sh ngspice || true
-	.venv/bin/pytest -n auto --maxprocesses 4 --dist loadgroup --durations 25
+	$(ONE_THREAD) .venv/bin/pytest -n auto --maxprocesses 4 --dist loadgroup --durations 25
 
 # The oldest release of each dependency that pyproject.toml allows, with the newest of all else.
 test-lowest: .venv/installed
 	.venv/bin/uv venv -q --clear --python .venv/bin/python "$(LOWEST)"
 	.venv/bin/uv pip install -q --python "$(LOWEST)" --resolution lowest-direct --extra dask -r pyproject.toml
-	"$(LOWEST)/bin/python" -m tests.smoke
+	$(ONE_THREAD) "$(LOWEST)/bin/python" -m tests.smoke
 
 setup: .venv/installed
 	@sh .ci/system-packages.sh libngspice || true

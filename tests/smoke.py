@@ -70,6 +70,8 @@ def commands():
     assert [each.size for each in np.load("chip.npz").values()] == [21] * 7
     mx.save(CHANNEL, "quick.toml")
     mumux("export netlist quick.toml -o quick.cir")
+    mumux("export netlist sampled -o sampled.cir")
+    mumux("design --lumped --f-r 5GHz --bandwidth 1MHz --current-phase 1,-0.1 -o lumped.toml")
     mumux("validate quick.toml --measured trace.ts")
 
 

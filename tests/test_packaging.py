@@ -13,7 +13,9 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
     program = (
         "import mumux_net as mx; print(mx.__file__); channel = mx.load('figure2');"
-        "mx.export_netlist(channel, 'a.cir'); mx.write_report(mx.validate(channel, spice=False), 'out')"
+        "mx.write_report(mx.fit_trace(mx.to_network(mx.load('sampled'))), 'out');"
+        "from mumux_net.engines.spice import netlist, plan;"
+        "open('a.cir', 'w').write(netlist.elements(plan.Plan(channel, 5e9, 0, -80, 8)))"
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     done = subprocess.run(

@@ -74,7 +74,9 @@ def test_a_synthesised_lumped_channel_has_its_targets_in_harmonic_balance(f_r, w
     no_pull = 0.25 + beta_l / (2 * np.pi)
     found = mx.resonance(channel, flux=[no_pull, 0, 0.5], power=stimulus.power_for(channel, 1e-6)).squeeze()
     assert found.f_r[0] == pytest.approx(f_r, abs=1e-4 * width)
-    assert f_r / found.q_l[0] == pytest.approx(width, rel=3e-3)
+    # The pole, which is aimed at, is narrower than the reactance's slope says by the square of the coupler's angle.
+    angle = np.pi * f_r * channel.c_c * channel.z_feed
+    assert f_r / found.q_l[0].item() / (1 + angle**2) == pytest.approx(width, rel=1e-3)
     assert found.f_r[1] - found.f_r[2] == pytest.approx(width, rel=1e-4)
 
 

@@ -90,6 +90,6 @@ def test_ngspice_confirms_figure_2_and_would_not_confirm_another_circuit(monkeyp
     points, check = audit._confirm("figure_2", probes, campaign)
     assert check.passed
     assert [each.fixed for each in points] == [each.fixed for each in curves.figure_2()[:2]]
-    sound = audit.Solver
-    monkeypatch.setattr(audit, "Solver", lambda channel, engine: sound(channel.replace(beta_l=0.011), engine))
+    sound = audit.solver
+    monkeypatch.setattr(audit, "solver", lambda channel, engine: sound(channel.replace(beta_l=0.011), engine))
     assert not audit._confirm("figure_2", probes, campaign)[1].passed

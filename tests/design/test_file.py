@@ -148,9 +148,9 @@ def test_figure_2_has_the_values_of_its_caption():
 
 
 @pytest.mark.parametrize("name", sorted(bundled_designs().keys() - {"nist_chip"}))
-def test_a_written_design_reads_back(read, name):
+def test_a_written_design_reads_back(read, name, tmp_path):
     channel = mx.load(name).replace(name=HOSTILE_NAME, power=-71.25, flux_offset=0.1)
-    assert read(design_text(channel)) == channel
+    assert read(design_text(channel, folder=tmp_path)) == channel
 
 
 @given(channels())

@@ -95,7 +95,9 @@ def test_a_dead_junction_is_not_taken_for_a_degenerate_one():
 
 def test_a2_is_null_and_not_shown_unless_it_was_asked_for(joint):
     assert [joint.to_dict()[key] for key in ("a2", "a2_err", "a2_correlation")] == [None] * 3
-    assert "a2" not in words.summary(joint) and joint.channel.current_phase == (1,)
+    assert not any(line.startswith("a2") for line in words.summary(joint).splitlines())
+    assert "--fit-a2" in words.summary(joint)
+    assert joint.channel.current_phase == (1,)
 
 
 def test_a2_is_refused_for_the_staged_method_and_as_a_value():

@@ -105,9 +105,8 @@ def test_every_rule_has_such_a_test():
         "bistability",
         "oscillation",
         "readout_swing",
-        "collision",
-        "spacing",
-        "crosstalk",
+        *("collision", "spacing", "crosstalk"),
+        *("interpolation", "file_harmonics", "second_harmonic"),  # in tests/circuit/test_sampled.py
     } == set(RULE_NAMES)
 
 

@@ -61,15 +61,18 @@ def load_impedance(bank: Bank, frequency: Floats, screening: Numbers) -> Complex
     return 2j * np.pi * frequency * load_inductance(bank, frequency, screening)
 
 
-def tap_state(bank: Bank, frequency: Floats, load: Numbers) -> tuple[Complexes, Complexes]:
+def tap_state(
+    bank: Bank, frequency: Floats, load: Numbers, ports: Ports | None = None
+) -> tuple[Complexes, Complexes]:
     """The tap's voltage, and its current times z_feed, for one ampere in a load of this impedance."""
-    a, b, c, d = bank.by_kind(lambda resonator, _, at: resonator.ports(at), frequency)
+    a, b, c, d = ports or bank.by_kind(lambda resonator, _, at: resonator.ports(at), frequency)
     current = c * load + d
     return a * load + b + _LEAST_RESISTANCE * current, bank.z_feed * current
 
 
-def admittance(bank: Bank, frequency: Floats, screening: Numbers) -> Complexes:
-    voltage, current = tap_state(bank, frequency, load_impedance(bank, frequency, screening))
+def admittance(bank: Bank, frequency: Floats, screening: Numbers, ports: Ports | None = None) -> Complexes:
+    """The `ports` of a bank of one spare it the sorting by kind."""
+    voltage, current = tap_state(bank, frequency, load_impedance(bank, frequency, screening), ports)
     return current / voltage
 
 
@@ -101,7 +104,8 @@ def scattering(ladder: Ladder, frequency: Floats, screening: Floats) -> Complexe
         for index in reversed(range(len(members))):
             if leads := ladder.resonators[index].leads(at):
                 voltage, current = _across(voltage, current, leads.after)
-            current = current + admittance(members[index], at, screening[index, part]) * voltage
+            ports = ladder.resonators[index].ports(at)
+            current = current + admittance(members[index], at, screening[index, part], ports) * voltage
             if leads:
                 voltage, current = _across(voltage, current, leads.before)
             voltage, current = _along(voltage, current, at, ladder.gaps[index])

@@ -95,7 +95,7 @@ def tuning(curves: Tuning, along_flux: bool, evidence: Evidence) -> Figure:
     colours = dict(zip(names, COLOURS[3:] if along_flux else COLOURS, strict=False))
     centre, bandwidth = round(evidence.figures["f_r_hz"], -2), evidence.figures["bandwidth_hz"]
     models = evidence.budgets[0].models
-    shifts = {"published": np.nan_to_num(models["published"].offset)} if "published" in models else {}
+    shifts = {"published": np.nan_to_num(paper.offset)} if (paper := models.get("published")) else {}
     moved = {engine: values - shifts.get(engine, 0) for engine, values in f_r.items()}
 
     figure = Figure(figsize=(9.5, 4.3))

@@ -102,7 +102,7 @@ def cautions(validation: Validation) -> list[str]:
     evidence, notes = validation._evidence, []
     if unreached := coverage.unreached(validation.channel):
         notes.append(f"T{unreached[1:]}.")
-    if validation.channel.beta_l > VALID_BETA_L and "published" in evidence.budgets[0].models:
+    if validation.channel.beta_l > VALID_BETA_L and not solver(validation.channel, "published").refusal:
         notes.append(
             f"β_L = {validation.channel.beta_l:.3g} is beyond {VALID_BETA_L}, up to which the paper claims its model."
         )
