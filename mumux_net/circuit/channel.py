@@ -10,6 +10,7 @@ from mumux_net.circuit.junctions.base import Junction
 from mumux_net.circuit.junctions.series import junction_of, read_terms
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
 from mumux_net.circuit.parameters import PARAMETERS
+from mumux_net.circuit.ramps.ramp import RampSettings
 from mumux_net.circuit.resonators.base import Resonator
 from mumux_net.circuit.resonators.cpw import Line
 from mumux_net.circuit.resonators.quarter_wave import QuarterWave
@@ -19,7 +20,12 @@ from mumux_net.text.wording import suggestion
 
 MAX_NAME_LENGTH = 500
 # What an element is when it is left out.
-_ABSENT = {"q_line": math.inf, "r_sg": math.inf, "c_jj": 0.0, "m_mod": None, "power": None}
+_ABSENT = {
+    "q_line": math.inf,
+    "r_sg": math.inf,
+    "c_jj": 0.0,
+    **dict.fromkeys(("m_mod", "m_in", "power", "freq")),
+}
 # The values that only some kinds of resonator have, and their defaults. A kind that has none has NaN.
 _OF_RESONATOR = {"f0": math.nan, "c_c": math.nan, "z0": 50.0, "q_line": math.inf}
 _SHORT_NAMES = {"l": "lumped_l", "c": "lumped_c"}
@@ -37,6 +43,7 @@ class Channel:
     Values are SI, but for `power` (dBm at the chip) and `flux_offset` (Φ0). The names are those of the
     design file; `z_feed` is the feedline's `z0`. `line` records where `f0` and `z0` came from, and
     `limits` are those that `check` applies. `current_phase` has the a_n of I = I_c Σ a_n sin nδ.
+    `m_in` is the mutual inductance to the detector's coil, `freq` the readout tone, and `ramp` the table [ramp].
 
     The `resonator` is a quarter-wave line, unless `load` or `synthesise` has put in another kind. It takes its
     `f0`, `z0`, `c_c` and `q_line` from the channel, where those that it does not have are NaN.
@@ -57,6 +64,9 @@ class Channel:
     m_mod: float | None = None
     flux_offset: float = 0.0
     power: float | None = None
+    m_in: float | None = None
+    freq: float | None = None
+    ramp: RampSettings = field(default=RampSettings(), repr=False)
     name: str = "channel"
     line: Line | None = field(default=None, repr=False)
     limits: Limits = field(default=DEFAULT_LIMITS, repr=False)
@@ -92,7 +102,9 @@ class Channel:
         `None` removes an optional element. A lumped resonator's `l` and `c` are `lumped_l` and `lumped_c` too.
         """
         known = [
-            each.name for each in dataclasses.fields(self) if each.name not in ("line", "limits", "resonator")
+            each.name
+            for each in dataclasses.fields(self)
+            if each.name not in ("line", "limits", "ramp", "resonator")
         ]
         own = {key: value for key, value in self.resonator.values.items() if key not in known}
         known += ["i_c", *own]

@@ -10,7 +10,8 @@ from typing import Any, ClassVar, Protocol
 
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel
-from mumux_net.engines.states import HB_TOLERANCE, Fold, Resonance, States
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.states import HB_TOLERANCE, Fold, Resonance, Response, States
 
 Pair = tuple[float, float]  # a flux in Φ0 and a power in dBm
 Progress = Callable[[int, int], None]  # called with the number of pieces done and their total
@@ -50,6 +51,8 @@ class Engine(ABC):
     solves_chips: ClassVar[bool] = False
     tolerances: ClassVar[tuple[float, float]] = HB_TOLERANCE, 1e-11  # the default and the least
     most_points: ClassVar[int] = 5_000_000
+    # The default and the least tolerance under a ramp. None, if it has only steady states.
+    ramp_tolerances: ClassVar[tuple[float, float] | None] = None
 
     @property
     def flags_instability(self) -> bool:
@@ -80,6 +83,10 @@ class Engine(ABC):
     def folds(self, flux: float, power: float) -> list[Fold] | None:
         """The turning points in their order along the curve, or None if the curve could not be followed."""
         return None
+
+    def ramp(self, run: Run, runner: Runner) -> Response:
+        """S21 in time, with the resonator's memory. Only an engine with `ramp_tolerances` has it."""
+        raise NotImplementedError
 
     def curves(self, pairs: Sequence[Pair], frequency: Floats, branch: str, runner: Runner) -> list[States]:
         return runner.map(partial(unpacked, partial(self.states, frequency=frequency, branch=branch)), pairs)

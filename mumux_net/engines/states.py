@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,9 @@ class Status(IntEnum):
     OSCILLATING = 11
     FILE_TOO_COARSE = 12
     FIT_TOO_POOR = 13
+    NOT_PERIODIC = 14
+    BEYOND_ENVELOPE = 15
+    LOCK_LOST = 16
 
     @property
     def label(self) -> str:
@@ -53,6 +57,10 @@ ADVICE = {
     "frequencies with 12 digits or more, or give a larger tolerance",
     Status.FIT_TOO_POOR: "no passive model matches the resonator's file to the tolerance, see fit_error; use hb, or "
     "export more digits",
+    Status.NOT_PERIODIC: "the response does not repeat with the ramp, but goes on changing; lower the power or the rate",
+    Status.BEYOND_ENVELOPE: "two modes lie near one harmonic, or the junction rings for longer than the flux takes to "
+    "change, and an envelope cannot follow that; use spice",
+    Status.LOCK_LOST: "the tone fell out of the resonance; slow the ramp, or change the tracking gain or delay",
 }
 # The equations are met, whether or not the circuit stays there.
 SOLVED = (Status.OK, Status.UNSTABLE, Status.STABILITY_UNKNOWN)
@@ -108,6 +116,23 @@ class Fold:
     phi_rf: float
     s21: complex
     status: Status = Status.OK
+
+
+@dataclass(frozen=True)
+class Response:
+    """The channel under a ramp, at each sample of a `Run`. `error` is the estimated error of S21."""
+
+    s21: Complexes
+    phi_rf: Floats
+    error: Floats
+    status: Integers
+    extras: dict[str, NDArray[Any]] = field(default_factory=dict)
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, count: int, status: Status = Status.NOT_CONVERGED) -> "Response":
+        unknown = partial(np.full, count, np.nan)
+        return cls(np.full(count, MISSING), unknown(), unknown(), np.full(count, status, np.int8))
 
 
 def on_branch(index: Integers, branch: str) -> Integers:

@@ -7,7 +7,7 @@ import numba
 import pytest
 
 KERNEL = """
-from mumux_net.engines.harmonic_balance.compiling import compiled, inner
+from mumux_net.engines.compiled.compiling import compiled, inner
 from tiny import constants
 from tiny.constants import PHI0, TABLE, Status
 

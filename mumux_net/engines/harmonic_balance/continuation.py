@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Integers
-from mumux_net.engines.harmonic_balance.compiling import compiled, inlined, inner
+from mumux_net.engines.compiled.compiling import compiled, inlined, inner
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive
 from mumux_net.engines.harmonic_balance.equations import RESPONSE, small_signal
 from mumux_net.engines.harmonic_balance.newton import Corrected, correct

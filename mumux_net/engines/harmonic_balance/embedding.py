@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.engines.harmonic_balance.compiling import compiled, inlined
+from mumux_net.engines.compiled.compiling import compiled, inlined
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.vectors import inverse, scaled
 from mumux_net.text.units import PHI0

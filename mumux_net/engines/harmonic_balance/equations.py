@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.engines.harmonic_balance.compiling import inlined, inner
+from mumux_net.engines.compiled.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import at_fundamental, delay_turn, embed
 from mumux_net.engines.harmonic_balance.fourier import to_harmonics, to_samples

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.engines.harmonic_balance.compiling import inlined
+from mumux_net.engines.compiled.compiling import inlined
 from mumux_net.engines.harmonic_balance.vectors import scaled
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.engines.harmonic_balance.compiling import inlined, inner
+from mumux_net.engines.compiled.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.equations import Linearised, respond
 from mumux_net.engines.harmonic_balance.vectors import add, assign, dot, norm

@@ -8,7 +8,7 @@ The differences never reach the answer.
 from typing import NamedTuple
 
 from mumux_net.arrays import Floats
-from mumux_net.engines.harmonic_balance.compiling import inlined, inner
+from mumux_net.engines.compiled.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes
-from mumux_net.engines.harmonic_balance.compiling import inner
+from mumux_net.engines.compiled.compiling import inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.equations import FIXED, linearise
 from mumux_net.engines.harmonic_balance.gmres import gmres

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
-from mumux_net.engines.harmonic_balance.compiling import compiled, inner
+from mumux_net.engines.compiled.compiling import compiled, inner
 from mumux_net.engines.harmonic_balance.continuation import Curve, crossing
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive
 from mumux_net.engines.harmonic_balance.equations import DIP, FIXED, RESPONSE, small_signal
@@ -40,7 +40,8 @@ class Wanted(NamedTuple):
     """Where the points are: each at a value of the path's parameter, on a segment of the curve.
 
     With `NO_SEGMENT`, a point starts from the linear circuit's state. `spare` asks for harmonics beyond
-    those that convergence takes, as a factor. `pairs` and `lag` are the weights of `pumping.Gains`.
+    those that convergence takes, as a factor. `pairs` and `lag` are the weights of `pumping.Gains`;
+    with none, the gain is left at zero.
     """
 
     path: int
@@ -91,9 +92,10 @@ def solve_points(
             found = refine(drive, found.point, path, level, wanted.tolerance, order, roots)
         _record(drive, found, records, i)
         if found.status != _NOT_CONVERGED:
-            # The last doubling changed nothing, so the gain can do without it.
-            enough = with_order(found.point, max((found.point.size - 2) // 2, LOWEST_ORDER))
-            records[i]["gain"] = pump_gain(drive, enough, wanted.pairs, wanted.lag, roots)
+            if wanted.pairs.size:
+                # The last doubling changed nothing, so the gain can do without it.
+                enough = with_order(found.point, max((found.point.size - 2) // 2, LOWEST_ORDER))
+                records[i]["gain"] = pump_gain(drive, enough, wanted.pairs, wanted.lag, roots)
             if path == DIP:
                 records[i]["q_c"] = coupling_q(drive, found.point, found.current)
         if kept.shape[0]:

@@ -116,6 +116,14 @@ class Problem:
         """A time grid repeats the ringing of C_JJ in every alias, which can make a curve endlessly intricate."""
         return bool(self.drive.time_step and self.drive.c_jj)
 
+    @property
+    def _gain_weights(self) -> tuple[Floats, Floats]:
+        """None where the drive is too weak for any state to oscillate."""
+        if self.drive.peak / (2 * np.pi) <= pumping.quiet(self.channel).steady:
+            return np.empty(0), np.empty(0)
+        weights = pumping.gains(self.channel, self.drive.single_mode)
+        return weights.pairs, weights.lag
+
     def _quiet(self, value: float, level: float) -> Complexes:
         return quiet_point(self.drive, complex(value, level * self.drive.size), LOWEST_ORDER)
 
@@ -136,8 +144,8 @@ class Problem:
         return Solved(index, blank_records(index.size), states)
 
     def _solve(self, curve: Curve, path: int, index: Integers, values: Floats, segments: Integers) -> Solved:
-        solved, weights = self._blank(index), pumping.gains(self.channel, self.drive.single_mode)
-        wanted = Wanted(path, values, segments, self.tolerance, self.spare, weights.pairs, weights.lag)
+        solved = self._blank(index)
+        wanted = Wanted(path, values, segments, self.tolerance, self.spare, *self._gain_weights)
         solve_points(
             self.drive, curve, wanted, solved.records, solved.states[: index.size * self.keep], roots()
         )

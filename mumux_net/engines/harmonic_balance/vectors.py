@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mumux_net.arrays import Complexes
-from mumux_net.engines.harmonic_balance.compiling import inlined, inner
+from mumux_net.engines.compiled.compiling import inlined, inner
 
 
 @inner

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes
-from mumux_net.engines.harmonic_balance.compiling import inlined, inner
+from mumux_net.engines.compiled.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import (
     THROUGH,

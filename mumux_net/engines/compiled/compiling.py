@@ -1,15 +1,16 @@
-"""How the kernel is compiled: by Numba, once, into a cache on disk, and free of the interpreter's lock."""
+"""How a kernel is compiled: by Numba, once, into a cache on disk, and free of the interpreter's lock."""
 
 import contextlib
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
 
-from mumux_net.engines.harmonic_balance.kernel_cache import KernelCache
+from mumux_net.engines.compiled.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,16 +21,23 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
-_TEXTS = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-_SOURCES = hashlib.sha256(
-    b"".join(text for text in _TEXTS if b"compiling import" in text or b"NamedTuple" in text)
-)
+
+
+@cache
+def _sources(folder: Path) -> bytes:
+    """The compiled code of a folder, and of those around it in the same package."""
+    if not (folder / "__init__.py").exists():
+        return Path(__file__).read_bytes()
+    texts = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
+    own = (text for text in texts if b"compiling import" in text or b"NamedTuple" in text)
+    return b"".join([*own, _sources(folder.parent)])
 
 
 def compiled(function: Function) -> Function:
     """A function that Python calls."""
     # The name holds what no function's code shows: the options above, and the fields of the arguments.
-    function.__qualname__ += f"_{_SOURCES.hexdigest()[:10]}"
+    sources = _sources(Path(function.__code__.co_filename).parent)
+    function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:10]}"
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # no folder for the cache can be written
         dispatcher._cache = KernelCache(function)

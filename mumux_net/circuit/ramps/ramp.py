@@ -1,0 +1,128 @@
+"""The sawtooth of flux, and the settings from which it is made."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mumux_net.circuit.parameters import Parameter
+from mumux_net.circuit.ramps.bias_line import BiasLine, PolePair
+from mumux_net.circuit.ramps.waveform import Waveform
+from mumux_net.errors import InputError
+from mumux_net.text import units
+
+_TIME = Parameter(units.TIME, 0, 1e4)
+RAMP_PARAMETERS = {
+    "rate": Parameter(units.FREQUENCY, 0.01, 1e9),
+    "quanta": Parameter(units.FLUX, -1000, 1000),
+    "reset_time": _TIME,
+    "discard": _TIME,
+    "line_freq": Parameter(units.FREQUENCY, 1, 1e10),
+    "line_q": Parameter(units.PLAIN, 0.001, 1000),
+}
+_INSTANT = 1e-9  # of a period; a shorter reset is a jump
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ramp:
+    """The flux rises by `quanta` (Φ0) in each period of 1/`rate` (Hz), and falls back in the last `reset_time` (s).
+
+    A demodulator drops the first `discard` (s) of each period.
+    """
+
+    rate: float
+    quanta: float = 1.0
+    reset_time: float = 0.0
+    discard: float = 0.0
+    line: BiasLine | None = None
+
+    def __post_init__(self) -> None:
+        _read_numbers(self)
+        for key in ("reset_time", "discard"):
+            if getattr(self, key) >= self.period:
+                shown, period = (
+                    units.format_quantity(each, "s") for each in (getattr(self, key), self.period)
+                )
+                raise InputError(f"{key}: {shown} must be shorter than the ramp's period, which is {period}")
+
+    @property
+    def period(self) -> float:
+        return 1 / self.rate
+
+    @property
+    def speed(self) -> float:
+        """Of the rise, in Φ0/s."""
+        return self.quanta / (self.period - self.reset_time)
+
+    @property
+    def endless(self) -> bool:
+        """Whether the SQUID cannot tell it from a flux that rises for ever."""
+        return not (self.reset_time or self.quanta % 1 or (self.line and self.quanta))
+
+    @cached_property
+    def sawtooth(self) -> Waveform:
+        """Before the bias line. It starts from zero."""
+        rise = [0.0, self.speed, 0.0, 0.0]
+        if self.reset_time < _INSTANT * self.period:
+            knots, terms = np.array([0.0, self.period]), [rise]
+        else:
+            knots = np.array([0.0, self.period - self.reset_time, self.period])
+            terms = [rise, [self.quanta, -self.quanta / self.reset_time, 0.0, 0.0]]
+        return Waveform(knots, np.array(terms), np.empty(0) if self.endless else knots[1:])
+
+    @cached_property
+    def waveform(self) -> Waveform:
+        """At the SQUID."""
+        return self.line.filtered(self.sawtooth) if self.line and self.quanta else self.sawtooth
+
+
+@dataclass(frozen=True, kw_only=True)
+class RampSettings:
+    """What a design's table [ramp] or a command's options give. None is a value that is left out."""
+
+    rate: float | None = None
+    quanta: float | None = None
+    reset_time: float | None = None
+    discard: float | None = None
+    line_freq: float | None = None
+    line_q: float | None = None
+    line: BiasLine | None = None  # a measured one
+
+    def __post_init__(self) -> None:
+        _read_numbers(self)
+        if self.line and (self.line_freq or self.line_q):
+            raise InputError("line: give a measured bias line, or line_freq with line_q, and not both")
+
+    def __bool__(self) -> bool:
+        return bool(self.given)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+    def over(self, defaults: "RampSettings") -> "RampSettings":
+        """A bias line of one kind takes the place of a default one of the other."""
+        pair = self.line_freq or self.line_q
+        dropped = ("line_freq", "line_q") if self.line else ("line",) if pair else ()
+        return dataclasses.replace(defaults, **dict.fromkeys(dropped) | self.given)
+
+    def ramp(self) -> Ramp:
+        values = self.given
+        if "rate" not in values:
+            raise InputError(
+                "rate is missing: give the ramp's rate as an option, or in the design's table [ramp]"
+            )
+        pair = [values.pop(key) for key in ("line_freq", "line_q") if key in values]
+        if len(pair) == 1:
+            raise InputError("a bias line with one pole pair needs both line_freq and line_q")
+        if pair:
+            values["line"] = PolePair(*pair)
+        return Ramp(**values)
+
+
+def _read_numbers(settings: Ramp | RampSettings) -> None:
+    for key, parameter in RAMP_PARAMETERS.items():
+        if (value := getattr(settings, key, None)) is not None:
+            object.__setattr__(settings, key, parameter.read(value, key))

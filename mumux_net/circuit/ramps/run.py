@@ -1,0 +1,54 @@
+"""One question under a ramp, as every engine gets it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.arrays import Floats
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.signal import NO_SIGNAL, Signal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """A tone of `frequency` (Hz) and `power` (dBm), and the external flux: `flux` (Φ0), the ramp and the signal.
+
+    It is sampled at `points` even steps in each of the `periods`, from time 0. Until then the ramp has run for
+    ever, with the signal held at its value at time 0.
+    """
+
+    frequency: float
+    power: float
+    flux: float = 0.0
+    ramp: Ramp
+    signal: Signal = NO_SIGNAL
+    periods: int = 1
+    points: int = 200
+
+    @property
+    def count(self) -> int:
+        return self.periods * self.points
+
+    @property
+    def duration(self) -> float:
+        return self.periods / self.ramp.rate
+
+    @property
+    def step(self) -> float:
+        return 1 / (self.ramp.rate * self.points)
+
+    @property
+    def start_flux(self) -> float:
+        """All that is constant before time 0."""
+        return self.flux + float(self.signal.at(np.zeros(1))[0])
+
+    def times(self, part: slice = slice(None)) -> Floats:
+        return np.arange(*part.indices(self.count)) / (self.ramp.rate * self.points)
+
+    def fluxes(self, part: slice = slice(None)) -> Floats:
+        """The whole external flux at these samples."""
+        within = np.arange(*part.indices(self.count)) % self.points * self.step
+        return self.flux + self.ramp.waveform.at(within) + self.signal.at(self.times(part))
+
+    def parts(self, size: int) -> list[slice]:
+        return [slice(start, min(start + size, self.count)) for start in range(0, self.count, size)]

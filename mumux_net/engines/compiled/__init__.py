@@ -1,0 +1,1 @@
+"""What the engines' compiled kernels share. None of it holds a circuit."""
