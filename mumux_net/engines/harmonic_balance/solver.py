@@ -41,7 +41,8 @@ class Solved:
     states: Complexes
 
     def __getitem__(self, chosen: Numbers) -> "Solved":
-        return Solved(self.index[chosen], self.records[chosen], self.states[chosen])
+        rows = np.arange(self.index.size)[chosen]  # `take` copies a record whole, and indexing field by field
+        return Solved(self.index[rows], self.records.take(rows), self.states[rows])
 
 
 @dataclass(frozen=True)
@@ -203,7 +204,7 @@ def _joined(parts: list[Solved]) -> Solved:
         return parts[0]
     joined = Solved(
         np.concatenate([part.index for part in parts]),
-        np.concatenate([part.records for part in parts]),
+        np.concatenate([part.records.view(np.uint8) for part in parts]).view(parts[0].records.dtype),
         np.concatenate([part.states for part in parts]),
     )
     return joined[np.argsort(joined.index, kind="stable")]
