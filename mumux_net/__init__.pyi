@@ -1,4 +1,5 @@
 from .analysis.questions import folds as folds, resonance as resonance, sweep as sweep
+from .analysis.ramp.api import ramp as ramp
 from .analysis.synthesis import synthesise as synthesise, synthesise_chip as synthesise_chip
 from .circuit.channel import Channel as Channel
 from .circuit.chip import Chip as Chip

@@ -19,7 +19,7 @@ from mumux_net.engines.states import OUTPUT_HARMONICS, Fold, Resonance, States, 
 from mumux_net.errors import MumuxWarning
 
 FILE_ERROR, FIT_ERROR = "file_error", "fit_error"
-_STATUS = {FILE_ERROR: Status.FILE_TOO_COARSE, FIT_ERROR: Status.FIT_TOO_POOR}
+STATUS = {FILE_ERROR: Status.FILE_TOO_COARSE, FIT_ERROR: Status.FIT_TOO_POOR}
 
 
 def bound(members: Sequence[Member], frequency: Numbers) -> Floats:
@@ -31,7 +31,7 @@ def bound(members: Sequence[Member], frequency: Numbers) -> Floats:
     )
 
 
-def _probes(engine: Engine) -> tuple[Engine, dict[str, Engine]]:
+def probes(engine: Engine) -> tuple[Engine, dict[str, Engine]]:
     """A quick engine on the channel, and the same on each circuit that it may be mistaken for."""
     channel, displaced = engine.channel, engine.channel.resonator.displaced()
     if displaced is None:
@@ -57,7 +57,7 @@ def flagged(states: States, errors: dict[str, Floats], tolerance: float) -> Stat
     """`errors` are by frequency. An error that is not known is too large."""
     status, own = states.status, {key: each[states.index] for key, each in errors.items()}
     for key, each in own.items():
-        status = np.where((status == Status.OK) & ~(each <= tolerance), _STATUS[key], status)
+        status = np.where((status == Status.OK) & ~(each <= tolerance), STATUS[key], status)
     return dataclasses.replace(states, status=status, extras=states.extras | own)
 
 
@@ -69,7 +69,7 @@ def of_curves(
     branch: str,
     runner: Runner,
 ) -> list[States]:
-    probe, others = _probes(engine)
+    probe, others = probes(engine)
     if not others:
         return curves
     own = curves if probe is engine else probe.curves(pairs, frequency, branch, runner)
@@ -86,7 +86,7 @@ def of_resonances(
     engine: Engine, points: list[Resonance], pairs: Sequence[Pair], runner: Runner
 ) -> list[Resonance]:
     """A shift of half a bandwidth counts as an error of 1 in S21."""
-    probe, others = _probes(engine)
+    probe, others = probes(engine)
     own = points if probe is engine else probe.resonances(pairs, runner) if others else points
     half_width, points = small_signal.mode(engine.channel).bandwidth / 2, list(points)
     for key, other in others.items():
@@ -98,7 +98,7 @@ def of_resonances(
             if key == FILE_ERROR:
                 error = float(np.maximum(error, bound([engine.channel], np.array([one.frequency]))[0]))
             status = (
-                _STATUS[key] if point.status is Status.OK and not error <= engine.tolerance else point.status
+                STATUS[key] if point.status is Status.OK and not error <= engine.tolerance else point.status
             )
             points[place] = dataclasses.replace(point, status=status, extras=point.extras | {key: error})
     return points

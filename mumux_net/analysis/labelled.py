@@ -11,6 +11,7 @@ from mumux_net.arrays import Floats, Integers
 from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status
 
 _UNITS = {"flux": "Φ0", "power": "dBm", "freq": "Hz", "phi_rf": "Φ0", "f_r": "Hz"}
+_UNITS |= {"time": "s", "tone": "Hz", "tracked": "Φ0"}
 _FILL = {"c": MISSING, "f": np.nan, "i": 0, "b": False}
 
 
@@ -34,7 +35,7 @@ def sweep_dataset(
     shape = (flux.size, power.size, freq.size, *([depth] if all_states else []))
     dims = ("flux", "power", "freq", "state")[: len(shape)]
     shaped = {name: array.reshape(shape) for name, array in arrays.items()}
-    return _dataset(shaped, dims, {"flux": flux, "power": power, "freq": freq}, attrs)
+    return dataset(shaped, dims, {"flux": flux, "power": power, "freq": freq}, attrs)
 
 
 def _padded(
@@ -63,7 +64,7 @@ def resonance_dataset(
         **{name: np.array([each.extras[name] for each in points]) for name in points[0].extras},
     }
     shaped = {name: array.reshape(flux.size, power.size) for name, array in arrays.items()}
-    return _dataset(shaped, ("flux", "power"), {"flux": flux, "power": power}, attrs)
+    return dataset(shaped, ("flux", "power"), {"flux": flux, "power": power}, attrs)
 
 
 def folds_dataset(
@@ -82,27 +83,28 @@ def folds_dataset(
             ):
                 array[row, column] = value
     shaped = {name: array.reshape(flux.size, power.size, -1) for name, array in arrays.items()}
-    return _dataset(shaped, ("flux", "power", "fold"), {"flux": flux, "power": power}, attrs)
+    return dataset(shaped, ("flux", "power", "fold"), {"flux": flux, "power": power}, attrs)
 
 
-def _dataset(
+def dataset(
     arrays: dict[str, NDArray[Any]], dims: tuple[str, ...], coords: dict[str, Floats], attrs: dict[str, Any]
 ) -> xr.Dataset:
     arrays = arrays | {"status": _labels(arrays["status"])}
-    dataset = xr.Dataset({name: (dims, array) for name, array in arrays.items()}, coords=coords, attrs=attrs)
-    for name in _UNITS.keys() & dataset.variables.keys():
-        dataset[name].attrs["units"] = _UNITS[name]
-    return dataset
+    result = xr.Dataset({name: (dims, array) for name, array in arrays.items()}, coords=coords, attrs=attrs)
+    for name in _UNITS.keys() & result.variables.keys():
+        result[name].attrs["units"] = _UNITS[name]
+    return result
 
 
 def _labels(codes: Integers) -> NDArray[np.str_]:
     """As narrow as the longest label in use, since text arrays take four bytes a character."""
-    used = set(np.flatnonzero(np.bincount(codes.ravel())).tolist())
-    return np.array([status.label if status in used else "" for status in Status])[codes]
+    used = {status.value: status.label for status in Status if (codes == status).any()}
+    return np.array([used.get(code, "") for code in range(max(Status) + 1)])[codes]
 
 
 def failures(result: xr.Dataset) -> dict[Status, int]:
     """How many points have each status that is a failure."""
-    labels, counts = np.unique(result["status"].values, return_counts=True)
+    statuses = result["status"].values
+    labels, counts = np.unique(statuses[statuses != Status.OK.label], return_counts=True)
     found = {Status[str(label).upper()]: int(count) for label, count in zip(labels, counts, strict=True)}
-    return {status: count for status, count in found.items() if status not in (Status.OK, Status.ABSENT)}
+    return {status: count for status, count in found.items() if status is not Status.ABSENT}

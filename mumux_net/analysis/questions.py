@@ -54,7 +54,7 @@ def sweep(
     workers = Workers(jobs, executor, progress, cache)
     if isinstance(channel, Chip):
         return _chip_sweep(channel, engine, freq, flux, power, branch, tolerance, workers)
-    solver = _solver(channel, engine, tolerance, single_mode)
+    solver = checked_solver(channel, engine, tolerance, single_mode)
     if choice(branch, BRANCHES, "branch") == "all" and solver.transient:
         raise InputError(
             f"a transient cannot rest on an unstable state; with {engine}, ask for branch up or down"
@@ -97,7 +97,7 @@ def resonance(
     The result has `f_r`, `phi_rf`, `q_l`, `q_c`, `q_i` and `status` on the axes `flux` and `power`.
     The other arguments are those of `sweep`.
     """
-    solver = _solver(channel, engine, tolerance, single_mode)
+    solver = checked_solver(channel, engine, tolerance, single_mode)
     workers = Workers(jobs, executor, progress, cache)
     fluxes = request.fluxes(flux, [0.0, 0.5] if solver.transient else "0:1:41")
     powers = request.powers(channel, power)
@@ -127,7 +127,10 @@ def folds(
     The result has `freq`, `s21`, `phi_rf` and `status` on the axes `flux`, `power` and `fold`. The folds come
     in their order along the curve, and the status is "absent" where there are fewer or none.
     """
-    solver, workers = _solver(channel, engine, tolerance, single_mode), Workers(jobs, executor, progress)
+    solver, workers = (
+        checked_solver(channel, engine, tolerance, single_mode),
+        Workers(jobs, executor, progress),
+    )
     if solver.transient:
         raise InputError("a transient cannot follow the response through a fold; use another engine")
     fluxes, powers = request.fluxes(flux, "0:0.5:6"), request.powers(channel, power)
@@ -194,7 +197,7 @@ def _first_trouble(
     return next(filter(None, itertools.chain.from_iterable(batches)), None)
 
 
-def _solver(channel: Channel, engine: str, tolerance: float | None, single_mode: bool) -> Engine:
+def checked_solver(channel: Channel, engine: str, tolerance: float | None, single_mode: bool) -> Engine:
     kind = engine_named(engine)
     request.check_channel(channel)
     if single_mode and kind.transient:

@@ -1,7 +1,7 @@
 """The arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -70,4 +70,34 @@ Table = Annotated[
 ]
 Plot = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Also draw the result: .png, .svg or .pdf.")
+]
+
+
+def _value(metavar: str, words: str) -> Any:
+    return typer.Option(metavar=metavar, help=words, show_default=False)
+
+
+Tone = Annotated[
+    str | None, _value("F", "The tone in Hz. By default the design's, or the one that is modulated most.")
+]
+StartFlux = Annotated[str | None, _value("X", "Where the ramp starts, in Phi0. By default 0.")]
+Rate = Annotated[
+    str | None, _value("R", "The ramp's periods a second. The design's [ramp] gives the defaults.")
+]
+Quanta = Annotated[str | None, _value("N", "The ramp's rise in Phi0. By default 1.")]
+ResetTime = Annotated[str | None, _value("T", "The time in which the ramp falls back. By default 0.")]
+LineFreq = Annotated[str | None, _value("F", "The frequency of the bias line's pole pair.")]
+LineQ = Annotated[str | None, _value("Q", "The Q of the bias line's pole pair.")]
+Line = Annotated[Path | None, _value("FILE", "The bias line as a measured two-port.")]
+Discard = Annotated[
+    str | None, _value("T", "The start of each period that demodulation and tracking ignore.")
+]
+Track = Annotated[bool, typer.Option("--track", help="Move the tone with the resonance, as SMuRF does.")]
+TrackGain = Annotated[
+    str | None, _value("G", "The share of the tone's error that each update takes. By default 1/32.")
+]
+TrackHarmonics = Annotated[int | None, _value("N", "The harmonics that the tone follows. By default 3.")]
+TrackRate = Annotated[str | None, _value("R", "The tracking loop's updates a second. By default 2.4 MHz.")]
+TrackDelay = Annotated[
+    str | None, _value("T", "The age of each measurement when the loop uses it. By default 0.")
 ]

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mumux_net.arrays import Complexes, Floats, Integers
+from mumux_net.arrays import Complexes, Flags, Floats, Integers
 
 MISSING = complex(np.nan, np.nan)
 HB_TOLERANCE = 1e-6
+RAMP_TOLERANCES = 1e-3, 1e-6  # of an envelope: the default and the least
 # The harmonics at the output that a sweep of `hb` reports, by name.
 OUTPUT_HARMONICS = {"second_harmonic": 2, "third_harmonic": 3, "fourth_harmonic": 4, "fifth_harmonic": 5}
 
@@ -133,6 +134,10 @@ class Response:
     def blank(cls, count: int, status: Status = Status.NOT_CONVERGED) -> "Response":
         unknown = partial(np.full, count, np.nan)
         return cls(np.full(count, MISSING), unknown(), unknown(), np.full(count, status, np.int8))
+
+    def flag(self, status: Status, where: Flags | bool = True) -> None:
+        """Samples that have failed already keep their status."""
+        self.status[(self.status == Status.OK) & where] = status
 
 
 def on_branch(index: Integers, branch: str) -> Integers:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mumux_net import Audit, ChannelFit, Review, SurveyFit, Tolerance, TraceFit, Validation
 
 _ROWS_AT_ONCE = 50_000
+_HEADINGS = {"tone": "tone_hz", "tracked": "tracked_phi0", "phi_rf": "phi_rf_phi0"}
 
 
 def export_table(
@@ -28,7 +29,7 @@ def export_table(
 ) -> Path:
     """Write a result as .csv, or as .npz with the same names as flat arrays.
 
-    What `sweep`, `resonance` or `folds` returned has a row for each point, and `details` adds the engine's own
+    What `sweep`, `resonance`, `folds` or `ramp` returned has a row for each point, and `details` adds the engine's own
     columns, such as the harmonics at the output of `hb`. A `Review` has a row for each finding, a validation or
     an audit for each check, a tolerance run for each sample and resonator, and a fit for each resonance.
     """
@@ -62,6 +63,8 @@ def check_dataset(result: xr.Dataset, *more: str) -> None:
 
 
 def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]]:
+    if "time" in result.coords:
+        return _in_time(result, details)
     check_dataset(result, "flux", "power", "phi_rf")
     status = result["status"]
     present = status.values.ravel() != Status.ABSENT.label
@@ -85,6 +88,22 @@ def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]
     if details:
         wanted += ["harmonics", *OUTPUT_HARMONICS, "power_imbalance", "steps_per_cycle", "cycles"]
     return table | {name: flat(name) for name in wanted if name in result}
+
+
+def _in_time(result: xr.Dataset, details: bool) -> dict[str, NDArray[Any]]:
+    """Views of the arrays, since a record can be long."""
+    if missing := [name for name in ("flux", "status") if name not in result]:
+        raise InputError(
+            f"this Dataset has no {', '.join(missing)}; give all of what ramp or demodulate returned"
+        )
+    arrays = {str(name): np.atleast_1d(each.values) for name, each in result.variables.items()}
+    table = {"time_s": arrays["time"], "flux_phi0": arrays["flux"]}
+    if "s21" in arrays:
+        table |= {"s21_re": arrays["s21"].real, "s21_im": arrays["s21"].imag}
+    wanted = ["status", "tone", "tracked", "error_estimate", "file_error", "fit_error"]
+    if details:
+        wanted += [name for name in arrays if name not in ("time", "flux", "s21")]
+    return table | {_HEADINGS.get(name, name): arrays[name] for name in wanted if name in arrays}
 
 
 def write_csv(table: dict[str, NDArray[Any]], file: Any, free_text: bool = False) -> None:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.errors import InputError
-from mumux_net.export.table import check_dataset
+from mumux_net.export.table import check_dataset, columns
 from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.output import PathLike
 from mumux_net.report import plots
@@ -35,7 +35,7 @@ def write_report(result: Validation | Audit | Tolerance | figures.Fit, folder: P
 
 
 def plot(result: xr.Dataset | figures.Fit, path: PathLike | None = None) -> Figure:
-    """Draw a sweep, a resonance or a fit, and save it as .png, .svg or .pdf if a path is given.
+    """Draw a sweep, a resonance, a ramp or a fit, and save it as .png, .svg or .pdf if a path is given.
 
     Points that failed are left out, and the title counts them. Unstable states are dotted.
     """
@@ -51,8 +51,12 @@ def plot(result: xr.Dataset | figures.Fit, path: PathLike | None = None) -> Figu
 
 def _with_all_axes(result: xr.Dataset) -> xr.Dataset:
     """`sel` and `squeeze` take axes away, and arithmetic can drop the attributes."""
+    result = result.assign_attrs({"name": "channel", "engine": "result"} | result.attrs)
+    if "time" in result.coords:
+        columns(result)  # which says what is missing
+        return result if "time" in result.dims else result.expand_dims("time")
     check_dataset(result, *(() if "s21" in result else ("q_i",)))
     if "freq" in result.data_vars and "fold" not in result.dims:
         result = result.expand_dims("fold")
     scalars = [name for name in ("flux", "power", "freq") if name in result.coords and not result[name].ndim]
-    return result.expand_dims(scalars).assign_attrs({"name": "channel", "engine": "result"} | result.attrs)
+    return result.expand_dims(scalars)

@@ -80,6 +80,13 @@ def hertz_unit(values: Numbers) -> tuple[float, str]:
     )
 
 
+def time_unit(values: Numbers) -> tuple[float, str]:
+    largest = float(np.abs(values).max(initial=0.0))
+    return next(
+        (each for each in ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs")) if largest >= each[0]), (1e-9, "ns")
+    )
+
+
 def offset_label(symbol: str, centre: float, unit: str) -> str:
     return f"{symbol} − {format_quantity(centre, 'Hz', 8)} ({unit})"
 

@@ -10,7 +10,8 @@ import mumux_net as mx
 from mumux_net.circuit import SINE, small_signal, stimulus
 from mumux_net.crosscheck import checks, transient
 from mumux_net.crosscheck.budget import FLUXES, budget
-from mumux_net.engines import exact, network
+from mumux_net.engines import network
+from mumux_net.engines.exact.engine import Exact
 from mumux_net.engines.harmonic_balance import drive, engine
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
 from mumux_net.engines.published import paper
@@ -95,7 +96,7 @@ def test_a_short_transient_that_claims_to_have_settled_fails_too(monkeypatch):
 @pytest.mark.parametrize(
     ("module", "name", "caught_by"),
     [
-        (exact.Exact, "model", {"hb_single_mode_vs_exact"}),
+        (Exact, "model", {"hb_single_mode_vs_exact"}),
         (network.Network, "model", {"network_vs_eq2", "hb_small_signal_vs_network"}),
         (engine, "drive_of", {"hb_single_mode_vs_exact", "hb_small_signal_vs_network"}),
     ],

@@ -57,6 +57,11 @@ class Ramp:
         return self.quanta / (self.period - self.reset_time)
 
     @property
+    def used(self) -> float:
+        """The time in each period that is neither discarded nor in the reset."""
+        return max(self.period - self.reset_time - self.discard, 0.0)
+
+    @property
     def endless(self) -> bool:
         """Whether the SQUID cannot tell it from a flux that rises for ever."""
         return not (self.reset_time or self.quanta % 1 or (self.line and self.quanta))

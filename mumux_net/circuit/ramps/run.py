@@ -7,6 +7,7 @@ import numpy as np
 from mumux_net.arrays import Floats
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.signal import NO_SIGNAL, Signal
+from mumux_net.circuit.ramps.tracking import Tracking
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +25,7 @@ class Run:
     signal: Signal = NO_SIGNAL
     periods: int = 1
     points: int = 200
+    tracking: Tracking | None = None  # with it, the tone only starts at `frequency`
 
     @property
     def count(self) -> int:

@@ -8,14 +8,24 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
 from mumux_net.circuit import Channel
+from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
 from mumux_net.engines.harmonic_balance.junction import phase_samples
 from mumux_net.engines.harmonic_balance.pump import pump_gains
 from mumux_net.engines.harmonic_balance.solver import Problem, Solved
 from mumux_net.engines.harmonic_balance.stability import growing_modes
-from mumux_net.engines.protocol import Engine
-from mumux_net.engines.states import HB_TOLERANCE, OUTPUT_HARMONICS, Fold, Resonance, States, Status
+from mumux_net.engines.protocol import Engine, Runner
+from mumux_net.engines.states import (
+    HB_TOLERANCE,
+    OUTPUT_HARMONICS,
+    RAMP_TOLERANCES,
+    Fold,
+    Resonance,
+    Response,
+    States,
+    Status,
+)
 
 SEARCH_HARMONICS = 8192
 _STATES_KEPT = 10_000
@@ -173,6 +183,8 @@ def state_on_grid(
 
 
 class HarmonicBalanceEngine(Engine):
+    ramp_tolerances = RAMP_TOLERANCES
+
     @property
     def flags_instability(self) -> bool:
         return not self.single_mode
@@ -188,3 +200,8 @@ class HarmonicBalanceEngine(Engine):
 
     def folds(self, flux: float, power: float) -> list[Fold] | None:
         return self._at(flux, power).folds()
+
+    def ramp(self, run: Run, runner: Runner) -> Response:
+        from mumux_net.engines.harmonic_balance.ramp.envelope import respond  # a sweep needs none of it
+
+        return respond(self.channel, run, self.single_mode, self.tolerance, runner.progress)

@@ -61,7 +61,7 @@ def small_signal(drive: Drive, place: complex, order: int) -> Complexes:
 
 
 @inlined
-def _typical_slope(drive: Drive, slopes: Floats) -> complex:
+def typical_slope(drive: Drive, slopes: Floats) -> complex:
     """A constant to stand for di/dδ. Its spread counts as damping, since it smears every resonance."""
     compliance = total = squares = 0.0
     for j in range(slopes.size):
@@ -71,6 +71,26 @@ def _typical_slope(drive: Drive, slopes: Floats) -> complex:
         squares += weight * slopes[j] * slopes[j]
     mean = total / compliance
     return complex(mean, 0.3 * math.sqrt(max(squares / compliance - mean * mean, 1e-20)))
+
+
+@inlined
+def equation_weight(
+    drive: Drive, loop: Loop, root: complex, slope: complex, per_phase: complex, per_current: complex
+) -> complex:
+    """The factor that makes a harmonic's equation most like that of the bare loop."""
+    of_loop, of_junction = harmonic_factors(loop, root)
+    return (of_loop + scaled(drive.loop_beta * of_junction, slope)) * inverse(per_phase + per_current * slope)
+
+
+@inlined
+def close_highest(drive: Drive, loop: Loop, slope: complex, point: Complexes, rows: Complexes) -> None:
+    """The samples cannot tell the phase of harmonic K, so its equation is w_K = 0."""
+    order, b = point.size - 2, drive.tail_beta
+    residual, current, per_phase, per_current, by_frequency = rows[0], rows[1], rows[2], rows[3], rows[4]
+    weight = equation_weight(drive, loop, -1 + 0j, slope, 1 + 0j, complex(b))
+    per_phase[order] = math.copysign(size_of(weight), weight.real)
+    per_current[order], residual[order] = b * per_phase[order], per_phase[order] * point[order]
+    by_frequency[order] = residual[-1] = current[-1] = 0
 
 
 @inner
@@ -85,7 +105,7 @@ def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Li
     to_samples(point, samples, scratch, roots)
     solve_phase(drive, samples, supercurrent, slopes, times[3])
     to_harmonics(supercurrent, current, scratch, roots)
-    loop, slope = factorise(drive, frequency, slopes, times[3:]), _typical_slope(drive, slopes)
+    loop, slope = factorise(drive, frequency, slopes, times[3:]), typical_slope(drive, slopes)
 
     nudged = frequency + _NUDGE * drive.bandwidth
     per_nudge = drive.span / (drive.size * (nudged - frequency))
@@ -94,9 +114,7 @@ def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Li
     for k in range(order):
         around, phase = embed(drive, frequency, float(k), turn), point[k] - scaled(b, current[k])
         typical, incident = slope if k else complex(slope.real), voltage if k == 1 else 0.0
-        of_loop, of_junction = harmonic_factors(loop, roots[order + k])
-        weight = of_loop + scaled(drive.loop_beta * of_junction, typical)
-        weight *= inverse(around.per_phase + around.per_current * typical)
+        weight = equation_weight(drive, loop, roots[order + k], typical, around.per_phase, around.per_current)
         per_phase[k], per_current[k] = weight * around.per_phase, weight * around.per_current
         residual[k] = per_phase[k] * phase + per_current[k] * current[k]
         if k == 1:
@@ -108,13 +126,7 @@ def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Li
             by_frequency[k] = scaled(per_nudge, weight * moved - residual[k])
         turn, turn_nudged = turn * first, turn_nudged * first_nudged
     residual[0] -= per_phase[0] * drive.applied_phase
-
-    # The samples cannot tell the phase of harmonic K, so its equation is w_K = 0.
-    of_loop, of_junction = harmonic_factors(loop, -1 + 0j)
-    weight = (of_loop + drive.loop_beta * of_junction * slope) * inverse(1 + b * slope)
-    per_phase[order] = math.copysign(size_of(weight), weight.real)
-    per_current[order], residual[order] = b * per_phase[order], per_phase[order] * point[order]
-    by_frequency[order] = residual[-1] = current[-1] = 0
+    close_highest(drive, loop, slope, point, rows)
 
     condition = (0j, 0j, 1 + 0j if path == POWER_RAMP else 1j)
     if path == DIP:

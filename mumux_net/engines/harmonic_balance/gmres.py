@@ -10,7 +10,7 @@ from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.equations import Linearised, respond
 from mumux_net.engines.harmonic_balance.vectors import add, assign, dot, norm
 
-_MOST_ITERATIONS = 150
+MOST_ITERATIONS = 150
 _MOST_ON_GRID = 500  # the preconditioner knows nothing of a time grid's aliases
 
 
@@ -19,16 +19,16 @@ def gmres(
     drive: Drive, system: Linearised, normal: Complexes, right: Complexes, target: float, roots: Complexes
 ) -> tuple[bool, Complexes, Complexes]:
     """Whether the residual fell to the target, and the changes of the point and of the supercurrent that give `right`."""
-    size, most = right.size, min(2 * right.size, _MOST_ON_GRID if drive.time_step else _MOST_ITERATIONS)
+    size, most = right.size, min(2 * right.size, _MOST_ON_GRID if drive.time_step else MOST_ITERATIONS)
     # For each iteration: the next basis vector, and the two changes that the present one makes.
     history = np.empty((most + 1, 3, size), np.complex128)
     triangle = np.empty((most + 3, most + 1))
-    solved = _iterate(drive, system, normal, right, target, roots, history, triangle)
+    solved = iterate(drive, system, normal, right, target, roots, history, triangle)
     return solved, history[0, 1], history[0, 2]
 
 
 @inlined
-def _iterate(
+def iterate(
     drive: Drive,
     system: Linearised,
     normal: Complexes,

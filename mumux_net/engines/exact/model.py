@@ -1,4 +1,4 @@
-"""The paper's assumptions, an ideal junction and one mode, with no further approximation."""
+"""The single mode's circuit, in closed form."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,6 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel
 from mumux_net.engines.screening import screening
-from mumux_net.engines.single_mode import SingleModeEngine
 from mumux_net.text.units import PHI0
 
 
@@ -37,7 +36,3 @@ class ExactModel:
     def _current(self) -> float:
         """The I_T of one radian of rf flux."""
         return PHI0 / (2 * np.pi * self.channel.m_t)
-
-
-class Exact(SingleModeEngine):
-    model = ExactModel

@@ -1,0 +1,1 @@
+"""The channel under a flux ramp."""

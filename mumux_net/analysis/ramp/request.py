@@ -1,0 +1,158 @@
+"""A user's question under a ramp, checked and given its defaults."""
+
+import os
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from mumux_net.analysis import request
+from mumux_net.analysis.ramp.tone import best_tone
+from mumux_net.circuit import Channel, Parameter, coverage, parameters, small_signal
+from mumux_net.circuit.ramps.bias_line import BiasLine
+from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.circuit.ramps.signal import NO_SIGNAL, FunctionSignal, Signal, TableSignal
+from mumux_net.circuit.ramps.tracking import Tracking
+from mumux_net.design.files.bias_file import read_bias_line
+from mumux_net.design.files.signal_file import read_signal
+from mumux_net.errors import InputError, MumuxWarning
+from mumux_net.output import PathLike
+from mumux_net.text import units
+
+if TYPE_CHECKING:
+    import skrf
+
+Value = float | str  # a number in SI, or text with a unit
+LineSource: TypeAlias = "PathLike | skrf.Network"
+SignalSource = PathLike | Callable[[Any], Any] | tuple[Any, Any]
+
+MAX_SAMPLES = 20_000_000
+MAX_QUANTA = (
+    10_000_000  # that the flux may pass through, with each period and each five updates counted as one
+)
+# The envelope's own turns, at the widest offset of the tone from the resonance: in a period, and in a run.
+MAX_TURNS_IN_PERIOD, MAX_TURNS = 1e7, 1e9
+_LEAST_TRACKED_POINTS = 16
+
+
+def settings_of(channel: Channel, line: "LineSource | None" = None, **values: Any) -> RampSettings:
+    """The values that are not None, over those of the design."""
+    measured = line if line is None or isinstance(line, BiasLine) else read_bias_line(line)
+    return RampSettings(line=measured, **values).over(channel.ramp)
+
+
+def run_of(
+    channel: Channel,
+    ramp: Ramp,
+    *,
+    freq: Value | None = None,
+    power: Value | None = None,
+    flux: Value | None = None,
+    signal: SignalSource | None = None,
+    periods: int = 1,
+    points: int | None = None,
+    tracking: Tracking | None = None,
+) -> Run:
+    """By default it has 200 points for each flux quantum of a period, and the design's tone or the best one."""
+    request.check_channel(channel)
+    count = _whole(periods, "periods")
+    usual = 200 * min(max(round(abs(ramp.quanta)), 1), 50)
+    each = usual if points is None else _whole(points, "points")
+    if count * each > MAX_SAMPLES:
+        raise InputError(
+            f"{count:,} periods × {each:,} points are {count * each:,} samples; the limit is {MAX_SAMPLES:,}"
+        )
+    if tracking:
+        tracking.check(ramp)
+        if each < _LEAST_TRACKED_POINTS:
+            raise InputError(
+                f"points: {_LEAST_TRACKED_POINTS} or more are needed to judge a tracking tone's lock"
+            )
+    level = float(
+        request.powers(channel, None if power is None else request.single(power, parameters.POWER, "power"))[
+            0
+        ]
+    )
+    offset, detector = (
+        request.single(0.0 if flux is None else flux, parameters.FLUX, "flux"),
+        _signal(signal, channel),
+    )
+    _warn_if_cut(detector, count, ramp)
+    given = channel.freq if freq is None else request.single(freq, parameters.FREQUENCY, "freq")
+    tone = best_tone(channel, level, ramp.speed) if given is None else given
+    coverage.check_frequencies([channel], np.array([tone]))
+    return Run(
+        frequency=tone,
+        power=level,
+        flux=offset,
+        ramp=ramp,
+        signal=detector,
+        periods=count,
+        points=each,
+        tracking=tracking,
+    )
+
+
+def check_work(channel: Channel, run: Run) -> None:
+    """The limits on what an envelope is asked to follow."""
+    updates = run.tracking.updates(run.ramp) if run.tracking else 0
+    quanta = run.periods * (max(run.ramp.waveform.travel, 1) + updates / 5)
+    if isinstance(run.signal, TableSignal):
+        quanta += float(np.abs(np.diff(run.signal.knots(0, run.duration, run.step)[1])).sum())
+    if quanta > MAX_QUANTA:
+        raise InputError(
+            f"the flux would pass through {quanta:,.0f} quanta; the limit is {MAX_QUANTA:,}. Ask for fewer periods"
+        )
+    offset = max(abs(run.frequency - each) for each in small_signal.tuning_range(channel, 1))
+    for time, limit, what in (
+        (run.ramp.period, MAX_TURNS_IN_PERIOD, "period"),
+        (run.duration, MAX_TURNS, "run"),
+    ):
+        if time * offset > limit:
+            raise InputError(
+                f"a {what} of {units.format_quantity(time, 's')} is too long to follow with the tone up to "
+                f"{units.format_quantity(offset, 'Hz')} from the resonance; the limit is "
+                f"{units.format_quantity(limit / offset, 's')}. A slow ramp needs only --quasi-static"
+            )
+
+
+def _whole(value: object, label: str) -> int:
+    number = Parameter(units.PLAIN, -np.inf, np.inf).read(value, label)
+    if not (number >= 1 and number.is_integer()):
+        raise InputError(f"{label}: must be a whole number from 1, not {number:g}")
+    return int(number)
+
+
+def _signal(source: SignalSource | Signal | None, channel: Channel) -> Signal:
+    if source is None or isinstance(source, Signal):
+        return source or NO_SIGNAL
+    if isinstance(source, str | os.PathLike):
+        return read_signal(source, channel.m_in)
+    if callable(source):
+        return FunctionSignal(source)
+    try:
+        time, flux = (np.asarray(each).astype(float, casting="same_kind", copy=False) for each in source)
+    except (TypeError, ValueError):
+        raise InputError(
+            "signal: give a file, a function of time, or a pair of lists: times in s and fluxes in Φ0"
+        ) from None
+    try:
+        return TableSignal(time, flux)
+    except InputError as error:
+        raise InputError(f"signal: {error}") from None
+
+
+def _warn_if_cut(signal: Signal, periods: int, ramp: Ramp) -> None:
+    if not isinstance(signal, TableSignal) or signal.time.size < 2:
+        return
+    first, last = signal.time[[0, -1]] * ramp.rate
+    if (periods == 1 and last > 2) or first >= periods or last <= 0:
+        start, end, length = (units.format_quantity(each / ramp.rate, "s") for each in (first, last, periods))
+        advice = f"; {np.ceil(last - 1e-9):,.0f} periods would cover it" if last > 0 else ""
+        warnings.warn(
+            f"the signal goes from {start} to {end}, and the run from 0 to {length}{advice}",
+            MumuxWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,53 @@
+"""The settings of a tone that follows the resonance, as SLAC's SMuRF electronics move it."""
+
+from dataclasses import dataclass
+
+from mumux_net.circuit.parameters import Parameter
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.errors import InputError
+from mumux_net.text import units
+
+_PARAMETERS = {
+    "gain": Parameter(units.PLAIN, 1e-4, 1),
+    "harmonics": Parameter(units.PLAIN, 1, 16),
+    "rate": Parameter(units.FREQUENCY, 1, 1e9),
+    "delay": Parameter(units.TIME, 0, 1),
+}
+_LONGEST_DELAY = 10_000  # updates
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tracking:
+    """At `rate` (Hz), a constant and some `harmonics` of the tone's frequency move by `gain` times its error.
+
+    `delay` (s) is the age of each measurement when it is used.
+    """
+
+    gain: float = 1 / 32
+    harmonics: int = 3
+    rate: float = 2.4e6
+    delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        for key, parameter in _PARAMETERS.items():
+            object.__setattr__(self, key, parameter.read(getattr(self, key), f"track_{key}"))
+        if self.harmonics % 1:
+            raise InputError(f"track_harmonics: must be a whole number, not {self.harmonics:g}")
+        object.__setattr__(self, "harmonics", int(self.harmonics))
+        if self.delay * self.rate > _LONGEST_DELAY:
+            raise InputError(f"track_delay: the limit is {_LONGEST_DELAY:,} updates of the loop")
+
+    def updates(self, ramp: Ramp) -> int:
+        """In each period. The ramp runs on the loop's clock, so they are a whole number."""
+        return round(self.rate / ramp.rate)
+
+    def check(self, ramp: Ramp) -> None:
+        if not ramp.quanta:
+            raise InputError("track: the tone follows the ramp's modulation, so quanta cannot be 0")
+        rate = self.updates(ramp) * ramp.rate
+        if rate <= 2 * self.harmonics * abs(ramp.speed) or rate * ramp.used <= 2:
+            raise InputError(
+                f"track: a loop at {units.format_quantity(self.rate, 'Hz')} cannot follow {self.harmonics} harmonics of "
+                f"{units.format_quantity(abs(ramp.speed), 'Hz')}, which needs more than two updates in each cycle and "
+                "in the part of the period that is used; slow the ramp, or track fewer harmonics"
+            )

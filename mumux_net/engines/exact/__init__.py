@@ -1,0 +1,1 @@
+"""The paper's assumptions, an ideal junction and one mode, with no further approximation."""

@@ -1,0 +1,18 @@
+"""The single mode's steady states, and its envelope under a ramp."""
+
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.exact.model import ExactModel
+from mumux_net.engines.protocol import Runner
+from mumux_net.engines.single_mode import SingleModeEngine
+from mumux_net.engines.states import RAMP_TOLERANCES, Response
+
+
+class Exact(SingleModeEngine):
+    model = ExactModel
+    ramp_tolerances = RAMP_TOLERANCES
+
+    def ramp(self, run: Run, runner: Runner) -> Response:
+        from mumux_net.engines.exact.envelope import SingleMode  # Numba is slow to import
+        from mumux_net.engines.following import follow
+
+        return follow(self.channel, run, SingleMode(self.channel, run), self.tolerance, runner.progress)

@@ -1,0 +1,125 @@
+"""One envelope on its way through time, between calls to the engine's compiled kernel."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats, Integers
+from mumux_net.circuit import Channel, small_signal
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.compiled.course import CLOCK, SAMPLE, STEPS_AT_ONCE, Course
+from mumux_net.engines.compiled.tracker import Tracker
+from mumux_net.engines.states import MISSING, Status
+
+PERIOD_POINTS = 120
+_MOST_STEPS = 50_000_000  # in one period
+
+
+class Envelope(Protocol):
+    """An engine's equations for one channel, tone and power."""
+
+    @property
+    def finest_detail(self) -> int: ...
+
+    @property
+    def too_little_detail(self) -> Status: ...
+
+    @property
+    def reach(self) -> float:
+        """The most flux (Φ0) that one of its steps may cover."""
+
+    def at_rest(self, detail: int) -> Callable[[Course], bool]:
+        """A kernel with a state of its own. Each call goes on along the course, and says whether it could."""
+
+
+class Follower:
+    """It starts at time 0, with the tone just switched on. `tolerance` is on the error of each step in S21."""
+
+    def __init__(self, channel: Channel, run: Run, envelope: Envelope, tolerance: float, detail: int) -> None:
+        low, high = small_signal.tuning_range(channel)
+        half_width, ramp = small_signal.mode(channel).bandwidth / 2, run.ramp
+        self.period, self.memory = ramp.period, 1 / (2 * math.pi * half_width)
+        self._go, self._alive = envelope.at_rest(detail), True
+        self._held = np.zeros(1), np.array([run.start_flux - run.flux])
+        self._course = Course(
+            *ramp.waveform,
+            run.flux % 1,
+            *self._held,
+            tracker=_tracker(channel, run),
+            clock=np.zeros(1, CLOCK),
+            samples=np.zeros(0, SAMPLE),
+            tolerance=tolerance,
+            slope=math.pi * max(high - low, 1e-6 * half_width) / math.sqrt(1 - channel.beta_eff),
+            half_width=half_width,
+            reach=envelope.reach,
+        )
+        self._now = self._course.clock[0]
+        self._now["step"] = 1e-3 * self.memory
+        if run.tracking:
+            self.memory += 2 * self._course.tracker.interval / run.tracking.gain * ramp.period / ramp.used
+
+    def advance(
+        self, cycles: Integers, times: Floats, signal: tuple[Floats, Floats] | None = None
+    ) -> np.ndarray:
+        """The `SAMPLE`s at these times within these periods. From a failure on, they are NaN."""
+        samples = np.empty(cycles.size, SAMPLE)
+        samples[:] = (0, MISSING, *[np.nan] * 4)
+        samples["cycle"], samples["time"] = cycles, times
+        signal_times, signal_fluxes = signal or self._held
+        course = self._course._replace(
+            samples=samples, signal_times=signal_times, signal_fluxes=signal_fluxes
+        )
+        now, steps = self._now, 0
+        now["sample"] = now["knot"] = 0
+        while self._alive and now["sample"] < samples.size:
+            cycle = now["cycle"]
+            self._alive = self._go(course) and steps < _MOST_STEPS
+            steps = steps + STEPS_AT_ONCE if now["cycle"] == cycle else 0
+        return samples
+
+    def run_periods(self, count: int) -> tuple[tuple[Complexes, Complexes], np.ndarray]:
+        """With the signal held. Gives the state before and after the last of them, and its samples."""
+        last = self._now["cycle"] + count - (self._now["time"] == 0)
+        before = self._state_at(last)
+        samples = self.advance(
+            np.full(PERIOD_POINTS, last), np.arange(PERIOD_POINTS) * self.period / PERIOD_POINTS
+        )
+        return (before, self._state_at(last + 1)), samples
+
+    def glide(self, detunings: Floats) -> None:
+        """Hold the tone at each of these offsets (Hz) for twice the resonator's memory."""
+        for number, detuning in enumerate(detunings, 1):
+            self._now["detuning"] = detuning
+            cycle, time = divmod(2 * number * self.memory, self.period)
+            self.advance(np.array([int(cycle)]), np.array([time]))
+
+    def rewind(self) -> None:
+        """Call the present period the first."""
+        self._now["cycle"] = 0
+
+    def _state_at(self, cycle: int) -> Complexes:
+        """In the scale of S21."""
+        (sample,) = self.advance(np.array([cycle]), np.zeros(1))
+        return np.r_[sample["s21"], self._course.tracker.weights / self._course.half_width]
+
+
+def _tracker(channel: Channel, run: Run) -> Tracker:
+    """Calibrated on the small-signal resonance, as an instrument is before it tracks."""
+    ramp, tracking, mode = run.ramp, run.tracking, small_signal.mode(channel)
+    if tracking is None:
+        return Tracker(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0j, np.zeros(0, complex), np.zeros(0))
+    updates = tracking.updates(ramp)
+    hertz = mode.bandwidth**2 / (2 * mode.coupling_width)
+    return Tracker(
+        updates=updates,
+        interval=ramp.period / updates,
+        gain=tracking.gain,
+        speed=ramp.speed,
+        used_from=ramp.discard,
+        used_until=ramp.period - ramp.reset_time,
+        calibration=complex(1j * hertz / channel.resonator.through(run.frequency)),
+        weights=np.zeros(tracking.harmonics + 1, complex),
+        errors=np.zeros(round(tracking.delay * updates * ramp.rate) + 1),
+    )

@@ -1,0 +1,173 @@
+"""An engine's envelope under a ramp: into its periodic state, then along the record, with an estimate of its error.
+
+Each run is made twice, the second time with a tenth of the error in each step and twice the detail of the SQUID. The
+finer one is the result, and their difference its error. This file holds no circuit: each step is the engine's own.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.circuit import Channel, small_signal, stimulus
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines import pumping
+from mumux_net.engines.follower import Envelope, Follower
+from mumux_net.engines.protocol import Progress
+from mumux_net.engines.states import Response, Status
+from mumux_net.errors import MumuxWarning
+
+_FINEST_STEP = 4
+_MOST_REPEATS = 2
+_CHUNK = 16_384
+_SETTLED = 0.02  # of the tolerance
+_GLIDE_STEPS = 24
+
+
+@dataclass(frozen=True)
+class _Settled:
+    """A follower at the start of a period, its S21 over the one before, and how far that was from repeating."""
+
+    follower: Follower
+    s21: Complexes
+    tracked: float
+    drift: float
+
+
+def follow(
+    channel: Channel, run: Run, envelope: Envelope, tolerance: float, progress: Progress | None
+) -> Response:
+    def start(step: int, detail: int) -> Follower:
+        return Follower(channel, run, envelope, tolerance * 10.0**-step, detail)
+
+    def settled(step: int, detail: int) -> _Settled:
+        return _settle(start(step, detail), tolerance)
+
+    step, detail, coarse, fine = _resolution(settled, tolerance, envelope.finest_detail)
+    if not run.tracking and stimulus.phi_rf_at(channel, run.power) > pumping.quiet(channel).smooth:
+        _warn_of_other_states(channel, lambda: start(step, detail), coarse, tolerance)
+    response = Response.blank(run.count)
+    if run.tracking:
+        response.extras.update(tone=np.empty(run.count), tracked=np.empty(run.count))
+    for repeat in range(_MOST_REPEATS + 1):
+        repeats = fine.drift <= tolerance
+        final = repeat == _MOST_REPEATS or step == _FINEST_STEP or not repeats
+        if _record(run, coarse, fine, response, math.inf if final else tolerance, progress):
+            break
+        step, detail = step + 1, min(detail + 1, envelope.finest_detail - 1)
+        coarse, fine = settled(step, detail), settled(step + 1, detail + 1)
+    short = envelope.too_little_detail if detail == envelope.finest_detail - 1 else Status.STEP_NOT_CONVERGED
+    for part in run.parts(_CHUNK):
+        good = (
+            np.where(response.error[part] <= tolerance, Status.OK, short) if repeats else Status.NOT_PERIODIC
+        )
+        response.status[part] = np.where(np.isfinite(response.s21[part]), good, Status.NOT_CONVERGED)
+    return response
+
+
+def periodic(channel: Channel, run: Run, envelope: Envelope, tolerance: float) -> Complexes:
+    """S21 at even steps over one period, quickly and with no estimate of its error."""
+    return _settle(Follower(channel, run, envelope, tolerance / 10, 0), tolerance).s21
+
+
+def _resolution(
+    settle: Callable[[int, int], _Settled], tolerance: float, finest_detail: int
+) -> tuple[int, int, _Settled, _Settled]:
+    """The coarsest step and detail that give the periodic state to half the tolerance, and the pair there."""
+    settled, step, detail, restless = cache(settle), 0, 0, 0
+    while True:
+        coarse, fine = settled(step, detail), settled(step + 1, detail + 1)
+        miss = _distance(coarse, fine)
+        restless += fine.drift > tolerance
+        if miss <= tolerance / 2 or restless == 2:
+            break
+        middle = settled(step + 1, detail)
+        finer_step = step < _FINEST_STEP and _distance(coarse, middle) >= miss / 3
+        more_detail = detail < finest_detail - 1 and _distance(middle, fine) >= miss / 3
+        if not (finer_step or more_detail):
+            break
+        step, detail = step + finer_step, detail + more_detail
+    return step, detail, coarse, fine
+
+
+def _distance(one: _Settled, other: _Settled) -> float:
+    return float(np.nan_to_num(np.abs(one.s21 - other.s21).max(), nan=np.inf))
+
+
+def _settle(follower: Follower, tolerance: float) -> _Settled:
+    """Run on in blocks of periods, each longer than the circuit's memory, until one ends as it began."""
+    memory, period = follower.memory, follower.period
+    block, drifts = math.ceil(3 * memory / period), [math.inf]
+    earlier = None
+    for _ in range(100 if period < 10 * memory else 24):
+        states, samples = follower.run_periods(block)
+        both = [states[0]] if earlier is None else [states[0], earlier]
+        drifts.append(max(float(np.abs(states[1] - each).max()) for each in both))
+        if not math.isfinite(drifts[-1]):
+            break
+        if earlier is not None:
+            if drifts[-1] <= _SETTLED * tolerance:
+                drifts = drifts[-1:]
+                break
+            if min(drifts[-6:]) > min(drifts) and max(drifts[-6:]) < tolerance / 2:  # the noise of the steps
+                break
+        earlier = states[1]
+    follower.rewind()
+    drift = float(np.nan_to_num(np.max(drifts[-6:]), nan=np.inf))
+    return _Settled(follower, samples["s21"].copy(), float(samples["tracked"].mean()), drift)
+
+
+def _warn_of_other_states(
+    channel: Channel, start: Callable[[], Follower], found: _Settled, tolerance: float
+) -> None:
+    """Bring the tone in slowly from either side, as a sweep would."""
+    low, high = small_signal.tuning_range(channel, 3)
+    for side in (-1, 1):
+        follower = start()
+        follower.glide(side * np.linspace(high - low, 0, _GLIDE_STEPS))
+        other = _settle(follower, tolerance)
+        apart = _distance(other, found)
+        if max(other.drift, found.drift) <= tolerance and apart > max(20 * tolerance, 0.02):
+            warnings.warn(
+                f"this is the periodic state of a tone that is switched on. A tone that comes in from "
+                f"{'below' if side < 0 else 'above'} reaches another, whose S21 differs by up to {apart:.2g}",
+                MumuxWarning,
+                stacklevel=2,
+            )
+            return
+
+
+def _record(
+    run: Run, coarse: _Settled, fine: _Settled, response: Response, limit: float, progress: Progress | None
+) -> bool:
+    """Fill in the response, unless its error passes the limit on the way."""
+    parts, start_signal = run.parts(_CHUNK), run.start_flux - run.flux
+    for done, part in enumerate(parts, 1):
+        cycles, places = np.divmod(np.arange(part.start, part.stop), run.points)
+        signal = run.signal.knots(max(part.start - 1, 0) * run.step, (part.stop - 1) * run.step, run.step)
+        rough, samples = (each.follower.advance(cycles, places * run.step, signal) for each in (coarse, fine))
+        error = _widened(np.abs(rough["s21"] - samples["s21"]), run.points) + fine.drift
+        if error.max() > limit:
+            return False
+        response.s21[part], response.phi_rf[part], response.error[part] = (
+            samples["s21"],
+            samples["phi_rf"],
+            error,
+        )
+        if run.tracking:
+            response.extras["tone"][part] = run.frequency + samples["detuning"]
+            response.extras["tracked"][part] = samples["tracked"] - fine.tracked + start_signal
+        if progress:
+            progress(done, len(parts))
+    return True
+
+
+def _widened(difference: Floats, points: int) -> Floats:
+    """Two runs can cross, so each sample takes the largest difference near it."""
+    known = np.where(np.isfinite(difference), difference, np.inf)
+    return maximum_filter1d(known, 2 * min(math.ceil(points / 20), 50) + 1, mode="nearest")

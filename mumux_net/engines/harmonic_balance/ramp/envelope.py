@@ -1,0 +1,103 @@
+"""The whole circuit under a ramp, and the cases in which an envelope cannot speak for it."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from mumux_net.circuit import Channel, small_signal, stimulus
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines import pumping
+from mumux_net.engines.compiled.course import Course
+from mumux_net.engines.following import follow
+from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
+from mumux_net.engines.harmonic_balance.ramp.junction_step import instant
+from mumux_net.engines.harmonic_balance.ramp.modes import fit_modes
+from mumux_net.engines.harmonic_balance.ramp.stepping import advance, at_rest
+from mumux_net.engines.protocol import Progress
+from mumux_net.engines.states import Response, Status
+
+_HIGHEST_ORDER = 512
+_LINEAR = 1e-6  # Φ0 of rf flux; a weaker tone gives the same S21, and would drown in rounding error
+_ADIABATIC = 1.0  # how far the loop's resonance may move, in its own half widths, while it rings down
+
+
+@dataclass(frozen=True)
+class WholeCircuit:
+    channel: Channel
+    run: Run
+    single_mode: bool = False
+    too_little_detail = Status.HARMONICS_NOT_CONVERGED
+    reach = 0.06
+
+    @cached_property
+    def _drive(self) -> Drive:
+        flux = self.run.start_flux + float(self.run.ramp.waveform.terms[0, 0])
+        return drive_of(self.channel, flux, self.run.power, self.single_mode)
+
+    @cached_property
+    def _rings(self) -> bool:
+        """Whether the tone's harmonics excite the loop's own resonance with C_JJ."""
+        return stimulus.phi_rf_at(self.channel, self.run.power) > pumping.quiet(self.channel).ringing
+
+    @property
+    def _loop_frequency(self) -> float:
+        return 1 / (2 * math.pi * math.sqrt(self.channel.l_s * self.channel.c_jj))
+
+    @cached_property
+    def _lowest_order(self) -> int:
+        """Two orders could agree by both missing the harmonics that ring."""
+        if self.channel.c_jj and self._rings:
+            return 2 ** min(max(math.ceil(math.log2(self._loop_frequency / self.run.frequency)), 3), 6)
+        return 4 if self._drive.peak < 1 - self.channel.beta_eff else 8
+
+    @property
+    def finest_detail(self) -> int:
+        return round(math.log2(_HIGHEST_ORDER / self._lowest_order))
+
+    @cached_property
+    def _width(self) -> float:
+        """Of the envelope's spectrum, roughly, in Hz."""
+        (low, high), (first, last) = small_signal.tuning_range(self.channel, 0.5), self.channel.resonator.band
+        room = min(self.run.frequency - first, last - self.run.frequency) / 2.1
+        return max(
+            min(high - low + abs(self.run.ramp.speed), room, self.run.frequency / 50), 1e-3 * (high - low)
+        )
+
+    def at_rest(self, detail: int) -> Callable[[Course], bool]:
+        order = self._lowest_order * 2**detail
+        modes, _ = fit_modes(self._drive, self.run.frequency, order, self._width)
+        return partial(
+            advance, self._drive, modes, at_rest(self._drive, order), instant(modes.shunts), roots()
+        )
+
+    @property
+    def model_error(self) -> float:
+        """In S21, from taking one pole near each harmonic."""
+        return fit_modes(self._drive, self.run.frequency, 16, self._width)[1]
+
+    @property
+    def junction_lags(self) -> bool:
+        """Whether the ramp sweeps a ringing loop across a harmonic before it has rung up."""
+        channel = self.channel
+        if not (channel.c_jj and self._rings and self.run.ramp.quanta):
+            return False
+        sweep = math.pi * channel.beta_eff * self._loop_frequency * abs(self.run.ramp.speed)  # Hz/s
+        return 2 * math.pi * sweep * (2 * channel.r_sg * channel.c_jj) ** 2 > _ADIABATIC
+
+
+def respond(
+    channel: Channel, run: Run, single_mode: bool, tolerance: float, progress: Progress | None
+) -> Response:
+    weaker = min(stimulus.phi_rf_at(channel, run.power) / _LINEAR, 1.0)
+    run = dataclasses.replace(run, power=run.power - 20 * math.log10(weaker))
+    envelope = WholeCircuit(channel, run, single_mode)
+    response = follow(channel, run, envelope, tolerance, progress)
+    np.multiply(response.phi_rf, weaker, out=response.phi_rf)
+    np.maximum(response.error, model_error := envelope.model_error, out=response.error)
+    if not model_error <= tolerance or envelope.junction_lags:
+        response.flag(Status.BEYOND_ENVELOPE)
+    return response

@@ -1,0 +1,40 @@
+"""A picture of what `ramp` returned."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mumux_net.report import style
+
+_MOST_POINTS = 20_000
+
+
+def draw(figure: Figure, result: xr.Dataset) -> str:
+    """Returns a note if a long record is cut short."""
+    shown = result.isel(time=slice(_MOST_POINTS))
+    s21, (scale, unit) = (
+        shown["s21"].where(shown["status"] == "ok").values,
+        style.time_unit(shown["time"].values),
+    )
+    time, axes = shown["time"].values / scale, figure.subplot_mosaic("ac;bc", width_ratios=(1.6, 1))
+    axes["a"].sharex(axes["b"])
+    for values, label, colour in zip(
+        (s21.real, s21.imag, np.abs(s21)), ("Re", "Im", "size"), style.COLOURS, strict=False
+    ):
+        axes["a"].plot(time, values, color=colour, label=label, linewidth=1.2)
+    axes["a"].set(ylabel="$S_{21}$")
+    axes["a"].legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 0.97))
+    axes["b"].plot(time, shown["flux"], color="black", linewidth=1, label="ramp and signal")
+    if "tracked" in shown:
+        axes["b"].plot(
+            time,
+            shown["tracked"].where(shown["status"] == "ok"),
+            color=style.COLOURS[3],
+            label="tracked signal",
+        )
+        axes["b"].legend(ncols=2, loc="lower left", bbox_to_anchor=(0, 0.97))
+    axes["b"].set(xlabel=f"time ({unit})", ylabel=style.FLUX_LABEL)
+    axes["c"].plot(s21.real, s21.imag, color=style.COLOURS[0], linewidth=1)
+    axes["c"].set(xlabel="Re $S_{21}$", ylabel="Im $S_{21}$")
+    axes["c"].set_aspect("equal", adjustable="datalim")
+    return f", the first {_MOST_POINTS:,} samples" if result.sizes["time"] > _MOST_POINTS else ""
