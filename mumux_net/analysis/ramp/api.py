@@ -135,7 +135,12 @@ def dataset(run: Run, response: Response, attrs: dict[str, Any]) -> xr.Dataset:
     time, flux, ramp = np.empty(run.count), np.empty(run.count), run.ramp
     for part in run.parts(_CHUNK):
         time[part], flux[part] = run.times(part), run.fluxes(part)
-    arrays = {"s21": response.s21, "flux": flux, "phi_rf": response.phi_rf, "error_estimate": response.error}
+    arrays: dict[str, Any] = {
+        "s21": response.s21,
+        "flux": flux,
+        "phi_rf": response.phi_rf,
+        "error_estimate": response.error,
+    }
     attrs = attrs | {"freq": run.frequency, "power": run.power, "rate": ramp.rate, "quanta": ramp.quanta}
     attrs |= {"reset_time": ramp.reset_time, "discard": ramp.discard} | (
         {"line": str(ramp.line)} if ramp.line else {}

@@ -79,11 +79,13 @@ def judge_file(engine: Engine, run: Run, response: Response, runner: Runner) -> 
     probe, others = file_error.probes(engine)
     if not others:
         return
-    quick = {"tolerance": max(engine.tolerance / 10, 1e-4)} if probe is not engine else {}
+    tolerance = engine.tolerance if probe is engine else max(engine.tolerance / 10, 1e-4)
     with warnings.catch_warnings(action="ignore", category=MumuxWarning):
-        own = response if probe is engine else dataclasses.replace(probe, **quick).ramp(run, runner)
+        own = (
+            response if probe is engine else dataclasses.replace(probe, tolerance=tolerance).ramp(run, runner)
+        )
         for key, other in others.items():
-            error = np.abs(dataclasses.replace(other, **quick).ramp(run, runner).s21 - own.s21)
+            error = np.abs(dataclasses.replace(other, tolerance=tolerance).ramp(run, runner).s21 - own.s21)
             if key == file_error.FILE_ERROR:
                 np.maximum(error, file_error.bound([engine.channel], np.array([run.frequency])), out=error)
             response.extras[key] = error

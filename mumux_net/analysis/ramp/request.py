@@ -102,9 +102,7 @@ def check_work(channel: Channel, run: Run) -> None:
     if isinstance(run.signal, TableSignal):
         quanta += float(np.abs(np.diff(run.signal.knots(0, run.duration, run.step)[1])).sum())
     if quanta > MAX_QUANTA:
-        raise InputError(
-            f"the flux would pass through {quanta:,.0f} quanta; the limit is {MAX_QUANTA:,}. Ask for fewer periods"
-        )
+        raise InputError(f"the flux would pass through {quanta:,.0f} quanta; the limit is {MAX_QUANTA:,}")
     offset = max(abs(run.frequency - each) for each in small_signal.tuning_range(channel, 1))
     for time, limit, what in (
         (run.ramp.period, MAX_TURNS_IN_PERIOD, "period"),

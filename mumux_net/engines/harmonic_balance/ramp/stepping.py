@@ -35,7 +35,7 @@ _JUMP = 0.02  # Φ0; a jump of flux is taken in parts of this size
 class Past(NamedTuple):
     """The modes' amplitudes now, and the latest points with their currents and ages (s), the newest first.
 
-    A point's w_0 is kept less the applied flux, which is all that can jump. `count` and `flux` have one entry.
+    Each w_0 is less the applied flux, which can jump. The points' number, `kept`, and `flux` have one entry each.
     `forcing` and `gains` are of the step in hand: each current's polynomial, and each mode's change with the new one.
     """
 
@@ -43,7 +43,7 @@ class Past(NamedTuple):
     points: Complexes
     currents: Complexes
     ages: Floats
-    count: Integers
+    kept: Integers
     flux: Floats
     basis: Floats
     forcing: Complexes
@@ -85,7 +85,7 @@ def _exponent(modes: Modes, course: Course, k: int, time: float) -> complex:
 @inlined
 def _prepare(modes: Modes, past: Past, now: Instant, course: Course, step: float, flux: float) -> None:
     """The equations at the step's end, and a guess at their solution. A step of zero holds the modes."""
-    count, basis, turn = past.count[0], past.basis, complex(0, 2 * np.pi * step)
+    count, basis, turn = past.kept[0], past.basis, complex(0, 2 * np.pi * step)
     fill_basis(past.ages, count, step if step else 1.0, basis)
     for k in range(now.point.size):
         now.point[k] = 0
@@ -129,7 +129,7 @@ def _error(drive: Drive, modes: Modes, past: Past, now: Instant, course: Course,
 
 @inlined
 def _remember(modes: Modes, past: Past, now: Instant, step: float, flux: float) -> None:
-    count = past.count[0] = min(past.count[0] + 1, PAST) if step else 1
+    count = past.kept[0] = min(past.kept[0] + 1, PAST) if step else 1
     for i in range(count - 1, 0, -1):
         past.ages[i] = past.ages[i - 1] + step
         for k in range(now.point.size):
@@ -180,7 +180,7 @@ def _jump(drive: Drive, modes: Modes, past: Past, now: Instant, course: Course, 
     change = _phase(flux - past.flux[0]) / (2 * np.pi)
     parts = int(abs(change) / _JUMP) + 1
     for part in range(parts - 1, -1, -1):
-        past.count[0] = 1
+        past.kept[0] = 1
         _prepare(modes, past, now, course, 0.0, flux - change * part / parts)
         if not balance(drive, now, modes.frequency, _NEWTON_SHARE * course.tolerance, 30, roots):
             return False
@@ -192,7 +192,7 @@ def _jump(drive: Drive, modes: Modes, past: Past, now: Instant, course: Course, 
 def advance(drive: Drive, modes: Modes, past: Past, now: Instant, roots: Complexes, course: Course) -> bool:
     clock = course.clock[0]
     for _ in range(STEPS_AT_ONCE):
-        if past.count[0] == 0 and not _jump(drive, modes, past, now, course, roots):
+        if past.kept[0] == 0 and not _jump(drive, modes, past, now, course, roots):
             return False
         while sample_time(course) <= clock["time"]:
             _sample(drive, modes, course, past.amplitudes[1], past.currents[0, 1])
@@ -204,7 +204,7 @@ def advance(drive: Drive, modes: Modes, past: Past, now: Instant, roots: Complex
             _prepare(modes, past, now, course, step, flux)
             solved = balance(drive, now, modes.frequency, _NEWTON_SHARE * course.tolerance, 4, roots)
             excess = _error(drive, modes, past, now, course, step) / course.tolerance if solved else 1e9
-            growth = min(max(0.85 * excess ** (-1 / (past.count[0] + 1)), 0.2), 2.0)
+            growth = min(max(0.85 * excess ** (-1 / (past.kept[0] + 1)), 0.2), 2.0)
             clock["step"] = step * growth
             if not excess <= 1:
                 if not clock["step"] > _SHORTEST or is_sliver(course, clock["time"] + clock["step"]):
@@ -214,5 +214,5 @@ def advance(drive: Drive, modes: Modes, past: Past, now: Instant, roots: Complex
             _remember(modes, past, now, step, flux)
         kind = arrive(course, end, _s21(modes, course, past.amplitudes[1], past.currents[0, 1]))
         if kind != SMOOTH:
-            past.count[0] = 0 if kind == NEW_PERIOD else 1
+            past.kept[0] = 0 if kind == NEW_PERIOD else 1
     return True
