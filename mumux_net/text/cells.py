@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mumux_net.text.units import AMPERES, HERTZ, WATTS
+from mumux_net.text.units import AMPERES, HERTZ, SECONDS, WATTS
 
 CARTESIAN = ("re", "im")
 # Each unit as the word that a column's name would have for it, and its size in that.
@@ -14,7 +14,8 @@ _UNITS = {
 _UNITS |= {unit: ("w", size) for unit, size in WATTS.items()}
 _UNITS |= {unit: (unit, 1.0) for unit in ("db", "dbm", "deg", "rad", "phi0")}
 _UNITS |= dict.fromkeys(("°", "º", "degree", "degrees"), _UNITS["deg"]) | {"φ0": _UNITS["phi0"]}
-_UNITS |= {"μa": _UNITS["ua"], "μw": _UNITS["uw"]}
+_UNITS |= {unit: ("s", size) for unit, size in SECONDS.items()}
+_UNITS |= {"μa": _UNITS["ua"], "μw": _UNITS["uw"], "μs": _UNITS["us"]}
 _PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "K": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 
 _SIZE = r"(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:(?:[ed]|\*\^)[+-]?\d+)?|nan)"

@@ -8,8 +8,8 @@ import skrf
 from hypothesis import given, strategies as st
 
 import mumux_net as mx
-from mumux_net.measured.readers import table as table_module
 from mumux_net.measured.readers.sources import read, read_sweep, read_trace
+from mumux_net.text import table as table_module
 from mumux_net.text.files import MAX_BYTES
 from mumux_net.text.units import PHI0
 from tests.measured.samples import FREQUENCY, PAIRS, S21, is_the_trace, lines, table, two_port

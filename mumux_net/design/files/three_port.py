@@ -1,21 +1,18 @@
 """A resonator as an EM solver exports it: the S matrices of a three-port Touchstone file."""
 
-import contextlib
 import re
 from pathlib import Path
 
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
+from mumux_net.design.files.network_file import read_network
 from mumux_net.errors import InputError
-from mumux_net.overlap import note_input
-from mumux_net.text import files, port_comments, touchstone
-from mumux_net.text.encodings import decode_text
+from mumux_net.text import port_comments, touchstone
 from mumux_net.text.units import format_quantity
 from mumux_net.text.wording import counted
 
 MAX_FREQUENCIES = 100_000
-MAX_BYTES = 200_000_000
 _ROUNDING = 1e-14  # by which two rows for one frequency may differ in S
 _AS_TOUCHSTONE = "export the S parameters of three ports as a Touchstone file (.s3p)"
 _RENORMALISED = "export S parameters with every port renormalised to 50 Ω"
@@ -31,8 +28,7 @@ def read_three_port(path: Path, z_feed: float) -> tuple[Floats, Complexes]:
     `path` is a Touchstone file, which may be compressed. Every port is referred to the real impedance `z_feed`
     in Ω. The message of an InputError does not name the file.
     """
-    note_input(path)
-    text, network = _parsed(path)
+    text, network = read_network(path, _AS_TOUCHSTONE)
     if (ports := network.s.shape[1]) != 3:
         raise InputError(f"has {counted(ports, 'port')}; {_THREE_PORTS}")
     if network.mixed_mode or re.search(r"(?im)^!\s*Port\[\d\] *= *(Diff|Comm)\d+\s*$", text):
@@ -51,28 +47,6 @@ def read_three_port(path: Path, z_feed: float) -> tuple[Floats, Complexes]:
     s = _renormalised(network.s, _references(text, network), z_feed, port_comments.wave_definition(text))
     _check_finite(frequency, s, f"data that cannot be referred to {z_feed:g} Ω")
     return _rising(frequency, s)
-
-
-def _parsed(path: Path) -> tuple[str, touchstone.Network]:
-    try:
-        if path.is_dir():
-            raise InputError("is a folder")
-        suffix, data = files.contents(path)
-        files.check_count(len(data), MAX_BYTES, "bytes")
-        text = decode_text(data, path)
-        # The standard's default, GHz and MA, would misread a file that has lost its first lines.
-        if not re.search(r"(?m)^[ \t]*#", text):
-            raise InputError("is not Touchstone: it has no option line, such as '# GHz S RI R 50'")
-        with contextlib.suppress(InputError):  # the rows show the count of ports better than a suffix does
-            return text, touchstone.parse("", text)
-        return text, touchstone.parse(suffix, text)
-    except FileNotFoundError:
-        cause = "no such file"
-    except OSError as error:
-        cause = f"cannot be read: {error.strerror}"
-    except InputError as error:
-        cause = str(error).partition("; save ")[0]  # that advice is for measured data
-    raise InputError(f"{cause}; {_AS_TOUCHSTONE}")
 
 
 def _check_finite(frequency: Floats, s: Complexes, fault: str) -> None:

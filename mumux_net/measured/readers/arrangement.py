@@ -6,9 +6,9 @@ import re
 
 from mumux_net.errors import InputError
 from mumux_net.measured.data import MIN_POINTS
-from mumux_net.measured.readers.table import Table, parse_table
 from mumux_net.text.dialect import TYPOGRAPHY, detect, is_comment
 from mumux_net.text.files import check_count
+from mumux_net.text.table import Table, parse_table
 
 _MAX_BLOCKS = 1000
 _MAX_LINES = 100  # of a file whose rows are its columns, with its comments

@@ -12,8 +12,8 @@ from mumux_net.measured.data import MAX_TRACES, Sweep, Trace, check_phase, tidy_
 from mumux_net.measured.readers.choices import Choices
 from mumux_net.measured.readers.layout import hertz_unit
 from mumux_net.measured.readers.names import meaning
-from mumux_net.measured.readers.table import Table
 from mumux_net.text.files import MAX_POINTS, check_count
+from mumux_net.text.table import Table
 from mumux_net.text.units import HERTZ, PHI0
 
 Arrays = Mapping[str, NDArray[Any]]

@@ -1,20 +1,20 @@
 """The arrays of numbers in a NumPy or MATLAB file. Their sizes are checked before they are unpacked."""
 
 import io
-import math
 import struct
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from mumux_net.errors import InputError
 from mumux_net.measured.readers.arrays import CMT_SWEEP, NIST_SCAN, NIST_SWEEP, Arrays, from_mapping
 from mumux_net.measured.readers.names import meaning
-from mumux_net.text.files import MAX_BYTES, MAX_POINTS, check_count, undamaged
+from mumux_net.text.files import MAX_BYTES, check_count, undamaged
+from mumux_net.text.numpy_files import array_header, pickled
 
 _MAX_ARRAYS = 1000
 # The types of a MAT-file's elements.
@@ -25,8 +25,8 @@ def load(suffix: str, data: bytes) -> Arrays | None:
     """None if the file is of none of these kinds."""
     if data.startswith(b"\x93NUMPY"):
         with undamaged("read as .npy"):
-            if _header(io.BytesIO(data))[1].hasobject:
-                raise _pickled("its array")
+            if array_header(io.BytesIO(data))[1].hasobject:
+                raise pickled("its array")
             return from_mapping({"": np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)})
     if data.startswith(b"PK\x03\x04") or suffix == ".npz":
         with undamaged("read as .npz"):
@@ -37,27 +37,11 @@ def load(suffix: str, data: bytes) -> Arrays | None:
     return None
 
 
-def _pickled(what: str) -> InputError:
-    return InputError(f"{what} is pickled, and pickles are never opened; save plain arrays")
-
-
-def _header(file: IO[bytes]) -> tuple[int, np.dtype[Any]]:
-    """The bytes that an array takes, and its type."""
-    old = np.lib.format.read_magic(file) == (1, 0)
-    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
-        file
-    )
-    if dtype.kind in "iufcV":
-        check_count(max(shape) if len(shape) == 2 else math.prod(shape), MAX_POINTS)
-    check_count(size := math.prod(shape) * dtype.itemsize, MAX_BYTES, "bytes unpacked")
-    return size, dtype
-
-
 def _load_npz(data: bytes) -> Arrays:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy") and "/._" not in name]
         check_count(len(members), _MAX_ARRAYS, "arrays")
-        headers = {name: _header(archive.open(name)) for name in members}
+        headers = {name: array_header(archive.open(name)) for name in members}
         sizes = {
             name: size
             for name, (size, dtype) in headers.items()
@@ -65,7 +49,7 @@ def _load_npz(data: bytes) -> Arrays:
         }
         for name, (_, dtype) in headers.items():
             if dtype.hasobject and (not sizes or _is_needed(name[:-4])):
-                raise _pickled(repr(name[:-4]))
+                raise pickled(repr(name[:-4]))
         check_count(sum(sizes.values()), MAX_BYTES, "bytes unpacked")
         return from_mapping(
             {name[:-4]: np.lib.format.read_array(archive.open(name), allow_pickle=False) for name in sizes}

@@ -10,7 +10,7 @@ from mumux_net.measured.data import CENTRE_HELP
 from mumux_net.measured.readers import forms
 from mumux_net.measured.readers.choices import Choices
 from mumux_net.measured.readers.names import COLUMNS_HELP, Meaning, Pair, meaning, parse_columns
-from mumux_net.measured.readers.table import Table
+from mumux_net.text.table import Table
 from mumux_net.text.touchstone import to_complex
 from mumux_net.text.units import AMPERES, HERTZ, WATTS
 

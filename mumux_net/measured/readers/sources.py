@@ -27,9 +27,9 @@ from mumux_net.measured.readers.ports import (
     name_of,
     of_matrices,
 )
-from mumux_net.measured.readers.table import Table
 from mumux_net.text import files, touchstone
 from mumux_net.text.encodings import decode_text
+from mumux_net.text.table import Table
 
 # A path, a skrf.Network, a pair (frequency in Hz, complex S21), a matrix, or a mapping from column names to arrays.
 Source = Any

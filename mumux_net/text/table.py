@@ -19,7 +19,7 @@ _BLOCK = 1 << 19  # characters parsed at once
 _MAX_COLUMNS = 500
 _BOOKKEEPING = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # negative numbers that are refused, but are no title
 _SETTING = re.compile(r"[^\W\d](?:\D|\d(?![\d.]))*")  # the name in a line such as "Points,201"
-_SCALED = (("hz",), ("a",), ("w",))  # units whose prefix a bare number would leave open
+_SCALED = (("hz",), ("a",), ("w",), ("s",))  # units whose prefix a bare number would leave open
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +47,9 @@ class Table:
 def parse_table(text: str, first_line: int = 1) -> Table:
     if not text.strip():
         raise InputError("is empty")
-    lines = next(_blocks(text, 0)).split("\n")[:3000]
-    dialect = detect(lines)
-    first, numeric = _find_data(lines, dialect)
-    body = _Body(dialect, numeric, {line.strip() for line in lines[:first]}, small=len(text) < 8 * _BLOCK)
-    number, parts, count = first + first_line, [], 0
-    for block in _blocks(text, sum(len(line) + 1 for line in lines[:first])):
+    above, body, blocks = _opened(text)
+    dialect, number, parts, count = body.dialect, len(above) + first_line, [], 0
+    for block in blocks:
         parts.append(body.parse(block, number))
         number, count = number + block.count("\n"), count + len(parts[-1])
         check_count(count)
@@ -62,10 +59,30 @@ def parse_table(text: str, first_line: int = 1) -> Table:
         line = first_line + text.rstrip(" \t\n,;|").count("\n")
         columns, body.summaries = [each[:-1] for each in columns], [*body.summaries, line]
     notes = tuple(f"Line {line} sums up the others, and was passed over." for line in body.summaries[:10])
-    table = Table(
-        columns, _headers(lines[:first], dialect, len(numeric)), body.faults, dict(body.words), notes
-    )
+    table = Table(columns, _headers(above, dialect, len(body.numeric)), body.faults, dict(body.words), notes)
     return _spread(table, body.kinds) if dialect.rich else table
+
+
+def line_of_row(text: str, row: int) -> int:
+    """The line, from 1, that a row of `parse_table` came from. It reads the text again, so it is for a message."""
+    above, body, blocks = _opened(text)
+    number = len(above) + 1
+    for block in blocks:
+        if row < (count := len(body.parse(block, number))):
+            body.ended = ""  # by a footer further down
+            return [at for at, line in enumerate(block.split("\n"), number) if body.row(line, at)][row]
+        row, number = row - count, number + block.count("\n")
+    raise IndexError(row)
+
+
+def _opened(text: str) -> tuple[list[str], "_Body", Iterator[str]]:
+    """The lines above the data, the parser of the data, and their blocks."""
+    lines = next(_blocks(text, 0)).split("\n")[:3000]
+    dialect = detect(lines)
+    first, numeric = _find_data(lines, dialect)
+    above = lines[:first]
+    body = _Body(dialect, numeric, {line.strip() for line in above}, small=len(text) < 8 * _BLOCK)
+    return above, body, _blocks(text, sum(len(line) + 1 for line in above))
 
 
 def _ends_in_sums(columns: list[Floats]) -> bool:
@@ -121,7 +138,7 @@ def _find_data(lines: list[str], dialect: Dialect) -> tuple[int, list[bool]]:
     while place and len(shapes[order[place - 1]]) >= len(usual) - 1:
         cells = dialect.cells(lines[order[place - 1]])
         bookkeeping = sum(bool(_BOOKKEEPING.fullmatch(cell)) for cell in cells)
-        if len(usual) == 2 and usual[0] and _SETTING.fullmatch(cells[0]):
+        if len(usual) == 2 and usual[0] and _SETTING.fullmatch(cells[0]) and not is_missing(cells[0]):
             break
         if sum(shapes[order[place - 1]]) + bookkeeping < max(sum(usual) - 1, 1):
             break
@@ -160,7 +177,7 @@ class _Body:
                 return self._regular(block)
             except ValueError:
                 pass
-        rows = [self._row(line, number + index) for index, line in enumerate(block.split("\n"))]
+        rows = [self.row(line, number + index) for index, line in enumerate(block.split("\n"))]
         return np.array([row for row in rows if row]).reshape(-1, len(self.numeric) * (1 + self.dialect.rich))
 
     def _regular(self, block: str) -> Floats:
@@ -188,7 +205,7 @@ class _Body:
         values[: len(parsed), self.numeric] = parsed
         return values[: len(parsed)]
 
-    def _row(self, line: str, number: int) -> list[float]:
+    def row(self, line: str, number: int) -> list[float]:
         cells = [] if is_comment(line) else self.dialect.cells(_uncommented(line))
         if not any(cells) or line.strip() in self.preamble:
             return []

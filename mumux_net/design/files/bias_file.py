@@ -1,0 +1,156 @@
+"""The bias line from a measured two-port."""
+
+import dataclasses
+import math
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.circuit.ramps.measured_line import HIGHEST, MeasuredLine
+from mumux_net.design.files import bias_samples
+from mumux_net.design.files.bias_samples import LEAST_SAMPLES, LowEnd
+from mumux_net.design.files.network_file import read_network
+from mumux_net.errors import InputError, MumuxWarning
+from mumux_net.text.units import format_quantity
+from mumux_net.text.wording import counted
+
+MAX_FREQUENCIES = 200_000
+# Errors as shares of the ramp's height: from the first there is a warning, and from the second a refusal.
+_DOUBTFUL, _USELESS = 0.005, 0.05
+_MOST_SLOPE = 0.25  # by which |S21| at the first frequency may differ from that at 0 Hz
+_MOST_ANGLE, _WILD_ANGLE = math.radians(1.5), math.radians(10)
+_AS_TWO_PORT = "save the S parameters from the ramp's source to the chip as a two-port Touchstone file (.s2p)"
+_FROM_LOWER = (
+    "Measure it on a log sweep from a lower frequency, where S21 is flat, with no DC block in the way"
+)
+
+
+def read_bias_line(source: Any) -> MeasuredLine:
+    """From the path of a two-port Touchstone file, which may be compressed, or from a `skrf.Network`.
+
+    H is S21 over its value at 0 Hz, so attenuation and inversion drop out. The line's delay stays.
+    """
+    if isinstance(source, str | os.PathLike):
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 (never raises)
+        name = str(path)
+    elif hasattr(source, "f") and hasattr(source, "s"):
+        path, name = None, getattr(source, "name", None) or "network"
+    else:
+        raise InputError(
+            f"line: give the path of a Touchstone file or a skrf.Network, not {type(source).__name__}"
+        )
+    doubts: list[str] = []
+    try:
+        network = read_network(path, _AS_TWO_PORT)[1] if path else None
+        frequency, s = (network.frequency, network.s) if network else (source.f, source.s)
+        line = _line(*_s21(np.asarray(frequency, float), np.asarray(s, complex)), name, doubts)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    for doubt in doubts:
+        warnings.warn(f"{name}: {doubt}", MumuxWarning, stacklevel=2)
+    return dataclasses.replace(line, path=path.absolute(), written=path.as_posix()) if path else line
+
+
+def _hertz(frequency: float) -> str:
+    return format_quantity(frequency, "Hz")
+
+
+def _s21(frequency: Floats, s: Complexes) -> tuple[Floats, Complexes]:
+    """At rising frequencies, as far as they can matter. One that two segments of a sweep share gets their mean."""
+    if s.shape[1] != 2:
+        raise InputError(f"has {counted(s.shape[1], 'port')}; {_AS_TWO_PORT}")
+    if frequency.size > MAX_FREQUENCIES:
+        raise InputError(
+            f"has {frequency.size:,} frequencies, and the limit is {MAX_FREQUENCIES:,}; save fewer"
+        )
+    if not np.all(valid := np.isfinite(frequency) & (frequency >= 0)):
+        raise InputError(f"has a frequency of {frequency[~valid][0]:g} Hz; save a sweep from 0 Hz or above")
+    rising, place, counts = np.unique(frequency, return_inverse=True, return_counts=True)
+    s21 = (np.bincount(place, s[:, 1, 0].real) + 1j * np.bincount(place, s[:, 1, 0].imag)) / counts
+    if (count := int(np.searchsorted(rising, HIGHEST))) < LEAST_SAMPLES:
+        raise InputError(
+            f"has {counted(count, 'frequency point')} below 1 GHz, too few for a bias line; measure some hundreds on "
+            "a log sweep, from where S21 is flat to where it has fallen by 40 dB, and check the unit of frequency"
+        )
+    rising, s21 = rising[: count + 1], s21[: count + 1]
+    if not np.all(valid := np.abs(s21) < 1e30):
+        raise InputError(
+            f"has no finite S21 at {_hertz(rising[~valid][0])}; measure again, or remove that line"
+        )
+    if np.abs(s21).max() < 1e-9:
+        raise InputError(
+            "has an S21 of zero; measure with the ramp's source at port 1 and the chip at port 2"
+        )
+    return rising, s21
+
+
+@np.errstate(all="ignore")
+def _line(frequency: Floats, s21: Complexes, name: str, doubts: list[str]) -> MeasuredLine:
+    size, phase = np.maximum(np.abs(s21), 1e-30), bias_samples.unwrapped(frequency, s21)
+    miss = bias_samples.misses(frequency, size, phase)
+    low = bias_samples.low_end(frequency, size, phase, miss)
+    # A sample at 0 Hz is better than a series that does not meet it.
+    level = size[0] if frequency[0] == 0 and not low.met else float(low.size(0))
+    _check_flatness(frequency, size, level, low, doubts)
+    size, phase = size / level, phase - _angle_at_zero(frequency, low, doubts)
+    errors = bias_samples.errors(frequency, miss / level)
+    if errors.coarseness > errors.noise / 2:  # a coarse grid also looks like noise
+        fault = f"is too coarse near {_hertz(errors.worst)}"
+        cure = "Measure more frequencies there, ten or more across each resonance"
+    else:
+        fault, cure = "is noisy", "Measure with more power, a narrower IF bandwidth or more averages"
+    _judge(max(errors.coarseness, errors.noise), fault, cure, doubts)
+    # The series fill the gap down to 0 Hz, in steps no finer than those that follow.
+    gap = np.linspace(
+        0, frequency[0], int(np.clip(frequency[0] / (frequency[1] - frequency[0]), 1, 16)), False
+    )
+    start, octave = np.r_[gap[gap < frequency[0]], frequency[: low.met]], frequency <= low.size.domain[1]
+    return MeasuredLine(
+        np.r_[start, frequency[low.met :]],
+        np.r_[low.size(start) / level, size[low.met :]],
+        np.r_[bias_samples.series(frequency[octave], phase[octave], [1, 3])(start), phase[low.met :]],
+        errors.noise,
+        name,
+    )
+
+
+def _check_flatness(frequency: Floats, size: Floats, level: float, low: LowEnd, doubts: list[str]) -> None:
+    start, early = _hertz(frequency[0]), size[:40]
+    if size[0] < min(np.median(early) / 2, early.max() / 20):
+        raise InputError(
+            f"has no low-frequency value: S21 falls away at its lowest frequency, {start}, as behind a DC block, "
+            f"which no ramp passes. {_FROM_LOWER}"
+        )
+    turned = (
+        abs(math.remainder(low.phase(0), math.pi)) > _WILD_ANGLE + 3 * low.noise and low.doubt > _DOUBTFUL / 5
+    )
+    if turned or not abs(size[0] / level - 1) < _MOST_SLOPE or low.doubt > _USELESS:
+        raise InputError(
+            f"has no low-frequency value: S21 is not flat from {start} to {_hertz(low.size.domain[1])}, so the sweep "
+            f"starts too high, is too coarse there, or goes through a DC block. {_FROM_LOWER}"
+        )
+    _judge(low.doubt, f"is not flat at its lowest frequencies, from {start}", _FROM_LOWER, doubts)
+
+
+def _angle_at_zero(frequency: Floats, low: LowEnd, doubts: list[str]) -> float:
+    """A line's S21 is real at 0 Hz. A large angle with a flat size can only be the instrument's, and is taken out."""
+    angle = float(low.phase(0))
+    off = math.remainder(angle, math.pi)
+    if abs(off) > _MOST_ANGLE + 3 * low.noise:
+        doubts.append(
+            f"the phase of S21 tends to {math.degrees(off):.2g}° from a real value at 0 Hz. That is a sign of a DC "
+            f"block, of a pole below {_hertz(frequency[0])}, or of a poor calibration. {_FROM_LOWER}"
+        )
+    return angle if abs(off) > _WILD_ANGLE + 3 * low.noise else angle - off
+
+
+def _judge(error: float, fault: str, cure: str, doubts: list[str]) -> None:
+    message = f"{fault}, so the flux may be off by {100 * error:.2g} % of the ramp's height. {cure}"
+    if not error <= _USELESS:
+        raise InputError(message)
+    if error > _DOUBTFUL:
+        doubts.append(message)
