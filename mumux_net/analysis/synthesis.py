@@ -35,7 +35,7 @@ def synthesise(
 
     `f_r` and `bandwidth` are those without the SQUID's pull, in Hz. `swing` is the small-signal swing in
     Hz, by default the bandwidth. In its place, `readout_swing` is the whole circuit's at the readout power.
-    `fixed` takes `l_s`, `l_t`, `q_line`, `r_sg`, `c_jj`, `z0`, `z_feed`, `m_mod` and `power`, and the keys
+    `fixed` takes `l_s`, `l_t`, `q_line`, `r_sg`, `c_jj`, `z0`, `z_feed`, `m_mod`, `m_in` and `power`, and the keys
     of a CPW's geometry. With one of those, or with `cpw`, the line is a CPW and its length is solved. With
     `lumped`, or its inductance `lumped_l`, the resonator is lumped and its capacitance is solved. `current_phase`
     gives the junction's a_n.

@@ -41,6 +41,7 @@ class Bank:
     r_sg: Floats
     c_jj: Floats
     m_mod: Floats
+    m_in: Floats
     power: Floats
     resonator_kind: Integers
     junction_kind: Integers
@@ -137,7 +138,7 @@ class Bank:
         for key in VALUES:
             values = getattr(self, key)
             inside = (PARAMETERS[key].low <= values) & (values <= PARAMETERS[key].high)
-            if key in ("m_mod", "power"):
+            if key in ("m_mod", "m_in", "power"):
                 inside |= np.isnan(values)
             if key in RESONATOR_VALUES:
                 has = np.array([key in each.values for each in self.resonators])[self.resonator_kind]

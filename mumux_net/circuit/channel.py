@@ -10,7 +10,7 @@ from mumux_net.circuit.junctions.base import Junction
 from mumux_net.circuit.junctions.series import junction_of, read_terms
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
 from mumux_net.circuit.parameters import PARAMETERS
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, RampSettings
 from mumux_net.circuit.resonators.base import Resonator
 from mumux_net.circuit.resonators.cpw import Line
 from mumux_net.circuit.resonators.quarter_wave import QuarterWave
@@ -100,6 +100,7 @@ class Channel:
 
         A new `l_s` keeps `beta_l` and so changes `i_c`, with a warning unless one of the two is given as well.
         `None` removes an optional element. A lumped resonator's `l` and `c` are `lumped_l` and `lumped_c` too.
+        The numbers of the table [ramp] have their own names.
         """
         known = [
             each.name
@@ -107,7 +108,7 @@ class Channel:
             if each.name not in ("line", "limits", "ramp", "resonator")
         ]
         own = {key: value for key, value in self.resonator.values.items() if key not in known}
-        known += ["i_c", *own]
+        known += ["i_c", *own, *RAMP_PARAMETERS]
         changes = {_SHORT_NAMES.get(key, key) if own else key: value for key, value in changes.items()}
         for key in changes:
             if key not in known:
@@ -118,6 +119,8 @@ class Channel:
             l_s = PARAMETERS["l_s"].read(changes.get("l_s", self.l_s), "l_s")
             changes["beta_l"] = beta_l_of(PARAMETERS["i_c"].read(changes.pop("i_c"), "i_c"), l_s)
         own = {key: PARAMETERS[key].read(changes.pop(key), key) for key in own if key in changes}
+        if of_ramp := {key: changes.pop(key) for key in RAMP_PARAMETERS if key in changes}:
+            changes["ramp"] = dataclasses.replace(RampSettings(**of_ramp).over(self.ramp), **of_ramp)
         changed = dataclasses.replace(self, **changes, resonator=dataclasses.replace(self.resonator, **own))
         if changed.l_s != self.l_s and "beta_l" not in changes:
             warnings.warn(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from mumux_net.circuit.channel import MAX_NAME_LENGTH, BareResonator, Channel, check_name
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
 from mumux_net.circuit.parameters import PARAMETERS
+from mumux_net.circuit.ramps.ramp import RampSettings
 from mumux_net.errors import InputError
 
 MAX_CHANNELS = 4096
@@ -40,6 +41,8 @@ class Chip:
             raise InputError("channels: each must be a Channel or a bare resonator")
         if len({each.z_feed for each in self.channels}) > 1:
             raise InputError("the channels of a chip share one feedline, and so one z_feed")
+        if len({each.ramp for each in self.channels if isinstance(each, Channel)}) > 1:
+            raise InputError("the channels of a chip share one bias line, and so one ramp")
         name, count = collections.Counter(each.name for each in self.channels).most_common(1)[0]
         if count > 1:
             raise InputError(f"{count} channels are named {name!r}; each needs a name of its own, or none")
@@ -54,6 +57,10 @@ class Chip:
     @property
     def z_feed(self) -> float:
         return self.channels[0].z_feed
+
+    @property
+    def ramp(self) -> RampSettings:
+        return next((each.ramp for each in self.channels if isinstance(each, Channel)), RampSettings())
 
     def channel(self, which: str | int) -> Channel:
         """One channel by itself, by its name or else by its number from 1."""

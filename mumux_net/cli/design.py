@@ -42,6 +42,7 @@ def design(
     r_sg: Annotated[str | None, _value("r_sg", "The junction's subgap resistance.", "none")] = None,
     c_jj: Annotated[str | None, _value("c_jj", "The junction's capacitance.", "none")] = None,
     m_mod: Annotated[str | None, _value("m_mod", "To the modulation line.", "none")] = None,
+    m_in: Annotated[str | None, _value("m_in", "To the detector's input coil.", "none")] = None,
     z0: Annotated[str | None, _value("z0", "The resonator's impedance, if it is no CPW.", "50 ohm")] = None,
     z_feed: Annotated[str | None, _value("z_feed", "The feedline's impedance.", "50 ohm")] = None,
     power: Annotated[

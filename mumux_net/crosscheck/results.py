@@ -8,6 +8,7 @@ from typing import Any
 from mumux_net.circuit import Channel, coverage
 from mumux_net.crosscheck import checks, curves, transient
 from mumux_net.crosscheck.budget import Budget, Error
+from mumux_net.design.files.ramp_table import ramp_values
 from mumux_net.design.files.writing import design_text
 from mumux_net.engines.registry import solver
 from mumux_net.engines.spice.netlist import OPTIONS
@@ -47,7 +48,9 @@ def as_dict(
     bandwidth, junction = evidence.figures["bandwidth_hz"], evidence.junction
     onset, fields = (
         evidence.confirmed.onset,
-        dataclasses.asdict(channel) | channel.resonator.values | {"i_c": channel.i_c},
+        dataclasses.asdict(channel)
+        | channel.resonator.values
+        | {"i_c": channel.i_c, "ramp": ramp_values(channel.ramp)},
     )
     return plain(
         {

@@ -28,6 +28,7 @@ USUAL = {
     "r_sg": (20, 1e5),
     "c_jj": (1e-15, 0.9e-12),
     "m_mod": (0.5e-12, 400e-12),
+    "m_in": (5e-12, 4e-9),
 }
 _SAFE_BETA_L = 0.4
 _USELESS_FILE_ERROR = 0.05

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from mumux_net.circuit import PARAMETERS
 from mumux_net.circuit.chip import MAX_CHANNELS
+from mumux_net.design.files.elements import TUNING_KEYS
 from mumux_net.design.files.keys import CHANNEL_KEYS
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.text import dialect, summary_rows, units
@@ -176,7 +177,7 @@ def _columns(header: list[str], mapping: dict[str, str], path: Path) -> dict[int
         named = _named(heading)
         chosen = mapped.get(plain[index]) if mapping else named
         if chosen is None:
-            if mapping and named:
+            if mapping and named and named != "freq":  # that is more often a resonance than a tone
                 message = f"{path}: the column {heading!r} is not in [table.columns], and was not read"
                 warnings.warn(message, MumuxWarning, stacklevel=2)
             elif heading and not mapping and plain[index] not in _REMARKS:
@@ -191,6 +192,12 @@ def _columns(header: list[str], mapping: dict[str, str], path: Path) -> dict[int
         if any(each.key == chosen for each in columns.values()):
             raise InputError(f"has two columns for {chosen}")
         columns[index] = _Column(chosen, unit)
+    places = {each.key: index for index, each in columns.items()}
+    if not mapping and "freq" in places and not places.keys() & {*TUNING_KEYS, "touchstone"}:
+        raise InputError(
+            f"the column {header[places['freq']][:60]!r} could be the resonance or the readout tone; head it f_r, or "
+            "say which it is in [table.columns]"
+        )
     return columns
 
 

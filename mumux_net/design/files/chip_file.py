@@ -27,6 +27,10 @@ def members(
         raise InputError("[[channel]] and [table] are two ways to list the channels; keep one")
     rows = _from_table(keys.table_at(document, "table"), folder) if "table" in document else _listed(document)
     check_count(len(rows))
+    if "freq" in shared and len(rows) > 1:
+        raise InputError(
+            "readout.freq: one tone cannot read a whole chip; give freq for each channel, or leave it out for the best"
+        )
     found, files = list[Member](), Files(folder)
     positions: list[float | None] = []
     for number, (place, row) in enumerate(rows.items(), start=1):
@@ -65,6 +69,8 @@ def _from_table(table: dict[str, Any], folder: Path) -> dict[str, dict[str, Any]
 
 def _check_keys(row: dict[str, Any], prefix: str = "") -> None:
     for key in row:
+        if key == "ramp" or key in keys.RAMP_KEYS:
+            raise InputError(f"{prefix}{key}: a chip's channels share one ramp; give it in the table [ramp]")
         if key not in keys.CHANNEL_KEYS:
             raise InputError(f"unknown key {prefix + key[:60]!r}; {suggestion(key[:60], keys.CHANNEL_KEYS)}")
 

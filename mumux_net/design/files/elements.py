@@ -23,7 +23,8 @@ LUMPED_KEYS = ("lumped_l", "lumped_c")
 SAMPLED_KEYS = ("touchstone", "ports")
 LINE_KEYS = ("f0", "z0", "length", *PER_LENGTH_KEYS, *CPW_KEYS)
 RESONATOR_KEYS = ("f0", "f_r", "z0", "c_c", "l_t", "q_line", "length", *PER_LENGTH_KEYS, *SAMPLED_KEYS)
-SQUID_KEYS = ("l_s", "m_t", "beta_l", "i_c", "r_sg", "c_jj", "current_phase", "m_mod", "flux_offset")
+SQUID_KEYS = ("l_s", "m_t", "beta_l", "i_c", "r_sg", "c_jj", "current_phase", "m_mod", "m_in", "flux_offset")
+READOUT_KEYS = ("power", "freq")
 # For each kind of resonator, the keys that choose it, and those that it cannot have.
 KINDS = {
     "sampled": (("touchstone",), (*LINE_KEYS, *LUMPED_KEYS, "f_r", "c_c", "q_line")),
@@ -109,7 +110,7 @@ def _require(values: dict[str, float], path: str, keys: tuple[str, ...]) -> None
 
 def _squid(values: dict[str, float]) -> dict[str, Any]:
     _require(values, "squid", ("l_s", "m_t"))
-    squid = _some(values, (*SQUID_KEYS, "power"))
+    squid = _some(values, (*SQUID_KEYS, *READOUT_KEYS, "ramp"))
     if "beta_l" in squid and "i_c" in squid:
         raise InputError("squid.beta_l and squid.i_c say the same thing; keep one")
     if "i_c" in squid:

@@ -7,21 +7,33 @@ from typing import Any
 from mumux_net.circuit import PARAMETERS
 from mumux_net.circuit.junctions.series import read_terms
 from mumux_net.circuit.limits import LIMIT_KEYS
-from mumux_net.design.files.elements import CPW_KEYS, LUMPED_KEYS, RESONATOR_KEYS, SQUID_KEYS
+from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS
+from mumux_net.design.files.elements import CPW_KEYS, LUMPED_KEYS, READOUT_KEYS, RESONATOR_KEYS, SQUID_KEYS
 from mumux_net.design.files.sampled_file import read_name, read_ports
 from mumux_net.errors import InputError
 from mumux_net.text.wording import suggestion
 
-CHANNEL_KEYS = ("name", "position", "squid", *RESONATOR_KEYS, *CPW_KEYS, *LUMPED_KEYS, *SQUID_KEYS, "power")
+CHANNEL_KEYS = (
+    "name",
+    "position",
+    "squid",
+    *RESONATOR_KEYS,
+    *CPW_KEYS,
+    *LUMPED_KEYS,
+    *SQUID_KEYS,
+    *READOUT_KEYS,
+)
+RAMP_KEYS = (*RAMP_PARAMETERS, "line")
 _READERS = {"touchstone": read_name, "ports": read_ports, "current_phase": read_terms}
 _KEYS = {
-    "": ("format", "name", "feedline", "resonator", "squid", "readout", "limits", "channel", "table"),
+    "": ("format", "name", "feedline", "resonator", "squid", "readout", "ramp", "limits", "channel", "table"),
     "feedline": ("z0", "pitch", "eps_eff"),
     "resonator": (*RESONATOR_KEYS, "cpw", "lumped"),
     "resonator.lumped": ("l", "c"),
     "resonator.cpw": CPW_KEYS,
     "squid": SQUID_KEYS,
-    "readout": ("power",),
+    "readout": READOUT_KEYS,
+    "ramp": RAMP_KEYS,
     "limits": LIMIT_KEYS,
     "table": ("file", "columns"),
 }

@@ -11,6 +11,7 @@ from mumux_net.circuit import BareResonator, Channel, Limits
 from mumux_net.circuit.chip import Chip, as_chip, pick
 from mumux_net.design.files import chip_file, elements, keys
 from mumux_net.design.files.bundled import bundled_designs
+from mumux_net.design.files.ramp_table import read_ramp
 from mumux_net.design.files.sampled_file import Files
 from mumux_net.errors import InputError
 from mumux_net.overlap import note_input
@@ -94,6 +95,7 @@ def _design(document: dict[str, Any], path: Path) -> Channel | Chip:
         shared |= keys.values_at(document, table)
     for table in ("resonator.cpw", "resonator.lumped"):
         shared |= keys.values_at(document.get("resonator", {}), table)
+    shared["ramp"] = read_ramp(keys.table_at(document, "ramp"), path.parent)
     name, limits = keys.name_in(document, path.stem), Limits(**keys.table_at(document, "limits"))
     if "channel" in document or "table" in document:
         members, positions = chip_file.members(document, shared, path.parent)

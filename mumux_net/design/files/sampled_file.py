@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -40,6 +41,11 @@ def read_name(value: object, label: str) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise InputError(f"{label}: must be the name of a three-port Touchstone file, in quotes")
     return value.strip().replace("\\", "/")
+
+
+def name_from(folder: Path, path: Path) -> str:
+    """As a design file in that folder names it."""
+    return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
 
 
 @dataclass(frozen=True)

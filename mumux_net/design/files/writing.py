@@ -3,7 +3,6 @@
 import collections
 import dataclasses
 import math
-import os
 import re
 from collections.abc import Sequence
 from decimal import Decimal
@@ -14,9 +13,12 @@ import tomlkit
 
 from mumux_net.circuit import PARAMETERS, SINE, Bank, Channel, Chip, Member, as_chip, small_signal
 from mumux_net.circuit.limits import DEFAULT_LIMITS, LIMIT_PARAMETERS, Limits
+from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS
 from mumux_net.circuit.resonators.sampled import Sampled
 from mumux_net.design.files import elements
+from mumux_net.design.files.ramp_table import ramp_values
 from mumux_net.design.files.reading import FORMAT, MAX_BYTES
+from mumux_net.design.files.sampled_file import name_from
 from mumux_net.errors import InputError
 from mumux_net.output import PathLike, check_target, write_texts
 from mumux_net.text import units
@@ -35,8 +37,9 @@ _TABLES = {
     "resonator.lumped": elements.LUMPED_KEYS,
     "resonator.cpw": elements.CPW_KEYS,
     "squid": elements.SQUID_KEYS,
-    "readout": ("power",),
+    "readout": elements.READOUT_KEYS,
 }
+_NUMBERS = PARAMETERS | RAMP_PARAMETERS
 _MEANINGS = {
     "z0": "characteristic impedance",
     "pitch": "length between neighbouring taps",
@@ -65,7 +68,15 @@ _MEANINGS = {
     "c_jj": "capacitance of the junction",
     "m_mod": "mutual inductance to the modulation line",
     "flux_offset": "in Phi0",
+    "m_in": "mutual inductance to the detector's coil",
     "power": "at the chip",
+    "freq": "of the tone",
+    "rate": "of the sawtooth",
+    "quanta": "its rise in a period, in Phi0",
+    "reset_time": "its fall, at the end of a period",
+    "discard": "dropped from the start of a period",
+    "line_freq": "the bias line's pole pair",
+    "line": "the bias line's two-port, from this file's folder",
 }
 
 
@@ -80,15 +91,18 @@ def save(design: Channel | Chip, path: PathLike) -> Path:
 
 
 def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path | None = None) -> str:
-    """`folder` is where the text will be saved. Without it, a resonator's file keeps the name that it was given."""
+    """`folder` is where the text will be saved. Without it, the files that it names keep their names."""
     chip, single = as_chip(design), isinstance(design, Channel)
     values = [_values(each, folder) for each in chip.channels]
     shared = _shared(chip.channels, values)
+    if not single:  # a tone belongs to one channel, even if no other has one
+        shared.pop("freq", None)
     feedline = {"z0": chip.z_feed}
     if not single:
         feedline |= ({} if chip.pitch is None else {"pitch": chip.pitch}) | {"eps_eff": chip.eps_eff}
     tables = {"feedline": feedline}
     tables |= {name: {key: shared[key] for key in keys if key in shared} for name, keys in _TABLES.items()}
+    tables["ramp"] = ramp_values(chip.ramp, folder)
     remarks = _remarks(chip.channels) if comments else [""] * len(values)
     document = _filled(
         tomlkit.document(), remarks[0] if single else "", {"format": FORMAT, "name": chip.name}
@@ -134,11 +148,11 @@ def _values(member: Member, folder: Path | None) -> dict[str, Any]:
         values = {"length": line.length} | (dataclasses.asdict(line.cpw) if line.cpw else per_length)
     if isinstance(resonator, Sampled):
         samples = resonator.samples
-        moved = folder and Path(os.path.relpath(samples.path.resolve(), folder.resolve())).as_posix()
+        moved = folder and name_from(folder, samples.path)
         values = {"touchstone": moved or samples.written, "ports": samples.ports}
     for key in ("c_c", "l_t", "q_line", *elements.SQUID_KEYS):
         values[key] = (key != "i_c" and getattr(member, key, None)) or None
-    values["power"] = getattr(member, "power", None)
+    values |= {key: getattr(member, key, None) for key in elements.READOUT_KEYS}
     return {key: x for key, x in values.items() if x not in (None, math.inf, SINE.terms) and x == x}
 
 
@@ -167,7 +181,7 @@ def _remarks(members: Sequence[Member]) -> list[str]:
 
 
 def _typed(table: dict[str, Any]) -> dict[str, Any]:
-    return {key: _value(PARAMETERS[key].kind, x) if key in PARAMETERS else x for key, x in table.items()}
+    return {key: _value(_NUMBERS[key].kind, x) if key in _NUMBERS else x for key, x in table.items()}
 
 
 def _changed_limits(limits: Limits) -> dict[str, Any]:
