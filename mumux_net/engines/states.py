@@ -59,8 +59,8 @@ ADVICE = {
     Status.FIT_TOO_POOR: "no passive model matches the resonator's file to the tolerance, see fit_error; use hb, or "
     "export more digits",
     Status.NOT_PERIODIC: "the response does not repeat with the ramp, but goes on changing; lower the power or the rate",
-    Status.BEYOND_ENVELOPE: "two modes lie near one harmonic, or the junction rings for longer than the flux takes to "
-    "change, and an envelope cannot follow that; use spice",
+    Status.BEYOND_ENVELOPE: "the junction rings with c_jj, or two modes lie near one harmonic, and an envelope cannot "
+    "follow that; use spice, or lower the power",
     Status.LOCK_LOST: "the tone fell out of the resonance; slow the ramp, or change the tracking gain or delay",
 }
 # The equations are met, whether or not the circuit stays there.

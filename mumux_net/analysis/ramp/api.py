@@ -107,7 +107,7 @@ def ramp(
     if quasi_static:
         response = steady.respond(engine, solver, run, tolerance or RAMP_TOLERANCES[0], workers)
         if not solver.flags_instability:
-            doubts.judge_stability(solver, run, response)
+            doubts.judge_stability(solver, run, response, dataclasses.replace(workers, progress=None))
     else:
         limit = request.tolerance(tolerance, *kind.ramp_tolerances or RAMP_TOLERANCES)
         response = respond(dataclasses.replace(solver, tolerance=limit), run, workers)
@@ -126,7 +126,7 @@ def respond(solver: Engine, run: Run, workers: Workers) -> Response:
             lock.judge_lock(solver.channel, run, response)
             with warnings.catch_warnings(action="ignore", category=MumuxWarning):
                 response.attrs["power_saved_db"] = lock.power_saved(solver, run, response, quietly)
-        doubts.judge_stability(solver, run, response)
+        doubts.judge_stability(solver, run, response, quietly)
         doubts.judge_file(solver, run, response, quietly)
     return response
 

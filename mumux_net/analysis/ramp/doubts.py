@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import warnings
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -16,49 +17,58 @@ from mumux_net.engines.states import Response, Status
 from mumux_net.errors import MumuxWarning
 
 _CHUNK = 65_536
-_DRAGGED = 1.1  # times the rf flux of the steady state
+_BATCH = 8
+_NEAR = 1.15  # the ratio of two rf fluxes that are alike
 
 
-def judge_stability(engine: Engine, run: Run, response: Response) -> None:
+def judge_stability(engine: Engine, run: Run, response: Response, runner: Runner) -> None:
     """An oscillation spoils all that follows it, and the ramp comes back to it, so every sample is flagged."""
     if not instability.may_oscillate(engine.channel, run.power):
         return
-    if found := _first_unstable(engine.channel, run, response):
-        status, flux = found
-        if engine.flags_instability:
-            response.flag(status)
-        else:
-            verb = "is" if status is Status.UNSTABLE else "may be"
-            message = (
-                f"the whole circuit {verb} unstable at {flux:.3g} Φ0, which this engine's model need not show"
-            )
-            warnings.warn(message, MumuxWarning, stacklevel=3)
-
-
-def _first_unstable(channel: Channel, run: Run, response: Response) -> tuple[Status, float] | None:
-    balance, tone, doubt = solver(channel, "hb"), np.array([run.frequency]), None
-    for flux, reached in zip(*_highest_rf_flux(channel, run, response), strict=True):
-        steady = (
-            [] if run.tracking else [balance.states(flux, run.power, tone, each) for each in ("up", "down")]
+    places = list(zip(*_highest_rf_flux(engine.channel, run, response), strict=True))
+    work, found = partial(_stability, engine.channel, run.power, None if run.tracking else run.frequency), {}
+    for start in range(0, len(places), _BATCH):
+        batch = places[start : start + _BATCH]
+        found |= dict(zip(runner.map(work, batch), batch, strict=True))
+        if Status.UNSTABLE in found:
+            break
+    status = next((each for each in (Status.UNSTABLE, Status.STABILITY_UNKNOWN) if each in found), None)
+    if status and engine.flags_instability:
+        response.flag(status)
+    elif status:
+        verb = "is" if status is Status.UNSTABLE else "may be"
+        message = (
+            f"the whole circuit {verb} unstable at {found[status][0]:.3g} Φ0, which this engine need not show"
         )
-        if any(each.status[0] == Status.UNSTABLE for each in steady):
-            return Status.UNSTABLE, flux
-        statuses = [each.status[0] for each in steady]
-        if not any(reached <= _DRAGGED * each.phi_rf[0] for each in steady):
-            # No steady state at this tone is as strong, but one on resonance is.
-            power = min(stimulus.power_for(channel, reached), run.power)
-            statuses += (
-                [balance.resonance(flux, power).status] if instability.may_oscillate(channel, power) else []
-            )
-        if {Status.UNSTABLE, Status.STABILITY_UNKNOWN} & set(statuses):
-            doubt = doubt or (Status.STABILITY_UNKNOWN, flux)
-    return doubt
+        warnings.warn(message, MumuxWarning, stacklevel=4)
+
+
+def _stability(channel: Channel, power: float, tone: float | None, place: tuple[float, float]) -> Status:
+    """Of the steady states at one flux that are no stronger than the rf flux reached there."""
+    flux, reached = place
+    for branch in ("up", "down") if tone else ():
+        status, phi_rf = _steady(channel, flux, power, tone, branch)
+        if status != Status.OK and not phi_rf > _NEAR * reached:
+            return status if status is Status.UNSTABLE else Status.STABILITY_UNKNOWN
+        if reached / _NEAR <= phi_rf <= _NEAR * reached:
+            return Status.OK
+    # No steady state at this tone is like it, but one on resonance is.
+    weaker = min(stimulus.power_for(channel, reached), power)
+    if instability.may_oscillate(channel, weaker) and solver(channel, "hb").resonance(flux, weaker).status:
+        return Status.STABILITY_UNKNOWN
+    return Status.OK
+
+
+@lru_cache(maxsize=1024)
+def _steady(channel: Channel, flux: float, power: float, tone: float, branch: str) -> tuple[Status, float]:
+    found = solver(channel, "hb").states(flux, power, np.array([tone]), branch)
+    return Status(found.status[0]), float(found.phi_rf[0])
 
 
 def _highest_rf_flux(channel: Channel, run: Run, response: Response) -> tuple[list[float], list[float]]:
     """Fluxes from 0 to 0.5 that the run passes, and the most rf flux that it has near each."""
     low, high = small_signal.tuning_range(channel)
-    cells = 32 * min(math.ceil((high - low) / small_signal.mode(channel).bandwidth), 8)
+    cells = 16 * min(max(math.ceil((high - low) / small_signal.mode(channel).bandwidth), 2), 8)
     highest: Floats = np.full(cells + 1, np.nan)
     for part in run.parts(_CHUNK):
         flux = run.fluxes(part)

@@ -47,16 +47,19 @@ class SingleMode:
         ends = np.array(
             [tone + rest.bandwidth / 8, tone - rest.bandwidth / 8] if near else [tone, rest.frequency]
         )
-        per_hertz = np.diff(model.drive(ends, np.zeros(2)))[0] / np.diff(ends)[0]
+        bare = model.drive(ends, np.zeros(2))
+        per_hertz = np.diff(bare)[0] / np.diff(ends)[0]
+        # S21 q is a straight line too, and the ratio of the two slopes is what passes the resonator by.
+        background = np.diff(model.s21(ends, np.zeros(2)) * bare)[0] / np.diff(bare)[0]
         both, screenings = np.full(2, tone), np.array([0.0, 1.0])
         drive, through = model.drive(both, screenings), channel.resonator.through
-        emitted = (model.s21(both, screenings) - through(tone)) * drive / voltage
+        emitted = (model.s21(both, screenings) - background) * drive / voltage
         detuning, source = drive[0] / per_hertz, voltage / per_hertz
         return Mode(
             source=complex(source),
             detuning=complex(detuning),
             pull=complex((drive[1] - drive[0]) / per_hertz),
-            through=complex(through(tone)),
+            through=complex(background),
             through_slope=complex((through(ends[0]) - through(ends[1])) / (ends[0] - ends[1])),
             emission=complex(emitted[0]),
             screened_emission=complex(emitted[1] - emitted[0]),

@@ -39,7 +39,7 @@ class WholeCircuit:
         return drive_of(self.channel, flux, self.run.power, self.single_mode)
 
     @cached_property
-    def _rings(self) -> bool:
+    def rings(self) -> bool:
         """Whether the tone's harmonics excite the loop's own resonance with C_JJ."""
         return stimulus.phi_rf_at(self.channel, self.run.power) > pumping.quiet(self.channel).ringing
 
@@ -50,7 +50,7 @@ class WholeCircuit:
     @cached_property
     def _lowest_order(self) -> int:
         """Two orders could agree by both missing the harmonics that ring."""
-        if self.channel.c_jj and self._rings:
+        if self.channel.c_jj and self.rings:
             return 2 ** min(max(math.ceil(math.log2(self._loop_frequency / self.run.frequency)), 3), 6)
         return 4 if self._drive.peak < 1 - self.channel.beta_eff else 8
 
@@ -83,7 +83,7 @@ class WholeCircuit:
     def junction_lags(self) -> bool:
         """Whether the ramp sweeps a ringing loop across a harmonic before it has rung up."""
         channel = self.channel
-        if not (channel.c_jj and self._rings and self.run.ramp.quanta):
+        if not (channel.c_jj and self.rings and self.run.ramp.quanta):
             return False
         sweep = math.pi * channel.beta_eff * self._loop_frequency * abs(self.run.ramp.speed)  # Hz/s
         return 2 * math.pi * sweep * (2 * channel.r_sg * channel.c_jj) ** 2 > _ADIABATIC
@@ -100,4 +100,8 @@ def respond(
     np.maximum(response.error, model_error := envelope.model_error, out=response.error)
     if not model_error <= tolerance or envelope.junction_lags:
         response.flag(Status.BEYOND_ENVELOPE)
+    if (
+        envelope.rings
+    ):  # where the loop's own state folds, it jumps within picoseconds, and no step can follow
+        response.status[response.status == Status.NOT_CONVERGED] = Status.BEYOND_ENVELOPE
     return response
