@@ -26,7 +26,8 @@ def judge_stability(engine: Engine, run: Run, response: Response, runner: Runner
     if not instability.may_oscillate(engine.channel, run.power):
         return
     places = list(zip(*_highest_rf_flux(engine.channel, run, response), strict=True))
-    work, found = partial(_stability, engine.channel, run.power, None if run.tracking else run.frequency), {}
+    work = partial(_stability, engine.channel, run.power, None if run.tracking else run.frequency)
+    found: dict[Status, tuple[float, float]] = {}
     for start in range(0, len(places), _BATCH):
         batch = places[start : start + _BATCH]
         found |= dict(zip(runner.map(work, batch), batch, strict=True))

@@ -1,8 +1,7 @@
 """The single mode's equation of motion, as the numbers that its kernel takes.
 
-The steady state obeys q(f, χ) A = V. Near the resonance q is a straight line in f, so an envelope A(t) obeys
-
-    dA/dt = 2πi (V − q(f, χ(|A|, Φ(t))) A) / (∂q/∂f)
+The steady state obeys q(f, χ) A = V. Near the resonance q can be scaled to a straight line in f, and an offset ν of
+the frequency is (1/2πi) d/dt of the envelope. `Mode` has the equation that follows.
 """
 
 import math
@@ -42,28 +41,32 @@ class SingleMode:
     def _mode(self) -> Mode:
         channel, tone, rest = self.channel, self.run.frequency, small_signal.mode(self.channel)
         model, voltage = ExactModel(channel, 0.0), incident_voltage(channel, self.run.power)
-        # A chord through the resonance keeps its width right, however far off the tone is.
-        near = abs(tone - rest.frequency) < rest.bandwidth / 8
-        ends = np.array(
-            [tone + rest.bandwidth / 8, tone - rest.bandwidth / 8] if near else [tone, rest.frequency]
-        )
-        bare = model.drive(ends, np.zeros(2))
-        per_hertz = np.diff(bare)[0] / np.diff(ends)[0]
-        # S21 q is a straight line too, and the ratio of the two slopes is what passes the resonator by.
-        background = np.diff(model.s21(ends, np.zeros(2)) * bare)[0] / np.diff(bare)[0]
-        both, screenings = np.full(2, tone), np.array([0.0, 1.0])
-        drive, through = model.drive(both, screenings), channel.resonator.through
-        emitted = (model.s21(both, screenings) - background) * drive / voltage
-        detuning, source = drive[0] / per_hertz, voltage / per_hertz
+        # Chords through the resonance keep its width right, however far off the tone is.
+        apart = rest.frequency - tone
+        reach = apart if abs(apart) > rest.bandwidth else rest.bandwidth
+        places = np.array([0.0, 0.5, 1.0])
+        at, through = tone + reach * places, channel.resonator.through
+        bare, screened = (model.drive(at, np.full(3, each)) for each in (0.0, 1.0))
+        roots = np.roots(np.polyfit(places, bare / bare[0], 2))
+        pole = reach * roots[np.argmin(np.abs(roots - apart / reach))]
+        per_drive = (reach * places - pole) / bare  # which makes the bare q a straight line
+        pull = (screened - bare) * per_drive
+        # S21 q is nearly straight too, and the ratio of the two slopes is what passes the resonator by.
+        passed = model.s21(at, np.zeros(3)) * bare
+        background = (passed[2] - passed[0]) / (bare[2] - bare[0])
+        emission = (passed[0] - background * bare[0]) / voltage
         return Mode(
-            source=complex(source),
-            detuning=complex(detuning),
-            pull=complex((drive[1] - drive[0]) / per_hertz),
+            source=complex(voltage * per_drive[0]),
+            detuning=complex(-pole),
+            pull=complex(pull[0]),
+            inertia=complex((pull[2] - pull[0]) / reach),
             through=complex(background),
-            through_slope=complex((through(ends[0]) - through(ends[1])) / (ends[0] - ends[1])),
-            emission=complex(emitted[0]),
-            screened_emission=complex(emitted[1] - emitted[0]),
-            peak=float(abs(source / detuning.imag)),
+            through_slope=complex((through(at[2]) / through(tone) - 1) / reach),
+            emission=complex(emission),
+            screened_emission=complex(
+                (model.s21(at, np.ones(3))[0] - background) * screened[0] / voltage - emission
+            ),
+            peak=float(abs(voltage * per_drive[0] / pole.imag)),
         )
 
 

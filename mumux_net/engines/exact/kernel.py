@@ -28,16 +28,17 @@ _SHARE = 0.1  # of the tolerance, since the errors of several steps add up
 
 
 class Mode(NamedTuple):
-    """dA/dt = 2πi (source − (detuning + χ pull) A), and S21 = through + (emission + χ screened_emission) A.
+    """dB/dt = 2πi (source − (detuning + χ pull) A), and S21 = through + (emission + χ screened_emission) A.
 
-    A is the rf flux in radians, and at most `peak`.
+    A is the rf flux in radians, and at most `peak`. The state is B = (1 + χ inertia) A, which a jump of χ leaves alone.
     """
 
     source: complex
     detuning: complex
     pull: complex
+    inertia: complex
     through: complex
-    through_slope: complex  # for each hertz by which the tone moves
+    through_slope: complex  # relative, for each hertz by which the tone moves
     emission: complex
     screened_emission: complex
     peak: float
@@ -96,42 +97,59 @@ def _size(z: complex) -> float:
 
 
 @inlined
-def _rate(mode: Mode, course: Course, amplitude: complex, screening: float) -> complex:
-    push = mode.source - (mode.detuning + course.clock[0]["detuning"] + screening * mode.pull) * amplitude
+def _amplitude(mode: Mode, state: complex, screening: float) -> complex:
+    """The inertia is about the pull over f, so two terms of the series for 1/(1 + x) are enough."""
+    x = complex(screening * mode.inertia.real, screening * mode.inertia.imag)
+    return state * (1 - x * (1 - x))
+
+
+@inlined
+def _screening_of(mode: Mode, table: Screening, state: complex, flux: float, nearby: float) -> float:
+    """χ changes A so little that a `nearby` one will do for that."""
+    return _screening(table, _amplitude(mode, state, nearby), flux)
+
+
+@inlined
+def _rate(mode: Mode, course: Course, state: complex, screening: float) -> complex:
+    detuning = mode.detuning + screening * mode.pull
+    push = mode.source - detuning * _amplitude(mode, state, screening) - course.clock[0]["detuning"] * state
     return complex(-2 * np.pi * push.imag, 2 * np.pi * push.real)
 
 
 @inlined
-def _s21(mode: Mode, course: Course, amplitude: complex, screening: float) -> complex:
-    moved = 1 + mode.through_slope * course.clock[0]["detuning"] / mode.through
-    return moved * (mode.through + (mode.emission + screening * mode.screened_emission) * amplitude)
+def _s21(mode: Mode, course: Course, state: complex, screening: float) -> complex:
+    emitted = (mode.emission + screening * mode.screened_emission) * _amplitude(mode, state, screening)
+    return (1 + mode.through_slope * course.clock[0]["detuning"]) * (mode.through + emitted)
 
 
 @inlined
-def _sample(mode: Mode, table: Screening, course: Course, amplitude: complex) -> None:
-    screening = _screening(table, amplitude, flux_at(course, sample_time(course)))
-    take_sample(course, _s21(mode, course, amplitude, screening), _size(amplitude) / (2 * np.pi))
+def _sample(mode: Mode, table: Screening, course: Course, state: complex, nearby: float) -> None:
+    screening = _screening_of(mode, table, state, flux_at(course, sample_time(course)), nearby)
+    phi_rf = _size(_amplitude(mode, state, screening)) / (2 * np.pi)
+    take_sample(course, _s21(mode, course, state, screening), phi_rf)
 
 
 @inlined
 def _steps(mode: Mode, table: Screening, state: Complexes, course: Course, rates: Complexes) -> bool:
-    now, fresh, screening = course.clock[0], True, 0.0
+    now, fresh, present = course.clock[0], True, 0.0
     for _ in range(STEPS_AT_ONCE):
-        start, amplitude = now["time"], state[0]
+        start, before = now["time"], state[0]
+        if fresh:
+            for _ in range(2):
+                present = _screening_of(mode, table, before, flux_at(course, start), present)
+            rates[0] = _rate(mode, course, before, present)
         while sample_time(course) <= start:
-            _sample(mode, table, course, amplitude)
+            _sample(mode, table, course, before, present)
         if is_finished(course):
             break
-        if fresh:
-            rates[0] = _rate(mode, course, amplitude, _screening(table, amplitude, flux_at(course, start)))
         end = step_end(course)
-        step, after, fresh = end - start, amplitude, False
+        step, after, screening, fresh = end - start, before, present, False
         for stage in range(1, 7):
             slope = 0j
             for j in range(stage):
                 slope += complex(_WEIGHTS[stage, j] * rates[j].real, _WEIGHTS[stage, j] * rates[j].imag)
-            after = amplitude + step * slope
-            screening = _screening(table, after, flux_at(course, min(start + _PLACES[stage] * step, end)))
+            after, flux = before + step * slope, flux_at(course, min(start + _PLACES[stage] * step, end))
+            screening = _screening_of(mode, table, after, flux, screening)
             rates[stage] = _rate(mode, course, after, screening)
         miss = 0j
         for j in range(7):
@@ -151,13 +169,13 @@ def _steps(mode: Mode, table: Screening, state: Complexes, course: Course, rates
                 slope += (
                     x * (_DENSE[j, 0] + x * (_DENSE[j, 1] + x * (_DENSE[j, 2] + x * _DENSE[j, 3]))) * rates[j]
                 )
-            _sample(mode, table, course, amplitude + step * slope)
-        state[0], rates[0] = after, rates[6]
+            _sample(mode, table, course, before + step * slope, present + x * (screening - present))
+        state[0], rates[0], present = after, rates[6], screening
         fresh = arrive(course, end, _s21(mode, course, after, screening)) != SMOOTH
     return True
 
 
 @compiled
 def advance(mode: Mode, table: Screening, state: Complexes, course: Course) -> bool:
-    """`state` holds the amplitude."""
+    """`state` holds B."""
     return _steps(mode, table, state, course, np.empty(7, np.complex128))
