@@ -59,6 +59,12 @@ class Campaign:
         with self._started(_run, plans, tolerance) as finish:
             yield lambda progress: [_as_run(*pair) for pair in zip(plans, finish(progress), strict=True)]
 
+    def kept(self, task: Callable[[Any, Cancel], Record], item: Any, key: str) -> Record:
+        """One piece of any other work. The `key` must say all that its result depends on."""
+        work = partial(_on_version, self.ngspice, task)
+        with self.workers.kept(work, [item], lambda _: repr((key, self.ngspice, _software()))) as finish:
+            return finish(None)[0]
+
     def _started(
         self, task: Callable[[Plan, float, Cancel], Record], plans: Sequence[Plan], tolerance: float
     ) -> contextlib.AbstractContextManager[Callable[[Progress | None], list[Record]]]:
@@ -73,7 +79,7 @@ class Campaign:
 @cache
 def _software() -> tuple[str, ...]:
     """The sources count too, since a checkout changes between releases."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return __version__, hashlib.sha256(sources).hexdigest(), importlib.metadata.version("PySpice")
 
 
@@ -84,9 +90,13 @@ def _version(_: None, cancel: Cancel) -> str:
 def _checked(
     task: Callable[[Plan, float, Cancel], Record], tolerance: float, ngspice: str, plan: Plan, cancel: Cancel
 ) -> Record:
+    return _on_version(ngspice, lambda each, stop: task(each, tolerance, stop), plan, cancel)
+
+
+def _on_version(ngspice: str, task: Callable[[Any, Cancel], Record], item: Any, cancel: Cancel) -> Record:
     if (own := process.ngspice_version()) != ngspice:
         raise InputError(f"one worker has ngspice {ngspice} and another has {own}; they must match")
-    return task(plan, tolerance, cancel)
+    return task(item, cancel)
 
 
 def _run(plan: Plan, tolerance: float, cancel: Cancel) -> Record:

@@ -12,7 +12,7 @@ from mumux_net.text.units import PHI0
 # and itl4 keeps a slow Newton iteration from cutting the step.
 OPTIONS = ".options method=trap reltol=1e-7 vntol=1e-14 abstol=1e-16 trtol=1e12 itl4=100"
 PORT_2, LOAD_CURRENT, PHASE = "feed", "lload#branch", "phase"
-_FLUX_RISE_CYCLES = 10
+FLUX_RISE_CYCLES = 10
 
 
 def warp_factor(plan: Plan) -> float:
@@ -21,8 +21,11 @@ def warp_factor(plan: Plan) -> float:
     return math.tan(half_angle) / half_angle
 
 
-def elements(plan: Plan, kickable: bool = False) -> str:
-    """The junction's subcircuit and the circuit's elements, with no title and no analysis."""
+def elements(plan: Plan, kickable: bool = False, biased: bool = True) -> str:
+    """The junction's subcircuit and the circuit's elements, with no title and no analysis.
+
+    Unless it is `biased` with the plan's flux, the caller adds the source of flux.
+    """
     from PySpice.Spice.Netlist import Circuit  # slow to import, and only needed here
 
     channel, warp = plan.channel, warp_factor(plan)
@@ -36,11 +39,10 @@ def elements(plan: Plan, kickable: bool = False) -> str:
     circuit.L("load", "load", ground, channel.l_t / warp)
     circuit.L("squid", "loop", ground, channel.l_s / warp)
     circuit.K("coupling", "load", "squid", channel.m_t / math.sqrt(channel.l_s * channel.l_t))
-    # The response has period Φ0. An exponential rise sets no breakpoints and hardly rings the junction.
-    bias = (plan.flux - round(plan.flux)) * PHI0 / channel.l_s
-    circuit.I(
-        "flux", ground, "loop", f"exp(0 {bias} {plan.time_step} {_FLUX_RISE_CYCLES / plan.frequency} 1e3 1)"
-    )
+    if biased:
+        # The response has period Φ0. An exponential rise sets no breakpoints and hardly rings the junction.
+        bias, rise = (plan.flux - round(plan.flux)) * PHI0 / channel.l_s, FLUX_RISE_CYCLES / plan.frequency
+        circuit.I("flux", ground, "loop", f"exp(0 {bias} {plan.time_step} {rise} 1e3 1)")
     shunt = {"rsg": channel.r_sg} if math.isfinite(channel.r_sg) else {}
     first, *higher = (channel.i_c * each for each in channel.junction.terms)
     circuit.X("junction", "jj", "loop", ground, PHASE, ic=first, cjj=channel.c_jj, warp=warp, **shunt)
@@ -61,11 +63,11 @@ def _add_drive(circuit: Any, plan: Plan) -> None:
         return
     # The offset in frequency falls as the square of the time that is left.
     cycles = -plan.lead_in * plan.lead_time / 3
-    angle = f"2*pi*({_exactly(plan.frequency)}*time+({cycles})*uramp(1-time/{plan.lead_time})^3)"
+    angle = f"2*pi*({exactly(plan.frequency)}*time+({cycles})*uramp(1-time/{plan.lead_time})^3)"
     circuit.B("drive", "source", 0, v=f"{amplitude}*sin({angle})")
 
 
-def _exactly(frequency: float) -> str:
+def exactly(frequency: float) -> str:
     """ngspice rounds each number in a behavioural source to 11 digits, which would let the phase creep."""
     coarse = float(f"{frequency:.8e}")
     return f"({coarse}+({frequency - coarse}))"

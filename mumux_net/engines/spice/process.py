@@ -84,7 +84,10 @@ def _version_among(candidates: tuple[str, ...]) -> str:
 
 
 @contextlib.contextmanager
-def running(netlist: str, vectors: Sequence[str], cancel: Cancel | None = None) -> Iterator[Worker]:
+def running(
+    netlist: str, vectors: Sequence[str], cancel: Cancel | None = None, unbroken: bool = False
+) -> Iterator[Worker]:
+    """An `unbroken` transient takes no commands, and in return any number of stretches at no cost."""
     names = [str(Path(name).resolve()) if Path(name).exists() else name for name in library.candidates()]
     with tempfile.TemporaryDirectory(prefix="mumux-") as folder, tempfile.TemporaryFile() as log:
         for name, text in _START_UP_FILES.items():
@@ -97,7 +100,7 @@ def running(netlist: str, vectors: Sequence[str], cancel: Cancel | None = None) 
         reader = threading.Thread(target=_forward, args=(process.stdout, worker.lines), daemon=True)
         try:
             reader.start()
-            worker.send({"netlist": netlist, "vectors": vectors, "libraries": names})
+            worker.send({"netlist": netlist, "vectors": vectors, "libraries": names, "unbroken": unbroken})
             yield worker
         finally:
             process.kill()

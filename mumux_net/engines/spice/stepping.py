@@ -17,9 +17,9 @@ from mumux_net.engines.states import Status
 DEFAULT_TOLERANCE = 5e-3
 FINEST_STEPS_PER_CYCLE = 4000
 SETTLING_SHARE = 1 / 15
-_FINE_ENOUGH_TO_OSCILLATE = 500  # steps a cycle; a coarser grid may be the cause itself
+FINE_ENOUGH_TO_OSCILLATE = 500  # steps a cycle; a coarser grid may be the cause itself
 _SAFETY = 1.25
-_LEAST_REFINEMENT = 1.5
+LEAST_REFINEMENT = 1.5
 # A grid that is too coarse for the junction can fail in these ways by itself, so a finer one gets a try.
 _RETRY_COST = {
     Status.UNEVEN_STEPS: 1,
@@ -51,16 +51,16 @@ def converge(first: Plan, tolerance: float, simulate: Callable[[Plan], Run]) -> 
             runs, plan = [], dataclasses.replace(plan, steps_per_delay=2 * plan.steps_per_delay)
             continue
         runs.append(run)
-        factor = _LEAST_REFINEMENT
+        factor = LEAST_REFINEMENT
         if len(runs) > 1:
             error = step_error(runs[-3:])
-            if error < tolerance and (len(runs) > 2 or _nearly_linear(run)):
+            if error < tolerance and (len(runs) > 2 or nearly_linear(run.plan, run.phi_rf)):
                 return Converged(run, error, run.status)
             lasting = all(each.status is Status.OSCILLATING for each in runs[-2:])
-            if lasting and plan.steps_per_cycle > _FINE_ENOUGH_TO_OSCILLATE:
+            if lasting and plan.steps_per_cycle > FINE_ENOUGH_TO_OSCILLATE:
                 return Converged(run, error, Status.OSCILLATING)
             room = FINEST_STEPS_PER_CYCLE / plan.steps_per_cycle
-            if room < _LEAST_REFINEMENT:
+            if room < LEAST_REFINEMENT:
                 return Converged(run, error, Status.STEP_NOT_CONVERGED)
             factor = min(max(math.sqrt(error / (0.8 * tolerance)), factor), 2.5, room)
         plan = dataclasses.replace(plan, steps_per_delay=math.ceil(factor * plan.steps_per_delay))
@@ -74,18 +74,19 @@ def step_error(runs: Sequence[Run]) -> float:
     last, worst = runs[-1], 0.0
     for coarse, fine in itertools.pairwise(runs):
         share = last.plan.time_step**2 / (coarse.plan.time_step**2 - fine.plan.time_step**2)
-        change = (
-            _SAFETY
-            * abs(fine.s21 - coarse.s21)
-            * max(_saturation(coarse.plan), _ringing(coarse.plan, last.phi_rf))
-        )
+        change = abs(fine.s21 - coarse.s21) * understatement(coarse.plan, last.phi_rf)
         worst = max(worst, share * (change + coarse.drift + fine.drift))
     return worst + last.drift
 
 
-def _nearly_linear(run: Run) -> bool:
+def understatement(coarse: Plan, phi_rf: float) -> float:
+    """What the change from this grid to a finer one is multiplied by, to be safe."""
+    return _SAFETY * max(_saturation(coarse), _ringing(coarse, phi_rf))
+
+
+def nearly_linear(plan: Plan, phi_rf: float) -> bool:
     """With so little rf flux there are no harmonics to get wrong, and two grids are enough."""
-    return run.phi_rf < 0.05 * (1 - run.plan.channel.beta_eff) ** 1.5
+    return phi_rf < 0.05 * (1 - plan.channel.beta_eff) ** 1.5
 
 
 def _saturation(plan: Plan) -> float:

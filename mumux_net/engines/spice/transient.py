@@ -16,7 +16,7 @@ from mumux_net.engines.states import MISSING, Status
 
 LONGEST_RING_TIMES = 80.0
 _READINGS_PER_RING_TIME = 3
-_OSCILLATING = 0.01  # as `Bench.wobble`
+OSCILLATING = 0.01  # as `Bench.wobble`
 _ON_BRANCH = 0.05  # in S21: the longest kick where there may be another state
 
 
@@ -76,7 +76,7 @@ def settle(
     except process.WorkerError as error:
         return Run(plan, error.status, detail=str(error))
     status = Status.OK if drift < tolerance else Status.NOT_SETTLED
-    if plan.rings and running.wobble() > _OSCILLATING:
+    if plan.rings and running.wobble() > OSCILLATING:
         status = Status.OSCILLATING
     return Run(
         plan,
@@ -112,8 +112,8 @@ def _by_waiting(running: Bench, tolerance: float, longest: float) -> tuple[compl
         wobbles.append(running.wobble() if running.plan.rings else 0.0)
         drift = remaining_drift(history, math.exp(-stride / ring_time))
         recent = wobbles[-4 * _READINGS_PER_RING_TIME :]
-        if len(wobbles) > len(recent) and min(recent) > max(_OSCILLATING, max(recent) / 3):
+        if len(wobbles) > len(recent) and min(recent) > max(OSCILLATING, max(recent) / 3):
             return complex(np.mean(history[-6:])), float(np.std(history[-6:]))
-        unsure = wobbles[-1] > min(max(1.2 * max(wobbles[-7:-3], default=0.0), 1e-5), _OSCILLATING)
+        unsure = wobbles[-1] > min(max(1.2 * max(wobbles[-7:-3], default=0.0), 1e-5), OSCILLATING)
         if (drift < tolerance and not unsure) or running.time > longest:
             return history[-1], drift

@@ -20,8 +20,8 @@ _HEARTBEAT_STEPS = 20_000
 class Recorder:
     """Keeps the last steps of a stretch and no others, so memory does not grow with the run."""
 
-    def __init__(self, output: TextIO, vectors: list[str]) -> None:
-        self.output, self.vectors = output, vectors
+    def __init__(self, output: TextIO, vectors: list[str], unbroken: bool) -> None:
+        self.output, self.vectors, self.unbroken, self.kept = output, vectors, unbroken, 0
         self.countdown = self.pause = self.until_window = 0
         self.columns: list[int] = []
         self.rows: list[list[float]] = []
@@ -33,8 +33,15 @@ class Recorder:
             os._exit(1)
 
     def expect(self, steps: int, kept: int) -> None:
-        self.rows, self.until_window = [], steps - kept + 1
+        self.rows, self.until_window, self.kept = [], steps - kept + 1, kept
         self._doze()
+
+    def await_stretch(self) -> None:
+        """ngspice waits in its callback meanwhile. Each `stop` that it was given instead would slow every step."""
+        if not (line := sys.stdin.readline()):  # the parent is gone
+            os._exit(1)
+        stretch = json.loads(line)
+        self.expect(stretch["steps"], stretch["kept"])
 
     def wake(self, values: Any, count: int, ffi: Any) -> None:
         self.until_window -= self.pause
@@ -45,6 +52,10 @@ class Recorder:
                 names = [ffi.string(values.vecsa[i].name).decode().lower() for i in range(count)]
                 self.columns = [names.index(name) for name in self.vectors]
             self.rows.append([values.vecsa[column].creal for column in self.columns])
+            if self.unbroken and len(self.rows) == self.kept:
+                self.send(window=self.rows)
+                self.await_stretch()
+                return
         self._doze()
 
     def _doze(self) -> None:
@@ -69,7 +80,7 @@ def main() -> None:
     request = json.loads(sys.stdin.readline())
     output = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever the libraries print must not mix with the messages
-    recorder = Recorder(output, request["vectors"])
+    recorder = Recorder(output, request["vectors"], request["unbroken"])
     library, reasons = _first_loadable(request["libraries"])
     if library is None:
         recorder.send(missing=reasons)
@@ -108,6 +119,11 @@ def main() -> None:
         return
     complaints.clear()
     ngspice.load_circuit(request["netlist"])
+    if recorder.unbroken:
+        recorder.await_stretch()
+        ngspice.exec_command("run")
+        recorder.send(ended="; ".join(complaints))
+        return
     done = 0
     for stretch in map(json.loads, sys.stdin):
         recorder.expect(stretch["steps"], stretch["kept"])

@@ -1,0 +1,1 @@
+"""The transient under a flux ramp."""

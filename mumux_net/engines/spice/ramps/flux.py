@@ -1,0 +1,132 @@
+"""The flux in time as part of a netlist: the ramp, its bias line and the signal.
+
+They are behavioural sources, since ngspice's own piecewise-linear ones set breakpoints, which break the fixed step.
+"""
+
+import math
+
+import numpy as np
+
+from mumux_net.arrays import Floats
+from mumux_net.circuit.ramps.bias_line import PolePair
+from mumux_net.engines.spice import netlist
+from mumux_net.engines.spice.plan import backbone
+from mumux_net.engines.spice.ramps.course import MOST_KNOTS, Course
+from mumux_net.engines.spice.ramps.polyline import Polyline
+from mumux_net.errors import InputError
+from mumux_net.text.units import PHI0
+
+NODE = "flux"  # its voltage is the external flux in Φ0, less whole quanta
+# A true jump would ring the resonator and C_JJ, by an amount that depends on the tone's phase at that moment.
+JUMP_CYCLES = 4
+_LINE_OHMS = 1e3
+
+
+def elements(course: Course) -> str:
+    """The whole circuit."""
+    return netlist.elements(course.plan, biased=False) + "\n".join(_sources(course)) + "\n"
+
+
+def _sources(course: Course) -> list[str]:
+    plan, ramp, line = course.plan, course.ramp, _pole_pair(course)
+    period = _ramp_as_given(course)
+    if line:  # it takes jumps as they are, spread only so far that they need not fall on a step
+        period = period.thrice().rounded(4 * plan.time_step)
+    else:
+        period = _smooth(course, period.without_whole_jumps(_jump_time(course)).thrice())
+    period = period.between(0, ramp.period)
+    first = -course.lead * ramp.rate % 1
+    start, carried = float(period.at(np.array(first * ramp.period))), round(period.flux[-1] - period.flux[0])
+    turns = f"(time*{ramp.rate!r}+{first!r})"
+    sawtooth = _pwl(f"{turns}-floor{turns}", period.time * ramp.rate, period.flux - start, "the bias line")
+    sawtooth += f"+({carried})*floor{turns}" if carried else ""
+
+    bias, rise = plan.flux + start, netlist.FLUX_RISE_CYCLES / plan.frequency
+    parts = [f"({bias - round(bias)!r})*(1-exp(-min(time/{rise!r},40)))", "v(ramp)" if line else sawtooth]
+    if course.signal is not None:
+        time, flux = _smooth(course, course.signal.without_whole_jumps(_jump_time(course)))
+        time, flux = np.r_[-course.lead, time, 2 * course.end + course.lead], np.r_[flux[0], flux, flux[-1]]
+        parts.append(_pwl("time", time + course.lead, flux, "the signal"))
+    lines = _line_circuit(line, sawtooth) if line else []
+    return [*lines, f"Bflux {NODE} 0 v={'+'.join(parts)}", *_into_the_loop(course)]
+
+
+def _line_circuit(line: PolePair, sawtooth: str) -> list[str]:
+    omega = 2 * math.pi * line.frequency
+    return [
+        f"Bsawtooth sawtooth 0 v={sawtooth}",
+        f"Rbias sawtooth damped {_LINE_OHMS / line.q!r}",
+        f"Lbias damped ramp {_LINE_OHMS / omega!r}",
+        f"Cbias ramp 0 {1 / (_LINE_OHMS * omega)!r}",
+    ]
+
+
+def _into_the_loop(course: Course) -> list[str]:
+    """Currents across L_S and L_T that put the flux through the first, and none through the second."""
+    channel = course.plan.channel
+    per_quantum = PHI0 / (channel.l_s - channel.m_t**2 / channel.l_t)
+    return [
+        f"Gflux 0 loop {NODE} 0 {per_quantum!r}",
+        f"Gunlink load 0 {NODE} 0 {per_quantum * channel.m_t / channel.l_t!r}",
+    ]
+
+
+def _pwl(argument: str, places: Floats, flux: Floats, name: str) -> str:
+    if places.size > MOST_KNOTS:
+        raise InputError(
+            f"{name} takes {places.size:,} straight pieces, and ngspice is given {MOST_KNOTS:,} at most; use hb"
+        )
+    # ngspice keeps 11 digits, and refuses places that are then the same.
+    points = {f"{place:.10e}": f"{value:.10e}" for place, value in zip(places, flux, strict=True)}
+    return f"pwl({argument}," + ",".join(f"\n+ {place}, {value}" for place, value in points.items()) + ")"
+
+
+def _pole_pair(course: Course) -> PolePair | None:
+    line = course.ramp.line
+    return line if isinstance(line, PolePair) and course.ramp.quanta else None
+
+
+def _jump_time(course: Course) -> float:
+    return JUMP_CYCLES / course.plan.frequency
+
+
+def _ramp_as_given(course: Course) -> Polyline:
+    waveform = course.ramp.sawtooth if _pole_pair(course) else course.ramp.waveform
+    return Polyline.of(waveform, course.plan.time_step / 100)
+
+
+def _smooth(course: Course, flux: Polyline) -> Polyline:
+    return flux.rounded(_jump_time(course)) if flux.time.size <= 3 * MOST_KNOTS else flux
+
+
+def jump_error(course: Course) -> float:
+    """What the rounding of jumps may do to S21: the angle by which it turns the resonator's field, at worst."""
+    width, error = _jump_time(course), 0.0
+    if not _pole_pair(course):
+        given = _ramp_as_given(course)
+        within = (-width, course.ramp.period - width)
+        taken = given.without_whole_jumps(width).thrice()
+        # Those of earlier periods add to it, for as long as the resonator remembers.
+        error += _turn(course, given.thrice(), taken, within) / -math.expm1(
+            -course.ramp.period / course.ring_time
+        )
+    if course.signal is not None:
+        error += _turn(course, course.signal, course.signal.without_whole_jumps(width), (-width, course.end))
+    return error
+
+
+def _turn(course: Course, given: Polyline, taken: Polyline, within: tuple[float, float]) -> float:
+    width, fluxes = _jump_time(course), np.linspace(0, 1, 64, endpoint=False)
+    corners = np.union1d(given.sharp_corners(width), taken.sharp_corners(width))
+    corners = corners[(corners >= within[0]) & (corners < within[1])]
+    if not corners.size:
+        return 0.0
+    time = np.unique(np.round(corners / width))[:, None] * width + np.linspace(-1.5, 1.5, 300) * width
+    # The SQUID pulls the resonance furthest at small signal. A signal may find the ramp at any flux.
+    resonance = [backbone(course.plan.channel, each, np.zeros(1))[0] for each in fluxes.tolist()]
+    biases = [course.plan.flux] if course.signal is None else fluxes[::8]
+    exact, rounded, worst = given.at(time), taken.rounded(width).at(time), 0.0
+    for bias in biases:
+        one, other = (np.interp(bias + each, fluxes, resonance, period=1) for each in (exact, rounded))
+        worst = max(worst, float(np.abs(np.cumsum(one - other, axis=1)).max()))
+    return 2 * math.pi * worst * width / 100
