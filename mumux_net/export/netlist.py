@@ -20,6 +20,7 @@ from mumux_net.engines.spice.solving import first_plan
 from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import ADVICE, States, Status
 from mumux_net.errors import ConvergenceError, MumuxWarning
+from mumux_net.export import witness
 from mumux_net.output import PathLike, check_target, comment_text, write_texts
 from mumux_net.overlap import note_input
 from mumux_net.parallel.workers import Workers, one_blas_thread
@@ -28,7 +29,6 @@ from mumux_net.version import __version__
 
 _LINEAR_RING_TIMES = 12.0
 _KEPT_RING_TIMES = 0.5
-_WITNESS_FARADS = 1e-16  # small, so that anything added to every node shows
 
 
 def export_netlist(
@@ -114,10 +114,7 @@ def standalone(plan: Plan, step_error: float, drift: float) -> str:
 * makes the trapezoidal rule exact at this frequency. Export again to change the frequency or the step.
 
 {netlist.elements(plan)}
-* Not part of the channel: a capacitor whose voltage is known exactly. It shows whether a setting, such as
-* one in a .spiceinit, has changed the circuit or its integration.
-Iwitness 0 witness sin(0 {omega * _WITNESS_FARADS!r} {plan.frequency!r})
-Cwitness witness 0 {_WITNESS_FARADS / netlist.warp_factor(plan)!r}
+{witness.elements(plan)}
 
 {netlist.OPTIONS}
 * These and the first control lines undo what a .spiceinit may have set.
@@ -136,9 +133,7 @@ if uneven gt 1e-4
 end
 let offset = v(witness)[first, last] + cos({omega!r} * time[first, last])
 if vecmax(offset) - vecmin(offset) gt {rounding:.3g}
-  echo status = foreign_settings
-  echo Do not trust these values: a setting has changed the circuit. Run ngspice -n -b FILE to skip .spiceinit
-  quit 1
+{witness.VERDICT}
 end
 if drift lt {drift:.3g}
   echo status = ok

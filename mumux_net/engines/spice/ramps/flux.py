@@ -10,7 +10,6 @@ import numpy as np
 from mumux_net.arrays import Floats
 from mumux_net.circuit.ramps.bias_line import PolePair
 from mumux_net.engines.spice import netlist
-from mumux_net.engines.spice.plan import backbone
 from mumux_net.engines.spice.ramps.course import MOST_KNOTS, Course
 from mumux_net.engines.spice.ramps.polyline import Polyline
 from mumux_net.errors import InputError
@@ -20,6 +19,7 @@ NODE = "flux"  # its voltage is the external flux in Φ0, less whole quanta
 # A true jump would ring the resonator and C_JJ, by an amount that depends on the tone's phase at that moment.
 JUMP_CYCLES = 4
 _LINE_OHMS = 1e3
+_PAIRS_A_LINE = 50  # the time that ngspice takes to join lines grows as the square of their number
 
 
 def elements(course: Course) -> str:
@@ -28,12 +28,12 @@ def elements(course: Course) -> str:
 
 
 def _sources(course: Course) -> list[str]:
-    plan, ramp, line = course.plan, course.ramp, _pole_pair(course)
-    period = _ramp_as_given(course)
+    plan, ramp, line = course.plan, course.ramp, pole_pair(course)
+    period, width = ramp_as_given(course), jump_time(course)
     if line:  # it takes jumps as they are, spread only so far that they need not fall on a step
         period = period.thrice().rounded(4 * plan.time_step)
     else:
-        period = _smooth(course, period.without_whole_jumps(_jump_time(course)).thrice())
+        period = _rounded(period.without_whole_jumps(width).thrice(), width, "the bias line", 3)
     period = period.between(0, ramp.period)
     first = -course.lead * ramp.rate % 1
     start, carried = float(period.at(np.array(first * ramp.period))), round(period.flux[-1] - period.flux[0])
@@ -44,7 +44,7 @@ def _sources(course: Course) -> list[str]:
     bias, rise = plan.flux + start, netlist.FLUX_RISE_CYCLES / plan.frequency
     parts = [f"({bias - round(bias)!r})*(1-exp(-min(time/{rise!r},40)))", "v(ramp)" if line else sawtooth]
     if course.signal is not None:
-        time, flux = _smooth(course, course.signal.without_whole_jumps(_jump_time(course)))
+        time, flux = _rounded(course.signal.without_whole_jumps(width), width, "the signal")
         time, flux = np.r_[-course.lead, time, 2 * course.end + course.lead], np.r_[flux[0], flux, flux[-1]]
         parts.append(_pwl("time", time + course.lead, flux, "the signal"))
     lines = _line_circuit(line, sawtooth) if line else []
@@ -72,61 +72,33 @@ def _into_the_loop(course: Course) -> list[str]:
 
 
 def _pwl(argument: str, places: Floats, flux: Floats, name: str) -> str:
-    if places.size > MOST_KNOTS:
-        raise InputError(
-            f"{name} takes {places.size:,} straight pieces, and ngspice is given {MOST_KNOTS:,} at most; use hb"
-        )
+    _check_pieces(places.size, name)
     # ngspice keeps 11 digits, and refuses places that are then the same.
     points = {f"{place:.10e}": f"{value:.10e}" for place, value in zip(places, flux, strict=True)}
-    return f"pwl({argument}," + ",".join(f"\n+ {place}, {value}" for place, value in points.items()) + ")"
+    pairs = [f"{place},{value}" for place, value in points.items()]
+    lines = (",".join(pairs[start : start + _PAIRS_A_LINE]) for start in range(0, len(pairs), _PAIRS_A_LINE))
+    return f"pwl({argument},\n+ " + ",\n+ ".join(lines) + ")"
 
 
-def _pole_pair(course: Course) -> PolePair | None:
+def _check_pieces(count: int, name: str) -> None:
+    if count > MOST_KNOTS:
+        raise InputError(f"{name} takes {count:,} straight pieces, and ngspice is given {MOST_KNOTS:,} at most; use hb")
+
+
+def _rounded(flux: Polyline, width: float, name: str, copies: int = 1) -> Polyline:
+    _check_pieces(flux.added_by_rounding(width) // copies, name)
+    return flux.rounded(width)
+
+
+def pole_pair(course: Course) -> PolePair | None:
     line = course.ramp.line
     return line if isinstance(line, PolePair) and course.ramp.quanta else None
 
 
-def _jump_time(course: Course) -> float:
+def jump_time(course: Course) -> float:
     return JUMP_CYCLES / course.plan.frequency
 
 
-def _ramp_as_given(course: Course) -> Polyline:
-    waveform = course.ramp.sawtooth if _pole_pair(course) else course.ramp.waveform
+def ramp_as_given(course: Course) -> Polyline:
+    waveform = course.ramp.sawtooth if pole_pair(course) else course.ramp.waveform
     return Polyline.of(waveform, course.plan.time_step / 100)
-
-
-def _smooth(course: Course, flux: Polyline) -> Polyline:
-    return flux.rounded(_jump_time(course)) if flux.time.size <= 3 * MOST_KNOTS else flux
-
-
-def jump_error(course: Course) -> float:
-    """What the rounding of jumps may do to S21: the angle by which it turns the resonator's field, at worst."""
-    width, error = _jump_time(course), 0.0
-    if not _pole_pair(course):
-        given = _ramp_as_given(course)
-        within = (-width, course.ramp.period - width)
-        taken = given.without_whole_jumps(width).thrice()
-        # Those of earlier periods add to it, for as long as the resonator remembers.
-        error += _turn(course, given.thrice(), taken, within) / -math.expm1(
-            -course.ramp.period / course.ring_time
-        )
-    if course.signal is not None:
-        error += _turn(course, course.signal, course.signal.without_whole_jumps(width), (-width, course.end))
-    return error
-
-
-def _turn(course: Course, given: Polyline, taken: Polyline, within: tuple[float, float]) -> float:
-    width, fluxes = _jump_time(course), np.linspace(0, 1, 64, endpoint=False)
-    corners = np.union1d(given.sharp_corners(width), taken.sharp_corners(width))
-    corners = corners[(corners >= within[0]) & (corners < within[1])]
-    if not corners.size:
-        return 0.0
-    time = np.unique(np.round(corners / width))[:, None] * width + np.linspace(-1.5, 1.5, 300) * width
-    # The SQUID pulls the resonance furthest at small signal. A signal may find the ramp at any flux.
-    resonance = [backbone(course.plan.channel, each, np.zeros(1))[0] for each in fluxes.tolist()]
-    biases = [course.plan.flux] if course.signal is None else fluxes[::8]
-    exact, rounded, worst = given.at(time), taken.rounded(width).at(time), 0.0
-    for bias in biases:
-        one, other = (np.interp(bias + each, fluxes, resonance, period=1) for each in (exact, rounded))
-        worst = max(worst, float(np.abs(np.cumsum(one - other, axis=1)).max()))
-    return 2 * math.pi * worst * width / 100

@@ -50,6 +50,10 @@ class Polyline(NamedTuple):
         slopes = np.r_[0, np.diff(self.flux) / np.diff(self.time), 0]
         return self.time[np.abs(np.diff(slopes)) * width > _SHARP]
 
+    def added_by_rounding(self, width: float) -> int:
+        """About how many points."""
+        return np.unique(np.round(self.sharp_corners(width) / width)).size * _CELLS
+
     def rounded(self, width: float) -> "Polyline":
         """Around each sharp corner, the mean under a raised cosine of this width (s)."""
         cell, reach = width / _CELLS, _CELLS // 2 + 2

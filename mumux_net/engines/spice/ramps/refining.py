@@ -17,6 +17,7 @@ from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.ramps import flux, passes
 from mumux_net.engines.spice.ramps.cost import Forecast
 from mumux_net.engines.spice.ramps.course import MOST_STEPS, Course, first_course
+from mumux_net.engines.spice.ramps.jumps import jump_error
 from mumux_net.engines.spice.ramps.passes import Pass
 from mumux_net.engines.spice.stepping import LEAST_REFINEMENT
 from mumux_net.engines.states import Response, Status
@@ -66,7 +67,7 @@ def converge(
 ) -> tuple[Pass, Floats, Status]:
     """The finest pass, its error, and what is wrong with it as a whole. `simulate` is told how many passes stand."""
     made: list[Pass] = []
-    patience, waits, jumps, earlier = 3.0, _LONGER_WAITS, flux.jump_error(course), math.inf
+    patience, waits, jumps, earlier = 3.0, _LONGER_WAITS, jump_error(course), math.inf
     while True:
         last = simulate(course, len(made))
         if last.status is Status.NOT_SETTLED:
