@@ -24,7 +24,9 @@ def standalone(course: Course, run: Run, step_error: float, tolerance: float) ->
     """ngspice keeps only the points of an even grid, so its memory does not grow with the steps."""
     plan, delay = course.plan, _DELAY_CYCLES / run.frequency
     if run.step < 2 * plan.time_step:
-        raise InputError("points: the samples would be closer together than two of ngspice's steps; give fewer")
+        raise InputError(
+            "points: the samples would be closer together than two of ngspice's steps; give fewer"
+        )
     # ngspice breaks its step once, at the first point of the grid. That must be long before the samples.
     stride = math.ceil(4 * run.step / course.ring_time)
     grid = run.step / stride
@@ -33,7 +35,9 @@ def standalone(course: Course, run: Run, step_error: float, tolerance: float) ->
     # The first and the last point that ngspice keeps may be off the grid.
     start, stop = origin - (early + 3) * grid, origin + course.end + 3 * grid
     lags = sorted({round(each / grid) for each in (course.ramp.period, course.lag)})
-    changes = "+".join(f"mag(s21[check + {each} - 1, check + {each}] - s21[check - 1, check])" for each in lags)
+    changes = "+".join(
+        f"mag(s21[check + {each} - 1, check + {each}] - s21[check - 1, check])" for each in lags
+    )
     return f"""* mumux-net {__version__}: one channel of a microwave SQUID multiplexer, under a flux ramp.
 * Run it with: ngspice -b FILE
 * design: {comment_text(plan.channel.name)}

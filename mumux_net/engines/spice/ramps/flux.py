@@ -82,7 +82,9 @@ def _pwl(argument: str, places: Floats, flux: Floats, name: str) -> str:
 
 def _check_pieces(count: int, name: str) -> None:
     if count > MOST_KNOTS:
-        raise InputError(f"{name} takes {count:,} straight pieces, and ngspice is given {MOST_KNOTS:,} at most; use hb")
+        raise InputError(
+            f"{name} takes {count:,} straight pieces, and ngspice is given {MOST_KNOTS:,} at most; use hb"
+        )
 
 
 def _rounded(flux: Polyline, width: float, name: str, copies: int = 1) -> Polyline:

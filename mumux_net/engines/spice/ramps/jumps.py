@@ -49,7 +49,9 @@ def _phase(plan: Plan, fluxes: Floats) -> Floats:
 def _turn(plan: Plan, time: Floats, exact: Floats, rounded: Floats) -> float:
     """The angle by which the field turns, with the resonance elsewhere meanwhile. It is largest at small signal."""
     channel = plan.channel
-    one, other = (1 / (1 + channel.beta_l * channel.junction.slope(_phase(plan, x))) for x in (exact, rounded))
+    one, other = (
+        1 / (1 + channel.beta_l * channel.junction.slope(_phase(plan, x))) for x in (exact, rounded)
+    )
     lag = np.abs(np.cumsum(one - other, axis=1)).max() * (time[0, 1] - time[0, 0])
     return float(2 * np.pi * small_signal.mode(channel).pull * lag)
 
