@@ -1,4 +1,4 @@
-"""Shows that raw ngspice meets a reference ramp, and that its error falls as the square of the time step.
+"""Shows that raw ngspice meets a reference ramp, and that its error falls with the time step.
 
     python validation/spice_ramp.py [NUMBER]
 

@@ -41,8 +41,8 @@ def standalone(course: Course, run: Run, step_error: float, tolerance: float) ->
     return f"""* mumux-net {__version__}: one channel of a microwave SQUID multiplexer, under a flux ramp.
 * Run it with: ngspice -b FILE
 * design: {comment_text(plan.channel.name)}
-* frequency {run.frequency!r} Hz, flux {run.flux!r} Phi0, power {run.power!r} dBm
-* ramp: {run.ramp.quanta!r} Phi0 at {run.ramp.rate!r} Hz, reset time {run.ramp.reset_time!r} s
+* frequency {run.frequency} Hz, flux {run.flux} Phi0, power {run.power} dBm
+* ramp: {run.ramp.quanta} Phi0 at {run.ramp.rate} Hz, reset time {run.ramp.reset_time} s
 * {plan.steps_per_cycle:.1f} steps a cycle and {course.steps:.1e} steps in all. Steady states along the flux put the
 * error in S21 at {step_error:.1e}. The ramp's time 0 is at {course.lead:.6e} s, once the start is forgotten.
 *
@@ -68,14 +68,14 @@ set units=radians
 set interp
 set numdgt=9
 set nobreak
-tran {grid!r} {stop!r} {start!r} {plan.time_step!r} uic
-let zero = floor(({origin!r} - time[0]) / {grid!r} + 0.5)
+tran {grid} {stop} {start} {plan.time_step} uic
+let zero = floor(({origin} - time[0]) / {grid} + 0.5)
 let check = zero - {early}
 let last = zero + {round(course.end / grid)}
 let s21 = v(out_re) + j(v(out_im))
-let drift = {course.drift_factor!r} * vecmax({changes})
+let drift = {course.drift_factor} * vecmax({changes})
 let foreign = vecmax(v(offset)[1, last]) - vecmin(v(offset)[1, last])
-let time_s = vector({run.count + 1}) * {run.step!r}
+let time_s = vector({run.count + 1}) * {run.step}
 let s21_re = time_s * 0
 let s21_im = time_s * 0
 let row = 0
@@ -111,9 +111,9 @@ def _mixer(plan: Plan, part: str, wave: str) -> str:
         each * delay * scale for each, scale in zip(_BESSEL, (_OHMS, 1 / _OHMS) * 2, strict=True)
     )
     oscillator = f"{wave}(2*pi*{netlist.exactly(plan.frequency)}*time)"
-    return f"""Bmixer_{part} mixed_{part} 0 v={2 / plan.voltage!r}*v({netlist.PORT_2})*{oscillator}
-Lfirst_{part} mixed_{part} inner_{part} {first!r}
-Cfirst_{part} inner_{part} 0 {second!r}
-Lsecond_{part} inner_{part} out_{part} {third!r}
-Csecond_{part} out_{part} 0 {fourth!r}
-Rout_{part} out_{part} 0 {_OHMS!r}"""
+    return f"""Bmixer_{part} mixed_{part} 0 v={2 / plan.voltage}*v({netlist.PORT_2})*{oscillator}
+Lfirst_{part} mixed_{part} inner_{part} {first}
+Cfirst_{part} inner_{part} 0 {second}
+Lsecond_{part} inner_{part} out_{part} {third}
+Csecond_{part} out_{part} 0 {fourth}
+Rout_{part} out_{part} 0 {_OHMS}"""

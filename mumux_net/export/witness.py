@@ -16,5 +16,5 @@ def elements(plan: Plan) -> str:
     omega = 2 * math.pi * plan.frequency
     return f"""* Not part of the channel: a capacitor whose voltage is known exactly. It shows whether a setting, such as
 * one in a .spiceinit, has changed the circuit or its integration.
-Iwitness 0 witness sin(0 {omega * _FARADS!r} {plan.frequency!r})
-Cwitness witness 0 {_FARADS / netlist.warp_factor(plan)!r}"""
+Iwitness 0 witness sin(0 {omega * _FARADS} {plan.frequency})
+Cwitness witness 0 {_FARADS / netlist.warp_factor(plan)}"""

@@ -27,7 +27,7 @@ RESET = Ramp(rate=2e7, quanta=1.4, reset_time=1e-8)
 
 
 def run_on(channel=QUICK, ramp=RESET, phi_rf=0.25, **more):
-    frequency, power = small_signal.mode(channel).frequency, stimulus.power_for(channel, phi_rf)
+    frequency, power = np.float64(small_signal.mode(channel).frequency), stimulus.power_for(channel, phi_rf)
     return Run(**{"frequency": frequency, "power": power, "ramp": ramp, "points": 40} | more)
 
 

@@ -37,12 +37,12 @@ def _sources(course: Course) -> list[str]:
     period = period.between(0, ramp.period)
     first = -course.lead * ramp.rate % 1
     start, carried = float(period.at(np.array(first * ramp.period))), round(period.flux[-1] - period.flux[0])
-    turns = f"(time*{ramp.rate!r}+{first!r})"
+    turns = f"(time*{ramp.rate}+{first})"
     sawtooth = _pwl(f"{turns}-floor{turns}", period.time * ramp.rate, period.flux - start, "the bias line")
     sawtooth += f"+({carried})*floor{turns}" if carried else ""
 
     bias, rise = plan.flux + start, netlist.FLUX_RISE_CYCLES / plan.frequency
-    parts = [f"({bias - round(bias)!r})*(1-exp(-min(time/{rise!r},40)))", "v(ramp)" if line else sawtooth]
+    parts = [f"({bias - round(bias)})*(1-exp(-min(time/{rise},40)))", "v(ramp)" if line else sawtooth]
     if course.signal is not None:
         time, flux = _rounded(course.signal.without_whole_jumps(width), width, "the signal")
         time, flux = np.r_[-course.lead, time, 2 * course.end + course.lead], np.r_[flux[0], flux, flux[-1]]
@@ -55,9 +55,9 @@ def _line_circuit(line: PolePair, sawtooth: str) -> list[str]:
     omega = 2 * math.pi * line.frequency
     return [
         f"Bsawtooth sawtooth 0 v={sawtooth}",
-        f"Rbias sawtooth damped {_LINE_OHMS / line.q!r}",
-        f"Lbias damped ramp {_LINE_OHMS / omega!r}",
-        f"Cbias ramp 0 {1 / (_LINE_OHMS * omega)!r}",
+        f"Rbias sawtooth damped {_LINE_OHMS / line.q}",
+        f"Lbias damped ramp {_LINE_OHMS / omega}",
+        f"Cbias ramp 0 {1 / (_LINE_OHMS * omega)}",
     ]
 
 
@@ -66,8 +66,8 @@ def _into_the_loop(course: Course) -> list[str]:
     channel = course.plan.channel
     per_quantum = PHI0 / (channel.l_s - channel.m_t**2 / channel.l_t)
     return [
-        f"Gflux 0 loop {NODE} 0 {per_quantum!r}",
-        f"Gunlink load 0 {NODE} 0 {per_quantum * channel.m_t / channel.l_t!r}",
+        f"Gflux 0 loop {NODE} 0 {per_quantum}",
+        f"Gunlink load 0 {NODE} 0 {per_quantum * channel.m_t / channel.l_t}",
     ]
 
 
