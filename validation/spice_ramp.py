@@ -45,7 +45,7 @@ def reference_ramp(number: int) -> tuple[mx.Channel, Run, Complexes]:
 
 def main(number: int = 8) -> int:
     channel, run, expected = reference_ramp(number)
-    campaign, tolerance = Campaign.on(Workers(1)), refining.DEFAULT_TOLERANCE
+    campaign, tolerance = Campaign.on(Workers(1)), refining.TOLERANCES[0]
     own, seen = slice(None, None, passes.readings_a_sample(run)), list[tuple[float, float]]()
 
     def simulate(course: Course, _: int) -> passes.Pass:

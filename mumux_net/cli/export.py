@@ -57,14 +57,57 @@ def netlist(
     design: options.Design,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The .cir file.")],
     freq: Annotated[
-        str | None, typer.Option(metavar="F", help="In Hz. By default, the small-signal resonance.")
+        str | None,
+        typer.Option(
+            metavar="F", help="In Hz. By default the small-signal resonance, or the tone of mumux ramp."
+        ),
     ] = None,
     flux: Annotated[str, typer.Option(metavar="X", help="External flux in Phi0.")] = "0",
     power: options.Power = None,
     branch: options.Branch = "up",
-    tolerance: options.Tolerance = None,
+    ramp: Annotated[
+        bool,
+        typer.Option("--ramp", help="Under the design's flux ramp. Any of the ramp's options implies it."),
+    ] = False,
+    rate: options.Rate = None,
+    quanta: options.Quanta = None,
+    reset_time: options.ResetTime = None,
+    line_freq: options.LineFreq = None,
+    line_q: options.LineQ = None,
+    line: options.Line = None,
+    discard: options.Discard = None,
+    signal: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The detector: a table of time_s with flux_phi0 or current_a."),
+    ] = None,
+    periods: Annotated[int | None, typer.Option(metavar="N", help="How many periods. By default 1.")] = None,
+    points: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Samples in each period. By default, 200 for each flux quantum."),
+    ] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(help="On S21. By default 5e-3, and 1e-2 under a ramp.")
+    ] = None,
     channel: options.ChannelChoice = None,
 ) -> None:
-    """A netlist that runs by itself in ngspice -b and prints S21."""
+    """A netlist that runs by itself in ngspice -b and prints S21, at a fixed flux or under a ramp."""
     asked: dict[str, Any] = {"freq": freq, "flux": flux, "power": power, "branch": branch}
-    print(mx.export_netlist(mx.load(design, channel), output, tolerance=tolerance, **asked))
+    print(
+        mx.export_netlist(
+            mx.load(design, channel),
+            output,
+            tolerance=tolerance,
+            ramp=ramp,
+            rate=rate,
+            quanta=quanta,
+            reset_time=reset_time,
+            line_freq=line_freq,
+            line_q=line_q,
+            line=line,
+            discard=discard,
+            signal=signal,
+            periods=periods,
+            points=points,
+            **asked,
+        )
+    )

@@ -33,6 +33,17 @@ def validate(
     attenuation: Annotated[
         str | None, typer.Option(metavar="DB", help="From the VNA to the chip. By default, fitted.")
     ] = None,
+    ramp: Annotated[
+        bool,
+        typer.Option("--ramp", help="Also compare under a flux ramp. Any of the ramp's options implies it."),
+    ] = False,
+    rate: options.Rate = None,
+    quanta: options.Quanta = None,
+    reset_time: options.ResetTime = None,
+    line_freq: options.LineFreq = None,
+    line_q: options.LineQ = None,
+    line: options.Line = None,
+    discard: options.Discard = None,
     channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
@@ -54,15 +65,25 @@ def validate(
             ports=ports,
             centre=centre,
             attenuation=attenuation,
+            ramp=ramp,
+            rate=rate,
+            quanta=quanta,
+            reset_time=reset_time,
+            line_freq=line_freq,
+            line_q=line_q,
+            line=line,
+            discard=discard,
             cache=not no_cache,
             **where,
         )
     report = mx.write_report(validation, output)
 
-    from mumux_net.report.validation import verdict
+    from mumux_net.report.validation import ramp as ramp_report, verdict
 
     print_checks(validation.checks)
     paragraphs = [". ".join(verdict.agreement(validation)), " ".join(verdict.model_quality(validation))]
+    if compared := validation._evidence.ramp:
+        paragraphs.append(" ".join(ramp_report.sentences(compared)))
     for paragraph in (*paragraphs, verdict.bistability(validation), *verdict.cautions(validation)):
         print("\n" + textwrap.fill(paragraph, 100))
     for finding in validation._evidence.findings:

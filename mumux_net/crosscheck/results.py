@@ -8,6 +8,7 @@ from typing import Any
 from mumux_net.circuit import Channel, coverage
 from mumux_net.crosscheck import checks, curves, transient
 from mumux_net.crosscheck.budget import Budget, Error
+from mumux_net.crosscheck.ramp import RampComparison
 from mumux_net.design.files.writing import design_text
 from mumux_net.engines.registry import solver
 from mumux_net.engines.spice.netlist import OPTIONS
@@ -39,6 +40,7 @@ class Evidence:
     findings: list[dict[str, Any]]
     versions: dict[str, str]
     ngspice_problem: str
+    ramp: RampComparison | None = None
 
 
 def as_dict(
@@ -62,6 +64,7 @@ def as_dict(
             "measured": evidence.measured and evidence.measured.to_dict(),
             "findings": evidence.findings,
             "spice_points": [_point(point) for point in evidence.points],
+            "ramp": evidence.ramp and evidence.ramp.to_dict(),
             "model_error": [_budget(each, bandwidth) for each in evidence.budgets],
             "bistability": {
                 "onset_power_dbm": onset and onset.power,

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mumux_net.analysis import request
+from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
 from mumux_net.circuit import Channel, parameters
-from mumux_net.crosscheck import curves, results, transient
+from mumux_net.crosscheck import curves, ramp as under_ramp, results, transient
 from mumux_net.crosscheck.budget import budget
 from mumux_net.crosscheck.checks import FREQUENCY_DOMAIN_CHECKS, Check, interpolation, rational_fit
 from mumux_net.engines.spice.campaign import Campaign
@@ -51,6 +52,14 @@ def validate(
     attenuation: float | str | None = None,
     ports: str | Sequence[int] | None = None,
     centre: float | str | None = None,
+    ramp: bool = False,
+    rate: Value | None = None,
+    quanta: Value | None = None,
+    reset_time: Value | None = None,
+    line_freq: Value | None = None,
+    line_q: Value | None = None,
+    line: "LineSource | None" = None,
+    discard: Value | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     cache: bool = True,
@@ -61,6 +70,8 @@ def validate(
     If ngspice is missing, or `spice` is false, the rest is still done but the result is not a pass.
     `measured` is any input of the fits, to be drawn over the design, with its `attenuation` in dB and
     the `columns`, `ports` and `centre` of `fit_trace`. It has no part in `passed`.
+    With `ramp`, or any of `rate` (Hz) to `discard` (s), which are those of `mx.ramp`, ngspice and `hb` are also
+    compared under a flux ramp. The design's table [ramp] gives the defaults; with no rate, it suits the bandwidth.
     The other arguments are those of `sweep`, for the transients.
     """
     request.check_channel(channel)
@@ -70,6 +81,10 @@ def validate(
     if measured is None and any(each is not None for each in described.values()):
         raise InputError("columns, attenuation, ports and centre describe measured data, and none were given")
     data = None if measured is None else overlay(channel, measured, **described)
+    shape: dict[str, Any] = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
+    shape |= {"line_freq": line_freq, "line_q": line_q, "line": line}
+    asked = ramp or any(each is not None for each in shape.values())
+    period = under_ramp.planned(channel, settings_of(channel, **shape), level) if asked else None
     campaign, version, problem = started_campaign(workers, spice)
 
     with one_blas_thread():
@@ -81,6 +96,7 @@ def validate(
         # With no model that is good enough, the points are those of the file itself, and are not run.
         runnable = all(check.passed for check in of_file[1:])
         plans, campaign = transient.plans(channel, level, runnable), campaign if runnable else None
+        ramped = under_ramp.compare(channel, period, workers if campaign else None) if period else None
         with campaign.runs(plans, transient.SETTLED) if campaign else contextlib.nullcontext() as finish:
             if progress:
                 progress(0, len(plans) + 1)
@@ -111,8 +127,10 @@ def validate(
             findings=verdicts.to_dict()["findings"],
             versions=software_versions() | {"ngspice": version},
             ngspice_problem=problem,
+            ramp=ramped,
         )
     checks += [transient.as_check(number, point) for number, point in enumerate(points, start=1)]
+    checks += [ramped.check] if ramped else []
     return Validation(channel, tuple(checks), evidence)
 
 

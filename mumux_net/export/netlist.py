@@ -1,14 +1,19 @@
 """A netlist that runs by itself in `ngspice -b` and prints S21."""
 
+import dataclasses
 import math
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mumux_net.analysis import file_error, request
 from mumux_net.analysis.instability import unstable_at
+from mumux_net.analysis.ramp.request import LineSource, SignalSource, Value, run_of, settings_of
 from mumux_net.circuit import Channel, coverage, parameters, small_signal
+from mumux_net.circuit.ramps.run import Run as RampRun
 from mumux_net.design.files.bundled import CIRCUITS
 from mumux_net.engines import registry
 from mumux_net.engines.harmonic_balance.engine import state_on_grid
@@ -16,11 +21,14 @@ from mumux_net.engines.protocol import Pair
 from mumux_net.engines.spice import netlist, stepping
 from mumux_net.engines.spice.engine import Spice
 from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
+from mumux_net.engines.spice.ramps import refining
+from mumux_net.engines.spice.ramps.jumps import jump_error
+from mumux_net.engines.spice.ramps.passes import MOST_READINGS
 from mumux_net.engines.spice.solving import first_plan
 from mumux_net.engines.spice.transient import Run
 from mumux_net.engines.states import ADVICE, States, Status
-from mumux_net.errors import ConvergenceError, MumuxWarning
-from mumux_net.export import witness
+from mumux_net.errors import ConvergenceError, InputError, MumuxWarning
+from mumux_net.export import ramp_netlist, witness
 from mumux_net.output import PathLike, check_target, comment_text, write_texts
 from mumux_net.overlap import note_input
 from mumux_net.parallel.workers import Workers, one_blas_thread
@@ -29,6 +37,7 @@ from mumux_net.version import __version__
 
 _LINEAR_RING_TIMES = 12.0
 _KEPT_RING_TIMES = 0.5
+_FLUX_CELLS = 32  # in a quantum
 
 
 def export_netlist(
@@ -40,17 +49,49 @@ def export_netlist(
     power: float | str | None = None,
     branch: str = "up",
     tolerance: float | None = None,
+    ramp: bool = False,
+    rate: Value | None = None,
+    quanta: Value | None = None,
+    reset_time: Value | None = None,
+    line_freq: Value | None = None,
+    line_q: Value | None = None,
+    line: "LineSource | None" = None,
+    discard: Value | None = None,
+    signal: SignalSource | None = None,
+    periods: int | None = None,
+    points: int | None = None,
 ) -> Path:
     """Write the `spice` engine's circuit at one frequency (Hz), flux (Φ0) and power (dBm).
 
     By default the power is the readout power, and the frequency that of the small-signal resonance.
     The step is the one that the engine's rule picks for this tolerance on S21. Harmonic balance on each
     trial grid stands in for the trial runs, so exporting does not need ngspice.
+
+    With `ramp`, or any of `rate` (Hz) to `points`, the netlist prints S21 in time. These and the default frequency
+    are then those of `mx.ramp`. Without them, a design's table [ramp] is not used.
     """
     note_input(CIRCUITS / "josephson.lib")
     target = check_target(path, (".cir", ".sp", ".spice", ".net", ".ckt"))
     request.check_channel(channel)
     registry.choice(branch, registry.BRANCHES[:2], "branch")
+    shape: dict[str, Any] = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
+    shape |= {"line_freq": line_freq, "line_q": line_q, "line": line}
+    if ramp or any(each is not None for each in (*shape.values(), signal, periods, points)):
+        if branch != "up":
+            raise InputError("branch: under a ramp the circuit finds its own branch, so leave it out")
+        tone: dict[str, Any] = {
+            "freq": freq,
+            "flux": flux,
+            "power": power,
+            "signal": signal,
+            "points": points,
+        }
+        run = run_of(
+            channel, settings_of(channel, **shape).ramp(), periods=1 if periods is None else periods, **tone
+        )
+        limit = request.tolerance(tolerance, *refining.TOLERANCES)
+        write_texts({target: _under_ramp(channel, run, limit)})
+        return target
     tolerance = request.tolerance(tolerance, stepping.DEFAULT_TOLERANCE, 1e-5)
     bias = request.single(flux, parameters.FLUX, "flux")
     level = request.single(request.powers(channel, power), parameters.POWER, "power")
@@ -58,31 +99,63 @@ def export_netlist(
         small_signal.mode(channel, bias).frequency if freq is None else freq, parameters.FREQUENCY, "freq"
     )
     coverage.check_frequencies([channel], np.array([frequency]))
-    stand_in = _stand_in_error(channel, frequency, (bias, level), branch, tolerance)
+    stand_in = _stand_in_error(channel, frequency, [(bias, level)], branch, tolerance)
     if unstable := unstable_at(channel, np.array([frequency]), branch, (bias, level)):
         warnings.warn(f"{unstable}, so this transient may oscillate", MumuxWarning, stacklevel=2)
     drift = stepping.SETTLING_SHARE * tolerance
-    with one_blas_thread():
-        chosen = stepping.converge(
-            first_plan(channel, frequency, bias, level, branch),
-            tolerance,
-            lambda plan: predicted_run(plan, branch, tolerance),
-        )
-    if chosen.status is Status.STEP_NOT_CONVERGED:
-        message = f"even the finest step leaves an error of about {chosen.error:.1e} in S21"
-        warnings.warn(message, MumuxWarning, stacklevel=2)
-    elif chosen.status is not Status.OK:
-        raise ConvergenceError(f"no time step could be chosen: {chosen.status.label}")
-    write_texts({target: standalone(chosen.run.plan, chosen.error + stand_in, drift)})
+    plan, error = _chosen_step(channel, frequency, [(bias, level)], branch, tolerance)
+    write_texts({target: standalone(plan, error + stand_in, drift)})
     return target
 
 
-def _stand_in_error(channel: Channel, frequency: float, pair: Pair, branch: str, tolerance: float) -> float:
+def _under_ramp(channel: Channel, run: RampRun, tolerance: float) -> str:
+    """The step is the finest that the steady states need at the fluxes which the run passes."""
+    course = refining.checked_course(channel, run, tolerance)
+    passed = dataclasses.replace(run, points=max(run.points, MOST_READINGS // run.periods)).fluxes()
+    cells = np.unique(np.round(_FLUX_CELLS * np.abs(passed - np.round(passed))))
+    pairs = [(each / _FLUX_CELLS, run.power) for each in cells.tolist()]
+    stand_in = _stand_in_error(channel, run.frequency, pairs, "up", tolerance)
+    if unstable := next(
+        filter(None, (unstable_at(channel, np.array([run.frequency]), "up", x) for x in pairs)), None
+    ):
+        warnings.warn(f"{unstable}, so this transient may oscillate", MumuxWarning, stacklevel=3)
+    plan, error = _chosen_step(channel, run.frequency, pairs, "up", tolerance)
+    course = course.with_steps(plan.steps_per_delay)
+    course.check_size()
+    return ramp_netlist.standalone(course, run, error + stand_in + jump_error(course), tolerance)
+
+
+def _chosen_step(
+    channel: Channel, frequency: float, pairs: Sequence[Pair], branch: str, tolerance: float
+) -> tuple[Plan, float]:
+    """The finest grid that any of these needs, and the largest of their errors."""
+    with one_blas_thread():
+        found = [
+            stepping.converge(
+                first_plan(channel, frequency, *pair, branch),
+                tolerance,
+                lambda plan: predicted_run(plan, branch, tolerance),
+            )
+            for pair in pairs
+        ]
+    if failed := [each.status for each in found if each.status not in (Status.OK, Status.STEP_NOT_CONVERGED)]:
+        raise ConvergenceError(f"no time step could be chosen: {failed[0].label}")
+    error = max(each.error for each in found)
+    if any(each.status is Status.STEP_NOT_CONVERGED for each in found):
+        message = f"even the finest step leaves an error of about {error:.1e} in S21"
+        warnings.warn(message, MumuxWarning, stacklevel=3)
+    return max((each.run.plan for each in found), key=lambda plan: plan.steps_per_delay), error
+
+
+def _stand_in_error(
+    channel: Channel, frequency: float, pairs: Sequence[Pair], branch: str, tolerance: float
+) -> float:
     """What a resonator's file and the model fitted to it add to the error in S21."""
     engine, at = Spice(channel, tolerance=tolerance), np.array([frequency])
     blank = States(np.zeros(1, int), np.zeros(1, complex), np.zeros(1), np.array([Status.OK]))
-    (found,) = file_error.of_curves(engine, [blank], [pair], at, branch, Workers(1))
-    error = float(sum(each[0] for each in found.extras.values()))
+    curves = file_error.of_curves(engine, [blank] * len(pairs), pairs, at, branch, Workers(1))
+    errors = [float(sum(each[0] for each in curve.extras.values())) for curve in curves]
+    error, found = max(zip(errors, curves, strict=True), key=lambda each: (each[1].status[0], each[0]))
     if found.status[0] != Status.OK:
         advice = ADVICE[Status(found.status[0])].partition("; ")[2]
         raise ConvergenceError(

@@ -19,7 +19,7 @@ class Spice(Engine):
     transient = True
     tolerances = DEFAULT_TOLERANCE, 1e-5
     most_points = 10_000
-    ramp_tolerances = refining.DEFAULT_TOLERANCE, 1e-4
+    ramp_tolerances = refining.TOLERANCES
 
     @property
     def circuit(self) -> Channel:

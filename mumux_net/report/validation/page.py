@@ -7,7 +7,7 @@ from mumux_net.output import PathLike, check_target, json_text, write_texts
 from mumux_net.report import style
 from mumux_net.report.fit import figures as fit_figures
 from mumux_net.report.html import render
-from mumux_net.report.validation import figures, verdict
+from mumux_net.report.validation import figures, ramp, verdict
 
 
 def write_report(validation: Validation, folder: PathLike) -> Path:
@@ -20,6 +20,8 @@ def write_report(validation: Validation, folder: PathLike) -> Path:
         }
         if evidence.junction:
             drawn["junction"] = figures.junction(evidence.junction, evidence)
+        if evidence.ramp:
+            drawn["ramp"] = ramp.figure(evidence.ramp)
         if evidence.measured:
             drawn["measured"] = fit_figures.channel(evidence.measured)
         pictures = {name: style.data_uri(figure) for name, figure in drawn.items()}
@@ -30,6 +32,7 @@ def write_report(validation: Validation, folder: PathLike) -> Path:
         outcome=verdict.outcome(validation),
         agreement=verdict.agreement(validation),
         model_quality=verdict.model_quality(validation),
+        under_ramp=ramp.sentences(evidence.ramp) if evidence.ramp else [],
         bistability=verdict.bistability(validation),
         cautions=verdict.cautions(validation),
         ngspice_problem=evidence.ngspice_problem,

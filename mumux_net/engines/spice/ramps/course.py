@@ -71,8 +71,10 @@ class Course:
         return (5 if self.may_fold else 2) / -math.expm1(-self.lag / self.ring_time)
 
     def finer(self, factor: float) -> "Course":
-        steps = math.ceil(factor * self.plan.steps_per_delay)
-        return dataclasses.replace(self, plan=dataclasses.replace(self.plan, steps_per_delay=steps))
+        return self.with_steps(math.ceil(factor * self.plan.steps_per_delay))
+
+    def with_steps(self, steps_per_delay: int) -> "Course":
+        return dataclasses.replace(self, plan=dataclasses.replace(self.plan, steps_per_delay=steps_per_delay))
 
     def longer(self) -> "Course":
         return dataclasses.replace(self, wait=2 * self.wait + self.ramp.period)

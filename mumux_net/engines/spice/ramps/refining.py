@@ -23,7 +23,7 @@ from mumux_net.engines.spice.stepping import LEAST_REFINEMENT
 from mumux_net.engines.states import Response, Status
 from mumux_net.errors import InputError
 
-DEFAULT_TOLERANCE = 1e-2
+TOLERANCES = 1e-2, 1e-4  # the default and the least
 _LONGER_WAITS = 2
 _LEAST_STEP_SHARE = 0.2  # of the tolerance; a finer step cannot mend what else is wrong
 # A grid that is too coarse for the junction can fail in these ways by itself, so a finer one gets a try.
