@@ -30,7 +30,8 @@ def standalone(course: Course, run: Run, step_error: float, tolerance: float) ->
     # ngspice breaks its step once, at the first point of the grid. That must be long before the samples.
     stride = math.ceil(4 * run.step / course.ring_time)
     grid = run.step / stride
-    course = dataclasses.replace(course, wait=course.wait + 4 * grid + delay)
+    # The engine waits longer if it has to. A file has only one try.
+    course = dataclasses.replace(course, wait=course.wait + 4 * (course.ring_time + grid) + delay)
     origin, early = course.lead + delay, math.ceil(-course.settled / grid)
     # The first and the last point that ngspice keeps may be off the grid.
     start, stop = origin - (early + 3) * grid, origin + course.end + 3 * grid

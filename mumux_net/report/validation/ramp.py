@@ -42,7 +42,7 @@ def figure(compared: RampComparison) -> Figure:
         plane.plot(s21.real, s21.imag, **look)
         if label != "hb":
             miss.plot(time, np.maximum(np.abs(s21 - hb), _FLOOR), **look)
-    miss.axhline(LIMIT, color="#999999", linewidth=0.8, zorder=1)
+    miss.axhline(LIMIT, color="#777777", linewidth=0.9)
     miss.sharex(size)
     size.set(ylabel="$|S_{21}|$")
     miss.set(xlabel=f"time ({unit})", ylabel="distance from hb", yscale="log", ylim=(0.7 * _FLOOR, 2))

@@ -94,7 +94,7 @@ def first_course(channel: Channel, run: Run, tolerance: float) -> Course:
     narrowest = min(small_signal.mode(channel, flux).bandwidth for flux in (None, 0.0, 0.25, 0.5))
     ring_time, left = 1 / (math.pi * narrowest), SETTLING_SHARE * tolerance
     may_fold = any(lead_in(channel, frequency, flux, run.power, "up") for flux in _FLUXES)
-    wait = ring_time * math.log((10 if may_fold else 4) / left) + 15 * FLUX_RISE_CYCLES / frequency
+    wait = ring_time * math.log((25 if may_fold else 10) / left) + 15 * FLUX_RISE_CYCLES / frequency
     # Which branch a folded response is on is forgotten only where the ramp leaves it one.
     wait += _line_wait(channel, run.ramp, left) + may_fold * run.ramp.period
     course = Course(plan, run.ramp, None, run.duration, ring_time, may_fold, wait)
