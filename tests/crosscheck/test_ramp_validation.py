@@ -32,7 +32,7 @@ def test_ngspice_confirms_hb_under_a_ramp_and_the_simpler_models_miss(
         < misses["hb_quasi_static"]
         < misses["published_quasi_static"]
     )
-    assert "Under a ramp of 1 Φ0 at 20 MHz" in out
+    assert "Under a ramp of 1 Φ0 at 20 MHz" in " ".join(out.split())
     assert "one period of the ramp" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
