@@ -109,6 +109,6 @@ def compare(channel: Channel, run: Run, workers: Workers | None) -> RampComparis
         models = {"exact": solved("exact", _HB_TOLERANCE, here)}
         for name in ("hb", "published"):
             if not (engine := solver(channel, name)).refusal:
-                engine = dataclasses.replace(engine, tolerance=STAND_IN_LIMIT) if name == "hb" else engine
+                engine = dataclasses.replace(engine, tolerance=STAND_IN_LIMIT)  # as for its file
                 models[f"{name}_quasi_static"] = quasi_static.respond(name, engine, run, _HB_TOLERANCE, here)
     return RampComparison(run, hb, spice, models)

@@ -40,7 +40,7 @@ def figure(compared: RampComparison) -> Figure:
     for label, s21, look in curves:
         size.plot(time, np.abs(s21), label=label, **look)
         plane.plot(s21.real, s21.imag, **look)
-        if label != "hb":
+        if s21 is not hb:
             miss.plot(time, np.maximum(np.abs(s21 - hb), _FLOOR), **look)
     miss.axhline(LIMIT, color="#777777", linewidth=0.9)
     miss.sharex(size)
