@@ -14,7 +14,6 @@ from mumux_net.engines.compiled.tracker import Tracker
 from mumux_net.engines.states import MISSING, Status
 
 PERIOD_POINTS = 120
-_MOST_STEPS = 50_000_000  # in one period
 
 
 class Envelope(Protocol):
@@ -55,6 +54,9 @@ class Follower:
             half_width=half_width,
             reach=envelope.reach,
         )
+        # In one period. More than this is an oscillation that is too quick to be an envelope's.
+        turns = ramp.period * (max(high - run.frequency, run.frequency - low) + half_width)
+        self._most_steps = 5e5 + 200 * (turns + self._course.tracker.updates) + 1e4 * ramp.waveform.travel
         self._now = self._course.clock[0]
         self._now["step"] = 1e-3 * self.memory
         if run.tracking:
@@ -72,10 +74,11 @@ class Follower:
             samples=samples, signal_times=signal_times, signal_fluxes=signal_fluxes
         )
         now, steps = self._now, 0
+        allowed = self._most_steps + 100 * signal_times.size + 1e4 * np.abs(np.diff(signal_fluxes)).sum()
         now["sample"] = now["knot"] = 0
         while self._alive and now["sample"] < samples.size:
             cycle = now["cycle"]
-            self._alive = self._go(course) and steps < _MOST_STEPS
+            self._alive = self._go(course) and steps < allowed
             steps = steps + STEPS_AT_ONCE if now["cycle"] == cycle else 0
         return samples
 

@@ -15,7 +15,7 @@ from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import delay_turn, embed
 from mumux_net.engines.harmonic_balance.waves import wave
 
-_FAR = 30  # times the envelope's width
+_FAR = 0.25  # of the tone's frequency
 _NEGLIGIBLE = 1e-9
 # Where the fit is tested, in widths of the envelope, and how much of the envelope is there at most.
 _OFFSETS = np.array([0.0, -1, 1, -0.5, 0.5, -2, 2])
@@ -62,10 +62,10 @@ def fit_modes(drive: Drive, frequency: float, order: int, width: float) -> tuple
     below, above = loop[:, 1] - loop[:, 0], loop[:, 2] - loop[:, 0]
     poles = width * (above - below) / (above + below)
     lags = above * (width - poles) / (width * poles)  # the residue over the pole squared
-    # A far mode only delays its harmonic. Damping it keeps that, and spares the steps its ringing.
-    far = (np.abs(poles) > _FAR * width) & (np.arange(order) > 1)
-    poles = poles.real + 1j * np.maximum(np.abs(poles.imag), np.where(far, np.abs(poles) / 2, 0))
-    active = reached.real.all(axis=1) & (np.abs(lags) * width > _NEGLIGIBLE) & np.isfinite(poles)
+    poles = poles.real + 1j * np.abs(poles.imag)
+    # A pole further off is no mode, and could make one up with the loop's own resonance.
+    near = np.abs(poles) < _FAR * frequency
+    active = reached.real.all(axis=1) & near & (np.abs(lags) * width > _NEGLIGIBLE)
     active[1] = True
     poles, residues = np.where(active, poles, 1j), np.where(active, lags * poles**2, 0)
     constants, shapes = loop[:, 0] + residues / poles, 1 / (offsets - poles[:, None])
