@@ -20,6 +20,7 @@ from .export.table import export_table as export_table
 from .export.touchstone import export_touchstone as export_touchstone, to_network as to_network
 from .measured.api import fit_channel as fit_channel, fit_survey as fit_survey, fit_trace as fit_trace
 from .measured.channel.fit import ChannelFit as ChannelFit
+from .measured.demodulation import demodulate as demodulate
 from .measured.survey import SurveyFit as SurveyFit
 from .measured.trace.fit import TraceFit as TraceFit
 from .montecarlo.tolerance import Tolerance as Tolerance, tolerance as tolerance

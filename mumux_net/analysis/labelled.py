@@ -11,7 +11,7 @@ from mumux_net.arrays import Floats, Integers
 from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status
 
 _UNITS = {"flux": "Φ0", "power": "dBm", "freq": "Hz", "phi_rf": "Φ0", "f_r": "Hz"}
-_UNITS |= {"time": "s", "tone": "Hz", "tracked": "Φ0"}
+_UNITS |= {"time": "s", "tone": "Hz", "tracked": "Φ0", "noise": "Φ0"}
 _FILL = {"c": MISSING, "f": np.nan, "i": 0, "b": False}
 
 

@@ -37,6 +37,11 @@ class Status(IntEnum):
     NOT_PERIODIC = 14
     BEYOND_ENVELOPE = 15
     LOCK_LOST = 16
+    SLEW_TOO_FAST = 20
+    NO_MODULATION = 21
+    UNEXPLAINED = 22
+    TOO_FEW_SAMPLES = 23
+    INPUT_FAILED = 24
 
     @property
     def label(self) -> str:
@@ -62,6 +67,15 @@ ADVICE = {
     Status.BEYOND_ENVELOPE: "two modes lie near one harmonic, or the junction rings for longer than the flux takes to "
     "change, and an envelope cannot follow that; use spice",
     Status.LOCK_LOST: "the tone fell out of the resonance; slow the ramp, or change the tracking gain or delay",
+    Status.SLEW_TOO_FAST: "the flux moves by nearly half a quantum in a period, so later rows may be off by whole "
+    "quanta; use a faster ramp",
+    Status.NO_MODULATION: "nothing stands clear of the noise at the modulation's frequency; check the rate, the quanta "
+    "and the tone",
+    Status.UNEXPLAINED: "the record does not repeat as the ramp should make it; check the rate, quanta, start and "
+    "reset time, discard more, or use a faster ramp",
+    Status.TOO_FEW_SAMPLES: "the samples are too few, or miss too much of a cycle, to give a phase; sample faster, or "
+    "discard less",
+    Status.INPUT_FAILED: "the period has samples whose own status is not ok",
 }
 # The equations are met, whether or not the circuit stays there.
 SOLVED = (Status.OK, Status.UNSTABLE, Status.STABILITY_UNKNOWN)

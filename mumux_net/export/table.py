@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from mumux_net import Audit, ChannelFit, Review, SurveyFit, Tolerance, TraceFit, Validation
 
 _ROWS_AT_ONCE = 50_000
-_HEADINGS = {"tone": "tone_hz", "tracked": "tracked_phi0", "phi_rf": "phi_rf_phi0"}
+_HEADINGS = {"tone": "tone_hz", "tracked": "tracked_phi0", "phi_rf": "phi_rf_phi0", "noise": "noise_phi0"}
 
 
 def export_table(

@@ -22,17 +22,20 @@ NIST_SWEEP = ("fc", "ibias", "fbias", "s21_fr")
 NIST_SCAN = ("f_wide", "s21_wide")
 CMT_SWEEP = ("frequencies", "flux_bias", "vna_powers", "s21_data")
 CMT_M_MOD = 14.4e-12  # the mutual inductance by which that layout turns its currents into a nominal flux
+_EXPECTED = f"freq_hz, s21_re and s21_im; or {', '.join(NIST_SWEEP)}; or {', '.join(CMT_SWEEP)}"
 _MAX_COLUMNS = 9  # of an array with no names; a trace has more points than that
 
 
 def from_mapping(source: Mapping[Any, Any]) -> Arrays:
-    """The arrays of numbers. Each field of a structured array is one."""
+    """The arrays of numbers. Each field of a structured array is one. A `status` in words becomes 0 where it is ok."""
     try:
         arrays = {str(name): np.asarray(source[name]) for name in source}
     except ValueError as error:
         raise InputError(f"does not hold plain arrays: {error}") from None
     for array in list(arrays.values()):
         arrays |= {name: array[name] for name in array.dtype.names or ()}
+    if "status" in arrays and (status := arrays["status"]).dtype.kind in "USO":
+        arrays["status"] = np.asarray(status != (b"ok" if status.dtype.kind == "S" else "ok"), np.int8)
     return {name: array for name, array in arrays.items() if array.dtype.kind in "iufc"}
 
 
@@ -61,7 +64,7 @@ def _with_matrices(arrays: Arrays) -> Arrays:
     return arrays
 
 
-def as_table(arrays: Arrays) -> Table:
+def as_table(arrays: Arrays, expected: str = _EXPECTED) -> Table:
     """The longest flat arrays as columns. A complex one gives two."""
     if all(name in arrays for name in NIST_SCAN):
         arrays = {"freq": arrays["f_wide"], "s21": arrays["s21_wide"]}
@@ -81,10 +84,7 @@ def as_table(arrays: Arrays) -> Table:
             ", ".join(f"{name or 'an array'} {array.shape}" for name, array in list(arrays.items())[:8])
             or "no numbers"
         )
-        raise InputError(
-            f"has {found}. Expected flat arrays of one length such as freq_hz, s21_re and s21_im; or "
-            f"{', '.join(NIST_SWEEP)}; or {', '.join(CMT_SWEEP)}"
-        )
+        raise InputError(f"has {found}. Expected flat arrays of one length such as {expected}")
     return Table(list(columns.values()), [list(columns)])
 
 

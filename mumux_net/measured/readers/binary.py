@@ -61,7 +61,7 @@ def _load_npz(data: bytes) -> Arrays:
         sizes = {
             name: size
             for name, (size, dtype) in headers.items()
-            if dtype.kind in "iufcV" and not dtype.hasobject
+            if (dtype.kind in "iufcV" or name == "status.npy") and not dtype.hasobject
         }
         for name, (_, dtype) in headers.items():
             if dtype.hasobject and (not sizes or _is_needed(name[:-4])):

@@ -16,7 +16,7 @@ COLUMNS_HELP = (
 _SYNONYMS = {"degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad", "hertz": "hz", "amps": "a"}
 _SYNONYMS |= {"logmag": "db", "mlog": "db", "log": "db", "linear": "lin", "linmag": "lin", "mlin": "lin"}
 _WORDS = {
-    "ignored": "err error sigma std unc uncertainty span bandwidth bw ifbw time index temperature rf delay",
+    "ignored": "err error sigma std unc uncertainty span bandwidth bw ifbw time index temperature rf delay status",
     "file": "file filename files path",
     "f_r": "fr fres f0 resonance resonant",
     "freq": "freq frequency frequencies frequenz frequence frecuencia stimulus",

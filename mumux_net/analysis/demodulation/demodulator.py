@@ -1,0 +1,101 @@
+"""A record and its ramp in, the flux of each period out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.analysis.demodulation.phases import Phases, fit_phases
+from mumux_net.analysis.demodulation.verdicts import Residual, judge, well_sampled
+from mumux_net.analysis.demodulation.windows import FEWEST_CYCLES, Windows, cut, cycles_in, span_of
+from mumux_net.arrays import Complexes, Flags, Floats, Integers
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.engines.states import Status
+from mumux_net.errors import InputError
+from mumux_net.text.units import format_quantity
+
+_WITH_A_FLUX = (Status.OK, Status.SLEW_TOO_FAST, Status.UNEXPLAINED)
+
+
+@dataclass(frozen=True, eq=False)
+class Demodulated:
+    """For each period, at `times` (s). `flux` (Φ0) is counted from the first that is ok.
+
+    `amplitude` is the fundamental's, along `direction`. `noise` (Φ0 rms) is what the fit's residual would give if
+    it were white. `misfit` is the share of the modulation's variance that is neither fitted nor white noise.
+    """
+
+    times: Floats
+    flux: Floats
+    status: Integers
+    amplitude: Floats
+    noise: Floats
+    misfit: Floats
+    direction: complex
+    windows: Windows
+    phases: Phases | None
+
+    def weights(self, row: int) -> tuple[Floats, Complexes]:
+        """The times (s) of a row's samples, and w such that small changes dS of them add Re Σ conj(w) dS to its flux.
+
+        That leaves out what the neighbours add through the slope, which vanishes at low frequencies.
+        """
+        if self.phases is None or np.isnan(self.flux[row]):
+            raise InputError(f"period {row} has no flux, and so no weights")
+        row %= self.times.size
+        at = slice(*np.searchsorted(self.windows.row, [row, row + 1]))
+        angle = 2 * np.pi * self.windows.turns(at, self.phases.flux - self.phases.last_step, self.phases.slope)
+        level, cos, sin = self.phases.weights[:, row]
+        times = self.times[row] + self.windows.offset[at] * self.windows.ramp.period
+        return times, (level + cos * np.cos(angle) + sin * np.sin(angle)) * self.direction
+
+
+def demodulate_arrays(
+    times: Floats, s21: Complexes, ramp: Ramp, start: float = 0.0, failed: Flags | None = None
+) -> Demodulated:
+    """`times` (s) must rise, and a period begins at `start` (s). A `failed` sample fails the period that uses it."""
+    check_cycles(ramp)
+    windows = cut(times, standardised(s21, failed), ramp, start)
+    if not windows.times.size:
+        lasts, period = (format_quantity(each, "s") for each in (times[-1] - times[0], ramp.period))
+        raise InputError(
+            f"lasts {lasts} and holds no whole period of {period}; check the rate and the unit of the times"
+        )
+    spoilt = np.zeros(windows.times.size, bool)
+    if failed is not None and failed.any():
+        spoilt = cut(times, np.where(failed, 0.0, np.nan), ramp, start).counts > 0
+    enough = well_sampled(windows)
+    status = np.full(enough.size, Status.NO_MODULATION, np.int8)
+    values, direction = np.full((4, enough.size), np.nan), complex(np.nan, np.nan)
+    if phases := fit_phases(windows, enough & ~spoilt):
+        residual, direction = Residual.of(windows, phases), phases.shape.direction
+        status = judge(windows, phases, residual)
+        values[:] = phases.flux, phases.gain * phases.shape.amplitudes[1], residual.noise, residual.misfit
+    status[~enough] = Status.TOO_FEW_SAMPLES
+    status[spoilt] = Status.INPUT_FAILED
+    known = np.isin(status, _WITH_A_FLUX)
+    values[:, ~known] = np.nan
+    values[0] -= values[0, np.argmax(status == Status.OK if Status.OK in status else known)]
+    flux, amplitude, noise, misfit = values
+    return Demodulated(windows.times, flux, status, amplitude, noise, misfit, direction, windows, phases)
+
+
+def check_cycles(ramp: Ramp) -> None:
+    if span_of(ramp) <= 0:
+        raise InputError(
+            f"discard and reset_time leave nothing of the ramp's period, which is {format_quantity(ramp.period, 's')}"
+        )
+    if cycles_in(ramp) < FEWEST_CYCLES - 1e-9:
+        raise InputError(
+            f"the part of a period that is used holds {cycles_in(ramp):.3g} flux quanta, and a phase needs "
+            f"{FEWEST_CYCLES}; discard less, or ramp through more quanta"
+        )
+
+
+def standardised(s21: Complexes, failed: Flags | None) -> Complexes:
+    """About its middle, so that a large offset costs no digits. NaN stands for a sample that is not to be used."""
+    usable = np.abs(s21) < 1e100  # whose squares can be summed
+    if failed is not None:
+        usable &= ~failed
+    some = s21[usable][:: 1 + s21.size // 10_000]
+    middle = complex(np.median(some.real), np.median(some.imag)) if some.size else 0j
+    return np.where(usable, s21 - middle, np.nan)

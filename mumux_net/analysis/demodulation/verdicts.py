@@ -1,0 +1,93 @@
+"""What the fit leaves unexplained, and the status of each period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.analysis.demodulation.phases import Phases
+from mumux_net.analysis.demodulation.shape import Shape
+from mumux_net.analysis.demodulation.windows import Windows, cycles_in
+from mumux_net.arrays import Flags, Floats, Integers
+from mumux_net.engines.states import Status
+
+FEWEST_IN_A_CYCLE = 3
+_FEWEST_SAMPLES = 5
+_MOST_SLEW = 0.4  # Φ0 a period
+_MOST_NOISE = 0.04  # Φ0 rms; the fundamental then stands four deviations clear of the noise
+_MOST_MISFIT, _MOST_USUAL_MISFIT = 0.6, 0.2  # of the modulation's variance, in one period and in the median one
+_LEAST_FUNDAMENTAL = 0.02  # of the same
+_MOST_ALIAS = 0.06  # of the fundamental, which shifts the flux by about 0.01 Φ0
+_MOST_AMPLIFIED = 5  # times the noise that whole cycles would give
+_UNSETTLED = 1e-3  # Φ0
+
+
+@dataclass(frozen=True, eq=False)
+class Residual:
+    """For each row. The variances are shares of the modulation's."""
+
+    total: Floats
+    misfit: Floats  # the part that is surely not white noise
+    noise: Floats  # of the flux, in Φ0 rms
+
+    @classmethod
+    def of(cls, windows: Windows, phases: Phases) -> "Residual":
+        shape = phases.shape
+
+        def terms(at: slice) -> list[Floats]:
+            row = windows.row[at]
+            model = shape.at(windows.turns(at, phases.flux, phases.slope))[0] * phases.gain[row]
+            left = (windows.s21[at] - shape.terms[shape.harmonics]) / shape.direction - model
+            paired = np.diff(row, prepend=row[:1] - 1) == 0
+            steps = np.diff(left, prepend=left[:1]) * paired
+            return [left.real, left.imag, left.real**2, left.imag**2, np.abs(steps) ** 2, paired * 1.0]
+
+        count = np.maximum(windows.counts, 1)
+        re, im, along, across, steps, pairs = windows.sums(terms) / count
+        along, across = np.maximum(along - re**2, 0), np.maximum(across - im**2, 0)
+        white = steps / np.maximum(2 * pairs, 1e-9)
+        # A few samples can fit by chance, so a row is taken to be no quieter than the usual one.
+        variance = along * count / np.maximum(count - 3, 1)
+        variance = np.maximum(variance, np.median(variance[phases.fitted]))
+        with np.errstate(all="ignore"):
+            modulation = shape.variance * phases.gain**2
+            misfit = np.maximum(along + across - white * (1 + 2 / np.sqrt(count)), 0)
+            return cls((along + across) / modulation, misfit / modulation, np.sqrt(variance) * phases.spread)
+
+
+def well_sampled(windows: Windows) -> Flags:
+    counts = windows.counts
+    usual = np.median(counts[counts > 0]) if counts.any() else 0
+    return counts >= max(_FEWEST_SAMPLES, FEWEST_IN_A_CYCLE * cycles_in(windows.ramp), usual / 2)
+
+
+def judge(windows: Windows, phases: Phases, residual: Residual) -> Integers:
+    """A later cause takes the place of an earlier one, since it explains it."""
+    shape, fitted = phases.shape, phases.fitted
+    status = np.full(fitted.size, Status.OK, np.int8)
+    with np.errstate(all="ignore"):
+        faint = ~fitted | ~(residual.noise < _MOST_NOISE) | (phases.gain < 0.1)
+        ideal = np.sqrt(2 / windows.counts) / (2 * np.pi * shape.amplitudes[1] * phases.gain)
+        blind = fitted & (phases.spread > _MOST_AMPLIFIED * ideal) & (phases.gain > 0)
+    if shape.amplitudes[1] ** 2 / 2 < _LEAST_FUNDAMENTAL * shape.variance or faint[fitted].mean() > 0.9:
+        faint[:] = True
+    poor = (residual.misfit > _MOST_MISFIT) | (np.abs(phases.last_step) > _UNSETTLED)
+    if not faint.all() and np.median(residual.misfit[~faint]) > _MOST_USUAL_MISFIT:
+        poor[:] = True
+    status[poor] = Status.UNEXPLAINED
+    fast = (np.abs(np.diff(phases.flux)) > _MOST_SLEW) & ~faint[1:] & ~faint[:-1]
+    status[np.r_[fast, False] | np.r_[False, fast]] = Status.SLEW_TOO_FAST
+    status[blind | _is_aliased(shape, np.median(windows.counts[fitted]) / cycles_in(windows.ramp))] = (
+        Status.TOO_FEW_SAMPLES
+    )
+    status[faint] = Status.NO_MODULATION
+    return status
+
+
+def _is_aliased(shape: Shape, in_a_cycle: float) -> bool:
+    """The harmonic that lands on the fundamental may be unseen, so it is extrapolated from the last that are seen."""
+    orders = np.arange(max(2, int(in_a_cycle / 2) - 1), min(max(2, int(in_a_cycle / 2)), shape.harmonics) + 1)
+    sizes = np.abs(shape.terms[shape.harmonics + orders]) + np.abs(shape.terms[shape.harmonics - orders])
+    # A sharp dip may show only across the direction. The second harmonic is large there even with no sharp dip.
+    sizes = np.where(orders > 2, sizes, shape.amplitudes[orders])
+    ratios = np.minimum(sizes / max(shape.amplitudes[1], 1e-300), 1)
+    return bool(np.any(ratios ** ((in_a_cycle - 2) / (orders - 1)) > _MOST_ALIAS))
