@@ -1,4 +1,4 @@
-"""A picture of what `ramp` returned."""
+"""A picture of what `ramp` or `demodulate` returned."""
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,8 @@ _MOST_POINTS = 20_000
 
 def draw(figure: Figure, result: xr.Dataset) -> str:
     """Returns a note if a long record is cut short."""
+    if "s21" not in result:
+        return _draw_flux(figure, result)
     shown = result.isel(time=slice(_MOST_POINTS))
     s21, (scale, unit) = (
         shown["s21"].where(shown["status"] == "ok").values,
@@ -38,3 +40,12 @@ def draw(figure: Figure, result: xr.Dataset) -> str:
     axes["c"].set(xlabel="Re $S_{21}$", ylabel="Im $S_{21}$")
     axes["c"].set_aspect("equal", adjustable="datalim")
     return f", the first {_MOST_POINTS:,} samples" if result.sizes["time"] > _MOST_POINTS else ""
+
+
+def _draw_flux(figure: Figure, result: xr.Dataset) -> str:
+    scale, unit = style.time_unit(result["time"].values)
+    flux, axes = result["flux"].where(result["status"] == "ok"), figure.subplots()
+    marker = "." if flux.size <= 200 else None
+    axes.plot(result["time"].values / scale, flux.values, color=style.COLOURS[0], linewidth=1, marker=marker)
+    axes.set(xlabel=f"time ({unit})", ylabel=r"signal ($\Phi_0$)")
+    return ""

@@ -26,6 +26,7 @@ class Phases:
 
     shape: Shape
     fitted: Flags
+    typical: Flags  # S21 moves about as much as in the others, and they teach the shape
     flux: Floats  # Φ0
     slope: Floats  # Φ0 a period
     gain: Floats  # over that of the shape
@@ -59,7 +60,7 @@ def fit_phases(windows: Windows, rows: Flags, passes: int = 40) -> Phases | None
         flux += step
         if number > 3 and np.quantile(np.abs(step[typical]), 0.99) < _SETTLED:
             break
-    return Phases(shape, fitted, flux, slope, gain, weights, spread, lever, step)
+    return Phases(shape, fitted, typical, flux, slope, gain, weights, spread, lever, step)
 
 
 def _first_guess(windows: Windows, rows: Flags) -> tuple[Floats, Flags, Flags]:

@@ -18,6 +18,7 @@ from mumux_net.errors import InputError
 _PERIODS, _SAMPLES = 32, 4000  # of the stretch
 _PASSES = 5
 _GOOD = 0.01  # a misfit that calls for no search
+_NOISY = 0.3  # of the modulation's variance; more noise hides a misfit
 _EXACT = 1e-4  # misfits below this are all alike
 _BETTER = 3  # the factor by which a rival must lower the misfit
 _REPEATS = 1.15  # cycles; in fewer, too little of the response comes twice to show its period
@@ -39,7 +40,7 @@ class _Stretch:
             return _NO_FIT, _NO_FIT
         residual = Residual.of(windows, phases)
         total, misfit = (np.fmin(each[phases.fitted], _NO_FIT) for each in (residual.total, residual.misfit))
-        return float(np.median(total)), float(np.median(misfit))
+        return float(np.mean(np.sort(total)[: 1 + total.size * 4 // 5])), float(np.median(misfit))
 
     def total(self, ramp: Ramp, start: float) -> float:
         return self.shares(ramp, start)[0]
@@ -63,10 +64,9 @@ def complete(
     if "quanta" in unknown:
         ramp = _with_quanta(stretch, ramp, start, _strongest_line(stretch, ramp, start))
     if stretch.times.size > 1 and (misfit := stretch.misfit(ramp, start)) > _GOOD:
-        rivals = _rivals(stretch, ramp, start, unknown)
-        # The first is the simplest, and a later one must earn its place.
-        for rival in rivals:
-            if (lower := stretch.misfit(*rival)) < min(misfit / _BETTER, 10 * _GOOD) and misfit > _GOOD:
+        for rival in _rivals(stretch, ramp, start, unknown):
+            total, lower = stretch.shares(*rival)
+            if lower < min(misfit / _BETTER, 5 * _GOOD) and total < _NOISY and misfit > _GOOD:
                 (ramp, start), misfit = rival, lower
     if "quanta" in unknown and ramp.quanta % 1 and cycles_in(ramp) < _REPEATS:
         raise InputError("the response does not repeat within a period, so the quanta cannot be estimated; give them")
@@ -102,8 +102,8 @@ def _rivals(stretch: _Stretch, ramp: Ramp, start: float, unknown: set[str]) -> l
         found = reset(_least(lambda each: stretch.total(reset(each), start), np.linspace(0, longest, 6)))
         # Wrong quanta or too fast a signal also change the frequency, but then the period's end fits as well.
         faster = dataclasses.replace(ramp, quanta=np.clip(found.speed * ramp.period, -_MOST_QUANTA, _MOST_QUANTA))
-        if _BETTER * stretch.misfit(found, start) < stretch.misfit(faster, start):
-            rivals.append((found, start))
+        if 1.1 * stretch.total(found, start) + _GOOD / 5 < stretch.total(faster, start):
+            rivals.insert(0, (found, start))
     return rivals
 
 
@@ -113,7 +113,7 @@ def _least(cost: Callable[[float], float], grid: Floats) -> float:
     best, step = float(grid[np.argmin(costs)]), grid[1] - grid[0]
     # As an offset, since the search's tolerance grows with the size of its argument.
     found = minimize_scalar(
-        lambda shift: cost(best + shift * step), bounds=(-1, 1), method="bounded", options={"xatol": 0.01}
+        lambda shift: cost(best + shift * step), bounds=(-1, 1), method="bounded", options={"xatol": 0.004}
     )
     return best + float(found.x * step) if found.fun < min(costs) else best
 

@@ -18,6 +18,8 @@ _MOST_MISFIT, _MOST_USUAL_MISFIT = 0.6, 0.2  # of the modulation's variance, in 
 _LEAST_FUNDAMENTAL = 0.02  # of the same
 _MOST_ALIAS = 0.06  # of the fundamental, which shifts the flux by about 0.01 Φ0
 _MOST_AMPLIFIED = 5  # times the noise that whole cycles would give
+_MOST_FAILED = 0.05  # of the periods
+_SPARSE = 10  # samples in a cycle; with fewer, a misfit cannot be told from noise
 _UNSETTLED = 1e-3  # Φ0
 
 
@@ -71,14 +73,17 @@ def judge(windows: Windows, phases: Phases, residual: Residual) -> Integers:
     if shape.amplitudes[1] ** 2 / 2 < _LEAST_FUNDAMENTAL * shape.variance or faint[fitted].mean() > 0.9:
         faint[:] = True
     poor = (residual.misfit > _MOST_MISFIT) | (np.abs(phases.last_step) > _UNSETTLED)
-    if not faint.all() and np.median(residual.misfit[~faint]) > _MOST_USUAL_MISFIT:
+    # Where many periods that taught the shape have failed, the others may have passed by chance.
+    failed = np.sum(np.where(faint | blind, 1, poor / 3)[phases.typical])  # a pulse, too, fits poorly
+    doubtful = failed > max(1.5, _MOST_FAILED * np.count_nonzero(phases.typical))
+    if doubtful or (not faint.all() and np.median(residual.misfit[~faint]) > _MOST_USUAL_MISFIT):
         poor[:] = True
     status[poor] = Status.UNEXPLAINED
     fast = (np.abs(np.diff(phases.flux)) > _MOST_SLEW) & ~faint[1:] & ~faint[:-1]
     status[np.r_[fast, False] | np.r_[False, fast]] = Status.SLEW_TOO_FAST
-    status[blind | _is_aliased(shape, np.median(windows.counts[fitted]) / cycles_in(windows.ramp))] = (
-        Status.TOO_FEW_SAMPLES
-    )
+    in_a_cycle = np.median(windows.counts[fitted]) / cycles_in(windows.ramp)
+    sparse = in_a_cycle < _SPARSE and np.median(residual.total[phases.typical]) > _MOST_USUAL_MISFIT
+    status[blind | sparse | _is_aliased(shape, in_a_cycle)] = Status.TOO_FEW_SAMPLES
     status[faint] = Status.NO_MODULATION
     return status
 
