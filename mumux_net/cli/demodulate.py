@@ -12,11 +12,15 @@ from mumux_net.cli.terminal import say
 
 
 def demodulate(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of time_s with S21, or with i and q.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A table of time_s with S21, or with i and q.")
+    ],
     rate: Annotated[str, typer.Option(metavar="R", help="The ramp's periods a second.")],
     quanta: Annotated[
         str | None,
-        typer.Option(metavar="N", help="The ramp's rise in Phi0; negative if it falls. By default, estimated."),
+        typer.Option(
+            metavar="N", help="The ramp's rise in Phi0; negative if it falls. By default, estimated."
+        ),
     ] = None,
     discard: Annotated[
         str | None, typer.Option(metavar="T", help="The time dropped from the start of each period.")
@@ -26,7 +30,8 @@ def demodulate(
         typer.Option(metavar="T", help="The time in which the ramp falls back. By default 0, or estimated."),
     ] = None,
     start: Annotated[
-        str | None, typer.Option(metavar="T", help="A time at which a period begins. By default 0, or estimated.")
+        str | None,
+        typer.Option(metavar="T", help="A time at which a period begins. By default 0, or estimated."),
     ] = None,
     output: options.Table = None,
     plot: options.Plot = None,
@@ -36,7 +41,9 @@ def demodulate(
 ) -> None:
     """The signal's flux in each period of a ramp, from simulated or measured I/Q."""
     check_targets(output, plot)
-    result = mx.demodulate(file, rate=rate, quanta=quanta, discard=discard, reset_time=reset_time, start=start)
+    result = mx.demodulate(
+        file, rate=rate, quanta=quanta, discard=discard, reset_time=reset_time, start=start
+    )
     if result.attrs["notes"]:
         say(f"Note: {result.attrs['notes']}")
     deliver(result, output, plot, details)

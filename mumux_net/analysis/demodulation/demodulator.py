@@ -43,7 +43,9 @@ class Demodulated:
             raise InputError(f"period {row} has no flux, and so no weights")
         row %= self.times.size
         at = slice(*np.searchsorted(self.windows.row, [row, row + 1]))
-        angle = 2 * np.pi * self.windows.turns(at, self.phases.flux - self.phases.last_step, self.phases.slope)
+        angle = (
+            2 * np.pi * self.windows.turns(at, self.phases.flux - self.phases.last_step, self.phases.slope)
+        )
         level, cos, sin = self.phases.weights[:, row]
         times = self.times[row] + self.windows.offset[at] * self.windows.ramp.period
         return times, (level + cos * np.cos(angle) + sin * np.sin(angle)) * self.direction
@@ -64,7 +66,7 @@ def demodulate_arrays(
     if failed is not None and failed.any():
         spoilt = cut(times, np.where(failed, 0.0, np.nan), ramp, start).counts > 0
     enough = well_sampled(windows)
-    status = np.full(enough.size, Status.NO_MODULATION, np.int8)
+    status: Integers = np.full(enough.size, Status.NO_MODULATION, np.int8)
     values, direction = np.full((4, enough.size), np.nan), complex(np.nan, np.nan)
     if phases := fit_phases(windows, enough & ~spoilt):
         residual, direction = Residual.of(windows, phases), phases.shape.direction

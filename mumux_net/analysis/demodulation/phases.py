@@ -30,7 +30,9 @@ class Phases:
     flux: Floats  # Φ0
     slope: Floats  # Φ0 a period
     gain: Floats  # over that of the shape
-    weights: Floats  # of 1, cos and sin of the whole flux: the change of `flux` for a change of a projected sample
+    weights: (
+        Floats  # of 1, cos and sin of the whole flux: the change of `flux` for a change of a projected sample
+    )
     spread: Floats  # the root of the sum of the squares of the samples' weights
     lever: Floats  # the error of `flux` for an error of `slope`
     last_step: Floats  # Φ0
@@ -102,7 +104,14 @@ def _compare(windows: Windows, shape: Shape, flux: Floats, slope: Floats) -> tup
         value, change = shape.at(turns)
         cos, sin = np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)
         curves = ((windows.s21[at] / shape.direction).real, value.real, change, change * windows.offset[at])
-        return [cos, sin, cos * cos, cos * sin, *curves, *(each * wave for wave in (cos, sin) for each in curves)]
+        return [
+            cos,
+            sin,
+            cos * cos,
+            cos * sin,
+            *curves,
+            *(each * wave for wave in (cos, sin) for each in curves),
+        ]
 
     count = np.maximum(windows.counts, 1)
     means = windows.sums(terms) / count

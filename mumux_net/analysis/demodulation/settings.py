@@ -69,7 +69,9 @@ def complete(
             if lower < min(misfit / _BETTER, 5 * _GOOD) and total < _NOISY and misfit > _GOOD:
                 (ramp, start), misfit = rival, lower
     if "quanta" in unknown and ramp.quanta % 1 and cycles_in(ramp) < _REPEATS:
-        raise InputError("the response does not repeat within a period, so the quanta cannot be estimated; give them")
+        raise InputError(
+            "the response does not repeat within a period, so the quanta cannot be estimated; give them"
+        )
     return ramp, start
 
 
@@ -81,7 +83,9 @@ def _stretch(times: Floats, s21: Complexes, ramp: Ramp, start: float) -> _Stretc
     together = max(int(in_a_period / max(256, 32 * abs(ramp.quanta))), 1)
     periods = np.clip(_SAMPLES * together / in_a_period, 6, _PERIODS)
     count = (np.searchsorted(times, times[first] + periods * ramp.period) - first) // together
-    return _Stretch(*(each[first : first + count * together].reshape(-1, together).mean(1) for each in (times, s21)))
+    return _Stretch(
+        *(each[first : first + count * together].reshape(-1, together).mean(1) for each in (times, s21))
+    )
 
 
 def _rivals(stretch: _Stretch, ramp: Ramp, start: float, unknown: set[str]) -> list[tuple[Ramp, float]]:
@@ -101,7 +105,9 @@ def _rivals(stretch: _Stretch, ramp: Ramp, start: float, unknown: set[str]) -> l
         longest = min(0.2, 0.8 / abs(ramp.quanta))
         found = reset(_least(lambda each: stretch.total(reset(each), start), np.linspace(0, longest, 6)))
         # Wrong quanta or too fast a signal also change the frequency, but then the period's end fits as well.
-        faster = dataclasses.replace(ramp, quanta=np.clip(found.speed * ramp.period, -_MOST_QUANTA, _MOST_QUANTA))
+        faster = dataclasses.replace(
+            ramp, quanta=np.clip(found.speed * ramp.period, -_MOST_QUANTA, _MOST_QUANTA)
+        )
         if 1.1 * stretch.total(found, start) + _GOOD / 5 < stretch.total(faster, start):
             rivals.insert(0, (found, start))
     return rivals
@@ -122,12 +128,16 @@ def _strongest_line(stretch: _Stretch, ramp: Ramp, start: float) -> float:
     """As quanta, from the spectra of the periods. It may be a harmonic."""
     windows = cut(stretch.times, stretch.s21, ramp, start) if stretch.times.size > 1 else None
     if windows is None or not (rows := np.flatnonzero(well_sampled(windows))).size:
-        raise InputError("has no period with enough samples to estimate the quanta; check the rate, or give them")
+        raise InputError(
+            "has no period with enough samples to estimate the quanta; check the rate, or give them"
+        )
     count, span = int(np.median(windows.counts[rows])), span_of(ramp)
     grid = rows[:, None] + span * ((np.arange(count) + 0.5) / count - 0.5)
     even = np.interp(grid, windows.row + windows.offset, windows.s21)
     even -= even.mean(axis=1, keepdims=True)
-    power = sum(np.median(np.abs(np.fft.rfft(part, 16 * count)) ** 2, axis=0) for part in (even.real, even.imag))
+    power = sum(
+        np.median(np.abs(np.fft.rfft(part, 16 * count)) ** 2, axis=0) for part in (even.real, even.imag)
+    )
     cycles = np.clip(np.argmax(power) / 16, 1, count / 2)
     return float(cycles / span * (1 - ramp.reset_time * ramp.rate))
 
@@ -137,12 +147,18 @@ def _with_quanta(stretch: _Stretch, ramp: Ramp, start: float, line: float) -> Ra
         return dataclasses.replace(ramp, quanta=float(np.clip(quanta, 0.01, _MOST_QUANTA)))
 
     def near(guess: float) -> Ramp:
-        found = _least(lambda each: stretch.total(having(each), start), guess + np.linspace(-0.4, 0.4, 5) / share)
+        found = _least(
+            lambda each: stretch.total(having(each), start), guess + np.linspace(-0.4, 0.4, 5) / share
+        )
         free, whole = having(round(found, 3)), having(max(round(found), 1))
         if cycles_in(free) < _REPEATS:  # any longer period fits as well, so only a whole number can be told
             return whole if stretch.misfit(whole, start) < _GOOD else free
         close = abs(found - whole.quanta) < 0.05
-        return whole if close and stretch.total(whole, start) < 1.05 * stretch.total(free, start) + _EXACT else free
+        return (
+            whole
+            if close and stretch.total(whole, start) < 1.05 * stretch.total(free, start) + _EXACT
+            else free
+        )
 
     share, best = cycles_in(having(1)), None
     most = ramp.period * span_of(ramp) / typical_step(stretch.times) / FEWEST_IN_A_CYCLE

@@ -50,7 +50,9 @@ class Shape:
     @cached_property
     def direction(self) -> complex:
         """The long axis of the ellipse that the fundamental draws."""
-        return complex(np.exp(0.5j * np.angle(self.terms[self.harmonics + 1] * self.terms[self.harmonics - 1])))
+        return complex(
+            np.exp(0.5j * np.angle(self.terms[self.harmonics + 1] * self.terms[self.harmonics - 1]))
+        )
 
     @cached_property
     def amplitudes(self) -> Floats:

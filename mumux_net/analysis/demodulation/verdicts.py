@@ -12,9 +12,12 @@ from mumux_net.engines.states import Status
 
 FEWEST_IN_A_CYCLE = 3
 _FEWEST_SAMPLES = 5
-_MOST_SLEW = 0.4  # Φ0 a period
+_MOST_SLEW, _SUSPECT_SLEW = 0.4, 0.3  # Φ0 a period
 _MOST_NOISE = 0.04  # Φ0 rms; the fundamental then stands four deviations clear of the noise
-_MOST_MISFIT, _MOST_USUAL_MISFIT = 0.6, 0.2  # of the modulation's variance, in one period and in the median one
+_MOST_MISFIT, _MOST_USUAL_MISFIT = (
+    0.6,
+    0.2,
+)  # of the modulation's variance, in one period and in the median one
 _LEAST_FUNDAMENTAL = 0.02  # of the same
 _MOST_ALIAS = 0.06  # of the fundamental, which shifts the flux by about 0.01 Φ0
 _MOST_AMPLIFIED = 5  # times the noise that whole cycles would give
@@ -79,12 +82,16 @@ def judge(windows: Windows, phases: Phases, residual: Residual) -> Integers:
     if doubtful or (not faint.all() and np.median(residual.misfit[~faint]) > _MOST_USUAL_MISFIT):
         poor[:] = True
     status[poor] = Status.UNEXPLAINED
-    fast = (np.abs(np.diff(phases.flux)) > _MOST_SLEW) & ~faint[1:] & ~faint[:-1]
+    steps = np.where(faint[1:] | faint[:-1], 0, np.abs(np.diff(phases.flux)))
+    # Next to a step that may have slipped, the slopes are wrong, and a fast step can pass for a slower one.
+    runs = np.cumsum(steps <= _SUSPECT_SLEW)
+    fast = (steps > _SUSPECT_SLEW) & np.isin(runs, runs[steps > _MOST_SLEW])
     status[np.r_[fast, False] | np.r_[False, fast]] = Status.SLEW_TOO_FAST
     in_a_cycle = np.median(windows.counts[fitted]) / cycles_in(windows.ramp)
     sparse = in_a_cycle < _SPARSE and np.median(residual.total[phases.typical]) > _MOST_USUAL_MISFIT
     status[blind | sparse | _is_aliased(shape, in_a_cycle)] = Status.TOO_FEW_SAMPLES
-    status[faint] = Status.NO_MODULATION
+    misfitted = fitted & (residual.misfit > _MOST_MISFIT) & (residual.noise < 2 * _MOST_NOISE) & ~faint.all()
+    status[faint & ~misfitted] = Status.NO_MODULATION
     return status
 
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,21 +9,19 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats
+from mumux_net.design.files.signal_names import heading
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.measured.readers import arrays, binary
 from mumux_net.measured.readers.arrangement import parse_tables
 from mumux_net.measured.readers.layout import Layout
 from mumux_net.measured.readers.names import Meaning, meaning
-from mumux_net.measured.readers.table import Table
-from mumux_net.text import files, units
+from mumux_net.text import files
 from mumux_net.text.encodings import decode_text
+from mumux_net.text.table import Table
 from mumux_net.text.touchstone import to_complex
 
-_HELP = "name the columns time_s with s21_re and s21_im, or with i and q"
-_TIME = {"time", "times", "t", "timestamp", "timestamps", "zeit", "temps", "tiempo"}
-_BARE_TIME = {"s", "sec", "seconds", "ms", "us", "ns"}
-_NO_TIME = {"k", "mk", "index", "sample", "samples", "ticks", "min", "minutes", "h", "hours"}
+_HELP = "name the columns time_s (or time_ms, time_us, time_ns) with s21_re and s21_im, or with i and q"
 _PARTS = ("re", "im", "level", "phase")
 _OK = re.compile(r"[oO](?<!\w.)[kK]\b")
 
@@ -42,14 +39,16 @@ class Record:
 def read_record(source: Any) -> Record:
     """From a path, a pair (times, complex values), a matrix, or named arrays such as a Dataset."""
     table = _open(Path(source)) if isinstance(source, str | os.PathLike) else _as_table(_in_memory(source))
-    named = [[_meaning(name) for name in header] for header in table.headers]
-    layout = Layout(table, _own(max(named, key=_information, default=[Meaning("")] * len(table.columns))))
+    names = max(table.headers, key=_information, default=[""] * len(table.columns))
+    layout = Layout(table, _own([_meaning(name) for name in names]))
     _name_the_rest(layout)
-    times, s21 = _times(layout), _s21(layout)
+    times, s21 = _times(layout, names), _s21(layout)
     failed = table.columns[_place(layout, "status")] != 0 if layout.has("status") else None
     timed = np.isfinite(times)
     if not timed.all():
-        layout.notes.append(f"Left out {np.count_nonzero(~timed)} of {timed.size} samples, which have no time.")
+        layout.notes.append(
+            f"Left out {np.count_nonzero(~timed)} of {timed.size} samples, which have no time."
+        )
         times, s21, failed = times[timed], s21[timed], None if failed is None else failed[timed]
     if times.size < 2:
         raise InputError("has only one sample")
@@ -102,16 +101,14 @@ def _as_table(named: arrays.Arrays) -> Table:
 
 
 def _meaning(name: str) -> Meaning:
-    """The unit of a time is as `parse_quantity` takes it."""
-    text = unicodedata.normalize("NFKC", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)).lower()
-    words = re.findall(r"[^\W_]+", re.sub(r"in[\W_]?phase", "i", text).replace("μ", "u"))
-    known = meaning(name)
+    """The unit of a time is "s" if its heading gives any."""
+    words = re.findall(r"[^\W_]+", re.sub(r"in[\W_]?phase", "i", name.lower()))
+    known, found = meaning(name), heading(name)
     if "status" in words:
         return Meaning("status")
-    if _TIME & set(words) or (words and set(words) <= _BARE_TIME):
-        spelled = (word.removesuffix("s") if word.endswith("secs") else word for word in words)
-        unit = next((word for word in spelled if units.whole_unit(word, units.TIME)), "")
-        return Meaning("ignored") if _NO_TIME & set(words) and not unit else Meaning("time", unit)
+    if found and found.role == "time" and not known.pair and known.role not in _PARTS:
+        # A column such as "T (mK)" is no time.
+        return Meaning("time", "s" * (found.certain and len(words) > 1)) if found.size else Meaning("ignored")
     if known.role in ("", *_PARTS):
         for role, symbols in (("re", {"i", "idata"}), ("im", {"q", "qdata", "quadrature"})):
             if symbols & set(words) and known.role not in ("re", "im"):
@@ -119,8 +116,10 @@ def _meaning(name: str) -> Meaning:
     return known
 
 
-def _information(meanings: list[Meaning]) -> int:
-    known = {(each.role, each.unit) for each in meanings if each.role in ("time", "status", *_PARTS)}
+def _information(names: list[str]) -> int:
+    known = {
+        (each.role, each.unit) for each in map(_meaning, names) if each.role in ("time", "status", *_PARTS)
+    }
     return 2 * len({role for role, _ in known}) + sum(bool(unit) for _, unit in known)
 
 
@@ -155,11 +154,12 @@ def _place(layout: Layout, role: str) -> int:
     return first
 
 
-def _times(layout: Layout) -> Floats:
+def _times(layout: Layout, names: list[str]) -> Floats:
     place = _place(layout, "time")
-    if not (unit := layout.meanings[place].unit):
-        layout.notes.append("The time has no unit, and was read as s.")
-    return layout.table.numbers(place) * units.parse_quantity(f"1 {unit}", units.TIME)
+    size = (found.size if (found := heading(names[place])) else None) or 1.0
+    if size == 1 and not layout.meanings[place].unit:
+        layout.notes.append("The time was read in s.")
+    return layout.table.numbers(place) * size
 
 
 def _s21(layout: Layout) -> Complexes:
