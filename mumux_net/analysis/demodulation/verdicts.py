@@ -19,6 +19,8 @@ _MOST_MISFIT, _MOST_USUAL_MISFIT = (
     0.2,
 )  # of the modulation's variance, in one period and in the median one
 _LEAST_FUNDAMENTAL = 0.02  # of the same
+_MOST_BEYOND = 0.03  # of the same, above half the rate of sampling
+_LONGEST_LEAP = 0.85  # of the curve's width, between two samples; the dip then fits between them
 _MOST_ALIAS = 0.06  # of the fundamental, which shifts the flux by about 0.01 Φ0
 _MOST_AMPLIFIED = 5  # times the noise that whole cycles would give
 _MOST_FAILED = 0.05  # of the periods
@@ -97,6 +99,13 @@ def judge(windows: Windows, phases: Phases, residual: Residual) -> Integers:
 
 def _is_aliased(shape: Shape, in_a_cycle: float) -> bool:
     """The harmonic that lands on the fundamental may be unseen, so it is extrapolated from the last that are seen."""
+    beyond = np.abs(np.arange(-shape.harmonics, shape.harmonics + 1)) > in_a_cycle / 2
+    if np.sum(np.abs(shape.terms[beyond]) ** 2) > _MOST_BEYOND * shape.variance:
+        return True
+    turns = np.arange(256) / 256
+    curve, later = (shape.at(turns + shift)[0] for shift in (0, 1 / in_a_cycle))
+    if np.abs(later - curve).max() > _LONGEST_LEAP * np.abs(curve - curve[:, None]).max():
+        return True
     orders = np.arange(max(2, int(in_a_cycle / 2) - 1), min(max(2, int(in_a_cycle / 2)), shape.harmonics) + 1)
     sizes = np.abs(shape.terms[shape.harmonics + orders]) + np.abs(shape.terms[shape.harmonics - orders])
     # A sharp dip may show only across the direction. The second harmonic is large there even with no sharp dip.
