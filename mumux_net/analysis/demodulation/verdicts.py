@@ -92,7 +92,7 @@ def judge(windows: Windows, phases: Phases, residual: Residual) -> Integers:
     in_a_cycle = np.median(windows.counts[fitted]) / cycles_in(windows.ramp)
     sparse = in_a_cycle < _SPARSE and np.median(residual.total[phases.typical]) > _MOST_USUAL_MISFIT
     status[blind | sparse | _is_aliased(shape, in_a_cycle)] = Status.TOO_FEW_SAMPLES
-    misfitted = fitted & (residual.misfit > _MOST_MISFIT) & (residual.noise < 2 * _MOST_NOISE) & ~faint.all()
+    misfitted = phases.typical & (residual.misfit > _MOST_MISFIT) & ~faint.all()
     status[faint & ~misfitted] = Status.NO_MODULATION
     return status
 
