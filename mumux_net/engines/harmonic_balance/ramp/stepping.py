@@ -26,7 +26,6 @@ from mumux_net.engines.harmonic_balance.ramp.modes import Modes
 from mumux_net.engines.harmonic_balance.vectors import scaled, size_of, square
 
 _ERROR_SHARE = 0.3  # of the predictor's miss, which is one order below the step's own
-_HARMONIC_SHARE = 0.3  # of a harmonic's error, as it reaches S21
 _NEWTON_SHARE = 0.003  # of the tolerance; the predictor magnifies what Newton's method leaves
 _SHORTEST = 1e-14  # s
 _JUMP = 0.02  # Φ0; a jump of flux is taken in parts of this size
@@ -123,7 +122,8 @@ def _error(drive: Drive, modes: Modes, past: Past, now: Instant, course: Course,
         if modes.residues[k] != 0:
             felt = (2 * np.pi * step) ** 2 / (1 + square(_exponent(modes, course, k, step)))
             miss = felt * square(modes.residues[k] * (now.currents[k] - past.predicted[k]))
-            total += miss if k == 1 else _HARMONIC_SHARE**2 * miss
+            # A harmonic acts back on the fundamental as strongly as the fundamental drives it.
+            total += miss if k == 1 else miss * min(square(now.currents[k]) * (2 * k / drive.peak) ** 2, 0.25)
     return _ERROR_SHARE * total**0.5 / drive.peak
 
 
