@@ -15,6 +15,7 @@ RULE_NAMES = (
     *("readout_power", "near_null", "bistability", "oscillation", "third_harmonic", "squid_resonance"),
     *("coupling", "weak_capacitor", "weak_inductor", "bandwidth", "swing", "q_i"),
     *("second_harmonic", "interpolation", "file_harmonics"),
+    *("ramp_speed", "ramp_reset", "ramp_line", "ramp_discard", "used_quanta", "whole_quanta", "tone"),
     *("collision", "spacing", "crosstalk"),
 )
 
@@ -54,6 +55,13 @@ class Limits:
     min_spacing: float = _limit(0.3e6, units.FREQUENCY)
     min_spacing_ratio: float = _limit(3.0)
     max_crosstalk: float = _limit(0.003)
+    max_ramp_speed: float = _limit(0.25)
+    max_reset_share: float = _limit(0.02)
+    max_line_settling: float = _limit(0.5)
+    max_ringing: float = _limit(0.01)
+    min_used_quanta: float = _limit(0.95, units.FLUX)
+    max_quanta_remainder: float = _limit(0.05, units.FLUX)
+    max_tone_offset: float = _limit(0.3)
     ignore: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

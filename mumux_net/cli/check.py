@@ -43,6 +43,13 @@ _LINE_FIGURES = (
     ("eps_eff", "ε_eff of the line", "", 4),
     ("eps_eff_total", "ε_eff with the kinetic inductance", "", 4),
 )
+_RAMP_FIGURES = (
+    ("modulation_hz", "Modulation by the ramp", "Hz", 4),
+    ("used_quanta", "Rise between discard and reset", "Φ0", 4),
+    ("settling_s", "Settled after the reset in", "s", 3),
+    ("slew_limit_phi0_per_s", "Limit of slew, Φ0/s", "", 6),
+    ("slew_limit_a_per_s", "Limit of slew at the input", "A/s", 3),
+)
 _CHIP_FIGURES = (
     ("channel_count", "Channels", "", 6),
     ("bare_count", "Bare resonators", "", 6),
@@ -85,6 +92,7 @@ def _text(review: "Review") -> str:
     for key, label, unit, digits in (
         *(_CHIP_FIGURES if review.channels else (*_CHANNEL_FIGURES, third)),
         *of_line,
+        *(each for each in _RAMP_FIGURES if not math.isnan(review.figures.get(each[0], math.nan))),
     ):
         value = review.figures[key]
         shown = "none" if math.isnan(value) else format_quantity(value, unit, digits)

@@ -10,8 +10,8 @@ from mumux_net.circuit import Chip
 from mumux_net.circuit.bank import VALUES, Bank
 from mumux_net.montecarlo.spread import Spread, scattered
 from mumux_net.rules import comb_rules
-from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.figures import Correction, Figures
+from mumux_net.rules.ramp_rules import ramp_of, sample_rules
 from mumux_net.rules.rule import ERROR, OK, WARNING, Measure, accepted
 
 FIGURES = ("f_r_hz", "bandwidth_hz", "swing_hz", "beta_l", "q_i_min", "best_power_dbm")
@@ -80,9 +80,9 @@ def _draws(chunk: Chunk) -> Floats:
 
 
 def measures(chip: Chip, figures: Figures) -> list[tuple[str, Measure]]:
-    """Every rule but `crosstalk`, whose cost grows as the square of the number of channels."""
+    """Every rule that a spread can break, but `crosstalk`, whose cost grows as the square of the number of channels."""
     pairings = comb_rules.spacings(figures, chip.limits, len(chip.channels))
-    own = [(rule.name, rule.measure(figures, chip.limits)) for rule in CHANNEL_RULES]
+    own = [(rule.name, rule.measure(figures, chip.limits)) for rule in sample_rules(figures)]
     return own + [(each.name, each.measure) for each in pairings]
 
 
@@ -92,7 +92,7 @@ def _judged(chip: Chip, bank: Bank, whole: Correction) -> tuple[Figures, dict[st
     origin = np.arange(len(bank)) % count
     designed = Bank.of(chip.channels)[origin]
     made = {key: np.where(physical, getattr(bank, key), getattr(designed, key)) for key in VALUES}
-    figures = Figures(bank.replace(**made), whole.carried(origin))
+    figures = Figures(bank.replace(**made), whole.carried(origin), ramp_of(chip))
     levels = {UNPHYSICAL: np.where(physical, OK, ERROR)}
     for name, measure in measures(chip, figures):
         level = np.where(physical, accepted(measure.level, name, chip.limits), OK)

@@ -18,6 +18,7 @@ from mumux_net.rules import comb_rules, findings, whole_circuit
 from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
+from mumux_net.rules.ramp_rules import RAMP_RULES, ramp_figures, ramp_of
 from mumux_net.rules.rule import Finding
 from mumux_net.text.plain import plain
 
@@ -88,9 +89,11 @@ def review(
     check_comb(chip)
     bank = Bank.of(chip.channels)
     confirmed = whole_circuit.confirm(chip, len(bank) == 1 and not verdicts_only, workers, seen)
-    figures = Figures(bank, whole_circuit.correction(bank, confirmed))
+    figures = Figures(bank, whole_circuit.correction(bank, confirmed), ramp_of(chip))
     with one_blas_thread():
         found = findings.of_channels(chip, figures, confirmed, named=is_chip, advised=not verdicts_only)
+        found += findings.of_ramp(chip, figures, named=is_chip, advised=not verdicts_only)
+        found += findings.of_tones(chip, figures, named=is_chip)
     pairings = comb_rules.spacings(figures, chip.limits, len(chip.channels)) + comb_rules.crosstalk(
         chip, figures
     )
@@ -98,6 +101,8 @@ def review(
         found += findings.of_pairing(pairing, chip, figures)
 
     needs = {rule.name: rule.needs for rule in CHANNEL_RULES} | (_COMB_NEEDS if is_chip else {})
+    needs |= {rule.name: rule.needs for rule in RAMP_RULES if chip.ramp}
+    needs |= {"tone": ""} if any(getattr(each, "freq", None) for each in chip.channels) else {}
     judged = {each.rule for each in found}
     skipped = {
         name: "its warnings are ignored by the design file"
@@ -110,6 +115,7 @@ def review(
         "smooth_to_dbm": np.array([each.smooth_to for each in confirmed]),
         "pump_gain": np.array([each.pumped.gain for each in confirmed]),
     }
+    columns |= (of_ramp := ramp_figures(figures, chip.limits))
     lines = [_line(each) for each in chip.channels]
     columns |= {key: np.array([each[key] for each in lines]) for key in lines[0]}
     behind: dict[str, Any] = {"_confirmed": tuple(confirmed), "_whole": figures.whole}
@@ -131,7 +137,11 @@ def review(
         own = rows[0] | ({} if verdicts_only else _probe(figures))
         return Review(chip.name, strict, own, tuple(found), skipped, **behind)
     by_name = {member.name: row for member, row in zip(chip.channels, rows, strict=True)}
-    return Review(chip.name, strict, _comb(figures, columns), tuple(found), skipped, by_name, **behind)
+    comb = _comb(figures, columns) | {  # the worst channel's
+        key: float((np.fmax if key == "settling_s" else np.fmin).reduce(values))
+        for key, values in of_ramp.items()
+    }
+    return Review(chip.name, strict, comb, tuple(found), skipped, by_name, **behind)
 
 
 def _line(member: Member) -> dict[str, float]:

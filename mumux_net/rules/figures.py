@@ -1,5 +1,6 @@
 """The figures that the rules judge, for a whole bank. Each is worked out when it is first asked for."""
 
+import copy
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, small_signal
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.small_signal import Modes
 from mumux_net.circuit.stimulus import DEFAULT_PHI_RF
 from mumux_net.rules.large_signal import folding_phi_rf, swing_at
@@ -56,13 +58,20 @@ class Figures:
 
     bank: Bank
     whole: Correction | None = None
+    ramp: Ramp | None = None
 
     def __getitem__(self, index: Any) -> "Figures":
-        return Figures(self.bank[index], self.whole and self.whole[index])
+        return Figures(self.bank[index], self.whole and self.whole[index], self.ramp)
 
     def changed(self, bank: Bank, origin: Integers) -> "Figures":
         """Those of other values; `origin` says which of these resonators each one was."""
-        return Figures(bank, self.whole and self.whole.carried(origin))
+        return Figures(bank, self.whole and self.whole.carried(origin), self.ramp)
+
+    def under(self, ramp: Ramp) -> "Figures":
+        """With another ramp, on which nothing that is worked out here depends."""
+        other = copy.copy(self)
+        object.__setattr__(other, "ramp", ramp)
+        return other
 
     @cached_property
     def rest(self) -> Modes:

@@ -8,10 +8,12 @@ import numpy as np
 
 from mumux_net.circuit import PARAMETERS, Chip, small_signal
 from mumux_net.engines.states import Status
-from mumux_net.rules import advice
+from mumux_net.rules import advice, ramp_advice
 from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.comb_rules import Pairing, free_places
 from mumux_net.rules.figures import Figures
+from mumux_net.rules.ramp_rules import RAMP_RULES, SHARED_RULES, tone_rule
+from mumux_net.rules.ringing import line_ringing
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING, Advice, Finding, Measure, Rule, accepted
 from mumux_net.rules.whole_circuit import Confirmed
 from mumux_net.text.units import format_quantity
@@ -43,6 +45,39 @@ def of_channels(
         nearest = sorted(passes, key=lambda each: abs(np.log(np.divide(each.value, each.limit))))[:1]
         found += [finding(rule, index) for rule in rules for index in faults[rule]] or nearest
     return found
+
+
+def of_ramp(chip: Chip, figures: Figures, named: bool, advised: bool) -> list[Finding]:
+    """As `of_channels`. A rule that is the same for every channel gives one finding, with no channel's name."""
+    measures = {rule: rule.measure(figures, chip.limits) for rule in RAMP_RULES if figures.ramp}
+    faults = {rule: _faulty(measure, rule.name, chip) for rule, measure in measures.items()}
+    problem = line_ringing(figures.ramp).problem if figures.ramp else ""
+    failed = [rule for rule in measures if faults[rule] and advised and not problem]
+    remedies, found = ramp_advice.advise(figures, chip.limits, failed), []
+    for rule, measure in measures.items():
+        shared, remedy = rule.name in SHARED_RULES, remedies.get(rule)
+        for index in (faults[rule] or _closest(measure, rule.name, chip))[: 1 if shared else None]:
+            more = problem if np.isnan(measure.value[index]) else ""
+            if remedy:
+                more = f"{rule.why} {ramp_advice.sentence(rule, remedy)}"
+            name, change = _name(chip, index, named and not shared), remedy.advice if remedy else None
+            found.append(_finding(rule, rule.subject, measure, index, name, more, change))
+    return found
+
+
+def of_tones(chip: Chip, figures: Figures, named: bool) -> list[Finding]:
+    rule = tone_rule(chip)
+    measure = rule.measure(figures, chip.limits)
+
+    def finding(index: int, more: str = "", remedy: Advice | None = None) -> Finding:
+        return _finding(rule, rule.subject, measure, index, _name(chip, index, named), more, remedy)
+
+    found = []
+    for index in _faulty(measure, rule.name, chip):
+        middle = float(f"{figures.f_r[index]:.9g}")
+        words = f"Set freq to about {format_quantity(middle, 'Hz', 9)}, or leave it out for the best tone."
+        found.append(finding(index, f"{rule.why} {words}", Advice("freq", middle)))
+    return found or [finding(index) for index in _closest(measure, rule.name, chip)]
 
 
 def _seen(rule: Rule, measure: Measure, index: int, confirmed: Confirmed) -> str:

@@ -7,8 +7,9 @@ import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Limits, small_signal
-from mumux_net.rules.channel_rules import CHANNEL_RULES, WHOLE_CIRCUIT_RULES
+from mumux_net.rules.channel_rules import WHOLE_CIRCUIT_RULES
 from mumux_net.rules.figures import Figures
+from mumux_net.rules.ramp_rules import sample_rules
 from mumux_net.rules.rule import OK, Advice, Measure, Rule, accepted
 
 # In decades: a wide search, and closer ones about its best.
@@ -121,7 +122,7 @@ def tried(rule: Rule, knob: str, figures: Figures, limits: Limits, values: Float
         near = near[np.abs(np.log10(start.target / start.value))[origin[near]] < 2.9]
     for bank in banks:
         trial = figures.changed(bank[near], origin[near])
-        for other in CHANNEL_RULES:
+        for other in sample_rules(figures):
             if other is rule or (other.name in WHOLE_CIRCUIT_RULES and rule.name in WHOLE_CIRCUIT_RULES):
                 continue
             lost, shortfall = _harm(other, knob, limits, other.measure(figures, limits), trial, origin[near])

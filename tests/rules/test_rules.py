@@ -107,6 +107,15 @@ def test_every_rule_has_such_a_test():
         "readout_swing",
         *("collision", "spacing", "crosstalk"),
         *("interpolation", "file_harmonics", "second_harmonic"),  # in tests/circuit/test_sampled.py
+        *(
+            "ramp_speed",
+            "ramp_reset",
+            "ramp_line",
+            "ramp_discard",
+            "used_quanta",
+            "whole_quanta",
+            "tone",
+        ),
     } == set(RULE_NAMES)
 
 
