@@ -71,7 +71,9 @@ def _ramp_speed(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
 
 @_rule("The reset's share of the time after the discard", ("reset_time",))
 def _ramp_reset(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
-    """It comes at the end of a period, where no discard covers it. Left in, it makes the result nonlinear in the input."""
+    """It comes at the end of a period, where no discard covers it. Dropped, it is lost time; left in, it makes the
+    result nonlinear in the input.
+    """
     share = _for_all(figures, ramp.reset_time / (ramp.period - ramp.discard))
     return Measure(share, high=limits.max_reset_share, applies=_modulated(figures))
 
@@ -105,7 +107,9 @@ def _used_quanta(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
 
 @_rule("The distance of that rise from a whole number of flux quanta", ("discard", "quanta"), unit="Φ0")
 def _whole_quanta(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
-    """The response is far from a sine, so a broken cycle lets its harmonics make the result nonlinear in the input."""
+    """The response is far from a sine, so a broken cycle makes the result nonlinear in the input, unless the
+    demodulator fits the harmonics too.
+    """
     remainder = _for_all(figures, round(abs(math.remainder(used_quanta(ramp), 1)), 9))
     return Measure(remainder, high=limits.max_quanta_remainder, applies=_modulated(figures))
 
