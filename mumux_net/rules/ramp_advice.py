@@ -63,7 +63,7 @@ def _search(
             continue
         if against := tuple(each.name for each, level in after.items() if np.any(level > before[each])):
             best = best if best.alone or best.advice else Remedy(None, Advice(knob, value), against)
-        elif (left := sum(after[each].any() for each in rivals)) < fewest:
+        elif (left := sum(bool(after[each].any()) for each in rivals)) < fewest:
             best, fewest = Remedy(Advice(knob, value)), left
             if not left:
                 break

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mumux_net.arrays import Flags, Floats
+from mumux_net.arrays import Flags, Floats, Numbers
 from mumux_net.circuit import Chip, Limits
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.rules.channel_rules import CHANNEL_RULES
@@ -142,7 +142,7 @@ def ramp_figures(figures: Figures, limits: Limits) -> dict[str, Floats]:
     if not (ramp := figures.ramp):
         return {}
     slew = ramp.rate / 2  # beyond half a flux quantum a period, the phase is unwrapped the wrong way
-    named = {
+    named: dict[str, Numbers] = {
         "modulation_hz": abs(ramp.speed),
         "used_quanta": used_quanta(ramp),
         "settling_s": settling_time(figures, ramp, limits.max_ringing),

@@ -14,9 +14,8 @@ from mumux_net.errors import InputError
 from mumux_net.rules.figures import Figures
 
 _LOOKED_AT = 0.9  # of the rise; a measured line may anticipate the reset a little
-_SPARE = (
-    1.25  # the pull depends on the amplitude, which makes the ringing larger and slower than a linear one
-)
+# The pull depends on the amplitude, which makes the ringing larger and slower than a linear one.
+_SPARE = 1.25
 _UPSET = 0.1  # Φ0. Further off its course than this, the flux may put the resonance anywhere
 
 

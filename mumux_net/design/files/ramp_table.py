@@ -13,7 +13,7 @@ from mumux_net.errors import InputError
 
 def read_ramp(table: dict[str, Any], folder: Path) -> RampSettings:
     """It may leave the rate to a command's options. With one, it has to make a ramp by itself."""
-    line = {"line": _line(table["line"], folder)} if "line" in table else {}
+    line: dict[str, Any] = {"line": _line(table["line"], folder)} if "line" in table else {}
     try:
         settings = RampSettings(**table | line)
         for given, missing in (("line_freq", "line_q"), ("line_q", "line_freq")):
