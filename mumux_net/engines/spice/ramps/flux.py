@@ -1,0 +1,106 @@
+"""The flux in time as part of a netlist: the ramp, its bias line and the signal.
+
+They are behavioural sources, since ngspice's own piecewise-linear ones set breakpoints, which break the fixed step.
+"""
+
+import math
+
+import numpy as np
+
+from mumux_net.arrays import Floats
+from mumux_net.circuit.ramps.bias_line import PolePair
+from mumux_net.engines.spice import netlist
+from mumux_net.engines.spice.ramps.course import MOST_KNOTS, Course
+from mumux_net.engines.spice.ramps.polyline import Polyline
+from mumux_net.errors import InputError
+from mumux_net.text.units import PHI0
+
+NODE = "flux"  # its voltage is the external flux in Φ0, less whole quanta
+# A true jump would ring the resonator and C_JJ, by an amount that depends on the tone's phase at that moment.
+JUMP_CYCLES = 4
+_LINE_OHMS = 1e3
+_PAIRS_A_LINE = 50  # the time that ngspice takes to join lines grows as the square of their number
+
+
+def elements(course: Course) -> str:
+    """The whole circuit."""
+    return netlist.elements(course.plan, biased=False) + "\n".join(_sources(course)) + "\n"
+
+
+def _sources(course: Course) -> list[str]:
+    plan, ramp, line = course.plan, course.ramp, pole_pair(course)
+    period, width = ramp_as_given(course), jump_time(course)
+    if line:  # it takes jumps as they are, spread only so far that they need not fall on a step
+        period = period.thrice().rounded(4 * plan.time_step)
+    else:
+        period = _rounded(period.without_whole_jumps(width).thrice(), width, "the bias line", 3)
+    period = period.between(0, ramp.period)
+    first = -course.lead * ramp.rate % 1
+    start, carried = float(period.at(np.array(first * ramp.period))), round(period.flux[-1] - period.flux[0])
+    turns = f"(time*{ramp.rate}+{first})"
+    sawtooth = _pwl(f"{turns}-floor{turns}", period.time * ramp.rate, period.flux - start, "the bias line")
+    sawtooth += f"+({carried})*floor{turns}" if carried else ""
+
+    bias, rise = plan.flux + start, netlist.FLUX_RISE_CYCLES / plan.frequency
+    parts = [f"({bias - round(bias)})*(1-exp(-min(time/{rise},40)))", "v(ramp)" if line else sawtooth]
+    if course.signal is not None:
+        time, flux = _rounded(course.signal.without_whole_jumps(width), width, "the signal")
+        time, flux = np.r_[-course.lead, time, 2 * course.end + course.lead], np.r_[flux[0], flux, flux[-1]]
+        parts.append(_pwl("time", time + course.lead, flux, "the signal"))
+    lines = _line_circuit(line, sawtooth) if line else []
+    return [*lines, f"Bflux {NODE} 0 v={'+'.join(parts)}", *_into_the_loop(course)]
+
+
+def _line_circuit(line: PolePair, sawtooth: str) -> list[str]:
+    omega = 2 * math.pi * line.frequency
+    return [
+        f"Bsawtooth sawtooth 0 v={sawtooth}",
+        f"Rbias sawtooth damped {_LINE_OHMS / line.q}",
+        f"Lbias damped ramp {_LINE_OHMS / omega}",
+        f"Cbias ramp 0 {1 / (_LINE_OHMS * omega)}",
+    ]
+
+
+def _into_the_loop(course: Course) -> list[str]:
+    """Currents across L_S and L_T that put the flux through the first, and none through the second."""
+    channel = course.plan.channel
+    per_quantum = PHI0 / (channel.l_s - channel.m_t**2 / channel.l_t)
+    return [
+        f"Gflux 0 loop {NODE} 0 {per_quantum}",
+        f"Gunlink load 0 {NODE} 0 {per_quantum * channel.m_t / channel.l_t}",
+    ]
+
+
+def _pwl(argument: str, places: Floats, flux: Floats, name: str) -> str:
+    _check_pieces(places.size, name)
+    # ngspice keeps 11 digits, and refuses places that are then the same.
+    points = {f"{place:.10e}": f"{value:.10e}" for place, value in zip(places, flux, strict=True)}
+    pairs = [f"{place},{value}" for place, value in points.items()]
+    lines = (",".join(pairs[start : start + _PAIRS_A_LINE]) for start in range(0, len(pairs), _PAIRS_A_LINE))
+    return f"pwl({argument},\n+ " + ",\n+ ".join(lines) + ")"
+
+
+def _check_pieces(count: int, name: str) -> None:
+    if count > MOST_KNOTS:
+        raise InputError(
+            f"{name} takes {count:,} straight pieces, and ngspice is given {MOST_KNOTS:,} at most; use hb"
+        )
+
+
+def _rounded(flux: Polyline, width: float, name: str, copies: int = 1) -> Polyline:
+    _check_pieces(flux.added_by_rounding(width) // copies, name)
+    return flux.rounded(width)
+
+
+def pole_pair(course: Course) -> PolePair | None:
+    line = course.ramp.line
+    return line if isinstance(line, PolePair) and course.ramp.quanta else None
+
+
+def jump_time(course: Course) -> float:
+    return JUMP_CYCLES / course.plan.frequency
+
+
+def ramp_as_given(course: Course) -> Polyline:
+    waveform = course.ramp.sawtooth if pole_pair(course) else course.ramp.waveform
+    return Polyline.of(waveform, course.plan.time_step / 100)
