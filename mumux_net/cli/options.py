@@ -94,7 +94,7 @@ Discard = Annotated[
 ]
 Track = Annotated[bool, typer.Option("--track", help="Move the tone with the resonance, as SMuRF does.")]
 TrackGain = Annotated[
-    str | None, _value("G", "The share of the tone's error that each update takes. By default 1/32.")
+    str | None, _value("G", "The share of the tone's error that each update takes. By default 1/32 or less.")
 ]
 TrackHarmonics = Annotated[int | None, _value("N", "The harmonics that the tone follows. By default 3.")]
 TrackRate = Annotated[str | None, _value("R", "The tracking loop's updates a second. By default 2.4 MHz.")]

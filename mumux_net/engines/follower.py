@@ -60,7 +60,9 @@ class Follower:
         self._now = self._course.clock[0]
         self._now["step"] = 1e-3 * self.memory
         if run.tracking:
-            self.memory += 2 * self._course.tracker.interval / run.tracking.gain * ramp.period / ramp.used
+            self.memory += (
+                2 * self._course.tracker.interval / self._course.tracker.gain * ramp.period / ramp.used
+            )
 
     def advance(
         self, cycles: Integers, times: Floats, signal: tuple[Floats, Floats] | None = None
@@ -118,7 +120,7 @@ def _tracker(channel: Channel, run: Run) -> Tracker:
     return Tracker(
         updates=updates,
         interval=ramp.period / updates,
-        gain=tracking.gain,
+        gain=tracking.gain_for(ramp),
         speed=ramp.speed,
         used_from=ramp.discard,
         used_until=ramp.period - ramp.reset_time,

@@ -88,7 +88,7 @@ def test_the_two_envelopes_agree_on_one_mode(name):
     channel = with_ideal_junction(reference(name))
     asked = {"freq": small_signal.mode(channel).frequency, "rate": 2e5, "quanta": 1.3, "tolerance": 2e-4}
     one, other = good(mx.ramp(channel, single_mode=True, **asked)), good(mx.ramp(channel, "exact", **asked))
-    assert np.ptp(one.imag) > 0.3
+    assert np.abs(one - one.mean()).max() > 0.1
     assert np.abs(one - other).max() < 1e-4
 
 
@@ -102,11 +102,11 @@ def test_a_slice_of_the_campaign(seed):
 def test_a_ramp_through_a_fold_jumps_where_the_steady_states_end():
     channel = with_ideal_junction(reference("bistable"))
     asked = {
-        "freq": 4967525818,
+        "freq": 4967.96e6,
         "power": -74,
-        "rate": 100,
+        "rate": 10,
         "quanta": 0.5,
-        "reset_time": 5e-3,
+        "reset_time": 0.05,
         "single_mode": True,
     }
     found, steady = (
@@ -116,7 +116,7 @@ def test_a_ramp_through_a_fold_jumps_where_the_steady_states_end():
     s21 = good(found)
     assert np.abs(s21[1:50] - s21[:50:-1]).max() > 0.5  # the way back is not the way there
     assert np.abs(np.diff(s21)).max() > 0.5
-    assert np.abs(s21 - good(steady)).max() < 5e-3
+    assert np.abs(s21 - good(steady)).max() < 1e-3
 
 
 def test_a_second_periodic_state_is_named():

@@ -12,7 +12,7 @@ SMURF = {"rate": 4e3, "quanta": 5, "points": 300, "track": True}
 
 def test_a_slow_tone_sits_on_the_resonance_and_saves_what_the_dip_is_deep():
     asked = {"rate": 200, "power": -130, "freq": small_signal.mode(NARROW).frequency, "points": 50}
-    found = mx.ramp(NARROW, "exact", track=True, track_harmonics=8, track_gain=0.05, **asked)
+    found = mx.ramp(NARROW, "exact", track=True, track_harmonics=8, **asked)
     assert set(found.status.values) == {"ok"}
     dips = mx.resonance(NARROW, "network", flux=found.flux.values, power=-130).squeeze()
     assert np.abs(found.tone.values - dips.f_r.values).max() < 0.003 * np.ptp(dips.f_r.values)

@@ -67,8 +67,8 @@ def ramp(
     `progress` are those of `sweep`.
 
     With `track`, the tone follows the resonance. At `track_rate` (Hz, 2.4 MHz) a constant and `track_harmonics` (3)
-    of its frequency move by `track_gain` (1/32) times its error, as it was `track_delay` (s, 0) before. The result
-    then also has `tone` (Hz), the signal that it shows as `tracked` (Φ0), and the attribute `power_saved_db`.
+    of its frequency move by `track_gain` (1/32, less under a slow ramp) times its error, as it was `track_delay`
+    (s, 0) before. The result then also has `tone` (Hz), the signal that it shows as `tracked` (Φ0), and the attribute `power_saved_db`.
     """
     kind, workers = engine_named(engine), Workers(jobs, None, progress, cache)
     solver = questions.checked_solver(channel, engine, tolerance if quasi_static else None, single_mode)
@@ -147,5 +147,6 @@ def dataset(run: Run, response: Response, attrs: dict[str, Any]) -> xr.Dataset:
     )
     if run.tracking:
         attrs["track_rate"] = run.tracking.updates(ramp) * ramp.rate
+        attrs["track_gain"] = run.tracking.gain_for(ramp)
     arrays |= {"status": response.status} | response.extras
     return labelled.dataset(arrays, ("time",), {"time": time}, attrs | response.attrs)

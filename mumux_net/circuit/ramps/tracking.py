@@ -8,11 +8,12 @@ from mumux_net.errors import InputError
 from mumux_net.text import units
 
 _PARAMETERS = {
-    "gain": Parameter(units.PLAIN, 1e-4, 1),
+    "gain": Parameter(units.PLAIN, 1e-9, 1),
     "harmonics": Parameter(units.PLAIN, 1, 16),
     "rate": Parameter(units.FREQUENCY, 1, 1e9),
     "delay": Parameter(units.TIME, 0, 1),
 }
+_USUAL_GAIN = 1 / 32
 _LONGEST_DELAY = 10_000  # updates
 
 
@@ -23,14 +24,15 @@ class Tracking:
     `delay` (s) is the age of each measurement when it is used.
     """
 
-    gain: float = 1 / 32
+    gain: float | None = None
     harmonics: int = 3
     rate: float = 2.4e6
     delay: float = 0.0
 
     def __post_init__(self) -> None:
         for key, parameter in _PARAMETERS.items():
-            object.__setattr__(self, key, parameter.read(getattr(self, key), f"track_{key}"))
+            if (value := getattr(self, key)) is not None:
+                object.__setattr__(self, key, parameter.read(value, f"track_{key}"))
         if self.harmonics % 1:
             raise InputError(f"track_harmonics: must be a whole number, not {self.harmonics:g}")
         object.__setattr__(self, "harmonics", int(self.harmonics))
@@ -40,6 +42,10 @@ class Tracking:
     def updates(self, ramp: Ramp) -> int:
         """In each period. The ramp runs on the loop's clock, so they are a whole number."""
         return round(self.rate / ramp.rate)
+
+    def gain_for(self, ramp: Ramp) -> float:
+        """A loop that is quicker than the modulation follows it with any weights, and their phase shows no signal."""
+        return self.gain or min(_USUAL_GAIN, 4 * abs(ramp.speed) / self.rate)
 
     def check(self, ramp: Ramp) -> None:
         if not ramp.quanta:

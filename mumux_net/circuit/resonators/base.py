@@ -161,7 +161,8 @@ class Resonator(ABC):
         """For `hb`. A kind whose rows have a closed form gives that, which holds at every harmonic."""
         ohms = np.array([1, self.z_feed, 1, 1, 1, self.z_feed, 1])
         edges, terms = tabulate(lambda at: self.rows(at) / ohms, self.first_edges, checked=6)
-        return Table(edges, np.stack([terms * ohms[:, None], np.zeros_like(terms)], axis=-1), 0.0)
+        coefficients = np.stack([terms * ohms[:, None], np.zeros_like(terms)], axis=-1)
+        return Table(edges, np.ascontiguousarray(coefficients), 0.0)  # another layout is compiled anew
 
     def rough_modes(self, l_t: Numbers) -> Floats:
         """Its modes in Hz along a first axis, roughly, with about this load."""

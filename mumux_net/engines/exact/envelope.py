@@ -51,10 +51,11 @@ class SingleMode:
         pole = reach * roots[np.argmin(np.abs(roots - apart / reach))]
         per_drive = (reach * places - pole) / bare  # which makes the bare q a straight line
         pull = (screened - bare) * per_drive
-        # S21 q is nearly straight too, and the ratio of the two slopes is what passes the resonator by.
-        passed = model.s21(at, np.zeros(3)) * bare
-        background = (passed[2] - passed[0]) / (bare[2] - bare[0])
-        emission = (passed[0] - background * bare[0]) / voltage
+        # S21 less its pole is what passes the resonator by.
+        passed = model.s21(at, np.zeros(3))
+        residue = np.polyval(np.polyfit(places, passed * (reach * places - pole), 2), pole / reach)
+        background = passed[0] + residue / pole
+        emission = (passed[0] - background) * bare[0] / voltage
         return Mode(
             source=complex(voltage * per_drive[0]),
             detuning=complex(-pole),
