@@ -32,10 +32,6 @@ def error(quanta: float, discard: float, **line: float) -> str:
 
 if __name__ == "__main__":
     line = {"line_freq": 4.528e6, "line_q": 5.62}
-    print(
-        "quanta, discard; mΦ0 rms through the line, its range over the ramp's start, and with an ideal sawtooth"
-    )
     for quanta, discard in CASES:
-        spread = [1e3 * error(quanta, discard, each, **line) for each in np.arange(10) / 10]
-        own, ideal = 1e3 * error(quanta, discard, START, **line), 1e3 * error(quanta, discard, START)
-        print(f"{quanta} {discard:8.2g} {own:6.2f} {min(spread):6.2f} to {max(spread):5.2f} {ideal:6.2f}")
+        through, ideal = error(quanta, discard, **line), error(quanta, discard)
+        print(f"{quanta} Φ0, {1e6 * discard:.1f} µs discarded: {through} through the line, {ideal} with none")

@@ -29,9 +29,8 @@ LineSource: TypeAlias = "PathLike | skrf.Network"
 SignalSource = PathLike | Callable[[Any], Any] | tuple[Any, Any]
 
 MAX_SAMPLES = 20_000_000
-MAX_QUANTA = (
-    10_000_000  # that the flux may pass through, with each period and each five updates counted as one
-)
+# That the flux may pass through, with each period and each five tracking updates counted as one.
+MAX_QUANTA = 10_000_000
 # The envelope's own turns, at the widest offset of the tone from the resonance: in a period, and in a run.
 MAX_TURNS_IN_PERIOD, MAX_TURNS = 1e7, 1e9
 _LEAST_TRACKED_POINTS = 16
@@ -70,15 +69,10 @@ def run_of(
             raise InputError(
                 f"points: {_LEAST_TRACKED_POINTS} or more are needed to judge a tracking tone's lock"
             )
-    level = float(
-        request.powers(channel, None if power is None else request.single(power, parameters.POWER, "power"))[
-            0
-        ]
-    )
-    offset, detector = (
-        request.single(0.0 if flux is None else flux, parameters.FLUX, "flux"),
-        _signal(signal, channel),
-    )
+    given = None if power is None else request.single(power, parameters.POWER, "power")
+    level = request.powers(channel, given).item()
+    offset = request.single(0.0 if flux is None else flux, parameters.FLUX, "flux")
+    detector = _signal(signal, channel)
     _warn_if_cut(detector, count, ramp)
     given = channel.freq if freq is None else request.single(freq, parameters.FREQUENCY, "freq")
     tone = best_tone(channel, level, ramp.speed) if given is None else given
