@@ -12,6 +12,7 @@ from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status
 
 _UNITS = {"flux": "Φ0", "power": "dBm", "freq": "Hz", "phi_rf": "Φ0", "f_r": "Hz"}
 _UNITS |= {"time": "s", "tone": "Hz", "tracked": "Φ0", "noise": "Φ0"}
+_UNITS |= dict.fromkeys(("limit", "tls_noise"), "Φ0/√Hz") | {"current_noise": "A/√Hz", "at": "Hz"}
 _FILL = {"c": MISSING, "f": np.nan, "i": 0, "b": False}
 
 

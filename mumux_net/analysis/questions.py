@@ -68,7 +68,7 @@ def sweep(
         solver, curves, pairs, freqs, branch, dataclasses.replace(workers, progress=None)
     )
     if not solver.flags_instability:
-        _warn_if_unstable(channel, freqs, branch, pairs, workers)
+        warn_if_unstable(channel, freqs, branch, pairs, workers)
     elif branch != "all":
         leaves = partial(instability.left_early, channel, freqs, branch)
         if doubt := _first_trouble(leaves, channel, pairs, workers):
@@ -105,7 +105,7 @@ def resonance(
     points = solver.resonances(pairs, workers)
     points = file_error.of_resonances(solver, points, pairs, dataclasses.replace(workers, progress=None))
     if not solver.flags_instability:
-        _warn_if_unstable(channel, None, "up", pairs, workers)
+        warn_if_unstable(channel, None, "up", pairs, workers)
     attrs = {"engine": engine, "name": channel.name} | file_error.harmonics_note(channel, solver)
     return labelled.resonance_dataset(points, fluxes, powers, attrs)
 
@@ -162,12 +162,12 @@ def _chip_sweep(
     if (error := file_error.bound(chip.channels, freqs)).any():
         limit = request.tolerance(tolerance, *engine_named(engine).tolerances)
         curves = [file_error.flagged(each, {file_error.FILE_ERROR: error}, limit) for each in curves]
-    _warn_if_unstable(chip, freqs, branch, pairs, workers)
+    warn_if_unstable(chip, freqs, branch, pairs, workers)
     attrs = {"engine": engine, "name": chip.name, "branch": branch}
     return labelled.sweep_dataset(curves, fluxes, powers, freqs, branch == "all", attrs)
 
 
-def _warn_if_unstable(
+def warn_if_unstable(
     design: Channel | Chip,
     freqs: Floats | None,
     branch: str,

@@ -24,7 +24,7 @@ _ABSENT = {
     "q_line": math.inf,
     "r_sg": math.inf,
     "c_jj": 0.0,
-    **dict.fromkeys(("m_mod", "m_in", "power", "freq")),
+    **dict.fromkeys(("m_mod", "m_in", "power", "freq", "temperature")),
 }
 # The values that only some kinds of resonator have, and their defaults. A kind that has none has NaN.
 _OF_RESONATOR = {"f0": math.nan, "c_c": math.nan, "z0": 50.0, "q_line": math.inf}
@@ -43,7 +43,8 @@ class Channel:
     Values are SI, but for `power` (dBm at the chip) and `flux_offset` (Φ0). The names are those of the
     design file; `z_feed` is the feedline's `z0`. `line` records where `f0` and `z0` came from, and
     `limits` are those that `check` applies. `current_phase` has the a_n of I = I_c Σ a_n sin nδ.
-    `m_in` is the mutual inductance to the detector's coil, `freq` the readout tone, and `ramp` the table [ramp].
+    `m_in` is the mutual inductance to the detector's coil, `freq` the readout tone, `temperature` the amplifier
+    chain's noise temperature, and `ramp` the table [ramp].
 
     The `resonator` is a quarter-wave line, unless `load` or `synthesise` has put in another kind. It takes its
     `f0`, `z0`, `c_c` and `q_line` from the channel, where those that it does not have are NaN.
@@ -66,6 +67,7 @@ class Channel:
     power: float | None = None
     m_in: float | None = None
     freq: float | None = None
+    temperature: float | None = None
     ramp: RampSettings = field(default=RampSettings(), repr=False)
     name: str = "channel"
     line: Line | None = field(default=None, repr=False)

@@ -61,6 +61,7 @@ PARAMETERS = {
     "flux_offset": FLUX,
     "power": POWER,
     "freq": FREQUENCY,
+    "temperature": Parameter(units.TEMPERATURE, 1e-6, 1e6),
     "length": Parameter(units.LENGTH, 1e-6, 1),
     "l_m": Parameter(units.INDUCTANCE_PER_LENGTH, 1e-10, 1e-3),
     "l_kin": Parameter(units.INDUCTANCE_PER_LENGTH, 0, 0.1),

@@ -2,9 +2,11 @@
 
 import math
 
+from scipy import constants
+
 from mumux_net.circuit.channel import Channel
 from mumux_net.circuit.small_signal import mode
-from mumux_net.text.units import wave_amplitude
+from mumux_net.text.units import watts, wave_amplitude
 
 DEFAULT_PHI_RF = 0.3
 
@@ -12,6 +14,11 @@ DEFAULT_PHI_RF = 0.3
 def incident_voltage(channel: Channel, power_dbm: float) -> float:
     """The peak amplitude of the wave that port 1 sends in."""
     return wave_amplitude(channel.z_feed, power_dbm)
+
+
+def noise_density(temperature: float, power_dbm: float) -> float:
+    """Of each quadrature of S21, one-sided and in 1/Hz, for a noise temperature (K) at port 2."""
+    return float(constants.k * temperature / watts(power_dbm))
 
 
 def power_for(channel: Channel, phi_rf: float) -> float:

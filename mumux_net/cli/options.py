@@ -101,3 +101,9 @@ TrackRate = Annotated[str | None, _value("R", "The tracking loop's updates a sec
 TrackDelay = Annotated[
     str | None, _value("T", "The age of each measurement when the loop uses it. By default 0.")
 ]
+QuasiStatic = Annotated[
+    bool, typer.Option("--quasi-static", help="Any engine's steady states along the flux, with no memory.")
+]
+Temperature = Annotated[
+    str | None, _value("T", "The amplifier chain's noise at port 2, in K. By default the design's, or 4 K.")
+]

@@ -34,15 +34,16 @@ def ramp(
         int | None,
         typer.Option(metavar="N", help="Samples in each period. By default, 200 for each flux quantum."),
     ] = None,
-    quasi_static: Annotated[
-        bool,
-        typer.Option("--quasi-static", help="Any engine's steady states along the flux, with no memory."),
-    ] = False,
+    quasi_static: options.QuasiStatic = False,
     track: options.Track = False,
     track_gain: options.TrackGain = None,
     track_harmonics: options.TrackHarmonics = None,
     track_rate: options.TrackRate = None,
     track_delay: options.TrackDelay = None,
+    temperature: Annotated[
+        str | None, typer.Option(metavar="T", help="Add the amplifier chain's noise, at this many K.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="The same seed gives the same noise.")] = None,
     output: options.Table = None,
     plot: options.Plot = None,
     tolerance: Annotated[
@@ -82,6 +83,8 @@ def ramp(
             track_harmonics=track_harmonics,
             track_rate=track_rate,
             track_delay=track_delay,
+            temperature=temperature,
+            seed=seed,
             tolerance=tolerance,
             single_mode=single_mode,
             jobs=jobs,

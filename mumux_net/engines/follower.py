@@ -59,7 +59,7 @@ class Follower:
         self._most_steps = 5e5 + 200 * (turns + self._course.tracker.updates) + 1e4 * ramp.waveform.travel
         self._now = self._course.clock[0]
         self._now["step"] = 1e-3 * self.memory
-        if run.tracking:
+        if self._course.tracker.gain:
             self.memory += (
                 2 * self._course.tracker.interval / self._course.tracker.gain * ramp.period / ramp.used
             )
@@ -75,6 +75,8 @@ class Follower:
         course = self._course._replace(
             samples=samples, signal_times=signal_times, signal_fluxes=signal_fluxes
         )
+        if signal is None:  # the periodic state has no noise
+            course = course._replace(tracker=course.tracker._replace(noise=0.0))
         now, steps = self._now, 0
         allowed = self._most_steps + 100 * signal_times.size + 1e4 * np.abs(np.diff(signal_fluxes)).sum()
         now["sample"] = now["knot"] = 0
@@ -114,17 +116,21 @@ def _tracker(channel: Channel, run: Run) -> Tracker:
     """Calibrated on the small-signal resonance, as an instrument is before it tracks."""
     ramp, tracking, mode = run.ramp, run.tracking, small_signal.mode(channel)
     if tracking is None:
-        return Tracker(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0j, np.zeros(0, complex), np.zeros(0))
+        return Tracker(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0j, np.zeros(0, complex), np.zeros(0), 0.0, 0, 0, 0j)
     updates = tracking.updates(ramp)
     hertz = mode.bandwidth**2 / (2 * mode.coupling_width)
     return Tracker(
         updates=updates,
         interval=ramp.period / updates,
-        gain=tracking.gain_for(ramp),
+        gain=0.0 if tracking.held else tracking.gain_for(ramp),
         speed=ramp.speed,
         used_from=ramp.discard,
         used_until=ramp.period - ramp.reset_time,
         calibration=complex(1j * hertz / channel.resonator.through(run.frequency)),
-        weights=np.zeros(tracking.harmonics + 1, complex),
+        weights=np.array(tracking.held or [0] * (tracking.harmonics + 1), complex),
         errors=np.zeros(round(tracking.delay * updates * ramp.rate) + 1),
+        noise=hertz * math.sqrt(tracking.noise * updates * ramp.rate / 2),
+        seed=int(np.random.default_rng([tracking.seed, 1]).integers(2**62)),
+        probe_harmonic=tracking.probe[0],
+        probe=hertz * tracking.probe[1],
     )

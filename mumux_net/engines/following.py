@@ -62,6 +62,8 @@ def follow(
         step, detail = step + 1, min(detail + 1, envelope.finest_detail - 1)
         coarse, fine = settled(step, detail), settled(step + 1, detail + 1)
     short = envelope.too_little_detail if detail == envelope.finest_detail - 1 else Status.STEP_NOT_CONVERGED
+    if run.tracking:
+        response.attrs["tracked_phase"] = fine.tracked % 1
     for part in run.parts(_CHUNK):
         good = (
             np.where(response.error[part] <= tolerance, Status.OK, short) if repeats else Status.NOT_PERIODIC

@@ -37,6 +37,7 @@ class Status(IntEnum):
     NOT_PERIODIC = 14
     BEYOND_ENVELOPE = 15
     LOCK_LOST = 16
+    AT_FOLD = 17
     SLEW_TOO_FAST = 20
     NO_MODULATION = 21
     UNEXPLAINED = 22
@@ -66,6 +67,7 @@ ADVICE = {
     Status.NOT_PERIODIC: "the response does not repeat with the ramp, but goes on changing; lower the power or the rate",
     Status.BEYOND_ENVELOPE: "the junction rings with c_jj, or two modes lie near one harmonic, and an envelope cannot "
     "follow that; use spice, or lower the power",
+    Status.AT_FOLD: "the response jumps here, so its slope has no bound; move the tone, or lower the power",
     Status.LOCK_LOST: "the tone fell out of the resonance; slow the ramp, or change the tracking gain or delay",
     Status.SLEW_TOO_FAST: "the flux moves by nearly half a quantum in a period, so later rows may be off by whole "
     "quanta; use a faster ramp",

@@ -19,6 +19,18 @@ if TYPE_CHECKING:
 
 _ROWS_AT_ONCE = 50_000
 _HEADINGS = {"tone": "tone_hz", "tracked": "tracked_phi0", "phi_rf": "phi_rf_phi0", "noise": "noise_phi0"}
+_NOISE_HEADINGS = {
+    "freq": "freq_hz",
+    "flux": "flux_phi0",
+    "power": "power_dbm",
+    "noise": "noise_phi0_rthz",
+    "status": "status",
+    "current_noise": "noise_a_rthz",
+    "limit": "limit_phi0_rthz",
+    "tls_noise": "tls_phi0_rthz",
+    "at": "at_hz",
+    "phi_rf": "phi_rf_phi0",
+}
 
 
 def export_table(
@@ -65,6 +77,8 @@ def check_dataset(result: xr.Dataset, *more: str) -> None:
 def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]]:
     if "time" in result.coords:
         return _in_time(result, details)
+    if "noise" in result:
+        return _of_noise(result)
     check_dataset(result, "flux", "power", "phi_rf")
     status = result["status"]
     present = status.values.ravel() != Status.ABSENT.label
@@ -88,6 +102,16 @@ def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]
     if details:
         wanted += ["harmonics", *OUTPUT_HARMONICS, "power_imbalance", "steps_per_cycle", "cycles"]
     return table | {name: flat(name) for name in wanted if name in result}
+
+
+def _of_noise(result: xr.Dataset) -> dict[str, NDArray[Any]]:
+    if missing := [name for name in ("freq", "flux", "power", "status") if name not in result.variables]:
+        raise InputError(f"this Dataset has no {', '.join(missing)}; give all of what noise returned")
+    present = {name: heading for name, heading in _NOISE_HEADINGS.items() if name in result.variables}
+    sizes = result["status"].sizes
+    return {
+        heading: result[name].variable.set_dims(sizes).values.ravel() for name, heading in present.items()
+    }
 
 
 def _in_time(result: xr.Dataset, details: bool) -> dict[str, NDArray[Any]]:

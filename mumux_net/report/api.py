@@ -55,7 +55,10 @@ def _with_all_axes(result: xr.Dataset) -> xr.Dataset:
     if "time" in result.coords:
         columns(result)  # which says what is missing
         return result if "time" in result.dims else result.expand_dims("time")
-    check_dataset(result, *(() if "s21" in result else ("q_i",)))
+    if "noise" in result:
+        columns(result)
+    else:
+        check_dataset(result, *(() if "s21" in result else ("q_i",)))
     if "freq" in result.data_vars and "fold" not in result.dims:
         result = result.expand_dims("fold")
     scalars = [name for name in ("flux", "power", "freq") if name in result.coords and not result[name].ndim]

@@ -44,6 +44,7 @@ SHEET_INDUCTANCE = Kind("sheet inductance", "H/sq", "0.1 pH/sq", ("h/sq", "h/squ
 INDUCTANCE_PER_LENGTH = Kind("inductance per length", "H/m", "420 nH/m", _HENRY, per_length=True)
 CAPACITANCE_PER_LENGTH = Kind("capacitance per length", "F/m", "165 pF/m", _FARAD, per_length=True)
 TIME = Kind("time", "s", "1 us", ("s", "sec", "second", "seconds"))
+TEMPERATURE = Kind("temperature", "K", "4 K", ("k", "kelvin"))
 FLUX = Kind("flux", "Φ0", "0.25", ("φ0", "phi0", "φ_0", "phi_0"))
 POWER = Kind("power", "dBm", "-75 dBm", ("w", "watt"))
 DECIBEL = Kind("level in dB", "dB", "3 dB")
@@ -115,6 +116,8 @@ def _unit_exponent(unit: str, kind: Kind) -> int | None:
         return 6
     if kind is CAPACITANCE and unit == "f":  # as in SPICE
         return -15
+    if kind is TEMPERATURE and unit in ("m", "M"):  # no unit at all
+        return None
     if kind is LENGTH and unit.lower() in ("micron", "microns"):
         return -6
     exponent = _prefix_of(unit, kind.spellings)

@@ -9,10 +9,18 @@ import xarray as xr
 
 from mumux_net.analysis import file_error, labelled, questions, request
 from mumux_net.analysis.ramp import doubts, lock, quasi_static as steady
-from mumux_net.analysis.ramp.request import LineSource, SignalSource, Value, check_work, run_of, settings_of
+from mumux_net.analysis.ramp.request import (
+    LineSource,
+    SignalSource,
+    Value,
+    check_work,
+    noise_of,
+    run_of,
+    settings_of,
+    tracking_of,
+)
 from mumux_net.circuit import Channel
 from mumux_net.circuit.ramps.run import Run
-from mumux_net.circuit.ramps.tracking import Tracking
 from mumux_net.engines.protocol import Engine, Progress
 from mumux_net.engines.registry import ENGINES, engine_named
 from mumux_net.engines.states import RAMP_TOLERANCES, Response
@@ -45,6 +53,8 @@ def ramp(
     track_harmonics: int | None = None,
     track_rate: Value | None = None,
     track_delay: Value | None = None,
+    temperature: Value | None = None,
+    seed: int | None = None,
     tolerance: float | None = None,
     single_mode: bool = False,
     jobs: int | None = None,
@@ -68,14 +78,17 @@ def ramp(
 
     With `track`, the tone follows the resonance. At `track_rate` (Hz, 2.4 MHz) a constant and `track_harmonics` (3)
     of its frequency move by `track_gain` (1/32, less under a slow ramp) times its error, as it was `track_delay`
-    (s, 0) before. The result then also has `tone` (Hz), the signal that it shows as `tracked` (Φ0), and the attribute `power_saved_db`.
+    (s, 0) before. The result then also has `tone` (Hz),
+    the signal that it shows as `tracked` (Φ0), and the attribute `power_saved_db`.
+
+    A `temperature` (K) adds the amplifier chain's white noise to the samples and to a tracking loop. The same `seed`
+    gives the same noise, and a `seed` alone takes the design's temperature.
     """
     kind, workers = engine_named(engine), Workers(jobs, None, progress, cache)
     solver = questions.checked_solver(channel, engine, tolerance if quasi_static else None, single_mode)
-    loop = {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay}
-    given: dict[str, Any] = {key: value for key, value in loop.items() if value is not None}
-    if given and not track:
-        raise InputError(f"track_{next(iter(given))} is for a tracking tone; give track as well")
+    tracking = tracking_of(
+        track, gain=track_gain, harmonics=track_harmonics, rate=track_rate, delay=track_delay
+    )
     if not (quasi_static or kind.ramp_tolerances):
         able = ", ".join(name for name in ENGINES if engine_named(name).ramp_tolerances)
         raise InputError(f"{engine} has only steady states; ask for quasi-static, or use one of {able}")
@@ -102,8 +115,11 @@ def ramp(
         signal=signal,
         periods=periods,
         points=points,
-        tracking=Tracking(**given) if track else None,
+        tracking=tracking,
     )
+    density, seed = noise_of(channel, run.power, temperature, seed)
+    if run.tracking:
+        run = dataclasses.replace(run, tracking=dataclasses.replace(run.tracking, noise=density, seed=seed))
     if quasi_static:
         response = steady.respond(engine, solver, run, tolerance or RAMP_TOLERANCES[0], workers)
         if not solver.flags_instability:
@@ -111,6 +127,12 @@ def ramp(
     else:
         limit = request.tolerance(tolerance, *kind.ramp_tolerances or RAMP_TOLERANCES)
         response = respond(dataclasses.replace(solver, tolerance=limit), run, workers)
+    random = np.random.default_rng(seed)
+    for part in run.parts(_CHUNK) if density else ():
+        # A sample holds the noise up to half its rate.
+        response.s21[part] += random.normal(
+            0, np.sqrt(density / (2 * run.step)), 2 * (part.stop - part.start)
+        ).view(complex)
     attrs = {"engine": engine, "name": channel.name, "quasi_static": int(quasi_static)}
     return dataset(run, response, attrs | file_error.harmonics_note(channel, solver))
 

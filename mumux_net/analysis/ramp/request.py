@@ -3,13 +3,14 @@
 import os
 import warnings
 from collections.abc import Callable
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from mumux_net.analysis import request
 from mumux_net.analysis.ramp.tone import best_tone
-from mumux_net.circuit import Channel, Parameter, coverage, parameters, small_signal
+from mumux_net.circuit import PARAMETERS, Channel, Parameter, coverage, parameters, small_signal, stimulus
 from mumux_net.circuit.ramps.bias_line import BiasLine
 from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
 from mumux_net.circuit.ramps.run import Run
@@ -40,6 +41,13 @@ def settings_of(channel: Channel, line: "LineSource | None" = None, **values: An
     """The values that are not None, over those of the design."""
     measured = line if line is None or isinstance(line, BiasLine) else read_bias_line(line)
     return RampSettings(line=measured, **values).over(channel.ramp)
+
+
+def tracking_of(track: bool, **values: Any) -> Tracking | None:
+    given = {key: value for key, value in values.items() if value is not None}
+    if given and not track:
+        raise InputError(f"track_{next(iter(given))} is for a tracking tone; give track as well")
+    return Tracking(**given) if track else None
 
 
 def run_of(
@@ -87,6 +95,24 @@ def run_of(
         points=each,
         tracking=tracking,
     )
+
+
+def noise_of(
+    channel: Channel, power: float, temperature: Value | None, seed: int | None
+) -> tuple[float, int]:
+    """The density (1/Hz) of each quadrature of S21, and the seed."""
+    if temperature is None and seed is None:
+        return 0.0, 0
+    if not isinstance(seed, Integral | None) or (seed or 0) < 0:
+        raise InputError(f"seed: must be a whole number from 0, not {seed!r}")
+    if temperature is None and channel.temperature is None:
+        raise InputError(
+            "seed: it is for the noise; give a temperature, here or in the design's table [readout]"
+        )
+    kelvin = PARAMETERS["temperature"].read(
+        channel.temperature if temperature is None else temperature, "temperature"
+    )
+    return stimulus.noise_density(kelvin, power), int(seed or 0)
 
 
 def check_work(channel: Channel, run: Run) -> None:

@@ -28,6 +28,11 @@ class Tracking:
     harmonics: int = 3
     rate: float = 2.4e6
     delay: float = 0.0
+    # Added to the quadrature of S21 that the loop measures: white noise (1/Hz), and Re(size × a harmonic).
+    noise: float = 0.0
+    seed: int = 0
+    probe: tuple[int, complex] = (0, 0j)
+    held: tuple[complex, ...] = ()  # weights (Hz) that the tone keeps to, with the loop open
 
     def __post_init__(self) -> None:
         for key, parameter in _PARAMETERS.items():

@@ -24,7 +24,7 @@ SAMPLED_KEYS = ("touchstone", "ports")
 LINE_KEYS = ("f0", "z0", "length", *PER_LENGTH_KEYS, *CPW_KEYS)
 RESONATOR_KEYS = ("f0", "f_r", "z0", "c_c", "l_t", "q_line", "length", *PER_LENGTH_KEYS, *SAMPLED_KEYS)
 SQUID_KEYS = ("l_s", "m_t", "beta_l", "i_c", "r_sg", "c_jj", "current_phase", "m_mod", "m_in", "flux_offset")
-READOUT_KEYS = ("power", "freq")
+READOUT_KEYS = ("power", "freq", "temperature")
 # For each kind of resonator, the keys that choose it, and those that it cannot have.
 KINDS = {
     "sampled": (("touchstone",), (*LINE_KEYS, *LUMPED_KEYS, "f_r", "c_c", "q_line")),

@@ -71,6 +71,7 @@ _MEANINGS = {
     "m_in": "mutual inductance to the detector's coil",
     "power": "at the chip",
     "freq": "of the tone",
+    "temperature": "the amplifier chain's noise",
     "rate": "of the sawtooth",
     "quanta": "its rise in a period, in Phi0",
     "reset_time": "its fall, at the end of a period",
@@ -163,7 +164,7 @@ def _shared(members: Sequence[Member], values: list[dict[str, float]]) -> dict[s
     return {
         key: value
         for (key, value), count in tally.items()
-        if count == (squids if key in (*elements.SQUID_KEYS, "power") else len(members))
+        if count == (squids if key in (*elements.SQUID_KEYS, "power", "temperature") else len(members))
     }
 
 

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.engines.compiled.compiling import inlined
 
@@ -22,6 +24,11 @@ class Tracker(NamedTuple):
     calibration: complex  # the resonance is Re(calibration × S21) above the tone
     weights: Complexes
     errors: Floats  # those on their way through the delay, the newest last
+    # Added to each measurement, in Hz: noise with this rms, and Re(probe × that harmonic).
+    noise: float
+    seed: int
+    probe_harmonic: int
+    probe: complex
 
 
 @inlined
@@ -31,12 +38,35 @@ def _turn(tracker: Tracker, time: float) -> complex:
 
 
 @inlined
-def update(tracker: Tracker, number: int, s21: complex) -> tuple[float, float]:
+def _uniform(seed: int, count: int) -> float:
+    """In (0, 1), by SplitMix64. It has no state, so two runs of one record get the same noise."""
+    z = np.uint64(seed) + np.uint64(count) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float(((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+@inlined
+def _disturbance(tracker: Tracker, cycle: int, number: int) -> float:
+    total = 0.0
+    if tracker.probe:
+        total += (
+            tracker.probe * _turn(tracker, tracker.probe_harmonic * (number - 0.5) * tracker.interval)
+        ).real
+    if tracker.noise:
+        count = 2 * (cycle * tracker.updates + number)
+        size = math.sqrt(-2 * math.log(_uniform(tracker.seed, count)))
+        total += tracker.noise * size * math.cos(2 * math.pi * _uniform(tracker.seed, count + 1))
+    return total
+
+
+@inlined
+def update(tracker: Tracker, cycle: int, number: int, s21: complex) -> tuple[float, float]:
     """Take S21 at this update of the period. Gives the tone until the next, and the step of the signal in Φ0."""
     errors, weights = tracker.errors, tracker.weights
     for i in range(errors.size - 1):
         errors[i] = errors[i + 1]
-    errors[-1] = (tracker.calibration * s21).real
+    errors[-1] = (tracker.calibration * s21).real + _disturbance(tracker, cycle, number)
     # A late error is put down to the harmonics as they were when it was measured, halfway through that tone.
     measured = ((number - errors.size) % tracker.updates + 0.5) * tracker.interval
     push = tracker.gain * errors[0] if tracker.used_from <= measured <= tracker.used_until else 0.0
@@ -49,5 +79,5 @@ def update(tracker: Tracker, number: int, s21: complex) -> tuple[float, float]:
         weights[n] += share
         tone += (weights[n] * turn).real
         share, turn = share * then, turn * next_
-    moved = weights[1] * before.conjugate()
+    moved = weights[1] * before.conjugate() if before else weights[1]
     return tone, math.atan2(moved.imag, moved.real) / (2 * math.pi)

@@ -1,0 +1,205 @@
+"""`noise`: the flux and current noise of a channel, as it is run."""
+
+import dataclasses
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mumux_net.analysis import file_error, labelled, questions, request
+from mumux_net.analysis.demodulation.demodulator import check_cycles
+from mumux_net.analysis.noise.best import Range, best_point
+from mumux_net.analysis.noise.roll_off import rolled_off
+from mumux_net.analysis.noise.sources import TLS_REFERENCE, USUAL_TEMPERATURE, Noise, Sources
+from mumux_net.analysis.noise.study import Study
+from mumux_net.analysis.ramp.request import LineSource, Value, settings_of, tracking_of
+from mumux_net.analysis.ramp.tone import best_tone
+from mumux_net.analysis.request import Values
+from mumux_net.arrays import Floats
+from mumux_net.circuit import Channel, Parameter, small_signal
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.engines.protocol import Pair, Progress
+from mumux_net.engines.registry import BRANCHES, choice
+from mumux_net.errors import InputError
+from mumux_net.parallel.workers import Workers
+from mumux_net.text import units
+
+MAX_POINTS, MAX_RAMPED_POINTS, MAX_TRACKED_POINTS = 2_000_000, 20_000, 1000
+MAX_SIGNAL_FREQUENCIES = 1000
+
+
+def noise(
+    channel: Channel,
+    engine: str = "hb",
+    *,
+    temperature: Value | None = None,
+    freq: Values | None = None,
+    flux: Values | None = None,
+    power: Values | None = None,
+    best: bool = False,
+    rate: Value | None = None,
+    quanta: Value | None = None,
+    reset_time: Value | None = None,
+    line_freq: Value | None = None,
+    line_q: Value | None = None,
+    line: "LineSource | None" = None,
+    discard: Value | None = None,
+    fixed_flux: bool = False,
+    quasi_static: bool = False,
+    track: bool = False,
+    track_gain: Value | None = None,
+    track_harmonics: int | None = None,
+    track_rate: Value | None = None,
+    track_delay: Value | None = None,
+    tls_level: Value | None = None,
+    tls_slope: Value | None = None,
+    at: Values | None = None,
+    spectrum: bool = False,
+    branch: str = "up",
+    single_mode: bool = False,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """The flux noise on a grid of flux (Φ0), power (dBm at the chip) and tone (`freq`, Hz).
+
+    The result has `noise` (Φ0/√Hz, one-sided), `phi_rf` and `status` on the axes `flux`, `power` and `freq`, and
+    `current_noise` (A/√Hz) if the design has `m_in`. `temperature` (K) is that of the amplifier chain at port 2: by
+    default the design's, or 4 K.
+
+    With a ramp, from the options of `ramp` or the design, `noise` is that after `demodulate` or of the tracked signal,
+    and `limit` is the amplifier's noise with the best demodulator that there can be. `fixed_flux` ignores the
+    design's ramp. An engine that has no envelope is `quasi_static`.
+
+    With `best`, the result is the one point of least noise that is stable and clear of folds. A value that is
+    given is then held, and a list gives the range to search.
+
+    `tls_level` (1/Hz at 1 kHz) and `tls_slope` (−0.5) add fractional frequency noise of the resonator, whose part is
+    `tls_noise`. `at` (Hz) is the signal's frequency: by default 0, or 1 kHz with a `tls_level`. Several values, or
+    `spectrum`, add the axis `at`. `branch`, `single_mode`, `jobs` and `progress` are those of `sweep`.
+    """
+    solver, workers = (
+        questions.checked_solver(channel, engine, None, single_mode),
+        Workers(jobs, None, progress),
+    )
+    if solver.transient:
+        raise InputError(
+            f"the slope of S21 would drown in the error of {engine}'s transients; use another engine"
+        )
+    given: dict[str, Any] = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
+    ramp = _ramp(channel, fixed_flux, given | {"line_freq": line_freq, "line_q": line_q, "line": line})
+    tracking = tracking_of(
+        track, gain=track_gain, harmonics=track_harmonics, rate=track_rate, delay=track_delay
+    )
+    sources = sources_of(channel, ramp, temperature, tls_level, tls_slope, at, spectrum)
+    study = Study(solver, sources, ramp, tracking, quasi_static, choice(branch, BRANCHES[:2], "branch"))
+    if tracking and ramp and study.has_memory:
+        tracking.check(ramp)
+    elif tracking:
+        raise InputError(
+            "a tracking tone needs a ramp and the resonator's envelope; give a rate, and use hb or exact"
+        )
+    fluxes, powers = request.fluxes(flux, 0.0 if ramp else 0.25), request.powers(channel, power)
+    if freq is None and not best:
+        freq = channel.freq or (best_tone(channel, float(powers.mean()), ramp.speed) if ramp else None)
+    freqs = request.frequencies(channel, freq, 1, 101, 20)
+    if best:
+        ranges = (_range(each, values) for each, values in ((freq, freqs), (flux, fluxes), (power, powers)))
+        middle = dataclasses.replace(sources, at=(sorted(sources.at)[len(sources.at) // 2],))
+        _, *point = best_point(dataclasses.replace(study, sources=middle), *ranges)
+        freqs, fluxes, powers = np.array(point)[:, None]
+    _check_size(study, fluxes, powers, freqs)
+    pairs = request.pairs(engine, fluxes, powers, freqs)
+    # A run under a ramp is slow enough to be a piece of work by itself.
+    parts = np.split(freqs, freqs.size) if study.has_memory else [freqs]
+    found = Noise.joined(
+        workers.map(partial(_solve, study), [(each, pair) for pair in pairs for each in parts])
+    )
+    if not (solver.flags_instability or study.has_memory):
+        visited = [(each, level) for each in np.linspace(0, 0.5, 9).tolist() for level in powers.tolist()]
+        questions.warn_if_unstable(channel, freqs, branch, visited if ramp else pairs, workers)
+    attrs = {"engine": engine, "name": channel.name} | file_error.harmonics_note(channel, solver)
+    return dataset(study, found, {"flux": fluxes, "power": powers, "freq": freqs}, attrs)
+
+
+def _solve(study: Study, piece: tuple[Floats, Pair]) -> Noise:
+    found = study.noise(*piece)
+    return found if study.ramp else rolled_off(study, found, *piece)
+
+
+def _ramp(channel: Channel, fixed_flux: bool, options: dict[str, Any]) -> Ramp | None:
+    named = [key for key, value in options.items() if value is not None]
+    if fixed_flux and named:
+        raise InputError(f"{named[0]} is for a ramp, and fixed_flux asks for none")
+    if fixed_flux or not (named or channel.ramp.rate):
+        return None
+    check_cycles(ramp := settings_of(channel, **options).ramp())
+    return ramp
+
+
+def sources_of(
+    channel: Channel,
+    ramp: Ramp | None,
+    temperature: Value | None = None,
+    tls_level: Value | None = None,
+    tls_slope: Value | None = None,
+    at: Values | None = None,
+    spectrum: bool = False,
+) -> Sources:
+    if tls_slope is not None and tls_level is None:
+        raise InputError("tls_slope: give tls_level as well")
+    given: dict[str, Any] = {"temperature": temperature, "tls_level": tls_level, "tls_slope": tls_slope}
+    given = {key: value for key, value in given.items() if value is not None}
+    sources = Sources(**{"temperature": channel.temperature or USUAL_TEMPERATURE} | given)
+    highest = ramp.rate / 2 if ramp else 3 * small_signal.mode(channel).bandwidth
+    if at is None:
+        usual = min(TLS_REFERENCE, highest) if sources.tls_level else 0.0
+        at = np.geomspace(min(1.0, highest / 100), highest, 61) if spectrum else usual
+    wanted = request.axis(at, Parameter(units.FREQUENCY, 0, 1e9), "at")
+    if wanted.size > MAX_SIGNAL_FREQUENCIES:
+        raise InputError(f"at: {wanted.size:,} values are more than the limit of {MAX_SIGNAL_FREQUENCIES:,}")
+    if ramp and wanted.max() > highest:
+        raise InputError(
+            f"at: a ramp gives no signal above half its rate, which is {units.format_quantity(highest, 'Hz')}"
+        )
+    if sources.tls_level and sources.tls_slope and not wanted.all():
+        raise InputError(
+            "at: the resonator's frequency noise has no bound at 0 Hz; give a frequency above it"
+        )
+    return dataclasses.replace(sources, at=tuple(wanted.tolist()))
+
+
+def _range(given: Values | None, values: Floats) -> Range | None:
+    return None if given is None else (float(values.min()), float(values.max()))
+
+
+def _check_size(study: Study, *axes: Floats) -> None:
+    points, spectra = int(np.prod([each.size for each in axes])), len(study.sources.at)
+    slow = study.ramp or any(study.sources.at)
+    limit = MAX_TRACKED_POINTS if study.tracking else MAX_RAMPED_POINTS if slow else MAX_POINTS
+    if points > limit or points * spectra > MAX_POINTS:
+        raise InputError(
+            f"the grid has {points:,} operating points; the limit here is {min(limit, MAX_POINTS // spectra):,}"
+        )
+
+
+def dataset(study: Study, found: Noise, coords: dict[str, Floats], attrs: dict[str, Any]) -> xr.Dataset:
+    sources, ramp, m_in = study.sources, study.ramp, study.engine.channel.m_in
+    arrays: dict[str, Any] = {"noise": np.sqrt(found.total)}
+    arrays |= {"limit": np.sqrt(found.limit)} if ramp else {}
+    arrays |= {"tls_noise": np.sqrt(found.tls)} if sources.tls_level else {}
+    arrays |= {"current_noise": arrays["noise"] * units.PHI0 / m_in} if m_in else {}
+    arrays |= {name: np.repeat(getattr(found, name), len(sources.at)) for name in ("phi_rf", "status")}
+    attrs = attrs | {"temperature": sources.temperature}
+    if len(sources.at) > 1:
+        coords = coords | {"at": np.array(sources.at)}
+    else:
+        attrs["at"] = sources.at[0]
+    if ramp:
+        attrs |= {key: getattr(ramp, key) for key in ("rate", "quanta", "reset_time", "discard")}
+        attrs |= {"quasi_static": int(not study.has_memory), "track": int(bool(study.tracking))}
+    shape = [each.size for each in coords.values()]
+    arrays = {name: each.reshape(shape) for name, each in arrays.items()}
+    result = labelled.dataset(arrays, tuple(coords), coords, attrs)
+    result["noise"].attrs["units"] = "Φ0/√Hz"
+    return result

@@ -1,0 +1,51 @@
+"""The noise at a fixed flux, in the quadrature in which the flux moves S21."""
+
+import dataclasses
+
+import numpy as np
+
+from mumux_net.analysis import file_error
+from mumux_net.analysis.noise.sources import Noise, Sources
+from mumux_net.arrays import Floats
+from mumux_net.circuit import small_signal
+from mumux_net.engines.protocol import Engine, Pair
+from mumux_net.engines.states import Status
+from mumux_net.parallel.workers import Workers
+
+_NUDGE = 2e-5  # Φ0, or bandwidths
+_FILE_TOLERANCE = 1e-3
+_FLAT = 1e-9  # a change of S21 that may be the solver's own error
+# Between three states, the second difference that shows a fold: as a share of the first, and in S21.
+_BENT, _LEAST_BEND = 0.05, 1e-5
+
+
+@np.errstate(all="ignore")
+def at_fixed_flux(engine: Engine, sources: Sources, frequency: Floats, branch: str, pair: Pair) -> Noise:
+    """For a signal that is slow against the resonator. The slope is that of whole states, so Φ_rf changes too."""
+    (flux, power), channel = pair, engine.channel
+    below, state, above = (
+        engine.states(flux + side * _NUDGE, power, frequency, branch) for side in (-1, 0, 1)
+    )
+    lenient = dataclasses.replace(engine, tolerance=_FILE_TOLERANCE)
+    (state,) = file_error.of_curves(lenient, [state], [pair], frequency, branch, Workers(1))
+    change, bend = above.s21 - below.s21, np.abs(above.s21 + below.s21 - 2 * state.s21)
+    slope = np.where(np.abs(change) < _FLAT * min(channel.beta_l, 1e-3), 0, change) / (2 * _NUDGE)
+    status = np.where(state.status == Status.OK, np.maximum(below.status, above.status), state.status)
+    status = np.where(
+        (status == Status.OK) & (bend > _BENT * np.abs(change) + _LEAST_BEND), Status.AT_FOLD, status
+    )
+    per_shift = np.zeros(frequency.size)
+    if sources.tls_level:
+        # Moving the resonance is moving the tone the other way, but for the feedline's own phase.
+        step, through = _NUDGE * small_signal.mode(channel).bandwidth, channel.resonator.through
+        lower, upper = (
+            engine.states(flux, power, frequency + each, branch).s21
+            * through(frequency)
+            / through(frequency + each)
+            for each in (-step, step)
+        )
+        per_shift = np.where(slope == 0, np.inf, ((upper - lower) / (2 * step) / slope).real)
+    at = np.array(sources.at)
+    amplifier = (sources.of_s21(power) / np.abs(slope) ** 2)[:, None] + 0 * at
+    tls = per_shift[:, None] ** 2 * sources.of_resonance(frequency[:, None], at)
+    return Noise(amplifier, tls, amplifier, state.phi_rf, status)

@@ -1,0 +1,161 @@
+"""The noise under a ramp with a fixed tone: after our demodulator, and the limit of any."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from mumux_net.analysis.noise.sources import Noise, Sources
+from mumux_net.analysis.ramp.api import respond
+from mumux_net.arrays import Complexes, Flags, Floats
+from mumux_net.circuit import Channel, small_signal
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.protocol import Engine
+from mumux_net.engines.states import Status
+from mumux_net.errors import MumuxWarning
+from mumux_net.parallel.workers import Workers
+
+_NUDGE = 2e-3  # in S21, roughly
+_JUMP = 0.15  # in S21, between two samples
+_UNRESOLVED = 0.05  # between the limits that the even and the odd samples give
+_MOST_POINTS = 200_000
+
+
+def _steepness(channel: Channel) -> float:
+    """How many times as steep the response is as that of a swing of one bandwidth and a small β_L."""
+    low, high = small_signal.tuning_range(channel)
+    return max((high - low) / small_signal.mode(channel).bandwidth / math.sqrt(1 - channel.beta_eff), 1.0)
+
+
+def resolving_run(channel: Channel, ramp: Ramp, frequency: float, flux: float, power: float) -> Run:
+    points = 120 * max(ramp.waveform.travel, 1) * _steepness(channel)
+    return Run(
+        frequency=frequency,
+        power=power,
+        flux=flux,
+        ramp=ramp,
+        points=2 * math.ceil(min(points, _MOST_POINTS) / 2),
+    )
+
+
+def used_samples(run: Run) -> Flags:
+    times = run.times()
+    return (run.ramp.discard <= times) & (times < run.ramp.period - run.ramp.reset_time)
+
+
+def demodulator_weights(run: Run, values: Complexes) -> Complexes:
+    """w, such that a small change dS of the samples moves the demodulated flux in proportion to Re Σ conj(w) dS.
+
+    It lies along the direction in which the fundamental moves most, is a sum of a constant, a cosine and a sine,
+    and is blind to the record's offset and gain.
+    """
+    used, weights = used_samples(run), np.zeros(run.points, complex)
+    angle = 2 * np.pi * run.ramp.speed * run.times()[used]
+    waves = np.stack([np.cos(angle), np.sin(angle)], axis=1)
+    waves -= waves.mean(axis=0)
+    overlap = waves.T @ values[used]
+    direction = np.exp(0.5j * np.angle(np.sum(np.linalg.solve(waves.T @ waves, overlap) ** 2)))
+    on_cos, on_sin = (overlap / direction).real
+    weights[used] = waves @ [on_sin, -on_cos] * direction
+    return weights
+
+
+def converted(run: Run, sources: Sources, response: Floats) -> Floats:
+    """The flux noise of a readout whose flux moves by the mean of `response` (Φ0/Hz) times the resonance's shift.
+
+    Each harmonic of the ramp brings down the frequency noise beside it.
+    """
+    if not sources.tls_level:
+        return np.zeros(len(sources.at))
+    shares = np.abs(np.fft.fft(response, norm="forward")) ** 2
+    lines = np.fft.fftfreq(response.size, run.step)
+    densities = (sources.of_resonance(run.frequency, lines + each) for each in sources.at)
+    return np.array([shares @ each for each in densities])
+
+
+@np.errstate(all="ignore")
+def _noise(
+    run: Run, sources: Sources, s21: Complexes, slope: Complexes, per_hertz: Complexes
+) -> tuple[Floats, ...]:
+    """The first three of `Noise`, for one tone."""
+    if not np.isfinite(s21 + slope).all():
+        return (np.full(len(sources.at), np.nan),) * 3
+    weights = demodulator_weights(run, s21)
+    weights /= np.mean((weights.conj() * slope).real)
+    density, window = sources.of_s21(run.power), np.sinc(np.array(sources.at) * run.ramp.used) ** 2
+    limit = density / np.mean(np.abs(slope) ** 2 * (run.times() >= run.ramp.discard))
+    amplifier = density * np.nan_to_num(np.mean(np.abs(weights) ** 2), nan=np.inf, posinf=np.inf)
+    return (
+        amplifier / window,
+        converted(run, sources, (weights.conj() * per_hertz).real) / window,
+        limit + 0 * window,
+    )
+
+
+@np.errstate(all="ignore")
+def _is_steep(s21: Complexes, slope: Complexes) -> bool:
+    even, odd = (np.mean(np.abs(slope[each::2]) ** 2) for each in (0, 1))
+    return bool(np.abs(np.diff(s21)).max() > _JUMP or abs(even - odd) > _UNRESOLVED * (even + odd) + 1e-8)
+
+
+def _point(run: Run, sources: Sources, status: int, phi_rf: float, *curves: Complexes) -> Noise:
+    status = status or (Status.AT_FOLD if _is_steep(*curves[:2]) else Status.OK)
+    amplifier, tls, limit = (each[None] for each in _noise(run, sources, *curves))
+    return Noise(amplifier, tls, limit, np.array([phi_rf]), np.array([status]))
+
+
+def with_memory(engine: Engine, sources: Sources, run: Run, judged: bool = True) -> Noise:
+    """From the periodic responses at two fluxes. Unless it is `judged`, no test of stability or of a file is made."""
+    channel, workers = engine.channel, Workers(1)
+    nudge, step = _NUDGE / _steepness(channel), _NUDGE * small_signal.mode(channel).bandwidth
+    # The error of a weak response must be small against that response.
+    weak = min(np.ptp(small_signal.tuning_range(channel)) / small_signal.mode(channel).bandwidth, 1.0)
+    engine = dataclasses.replace(engine, tolerance=max(engine.tolerance * weak, 1e-5))
+    above = dataclasses.replace(run, flux=run.flux + nudge)
+    found = [respond(engine, above, workers) if judged else engine.ramp(above, workers)]
+    others = [dataclasses.replace(run, flux=run.flux - nudge)]
+    sides = (1, -1) if sources.tls_level else ()
+    others += [dataclasses.replace(run, frequency=run.frequency + side * step) for side in sides]
+    with warnings.catch_warnings(action="ignore", category=MumuxWarning):
+        found += [engine.ramp(each, workers) for each in others]
+    high, low, *shifted = (each.s21 for each in found)
+    through = channel.resonator.through
+    plain = [
+        each * through(run.frequency) / through(run.frequency + side * step)
+        for each, side in zip(shifted, sides, strict=True)
+    ]
+    per_hertz = (plain[0] - plain[1]) / (2 * step) if plain else 0 * high
+    status = max(int(each.status.max()) for each in found)
+    return _point(
+        run, sources, status, found[0].phi_rf.max(), (high + low) / 2, (high - low) / (2 * nudge), per_hertz
+    )
+
+
+def without_memory(
+    engine: Engine, sources: Sources, frequency: Floats, run_at: Callable[[float], Run]
+) -> Noise:
+    """From the steady states along the flux, at every tone at once."""
+    channel, power = engine.channel, run_at(frequency[0]).power
+    nodes = np.linspace(0, 0.5, min(math.ceil(12 * _steepness(channel)), 200) + 1)
+    step = _NUDGE * small_signal.mode(channel).bandwidth * bool(sources.tls_level)
+    tones = np.unique(np.r_[frequency - step, frequency, frequency + step])
+    states = [engine.states(each, power, tones) for each in nodes.tolist()]
+    s21, phi_rf, status = (
+        np.array([getattr(each, name) for each in states]) for name in ("s21", "phi_rf", "status")
+    )
+    s21, parts = s21 / channel.resonator.through(tones), []
+    for tone in frequency.tolist():
+        run, (lower, own, upper) = run_at(tone), np.searchsorted(tones, [tone - step, tone, tone + step])
+        table = np.nan_to_num(np.c_[s21[:, own], (s21[:, upper] - s21[:, lower]) / (2 * step or 1)])
+        curve, flux = CubicSpline(nodes, table, bc_type="clamped"), (run.fluxes() + 0.5) % 1 - 0.5
+        values, slope = curve(np.abs(flux)), curve(np.abs(flux), 1)[:, 0] * np.sign(flux)
+        worst = int(status[:, own].max()) or (
+            Status.AT_FOLD if np.abs(np.diff(table[:, 0])).max() > 3 * _JUMP else 0
+        )
+        known = np.where(np.isfinite(s21[:, own]).all(), values[:, 0], np.nan)
+        parts.append(_point(run, sources, worst, phi_rf[:, own].max(), known, slope, values[:, 1]))
+    return Noise.joined(parts)

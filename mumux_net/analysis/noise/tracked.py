@@ -1,0 +1,71 @@
+"""The noise of a tracking tone's signal, from the loop's response to small errors of what it measures."""
+
+import dataclasses
+
+import numpy as np
+
+from mumux_net.analysis.noise.ramped import converted, demodulator_weights, used_samples
+from mumux_net.analysis.noise.sources import Noise, Sources
+from mumux_net.analysis.ramp import lock
+from mumux_net.analysis.ramp.api import respond
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.protocol import Engine
+from mumux_net.engines.states import Response
+from mumux_net.parallel.workers import Workers
+
+_PROBE = 0.003  # in S21
+_NUDGE = 0.002  # Φ0
+
+
+@np.errstate(all="ignore")
+def with_tracking(engine: Engine, sources: Sources, run: Run, judged: bool = True) -> Noise:
+    """The loop sees white noise only through its own harmonics, so each of those is probed in turn.
+
+    It filters the signal as it does the noise. The limit is that of any readout with the tone on this course.
+    """
+    workers, tracking, ramp = Workers(1), run.tracking, run.ramp
+    assert tracking
+    if judged:
+        base = respond(engine, run, workers)
+    else:
+        lock.judge_lock(engine.channel, run, base := engine.ramp(run, workers))
+    flat, statuses = np.ones((1, len(sources.at))), [base.status.max()]
+    if statuses[0]:
+        return Noise(flat * np.nan, flat * np.nan, flat * np.nan, base.phi_rf.max()[None], np.array(statuses))
+
+    def shift(changed: Run) -> float:
+        found = engine.ramp(changed, workers)
+        statuses.append(found.status.max())
+        return _turns_between(base, found)
+
+    gain = shift(dataclasses.replace(run, flux=run.flux + _NUDGE)) / _NUDGE
+    probes = [(0, 1 + 0j), *((n, each) for n in range(1, tracking.harmonics + 1) for each in (1 + 0j, 1j))]
+    probed = (dataclasses.replace(tracking, probe=(n, _PROBE * each)) for n, each in probes)
+    responses = np.array([shift(dataclasses.replace(run, tracking=each)) for each in probed]) / (
+        _PROBE * gain
+    )
+    turn = np.exp(2j * np.pi * ramp.speed * run.times())
+    waves = np.array([(size * turn**n).real for n, size in probes]) * used_samples(run)
+    amplifier = responses @ np.linalg.lstsq(waves @ waves.T / run.points, responses, rcond=1e-9)[0]
+
+    tone = base.extras["tone"] - run.frequency
+    per_flux = np.gradient(tone, run.step) / ramp.speed
+    weights = demodulator_weights(run, tone.astype(complex)).real
+    tls = converted(run, sources, weights / np.mean(weights * per_flux))
+
+    weight = np.linalg.lstsq(np.array([(size * turn**n).real for n, size in probes]).T, tone)[0]
+    open_loop = dataclasses.replace(tracking, held=(weight[0], *(weight[1::2] + 1j * weight[2::2])))
+    high, low = (
+        engine.ramp(dataclasses.replace(run, tracking=open_loop, flux=run.flux + each), workers)
+        for each in (_NUDGE, -_NUDGE)
+    )
+    slopes = np.mean(np.abs((high.s21 - low.s21) / (2 * _NUDGE)) ** 2 * (run.times() >= ramp.discard))
+    status = max(*statuses, high.status.max(), low.status.max())
+    density = sources.of_s21(run.power) * flat
+    return Noise(
+        density * amplifier, tls * flat, density / slopes, base.phi_rf.max()[None], np.array([status])
+    )
+
+
+def _turns_between(one: Response, other: Response) -> float:
+    return float((other.attrs["tracked_phase"] - one.attrs["tracked_phase"] + 0.5) % 1 - 0.5)

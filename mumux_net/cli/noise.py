@@ -1,0 +1,111 @@
+"""`mumux noise`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import mumux_net as mx
+from mumux_net.cli import options
+from mumux_net.cli.delivery import check_targets, deliver
+from mumux_net.cli.terminal import progress_bar, say
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def noise(
+    design: options.Design,
+    engine: options.Engine = "hb",
+    temperature: options.Temperature = None,
+    freq: options.Frequencies = None,
+    flux: options.Fluxes = None,
+    power: options.Powers = None,
+    best: Annotated[
+        bool,
+        typer.Option("--best", help="Find the tone, power and flux. A value is held, and a list is a range."),
+    ] = False,
+    rate: options.Rate = None,
+    quanta: options.Quanta = None,
+    reset_time: options.ResetTime = None,
+    line_freq: options.LineFreq = None,
+    line_q: options.LineQ = None,
+    line: options.Line = None,
+    discard: options.Discard = None,
+    fixed_flux: Annotated[bool, typer.Option("--fixed-flux", help="Ignore the design's ramp.")] = False,
+    quasi_static: options.QuasiStatic = False,
+    track: options.Track = False,
+    track_gain: options.TrackGain = None,
+    track_harmonics: options.TrackHarmonics = None,
+    track_rate: options.TrackRate = None,
+    track_delay: options.TrackDelay = None,
+    tls_level: Annotated[
+        str | None,
+        typer.Option(metavar="S", help="The resonator's fractional frequency noise at 1 kHz, in 1/Hz."),
+    ] = None,
+    tls_slope: Annotated[
+        str | None, typer.Option(metavar="A", help="Its power of the frequency. By default -0.5.")
+    ] = None,
+    at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST", help="The signal's frequencies. By default 0, or 1 kHz with --tls-level."
+        ),
+    ] = None,
+    spectrum: Annotated[bool, typer.Option("--spectrum", help="At signal frequencies from 1 Hz up.")] = False,
+    output: options.Table = None,
+    plot: options.Plot = None,
+    branch: options.Branch = "up",
+    single_mode: options.SingleMode = False,
+    channel: options.ChannelChoice = None,
+    jobs: options.Jobs = None,
+) -> None:
+    """Flux and current noise, at a fixed flux or under a ramp, and the operating point at which it is least."""
+    check_targets(output, plot)
+    loaded = mx.load(design, channel)
+    with progress_bar("noise") as progress:
+        result = mx.noise(
+            loaded,
+            engine,
+            temperature=temperature,
+            freq=freq,
+            flux=flux,
+            power=power,
+            best=best,
+            rate=rate,
+            quanta=quanta,
+            reset_time=reset_time,
+            line_freq=line_freq,
+            line_q=line_q,
+            line=line,
+            discard=discard,
+            fixed_flux=fixed_flux,
+            quasi_static=quasi_static,
+            track=track,
+            track_gain=track_gain,
+            track_harmonics=track_harmonics,
+            track_rate=track_rate,
+            track_delay=track_delay,
+            tls_level=tls_level,
+            tls_slope=tls_slope,
+            at=at,
+            spectrum=spectrum,
+            branch=branch,
+            single_mode=single_mode,
+            jobs=jobs,
+            progress=progress,
+        )
+    if temperature is None and loaded.temperature is None:
+        say(f"Note: no temperature is given, so this is for {result.attrs['temperature']:g} K.")
+    if best and "at" not in result.dims and (result["status"] == "ok").all():
+        say(_in_words(result))
+    deliver(result, output, plot, details=False)
+
+
+def _in_words(result: "xr.Dataset") -> str:
+    value = {name: result[name].item() for name in result.variables}
+    current = f", or {1e12 * value['current_noise']:.3g} pA/√Hz" if "current_noise" in value else ""
+    flux = "" if "rate" in result.attrs else f" and {value['flux']:.3f} Φ0"
+    return (
+        f"The least noise is {1e6 * value['noise']:.3g} µΦ0/√Hz{current}, at {value['freq']:,.0f} Hz, "
+        f"{value['power']:.2f} dBm{flux}. The rf flux there reaches {value['phi_rf']:.3f} Φ0."
+    )
