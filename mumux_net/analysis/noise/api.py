@@ -148,9 +148,9 @@ def sources_of(
 ) -> Sources:
     if tls_slope is not None and tls_level is None:
         raise InputError("tls_slope: give tls_level as well")
-    given: dict[str, Any] = {"temperature": temperature, "tls_level": tls_level, "tls_slope": tls_slope}
-    given = {key: value for key, value in given.items() if value is not None}
-    sources = Sources(**{"temperature": channel.temperature or USUAL_TEMPERATURE} | given)
+    given: dict[str, Any] = {"tls_level": tls_level, "tls_slope": tls_slope}
+    given["temperature"] = (channel.temperature or USUAL_TEMPERATURE) if temperature is None else temperature
+    sources = Sources(**{key: value for key, value in given.items() if value is not None})
     highest = ramp.rate / 2 if ramp else 3 * small_signal.mode(channel).bandwidth
     if at is None:
         usual = min(TLS_REFERENCE, highest) if sources.tls_level else 0.0

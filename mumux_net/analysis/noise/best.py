@@ -65,14 +65,9 @@ def best_point(
     )
 
 
-@lru_cache(maxsize=32)
 def tone_range(engine: Engine) -> Range:
-    """Around the engine's own resonance, which for the paper's model is not the circuit's."""
-    channel = engine.channel
-    low, high = small_signal.tuning_range(channel, 0.75)
-    own = engine.resonance(0.25, stimulus.power_for(channel, 1e-3)).frequency
-    offset = float(np.nan_to_num(own - small_signal.mode(channel, 0.25).frequency))
-    return low + offset, high + offset
+    """The paper's S21 (eq. 2) has its dip here too, although its f_r (eq. 20) lies megahertz lower."""
+    return small_signal.tuning_range(engine.channel, 0.75)
 
 
 def is_clear(engine: Engine, frequency: Floats, flux: float | None, power: float) -> Flags:
