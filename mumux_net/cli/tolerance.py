@@ -33,6 +33,12 @@ def tolerance(
     ] = None,
     samples: Annotated[int, typer.Option(metavar="N", help="Of the whole design.")] = 1000,
     seed: Annotated[int, typer.Option(metavar="S", help="The same seed gives the same samples.")] = 0,
+    noise: Annotated[bool, typer.Option("--noise", help="Add the spread of the flux noise.")] = False,
+    max_noise: Annotated[
+        str | None,
+        typer.Option(metavar="X", help="A limit on the noise for the yield, like 0.5uPhi0 or 20pA."),
+    ] = None,
+    temperature: options.Temperature = None,
     output: Annotated[
         Path,
         typer.Option("--output", "-o", metavar="DIR", help="For report.html, results.json and samples.csv."),
@@ -56,7 +62,17 @@ def tolerance(
         check_target(output / name)
     with campaign("tolerance", jobs, scheduler) as where:
         spreads = (vary or []) + (more or [])
-        result = mx.tolerance(loaded, spreads, common=common, samples=samples, seed=seed, **where)
+        result = mx.tolerance(
+            loaded,
+            spreads,
+            common=common,
+            samples=samples,
+            seed=seed,
+            noise=noise,
+            max_noise=max_noise,
+            temperature=temperature,
+            **where,
+        )
     path = report.write_report(result, output)
     if as_json:
         print(json_text(result.to_dict()), end="")

@@ -8,6 +8,7 @@ import numpy as np
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Chip
 from mumux_net.circuit.bank import VALUES, Bank
+from mumux_net.montecarlo import noise
 from mumux_net.montecarlo.spread import Spread, scattered
 from mumux_net.rules import comb_rules
 from mumux_net.rules.figures import Correction, Figures
@@ -28,6 +29,7 @@ class Chunk:
     start: int
     stop: int
     whole: Correction
+    noise_plan: noise.NoisePlan | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +47,23 @@ class Samples:
 def run_chunk(chunk: Chunk) -> Samples:
     chip, spreads, draws = chunk.chip, chunk.spreads, _draws(chunk)
     allowed = allowed_levels(chip, chunk.whole)
-    figures, levels = _judged(chip, scattered(chip, spreads, draws), chunk.whole)
+    figures, levels = _judged(chip, bank := scattered(chip, spreads, draws), chunk.whole)
     without = [
-        _passed(
-            _judged(chip, scattered(chip, spreads, draws * kept[:, None, None]), chunk.whole)[1], allowed
-        ).sum()
+        _judged(chip, scattered(chip, spreads, draws * kept[:, None, None]), chunk.whole)[1]
         for kept in 1 - np.eye(len(spreads))
     ]
     columns, unphysical = figures.named(), levels[UNPHYSICAL] != OK
     drawn = {key: np.where(unphysical, np.nan, columns[key].reshape(unphysical.shape)) for key in FIGURES}
-    return Samples(drawn, levels, _passed(levels, allowed), np.array(without), allowed)
+    if plan := chunk.noise_plan:
+        drawn[noise.FIGURE] = found = plan.of_samples(chip, bank)
+        allowed[noise.RULE] = np.full_like(allowed[UNPHYSICAL], OK)
+        # Without one spread, a sample's noise is estimated and not solved again.
+        noises = [found, *(found * np.exp(-plan.slopes[:, None] * draws))]
+        for judged, each in zip([levels, *without], noises, strict=True):
+            noisy = np.isfinite(plan.limits) & ~(each <= plan.limits) & (judged[UNPHYSICAL] == OK)
+            judged[noise.RULE] = np.where(noisy, ERROR, OK).astype(np.int8)
+    counts = [_passed(each, allowed).sum() for each in without]
+    return Samples(drawn, levels, _passed(levels, allowed), np.array(counts), allowed)
 
 
 def joined(parts: Sequence[Samples]) -> Samples:

@@ -11,9 +11,9 @@ import numpy as np
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Bank, Channel, Chip, as_chip
 from mumux_net.errors import InputError
-from mumux_net.montecarlo import sampling
+from mumux_net.montecarlo import noise as sample_noise, sampling
 from mumux_net.montecarlo.limits import limits_of
-from mumux_net.montecarlo.sampling import FIGURES, Chunk, Samples
+from mumux_net.montecarlo.sampling import Chunk, Samples
 from mumux_net.montecarlo.sensitivity import finite_median, sensitivity
 from mumux_net.montecarlo.spread import SHAPE_KEYS, Spread, Spreads, read_spreads
 from mumux_net.parallel.workers import Progress, Workers
@@ -25,7 +25,7 @@ from mumux_net.version import __version__
 
 MAX_RESONATORS = 2_000_000  # samples times channels
 MAX_CROSS_SECTIONS = 100_000
-_RESONATORS_A_CHUNK = 5000
+_RESONATORS_A_CHUNK, _NOISES_A_CHUNK = 5000, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,9 @@ def tolerance(
     common: Spreads | None = None,
     samples: int = 1000,
     seed: int = 0,
+    noise: bool = False,
+    max_noise: float | str | None = None,
+    temperature: float | str | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -65,20 +68,30 @@ def tolerance(
     `vary` gives one standard deviation for each parameter, like {"i_c": "5%", "c_c": "0.1 fF"}. On a chip
     these are drawn for each resonator, and those in `common` once for the whole chip. The result does not
     depend on `jobs` or `executor`, which are those of `sweep`.
+
+    `noise` adds each sample's flux noise (Φ0/√Hz), under the design's ramp if it has one. `max_noise`, in Φ0/√Hz or
+    like "20 pA", also counts it in the yield. `temperature` (K) is that of the function `noise`.
     """
     chip = as_chip(design)
     spreads = read_spreads(chip, vary, common)
     samples, seed = _whole(samples, "samples", 2), _whole(seed, "seed", 0)
     _check_size(chip, spreads, samples)
-    size = max(_RESONATORS_A_CHUNK // len(chip.channels), 1)
+    workers, plan = Workers(jobs, executor, progress), None
+    if noise or max_noise is not None or temperature is not None:
+        if (size := samples * len(chip.channels)) > sample_noise.MAX_RESONATORS:
+            raise InputError(
+                f"samples × channels is {size:,}; with the noise, the limit is {sample_noise.MAX_RESONATORS:,}"
+            )
+        plan = sample_noise.plan(chip, spreads, temperature, max_noise, workers)
+    size = max((_NOISES_A_CHUNK if plan else _RESONATORS_A_CHUNK) // len(chip.channels), 1)
     review = check(design, jobs=jobs)
     assert review._whole is not None
     chunks = [
-        Chunk(chip, spreads, seed, start, min(start + size, samples), review._whole)
+        Chunk(chip, spreads, seed, start, min(start + size, samples), review._whole, plan)
         for start in range(0, samples, size)
     ]
-    outcome = sampling.joined(Workers(jobs, executor, progress).map(sampling.run_chunk, chunks))
-    return _summary(chip, review, spreads, seed, outcome)
+    outcome = sampling.joined(workers.map(sampling.run_chunk, chunks))
+    return _summary(chip, review, spreads, seed, outcome, plan)
 
 
 def _whole(value: object, label: str, least: int) -> int:
@@ -96,7 +109,12 @@ def _check_size(chip: Chip, spreads: tuple[Spread, ...], samples: int) -> None:
 
 
 def _summary(
-    chip: Chip, review: Review, spreads: tuple[Spread, ...], seed: int, outcome: Samples
+    chip: Chip,
+    review: Review,
+    spreads: tuple[Spread, ...],
+    seed: int,
+    outcome: Samples,
+    plan: sample_noise.NoisePlan | None,
 ) -> Tolerance:
     designed, allowed = Figures(Bank.of(chip.channels)).named(), outcome.allowed
     share, worst = float(outcome.passed.mean()), np.max(list(outcome.levels.values()), axis=0)
@@ -105,6 +123,14 @@ def _summary(
         | sensitivity(chip, each)
         for each, count in zip(spreads, outcome.passed_without, strict=True)
     ]
+    limits = limits_of(chip, spreads)
+    if plan:
+        designed[sample_noise.FIGURE] = plan.designed
+        limits += plan.nearest_limit()
+        for each, slopes in zip(parameters, plan.slopes, strict=True):
+            each["sensitivity"][sample_noise.FIGURE] = finite_median(plan.designed * slopes)
+            if (used := plan.margin_used(slopes)) > each["margin_used"]:
+                each |= {"margin_used": used, "margin_rule": sample_noise.RULE}
     parameters.sort(key=lambda each: (-max(round(each["yield_cost"], 12), 0), -each["margin_used"]))
     costly = parameters[0]["yield_cost"] > 0 or parameters[0]["margin_used"] > 0
     results = {
@@ -123,8 +149,9 @@ def _summary(
         ),
         "costliest": parameters[0]["name"] if costly else None,
         "parameters": parameters,
-        "figures": {key: _statistics(outcome.figures[key], designed[key]) for key in FIGURES},
-        "limits": limits_of(chip, spreads),
+        "figures": {key: _statistics(values, designed[key]) for key, values in outcome.figures.items()},
+        **({"noise": plan.summary(outcome.figures[sample_noise.FIGURE])} if plan else {}),
+        "limits": limits,
         "rules": _rule_shares(outcome.levels, allowed),
         "findings": review.to_dict()["findings"],
     }

@@ -87,7 +87,7 @@ def noise(
             f"the slope of S21 would drown in the error of {engine}'s transients; use another engine"
         )
     given: dict[str, Any] = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
-    ramp = _ramp(channel, fixed_flux, given | {"line_freq": line_freq, "line_q": line_q, "line": line})
+    ramp = ramp_for(channel, fixed_flux, **given, line_freq=line_freq, line_q=line_q, line=line)
     tracking = tracking_of(
         track, gain=track_gain, harmonics=track_harmonics, rate=track_rate, delay=track_delay
     )
@@ -127,7 +127,7 @@ def _solve(study: Study, piece: tuple[Floats, Pair]) -> Noise:
     return found if study.ramp else rolled_off(study, found, *piece)
 
 
-def _ramp(channel: Channel, fixed_flux: bool, options: dict[str, Any]) -> Ramp | None:
+def ramp_for(channel: Channel, fixed_flux: bool = False, **options: Any) -> Ramp | None:
     named = [key for key, value in options.items() if value is not None]
     if fixed_flux and named:
         raise InputError(f"{named[0]} is for a ramp, and fixed_flux asks for none")

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.report import style
-from mumux_net.report.tolerance.words import FIGURE_LABELS, change
+from mumux_net.report.tolerance.words import change, labels_of
 
 _BINS = 40
 _PASSES, _FAILS = style.COLOURS[0], style.COLOURS[2]
@@ -21,17 +21,21 @@ _REACH = 0.6  # of the samples' range: how far the axis is stretched to take in 
 @np.errstate(invalid="ignore")
 def histograms(result: Tolerance) -> Figure:
     """Of a chip, each resonator's distance from its own design value."""
-    figure, passed = Figure(figsize=(9.5, 7)), result._outcome.passed
-    for axes, (key, labels) in zip(figure.subplots(2, 3).flat, FIGURE_LABELS.items(), strict=True):
-        label, unit, step_unit, _ = labels
+    shown, passed = labels_of(result._results), result._outcome.passed
+    rows = -(-len(shown) // 3)
+    figure = Figure(figsize=(9.5, 3.5 * rows))
+    for place, (key, (label, unit, step_unit, _)) in enumerate(shown.items(), start=1):
+        axes = figure.add_subplot(rows, 3, place)
         values, designed = result.samples[key], result._designed[key]
         middle, relative = designed[0], designed.size > 1 or key == "f_r_hz"
         if relative:
             values, middle, label, unit = values - designed, 0.0, f"{label} − design", step_unit
         known = np.isfinite(values)
-        size = np.abs(designed[np.isfinite(designed)]).max(initial=1e-3)
+        size = np.abs(designed[np.isfinite(designed)]).max(initial=1e-9)
         varies = known.any() and np.ptp(values[known]) > (1e-10 if key == "f_r_hz" else 1e-5) * size
         scale, shown_unit = style.hertz_unit(values) if unit == "Hz" else (1.0, unit)
+        if unit == "Φ0/√Hz":
+            scale, shown_unit = 1e-6, "µΦ0/√Hz"
         axes.set_xlabel(f"{label} ({shown_unit})" if unit and varies else label)
         if varies:
             groups = [values[known & each] / scale for each in (passed, ~passed)]

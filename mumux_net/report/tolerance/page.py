@@ -26,7 +26,7 @@ def write_report(result: Tolerance, folder: PathLike) -> Path:
         findings=results["findings"],
         headline=words.headline(results),
         sentences=words.sentences(results),
-        labels=words.FIGURE_LABELS,
+        labels=words.labels_of(results),
         percent=words.percent,
         change=words.change,
         picture=picture,

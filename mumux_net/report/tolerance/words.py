@@ -13,7 +13,12 @@ FIGURE_LABELS = {
     "beta_l": ("β_L", "", "", 3),
     "q_i_min": ("Worst Q_i", "", "", 3),
     "best_power_dbm": ("Best power", "dBm", "dB", 4),
+    "noise_phi0_rthz": ("Flux noise", "Φ0/√Hz", "Φ0/√Hz", 3),
 }
+
+
+def labels_of(results: dict[str, Any]) -> dict[str, tuple[str, str, str, int]]:
+    return {key: each for key, each in FIGURE_LABELS.items() if key in results["figures"]}
 
 
 def percent(share: float) -> str:
@@ -49,6 +54,8 @@ def sentences(results: dict[str, Any]) -> list[str]:
             f"{percent(results['collision_free_chips'])} of the chips, have no collision. Every resonator passes "
             f"on {percent(results['chip_yield'])} of the chips. Crosstalk is not judged in the samples."
         )
+    if "noise" in results:
+        said.append(_of_noise(results["noise"]))
     first = results["parameters"][0]
     if results["costliest"] is None:
         said.append("No parameter's spread costs any yield.")
@@ -63,14 +70,31 @@ def sentences(results: dict[str, Any]) -> list[str]:
     return said
 
 
+def _of_noise(noise: dict[str, Any]) -> str:
+    rate = noise["ramp_rate"]
+    how = (
+        f"under the design's ramp of {quantity(rate, 'Hz')}"
+        if rate
+        else "at a fixed flux, as the design has no ramp"
+    )
+    said = f"The noise is the amplifier's at {noise['temperature']:g} K, {how}. Each sample has its own best tone."
+    if noise["yield"] is not None:
+        said += f" {percent(noise['yield'])} meet the limit on it."
+    if noise["unsolved"]:
+        said += (
+            f" {percent(noise['unsolved'])} have no noise figure, as they have no smooth and stable response."
+        )
+    return said
+
+
 def summary(results: dict[str, Any]) -> tuple[str, list[str]]:
     """A table in plain text, and paragraphs."""
-    rows = [f"  {'':<12}{'nominal':>14}{'σ':>12}{'5 %':>14}{'95 %':>14}"]
-    for key, (label, unit, step_unit, digits) in FIGURE_LABELS.items():
+    rows = [f"  {'':<18}{'nominal':>14}{'σ':>14}{'5 %':>14}{'95 %':>14}"]
+    for key, (label, unit, step_unit, digits) in labels_of(results).items():
         each = results["figures"][key]
         if each["nominal"] is not None:
             nominal, low, high = (quantity(each[name], unit, digits) for name in ("nominal", "p05", "p95"))
-            rows.append(f"  {label:<12}{nominal:>14}{change(each['std'], step_unit):>12}{low:>14}{high:>14}")
+            rows.append(f"  {label:<18}{nominal:>14}{change(each['std'], step_unit):>14}{low:>14}{high:>14}")
     spreads = ", ".join(f"{each['name']} {each['size']}" for each in results["parameters"])
     setting = f"{results['samples']:,} samples with seed {results['seed']}; standard deviations: {spreads}."
     return "\n".join(rows), [setting, headline(results) + ".", *sentences(results)]

@@ -1,0 +1,169 @@
+"""The noise of each sample, read out as a lab would: the tone follows the sample's own resonance."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mumux_net.analysis.noise.api import ramp_for, sources_of
+from mumux_net.analysis.noise.best import best_point
+from mumux_net.analysis.noise.sources import Sources
+from mumux_net.analysis.noise.study import Study
+from mumux_net.arrays import Floats
+from mumux_net.circuit import Bank, Channel, Chip, Parameter, small_signal, stimulus
+from mumux_net.circuit.bank import VALUES
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.engines.harmonic_balance.engine import HarmonicBalanceEngine
+from mumux_net.engines.states import Status
+from mumux_net.errors import ConvergenceError, InputError
+from mumux_net.montecarlo.spread import Spread, scattered
+from mumux_net.parallel.workers import Workers
+from mumux_net.text import units
+
+FIGURE, RULE = "noise_phi0_rthz", "noise"
+MAX_RESONATORS = 50_000
+_TONES = np.linspace(-0.2, 0.2, 5)  # bandwidths; the least noise is so flat that these miss it by under 1 %
+_STEP = 0.25  # of a standard deviation
+_PER_ROOT_HERTZ = re.compile(r"\s*/\s*(√|rt|root|sqrt)\s*\(?\s*hz\s*\)?\s*$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The design's best tone, as a share of its small-signal swing, and its best flux.
+
+    `memory` is the design's noise over that of its steady states, by which a sample's is multiplied.
+    """
+
+    sources: Sources
+    ramp: Ramp | None
+    share: float
+    flux: float
+    memory: float = 1.0
+
+    def noise(self, channel: Channel) -> float:
+        """In Φ0/√Hz. NaN if no tone near the place gives a stable state that is clear of folds."""
+        if channel.beta_eff >= 1:
+            return math.nan
+        low, high = small_signal.tuning_range(channel)
+        tones = low + self.share * (high - low) + _TONES * small_signal.mode(channel).bandwidth
+        study = Study(HarmonicBalanceEngine(channel), self.sources, self.ramp, quasi_static=True)
+        found = study.noise(tones, (self.flux, stimulus.readout_power(channel)))
+        good = found.total[found.status == Status.OK, 0]
+        return self.memory * math.sqrt(good.min()) if good.size else math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class NoisePlan:
+    """By resonator, with no placement and NaN for a bare one. `slopes` has ln(noise) for one σ of each spread."""
+
+    placements: tuple[Placement | None, ...]
+    designed: Floats
+    slopes: Floats
+    limits: Floats
+
+    def of_samples(self, chip: Chip, bank: Bank) -> Floats:
+        """By sample and resonator."""
+        count, physical = len(chip.channels), bank.physical
+        noises = [
+            _noise(chip.channels[row % count], self.placements[row % count], bank[row]) if made else math.nan
+            for row, made in enumerate(physical)
+        ]
+        return np.reshape(noises, (-1, count))
+
+    def nearest_limit(self) -> list[dict[str, Any]]:
+        """As `limits_of` gives one: that of the resonator with the least room."""
+        if not np.isfinite(room := self.limits - self.designed).any():
+            return []
+        at = int(np.nanargmin(room))
+        limit = {"figure": FIGURE, "rule": RULE, "side": "high", "level": "error"}
+        return [limit | {"value": float(self.limits[at]), "from_design": float(room[at])}]
+
+    def margin_used(self, slopes: Floats) -> float:
+        room = self.limits / self.designed - 1
+        return float((np.abs(slopes) / room).max(where=room > 0, initial=0.0))
+
+    def summary(self, noises: Floats) -> dict[str, Any]:
+        placed = [each for each in self.placements if each]
+        noises = noises[:, [each is not None for each in self.placements]]
+        limits = self.limits[np.isfinite(self.limits)]
+        return {
+            "temperature": placed[0].sources.temperature,
+            "ramp_rate": placed[0].ramp.rate if placed[0].ramp else None,
+            "unsolved": float(np.isnan(noises).mean()),
+            "yield": float((noises <= limits).mean()) if limits.size else None,
+        }
+
+
+def _noise(design: object, placement: Placement | None, values: Bank) -> float:
+    if placement is None or not isinstance(design, Channel):
+        return math.nan
+    drawn = {key: float(getattr(values, key)) for key in VALUES}
+    return placement.noise(
+        design.replace(**{key: each for key, each in drawn.items() if not math.isnan(each)})
+    )
+
+
+def plan(
+    chip: Chip,
+    spreads: Sequence[Spread],
+    temperature: float | str | None,
+    limit: float | str | None,
+    workers: Workers,
+) -> NoisePlan:
+    if not any(isinstance(each, Channel) for each in chip.channels):
+        raise InputError("noise: the chip has no SQUID")
+    limits = np.array(
+        [_limit(limit, each) if isinstance(each, Channel) else math.nan for each in chip.channels]
+    )
+    placements = tuple(workers.map(partial(_placement, temperature), list(chip.channels)))
+    bare = NoisePlan(placements, limits, limits, limits)
+    designed = bare.of_samples(chip, Bank.of(chip.channels))[0]
+    ones = np.ones(len(chip.channels))
+    moved = [
+        bare.of_samples(chip, scattered(chip, [each], _STEP * np.array([[-ones, ones]]))) for each in spreads
+    ]
+    slopes = [np.nan_to_num(np.log(above / below)) / (2 * _STEP) for below, above in moved]
+    return NoisePlan(placements, designed, np.array(slopes), limits)
+
+
+def _limit(given: float | str | None, channel: Channel) -> float:
+    """In Φ0/√Hz, from a flux or a current."""
+    if given is None:
+        return math.nan
+    value = _PER_ROOT_HERTZ.sub("", given) if isinstance(given, str) else given
+    if not (isinstance(value, str) and value.strip().endswith("A")):
+        try:
+            return Parameter(units.FLUX, 1e-12, 1e-2).read(value, "max_noise")
+        except InputError as error:
+            raise InputError(f'{error}. A noise is written like "0.5 uPhi0" or "20 pA"') from None
+    if not channel.m_in:
+        raise InputError("max_noise: a current needs the design's m_in; give that, or a flux like 0.5uPhi0")
+    return Parameter(units.CURRENT, 1e-18, 1e-3).read(value, "max_noise") * channel.m_in / units.PHI0
+
+
+def _placement(temperature: float | str | None, channel: object) -> Placement | None:
+    if not isinstance(channel, Channel):
+        return None
+    if channel.beta_eff >= 1:
+        raise InputError(f"{channel.name}: the SQUID is hysteretic, and has no noise figure")
+    ramp, engine, power = ramp_for(channel), HarmonicBalanceEngine(channel), stimulus.readout_power(channel)
+    sources = sources_of(channel, ramp, temperature)
+    try:
+        best = best_point(Study(engine, sources, ramp, quasi_static=True), powers=(power, power))
+    except ConvergenceError:
+        raise ConvergenceError(
+            f"{channel.name}: at its readout power no tone is stable and clear of folds, so it has no noise to "
+            "spread; see `mumux check`"
+        ) from None
+    whole = Study(engine, sources, ramp).noise(np.array([best.frequency]), (best.flux, power))
+    if whole.status[0] != Status.OK:
+        raise ConvergenceError(
+            f"{channel.name}: its noise has the status {Status(whole.status[0]).name.lower()}; see `mumux noise`"
+        )
+    low, high = small_signal.tuning_range(channel)
+    memory = math.sqrt(whole.total[0, 0] / best.noise)
+    return Placement(sources, ramp, (best.frequency - low) / (high - low), best.flux, memory)
