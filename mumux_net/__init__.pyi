@@ -1,4 +1,5 @@
 from .analysis.noise.api import noise as noise
+from .analysis.noise.quietest import quietest as quietest
 from .analysis.questions import folds as folds, resonance as resonance, sweep as sweep
 from .analysis.ramp.api import ramp as ramp
 from .analysis.synthesis import synthesise as synthesise, synthesise_chip as synthesise_chip
