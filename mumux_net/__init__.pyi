@@ -1,3 +1,4 @@
+from .analysis.chip.running.api import crosstalk as crosstalk
 from .analysis.questions import folds as folds, resonance as resonance, sweep as sweep
 from .analysis.ramp.api import ramp as ramp
 from .analysis.synthesis import synthesise as synthesise, synthesise_chip as synthesise_chip

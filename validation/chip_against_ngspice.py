@@ -43,7 +43,7 @@ def two_channels() -> mx.Chip:
     return mx.Chip(channels=(first, second), pitch=3.1e-3)
 
 
-def _channel_lines(n: int, channel: mx.Channel, flux: float) -> list[str]:
+def channel_lines(n: int, channel: mx.Channel, flux: float) -> list[str]:
     loss, radians = math.pi / (4 * channel.q_line), 2 * math.pi / PHI0
     phase = f"{radians * channel.l_s!r}*i(Vs{n})+{radians * channel.m_t!r}*i(Vt{n})"
     return [
@@ -71,7 +71,7 @@ def by_ngspice(chip: mx.Chip, fluxes: Sequence[float], frequency: Floats, port: 
     lines = ["two channels", f"Tfeed tap0 0 tap1 0 z0={chip.z_feed!r} td={delay!r}"]
     for n, flux in enumerate(fluxes):
         lines += [f"Vp{n} port{n} 0 dc 0 ac {2 * (n == port)}", f"Rp{n} port{n} tap{n} {chip.z_feed!r}"]
-        lines += _channel_lines(n, chip.channel(n + 1), flux)
+        lines += channel_lines(n, chip.channel(n + 1), flux)
     lines += [
         ".options reltol=1e-9 abstol=1e-18 vntol=1e-15 gmin=1e-20",
         ".control",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.analysis import request
+from mumux_net.analysis.chip.stagger import staggered
 from mumux_net.analysis.swing import readout_swing as whole_swing
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Parameter, parameters
@@ -58,12 +59,14 @@ def synthesise_chip(
     cpw: bool = False,
     lumped: bool = False,
     name: str | None = None,
+    stagger: bool = False,
     **fixed: Any,
 ) -> Chip:
     """A comb of channels, `spacing` apart from the band's lower edge up to its upper one.
 
     `band` is a pair, or text like "4 GHz:4.1 GHz". The rest is as in `synthesise`, and `fixed` also takes
-    the feedline's `pitch` and `eps_eff`.
+    the feedline's `pitch` and `eps_eff`. With `stagger`, the inner channels move by about a bandwidth, so that the
+    strongest third-order products miss the tones. The comb's ends stay, and so do its passes of the spacing rules.
     """
     edges = (
         band.replace("..", ":").split(":" if ":" in band or ".." in band else ",")
@@ -81,18 +84,18 @@ def synthesise_chip(
         raise InputError(f"the band holds {count:,} channels at this spacing; the limit is {MAX_CHANNELS:,}")
     given = {key: fixed.pop(key, None) for key in ("pitch", "eps_eff")}
     feedline: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    channels = _aimed(
-        low + step * np.arange(count),
-        bandwidth,
-        swing,
-        readout_swing,
-        template_of(beta_l, cpw, lumped, fixed),
-    )
-    return Chip(
-        channels=tuple(each.replace(name=str(number)) for number, each in enumerate(channels, start=1)),
-        name=name or f"Comb from {hertz(low, 7)}",
-        **feedline,
-    )
+    template = template_of(beta_l, cpw, lumped, fixed)
+
+    def comb(f_r: Floats) -> Chip:
+        channels = _aimed(f_r, bandwidth, swing, readout_swing, template)
+        return Chip(
+            channels=tuple(each.replace(name=str(number)) for number, each in enumerate(channels, start=1)),
+            name=name or f"Comb from {hertz(low, 7)}",
+            **feedline,
+        )
+
+    even = comb(f_r := low + step * np.arange(count))
+    return staggered(even, f_r, comb) if stagger else even
 
 
 def _aimed(

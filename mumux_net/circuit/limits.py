@@ -16,7 +16,7 @@ RULE_NAMES = (
     *("coupling", "weak_capacitor", "weak_inductor", "bandwidth", "swing", "q_i"),
     *("second_harmonic", "interpolation", "file_harmonics"),
     *("ramp_speed", "ramp_reset", "ramp_line", "ramp_discard", "used_quanta", "whole_quanta", "tone"),
-    *("collision", "spacing", "crosstalk"),
+    *("collision", "spacing", "crosstalk", "ramp_crosstalk", "intermodulation"),
 )
 
 
@@ -55,6 +55,8 @@ class Limits:
     min_spacing: float = _limit(0.3e6, units.FREQUENCY)
     min_spacing_ratio: float = _limit(3.0)
     max_crosstalk: float = _limit(0.003)
+    max_ramp_crosstalk: float = _limit(0.001, units.FLUX)
+    min_product_margin: float = _limit(50.0, units.DECIBEL)
     max_ramp_speed: float = _limit(0.25)
     max_reset_share: float = _limit(0.02)
     max_line_settling: float = _limit(0.5)

@@ -58,6 +58,9 @@ _CHIP_FIGURES = (
     ("spacing_min_hz", "Least spacing", "Hz", 4),
     ("bandwidth_change_max", "Bandwidths change in the comb by", "%", 2),
     ("crosstalk_max", "Worst crosstalk", "", 2),
+    ("ramp_crosstalk_max_phi0", "Worst flux error under a ramp", "Φ0", 2),
+    ("product_count_max", "Most third-order products in a band", "", 9),
+    ("products_max_dbc", "Worst level of the SQUIDs' products", "dBc", 3),
     ("bandwidth_hz", "Median bandwidth", "Hz", 4),
     ("swing_hz", "Median swing at small signal", "Hz", 4),
     ("readout_swing_hz", "Median swing at the readout power", "Hz", 4),
@@ -101,7 +104,7 @@ def _text(review: "Review") -> str:
         if unit == "%" and math.isfinite(value):
             shown = f"{100 * value:.1f} % at most"
         if math.isinf(value):
-            shown = "infinite"
+            shown = "none" if unit == "dBc" else "infinite"
         if math.isinf(value) and key == "bistable_power_dbm":
             shown = f"none found up to {format_quantity(review.figures['smooth_to_dbm'], 'dBm', 3)}"
         lines.append(f"  {label:<36}{shown}")

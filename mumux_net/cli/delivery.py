@@ -29,7 +29,7 @@ def deliver(result: "xr.Dataset", output: Path | None, plot: Path | None, detail
         say(f"Wrote {mx.export_table(result, output, details=details)}")
     else:
         stop_progress_lines()
-        table.write_csv(table.columns(result, details), sys.stdout)
+        table.write_csv(table.columns(result, details), sys.stdout, free_text="channel" in result.coords)
     if plot:
         mx.plot(result, plot)
         say(f"Wrote {plot}")

@@ -1,5 +1,6 @@
 """`mumux design`."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -69,18 +70,26 @@ def design(
     ] = None,
     pitch: Annotated[str | None, _value("pitch", "Feedline between a comb's taps.", "a quarter wave")] = None,
     eps_eff: Annotated[str | None, _value("eps_eff", "Of a comb's feedline.", "6.2")] = None,
+    stagger: Annotated[
+        bool,
+        typer.Option("--stagger", help="Space a comb unevenly, so that third-order products miss the tones."),
+    ] = False,
 ) -> None:
     """Solve a channel, or a comb of them, for its targets."""
     given: dict[str, Any] = {
-        key: value for key, value in locals().items() if value is not None and key != "output"
+        key: value
+        for key, value in locals().items()
+        if value is not None and key not in ("output", "stagger")
     }
     if (f_r is None) == (band is None) or (band is None) != (spacing is None):
         raise mx.InputError("give --f-r for one channel, or --band and --spacing for a comb")
     if band is None and (pitch or eps_eff):
         raise mx.InputError("--pitch and --eps-eff are for a comb; give --band and --spacing")
+    if band is None and stagger:
+        raise mx.InputError("--stagger is for a comb; give --band and --spacing")
     if output:
         check_target(output, (".toml",))
-    result = mx.synthesise(**given) if band is None else mx.synthesise_chip(**given)
+    result = mx.synthesise(**given) if band is None else mx.synthesise_chip(**given, stagger=stagger)
     if output:
         print(mx.save(result, output))
     else:
@@ -91,7 +100,29 @@ def design(
     from mumux_net.rules.api import review
 
     verdicts = review(result, False, Workers(), verdicts_only=True)
+    if stagger:
+        even = review(mx.synthesise_chip(**given), False, Workers(), verdicts_only=True)
+        say(_gain(even.figures, verdicts.figures))
     if faults := dict.fromkeys(
         f"{each.rule} ({each.level})" for each in verdicts.findings if each.level != "ok"
     ):
         say(f"The targets are met, but `mumux check` has findings: {', '.join(faults)}")
+
+
+def _gain(even: dict[str, float], staggered: dict[str, float]) -> str:
+    from mumux_net.text.units import format_quantity
+
+    def change(key: str, unit: str, digits: int) -> str:
+        values = (each[key] for each in (even, staggered))
+        before, after = (
+            format_quantity(each, unit, digits) if math.isfinite(each) else "none" for each in values
+        )
+        return f"from {before} to {after}"
+
+    if not even["product_count_max"] > 0:
+        return "No third-order product lands in a band of this comb, so there is nothing to stagger."
+    return (
+        f"Staggering takes the SQUIDs' products in the worst band {change('products_max_dbc', 'dBc', 3)}, and the "
+        f"most products in a band {change('product_count_max', '', 9)}. The least spacing goes "
+        f"{change('spacing_min_hz', 'Hz', 4)}, and the worst crosstalk {change('crosstalk_max', '', 2)}."
+    )

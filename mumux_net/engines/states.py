@@ -42,6 +42,9 @@ class Status(IntEnum):
     UNEXPLAINED = 22
     TOO_FEW_SAMPLES = 23
     INPUT_FAILED = 24
+    TOO_CLOSE = 40
+    BISTABLE = 41
+    SOURCE_FAILED = 42
 
     @property
     def label(self) -> str:
@@ -76,6 +79,10 @@ ADVICE = {
     Status.TOO_FEW_SAMPLES: "the samples are too few, or miss too much of a cycle, to give a phase; sample faster, or "
     "discard less",
     Status.INPUT_FAILED: "the period has samples whose own status is not ok",
+    Status.TOO_CLOSE: "another resonator or tone is too near or too strong for crosstalk to be a small error; move it "
+    "away, or lower its power or the ramp's speed",
+    Status.BISTABLE: "the channel has several states at its tone, and jumps between them; lower the power",
+    Status.SOURCE_FAILED: "a neighbour that matters was not solved; see that channel's status",
 }
 # The equations are met, whether or not the circuit stays there.
 SOLVED = (Status.OK, Status.UNSTABLE, Status.STABILITY_UNKNOWN)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mumux_net.engines.registry import ENGINES, engine_named
 from mumux_net.engines.states import OUTPUT_HARMONICS, Status
 from mumux_net.errors import InputError
+from mumux_net.export import crosstalk_table
 from mumux_net.output import TABLE_SUFFIXES, PathLike, check_target, whole_files
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def export_table(
                 np.savez(archive, **arrays)
         else:
             with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-                write_csv(table, file, free_text=not isinstance(result, xr.Dataset))
+                write_csv(table, file, free_text=not isinstance(result, xr.Dataset) or "channel" in table)
     return target
 
 
@@ -65,6 +66,8 @@ def check_dataset(result: xr.Dataset, *more: str) -> None:
 def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]]:
     if "time" in result.coords:
         return _in_time(result, details)
+    if "channel" in result.coords:
+        return crosstalk_table.columns(result)
     check_dataset(result, "flux", "power", "phi_rf")
     status = result["status"]
     present = status.values.ravel() != Status.ABSENT.label

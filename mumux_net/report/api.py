@@ -52,6 +52,9 @@ def plot(result: xr.Dataset | figures.Fit, path: PathLike | None = None) -> Figu
 def _with_all_axes(result: xr.Dataset) -> xr.Dataset:
     """`sel` and `squeeze` take axes away, and arithmetic can drop the attributes."""
     result = result.assign_attrs({"name": "channel", "engine": "result"} | result.attrs)
+    if "channel" in result.coords:
+        columns(result)  # which says what is missing
+        return result
     if "time" in result.coords:
         columns(result)  # which says what is missing
         return result if "time" in result.dims else result.expand_dims("time")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from mumux_net.analysis.labelled import failures
 from mumux_net.errors import InputError
 from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
-from mumux_net.report import ramp_plot, style
+from mumux_net.report import crosstalk_plot, ramp_plot, style
 
 _MOST_CURVES = 60
 _MOST_LABELS = 12
@@ -23,7 +23,8 @@ def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
         raise InputError('folds have no plot of their own; plot a sweep with branch="all"')
     with style.house_style():
         figure = Figure(figsize=(10, 4.2))
-        shown = (ramp_plot.draw if "time" in result.dims else _draw)(figure, result)
+        draw = ramp_plot.draw if "time" in result.dims else _draw
+        shown = (crosstalk_plot.draw if "channel" in result.coords else draw)(figure, result)
         failed = sum(failures(result).values())
         name = "".join(char if char.isprintable() else " " for char in result.attrs["name"])[:70]
         title = f"{name}: {result.attrs['engine']}{shown}" + (

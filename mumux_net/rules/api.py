@@ -14,7 +14,7 @@ from mumux_net.analysis.request import MAX_PHI_RF
 from mumux_net.circuit import Bank, Channel, Chip, Member, as_chip
 from mumux_net.circuit.limits import RULE_NAMES
 from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
-from mumux_net.rules import comb_rules, findings, whole_circuit
+from mumux_net.rules import comb_rules, findings, running_rules, whole_circuit
 from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
@@ -27,6 +27,8 @@ _COMB_NEEDS = {
     "collision": "two resonators",
     "spacing": "two resonators",
     "crosstalk": "two channels, and every SQUID with one resonance at each flux",
+    "ramp_crosstalk": "a ramp that can be demodulated, two channels, and every SQUID with one resonance at each flux",
+    "intermodulation": "three channels, and every SQUID with one resonance at each flux",
 }
 
 
@@ -97,8 +99,10 @@ def review(
     pairings = comb_rules.spacings(figures, chip.limits, len(chip.channels)) + comb_rules.crosstalk(
         chip, figures
     )
-    for pairing in pairings:
+    running = running_rules.as_run(chip, figures)
+    for pairing in pairings + running_rules.ramp_crosstalk(chip, figures, running):
         found += findings.of_pairing(pairing, chip, figures)
+    found += findings.of_products(chip, running)
 
     needs = {rule.name: rule.needs for rule in CHANNEL_RULES} | (_COMB_NEEDS if is_chip else {})
     needs |= {rule.name: rule.needs for rule in RAMP_RULES if chip.ramp}
@@ -128,6 +132,7 @@ def review(
             "spacing_hz": measured.get("spacing", missing),
             "crosstalk": measured.get("crosstalk", missing),
         }
+        columns |= running.named()
         columns["f_r_in_comb_hz"], columns["bandwidth_in_comb_hz"] = poles_in_comb(chip)
         columns["bandwidth_change"] = np.abs(columns["bandwidth_in_comb_hz"] / columns["bandwidth_hz"] - 1)
     rows = [
@@ -175,4 +180,7 @@ def _comb(figures: Figures, columns: dict[str, Any]) -> dict[str, float]:
         "spacing_min_hz": over_channels(np.min, "spacing_hz"),
         "bandwidth_change_max": over_channels(np.max, "bandwidth_change"),
         "crosstalk_max": over_channels(np.max, "crosstalk"),
+        "ramp_crosstalk_max_phi0": over_channels(np.max, "ramp_crosstalk_phi0"),
+        "product_count_max": over_channels(np.max, "product_count"),
+        "products_max_dbc": over_channels(np.max, "products_dbc"),
     } | {key: over_channels(np.median, key) for key in (*_MEDIANS, "z0_ohm", "eps_eff", "eps_eff_total")}

@@ -15,6 +15,7 @@ from mumux_net.rules.figures import Figures
 from mumux_net.rules.ramp_rules import RAMP_RULES, SHARED_RULES, tone_rule
 from mumux_net.rules.ringing import line_ringing
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING, Advice, Finding, Measure, Rule, accepted
+from mumux_net.rules.running_rules import AsRun, product_rule
 from mumux_net.rules.whole_circuit import Confirmed
 from mumux_net.text.units import format_quantity
 
@@ -124,6 +125,16 @@ def of_pairing(pairing: Pairing, chip: Chip, figures: Figures) -> list[Finding]:
             )
         findings.append(finding(index, f"{pairing.why} {words}", remedy))
     return findings or [finding(index) for index in _closest(pairing.measure, pairing.name, chip)]
+
+
+def of_products(chip: Chip, running: AsRun) -> list[Finding]:
+    rule, measure = product_rule(chip, running)
+
+    def finding(index: int, more: str = "") -> Finding:
+        return _finding(rule, rule.subject, measure, index, chip.channels[index].name, more)
+
+    faults = [finding(index, rule.why) for index in _faulty(measure, rule.name, chip)]
+    return faults or [finding(index) for index in _closest(measure, rule.name, chip)]
 
 
 def _name(chip: Chip, index: int, named: bool) -> str | None:

@@ -160,7 +160,7 @@ def _shown(value: object) -> str:
 
 def format_quantity(value: float, symbol: str, digits: int = 4) -> str:
     """Write a value with an SI prefix, such as "11.3 fF"."""
-    if value == 0 or not math.isfinite(value) or symbol in ("", "dBm", "dB", "Φ0"):
+    if value == 0 or not math.isfinite(value) or symbol in ("", "dBm", "dB", "dBc", "Φ0"):
         return f"{value:.{digits}g} {symbol}".strip()
     rounded = float(f"{value:.{digits}g}")
     group = min(max(math.floor(math.log10(abs(rounded)) / 3 + 1e-12), -6), 4)

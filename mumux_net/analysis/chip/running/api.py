@@ -1,0 +1,191 @@
+"""`crosstalk`: what the channels of a chip do to each other as it is run."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mumux_net.analysis import labelled, request
+from mumux_net.analysis.chip.running import doubts, leaks, products
+from mumux_net.analysis.chip.running.comb import Averages, Comb, default_speed
+from mumux_net.analysis.chip.sweep import check_chip, chip_powers
+from mumux_net.analysis.demodulation.demodulator import check_cycles
+from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
+from mumux_net.arrays import Floats, Integers
+from mumux_net.circuit import Channel, Chip, Parameter, as_chip, coverage, parameters, stimulus
+from mumux_net.circuit.chip import pick
+from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
+from mumux_net.engines.states import Status
+from mumux_net.errors import InputError
+from mumux_net.parallel.workers import one_blas_thread
+from mumux_net.text import units
+
+MOST_QUANTA = 64  # in a period, where each must be followed
+MOST_CHANNEL_QUANTA = 25_000
+_INTERCEPT = Parameter(units.POWER, -150, 100)
+_UNITS = {"error": "Φ0", "below": "Φ0", "above": "Φ0", "total": "Φ0", "source_flux": "Φ0"}
+_UNITS |= {"squid_products": "dBc", "amplifier_products": "dBc"}
+_WITHOUT_A_VALUE = (Status.NOT_CONVERGED, Status.BISTABLE, Status.NO_MODULATION)
+
+
+def crosstalk(
+    chip: Chip | Channel,
+    *,
+    power: Value | None = None,
+    rate: Value | None = None,
+    quanta: Value | None = None,
+    reset_time: Value | None = None,
+    line_freq: Value | None = None,
+    line_q: Value | None = None,
+    line: "LineSource | None" = None,
+    discard: Value | None = None,
+    iip3: Value | None = None,
+    victim: str | int | None = None,
+    source: str | int | None = None,
+    flux: Value | None = None,
+) -> xr.Dataset:
+    """The crosstalk between a chip's channels, with every tone on and the flux ramp running.
+
+    Each tone is fixed, at its channel's `freq` or else where a slow ramp modulates it most. It has `power` (dBm at the
+    chip), by default its channel's readout power. `rate` (Hz), `quanta` (Φ0), `reset_time` (s), `discard` (s) and the
+    bias line are as in `ramp`, over the design's table [ramp]. With no rate, the flux rises by a tenth of the
+    narrowest bandwidth in quanta a second. `iip3` is the amplifier's third-order intercept, in dBm at port 2.
+
+    The result runs along `channel`, for those that have a SQUID. Use a value only where its `status` is "ok".
+
+    tone, power: in Hz and dBm.
+    source, error: the neighbour that does most, and the furthest that its flux moves the demodulated flux, in Φ0.
+    slope: the most that it moves for each small change of that neighbour's flux.
+    below, above, total: the error from the next tone to either side, and the sum over the strongest eight, in Φ0.
+    products: how many third-order products land within half a bandwidth of the tone.
+    squid_products, amplifier_products: their power at port 2 over the tone's as it is sent in, in dBc.
+
+    With a `victim`, by its name or its number from 1, the result is its `error` (Φ0) along `source_flux` (Φ0). The
+    `source` is by default its worst, and `flux` (Φ0, by default 0) is the victim's own.
+    """
+    chip = as_chip(chip)
+    channels = [each for each in chip.channels if isinstance(each, Channel)]
+    if not channels:
+        raise InputError(
+            "the chip has only bare resonators, and so no tones; crosstalk needs a channel with a SQUID"
+        )
+    if victim is None and not (source is None and flux is None):
+        raise InputError("source and flux are for the curve of one pair; give the victim as well")
+    if victim is not None and iip3 is not None:
+        raise InputError("iip3 is for the table of all channels; leave it out, or the victim")
+    check_chip(chip)
+    _check_tones(chip, channels)
+    named = [_place(chip, each) for each in (victim, source) if each is not None]
+    if named and (len(channels) < 2 or len(set(named)) < len(named)):
+        raise InputError("a curve of crosstalk needs two different channels, each with a SQUID")
+    level = None if power is None else request.single(power, parameters.POWER, "power")
+    if level is None:
+        for each in channels:
+            request.powers(each, stimulus.readout_power(each))
+    else:
+        chip_powers(chip, level)
+    intercept = None if iip3 is None else units.watts(request.single(iip3, _INTERCEPT, "iip3"))
+    own_flux = request.single(0.0 if flux is None else flux, parameters.FLUX, "flux")
+    timing = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
+    settings = settings_of(channels[0], line, line_freq=line_freq, line_q=line_q, **timing)
+    ramp = _ramp(settings, chip)
+    most_samples = _allowed_samples(ramp, leaks.SOURCES + 1 if named else len(channels))
+
+    with np.errstate(all="ignore"), one_blas_thread():
+        comb = Comb.of(chip, level).crowded(ramp.speed)
+        mean, sources = comb.averages(ramp.speed), leaks.strongest_sources(comb)
+        ranks = [int(np.argmax(comb.members == each)) for each in named]
+        victims = np.array(ranks[:1]) if named else np.arange(len(comb))
+        sources = np.array([ranks[1:]]) if ranks[1:] else sources[victims]
+        found, points = leaks.refined(comb, ramp, victims, sources, most_samples)
+        status = doubts.judged(chip, comb, mean, ramp.speed, victims, found)
+        names = np.array([chip.channels[each].name for each in comb.members])
+        if named:
+            worst = int(sources[0, np.argmax(found.error[0])])
+            fluxes, error = leaks.curve(comb, ramp, ranks[0], worst, own_flux, points)
+            arrays = {"error": _known(error, found.status), "status": np.repeat(status, error.size)}
+            result = labelled.dataset(arrays, ("source_flux",), {"source_flux": fluxes}, {})
+            result = result.assign_coords(channel=names[ranks[0]], source=names[worst], flux=own_flux)
+        else:
+            result = _table(comb, mean, found, status, names, intercept)
+    for name in _UNITS.keys() & result.variables.keys():
+        result[name].attrs["units"] = _UNITS[name]
+    attrs = {key: getattr(ramp, key) for key in timing} | ({"line": str(ramp.line)} if ramp.line else {})
+    return result.assign_attrs(
+        name=chip.name, engine="crosstalk", default_rate=int(not settings.rate), **attrs
+    )
+
+
+def _check_tones(chip: Chip, channels: list[Channel]) -> None:
+    owners: dict[float, str] = {}
+    for each in channels:
+        if each.freq is not None and owners.setdefault(each.freq, each.name) != each.name:
+            raise InputError(
+                f"channels {owners[each.freq]} and {each.name} have the same tone, "
+                f"{units.format_quantity(each.freq, 'Hz', 9)}; give each channel its own freq, or none"
+            )
+    if owners:
+        coverage.check_frequencies(chip.channels, np.array(list(owners)))
+
+
+def _place(chip: Chip, which: str | int) -> int:
+    try:
+        member = pick(chip, which)
+    except InputError as error:
+        raise InputError(f"the chip {error}") from None
+    if not isinstance(member, Channel):
+        raise InputError(f"channel {member.name} is a bare resonator, which has no tone and no flux")
+    return [each.name for each in chip.channels].index(member.name)
+
+
+def _ramp(settings: RampSettings, chip: Chip) -> Ramp:
+    if settings.rate is None:
+        settings = dataclasses.replace(settings, rate=default_speed(chip) / max(abs(settings.quanta or 1), 1))
+    check_cycles(ramp := settings.ramp())
+    return ramp
+
+
+def _allowed_samples(ramp: Ramp, channels: int) -> int:
+    """For each channel. The first pass must be within the limits, and finer ones may take four times as many."""
+    quanta = 1 if leaks.is_plain(ramp) else max(abs(ramp.speed) * ramp.period, 1)
+    limit = min(MOST_QUANTA, MOST_CHANNEL_QUANTA / channels)
+    if quanta > limit:
+        raise InputError(
+            f"the ramp rises at {quanta:.4g} quanta a period. With a reset, a bias line, a discard or a fraction of a "
+            f"quantum, the limit is {MOST_QUANTA} quanta, and {MOST_CHANNEL_QUANTA:,} for channels times quanta; use "
+            "fewer quanta at a higher rate, which keeps the speed"
+        )
+    return int(4 * limit / quanta * leaks.samples_in(ramp))
+
+
+def _known(values: Floats, status: Integers) -> Floats:
+    return np.where(np.isin(status, _WITHOUT_A_VALUE), np.nan, values)
+
+
+def _table(
+    comb: Comb, mean: Averages, found: leaks.Leaks, status: Integers, names: Any, intercept: float | None
+) -> xr.Dataset:
+    own = np.arange(len(comb))
+    # A last column stands for no source, which is all that a chip of one has.
+    error, slope = (np.c_[each, np.zeros(own.size)] for each in (found.error, found.slope))
+    worst, apart = (own, np.argmax(error, axis=1)), found.sources - own[:, None]
+    errors = {"error": error[worst], "slope": slope[worst]}
+    errors |= {
+        key: np.sum(found.error, axis=1, where=apart == side) for key, side in (("below", -1), ("above", 1))
+    }
+    errors["total"] = found.error.sum(axis=1)
+    arrays = {
+        "tone": comb.tones,
+        "power": doubts.powers_of(comb),
+        "source": np.c_[names[found.sources], np.full(own.size, "")][worst],
+        **{key: _known(each, found.status) for key, each in errors.items()},
+        "products": products.landing(comb.tones, comb.rest.bandwidth).astype(int),
+        "squid_products": 10 * np.log10(products.from_squids(comb, mean)),
+    }
+    if intercept is not None:
+        level = products.from_amplifier(comb, mean, intercept)
+        arrays["amplifier_products"] = 10 * np.log10(np.where(arrays["products"], level, 0.0))
+    order = np.argsort(comb.members)
+    in_order = {key: each[order] for key, each in (arrays | {"status": status}).items()}
+    return labelled.dataset(in_order, ("channel",), {"channel": names[order]}, {})

@@ -1,0 +1,87 @@
+"""The linear part of a chip at each of its tones, with no SQUID's pull.
+
+A SQUID with the rf phase A screens the flux N = χ A, and N is a source in this network. A tone's own resonator is
+left out of the feedline, since it is solved in time.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mumux_net.analysis.chip.ladder import Ladder, admittance, load_impedance, surroundings, tap_state
+from mumux_net.arrays import Complexes, Floats, Integers, Numbers
+from mumux_net.circuit import Bank
+from mumux_net.circuit.resonators.base import Ports, Resonator
+from mumux_net.text.units import PHI0
+
+_TONES_AT_ONCE = 128
+
+
+class Tap(NamedTuple):
+    """At a resonator's tap, V = `voltage` A − `screened_voltage` N, and z_feed I likewise."""
+
+    voltage: Complexes
+    screened_voltage: Complexes
+    current: Complexes
+    screened_current: Complexes
+
+    @classmethod
+    def of(cls, bank: Bank, frequency: Floats) -> "Tap":
+        def ports_of(resonator: Resonator, _: Bank, at: Floats) -> list[Numbers]:
+            leads = resonator.leads(at)
+            return [each * (leads.voltage if leads else 1.0) for each in resonator.ports(at)]
+
+        ports, ampere = Ports(*bank.by_kind(ports_of, frequency)), PHI0 / (2 * np.pi * bank.m_t)
+        voltage, current = tap_state(bank, frequency, load_impedance(bank, frequency, 0.0), ports)
+        emf = 1j * frequency * PHI0 * bank.m_t / bank.l_s
+        return cls(ampere * voltage, emf * ports.a, ampere * current, emf * ports.c * bank.z_feed)
+
+    @property
+    def emission(self) -> Complexes:
+        """The current for each N, beyond what the tap's voltage draws with no pull."""
+        return self.current * self.screened_voltage / self.voltage - self.screened_current
+
+    def feedback(self, impedance: Numbers) -> Complexes:
+        """A for each N, on a feedline that has this impedance with the resonator on it."""
+        return (self.screened_voltage - impedance * self.emission) / self.voltage
+
+
+@dataclass(frozen=True, eq=False)
+class Feedline:
+    """By tone and by tap, for the resonators that have a SQUID. Impedances are in units of the feedline's.
+
+    `arriving` is a tap's voltage for a unit wave into port 1, and a current drawn there sends −`leaving` times itself
+    to port 2. `through` is each tone's S21, and `place` each tap's rank along the line.
+    """
+
+    arriving: Complexes
+    leaving: Complexes
+    through: Complexes
+    place: Integers
+
+    @classmethod
+    def of(cls, ladder: Ladder, members: Integers, tones: Floats) -> "Feedline":
+        """`members` are the places in the chip of the channels that have these `tones`."""
+        place = np.argsort(ladder.order)[members]
+        arriving, leaving = np.empty((2, tones.size, tones.size), np.complex64)
+        through = np.empty(tones.size, complex)
+        for start in range(0, tones.size, _TONES_AT_ONCE):
+            some = slice(start, start + _TONES_AT_ONCE)
+            own, shunts = (
+                (place[some], np.arange(tones[some].size)),
+                admittance(ladder.bank[:, None], tones[some], 0.0),
+            )
+            shunts[own] = 0
+            seen = surroundings(ladder, tones[some], shunts)
+            through[some] = 1 / seen.without[own]
+            arriving[some], leaving[some] = (
+                (each * through[some]).T for each in (seen.right[place], seen.left[place] / 2)
+            )
+        return cls(arriving, leaving, through, place)
+
+    def impedance(self, tone: Integers, one: Integers, other: Integers) -> Complexes:
+        """The fall of one tap's voltage for a current drawn at the other."""
+        in_order = self.place[one] < self.place[other]
+        first, last = np.where(in_order, one, other), np.where(in_order, other, one)
+        return self.leaving[tone, first] / self.through[tone] * self.arriving[tone, last]

@@ -1,0 +1,101 @@
+"""Channels under a ramp, and how much each kind of small disturbance moves their demodulated flux."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.analysis.chip.running.comb import Comb
+from mumux_net.analysis.chip.running.envelopes import periodic
+from mumux_net.arrays import Complexes, Floats, Integers
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.engines.states import Status
+
+_LEAST_MODULATION = 1e-4  # in S21
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The whole `flux` (Φ0) by time and by the detector's flux, a `step` (s) apart.
+
+    `turns` is the flux as the demodulator takes it, and `used` the share of each step that it uses.
+    """
+
+    flux: Floats
+    turns: Floats
+    used: Floats
+    step: float
+
+    @classmethod
+    def of(cls, ramp: Ramp, points: int, detector: Floats) -> "Grid":
+        """With about this many `points` in a flux quantum."""
+        count = steps_in(ramp, points)
+        step = ramp.period / count
+        time = step * (np.arange(count) + 0.5)
+        used = np.clip((time - ramp.discard) / step + 0.5, 0, 1)
+        used -= np.clip((time - ramp.period + ramp.reset_time) / step + 0.5, 0, 1)
+        flux, turns = (
+            (each[:, None] + detector)[..., None] for each in (ramp.waveform.at(time), ramp.speed * time)
+        )
+        return cls(flux, turns, used[:, None, None] / used.sum(), step)
+
+
+def steps_in(ramp: Ramp, points: int) -> int:
+    return math.ceil(points * max(abs(ramp.speed) * ramp.period, 1) - 1e-6)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """By time, the detector's flux and the channel. `current` is what it draws of its own tone, times z_feed.
+
+    A foreign tone meets the screening `slope`. The demodulated flux (Φ0) moves by the real part of a sum over time:
+    of `by_output` for each volt at port 2, of `by_input` for each volt at the open tap, and of `by_foreign` for each
+    square radian of foreign rf phase in the SQUID.
+    """
+
+    current: Complexes
+    slope: Complexes
+    by_output: Complexes
+    by_input: Complexes
+    by_foreign: Floats
+    status: Integers
+
+
+def read(comb: Comb, channels: Integers, grid: Grid) -> Reading:
+    found, solved, bistable = periodic(comb.modes[channels], grid.flux, grid.step)
+    tap, squids, amplitude = comb.tap(channels, channels), found.modes.squids, np.abs(found.phasor)
+    current, leaving = comb.current(channels, found), comb.feedline.leaving.diagonal()[channels]
+    by_output, modulation = _demodulator(-leaving * current, grid)
+    by_current = -leaving * by_output
+    by_screened = -by_current * tap.screened_current
+    by_drive = found.influence(
+        by_current * tap.current + by_screened * found.slope + (by_screened * found.mirrored).conj()
+    )
+    by_size = (
+        (by_drive + by_screened) * squids.screening(amplitude, grid.flux)[1] * found.phasor
+    ).real / amplitude
+    # The scale is set by what the channel's own flux does.
+    gain = -2 * np.pi * np.sum(by_size * squids.sums(amplitude, grid.flux, (1, 1), odd=True)[0], axis=0)
+    by_foreign = -by_size * squids.sums(amplitude, grid.flux, (1, 2))[0] / 4
+    status = np.select(
+        [bistable, ~solved, squids.cut_short, ~(modulation > _LEAST_MODULATION * comb.voltage[channels])],
+        [Status.BISTABLE, Status.NOT_CONVERGED, Status.HARMONICS_NOT_CONVERGED, Status.NO_MODULATION],
+        Status.OK,
+    )
+    weights = (each / gain for each in (by_output, by_drive * found.modes.per_volt, by_foreign))
+    return Reading(current, found.slope, *weights, status)  # type: ignore[call-arg]
+
+
+def _demodulator(output: Complexes, grid: Grid) -> tuple[Complexes, Floats]:
+    """The weights of `demodulate` but for their scale, and the amplitude of the fundamental.
+
+    It projects on the long axis of the fundamental's ellipse, and fits the phase with the offset and the gain free.
+    """
+    turn = np.exp(2j * np.pi * grid.turns)
+    turn = turn - np.sum(grid.used * turn, axis=0)
+    forward, backward = (
+        np.sum(grid.used * output * each, axis=0).mean(axis=0) for each in (turn.conj(), turn)
+    )
+    across = np.exp(-0.5j * np.angle(forward * backward))
+    fundamental = np.sum(grid.used * (output * across).real * turn.conj(), axis=0)
+    return grid.used * (fundamental * turn).imag * across, np.abs(forward) + np.abs(backward)

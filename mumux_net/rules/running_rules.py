@@ -1,0 +1,79 @@
+"""The rules on a chip as it is run. They take one quantum of an endless ramp, in one pass with no refinement."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.analysis.chip.running import leaks, products
+from mumux_net.analysis.chip.running.comb import Comb, default_speed
+from mumux_net.arrays import Floats, Integers
+from mumux_net.circuit import Chip
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.engines.states import Status
+from mumux_net.rules.comb_rules import Pairing
+from mumux_net.rules.figures import Figures
+from mumux_net.rules.rule import Measure, Rule
+
+
+@dataclass(frozen=True, eq=False)
+class AsRun:
+    """For each resonator, and NaN where there is none: the `error` (Φ0) from its worst `source`, and its products."""
+
+    source: Integers
+    error: Floats
+    count: Floats
+    level: Floats  # dBc
+
+    def named(self) -> dict[str, Floats]:
+        return {"ramp_crosstalk_phi0": self.error, "product_count": self.count, "products_dbc": self.level}
+
+
+def as_run(chip: Chip, figures: Figures) -> AsRun:
+    size = len(chip.channels)
+    result = AsRun(np.zeros(size, int), *np.full((3, size), np.nan))
+    if figures.bank.has_squid.sum() < 2 or not figures.tunable.all():
+        return result
+    speed = min(abs(figures.ramp.speed if figures.ramp else 0.0), 1e9)
+    speed = max(speed or default_speed(chip), 0.01)
+    comb = Comb.of(chip).crowded(speed)
+    own, sources = np.arange(len(comb)), leaks.strongest_sources(comb)
+    found = leaks.leaks(comb, Ramp(rate=speed), own, sources)
+    # Other rules speak for a channel that is bistable, or whose tone misses it.
+    solved = np.isin(found.status, (Status.OK, Status.SOURCE_FAILED, Status.HARMONICS_NOT_CONVERGED))
+    result.source[comb.members] = comb.members[sources[own, found.error.argmax(axis=1)]]
+    result.error[comb.members] = np.where(solved, found.error.max(axis=1), np.nan)
+    result.count[comb.members] = products.landing(comb.tones, comb.rest.bandwidth)
+    result.level[comb.members] = 10 * np.log10(products.from_squids(comb, comb.averages(speed)))
+    return result
+
+
+def ramp_crosstalk(chip: Chip, figures: Figures, running: AsRun) -> list[Pairing]:
+    if not (figures.ramp and figures.ramp.quanta):
+        return []
+    high, distance = chip.limits.max_ramp_crosstalk, np.abs(figures.f_r - figures.f_r[running.source])
+    apart = np.maximum(distance, figures.rest.bandwidth + figures.swing)
+    return [
+        Pairing(
+            "ramp_crosstalk",
+            "Under the ramp, the error from the flux of {} in this channel's flux",
+            "Φ0",
+            "It goes as the sine of the difference of the two fluxes, so no matrix takes it out.",
+            Measure(running.error, high=high, applies=~np.isnan(running.error)),
+            running.source,
+            apart * np.sqrt(2 * running.error / high),  # as for `crosstalk`
+        )
+    ]
+
+
+def product_rule(chip: Chip, running: AsRun) -> tuple[Rule, Measure]:
+    applies = ~np.isnan(running.level) & (np.isfinite(running.count).sum() > 2)
+    measure = Measure(-running.level, chip.limits.min_product_margin, applies=applies)
+    rule = Rule(
+        "intermodulation",
+        "The margin of this tone over the SQUIDs' third-order products in its band",
+        "dB",
+        "They carry other channels' signals. Space the comb more widely, or unevenly, as `mumux design --stagger` does.",
+        lambda *_: measure,
+        when_unbounded="No product of the nearer tones lands in a channel's band.",
+    )
+    return rule, measure
