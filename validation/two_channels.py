@@ -29,8 +29,12 @@ def _delay(chip: mx.Chip) -> float:
     return chip.pitch * math.sqrt(chip.eps_eff) / constants.c
 
 
+def tones_of(chip: mx.Chip) -> list[float]:
+    return [chip.channel(number).freq or math.nan for number in (1, 2)]
+
+
 def _beats(chip: mx.Chip, ramp: Ramp) -> int:
-    beats = (chip.channel(2).freq - chip.channel(1).freq) / ramp.rate
+    beats = float(np.diff(tones_of(chip))[0]) / ramp.rate
     assert abs(beats - round(beats)) < 1e-6
     return round(beats)
 
@@ -46,7 +50,7 @@ def by_envelopes(chip: mx.Chip, ramp: Ramp, fluxes: Floats, steps_a_beat: int = 
         np.array([getattr(each, key) for each in modes])
         for key in ("frequency", "coupling_width", "bandwidth", "pull", "phi_rf_per_volt")
     )
-    tones = np.array([each.freq for each in pair])
+    tones = np.array(tones_of(chip))
     volts = np.array([stimulus.incident_voltage(each, stimulus.readout_power(each)) for each in pair])
     radians = np.pi * per_volt * width  # for a state of one, which sends out −coupling/2
     sizes, phases = np.linspace(0, 6, 121), np.linspace(0, 0.5, 65)
@@ -88,7 +92,7 @@ def by_envelopes(chip: mx.Chip, ramp: Ramp, fluxes: Floats, steps_a_beat: int = 
 def by_ngspice(chip: mx.Chip, ramp: Ramp, fluxes: Floats, steps_a_cycle: int = 200) -> Complexes:
     """As `by_envelopes`, from the whole circuit, for an endless ramp whose rate divides both tones."""
     pair = chip.channel(1), chip.channel(2)
-    cycles = round(pair[0].freq / ramp.rate)
+    cycles = round(tones_of(chip)[0] / ramp.rate)
     steps, settling = (
         cycles * steps_a_cycle,
         12 / (np.pi * min(small_signal.mode(each).bandwidth for each in pair)),
@@ -104,9 +108,8 @@ def by_ngspice(chip: mx.Chip, ramp: Ramp, fluxes: Floats, steps_a_cycle: int = 2
             times = np.array([0, lead / 20, lead + 2 * steps]) * step
             bias = (row[n] + ramp.speed * (times - lead * step)) * [0, 1, 1] * PHI0 / each.l_s
             lines += [line for line in channel_lines(n, each, 0.0) if not line.startswith("Iflux")]
-            lines.append(
-                f"Iflux{n} 0 loop{n} pwl({' '.join(f'{t:.15g} {i:.15g}' for t, i in zip(times, bias, strict=True))})"
-            )
+            corners = " ".join(f"{value:.15g}" for value in np.c_[times, bias].ravel())
+            lines.append(f"Iflux{n} 0 loop{n} pwl({corners})")
         lines = [line + " rel=1e9 abs=1e9" * line.startswith("T") for line in lines]
         lines += [
             ".options method=trap reltol=1e-7 vntol=1e-14 abstol=1e-16 trtol=1e12 itl4=100",
@@ -121,8 +124,15 @@ def by_ngspice(chip: mx.Chip, ramp: Ramp, fluxes: Floats, steps_a_cycle: int = 2
             raw = (Path(folder) / "pair.raw").read_bytes().split(b"Binary:\n", 1)[1]
         time, wave = np.frombuffer(raw).reshape(-1, 2).T
         kept = (lead + np.arange(steps)) * step
-        rows.append(2 * np.interp(kept, time, wave) * np.exp(-2j * np.pi * pair[0].freq * kept))
+        rows.append(2 * np.interp(kept, time, wave) * np.exp(-2j * np.pi * tones_of(chip)[0] * kept))
     return np.array(rows)
+
+
+def product_power(chip: mx.Chip, ramp: Ramp, outputs: Complexes, m: int) -> float:
+    """The mean square voltage about f1 + m (f2 − f1), with its sidebands, over the rows of `outputs`."""
+    beats = _beats(chip, ramp)
+    orders = m * beats + np.arange(-(abs(beats) // 3), abs(beats) // 3 + 1)
+    return float(np.mean(np.sum(np.abs(np.fft.fft(outputs, norm="forward")[:, orders]) ** 2, axis=1)))
 
 
 def demodulated(chip: mx.Chip, ramp: Ramp, outputs: Complexes, victim: int) -> Floats:

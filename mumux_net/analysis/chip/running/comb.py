@@ -155,8 +155,8 @@ class Comb:
             admittance, variance, slope, mixing, at_tap * np.abs(self.voltage[tone] * per_volt) ** 2
         )
 
-    def crowded(self, speed: float) -> "Comb":
-        """With each SQUID's response smoothed by the foreign tones in it."""
-        foreign = np.nan_to_num(self.averages(speed).heard).sum(axis=1)
+    def crowded(self, speed: float, flux: Floats | None = None) -> "Comb":
+        """With each SQUID's response smoothed by the foreign tones in it. The arguments are those of `averages`."""
+        foreign = np.nan_to_num(self.averages(speed, flux).heard).sum(axis=1)
         # Beyond this the channel is flagged, and a response that is smoothed away would hide its crosstalk.
         return dataclasses.replace(self, squids=self.squids.blurred(np.minimum(foreign, 1.0)))

@@ -157,4 +157,4 @@ def periodic(modes: Modes, flux: Floats, step: float) -> tuple[Envelopes, Flags,
         if not np.any((size > _SETTLED) & ~bistable):
             break
         phasor = phasor + change / np.maximum(size / 0.1, 1)
-    return found, (size <= _SETTLED).all(axis=(0, 1)), bistable
+    return found, size.max(axis=(0, 1)) <= _SETTLED, bistable

@@ -49,7 +49,7 @@ class Squids:
 
     @property
     def cut_short(self) -> Flags:
-        return self.terms[:, _MOST_TERMS - 1 :].any(axis=1)
+        return np.count_nonzero(self.terms[:, _MOST_TERMS - 1 :], axis=1) > 0
 
     def blurred(self, mean_square: Floats) -> "Squids":
         """Under many weak tones, whose rf phases have this sum of squares: their J_0 make a Gaussian."""
@@ -60,8 +60,8 @@ class Squids:
         self, amplitude: Floats, flux: Floats, *wanted: tuple[int, int], odd: bool = False
     ) -> list[Floats]:
         """Σ 2 c_n n^power J_order(n `amplitude`) cos nφ for each (order, power). With `odd`, the sine."""
-        amplitude, totals = np.maximum(amplitude, _NO_TONE), [np.zeros(1)] * len(wanted)
-        orders = {order for order, _ in wanted}
+        amplitude, orders = np.maximum(amplitude, _NO_TONE), {order for order, _ in wanted}
+        totals: list[Floats] = [np.zeros(1)] * len(wanted)
         for n, term in enumerate(self.terms.T, start=1):
             x, wave = n * amplitude, 2 * term * (np.sin if odd else np.cos)(2 * np.pi * n * flux)
             bessel = [special.j0(x) if orders != {1} else x, special.j1(x)]

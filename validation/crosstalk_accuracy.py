@@ -1,0 +1,158 @@
+"""`crosstalk` against full solutions of two channels, and its products against the two-tone references.
+
+    python validation/crosstalk_accuracy.py [--pairs N] [--no-spice]
+
+A miss is the largest difference along a curve of error against the source's flux, over the peak of the larger of the
+pair's two curves. Exits with 1 if a curve whose status is ok misses by more than 25 %, or a strong product by 2 dB.
+"""
+
+import argparse
+import csv
+import dataclasses
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import mumux_net as mx
+from mumux_net.analysis.chip.running.comb import Comb
+from mumux_net.analysis.chip.running.products import from_squids
+from mumux_net.circuit import stimulus
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.text.units import wave_amplitude
+from validation import two_channels
+
+MOST_MISS, MOST_DECIBELS = 0.25, 2.0
+REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
+_OWN_FLUX = 0.1
+_LISTENER_POWER = -160.0
+
+
+class Compared(NamedTuple):
+    """For each of the two channels. `peaks` are the full solution's, in Φ0. `decibels` are for the two products."""
+
+    statuses: list[str]
+    peaks: list[float]
+    misses: list[float]
+    decibels: list[float]
+
+
+def pair(first: mx.Channel, second: mx.Channel, pitch: float, rate: float) -> mx.Chip:
+    """With each tone at the multiple of the rate that is nearest to its best."""
+    tones = (mx.crosstalk(each)["tone"].item() for each in (first, second))
+    channels = [
+        each.replace(freq=round(tone / rate) * rate, name=name)
+        for each, tone, name in zip((first, second), tones, "ab", strict=True)
+    ]
+    return mx.Chip(channels=tuple(channels), pitch=pitch)
+
+
+def with_listeners(chip: mx.Chip, tones: list[float]) -> mx.Chip:
+    """Faint tones, whose narrow resonators are far away, give a product a band to land in and do nothing else."""
+    narrow = mx.synthesise(f_r=0.8 * tones[0], bandwidth=1e4, q_line="inf", power=_LISTENER_POWER)
+    listeners = [narrow.replace(freq=tone, name=f"listener {n}") for n, tone in enumerate(tones)]
+    return dataclasses.replace(chip, channels=(*chip.channels, *listeners))
+
+
+def compare(chip: mx.Chip, ramp: Ramp, solve: Any = two_channels.by_envelopes, count: int = 8) -> Compared:
+    """At `count` fluxes of the source, a power of two."""
+    moved, own = np.arange(count) / count, np.full(count, _OWN_FLUX)
+    outputs = solve(chip, ramp, np.r_[np.c_[own, moved], np.c_[moved, own]])
+    settings = {key: getattr(ramp, key) for key in ("rate", "quanta", "reset_time", "discard", "line")}
+    statuses, peaks, differences = [], [], []
+    for victim, rows in enumerate(np.split(outputs, 2)):
+        curve = mx.crosstalk(chip, victim=victim + 1, flux=_OWN_FLUX, **settings)
+        ours = curve["error"].sel(source_flux=moved).values
+        theirs = two_channels.demodulated(chip, ramp, rows, victim)
+        statuses.append(str(curve["status"].values[0]))
+        peaks.append(float(np.abs(theirs).max()))
+        differences.append(float(np.abs(ours - ours.mean() - theirs).max()))
+    decibels = []
+    if ramp.endless:  # a reset spreads the tones themselves over the products' bands
+        first, second = two_channels.tones_of(chip)
+        levels = mx.crosstalk(with_listeners(chip, [2 * first - second, 2 * second - first]), **settings)
+        for m, level in zip((-1, 2), levels["squid_products"].values[2:], strict=True):
+            full = two_channels.product_power(chip, ramp, outputs, m) / wave_amplitude(chip.z_feed, _LISTENER_POWER) ** 2
+            decibels.append(float(level - 10 * np.log10(full)))
+    return Compared(statuses, peaks, [each / max(peaks) for each in differences], decibels)
+
+
+def random_pair(seed: int) -> tuple[mx.Chip, Ramp]:
+    """From a collision to twelve bandwidths apart, under every kind of ramp."""
+    random = np.random.default_rng(seed)
+
+    def spread(low: float, high: float) -> float:
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    channels = []
+    for f_r, width in ((5e9, 1e6), (5e9 + spread(2e6, 12e6), spread(0.5e6, 2e6))):
+        channel = mx.synthesise(f_r=f_r, bandwidth=width, swing=width * spread(0.5, 2), beta_l=random.uniform(0.15, 0.7))
+        channels.append(channel.replace(power=stimulus.readout_power(channel) + random.uniform(-6, 2)))
+    speed = round(spread(5e4, 3e5), -3)
+    ramp = Ramp(rate=speed)
+    if seed % 4 == 3:
+        quanta = random.choice([-1, 1]) * random.uniform(1.8, 2.4)
+        ramp = Ramp(rate=speed / 2, quanta=quanta, reset_time=0.1 / speed, discard=random.uniform(0.2, 0.5) / speed)
+    return pair(channels[0], channels[1], random.uniform(1e-4, 12e-3), ramp.rate), ramp
+
+
+def wide_pair() -> tuple[mx.Chip, Ramp]:
+    """Wide enough for ngspice."""
+    first, second = (
+        mx.synthesise(f_r=f_r, bandwidth=2e7, swing=1.5e7, l_t=3e-10, r_sg=1e4, q_line=2e4) for f_r in (5e9, 5.15e9)
+    )
+    return pair(first, second, 5e-3, 2.5e6), Ramp(rate=2.5e6)
+
+
+def reference_decibels() -> list[tuple[str, float, int, float, float]]:
+    """For each third-order product of the file: the design, the tones' distance in bandwidths, m, and both levels."""
+    with (REFERENCE / "two_tones.csv").open(encoding="utf-8") as file:
+        rows = [each for each in csv.DictReader(file) if each["m"] in ("-1", "2")]
+    found = []
+    for row in rows:
+        design, value = row.pop("design"), {key: float(each) for key, each in row.items()}
+        channel = mx.load(REFERENCE / f"{design}.toml").replace(freq=value["freq_1_hz"], power=value["power_1_dbm"])
+        own, second, listener = with_listeners(mx.Chip(channels=(channel,)), [value["freq_2_hz"], value["freq_hz"]]).channels
+        assert isinstance(second, mx.Channel)
+        comb = Comb.of(mx.Chip(channels=(own, second.replace(power=value["power_2_dbm"]), listener)))
+        flux = np.full(2, value["flux_phi0"])
+        comb = comb.crowded(1.0, flux)
+        level = from_squids(comb, comb.averages(1.0, flux))[comb.members == 2].item()
+        ours = 10 * np.log10(level) + _LISTENER_POWER - value["power_1_dbm"]
+        apart = abs(value["freq_2_hz"] - value["freq_1_hz"]) / comb.rest.bandwidth[comb.members == 0].item()
+        found.append((design, apart, int(value["m"]), ours, 20 * np.log10(np.hypot(value["out_re"], value["out_im"]))))
+    return found
+
+
+def _show(label: str, found: Compared) -> None:
+    cells = (f"{status:>14} {1e3 * peak:7.3f} mΦ0 {miss:5.0%}" for status, peak, miss in zip(*found[:3], strict=True))
+    print(f"{label:<26}", *cells, *(f"{each:+6.1f} dB" for each in found.decibels), flush=True)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pairs", type=int, default=40)
+    parser.add_argument("--no-spice", action="store_true")
+    arguments, results = parser.parse_args(), []
+    for design, apart, m, ours, theirs in reference_decibels():
+        print(f"{design}, {apart:.1f} bandwidths apart, m = {m}: {ours:.1f} dBc, and {theirs:.1f} in the reference")
+    for seed in range(arguments.pairs):
+        chip, ramp = random_pair(seed)
+        results.append(compare(chip, ramp))
+        _show(f"seed {seed}, {np.diff(two_channels.tones_of(chip))[0] / 1e6:.1f} MHz apart", results[-1])
+    if not arguments.no_spice:
+        _show("ngspice", by_spice := compare(*wide_pair(), two_channels.by_ngspice, 4))
+    well = [miss for each in results for status, miss in zip(each.statuses, each.misses, strict=True) if status == "ok"]
+    decibels = np.abs([level for each in results if set(each.statuses) == {"ok"} for level in each.decibels])
+    if well:
+        print(f"{len(well)} of {2 * len(results)} curves are ok: median miss {np.median(well):.1%}, worst {max(well):.1%}")
+    if decibels.size:
+        print(f"{decibels.size} of their products: median miss {np.median(decibels):.2f} dB, worst {decibels.max():.2f} dB")
+    if not arguments.no_spice:
+        well, decibels = well + by_spice.misses, np.r_[decibels, np.abs(by_spice.decibels)]
+    return int(not (np.all(np.array(well) <= MOST_MISS) and np.all(decibels <= MOST_DECIBELS)))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
