@@ -73,7 +73,10 @@ def compare(chip: mx.Chip, ramp: Ramp, solve: Any = two_channels.by_envelopes, c
         first, second = two_channels.tones_of(chip)
         levels = mx.crosstalk(with_listeners(chip, [2 * first - second, 2 * second - first]), **settings)
         for m, level in zip((-1, 2), levels["squid_products"].values[2:], strict=True):
-            full = two_channels.product_power(chip, ramp, outputs, m) / wave_amplitude(chip.z_feed, _LISTENER_POWER) ** 2
+            full = (
+                two_channels.product_power(chip, ramp, outputs, m)
+                / wave_amplitude(chip.z_feed, _LISTENER_POWER) ** 2
+            )
             decibels.append(float(level - 10 * np.log10(full)))
     return Compared(statuses, peaks, [each / max(peaks) for each in differences], decibels)
 
@@ -87,20 +90,25 @@ def random_pair(seed: int) -> tuple[mx.Chip, Ramp]:
 
     channels = []
     for f_r, width in ((5e9, 1e6), (5e9 + spread(2e6, 12e6), spread(0.5e6, 2e6))):
-        channel = mx.synthesise(f_r=f_r, bandwidth=width, swing=width * spread(0.5, 2), beta_l=random.uniform(0.15, 0.7))
+        channel = mx.synthesise(
+            f_r=f_r, bandwidth=width, swing=width * spread(0.5, 2), beta_l=random.uniform(0.15, 0.7)
+        )
         channels.append(channel.replace(power=stimulus.readout_power(channel) + random.uniform(-6, 2)))
     speed = round(spread(5e4, 3e5), -3)
     ramp = Ramp(rate=speed)
     if seed % 4 == 3:
         quanta = random.choice([-1, 1]) * random.uniform(1.8, 2.4)
-        ramp = Ramp(rate=speed / 2, quanta=quanta, reset_time=0.1 / speed, discard=random.uniform(0.2, 0.5) / speed)
+        ramp = Ramp(
+            rate=speed / 2, quanta=quanta, reset_time=0.1 / speed, discard=random.uniform(0.2, 0.5) / speed
+        )
     return pair(channels[0], channels[1], random.uniform(1e-4, 12e-3), ramp.rate), ramp
 
 
 def wide_pair() -> tuple[mx.Chip, Ramp]:
     """Wide enough for ngspice."""
     first, second = (
-        mx.synthesise(f_r=f_r, bandwidth=2e7, swing=1.5e7, l_t=3e-10, r_sg=1e4, q_line=2e4) for f_r in (5e9, 5.15e9)
+        mx.synthesise(f_r=f_r, bandwidth=2e7, swing=1.5e7, l_t=3e-10, r_sg=1e4, q_line=2e4)
+        for f_r in (5e9, 5.15e9)
     )
     return pair(first, second, 5e-3, 2.5e6), Ramp(rate=2.5e6)
 
@@ -112,8 +120,12 @@ def reference_decibels() -> list[tuple[str, float, int, float, float]]:
     found = []
     for row in rows:
         design, value = row.pop("design"), {key: float(each) for key, each in row.items()}
-        channel = mx.load(REFERENCE / f"{design}.toml").replace(freq=value["freq_1_hz"], power=value["power_1_dbm"])
-        own, second, listener = with_listeners(mx.Chip(channels=(channel,)), [value["freq_2_hz"], value["freq_hz"]]).channels
+        channel = mx.load(REFERENCE / f"{design}.toml").replace(
+            freq=value["freq_1_hz"], power=value["power_1_dbm"]
+        )
+        own, second, listener = with_listeners(
+            mx.Chip(channels=(channel,)), [value["freq_2_hz"], value["freq_hz"]]
+        ).channels
         assert isinstance(second, mx.Channel)
         comb = Comb.of(mx.Chip(channels=(own, second.replace(power=value["power_2_dbm"]), listener)))
         flux = np.full(2, value["flux_phi0"])
@@ -121,12 +133,17 @@ def reference_decibels() -> list[tuple[str, float, int, float, float]]:
         level = from_squids(comb, comb.averages(1.0, flux))[comb.members == 2].item()
         ours = 10 * np.log10(level) + _LISTENER_POWER - value["power_1_dbm"]
         apart = abs(value["freq_2_hz"] - value["freq_1_hz"]) / comb.rest.bandwidth[comb.members == 0].item()
-        found.append((design, apart, int(value["m"]), ours, 20 * np.log10(np.hypot(value["out_re"], value["out_im"]))))
+        found.append(
+            (design, apart, int(value["m"]), ours, 20 * np.log10(np.hypot(value["out_re"], value["out_im"])))
+        )
     return found
 
 
 def _show(label: str, found: Compared) -> None:
-    cells = (f"{status:>14} {1e3 * peak:7.3f} mΦ0 {miss:5.0%}" for status, peak, miss in zip(*found[:3], strict=True))
+    cells = (
+        f"{status:>14} {1e3 * peak:7.3f} mΦ0 {miss:5.0%}"
+        for status, peak, miss in zip(*found[:3], strict=True)
+    )
     print(f"{label:<26}", *cells, *(f"{each:+6.1f} dB" for each in found.decibels), flush=True)
 
 
@@ -136,19 +153,30 @@ def main() -> int:
     parser.add_argument("--no-spice", action="store_true")
     arguments, results = parser.parse_args(), []
     for design, apart, m, ours, theirs in reference_decibels():
-        print(f"{design}, {apart:.1f} bandwidths apart, m = {m}: {ours:.1f} dBc, and {theirs:.1f} in the reference")
+        print(
+            f"{design}, {apart:.1f} bandwidths apart, m = {m}: {ours:.1f} dBc, and {theirs:.1f} in the reference"
+        )
     for seed in range(arguments.pairs):
         chip, ramp = random_pair(seed)
         results.append(compare(chip, ramp))
         _show(f"seed {seed}, {np.diff(two_channels.tones_of(chip))[0] / 1e6:.1f} MHz apart", results[-1])
     if not arguments.no_spice:
         _show("ngspice", by_spice := compare(*wide_pair(), two_channels.by_ngspice, 4))
-    well = [miss for each in results for status, miss in zip(each.statuses, each.misses, strict=True) if status == "ok"]
+    well = [
+        miss
+        for each in results
+        for status, miss in zip(each.statuses, each.misses, strict=True)
+        if status == "ok"
+    ]
     decibels = np.abs([level for each in results if set(each.statuses) == {"ok"} for level in each.decibels])
     if well:
-        print(f"{len(well)} of {2 * len(results)} curves are ok: median miss {np.median(well):.1%}, worst {max(well):.1%}")
+        print(
+            f"{len(well)} of {2 * len(results)} curves are ok: median miss {np.median(well):.1%}, worst {max(well):.1%}"
+        )
     if decibels.size:
-        print(f"{decibels.size} of their products: median miss {np.median(decibels):.2f} dB, worst {decibels.max():.2f} dB")
+        print(
+            f"{decibels.size} of their products: median miss {np.median(decibels):.2f} dB, worst {decibels.max():.2f} dB"
+        )
     if not arguments.no_spice:
         well, decibels = well + by_spice.misses, np.r_[decibels, np.abs(by_spice.decibels)]
     return int(not (np.all(np.array(well) <= MOST_MISS) and np.all(decibels <= MOST_DECIBELS)))

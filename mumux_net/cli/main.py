@@ -17,6 +17,7 @@ from mumux_net.cli import (
     design,
     export,
     fit,
+    noise,
     paper,
     ramp,
     solve,
@@ -55,6 +56,7 @@ app.command()(solve.folds)
 app.command()(ramp.ramp)
 app.command()(demodulate.demodulate)
 app.command()(crosstalk.crosstalk)
+app.command()(noise.noise)
 app.command()(paper.paper)
 exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
 exports.command()(export.touchstone)
