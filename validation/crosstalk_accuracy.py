@@ -3,7 +3,11 @@
     python validation/crosstalk_accuracy.py [--pairs N] [--no-spice]
 
 A miss is the largest difference along a curve of error against the source's flux, over the peak of the larger of the
-pair's two curves. Exits with 1 if a curve whose status is ok misses by more than 25 %, or a strong product by 2 dB.
+pair's two curves. `crosstalk` gives the mean over the phase between the tones. A reset adds a part that changes sign
+with a tone, and depends on the receiver's filter; this spill is measured in the same way, behind two filters.
+
+Exits with 1 if a curve whose status is ok has a miss, or a spill behind the causal filter, of more than 25 %, or if a
+product misses by 2 dB.
 """
 
 import argparse
@@ -35,6 +39,8 @@ class Compared(NamedTuple):
     statuses: list[str]
     peaks: list[float]
     misses: list[float]
+    spills: list[float]  # behind the causal filter
+    sharp_spills: list[float]
     decibels: list[float]
 
 
@@ -58,16 +64,23 @@ def with_listeners(chip: mx.Chip, tones: list[float]) -> mx.Chip:
 def compare(chip: mx.Chip, ramp: Ramp, solve: Any = two_channels.by_envelopes, count: int = 8) -> Compared:
     """At `count` fluxes of the source, a power of two."""
     moved, own = np.arange(count) / count, np.full(count, _OWN_FLUX)
-    outputs = solve(chip, ramp, np.r_[np.c_[own, moved], np.c_[moved, own]])
+    signs = [1.0] if ramp.endless else [1.0, -1.0]
+    fluxes = np.tile(np.r_[np.c_[own, moved], np.c_[moved, own]], (len(signs), 1))
+    outputs = solve(chip, ramp, fluxes, np.repeat(signs, 2 * count))
     settings = {key: getattr(ramp, key) for key in ("rate", "quanta", "reset_time", "discard", "line")}
     statuses, peaks, differences = [], [], []
-    for victim, rows in enumerate(np.split(outputs, 2)):
+    for victim, by_sign in enumerate(outputs.reshape(len(signs), 2, count, -1).swapaxes(0, 1)):
         curve = mx.crosstalk(chip, victim=victim + 1, flux=_OWN_FLUX, **settings)
         ours = curve["error"].sel(source_flux=moved).values
-        theirs = two_channels.demodulated(chip, ramp, rows, victim)
+        sharp, causal = (
+            np.array([two_channels.demodulated(chip, ramp, rows, victim, late) for rows in by_sign])
+            for late in (False, True)
+        )
+        theirs = sharp.mean(axis=0)
         statuses.append(str(curve["status"].values[0]))
         peaks.append(float(np.abs(theirs).max()))
-        differences.append(float(np.abs(ours - ours.mean() - theirs).max()))
+        parts = ours - ours.mean() - theirs, causal - causal.mean(axis=0), sharp - theirs
+        differences.append([np.abs(each).max() for each in parts])
     decibels = []
     if ramp.endless:  # a reset spreads the tones themselves over the products' bands
         first, second = two_channels.tones_of(chip)
@@ -78,7 +91,8 @@ def compare(chip: mx.Chip, ramp: Ramp, solve: Any = two_channels.by_envelopes, c
                 / wave_amplitude(chip.z_feed, _LISTENER_POWER) ** 2
             )
             decibels.append(float(level - 10 * np.log10(full)))
-    return Compared(statuses, peaks, [each / max(peaks) for each in differences], decibels)
+    misses, spills, sharp_spills = (np.array(differences).T / max(peaks)).tolist()
+    return Compared(statuses, peaks, misses, spills, sharp_spills, decibels)
 
 
 def random_pair(seed: int) -> tuple[mx.Chip, Ramp]:
@@ -152,7 +166,7 @@ def main() -> int:
     parser.add_argument("--pairs", type=int, default=40)
     parser.add_argument("--no-spice", action="store_true")
     arguments, results = parser.parse_args(), []
-    for design, apart, m, ours, theirs in reference_decibels():
+    for design, apart, m, ours, theirs in (references := reference_decibels()):
         print(
             f"{design}, {apart:.1f} bandwidths apart, m = {m}: {ours:.1f} dBc, and {theirs:.1f} in the reference"
         )
@@ -162,16 +176,19 @@ def main() -> int:
         _show(f"seed {seed}, {np.diff(two_channels.tones_of(chip))[0] / 1e6:.1f} MHz apart", results[-1])
     if not arguments.no_spice:
         _show("ngspice", by_spice := compare(*wide_pair(), two_channels.by_ngspice, 4))
-    well = [
-        miss
-        for each in results
-        for status, miss in zip(each.statuses, each.misses, strict=True)
-        if status == "ok"
-    ]
+
+    def where_ok(key: str) -> list[float]:
+        pairs = (zip(each.statuses, getattr(each, key), strict=True) for each in results)
+        return [value for each in pairs for status, value in each if status == "ok"]
+
+    well, spills = where_ok("misses"), where_ok("spills")
     decibels = np.abs([level for each in results if set(each.statuses) == {"ok"} for level in each.decibels])
     if well:
         print(
             f"{len(well)} of {2 * len(results)} curves are ok: median miss {np.median(well):.1%}, worst {max(well):.1%}"
+        )
+        print(
+            f"Their worst spill: {max(spills):.1%} behind the causal filter, {max(where_ok('sharp_spills')):.1%} behind the sharp one"
         )
     if decibels.size:
         print(
@@ -179,7 +196,8 @@ def main() -> int:
         )
     if not arguments.no_spice:
         well, decibels = well + by_spice.misses, np.r_[decibels, np.abs(by_spice.decibels)]
-    return int(not (np.all(np.array(well) <= MOST_MISS) and np.all(decibels <= MOST_DECIBELS)))
+    decibels = np.r_[decibels, [abs(ours - theirs) for *_, ours, theirs in references]]
+    return int(not (np.all(np.array(well + spills) <= MOST_MISS) and np.all(decibels <= MOST_DECIBELS)))
 
 
 if __name__ == "__main__":

@@ -39,9 +39,12 @@ def _beats(chip: mx.Chip, ramp: Ramp) -> int:
     return round(beats)
 
 
-def by_envelopes(chip: mx.Chip, ramp: Ramp, fluxes: Floats, steps_a_beat: int = 16) -> Complexes:
+def by_envelopes(
+    chip: mx.Chip, ramp: Ramp, fluxes: Floats, signs: Floats, steps_a_beat: int = 16
+) -> Complexes:
     """The wave at port 2 about the first tone over a period, for each row of the two detectors' `fluxes`.
 
+    `signs` has that of the second tone for each row.
     Each resonator is one pole, whose SQUID sees the whole envelope of both tones. Runge–Kutta steps through the beat.
     """
     pair = chip.channel(1), chip.channel(2)
@@ -67,14 +70,14 @@ def by_envelopes(chip: mx.Chip, ramp: Ramp, fluxes: Floats, steps_a_beat: int = 
 
     steps = steps_a_beat * abs(beats)
     time = np.arange(2 * steps) / (2 * steps * ramp.rate)
-    incident = volts[0] + volts[1] * np.exp(2j * np.pi * beats * ramp.rate * time)
+    incident = volts[0] + volts[1] * np.outer(np.exp(2j * np.pi * beats * ramp.rate * time), signs)
     flux = ramp.waveform.at(time)[:, None, None] + fluxes
     flux = np.abs(flux - np.rint(flux))
 
     def rate(state: Complexes, at: int) -> Complexes:
         size = np.abs(state) * radians
         chi = np.array([each.ev(flux[at, :, n], size[:, n]) for n, each in enumerate(tables)]).T
-        return 2 * np.pi * (state @ linear.T + 1j * pull * chi * state + incident[at] * np.array([1, lag]))
+        return 2 * np.pi * (state @ linear.T + 1j * pull * chi * state + np.outer(incident[at], [1, lag]))
 
     state, step = np.zeros(fluxes.shape, complex), 1 / (steps * ramp.rate)
     output = np.empty((len(fluxes), steps), complex)
@@ -89,7 +92,9 @@ def by_envelopes(chip: mx.Chip, ramp: Ramp, fluxes: Floats, steps_a_beat: int = 
     return output
 
 
-def by_ngspice(chip: mx.Chip, ramp: Ramp, fluxes: Floats, steps_a_cycle: int = 200) -> Complexes:
+def by_ngspice(
+    chip: mx.Chip, ramp: Ramp, fluxes: Floats, signs: Floats, steps_a_cycle: int = 200
+) -> Complexes:
     """As `by_envelopes`, from the whole circuit, for an endless ramp whose rate divides both tones."""
     pair = chip.channel(1), chip.channel(2)
     cycles = round(tones_of(chip)[0] / ramp.rate)
@@ -98,11 +103,11 @@ def by_ngspice(chip: mx.Chip, ramp: Ramp, fluxes: Floats, steps_a_cycle: int = 2
         12 / (np.pi * min(small_signal.mode(each).bandwidth for each in pair)),
     )
     step, lead, rows = ramp.period / steps, math.ceil(settling * ramp.rate * steps), []
-    for row in fluxes:
+    for row, sign in zip(fluxes, signs.tolist(), strict=True):
         lines = ["two tones", f"Tfeed tap0 0 tap1 0 z0={chip.z_feed!r} td={_delay(chip)!r}"]
         lines += [f"Rin source0 tap0 {chip.z_feed!r}", f"Rout tap1 0 {chip.z_feed!r}"]
         for n, each in enumerate(pair):
-            volts = 2 * stimulus.incident_voltage(each, stimulus.readout_power(each))
+            volts = 2 * sign**n * stimulus.incident_voltage(each, stimulus.readout_power(each))
             lines.append(f"Vtone{n} source{n} {'0' if n else 'source1'} sin(0 {volts!r} {each.freq!r})")
             # The flux comes up from zero, and reaches the detector's as the period that is kept begins.
             times = np.array([0, lead / 20, lead + 2 * steps]) * step
@@ -135,12 +140,17 @@ def product_power(chip: mx.Chip, ramp: Ramp, outputs: Complexes, m: int) -> floa
     return float(np.mean(np.sum(np.abs(np.fft.fft(outputs, norm="forward")[:, orders]) ** 2, axis=1)))
 
 
-def demodulated(chip: mx.Chip, ramp: Ramp, outputs: Complexes, victim: int) -> Floats:
-    """The flux that the `victim`, 0 or 1, reads from each row of `outputs`, less the mean of them."""
+def demodulated(chip: mx.Chip, ramp: Ramp, outputs: Complexes, victim: int, causal: bool = False) -> Floats:
+    """The flux that the `victim`, 0 or 1, reads from each row of `outputs`, less the mean of them.
+
+    The receiver's filter is sharp and has no delay. A `causal` one is smooth, and late by the length of its response.
+    """
     beats, count = _beats(chip, ramp), _SAMPLES * max(round(abs(ramp.quanta)), 1)
     orders = np.arange(-((abs(beats) - 1) // 2), (abs(beats) + 1) // 2)  # up to half way to the other tone
     time = (np.arange(count) + 0.5) / count
-    waves = np.fft.fft(outputs)[:, orders + victim * beats] @ np.exp(2j * np.pi * np.outer(orders, time))
+    passed = np.cos(np.pi * orders / beats) ** 2 * np.exp(-4j * np.pi * orders / abs(beats)) if causal else 1
+    spectra = np.fft.fft(outputs)[:, orders + victim * beats] * passed
+    waves = spectra @ np.exp(2j * np.pi * np.outer(orders, time))
     record = np.tile(waves, _REPEATS).ravel()
     result = mx.demodulate(
         ((np.arange(record.size) + 0.5) / (count * ramp.rate), record),

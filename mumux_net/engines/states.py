@@ -46,6 +46,7 @@ class Status(IntEnum):
     TOO_CLOSE = 40
     BISTABLE = 41
     SOURCE_FAILED = 42
+    RESET_SPILLS = 43
 
     @property
     def label(self) -> str:
@@ -85,6 +86,8 @@ ADVICE = {
     "away, or lower its power or the ramp's speed",
     Status.BISTABLE: "the channel has several states at its tone, and jumps between them; lower the power",
     Status.SOURCE_FAILED: "a neighbour that matters was not solved; see that channel's status",
+    Status.RESET_SPILLS: "the ramp's fall spreads the other tones over this one, which adds an error that is not in the "
+    "result; discard at least 1/bandwidth, and more behind a bias line",
 }
 # The equations are met, whether or not the circuit stays there.
 SOLVED = (Status.OK, Status.UNSTABLE, Status.STABILITY_UNKNOWN)

@@ -28,7 +28,7 @@ _COMB_NEEDS = {
     "spacing": "two resonators",
     "crosstalk": "two channels, and every SQUID with one resonance at each flux",
     "ramp_crosstalk": "a ramp that can be demodulated, two channels, and every SQUID with one resonance at each flux",
-    "intermodulation": "three channels, and every SQUID with one resonance at each flux",
+    "intermodulation": "a ramp, three channels, and every SQUID with one resonance at each flux",
 }
 
 

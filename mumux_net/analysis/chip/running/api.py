@@ -99,7 +99,7 @@ def crosstalk(
         victims = np.array(ranks[:1]) if named else np.arange(len(comb))
         sources = np.array([ranks[1:]]) if ranks[1:] else sources[victims]
         found, points = leaks.refined(comb, ramp, victims, sources, most_samples)
-        status = doubts.judged(chip, comb, mean, ramp.speed, victims, found)
+        status = doubts.judged(chip, comb, mean, ramp, victims, found)
         names = np.array([chip.channels[each].name for each in comb.members])
         if named:
             worst = int(sources[0, np.argmax(found.error[0])])

@@ -7,17 +7,19 @@ from mumux_net.analysis.chip.running.comb import Averages, Comb
 from mumux_net.analysis.chip.running.leaks import Leaks
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Channel, Chip
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.engines.states import Status
 
 _SIDEBANDS = 8  # of the modulation, which must fit between two channels
 _MOST_FOREIGN = 0.5  # the sum of the squares of the foreign tones' rf phases in a SQUID
 _MOST_ERROR = 0.02  # Φ0
+_UPSET = 0.1  # Φ0 from a straight line, for as long as the fall lasts behind a bias line
 _TESTED_FLUXES = np.linspace(0, 0.5, 9).tolist()
 
 
-def judged(chip: Chip, comb: Comb, mean: Averages, speed: float, victims: Integers, found: Leaks) -> Integers:
-    """The victims' statuses, under a ramp of this `speed` (Φ0/s)."""
-    strained = _too_near(comb, speed) | (np.nansum(mean.heard, axis=1) > _MOST_FOREIGN)
+def judged(chip: Chip, comb: Comb, mean: Averages, ramp: Ramp, victims: Integers, found: Leaks) -> Integers:
+    """The victims' statuses."""
+    strained = too_close(comb, mean, ramp.speed)
     status = found.status.copy()
     large = (status == Status.OK) & (found.error.max(axis=1, initial=0) > _MOST_ERROR)
     status[strained[victims] | large] = Status.TOO_CLOSE
@@ -28,7 +30,18 @@ def judged(chip: Chip, comb: Comb, mean: Averages, speed: float, victims: Intege
             status[row] = Status.UNSTABLE
         elif any(shaky[each] or strained[each] for each in found.sources[row, matter[row]]):
             status[row] = Status.SOURCE_FAILED
+    status[(status == Status.OK) & _spills(comb, ramp)[victims]] = Status.RESET_SPILLS
     return status
+
+
+def too_close(comb: Comb, mean: Averages, speed: float) -> Flags:
+    """Where another resonator or tone is too near or too strong, under a ramp of this `speed` (Φ0/s)."""
+    return _too_near(comb, speed) | (np.nansum(mean.heard, axis=1) > _MOST_FOREIGN)
+
+
+def reach(widths: Floats, swings: Floats, speed: float) -> Floats:
+    """The least distance (Hz) between two channels, from the sums of their bandwidths and of their swings."""
+    return np.maximum(widths, (widths + swings) / 2) + _SIDEBANDS * abs(speed)
 
 
 def powers_of(comb: Comb) -> Floats:
@@ -44,10 +57,19 @@ def _too_near(comb: Comb, speed: float) -> Flags:
     for some in comb.parts():
         own = comb.members[some, None]
         distance = np.min(np.abs([tones[own] - f_r, tones[own] - tones, f_r[own] - tones]), axis=0)
-        widths = width[own] + width
-        reach = np.maximum(widths, (widths + swing[own] + swing) / 2) + _SIDEBANDS * abs(speed)
-        flags.append(((distance < reach) & (own != np.arange(f_r.size))).any(axis=1))
+        least = reach(width[own] + width, swing[own] + swing, speed)
+        flags.append(((distance < least) & (own != np.arange(f_r.size))).any(axis=1))
     return np.concatenate(flags)
+
+
+def _spills(comb: Comb, ramp: Ramp) -> Flags:
+    """A fall gives each tone sidebands at the other tones. They ring there, and how they add depends on the receiver."""
+    if ramp.endless or len(comb) == 1:
+        return np.zeros(len(comb), bool)
+    time = np.linspace(0, ramp.period - ramp.reset_time, 4096, endpoint=False)
+    off = ramp.waveform.at(time) - ramp.speed * time
+    falling = (np.abs(off - np.median(off)) > _UPSET) & (time < time[-1] / 2)
+    return ramp.discard < time[falling].max(initial=0) + 1 / comb.rest.bandwidth
 
 
 def _oscillates(chip: Chip, comb: Comb, index: int) -> bool:
