@@ -1,3 +1,4 @@
+from .analysis.chip.running.api import crosstalk as crosstalk
 from .analysis.noise.api import noise as noise
 from .analysis.noise.quietest import quietest as quietest
 from .analysis.questions import folds as folds, resonance as resonance, sweep as sweep
