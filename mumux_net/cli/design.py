@@ -1,5 +1,6 @@
 """`mumux design`."""
 
+import dataclasses
 import math
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,9 @@ from typing import Annotated, Any
 import typer
 
 import mumux_net as mx
-from mumux_net.cli.terminal import say
+from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS
+from mumux_net.cli import options
+from mumux_net.cli.terminal import progress_bar, say
 from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, LUMPED_L, TARGET_BETA_L
 from mumux_net.output import check_target
 
@@ -74,13 +77,33 @@ def design(
         bool,
         typer.Option("--stagger", help="Space a comb unevenly, so that third-order products miss the tones."),
     ] = False,
+    least_noise: Annotated[
+        bool,
+        typer.Option(
+            "--least-noise", help="Choose beta_l, the swing, the power and the tone. It needs --rate."
+        ),
+    ] = False,
+    rate: Annotated[str | None, _value("rate", "The flux ramp's periods a second.", "no ramp")] = None,
+    quanta: options.Quanta = None,
+    reset_time: options.ResetTime = None,
+    discard: options.Discard = None,
+    line_freq: options.LineFreq = None,
+    line_q: options.LineQ = None,
+    temperature: Annotated[str | None, _value("temperature", "Of the amplifier chain.", "none")] = None,
 ) -> None:
     """Solve a channel, or a comb of them, for its targets."""
     given: dict[str, Any] = {
         key: value
         for key, value in locals().items()
-        if value is not None and key not in ("output", "stagger")
+        if value is not None and key not in ("output", "stagger", "least_noise")
     }
+    of_readout = {key: given.pop(key) for key in (*RAMP_PARAMETERS, "temperature") if key in given}
+    if least_noise and (readout_swing or stagger):
+        raise mx.InputError(
+            "--least-noise chooses the swing and the tones; leave out --readout-swing and --stagger"
+        )
+    if (least_noise or of_readout.keys() & RAMP_PARAMETERS) and not rate:
+        raise mx.InputError("give the ramp's --rate as well")
     if (f_r is None) == (band is None) or (band is None) != (spacing is None):
         raise mx.InputError("give --f-r for one channel, or --band and --spacing for a comb")
     if band is None and (pitch or eps_eff):
@@ -90,6 +113,11 @@ def design(
     if output:
         check_target(output, (".toml",))
     result = mx.synthesise(**given) if band is None else mx.synthesise_chip(**given, stagger=stagger)
+    result = _with_readout(result, of_readout)
+    if least_noise:
+        with progress_bar("design"):
+            result = mx.quietest(result, beta_l=beta_l, swing=swing)
+        say(_choice_in_words(result))
     if output:
         print(mx.save(result, output))
     else:
@@ -101,12 +129,38 @@ def design(
 
     verdicts = review(result, False, Workers(), verdicts_only=True)
     if stagger:
-        even = review(mx.synthesise_chip(**given), False, Workers(), verdicts_only=True)
+        even = review(
+            _with_readout(mx.synthesise_chip(**given), of_readout), False, Workers(), verdicts_only=True
+        )
         say(_gain(even.figures, verdicts.figures))
     if faults := dict.fromkeys(
         f"{each.rule} ({each.level})" for each in verdicts.findings if each.level != "ok"
     ):
         say(f"The targets are met, but `mumux check` has findings: {', '.join(faults)}")
+
+
+def _with_readout(design: Any, values: dict[str, Any]) -> Any:
+    if isinstance(design, mx.Chip):
+        return dataclasses.replace(
+            design, channels=tuple(_with_readout(each, values) for each in design.channels)
+        )
+    channel = design.replace(**values)
+    if channel.ramp:
+        channel.ramp.ramp()  # refuses one that cannot be run
+    return channel
+
+
+def _choice_in_words(design: Any) -> str:
+    from mumux_net.circuit import small_signal
+    from mumux_net.text.units import format_quantity
+
+    channel = design.channel(len(design.channels) // 2 + 1) if isinstance(design, mx.Chip) else design
+    found, (low, high) = mx.noise(channel, jobs=1), small_signal.tuning_range(channel)
+    return (
+        f"The least noise within the limits of `check` is {1e6 * found['noise'].item():.3g} µΦ0/√Hz at "
+        f"{found.attrs['temperature']:g} K, with beta_l = {channel.beta_l:.3g}, a small-signal swing of "
+        f"{format_quantity(high - low, 'Hz', 3)} and {channel.power:.2f} dBm."
+    )
 
 
 def _gain(even: dict[str, float], staggered: dict[str, float]) -> str:

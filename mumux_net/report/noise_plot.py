@@ -86,4 +86,7 @@ def _draw_curves(axes: Axes, good: xr.Dataset, names: list[str]) -> None:
     axes.set(xlabel=x_label, ylabel=LABEL, xscale="log" if names[0] == "at" and x.min() > 0 else "linear")
     if np.isfinite(good["noise"]).any():
         axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        if np.ptp(np.log10(axes.get_ylim())) < 1:
+            axes.yaxis.set_minor_formatter("{x:.2g}")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
