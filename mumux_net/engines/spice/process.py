@@ -25,8 +25,8 @@ from mumux_net.errors import NgspiceMissingError
 SILENCE_LIMIT = 60.0  # seconds; a working ngspice reports several times a second
 WORKER = Path(__file__).with_name("worker.py")
 # With these in the worker's folder, ngspice reads neither the account's nor the installation's. Newer versions
-# would ask the system for its free memory at every step.
-_START_UP_FILES = {".spiceinit": "set no_mem_check\n", "spinit": "* no code models\n"}
+# would ask the system for its free memory at every step, and all would ask for the time.
+_START_UP_FILES = {".spiceinit": "set no_mem_check\nset norefvalue\n", "spinit": "* no code models\n"}
 
 
 class WorkerError(Exception):

@@ -13,7 +13,7 @@ from mumux_net.circuit import small_signal
 from mumux_net.engines.spice.bench import Bench
 from mumux_net.engines.spice.envelope import Envelope, rough_envelope
 
-_MOST_KICKS = 12
+_MOST_KICKS = 16
 _SAFETY = 2.0
 
 
@@ -33,11 +33,13 @@ def shoot(bench: Bench, guess: complex | None, tolerance: float, reach: float = 
     that, so the transient stays on the branch that it has been led onto.
     """
     plan, envelope = bench.plan, rough_envelope(bench.plan)
-    baseline = min(0.1 * plan.ring_time, 0.5 / float(np.abs(envelope.rough).max()))
-    if baseline < bench.window:
+    longest = min(0.1 * plan.ring_time, 0.5 / float(np.abs(envelope.rough).max()))
+    if longest < bench.window:
         return
+    baseline = min(max(0.04 * plan.ring_time, 2 * bench.window), longest)
     next_mode = small_signal.all_modes(plan.channel).bandwidth[1:2].min(initial=np.inf)
-    pause = min(3 / (np.pi * next_mode), 1.5 * plan.ring_time)
+    # Short, so that the kicks home in while that mode is still settling.
+    pause = min(1.5 / (np.pi * next_mode), 1.5 * plan.ring_time)
     first = envelope.rest(0j) if guess is None else 1 - guess
     if reach == np.inf and first is not None:
         _kick(bench, envelope, first, envelope.forcing, baseline / 2)

@@ -102,6 +102,9 @@ def main() -> None:
                 complaints[:] = [*complaints[-4:], str(message).removeprefix("stderr ")]
             return 0
 
+        # With no one to hear of its progress, ngspice does not read the clock at every step.
+        _send_stat_c = property(lambda self: ffi.NULL, lambda self, callback: None)
+
         @staticmethod
         def _send_data(values: Any, count: int, ngspice_id: int, user_data: Any) -> int:
             # Called at every step, so it does the least it can.
