@@ -188,7 +188,8 @@ def main() -> int:
             f"{len(well)} of {2 * len(results)} curves are ok: median miss {np.median(well):.1%}, worst {max(well):.1%}"
         )
         print(
-            f"Their worst spill: {max(spills):.1%} behind the causal filter, {max(where_ok('sharp_spills')):.1%} behind the sharp one"
+            f"Their worst spill: {max(spills):.1%} behind the causal filter, "
+            f"{max(where_ok('sharp_spills')):.1%} behind the sharp one"
         )
     if decibels.size:
         print(

@@ -91,7 +91,9 @@ def ramp_crosstalk(chip: Chip, figures: Figures, running: AsRun) -> list[Pairing
 def product_rule(chip: Chip, running: AsRun) -> tuple[Rule, Measure]:
     """Only a design with a ramp says how it is run, so only that is judged."""
     applies = running.judged & (np.isfinite(running.count).sum() > 2) & bool(chip.ramp.rate)
-    measure = Measure(-running.level, chip.limits.min_product_margin, applies=applies)
+    low = chip.limits.min_product_margin
+    # A rough level is no pass. `ramp_crosstalk` warns of that channel.
+    measure = Measure(-running.level, low, applies=applies & ~(running.rough & (-running.level >= low)))
     rule = Rule(
         "intermodulation",
         "The margin of this tone over the SQUIDs' third-order products in its band",

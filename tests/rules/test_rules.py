@@ -106,7 +106,7 @@ def test_every_rule_has_such_a_test():
         "oscillation",
         "readout_swing",
         *("collision", "spacing", "crosstalk"),
-        *("ramp_crosstalk", "intermodulation"),  # in tests/readout/test_crosstalk.py
+        *("ramp_crosstalk", "intermodulation"),  # in tests/readout/test_crosstalk_design.py
         *("interpolation", "file_harmonics", "second_harmonic"),  # in tests/circuit/test_sampled.py
         *(
             "ramp_speed",

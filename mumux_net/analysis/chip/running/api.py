@@ -90,7 +90,7 @@ def crosstalk(
     timing = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
     settings = settings_of(channels[0], line, line_freq=line_freq, line_q=line_q, **timing)
     ramp = _ramp(settings, chip)
-    most_samples = _allowed_samples(ramp, leaks.SOURCES + 1 if named else len(channels))
+    most_samples = _allowed_samples(ramp, min(len(channels), leaks.SOURCES + 1) if named else len(channels))
 
     with np.errstate(all="ignore"), one_blas_thread():
         comb = Comb.of(chip, level).crowded(ramp.speed)
@@ -152,9 +152,9 @@ def _allowed_samples(ramp: Ramp, channels: int) -> int:
     limit = min(MOST_QUANTA, MOST_CHANNEL_QUANTA / channels)
     if quanta > limit:
         raise InputError(
-            f"the ramp rises at {quanta:.4g} quanta a period. With a reset, a bias line, a discard or a fraction of a "
-            f"quantum, the limit is {MOST_QUANTA} quanta, and {MOST_CHANNEL_QUANTA:,} for channels times quanta; use "
-            "fewer quanta at a higher rate, which keeps the speed"
+            f"{channels:,} tones at {quanta:.4g} quanta a period are more than can be solved. With a reset, a bias line, a "
+            f"discard or a fraction of a quantum, the limit is {MOST_QUANTA} quanta, and {MOST_CHANNEL_QUANTA:,} for "
+            "tones times quanta; use fewer quanta at a higher rate, which keeps the speed"
         )
     return int(4 * limit / quanta * leaks.samples_in(ramp))
 

@@ -1,0 +1,208 @@
+"""`crosstalk` against full solutions and brute force, its statuses, and its command."""
+
+import csv
+import dataclasses
+import functools
+import io
+import itertools
+
+import numpy as np
+import pytest
+
+import mumux_net as mx
+from mumux_net.analysis.chip.running import envelopes, leaks, products
+from mumux_net.circuit import small_signal, stimulus
+from mumux_net.circuit.ramps.ramp import Ramp
+from tests.support import HOSTILE_NAME
+from validation import crosstalk_accuracy as accuracy
+
+RESET = {"rate": 5e4, "quanta": 2, "reset_time": 5e-7}
+
+
+@functools.cache
+def channel(megahertz):
+    return mx.synthesise(f_r=5e9 + 1e6 * megahertz, bandwidth=1e6, name=f"at {megahertz}")
+
+
+def chip_of(*members):
+    return mx.Chip(channels=[each if isinstance(each, mx.Channel) else channel(each) for each in members])
+
+
+def statuses(chip, **settings):
+    return mx.crosstalk(chip, **settings).status.values.tolist()
+
+
+@pytest.mark.parametrize(
+    "ramp",
+    [Ramp(rate=2e5), Ramp(rate=1e5, quanta=-2.2, reset_time=5e-7, discard=2e-6)],
+    ids=["endless", "reset"],
+)
+def test_two_channels_meet_their_full_solution(ramp):
+    second = mx.synthesise(f_r=5.008e9, bandwidth=1.4e6, swing=1e6, beta_l=0.5)
+    found = accuracy.compare(accuracy.pair(channel(0), second, 3e-3, ramp.rate), ramp)
+    assert found.statuses == ["ok", "ok"]
+    assert min(found.peaks) > 5e-5
+    assert max(found.misses) < 0.1 and max(found.spills) < 0.05
+    assert len(found.decibels) == 2 * ramp.endless and np.all(np.abs(found.decibels) < 0.5)
+
+
+def test_the_squid_s_products_meet_the_two_tone_references():
+    rows = accuracy.reference_decibels()
+    assert len(rows) == 8
+    for _, apart, _, ours, theirs in rows:
+        assert ours == pytest.approx(theirs, abs=0.2 if apart > 10 else 2)
+
+
+@pytest.mark.parametrize("settings", [{"rate": 1e5}, RESET | {"discard": 4e-6}])
+def test_the_table_has_the_worst_of_the_curves(settings):
+    chip = chip_of(25, 0, 10)
+    row = mx.crosstalk(chip, **settings).sel(channel="at 10")
+
+    def curves(source):
+        return np.array(
+            [
+                mx.crosstalk(chip, victim="at 10", source=source, flux=flux, **settings).error
+                for flux in (np.arange(8) / 8 if "discard" in settings else [0.3])
+            ]
+        )
+
+    below, above = curves("at 0"), curves("at 25")
+    assert row.source == "at 0" == mx.crosstalk(chip, victim=3, **settings).source
+    assert [row.below, row.above] == pytest.approx([np.abs(below).max(), np.abs(above).max()], rel=0.03)
+    assert [row.error, row.total] == pytest.approx([row.below, row.below + row.above])
+    assert row.slope == pytest.approx(np.abs(np.diff(below)).max() * below.shape[1], rel=0.05)
+
+
+def test_a_tone_is_the_one_that_ramp_chooses_unless_it_is_given():
+    table = mx.crosstalk(chip_of(0, channel(20).replace(freq=5.0201e9, power=-80)))
+    assert table.tone[0] == pytest.approx(mx.ramp(channel(0), rate=1e3, engine="exact").freq.item(), abs=3e4)
+    assert table.tone[1] == 5.0201e9
+    assert table.power.values == pytest.approx([stimulus.readout_power(channel(0)), -80])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_products_are_counted_as_by_listing_them(seed):
+    random = np.random.default_rng(seed)
+    tones, widths = (
+        np.sort(5e9 + 1e6 * np.arange(12) + random.normal(0, 3e5, 12)),
+        random.uniform(1e5, 2e6, 12),
+    )
+    listed = [
+        tones[i] + tones[j] - tones[k]
+        for i, j in itertools.combinations_with_replacement(range(12), 2)
+        for k in set(range(12)) - {i, j}
+    ]
+    expected = (np.abs(np.subtract.outer(tones, listed)) < widths[:, None] / 2).sum(axis=1)
+    assert expected.min() > 0 and products.landing(tones, widths).tolist() == expected.tolist()
+
+
+def test_the_amplifier_s_products_are_those_of_a_cubic():
+    """The tones miss their resonators, and no two products share a frequency."""
+    bins, powers = np.array([0, 1001, 2004, 3013, 4040]), np.array([-80.0, -77, -83, -79, -75])
+    members = [
+        channel(-500 - 20 * n).replace(freq=5e9 + 1e4 * each, power=power)
+        for n, (each, power) in enumerate(zip(bins, powers, strict=True))
+    ]
+    table = mx.crosstalk(chip_of(*members), iip3=-30)
+    sent = np.zeros(2**14, complex)
+    sent[bins] = 10 ** (powers / 20)
+    wave = np.fft.ifft(sent, norm="forward")
+    made = np.abs(np.fft.fft(wave * np.abs(wave) ** 2 / 10 ** (-30 / 10), norm="forward")) ** 2
+    made[bins] = 0
+    in_band = made[bins[:, None] + np.arange(-49, 50)].sum(axis=1)
+    assert table.amplifier_products.values == pytest.approx(10 * np.log10(in_band) - powers, abs=0.05)
+
+
+def test_a_tone_reaches_the_amplifier_through_its_dip():
+    chip = chip_of(0, 30, 60)
+    table = mx.crosstalk(chip, rate=1e5, iip3=-30)
+    run = mx.ramp(chip.channel(2), rate=1e5, freq=table.tone[1].item(), engine="exact")
+    passed = table.power.values + 10 * np.log10(np.mean(np.abs(run.s21.values) ** 2))
+    assert table.products.values.tolist() == [1, 1, 1]
+    expected = 2 * passed[1] + passed[2] + 2 * 30 - table.power.values[0]
+    assert table.amplifier_products[0] == pytest.approx(expected, abs=0.2)
+
+
+def test_a_near_resonator_or_a_strong_tone_is_flagged():
+    assert statuses(chip_of(0, 2, 40)) == ["too_close", "too_close", "source_failed"]
+    assert statuses(chip_of(0, 10), rate=1e6) == ["too_close"] * 2
+    assert statuses(chip_of(0, channel(20).replace(power=-55)))[0] == "too_close"
+    for megahertz, expected in ((1, "too_close"), (10, "ok")):
+        bare = mx.BareResonator(resonator=channel(megahertz).resonator, l_t=channel(megahertz).l_t)
+        assert statuses(mx.Chip(channels=[channel(0), channel(40), bare]))[0] == expected
+
+
+def test_a_reset_must_be_discarded():
+    chip, line = chip_of(0, 20), {"line_freq": 1e6, "line_q": 3}
+    assert statuses(chip, **RESET) == ["reset_spills"] * 2
+    assert statuses(chip, **RESET, discard=1.5e-6) == ["ok"] * 2
+    assert statuses(chip, **RESET, **line, discard=1.5e-6) == ["reset_spills"] * 2
+    assert statuses(chip, **RESET, **line, discard=6e-6) == ["ok"] * 2
+
+
+def test_a_channel_that_cannot_be_read_has_no_error():
+    folded = mx.synthesise(f_r=5.04e9, bandwidth=1e6, swing=8e6)
+    missed = channel(80).replace(freq=9e9)
+    table = mx.crosstalk(chip_of(0, folded.replace(freq=5.0412e9), missed))
+    assert table.status.values.tolist() == ["source_failed", "bistable", "no_modulation"]
+    assert np.isnan(table.error.values).tolist() == [False, True, True]
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "value", "status"),
+    [(envelopes, "_MOST_ROUNDS", 1, "not_converged"), (leaks, "_PRECISION", 1e-9, "step_not_converged")],
+)
+def test_an_unfinished_solution_is_flagged(monkeypatch, module, limit, value, status):
+    monkeypatch.setattr(module, limit, value)
+    assert statuses(chip_of(0, 10)) == [status] * 2
+
+
+@pytest.mark.parametrize(
+    ("members", "settings", "words"),
+    [
+        ([channel(0).replace(freq=5e9), channel(10).replace(freq=5e9)], {}, "have the same tone"),
+        ([0, channel(10).replace(beta_l=1.2)], {}, "channel at 10: .* hysteretic"),
+        ([0, 10], {"source": 1}, "give the victim"),
+        ([0, 10], {"victim": 1, "source": 1}, "two different channels"),
+        ([0, 10], {"victim": "nobody"}, "nobody"),
+        ([0, 10], {"victim": 1, "iip3": -30}, "iip3 is for the table"),
+        ([0, 10], {"iip3": "nan"}, "iip3"),
+        ([0, 10], {"power": 0}, "power"),
+        ([0, 10], {"quanta": 0.2}, "a phase needs 0.5"),
+        ([0, 10], {"rate": 1e3, "quanta": 65, "discard": 1e-5}, "limit is 64 quanta"),
+    ],
+)
+def test_bad_input_is_refused(members, settings, words):
+    with pytest.raises(mx.InputError, match=words):
+        mx.crosstalk(chip_of(*members), **settings)
+
+
+def test_more_tones_than_can_be_solved_are_refused():
+    chip = chip_of(*(dataclasses.replace(channel(0), name=str(n)) for n in range(420)))
+    with pytest.raises(mx.InputError, match="420 tones at 60 quanta a period are more than can be solved"):
+        mx.crosstalk(chip, rate=1e3, quanta=60, discard=1e-5)
+
+
+def test_the_command_writes_the_table_and_keeps_names_as_text(mumux, tmp_path):
+    chip = chip_of(channel(0).replace(name="=1+1"), channel(10).replace(name=HOSTILE_NAME), 20)
+    mx.save(chip, tmp_path / "chip.toml")
+    status, out, err = mumux("crosstalk", "chip.toml", "--iip3", "-30", "--plot", "table.svg")
+    rows, table = list(csv.DictReader(io.StringIO(out, newline=""))), mx.crosstalk(chip, iip3=-30)
+    assert status == 0 and "No rate is given" in err and (tmp_path / "table.svg").exists()
+    assert [each["channel"] for each in rows] == ["'=1+1", HOSTILE_NAME, "at 20"]
+    for heading, name in (("error_phi0", "error"), ("amplifier_products_dbc", "amplifier_products")):
+        assert [float(each[heading]) for each in rows] == pytest.approx(table[name].values)
+
+    arguments = ("--victim", "2", "--source", "1", "--flux", "0.2", "--rate", "50kHz", "--reset-time", "1us")
+    status, _, err = mumux("crosstalk", "chip.toml", *arguments, "-o", "curve.csv")
+    curve = mx.crosstalk(chip, victim=2, source=1, flux=0.2, rate=5e4, reset_time=1e-6)
+    with (tmp_path / "curve.csv").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert status == 1 and "reset_spills" in err and rows[0]["source"] == "'=1+1"
+    assert [float(each["error_phi0"]) for each in rows] == pytest.approx(curve.error.values)
+
+
+def test_a_plot_leaves_out_what_is_not_ok():
+    table = mx.crosstalk(chip_of(0, 2, 40, 50))
+    drawn = mx.plot(table).axes[0].lines[0].get_ydata()
+    assert drawn == pytest.approx([np.nan, np.nan, *(1e3 * table.error.values[2:])], nan_ok=True)
