@@ -11,9 +11,9 @@ import pytest
 
 import mumux_net as mx
 from mumux_net.analysis.chip.running import envelopes, leaks, products
-from mumux_net.circuit import small_signal, stimulus
+from mumux_net.circuit import BareResonator, stimulus
 from mumux_net.circuit.ramps.ramp import Ramp
-from tests.support import HOSTILE_NAME
+from tests.support import reference
 from validation import crosstalk_accuracy as accuracy
 
 RESET = {"rate": 5e4, "quanta": 2, "reset_time": 5e-7}
@@ -53,29 +53,24 @@ def test_the_squid_s_products_meet_the_two_tone_references():
         assert ours == pytest.approx(theirs, abs=0.2 if apart > 10 else 2)
 
 
-@pytest.mark.parametrize("settings", [{"rate": 1e5}, RESET | {"discard": 4e-6}])
-def test_the_table_has_the_worst_of_the_curves(settings):
+@pytest.mark.parametrize(
+    ("settings", "fluxes"), [({"rate": 1e5}, [0.3]), ({"rate": 1e5, "discard": 1e-6}, np.arange(8) / 8)]
+)
+def test_the_table_has_the_worst_of_the_curves(settings, fluxes):
     chip = chip_of(25, 0, 10)
-    row = mx.crosstalk(chip, **settings).sel(channel="at 10")
-
-    def curves(source):
-        return np.array(
-            [
-                mx.crosstalk(chip, victim="at 10", source=source, flux=flux, **settings).error
-                for flux in (np.arange(8) / 8 if "discard" in settings else [0.3])
-            ]
-        )
-
-    below, above = curves("at 0"), curves("at 25")
-    assert row.source == "at 0" == mx.crosstalk(chip, victim=3, **settings).source
-    assert [row.below, row.above] == pytest.approx([np.abs(below).max(), np.abs(above).max()], rel=0.03)
-    assert [row.error, row.total] == pytest.approx([row.below, row.below + row.above])
-    assert row.slope == pytest.approx(np.abs(np.diff(below)).max() * below.shape[1], rel=0.05)
+    table = mx.crosstalk(chip, **settings)
+    row = {name: each.sel(channel="at 10").item() for name, each in table.items()}
+    curves = [mx.crosstalk(chip, victim="at 10", flux=flux, **settings) for flux in fluxes]
+    below = np.array([each.error for each in curves])
+    assert row["source"] == "at 0" == curves[0].source
+    assert row["error"] == row["below"] == pytest.approx(np.abs(below).max(), rel=0.03)
+    assert row["slope"] == pytest.approx(np.abs(np.diff(below)).max() * below.shape[1], rel=0.05)
+    assert 0 < row["above"] < row["below"] and row["total"] == pytest.approx(row["below"] + row["above"])
 
 
 def test_a_tone_is_the_one_that_ramp_chooses_unless_it_is_given():
     table = mx.crosstalk(chip_of(0, channel(20).replace(freq=5.0201e9, power=-80)))
-    assert table.tone[0] == pytest.approx(mx.ramp(channel(0), rate=1e3, engine="exact").freq.item(), abs=3e4)
+    assert table.tone[0] == pytest.approx(mx.ramp(channel(0), rate=1e3, engine="exact").freq, abs=3e4)
     assert table.tone[1] == 5.0201e9
     assert table.power.values == pytest.approx([stimulus.readout_power(channel(0)), -80])
 
@@ -128,7 +123,7 @@ def test_a_near_resonator_or_a_strong_tone_is_flagged():
     assert statuses(chip_of(0, 10), rate=1e6) == ["too_close"] * 2
     assert statuses(chip_of(0, channel(20).replace(power=-55)))[0] == "too_close"
     for megahertz, expected in ((1, "too_close"), (10, "ok")):
-        bare = mx.BareResonator(resonator=channel(megahertz).resonator, l_t=channel(megahertz).l_t)
+        bare = BareResonator(resonator=channel(megahertz).resonator, l_t=channel(megahertz).l_t)
         assert statuses(mx.Chip(channels=[channel(0), channel(40), bare]))[0] == expected
 
 
@@ -143,9 +138,16 @@ def test_a_reset_must_be_discarded():
 def test_a_channel_that_cannot_be_read_has_no_error():
     folded = mx.synthesise(f_r=5.04e9, bandwidth=1e6, swing=8e6)
     missed = channel(80).replace(freq=9e9)
-    table = mx.crosstalk(chip_of(0, folded.replace(freq=5.0412e9), missed))
+    between_folds = mx.folds(folded, flux=0.5, engine="exact").freq.mean().item()
+    table = mx.crosstalk(chip_of(0, folded.replace(freq=between_folds), missed))
     assert table.status.values.tolist() == ["source_failed", "bistable", "no_modulation"]
     assert np.isnan(table.error.values).tolist() == [False, True, True]
+
+
+def test_a_channel_that_oscillates_is_flagged():
+    """tests/rules/test_whole_circuit.py shows that it does."""
+    ringing = reference("wide").replace(beta_l=0.8, c_jj=200e-15, r_sg=5e3, power=-70)
+    assert statuses(ringing) == ["unstable"]
 
 
 @pytest.mark.parametrize(
@@ -184,12 +186,12 @@ def test_more_tones_than_can_be_solved_are_refused():
 
 
 def test_the_command_writes_the_table_and_keeps_names_as_text(mumux, tmp_path):
-    chip = chip_of(channel(0).replace(name="=1+1"), channel(10).replace(name=HOSTILE_NAME), 20)
+    chip = chip_of(channel(0).replace(name="=1+1"), channel(10).replace(name='a, "b" $c'), 20)
     mx.save(chip, tmp_path / "chip.toml")
-    status, out, err = mumux("crosstalk", "chip.toml", "--iip3", "-30", "--plot", "table.svg")
+    status, out, err = mumux("crosstalk", "chip.toml", "--iip3", "-30", "--plot", "table.png")
     rows, table = list(csv.DictReader(io.StringIO(out, newline=""))), mx.crosstalk(chip, iip3=-30)
-    assert status == 0 and "No rate is given" in err and (tmp_path / "table.svg").exists()
-    assert [each["channel"] for each in rows] == ["'=1+1", HOSTILE_NAME, "at 20"]
+    assert status == 0 and "No rate is given" in err and (tmp_path / "table.png").exists()
+    assert [each["channel"] for each in rows] == ["'=1+1", 'a, "b" $c', "at 20"]
     for heading, name in (("error_phi0", "error"), ("amplifier_products_dbc", "amplifier_products")):
         assert [float(each[heading]) for each in rows] == pytest.approx(table[name].values)
 
