@@ -39,7 +39,7 @@ def statuses(chip, **settings):
 )
 def test_two_channels_meet_their_full_solution(ramp):
     second = mx.synthesise(f_r=5.008e9, bandwidth=1.4e6, swing=1e6, beta_l=0.5)
-    found = accuracy.compare(accuracy.pair(channel(0), second, 3e-3, ramp.rate), ramp)
+    found = accuracy.compare(accuracy.pair(channel(0), second, 3e-3, ramp.rate), ramp, count=4)
     assert found.statuses == ["ok", "ok"]
     assert min(found.peaks) > 5e-5
     assert max(found.misses) < 0.1 and max(found.spills) < 0.05
@@ -123,7 +123,7 @@ def test_a_near_resonator_or_a_strong_tone_is_flagged():
     assert statuses(chip_of(0, 10), rate=1e6) == ["too_close"] * 2
     assert statuses(chip_of(0, channel(20).replace(power=-55)))[0] == "too_close"
     for megahertz, expected in ((1, "too_close"), (10, "ok")):
-        bare = BareResonator(resonator=channel(megahertz).resonator, l_t=channel(megahertz).l_t)
+        bare = BareResonator(**{key: getattr(channel(megahertz), key) for key in ("f0", "c_c", "l_t")})
         assert statuses(mx.Chip(channels=[channel(0), channel(40), bare]))[0] == expected
 
 
