@@ -1,8 +1,8 @@
-from .analysis.chip.running.api import crosstalk as crosstalk
 from .analysis.noise.api import noise as noise
 from .analysis.noise.quietest import quietest as quietest
 from .analysis.questions import folds as folds, resonance as resonance, sweep as sweep
 from .analysis.ramp.api import ramp as ramp
+from .analysis.running.api import crosstalk as crosstalk
 from .analysis.synthesis import synthesise as synthesise, synthesise_chip as synthesise_chip
 from .circuit.channel import Channel as Channel
 from .circuit.chip import Chip as Chip

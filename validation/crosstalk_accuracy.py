@@ -20,8 +20,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.analysis.chip.running.comb import Comb
-from mumux_net.analysis.chip.running.products import from_squids
+from mumux_net.analysis.running.comb import Comb
+from mumux_net.analysis.running.products import from_squids
 from mumux_net.circuit import stimulus
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.text.units import wave_amplitude

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis.chip.running import doubts, leaks, products
-from mumux_net.analysis.chip.running.comb import Comb, default_speed
+from mumux_net.analysis.running import doubts, leaks, products
+from mumux_net.analysis.running.comb import Comb, default_speed
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Chip
 from mumux_net.circuit.ramps.ramp import Ramp

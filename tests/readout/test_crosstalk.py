@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.analysis.chip.running import envelopes, leaks, products
+from mumux_net.analysis.running import envelopes, leaks, products
 from mumux_net.circuit import BareResonator, stimulus
 from mumux_net.circuit.ramps.ramp import Ramp
 from tests.support import reference

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.analysis.chip.ladder import Ladder
-from mumux_net.analysis.chip.running.envelopes import Envelopes, Modes, periodic
-from mumux_net.analysis.chip.running.feedline import Feedline, Tap
-from mumux_net.analysis.chip.running.squids import Squids
-from mumux_net.analysis.chip.running.tones import best_tones
+from mumux_net.analysis.running.envelopes import Envelopes, Modes, periodic
+from mumux_net.analysis.running.feedline import Feedline, Tap
+from mumux_net.analysis.running.squids import Squids
+from mumux_net.analysis.running.tones import best_tones
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit import Bank, Chip, small_signal
 from mumux_net.circuit.stimulus import DEFAULT_PHI_RF

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis.chip.running.comb import Comb
-from mumux_net.analysis.chip.running.envelopes import periodic
+from mumux_net.analysis.running.comb import Comb
+from mumux_net.analysis.running.envelopes import periodic
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.engines.states import Status

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from mumux_net.analysis import labelled, request
-from mumux_net.analysis.chip.running import doubts, leaks, products
-from mumux_net.analysis.chip.running.comb import Averages, Comb, default_speed
 from mumux_net.analysis.chip.sweep import check_chip, chip_powers
 from mumux_net.analysis.demodulation.demodulator import check_cycles
 from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
+from mumux_net.analysis.running import doubts, leaks, products
+from mumux_net.analysis.running.comb import Averages, Comb, default_speed
 from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import Channel, Chip, Parameter, as_chip, coverage, parameters, stimulus
 from mumux_net.circuit.chip import pick

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mumux_net.analysis.chip.running.envelopes import HALF_QUANTUM, Modes
-from mumux_net.analysis.chip.running.squids import Squids
+from mumux_net.analysis.running.envelopes import HALF_QUANTUM, Modes
+from mumux_net.analysis.running.squids import Squids
 from mumux_net.arrays import Floats, Numbers
 from mumux_net.circuit import Bank, small_signal
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mumux_net.analysis.chip.running.feedline import Tap
-from mumux_net.analysis.chip.running.squids import Squids
+from mumux_net.analysis.running.feedline import Tap
+from mumux_net.analysis.running.squids import Squids
 from mumux_net.arrays import Complexes, Flags, Floats, Numbers
 from mumux_net.circuit import Bank
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis.chip.running.comb import POINTS, Comb
-from mumux_net.analysis.chip.running.reading import Grid, Reading, read, steps_in
+from mumux_net.analysis.running.comb import POINTS, Comb
+from mumux_net.analysis.running.reading import Grid, Reading, read, steps_in
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.engines.states import Status

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mumux_net.analysis import instability
-from mumux_net.analysis.chip.running.comb import Averages, Comb
-from mumux_net.analysis.chip.running.leaks import Leaks
+from mumux_net.analysis.running.comb import Averages, Comb
+from mumux_net.analysis.running.leaks import Leaks
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Channel, Chip
 from mumux_net.circuit.ramps.ramp import Ramp
