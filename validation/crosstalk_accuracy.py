@@ -20,8 +20,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.analysis.chip.running.comb import Comb
-from mumux_net.analysis.chip.running.products import from_squids
+from mumux_net.analysis.running.comb import Comb
+from mumux_net.analysis.running.products import from_squids
 from mumux_net.circuit import stimulus
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.text.units import wave_amplitude
@@ -188,7 +188,8 @@ def main() -> int:
             f"{len(well)} of {2 * len(results)} curves are ok: median miss {np.median(well):.1%}, worst {max(well):.1%}"
         )
         print(
-            f"Their worst spill: {max(spills):.1%} behind the causal filter, {max(where_ok('sharp_spills')):.1%} behind the sharp one"
+            f"Their worst spill: {max(spills):.1%} behind the causal filter, "
+            f"{max(where_ok('sharp_spills')):.1%} behind the sharp one"
         )
     if decibels.size:
         print(

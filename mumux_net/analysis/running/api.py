@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from mumux_net.analysis import labelled, request
-from mumux_net.analysis.chip.running import doubts, leaks, products
-from mumux_net.analysis.chip.running.comb import Averages, Comb, default_speed
 from mumux_net.analysis.chip.sweep import check_chip, chip_powers
 from mumux_net.analysis.demodulation.demodulator import check_cycles
 from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
+from mumux_net.analysis.running import doubts, leaks, products
+from mumux_net.analysis.running.comb import Averages, Comb, default_speed
 from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import Channel, Chip, Parameter, as_chip, coverage, parameters, stimulus
 from mumux_net.circuit.chip import pick
@@ -90,7 +90,7 @@ def crosstalk(
     timing = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
     settings = settings_of(channels[0], line, line_freq=line_freq, line_q=line_q, **timing)
     ramp = _ramp(settings, chip)
-    most_samples = _allowed_samples(ramp, leaks.SOURCES + 1 if named else len(channels))
+    most_samples = _allowed_samples(ramp, min(len(channels), leaks.SOURCES + 1) if named else len(channels))
 
     with np.errstate(all="ignore"), one_blas_thread():
         comb = Comb.of(chip, level).crowded(ramp.speed)
@@ -152,9 +152,9 @@ def _allowed_samples(ramp: Ramp, channels: int) -> int:
     limit = min(MOST_QUANTA, MOST_CHANNEL_QUANTA / channels)
     if quanta > limit:
         raise InputError(
-            f"the ramp rises at {quanta:.4g} quanta a period. With a reset, a bias line, a discard or a fraction of a "
-            f"quantum, the limit is {MOST_QUANTA} quanta, and {MOST_CHANNEL_QUANTA:,} for channels times quanta; use "
-            "fewer quanta at a higher rate, which keeps the speed"
+            f"{channels:,} tones at {quanta:.4g} quanta a period are more than can be solved. With a reset, a bias line, a "
+            f"discard or a fraction of a quantum, the limit is {MOST_QUANTA} quanta, and {MOST_CHANNEL_QUANTA:,} for "
+            "tones times quanta; use fewer quanta at a higher rate, which keeps the speed"
         )
     return int(4 * limit / quanta * leaks.samples_in(ramp))
 
