@@ -1,6 +1,8 @@
 from .analysis.questions import folds as folds, resonance as resonance, sweep as sweep
 from .analysis.ramp.api import ramp as ramp
 from .analysis.synthesis import synthesise as synthesise, synthesise_chip as synthesise_chip
+from .analysis.tones.flux_response import flux_response as flux_response
+from .analysis.tones.products import tones as tones
 from .circuit.channel import Channel as Channel
 from .circuit.chip import Chip as Chip
 from .crosscheck.checks import Check as Check

@@ -11,6 +11,8 @@ from typing import Any, ClassVar, Protocol
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel
 from mumux_net.circuit.ramps.run import Run
+from mumux_net.circuit.tone_pair import Tone, TonePair
+from mumux_net.engines.mixing import Products, Sidebands
 from mumux_net.engines.states import HB_TOLERANCE, Fold, Resonance, Response, States
 
 Pair = tuple[float, float]  # a flux in Φ0 and a power in dBm
@@ -49,6 +51,7 @@ class Engine(ABC):
     # A transient is slow, has every harmonic, and can neither rest on an unstable state nor follow a fold.
     transient: ClassVar[bool] = False
     solves_chips: ClassVar[bool] = False
+    mixes_tones: ClassVar[bool] = False
     tolerances: ClassVar[tuple[float, float]] = HB_TOLERANCE, 1e-11  # the default and the least
     most_points: ClassVar[int] = 5_000_000
     # The default and the least tolerance under a ramp. None, if it has only steady states.
@@ -86,6 +89,18 @@ class Engine(ABC):
 
     def ramp(self, run: Run, runner: Runner) -> Response:
         """S21 in time, with the resonator's memory. Only an engine with `ramp_tolerances` has it."""
+        raise NotImplementedError
+
+    def tones(self, pair: TonePair, runner: Runner) -> Products:
+        """Only an engine that `mixes_tones` has it."""
+        raise NotImplementedError
+
+    def intercept(self, flux: float, own: float, other: float) -> float:
+        """In dBm, for the product at 2 `own` − `other`. An engine that `mixes_tones` has it, unless a transient."""
+        raise NotImplementedError
+
+    def flux_response(self, flux: float, tone: Tone, branch: str, frequency: Floats) -> Sidebands:
+        """At each frequency of a small flux. The engines with an `intercept` have it."""
         raise NotImplementedError
 
     def curves(self, pairs: Sequence[Pair], frequency: Floats, branch: str, runner: Runner) -> list[States]:

@@ -9,12 +9,14 @@ import numpy as np
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
 from mumux_net.circuit import Channel
 from mumux_net.circuit.ramps.run import Run
+from mumux_net.circuit.tone_pair import Tone, TonePair
 from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
 from mumux_net.engines.harmonic_balance.junction import phase_samples
 from mumux_net.engines.harmonic_balance.pump import pump_gains
-from mumux_net.engines.harmonic_balance.solver import Problem, Solved
+from mumux_net.engines.harmonic_balance.solver import KEPT_ORDER, Problem, Solved
 from mumux_net.engines.harmonic_balance.stability import growing_modes
+from mumux_net.engines.mixing import Products, Sidebands
 from mumux_net.engines.protocol import Engine, Runner
 from mumux_net.engines.states import (
     HB_TOLERANCE,
@@ -169,6 +171,28 @@ class HarmonicBalance:
             return None
         return Period(dip["frequency"], dip["s21"], dip["phi_rf"], self._phase(solved, 0, 512), dip["output"])
 
+    def tones(self, pair: TonePair) -> Products:
+        """With this tone as the lead."""
+        from mumux_net.engines.harmonic_balance.tones import products, torus  # a sweep needs none of it
+
+        alone = self._problem(keep=True).sweep(np.array([pair.lead.frequency]), pair.branch)
+        if alone.records["status"][0] == Status.NOT_CONVERGED:
+            return Products.blank(pair.products.size)
+        setting = torus.Setting(self.channel, self._drive, pair)
+        return products.solve(setting, self._phase(alone, 0, KEPT_ORDER), self.tolerance)
+
+    def flux_response(self, tone: float, branch: str, frequency: Floats) -> Sidebands:
+        from mumux_net.engines.harmonic_balance.tones.flux_response import respond
+
+        solved = self._problem(keep=True).sweep(np.array([tone]), branch)
+        status = Status(self._judged(solved)[0])
+        if solved.records["order"][0] > 2 * KEPT_ORDER:  # it needs more harmonics than are kept
+            status = status or Status.HARMONICS_NOT_CONVERGED
+        if status:
+            return Sidebands.blank(frequency.size, status)
+        phase = self._phase(solved, 0, 4 * KEPT_ORDER)
+        return respond(self.channel, self._drive, tone, phase, frequency, self.tolerance)
+
     def _phase(self, solved: Solved, entry: int, least_order: int = 0) -> Floats:
         order, state = max(solved.records["order"][entry], least_order), solved.states[entry, :-2]
         point = np.zeros(order + 2, complex)
@@ -184,6 +208,7 @@ def state_on_grid(
 
 class HarmonicBalanceEngine(Engine):
     ramp_tolerances = RAMP_TOLERANCES
+    mixes_tones = True
 
     @property
     def flags_instability(self) -> bool:
@@ -205,3 +230,14 @@ class HarmonicBalanceEngine(Engine):
         from mumux_net.engines.harmonic_balance.ramp.envelope import respond  # a sweep needs none of it
 
         return respond(self.channel, run, self.single_mode, self.tolerance, runner.progress)
+
+    def tones(self, pair: TonePair, runner: Runner) -> Products:
+        return self._at(pair.flux, pair.lead.power).tones(pair)
+
+    def intercept(self, flux: float, own: float, other: float) -> float:
+        from mumux_net.engines.harmonic_balance.tones.intercept import intercept
+
+        return intercept(self.channel, self.single_mode, flux, own, other)
+
+    def flux_response(self, flux: float, tone: Tone, branch: str, frequency: Floats) -> Sidebands:
+        return self._at(flux, tone.power).flux_response(tone.frequency, branch, frequency)

@@ -39,7 +39,7 @@ class Modes(NamedTuple):
 
 
 @compiled
-def _responses(drive: Drive, frequency: float, order: int, offsets: Floats) -> Complexes:
+def responses(drive: Drive, frequency: float, order: int, offsets: Floats) -> Complexes:
     """By harmonic and offset: the shunt, the loop's flux for each j and from the tone, S21 likewise, and `reached`."""
     result = np.empty((6, order, offsets.size), np.complex128)
     for k in range(order):
@@ -58,7 +58,7 @@ def _responses(drive: Drive, frequency: float, order: int, offsets: Floats) -> C
 def fit_modes(drive: Drive, frequency: float, order: int, width: float) -> tuple[Modes, float]:
     """For an envelope that lies within `width` (Hz). Also gives the error in S21 that one pole may leave."""
     offsets = width * _OFFSETS
-    shunts, loop, driven, emitted, passed, reached = _responses(drive, frequency, order, offsets)
+    shunts, loop, driven, emitted, passed, reached = responses(drive, frequency, order, offsets)
     below, above = loop[:, 1] - loop[:, 0], loop[:, 2] - loop[:, 0]
     poles = width * (above - below) / (above + below)
     lags = above * (width - poles) / (width * poles)  # the residue over the pole squared

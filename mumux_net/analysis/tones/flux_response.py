@@ -1,0 +1,90 @@
+"""`flux_response`: how quickly S21 of a pumped channel follows a small flux."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mumux_net.analysis import file_error, labelled, questions, request
+from mumux_net.analysis.request import Values
+from mumux_net.arrays import Floats
+from mumux_net.circuit import Channel, Parameter, coverage, parameters, small_signal
+from mumux_net.circuit.tone_pair import Tone
+from mumux_net.engines.mixing import along_slope
+from mumux_net.engines.registry import BRANCHES, choice
+from mumux_net.engines.states import Status
+from mumux_net.errors import ConvergenceError, InputError
+from mumux_net.parallel.workers import one_blas_thread
+from mumux_net.text import units
+
+MOST_FREQUENCIES = 10_000
+_USUAL = np.r_[0, np.geomspace(0.01, 10, 61)]  # bandwidths
+
+
+def flux_response(
+    channel: Channel,
+    *,
+    freq: float | str | None = None,
+    power: float | str | None = None,
+    flux: float | str = 0.25,
+    flux_freq: Values | None = None,
+    branch: str = "up",
+    tolerance: float | None = None,
+    single_mode: bool = False,
+) -> xr.Dataset:
+    """The small-signal response from flux to S21, against the flux's frequency, by harmonic balance.
+
+    The tone has `freq` (Hz; by default the design's, or the resonance) and `power` (dBm at the chip), and the static
+    `flux` is in Φ0. `flux_freq` (Hz) is the axis of the result, by default from 0 to ten of the resonator's bandwidths.
+
+    A flux ε cos ωt adds ε (`upper` exp(iωt) + `lower` exp(−iωt))/2 to S21, so at zero frequency both are dS21/dΦ.
+    `gain` is the transfer function to the quadrature in which a slow flux moves S21. These and `error_estimate` are
+    per Φ0. The attribute `bandwidth_hz` is where `gain` is first 3 dB down, and NaN if S21 has no slope.
+
+    Around a state that the circuit does not stay in there is no response, and the `status` is "unstable".
+    `tolerance` is a share of the largest response, by default 1e-6. `branch` and `single_mode` are those of `sweep`.
+    """
+    solver = questions.checked_solver(channel, "hb", tolerance, single_mode)
+    at, branch = request.single(flux, parameters.FLUX, "flux"), choice(branch, BRANCHES[:2], "branch")
+    level = request.single(request.powers(channel, power), parameters.POWER, "power")
+    given = channel.freq if freq is None else request.single(freq, parameters.FREQUENCY, "freq")
+    tone = Tone(given or solver.resonance(at, level).frequency, level)
+    if math.isnan(tone.frequency):
+        raise ConvergenceError("the resonance was not found at this flux and power; give the tone's freq")
+    frequency = _flux_frequencies(channel, tone.frequency, flux_freq)
+    with one_blas_thread():
+        found = solver.flux_response(at, tone, branch, frequency)
+        others = file_error.probes(solver)[1]
+        moved = {key: each.flux_response(at, tone, branch, frequency) for key, each in others.items()}
+    arrays = {"gain": along_slope(found.upper, found.lower, found.slope), "upper": found.upper}
+    arrays |= {"lower": found.lower, "error_estimate": found.error * found.size}
+    status = found.status
+    for key, each in moved.items():
+        share = np.maximum(np.abs(each.upper - found.upper), np.abs(each.lower - found.lower)) / found.size
+        share = np.maximum(share, file_error.bound([channel], np.array([tone.frequency])))
+        status = np.where((status == Status.OK) & ~(share <= solver.tolerance), file_error.STATUS[key], status)
+        arrays[key] = share * found.size
+    attrs: dict[str, Any] = {"engine": "hb", "name": channel.name, "freq": tone.frequency, "power": level}
+    attrs |= {"flux": at, "branch": branch, "slope_per_phi0": abs(found.slope), "bandwidth_hz": found.bandwidth}
+    attrs |= file_error.harmonics_note(channel, solver)
+    result = labelled.dataset(arrays | {"status": status}, ("flux_freq",), {"flux_freq": frequency}, attrs)
+    result["flux_freq"].attrs["units"] = "Hz"
+    return result
+
+
+def _flux_frequencies(channel: Channel, tone: float, given: Values | None) -> Floats:
+    if given is None:
+        frequency = small_signal.mode(channel).bandwidth * _USUAL
+        frequency = frequency[frequency < tone / 4]
+    else:
+        frequency = request.axis(given, Parameter(units.FREQUENCY, 0, math.inf), "flux_freq")
+    if frequency.size > MOST_FREQUENCIES:
+        raise InputError(f"flux_freq: {frequency.size:,} values are more than the limit of {MOST_FREQUENCIES:,}")
+    if frequency.max() >= tone / 2:
+        raise InputError(
+            f"flux_freq: must be below half the tone's frequency, {units.format_quantity(tone / 2, 'Hz')}; it is "
+            "the frequency of the flux, and not of a sideband"
+        )
+    coverage.check_frequencies([channel], np.r_[tone - frequency, tone + frequency], "freq, with its sidebands")
+    return frequency

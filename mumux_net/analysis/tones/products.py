@@ -1,0 +1,103 @@
+"""`tones`: what two tones do to each other on one channel."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mumux_net.analysis import file_error, labelled, questions
+from mumux_net.analysis.request import Values
+from mumux_net.analysis.tones.request import USUAL_ORDER, Question, question_of
+from mumux_net.arrays import Floats
+from mumux_net.circuit import Channel, stimulus
+from mumux_net.circuit.tone_pair import TonePair
+from mumux_net.engines import pumping
+from mumux_net.engines.mixing import Products
+from mumux_net.engines.protocol import Engine, Runner
+from mumux_net.engines.registry import ENGINES, engine_named, solver as solver_named
+from mumux_net.engines.states import Status
+from mumux_net.errors import InputError
+from mumux_net.parallel.workers import Workers, one_blas_thread
+
+
+def tones(
+    channel: Channel,
+    engine: str = "hb",
+    *,
+    freq: Values,
+    power: Values | None = None,
+    flux: Values | None = None,
+    order: int = USUAL_ORDER,
+    branch: str = "up",
+    tolerance: float | None = None,
+    single_mode: bool = False,
+    cache: bool = True,
+) -> xr.Dataset:
+    """The wave at port 2 for two tones, at f1 + m (f2 − f1).
+
+    `freq` has the two frequencies (Hz), and `power` their powers or one for both (dBm at the chip, by default the
+    design's). `flux` is in Φ0, by default 0. `order` is the highest order of a product, so 7 gives m = −3 to 4.
+
+    The result has `out`, `error_estimate` and `status` on the axis `m`, with the coordinate `freq`. `out` is the
+    amplitude over tone 1's incident one, for tones that are cosines from time 0. Use it only where the status is "ok".
+
+    The attributes `iip3_1_dbm` and `iip3_2_dbm` are the third-order intercepts at low power, referred to the input:
+    of 2 f1 − f2 with tone 1, and of 2 f2 − f1 with tone 2. `iip3_dbm` is the lower one.
+
+    Of several states, this is the one reached by sweeping the tone that drives the resonator more to its frequency on
+    its `branch`, "up" or "down", and then turning up the other. The attribute `state` says so, if there may be several.
+
+    `engine` is "hb" or "spice". `tolerance` is on `out`, and for m = 1 on tone 2's own S21: by default 1e-6, and
+    5e-3 for a transient. `single_mode` and `cache` are those of `sweep`.
+    """
+    if not engine_named(engine).mixes_tones:
+        able = " or ".join(name for name in ENGINES if engine_named(name).mixes_tones)
+        raise InputError(f"{engine} solves one tone at a time; use {able}")
+    solver = questions.checked_solver(channel, engine, tolerance, single_mode)
+    asked, workers = question_of(channel, freq, power, flux, order, branch), Workers(1, None, None, cache)
+    pair, first, second = asked.pair, asked.first, asked.second
+    with one_blas_thread():
+        found = solver.tones(pair, workers)
+        errors = _file_errors(solver, pair, found, workers)
+    status = found.status
+    for key, each in errors.items():
+        coarse = ~(each <= solver.tolerance * pair.scales)
+        status = np.where((status == Status.OK) & coarse, file_error.STATUS[key], status)
+    arrays = {"out": found.out, "error_estimate": found.error} | errors
+    arrays = {name: asked.scale * each for name, each in arrays.items()} | {"status": status}
+    attrs: dict[str, Any] = {"engine": engine, "name": channel.name, "flux": pair.flux, "branch": branch}
+    attrs |= {"freq_1": first.frequency, "freq_2": second.frequency}
+    attrs |= {"power_1": first.power, "power_2": second.power}
+    attrs |= _intercepts(solver, asked) | _which_state(channel, asked) | found.attrs
+    attrs |= file_error.harmonics_note(channel, solver)
+    frequency = first.frequency + asked.rows * (second.frequency - first.frequency)
+    coords: Any = {"m": asked.rows, "freq": ("m", frequency)}
+    return labelled.dataset(arrays, ("m",), coords, attrs)
+
+
+def _file_errors(engine: Engine, pair: TonePair, found: Products, runner: Runner) -> dict[str, Floats]:
+    """As for a sweep, the channel is solved again with its file moved by that file's error."""
+    probe, others = file_error.probes(engine)
+    if not others:
+        return {}
+    own = found if probe is engine else probe.tones(pair, runner)
+    errors = {key: np.abs(each.tones(pair, runner).out - own.out) for key, each in others.items()}
+    incident = np.select([pair.products == 0, pair.products == 1], [1.0, pair.ratio])
+    linear = incident * file_error.bound([engine.channel], np.abs(pair.frequencies))
+    return errors | {file_error.FILE_ERROR: np.maximum(errors[file_error.FILE_ERROR], linear)}
+
+
+def _intercepts(engine: Engine, asked: Question) -> dict[str, float]:
+    """A transient cannot take the limit of low power."""
+    solver = solver_named(engine.channel, "hb") if engine.transient else engine
+    both = asked.first.frequency, asked.second.frequency
+    one, two = (solver.intercept(asked.pair.flux, *each) for each in (both, both[::-1]))
+    return {"iip3_dbm": min(one, two), "iip3_1_dbm": one, "iip3_2_dbm": two}
+
+
+def _which_state(channel: Channel, asked: Question) -> dict[str, str]:
+    pair = asked.pair
+    if stimulus.phi_rf_at(channel, pair.crest_power) <= pumping.quiet(channel).smooth:
+        return {}
+    lead, other = (1, 2) if pair.lead is asked.first else (2, 1)
+    return {"state": f"tone {lead} is swept {pair.branch} to its frequency, and tone {other} is then turned up"}

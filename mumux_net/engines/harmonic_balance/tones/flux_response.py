@@ -1,0 +1,85 @@
+"""From a small flux at any frequency to S21, by the conversion matrix of the circuit about a state of one tone."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.circuit import Channel
+from mumux_net.engines.harmonic_balance.drive import Drive
+from mumux_net.engines.harmonic_balance.tones.linear import Surroundings, conversion
+from mumux_net.engines.mixing import Sidebands, along_slope
+from mumux_net.engines.states import Status
+
+_ORDERS = (8, 16, 32, 64, 128, 256)
+_SEARCHED = np.geomspace(1e-5, 1e4, 73)  # bandwidths
+_FLAT = 1e-7  # per Φ0; a smaller response is what rounding leaves at a flux about which S21 is even
+
+
+@dataclass(frozen=True, eq=False)
+class _Linearised:
+    drive: Drive
+    tone: float
+    slope: Floats  # di/dw over one period
+    order: int
+
+    @cached_property
+    def _mixing(self) -> Complexes:
+        return conversion(self.slope, self.order)
+
+    def sidebands(self, frequency: Floats) -> Complexes:
+        """The upper and the lower ones, as two rows."""
+        parts = np.array_split(frequency, math.ceil(frequency.size * self._mixing.size / 500_000))
+        return np.hstack([self._solved(each) for each in parts if each.size])
+
+    def _solved(self, frequency: Floats) -> Complexes:
+        harmonics, b = np.arange(-self.order, self.order + 1), self.drive.tail_beta
+        around = Surroundings.at(self.drive, self.tone, frequency[:, None] + harmonics * self.tone)
+        matrices = np.eye(harmonics.size) + (around.inductance - b)[..., None] * self._mixing
+        flux = 2 * np.pi * around.per_flux * (harmonics == 0)
+        change = np.linalg.solve(matrices, flux[..., None])[..., 0]
+        current = change @ self._mixing.T
+        waves = 2 * around.output(change - b * current, current)  # a peak phasor is twice a coefficient
+        return np.array([waves[:, self.order + 1], waves[:, self.order - 1].conj()])
+
+
+def respond(
+    channel: Channel, drive: Drive, tone: float, phase: Floats, frequency: Floats, tolerance: float
+) -> Sidebands:
+    """`phase` is δ over one period of the `tone`. The harmonics are doubled until the sidebands stay as they are."""
+    slope = channel.junction.slope(phase)
+    slope = slope / (1 + drive.tail_beta * slope)
+    # Zero frequency and the resonator's half width set the scale, whatever was asked for.
+    asked = np.r_[0.0, drive.bandwidth / 2, frequency]
+    values, settled = np.full((2, asked.size), complex(np.inf)), 0
+    for order in _ORDERS:
+        circuit = _Linearised(drive, tone, slope, order)
+        before, values = values, circuit.sidebands(asked)
+        size = max(float(np.abs(values).max()), _FLAT)
+        error = np.abs(values - before).max(axis=0) / size
+        # Two orders can agree by both missing the harmonics that ring with C_JJ.
+        settled = settled + 1 if error.max() <= tolerance else 0
+        if settled > bool(drive.c_jj):
+            break
+    status = np.where(error <= tolerance, Status.OK, Status.HARMONICS_NOT_CONVERGED)
+    static = complex(values[0, 0])
+    bandwidth = _bandwidth(circuit, static) if abs(static) > _FLAT and error[0] <= tolerance else math.nan
+    return Sidebands(values[0, 2:], values[1, 2:], error[2:], status[2:], static, size, bandwidth)
+
+
+def _bandwidth(circuit: _Linearised, static: complex) -> float:
+    """The lowest frequency at which the response is 3 dB down; NaN if none below half the tone's is."""
+
+    def spare(frequency: float) -> float:
+        upper, lower = circuit.sidebands(np.array([frequency]))
+        return float(abs(along_slope(upper, lower, static)[0] / static) - math.sqrt(0.5))
+
+    searched = np.r_[0, circuit.drive.bandwidth * _SEARCHED]
+    searched = searched[searched < circuit.tone / 2]
+    for low, high in zip(searched, searched[1:], strict=False):
+        if spare(high) < 0:
+            return float(optimize.brentq(spare, low, high, rtol=1e-9))
+    return math.nan

@@ -1,0 +1,49 @@
+"""What an engine returns for two tones, and for a small flux on a pumped channel."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats, Integers
+from mumux_net.engines.states import MISSING, Status
+
+
+@dataclass(frozen=True)
+class Products:
+    """The wave at port 2 at each product of a `TonePair`, and its estimated error."""
+
+    out: Complexes
+    error: Floats
+    status: Integers
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, count: int, status: Status = Status.NOT_CONVERGED) -> "Products":
+        return cls(np.full(count, MISSING), np.full(count, np.nan), np.full(count, status))
+
+
+@dataclass(frozen=True)
+class Sidebands:
+    """A flux ε cos ωt adds ε (`upper` exp(iωt) + `lower` exp(−iωt))/2 to S21. Both are per Φ0.
+
+    `slope` is either at zero frequency, and `bandwidth` is in Hz. `error` is a share of `size`, the largest sideband.
+    """
+
+    upper: Complexes
+    lower: Complexes
+    error: Floats
+    status: Integers
+    slope: complex = MISSING
+    size: float = np.nan
+    bandwidth: float = np.nan
+
+    @classmethod
+    def blank(cls, count: int, status: Status) -> "Sidebands":
+        return cls(*np.full((2, count), MISSING), np.full(count, np.nan), np.full(count, status))
+
+
+def along_slope(upper: Complexes, lower: Complexes, slope: complex) -> Complexes:
+    """The transfer function from flux to the quadrature of S21 that a slow flux moves."""
+    turn = np.exp(-1j * np.angle(slope))
+    return (upper * turn + np.conj(lower * turn)) / 2
