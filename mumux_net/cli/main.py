@@ -21,6 +21,7 @@ from mumux_net.cli import (
     ramp,
     solve,
     tolerance,
+    tones,
     validate,
 )
 from mumux_net.cli.terminal import progress_lines, say
@@ -55,6 +56,7 @@ app.command()(solve.folds)
 app.command()(ramp.ramp)
 app.command()(demodulate.demodulate)
 app.command()(noise.noise)
+app.command()(tones.tones)
 app.command()(paper.paper)
 exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
 exports.command()(export.touchstone)

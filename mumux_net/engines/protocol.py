@@ -52,6 +52,7 @@ class Engine(ABC):
     transient: ClassVar[bool] = False
     solves_chips: ClassVar[bool] = False
     mixes_tones: ClassVar[bool] = False
+    linearises: ClassVar[bool] = False  # about a state, and about no drive at all
     tolerances: ClassVar[tuple[float, float]] = HB_TOLERANCE, 1e-11  # the default and the least
     most_points: ClassVar[int] = 5_000_000
     # The default and the least tolerance under a ramp. None, if it has only steady states.
@@ -96,11 +97,13 @@ class Engine(ABC):
         raise NotImplementedError
 
     def intercept(self, flux: float, own: float, other: float) -> float:
-        """In dBm, for the product at 2 `own` − `other`. An engine that `mixes_tones` has it, unless a transient."""
+        """In dBm, for the product at 2 `own` − `other`. Only an engine that `linearises` has it."""
         raise NotImplementedError
 
-    def flux_response(self, flux: float, tone: Tone, branch: str, frequency: Floats) -> Sidebands:
-        """At each frequency of a small flux. The engines with an `intercept` have it."""
+    def flux_response(
+        self, flux: float, tone: Tone, branch: str, frequency: Floats, bandwidth: bool = False
+    ) -> Sidebands:
+        """At each frequency of a small flux, and with a search for the `bandwidth`. Only an engine that `linearises`."""
         raise NotImplementedError
 
     def curves(self, pairs: Sequence[Pair], frequency: Floats, branch: str, runner: Runner) -> list[States]:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _ROWS_AT_ONCE = 50_000
 _HEADINGS = {"tone": "tone_hz", "tracked": "tracked_phi0", "phi_rf": "phi_rf_phi0", "noise": "noise_phi0"}
+_MIXING_FIGURES = ("iip3_1_dbm", "iip3_2_dbm", "bandwidth_hz")
 _NOISE_HEADINGS = {
     "freq": "freq_hz",
     "flux": "flux_phi0",
@@ -79,6 +80,8 @@ def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]
         return _in_time(result, details)
     if "noise" in result:
         return _of_noise(result)
+    if is_mixed(result):
+        return _of_mixing(result, details)
     check_dataset(result, "flux", "power", "phi_rf")
     status = result["status"]
     present = status.values.ravel() != Status.ABSENT.label
@@ -112,6 +115,29 @@ def _of_noise(result: xr.Dataset) -> dict[str, NDArray[Any]]:
     return {
         heading: result[name].variable.set_dims(sizes).values.ravel() for name, heading in present.items()
     }
+
+
+def is_mixed(result: xr.Dataset) -> bool:
+    """Whether it comes from `tones` or `flux_response`."""
+    return "m" in result.coords or "flux_freq" in result.coords
+
+
+def _of_mixing(result: xr.Dataset, details: bool) -> dict[str, NDArray[Any]]:
+    needed = ("m", "freq", "out", "status") if "m" in result.coords else ("flux_freq", "gain", "status")
+    if missing := [name for name in needed if name not in result.variables]:
+        raise InputError(
+            f"this Dataset has no {', '.join(missing)}; give all of what tones or flux_response returned"
+        )
+    table: dict[str, NDArray[Any]] = {}
+    more = ("error_estimate", "file_error", "fit_error", *(("upper", "lower") if details else ()))
+    for name in (*needed, *(each for each in more if each in result)):
+        values = np.atleast_1d(result[name].values)
+        if values.dtype.kind == "c":
+            table |= {f"{name}_re": values.real, f"{name}_im": values.imag}
+        else:
+            table[f"{name}_hz" if name.endswith("freq") else name] = values
+    figures = [name for name in _MIXING_FIGURES if details and name in result.attrs]
+    return table | {name: np.full(table["status"].size, result.attrs[name]) for name in figures}
 
 
 def _in_time(result: xr.Dataset, details: bool) -> dict[str, NDArray[Any]]:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.errors import InputError
-from mumux_net.export.table import check_dataset, columns
+from mumux_net.export.table import check_dataset, columns, is_mixed
 from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.output import PathLike
 from mumux_net.report import plots
@@ -35,7 +35,7 @@ def write_report(result: Validation | Audit | Tolerance | figures.Fit, folder: P
 
 
 def plot(result: xr.Dataset | figures.Fit, path: PathLike | None = None) -> Figure:
-    """Draw a sweep, a resonance, a ramp or a fit, and save it as .png, .svg or .pdf if a path is given.
+    """Draw a sweep, a resonance, a ramp, tones or a fit, and save it as .png, .svg or .pdf if a path is given.
 
     Points that failed are left out, and the title counts them. Unstable states are dotted.
     """
@@ -55,6 +55,9 @@ def _with_all_axes(result: xr.Dataset) -> xr.Dataset:
     if "time" in result.coords:
         columns(result)  # which says what is missing
         return result if "time" in result.dims else result.expand_dims("time")
+    if is_mixed(result):
+        columns(result)
+        return result if result.dims else result.expand_dims("m" if "m" in result.coords else "flux_freq")
     if "noise" in result:
         columns(result)
     else:

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from mumux_net.analysis.labelled import failures
 from mumux_net.errors import InputError
+from mumux_net.export.table import is_mixed
 from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
-from mumux_net.report import noise_plot, ramp_plot, style
+from mumux_net.report import noise_plot, ramp_plot, style, tones_plot
 
 _MOST_CURVES = 60
 _MOST_LABELS = 12
@@ -24,7 +25,7 @@ def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
     with style.house_style():
         figure = Figure(figsize=(10, 4.2))
         draw = ramp_plot.draw if "time" in result.dims else noise_plot.draw if "noise" in result else _draw
-        shown = draw(figure, result)
+        shown = (tones_plot.draw if is_mixed(result) else draw)(figure, result)
         failed = sum(failures(result).values())
         name = "".join(char if char.isprintable() else " " for char in result.attrs["name"])[:70]
         title = f"{name}: {result.attrs['engine']}{shown}" + (

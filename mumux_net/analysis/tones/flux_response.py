@@ -53,8 +53,9 @@ def flux_response(
     if math.isnan(tone.frequency):
         raise ConvergenceError("the resonance was not found at this flux and power; give the tone's freq")
     frequency = _flux_frequencies(channel, tone.frequency, flux_freq)
+    check_sidebands(channel, tone.frequency, frequency, "flux_freq")
     with one_blas_thread():
-        found = solver.flux_response(at, tone, branch, frequency)
+        found = solver.flux_response(at, tone, branch, frequency, bandwidth=True)
         others = file_error.probes(solver)[1]
         moved = {key: each.flux_response(at, tone, branch, frequency) for key, each in others.items()}
     arrays = {"gain": along_slope(found.upper, found.lower, found.slope), "upper": found.upper}
@@ -63,10 +64,17 @@ def flux_response(
     for key, each in moved.items():
         share = np.maximum(np.abs(each.upper - found.upper), np.abs(each.lower - found.lower)) / found.size
         share = np.maximum(share, file_error.bound([channel], np.array([tone.frequency])))
-        status = np.where((status == Status.OK) & ~(share <= solver.tolerance), file_error.STATUS[key], status)
+        status = np.where(
+            (status == Status.OK) & ~(share <= solver.tolerance), file_error.STATUS[key], status
+        )
         arrays[key] = share * found.size
     attrs: dict[str, Any] = {"engine": "hb", "name": channel.name, "freq": tone.frequency, "power": level}
-    attrs |= {"flux": at, "branch": branch, "slope_per_phi0": abs(found.slope), "bandwidth_hz": found.bandwidth}
+    attrs |= {
+        "flux": at,
+        "branch": branch,
+        "slope_per_phi0": abs(found.slope),
+        "bandwidth_hz": found.bandwidth,
+    }
     attrs |= file_error.harmonics_note(channel, solver)
     result = labelled.dataset(arrays | {"status": status}, ("flux_freq",), {"flux_freq": frequency}, attrs)
     result["flux_freq"].attrs["units"] = "Hz"
@@ -80,11 +88,18 @@ def _flux_frequencies(channel: Channel, tone: float, given: Values | None) -> Fl
     else:
         frequency = request.axis(given, Parameter(units.FREQUENCY, 0, math.inf), "flux_freq")
     if frequency.size > MOST_FREQUENCIES:
-        raise InputError(f"flux_freq: {frequency.size:,} values are more than the limit of {MOST_FREQUENCIES:,}")
+        raise InputError(
+            f"flux_freq: {frequency.size:,} values are more than the limit of {MOST_FREQUENCIES:,}"
+        )
+    return frequency
+
+
+def check_sidebands(channel: Channel, tone: float, frequency: Floats, label: str) -> None:
     if frequency.max() >= tone / 2:
         raise InputError(
-            f"flux_freq: must be below half the tone's frequency, {units.format_quantity(tone / 2, 'Hz')}; it is "
+            f"{label}: must be below half the tone's frequency, {units.format_quantity(tone / 2, 'Hz')}; it is "
             "the frequency of the flux, and not of a sideband"
         )
-    coverage.check_frequencies([channel], np.r_[tone - frequency, tone + frequency], "freq, with its sidebands")
-    return frequency
+    coverage.check_frequencies(
+        [channel], np.r_[tone - frequency, tone + frequency], "freq, with its sidebands"
+    )

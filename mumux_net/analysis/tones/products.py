@@ -14,7 +14,7 @@ from mumux_net.circuit.tone_pair import TonePair
 from mumux_net.engines import pumping
 from mumux_net.engines.mixing import Products
 from mumux_net.engines.protocol import Engine, Runner
-from mumux_net.engines.registry import ENGINES, engine_named, solver as solver_named
+from mumux_net.engines.registry import ENGINES, engine_named
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.parallel.workers import Workers, one_blas_thread
@@ -26,7 +26,7 @@ def tones(
     *,
     freq: Values,
     power: Values | None = None,
-    flux: Values | None = None,
+    flux: float | str = 0.25,
     order: int = USUAL_ORDER,
     branch: str = "up",
     tolerance: float | None = None,
@@ -36,19 +36,20 @@ def tones(
     """The wave at port 2 for two tones, at f1 + m (f2 − f1).
 
     `freq` has the two frequencies (Hz), and `power` their powers or one for both (dBm at the chip, by default the
-    design's). `flux` is in Φ0, by default 0. `order` is the highest order of a product, so 7 gives m = −3 to 4.
+    design's). `flux` is in Φ0. `order` is the highest order of a product, so 7 gives m = −3 to 4.
 
     The result has `out`, `error_estimate` and `status` on the axis `m`, with the coordinate `freq`. `out` is the
     amplitude over tone 1's incident one, for tones that are cosines from time 0. Use it only where the status is "ok".
 
     The attributes `iip3_1_dbm` and `iip3_2_dbm` are the third-order intercepts at low power, referred to the input:
-    of 2 f1 − f2 with tone 1, and of 2 f2 − f1 with tone 2. `iip3_dbm` is the lower one.
+    of 2 f1 − f2 with tone 1, and of 2 f2 − f1 with tone 2. `iip3_dbm` is the lower one. Only hb has them.
 
     Of several states, this is the one reached by sweeping the tone that drives the resonator more to its frequency on
     its `branch`, "up" or "down", and then turning up the other. The attribute `state` says so, if there may be several.
 
     `engine` is "hb" or "spice". `tolerance` is on `out`, and for m = 1 on tone 2's own S21: by default 1e-6, and
-    5e-3 for a transient. `single_mode` and `cache` are those of `sweep`.
+    5e-3 for a transient, which also holds m = −1 and 2 to ten tolerances of their own size.
+    `single_mode` and `cache` are those of `sweep`.
     """
     if not engine_named(engine).mixes_tones:
         able = " or ".join(name for name in ENGINES if engine_named(name).mixes_tones)
@@ -89,9 +90,10 @@ def _file_errors(engine: Engine, pair: TonePair, found: Products, runner: Runner
 
 def _intercepts(engine: Engine, asked: Question) -> dict[str, float]:
     """A transient cannot take the limit of low power."""
-    solver = solver_named(engine.channel, "hb") if engine.transient else engine
+    if not engine.linearises:
+        return {}
     both = asked.first.frequency, asked.second.frequency
-    one, two = (solver.intercept(asked.pair.flux, *each) for each in (both, both[::-1]))
+    one, two = (engine.intercept(asked.pair.flux, *each) for each in (both, both[::-1]))
     return {"iip3_dbm": min(one, two), "iip3_1_dbm": one, "iip3_2_dbm": two}
 
 
@@ -100,4 +102,6 @@ def _which_state(channel: Channel, asked: Question) -> dict[str, str]:
     if stimulus.phi_rf_at(channel, pair.crest_power) <= pumping.quiet(channel).smooth:
         return {}
     lead, other = (1, 2) if pair.lead is asked.first else (2, 1)
-    return {"state": f"tone {lead} is swept {pair.branch} to its frequency, and tone {other} is then turned up"}
+    return {
+        "state": f"tone {lead} is swept {pair.branch} to its frequency, and tone {other} is then turned up"
+    }

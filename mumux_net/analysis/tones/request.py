@@ -34,10 +34,10 @@ class Question:
 
 
 def question_of(
-    channel: Channel, freq: Values, power: Values | None, flux: Values | None, order: int, branch: str
+    channel: Channel, freq: Values, power: Values | None, flux: float | str, order: int, branch: str
 ) -> Question:
     first, second = _tones(channel, freq, power)
-    at = request.single(0.0 if flux is None else flux, parameters.FLUX, "flux")
+    at = request.single(flux, parameters.FLUX, "flux")
     highest = Parameter(units.PLAIN, -np.inf, np.inf).read(order, "order")
     if not (USUAL_ORDER <= highest <= MOST_ORDER and highest % 2 == 1):
         raise InputError(f"order: must be an odd number from {USUAL_ORDER} to {MOST_ORDER}, not {highest:g}")

@@ -181,7 +181,7 @@ class HarmonicBalance:
         setting = torus.Setting(self.channel, self._drive, pair)
         return products.solve(setting, self._phase(alone, 0, KEPT_ORDER), self.tolerance)
 
-    def flux_response(self, tone: float, branch: str, frequency: Floats) -> Sidebands:
+    def flux_response(self, tone: float, branch: str, frequency: Floats, bandwidth: bool) -> Sidebands:
         from mumux_net.engines.harmonic_balance.tones.flux_response import respond
 
         solved = self._problem(keep=True).sweep(np.array([tone]), branch)
@@ -191,7 +191,7 @@ class HarmonicBalance:
         if status:
             return Sidebands.blank(frequency.size, status)
         phase = self._phase(solved, 0, 4 * KEPT_ORDER)
-        return respond(self.channel, self._drive, tone, phase, frequency, self.tolerance)
+        return respond(self.channel, self._drive, tone, phase, frequency, self.tolerance, bandwidth)
 
     def _phase(self, solved: Solved, entry: int, least_order: int = 0) -> Floats:
         order, state = max(solved.records["order"][entry], least_order), solved.states[entry, :-2]
@@ -209,6 +209,7 @@ def state_on_grid(
 class HarmonicBalanceEngine(Engine):
     ramp_tolerances = RAMP_TOLERANCES
     mixes_tones = True
+    linearises = True
 
     @property
     def flags_instability(self) -> bool:
@@ -239,5 +240,7 @@ class HarmonicBalanceEngine(Engine):
 
         return intercept(self.channel, self.single_mode, flux, own, other)
 
-    def flux_response(self, flux: float, tone: Tone, branch: str, frequency: Floats) -> Sidebands:
-        return self._at(flux, tone.power).flux_response(tone.frequency, branch, frequency)
+    def flux_response(
+        self, flux: float, tone: Tone, branch: str, frequency: Floats, bandwidth: bool = False
+    ) -> Sidebands:
+        return self._at(flux, tone.power).flux_response(tone.frequency, branch, frequency, bandwidth)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.run import Run
+from mumux_net.circuit.tone_pair import TonePair
+from mumux_net.engines.mixing import Products
 from mumux_net.engines.protocol import Engine, Pair, Runner
 from mumux_net.engines.spice import solving
 from mumux_net.engines.spice.campaign import Campaign
@@ -12,11 +14,13 @@ from mumux_net.engines.spice.plan import transient_circuit
 from mumux_net.engines.spice.ramps import refining
 from mumux_net.engines.spice.solving import as_states, first_plan
 from mumux_net.engines.spice.stepping import DEFAULT_TOLERANCE
+from mumux_net.engines.spice.tones.refining import products
 from mumux_net.engines.states import Resonance, Response, States
 
 
 class Spice(Engine):
     transient = True
+    mixes_tones = True
     tolerances = DEFAULT_TOLERANCE, 1e-5
     most_points = 10_000
     ramp_tolerances = refining.TOLERANCES
@@ -34,6 +38,9 @@ class Spice(Engine):
 
     def ramp(self, run: Run, runner: Runner) -> Response:
         return refining.respond(self.channel, run, self.tolerance, runner)
+
+    def tones(self, pair: TonePair, runner: Runner) -> Products:
+        return products(self.channel, pair, self.tolerance, runner)
 
     def curves(self, pairs: Sequence[Pair], frequency: Floats, branch: str, runner: Runner) -> list[States]:
         plans = [

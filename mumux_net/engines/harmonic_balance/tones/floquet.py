@@ -52,7 +52,9 @@ def stability(setting: Setting, state: Floats) -> Status:
 
     held = _spread(gain, np.flatnonzero(pumped))
     counts = [growing_modes(channel, drive, pair.lead.frequency, phase[each]) for each in held]
-    unexplained = [count is None or count > np.sum(rates[at] > 0) for count, at in zip(counts, held, strict=True)]
+    unexplained = [
+        count is None or count > np.sum(rates[at] > 0) for count, at in zip(counts, held, strict=True)
+    ]
     if pumped.all() and all(unexplained) and None not in counts:
         return Status.UNSTABLE
     return Status.OK if growth < -_MARGIN and not any(unexplained) else Status.STABILITY_UNKNOWN

@@ -1,5 +1,6 @@
 """From a small flux at any frequency to S21, by the conversion matrix of the circuit about a state of one tone."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,9 +48,18 @@ class _Linearised:
 
 
 def respond(
-    channel: Channel, drive: Drive, tone: float, phase: Floats, frequency: Floats, tolerance: float
+    channel: Channel,
+    drive: Drive,
+    tone: float,
+    phase: Floats,
+    frequency: Floats,
+    tolerance: float,
+    search: bool,
 ) -> Sidebands:
-    """`phase` is δ over one period of the `tone`. The harmonics are doubled until the sidebands stay as they are."""
+    """`phase` is δ over one period of the `tone`. The harmonics are doubled until the sidebands stay as they are.
+
+    The bandwidth takes a `search`, which costs more than the rest.
+    """
     slope = channel.junction.slope(phase)
     slope = slope / (1 + drive.tail_beta * slope)
     # Zero frequency and the resonator's half width set the scale, whatever was asked for.
@@ -66,7 +76,9 @@ def respond(
             break
     status = np.where(error <= tolerance, Status.OK, Status.HARMONICS_NOT_CONVERGED)
     static = complex(values[0, 0])
-    bandwidth = _bandwidth(circuit, static) if abs(static) > _FLAT and error[0] <= tolerance else math.nan
+    bandwidth = (
+        _bandwidth(circuit, static) if search and abs(static) > _FLAT and error[0] <= tolerance else math.nan
+    )
     return Sidebands(values[0, 2:], values[1, 2:], error[2:], status[2:], static, size, bandwidth)
 
 
@@ -79,7 +91,7 @@ def _bandwidth(circuit: _Linearised, static: complex) -> float:
 
     searched = np.r_[0, circuit.drive.bandwidth * _SEARCHED]
     searched = searched[searched < circuit.tone / 2]
-    for low, high in zip(searched, searched[1:], strict=False):
+    for low, high in itertools.pairwise(searched):
         if spare(high) < 0:
             return float(optimize.brentq(spare, low, high, rtol=1e-9))
     return math.nan

@@ -36,7 +36,9 @@ class Surroundings:
         loop = np.where(enters, loop, drive.beta_l)
         driven, emitted = np.where(enters, [driven, emitted], 0)
         per_flux = 1 / (1 + loop * shunt)
-        return cls(loop * per_flux, driven * per_flux, per_flux, shunt, emitted, np.where(frequency, passed, 0))
+        return cls(
+            loop * per_flux, driven * per_flux, per_flux, shunt, emitted, np.where(frequency, passed, 0)
+        )
 
     def output(self, phase: Complexes, current: Complexes, incident: Complexes | float = 0.0) -> Complexes:
         """The wave at port 2."""

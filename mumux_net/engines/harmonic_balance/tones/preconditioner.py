@@ -28,7 +28,10 @@ class Preconditioner:
 
         low = torus.excess[:, : order + 1]
         low = np.hstack([low[-np.arange(beats), :0:-1].conj(), low])
-        usual, mixing = np.median(low.real, axis=0) + 1j * np.median(low.imag, axis=0), conversion(slope, order)
+        usual, mixing = (
+            np.median(low.real, axis=0) + 1j * np.median(low.imag, axis=0),
+            conversion(slope, order),
+        )
         self._inverse = np.linalg.inv(np.eye(2 * order + 1) + usual[:, None] * mixing)
         self._current = mixing @ self._inverse
 

@@ -53,9 +53,7 @@ def read(task: Task, cancel: Cancel) -> Record:
     reach = (WINDOW_CYCLES if rings else _READING_CYCLES) / (2 * plan.frequency)
     try:
         with process.running(task.netlist, _VECTORS, cancel, unbroken=True) as worker:
-            for at, steps in zip(
-                task.times, _windows(worker, task.times, reach, plan.time_step), strict=True
-            ):
+            for at, steps in zip(task.times, windows(worker, task.times, reach, plan.time_step), strict=True):
                 rows.append([*_envelope(plan, at, steps), _wobble(plan, at, steps) if rings else 0.0])
     except process.WorkerError as error:
         return {"verdict": error.status.name, "detail": str(error)}
@@ -74,7 +72,7 @@ def seconds_a_step(task: Task, cancel: Cancel) -> float:
         return math.nan
 
 
-def _windows(worker: process.Worker, times: Floats, reach: float, step: float) -> Iterator[Floats]:
+def windows(worker: process.Worker, times: Floats, reach: float, step: float) -> Iterator[Floats]:
     """For each time, the steps within `reach` of it and a few more, a row for each vector."""
     held, length = worker.advance(_START_STEPS, 1), math.ceil(2 * reach / step) + 4
     for at in times.tolist():
@@ -105,11 +103,16 @@ def _envelope(plan: Plan, at: float, steps: Floats) -> tuple[float, float, float
 
 
 def _wobble(plan: Plan, at: float, steps: Floats) -> float:
-    """The share of the junction's swing that lies between the tone's harmonics."""
     time, _, _, phase, external = steps
-    window = np.cos(np.pi * np.clip((time - at) * plan.frequency / WINDOW_CYCLES, -0.5, 0.5)) ** 4
-    if np.abs(np.diff(external))[window[1:] > 1e-12].max() * plan.steps_per_cycle > _FASTEST_FLUX:
+    within = np.abs(time[1:] - at) * plan.frequency < WINDOW_CYCLES / 2
+    if np.abs(np.diff(external))[within].max() * plan.steps_per_cycle > _FASTEST_FLUX:
         return 0.0
+    return between_harmonics(plan, at, time, phase)
+
+
+def between_harmonics(plan: Plan, at: float, time: Floats, phase: Floats) -> float:
+    """The share of the junction's swing that lies between the tone's harmonics."""
+    window = np.cos(np.pi * np.clip((time - at) * plan.frequency / WINDOW_CYCLES, -0.5, 0.5)) ** 4
     spectrum = np.abs(np.fft.rfft(window * (phase - np.average(phase, weights=window))))
     harmonic = np.fft.rfftfreq(time.size, 1 / plan.steps_per_cycle)
     quick = harmonic > 0.25  # below that is the ramp

@@ -1,0 +1,1 @@
+"""Two tones on one channel, as a raw transient."""
