@@ -1,6 +1,7 @@
 """Harmonic balance's answers, in the form that every engine gives."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -175,11 +176,14 @@ class HarmonicBalance:
         """With this tone as the lead."""
         from mumux_net.engines.harmonic_balance.tones import products, torus  # a sweep needs none of it
 
-        alone = self._problem(keep=True).sweep(np.array([pair.lead.frequency]), pair.branch)
-        if alone.records["status"][0] == Status.NOT_CONVERGED:
-            return Products.blank(pair.products.size)
-        setting = torus.Setting(self.channel, self._drive, pair)
-        return products.solve(setting, self._phase(alone, 0, KEPT_ORDER), self.tolerance)
+        def alone() -> Iterator[Floats]:
+            for branch in (pair.branch, "down" if pair.branch == "up" else "up"):
+                solved = self._problem(keep=True).sweep(np.array([pair.lead.frequency]), branch)
+                if solved.records["status"][0] == Status.NOT_CONVERGED:
+                    return
+                yield self._phase(solved, 0, KEPT_ORDER)
+
+        return products.solve(torus.Setting(self.channel, self._drive, pair), alone(), self.tolerance)
 
     def flux_response(self, tone: float, branch: str, frequency: Floats, bandwidth: bool) -> Sidebands:
         from mumux_net.engines.harmonic_balance.tones.flux_response import respond

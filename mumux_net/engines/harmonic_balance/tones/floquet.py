@@ -31,6 +31,7 @@ def stability(setting: Setting, state: Floats) -> Status:
     channel, drive, pair = setting.channel, setting.drive, setting.pair
     instants = min(max(state.shape[0], _LEAST_INSTANTS), _MOST_INSTANTS)
     phase = setting.phase(resampled(state, (instants, state.shape[1])))
+    phase = phase if pair.beat > 0 else phase[::-1]  # in the order of time
     slope = channel.junction.slope(phase)
     compliance, weights = 1 / (1 + drive.loop_beta * slope), pumping.gains(channel, drive.single_mode)
     sizes = np.abs(fft.rfft(compliance, norm="forward"))

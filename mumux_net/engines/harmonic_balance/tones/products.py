@@ -1,6 +1,8 @@
 """The products of two tones, with the harmonics of the tone and of the beat raised until they stay as they are."""
 
+import contextlib
 import dataclasses
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from mumux_net.arrays import Floats
 from mumux_net.engines.harmonic_balance.tones.floquet import stability
 from mumux_net.engines.harmonic_balance.tones.newton import Budget, Newton, Point
 from mumux_net.engines.harmonic_balance.tones.torus import BEAT, CARRIER, Setting, Torus, size_from
-from mumux_net.engines.harmonic_balance.tones.turning_up import turned_up
+from mumux_net.engines.harmonic_balance.tones.turning_up import BranchEndedError, turned_up
 from mumux_net.engines.mixing import Products
 from mumux_net.engines.states import Status
 
@@ -19,19 +21,26 @@ _TRUSTED_MOVE = 0.03  # of the lead's amplitude; a path that was further off may
 _MOST_RINGING_ORDER = 110
 
 
-def solve(setting: Setting, alone: Floats, tolerance: float) -> Products:
-    """`alone` is δ over one period of the lead, in the state that it has by itself."""
-    pair, budget = setting.pair, Budget(WORK)
+def solve(setting: Setting, alone: Iterable[Floats], tolerance: float) -> Products:
+    """`alone` has δ over one period of the lead by itself: on its own branch, and then on the one it may jump to."""
+    budget = Budget(WORK)
+    for phase in alone:
+        with contextlib.suppress(BranchEndedError):
+            return _from(setting, phase, tolerance, budget)
+    return Products.blank(setting.pair.products.size)
+
+
+def _from(setting: Setting, alone: Floats, tolerance: float, budget: Budget) -> Products:
+    pair = setting.pair
     start = setting.channel.junction.applied_phase(alone, setting.b)
     sidebands = int(np.abs(pair.products).max())
-    found = Products.blank(pair.products.size)
     for tail, spare in _ATTEMPTS:
         # Two grids could agree by both missing the harmonics that ring.
         harmonics = max(7 * spare, min(setting.ringing_order, _MOST_RINGING_ORDER))
         torus = Torus(setting, (size_from(2 * max(sidebands, 4 * spare) + 1), size_from(2 * harmonics + 1)))
         if (path := turned_up(torus, start, tail, budget)) and (refined := _refined(*path, tolerance)):
             return refined
-    return found
+    return Products.blank(pair.products.size)
 
 
 def _refined(newton: Newton, rough: Point, tolerance: float) -> Products | None:

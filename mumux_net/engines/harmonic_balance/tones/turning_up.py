@@ -15,6 +15,10 @@ _LARGEST_BEND = 0.2  # a step's correction over its length; more could be a leap
 _ACCURACY = 1e-3  # of a step's length
 
 
+class BranchEndedError(Exception):
+    """The path turned back for good below the full level, so the circuit jumps off the lead's branch."""
+
+
 def turned_up(torus: Torus, alone: Floats, tail: float, budget: Budget) -> tuple[Newton, Point] | None:
     """The first state along the path that has the full level, on a grid whose tails are below `tail`."""
     point = Point(resampled(alone[None], torus.shape), 0.0)
@@ -25,7 +29,7 @@ def turned_up(torus: Torus, alone: Floats, tail: float, budget: Budget) -> tuple
         return None
     point, length = start, _LONGEST_STEP / 2
     shortest = _SHORTEST_STEP * min(length, newton.reach)
-    while length > shortest and budget.left > 0 and point.level > -0.5:
+    while length > shortest and budget.left > 0:
         last = point.level + length * tangent.level >= 1
         length = (1 - point.level) / tangent.level if last else length
         guess = point.moved(tangent, length)
@@ -41,6 +45,8 @@ def turned_up(torus: Torus, alone: Floats, tail: float, budget: Budget) -> tuple
                 return None
             point = moved
             continue
+        if found.level < 0:  # from here the path is its own mirror image, and so a closed loop
+            raise BranchEndedError
         if last:
             return newton, Point(found.state, 1.0)
         if not (onward := newton.tangent(found, tangent)):
