@@ -12,6 +12,7 @@ from typer.core import TyperGroup
 import mumux_net as mx
 from mumux_net.cli import (
     check,
+    crosstalk,
     demodulate,
     design,
     export,
@@ -55,6 +56,7 @@ app.command()(solve.resonance)
 app.command()(solve.folds)
 app.command()(ramp.ramp)
 app.command()(demodulate.demodulate)
+app.command()(crosstalk.crosstalk)
 app.command()(noise.noise)
 app.command()(tones.tones)
 app.command()(paper.paper)

@@ -11,7 +11,7 @@ from mumux_net.analysis.labelled import failures
 from mumux_net.errors import InputError
 from mumux_net.export.table import is_mixed
 from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
-from mumux_net.report import noise_plot, ramp_plot, style, tones_plot
+from mumux_net.report import crosstalk_plot, noise_plot, ramp_plot, style, tones_plot
 
 _MOST_CURVES = 60
 _MOST_LABELS = 12
@@ -25,7 +25,8 @@ def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
     with style.house_style():
         figure = Figure(figsize=(10, 4.2))
         draw = ramp_plot.draw if "time" in result.dims else noise_plot.draw if "noise" in result else _draw
-        shown = (tones_plot.draw if is_mixed(result) else draw)(figure, result)
+        draw = tones_plot.draw if is_mixed(result) else draw
+        shown = (crosstalk_plot.draw if "channel" in result.coords else draw)(figure, result)
         failed = sum(failures(result).values())
         name = "".join(char if char.isprintable() else " " for char in result.attrs["name"])[:70]
         title = f"{name}: {result.attrs['engine']}{shown}" + (

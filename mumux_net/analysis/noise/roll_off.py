@@ -9,13 +9,14 @@ from mumux_net.analysis.noise.sources import Noise
 from mumux_net.analysis.noise.study import Study
 from mumux_net.analysis.tones.flux_response import check_sidebands
 from mumux_net.arrays import Complexes, Floats, Integers
-from mumux_net.circuit import small_signal
+from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.tone_pair import Tone
-from mumux_net.engines.protocol import Pair
+from mumux_net.engines.protocol import Engine, Pair
 from mumux_net.engines.states import Status
 from mumux_net.parallel.workers import one_blas_thread
 
 _TOLERANCE = 1e-5
+_FAINT = 1e-4  # Φ_rf in Φ0
 _NUDGE = 2e-5  # Φ0, or nepers
 
 
@@ -51,23 +52,35 @@ def _linearised(study: Study, frequency: Floats, pair: Pair, at: Floats) -> tupl
 
 
 def _from_steady_states(study: Study, frequency: Floats, pair: Pair, at: Floats) -> tuple[Floats, Integers]:
-    """For an engine of one mode, whose depth s = 1 − S21 obeys ds/dt = rate(|s|, Φ) s + forcing.
+    """For an engine of one mode, whose amplitude a obeys da/dt = rate(|a|, Φ) a + 1.
 
-    How a steady state moves with the forcing's size and phase is the inverse of that equation's Jacobian. So it
+    How a steady state moves with the drive's size and phase is the inverse of that equation's Jacobian. So it
     gives the response at every frequency, with the power's effect on the resonance.
     """
     engine, (flux, power) = study.engine, pair
     through, decibels = engine.channel.resonator.through(frequency), 20 * _NUDGE / math.log(10)
     moves = ((0, 0), (-_NUDGE, 0), (_NUDGE, 0), (0, -decibels), (0, decibels))
     states = [engine.states(flux + x, power + y, frequency, study.branch) for x, y in moves]
-    depth, below, above, weaker, stronger = (1 - each.s21 / through for each in states)
-    forcing = math.pi * small_signal.mode(engine.channel).coupling_width
-    by_size, by_phase = depth + (stronger - weaker) / (2 * _NUDGE), 1j * depth
-    delay = np.stack([_quadratures(by_size), _quadratures(by_phase)], axis=-1) / forcing
+    background, per_amplitude = _mode_in_s21(engine, flux)
+    own, below, above, weaker, stronger = (
+        (each.s21 / through - background) / per_amplitude for each in states
+    )
+    delay = np.stack(
+        [_quadratures(own + (stronger - weaker) / (2 * _NUDGE)), _quadratures(1j * own)], axis=-1
+    )
     filters = np.eye(2) + 2j * np.pi * at[:, None, None] * delay[:, None]
     moved = np.linalg.solve(filters, _quadratures(above - below)[:, None, :, None])[..., 0]
     sizes = np.abs(moved @ [1, 1j]) + np.abs(moved @ [1, -1j])
     return sizes, np.max([each.status for each in states], axis=0)
+
+
+def _mode_in_s21(engine: Engine, flux: float) -> tuple[complex, complex]:
+    """S21 over the feedline's is a background and a multiple of the amplitude, which for a faint tone is one pole."""
+    rest, offsets = small_signal.mode(engine.channel, flux), np.array([-1.0, 0.0, 1.0])
+    tones, faint = rest.frequency + offsets * rest.bandwidth, stimulus.power_for(engine.channel, _FAINT)
+    s21 = engine.states(flux, faint, tones).s21 / engine.channel.resonator.through(tones)
+    background, rise, pole = np.linalg.solve(np.c_[offsets, np.ones(3), s21], s21 * offsets)
+    return background, 2j * np.pi * rest.bandwidth * (rise + background * pole)
 
 
 def _quadratures(values: Complexes) -> Floats:
