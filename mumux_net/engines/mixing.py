@@ -40,7 +40,8 @@ class Sidebands:
 
     @classmethod
     def blank(cls, count: int, status: Status) -> "Sidebands":
-        return cls(*np.full((2, count), MISSING), np.full(count, np.nan), np.full(count, status))
+        upper, lower = np.full((2, count), MISSING)
+        return cls(upper, lower, np.full(count, np.nan), np.full(count, status))
 
 
 def along_slope(upper: Complexes, lower: Complexes, slope: complex) -> Complexes:

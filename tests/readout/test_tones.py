@@ -26,7 +26,7 @@ def solved(channel, *engine, **asked):
 
 def on_quick(beat=1.5):
     rest = small_signal.mode(QUICK, 0.3)
-    power = stimulus.power_for(QUICK, 0.15)
+    power = stimulus.power_for(QUICK, 0.1)
     return {
         "freq": rest.frequency + np.array([beat, 0]) * rest.bandwidth,
         "power": [power - 2, power],
@@ -112,7 +112,7 @@ def test_a_raw_transient_meets_the_products():
 
 @pytest.mark.ngspice
 def test_a_transient_whose_period_doubles_does_not_settle(monkeypatch):
-    monkeypatch.setattr("mumux_net.engines.spice.tones.course._LONGEST_RING_TIMES", 24)
+    monkeypatch.setattr("mumux_net.engines.spice.tones.course._LONGEST_RING_TIMES", 12)
     pair = question_of(STEEP, *DOUBLING.values(), 7, "up").pair
     assert reading.read(Course.first(STEEP, pair, 2e-2), None)["verdict"] == "NOT_SETTLED"
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit import small_signal
 from tests.support import reference
 
 NIST, NARROW = reference("nist"), reference("narrow")

@@ -64,7 +64,7 @@ def tones(
     for key, each in errors.items():
         coarse = ~(each <= solver.tolerance * pair.scales)
         status = np.where((status == Status.OK) & coarse, file_error.STATUS[key], status)
-    arrays = {"out": found.out, "error_estimate": found.error} | errors
+    arrays: dict[str, Any] = {"out": found.out, "error_estimate": found.error} | errors
     arrays = {name: asked.scale * each for name, each in arrays.items()} | {"status": status}
     attrs: dict[str, Any] = {"engine": engine, "name": channel.name, "flux": pair.flux, "branch": branch}
     attrs |= {"freq_1": first.frequency, "freq_2": second.frequency}

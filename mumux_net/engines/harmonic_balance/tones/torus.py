@@ -123,7 +123,7 @@ class Torus:
         """The supercurrent in the highest harmonics of each angle, as a flux, over the rf flux."""
         setting = self.setting
         sizes = np.abs(spectrum(setting.channel.junction.current(setting.phase(state))))
-        sizes *= setting.drive.beta_l / max(np.std(state), 1e-9)
+        sizes *= setting.drive.beta_l / max(float(np.std(state)), 1e-9)
         middle = self.shape[BEAT] // 2
         return float(sizes[middle - 1 : middle + 3, :2].max()), float(sizes[:, -2:].max())
 
