@@ -135,6 +135,16 @@ def test_the_step_is_refined_until_a_small_product_is_known_to_a_twentieth(jitte
     assert status or last.out == pytest.approx(1e-4, rel=0.05)
 
 
+@pytest.mark.parametrize(("calm_from", "status"), [(400, Status.OK), (1500, Status.OSCILLATING)])
+def test_an_oscillation_counts_only_on_a_fine_grid(calm_from, status):
+    def simulate(course):
+        seen = Status.OK if course.plan.steps_per_cycle > calm_from else Status.OSCILLATING
+        return refining.Pass(course, seen, np.ones(8), np.zeros(8))
+
+    first = Course.first(QUICK, question_of(QUICK, *on_quick().values(), 7, "up").pair, 5e-3)
+    assert refining.converge(first, simulate)[2] is status
+
+
 @pytest.mark.parametrize(
     ("asked", "words"),
     [

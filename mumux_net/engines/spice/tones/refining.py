@@ -26,7 +26,7 @@ from mumux_net.text import units
 MOST_STEPS = 500_000_000  # of one transient
 _LONG = 1e7  # steps, which take a minute or more
 # A grid that is too coarse for the junction can fail in these ways by itself, so a finer one gets a try.
-_RETRY_COST = {Status.UNEVEN_STEPS: 1, Status.OSCILLATING: 1, Status.NOT_SETTLED: 2}
+_RETRY_COST = {Status.UNEVEN_STEPS: 1, Status.NOT_SETTLED: 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,9 @@ def converge(course: Course, simulate: Callable[[Course], Pass]) -> tuple[Pass, 
         last = simulate(course)
         room = min(stepping.FINEST_STEPS_PER_CYCLE / course.plan.steps_per_cycle, MOST_STEPS / course.steps)
         if last.status is not Status.OK:
-            patience -= _RETRY_COST.get(last.status, math.inf)
+            coarse = course.plan.steps_per_cycle <= stepping.FINE_ENOUGH_TO_OSCILLATE
+            if not (coarse and last.status is Status.OSCILLATING):
+                patience -= _RETRY_COST.get(last.status, math.inf)
             if patience < 0 or room < 2:
                 return last, np.full(last.out.size, np.nan), last.status
             made, course = [], course.finer(2)
