@@ -11,7 +11,6 @@ from mumux_net.cli.campaign import NoCache
 from mumux_net.cli.delivery import check_targets, deliver
 from mumux_net.cli.terminal import say
 from mumux_net.engines.registry import engine_named
-from mumux_net.text.units import format_quantity
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,6 +79,8 @@ def tones(
 
 
 def _response_in_words(result: "xr.Dataset") -> str:
+    from mumux_net.text.units import format_quantity  # --help needs no NumPy
+
     found = result.attrs
     where = f"At {found['freq']:,.0f} Hz, {found['power']:g} dBm and {found['flux']:g} Φ0"
     if not (result["status"] == "ok").all():
