@@ -22,6 +22,7 @@ from mumux_net.cli import (
     ramp,
     solve,
     tolerance,
+    tones,
     validate,
 )
 from mumux_net.cli.terminal import progress_lines, say
@@ -57,6 +58,7 @@ app.command()(ramp.ramp)
 app.command()(demodulate.demodulate)
 app.command()(crosstalk.crosstalk)
 app.command()(noise.noise)
+app.command()(tones.tones)
 app.command()(paper.paper)
 exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
 exports.command()(export.touchstone)
