@@ -3,6 +3,8 @@
 python validation/demodulation_errors.py
 """
 
+from typing import Any
+
 import numpy as np
 
 import mumux_net as mx
@@ -19,7 +21,7 @@ def pulse(time: np.ndarray) -> np.ndarray:
     )
 
 
-def error(quanta: float, discard: float, **line: float) -> str:
+def error(quanta: float, discard: float, **line: Any) -> str:
     """In mΦ0 rms over the record, against the input's mean over the part used, and counted from the baseline."""
     asked = {"freq": 5515.8e6, "power": -89, "rate": RATE, "quanta": quanta, "discard": discard, **line}
     record = mx.ramp(mx.load("nist"), flux=START, signal=pulse, periods=PERIODS, points=2000, **asked)

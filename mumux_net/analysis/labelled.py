@@ -1,14 +1,17 @@
 """The one result type: an xarray Dataset with named axes and a status for every point."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from mumux_net.arrays import Floats, Integers
 from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _UNITS = {"flux": "Φ0", "power": "dBm", "freq": "Hz", "phi_rf": "Φ0", "f_r": "Hz"}
 _UNITS |= {"time": "s", "tone": "Hz", "tracked": "Φ0", "noise": "Φ0"}
@@ -16,14 +19,34 @@ _UNITS |= dict.fromkeys(("limit", "tls_noise"), "Φ0/√Hz") | {"current_noise":
 _FILL = {"c": MISSING, "f": np.nan, "i": 0, "b": False}
 
 
-def sweep_dataset(
+@dataclass(frozen=True)
+class Grid:
+    """A result before it is a Dataset. A command that only prints it need not wait for xarray's import."""
+
+    arrays: dict[str, NDArray[Any]]
+    dims: tuple[str, ...]
+    coords: dict[str, Floats]
+    attrs: dict[str, Any]
+
+    def dataset(self) -> "xr.Dataset":
+        return dataset(self.arrays, self.dims, self.coords, self.attrs)
+
+    def flat(self, name: str) -> NDArray[Any]:
+        """A variable or a coordinate, with one value for each point."""
+        if name in self.coords:
+            along = self.coords[name].reshape([-1 if each == name else 1 for each in self.dims])
+            return np.broadcast_to(along, self.arrays["status"].shape).ravel()
+        return (_labels(self.arrays[name]) if name == "status" else self.arrays[name]).ravel()
+
+
+def sweep_grid(
     curves: Sequence[States],
     flux: Floats,
     power: Floats,
     freq: Floats,
     all_states: bool,
     attrs: dict[str, Any],
-) -> xr.Dataset:
+) -> Grid:
     """`curves` runs over flux, then power. With all states, a `state` axis is padded with status "absent"."""
     depth = max(int(np.bincount(curve.index).max()) for curve in curves)
     columns = [
@@ -36,7 +59,7 @@ def sweep_dataset(
     shape = (flux.size, power.size, freq.size, *([depth] if all_states else []))
     dims = ("flux", "power", "freq", "state")[: len(shape)]
     shaped = {name: array.reshape(shape) for name, array in arrays.items()}
-    return dataset(shaped, dims, {"flux": flux, "power": power, "freq": freq}, attrs)
+    return Grid(shaped, dims, {"flux": flux, "power": power, "freq": freq}, attrs)
 
 
 def _padded(
@@ -56,7 +79,7 @@ def _padded(
 
 def resonance_dataset(
     points: Sequence[Resonance], flux: Floats, power: Floats, attrs: dict[str, Any]
-) -> xr.Dataset:
+) -> "xr.Dataset":
     arrays = {
         "f_r": np.array([each.frequency for each in points]),
         "phi_rf": np.array([each.phi_rf for each in points]),
@@ -70,7 +93,7 @@ def resonance_dataset(
 
 def folds_dataset(
     found: Sequence[list[Fold] | None], flux: Floats, power: Floats, attrs: dict[str, Any]
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """None stands for a curve that could not be followed."""
     shape = (len(found), max(1, *(len(each or ()) for each in found)))
     arrays: dict[str, NDArray[Any]] = {"freq": np.full(shape, np.nan), "s21": np.full(shape, MISSING)}
@@ -89,7 +112,9 @@ def folds_dataset(
 
 def dataset(
     arrays: dict[str, NDArray[Any]], dims: tuple[str, ...], coords: dict[str, Floats], attrs: dict[str, Any]
-) -> xr.Dataset:
+) -> "xr.Dataset":
+    import xarray as xr
+
     arrays = arrays | {"status": _labels(arrays["status"])}
     result = xr.Dataset({name: (dims, array) for name, array in arrays.items()}, coords=coords, attrs=attrs)
     for name in _UNITS.keys() & result.variables.keys():
@@ -103,9 +128,9 @@ def _labels(codes: Integers) -> NDArray[np.str_]:
     return np.array([used.get(code, "") for code in range(max(Status) + 1)])[codes]
 
 
-def failures(result: xr.Dataset) -> dict[Status, int]:
+def failures(result: "xr.Dataset | Grid") -> dict[Status, int]:
     """How many points have each status that is a failure."""
-    statuses = result["status"].values
+    statuses = result.flat("status") if isinstance(result, Grid) else result["status"].values
     labels, counts = np.unique(statuses[statuses != Status.OK.label], return_counts=True)
     found = {Status[str(label).upper()]: int(count) for label, count in zip(labels, counts, strict=True)}
     return {status: count for status, count in found.items() if status is not Status.ABSENT}

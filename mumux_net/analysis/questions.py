@@ -6,13 +6,9 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from mumux_net.analysis import file_error, instability, labelled, request
-from mumux_net.analysis.chip.grid import resolving_grid
-from mumux_net.analysis.chip.sweep import check_chip, chip_powers, chip_states
 from mumux_net.analysis.request import Values
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Chip, parameters
@@ -20,6 +16,9 @@ from mumux_net.engines.protocol import Engine, Pair, unpacked
 from mumux_net.engines.registry import BRANCHES, ENGINES, choice, engine_named
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.parallel.workers import Progress, Workers
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def sweep(
@@ -36,7 +35,7 @@ def sweep(
     executor: Executor | None = None,
     cache: bool = True,
     progress: Progress | None = None,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """S21 on a grid of flux (Φ0), power (dBm at the chip) and frequency (Hz).
 
     The result has `s21`, `phi_rf` and `status` on the axes `flux`, `power` and `freq`. Use a value only
@@ -52,6 +51,20 @@ def sweep(
     transients are kept on disk and used again. Only the `network` engine takes a whole chip.
     """
     workers = Workers(jobs, executor, progress, cache)
+    return swept(channel, engine, freq, flux, power, branch, tolerance, single_mode, workers).dataset()
+
+
+def swept(
+    channel: Channel | Chip,
+    engine: str,
+    freq: Values | None,
+    flux: Values | None,
+    power: Values | None,
+    branch: str,
+    tolerance: float | None,
+    single_mode: bool,
+    workers: Workers,
+) -> labelled.Grid:
     if isinstance(channel, Chip):
         return _chip_sweep(channel, engine, freq, flux, power, branch, tolerance, workers)
     solver = checked_solver(channel, engine, tolerance, single_mode)
@@ -72,11 +85,11 @@ def sweep(
     elif branch != "all":
         leaves = partial(instability.left_early, channel, freqs, branch)
         if doubt := _first_trouble(leaves, channel, pairs, workers):
-            warnings.warn(doubt, MumuxWarning, stacklevel=2)
+            warnings.warn(doubt, MumuxWarning, stacklevel=3)
     attrs = {"engine": engine, "name": channel.name, "branch": branch} | file_error.harmonics_note(
         channel, solver
     )
-    return labelled.sweep_dataset(curves, fluxes, powers, freqs, branch == "all", attrs)
+    return labelled.sweep_grid(curves, fluxes, powers, freqs, branch == "all", attrs)
 
 
 def resonance(
@@ -91,7 +104,7 @@ def resonance(
     executor: Executor | None = None,
     cache: bool = True,
     progress: Progress | None = None,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """The resonance, where S21 is real, on a grid of flux (Φ0) and power (dBm at the chip).
 
     The result has `f_r`, `phi_rf`, `q_l`, `q_c`, `q_i` and `status` on the axes `flux` and `power`.
@@ -121,7 +134,7 @@ def folds(
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Where the response turns back in frequency, so that a sweep jumps, on a grid of flux and power.
 
     The result has `freq`, `s21`, `phi_rf` and `status` on the axes `flux`, `power` and `fold`. The folds come
@@ -150,7 +163,10 @@ def _chip_sweep(
     branch: str,
     tolerance: float | None,
     workers: Workers,
-) -> xr.Dataset:
+) -> labelled.Grid:
+    from mumux_net.analysis.chip.grid import resolving_grid  # one channel needs none of it
+    from mumux_net.analysis.chip.sweep import check_chip, chip_powers, chip_states
+
     if not engine_named(engine).solves_chips:
         able = " or ".join(f'"{name}"' for name in ENGINES if engine_named(name).solves_chips)
         raise InputError(f"only the engine {able} solves a whole chip; pick one channel with chip.channel()")
@@ -164,7 +180,7 @@ def _chip_sweep(
         curves = [file_error.flagged(each, {file_error.FILE_ERROR: error}, limit) for each in curves]
     warn_if_unstable(chip, freqs, branch, pairs, workers)
     attrs = {"engine": engine, "name": chip.name, "branch": branch}
-    return labelled.sweep_dataset(curves, fluxes, powers, freqs, branch == "all", attrs)
+    return labelled.sweep_grid(curves, fluxes, powers, freqs, branch == "all", attrs)
 
 
 def warn_if_unstable(

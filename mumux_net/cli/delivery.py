@@ -13,6 +13,8 @@ from mumux_net.output import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_target
 if TYPE_CHECKING:
     import xarray as xr
 
+    from mumux_net.analysis.labelled import Grid
+
 
 def check_targets(output: Path | None, plot: Path | None) -> None:
     for path, suffixes in ((output, TABLE_SUFFIXES), (plot, PICTURE_SUFFIXES)):
@@ -20,18 +22,19 @@ def check_targets(output: Path | None, plot: Path | None) -> None:
             check_target(path, suffixes)
 
 
-def deliver(result: "xr.Dataset", output: Path | None, plot: Path | None, details: bool) -> None:
-    from mumux_net.analysis.labelled import failures
+def deliver(result: "xr.Dataset | Grid", output: Path | None, plot: Path | None, details: bool) -> None:
+    from mumux_net.analysis.labelled import Grid, failures
     from mumux_net.engines.states import ADVICE, OUTPUT_HARMONICS
     from mumux_net.export import table
 
+    rows, free_text = table.columns(result, details), "channel" in result.coords
     if output:
-        say(f"Wrote {mx.export_table(result, output, details=details)}")
+        say(f"Wrote {table.write(rows, check_target(output, TABLE_SUFFIXES), free_text)}")
     else:
         stop_progress_lines()
-        table.write_csv(table.columns(result, details), sys.stdout, free_text="channel" in result.coords)
+        table.write_csv(rows, sys.stdout, free_text)
     if plot:
-        mx.plot(result, plot)
+        mx.plot(result.dataset() if isinstance(result, Grid) else result, plot)
         say(f"Wrote {plot}")
     if result.attrs.get("highest_harmonic", 0) >= max(OUTPUT_HARMONICS.values()):  # fewer have had a warning
         say(f"Note: {result.attrs['note']}.")

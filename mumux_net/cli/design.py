@@ -8,13 +8,13 @@ from typing import Annotated, Any
 import typer
 
 import mumux_net as mx
-from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS
 from mumux_net.cli import options
 from mumux_net.cli.terminal import progress_bar, say
 from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, LUMPED_L, TARGET_BETA_L
 from mumux_net.output import check_target
 
 _DEFAULTS = ELEMENT_DEFAULTS | CPW_DEFAULTS
+_OF_RAMP = ("rate", "quanta", "reset_time", "discard", "line_freq", "line_q")
 
 
 def _value(key: str, meaning: str, default: str = "") -> Any:
@@ -97,12 +97,12 @@ def design(
         for key, value in locals().items()
         if value is not None and key not in ("output", "stagger", "least_noise")
     }
-    of_readout = {key: given.pop(key) for key in (*RAMP_PARAMETERS, "temperature") if key in given}
+    of_readout = {key: given.pop(key) for key in (*_OF_RAMP, "temperature") if key in given}
     if least_noise and (readout_swing or stagger):
         raise mx.InputError(
             "--least-noise chooses the swing and the tones; leave out --readout-swing and --stagger"
         )
-    if (least_noise or of_readout.keys() & RAMP_PARAMETERS) and not rate:
+    if (least_noise or of_readout.keys() & _OF_RAMP) and not rate:
         raise mx.InputError("give the ramp's --rate as well")
     if (f_r is None) == (band is None) or (band is None) != (spacing is None):
         raise mx.InputError("give --f-r for one channel, or --band and --spacing for a comb")

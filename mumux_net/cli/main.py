@@ -1,5 +1,7 @@
 """The commands put together, and the exit status of each kind of failure."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -91,6 +93,11 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if (
+        arguments is None
+    ):  # a process of its own, in which the collector would take a fifth of a short command
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every terminal has Greek letters

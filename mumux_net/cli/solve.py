@@ -34,22 +34,14 @@ def sweep(
 ) -> None:
     """S21 over frequency, flux and power. The network engine also takes a whole chip."""
     check_targets(output, plot)
+    from mumux_net.analysis.questions import swept
     from mumux_net.design.files.reading import load_any
+    from mumux_net.parallel.workers import Workers
 
     loaded = (load_any if engine_named(engine).solves_chips else mx.load)(design, channel)
     with campaign("sweep", jobs, scheduler) as where:
-        result = mx.sweep(
-            loaded,
-            engine,
-            freq=freq,
-            flux=flux,
-            power=power,
-            branch=branch,
-            tolerance=tolerance,
-            single_mode=single_mode,
-            cache=not no_cache,
-            **where,
-        )
+        workers = Workers(**where, cache=not no_cache)
+        result = swept(loaded, engine, freq, flux, power, branch, tolerance, single_mode, workers)
     deliver(result, output, plot, details)
 
 

@@ -2,20 +2,22 @@
 
 import csv
 import re
+from collections.abc import Callable, Container
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
+from mumux_net.analysis.labelled import Grid
 from mumux_net.engines.registry import ENGINES, engine_named
 from mumux_net.engines.states import OUTPUT_HARMONICS, Status
 from mumux_net.errors import InputError
-from mumux_net.export import crosstalk_table
 from mumux_net.output import TABLE_SUFFIXES, PathLike, check_target, whole_files
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from mumux_net import Audit, ChannelFit, Review, SurveyFit, Tolerance, TraceFit, Validation
 
 _ROWS_AT_ONCE = 50_000
@@ -47,6 +49,8 @@ def export_table(
     columns, such as the harmonics at the output of `hb`. A `Review` has a row for each finding, a validation or
     an audit for each check, a tolerance run for each sample and resonator, and a fit for each resonance.
     """
+    import xarray as xr
+
     target = check_target(path, TABLE_SUFFIXES)
     if isinstance(result, xr.Dataset):
         table = columns(result, details)
@@ -54,6 +58,10 @@ def export_table(
         from mumux_net.export import judgements  # slow to import, and a sweep needs none of it
 
         table = judgements.columns(result)
+    return write(table, target, free_text=not isinstance(result, xr.Dataset) or "channel" in table)
+
+
+def write(table: dict[str, NDArray[Any]], target: Path, free_text: bool) -> Path:
     with whole_files([target]) as (draft,):
         if target.suffix.lower() == ".npz":
             with draft.open("wb") as archive:
@@ -64,11 +72,11 @@ def export_table(
                 np.savez(archive, **arrays)
         else:
             with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-                write_csv(table, file, free_text=not isinstance(result, xr.Dataset) or "channel" in table)
+                write_csv(table, file, free_text)
     return target
 
 
-def check_dataset(result: xr.Dataset, *more: str) -> None:
+def check_dataset(result: "xr.Dataset", *more: str) -> None:
     needed = ("status", *(("s21", "freq") if "s21" in result else ("f_r",)), *more)
     if missing := [name for name in needed if name not in result.variables]:
         raise InputError(
@@ -76,23 +84,35 @@ def check_dataset(result: xr.Dataset, *more: str) -> None:
         )
 
 
-def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]]:
+def columns(result: "xr.Dataset | Grid", details: bool = False) -> dict[str, NDArray[Any]]:
+    if isinstance(result, Grid):
+        return _steady(result.flat, result.arrays, result.attrs, details)
     if "time" in result.coords:
         return _in_time(result, details)
     if "channel" in result.coords:
+        from mumux_net.export import crosstalk_table
+
         return crosstalk_table.columns(result)
     if "noise" in result:
         return _of_noise(result)
     if is_mixed(result):
         return _of_mixing(result, details)
     check_dataset(result, "flux", "power", "phi_rf")
-    status = result["status"]
-    present = status.values.ravel() != Status.ABSENT.label
+    sizes = result["status"].sizes
+    return _steady(
+        lambda name: result[name].variable.set_dims(sizes).values.ravel(), result, result.attrs, details
+    )
+
+
+def _steady(
+    values_of: Callable[[str], NDArray[Any]], names: Container[str], attrs: dict[Any, Any], details: bool
+) -> dict[str, NDArray[Any]]:
+    present = values_of("status") != Status.ABSENT.label
 
     def flat(name: str) -> NDArray[Any]:
-        return result[name].variable.set_dims(status.sizes).values.ravel()[present]
+        return values_of(name)[present]
 
-    if "s21" in result:
+    if "s21" in names:
         s21 = flat("s21")
         table = {"freq_hz": flat("freq"), "flux_phi0": flat("flux"), "power_dbm": flat("power")}
         table |= {"s21_re": s21.real, "s21_im": s21.imag}
@@ -101,16 +121,16 @@ def columns(result: xr.Dataset, details: bool = False) -> dict[str, NDArray[Any]
     table |= {"phi_rf_phi0": flat("phi_rf"), "status": flat("status")}
     wanted, engine = (
         ["stable", "q_l", "q_c", "q_i", "file_error", "fit_error"],
-        str(result.attrs.get("engine")),
+        str(attrs.get("engine")),
     )
     if details or (engine in ENGINES and engine_named(engine).transient):
         wanted.append("error_estimate")
     if details:
         wanted += ["harmonics", *OUTPUT_HARMONICS, "power_imbalance", "steps_per_cycle", "cycles"]
-    return table | {name: flat(name) for name in wanted if name in result}
+    return table | {name: flat(name) for name in wanted if name in names}
 
 
-def _of_noise(result: xr.Dataset) -> dict[str, NDArray[Any]]:
+def _of_noise(result: "xr.Dataset") -> dict[str, NDArray[Any]]:
     if missing := [name for name in ("freq", "flux", "power", "status") if name not in result.variables]:
         raise InputError(f"this Dataset has no {', '.join(missing)}; give all of what noise returned")
     present = {name: heading for name, heading in _NOISE_HEADINGS.items() if name in result.variables}
@@ -120,12 +140,12 @@ def _of_noise(result: xr.Dataset) -> dict[str, NDArray[Any]]:
     }
 
 
-def is_mixed(result: xr.Dataset) -> bool:
+def is_mixed(result: "xr.Dataset") -> bool:
     """Whether it comes from `tones` or `flux_response`."""
     return "m" in result.coords or "flux_freq" in result.coords
 
 
-def _of_mixing(result: xr.Dataset, details: bool) -> dict[str, NDArray[Any]]:
+def _of_mixing(result: "xr.Dataset", details: bool) -> dict[str, NDArray[Any]]:
     needed = ("m", "freq", "out", "status") if "m" in result.coords else ("flux_freq", "gain", "status")
     if missing := [name for name in needed if name not in result.variables]:
         raise InputError(
@@ -143,7 +163,7 @@ def _of_mixing(result: xr.Dataset, details: bool) -> dict[str, NDArray[Any]]:
     return table | {name: np.full(table["status"].size, result.attrs[name]) for name in figures}
 
 
-def _in_time(result: xr.Dataset, details: bool) -> dict[str, NDArray[Any]]:
+def _in_time(result: "xr.Dataset", details: bool) -> dict[str, NDArray[Any]]:
     """Views of the arrays, since a record can be long."""
     if missing := [name for name in ("flux", "status") if name not in result]:
         raise InputError(

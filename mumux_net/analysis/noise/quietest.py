@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -58,7 +58,7 @@ def quietest(
     design's, or that of the options of `ramp`. The result holds it, and the `temperature` (K). Every channel of a
     chip takes the choice that is best for its middle one.
     """
-    members = design.channels if isinstance(design, Chip) else (design,)
+    members: Sequence[object] = design.channels if isinstance(design, Chip) else (design,)
     channels = [each for each in members if isinstance(each, Channel)]
     if not channels or not all(each.resonator.tuning for each in channels):
         raise InputError("the least noise can be sought only for a SQUID on a line or on a lumped resonator")

@@ -6,21 +6,40 @@ import hashlib
 import pickle
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import numba
 import numpy as np
 from numba.core import serialize
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from mumux_net import activity
+
+AHEAD = Path(__file__).with_name("ahead")  # what was compiled while the wheel was built
+_CHECKSUM_SIZE = hashlib.sha256().digest_size
+_used: dict[str, bytes] = {}
+
+
+def copy_used(folder: Path) -> None:
+    """Write each kernel that this process has compiled or loaded, in the form of `AHEAD`."""
+    for name, packed in _used.items():
+        (folder / name).write_bytes(hashlib.sha256(packed).digest() + packed)
 
 
 class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._function = function
-        self._cache_file: Any = _CheckedFiles(self._cache_file)
+        self._cache_file: Any = _CheckedFiles(self._cache_file, function.__qualname__)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba would first import all that it can compile, which takes longer than the loading itself."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return *super()._index_key(sig, codegen), fingerprint(self._function)
@@ -29,25 +48,38 @@ class KernelCache(FunctionCache):
 class _CheckedFiles:
     """A crash can leave a file empty, cut short or with blocks of zeros, and damaged machine code may still run."""
 
-    def __init__(self, files: Any) -> None:
-        self._files = files
+    def __init__(self, files: Any, name: str) -> None:
+        self._files, self._name = files, name
 
     def load(self, key: Any) -> Any:
-        try:
-            if entry := self._files.load(key):
-                checksum, packed = entry
-                if checksum == hashlib.sha256(packed).digest():
-                    saved_key, data = pickle.loads(packed)
-                    if saved_key == key:
-                        return data
-        except Exception:  # a damaged pickle can raise anything
-            self.flush()
+        for source in (self._ahead, self._files.load):
+            try:
+                if entry := source(key):
+                    checksum, packed = entry
+                    if checksum == hashlib.sha256(packed).digest():
+                        saved_key, data = pickle.loads(packed)
+                        if saved_key == key:
+                            _used[self._file_name(key)] = packed
+                            return data
+            except Exception:  # a damaged pickle can raise anything
+                self.flush()
         activity.current.compiling = True
+        return None
+
+    def _file_name(self, key: Any) -> str:
+        """The key holds the processor and its features."""
+        described = repr((self._name, key, numba.__version__, sys.implementation.cache_tag))
+        return f"{hashlib.sha256(described.encode()).hexdigest()[:32]}.kernel"
+
+    def _ahead(self, key: Any) -> tuple[bytes, bytes] | None:
+        with contextlib.suppress(OSError):
+            content = (AHEAD / self._file_name(key)).read_bytes()
+            return content[:_CHECKSUM_SIZE], content[_CHECKSUM_SIZE:]
         return None
 
     def save(self, key: Any, data: Any) -> None:
         activity.current.compiling = False
-        packed = serialize.dumps((key, data))
+        packed = _used[self._file_name(key)] = serialize.dumps((key, data))
         with contextlib.suppress(Exception):  # a full disk, or a damaged index that cannot be replaced
             self._files.save(key, (hashlib.sha256(packed).digest(), packed))
 

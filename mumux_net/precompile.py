@@ -1,0 +1,54 @@
+"""`python -m mumux_net.precompile [FOLDER]` compiles every solver now, and copies the machine code into FOLDER.
+
+It runs while the wheel is built, and so imports no library but those that pyproject.toml lists for that.
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from mumux_net.circuit import Channel, small_signal, stimulus
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.compiled import kernel_cache
+from mumux_net.engines.registry import ENGINES, engine_named, solver
+from mumux_net.parallel.workers import Workers
+
+_CHANNEL = Channel(
+    f0=5.6e9, c_c=50e-15, l_t=120e-12, l_s=46e-12, m_t=20e-12, beta_l=0.4, r_sg=2e3, c_jj=50e-15
+)
+_POWER, _TONE = stimulus.power_for(_CHANNEL, 0.5), small_signal.mode(_CHANNEL).frequency
+
+
+def _steady() -> None:
+    engine = solver(_CHANNEL, "hb")
+    for branch in ("up", "all"):
+        engine.states(0.25, _POWER, np.array([_TONE]), branch)
+    engine.resonance(0.25, _POWER)
+    engine.folds(0.25, _POWER)
+
+
+def _ramps() -> None:
+    run = Run(frequency=_TONE, power=_POWER - 20, ramp=Ramp(rate=1e6), points=8)
+    for name in ENGINES:
+        if (kind := engine_named(name)).ramp_tolerances and not kind.transient:
+            kind(_CHANNEL, tolerance=1e-2).ramp(run, Workers(1))
+
+
+def main(arguments: list[str]) -> int:
+    """The two halves share little, so each has a process."""
+    folders = [each for each in arguments if each != "--ramps"]
+    if "--ramps" in arguments:
+        _ramps()
+    else:
+        with subprocess.Popen([sys.executable, "-m", __spec__.name, "--ramps", *folders]) as other:
+            _steady()
+    for folder in folders:
+        kernel_cache.copy_used(Path(folder))
+    return 0 if "--ramps" in arguments else other.returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
