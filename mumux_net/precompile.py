@@ -13,6 +13,7 @@ from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.compiled import kernel_cache
+from mumux_net.engines.harmonic_balance.engine import SEARCH_HARMONICS, HarmonicBalance
 from mumux_net.engines.registry import ENGINES, engine_named, solver
 from mumux_net.parallel.workers import Workers
 
@@ -28,6 +29,7 @@ def _steady() -> None:
         engine.states(0.25, _POWER, np.array([_TONE]), branch)
     engine.resonance(0.25, _POWER)
     engine.folds(0.25, _POWER)
+    HarmonicBalance(_CHANNEL, 0.25, _POWER).outline(SEARCH_HARMONICS)
 
 
 def _ramps() -> None:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -105,7 +105,7 @@ def columns(result: "xr.Dataset | Grid", details: bool = False) -> dict[str, NDA
 
 
 def _steady(
-    values_of: Callable[[str], NDArray[Any]], names: Container[str], attrs: dict[Any, Any], details: bool
+    values_of: Callable[[str], NDArray[Any]], names: Any, attrs: dict[Any, Any], details: bool
 ) -> dict[str, NDArray[Any]]:
     present = values_of("status") != Status.ABSENT.label
 

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from scipy import optimize
@@ -68,13 +68,14 @@ def quietest(
     shared: dict[str, Any] = {"ramp": ramp} | ({} if temperature is None else {"temperature": temperature})
     middle = sorted(channels, key=lambda each: small_signal.mode(each).frequency)[len(channels) // 2]
     choice = _Search(dataclasses.replace(middle, **shared, limits=design.limits), beta_l, swing).best()
-    if not isinstance(design, Chip):
-        return _built(dataclasses.replace(design, **shared), choice)
-    built = (
+    built: Any = tuple(
         _built(dataclasses.replace(each, **shared), choice) if isinstance(each, Channel) else each
         for each in members
     )
-    return dataclasses.replace(design, channels=tuple(built))
+    return cast(
+        Design,
+        dataclasses.replace(cast(Chip, design), channels=built) if isinstance(design, Chip) else built[0],
+    )
 
 
 def _built(design: Channel, choice: Choice) -> Channel:
