@@ -24,6 +24,8 @@ from .measured.demodulation import demodulate as demodulate
 from .measured.survey import SurveyFit as SurveyFit
 from .measured.trace.fit import TraceFit as TraceFit
 from .montecarlo.tolerance import Tolerance as Tolerance, tolerance as tolerance
+from .readout_study.api import readout as readout
+from .readout_study.result import Readout as Readout
 from .report.api import plot as plot, write_report as write_report
 from .rules.api import Review as Review, check as check
 from .version import __version__ as __version__

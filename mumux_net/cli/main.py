@@ -10,7 +10,19 @@ import typer
 from typer.core import TyperGroup
 
 import mumux_net as mx
-from mumux_net.cli import check, demodulate, design, export, fit, paper, ramp, solve, tolerance, validate
+from mumux_net.cli import (
+    check,
+    demodulate,
+    design,
+    export,
+    fit,
+    paper,
+    ramp,
+    readout,
+    solve,
+    tolerance,
+    validate,
+)
 from mumux_net.cli.terminal import progress_lines, say
 from mumux_net.overlap import one_command
 
@@ -42,6 +54,7 @@ app.command()(solve.resonance)
 app.command()(solve.folds)
 app.command()(ramp.ramp)
 app.command()(demodulate.demodulate)
+app.command()(readout.readout)
 app.command()(paper.paper)
 exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
 exports.command()(export.touchstone)

@@ -13,6 +13,7 @@ from mumux_net.measured.channel.fit import ChannelFit
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace.fit import TraceFit
 from mumux_net.montecarlo.tolerance import Tolerance
+from mumux_net.readout_study.result import Readout
 from mumux_net.rules.api import Review
 
 
@@ -21,6 +22,8 @@ def columns(result: object) -> dict[str, NDArray[Any]]:
         return _findings(result)
     if isinstance(result, Tolerance):
         return samples(result)
+    if isinstance(result, Readout):
+        return _from_rows([{"figure": key, **each} for key, each in result.to_dict()["figures"].items()])
     if isinstance(result, Validation | Audit):
         return _from_rows(result.to_dict()["checks"])
     if isinstance(result, SurveyFit):

@@ -11,14 +11,16 @@ from mumux_net.errors import InputError
 from mumux_net.export.table import check_dataset, columns
 from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.output import PathLike
+from mumux_net.readout_study.result import Readout
 from mumux_net.report import plots
 from mumux_net.report.fit import figures, page as fit_pages
 from mumux_net.report.paper import page as paper
+from mumux_net.report.readout import page as readout
 from mumux_net.report.tolerance import page as tolerance
 from mumux_net.report.validation import page as validation
 
 
-def write_report(result: Validation | Audit | Tolerance | figures.Fit, folder: PathLike) -> Path:
+def write_report(result: Validation | Audit | Tolerance | Readout | figures.Fit, folder: PathLike) -> Path:
     """Write report.html, results.json and any tables into the folder, and return the path of the report."""
     if isinstance(result, Validation):
         return validation.write_report(result, folder)
@@ -26,10 +28,12 @@ def write_report(result: Validation | Audit | Tolerance | figures.Fit, folder: P
         return paper.write_report(result, folder)
     if isinstance(result, Tolerance):
         return tolerance.write_report(result, folder)
+    if isinstance(result, Readout):
+        return readout.write_report(result, folder)
     if isinstance(result, figures.Fit):
         return fit_pages.write_report(result, folder)
     raise InputError(
-        f"a {type(result).__name__} has no report; give the result of validate, audit_paper, tolerance or a fit. "
+        f"a {type(result).__name__} has no report; give the result of validate, audit_paper, tolerance, readout or a fit. "
         "export_table writes a sweep or a check"
     )
 

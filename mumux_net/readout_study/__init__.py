@@ -1,0 +1,1 @@
+"""How well a channel reads a detector under a flux ramp, and how to run it, as plain data."""

@@ -1,0 +1,137 @@
+"""`readout`: the question put together, and its sections run in turn."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from functools import cache
+
+from mumux_net.analysis import questions
+from mumux_net.analysis.demodulation.demodulator import check_cycles
+from mumux_net.analysis.ramp.request import LineSource, Value, run_of, settings_of
+from mumux_net.circuit import Bank, Channel, small_signal
+from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
+from mumux_net.circuit.ramps.tracking import Tracking
+from mumux_net.engines.protocol import Progress
+from mumux_net.engines.states import RAMP_TOLERANCES
+from mumux_net.errors import InputError, MumuxWarning
+from mumux_net.parallel.workers import Workers, one_blas_thread
+from mumux_net.readout_study import linearity, responses, signals, speed
+from mumux_net.readout_study.advice import Adviser
+from mumux_net.readout_study.bench import NOT_RUN, OK, Bench, Section
+from mumux_net.readout_study.result import Readout
+from mumux_net.rules.api import Review, check
+from mumux_net.rules.figures import Figures
+from mumux_net.text.units import format_quantity
+
+# Some 400 periods are simulated, and their cost grows with both of these.
+MAX_QUANTA = 100
+MAX_PERIOD = 20_000  # over the bandwidth
+_SAWTOOTH = ("rate", "quanta", "reset_time", "discard")
+
+
+def readout(
+    channel: Channel,
+    *,
+    freq: Value | None = None,
+    power: Value | None = None,
+    rate: Value | None = None,
+    quanta: Value | None = None,
+    reset_time: Value | None = None,
+    line_freq: Value | None = None,
+    line_q: Value | None = None,
+    line: "LineSource | None" = None,
+    discard: Value | None = None,
+    track_gain: Value | None = None,
+    track_harmonics: int | None = None,
+    track_rate: Value | None = None,
+    track_delay: Value | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Readout:
+    """How well a channel reads a detector under a flux ramp, and how to run it. `write_report` draws the result.
+
+    The tone has `freq` (Hz; by default the design's, or the one that is modulated most) and `power` (dBm at the chip).
+    The ramp has `rate` (Hz), `quanta` (Φ0), `reset_time` (s) and `discard` (s), and a bias line with `line_freq` (Hz)
+    and `line_q`, or a measured `line`, all as for `ramp`. If neither they nor the design give a rate, the values
+    that are left out are chosen to meet the rules of `check`.
+
+    A tracking tone is tried with `track_gain`, `track_harmonics`, `track_rate` (Hz) and `track_delay` (s), as for
+    `ramp`. `jobs` and `progress` are those of `sweep`.
+    """
+    solver, workers = questions.checked_solver(channel, "hb", None, False), Workers(jobs)
+    loop = {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay}
+    tracking = Tracking(**{key: value for key, value in loop.items() if value is not None})  # type: ignore[arg-type]
+    numbers = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
+    given = settings_of(channel, line, line_freq=line_freq, line_q=line_q, **numbers)
+    channel = channel.replace(
+        **{key: each for key, each in (("freq", freq), ("power", power)) if each is not None}
+    )
+    if given.rate:
+        ramp = given.ramp()
+    else:
+        ramp = _adviser(
+            channel, check(dataclasses.replace(channel, ramp=RampSettings()), jobs=jobs)
+        ).completed(given)
+    _check_ramp(channel, ramp)
+    run = run_of(channel, ramp)
+    settings = dataclasses.replace(given, **{key: getattr(ramp, key) for key in _SAWTOOTH})
+    review = check(dataclasses.replace(channel, ramp=settings), jobs=jobs)
+    bench = Bench(dataclasses.replace(solver, tolerance=RAMP_TOLERANCES[0]), run, workers)
+    with one_blas_thread():
+        sections, notes = _sections(bench, _adviser(channel, review), review, tracking, progress)
+    for note in notes:
+        warnings.warn(note, MumuxWarning, stacklevel=2)
+    chosen = ["freq"] * (channel.freq is None)
+    chosen += [key for key in _SAWTOOTH if not given.rate and key not in given.given]
+    used = {"freq_hz": run.frequency, "power_dbm": run.power, **speed.ramp_values(ramp)}
+    return Readout(channel.name, used | {"m_in_h": channel.m_in, "chosen": chosen}, review, sections, notes)
+
+
+def _adviser(channel: Channel, review: Review) -> Adviser:
+    return Adviser(Figures(Bank.of([channel]), review._whole), channel.limits)
+
+
+def _check_ramp(channel: Channel, ramp: Ramp) -> None:
+    check_cycles(ramp)
+    if abs(ramp.quanta) > MAX_QUANTA:
+        raise InputError(
+            f"quanta: the limit for this report is {MAX_QUANTA}; use ramp and demodulate for more"
+        )
+    slowest = float(small_signal.mode(channel).bandwidth) / MAX_PERIOD
+    if ramp.rate < slowest:
+        raise InputError(
+            f"rate: the slowest for this channel's report is {format_quantity(1.005 * slowest, 'Hz', 3)}; "
+            "use ramp and demodulate for a slower one"
+        )
+
+
+def _sections(
+    bench: Bench, adviser: Adviser, review: Review, loop: Tracking, progress: Progress | None
+) -> tuple[dict[str, Section], tuple[str, ...]]:
+    """The sections by name, and the warnings about the response itself. If that fails, the others are not run."""
+    ramp, advice = bench.ramp, [each.advice for each in review.findings if each.advice]
+    discard = adviser.discard(
+        ramp, next((each.value for each in advice if each.parameter == "discard"), None)
+    )
+    inputs = cache(lambda: linearity.SteadyInputs.under(bench, ramp))
+    studies: dict[str, Callable[[], Section]] = {
+        "linearity": lambda: inputs().demodulated(ramp),
+        "reset": lambda: linearity.reset(bench, inputs(), adviser.limits.max_ringing),
+        "discard": lambda: linearity.discard(ramp, inputs(), discard),
+        "amplitude": lambda: speed.amplitude(bench, adviser),
+        "fastest": lambda: speed.fastest(bench, adviser),
+        "pulse": lambda: signals.pulse(bench),
+        "slew": lambda: signals.slew(bench),
+        "tracking": lambda: responses.tracking_tone(bench, loop),
+    }
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MumuxWarning)
+        sections = {"response": responses.fixed_tone(bench)}
+    with warnings.catch_warnings(action="ignore", category=MumuxWarning):  # each run would repeat them
+        for done, (name, study) in enumerate(studies.items(), 1):
+            sections[name] = study() if sections["response"]["status"] == OK else {"status": NOT_RUN}
+            if progress:
+                progress(done, len(studies))
+    return sections, tuple(
+        dict.fromkeys(str(each.message) for each in caught if each.category is MumuxWarning)
+    )

@@ -1,0 +1,86 @@
+"""One channel, tone and power, on which every section runs its simulations."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mumux_net.analysis.demodulation.demodulator import Demodulated, demodulate_arrays
+from mumux_net.analysis.ramp import doubts
+from mumux_net.analysis.ramp.api import respond
+from mumux_net.analysis.ramp.request import check_work
+from mumux_net.arrays import Floats
+from mumux_net.circuit import small_signal
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.circuit.ramps.signal import TableSignal
+from mumux_net.engines.protocol import Engine
+from mumux_net.engines.states import Response, Status
+from mumux_net.parallel.workers import Workers
+
+Section = dict[str, Any]  # plain data, always with a "status"
+OK, NOT_RUN = Status.OK.label, "not_run"
+_POINTS = 80  # in a flux quantum, for each bandwidth of swing
+
+
+def status_of(codes: Iterable[int]) -> str:
+    """The first that is not ok."""
+    return next((Status(each).label for each in codes if each != Status.OK), OK)
+
+
+def first_failure(*statuses: str) -> str:
+    return next((each for each in statuses if each != OK), OK)
+
+
+@dataclass(frozen=True)
+class Bench:
+    """`run` is one period of the ramp under study, with no signal."""
+
+    solver: Engine
+    run: Run
+    workers: Workers
+
+    @property
+    def ramp(self) -> Ramp:
+        return self.run.ramp
+
+    @property
+    def bandwidth(self) -> float:
+        return float(small_signal.mode(self.solver.channel).bandwidth)
+
+    def run_with(self, **changes: Any) -> Run:
+        """Sampled finely enough for the dip, which is sharper the larger the swing."""
+        low, high = small_signal.tuning_range(self.solver.channel)
+        cycles = math.ceil(abs(changes.get("ramp", self.ramp).quanta))
+        points = _POINTS * cycles * min(max(round((high - low) / self.bandwidth), 1), 8)
+        return dataclasses.replace(self.run, **{"points": points} | changes)
+
+    def simulate(self, run: Run, test_stability: bool = False) -> Response:
+        """The test of stability can take seconds. A run that passes states which another has tested does without."""
+        if test_stability:
+            return respond(self.solver, run, self.workers)
+        check_work(self.solver.channel, run)
+        response = self.solver.ramp(run, self.workers)
+        doubts.judge_file(self.solver, run, response, self.workers)
+        return response
+
+    def read(self, periods: Floats, fluxes: Floats) -> tuple[str, Demodulated | None, Floats]:
+        """A signal, given at times in periods, through the channel and the demodulator.
+
+        Gives the simulation's status, the output, and the input's mean over the part used of each period.
+        """
+        ramp, signal = self.ramp, TableSignal(periods * self.ramp.period, fluxes)
+        run = self.run_with(signal=signal, periods=round(periods[-1]))
+        response = self.simulate(run)
+        if (status := status_of(response.status)) != OK:
+            return status, None, np.empty(0)
+        found = demodulate_arrays(run.times(), response.s21, ramp)
+        within = ramp.used * ((np.arange(64) + 0.5) / 64 - 0.5)
+        return status, found, signal.at(found.times[:, None] + within).mean(axis=1)
+
+    def endless(self, speed: float) -> Run:
+        """One cycle of a flux that rises for ever at `speed` (Φ0/s)."""
+        return self.run_with(ramp=Ramp(rate=abs(speed), quanta=math.copysign(1, speed)))

@@ -1,0 +1,83 @@
+"""What `readout` returns."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from mumux_net.readout_study.bench import NOT_RUN, OK, Section
+from mumux_net.readout_study.responses import NOT_TRACKED
+from mumux_net.rules.api import Review
+from mumux_net.text.plain import plain
+from mumux_net.version import __version__
+
+# Each figure's section, and its keys there.
+_FIGURES = {
+    "amplitude": ("linearity", "amplitude"),
+    "nonlinearity_phi0": ("linearity", "nonlinearity_phi0"),
+    "plain_nonlinearity_phi0": ("linearity", "plain_nonlinearity_phi0"),
+    "settling_s": ("reset", "settling_s"),
+    "advised_discard_s": ("discard", "advised", "discard_s"),
+    "pulse_error_phi0": ("pulse", "rms_error_phi0"),
+    "slew_phi0_per_s": ("slew", "measured_phi0_per_s"),
+    "slew_a_per_s": ("slew", "measured_a_per_s"),
+    "fastest_rate_hz": ("fastest", "ramp", "rate_hz"),
+    "power_saved_db": ("tracking", "power_saved_db"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """`passed` means that no simulation failed and that `check` finds no error. `to_dict` gives the JSON.
+
+    `settings` has the tone and the ramp. `figures` has the main results, with NaN where there is none, and
+    `statuses` the status of each. `review` is `check` of the channel with these settings.
+    """
+
+    name: str
+    settings: dict[str, Any]
+    review: Review = field(repr=False)
+    _sections: dict[str, Section] = field(repr=False)
+    _notes: tuple[str, ...] = field(repr=False)
+
+    @property
+    def passed(self) -> bool:
+        return self.review.passed and not self._failures
+
+    @property
+    def statuses(self) -> dict[str, str]:
+        return {name: self._sections[section]["status"] for name, (section, *_) in _FIGURES.items()}
+
+    @property
+    def figures(self) -> dict[str, float]:
+        return {name: self._figure(*place) for name, place in _FIGURES.items()}
+
+    @property
+    def _failures(self) -> dict[str, str]:
+        statuses = {name: section["status"] for name, section in self._sections.items()}
+        return {name: each for name, each in statuses.items() if each not in (OK, NOT_RUN, *NOT_TRACKED)}
+
+    def _figure(self, section: str, *keys: str) -> float:
+        value: Any = self._sections[section] if self._sections[section]["status"] == OK else None
+        for key in keys:
+            value = value and value[key]
+        return math.nan if value is None else float(value)
+
+    def to_dict(self) -> dict[str, Any]:
+        statuses = self.statuses
+        return plain(
+            {
+                "format": 1,
+                "version": __version__,
+                "name": self.name,
+                "engine": "hb",
+                "passed": self.passed,
+                "failures": self._failures,
+                "settings": self.settings,
+                "figures": {
+                    key: {"value": each, "status": statuses[key]} for key, each in self.figures.items()
+                },
+                "notes": self._notes,
+                "sections": self._sections,
+                "check": self.review.to_dict(),
+            }
+        )

@@ -1,0 +1,73 @@
+"""Inputs that move: a pulse, and the steepest slope that is still followed."""
+
+import numpy as np
+
+from mumux_net.readout_study.bench import OK, Bench, Section, status_of
+from mumux_net.text.units import PHI0
+
+_HEIGHT = 0.5  # Φ0
+_QUIET, _RISE, _FALL, _LENGTH = 4, 3.0, 10.0, 44  # periods
+# Rest, rise, rest, fall and rest: the times in periods, and the flux for a slew of one quantum a period.
+_TRAPEZIUM = np.array([0, 3, 8, 10, 15, 17.0]), np.array([0, 0, 5, 5, 0, 0.0])
+_FOLLOWED = 0.1  # Φ0
+_COARSE, _HALVINGS = np.array([0.09, 0.19, 0.29, 0.39, 0.49, 0.59]), 3
+
+
+def pulse(bench: Bench) -> Section:
+    """Its times scale with the period. The error includes the resonator's delay."""
+    periods = np.arange(8 * _LENGTH + 1) / 8
+    since = np.maximum(periods - _QUIET, 0)
+    shape = np.exp(-since / _FALL) - np.exp(-since / _RISE)
+    fluxes = _HEIGHT * shape / shape.max()
+    status, found, given = bench.read(periods, fluxes)
+    if found is None or (status := status_of(found.status)) != OK:
+        return {"status": status}
+    error, period = found.flux - given, bench.ramp.period
+    return {
+        "status": OK,
+        "height_phi0": _HEIGHT,
+        "rise_s": _RISE * period,
+        "fall_s": _FALL * period,
+        "rms_error_phi0": float(np.sqrt(np.mean(error**2))),
+        "peak_error_phi0": float(np.abs(error).max()),
+        "input": {"time_s": periods * period, "flux_phi0": fluxes},
+        "output": {"time_s": found.times, "flux_phi0": found.flux, "error_phi0": error},
+    }
+
+
+def slew(bench: Bench) -> Section:
+    """The steepest input, up and down, for which every period is ok and near the input."""
+    trials: list[Section] = []
+
+    def is_followed(step: float) -> bool:
+        simulated, found, given = bench.read(_TRAPEZIUM[0], step * _TRAPEZIUM[1])
+        error = float(np.abs(found.flux - given).max()) if found else np.nan
+        status = status_of(found.status) if found else simulated
+        followed = status == OK and error < _FOLLOWED
+        trial = {"phi0_per_period": step, "error_phi0": error, "status": status, "followed": followed}
+        trials.append(trial | {"simulation": simulated})
+        return followed
+
+    low = high = 0.0
+    for high in _COARSE.tolist():
+        if not is_followed(high):
+            break
+        low = high
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_followed(middle) else (low, middle)
+    rate, m_in = bench.ramp.rate, bench.solver.channel.m_in
+    # A slope that the demodulator loses is the answer. One that could not be simulated leaves none.
+    status = next((each["simulation"] for each in trials if each["simulation"] != OK), OK)
+    if status == OK and not low:
+        status = trials[-1]["status"] if trials[-1]["status"] != OK else "unexplained"
+    measured, amperes = low * rate if status == OK else np.nan, PHI0 / m_in if m_in else np.nan
+    return {
+        "status": status,
+        "measured_phi0_per_s": measured,
+        "measured_a_per_s": measured * amperes,
+        "bound_phi0_per_s": rate / 2,
+        "bound_a_per_s": rate / 2 * amperes,
+        "within_phi0": _FOLLOWED,
+        "trials": sorted(trials, key=lambda each: each["phi0_per_period"]),
+    }

@@ -1,0 +1,57 @@
+"""How the readout report writes its numbers and its statuses."""
+
+from typing import Any
+
+from mumux_net.engines.states import ADVICE
+from mumux_net.readout_study.bench import NOT_RUN
+from mumux_net.text.units import format_quantity
+
+Results = dict[str, Any]  # `Readout.to_dict()`, or one section of it
+
+_MEANINGS = {status.label: words for status, words in ADVICE.items()} | {
+    NOT_RUN: "it was not simulated, since the response itself failed"
+}
+
+
+def meaning(status: str) -> str:
+    return f"The status is {status}: {_MEANINGS[status]}."
+
+
+def amount(value: float, unit: str, digits: int = 3) -> str:
+    return format_quantity(value, unit, digits).replace("-", "−")
+
+
+def milli(flux: float) -> str:
+    return f"{float(f'{1e3 * flux:.2g}'):g} mΦ0"
+
+
+def nonlinearity(section: Results, key: str = "nonlinearity_phi0") -> str:
+    """One that the simulation's own error could explain is given as a bound."""
+    floor = section["resolution_phi0"]
+    return milli(section[key]) if section[key] >= floor else f"under {milli(floor)}"
+
+
+def slew(section: Results, kind: str) -> str:
+    """`kind` is measured or bound."""
+    flux, current = section[f"{kind}_phi0_per_s"], section[f"{kind}_a_per_s"]
+    shown = f"{float(f'{flux:.3g}'):,.{0 if flux >= 100 else 2}f} Φ0/s"
+    return shown + (f" ({amount(current, 'A/s')})" if current else "")
+
+
+def kept(results: Results, section: Results) -> str:
+    """A section's amplitude, as a share of a slow ramp's."""
+    slow = results["sections"]["amplitude"]["slow_amplitude"]
+    return f"{100 * section['amplitude'] / slow:.0f} %" if slow else "an unknown share"
+
+
+def ramp(values: Results) -> str:
+    reset, discard = values["reset_time_s"], values["discard_s"]
+    return (
+        f"{values['quanta']:g} Φ0 at {amount(values['rate_hz'], 'Hz', 6)}, with "
+        + (f"a reset of {amount(reset, 's', 4)}" if reset else "no reset time")
+        + (f" and {amount(discard, 's', 4)} discarded" if discard else " and no discard")
+    )
+
+
+def listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

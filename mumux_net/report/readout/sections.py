@@ -1,0 +1,50 @@
+"""The sections of the readout report in their order. A new one needs its data, its words, and a line here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from matplotlib.figure import Figure
+
+from mumux_net.readout_study.bench import NOT_RUN
+from mumux_net.report.readout import figures, words
+from mumux_net.report.readout.phrases import Results, meaning
+
+
+@dataclass(frozen=True)
+class Part:
+    """`key` names its data in the results' "sections". With `drawn_if_failed`, each point has its own status."""
+
+    key: str
+    title: str
+    describe: Callable[[Results, Results], list[str]]
+    draw: Callable[[Results, Results], Figure] | None = None
+    drawn_if_failed: bool = False
+
+    def status(self, results: Results) -> str:
+        return str(results["sections"][self.key]["status"])
+
+    def failed(self, results: Results) -> bool:
+        return self.key in results["failures"]
+
+    def sentences(self, results: Results) -> list[str]:
+        """The first is the finding."""
+        if self.failed(results) or self.status(results) == NOT_RUN:
+            return ["No result.", meaning(self.status(results))]
+        return self.describe(results["sections"][self.key], results)
+
+    def figure(self, results: Results) -> Figure | None:
+        drawn = self.status(results) == "ok" or (self.failed(results) and self.drawn_if_failed)
+        return self.draw(results["sections"][self.key], results) if self.draw and drawn else None
+
+
+PARTS = (
+    Part("response", "Response", words.response, figures.response),
+    Part("amplitude", "Modulation", words.amplitude, figures.amplitude, drawn_if_failed=True),
+    Part("fastest", "Fastest ramp advised", words.fastest),
+    Part("linearity", "Nonlinearity", words.linearity, figures.linearity),
+    Part("reset", "Reset", words.reset, figures.reset),
+    Part("discard", "Discard", words.discard, figures.discard),
+    Part("pulse", "Pulse", words.pulse, figures.pulse),
+    Part("slew", "Slew", words.slew),
+    Part("tracking", "Tracking tone", words.tracking),
+)

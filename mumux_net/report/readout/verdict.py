@@ -1,0 +1,86 @@
+"""The top of the readout report, which the terminal shows too."""
+
+import textwrap
+
+from mumux_net.report.readout import phrases
+from mumux_net.report.readout.phrases import Results, amount, listed
+from mumux_net.report.readout.sections import PARTS
+
+_NO_RESPONSE = {
+    "unstable": "This channel oscillates at this tone and power, so it cannot read a detector.",
+    "not_periodic": "This channel's response does not repeat with the ramp, so it cannot read a detector.",
+    "beyond_envelope": "This channel is beyond what hb can follow under a ramp, so its readout is not known.",
+}
+
+
+def faults(results: Results) -> list[Results]:
+    """The errors of `check`, and then its warnings."""
+    return [
+        each
+        for level in ("error", "warning")
+        for each in results["check"]["findings"]
+        if each["level"] == level
+    ]
+
+
+def outcome(results: Results) -> str:
+    """As the page's style names it."""
+    return (
+        "failed"
+        if not results["passed"]
+        else "incomplete"
+        if faults(results) or results["notes"]
+        else "passed"
+    )
+
+
+def headline(results: Results) -> str:
+    sections, failures = results["sections"], results["failures"]
+    if status := failures.get("response"):
+        return _NO_RESPONSE.get(status, "The response could not be simulated, so the readout is not known.")
+    if failures:
+        parts = [f"{each.title.lower()} ({failures[each.key]})" for each in PARTS if each.key in failures]
+        return f"Not passed: there is no result for {listed(parts)}."
+    if errors := list(dict.fromkeys(each["rule"] for each in faults(results) if each["level"] == "error")):
+        return f"Not passed: check finds an error in {listed(errors)}."
+    return (
+        f"It reads a detector with a nonlinearity of {phrases.nonlinearity(sections['linearity'])}, "
+        f"at up to {phrases.slew(sections['slew'], 'measured')}."
+    )
+
+
+def how_to_run(results: Results) -> list[str]:
+    settings, chosen = results["settings"], results["settings"]["chosen"]
+    tone = f"{amount(settings['freq_hz'], 'Hz', 8)} and {amount(settings['power_dbm'], 'dBm')}"
+    line = f" The bias line is {settings['line']}." if settings["line"] else ""
+    opening = "Run it with" if outcome(results) == "passed" else "That is with"
+    sentences = [f"{opening} a tone at {tone}, and a ramp of {phrases.ramp(settings)}.{line}"]
+    if "freq" in chosen:
+        sentences.append("The tone is the one that this ramp modulates most.")
+    if of_ramp := [each for each in chosen if each != "freq"]:
+        sentences.append(
+            f"No rate was given, so the ramp's {listed(of_ramp)} {'were' if of_ramp[1:] else 'was'} chosen here."
+        )
+    if status := results["failures"].get("response"):
+        sentences.append(phrases.meaning(status))
+    if warned := list(dict.fromkeys(each["rule"] for each in faults(results) if each["level"] == "warning")):
+        sentences.append(f"The rules of check warn of {listed(warned)}.")
+    return sentences
+
+
+def summary(results: Results) -> str:
+    width = max(len(each.title) for each in PARTS) + 2
+    rows = [
+        textwrap.fill(
+            each.sentences(results)[0] + f" [{each.status(results)}]" * (each.status(results) != "ok"),
+            100,
+            initial_indent=each.title.ljust(width),
+            subsequent_indent=" " * width,
+        )
+        for each in PARTS
+    ]
+    top = [textwrap.fill(each, 100) for each in (headline(results), " ".join(how_to_run(results)))]
+    found = [
+        textwrap.fill(f"{each['level']}: {each['rule']}: {each['message']}", 100) for each in faults(results)
+    ]
+    return "\n\n".join([results["name"], *top, "\n".join(rows), *found])
