@@ -69,12 +69,16 @@ class Adviser:
         return None
 
     def discard(self, ramp: Ramp, of_check: float | None) -> float | None:
-        """The advice of `check` comes first. A discard that suits is kept, unless it wastes much of a cycle."""
-        if of_check is not None and self.suits(dataclasses.replace(ramp, discard=of_check)):
-            return of_check
-        shortest = self.shortest_discard(ramp)
+        """One that suits, and breaks no other rule that the ramp meets. The advice of `check` comes first.
+
+        The ramp's own is kept, unless it wastes much of a cycle.
+        """
+        shortest, allowed = self.shortest_discard(ramp), set(self.broken(ramp)) - set(DISCARD_RULES)
         wasteful = shortest is not None and (ramp.discard - shortest) * abs(ramp.speed) > 0.5
-        return ramp.discard if self.suits(ramp) and not wasteful else shortest
+        for each in (of_check, *([] if wasteful else [ramp.discard]), shortest):
+            if each is not None and set(self.broken(dataclasses.replace(ramp, discard=each))) <= allowed:
+                return each
+        return None
 
     def completed(self, given: RampSettings) -> Ramp:
         """For settings with no rate: what is given is kept, and the rate falls until the rules are met."""

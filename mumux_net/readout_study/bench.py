@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ from mumux_net.analysis.demodulation.demodulator import Demodulated, demodulate_
 from mumux_net.analysis.ramp import doubts
 from mumux_net.analysis.ramp.api import respond
 from mumux_net.analysis.ramp.request import check_work
-from mumux_net.arrays import Floats
+from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import small_signal
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.run import Run
@@ -26,9 +25,9 @@ OK, NOT_RUN = Status.OK.label, "not_run"
 _POINTS = 80  # in a flux quantum, for each bandwidth of swing
 
 
-def status_of(codes: Iterable[int]) -> str:
+def status_of(codes: Integers) -> str:
     """The first that is not ok."""
-    return next((Status(each).label for each in codes if each != Status.OK), OK)
+    return Status(codes[np.argmax(codes != Status.OK)]).label
 
 
 def first_failure(*statuses: str) -> str:

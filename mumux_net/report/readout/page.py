@@ -8,7 +8,7 @@ from mumux_net.readout_study.result import Readout
 from mumux_net.report import style
 from mumux_net.report.html import render
 from mumux_net.report.readout import verdict
-from mumux_net.report.readout.phrases import Results
+from mumux_net.report.readout.phrases import Results, unbroken
 from mumux_net.report.readout.sections import PARTS, Part
 
 FILES = ("results.json", "report.html")
@@ -23,8 +23,8 @@ def write_report(result: Readout, folder: PathLike) -> Path:
         "readout.html",
         results=results,
         outcome=verdict.outcome(results),
-        headline=verdict.headline(results),
-        how_to_run=verdict.how_to_run(results),
+        headline=unbroken(verdict.headline(results)),
+        how_to_run=unbroken(" ".join(verdict.how_to_run(results))),
         faults=verdict.faults(results),
         parts=parts,
     )
@@ -36,7 +36,7 @@ def write_report(result: Readout, folder: PathLike) -> Path:
 
 def _shown(part: Part, results: Results) -> Results:
     status, figure = part.status(results), part.figure(results)
-    finding, *more = part.sentences(results)
+    finding, *more = map(unbroken, part.sentences(results))
     return {
         "key": part.key,
         "title": part.title,

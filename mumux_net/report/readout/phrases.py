@@ -1,5 +1,6 @@
 """How the readout report writes its numbers and its statuses."""
 
+import re
 from typing import Any
 
 from mumux_net.engines.states import ADVICE
@@ -51,6 +52,11 @@ def ramp(values: Results) -> str:
         + (f"a reset of {amount(reset, 's', 4)}" if reset else "no reset time")
         + (f" and {amount(discard, 's', 4)} discarded" if discard else " and no discard")
     )
+
+
+def unbroken(text: str) -> str:
+    """No line of the page ends between a number and its unit."""
+    return re.sub(r"(?<=\d) (?=%|[pnµmkMG]?(?:s|Hz|Φ0|A/s|dBm?)\b)", "\u00a0", text)
 
 
 def listed(words: list[str]) -> str:

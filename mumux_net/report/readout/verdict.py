@@ -5,7 +5,9 @@ import textwrap
 from mumux_net.report.readout import phrases
 from mumux_net.report.readout.phrases import Results, amount, listed
 from mumux_net.report.readout.sections import PARTS
+from mumux_net.rules.ramp_rules import RAMP_RULES
 
+_OF_SETTINGS = {"tone", "readout_power", "near_null", "bistability", *(each.name for each in RAMP_RULES)}
 _NO_RESPONSE = {
     "unstable": "This channel oscillates at this tone and power, so it cannot read a detector.",
     "not_periodic": "This channel's response does not repeat with the ramp, so it cannot read a detector.",
@@ -53,14 +55,13 @@ def how_to_run(results: Results) -> list[str]:
     settings, chosen = results["settings"], results["settings"]["chosen"]
     tone = f"{amount(settings['freq_hz'], 'Hz', 8)} and {amount(settings['power_dbm'], 'dBm')}"
     line = f" The bias line is {settings['line']}." if settings["line"] else ""
-    opening = "Run it with" if outcome(results) == "passed" else "That is with"
+    sound = results["passed"] and not any(each["rule"] in _OF_SETTINGS for each in faults(results))
+    opening = "Run it with" if sound else "That is with"
     sentences = [f"{opening} a tone at {tone}, and a ramp of {phrases.ramp(settings)}.{line}"]
     if "freq" in chosen:
         sentences.append("The tone is the one that this ramp modulates most.")
     if of_ramp := [each for each in chosen if each != "freq"]:
-        sentences.append(
-            f"No rate was given, so the ramp's {listed(of_ramp)} {'were' if of_ramp[1:] else 'was'} chosen here."
-        )
+        sentences.append(f"No rate was given, so this report chose the ramp's {listed(of_ramp)}.")
     if status := results["failures"].get("response"):
         sentences.append(phrases.meaning(status))
     if warned := list(dict.fromkeys(each["rule"] for each in faults(results) if each["level"] == "warning")):

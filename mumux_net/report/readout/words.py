@@ -4,6 +4,7 @@ Each function is called only for a section whose simulations did not fail.
 """
 
 from mumux_net.readout_study.responses import TOO_SLOW
+from mumux_net.report.html import small
 from mumux_net.report.readout.phrases import (
     Results,
     amount,
@@ -20,7 +21,7 @@ from mumux_net.report.readout.phrases import (
 def response(section: Results, results: Results) -> list[str]:
     return [
         f"The rf flux peaks at {section['phi_rf_phi0']:.2f} Φ0.",
-        f"This is one period with no signal, and S21 is right to about {section['error_estimate']:.0e}. A "
+        f"This is one period with no signal, and S21 is right to about {small(section['error_estimate'])}. A "
         "detector's flux shifts the pattern in time. The shaded parts are not used.",
     ]
 
@@ -50,8 +51,8 @@ def fastest(section: Results, results: Results) -> list[str]:
     return [
         f"{ramp(section['ramp'])}.",
         criterion + (f" A faster one breaks {rules}." if rules else ""),
-        f"The modulation may be no faster than {amount(limit, 'Hz')}. Simulated at that rate, "
-        f"{kept(results, section)} of it is left, and the nonlinearity is {nonlinearity(section)}.",
+        f"The modulation may be no faster than {amount(limit, 'Hz')}. Simulated at the advised rate, it is "
+        f"{kept(results, section)} of a slow ramp's, and the nonlinearity is {nonlinearity(section)}.",
     ]
 
 
@@ -70,7 +71,7 @@ def reset(section: Results, results: Results) -> list[str]:
     if settling is None:
         line = "S21 does not settle before the next reset."
     else:
-        line = f"S21 settles {amount(settling, 's', 2)} after it." if settling else "It leaves no ringing."
+        line = f"S21 settles {amount(settling, 's', 2)} after the reset." if settling else "The reset leaves no ringing."
     more = [
         f"Settled means within {section['max_ringing']:g} of S21 under an endless ramp, at the worst input."
     ]
