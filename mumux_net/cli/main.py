@@ -16,6 +16,7 @@ from mumux_net.cli import (
     design,
     export,
     fit,
+    noise,
     paper,
     ramp,
     readout,
@@ -54,6 +55,7 @@ app.command()(solve.resonance)
 app.command()(solve.folds)
 app.command()(ramp.ramp)
 app.command()(demodulate.demodulate)
+app.command()(noise.noise)
 app.command()(readout.readout)
 app.command()(paper.paper)
 exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
