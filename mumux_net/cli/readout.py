@@ -29,6 +29,10 @@ def readout(
     track_harmonics: options.TrackHarmonics = None,
     track_rate: options.TrackRate = None,
     track_delay: options.TrackDelay = None,
+    temperature: options.Temperature = None,
+    no_noise: Annotated[
+        bool, typer.Option("--no-noise", help="Leave out the noise, whose maps take most of the time.")
+    ] = False,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="For report.html and results.json.")
     ] = Path("readout"),
@@ -64,6 +68,8 @@ def readout(
             track_harmonics=track_harmonics,
             track_rate=track_rate,
             track_delay=track_delay,
+            temperature=temperature,
+            noise=not no_noise,
             jobs=jobs,
             progress=progress,
         )

@@ -18,6 +18,7 @@ from mumux_net.parallel.workers import Workers, one_blas_thread
 from mumux_net.readout_study import linearity, responses, signals, speed
 from mumux_net.readout_study.advice import Adviser
 from mumux_net.readout_study.bench import NOT_RUN, OK, Bench, Section
+from mumux_net.readout_study.noise import NoiseBench, paper
 from mumux_net.readout_study.result import Readout
 from mumux_net.rules.api import Review, check
 from mumux_net.rules.figures import Figures
@@ -27,6 +28,7 @@ from mumux_net.text.units import format_quantity
 MAX_QUANTA = 100
 MAX_PERIOD = 20_000  # over the bandwidth
 _SAWTOOTH = ("rate", "quanta", "reset_time", "discard")
+Studies = dict[str, Callable[[], Section]]
 
 
 def readout(
@@ -45,6 +47,8 @@ def readout(
     track_harmonics: int | None = None,
     track_rate: Value | None = None,
     track_delay: Value | None = None,
+    temperature: Value | None = None,
+    noise: bool = True,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Readout:
@@ -56,16 +60,16 @@ def readout(
     that are left out are chosen to meet the rules of `check`.
 
     A tracking tone is tried with `track_gain`, `track_harmonics`, `track_rate` (Hz) and `track_delay` (s), as for
-    `ramp`. `jobs` and `progress` are those of `sweep`.
+    `ramp`. The noise is for an amplifier chain at `temperature` (K): by default the design's, or 4 K. Its maps take
+    most of the time, and `noise=False` leaves it out. `jobs` and `progress` are those of `sweep`.
     """
     solver, workers = questions.checked_solver(channel, "hb", None, False), Workers(jobs)
     loop = {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay}
     tracking = Tracking(**{key: value for key, value in loop.items() if value is not None})  # type: ignore[arg-type]
     numbers = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
     given = settings_of(channel, line, line_freq=line_freq, line_q=line_q, **numbers)
-    channel = channel.replace(
-        **{key: each for key, each in (("freq", freq), ("power", power)) if each is not None}
-    )
+    own = {"freq": freq, "power": power, "temperature": temperature}
+    channel = channel.replace(**{key: each for key, each in own.items() if each is not None})
     if given.rate:
         ramp = given.ramp()
     else:
@@ -75,10 +79,13 @@ def readout(
     _check_ramp(channel, ramp)
     run = run_of(channel, ramp)
     settings = dataclasses.replace(given, **{key: getattr(ramp, key) for key in _SAWTOOTH})
-    review = check(dataclasses.replace(channel, ramp=settings), jobs=jobs)
+    as_run = dataclasses.replace(channel, ramp=settings)
+    review = check(as_run, jobs=jobs)
     bench = Bench(dataclasses.replace(solver, tolerance=RAMP_TOLERANCES[0]), run, workers)
     with one_blas_thread():
-        sections, notes = _sections(bench, _adviser(channel, review), review, tracking, progress)
+        studies = _studies(bench, _adviser(channel, review), review, tracking)
+        studies |= _noise_studies(bench, NoiseBench(as_run, jobs)) if noise else {}
+        sections, notes = _sections(bench, studies, progress)
     for note in notes:
         warnings.warn(note, MumuxWarning, stacklevel=2)
     chosen = ["freq"] * (channel.freq is None)
@@ -105,16 +112,13 @@ def _check_ramp(channel: Channel, ramp: Ramp) -> None:
         )
 
 
-def _sections(
-    bench: Bench, adviser: Adviser, review: Review, loop: Tracking, progress: Progress | None
-) -> tuple[dict[str, Section], tuple[str, ...]]:
-    """The sections by name, and the warnings about the response itself. If that fails, the others are not run."""
+def _studies(bench: Bench, adviser: Adviser, review: Review, loop: Tracking) -> Studies:
     ramp, advice = bench.ramp, [each.advice for each in review.findings if each.advice]
     discard = adviser.discard(
         ramp, next((each.value for each in advice if each.parameter == "discard"), None)
     )
     inputs = cache(lambda: linearity.SteadyInputs.under(bench, ramp))
-    studies: dict[str, Callable[[], Section]] = {
+    return {
         "linearity": lambda: inputs().demodulated(ramp),
         "reset": lambda: linearity.reset(bench, inputs(), adviser.limits.max_ringing),
         "discard": lambda: linearity.discard(ramp, inputs(), discard),
@@ -124,6 +128,21 @@ def _sections(
         "slew": lambda: signals.slew(bench),
         "tracking": lambda: responses.tracking_tone(bench, loop),
     }
+
+
+def _noise_studies(bench: Bench, circuit: NoiseBench) -> Studies:
+    optimum = cache(circuit.least)
+    return {
+        "noise": lambda: circuit.at(bench.run.frequency, bench.run.power),
+        "optimum": optimum,
+        "paper": lambda: paper(circuit, bench, optimum()),
+    }
+
+
+def _sections(
+    bench: Bench, studies: Studies, progress: Progress | None
+) -> tuple[dict[str, Section], tuple[str, ...]]:
+    """The sections by name, and the warnings about the response itself. If that fails, the others are not run."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MumuxWarning)
         sections = {"response": responses.fixed_tone(bench)}

@@ -26,7 +26,12 @@ def fixed_tone(bench: Bench) -> Section:
 
 
 def tracking_tone(bench: Bench, loop: Tracking) -> Section:
-    settings = {"gain": loop.gain_for(bench.ramp), "harmonics": loop.harmonics, "rate_hz": loop.rate, "delay_s": loop.delay}
+    settings = {
+        "gain": loop.gain_for(bench.ramp),
+        "harmonics": loop.harmonics,
+        "rate_hz": loop.rate,
+        "delay_s": loop.delay,
+    }
     try:
         loop.check(bench.ramp)
     except InputError:

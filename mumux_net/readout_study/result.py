@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from mumux_net.engines.states import Status
 from mumux_net.readout_study.bench import NOT_RUN, OK, Section
+from mumux_net.readout_study.noise import NO_MODEL
 from mumux_net.readout_study.responses import NOT_TRACKED
 from mumux_net.rules.api import Review
 from mumux_net.text.plain import plain
@@ -22,6 +24,13 @@ _FIGURES = {
     "slew_a_per_s": ("slew", "measured_a_per_s"),
     "fastest_rate_hz": ("fastest", "ramp", "rate_hz"),
     "power_saved_db": ("tracking", "power_saved_db"),
+    "noise_phi0_rthz": ("noise", "noise_phi0_rthz"),
+    "noise_a_rthz": ("noise", "noise_a_rthz"),
+    "least_noise_phi0_rthz": ("optimum", "noise_phi0_rthz"),
+    "quietest_freq_hz": ("optimum", "freq_hz"),
+    "quietest_power_dbm": ("optimum", "power_dbm"),
+    "paper_cost": ("paper", "relative", "cost"),
+    "paper_literal_cost": ("paper", "literal", "cost"),
 }
 
 
@@ -45,22 +54,28 @@ class Readout:
 
     @property
     def statuses(self) -> dict[str, str]:
-        return {name: self._sections[section]["status"] for name, (section, *_) in _FIGURES.items()}
+        return {name: self._figure(*place)[1] for name, place in _FIGURES.items()}
 
     @property
     def figures(self) -> dict[str, float]:
-        return {name: self._figure(*place) for name, place in _FIGURES.items()}
+        return {name: self._figure(*place)[0] for name, place in _FIGURES.items()}
 
     @property
     def _failures(self) -> dict[str, str]:
         statuses = {name: section["status"] for name, section in self._sections.items()}
-        return {name: each for name, each in statuses.items() if each not in (OK, NOT_RUN, *NOT_TRACKED)}
+        return {
+            name: each for name, each in statuses.items() if each not in (OK, NOT_RUN, NO_MODEL, *NOT_TRACKED)
+        }
 
-    def _figure(self, section: str, *keys: str) -> float:
-        value: Any = self._sections[section] if self._sections[section]["status"] == OK else None
+    def _figure(self, section: str, *keys: str) -> tuple[float, str]:
+        """Its value, and the first status on the way to it that is not ok."""
+        value: Any = self._sections.get(section, {"status": NOT_RUN})
         for key in keys:
-            value = value and value[key]
-        return math.nan if value is None else float(value)
+            if (status := value.get("status", OK)) != OK:
+                return math.nan, status
+            if (value := value[key]) is None:
+                return math.nan, Status.ABSENT.label
+        return float(value), OK
 
     def to_dict(self) -> dict[str, Any]:
         statuses = self.statuses

@@ -9,7 +9,7 @@ from mumux_net.report import style
 from mumux_net.report.html import render
 from mumux_net.report.readout import verdict
 from mumux_net.report.readout.phrases import Results, unbroken
-from mumux_net.report.readout.sections import PARTS, Part
+from mumux_net.report.readout.sections import Part, parts_of
 
 FILES = ("results.json", "report.html")
 
@@ -18,7 +18,7 @@ def write_report(result: Readout, folder: PathLike) -> Path:
     """Write report.html and results.json into the folder, and return the path of the report."""
     target, results = check_target(folder, folder=True), result.to_dict()
     with style.house_style():
-        parts = [_shown(each, results) for each in PARTS]
+        parts = [_shown(each, results) for each in parts_of(results)]
     page = render(
         "readout.html",
         results=results,

@@ -5,12 +5,14 @@ from typing import Any
 
 from mumux_net.engines.states import ADVICE
 from mumux_net.readout_study.bench import NOT_RUN
+from mumux_net.readout_study.noise import NO_OPTIMUM
 from mumux_net.text.units import format_quantity
 
 Results = dict[str, Any]  # `Readout.to_dict()`, or one section of it
 
 _MEANINGS = {status.label: words for status, words in ADVICE.items()} | {
-    NOT_RUN: "it was not simulated, since the response itself failed"
+    NOT_RUN: "it was not simulated, since a result that it needs has failed",
+    NO_OPTIMUM: "no operating point was found that is stable and clear of folds",
 }
 
 
@@ -39,6 +41,26 @@ def slew(section: Results, kind: str) -> str:
     return shown + (f" ({amount(current, 'A/s')})" if current else "")
 
 
+def noise(point: Results) -> str:
+    current = f" ({amount(point['noise_a_rthz'], 'A')}/√Hz)" if point["noise_a_rthz"] else ""
+    return f"{micro(point['noise_phi0_rthz'])}{current}"
+
+
+def micro(density: float) -> str:
+    return f"{float(f'{1e6 * density:.3g}'):,g} µΦ0/√Hz"
+
+
+def tone(point: Results) -> str:
+    return f"{amount(point['freq_hz'], 'Hz', 8)} and {amount(point['power_dbm'], 'dBm')}"
+
+
+def more(ratio: float) -> str:
+    """Than the least noise. A point nearer to a fold than the search allows may have less."""
+    if ratio >= 2:
+        return f"{float(f'{ratio:.2g}'):,g} times the least noise"
+    return f"{100 * abs(ratio - 1):.0f} % {'less' if ratio < 0.995 else 'more'} noise"
+
+
 def kept(results: Results, section: Results) -> str:
     """A section's amplitude, as a share of a slow ramp's."""
     slow = results["sections"]["amplitude"]["slow_amplitude"]
@@ -56,7 +78,7 @@ def ramp(values: Results) -> str:
 
 def unbroken(text: str) -> str:
     """No line of the page ends between a number and its unit."""
-    return re.sub(r"(?<=\d) (?=%|[pnµmkMG]?(?:s|Hz|Φ0|A/s|dBm?)\b)", "\u00a0", text)
+    return re.sub(r"(?<=\d) (?=%|[pnµmkMG]?(?:s|Hz|Φ0|A|K|dBm?)\b)", "\u00a0", text)
 
 
 def listed(words: list[str]) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from matplotlib.figure import Figure
 
 from mumux_net.readout_study.bench import NOT_RUN
-from mumux_net.report.readout import figures, words
+from mumux_net.report.readout import figures, noise_maps, noise_words, words
 from mumux_net.report.readout.phrases import Results, meaning
 
 
@@ -47,4 +47,11 @@ PARTS = (
     Part("pulse", "Pulse", words.pulse, figures.pulse),
     Part("slew", "Slew", words.slew),
     Part("tracking", "Tracking tone", words.tracking),
+    Part("noise", "Noise", noise_words.as_run),
+    Part("optimum", "Least noise", noise_words.optimum, noise_maps.circuit, drawn_if_failed=True),
+    Part("paper", "The paper's model", noise_words.paper, noise_maps.paper),
 )
+
+
+def parts_of(results: Results) -> list[Part]:
+    return [each for each in PARTS if each.key in results["sections"]]

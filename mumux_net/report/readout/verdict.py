@@ -2,9 +2,9 @@
 
 import textwrap
 
-from mumux_net.report.readout import phrases
-from mumux_net.report.readout.phrases import Results, amount, listed
-from mumux_net.report.readout.sections import PARTS
+from mumux_net.report.readout import noise_words, phrases
+from mumux_net.report.readout.phrases import Results, listed
+from mumux_net.report.readout.sections import PARTS, parts_of
 from mumux_net.rules.ramp_rules import RAMP_RULES
 
 _OF_SETTINGS = {"tone", "readout_power", "near_null", "bistability", *(each.name for each in RAMP_RULES)}
@@ -45,15 +45,16 @@ def headline(results: Results) -> str:
         return f"Not passed: there is no result for {listed(parts)}."
     if errors := list(dict.fromkeys(each["rule"] for each in faults(results) if each["level"] == "error")):
         return f"Not passed: check finds an error in {listed(errors)}."
+    noise = f"a noise of {phrases.noise(sections['noise'])} and " if "noise" in sections else ""
     return (
-        f"It reads a detector with a nonlinearity of {phrases.nonlinearity(sections['linearity'])}, "
+        f"It reads a detector with {noise}a nonlinearity of {phrases.nonlinearity(sections['linearity'])}, "
         f"at up to {phrases.slew(sections['slew'], 'measured')}."
     )
 
 
 def how_to_run(results: Results) -> list[str]:
     settings, chosen = results["settings"], results["settings"]["chosen"]
-    tone = f"{amount(settings['freq_hz'], 'Hz', 8)} and {amount(settings['power_dbm'], 'dBm')}"
+    tone = phrases.tone(settings)
     line = f" The bias line is {settings['line']}." if settings["line"] else ""
     sound = results["passed"] and not any(each["rule"] in _OF_SETTINGS for each in faults(results))
     opening = "Run it with" if sound else "That is with"
@@ -62,6 +63,8 @@ def how_to_run(results: Results) -> list[str]:
         sentences.append("The tone is the one that this ramp modulates most.")
     if of_ramp := [each for each in chosen if each != "freq"]:
         sentences.append(f"No rate was given, so this report chose the ramp's {listed(of_ramp)}.")
+    if results["passed"] and (advice := noise_words.advice(results)):
+        sentences.append(advice)
     if status := results["failures"].get("response"):
         sentences.append(phrases.meaning(status))
     if warned := list(dict.fromkeys(each["rule"] for each in faults(results) if each["level"] == "warning")):
@@ -78,7 +81,7 @@ def summary(results: Results) -> str:
             initial_indent=each.title.ljust(width),
             subsequent_indent=" " * width,
         )
-        for each in PARTS
+        for each in parts_of(results)
     ]
     top = [textwrap.fill(each, 100) for each in (headline(results), " ".join(how_to_run(results)))]
     found = [

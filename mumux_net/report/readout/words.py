@@ -71,7 +71,11 @@ def reset(section: Results, results: Results) -> list[str]:
     if settling is None:
         line = "S21 does not settle before the next reset."
     else:
-        line = f"S21 settles {amount(settling, 's', 2)} after the reset." if settling else "The reset leaves no ringing."
+        line = (
+            f"S21 settles {amount(settling, 's', 2)} after the reset."
+            if settling
+            else "The reset leaves no ringing."
+        )
     more = [
         f"Settled means within {section['max_ringing']:g} of S21 under an endless ramp, at the worst input."
     ]
@@ -137,7 +141,7 @@ def tracking(section: Results, results: Results) -> list[str]:
     about = (
         f"The loop runs at {amount(loop['rate_hz'], 'Hz')} with a gain of {loop['gain']:.3g}, and follows the "
         f"modulation up to harmonic {loop['harmonics']} with a delay of {amount(loop['delay_s'], 's')}. "
-        "Every other figure here is for a fixed tone."
+        "Every other figure here, the noise too, is for a fixed tone."
     )
     if section["status"] == TOO_SLOW:
         return ["The loop is too slow for this ramp.", "It needs more than two updates in each cycle.", about]

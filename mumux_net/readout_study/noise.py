@@ -1,0 +1,109 @@
+"""The amplifier's noise under the ramp: as it is run, at its least, and where the paper's model would run it."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from mumux_net.analysis.noise.api import noise
+from mumux_net.analysis.request import Values
+from mumux_net.circuit import Channel, small_signal, stimulus
+from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.engines.registry import solver
+from mumux_net.errors import ConvergenceError, InputError
+from mumux_net.readout_study.bench import NOT_RUN, OK, Bench, Section
+
+NO_MODEL, NO_OPTIMUM = "no_model", "no_optimum"
+_TONES = 9
+_POWERS = np.arange(-6.0, 9, 2)  # dB from the usual rf flux; the paper's model asks for 3 dB more
+_AT_EDGE = 0.05  # of a cell
+_FAINT = 1e-3  # Φ0 of rf flux
+
+
+@dataclass(frozen=True)
+class NoiseBench:
+    """`channel` holds the ramp and the temperature."""
+
+    channel: Channel
+    jobs: int | None
+    engine: str = "hb"
+    flux: float = 0.0
+
+    def solve(self, freq: Values | None, power: Values | None, best: bool = False) -> xr.Dataset:
+        return noise(
+            self.channel, self.engine, freq=freq, power=power, flux=self.flux, best=best, jobs=self.jobs
+        )
+
+    def at(self, freq: float, power: float) -> Section:
+        return _point(self.solve(freq, power))
+
+    def least(self) -> Section:
+        """The map, and the least noise that is stable and clear of folds."""
+        tones = np.linspace(*small_signal.tuning_range(self.channel, 0.25), _TONES)
+        powers = stimulus.power_for(self.channel, stimulus.DEFAULT_PHI_RF) + _POWERS
+        grid = self.solve(tones, powers).squeeze("flux").transpose("power", "freq")
+        values = grid["noise"].where(grid["status"] == OK).values
+        chart = {"freq_hz": tones, "power_dbm": powers, "noise_phi0_rthz": values}
+        chart["status"] = grid["status"].values.tolist()
+        # The whole search costs several maps, so the map's best cell is tried first.
+        row, column = np.unravel_index(np.argmin(np.nan_to_num(values, nan=np.inf)), values.shape)
+        cell, steps = (
+            np.array([tones[column], powers[row]]),
+            np.array([np.diff(tones)[0], np.diff(powers)[0]]),
+        )
+        best = self._best(*np.c_[cell - steps, cell + steps])
+        place = np.array([best.get("freq_hz", np.nan), best.get("power_dbm", np.nan)])
+        if best["status"] != OK or (np.abs(place - cell) > (1 - _AT_EDGE) * steps).any():
+            best = self._best(None, None)
+        return best | {"map": chart}
+
+    def _best(self, freq: Values | None, power: Values | None) -> Section:
+        try:
+            return _point(self.solve(freq, power, best=True))
+        except ConvergenceError:
+            return {"status": NO_OPTIMUM}
+
+
+def _point(found: xr.Dataset) -> Section:
+    status = str(found["status"].item())
+    point = {"status": status, "freq_hz": found["freq"].item(), "power_dbm": found["power"].item()}
+    keys = {"noise": "noise_phi0_rthz", "limit": "limit_phi0_rthz", "current_noise": "noise_a_rthz"}
+    for name, key in (keys | {"phi_rf": "phi_rf_phi0"}).items():
+        point[key] = found[name].item() if status == OK and name in found else None
+    return point | {"temperature_k": found.attrs["temperature"]}
+
+
+def paper(circuit: NoiseBench, bench: Bench, optimum: Section) -> Section:
+    """The circuit's noise where the paper's model has its least.
+
+    That model's S21 (eq. 2) dips at the true resonance, so its best tone is `relative` to that. A designer who
+    takes f_r from eq. 20 puts the tone as far from there, which is `literal`.
+    """
+    channel, ramp = circuit.channel, bench.ramp
+    try:
+        model = solver(channel, "published")
+    except InputError as refusal:
+        return {"status": NO_MODEL, "reason": str(refusal)}
+    if optimum["status"] != OK:
+        return {"status": NOT_RUN}
+    # The model has no memory: the bias line is nothing to it, and the reset is just more time lost.
+    plain = RampSettings(
+        rate=ramp.rate, quanta=ramp.speed * ramp.period, discard=ramp.discard + ramp.reset_time
+    )
+    advice = NoiseBench(
+        dataclasses.replace(channel, ramp=plain), circuit.jobs, "published", -ramp.speed * ramp.reset_time
+    ).least()
+    if advice["status"] != OK:
+        return {
+            "status": NO_MODEL,
+            "reason": "the published model finds no operating point that is clear of folds",
+        }
+    faint = stimulus.power_for(channel, _FAINT)
+    offset = model.resonance(0.25, faint).frequency - float(small_signal.mode(channel, 0.25).frequency)
+    section = {"status": OK, "caution": model.caution, "f_r_error_hz": offset, "predicted": advice}
+    for key, shift in (("relative", 0.0), ("literal", offset)):
+        found = circuit.at(advice["freq_hz"] + shift, advice["power_dbm"])
+        ratio = found["noise_phi0_rthz"] / optimum["noise_phi0_rthz"] if found["status"] == OK else None
+        section[key] = found | {"cost": ratio}
+    return section

@@ -1,0 +1,64 @@
+"""What the readout report says of noise. The first sentence of each section is its finding."""
+
+from mumux_net.readout_study.noise import NO_MODEL
+from mumux_net.report.readout.phrases import Results, amount, listed, meaning, micro, more, noise, tone
+
+_WORTH_MOVING = 1.05
+
+
+def _excess(results: Results) -> float | None:
+    """The noise as it is run, over the least."""
+    own, best = (results["figures"][key]["value"] for key in ("noise_phi0_rthz", "least_noise_phi0_rthz"))
+    return own / best if own and best else None
+
+
+def advice(results: Results) -> str | None:
+    if (excess := _excess(results) or 0) < _WORTH_MOVING:
+        return None
+    return f"The noise is {100 * (1 - 1 / excess):.0f} % lower at {tone(results['sections']['optimum'])}."
+
+
+def as_run(section: Results, results: Results) -> list[str]:
+    return [
+        f"{noise(section)} at this tone and power, with an amplifier chain of {section['temperature_k']:g} K.",
+        f"That is after mumux demodulate, for a slow signal. No demodulator could have less than "
+        f"{micro(section['limit_phi0_rthz'])}. Only the amplifier chain is counted, so a real system has more.",
+    ]
+
+
+def optimum(section: Results, results: Results) -> list[str]:
+    sentences = [
+        f"{noise(section)} at {tone(section)}.",
+        f"The rf flux there peaks at {section['phi_rf_phi0']:.2f} Φ0. The search keeps clear of folds and of unstable "
+        "states. Only the noise is judged there, so run this report again with that tone and power before you use them.",
+    ]
+    if failed := sorted({each for row in section["map"]["status"] for each in row} - {"ok"}):
+        sentences.append(f"Cells with the status {listed(failed)} are blank.")
+    return sentences
+
+
+def _cost(point: Results) -> str:
+    return more(point["cost"]) if point["status"] == "ok" else f"no valid result ({point['status']})"
+
+
+def paper(section: Results, results: Results) -> list[str]:
+    if section["status"] == NO_MODEL:
+        return ["It gives no operating point for this channel.", f"The reason is that {section['reason']}."]
+    predicted, relative, literal = (section[key] for key in ("predicted", "relative", "literal"))
+    error = section["f_r_error_hz"]
+    sentences = [
+        f"Its operating point gives {_cost(relative)} with the tone set from the true resonance, and "
+        f"{_cost(literal)} with the tone set from its own f_r.",
+        f"The model of Wegner, Enss and Kempf has its least noise, {micro(predicted['noise_phi0_rthz'])}, at "
+        f"{tone(predicted)}. That tone is relative to the true resonance, as if you had measured it.",
+    ]
+    if relative["status"] == "ok":
+        sentences.append(f"The circuit has {noise(relative)} there.")
+    sentences.append(
+        f"The model's f_r (eq. 20) is {amount(abs(error), 'Hz')} too {'low' if error < 0 else 'high'}, so taken "
+        f"literally it puts the tone at {amount(literal['freq_hz'], 'Hz', 8)}."
+    )
+    if literal["status"] == "ok":
+        sentences.append(f"The circuit then has {noise(literal)}.")
+    sentences += [meaning(each) for each in sorted({relative["status"], literal["status"]} - {"ok"})]
+    return sentences + ([f"Note that {section['caution']}."] if section["caution"] else [])
