@@ -11,7 +11,7 @@ from mumux_net.analysis.request import Values
 from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.ramp import RampSettings
 from mumux_net.engines.registry import solver
-from mumux_net.errors import ConvergenceError, InputError
+from mumux_net.errors import ConvergenceError
 from mumux_net.readout_study.bench import NOT_RUN, OK, Bench, Section
 
 NO_MODEL, NO_OPTIMUM = "no_model", "no_optimum"
@@ -81,10 +81,8 @@ def paper(circuit: NoiseBench, bench: Bench, optimum: Section) -> Section:
     takes f_r from eq. 20 puts the tone as far from there, which is `literal`.
     """
     channel, ramp = circuit.channel, bench.ramp
-    try:
-        model = solver(channel, "published")
-    except InputError as refusal:
-        return {"status": NO_MODEL, "reason": str(refusal)}
+    if (model := solver(channel, "published")).refusal:
+        return {"status": NO_MODEL, "reason": model.refusal}
     if optimum["status"] != OK:
         return {"status": NOT_RUN}
     # The model has no memory: the bias line is nothing to it, and the reset is just more time lost.

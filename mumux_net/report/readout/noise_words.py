@@ -46,11 +46,13 @@ def paper(section: Results, results: Results) -> list[str]:
         return ["It gives no operating point for this channel.", f"The reason is that {section['reason']}."]
     predicted, relative, literal = (section[key] for key in ("predicted", "relative", "literal"))
     error = section["f_r_error_hz"]
+    excess = predicted["power_dbm"] - results["sections"]["optimum"]["power_dbm"]
     sentences = [
-        f"Its operating point gives {_cost(relative)} with the tone set from the true resonance, and "
-        f"{_cost(literal)} with the tone set from its own f_r.",
+        f"Its operating point gives {_cost(relative)} if the tone is set from the true resonance. "
+        f"From the paper's own f_r, it gives {_cost(literal)}.",
         f"The model of Wegner, Enss and Kempf has its least noise, {micro(predicted['noise_phi0_rthz'])}, at "
-        f"{tone(predicted)}. That tone is relative to the true resonance, as if you had measured it.",
+        f"{tone(predicted)}. That is {abs(excess):.1f} dB {'above' if excess > 0 else 'below'} the best power, and the "
+        "tone is relative to the true resonance, as if you had measured it.",
     ]
     if relative["status"] == "ok":
         sentences.append(f"The circuit has {noise(relative)} there.")
