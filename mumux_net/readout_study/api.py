@@ -135,7 +135,7 @@ def _noise_studies(bench: Bench, circuit: NoiseBench) -> Studies:
     return {
         "noise": lambda: circuit.at(bench.run.frequency, bench.run.power),
         "optimum": optimum,
-        "paper": lambda: paper(circuit, bench, optimum()),
+        "paper": lambda: paper(circuit, bench.ramp, optimum()),
     }
 
 

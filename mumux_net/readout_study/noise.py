@@ -9,10 +9,10 @@ import xarray as xr
 from mumux_net.analysis.noise.api import noise
 from mumux_net.analysis.request import Values
 from mumux_net.circuit import Channel, small_signal, stimulus
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
 from mumux_net.engines.registry import solver
 from mumux_net.errors import ConvergenceError
-from mumux_net.readout_study.bench import NOT_RUN, OK, Bench, Section
+from mumux_net.readout_study.bench import NOT_RUN, OK, Section
 
 NO_MODEL, NO_OPTIMUM = "no_model", "no_optimum"
 _TONES = 9
@@ -54,7 +54,7 @@ class NoiseBench:
         )
         best = self._best(*np.c_[cell - steps, cell + steps])
         place = np.array([best.get("freq_hz", np.nan), best.get("power_dbm", np.nan)])
-        if best["status"] != OK or (np.abs(place - cell) > (1 - _AT_EDGE) * steps).any():
+        if best["status"] == NO_OPTIMUM or (np.abs(place - cell) > (1 - _AT_EDGE) * steps).any():
             best = self._best(None, None)
         return best | {"map": chart}
 
@@ -74,13 +74,13 @@ def _point(found: xr.Dataset) -> Section:
     return point | {"temperature_k": found.attrs["temperature"]}
 
 
-def paper(circuit: NoiseBench, bench: Bench, optimum: Section) -> Section:
+def paper(circuit: NoiseBench, ramp: Ramp, optimum: Section) -> Section:
     """The circuit's noise where the paper's model has its least.
 
     That model's S21 (eq. 2) dips at the true resonance, so its best tone is `relative` to that. A designer who
     takes f_r from eq. 20 puts the tone as far from there, which is `literal`.
     """
-    channel, ramp = circuit.channel, bench.ramp
+    channel = circuit.channel
     if (model := solver(channel, "published")).refusal:
         return {"status": NO_MODEL, "reason": model.refusal}
     if optimum["status"] != OK:

@@ -5,23 +5,29 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from mumux_net.readout_study.bench import NOT_RUN
+from mumux_net.readout_study.bench import NOT_RUN, OK, first_failure
 from mumux_net.report.readout import figures, noise_maps, noise_words, words
 from mumux_net.report.readout.phrases import Results, meaning
 
 
 @dataclass(frozen=True)
 class Part:
-    """`key` names its data in the results' "sections". With `drawn_if_failed`, each point has its own status."""
+    """`key` names its data in the results' "sections". With `drawn_if_failed`, each point has its own status.
+
+    `trials` are its keys whose statuses are a finding. They fail nothing, but the section is not shown as ok.
+    """
 
     key: str
     title: str
     describe: Callable[[Results, Results], list[str]]
     draw: Callable[[Results, Results], Figure] | None = None
     drawn_if_failed: bool = False
+    trials: tuple[str, ...] = ()
 
     def status(self, results: Results) -> str:
-        return str(results["sections"][self.key]["status"])
+        section = results["sections"][self.key]
+        inner = (section[key]["status"] for key in self.trials if key in section)
+        return first_failure(section["status"], *inner)
 
     def failed(self, results: Results) -> bool:
         return self.key in results["failures"]
@@ -33,8 +39,9 @@ class Part:
         return self.describe(results["sections"][self.key], results)
 
     def figure(self, results: Results) -> Figure | None:
-        drawn = self.status(results) == "ok" or (self.failed(results) and self.drawn_if_failed)
-        return self.draw(results["sections"][self.key], results) if self.draw and drawn else None
+        section = results["sections"][self.key]
+        drawn = section["status"] == OK or (self.failed(results) and self.drawn_if_failed)
+        return self.draw(section, results) if self.draw and drawn else None
 
 
 PARTS = (
@@ -49,7 +56,7 @@ PARTS = (
     Part("tracking", "Tracking tone", words.tracking),
     Part("noise", "Noise", noise_words.as_run),
     Part("optimum", "Least noise", noise_words.optimum, noise_maps.circuit, drawn_if_failed=True),
-    Part("paper", "The paper's model", noise_words.paper, noise_maps.paper),
+    Part("paper", "The paper's model", noise_words.paper, noise_maps.paper, trials=("relative", "literal")),
 )
 
 
