@@ -1,6 +1,7 @@
 """With a small β_L and a small swing, the channel is a linear filter, and most of the report has a closed form."""
 
 import copy
+import csv
 import dataclasses
 import json
 from pathlib import Path
@@ -123,6 +124,12 @@ def test_an_optimum_beyond_the_map_is_still_found(monkeypatch):
     monkeypatch.setattr(noise, "_POWERS", np.array([-12.0, -10.0]))
     found = noise.NoiseBench(WEAK, 1, "exact", 0.25).least()
     assert found["phi_rf_phi0"] == pytest.approx(BEST_PHASE / (2 * np.pi), rel=0.2)
+
+
+def test_the_figures_as_a_table(result, tmp_path):
+    mx.export_table(result, tmp_path / "figures.csv")
+    rows = csv.DictReader((tmp_path / "figures.csv").read_text(encoding="utf-8").splitlines())
+    assert {row["figure"]: float(row["value"]) for row in rows} == pytest.approx(result.figures)
 
 
 def test_the_report_in_a_browser(result, tmp_path, program):
