@@ -36,8 +36,9 @@ def _marked(chart: Results, title: str, points: dict[str, Results | None]) -> Fi
         place = [_fraction(point[key], chart[key]) for key in ("freq_hz", "power_dbm")]
         shown, (marker, size, colour) = all(0 <= each <= 1 for each in place), _MARKERS[name]
         axes.plot(
-            *(place if shown else ([], [])),
-            marker,
+            *np.where(shown, place, np.nan),
+            marker=marker,
+            linestyle="none",
             markersize=size,
             color=colour,
             markeredgecolor="black",

@@ -41,6 +41,10 @@ def _cost(point: Results) -> str:
     return more(point["cost"]) if point["status"] == "ok" else f"no valid result ({point['status']})"
 
 
+def _in_circuit(point: Results) -> str:
+    return f"The circuit has {noise(point)} there." if point["status"] == "ok" else meaning(point["status"])
+
+
 def paper(section: Results, results: Results) -> list[str]:
     if section["status"] == NO_MODEL:
         return ["It gives no operating point for this channel.", f"The reason is that {section['reason']}."]
@@ -53,14 +57,9 @@ def paper(section: Results, results: Results) -> list[str]:
         f"The model of Wegner, Enss and Kempf has its least noise, {micro(predicted['noise_phi0_rthz'])}, at "
         f"{tone(predicted)}. That is {abs(excess):.1f} dB {'above' if excess > 0 else 'below'} the best power, and the "
         "tone is relative to the true resonance, as if you had measured it.",
-    ]
-    if relative["status"] == "ok":
-        sentences.append(f"The circuit has {noise(relative)} there.")
-    sentences.append(
+        _in_circuit(relative),
         f"The model's f_r (eq. 20) is {amount(abs(error), 'Hz')} too {'low' if error < 0 else 'high'}, so taken "
-        f"literally it puts the tone at {amount(literal['freq_hz'], 'Hz', 8)}."
-    )
-    if literal["status"] == "ok":
-        sentences.append(f"The circuit then has {noise(literal)}.")
-    sentences += [meaning(each) for each in sorted({relative["status"], literal["status"]} - {"ok"})]
+        f"literally it puts the tone at {amount(literal['freq_hz'], 'Hz', 8)}.",
+        _in_circuit(literal),
+    ]
     return sentences + ([f"Note that {section['caution']}."] if section["caution"] else [])
