@@ -8,6 +8,7 @@ import xarray as xr
 
 from mumux_net.analysis.noise.api import noise
 from mumux_net.analysis.request import Values
+from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
 from mumux_net.engines.registry import solver
@@ -18,6 +19,7 @@ NO_MODEL, NO_OPTIMUM = "no_model", "no_optimum"
 _TONES = 9
 _POWERS = np.arange(-6.0, 9, 2)  # dB from the usual rf flux; the paper's model asks for 3 dB more
 _AT_EDGE = 0.05  # of a cell
+_AS_QUIET = 1.002
 _FAINT = 1e-3  # Φ0 of rf flux
 
 
@@ -46,17 +48,22 @@ class NoiseBench:
         values = grid["noise"].where(grid["status"] == OK).values
         chart = {"freq_hz": tones, "power_dbm": powers, "noise_phi0_rthz": values}
         chart["status"] = grid["status"].values.tolist()
-        # The whole search costs several maps, so the map's best cell is tried first.
+        return (self._near_best_cell(tones, powers, values) or self._best(None, None)) | {"map": chart}
+
+    def _near_best_cell(self, tones: Floats, powers: Floats, values: Floats) -> Section | None:
+        """The whole search costs several maps. In a free minimum, tone and power hardly depend on each other.
+
+        None if the minimum is not free: a fold is in the way, or it lies further off.
+        """
         row, column = np.unravel_index(np.argmin(np.nan_to_num(values, nan=np.inf)), values.shape)
-        cell, steps = (
-            np.array([tones[column], powers[row]]),
-            np.array([np.diff(tones)[0], np.diff(powers)[0]]),
-        )
-        best = self._best(*np.c_[cell - steps, cell + steps])
-        place = np.array([best.get("freq_hz", np.nan), best.get("power_dbm", np.nan)])
-        if best["status"] == NO_OPTIMUM or (np.abs(place - cell) > (1 - _AT_EDGE) * steps).any():
-            best = self._best(None, None)
-        return best | {"map": chart}
+        cell = {"freq_hz": tones[column], "power_dbm": powers[row]}
+        steps, best = {"freq_hz": tones[1] - tones[0], "power_dbm": powers[1] - powers[0]}, cell
+        for key in ("freq_hz", "power_dbm", "freq_hz"):
+            asked = best | {key: cell[key] + steps[key] * np.array([-1, 1])}
+            best = self._best(asked["freq_hz"], asked["power_dbm"])
+            if best["status"] != OK or abs(best[key] - cell[key]) > (1 - _AT_EDGE) * steps[key]:
+                return None
+        return best if best["noise_phi0_rthz"] <= _AS_QUIET * values[row, column] else None
 
     def _best(self, freq: Values | None, power: Values | None) -> Section:
         try:
