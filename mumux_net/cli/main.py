@@ -23,6 +23,7 @@ from mumux_net.cli import (
     readout,
     solve,
     tolerance,
+    tones,
     validate,
 )
 from mumux_net.cli.terminal import progress_lines, say
@@ -59,6 +60,7 @@ app.command()(demodulate.demodulate)
 app.command()(crosstalk.crosstalk)
 app.command()(noise.noise)
 app.command()(readout.readout)
+app.command()(tones.tones)
 app.command()(paper.paper)
 exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
 exports.command()(export.touchstone)
