@@ -22,6 +22,7 @@ from mumux_net.cli import (
     noise,
     paper,
     ramp,
+    readout,
     solve,
     tolerance,
     tones,
@@ -60,6 +61,7 @@ app.command()(ramp.ramp)
 app.command()(demodulate.demodulate)
 app.command()(crosstalk.crosstalk)
 app.command()(noise.noise)
+app.command()(readout.readout)
 app.command()(tones.tones)
 app.command()(paper.paper)
 exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
