@@ -29,6 +29,7 @@ from .measured.demodulation import demodulate as demodulate
 from .measured.survey import SurveyFit as SurveyFit
 from .measured.trace.fit import TraceFit as TraceFit
 from .montecarlo.tolerance import Tolerance as Tolerance, tolerance as tolerance
+from .parallel.cache import transient_cache as transient_cache
 from .readout_study.api import readout as readout
 from .readout_study.result import Readout as Readout
 from .report.api import plot as plot, write_report as write_report

@@ -15,7 +15,8 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
         "import mumux_net as mx; print(mx.__file__); channel = mx.load('figure2');"
         "mx.write_report(mx.fit_trace(mx.to_network(mx.load('sampled'))), 'out');"
         "from mumux_net.engines.spice import netlist, plan;"
-        "open('a.cir', 'w').write(netlist.elements(plan.Plan(channel, 5e9, 0, -80, 8)))"
+        "open('a.cir', 'w').write(netlist.elements(plan.Plan(channel, 5e9, 0, -80, 8)));"
+        "mx.check(mx.load('nist')); mx.sweep(channel, branch='all', flux=0); mx.ramp(channel, rate=1e5)"
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     done = subprocess.run(
@@ -24,3 +25,5 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
     assert done.stdout.startswith(str(tmp_path / "site")), done.stderr
     assert ".subckt jj" in (tmp_path / "a.cir").read_text()
     assert (tmp_path / "out" / "report.html").exists()
+    assert done.returncode == 0, done.stderr
+    assert not list((tmp_path / "site").rglob("*.nbi")), "a kernel was compiled again"

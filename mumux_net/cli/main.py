@@ -13,6 +13,7 @@ from typer.core import TyperGroup
 
 import mumux_net as mx
 from mumux_net.cli import (
+    cache,
     check,
     crosstalk,
     demodulate,
@@ -64,6 +65,7 @@ app.command()(noise.noise)
 app.command()(readout.readout)
 app.command()(tones.tones)
 app.command()(paper.paper)
+app.command()(cache.cache)
 exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
 exports.command()(export.touchstone)
 exports.command()(export.resonator)

@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 from mumux_net.engines.protocol import Cancel, Progress, Record
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
-from mumux_net.parallel.cache import keep, recall
+from mumux_net.parallel.cache import keep, prune, recall, size_limit
 from mumux_net.version import __version__
 
 Item = TypeVar("Item")
@@ -94,6 +94,7 @@ class Workers:
         self, work: Callable[[Item, Cancel], Record], items: Sequence[Item], key: Callable[[Item], str]
     ) -> Iterator[Callable[[Progress | None], list[Record]]]:
         """Starts slow work, and gives the function that waits for it. With `cache`, none is done twice."""
+        limit = size_limit() if self.cache else 0
         keys = [key(item) if self.cache else "" for item in items]
         known = [recall(each) if each else None for each in keys]
         missing = [place for place, record in enumerate(known) if record is None]
@@ -108,6 +109,8 @@ class Workers:
                 fresh = iter(
                     gather(stored, progress and (lambda count, _: progress(done + count, len(items))))
                 )
+                if self.cache and missing:
+                    prune(limit)
                 return [record or next(fresh) for record in known]
 
             yield finish
