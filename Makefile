@@ -40,5 +40,5 @@ lock:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed; name it with: make PYTHON=..." >&2; exit 2; }
 	@$(PYTHON) -m venv .venv || { echo "On Debian, first run: sudo apt-get install python3-venv" >&2; exit 2; }
 	.venv/bin/python -m pip install -q -r requirements.lock
-	.venv/bin/python -m pip install -q --no-deps -e .
+	.venv/bin/python -m pip install -q --no-deps --no-build-isolation -e .
 	@touch $@
