@@ -7,7 +7,7 @@ LOWEST ?= build/lowest
 # The tests already use every core, and more threads only spin.
 ONE_THREAD = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: report test test-lowest setup lint lock
+.PHONY: report test test-lowest docs setup lint lock
 
 report: setup
 	.venv/bin/mumux validate "$(DESIGN)" -o "$(REPORT)"
@@ -21,6 +21,10 @@ test-lowest: .venv/installed
 	.venv/bin/uv venv -q --clear --python .venv/bin/python "$(LOWEST)"
 	.venv/bin/uv pip install -q --python "$(LOWEST)" --resolution lowest-direct --extra dask -r pyproject.toml
 	$(ONE_THREAD) "$(LOWEST)/bin/python" -m tests.smoke
+
+docs: .venv/installed
+	.venv/bin/mkdocs build --strict --quiet
+	@echo "The manual is build/site/index.html"
 
 setup: .venv/installed
 	@sh .ci/system-packages.sh libngspice || true

@@ -19,6 +19,7 @@ from .errors import (
     MumuxWarning as MumuxWarning,
     NgspiceMissingError as NgspiceMissingError,
 )
+from .export.netcdf import load_dataset as load_dataset, save_dataset as save_dataset
 from .export.netlist import export_netlist as export_netlist
 from .export.resonator import export_resonator as export_resonator
 from .export.table import export_table as export_table

@@ -1,6 +1,7 @@
 """Reference data and channels that the tests share."""
 
 import csv
+import doctest
 from pathlib import Path
 
 from hypothesis import strategies as st
@@ -37,6 +38,15 @@ RINGING = mx.synthesise(f_r=5e9, bandwidth=1e6, swing=1.5e6, beta_l=0.5, l_t=200
 def verdicts_of(design):
     """`check` without what takes the longest and changes no level: its advice, and folds beyond the margin."""
     return review(design, False, Workers(1), verdicts_only=True)
+
+
+def run_example(function):
+    """Holds the example in its docstring to the output that it shows, and gives the example's variables."""
+    example = doctest.DocTestParser().get_doctest(function.__doc__, {"mx": mx}, function.__name__, None, None)
+    assert any(each.want for each in example.examples)
+    said = []
+    assert not doctest.DocTestRunner().run(example, out=said.append, clear_globs=False).failed, "".join(said)
+    return example.globs
 
 
 def reference(name):

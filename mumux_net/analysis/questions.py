@@ -36,19 +36,34 @@ def sweep(
     cache: bool = True,
     progress: Progress | None = None,
 ) -> "xr.Dataset":
-    """S21 on a grid of flux (Φ0), power (dBm at the chip) and frequency (Hz).
+    """S21 on a grid of flux, power and frequency.
 
-    The result has `s21`, `phi_rf` and `status` on the axes `flux`, `power` and `freq`. Use a value only
-    where its status is "ok".
+    Args:
+        channel: The channel. Only the `network` engine takes a whole chip.
+        engine: "published", "exact", "network", "hb" or "spice".
+        freq: The frequencies, in Hz. By default a range that resolves the resonance.
+        flux: The applied fluxes, in Φ0.
+        power: The powers at the chip, in dBm. By default the design's readout power.
+        branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets. "all"
+            gives every state, and adds the axis `state` and the flag `stable`.
+        tolerance: The error that is allowed in S21: by default 1e-6 for `hb` and 5e-3 for `spice`. It also limits the
+            error of interpolating a resonator's file.
+        single_mode: Keep the harmonics of `hb` out of the resonator.
+        jobs: How many local cores to use. By default all.
+        executor: A `concurrent.futures` executor to use in place of the local cores.
+        cache: Keep finished transients on disk, and use them again.
+        progress: A function that is called with the pieces of work done and their total.
 
-    `branch` picks among several steady states: the one that a rising ("up") or a falling ("down") frequency
-    sweep meets, or "all", which adds the axis `state` and the flag `stable`. On one branch, a state that the circuit
-    does not stay in has the status "unstable". `tolerance` is on S21, for
-    `hb`, for `spice`, and for the interpolation of a resonator's file, whose estimate is `file_error`.
-    `single_mode` keeps the harmonics of `hb` out of the resonator.
+    Returns:
+        `s21`, `phi_rf` (Φ0) and `status` on the axes `flux`, `power` and `freq`. Use a value only where its status is
+        "ok". On one branch, a state that the circuit does not stay in is "unstable". A resonator from a file adds
+        `file_error`, the estimated error of its interpolation.
 
-    The work runs on `jobs` local cores, or on any `concurrent.futures` `executor`. With `cache`, finished
-    transients are kept on disk and used again. Only the `network` engine takes a whole chip.
+    Examples:
+        >>> channel = mx.load("nist")
+        >>> response = mx.sweep(channel, flux=[0, 0.5], power=-75, freq="5.514 GHz:5.518 GHz:401")
+        >>> response.s21.shape, bool((response.status == "ok").all())
+        ((2, 1, 401), True)
     """
     workers = Workers(jobs, executor, progress, cache)
     return swept(channel, engine, freq, flux, power, branch, tolerance, single_mode, workers).dataset()
@@ -105,10 +120,27 @@ def resonance(
     cache: bool = True,
     progress: Progress | None = None,
 ) -> "xr.Dataset":
-    """The resonance, where S21 is real, on a grid of flux (Φ0) and power (dBm at the chip).
+    """The resonance, where S21 is real, on a grid of flux and power.
 
-    The result has `f_r`, `phi_rf`, `q_l`, `q_c`, `q_i` and `status` on the axes `flux` and `power`.
-    The other arguments are those of `sweep`.
+    Args:
+        channel: The channel, from `load` or `synthesise`.
+        engine: "published", "exact", "network", "hb" or "spice".
+        flux: The applied fluxes, in Φ0.
+        power: The powers at the chip, in dBm. By default the design's readout power.
+        tolerance: The error that is allowed in S21, as for `sweep`.
+        single_mode: Keep the harmonics of `hb` out of the resonator.
+        jobs: How many local cores to use. By default all.
+        executor: A `concurrent.futures` executor to use in place of the local cores.
+        cache: Keep finished transients on disk, and use them again.
+        progress: A function that is called with the pieces of work done and their total.
+
+    Returns:
+        `f_r` (Hz), `phi_rf` (Φ0), `q_l`, `q_c`, `q_i` and `status` on the axes `flux` and `power`.
+
+    Examples:
+        >>> found = mx.resonance(mx.load("nist"), flux=0.25, power=-75)
+        >>> found.status.item(), round(found.f_r.item() / 1e6, 1)
+        ('ok', 5515.7)
     """
     solver = checked_solver(channel, engine, tolerance, single_mode)
     workers = Workers(jobs, executor, progress, cache)
@@ -137,8 +169,25 @@ def folds(
 ) -> "xr.Dataset":
     """Where the response turns back in frequency, so that a sweep jumps, on a grid of flux and power.
 
-    The result has `freq`, `s21`, `phi_rf` and `status` on the axes `flux`, `power` and `fold`. The folds come
-    in their order along the curve, and the status is "absent" where there are fewer or none.
+    Args:
+        channel: The channel, from `load` or `synthesise`.
+        engine: "published", "exact", "network" or "hb".
+        flux: The applied fluxes, in Φ0.
+        power: The powers at the chip, in dBm. By default the design's readout power.
+        tolerance: The error that is allowed in S21, as for `sweep`.
+        single_mode: Keep the harmonics of `hb` out of the resonator.
+        jobs: How many local cores to use. By default all.
+        executor: A `concurrent.futures` executor to use in place of the local cores.
+        progress: A function that is called with the pieces of work done and their total.
+
+    Returns:
+        `freq` (Hz), `s21`, `phi_rf` (Φ0) and `status` on the axes `flux`, `power` and `fold`. The folds come in their
+        order along the curve, and the status is "absent" where there are fewer or none.
+
+    Examples:
+        >>> channel = mx.synthesise(f_r="5 GHz", bandwidth="1 MHz", swing="5 MHz")
+        >>> int((mx.folds(channel, flux=0.5).status == "ok").sum())
+        2
     """
     solver, workers = (
         checked_solver(channel, engine, tolerance, single_mode),

@@ -32,14 +32,28 @@ def synthesise(
     name: str | None = None,
     **fixed: Any,
 ) -> Channel:
-    """The channel that has these figures at low power: its f0 or length, `c_c` and `m_t` are solved.
+    """The channel that has these figures at low power. Its f0 or length, `c_c` and `m_t` are solved.
 
-    `f_r` and `bandwidth` are those without the SQUID's pull, in Hz. `swing` is the small-signal swing in
-    Hz, by default the bandwidth. In its place, `readout_swing` is the whole circuit's at the readout power.
-    `fixed` takes `l_s`, `l_t`, `q_line`, `r_sg`, `c_jj`, `z0`, `z_feed`, `m_mod`, `m_in` and `power`, and the keys
-    of a CPW's geometry. With one of those, or with `cpw`, the line is a CPW and its length is solved. With
-    `lumped`, or its inductance `lumped_l`, the resonator is lumped and its capacitance is solved. `current_phase`
-    gives the junction's a_n.
+    Args:
+        f_r: The resonance without the SQUID's pull, in Hz.
+        bandwidth: The bandwidth without the SQUID's pull, in Hz.
+        swing: The small-signal swing, in Hz. By default the bandwidth.
+        readout_swing: In place of `swing`, the whole circuit's swing at the readout power, in Hz.
+        beta_l: The screening parameter β_L.
+        cpw: Make the line a CPW, and solve its length.
+        lumped: Make the resonator lumped, and solve its capacitance.
+        name: The design's name.
+        **fixed: Values to hold, in SI units: `l_s`, `l_t`, `q_line`, `r_sg`, `c_jj`, `z0`, `z_feed`, `m_mod`, `m_in`,
+            `power` (dBm) and `current_phase`. A key of a CPW's geometry implies `cpw`, and the inductance `lumped_l`
+            implies `lumped`.
+
+    Returns:
+        The channel.
+
+    Examples:
+        >>> channel = mx.synthesise(f_r="5 GHz", bandwidth="1 MHz", beta_l=0.4, l_t="200 pH")
+        >>> round(channel.c_c * 1e15, 1)
+        11.1
     """
     target = parameters.FREQUENCY.read(f_r, "f_r")
     (channel,) = _aimed(
@@ -62,11 +76,29 @@ def synthesise_chip(
     stagger: bool = False,
     **fixed: Any,
 ) -> Chip:
-    """A comb of channels, `spacing` apart from the band's lower edge up to its upper one.
+    """A comb of evenly spaced channels, from the band's lower edge up to its upper one.
 
-    `band` is a pair, or text like "4 GHz:4.1 GHz". The rest is as in `synthesise`, and `fixed` also takes
-    the feedline's `pitch` and `eps_eff`. With `stagger`, the inner channels move by about a bandwidth, so that the
-    strongest third-order products miss the tones. The comb's ends stay, and so do its passes of the spacing rules.
+    Args:
+        band: The lower and the upper edge in Hz, as a pair or as text like "4 GHz:4.1 GHz".
+        spacing: From one resonance to the next, in Hz.
+        bandwidth: The bandwidth without the SQUID's pull, in Hz.
+        swing: The small-signal swing, in Hz. By default the bandwidth.
+        readout_swing: In place of `swing`, the whole circuit's swing at the readout power, in Hz.
+        beta_l: The screening parameter β_L.
+        cpw: Make the line a CPW, and solve its length.
+        lumped: Make the resonator lumped, and solve its capacitance.
+        name: The design's name.
+        stagger: Move the inner channels by about a bandwidth, so that the strongest third-order products miss the
+            tones. The comb's ends stay, and it still passes the spacing rules that it passed.
+        **fixed: The values that `synthesise` holds, and the feedline's `pitch` (m) and `eps_eff`.
+
+    Returns:
+        The chip.
+
+    Examples:
+        >>> chip = mx.synthesise_chip(band="5 GHz:5.1 GHz", spacing="10 MHz", bandwidth="1 MHz")
+        >>> len(chip.channels)
+        11
     """
     edges = (
         band.replace("..", ":").split(":" if ":" in band or ".." in band else ",")

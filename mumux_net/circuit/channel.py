@@ -40,14 +40,38 @@ def _mirrored(default: float) -> float:
 class Channel:
     """A resonator ended in an inductor that couples to an rf-SQUID.
 
-    Values are SI, but for `power` (dBm at the chip) and `flux_offset` (Φ0). The names are those of the
-    design file; `z_feed` is the feedline's `z0`. `line` records where `f0` and `z0` came from, and
-    `limits` are those that `check` applies. `current_phase` has the a_n of I = I_c Σ a_n sin nδ.
-    `m_in` is the mutual inductance to the detector's coil, `freq` the readout tone, `temperature` the amplifier
-    chain's noise temperature, and `ramp` the table [ramp].
-
     The `resonator` is a quarter-wave line, unless `load` or `synthesise` has put in another kind. It takes its
     `f0`, `z0`, `c_c` and `q_line` from the channel, where those that it does not have are NaN.
+
+    Args:
+        f0: The line's quarter-wave frequency with no load, in Hz.
+        c_c: The coupling capacitance, in F.
+        l_t: The load inductance, in H.
+        l_s: The SQUID's loop inductance, in H.
+        m_t: The mutual inductance between those two, in H.
+        beta_l: The screening parameter β_L = 2π L_S I_c/Φ0.
+        z0: The line's impedance, in Ω.
+        z_feed: The feedline's impedance, in Ω.
+        q_line: The line's own quality factor.
+        r_sg: The junction's subgap resistance, in Ω.
+        c_jj: The junction's capacitance, in F.
+        current_phase: The a_n of I = I_c Σ a_n sin nδ.
+        m_mod: The mutual inductance to the modulation coil, in H.
+        flux_offset: The flux with no modulation current, in Φ0.
+        power: The readout power at the chip, in dBm.
+        m_in: The mutual inductance to the detector's coil, in H.
+        freq: The readout tone, in Hz.
+        temperature: The amplifier chain's noise temperature, in K.
+        ramp: The design file's table [ramp].
+        name: The name in reports and files.
+        line: The geometry from which `f0` and `z0` came, if there is one.
+        limits: Those that `check` applies.
+        resonator: The kind of resonator.
+
+    Examples:
+        >>> channel = mx.Channel(f0=5.6e9, c_c=7e-15, l_t=150e-12, l_s=46e-12, m_t=1.3e-12, beta_l=0.4)
+        >>> round(channel.i_c * 1e6, 2)
+        2.86
     """
 
     f0: float = _mirrored(math.nan)
@@ -103,6 +127,16 @@ class Channel:
         A new `l_s` keeps `beta_l` and so changes `i_c`, with a warning unless one of the two is given as well.
         `None` removes an optional element. A lumped resonator's `l` and `c` are `lumped_l` and `lumped_c` too.
         The numbers of the table [ramp] have their own names.
+
+        Args:
+            **changes: The new values, in the units of the class or as text with a unit.
+
+        Returns:
+            The changed channel.
+
+        Examples:
+            >>> mx.load("nist").replace(l_t="200 pH").l_t
+            2e-10
         """
         known = [
             each.name

@@ -17,11 +17,21 @@ Member = Channel | BareResonator
 
 @dataclass(frozen=True, kw_only=True)
 class Chip:
-    """Channels and bare resonators on a lossless feedline of effective permittivity `eps_eff`.
+    """Channels and bare resonators on a lossless feedline. Port 1 is at the first tap and port 2 at the last.
 
-    They tap the line in their order, `pitch` (m) apart, unless `positions` (m) places each. With neither,
-    the pitch is a quarter wave in the middle of the comb, at which the taps' reflections cancel. Port 1 is at
-    the first tap and port 2 at the last.
+    Args:
+        channels: The members, in the order in which they tap the line.
+        pitch: The distance between taps, in m. With neither this nor `positions`, it is a quarter wave in the middle
+            of the comb, at which the taps' reflections cancel.
+        positions: The place of each tap, in m.
+        eps_eff: The feedline's effective permittivity.
+        name: The name in reports and files.
+        limits: Those that `check` applies.
+
+    Examples:
+        >>> pair = tuple(mx.synthesise(f_r=f_r, bandwidth=1e6, name=name) for name, f_r in (("a", 5e9), ("b", 5.1e9)))
+        >>> mx.Chip(channels=pair, pitch=250e-6).z_feed
+        50.0
     """
 
     channels: tuple[Member, ...] = field(repr=False)
@@ -63,7 +73,19 @@ class Chip:
         return next((each.ramp for each in self.channels if isinstance(each, Channel)), RampSettings())
 
     def channel(self, which: str | int) -> Channel:
-        """One channel by itself, by its name or else by its number from 1."""
+        """One channel by itself.
+
+        Args:
+            which: Its name, or else its number from 1.
+
+        Returns:
+            The channel, with the chip's name in its own.
+
+        Examples:
+            >>> chip = mx.synthesise_chip(band="5 GHz:5.1 GHz", spacing="50 MHz", bandwidth="1 MHz", name="comb")
+            >>> chip.channel(2).name
+            'comb, channel 2'
+        """
         member = pick(self, which)
         if isinstance(member, BareResonator):
             raise InputError(f"channel {member.name} is a bare resonator, and this needs one with a SQUID")

@@ -17,6 +17,7 @@ from mumux_net.engines.registry import solver
 from mumux_net.engines.states import MISSING, SOLVED, States, Status
 from mumux_net.errors import ConvergenceError
 from mumux_net.parallel.workers import Workers
+from mumux_net.text import notebook
 
 FLUXES = (0.0, 0.1, 0.25, 0.35, 0.5)
 VANISHING_PHI_RF = 1e-6
@@ -36,6 +37,14 @@ class Check:
     @property
     def passed(self) -> bool:
         return self.status == Status.OK.label and self.value <= self.limit
+
+
+def checks_table(subject: str, passed: bool, checks: Iterable[Check]) -> str:
+    rows = [
+        (each.name, notebook.verdict(each.passed), each.value, each.limit, each.status) for each in checks
+    ]
+    headings = ("check", "verdict", "value", "limit", "status")
+    return notebook.table(f"{subject}: {notebook.verdict(passed)}", headings, rows)
 
 
 def _worst(name: str, limit: float, description: str, misses: Iterable[Numbers]) -> Check:

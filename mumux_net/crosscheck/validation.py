@@ -13,7 +13,13 @@ from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
 from mumux_net.circuit import Channel, parameters
 from mumux_net.crosscheck import curves, ramp as under_ramp, results, transient
 from mumux_net.crosscheck.budget import budget
-from mumux_net.crosscheck.checks import FREQUENCY_DOMAIN_CHECKS, Check, interpolation, rational_fit
+from mumux_net.crosscheck.checks import (
+    FREQUENCY_DOMAIN_CHECKS,
+    Check,
+    checks_table,
+    interpolation,
+    rational_fit,
+)
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.errors import InputError, NgspiceMissingError
 from mumux_net.measured.overlay import overlay
@@ -41,6 +47,9 @@ class Validation:
     def to_dict(self) -> dict[str, Any]:
         return results.as_dict(self.channel, self.passed, self.checks, self._evidence)
 
+    def _repr_html_(self) -> str:
+        return checks_table(f"Validation of {self.channel.name}", self.passed, self.checks)
+
 
 def validate(
     channel: Channel,
@@ -65,14 +74,40 @@ def validate(
     cache: bool = True,
     progress: Progress | None = None,
 ) -> Validation:
-    """Solve the channel with every engine and compare them, at the readout power or at `power` (dBm).
+    """Solve the channel with every engine, and compare them.
 
-    If ngspice is missing, or `spice` is false, the rest is still done but the result is not a pass.
-    `measured` is any input of the fits, to be drawn over the design, with its `attenuation` in dB and
-    the `columns`, `ports` and `centre` of `fit_trace`. It has no part in `passed`.
-    With `ramp`, or any of `rate` (Hz) to `discard` (s), which are those of `mx.ramp`, ngspice and `hb` are also
-    compared under a flux ramp. The design's table [ramp] gives the defaults; with no rate, it suits the bandwidth.
-    The other arguments are those of `sweep`, for the transients.
+    Args:
+        channel: The channel, from `load` or `synthesise`.
+        power: The power at the chip, in dBm. By default the design's readout power.
+        spice: Run ngspice. If this is false or ngspice is missing, the rest is still done, but the result is not a
+            pass.
+        measured: Any input of the fits, to be drawn over the design. It has no part in `passed`.
+        columns: What the columns of a table hold, such as "ghz,db,rad".
+        attenuation: The loss from the VNA to the chip for `measured`, in dB. By default it is fitted.
+        ports: The device's input and output, such as (3, 4) or "S43". By default the pair with a resonance.
+        centre: What the file's frequencies are relative to, in Hz.
+        ramp: Also compare ngspice and `hb` under a flux ramp. Any of `rate` to `discard` implies it. The design's
+            table [ramp] gives their defaults, and with no rate the ramp suits the bandwidth.
+        rate: The ramp's periods a second, in Hz.
+        quanta: Its rise in each period, in Φ0.
+        reset_time: The end of each period, in which it falls back, in s.
+        line_freq: The frequency of the bias line's pole pair, in Hz.
+        line_q: The quality factor of that pole pair.
+        line: The bias line as a measured two-port, in place of the pole pair.
+        discard: The start of each period that demodulation ignores, in s.
+        jobs: How many local cores to use. By default all.
+        executor: A `concurrent.futures` executor to use in place of the local cores.
+        cache: Keep finished transients on disk, and use them again.
+        progress: A function that is called with the pieces of work done and their total.
+
+    Returns:
+        The checks and their evidence, which `write_report` draws.
+
+    Examples:
+        >>> channel = mx.synthesise(f_r="5 GHz", bandwidth="20 MHz", r_sg="2 kohm")
+        >>> validation = mx.validate(channel, spice=False)
+        >>> validation.passed, sum(check.passed for check in validation.checks) > 3
+        (False, True)
     """
     request.check_channel(channel)
     level = request.single(request.powers(channel, power), parameters.POWER, "power")

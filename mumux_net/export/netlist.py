@@ -61,14 +61,39 @@ def export_netlist(
     periods: int | None = None,
     points: int | None = None,
 ) -> Path:
-    """Write the `spice` engine's circuit at one frequency (Hz), flux (Φ0) and power (dBm).
+    """Write the `spice` engine's circuit as a netlist that `ngspice -b` runs.
 
-    By default the power is the readout power, and the frequency that of the small-signal resonance.
-    The step is the one that the engine's rule picks for this tolerance on S21. Harmonic balance on each
-    trial grid stands in for the trial runs, so exporting does not need ngspice.
+    The step is the one that the engine's rule picks. Harmonic balance on each trial grid stands in for the trial
+    runs, so exporting does not need ngspice.
 
-    With `ramp`, or any of `rate` (Hz) to `points`, the netlist prints S21 in time. These and the default frequency
-    are then those of `mx.ramp`. Without them, a design's table [ramp] is not used.
+    Args:
+        channel: The channel, from `load` or `synthesise`.
+        path: The file to write.
+        freq: The tone, in Hz. By default the small-signal resonance, and under a ramp the tone of `mx.ramp`.
+        flux: The applied flux, or where the ramp starts, in Φ0.
+        power: The power at the chip, in dBm. By default the design's readout power.
+        branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets.
+        tolerance: The error that is allowed in S21, which sets the step.
+        ramp: Print S21 in time under a flux ramp. Any of `rate` to `points` implies it. Without them, a design's
+            table [ramp] is not used.
+        rate: The ramp's periods a second, in Hz.
+        quanta: Its rise in each period, in Φ0.
+        reset_time: The end of each period, in which it falls back, in s.
+        line_freq: The frequency of the bias line's pole pair, in Hz.
+        line_q: The quality factor of that pole pair.
+        line: The bias line as a measured two-port, in place of the pole pair.
+        discard: The start of each period that demodulation ignores, in s.
+        signal: The detector's flux: a file, a function from s to Φ0, or a pair (times in s, fluxes in Φ0).
+        periods: How many periods to print.
+        points: The samples in each period.
+
+    Returns:
+        The file's path.
+
+    Examples:
+        >>> path = mx.export_netlist(mx.load("nist"), "channel.cir", flux=0.25, power=-90)
+        >>> ".subckt jj" in path.read_text(encoding="utf-8")
+        True
     """
     note_input(CIRCUITS / "josephson.lib")
     target = check_target(path, (".cir", ".sp", ".spice", ".net", ".ckt"))

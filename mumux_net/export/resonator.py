@@ -20,11 +20,22 @@ _STEPS_A_HARMONIC = 60
 
 
 def export_resonator(channel: Channel, path: PathLike, *, freq: request.Values | None = None) -> Path:
-    """Write the resonator without L_T and the SQUID, and return the path.
+    """Write the resonator without L_T and the SQUID, as a three-port.
 
     Ports 1 and 2 are the feedline's ends, and port 3 is where L_T goes to ground. All refer to the feedline's
-    impedance. A name in .s3p gives Touchstone 1, and in .ts Touchstone 2. `freq` is in Hz, and by default reaches
-    the 64th harmonic of the resonance. A design that names the file with `touchstone` gives the same answers.
+    impedance. A design that names the file with `touchstone` gives the same answers.
+
+    Args:
+        channel: The channel, from `load` or `synthesise`.
+        path: The file to write. A name in .s3p gives Touchstone 1, and in .ts Touchstone 2.
+        freq: The frequencies, in Hz. By default they reach the 64th harmonic of the resonance.
+
+    Returns:
+        The file's path.
+
+    Examples:
+        >>> mx.export_resonator(mx.load("lumped"), "resonator.s3p").name
+        'resonator.s3p'
     """
     target = check_target(path, tuple(_VERSIONS))
     if not isinstance(channel, Channel):

@@ -43,11 +43,23 @@ def export_table(
     *,
     details: bool = False,
 ) -> Path:
-    """Write a result as .csv, or as .npz with the same names as flat arrays.
+    """Write a result as a table.
 
-    What `sweep`, `resonance`, `folds` or `ramp` returned has a row for each point, and `details` adds the engine's own
-    columns, such as the harmonics at the output of `hb`. A `Review` has a row for each finding, a validation or
-    an audit for each check, a tolerance run for each sample and resonator, and a fit for each resonance.
+    A dataset has a row for each point, a `Review` for each finding, a validation or an audit for each check, a
+    tolerance run for each sample and resonator, and a fit for each resonance.
+
+    Args:
+        result: What a function of this package returned.
+        path: The file to write: .csv, or .npz with the same names as flat arrays.
+        details: Add the engine's own columns, such as the harmonics at the output of `hb`.
+
+    Returns:
+        The file's path.
+
+    Examples:
+        >>> path = mx.export_table(mx.sweep(mx.load("nist"), flux=0.25), "sweep.csv")
+        >>> path.read_text(encoding="utf-8").splitlines()[0]
+        'freq_hz,flux_phi0,power_dbm,s21_re,s21_im,phi_rf_phi0,status'
     """
     import xarray as xr
 

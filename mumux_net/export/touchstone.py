@@ -37,12 +37,24 @@ def to_network(
     branch: str = "up",
     tolerance: float | None = None,
 ) -> skrf.Network:
-    """The `network` engine's two-port at one flux (Φ0): small-signal, unless a power (dBm) is given.
+    """The `network` engine's two-port at one flux.
 
-    With a power, each frequency has the load that a single tone of that power brings about there, on the
-    branch of a rising ("up") or falling ("down") sweep. The default frequencies resolve the resonance.
-    Of a chip it is the whole comb, with every channel at that flux. `tolerance` is on S21, for the interpolation
-    of a resonator's file.
+    Args:
+        channel: A channel, or a chip with every channel at the same flux.
+        flux: The applied flux, in Φ0.
+        power: The power at the chip, in dBm. Each frequency then has the load that a single tone of that power brings
+            about there. By default the network is small-signal.
+        freq: The frequencies, in Hz. By default they resolve each resonance.
+        branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets.
+        tolerance: The error in S21 that interpolating a resonator's file may have.
+
+    Returns:
+        The scikit-rf network.
+
+    Examples:
+        >>> network = mx.to_network(mx.load("nist"), flux=0.25)
+        >>> network.nports, bool(network.is_passive())
+        (2, True)
     """
     _check(channel)
     registry.choice(branch, registry.BRANCHES[:2], "branch")
@@ -152,11 +164,26 @@ def export_touchstone(
     branch: str = "up",
     tolerance: float | None = None,
 ) -> list[Path]:
-    """Write `to_network` at each flux, and return the files written.
+    """Write the two-port of `to_network` at each flux.
 
-    A name in .s2p gives Touchstone 1, and in .ts Touchstone 2. A name in .mdf gives one MDIF file with the
-    flux as its variable. With several fluxes, or with a name that has no such ending, the result is a
-    folder of that name, without its ending, holding a file for each flux. A name in .s3p gives `export_resonator`.
+    Args:
+        channel: A channel, or a chip with every channel at the same flux.
+        path: A name in .s2p gives Touchstone 1, and in .ts Touchstone 2. A name in .mdf gives one MDIF file with the
+            flux as its variable. With several fluxes, or with no such ending, the result is a folder of that name
+            without its ending, with a file for each flux. A name in .s3p gives `export_resonator`.
+        flux: The applied fluxes, in Φ0.
+        power: The power at the chip, in dBm. Each frequency then has the load that a single tone of that power brings
+            about there. By default the network is small-signal.
+        freq: The frequencies, in Hz. By default they resolve each resonance.
+        branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets.
+        tolerance: The error in S21 that interpolating a resonator's file may have.
+
+    Returns:
+        The files that were written.
+
+    Examples:
+        >>> [path.name for path in mx.export_touchstone(mx.load("nist"), "channel.s2p", flux=0.25)]
+        ['channel.s2p']
     """
     if Path(path).suffix.lower() == ".s3p":
         return [export_resonator(channel, path, freq=freq)]  # type: ignore[arg-type]

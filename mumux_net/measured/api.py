@@ -28,12 +28,21 @@ def fit_trace(
 ) -> TraceFit:
     """Fit one notch resonance.
 
-    `source` is a path, a `skrf.Network`, a pair (frequency in Hz, complex S21), or a mapping from column names to
-    arrays. `columns`, such as "ghz,db,rad", names the columns of a table. A given `delay` in s is held fixed.
-    `ports`, such as (3, 4), "3,4" or "S43", are the device's input and output; by default they are the pair with
-    a resonance. `centre` in Hz is added to frequencies that are relative to it.
+    Args:
+        source: A path, a `skrf.Network`, a pair (frequencies in Hz, complex S21), or a mapping from column names to
+            arrays.
+        columns: What the columns of a table hold, such as "ghz,db,rad".
+        delay: Hold the cable's delay at this value, in s.
+        ports: The device's input and output, such as (3, 4) or "S43". By default the pair with a resonance.
+        centre: What the file's frequencies are relative to, in Hz.
 
-    Magnitudes alone give f_r, Q_l and `depth_db`, and NaN for what needs the phase.
+    Returns:
+        The fit. Magnitudes alone give f_r, Q_l and `depth_db`, and NaN for what needs the phase.
+
+    Examples:
+        >>> fit = mx.fit_trace(mx.to_network(mx.load("nist"), flux=0.25))
+        >>> fit.status, round(fit.f_r_hz / 1e9, 3)
+        ('ok', 5.516)
     """
     held = _optional(_DELAY, delay, "delay")
     return fit_any(read_trace(source, columns, ports=ports, centre=centre), held)
@@ -49,8 +58,23 @@ def fit_survey(
 ) -> SurveyFit:
     """Find and fit every resonance of a wide scan.
 
-    Neighbours closer than `min_spacing` in Hz, by default three of their bandwidths, are listed as collisions.
-    The other arguments are those of `fit_trace`.
+    Args:
+        source: A path, a `skrf.Network`, a pair (frequencies in Hz, complex S21), or a mapping from column names to
+            arrays.
+        columns: What the columns of a table hold, such as "ghz,db,rad".
+        min_spacing: Neighbours closer than this, in Hz, are listed as collisions. By default three of their
+            bandwidths.
+        ports: The device's input and output, such as (3, 4) or "S43". By default the pair with a resonance.
+        centre: What the file's frequencies are relative to, in Hz.
+
+    Returns:
+        The resonances and their collisions.
+
+    Examples:
+        >>> chip = mx.synthesise_chip(band="5 GHz:5.04 GHz", spacing="20 MHz", bandwidth="1 MHz", q_line=1e5)
+        >>> survey = mx.fit_survey(mx.to_network(chip, freq="4.98 GHz:5.06 GHz:2001"))
+        >>> [fit.status for fit in survey.resonances]
+        ['ok', 'ok', 'ok']
     """
     spacing = _optional(_SPACING, min_spacing, "min_spacing")
     trace = read_trace(source, columns, ports=ports, centre=centre)
@@ -78,14 +102,33 @@ def fit_channel(
 ) -> ChannelFit:
     """Fit one channel's sweep of modulation current and power, with no starting values.
 
-    `source` is the path of a table, a .npz file, a folder of traces or their list; or a mapping from column names
-    to arrays. `method` is "joint", one fit of all traces, or "staged", the paper's. The data cannot give the
-    SQUID's inductance `l_s`, nor the load `l_t` (150 pH if left out) or the line's `z0` (50 Ω). `q_c` and `q_i`
-    go with a table of f_r alone. `resonator` picks one of several in a file, counting from 0. `ports` and
-    `centre` are those of `fit_trace`.
+    Args:
+        source: The path of a table, a .npz file, a folder of traces or their list; or a mapping from column names to
+            arrays.
+        l_s: The SQUID's inductance, in H. The data cannot give it.
+        method: "joint" is one fit of all traces, and "staged" is the paper's.
+        fit_a2: Fit a2 of I = I_c (sin δ + a2 sin 2δ) too, by the joint method. The status is "a2_degenerate" if the
+            data cannot tell it from β_L.
+        l_t: The load inductance, in H. By default 150 pH.
+        z0: The line's impedance, in Ω. By default 50 Ω.
+        q_c: The coupling quality factor, for a table of f_r alone.
+        q_i: The internal quality factor, for such a table.
+        delay: Hold the cable's delay at this value, in s.
+        columns: What the columns of a table hold, such as "ghz,db,rad".
+        resonator: Which of several in a file, counting from 0.
+        ports: The device's input and output, such as (3, 4) or "S43". By default the pair with a resonance.
+        centre: What the file's frequencies are relative to, in Hz.
+        progress: A function that is called with the pieces of work done and their total.
 
-    `fit_a2` fits a2 of I = I_c (sin δ + a2 sin 2δ) too, by the joint method. The status is "a2_degenerate" if the
-    data cannot tell it from β_L.
+    Returns:
+        The fit, whose `channel` is a design.
+
+    Examples:
+        >>> channel = mx.synthesise(f_r="5 GHz", bandwidth="1 MHz", beta_l=0.4, l_s="46 pH")
+        >>> found = mx.resonance(channel, "exact", flux="0:1.2:25", power=-120)
+        >>> fit = mx.fit_channel({"flux_phi0": found.flux, "f_r_hz": found.f_r[:, 0]}, l_s="46 pH")
+        >>> fit.status, round(fit.beta_l, 2)
+        ('ok', 0.4)
     """
     options = Options(
         l_s=PARAMETERS["l_s"].read(l_s, "l_s"),

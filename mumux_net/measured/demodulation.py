@@ -29,16 +29,24 @@ def demodulate(
 ) -> xr.Dataset:
     """The signal's flux in each period of a flux ramp, up to a constant and with the sign of the input.
 
-    record: a path, a pair (times in s, complex S21 or I + iQ), named arrays, or the result of `ramp`, whose own
-        settings are then the defaults. Its gain, rotation and offset do not matter.
-    rate: periods a second, in Hz.
-    quanta: the rise in a period, in Φ0; negative for a falling ramp. Left out, it is estimated, as rising.
-    discard: the time dropped from the start of each period, in s.
-    reset_time: the time at the end of each period in which the ramp falls back, in s. It is dropped too.
-    start: a time at which a period begins, in s. This and `reset_time` are 0, unless the record shows otherwise.
+    Args:
+        record: A path, a pair (times in s, complex S21 or I + iQ), named arrays, or the result of `ramp`, whose own
+            settings are then the defaults. Its gain, rotation and offset do not matter.
+        rate: The ramp's periods a second, in Hz.
+        quanta: Its rise in each period, in Φ0; negative for a falling ramp. Left out, it is estimated, as rising.
+        discard: The time that is dropped from the start of each period, in s.
+        reset_time: The end of each period, in which the ramp falls back, in s. It is dropped too.
+        start: A time at which a period begins, in s. This and `reset_time` are 0, unless the record shows otherwise.
 
-    The Dataset has `flux` (Φ0), `status`, the fundamental's `amplitude`, the flux's `noise` (Φ0 rms) and `misfit`
-    along `time` (s), the middle of the part used. Its attrs hold the settings, and `notes` on what was inferred.
+    Returns:
+        `flux` (Φ0), `status`, the fundamental's `amplitude`, the flux's `noise` (Φ0 rms) and `misfit` along `time`
+        (s), which is the middle of the part used. The attributes hold the settings, and `notes` on what was inferred.
+
+    Examples:
+        >>> rising = ([0, 1e-3], [0, 1.0])  # 0.05 Φ0 in each period
+        >>> record = mx.ramp(mx.load("nist"), freq="5515.888 MHz", rate="20 kHz", periods=4, signal=rising)
+        >>> mx.demodulate(record).flux.diff("time").values.round(2).tolist()
+        [0.05, 0.05, 0.05]
     """
     given = {"rate": rate, "quanta": quanta, "discard": discard, "reset_time": reset_time, "start": start}
     settings: dict[str, Any] = {}

@@ -26,6 +26,7 @@ from mumux_net.measured.trace.fit import (
 )
 from mumux_net.measured.trace.notch import Solution, brackets
 from mumux_net.measured.trace.search import find_notch
+from mumux_net.text import notebook
 from mumux_net.text.files import check_count
 
 COLLISION_BANDWIDTHS = 3.0
@@ -63,6 +64,15 @@ class SurveyFit:
             "collisions": [public_fields(each) for each in self.collisions],
             "q_c_convention": Q_C_CONVENTION,
         }
+
+    def _repr_html_(self) -> str:
+        flagged = sum(not each.ok for each in self.resonances)
+        return notebook.table(
+            f"Survey of {self.source}: {len(self.resonances)} found, of which {flagged} flagged",
+            ("f_r_hz", "q_l", "q_c", "q_i", "status"),
+            [(f"{each.f_r_hz:,.0f}", each.q_l, each.q_c, each.q_i, each.status) for each in self.resonances],
+            (*self.warnings, *self.notes),
+        )
 
 
 def fit_all(trace: Trace, min_spacing: float | None = None) -> SurveyFit:

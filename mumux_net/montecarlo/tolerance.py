@@ -20,6 +20,7 @@ from mumux_net.parallel.workers import Progress, Workers
 from mumux_net.rules.api import Review, check
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING
+from mumux_net.text import notebook
 from mumux_net.text.plain import plain
 from mumux_net.version import __version__
 
@@ -47,6 +48,15 @@ class Tolerance:
     def to_dict(self) -> dict[str, Any]:
         return plain(self._results)
 
+    def _repr_html_(self) -> str:
+        known = {name: each[np.isfinite(each)] for name, each in self.samples.items()}
+        return notebook.table(
+            f"Tolerance of {self.name}: a yield of {self.yield_:.1%}",
+            ("figure", "mean", "standard deviation", "values"),
+            [(name, each.mean(), each.std(), each.size) for name, each in known.items() if each.size],
+            [f"The spread of {self.costliest} costs the most."] if self.costliest else [],
+        )
+
 
 @np.errstate(all="ignore")
 def tolerance(
@@ -65,12 +75,29 @@ def tolerance(
 ) -> Tolerance:
     """Sensitivities, and a seeded Monte Carlo of normal scatter.
 
-    `vary` gives one standard deviation for each parameter, like {"i_c": "5%", "c_c": "0.1 fF"}. On a chip
-    these are drawn for each resonator, and those in `common` once for the whole chip. The result does not
-    depend on `jobs` or `executor`, which are those of `sweep`.
+    The result does not depend on `jobs` or `executor`.
 
-    `noise` adds each sample's flux noise (Φ0/√Hz), under the design's ramp if it has one. `max_noise`, in Φ0/√Hz or
-    like "20 pA", also counts it in the yield. `temperature` (K) is that of the function `noise`.
+    Args:
+        design: A channel or a chip.
+        vary: One standard deviation for each parameter, like {"i_c": "5%", "c_c": "0.1 fF"}. On a chip these are
+            drawn for each resonator.
+        common: The same, but drawn once for the whole chip.
+        samples: How many designs to draw.
+        seed: The same seed gives the same samples.
+        noise: Add each sample's flux noise (Φ0/√Hz), under the design's ramp if it has one.
+        max_noise: Also count the noise in the yield, up to this limit. It is in Φ0/√Hz, or a current like "20 pA".
+        temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
+        jobs: How many local cores to use. By default all.
+        executor: A `concurrent.futures` executor to use in place of the local cores.
+        progress: A function that is called with the pieces of work done and their total.
+
+    Returns:
+        The yield and the samples, which `write_report` draws.
+
+    Examples:
+        >>> spread = mx.tolerance(mx.load("nist"), {"i_c": "5%"}, samples=100, seed=1)
+        >>> spread.costliest, spread.samples["beta_l"].shape
+        ('i_c', (100, 1))
     """
     chip = as_chip(design)
     spreads = read_spreads(chip, vary, common)

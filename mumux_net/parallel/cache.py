@@ -85,13 +85,18 @@ def prune(limit: int) -> int:
 
 
 def transient_cache(*, clear: bool = False) -> dict[str, Any]:
-    """What the cache of finished ngspice transients holds. With `clear`, every transient is deleted first.
+    """What the cache of finished ngspice transients holds.
 
-    The result has the `folder`, the number of `transients`, their size in `bytes`, the `limit_bytes` that
-    MUMUX_CACHE_LIMIT sets, and the number `deleted`.
+    Args:
+        clear: Delete every transient first.
 
-    >>> mx.transient_cache(clear=True)["transients"]
-    0
+    Returns:
+        The `folder`, the number of `transients`, their size in `bytes`, the `limit_bytes` that MUMUX_CACHE_LIMIT
+        sets, and the number `deleted`.
+
+    Examples:
+        >>> mx.transient_cache(clear=True)["transients"]
+        0
     """
     limit, deleted = size_limit(), prune(-1) if clear else 0
     sizes = [size for _, size, _ in _entries()]

@@ -52,16 +52,38 @@ def readout(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Readout:
-    """How well a channel reads a detector under a flux ramp, and how to run it. `write_report` draws the result.
+    """How well a channel reads a detector under a flux ramp, and how to run it.
 
-    The tone has `freq` (Hz; by default the design's, or the one that is modulated most) and `power` (dBm at the chip).
-    The ramp has `rate` (Hz), `quanta` (Φ0), `reset_time` (s) and `discard` (s), and a bias line with `line_freq` (Hz)
-    and `line_q`, or a measured `line`, all as for `ramp`. If neither they nor the design give a rate, the values
-    that are left out are chosen to meet the rules of `check`.
+    The design's table [ramp] gives the defaults of the ramp's arguments. If there is no rate, the values that are
+    left out are chosen to meet the rules of `check`. A tracking tone is tried too.
 
-    A tracking tone is tried with `track_gain`, `track_harmonics`, `track_rate` (Hz) and `track_delay` (s), as for
-    `ramp`. The noise is for an amplifier chain at `temperature` (K): by default the design's, or 4 K. Its maps take
-    most of the time, and `noise=False` leaves it out. `jobs` and `progress` are those of `sweep`.
+    Args:
+        channel: The channel, from `load` or `synthesise`.
+        freq: The tone, in Hz. By default the design's, or the one that the ramp modulates most.
+        power: The power at the chip, in dBm. By default the design's readout power.
+        rate: The ramp's periods a second, in Hz.
+        quanta: Its rise in each period, in Φ0.
+        reset_time: The end of each period, in which it falls back, in s.
+        line_freq: The frequency of the bias line's pole pair, in Hz.
+        line_q: The quality factor of that pole pair.
+        line: The bias line as a measured two-port, in place of the pole pair.
+        discard: The start of each period that demodulation ignores, in s.
+        track_gain: The gain of the tracking loop, as for `ramp`.
+        track_harmonics: How many harmonics of the modulation the tone follows.
+        track_rate: The loop's updates a second, in Hz.
+        track_delay: The age of each of its measurements, in s.
+        temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
+        noise: Work out the noise and its maps, which take most of the time.
+        jobs: How many local cores to use. By default all.
+        progress: A function that is called with the pieces of work done and their total.
+
+    Returns:
+        The figures and their statuses, which `write_report` draws.
+
+    Examples:
+        >>> result = mx.readout(mx.load("lumped"), noise=False)
+        >>> result.passed, result.statuses["fastest_rate_hz"]
+        (True, 'ok')
     """
     solver, workers = questions.checked_solver(channel, "hb", None, False), Workers(jobs)
     loop = {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay}

@@ -9,6 +9,7 @@ from mumux_net.readout_study.bench import NOT_RUN, OK, Section
 from mumux_net.readout_study.noise import NO_MODEL
 from mumux_net.readout_study.responses import NOT_TRACKED
 from mumux_net.rules.api import Review
+from mumux_net.text import notebook
 from mumux_net.text.plain import plain
 from mumux_net.version import __version__
 
@@ -95,4 +96,12 @@ class Readout:
                 "sections": self._sections,
                 "check": self.review.to_dict(),
             }
+        )
+
+    def _repr_html_(self) -> str:
+        return notebook.table(
+            f"Readout of {self.name}: {notebook.verdict(self.passed)}",
+            ("figure", "value", "status"),
+            [(name, *self._figure(*place)) for name, place in _FIGURES.items()],
+            [f"{each.level}: {each.message}" for each in self.review.findings if each.level != "ok"],
         )

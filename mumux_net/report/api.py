@@ -21,7 +21,20 @@ from mumux_net.report.validation import page as validation
 
 
 def write_report(result: Validation | Audit | Tolerance | Readout | figures.Fit, folder: PathLike) -> Path:
-    """Write report.html, results.json and any tables into the folder, and return the path of the report."""
+    """Write report.html, results.json and any tables into a folder.
+
+    Args:
+        result: A validation, an audit, a tolerance run, a readout or a fit.
+        folder: Where to write. It is made if it is missing.
+
+    Returns:
+        The path of report.html.
+
+    Examples:
+        >>> fit = mx.fit_trace(mx.to_network(mx.load("nist"), flux=0.25))
+        >>> mx.write_report(fit, "fit").as_posix()
+        'fit/report.html'
+    """
     if isinstance(result, Validation):
         return validation.write_report(result, folder)
     if isinstance(result, Audit):
@@ -39,9 +52,21 @@ def write_report(result: Validation | Audit | Tolerance | Readout | figures.Fit,
 
 
 def plot(result: xr.Dataset | figures.Fit, path: PathLike | None = None) -> Figure:
-    """Draw a sweep, a resonance, a ramp, tones or a fit, and save it as .png, .svg or .pdf if a path is given.
+    """Draw a dataset or a fit.
 
     Points that failed are left out, and the title counts them. Unstable states are dotted.
+
+    Args:
+        result: What a fit or a function that gives a dataset returned.
+        path: Also save the picture there, as .png, .svg or .pdf.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> figure = mx.plot(mx.sweep(mx.load("nist"), flux=[0, 0.5]), "sweep.png")
+        >>> len(figure.axes) > 1
+        True
     """
     if isinstance(result, xr.Dataset):
         return plots.plot(_with_all_axes(result), path)

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
-from mumux_net.report import digits as fit_digits
+from mumux_net.text import digits as fit_digits
 from mumux_net.text.units import format_quantity
 
 _NO_VALUE = "no result"

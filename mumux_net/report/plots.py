@@ -23,7 +23,7 @@ def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
     if "fold" in result.dims:
         raise InputError('folds have no plot of their own; plot a sweep with branch="all"')
     with style.house_style():
-        figure = Figure(figsize=(10, 4.2))
+        figure = style.Picture(figsize=(10, 4.2))
         draw = ramp_plot.draw if "time" in result.dims else noise_plot.draw if "noise" in result else _draw
         draw = tones_plot.draw if is_mixed(result) else draw
         shown = (crosstalk_plot.draw if "channel" in result.coords else draw)(figure, result)

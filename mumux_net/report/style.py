@@ -47,6 +47,16 @@ _SETTINGS: Any = {
 }
 
 
+class Picture(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        with house_style():
+            self.savefig(buffer, format="png", dpi=90)
+        return buffer.getvalue()
+
+
 @contextlib.contextmanager
 def house_style() -> Iterator[None]:
     """The same picture whatever the user's own matplotlib settings are."""

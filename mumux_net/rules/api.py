@@ -20,6 +20,7 @@ from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
 from mumux_net.rules.ramp_rules import RAMP_RULES, ramp_figures, ramp_of
 from mumux_net.rules.rule import Finding
+from mumux_net.text import notebook
 from mumux_net.text.plain import plain
 
 _MEDIANS = ("f_r_hz", "bandwidth_hz", "swing_hz", "readout_swing_hz", "best_power_dbm")
@@ -66,6 +67,15 @@ class Review:
         listed = [{"name": name, **figures} for name, figures in self.channels.items()]
         return plain(result | ({"channels": listed} if listed else {}))
 
+    def _repr_html_(self) -> str:
+        worst_first = sorted(self.findings, key=lambda each: ("error", "warning", "ok").index(each.level))
+        return notebook.table(
+            f"Check of {self.name}: {notebook.verdict(self.passed)}",
+            ("level", "rule", "channel", "message"),
+            [(each.level, each.rule, each.channel or "", each.message) for each in worst_first],
+            [f"Skipped {rule}: {reason}" for rule, reason in self.skipped.items()],
+        )
+
 
 def check(
     design: Channel | Chip, *, strict: bool = False, jobs: int | None = None, progress: Progress | None = None
@@ -73,7 +83,20 @@ def check(
     """Hold a channel or a chip to the rules, with the limits of its design file. It needs no ngspice.
 
     Folds, oscillation and the swing at the readout power come from harmonic balance of the whole circuit.
-    With `strict`, a warning fails too. `jobs` and `progress` are those of `sweep`, for the channels of a chip.
+
+    Args:
+        design: A channel or a chip.
+        strict: Let a warning fail too.
+        jobs: How many local cores to use. By default all.
+        progress: A function that is called with the pieces of work done and their total.
+
+    Returns:
+        The figures, and a finding for each rule.
+
+    Examples:
+        >>> review = mx.check(mx.load("nist"))
+        >>> review.passed, [finding.rule for finding in review.findings if finding.level != "ok"]
+        (True, ['third_harmonic'])
     """
     return review(design, strict, Workers(jobs, None, progress))
 

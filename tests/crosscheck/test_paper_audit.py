@@ -9,6 +9,7 @@ from mumux_net.crosscheck.paper import audit, claims, curves, maps
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.parallel.workers import Workers
 from tests.browser import faults_in_page
+from tests.support import run_example
 
 pytestmark = pytest.mark.xdist_group("paper")
 
@@ -23,7 +24,7 @@ def found():
             ("PHI_RF", (0.0, 0.5, 1.0)),
         ):
             patch.setattr(maps, name, values)
-        return mx.audit_paper(spice=False)
+        return run_example(mx.audit_paper)["audit"]
 
 
 def test_the_verdicts_and_their_numbers_are_those_of_a_separate_prototype(found):

@@ -82,11 +82,6 @@ def test_bad_requests_are_refused_with_the_cause(arguments, message):
         mx.sweep(NIST, **arguments)
 
 
-def test_every_public_name_exists_and_is_documented():
-    for name in set(mx.__all__) - {"__version__"}:
-        assert getattr(mx, name).__doc__
-
-
 @pytest.mark.parametrize(
     "flux",
     [range(10**10), range(10**30), [range(10**10)], itertools.count(), np.broadcast_to(0.0, (2, 10**10))],

@@ -10,10 +10,10 @@ from hypothesis import given, strategies as st
 import mumux_net as mx
 from mumux_net.measured.overlay import overlay
 from mumux_net.measured.trace import flags
-from mumux_net.report.digits import plus_minus
 from mumux_net.report.fit import thumbnails, words
 from mumux_net.report.fit.page import write_report
 from mumux_net.report.html import render
+from mumux_net.text.digits import plus_minus
 from tests.browser import faults_in_page
 from tests.measured.samples import FREQUENCY, S21
 from validation.fit_simulated import DETUNED, recorded

@@ -61,22 +61,53 @@ def noise(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """The flux noise on a grid of flux (Φ0), power (dBm at the chip) and tone (`freq`, Hz).
+    """The flux noise on a grid of flux, power and tone.
 
-    The result has `noise` (Φ0/√Hz, one-sided), `phi_rf` and `status` on the axes `flux`, `power` and `freq`, and
-    `current_noise` (A/√Hz) if the design has `m_in`. `temperature` (K) is that of the amplifier chain at port 2: by
-    default the design's, or 4 K.
+    With a ramp, from these arguments or from the design, it is the noise after `demodulate` or that of the tracked
+    signal.
 
-    With a ramp, from the options of `ramp` or the design, `noise` is that after `demodulate` or of the tracked signal,
-    and `limit` is the amplifier's noise with the best demodulator that there can be. `fixed_flux` ignores the
-    design's ramp. An engine that has no envelope is `quasi_static`.
+    Args:
+        channel: The channel, from `load` or `synthesise`.
+        engine: "published", "exact", "network" or "hb". One that has no envelope is `quasi_static`.
+        temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
+        freq: The tones, in Hz. By default the design's, or else some near the resonance.
+        flux: The fluxes, or where the ramp starts, in Φ0. By default 0.25, or 0 under a ramp.
+        power: The powers at the chip, in dBm. By default the design's readout power.
+        best: Give the one point of least noise that is stable and clear of folds. A value that is given is then held,
+            and a list gives the range to search.
+        rate: The ramp's periods a second, in Hz.
+        quanta: Its rise in each period, in Φ0.
+        reset_time: The end of each period, in which it falls back, in s.
+        line_freq: The frequency of the bias line's pole pair, in Hz.
+        line_q: The quality factor of that pole pair.
+        line: The bias line as a measured two-port, in place of the pole pair.
+        discard: The start of each period that demodulation ignores, in s.
+        fixed_flux: Ignore the design's ramp.
+        quasi_static: Leave out the resonator's memory.
+        track: Let the tone follow the resonance, as in `ramp`.
+        track_gain: The gain of the tracking loop, as for `ramp`.
+        track_harmonics: How many harmonics of the modulation the tone follows.
+        track_rate: The loop's updates a second, in Hz.
+        track_delay: The age of each of its measurements, in s.
+        tls_level: The resonator's fractional frequency noise at 1 kHz, in 1/Hz.
+        tls_slope: Its exponent against frequency. By default −0.5.
+        at: The signal's frequency, in Hz: by default 0, or 1 kHz with a `tls_level`. Several values add the axis
+            `at`.
+        spectrum: Add the axis `at`, with a range from 1 Hz up.
+        branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets.
+        single_mode: Keep the harmonics of `hb` out of the resonator.
+        jobs: How many local cores to use. By default all.
+        progress: A function that is called with the pieces of work done and their total.
 
-    With `best`, the result is the one point of least noise that is stable and clear of folds. A value that is
-    given is then held, and a list gives the range to search.
+    Returns:
+        `noise` (Φ0/√Hz, one-sided), `phi_rf` (Φ0) and `status` on the axes `flux`, `power` and `freq`. A design with
+        `m_in` adds `current_noise` (A/√Hz). A ramp adds `limit`, the amplifier's noise with the best demodulator that
+        there can be. A `tls_level` adds `tls_noise`, which is its part.
 
-    `tls_level` (1/Hz at 1 kHz) and `tls_slope` (−0.5) add fractional frequency noise of the resonator, whose part is
-    `tls_noise`. `at` (Hz) is the signal's frequency: by default 0, or 1 kHz with a `tls_level`. Several values, or
-    `spectrum`, add the axis `at`. `branch`, `single_mode`, `jobs` and `progress` are those of `sweep`.
+    Examples:
+        >>> found = mx.noise(mx.load("nist"), temperature="4 K", freq=5515.888495e6, flux=0.25, power=-75)
+        >>> found.status.item(), round(found.noise.item() * 1e6, 2)
+        ('ok', 0.34)
     """
     solver, workers = (
         questions.checked_solver(channel, engine, None, single_mode),

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import optimize
@@ -53,10 +53,31 @@ def quietest(
 ) -> Design:
     """The design with the same f_r and bandwidth that has the least noise after demodulation.
 
-    `beta_l`, the small-signal `swing` (Hz), the power and the tone are chosen within the design's limits, and clear
-    of folds. A `beta_l` or a `swing` that is given is held, and so is a power that the design has. The ramp is the
-    design's, or that of the options of `ramp`. The result holds it, and the `temperature` (K). Every channel of a
-    chip takes the choice that is best for its middle one.
+    β_L, the swing, the power and the tone are chosen within the design's limits, and clear of folds. A power that the
+    design has is held. The design's table [ramp] gives the defaults of the ramp's arguments.
+
+    Args:
+        design: A channel or a chip.
+        beta_l: Hold β_L at this value.
+        swing: Hold the small-signal swing at this value, in Hz.
+        temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
+        rate: The ramp's periods a second, in Hz.
+        quanta: Its rise in each period, in Φ0.
+        reset_time: The end of each period, in which it falls back, in s.
+        line_freq: The frequency of the bias line's pole pair, in Hz.
+        line_q: The quality factor of that pole pair.
+        line: The bias line as a measured two-port, in place of the pole pair.
+        discard: The start of each period that demodulation ignores, in s.
+
+    Returns:
+        The new design, which holds the ramp and the temperature too. Every channel of a chip takes the choice that is
+        best for its middle one.
+
+    Examples:
+        >>> channel = mx.synthesise(f_r="5 GHz", bandwidth="1 MHz")
+        >>> quiet = mx.quietest(channel, beta_l=0.3, swing="0.5 MHz", rate="20 kHz")
+        >>> quiet.beta_l, round(quiet.freq / 1e9, 2)
+        (0.3, 5.0)
     """
     members: Sequence[object] = design.channels if isinstance(design, Chip) else (design,)
     channels = [each for each in members if isinstance(each, Channel)]
@@ -72,10 +93,8 @@ def quietest(
         _built(dataclasses.replace(each, **shared), choice) if isinstance(each, Channel) else each
         for each in members
     )
-    return cast(
-        Design,
-        dataclasses.replace(cast(Chip, design), channels=built) if isinstance(design, Chip) else built[0],
-    )
+    result: Any = dataclasses.replace(design, channels=built) if isinstance(design, Chip) else built[0]
+    return result
 
 
 def _built(design: Channel, choice: Choice) -> Channel:

@@ -63,26 +63,49 @@ def ramp(
 ) -> xr.Dataset:
     """S21 in time under a flux ramp, starting in the periodic state.
 
-    The result has `s21`, `flux` (Φ0), `phi_rf`, `error_estimate` and `status` on the axis `time` (s), at `points`
-    even steps in each of the `periods`. Use a value only where its status is "ok".
+    The design's table [ramp] gives the defaults of the ramp's arguments. With `track` the tone follows the resonance:
+    at each update, a constant and some harmonics of its frequency move by the gain times its error.
 
-    The tone has `freq` (Hz; by default the design's, or the one that is modulated most) and `power` (dBm at the chip).
-    The flux rises from `flux` (Φ0) by `quanta` (Φ0, by default 1) in each period of 1/`rate` (Hz), and falls back in
-    the last `reset_time` (s). The bias line is a pole pair at `line_freq` (Hz) with `line_q`, or a measured two-port
-    `line`. `discard` (s) is the start of each period that demodulation and tracking ignore. The design's table [ramp]
-    gives the defaults. The detector's `signal` is a file, a function from s to Φ0, or a pair (times, fluxes).
+    Args:
+        channel: The channel, from `load` or `synthesise`.
+        engine: "hb", "exact" or "spice". With `quasi_static`, any engine.
+        freq: The tone, in Hz. By default the design's, or the one that the ramp modulates most.
+        power: The power at the chip, in dBm. By default the design's readout power.
+        flux: Where the ramp starts, in Φ0. By default 0.
+        rate: The ramp's periods a second, in Hz.
+        quanta: Its rise in each period, in Φ0. By default 1.
+        reset_time: The end of each period, in which it falls back, in s.
+        line_freq: The frequency of the bias line's pole pair, in Hz.
+        line_q: The quality factor of that pole pair.
+        line: The bias line as a measured two-port, in place of the pole pair.
+        discard: The start of each period that demodulation and tracking ignore, in s.
+        signal: The detector's flux: a file, a function from s to Φ0, or a pair (times in s, fluxes in Φ0).
+        periods: How many periods to give.
+        points: The evenly spaced samples in each period. By default 200 for each flux quantum.
+        quasi_static: Give the steady states along the flux, without the resonator's memory.
+        track: Let the tone follow the resonance.
+        track_gain: The loop's gain. By default 1/32, or less under a slow ramp.
+        track_harmonics: How many harmonics of the modulation the tone follows. By default 3.
+        track_rate: The loop's updates a second, in Hz. By default 2.4 MHz.
+        track_delay: The age of each of its measurements, in s. By default 0.
+        temperature: Add the white noise of an amplifier chain at this temperature, in K, to the samples and to a
+            tracking loop.
+        seed: The same seed gives the same noise. A seed alone takes the design's temperature.
+        tolerance: The error that is allowed in S21: by default 1e-3, and 1e-2 for `spice`.
+        single_mode: Keep the harmonics of `hb` out of the resonator.
+        jobs: How many local cores to use. By default all.
+        cache: Keep finished transients on disk, and use them again.
+        progress: A function that is called with the pieces of work done and their total.
 
-    `engine` is "hb", "exact" or "spice"; with `quasi_static`, any engine gives its steady states along the flux.
-    `tolerance` is on S21: by default 1e-3, and 1e-2 for a transient. `single_mode`, `jobs`, `cache` and
-    `progress` are those of `sweep`.
+    Returns:
+        `s21`, `flux` (Φ0), `phi_rf` (Φ0), `error_estimate` and `status` on the axis `time` (s). Use a value only
+        where its status is "ok". With `track` it also has `tone` (Hz), the signal that the tone shows as `tracked`
+        (Φ0), and the attribute `power_saved_db`.
 
-    With `track`, the tone follows the resonance. At `track_rate` (Hz, 2.4 MHz) a constant and `track_harmonics` (3)
-    of its frequency move by `track_gain` (1/32, less under a slow ramp) times its error, as it was `track_delay`
-    (s, 0) before. The result then also has `tone` (Hz),
-    the signal that it shows as `tracked` (Φ0), and the attribute `power_saved_db`.
-
-    A `temperature` (K) adds the amplifier chain's white noise to the samples and to a tracking loop. The same `seed`
-    gives the same noise, and a `seed` alone takes the design's temperature.
+    Examples:
+        >>> record = mx.ramp(mx.load("nist"), freq="5515.888 MHz", rate="20 kHz", periods=2, points=100)
+        >>> record.sizes["time"], bool((record.status == "ok").all())
+        (200, True)
     """
     kind, workers = engine_named(engine), Workers(jobs, None, progress, cache)
     solver = questions.checked_solver(channel, engine, tolerance if quasi_static else None, single_mode)

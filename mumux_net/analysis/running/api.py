@@ -47,22 +47,43 @@ def crosstalk(
 ) -> xr.Dataset:
     """The crosstalk between a chip's channels, with every tone on and the flux ramp running.
 
-    Each tone is fixed, at its channel's `freq` or else where a slow ramp modulates it most. It has `power` (dBm at the
-    chip), by default its channel's readout power. `rate` (Hz), `quanta` (Φ0), `reset_time` (s), `discard` (s) and the
-    bias line are as in `ramp`, over the design's table [ramp]. With no rate, the flux rises by a tenth of the
-    narrowest bandwidth in quanta a second. `iip3` is the amplifier's third-order intercept, in dBm at port 2.
+    Each tone is fixed, at its channel's `freq` or else where a slow ramp modulates it most. The design's table [ramp]
+    gives the defaults of the ramp's arguments. With no rate, the flux rises by a tenth of the narrowest bandwidth in
+    quanta a second.
 
-    The result runs along `channel`, for those that have a SQUID. Use a value only where its `status` is "ok".
+    Args:
+        chip: The chip, from `load_chip` or `synthesise_chip`.
+        power: The power of each tone at the chip, in dBm. By default its channel's readout power.
+        rate: The ramp's periods a second, in Hz.
+        quanta: Its rise in each period, in Φ0.
+        reset_time: The end of each period, in which it falls back, in s.
+        line_freq: The frequency of the bias line's pole pair, in Hz.
+        line_q: The quality factor of that pole pair.
+        line: The bias line as a measured two-port, in place of the pole pair.
+        discard: The start of each period that demodulation ignores, in s.
+        iip3: The amplifier's third-order intercept, in dBm at port 2.
+        victim: Give one channel's error against a source's flux. It is a name, or a number from 1.
+        source: That source. By default the victim's worst.
+        flux: The victim's own flux, in Φ0. By default 0.
 
-    tone, power: in Hz and dBm.
-    source, error: the neighbour that does most, and the furthest that its flux moves the demodulated flux, in Φ0.
-    slope: the most that it moves for each small change of that neighbour's flux.
-    below, above, total: the error from the next tone to either side, and the sum over the strongest eight, in Φ0.
-    products: how many third-order products land within half a bandwidth of the tone.
-    squid_products, amplifier_products: their power at port 2 over the tone's as it is sent in, in dBc.
+    Returns:
+        A row along `channel` for each that has a SQUID. Use a value only where its `status` is "ok".
 
-    With a `victim`, by its name or its number from 1, the result is its `error` (Φ0) along `source_flux` (Φ0). The
-    `source` is by default its worst, and `flux` (Φ0, by default 0) is the victim's own.
+        - `tone` (Hz) and `power` (dBm).
+        - `source` and `error` (Φ0): the worst neighbour, and the furthest that its flux moves the demodulated flux.
+        - `slope`: the most that the demodulated flux moves for each small change of that neighbour's flux.
+        - `below`, `above` and `total` (Φ0): the error from the next tone to either side, and the sum over the
+            strongest eight.
+        - `products`: how many third-order products land within half a bandwidth of the tone.
+        - `squid_products` and `amplifier_products` (dBc): their power at port 2, over the tone's as it is sent in.
+
+        With a `victim`, the result is its `error` (Φ0) along `source_flux` (Φ0).
+
+    Examples:
+        >>> chip = mx.synthesise_chip(band="5 GHz:5.02 GHz", spacing="10 MHz", bandwidth="1 MHz")
+        >>> found = mx.crosstalk(chip, rate="20 kHz")
+        >>> found.status.values.tolist(), bool(found.error.max() < 0.01)
+        (['ok', 'ok', 'ok'], True)
     """
     chip = as_chip(chip)
     channels = [each for each in chip.channels if isinstance(each, Channel)]

@@ -35,15 +35,28 @@ def flux_response(
 ) -> xr.Dataset:
     """The small-signal response from flux to S21, against the flux's frequency, by harmonic balance.
 
-    The tone has `freq` (Hz; by default the design's, or the resonance) and `power` (dBm at the chip), and the static
-    `flux` is in Φ0. `flux_freq` (Hz) is the axis of the result, by default from 0 to ten of the resonator's bandwidths.
-
     A flux ε cos ωt adds ε (`upper` exp(iωt) + `lower` exp(−iωt))/2 to S21, so at zero frequency both are dS21/dΦ.
-    `gain` is the transfer function to the quadrature in which a slow flux moves S21. These and `error_estimate` are
-    per Φ0. The attribute `bandwidth_hz` is where `gain` is first 3 dB down, and NaN if S21 has no slope.
+    `gain` is the transfer function to the quadrature in which a slow flux moves S21.
 
-    Around a state that the circuit does not stay in there is no response, and the `status` is "unstable".
-    `tolerance` is a share of the largest response, by default 1e-6. `branch` and `single_mode` are those of `sweep`.
+    Args:
+        channel: The channel, from `load` or `synthesise`.
+        freq: The tone, in Hz. By default the design's, or the resonance.
+        power: The power at the chip, in dBm. By default the design's readout power.
+        flux: The static flux, in Φ0.
+        flux_freq: The frequencies of the small flux, in Hz. By default from 0 to ten of the resonator's bandwidths.
+        branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets.
+        tolerance: The error that is allowed, as a share of the largest response. By default 1e-6.
+        single_mode: Keep the harmonics of `hb` out of the resonator.
+
+    Returns:
+        `gain`, `upper`, `lower` and `error_estimate`, all per Φ0, and `status`, on the axis `flux_freq`. The
+        attribute `bandwidth_hz` is where `gain` is first 3 dB down, and NaN if S21 has no slope. Around a state that
+        the circuit does not stay in there is no response, and the status is "unstable".
+
+    Examples:
+        >>> response = mx.flux_response(mx.load("nist"), freq="5515.888 MHz", power=-75, flux_freq=[0, 1e5])
+        >>> round(response.bandwidth_hz / 1e3)
+        516
     """
     solver = questions.checked_solver(channel, "hb", tolerance, single_mode)
     at, branch = request.single(flux, parameters.FLUX, "flux"), choice(branch, BRANCHES[:2], "branch")

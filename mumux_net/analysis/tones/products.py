@@ -35,21 +35,33 @@ def tones(
 ) -> xr.Dataset:
     """The wave at port 2 for two tones, at f1 + m (f2 − f1).
 
-    `freq` has the two frequencies (Hz), and `power` their powers or one for both (dBm at the chip, by default the
-    design's). `flux` is in Φ0. `order` is the highest order of a product, so 7 gives m = −3 to 4.
+    Of several states, this is the one that is reached by sweeping in the tone that drives the resonator more, and
+    then turning up the other. The attribute `state` says so, if there may be several.
 
-    The result has `out`, `error_estimate` and `status` on the axis `m`, with the coordinate `freq`. `out` is the
-    amplitude over tone 1's incident one, for tones that are cosines from time 0. Use it only where the status is "ok".
+    Args:
+        channel: The channel, from `load` or `synthesise`.
+        engine: "hb" or "spice".
+        freq: The two frequencies, in Hz.
+        power: Their powers at the chip, or one for both, in dBm. By default the design's.
+        flux: The applied flux, in Φ0.
+        order: The highest order of a product, so 7 gives m = −3 to 4.
+        branch: The direction in which the stronger tone is swept in: "up" or "down".
+        tolerance: The error that is allowed in `out`, and for m = 1 in tone 2's own S21. By default 1e-6, and 5e-3
+            for `spice`, which also holds m = −1 and 2 to ten tolerances of their own size.
+        single_mode: Keep the harmonics of `hb` out of the resonator.
+        cache: Keep finished transients on disk, and use them again.
 
-    The attributes `iip3_1_dbm` and `iip3_2_dbm` are the third-order intercepts at low power, referred to the input:
-    of 2 f1 − f2 with tone 1, and of 2 f2 − f1 with tone 2. `iip3_dbm` is the lower one. Only hb has them.
+    Returns:
+        `out`, `error_estimate` and `status` on the axis `m`, with the coordinate `freq` (Hz). `out` is the amplitude
+        over tone 1's incident one, for tones that are cosines from time 0. Use it only where the status is "ok".
 
-    Of several states, this is the one reached by sweeping the tone that drives the resonator more to its frequency on
-    its `branch`, "up" or "down", and then turning up the other. The attribute `state` says so, if there may be several.
+        With `hb`, the attributes `iip3_1_dbm` and `iip3_2_dbm` are the third-order intercepts at low power, referred
+        to the input: of 2 f1 − f2 with tone 1, and of 2 f2 − f1 with tone 2. `iip3_dbm` is the lower one.
 
-    `engine` is "hb" or "spice". `tolerance` is on `out`, and for m = 1 on tone 2's own S21: by default 1e-6, and
-    5e-3 for a transient, which also holds m = −1 and 2 to ten tolerances of their own size.
-    `single_mode` and `cache` are those of `sweep`.
+    Examples:
+        >>> mixed = mx.tones(mx.load("nist"), freq="5515.888 MHz,5517.888 MHz", power=-75)
+        >>> mixed.m.values.tolist(), round(mixed.iip3_dbm, 1)
+        ([-3, -2, -1, 0, 1, 2, 3, 4], -59.9)
     """
     if not engine_named(engine).mixes_tones:
         able = " or ".join(name for name in ENGINES if engine_named(name).mixes_tones)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.crosscheck import results
-from mumux_net.crosscheck.checks import Check, trusted_s21
+from mumux_net.crosscheck.checks import Check, checks_table, trusted_s21
 from mumux_net.crosscheck.paper import claims, curves, maps
 from mumux_net.crosscheck.paper.channels import F_R, bundled, power
 from mumux_net.crosscheck.transient import NOT_RUN
@@ -50,6 +50,9 @@ class Audit:
             }
         )
 
+    def _repr_html_(self) -> str:
+        return checks_table("The solvers behind the audit", self.passed, self.checks)
+
 
 def audit_paper(
     *,
@@ -61,7 +64,21 @@ def audit_paper(
 ) -> Audit:
     """Redraw the figures of Wegner, Enss and Kempf, judge their claims, and map where their model holds.
 
-    The arguments are those of `validate`. Without ngspice the rest is done, but the result is not a pass.
+    Args:
+        spice: Run ngspice. If this is false or ngspice is missing, the rest is still done, but the result is not a
+            pass.
+        jobs: How many local cores to use. By default all.
+        executor: A `concurrent.futures` executor to use in place of the local cores.
+        cache: Keep finished transients on disk, and use them again.
+        progress: A function that is called with the pieces of work done and their total.
+
+    Returns:
+        The audit, which `write_report` draws.
+
+    Examples:
+        >>> audit = mx.audit_paper(spice=False)
+        >>> audit.passed, any(check.passed for check in audit.checks)
+        (False, True)
     """
     workers = Workers(jobs, executor, progress, cache)
     campaign, version, problem = started_campaign(workers, spice)

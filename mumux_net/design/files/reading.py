@@ -24,9 +24,18 @@ MAX_BYTES = 1_000_000
 
 
 def load(design: str | os.PathLike[str], channel: str | int | None = None) -> Channel:
-    """Read a design file, or a bundled design by its name. A file of that name comes first.
+    """Read one channel of a design.
 
-    Of a chip, `channel` picks one by its name, or else by its number from 1.
+    Args:
+        design: A design file, or the name of a bundled design. A file of that name comes first.
+        channel: Which channel of a chip: its name, or else its number from 1.
+
+    Returns:
+        The channel.
+
+    Examples:
+        >>> mx.load("nist_chip", channel=3).beta_l > 0
+        True
     """
     with _opened(design) as found:
         if isinstance(found, Channel):
@@ -41,7 +50,18 @@ def load(design: str | os.PathLike[str], channel: str | int | None = None) -> Ch
 
 
 def load_chip(design: str | os.PathLike[str]) -> Chip:
-    """Read a whole chip, as `load` reads a channel. A file of one channel gives a chip of one."""
+    """Read a whole chip.
+
+    Args:
+        design: A design file, or the name of a bundled design. A file of that name comes first.
+
+    Returns:
+        The chip. A file of one channel gives a chip of one.
+
+    Examples:
+        >>> len(mx.load_chip("nist").channels)
+        1
+    """
     with _opened(design) as found:
         return as_chip(found)
 

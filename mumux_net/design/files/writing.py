@@ -82,7 +82,20 @@ _MEANINGS = {
 
 
 def save(design: Channel | Chip, path: PathLike) -> Path:
-    """Write a channel or a chip as a commented design file, and return its path."""
+    """Write a commented design file.
+
+    Args:
+        design: A channel or a chip.
+        path: The file to write.
+
+    Returns:
+        The file's path.
+
+    Examples:
+        >>> path = mx.save(mx.load("nist").replace(beta_l=0.5), "stronger.toml")
+        >>> mx.load(path).beta_l
+        0.5
+    """
     target = check_target(path, (".toml",))
     text = design_text(design, comments=True, folder=target.parent)
     if len(text.encode()) > MAX_BYTES:

@@ -17,6 +17,7 @@ from mumux_net.measured.channel.values import Options, design_of, figures_of, lo
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.trace.fit import public_fields
 from mumux_net.parallel.workers import Progress
+from mumux_net.text import notebook
 
 METHODS = ("joint", "staged")
 
@@ -75,6 +76,9 @@ class ChannelFit:
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON: a value that is infinite or not known is None."""
         return {key: value for key, value in public_fields(self).items() if key != "channel"}
+
+    def _repr_html_(self) -> str:
+        return notebook.fitted(self)
 
 
 def fit_sweep(sweep: Sweep, options: Options, progress: Progress | None = None) -> ChannelFit:

@@ -57,7 +57,7 @@ def _decibels(s21: np.ndarray) -> Floats:
 
 def trace(result: TraceFit) -> Figure:
     """The level, the residuals, and the circle with the background divided out."""
-    figure, model = Figure(figsize=(9.5, 4.6)), result._model
+    figure, model = style.Picture(figsize=(9.5, 4.6)), result._model
     shown = thinned(np.arange(result._trace.frequency.size), 3000)
     frequency, s21 = result._trace.frequency[shown], result._trace.s21[shown]
     centre, scale, label = curves.frequency_axis("$f$", frequency)
@@ -114,7 +114,7 @@ def _magnitudes(figure: Figure, model: Notches | None, frequency: Floats, level:
 
 def survey(result: SurveyFit) -> Figure:
     """The scan with a mark on each resonance, and the histograms."""
-    figure, found = Figure(figsize=(9.5, 6.2 if result.resonances else 3.4)), result.resonances
+    figure, found = style.Picture(figsize=(9.5, 6.2 if result.resonances else 3.4)), result.resonances
     axes = figure.subplot_mosaic("SSSS;abcd" if found else "S", height_ratios=(1.4, 1) if found else None)
     frequency, level = result._trace.frequency, _decibels(result._trace.s21)
     # The lowest and highest point of each stretch, so that no dip is thinned away.
@@ -153,7 +153,7 @@ def survey(result: SurveyFit) -> Figure:
 
 
 def residual_map(comparison: Comparison) -> Figure:
-    figure, (bias, power, missed) = Figure(figsize=(9.5, 3.2)), map(np.array, comparison.everywhere)
+    figure, (bias, power, missed) = style.Picture(figsize=(9.5, 3.2)), map(np.array, comparison.everywhere)
     axes, (scale, label) = figure.subplots(), curves.bias_axis(comparison.by_flux)
     limit = float(np.quantile(np.abs(missed), 0.98)) / 1e3 or 1.0
     dots = axes.scatter(

@@ -11,7 +11,7 @@ from mumux_net.measured.channel.fit import ChannelFit
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace.fit import Q_C_CONVENTION, TraceFit
 from mumux_net.measured.trace.flags import MEANINGS
-from mumux_net.report.digits import plus_minus
+from mumux_net.text.digits import plus_minus
 
 # Key: the name, the unit, and its size in SI.
 TRACE_ROWS = {

@@ -1,0 +1,41 @@
+site_name: mumux-net
+site_dir: build/site
+use_directory_urls: false  # so that the site opens from the disk
+theme:
+  name: readthedocs
+  highlightjs: false  # it would be fetched from another site
+extra_css: [site.css]
+exclude_docs: "*.py"
+hooks: [docs/site_hooks.py]
+validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
+markdown_extensions: [tables, fenced_code, codehilite: {noclasses: true, guess_lang: false}]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_section_style: list
+            docstring_options: {returns_multiple_items: false, returns_named_value: false}
+            filters: ["!^_"]
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+nav:
+  - Start:
+      - index.md
+      - tutorial.md
+      - glossary.md
+      - examples/choose_the_power.md
+      - examples/read_a_pulse.md
+      - examples/fit_a_survey.md
+  - Designs: [design-file.md, chips.md, em-solver.md, synthesis.md, checks.md, tolerances.md, validation.md]
+  - Readout: [ramp.md, demodulation.md, noise.md, readout.md, tones.md, crosstalk.md]
+  - Measurements: [measurements.md, measured-files.md, surveys.md]
+  - Reference: [commands.md, python.md, api.md, campaigns.md]
+  - Methods: [model.md, equations.md, solvers.md, stability.md, paper-audit.md]
+  - Evidence: [accuracy.md, fit-accuracy.md, performance.md, data.md]
+  - Development: [contributing.md, architecture.md, extending.md]

@@ -1,0 +1,100 @@
+"""A dataset as a netCDF file, in the classic format that SciPy writes and every netCDF library reads.
+
+That format has no complex numbers. They get a last axis `complex` of length 2, as the nc-complex convention has it.
+"""
+
+import io
+import os
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mumux_net.errors import InputError
+from mumux_net.output import PathLike, check_target, whole_files
+from mumux_net.text.files import contents, open_input, undamaged
+
+_PARTS = "complex"
+_FORMAT_KEY, _FORMAT = "mumux_net_dataset_format", 1
+
+
+def save_dataset(result: xr.Dataset, path: PathLike) -> Path:
+    """Write a dataset as netCDF, with its axes, units, statuses and attributes.
+
+    Args:
+        result: What `sweep`, `ramp` or another function that gives a dataset returned, or a selection of it.
+        path: The file to write, which ends in .nc.
+
+    Returns:
+        The file's path.
+
+    Examples:
+        >>> mx.save_dataset(mx.sweep(mx.load("nist"), flux=0.25), "sweep.nc").name
+        'sweep.nc'
+    """
+    target = check_target(path, (".nc",))
+    if not isinstance(result, xr.Dataset):
+        raise InputError(
+            f"{target}: a {type(result).__name__} is no Dataset; export_table writes other results"
+        )
+    stored = result.drop_encoding().assign_attrs({_FORMAT_KEY: _FORMAT})
+    for name, variable in result.variables.items():
+        if variable.dtype.kind == "c":
+            parts = np.stack([variable.values.real, variable.values.imag], axis=-1)
+            stored[name] = ((*variable.dims, _PARTS), parts, variable.attrs)
+    with whole_files([target]) as (draft,):
+        try:
+            stored.to_netcdf(draft, engine="scipy")
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"{target}: netCDF cannot hold this Dataset: {error}") from None
+    return target
+
+
+def load_dataset(path: PathLike) -> xr.Dataset:
+    """Read a file of `save_dataset`. It may be compressed, and has at most 800 MB.
+
+    Args:
+        path: The file to read.
+
+    Returns:
+        The dataset as it was saved, which `plot`, `export_table` and `demodulate` take.
+
+    Examples:
+        >>> response = mx.sweep(mx.load("nist"), flux=0.25)
+        >>> mx.load_dataset(mx.save_dataset(response, "sweep.nc")).identical(response)
+        True
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a netCDF file, not a {type(path).__name__}")
+    try:
+        stored = _read(Path(path).expanduser())
+    except InputError as error:
+        raise InputError(f"{path} {error}") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    for name, variable in list(stored.variables.items()):
+        if variable.dims[-1:] == (_PARTS,) and variable.shape[-1] == 2:
+            values = np.ascontiguousarray(variable.values, float).view(complex)[..., 0]
+            stored[name] = (variable.dims[:-1], values, variable.attrs)
+        elif variable.dtype.kind in "Oi":  # text comes back as objects, and whole numbers with 32 bits
+            stored[name] = variable.astype(str if variable.dtype.kind == "O" else int)
+    stored.attrs = {
+        key: each.item() if isinstance(each, np.generic) else each for key, each in stored.attrs.items()
+    }
+    return stored
+
+
+def _read(path: Path) -> xr.Dataset:
+    with open_input(path) as file:
+        if file.read(4) == b"\x89HDF":
+            raise InputError(
+                "is netCDF-4 or HDF5, which save_dataset does not write; use xarray.open_dataset"
+            )
+    data = contents(path)[1]
+    if not data.startswith(b"CDF"):
+        raise InputError("is not a netCDF file")
+    with undamaged("read"):
+        stored = xr.load_dataset(io.BytesIO(data), engine="scipy", decode_times=False, decode_timedelta=False)
+    if not np.array_equal(found := stored.attrs.pop(_FORMAT_KEY, _FORMAT), _FORMAT):
+        raise InputError(f"has the dataset format {found}, and this mumux-net reads {_FORMAT}; upgrade it")
+    return stored.drop_encoding()
