@@ -5,15 +5,15 @@ import time
 
 import pytest
 
-import mumux_net as mx
 from mumux_net import activity
+from mumux_net.analysis import questions
 from mumux_net.cli import terminal
 
 SWEEP = ("sweep", "nist", "-e", "exact", "--freq", "5.5GHz", "--flux", "0")
 
 
 def test_a_long_command_tells_a_pipe_how_far_it_is(mumux, monkeypatch):
-    solve, heard = mx.sweep, io.StringIO()
+    solve, heard = questions.swept, io.StringIO()
 
     def until(words):
         deadline = time.monotonic() + 20
@@ -21,16 +21,16 @@ def test_a_long_command_tells_a_pipe_how_far_it_is(mumux, monkeypatch):
             assert time.monotonic() < deadline, words
             time.sleep(0.01)
 
-    def slow(*arguments, progress, **options):
+    def slow(*arguments):
         until("working")
         activity.current.compiling = True
         until("compiling")
         activity.current.compiling = False
-        progress(3, 7)
+        arguments[-1].progress(3, 7)
         until("3 of 7")
-        return solve(*arguments, **options)
+        return solve(*arguments)
 
-    monkeypatch.setitem(vars(mx), "sweep", slow)
+    monkeypatch.setattr(questions, "swept", slow)
     monkeypatch.setattr(sys, "stderr", heard)
     for name in ("FIRST_LINE", "SHORTEST_PAUSE"):
         monkeypatch.setattr(terminal, name, 0.02)
@@ -47,6 +47,6 @@ def test_an_early_end_of_a_file_is_not_taken_for_the_user_s_abort(mumux, monkeyp
     def broken(*_, **__):
         raise EOFError("Ran out of input")
 
-    monkeypatch.setitem(vars(mx), "sweep", broken)
+    monkeypatch.setattr(questions, "swept", broken)
     with pytest.raises(RuntimeError, match="ended early: Ran out of input"):
         mumux(*SWEEP)

@@ -51,9 +51,9 @@ class SingleMode:
         pole = reach * roots[np.argmin(np.abs(roots - apart / reach))]
         per_drive = (reach * places - pole) / bare  # which makes the bare q a straight line
         pull = (screened - bare) * per_drive
-        # S21 less its pole is what passes the resonator by.
+        # S21 less its pole is what passes the resonator by. The mode emits as at its pole, but is driven at the tone.
         passed = model.s21(at, np.zeros(3))
-        residue = np.polyval(np.polyfit(places, passed * (reach * places - pole), 2), pole / reach)
+        residue = per_drive[0] * np.polyval(np.polyfit(places, passed * bare, 2), pole / reach)
         background = passed[0] + residue / pole
         emission = (passed[0] - background) * bare[0] / voltage
         return Mode(
