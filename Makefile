@@ -23,7 +23,7 @@ test-lowest: .venv/installed
 	$(ONE_THREAD) "$(LOWEST)/bin/python" -m tests.smoke
 
 docs: .venv/installed
-	.venv/bin/mkdocs build --strict --quiet
+	.venv/bin/mkdocs build --strict
 	@echo "The manual is build/site/index.html"
 
 setup: .venv/installed
