@@ -38,7 +38,8 @@ def _installed(commit: str, folder: Path) -> Path:
     """The folder of the new environment's programs."""
     _run(sys.executable, "-m", "venv", folder)
     pip = (folder / "bin" / "pip", "install")
-    took = _run(*pip, "-c", ROOT / "requirements.lock", f"git+{ROOT.as_uri()}@{commit}")
+    pinned = subprocess.check_output(["git", "rev-parse", commit], cwd=ROOT, text=True).strip()
+    took = _run(*pip, "-c", ROOT / "requirements.lock", f"git+{ROOT.as_uri()}@{pinned}")
     print(f"{commit}: pip install {took.wall:.0f} s", flush=True)
     return folder / "bin"
 
