@@ -14,7 +14,7 @@ from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.compiled import kernel_cache
 from mumux_net.engines.harmonic_balance.engine import SEARCH_HARMONICS, HarmonicBalance
-from mumux_net.engines.registry import ENGINES, engine_named, solver
+from mumux_net.engines.registry import engine_named, solver
 from mumux_net.parallel.workers import Workers
 
 _CHANNEL = Channel(
@@ -34,9 +34,8 @@ def _steady() -> None:
 
 def _ramps() -> None:
     run = Run(frequency=_TONE, power=_POWER - 20, ramp=Ramp(rate=1e6), points=8)
-    for name in ENGINES:
-        if (kind := engine_named(name)).ramp_tolerances and not kind.transient:
-            kind(_CHANNEL, tolerance=1e-2).ramp(run, Workers(1))
+    for name in ("hb", "exact"):  # the others have no kernel, and need libraries that the build lacks
+        engine_named(name)(_CHANNEL, tolerance=1e-2).ramp(run, Workers(1))
 
 
 def main(arguments: list[str]) -> int:

@@ -1,14 +1,32 @@
+import importlib.metadata
 import os
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 from hatchling.builders.wheel import WheelBuilder
+from packaging.requirements import Requirement
 
 from tests.support import ROOT
 
 
-def test_the_wheel_works_away_from_the_checkout(tmp_path):
+def hide_what_the_build_lacks(folder):
+    """pip builds the wheel with only the libraries that the build hook lists."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    hook = project["tool"]["hatch"]["build"]["targets"]["wheel"]["hooks"]["custom"]
+    lacking = set(project["project"]["dependencies"]) - set(hook["dependencies"])
+    names = {Requirement(each).name for each in lacking}
+    folder.mkdir()
+    for module, distributions in importlib.metadata.packages_distributions().items():
+        if names & set(distributions):
+            (folder / f"{module}.py").write_text("raise ImportError")
+    assert (folder / "skrf.py").exists()
+    return str(folder)
+
+
+def test_the_wheel_works_away_from_the_checkout(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", hide_what_the_build_lacks(tmp_path / "hidden"))
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
     program = (
