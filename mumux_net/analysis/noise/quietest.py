@@ -93,8 +93,8 @@ def quietest(
         _built(dataclasses.replace(each, **shared), choice) if isinstance(each, Channel) else each
         for each in members
     )
-    result: Any = dataclasses.replace(design, channels=built) if isinstance(design, Chip) else built[0]
-    return result
+    given: Any = design  # mypy cannot narrow the type variable for `replace`
+    return dataclasses.replace(given, channels=built) if isinstance(design, Chip) else built[0]
 
 
 def _built(design: Channel, choice: Choice) -> Channel:
