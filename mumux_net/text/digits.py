@@ -1,9 +1,39 @@
-"""Fitted values to the digits that their errors support."""
+"""Fitted values in their units, to the digits that their errors support."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 _UNKNOWN_DIGITS = 3
 _MOST_DIGITS = 10  # 1 Hz of f_r; simulated data have errors of rounding alone
+# Key: the name, the unit, and its size in SI.
+TRACE_ROWS = {
+    "f_r_hz": ("f_r", "GHz", 1e9),
+    "bandwidth_hz": ("bandwidth", "kHz", 1e3),
+    "wobble_rms_hz": ("wobble", "kHz rms", 1e3),
+    "q_l": ("Q_l", "", 1.0),
+    "q_c_abs": ("|Q_c|", "", 1.0),
+    "q_c": ("Q_c", "", 1.0),
+    "q_i": ("Q_i", "", 1.0),
+    "asymmetry_rad": ("asymmetry", "rad", 1.0),
+    "delay_s": ("delay", "ns", 1e-9),
+    "depth_db": ("depth", "dB", 1.0),
+    "gain_db": ("gain", "dB", 1.0),
+}
+CHANNEL_ROWS = {
+    "beta_l": ("β_L", "", 1.0),
+    "a2": ("a2", "", 1.0),
+    "m_t_h": ("M_T", "pH", 1e-12),
+    "m_mod_h": ("M_mod", "pH", 1e-12),
+    "flux_offset_phi0": ("flux offset", "Φ0", 1.0),
+    "swing_hz": ("swing", "kHz", 1e3),
+    "attenuation_db": ("attenuation", "dB", 1.0),
+    "f_r_off_hz": ("f_r,off", "GHz", 1e9),
+    "f_r_mod_hz": ("Δf_r,mod", "kHz", 1e3),
+    "q_c": ("Q_c", "", 1.0),
+    "delay_s": ("delay", "ns", 1e-9),
+}
+_ONLY_IF_SEEN = ("wobble_rms_hz", "depth_db", "a2")
 
 
 def places_for(value: float, error: float | None) -> int:
@@ -37,3 +67,20 @@ def plus_minus(value: float | None, error: float | None) -> str:
     if error is None or not math.isfinite(error):
         return to_places(value, places)
     return f"{to_places(value, places)} ± {to_places(max(error, 10.0**-places), places)}"
+
+
+def with_error(values: Mapping[str, Any], key: str, unit: bool = True) -> str:
+    """The value to the digits of its error."""
+    _, symbol, size = (TRACE_ROWS | CHANNEL_ROWS)[key]
+    value, error = values.get(key), values.get(f"{key}_err")
+    if value is None:
+        return "∞" if key == "q_i" and values.get("q_c") else "not known"
+    return f"{plus_minus(value / size, None if error is None else error / size)} {symbol * unit}".strip()
+
+
+def rows(values: Mapping[str, Any], table: Mapping[str, tuple[str, str, float]]) -> list[tuple[str, str]]:
+    return [(name, with_error(values, key)) for key, (name, _, _) in table.items() if is_shown(values, key)]
+
+
+def is_shown(values: Mapping[str, Any], key: str) -> bool:
+    return key not in _ONLY_IF_SEEN or values.get(key) is not None

@@ -2,10 +2,10 @@
 
 import html
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from mumux_net.text.digits import plus_minus
+from mumux_net.text import digits
 from mumux_net.text.wording import counted
 
 _MOST_ROWS = 60
@@ -30,14 +30,10 @@ def verdict(passed: bool) -> str:
     return "passed" if passed else "NOT passed"
 
 
-def fitted(fit: Any) -> str:
-    """Of a fit's dataclass, each value that has an error."""
-    names = [name.removesuffix("_err") for name in vars(fit) if name.endswith("_err")]
-    values = [(name, getattr(fit, name), getattr(fit, f"{name}_err")) for name in names]
-    rows = [(name, plus_minus(value, error)) for name, value, error in values if not math.isnan(value)]
-    return table(
-        f"Fit of {fit.source}: {fit.status}", ("parameter", "value"), rows, (*fit.warnings, *fit.notes)
-    )
+def fitted(fit: Any, layout: Mapping[str, tuple[str, str, float]]) -> str:
+    """A fit's values as its report gives them."""
+    values, notes = digits.rows(fit.to_dict(), layout), (*fit.warnings, *fit.notes)
+    return table(f"Fit of {fit.source}: {fit.status}", ("parameter", "value"), values, notes)
 
 
 def _row(tag: str, cells: Sequence[object]) -> str:

@@ -10,7 +10,7 @@ from IPython.core.formatters import DisplayFormatter
 from nbclient import NotebookClient
 
 import mumux_net as mx
-from tests.support import HOSTILE_NAME, QUICK, ROOT
+from tests.support import HOSTILE_NAME, QUICK, ROOT, run_example
 
 
 def shown(notebook):
@@ -61,6 +61,12 @@ def test_a_long_review_is_cut_after_its_errors_and_names_stay_text():
     page = html_of(dataclasses.replace(review, findings=(fine,) * 99 + (error,)))
     assert "NOT passed" in page and "40 more rows not shown" in page and "<script>" not in page
     assert re.search("<td[^>]*>([^<]*)", page)[1] == "error"
+
+
+def test_a_channel_s_fit_shows_its_picohenries():
+    found = run_example(mx.fit_channel)
+    shown = re.search(r">M_T</td><td[^>]*>([\d.]+) ± [\d.]+ pH", html_of(found["fit"]))
+    assert float(shown[1]) == pytest.approx(found["channel"].m_t * 1e12, rel=0.01)
 
 
 def test_a_fit_shows_its_status_and_a_tolerance_run_its_spread():

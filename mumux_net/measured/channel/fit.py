@@ -17,7 +17,7 @@ from mumux_net.measured.channel.values import Options, design_of, figures_of, lo
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.trace.fit import public_fields
 from mumux_net.parallel.workers import Progress
-from mumux_net.text import notebook
+from mumux_net.text import digits, notebook
 
 METHODS = ("joint", "staged")
 
@@ -78,7 +78,7 @@ class ChannelFit:
         return {key: value for key, value in public_fields(self).items() if key != "channel"}
 
     def _repr_html_(self) -> str:
-        return notebook.fitted(self)
+        return notebook.fitted(self, digits.CHANNEL_ROWS)
 
 
 def fit_sweep(sweep: Sweep, options: Options, progress: Progress | None = None) -> ChannelFit:

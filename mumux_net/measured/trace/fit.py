@@ -15,7 +15,7 @@ from mumux_net.measured.data import MIN_POINTS, Trace
 from mumux_net.measured.trace import diagnosis, dips, false_dips, flags, notch
 from mumux_net.measured.trace.notch import Notches, Solution
 from mumux_net.measured.trace.search import find_notch
-from mumux_net.text import notebook
+from mumux_net.text import digits, notebook
 from mumux_net.text.plain import plain
 
 Q_C_CONVENTION = "q_c is q_c_abs / cos(asymmetry_rad), so that 1/q_l = 1/q_i + 1/q_c (diameter correction)"
@@ -70,7 +70,7 @@ class TraceFit:
         return public_fields(self) | {"q_c_convention": Q_C_CONVENTION}
 
     def _repr_html_(self) -> str:
-        return notebook.fitted(self)
+        return notebook.fitted(self, digits.TRACE_ROWS)
 
 
 def public_fields(result: Any) -> dict[str, Any]:
