@@ -12,7 +12,7 @@ import xarray as xr
 
 from mumux_net.errors import InputError
 from mumux_net.output import PathLike, check_target, whole_files
-from mumux_net.text.files import contents, open_input, undamaged
+from mumux_net.text.files import blaming, contents, open_input, undamaged
 
 _PARTS = "complex"
 _FORMAT_KEY, _FORMAT = "mumux_net_dataset_format", 1
@@ -66,12 +66,8 @@ def load_dataset(path: PathLike) -> xr.Dataset:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a netCDF file, not a {type(path).__name__}")
-    try:
-        stored = _read(Path(path).expanduser())
-    except InputError as error:
-        raise InputError(f"{path} {error}") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    with blaming(str(path)):
+        stored = _read(Path(os.path.expanduser(path)))  # noqa: PTH111 (never raises)
     for name, variable in list(stored.variables.items()):
         if variable.dims[-1:] == (_PARTS,) and variable.shape[-1] == 2:
             values = np.ascontiguousarray(variable.values, float).view(complex)[..., 0]

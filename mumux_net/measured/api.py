@@ -7,12 +7,13 @@ from mumux_net.measured.channel.fit import METHODS, ChannelFit, fit_sweep
 from mumux_net.measured.channel.values import Options
 from mumux_net.measured.data import check_phase
 from mumux_net.measured.readers.choices import Ports
-from mumux_net.measured.readers.sources import Source, blaming, read_sweep, read_trace
+from mumux_net.measured.readers.sources import Source, read_sweep, read_trace
 from mumux_net.measured.survey import SurveyFit, fit_all
 from mumux_net.measured.trace.fit import TraceFit
 from mumux_net.measured.trace.magnitude import fit_any
 from mumux_net.parallel.workers import Progress
 from mumux_net.text import units
+from mumux_net.text.files import blaming
 
 _DELAY = Parameter(units.Kind("time", "s", "50 ns", ("s", "sec")), -1e-3, 1e-3)
 _SPACING = Parameter(units.FREQUENCY, 100, 1e11)

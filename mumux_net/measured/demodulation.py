@@ -12,8 +12,8 @@ from mumux_net.circuit import Parameter
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.errors import InputError
 from mumux_net.measured.readers.record import read_record
-from mumux_net.measured.readers.sources import blaming
 from mumux_net.text import units
+from mumux_net.text.files import blaming
 
 _START = Parameter(units.TIME, -1e10, 1e10)
 

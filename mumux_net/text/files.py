@@ -48,6 +48,16 @@ def undamaged(action: str) -> Iterator[None]:
         raise InputError(f"is cut short or damaged, and cannot be {action}: {str(error)[:120]}") from None
 
 
+@contextlib.contextmanager
+def blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {error.strerror}") from None
+
+
 def open_input(path: Path) -> IO[bytes]:
     """Every data file is opened here: the one that the user names, a folder's list, and its traces."""
     if "\0" in str(path) or (path.exists() and not path.is_file()):

@@ -68,7 +68,7 @@ def test_a_compressed_file_is_the_same(saved):
 )
 def test_a_bad_file_is_named_with_the_cause(saved, spoil, message):
     saved.write_bytes(spoil(saved.read_bytes()))
-    with pytest.raises(mx.InputError, match=f"a.nc .*{message}"):
+    with pytest.raises(mx.InputError, match=f"a.nc: .*{message}"):
         mx.load_dataset(saved)
 
 
@@ -76,8 +76,10 @@ def test_a_later_format_and_a_missing_file_are_refused(tmp_path):
     xr.Dataset(attrs={"mumux_net_dataset_format": 2}).to_netcdf(tmp_path / "b.nc", engine="scipy")
     with pytest.raises(mx.InputError, match="format 2"):
         mx.load_dataset(tmp_path / "b.nc")
-    with pytest.raises(mx.InputError, match="c.nc cannot be read"):
+    with pytest.raises(mx.InputError, match="c.nc: cannot be read"):
         mx.load_dataset(tmp_path / "c.nc")
+    with pytest.raises(mx.InputError, match="d.nc: cannot be read"):
+        mx.load_dataset("~no-such-user/d.nc")
 
 
 def test_what_cannot_be_stored_leaves_the_old_file(saved):

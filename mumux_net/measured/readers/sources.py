@@ -1,11 +1,10 @@
 """Whatever the user hands over, as a Trace or a Sweep. Every error names its source."""
 
-import contextlib
 import dataclasses
 import functools
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -66,7 +65,7 @@ def read(
         raise InputError(f"resonator: must be a whole number, not {resonator!r}")
     path = Path(os.path.expanduser(source)) if isinstance(source, str | os.PathLike) else None  # noqa: PTH111
     name = str(path) if path else "the data"
-    with blaming(name):
+    with files.blaming(name):
         path = _list_in(path) if path and os.path.isdir(path) else path  # noqa: PTH112 (never raises)
         content = _open(path) if path else _in_memory(source)
         if isinstance(content, Mapping) and "s21_wide" in content and want is Trace:
@@ -90,16 +89,6 @@ def read(
 
 read_trace = functools.partial(read, want=Trace)
 read_sweep = functools.partial(read, want=Sweep)
-
-
-@contextlib.contextmanager
-def blaming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{name}: cannot be read: {error.strerror}") from None
 
 
 def _open(path: Path) -> _Content:
@@ -237,7 +226,7 @@ def _listed_sweep(listing: Layout, folder: Path, choices: Choices) -> Sweep:
     traces, form, points = {}, "", 0
     # The ports and the form of the columns are inferred once, halfway up in power, where a line is clearest.
     for at in np.roll(np.argsort(power, kind="stable"), -(len(names) // 2)).tolist():
-        with blaming(names[at]):
+        with files.blaming(names[at]):
             recorded, form = _one_trace(_open(folder / names[at].replace("\\", "/")), choices, form)
             traces[at], choices = (
                 recorded.trace,
