@@ -76,7 +76,7 @@ class Readout:
                 return math.nan, status
             if (value := value[key]) is None:
                 return math.nan, Status.ABSENT.label
-        return float(value), OK
+        return float(value), Status.ABSENT.label if math.isnan(value) else OK
 
     def to_dict(self) -> dict[str, Any]:
         statuses = self.statuses

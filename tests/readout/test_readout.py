@@ -81,6 +81,11 @@ def test_the_slew_is_just_under_half_a_quantum_a_period(result):
     assert result.figures["slew_a_per_s"] == pytest.approx(slew * quantum / M_IN)
 
 
+def test_a_current_is_absent_without_m_in(result):
+    slew = result._sections["slew"] | {"measured_a_per_s": np.nan}
+    assert dataclasses.replace(result, _sections={"slew": slew}).statuses["slew_a_per_s"] == "absent"
+
+
 def test_the_fastest_ramp_is_at_the_first_limit(sections):
     """The reset may be 2 % of the time after the discard, which is half the rise and the reset."""
     fastest = sections["fastest"]
