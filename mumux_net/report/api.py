@@ -57,7 +57,7 @@ def plot(result: xr.Dataset | figures.Fit, path: PathLike | None = None) -> Figu
     Points that failed are left out, and the title counts them. Unstable states are dotted.
 
     Args:
-        result: What a fit or a function that gives a dataset returned.
+        result: A fit, or any dataset of this package but that of `folds`.
         path: Also save the picture there, as .png, .svg or .pdf.
 
     Returns:

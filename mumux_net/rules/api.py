@@ -19,7 +19,7 @@ from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
 from mumux_net.rules.ramp_rules import RAMP_RULES, ramp_figures, ramp_of
-from mumux_net.rules.rule import Finding
+from mumux_net.rules.rule import LEVELS, Finding
 from mumux_net.text import notebook
 from mumux_net.text.plain import plain
 
@@ -68,7 +68,7 @@ class Review:
         return plain(result | ({"channels": listed} if listed else {}))
 
     def _repr_html_(self) -> str:
-        worst_first = sorted(self.findings, key=lambda each: ("error", "warning", "ok").index(each.level))
+        worst_first = sorted(self.findings, key=lambda each: -LEVELS.index(each.level))
         return notebook.table(
             f"Check of {self.name}: {notebook.verdict(self.passed)}",
             ("level", "rule", "channel", "message"),
