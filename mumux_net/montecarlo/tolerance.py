@@ -49,12 +49,17 @@ class Tolerance:
         return plain(self._results)
 
     def _repr_html_(self) -> str:
-        known = {name: each[np.isfinite(each)] for name, each in self.samples.items()}
+        notes = [f"The spread of {self.costliest} costs the most."] if self.costliest else []
+        if self._results["resonators"] > 1:
+            notes.append("The figures are those of a typical resonator.")
+        rows = [
+            (name, each["mean"], each["std"], count)
+            for name, each in self._results["figures"].items()
+            if (count := np.isfinite(self.samples[name]).sum())
+        ]
+        headings = ("figure", "mean", "standard deviation", "values")
         return notebook.table(
-            f"Tolerance of {self.name}: a yield of {self.yield_:.1%}",
-            ("figure", "mean", "standard deviation", "values"),
-            [(name, each.mean(), each.std(), each.size) for name, each in known.items() if each.size],
-            [f"The spread of {self.costliest} costs the most."] if self.costliest else [],
+            f"Tolerance of {self.name}: a yield of {self.yield_:.1%}", headings, rows, notes
         )
 
 

@@ -78,3 +78,11 @@ def test_a_fit_shows_its_status_and_a_tolerance_run_its_spread():
         r">beta_l</td><td[^>]*>([^<]*)</td><td[^>]*>([^<]*)", html_of(spread)
     ).groups()
     assert (float(mean), float(deviation)) == pytest.approx((0.4, 0.02), abs=0.003)
+
+
+def test_a_chip_s_spread_is_that_of_one_resonator_and_not_of_the_comb():
+    chip = mx.synthesise_chip(band=(5e9, 5.1e9), spacing=5e7, bandwidth=1e6)
+    page = html_of(mx.tolerance(chip, {"f0": "0.01%"}, samples=400, jobs=1))
+    deviation = re.search(r">f_r_hz</td><td[^>]*>[^<]*</td><td[^>]*>([^<]*)", page)[1]
+    assert float(deviation) == pytest.approx(1e-4 * 5.05e9, rel=0.1)
+    assert "typical resonator" in page
