@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mumux_net.errors import MumuxWarning
+from mumux_net.paths import expanded
 
 _RECEIPTS_A_SHELF = 200  # on each of 256 shelves
 _LONGEST_NAME = 240  # bytes, which leaves room for a backup's ending
@@ -22,10 +23,10 @@ _MOST_NAMED = 15
 
 def cache_folder() -> Path:
     if chosen := os.environ.get("MUMUX_CACHE_DIR"):
-        return Path(os.path.expanduser(chosen))  # noqa: PTH111 (never raises)
+        return expanded(chosen)
     usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
     base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual
-    return Path(os.path.expanduser(base)) / "mumux-net"  # noqa: PTH111
+    return expanded(base) / "mumux-net"
 
 
 def put_in_place(draft: Path, place: Path, kept: list[tuple[Path, Path]]) -> None:

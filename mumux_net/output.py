@@ -11,6 +11,7 @@ from typing import Any
 
 from mumux_net import backups, overlap
 from mumux_net.errors import InputError
+from mumux_net.paths import expanded
 
 PathLike = str | os.PathLike[str]
 TABLE_SUFFIXES = (".csv", ".npz")
@@ -36,7 +37,7 @@ def _place(target: Path) -> Path:
 def _writable(path: PathLike, suffixes: Sequence[str] = (), folder: bool = False) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"expected a path to write to, not {type(path).__name__} {str(path)[:40]!r}")
-    target = Path(os.path.expanduser(path))  # noqa: PTH111 (never raises)
+    target = expanded(path)
     if suffixes and target.suffix.lower() not in suffixes:
         raise InputError(f"{target}: the name must end in {' or '.join(suffixes)}")
     try:

@@ -1,7 +1,6 @@
 """`mumux fit trace`, `mumux fit survey` and `mumux fit channel`."""
 
 import contextlib
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +11,7 @@ from mumux_net.cli import options
 from mumux_net.cli.terminal import progress_bar, say
 from mumux_net.output import PICTURE_SUFFIXES, check_target, json_text
 from mumux_net.overlap import note_input
+from mumux_net.paths import expanded
 
 File = Annotated[
     str,
@@ -133,7 +133,7 @@ def channel(
 
 def note_measured(source: str) -> None:
     """Before any output is checked. In a folder, all but a report and its pictures may be traces."""
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 (never raises)
+    path = expanded(source)
     note_input(path)
     with contextlib.suppress(OSError, ValueError):  # it is no folder
         for each in path.iterdir():

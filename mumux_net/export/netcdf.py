@@ -12,6 +12,7 @@ import xarray as xr
 
 from mumux_net.errors import InputError
 from mumux_net.output import PathLike, check_target, whole_files
+from mumux_net.paths import expanded
 from mumux_net.text.files import blaming, contents, open_input, undamaged
 
 _PARTS = "complex"
@@ -67,7 +68,7 @@ def load_dataset(path: PathLike) -> xr.Dataset:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a netCDF file, not a {type(path).__name__}")
     with blaming(str(path)):
-        stored = _read(Path(os.path.expanduser(path)))  # noqa: PTH111 (never raises)
+        stored = _read(expanded(path))
     for name, variable in list(stored.variables.items()):
         if variable.dims[-1:] == (_PARTS,) and variable.shape[-1] == 2:
             values = np.ascontiguousarray(variable.values, float).view(complex)[..., 0]

@@ -4,7 +4,6 @@ import dataclasses
 import math
 import os
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from mumux_net.design.files import bias_samples
 from mumux_net.design.files.bias_samples import LEAST_SAMPLES, LowEnd
 from mumux_net.design.files.network_file import read_network
 from mumux_net.errors import InputError, MumuxWarning
+from mumux_net.paths import expanded
 from mumux_net.text.units import format_quantity
 from mumux_net.text.wording import counted
 
@@ -35,7 +35,7 @@ def read_bias_line(source: Any) -> MeasuredLine:
     H is S21 over its value at 0 Hz, so attenuation and inversion drop out. The line's delay stays.
     """
     if isinstance(source, str | os.PathLike):
-        path = Path(os.path.expanduser(source))  # noqa: PTH111 (never raises)
+        path = expanded(source)
         name = str(path)
     elif hasattr(source, "f") and hasattr(source, "s"):
         path, name = None, getattr(source, "name", None) or "network"

@@ -15,6 +15,7 @@ from mumux_net.design.files.ramp_table import read_ramp
 from mumux_net.design.files.sampled_file import Files
 from mumux_net.errors import InputError
 from mumux_net.overlap import note_input
+from mumux_net.paths import expanded
 from mumux_net.text.encodings import read_text
 from mumux_net.text.toml_text import parse_toml
 from mumux_net.text.wording import counted
@@ -91,7 +92,7 @@ def _opened(design: str | os.PathLike[str]) -> Iterator[Channel | Chip]:
 
 
 def _locate(design: str) -> Path:
-    path, bundled = Path(os.path.expanduser(design)), bundled_designs()  # noqa: PTH111 (never raises)
+    path, bundled = expanded(design), bundled_designs()
     try:
         exists, is_folder = path.exists(), path.is_dir()
     except OSError as error:

@@ -15,6 +15,7 @@ from mumux_net.circuit.parameters import FLUX
 from mumux_net.circuit.ramps.signal import TableSignal
 from mumux_net.design.files.signal_names import Heading, heading
 from mumux_net.errors import InputError, MumuxWarning
+from mumux_net.paths import expanded
 from mumux_net.text import files
 from mumux_net.text.dialect import TYPOGRAPHY
 from mumux_net.text.encodings import decode_text
@@ -30,7 +31,7 @@ _WANTED = "time_s with flux_phi0 or current_a, or with other units like 'Time (u
 
 def read_signal(path: str | os.PathLike[str], m_in: float | None) -> TableSignal:
     """From a text table or a .npz file, which may be compressed. `m_in` (H) turns a current into flux."""
-    source = Path(os.path.expanduser(path))  # noqa: PTH111 (never raises)
+    source = expanded(path)
     try:
         table, place = _table(source)
         notes = list(table.notes)

@@ -26,6 +26,7 @@ from mumux_net.measured.readers.ports import (
     name_of,
     of_matrices,
 )
+from mumux_net.paths import expanded
 from mumux_net.text import files, touchstone
 from mumux_net.text.encodings import decode_text
 from mumux_net.text.table import Table
@@ -63,7 +64,7 @@ def read(
     choices = choices_of(columns, ports, centre)
     if resonator is not None and (isinstance(resonator, bool) or not isinstance(resonator, int | np.integer)):
         raise InputError(f"resonator: must be a whole number, not {resonator!r}")
-    path = Path(os.path.expanduser(source)) if isinstance(source, str | os.PathLike) else None  # noqa: PTH111
+    path = expanded(source) if isinstance(source, str | os.PathLike) else None
     name = str(path) if path else "the data"
     with files.blaming(name):
         path = _list_in(path) if path and os.path.isdir(path) else path  # noqa: PTH112 (never raises)
