@@ -26,7 +26,7 @@ from mumux_net.measured.trace.fit import (
 )
 from mumux_net.measured.trace.notch import Solution, brackets
 from mumux_net.measured.trace.search import find_notch
-from mumux_net.text import notebook
+from mumux_net.text import digits, notebook
 from mumux_net.text.files import check_count
 
 COLLISION_BANDWIDTHS = 3.0
@@ -67,10 +67,11 @@ class SurveyFit:
 
     def _repr_html_(self) -> str:
         flagged = sum(not each.ok for each in self.resonances)
+        keys, fits = ("f_r_hz", "q_l", "q_c", "q_i"), [each.to_dict() for each in self.resonances]
         return notebook.table(
             f"Survey of {self.source}: {len(self.resonances)} found, of which {flagged} flagged",
-            ("f_r_hz", "q_l", "q_c", "q_i", "status"),
-            [(f"{each.f_r_hz:,.0f}", each.q_l, each.q_c, each.q_i, each.status) for each in self.resonances],
+            (*(digits.TRACE_ROWS[key][0] for key in keys), "status"),
+            [(*(digits.with_error(fit, key) for key in keys), fit["status"]) for fit in fits],
             (*self.warnings, *self.notes),
         )
 

@@ -86,3 +86,10 @@ def test_a_chip_s_spread_is_that_of_one_resonator_and_not_of_the_comb():
     deviation = re.search(r">f_r_hz</td><td[^>]*>[^<]*</td><td[^>]*>([^<]*)", page)[1]
     assert float(deviation) == pytest.approx(1e-4 * 5.05e9, rel=0.1)
     assert "typical resonator" in page
+
+
+def test_a_survey_shows_only_the_digits_that_its_errors_support():
+    survey = run_example(mx.fit_survey)["survey"]
+    fit = dataclasses.replace(survey.resonances[0], f_r_hz=5_000_428_881.0, f_r_hz_err=600.0, status="misfit")
+    page = html_of(dataclasses.replace(survey, resonances=(fit,)))
+    assert all(part in page for part in ("5.0004289 ± 0.0000006 GHz", "misfit", "1 flagged"))
