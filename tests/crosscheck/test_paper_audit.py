@@ -71,8 +71,10 @@ def test_the_maps_show_the_known_trends(found):
 
 
 def test_without_ngspice_the_report_is_whole_and_is_no_pass(found, mumux, monkeypatch, tmp_path, program):
-    monkeypatch.setattr("mumux_net.crosscheck.paper.audit.audit_paper", lambda **_: found)
+    asked = []
+    monkeypatch.setattr(mx, "audit_paper", lambda **options: asked.append(options["spice"]) or found)
     status, out, _ = mumux("paper", "--no-spice", "-o", "out")
+    assert asked == [False]
     assert (status, "NOT_RUN" in out) == (1, True)
     assert json.loads((tmp_path / "out" / "results.json").read_text())["checks"][0]["passed"]
     for number in range(2, 9):
