@@ -17,6 +17,7 @@ from mumux_net.errors import InputError
 from mumux_net.overlap import note_input
 from mumux_net.paths import expanded
 from mumux_net.text.encodings import read_text
+from mumux_net.text.files import blaming
 from mumux_net.text.toml_text import parse_toml
 from mumux_net.text.wording import counted
 
@@ -93,10 +94,8 @@ def _opened(design: str | os.PathLike[str]) -> Iterator[Channel | Chip]:
 
 def _locate(design: str) -> Path:
     path, bundled = expanded(design), bundled_designs()
-    try:
+    with blaming(design):
         exists, is_folder = path.exists(), path.is_dir()
-    except OSError as error:
-        raise InputError(f"{design}: cannot be read: {error.strerror}") from None
     if exists and not is_folder:
         return path
     if design in bundled:
