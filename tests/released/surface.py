@@ -12,6 +12,7 @@ from mumux_net.cli.main import app
 
 # Programs make these themselves; the other classes are only returned to them.
 _CONSTRUCTED = ("Channel", "Chip", "Check", "Limits", "BareResonator")
+_PRIVATE = ("Resonator",)  # the engines' side of a channel
 
 
 def facts():
@@ -60,7 +61,7 @@ def _of_function(name, function):
 
 def _of_class(kind, seen):
     """Also the classes of its public fields, such as the findings of a Review."""
-    if kind in seen:
+    if kind in seen or kind.__name__ in _PRIVATE:
         return
     seen.add(kind)
     name = kind.__name__
