@@ -105,7 +105,8 @@ def _in_words(result: "xr.Dataset") -> str:
     value = {name: result[name].item() for name in result.variables}
     current = f", or {1e12 * value['current_noise']:.3g} pA/√Hz" if "current_noise" in value else ""
     flux = "" if "rate" in result.attrs else f" and {value['flux']:.3f} Φ0"
+    rule = result.attrs.get("limited_by")
     return (
         f"The least noise is {1e6 * value['noise']:.3g} µΦ0/√Hz{current}, at {value['freq']:,.0f} Hz, "
         f"{value['power']:.2f} dBm{flux}. The rf flux there reaches {value['phi_rf']:.3f} Φ0."
-    )
+    ) + (f" More power would break the rule {rule} of `mumux check`." if rule else "")

@@ -9,7 +9,8 @@ import xarray as xr
 
 from mumux_net.analysis import file_error, labelled, questions, request
 from mumux_net.analysis.demodulation.demodulator import check_cycles
-from mumux_net.analysis.noise.best import Range, best_point
+from mumux_net.analysis.noise.best import best_within_rules
+from mumux_net.analysis.noise.folds import Range
 from mumux_net.analysis.noise.roll_off import rolled_off
 from mumux_net.analysis.noise.sources import TLS_REFERENCE, USUAL_TEMPERATURE, Noise, Sources
 from mumux_net.analysis.noise.study import Study
@@ -73,8 +74,8 @@ def noise(
         freq: The tones, in Hz. By default the design's, or else some near the resonance.
         flux: The fluxes, or where the ramp starts, in Φ0. By default 0.25, or 0 under a ramp.
         power: The powers at the chip, in dBm. By default the design's readout power.
-        best: Give the one point of least noise that is stable and clear of folds. A value that is given is then held,
-            and a list gives the range to search.
+        best: Give the one point of least noise that is stable and clear of folds, at a power that `check`
+            allows. A value that is given is then held, and a list gives the range to search.
         rate: The ramp's periods a second, in Hz.
         quanta: Its rise in each period, in Φ0.
         reset_time: The end of each period, in which it falls back, in s.
@@ -102,7 +103,8 @@ def noise(
     Returns:
         `noise` (Φ0/√Hz, one-sided), `phi_rf` (Φ0) and `status` on the axes `flux`, `power` and `freq`. A design with
         `m_in` adds `current_noise` (A/√Hz). A ramp adds `limit`, the amplifier's noise with the best demodulator that
-        there can be. A `tls_level` adds `tls_noise`, which is its part.
+        there can be. A `tls_level` adds `tls_noise`, which is its part. With `best`, the attribute `limited_by` names a
+        rule of `check` that keeps the power from rising.
 
     Examples:
         >>> found = mx.noise(mx.load("nist"), temperature="4 K", freq=5515.888495e6, flux=0.25, power=-75)
@@ -134,11 +136,13 @@ def noise(
     if freq is None and not best:
         freq = channel.freq or (best_tone(channel, float(powers.mean()), ramp.speed) if ramp else None)
     freqs = request.frequencies(channel, freq, 1, 101, 20)
+    attrs = {"engine": engine, "name": channel.name}
     if best:
         ranges = (_range(each, values) for each, values in ((freq, freqs), (flux, fluxes), (power, powers)))
         middle = dataclasses.replace(sources, at=(sorted(sources.at)[len(sources.at) // 2],))
-        _, *point = best_point(dataclasses.replace(study, sources=middle), *ranges)
-        freqs, fluxes, powers = np.array(point)[:, None]
+        point = best_within_rules(dataclasses.replace(study, sources=middle), *ranges)
+        freqs, fluxes, powers = np.array([point.frequency, point.flux, point.power])[:, None]
+        attrs |= {"limited_by": point.limited_by} if point.limited_by else {}
     _check_size(study, fluxes, powers, freqs)
     pairs = request.pairs(engine, fluxes, powers, freqs)
     # A run under a ramp is slow enough to be a piece of work by itself.
@@ -149,7 +153,7 @@ def noise(
     if not (solver.flags_instability or study.has_memory):
         visited = [(each, level) for each in np.linspace(0, 0.5, 9).tolist() for level in powers.tolist()]
         questions.warn_if_unstable(channel, freqs, branch, visited if ramp else pairs, workers)
-    attrs = {"engine": engine, "name": channel.name} | file_error.harmonics_note(channel, solver)
+    attrs |= file_error.harmonics_note(channel, solver)
     return dataset(study, found, {"flux": fluxes, "power": powers, "freq": freqs}, attrs)
 
 

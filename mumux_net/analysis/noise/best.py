@@ -3,41 +3,70 @@
 Near a fold the slope of S21 has no bound, so the noise would seem to vanish there.
 """
 
+import collections
 import math
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
+from mumux_net.analysis.noise.ceiling import ceiling
+from mumux_net.analysis.noise.folds import CLEARANCE, Range, is_clear
 from mumux_net.analysis.noise.study import Study
-from mumux_net.arrays import Flags, Floats
-from mumux_net.circuit import small_signal, stimulus
-from mumux_net.engines import pumping
+from mumux_net.arrays import Floats
+from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.engines.protocol import Engine
 from mumux_net.engines.states import Status
-from mumux_net.errors import ConvergenceError
+from mumux_net.errors import ConvergenceError, MumuxWarning
 
-Range = tuple[float, float]
-PHI_RF = 0.03, 1.3  # Φ0 on resonance, between which the power is sought
-CLEARANCE = 0.5  # bandwidths, from any frequency with two states
-_FLUXES = 17  # from 0 to 0.5, at which a ramp's folds are looked for
+_PHI_RF = 0.03, 1.3  # Φ0 on resonance, between which the power is sought
 _RETRIES = 4
 _HIGHEST = 100.0  # stands for the logarithm of no noise figure at all
+_AT_CEILING = 0.1  # dB
+_NEAR_A_FOLD, _FLAT = "near a fold", "no slope"
 
 
 class Point(NamedTuple):
-    """`noise` is a density, in Φ0²/Hz."""
+    """`noise` is a density, in Φ0²/Hz. `left_out` is the share of the range searched that had no figure.
 
-    noise: float
-    frequency: float
-    flux: float
-    power: float
+    `limited_by` is the rule of `check` that keeps the power from rising.
+    """
+
+    noise: float = math.inf
+    frequency: float = math.nan
+    flux: float = math.nan
+    power: float = math.nan
+    left_out: float = 1.0
+    limited_by: str | None = None
 
 
-_NOWHERE = Point(math.inf, math.nan, math.nan, math.nan)
+def best_within_rules(
+    study: Study, tones: Range | None = None, fluxes: Range | None = None, powers: Range | None = None
+) -> Point:
+    """As `best_point`, at no power that `check` objects to. If it objects to all that were given, that is a warning."""
+    channel = study.engine.channel
+    low, high = powers or power_range(channel)
+    allowed = ceiling(channel, high)
+    for _ in range(_RETRIES):
+        if powers and allowed.power < low:
+            found = best_point(study, tones, fluxes, powers)
+            message = (
+                f"`mumux check` objects to this power: its rule {allowed.rule} allows {allowed.power:.2f} dBm"
+            )
+            warnings.warn(message, MumuxWarning, stacklevel=3)
+            return found
+        found = best_point(study, tones, fluxes, (min(low, allowed.power), allowed.power))
+        # A fold or an oscillation may come and go as the power falls.
+        if (lower := ceiling(channel, found.power)).rule is None:
+            return found._replace(
+                limited_by=allowed.rule if found.power > allowed.power - _AT_CEILING else None
+            )
+        allowed = lower
+    raise ConvergenceError(f"no power was found that meets the rule {allowed.rule}; see `mumux check`")
 
 
 def best_point(
@@ -49,20 +78,38 @@ def best_point(
     search = _Search(
         study, tones or tone_range(study.engine), (fluxes[0], fluxes[0]) if study.ramp else fluxes
     )
-    low, high = powers or (stimulus.power_for(channel, PHI_RF[0]), stimulus.power_for(channel, PHI_RF[1]))
-    at_power = cache(search.at_power)
+    low, high = powers or power_range(channel)
+    at_power, usual = cache(search.at_power), stimulus.power_for(channel, stimulus.DEFAULT_PHI_RF)
     for _ in range(_RETRIES):
-        found = _least(at_power, (low, high), math.ceil((high - low) / 3) + 1, 0.02, patience=2)
+        found = _least(at_power, (low, high), math.ceil((high - low) / 3) + 1, 0.04, falls_until=usual)
         if math.isinf(found.noise):
             break
-        status = study.noise(np.array([found.frequency]), (found.flux, found.power)).status[0]
+        status = Status(study.noise(np.array([found.frequency]), (found.flux, found.power)).status[0])
         if status not in (Status.UNSTABLE, Status.STABILITY_UNKNOWN):
+            if found.left_out > 0.5:
+                warnings.warn(
+                    f"the search had to leave out {100 * found.left_out:.0f} % of its range ({search.causes}), "
+                    "so this is the least noise of the rest",
+                    MumuxWarning,
+                    stacklevel=4,
+                )
             return found
+        search.refused[status.label] += 1
         if (high := found.power - 2) < low:
             break
+    if set(search.refused) == {_FLAT}:
+        raise ConvergenceError(
+            "the flux does not move S21 here, so the noise has no bound. At 0 and 0.5 Φ0 the resonance turns back; "
+            "give another flux, or leave it out"
+        )
     raise ConvergenceError(
-        "no operating point was found that is stable and clear of folds; allow a lower power, or a wider range of tones"
+        f"no operating point was found that is stable and clear of folds ({search.causes}); allow a lower power, "
+        "or a wider range of tones"
     )
+
+
+def power_range(channel: Channel) -> Range:
+    return stimulus.power_for(channel, _PHI_RF[0]), stimulus.power_for(channel, _PHI_RF[1])
 
 
 def tone_range(engine: Engine) -> Range:
@@ -70,36 +117,18 @@ def tone_range(engine: Engine) -> Range:
     return small_signal.tuning_range(engine.channel, 0.75)
 
 
-def is_clear(engine: Engine, frequency: Floats, flux: float | None, power: float) -> Flags:
-    """Of folds, at this power and at the design's margin above it. With no flux, at every flux."""
-    channel = engine.channel
-    fluxes = np.linspace(0, 0.5, _FLUXES).tolist() if flux is None else [flux]
-    clear, pad = np.ones(frequency.shape, bool), CLEARANCE * small_signal.mode(channel).bandwidth
-    if flux is None:
-        pad += np.ptp(small_signal.tuning_range(channel)) / _FLUXES
-    for level in (power + channel.limits.min_bistability_margin, power):
-        for each in fluxes if stimulus.phi_rf_at(channel, level) > pumping.quiet(channel).smooth else ():
-            for low, high in _zones(engine, each, level):
-                clear &= (frequency < low - pad) | (frequency > high + pad)
-            if not clear.any():
-                return clear
-    return clear
-
-
-@lru_cache(maxsize=4096)
-def _zones(engine: Engine, flux: float, power: float) -> list[Range]:
-    folds = engine.folds(flux, power)
-    if folds is None:
-        return [(0.0, math.inf)]
-    ends = [each.frequency for each in folds]
-    return [(min(ends[i : i + 2]), max(ends[i : i + 2])) for i in range(0, len(ends), 2)]
-
-
 @dataclass(frozen=True)
 class _Search:
+    """`refused` counts the points that had no figure, by cause."""
+
     study: Study
     tones: Range
     fluxes: Range
+    refused: collections.Counter[str] = field(default_factory=collections.Counter)
+
+    @property
+    def causes(self) -> str:
+        return ", ".join(cause for cause, _ in self.refused.most_common(3))
 
     @property
     def _bandwidth(self) -> float:
@@ -111,8 +140,10 @@ class _Search:
     def _at(self, flux: float, power: float) -> Point:
         study, widths = self.study, (self.tones[1] - self.tones[0]) / self._bandwidth
         if study.tracking:  # the tone passes through every resonance, wherever it starts
-            clear = is_clear(study.engine, np.linspace(*tone_range(study.engine), 50), None, power).all()
-            return self._among(np.array([sum(self.tones) / 2]), flux, power) if clear else _NOWHERE
+            if is_clear(study.engine, np.linspace(*tone_range(study.engine), 50), None, power).all():
+                return self._among(np.array([sum(self.tones) / 2]), flux, power)
+            self.refused[_NEAR_A_FOLD] += 1
+            return Point()
         if study.has_memory:  # each tone is a run of its own
             count = min(math.ceil(2 * widths) + 3, 15)
             return _least(
@@ -126,28 +157,39 @@ class _Search:
         if math.isinf(rough.noise) or not spacing:
             return rough
         near = np.clip(rough.frequency + spacing * np.linspace(-1, 1, 31), *self.tones)
-        return min(rough, self._among(np.unique(near), flux, power))
+        return min(rough, self._among(np.unique(near), flux, power))._replace(left_out=rough.left_out)
 
-    def _among(self, tones: Floats, flux: float, power: float) -> Point:
+    def _among(self, asked: Floats, flux: float, power: float) -> Point:
         study = self.study
-        tones = tones[is_clear(study.engine, tones, None if study.ramp else flux, power)]
+        tones = asked[is_clear(study.engine, asked, None if study.ramp else flux, power)]
+        self.refused.update([_NEAR_A_FOLD] * (asked.size - tones.size))
         if not tones.size:
-            return _NOWHERE
+            return Point()
         found = study.noise(tones, (flux, power), judged=False)
         usable = np.isin(found.status, (Status.OK, Status.FILE_TOO_COARSE))
         noise = np.where(usable, np.nan_to_num(found.total[:, 0], nan=np.inf, posinf=np.inf), np.inf)
+        self.refused.update(Status(each).label if each else _FLAT for each in found.status[np.isinf(noise)])
         for tone in tones[found.status == Status.UNSTABLE]:
             noise[np.abs(tones - tone) < CLEARANCE / 2 * self._bandwidth] = np.inf
-        return Point(float(noise.min()), float(tones[np.argmin(noise)]), flux, power)
+        left_out = 1 - np.isfinite(noise).sum() / asked.size
+        return Point(float(noise.min()), float(tones[np.argmin(noise)]), flux, power, float(left_out))
 
 
 def _least(
-    point_at: Callable[[float], Point], within: Range, count: int, precision: float, patience: int = 0
+    point_at: Callable[[float], Point],
+    within: Range,
+    count: int,
+    precision: float,
+    falls_until: float = -math.inf,
 ) -> Point:
-    """On a grid, and then beside its best point. With `patience`, the grid ends that many points after its best."""
+    """On a grid from the top down, and then beside its best point.
+
+    Below `falls_until` the noise has one minimum, so the grid ends there once it is two points past its best.
+    """
     if within[0] == within[1]:
         return point_at(within[0])
-    (places, spacing), seen = np.linspace(*within, max(count, 3), retstep=True), [_NOWHERE]
+    places, spacing = np.linspace(within[1], within[0], max(count, 3), retstep=True)
+    seen: list[Point] = []
 
     def height(place: float) -> float:
         seen.append(point_at(float(place)))
@@ -156,9 +198,10 @@ def _least(
     heights: list[float] = []
     for place in places:
         heights.append(height(place))
-        if patience and len(heights) - 1 - np.argmin(heights) >= patience and min(heights) < _HIGHEST:
+        if place < falls_until and len(heights) - np.argmin(heights) > 2 and min(heights) < _HIGHEST:
             break
+    left_out = np.pad([each.left_out for each in seen], (0, places.size - len(seen)), "edge").mean()
     if min(heights) < _HIGHEST:
-        bounds = np.clip(places[np.argmin(heights)] + np.array([-spacing, spacing]), *within)
+        bounds = np.clip(places[np.argmin(heights)] + np.array([spacing, -spacing]), *within)
         optimize.minimize_scalar(height, bounds=bounds, options={"xatol": precision})
-    return min(seen, key=lambda each: each.noise)
+    return min(seen, key=lambda each: each.noise)._replace(left_out=float(left_out))

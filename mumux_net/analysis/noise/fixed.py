@@ -1,6 +1,7 @@
 """The noise at a fixed flux, in the quadrature in which the flux moves S21."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -23,8 +24,11 @@ _BENT, _LEAST_BEND = 0.05, 1e-5
 def at_fixed_flux(engine: Engine, sources: Sources, frequency: Floats, branch: str, pair: Pair) -> Noise:
     """For a signal that is slow against the resonator. The slope is that of whole states, so Φ_rf changes too."""
     (flux, power), channel = pair, engine.channel
+    # A SQUID is even and periodic in flux. Where the resonance turns back, the two sides are then one state.
+    folded = abs(math.remainder(flux, 1))
+    sides = [round(abs(math.remainder(folded + each, 1)), 14) for each in (-_NUDGE, _NUDGE)]
     below, state, above = (
-        engine.states(flux + side * _NUDGE, power, frequency, branch) for side in (-1, 0, 1)
+        engine.states(each, power, frequency, branch) for each in (sides[0], flux, sides[1])
     )
     lenient = dataclasses.replace(engine, tolerance=_FILE_TOLERANCE)
     (state,) = file_error.of_curves(lenient, [state], [pair], frequency, branch, Workers(1))

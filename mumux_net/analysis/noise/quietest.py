@@ -11,7 +11,8 @@ import numpy as np
 from scipy import optimize
 
 from mumux_net.analysis.noise.api import ramp_for, sources_of
-from mumux_net.analysis.noise.best import Range, best_point, is_clear
+from mumux_net.analysis.noise.best import best_point
+from mumux_net.analysis.noise.folds import Range, is_clear
 from mumux_net.analysis.noise.study import Study
 from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
 from mumux_net.arrays import Floats

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from mumux_net.analysis.noise.folds import fold_status
 from mumux_net.analysis.noise.sources import Noise, Sources
 from mumux_net.analysis.ramp.api import respond
 from mumux_net.arrays import Complexes, Flags, Floats
@@ -20,7 +21,8 @@ from mumux_net.errors import MumuxWarning
 from mumux_net.parallel.workers import Workers
 
 _NUDGE = 2e-3  # in S21, roughly
-_JUMP = 0.15  # in S21, between two samples
+_MOST_LEAP = 0.45  # in S21, between the steady states at two fluxes that a spline joins
+_FINENESS = 1, 4, 16  # times the usual samples, until they resolve the response
 _UNRESOLVED = 0.05  # between the limits that the even and the odd samples give
 _MOST_POINTS = 200_000
 
@@ -97,19 +99,36 @@ def _noise(
 
 
 @np.errstate(all="ignore")
-def _is_steep(s21: Complexes, slope: Complexes) -> bool:
+def _is_resolved(slope: Complexes) -> bool:
     even, odd = (np.mean(np.abs(slope[each::2]) ** 2) for each in (0, 1))
-    return bool(np.abs(np.diff(s21)).max() > _JUMP or abs(even - odd) > _UNRESOLVED * (even + odd) + 1e-8)
+    return not abs(even - odd) > _UNRESOLVED * (even + odd) + 1e-8
 
 
 def _point(run: Run, sources: Sources, status: int, phi_rf: float, *curves: Complexes) -> Noise:
-    status = status or (Status.AT_FOLD if _is_steep(*curves[:2]) else Status.OK)
     amplifier, tls, limit = (each[None] for each in _noise(run, sources, *curves))
     return Noise(amplifier, tls, limit, np.array([phi_rf]), np.array([status]))
 
 
+def _finer(run: Run, fineness: int) -> Run:
+    return dataclasses.replace(run, points=min(fineness * run.points, _MOST_POINTS))
+
+
 def with_memory(engine: Engine, sources: Sources, run: Run, judged: bool = True) -> Noise:
     """From the periodic responses at two fluxes. Unless it is `judged`, no test of stability or of a file is made."""
+    for fineness in _FINENESS:
+        status, phi_rf, curves = _responses(engine, sources, sampled := _finer(run, fineness), judged)
+        # Beside a jump the steps cannot converge, so the fold is the cause.
+        if status in (Status.OK, Status.STEP_NOT_CONVERGED):
+            status = fold_status(engine, run) or status
+        if status or _is_resolved(curves[1]):
+            return _point(sampled, sources, status, phi_rf, *curves)
+    return _point(sampled, sources, Status.STEP_NOT_CONVERGED, phi_rf, *curves)
+
+
+def _responses(
+    engine: Engine, sources: Sources, run: Run, judged: bool
+) -> tuple[int, float, tuple[Complexes, Complexes, Complexes]]:
+    """The status, the highest rf flux, and S21 with its slopes against the flux and against the tone."""
     channel, workers = engine.channel, Workers(1)
     nudge, step = _NUDGE / _steepness(channel), _NUDGE * small_signal.mode(channel).bandwidth
     # The error of a weak response must be small against that response.
@@ -130,17 +149,28 @@ def with_memory(engine: Engine, sources: Sources, run: Run, judged: bool = True)
     ]
     per_hertz = (plain[0] - plain[1]) / (2 * step) if plain else 0 * high
     status = max(int(each.status.max()) for each in found)
-    return _point(
-        run, sources, status, found[0].phi_rf.max(), (high + low) / 2, (high - low) / (2 * nudge), per_hertz
-    )
+    return status, found[0].phi_rf.max(), ((high + low) / 2, (high - low) / (2 * nudge), per_hertz)
 
 
 def without_memory(
     engine: Engine, sources: Sources, frequency: Floats, run_at: Callable[[float], Run]
 ) -> Noise:
     """From the steady states along the flux, at every tone at once."""
+    points: dict[float, Noise] = {}
+    tones = frequency
+    for fineness in _FINENESS:
+        found = _along_flux(engine, sources, tones, run_at, fineness)
+        points |= dict(zip(tones.tolist(), found, strict=True))
+        if not (tones := tones[[each.status[0] == Status.STEP_NOT_CONVERGED for each in found]]).size:
+            break
+    return Noise.joined([points[each] for each in frequency.tolist()])
+
+
+def _along_flux(
+    engine: Engine, sources: Sources, frequency: Floats, run_at: Callable[[float], Run], fineness: int
+) -> list[Noise]:
     channel, power = engine.channel, run_at(frequency[0]).power
-    nodes = np.linspace(0, 0.5, min(math.ceil(12 * _steepness(channel)), 200) + 1)
+    nodes = np.linspace(0, 0.5, fineness * min(math.ceil(12 * _steepness(channel)), 200) + 1)
     step = _NUDGE * small_signal.mode(channel).bandwidth * bool(sources.tls_level)
     tones = np.unique(np.r_[frequency - step, frequency, frequency + step])
     states = [engine.states(each, power, tones) for each in nodes.tolist()]
@@ -149,13 +179,14 @@ def without_memory(
     )
     s21, parts = s21 / channel.resonator.through(tones), []
     for tone in frequency.tolist():
-        run, (lower, own, upper) = run_at(tone), np.searchsorted(tones, [tone - step, tone, tone + step])
+        run = _finer(run_at(tone), fineness)
+        lower, own, upper = np.searchsorted(tones, [tone - step, tone, tone + step])
         table = np.nan_to_num(np.c_[s21[:, own], (s21[:, upper] - s21[:, lower]) / (2 * step or 1)])
         curve, flux = CubicSpline(nodes, table, bc_type="clamped"), (run.fluxes() + 0.5) % 1 - 0.5
         values, slope = curve(np.abs(flux)), curve(np.abs(flux), 1)[:, 0] * np.sign(flux)
-        worst = int(status[:, own].max()) or (
-            Status.AT_FOLD if np.abs(np.diff(table[:, 0])).max() > 3 * _JUMP else 0
-        )
+        resolved = np.abs(np.diff(table[:, 0])).max() <= _MOST_LEAP and _is_resolved(slope)
+        worst = int(status[:, own].max()) or fold_status(engine, run)
+        worst = worst or (Status.OK if resolved else Status.STEP_NOT_CONVERGED)
         known = np.where(np.isfinite(s21[:, own]).all(), values[:, 0], np.nan)
         parts.append(_point(run, sources, worst, phi_rf[:, own].max(), known, slope, values[:, 1]))
-    return Noise.joined(parts)
+    return parts

@@ -1,0 +1,61 @@
+"""The highest power that the rules of `check` allow, so that the least noise is never sought beyond them."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from mumux_net.analysis import onset
+from mumux_net.circuit import Channel, stimulus
+from mumux_net.engines import pumping
+
+_SPARE = 0.05  # dB, for the rounding of a power that is printed, and for where an onset is placed
+_STEP = 1.0  # dB
+_MOST_STEPS = 30
+
+
+class Ceiling(NamedTuple):
+    """A `power` in dBm, and the `rule` that objects to more. With no rule, it is the power that was asked for."""
+
+    power: float
+    rule: str | None = None
+
+
+def ceiling(channel: Channel, power: float) -> Ceiling:
+    """At or below this power."""
+    found = Ceiling(power)
+    for _ in range(_MOST_STEPS):
+        if (lower := _objection(channel, found.power)) is None:
+            break
+        found = lower
+    return found
+
+
+@lru_cache(maxsize=256)
+def _objection(channel: Channel, power: float) -> Ceiling | None:
+    """A rule that this power fails, and the next power to try."""
+    limits, own = channel.limits, stimulus.readout_power(channel)
+    if stimulus.phi_rf_at(channel, power) > limits.max_phi_rf:
+        return Ceiling(stimulus.power_for(channel, limits.max_phi_rf) - _SPARE, "near_null")
+    margin = onset.margin_power(search_at := channel.replace(power=power))
+    if stimulus.phi_rf_at(channel, margin) < pumping.quiet(channel).smooth:
+        return None
+    search, wanted = onset.Search(search_at), power if "bistability" in limits.ignore else margin
+    if fold := search.onset(wanted):
+        return Ceiling(min(fold.power - (wanted - power), power) - _SPARE, "bistability")
+    pumped = search.pumped(power)
+    if pumped.unstable_at:
+        return Ceiling(power - _STEP, "oscillation")
+    if power <= own:
+        return None
+    # These are doubts, and no faults. They count only if the design's own power is free of them.
+    doubts = _doubts(search_at, pumped.gain)
+    if doubts and (new := doubts - _doubts(channel, onset.Search(channel).gain(own))):
+        return Ceiling(max(power - _STEP / 2, own), min(new))
+    return None
+
+
+def _doubts(channel: Channel, gain: float) -> set[str]:
+    found = {
+        "bistability": onset.rings_strongly(channel, onset.margin_power(channel)),
+        "oscillation": gain > channel.limits.max_pump_gain,
+    }
+    return {rule for rule, doubtful in found.items() if doubtful} - set(channel.limits.ignore)
