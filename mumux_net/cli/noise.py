@@ -38,6 +38,7 @@ def noise(
     track_harmonics: options.TrackHarmonics = None,
     track_rate: options.TrackRate = None,
     track_delay: options.TrackDelay = None,
+    smurf: options.Smurf = None,
     tls_level: Annotated[
         str | None,
         typer.Option(metavar="S", help="The resonator's fractional frequency noise at 1 kHz, in 1/Hz."),
@@ -85,6 +86,7 @@ def noise(
             track_harmonics=track_harmonics,
             track_rate=track_rate,
             track_delay=track_delay,
+            smurf=smurf,
             tls_level=tls_level,
             tls_slope=tls_slope,
             at=at,

@@ -94,12 +94,21 @@ Discard = Annotated[
 ]
 Track = Annotated[bool, typer.Option("--track", help="Move the tone with the resonance, as SMuRF does.")]
 TrackGain = Annotated[
-    str | None, _value("G", "The share of the tone's error that each update takes. By default 1/32 or less.")
+    str | None,
+    _value("G", "The share of the tone's error that each update takes. By default one that suits the delay."),
 ]
 TrackHarmonics = Annotated[int | None, _value("N", "The harmonics that the tone follows. By default 3.")]
 TrackRate = Annotated[str | None, _value("R", "The tracking loop's updates a second. By default 2.4 MHz.")]
 TrackDelay = Annotated[
     str | None, _value("T", "The age of each measurement when the loop uses it. By default 0.")
+]
+Smurf = Annotated[
+    str | None,
+    _value(
+        "SETTINGS",
+        "Track with SMuRF's delay and pysmurf's settings: 'default', or such as "
+        "'feedback_gain=2048,feedback_start_frac=0.02,feedback_end_frac=0.98,reset_rate_khz=4,lms_freq_hz=20000'.",
+    ),
 ]
 QuasiStatic = Annotated[
     bool, typer.Option("--quasi-static", help="Any engine's steady states along the flux, with no memory.")

@@ -40,6 +40,7 @@ def ramp(
     track_harmonics: options.TrackHarmonics = None,
     track_rate: options.TrackRate = None,
     track_delay: options.TrackDelay = None,
+    smurf: options.Smurf = None,
     temperature: Annotated[
         str | None, typer.Option(metavar="T", help="Add the amplifier chain's noise, at this many K.")
     ] = None,
@@ -83,6 +84,7 @@ def ramp(
             track_harmonics=track_harmonics,
             track_rate=track_rate,
             track_delay=track_delay,
+            smurf=smurf,
             temperature=temperature,
             seed=seed,
             tolerance=tolerance,
@@ -93,6 +95,6 @@ def ramp(
         )
     if freq is None and loaded.freq is None:
         say(f"The tone that the ramp modulates most is {result.attrs['freq']:,.0f} Hz.")
-    if track and (result["status"] == "ok").all():
+    if "tracked" in result and (result["status"] == "ok").all():
         say(f"Tracking holds its lock, and saves {result.attrs['power_saved_db']:.1f} dB at the amplifier.")
     deliver(result, output, plot, details)

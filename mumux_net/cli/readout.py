@@ -29,6 +29,7 @@ def readout(
     track_harmonics: options.TrackHarmonics = None,
     track_rate: options.TrackRate = None,
     track_delay: options.TrackDelay = None,
+    smurf: options.Smurf = None,
     temperature: options.Temperature = None,
     no_noise: Annotated[
         bool, typer.Option("--no-noise", help="Leave out the noise, whose maps take most of the time.")
@@ -68,6 +69,7 @@ def readout(
             track_harmonics=track_harmonics,
             track_rate=track_rate,
             track_delay=track_delay,
+            smurf=smurf,
             temperature=temperature,
             noise=not no_noise,
             jobs=jobs,

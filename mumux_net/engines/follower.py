@@ -59,10 +59,8 @@ class Follower:
         self._most_steps = 5e5 + 200 * (turns + self._course.tracker.updates) + 1e4 * ramp.waveform.travel
         self._now = self._course.clock[0]
         self._now["step"] = 1e-3 * self.memory
-        if self._course.tracker.gain:
-            self.memory += (
-                2 * self._course.tracker.interval / self._course.tracker.gain * ramp.period / ramp.used
-            )
+        if (loop := self._course.tracker).gain:
+            self.memory += 2 * loop.interval / loop.gain * ramp.period / (loop.used_until - loop.used_from)
 
     def advance(
         self, cycles: Integers, times: Floats, signal: tuple[Floats, Floats] | None = None
@@ -122,13 +120,13 @@ def _tracker(channel: Channel, run: Run) -> Tracker:
     return Tracker(
         updates=updates,
         interval=ramp.period / updates,
-        gain=0.0 if tracking.held else tracking.gain_for(ramp),
+        gain=0.0 if tracking.held else tracking.gain_for(ramp, mode.bandwidth),
         speed=ramp.speed,
-        used_from=ramp.discard,
-        used_until=ramp.period - ramp.reset_time,
+        used_from=tracking.window(ramp)[0],
+        used_until=tracking.window(ramp)[1],
         calibration=complex(1j * hertz / channel.resonator.through(run.frequency)),
         weights=np.array(tracking.held or [0] * (tracking.harmonics + 1), complex),
-        errors=np.zeros(round(tracking.delay * updates * ramp.rate) + 1),
+        errors=np.zeros(tracking.late(ramp) + 1),
         noise=hertz * math.sqrt(tracking.noise * updates * ramp.rate / 2),
         seed=int(np.random.default_rng([tracking.seed, 1]).integers(2**62)),
         probe_harmonic=tracking.probe[0],

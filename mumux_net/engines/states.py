@@ -38,6 +38,7 @@ class Status(IntEnum):
     BEYOND_ENVELOPE = 15
     LOCK_LOST = 16
     AT_FOLD = 17
+    LOOP_UNSTABLE = 18
     SLEW_TOO_FAST = 20
     NO_MODULATION = 21
     UNEXPLAINED = 22
@@ -73,6 +74,8 @@ ADVICE = {
     "follow that; use spice, or lower the power",
     Status.AT_FOLD: "the response jumps here, so its slope has no bound; move the tone, or lower the power",
     Status.LOCK_LOST: "the tone fell out of the resonance; slow the ramp, or change the tracking gain or delay",
+    Status.LOOP_UNSTABLE: "the tracking loop oscillates, or never settles, since its gain is too high for its delay "
+    "and the ramp; lower the gain",
     Status.SLEW_TOO_FAST: "the flux moves by nearly half a quantum in a period, so later rows may be off by whole "
     "quanta; use a faster ramp",
     Status.NO_MODULATION: "nothing stands clear of the noise at the modulation's frequency; check the rate, the quanta "

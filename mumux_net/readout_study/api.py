@@ -8,6 +8,7 @@ from functools import cache
 from mumux_net.analysis import questions
 from mumux_net.analysis.demodulation.demodulator import check_cycles
 from mumux_net.analysis.ramp.request import LineSource, Value, run_of, settings_of
+from mumux_net.analysis.ramp.smurf import SmurfSettings, with_smurf
 from mumux_net.circuit import Bank, Channel, small_signal
 from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
 from mumux_net.circuit.ramps.tracking import Tracking
@@ -47,6 +48,7 @@ def readout(
     track_harmonics: int | None = None,
     track_rate: Value | None = None,
     track_delay: Value | None = None,
+    smurf: SmurfSettings | None = None,
     temperature: Value | None = None,
     noise: bool = True,
     jobs: int | None = None,
@@ -72,6 +74,7 @@ def readout(
         track_harmonics: How many harmonics of the modulation the tone follows.
         track_rate: The loop's updates a second, in Hz.
         track_delay: The age of each of its measurements, in s.
+        smurf: Track as SMuRF does, with these settings by their names in pysmurf, as for `ramp`.
         temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
         noise: Work out the noise and its maps, which take most of the time.
         jobs: How many local cores to use. By default all.
@@ -86,10 +89,14 @@ def readout(
         (True, 'ok')
     """
     solver, workers = questions.checked_solver(channel, "hb", None, False), Workers(jobs)
-    loop = {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay}
-    tracking = Tracking(**{key: value for key, value in loop.items() if value is not None})  # type: ignore[arg-type]
-    numbers = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
-    given = settings_of(channel, line, line_freq=line_freq, line_q=line_q, **numbers)
+    sawtooth, loop = with_smurf(
+        smurf,
+        channel.ramp,
+        {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard},
+        {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay},
+    )
+    tracking = Tracking(**{key: value for key, value in loop.items() if value is not None})
+    given = settings_of(channel, line, line_freq=line_freq, line_q=line_q, **sawtooth)
     own = {"freq": freq, "power": power, "temperature": temperature}
     channel = channel.replace(**{key: each for key, each in own.items() if each is not None})
     if given.rate:

@@ -2,14 +2,15 @@
 
 import dataclasses
 
-from mumux_net.circuit.ramps.tracking import Tracking
+from mumux_net.analysis.ramp import lock
+from mumux_net.circuit.ramps.tracking import USUAL_GAIN, Tracking
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.readout_study.bench import OK, Bench, Section, status_of
 
 TOO_SLOW = "loop_too_slow"
 # These answer the question of tracking, and are no failure of a simulation.
-NOT_TRACKED = (TOO_SLOW, Status.LOCK_LOST.label)
+NOT_TRACKED = (TOO_SLOW, Status.LOCK_LOST.label, Status.LOOP_UNSTABLE.label)
 
 
 def fixed_tone(bench: Bench) -> Section:
@@ -26,18 +27,14 @@ def fixed_tone(bench: Bench) -> Section:
 
 
 def tracking_tone(bench: Bench, loop: Tracking) -> Section:
-    settings = {
-        "gain": loop.gain_for(bench.ramp),
-        "harmonics": loop.harmonics,
-        "rate_hz": loop.rate,
-        "delay_s": loop.delay,
-    }
+    settings = {"gain": loop.gain, "harmonics": loop.harmonics, "rate_hz": loop.rate, "delay_s": loop.delay}
     try:
         loop.check(bench.ramp)
     except InputError:
-        return {"status": TOO_SLOW, "loop": settings}
-    response = bench.simulate(dataclasses.replace(bench.run, tracking=loop), test_stability=True)
+        return {"status": TOO_SLOW, "loop": settings | {"gain": loop.gain or USUAL_GAIN}}
+    settings["gain"] = loop.gain_for(bench.ramp, bench.bandwidth)
+    response = bench.simulate(run := dataclasses.replace(bench.run, tracking=loop), test_stability=True)
     section: Section = {"status": status_of(response.status), "loop": settings}
     if section["status"] == OK:
-        section |= {"power_saved_db": response.attrs["power_saved_db"], "s21": response.s21}
-    return section
+        return section | {"power_saved_db": response.attrs["power_saved_db"], "s21": response.s21}
+    return section | {"cause": lock.gain_fault(bench.solver.channel, run)}

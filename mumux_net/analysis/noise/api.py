@@ -15,6 +15,7 @@ from mumux_net.analysis.noise.roll_off import rolled_off
 from mumux_net.analysis.noise.sources import TLS_REFERENCE, USUAL_TEMPERATURE, Noise, Sources
 from mumux_net.analysis.noise.study import Study
 from mumux_net.analysis.ramp.request import LineSource, Value, settings_of, tracking_of
+from mumux_net.analysis.ramp.smurf import SmurfSettings, with_smurf
 from mumux_net.analysis.ramp.tone import best_tone
 from mumux_net.analysis.request import Values
 from mumux_net.arrays import Floats
@@ -53,6 +54,7 @@ def noise(
     track_harmonics: int | None = None,
     track_rate: Value | None = None,
     track_delay: Value | None = None,
+    smurf: SmurfSettings | None = None,
     tls_level: Value | None = None,
     tls_slope: Value | None = None,
     at: Values | None = None,
@@ -90,6 +92,7 @@ def noise(
         track_harmonics: How many harmonics of the modulation the tone follows.
         track_rate: The loop's updates a second, in Hz.
         track_delay: The age of each of its measurements, in s.
+        smurf: Track as SMuRF does, with these settings by their names in pysmurf, as for `ramp`.
         tls_level: The resonator's fractional frequency noise at 1 kHz, in 1/Hz.
         tls_slope: Its exponent against frequency. By default −0.5.
         at: The signal's frequency, in Hz: by default 0, or 1 kHz with a `tls_level`. Several values add the axis
@@ -119,11 +122,14 @@ def noise(
         raise InputError(
             f"the slope of S21 would drown in the error of {engine}'s transients; use another engine"
         )
-    given: dict[str, Any] = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
-    ramp = ramp_for(channel, fixed_flux, **given, line_freq=line_freq, line_q=line_q, line=line)
-    tracking = tracking_of(
-        track, gain=track_gain, harmonics=track_harmonics, rate=track_rate, delay=track_delay
+    sawtooth, loop = with_smurf(
+        smurf,
+        channel.ramp,
+        {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard},
+        {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay},
     )
+    ramp = ramp_for(channel, fixed_flux, **sawtooth, line_freq=line_freq, line_q=line_q, line=line)
+    tracking = tracking_of(track or smurf is not None, **loop)
     sources = sources_of(channel, ramp, temperature, tls_level, tls_slope, at, spectrum)
     study = Study(solver, sources, ramp, tracking, quasi_static, choice(branch, BRANCHES[:2], "branch"))
     if tracking and ramp and study.has_memory:

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from mumux_net.analysis.noise.folds import fold_status
 from mumux_net.analysis.noise.sources import Noise, Sources
 from mumux_net.analysis.ramp.api import respond
-from mumux_net.arrays import Complexes, Flags, Floats
+from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.run import Run
@@ -44,18 +44,13 @@ def resolving_run(channel: Channel, ramp: Ramp, frequency: float, flux: float, p
     )
 
 
-def used_samples(run: Run) -> Flags:
-    times = run.times()
-    return (run.ramp.discard <= times) & (times < run.ramp.period - run.ramp.reset_time)
-
-
 def demodulator_weights(run: Run, values: Complexes) -> Complexes:
     """w, such that a small change dS of the samples moves the demodulated flux in proportion to Re Σ conj(w) dS.
 
     It lies along the direction in which the fundamental moves most, is a sum of a constant, a cosine and a sine,
     and is blind to the record's offset and gain.
     """
-    used, weights = used_samples(run), np.zeros(run.points, complex)
+    used, weights = run.used(), np.zeros(run.points, complex)
     angle = 2 * np.pi * run.ramp.speed * run.times()[used]
     waves = np.stack([np.cos(angle), np.sin(angle)], axis=1)
     waves -= waves.mean(axis=0)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from mumux_net.analysis.noise.ramped import converted, demodulator_weights, used_samples
+from mumux_net.analysis.noise.ramped import converted, demodulator_weights
 from mumux_net.analysis.noise.sources import Noise, Sources
 from mumux_net.analysis.ramp import lock
 from mumux_net.analysis.ramp.api import respond
@@ -45,7 +45,7 @@ def with_tracking(engine: Engine, sources: Sources, run: Run, judged: bool = Tru
         _PROBE * gain
     )
     turn = np.exp(2j * np.pi * ramp.speed * run.times())
-    waves = np.array([(size * turn**n).real for n, size in probes]) * used_samples(run)
+    waves = np.array([(size * turn**n).real for n, size in probes]) * run.used()
     amplifier = responses @ np.linalg.lstsq(waves @ waves.T / run.points, responses, rcond=1e-9)[0]
 
     tone = base.extras["tone"] - run.frequency
@@ -59,7 +59,9 @@ def with_tracking(engine: Engine, sources: Sources, run: Run, judged: bool = Tru
         engine.ramp(dataclasses.replace(run, tracking=open_loop, flux=run.flux + each), workers)
         for each in (_NUDGE, -_NUDGE)
     )
-    slopes = np.mean(np.abs((high.s21 - low.s21) / (2 * _NUDGE)) ** 2 * (run.times() >= ramp.discard))
+    slopes = np.mean(
+        np.abs((high.s21 - low.s21) / (2 * _NUDGE)) ** 2 * (run.times() >= tracking.window(ramp)[0])
+    )
     status = max(*statuses, high.status.max(), low.status.max())
     density = sources.of_s21(run.power) * flat
     return Noise(

@@ -1,7 +1,6 @@
 """`ramp`: the channel in time, from any engine."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 import numpy as np
@@ -19,12 +18,13 @@ from mumux_net.analysis.ramp.request import (
     settings_of,
     tracking_of,
 )
-from mumux_net.circuit import Channel
+from mumux_net.analysis.ramp.smurf import SmurfSettings, with_smurf
+from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.protocol import Engine, Progress
 from mumux_net.engines.registry import ENGINES, engine_named
 from mumux_net.engines.states import RAMP_TOLERANCES, Response
-from mumux_net.errors import InputError, MumuxWarning
+from mumux_net.errors import InputError
 from mumux_net.parallel.workers import Workers, one_blas_thread
 
 _CHUNK = 65_536
@@ -53,6 +53,7 @@ def ramp(
     track_harmonics: int | None = None,
     track_rate: Value | None = None,
     track_delay: Value | None = None,
+    smurf: SmurfSettings | None = None,
     temperature: Value | None = None,
     seed: int | None = None,
     tolerance: float | None = None,
@@ -84,10 +85,12 @@ def ramp(
         points: The evenly spaced samples in each period. By default 200 for each flux quantum.
         quasi_static: Give the steady states along the flux, without the resonator's memory.
         track: Let the tone follow the resonance.
-        track_gain: The loop's gain. By default 1/32, or less under a slow ramp.
+        track_gain: The loop's gain. By default 1/32, or less under a slow ramp or with a long delay.
         track_harmonics: How many harmonics of the modulation the tone follows. By default 3.
         track_rate: The loop's updates a second, in Hz. By default 2.4 MHz.
         track_delay: The age of each of its measurements, in s. By default 0.
+        smurf: Track as SMuRF does, with its delay of 8.8 µs. It is a dict or text of any of pysmurf's `feedback_gain`,
+            `feedback_start_frac`, `feedback_end_frac`, `reset_rate_khz`, `lms_freq_hz` and `lms_enable1` to 3.
         temperature: Add the white noise of an amplifier chain at this temperature, in K, to the samples and to a
             tracking loop.
         seed: The same seed gives the same noise. A seed alone takes the design's temperature.
@@ -109,26 +112,21 @@ def ramp(
     """
     kind, workers = engine_named(engine), Workers(jobs, None, progress, cache)
     solver = questions.checked_solver(channel, engine, tolerance if quasi_static else None, single_mode)
-    tracking = tracking_of(
-        track, gain=track_gain, harmonics=track_harmonics, rate=track_rate, delay=track_delay
+    sawtooth, loop = with_smurf(
+        smurf,
+        channel.ramp,
+        {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard},
+        {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay},
     )
+    tracking = tracking_of(track or smurf is not None, **loop)
     if not (quasi_static or kind.ramp_tolerances):
         able = ", ".join(name for name in ENGINES if engine_named(name).ramp_tolerances)
         raise InputError(f"{engine} has only steady states; ask for quasi-static, or use one of {able}")
-    if track and (quasi_static or kind.transient):
+    if tracking and (quasi_static or kind.transient):
         raise InputError(
             "a tracking tone needs the resonator's envelope; use hb or exact, and not quasi-static"
         )
-    settings = settings_of(
-        channel,
-        line,
-        rate=rate,
-        quanta=quanta,
-        reset_time=reset_time,
-        line_freq=line_freq,
-        line_q=line_q,
-        discard=discard,
-    )
+    settings = settings_of(channel, line, line_freq=line_freq, line_q=line_q, **sawtooth)
     run = run_of(
         channel,
         settings.ramp(),
@@ -157,6 +155,8 @@ def ramp(
             0, np.sqrt(density / (2 * run.step)), 2 * (part.stop - part.start)
         ).view(complex)
     attrs = {"engine": engine, "name": channel.name, "quasi_static": int(quasi_static)}
+    if run.tracking:
+        attrs["track_gain"] = run.tracking.gain_for(run.ramp, small_signal.mode(channel).bandwidth)
     return dataset(run, response, attrs | file_error.harmonics_note(channel, solver))
 
 
@@ -169,8 +169,7 @@ def respond(solver: Engine, run: Run, workers: Workers) -> Response:
         response = solver.ramp(run, workers)
         if run.tracking:
             lock.judge_lock(solver.channel, run, response)
-            with warnings.catch_warnings(action="ignore", category=MumuxWarning):
-                response.attrs["power_saved_db"] = lock.power_saved(solver, run, response, quietly)
+            lock.judge_loop(solver, run, response, quietly)
         doubts.judge_stability(solver, run, response, quietly)
         doubts.judge_file(solver, run, response, quietly)
     return response
@@ -192,6 +191,6 @@ def dataset(run: Run, response: Response, attrs: dict[str, Any]) -> xr.Dataset:
     )
     if run.tracking:
         attrs["track_rate"] = run.tracking.updates(ramp) * ramp.rate
-        attrs["track_gain"] = run.tracking.gain_for(ramp)
+        attrs["track_delay"] = run.tracking.delay
     arrays |= {"status": response.status} | response.extras
     return labelled.dataset(arrays, ("time",), {"time": time}, attrs | response.attrs)

@@ -2,13 +2,16 @@
 
 import dataclasses
 import math
+import warnings
 
 import numpy as np
 
-from mumux_net.circuit import Channel
+from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.protocol import Engine, Runner
 from mumux_net.engines.states import Response, Status
+from mumux_net.errors import MumuxWarning
+from mumux_net.text.units import format_quantity
 
 _MOST_OUTSIDE = 0.25  # of the part of a period that is used
 _SLIP = 0.25  # Φ0
@@ -17,9 +20,7 @@ _CHUNK = 65_536
 
 def judge_lock(channel: Channel, run: Run, response: Response) -> None:
     """A period is out of lock if the tone is long beyond the half-power points, or the tracked flux has slipped."""
-    ramp, within = run.ramp, np.arange(run.points) * run.step
-    used = (ramp.discard <= within) & (within <= ramp.period - ramp.reset_time)
-    used, through = used | ~used.any(), channel.resonator.through(run.frequency)
+    used, through = run.used() | ~run.used().any(), channel.resonator.through(run.frequency)
     for part in run.parts(max(_CHUNK // run.points, 1) * run.points):
         # On resonance the wave that the resonator sends out is real, and at half power it has turned by 45°.
         emitted = (1 - response.s21[part] / through).reshape(-1, run.points)[:, used]
@@ -35,9 +36,30 @@ def judge_lock(channel: Channel, run: Run, response: Response) -> None:
         )
 
 
-def power_saved(engine: Engine, run: Run, response: Response, runner: Runner) -> float:
-    """In dB: the mean power at port 2 with the tone fixed where it starts, over that with tracking."""
-    fixed = engine.ramp(dataclasses.replace(run, tracking=None, periods=1), runner)
-    return 10 * math.log10(
-        np.vdot(fixed.s21, fixed.s21).real * run.periods / np.vdot(response.s21, response.s21).real
+def judge_loop(engine: Engine, run: Run, response: Response, runner: Runner) -> None:
+    """Against a tone that stays where it starts: the power that is saved, and whether a failure is the loop's own."""
+    with warnings.catch_warnings(action="ignore", category=MumuxWarning):
+        fixed = engine.ramp(dataclasses.replace(run, tracking=None, periods=1), runner)
+    ratio = np.vdot(fixed.s21, fixed.s21).real * run.periods / np.vdot(response.s21, response.s21).real
+    response.attrs["power_saved_db"] = 10 * math.log10(ratio)
+    if Status.NOT_PERIODIC not in fixed.status:
+        response.status[response.status == Status.NOT_PERIODIC] = Status.LOOP_UNSTABLE
+    if np.isin((Status.LOOP_UNSTABLE, Status.LOCK_LOST), response.status).any() and (
+        cause := gain_fault(engine.channel, run)
+    ):
+        warnings.warn(cause, MumuxWarning, stacklevel=4)
+
+
+def gain_fault(channel: Channel, run: Run) -> str | None:
+    """In words, if the loop has more than its usual gain."""
+    loop, ramp, bandwidth = run.tracking, run.ramp, small_signal.mode(channel).bandwidth
+    assert loop
+    gain, usual, critical = (
+        each(ramp, bandwidth) for each in (loop.gain_for, loop.usual_gain, loop.critical_gain)
+    )
+    if gain <= usual:
+        return None
+    return (
+        f"the tracking gain of {gain:.3g} is too high: with a delay of {format_quantity(loop.delay, 's')} this loop "
+        f"oscillates from a gain of about {critical:.2g}, and settles slowly near that. Try {usual:.3g}"
     )

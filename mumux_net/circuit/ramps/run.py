@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.arrays import Floats
+from mumux_net.arrays import Flags, Floats
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.signal import NO_SIGNAL, Signal
 from mumux_net.circuit.ramps.tracking import Tracking
@@ -51,6 +51,14 @@ class Run:
         """The whole external flux at these samples."""
         within = np.arange(*part.indices(self.count)) % self.points * self.step
         return self.flux + self.ramp.waveform.at(within) + self.signal.at(self.times(part))
+
+    def used(self) -> Flags:
+        """The samples of a period that demodulation or the tracking loop takes."""
+        ramp, within = self.ramp, np.arange(self.points) * self.step
+        start, end = (
+            self.tracking.window(ramp) if self.tracking else (ramp.discard, ramp.period - ramp.reset_time)
+        )
+        return (start <= within) & (within < end)
 
     def parts(self, size: int) -> list[slice]:
         return [slice(start, min(start + size, self.count)) for start in range(0, self.count, size)]

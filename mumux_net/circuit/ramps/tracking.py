@@ -1,8 +1,10 @@
 """The settings of a tone that follows the resonance, as SLAC's SMuRF electronics move it."""
 
+import math
 from dataclasses import dataclass
 
 from mumux_net.circuit.parameters import Parameter
+from mumux_net.circuit.ramps.loop_stability import critical_gain
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.errors import InputError
 from mumux_net.text import units
@@ -13,7 +15,8 @@ _PARAMETERS = {
     "rate": Parameter(units.FREQUENCY, 1, 1e9),
     "delay": Parameter(units.TIME, 0, 1),
 }
-_USUAL_GAIN = 1 / 32
+USUAL_GAIN = 1 / 32
+_GAIN_MARGIN = 2.0
 _LONGEST_DELAY = 10_000  # updates
 
 
@@ -21,13 +24,15 @@ _LONGEST_DELAY = 10_000  # updates
 class Tracking:
     """At `rate` (Hz), a constant and some `harmonics` of the tone's frequency move by `gain` times its error.
 
-    `delay` (s) is the age of each measurement when it is used.
+    `delay` (s) is the age of each measurement when it is used. Measurements count only between the two shares of the
+    period in `feedback`, and never in the ramp's discard or its reset.
     """
 
     gain: float | None = None
     harmonics: int = 3
     rate: float = 2.4e6
     delay: float = 0.0
+    feedback: tuple[float, float] = (0.0, 1.0)
     # Added to the quadrature of S21 that the loop measures: white noise (1/Hz), and Re(size × a harmonic).
     noise: float = 0.0
     seed: int = 0
@@ -48,15 +53,38 @@ class Tracking:
         """In each period. The ramp runs on the loop's clock, so they are a whole number."""
         return round(self.rate / ramp.rate)
 
-    def gain_for(self, ramp: Ramp) -> float:
+    def late(self, ramp: Ramp) -> int:
+        """The delay, in updates."""
+        return round(self.delay * self.updates(ramp) * ramp.rate)
+
+    def window(self, ramp: Ramp) -> tuple[float, float]:
+        """The times within a period (s) between which the loop is closed."""
+        start, end = (each * ramp.period for each in self.feedback)
+        return max(start, ramp.discard), min(end, ramp.period - ramp.reset_time)
+
+    def used(self, ramp: Ramp) -> float:
+        start, end = self.window(ramp)
+        return end - start
+
+    def critical_gain(self, ramp: Ramp, bandwidth: float) -> float:
+        """Above it a loop that is always closed oscillates, on a resonator of this `bandwidth` (Hz)."""
+        interval = ramp.period / max(self.updates(ramp), 1)
+        turn, decay = 2 * math.pi * abs(ramp.speed) * interval, math.pi * bandwidth * interval
+        return critical_gain(self.harmonics, turn, self.late(ramp), decay)
+
+    def usual_gain(self, ramp: Ramp, bandwidth: float) -> float:
         """A loop that is quicker than the modulation follows it with any weights, and their phase shows no signal."""
-        return self.gain or min(_USUAL_GAIN, 4 * abs(ramp.speed) / self.rate)
+        stable = float(f"{self.critical_gain(ramp, bandwidth) / _GAIN_MARGIN:.3g}")
+        return min(USUAL_GAIN, 4 * abs(ramp.speed) / self.rate, stable)
+
+    def gain_for(self, ramp: Ramp, bandwidth: float) -> float:
+        return self.gain or self.usual_gain(ramp, bandwidth)
 
     def check(self, ramp: Ramp) -> None:
         if not ramp.quanta:
             raise InputError("track: the tone follows the ramp's modulation, so quanta cannot be 0")
         rate = self.updates(ramp) * ramp.rate
-        if rate <= 2 * self.harmonics * abs(ramp.speed) or rate * ramp.used <= 2:
+        if rate <= 2 * self.harmonics * abs(ramp.speed) or rate * self.used(ramp) <= 2:
             raise InputError(
                 f"track: a loop at {units.format_quantity(self.rate, 'Hz')} cannot follow {self.harmonics} harmonics of "
                 f"{units.format_quantity(abs(ramp.speed), 'Hz')}, which needs more than two updates in each cycle and "

@@ -146,7 +146,8 @@ def tracking(section: Results, results: Results) -> list[str]:
     if section["status"] == TOO_SLOW:
         return ["The loop is too slow for this ramp.", "It needs more than two updates in each cycle.", about]
     if section["status"] != "ok":
-        return ["It loses its lock.", meaning(section["status"]), about]
+        cause = [f"The likely cause is that {section['cause']}."] if section["cause"] else []
+        return ["It does not hold its lock.", meaning(section["status"]), *cause, about]
     saved = section["power_saved_db"]
     effect = f"saves {saved:.1f} dB" if saved >= 0 else f"costs {-saved:.1f} dB more"
     return [
