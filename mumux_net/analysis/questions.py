@@ -46,8 +46,8 @@ def sweep(
         power: The powers at the chip, in dBm. By default the design's readout power.
         branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets. "all"
             gives every state, and adds the axis `state` and the flag `stable`.
-        tolerance: The error that is allowed in S21: by default 1e-6 for `hb` and 5e-3 for `spice`. It also limits the
-            error of interpolating a resonator's file.
+        tolerance: The error that is allowed in S21: by default 1e-6 for `hb` and 5e-3 for `spice`. One that is given also
+            limits `file_error`. By default a resonator's file must only fix f_r, the widths and the swing.
         single_mode: Keep the harmonics of `hb` out of the resonator.
         jobs: How many local cores to use. By default all.
         executor: A `concurrent.futures` executor to use in place of the local cores.
@@ -57,7 +57,7 @@ def sweep(
     Returns:
         `s21`, `phi_rf` (Φ0) and `status` on the axes `flux`, `power` and `freq`. Use a value only where its status is
         "ok". On one branch, a state that the circuit does not stay in is "unstable". A resonator from a file adds
-        `file_error`, the estimated error of its interpolation.
+        `file_error`, the most that the file may change S21.
 
     Examples:
         >>> channel = mx.load("nist")
@@ -135,7 +135,9 @@ def resonance(
         progress: A function that is called with the pieces of work done and their total.
 
     Returns:
-        `f_r` (Hz), `phi_rf` (Φ0), `q_l`, `q_c`, `q_i` and `status` on the axes `flux` and `power`.
+        `f_r` (Hz), `phi_rf` (Φ0), `q_l`, `q_c`, `q_i` and `status` on the axes `flux` and `power`. A resonator from a
+        file adds `file_error`, and the most that the file leaves open: `f_r_hz_err`, `q_c_err`, `q_i_err` and
+        `swing_hz_err`. A `q_i` that it does not resolve is NaN.
 
     Examples:
         >>> found = mx.resonance(mx.load("nist"), flux=0.25, power=-75)
@@ -224,9 +226,8 @@ def _chip_sweep(
     freqs = resolving_grid(chip) if freq is None else request.axis(freq, parameters.FREQUENCY, "freq")
     pairs = request.pairs(engine, fluxes, powers, freqs)
     curves = workers.map(partial(unpacked, partial(chip_states, chip, frequency=freqs, branch=branch)), pairs)
-    if (error := file_error.bound(chip.channels, freqs)).any():
-        limit = request.tolerance(tolerance, *engine_named(engine).tolerances)
-        curves = [file_error.flagged(each, {file_error.FILE_ERROR: error}, limit) for each in curves]
+    limit = request.tolerance(tolerance, *engine_named(engine).tolerances)
+    curves = file_error.of_chip(chip.channels, curves, freqs, limit, strict=tolerance is not None)
     warn_if_unstable(chip, freqs, branch, pairs, workers)
     attrs = {"engine": engine, "name": chip.name, "branch": branch}
     return labelled.sweep_grid(curves, fluxes, powers, freqs, branch == "all", attrs)
@@ -269,7 +270,9 @@ def checked_solver(channel: Channel, engine: str, tolerance: float | None, singl
         raise InputError(
             f"{engine} solves the whole circuit, and cannot keep the harmonics out of the resonator"
         )
-    solver = kind(channel, single_mode, request.tolerance(tolerance, *kind.tolerances))
+    solver = kind(
+        file_error.held_to(channel, tolerance), single_mode, request.tolerance(tolerance, *kind.tolerances)
+    )
     if solver.refusal:
         raise InputError(f"{solver.refusal}; use another engine")
     if solver.caution:

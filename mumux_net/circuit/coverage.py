@@ -15,7 +15,7 @@ from mumux_net.text.units import format_quantity
 
 _MARGIN = 10  # bandwidths to either side of the resonance
 _LEAST_Q = 10
-_MOST_GAIN = 1e-3  # of the coupling width
+MOST_GAIN = 1e-3  # of the coupling width
 
 
 def span(low: float, high: float) -> str:
@@ -25,6 +25,13 @@ def span(low: float, high: float) -> str:
 def has_resonance(member: Member) -> bool:
     rest = small_signal.modes(Bank.of([member]))[0]
     return bool(rest.coupling_width > 0 and 0 < _LEAST_Q * rest.bandwidth < rest.frequency)
+
+
+def not_passive(frequency: float) -> InputError:
+    return InputError(
+        f"the resonator is not passive: at its resonance, {format_quantity(frequency, 'Hz', 7)}, it gives out "
+        "power. Export it with passivity enforced, or from a more accurate solve"
+    )
 
 
 def check_resonance(member: Member) -> None:
@@ -38,13 +45,10 @@ def check_resonance(member: Member) -> None:
             "l_t and ports, and export a sweep that covers the resonance, with a port in place of L_T"
         )
     bank = Bank.of([member])
-    rest = small_signal.modes(bank.replace(r_sg=np.inf))[0]
-    bound = _MOST_GAIN + small_signal.file_error(bank, rest.frequency)[0]
+    rest = small_signal.modes(bank.replace(r_sg=np.inf, q_line=bank.q_line + np.inf))[0]
+    bound = MOST_GAIN + small_signal.file_error(bank, rest.frequency)[0]
     if rest.internal_width < -bound * rest.coupling_width:
-        raise InputError(
-            f"the resonator is not passive: at its resonance, {format_quantity(rest.frequency, 'Hz', 7)}, it gives out "
-            "power. Export it with passivity enforced, or from a more accurate solve"
-        )
+        raise not_passive(rest.frequency)
     ends = [rest, *(each[0] for each in small_signal.extremes(bank) if bank.beta_eff[0] < 1)]
     reach = np.array([each.frequency + side * _MARGIN * each.bandwidth for each in ends for side in (-1, 1)])
     if not np.all((low <= reach) & (reach <= high)):

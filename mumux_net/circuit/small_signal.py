@@ -13,7 +13,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit.bank import Bank
 from mumux_net.circuit.channel import Channel
-from mumux_net.circuit.resonators.base import Resonator
+from mumux_net.circuit.resonators.base import Resonator, Uncertainty
 from mumux_net.circuit.resonators.poles import Pole
 from mumux_net.text.units import PHI0
 
@@ -103,6 +103,12 @@ def file_error(bank: Bank, frequency: Numbers) -> Floats:
     """The most that the interpolation of a sampled resonator changes a small-signal S21, at any flux."""
     loads = (load_inductance(bank, frequency, each / (1 + each)).real for each in bank.josephson_range)
     return bank.by_kind(lambda each, _, *rest: [each.s21_error(*rest)], frequency, *loads)[0]
+
+
+@np.errstate(all="ignore")
+def file_uncertainty(bank: Bank, frequency: Numbers) -> Uncertainty:
+    """What a sampled resonator's file leaves open of its resonance at this frequency. Zero for the other kinds."""
+    return Uncertainty(*bank.by_kind(lambda each, _, at: each.uncertainty(at), frequency))
 
 
 def _of_channel(channel: Channel, josephson: Numbers, number: Numbers = 0, lossless: bool = False) -> Modes:

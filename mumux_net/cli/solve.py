@@ -1,6 +1,7 @@
 """`mumux sweep`, `mumux resonance` and `mumux folds`."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +11,11 @@ from mumux_net.cli.campaign import NoCache, Scheduler, campaign
 from mumux_net.cli.delivery import check_targets, deliver
 from mumux_net.cli.terminal import say
 from mumux_net.engines.registry import engine_named
+
+
+def _say_file_note(attrs: Mapping[Any, Any]) -> None:
+    if "file_note" in attrs:
+        say(attrs["file_note"])
 
 
 def sweep(
@@ -42,6 +48,7 @@ def sweep(
     with campaign("sweep", jobs, scheduler) as where:
         workers = Workers(**where, cache=not no_cache)
         result = swept(loaded, engine, freq, flux, power, branch, tolerance, single_mode, workers)
+    _say_file_note(result.attrs)
     deliver(result, output, plot, details)
 
 
@@ -73,6 +80,7 @@ def resonance(
             cache=not no_cache,
             **where,
         )
+    _say_file_note(result.attrs)
     deliver(result, output, plot, details=False)
 
 
@@ -95,6 +103,7 @@ def folds(
         result = mx.folds(
             loaded, engine, flux=flux, power=power, tolerance=tolerance, single_mode=single_mode, **where
         )
+    _say_file_note(result.attrs)
     deliver(result, output, None, details=False)
     if (result["status"] == "absent").all():
         say("The response does not fold at these fluxes and powers.")

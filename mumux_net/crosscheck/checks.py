@@ -8,7 +8,7 @@ import numpy as np
 
 from mumux_net.analysis import file_error, request
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.circuit import stimulus
+from mumux_net.circuit import Bank, small_signal, stimulus, uncertainty
 from mumux_net.circuit.channel import Channel, with_ideal_junction
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
 from mumux_net.engines.network import NetworkModel
@@ -123,13 +123,22 @@ def harmonic_convergence(channel: Channel, power: float) -> Check:
 
 
 def interpolation(channel: Channel, power: float) -> Check:
-    """For a resonator from a file."""
+    """For a resonator from a file. One that misses the limit in S21 may still fix the resonance's figures."""
     engine, frequency, pairs = solver(channel, "hb"), check_grid(channel), [(flux, power) for flux in FLUXES]
     curves = engine.curves(pairs, frequency, "up", Workers(1))
     found = file_error.of_curves(engine, curves, pairs, frequency, "up", Workers(1))
     description = "The estimated error of interpolating the resonator's file, in S21"
-    return _worst(
+    in_s21 = _worst(
         "interpolation", STAND_IN_LIMIT, description, (x.extras[file_error.FILE_ERROR] for x in found)
+    )
+    if in_s21.passed or any((each.status == Status.FILE_TOO_COARSE).any() for each in found):
+        return in_s21
+    bank = Bank.of([channel])
+    description = (
+        "The uncertainty that the resonator's file leaves in f_r, the widths or the swing, over its limit"
+    )
+    return _worst(
+        "file_uncertainty", 1.0, description, uncertainty.imprecision(bank, small_signal.modes(bank))
     )
 
 

@@ -65,7 +65,7 @@ ADVICE = {
     Status.STABILITY_UNKNOWN: "the state was found, but its stability could not be decided",
     Status.UNSTABLE: "the circuit does not stay in this state, but oscillates or jumps; lower the power or c_jj",
     Status.OSCILLATING: "the junction does not repeat with the tone, but oscillates; lower the power or c_jj",
-    Status.FILE_TOO_COARSE: "the resonator's file cannot be interpolated to the tolerance, see file_error; export more "
+    Status.FILE_TOO_COARSE: "the resonator's file does not fix the response well enough, see file_error; export more "
     "frequencies with 12 digits or more, or give a larger tolerance",
     Status.FIT_TOO_POOR: "no passive model matches the resonator's file to the tolerance, see fit_error; use hb, or "
     "export more digits",

@@ -98,6 +98,7 @@ def export_netlist(
     note_input(CIRCUITS / "josephson.lib")
     target = check_target(path, (".cir", ".sp", ".spice", ".net", ".ckt"))
     request.check_channel(channel)
+    channel = file_error.held_to(channel, tolerance)
     registry.choice(branch, registry.BRANCHES[:2], "branch")
     shape: dict[str, Any] = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
     shape |= {"line_freq": line_freq, "line_q": line_q, "line": line}

@@ -7,7 +7,7 @@ import skrf
 
 from mumux_net.analysis import request
 from mumux_net.arrays import Floats
-from mumux_net.circuit import Channel, coverage, parameters, small_signal
+from mumux_net.circuit import Channel, coverage, parameters, small_signal, uncertainty
 from mumux_net.circuit.resonators.sampled import Sampled
 from mumux_net.design.files.three_port import MAX_FREQUENCIES
 from mumux_net.errors import InputError
@@ -58,6 +58,7 @@ def export_resonator(channel: Channel, path: PathLike, *, freq: request.Values |
             f" mumux-net {__version__}: a {channel.resonator.kind} resonator, without L_T and the SQUID",
             f" design: {comment_text(channel.name)}",
             f" 1 is the feedline in, 2 the feedline out, and 3 the place of l_t = {channel.l_t!r} H",
+            *([f" {said}"] if (said := uncertainty.remarks(channel)) else []),
         ]
     )
     version = _VERSIONS[target.suffix.lower()]

@@ -132,7 +132,18 @@ def _steady(
         table = {"flux_phi0": flat("flux"), "power_dbm": flat("power"), "f_r_hz": flat("f_r")}
     table |= {"phi_rf_phi0": flat("phi_rf"), "status": flat("status")}
     wanted, engine = (
-        ["stable", "q_l", "q_c", "q_i", "file_error", "fit_error"],
+        [
+            "stable",
+            "q_l",
+            "q_c",
+            "q_i",
+            "file_error",
+            "fit_error",
+            "f_r_hz_err",
+            "q_c_err",
+            "q_i_err",
+            "swing_hz_err",
+        ],
         str(attrs.get("engine")),
     )
     if details or (engine in ENGINES and engine_named(engine).transient):

@@ -46,7 +46,7 @@ def to_network(
             about there. By default the network is small-signal.
         freq: The frequencies, in Hz. By default they resolve each resonance.
         branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets.
-        tolerance: The error in S21 that interpolating a resonator's file may have.
+        tolerance: The error in S21 that a resonator's file may cause. By default it is judged as in `sweep`.
 
     Returns:
         The scikit-rf network.
@@ -59,10 +59,11 @@ def to_network(
     _check(channel)
     registry.choice(branch, registry.BRANCHES[:2], "branch")
     bias, frequency = request.single(flux, parameters.FLUX, "flux"), _grid(channel, freq, 1)
-    error = file_error.bound(as_chip(channel).channels, frequency).max()
-    if not error <= (limit := request.tolerance(tolerance, *Network.tolerances)):
+    limit = request.tolerance(tolerance, *Network.tolerances)
+    error, coarse = file_error.of_linear(as_chip(channel).channels, frequency, limit, tolerance is not None)
+    if coarse.any():
         raise ConvergenceError(
-            f"the resonator's file is too coarse: its interpolation may be off by {error:.1e} in S21, and the tolerance "
+            f"the resonator's file is too coarse: it may change S21 by {error.max():.1e}, and the tolerance "
             f"is {limit:g}. Export more frequencies with 12 digits or more, or give a larger tolerance"
         )
     level, drive = None, "small signal"
@@ -89,6 +90,7 @@ def to_network(
             f" flux: {bias!r} Phi0",
             f" power: {drive}",
             _description(channel),
+            *([f" the resonator's file may change S21 by {error.max():.1e}"] if error.max() > limit else []),
         ]
     )
     return network
@@ -176,7 +178,7 @@ def export_touchstone(
             about there. By default the network is small-signal.
         freq: The frequencies, in Hz. By default they resolve each resonance.
         branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets.
-        tolerance: The error in S21 that interpolating a resonator's file may have.
+        tolerance: The error in S21 that a resonator's file may cause. By default it is judged as in `sweep`.
 
     Returns:
         The files that were written.

@@ -96,7 +96,9 @@ def test_the_bandwidth_on_a_mismatched_feedline_is_that_of_the_pole(sampled):
 
 
 @pytest.mark.parametrize(
-    "how", [{"grid": np.linspace(2e9, 8e9, 6)}, {"digits": 6}], ids=["few points", "few digits"]
+    "how",
+    [{"grid": np.linspace(2e9, 8e9, 6)}, {"grid": np.linspace(2e9, 8e9, 6), "digits": 6}, {"digits": 4}],
+    ids=["few points", "few points with six digits", "few digits"],
 )
 def test_a_coarse_file_is_ok_nowhere(sampled, how, mumux, tmp_path):
     channel, fine = sampled(**how), sampled()
@@ -119,7 +121,7 @@ def test_a_coarse_file_is_ok_nowhere(sampled, how, mumux, tmp_path):
 
 def test_a_larger_tolerance_accepts_a_file_with_fewer_digits(sampled):
     channel = sampled(digits=9)
-    assert mx.sweep(channel, freq=5e9, flux=0.3).status.item() == "file_too_coarse"
+    assert mx.sweep(channel, freq=5e9, flux=0.3, tolerance=1e-6).status.item() == "file_too_coarse"
     assert mx.sweep(channel, freq=5e9, flux=0.3, tolerance=1e-3).status.item() == "ok"
 
 
@@ -128,6 +130,7 @@ def test_a_file_that_is_coarse_only_at_the_third_harmonic_is_flagged(sampled):
     channel, question = sampled(nist, grid), {"freq": 5515488495, "flux": 0.5, "tolerance": 1e-4}
     assert mx.sweep(channel, power=-75, **question).status.item() == "file_too_coarse"
     assert mx.sweep(channel, power=-130, **question).status.item() == "ok"
+    assert mx.sweep(channel, power=-75, **question | {"tolerance": None}).status.item() == "file_too_coarse"
 
 
 @pytest.mark.parametrize("seed", [*range(6), 20, 30, 66, 111, 147, 277, 472, 674])

@@ -95,9 +95,9 @@ def judge_file(engine: Engine, run: Run, response: Response, runner: Runner) -> 
         own = (
             response if probe is engine else dataclasses.replace(probe, tolerance=tolerance).ramp(run, runner)
         )
-        for key, other in others.items():
-            error = np.abs(dataclasses.replace(other, tolerance=tolerance).ramp(run, runner).s21 - own.s21)
-            if key == file_error.FILE_ERROR:
-                np.maximum(error, file_error.bound([engine.channel], np.array([run.frequency])), out=error)
-            response.extras[key] = error
-            response.flag(file_error.STATUS[key], ~(error <= engine.tolerance))
+        errors = {
+            key: np.abs(dataclasses.replace(other, tolerance=tolerance).ramp(run, runner).s21 - own.s21)
+            for key, other in others.items()
+        }
+    response.status[:], shown = file_error.judged(engine, response.status, errors, np.array([run.frequency]))
+    response.extras.update(shown)

@@ -13,7 +13,6 @@ from mumux_net.circuit import Channel, Parameter, coverage, parameters, small_si
 from mumux_net.circuit.tone_pair import Tone
 from mumux_net.engines.mixing import along_slope
 from mumux_net.engines.registry import BRANCHES, choice
-from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError, InputError
 from mumux_net.parallel.workers import one_blas_thread
 from mumux_net.text import units
@@ -73,14 +72,12 @@ def flux_response(
         moved = {key: each.flux_response(at, tone, branch, frequency) for key, each in others.items()}
     arrays = {"gain": along_slope(found.upper, found.lower, found.slope), "upper": found.upper}
     arrays |= {"lower": found.lower, "error_estimate": found.error * found.size}
-    status = found.status
-    for key, each in moved.items():
-        share = np.maximum(np.abs(each.upper - found.upper), np.abs(each.lower - found.lower)) / found.size
-        share = np.maximum(share, file_error.bound([channel], np.array([tone.frequency])))
-        status = np.where(
-            (status == Status.OK) & ~(share <= solver.tolerance), file_error.STATUS[key], status
-        )
-        arrays[key] = share * found.size
+    shares = {
+        key: np.maximum(np.abs(each.upper - found.upper), np.abs(each.lower - found.lower)) / found.size
+        for key, each in moved.items()
+    }
+    status, shares = file_error.judged(solver, found.status, shares, np.array([tone.frequency]))
+    arrays |= {key: each * found.size for key, each in shares.items()}
     attrs: dict[str, Any] = {"engine": "hb", "name": channel.name, "freq": tone.frequency, "power": level}
     attrs |= {
         "flux": at,

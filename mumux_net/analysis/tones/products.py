@@ -8,14 +8,13 @@ import xarray as xr
 from mumux_net.analysis import file_error, labelled, questions
 from mumux_net.analysis.request import Values
 from mumux_net.analysis.tones.request import USUAL_ORDER, Question, question_of
-from mumux_net.arrays import Floats
+from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import Channel, stimulus
 from mumux_net.circuit.tone_pair import TonePair
 from mumux_net.engines import pumping
 from mumux_net.engines.mixing import Products
 from mumux_net.engines.protocol import Engine, Runner
 from mumux_net.engines.registry import ENGINES, engine_named
-from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.parallel.workers import Workers, one_blas_thread
 
@@ -71,11 +70,7 @@ def tones(
     pair, first, second = asked.pair, asked.first, asked.second
     with one_blas_thread():
         found = solver.tones(pair, workers)
-        errors = _file_errors(solver, pair, found, workers)
-    status = found.status
-    for key, each in errors.items():
-        coarse = ~(each <= solver.tolerance * pair.scales)
-        status = np.where((status == Status.OK) & coarse, file_error.STATUS[key], status)
+        status, errors = _with_file(solver, pair, found, workers)
     arrays: dict[str, Any] = {"out": found.out, "error_estimate": found.error} | errors
     arrays = {name: asked.scale * each for name, each in arrays.items()} | {"status": status}
     attrs: dict[str, Any] = {"engine": engine, "name": channel.name, "flux": pair.flux, "branch": branch}
@@ -88,16 +83,17 @@ def tones(
     return labelled.dataset(arrays, ("m",), coords, attrs)
 
 
-def _file_errors(engine: Engine, pair: TonePair, found: Products, runner: Runner) -> dict[str, Floats]:
+def _with_file(
+    engine: Engine, pair: TonePair, found: Products, runner: Runner
+) -> tuple[Integers, dict[str, Floats]]:
     """As for a sweep, the channel is solved again with its file moved by that file's error."""
     probe, others = file_error.probes(engine)
     if not others:
-        return {}
+        return found.status, {}
     own = found if probe is engine else probe.tones(pair, runner)
     errors = {key: np.abs(each.tones(pair, runner).out - own.out) for key, each in others.items()}
     incident = np.select([pair.products == 0, pair.products == 1], [1.0, pair.ratio])
-    linear = incident * file_error.bound([engine.channel], np.abs(pair.frequencies))
-    return errors | {file_error.FILE_ERROR: np.maximum(errors[file_error.FILE_ERROR], linear)}
+    return file_error.judged(engine, found.status, errors, np.abs(pair.frequencies), pair.scales, incident)
 
 
 def _intercepts(engine: Engine, asked: Question) -> dict[str, float]:

@@ -58,6 +58,15 @@ class Leads(NamedTuple):
     voltage: Complexes
 
 
+class Uncertainty(NamedTuple):
+    """The most that a resonance's `frequency` and `internal_width` may be off in Hz, and its Q_c and swing as shares."""
+
+    frequency: Numbers
+    internal_width: Numbers
+    q_c: Numbers
+    swing: Numbers
+
+
 @dataclass(frozen=True, kw_only=True)
 class Resonator(ABC):
     """A kind needs `ports` and `network`, and for `spice` also `spice_lines` and `scaled`.
@@ -129,8 +138,12 @@ class Resonator(ABC):
         """The most by which its own uncertainty changes a linear S21, for any load between these two (H)."""
         return 0.0 * frequency * lowest
 
-    def displaced(self) -> "Resonator | None":
-        """The same, moved by its own uncertainty. None if it is exact."""
+    def uncertainty(self, frequency: Numbers) -> Uncertainty:
+        """Of a resonance at this frequency, whatever load puts it there."""
+        return Uncertainty(*[np.zeros(np.shape(frequency))] * 4)
+
+    def displaced(self, above: float = 0.0) -> "Resonator | None":
+        """The same, moved by its own uncertainty at the frequencies `above` this one. None if it is exact."""
         return None
 
     def incident(self, frequency: Numbers) -> tuple[Complexes, Complexes]:

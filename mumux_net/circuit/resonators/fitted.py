@@ -1,6 +1,7 @@
 """The passive rational model that stands for a sampled resonator in a transient."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,10 +12,14 @@ from mumux_net.circuit.resonators.three_port import ThreePort
 
 @dataclass(frozen=True, kw_only=True)
 class Fitted(ThreePort):
-    """`lowest` is the frequency in Hz from which its modes count. Below the file it may have some of its own."""
+    """`lowest` is the frequency in Hz from which its modes count. Below the file it may have some of its own.
+
+    The `model` has the loss of `q_line` in it already.
+    """
 
     model: RationalModel
     lowest: float
+    q_line: float = math.inf
     # A time step shows it frequencies without limit.
     kind, band = "fitted", (1e3, 1e15)
 

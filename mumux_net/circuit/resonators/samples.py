@@ -8,7 +8,7 @@ import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,30 @@ _DEGREES = (1, 3, 5, 7, 9, 11)
 _LEFT_OUT_EVERY = 12
 _NEIGHBOURS = 4
 _SAFETY = 2.0
+
+
+class Errors(NamedTuple):
+    """The most that S may be off: in its `entries`, and in the `phase` of S33 and its `slope` per Hz.
+
+    The rest are shares of the power. `loss` is the error of what is absorbed of a wave into the load's port. `gain` is
+    what the file gives out beyond doubt for any wave, and `own_gain` for that one.
+    """
+
+    entries: Floats
+    phase: Floats
+    slope: Floats
+    loss: Floats
+    gain: Floats
+    own_gain: Floats
+
+
+class BadRow(NamedTuple):
+    """A row of a file that has gain if it is `active`, and else is not reciprocal. `reflection` is its S33."""
+
+    frequency: float
+    reflection: complex
+    active: bool
+    size: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +59,7 @@ class Samples:
     path: Path = field(compare=False)
     written: str = field(compare=False)
     ports: tuple[int, ...] = field(compare=False)
+    left_out: tuple[BadRow, ...] = field(default=(), compare=False, repr=False)
     digest: str = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -50,15 +75,25 @@ class Samples:
         step = 1j * np.imag(frequency)[..., None, None]
         return spline(real) + step * (spline(real, 1) + step / 2 * spline(real, 2))
 
-    def error(self, frequency: Numbers) -> Floats:
-        """Of each entry of `at`."""
-        return self._best[1][np.searchsorted(self.frequency[1:-1], frequency)]
+    def slope(self, frequency: Numbers) -> Complexes:
+        """Of S33, per Hz."""
+        return self._best[0](frequency, 1)[..., 2, 2]
+
+    def errors(self, frequency: Numbers) -> Errors:
+        interval = np.searchsorted(self.frequency[1:-1], frequency)
+        return Errors(*(each[interval] for each in self._best[1]))
 
     @cached_property
-    def _best(self) -> tuple[Any, Floats]:
+    def _best(self) -> tuple[Any, Errors]:
         """The degree that predicts the reflection at the load best, over the whole file."""
+        from scipy.ndimage import maximum_filter1d  # slow to import
+
         fits = (self._with_degree(each) for each in _DEGREES if each + 2 <= self.frequency.size)
-        return min(fits, key=lambda fit: np.diff(self.frequency) @ np.log(fit[1][:, 2, 2] + 1e-16))
+        steps = np.diff(self.frequency)
+        spline, error = min(fits, key=lambda fit: steps @ np.log(fit[1][:, 2, 2] + 1e-16))
+        # The error comes and goes within a step.
+        own, step = error[:, 2, 2], maximum_filter1d(steps, 2 * _NEIGHBOURS + 1, mode="nearest")
+        return spline, Errors(error, own, 2 * np.pi * own / step, 2 * own, 0 * own, 0 * own)
 
     def _with_degree(self, degree: int) -> tuple[Any, Floats]:
         """The spline, and in each interval the most that it moves with one sample less or another degree."""

@@ -27,7 +27,7 @@ SQUID_KEYS = ("l_s", "m_t", "beta_l", "i_c", "r_sg", "c_jj", "current_phase", "m
 READOUT_KEYS = ("power", "freq", "temperature")
 # For each kind of resonator, the keys that choose it, and those that it cannot have.
 KINDS = {
-    "sampled": (("touchstone",), (*LINE_KEYS, *LUMPED_KEYS, "f_r", "c_c", "q_line")),
+    "sampled": (("touchstone",), (*LINE_KEYS, *LUMPED_KEYS, "f_r", "c_c")),
     "lumped": (LUMPED_KEYS, (*LINE_KEYS, *SAMPLED_KEYS)),
     "quarter-wave": (LINE_KEYS, (*LUMPED_KEYS, *SAMPLED_KEYS)),
 }
@@ -81,6 +81,7 @@ def _sampled(make: Callable[..., Member], values: dict[str, Any], files: Files) 
         raise InputError(f"{files.path(name)}: {error}") from None
     element = make(resonator=resonator)
     try:
+        sampled_file.check_rows_and_gain(element)
         sampled_file.explain_missing_resonance(element)
         coverage.check_resonance(element)
     except InputError as error:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mumux_net.arrays import Complexes, Floats
+from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.design.files.network_file import read_network
+from mumux_net.design.files.rounding import rounded_outward
 from mumux_net.errors import InputError
 from mumux_net.text import port_comments, touchstone
 from mumux_net.text.units import format_quantity
@@ -28,6 +29,11 @@ def read_three_port(path: Path, z_feed: float) -> tuple[Floats, Complexes]:
     `path` is a Touchstone file, which may be compressed. Every port is referred to the real impedance `z_feed`
     in Ω. The message of an InputError does not name the file.
     """
+    return read_with_rounding(path, z_feed)[:2]
+
+
+def read_with_rounding(path: Path, z_feed: float) -> tuple[Floats, Complexes, Complexes]:
+    """As `read_three_port`, and the change in S by which neighbouring rows may all be rounded alike."""
     text, network = read_network(path, _AS_TOUCHSTONE)
     if (ports := network.s.shape[1]) != 3:
         raise InputError(f"has {counted(ports, 'port')}; {_THREE_PORTS}")
@@ -44,9 +50,12 @@ def read_three_port(path: Path, z_feed: float) -> tuple[Floats, Complexes]:
     if not np.all(valid := np.isfinite(frequency) & (frequency >= 0)):
         raise InputError(f"has a frequency of {frequency[~valid][0]:g} Hz; export a sweep from 0 Hz or above")
     _check_finite(frequency, network.s, "a value that is NaN or infinite")
-    s = _renormalised(network.s, _references(text, network), z_feed, port_comments.wave_definition(text))
+    references, waves = _references(text, network), port_comments.wave_definition(text)
+    s = _renormalised(network.s, references, z_feed, waves)
     _check_finite(frequency, s, f"data that cannot be referred to {z_feed:g} Ω")
-    return _rising(frequency, s)
+    moved = rounded_outward(network, normalised=not re.search(r"(?im)^\s*\[version\]", text))
+    rounding, rows = _renormalised(moved, references, z_feed, waves) - s, _rising(frequency, s)
+    return frequency[rows], s[rows], rounding[rows]
 
 
 def _check_finite(frequency: Floats, s: Complexes, fault: str) -> None:
@@ -92,11 +101,12 @@ def _renormalised(s: Complexes, references: Complexes, z_feed: float, waves: str
     return result
 
 
-def _rising(frequency: Floats, s: Complexes) -> tuple[Floats, Complexes]:
-    rising, first, place = np.unique(frequency, return_index=True, return_inverse=True)
+def _rising(frequency: Floats, s: Complexes) -> Integers:
+    """The rows in the order of their frequencies, with each frequency once."""
+    _, first, place = np.unique(frequency, return_index=True, return_inverse=True)
     if np.any(differs := np.abs(s - s[first][place]).max(axis=(1, 2)) > _ROUNDING):
         raise InputError(
             f"has different values for the same frequency, {format_quantity(frequency[differs][0], 'Hz', 9)}; "
             "export one sweep of one geometry, with enough digits to tell its frequencies apart"
         )
-    return rising, s[first]
+    return first
