@@ -1,6 +1,8 @@
 """Whether a sampled resonator's file fixes the figures that a designer needs: f_r, Q_c, Q_i and the swing."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +41,38 @@ def resolved_q_i(
     """
     q_i, lossless = np.divide(frequency, width), (width == 0) & (error <= _EXACT * bandwidth)
     known = np.where((error <= _MOST_LOSS * width) | (error == 0) | lossless, q_i, np.nan)
-    return known, np.where(lossless, 0.0, known * error / (width - error))
+    return known, np.where(lossless | (error == 0), 0.0, known * error / (width - error))
+
+
+class InternalQ(NamedTuple):
+    """Where a file does not resolve Q_i, `resolved` is NaN and `judged` is the least that it can be."""
+
+    resolved: Floats
+    judged: Floats
+    error: Floats
+
+
+@np.errstate(all="ignore")
+def internal_q(bank: Bank, modes: Sequence[small_signal.Modes]) -> InternalQ:
+    """With a row for each of these small-signal resonances, which differ only by the SQUID's pull."""
+    errors = small_signal.file_uncertainty(bank, modes[0].frequency)
+    frequency, width = np.array([[each.frequency, np.abs(each.internal_width)] for each in modes]).swapaxes(
+        0, 1
+    )
+    doubt = errors.internal_width + errors.q_c * modes[0].bandwidth
+    q_i, error = resolved_q_i(frequency, width, doubt, modes[0].bandwidth)
+    return InternalQ(q_i, np.where(np.isnan(q_i), frequency / (width + doubt), q_i), error)
+
+
+def figures(bank: Bank, rest: small_signal.Modes, swing: Floats) -> dict[str, Floats]:
+    """The most that each small-signal figure may be off, by the names of the JSON output."""
+    errors = small_signal.file_uncertainty(bank, rest.frequency)
+    return {
+        "f_r_hz_err": errors.frequency,
+        "q_c_err": errors.q_c * rest.frequency / rest.coupling_width,
+        "q_i_err": internal_q(bank, [rest]).error[0],
+        "swing_hz_err": errors.swing * swing,
+    }
 
 
 def remarks(channel: Channel) -> str:
@@ -55,18 +88,17 @@ def remarks(channel: Channel) -> str:
             f"Left out of the resonator's file as not passive or not reciprocal: {counted(len(rows), 'row')}, at {places}."
         )
     if isinstance(samples, Smoothed):
-        rest = small_signal.mode(channel)
-        errors = small_signal.file_uncertainty(Bank.of([channel]), np.array([rest.frequency]))
-        shift, loss, q_c, swing = (float(each[0]) for each in errors)
+        bank = Bank.of([channel])
+        rest = small_signal.modes(bank)
+        errors, q_i = small_signal.file_uncertainty(bank, rest.frequency), internal_q(bank, [rest])
         said.append(
             "A smooth passive model stands for the resonator's file, which has few digits, scatter or a slight gain. "
-            f"It fixes f_r to within {format_quantity(shift, 'Hz', 2)}, Q_c to {100 * q_c:.2g} % and the swing to "
-            f"{100 * swing:.2g} %."
+            f"It fixes f_r to within {format_quantity(errors.frequency[0], 'Hz', 2)}, Q_c to {100 * errors.q_c[0]:.2g} % "
+            f"and the swing to {100 * errors.swing[0]:.2g} %."
         )
-        if math.isnan(resolved_q_i(rest.frequency, rest.internal_width, loss, rest.bandwidth)[0]):
-            least = rest.frequency / (abs(rest.internal_width) + loss)
+        if math.isnan(q_i.resolved.item()):
             said.append(
-                f"It does not resolve Q_i, which is above {float(f'{least:.2g}'):,.0f}. Export more digits, or give "
-                "q_line if the export has no loss."
+                f"It does not resolve Q_i, which is above {float(f'{q_i.judged.item():.2g}'):,.0f}. Export more digits, "
+                "or give q_line if the export has no loss."
             )
     return " ".join(said)
