@@ -91,7 +91,7 @@ def smooth(at: Floats, values: Complexes, least_noise: Floats) -> Curve:
     trials = fits.spline(*shape, stdtrit(freedom, _CONFIDENCE) * draws)
     bounds = np.r_[0, knots, at.size - 1]
     added = np.diff(np.searchsorted(np.setdiff1d(more, knots), bounds)) + shape[0] - degree
-    saturated = np.repeat(added < (1 if knots.size > 1 else 2), np.diff(bounds))
+    saturated = np.repeat(added < (1 if knots.size else 2), np.diff(bounds))
     return Curve(fits.spline(degree, knots), richer, trials, saturated)
 
 
