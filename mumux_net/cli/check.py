@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mumux_net.rules.rule import Finding
 
 _SHOWN_A_RULE = 3
+_CLEAN_FILE = 1e-6  # in S21
 # The key, its label, its unit and its digits.
 _CHANNEL_FIGURES = (
     ("f_r_hz", "f_r, without the SQUID's pull", "Hz", 8),
@@ -107,6 +108,8 @@ def _text(review: "Review") -> str:
             shown = "none" if unit == "dBc" else "infinite"
         if math.isinf(value) and key == "bistable_power_dbm":
             shown = f"none found up to {format_quantity(review.figures['smooth_to_dbm'], 'dBm', 3)}"
+        if review.figures["file_error"] > _CLEAN_FILE and not review.channels:
+            shown = _with_uncertainty(review.figures, key, unit, shown)
         lines.append(f"  {label:<36}{shown}")
     lines += ["", *_finding_lines(review.findings)]
     if review.skipped:
@@ -115,6 +118,18 @@ def _text(review: "Review") -> str:
     verdict = "Passed" if review.passed else "FAILED"
     counts = f"{counted(tally['error'], 'error')}, {counted(tally['warning'], 'warning')}"
     return "\n".join([*lines, "", f"{verdict}: {counts}."])
+
+
+def _with_uncertainty(figures: dict[str, float], key: str, unit: str, shown: str) -> str:
+    """For a resonator from a file."""
+    from mumux_net.text.units import format_quantity
+
+    error = figures.get(f"{key}_err", math.nan)
+    if key.startswith("q_i"):
+        if math.isnan(figures[key]):
+            return "not resolved by the file"
+        error = figures["q_i_err"] * (figures[key] / figures["q_i"]) ** 2
+    return shown if math.isnan(error) else f"{shown} ± {format_quantity(float(f'{error:.2g}'), unit, 6)}"
 
 
 def _finding_lines(findings: Sequence["Finding"]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.circuit import PARAMETERS, Limits
+from mumux_net.circuit import PARAMETERS, Limits, uncertainty
 from mumux_net.rules.figures import BEST_PHI_RF, Figures
 from mumux_net.rules.rule import MARGIN, Measure, Rule
 
@@ -125,8 +125,13 @@ def _readout_swing(figures: Figures, limits: Limits) -> Measure:
 )
 def _internal_loss(figures: Figures, limits: Limits) -> Measure:
     """Loss makes the dip shallow, so the amplifier's noise counts for more."""
+    ratio, resolved = (
+        figures.q_i_over_flux.min(axis=0) / figures.q_c,
+        ~np.isnan(figures.q_i_of_file.resolved).any(0),
+    )
+    # A Q_i that a file does not resolve can fail by its bound, but is not reported as a pass.
     return Measure(
-        figures.q_i_over_flux.min(axis=0) / figures.q_c, limits.min_q_ratio, applies=figures.tunable
+        ratio, limits.min_q_ratio, applies=figures.tunable & (resolved | ~(ratio >= limits.min_q_ratio))
     )
 
 
@@ -204,7 +209,27 @@ def _from_harmonic(figures: Figures, limits: Limits, harmonic: int, applies: Num
 def _interpolation(figures: Figures, limits: Limits) -> Measure:
     """The resonance magnifies every error of the file. Export more frequencies near it, with 12 digits or more."""
     error, high = figures.file_error, limits.max_interpolation_error
-    return Measure(error, high=high, grave=error > max(high, _USELESS_FILE_ERROR), applies=error != 0)
+    applies = (error != 0) & ~_judged_by_figures(figures, limits)
+    return Measure(error, high=high, grave=error > max(high, _USELESS_FILE_ERROR), applies=applies)
+
+
+@_rule(
+    "The file's uncertainty in f_r, the widths or the swing, over what is allowed,",
+    (),
+    name="interpolation",
+    needs="",
+)
+def _file_uncertainty(figures: Figures, limits: Limits) -> Measure:
+    """A shift of f_r by a few kHz changes S21 at one frequency, and the design not at all."""
+    share = uncertainty.imprecision(figures.bank, figures.rest)
+    return Measure(share, high=1.0, applies=_judged_by_figures(figures, limits))
+
+
+def _judged_by_figures(figures: Figures, limits: Limits) -> Numbers:
+    """A limit on S21 that the design sets is kept to."""
+    high = limits.max_interpolation_error
+    precise = uncertainty.imprecision(figures.bank, figures.rest) <= 1
+    return (figures.file_error > high) & precise & (high == Limits().max_interpolation_error)
 
 
 @_rule("The highest harmonic that the resonator's file reaches", (), needs="")

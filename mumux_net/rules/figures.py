@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers, Numbers
-from mumux_net.circuit import Bank, small_signal
+from mumux_net.circuit import Bank, small_signal, uncertainty
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.small_signal import Modes
 from mumux_net.circuit.stimulus import DEFAULT_PHI_RF
@@ -104,10 +104,15 @@ class Figures:
 
     @cached_property
     def q_i_over_flux(self) -> Floats:
-        """A row each for no pull and for the two extremes, among which are the least and the most."""
-        return np.array(
-            [each.frequency / np.abs(each.internal_width) for each in (self.rest, *self.extremes)]
-        )
+        """A row each for no pull and for the two extremes, among which are the least and the most.
+
+        Where a resonator's file does not resolve it, this is the least that it can be.
+        """
+        return self.q_i_of_file.judged
+
+    @cached_property
+    def q_i_of_file(self) -> uncertainty.InternalQ:
+        return uncertainty.internal_q(self.bank, [self.rest, *self.extremes])
 
     def power_for(self, phi_rf: Numbers) -> Floats:
         voltage = phi_rf / np.where(self.bank.has_squid, self.rest.phi_rf_per_volt, np.nan)
@@ -188,9 +193,10 @@ class Figures:
             "bandwidth_hz": self.rest.bandwidth,
             "q_l": self.f_r / self.rest.bandwidth,
             "q_c": self.q_c,
-            "q_i": self.q_i_over_flux[0],
-            "q_i_min": self.q_i_over_flux.min(axis=0),
-            "q_i_max": self.q_i_over_flux.max(axis=0),
+            "q_i": self.q_i_of_file.resolved[0],
+            "q_i_min": self.q_i_of_file.resolved.min(axis=0),
+            "q_i_max": self.q_i_of_file.resolved.max(axis=0),
+            **uncertainty.figures(self.bank, self.rest, self.swing),
             "file_error": self.file_error,
             "highest_harmonic": self.highest_harmonic,
         } | {name: np.where(self.bank.has_squid, values, np.nan) for name, values in of_squid.items()}
