@@ -13,12 +13,13 @@ import numpy as np
 
 from mumux_net.arrays import Complexes
 from mumux_net.measured.data import Trace
-from mumux_net.measured.trace import diagnosis, dips, false_dips, flags, pairs
+from mumux_net.measured.trace import dips, false_dips, flags, pairs, pick_up, ripple
 from mumux_net.measured.trace.fit import (
     CONJUGATED,
     Q_C_CONVENTION,
     TraceFit,
     check_length,
+    fit_one,
     is_resonance,
     measure,
     public_fields,
@@ -28,6 +29,7 @@ from mumux_net.measured.trace.notch import Solution, brackets
 from mumux_net.measured.trace.search import find_notch
 from mumux_net.text import digits, notebook
 from mumux_net.text.files import check_count
+from mumux_net.text.units import format_quantity
 
 COLLISION_BANDWIDTHS = 3.0
 MAX_RESONANCES = 20_000
@@ -83,8 +85,11 @@ def fit_all(trace: Trace, min_spacing: float | None = None) -> SurveyFit:
     seen = false_dips.joined_dips(trace, seen)
     flipped = _is_conjugated(trace, seen)
     data = trace.conjugate() if flipped else trace
-    fits = [diagnosis.explained(fit) for fit in _fit_groups(data, seen)]
+    fits = pick_up.explained_together(_fit_groups(data, seen))
     found = sorted((each for fit in fits for each in _results(fit)), key=lambda each: each.f_r_hz)
+    if not seen and (broad := fit_one(trace)).ok:
+        flipped = CONJUGATED in broad.notes
+        found, data = [dataclasses.replace(broad, notes=())], trace.conjugate() if flipped else trace
     collisions = tuple(_collisions(found, min_spacing))
     for collision in collisions:
         for place in (collision.first, collision.second):
@@ -92,6 +97,11 @@ def fit_all(trace: Trace, min_spacing: float | None = None) -> SurveyFit:
     warnings = [] if found else ["No resonance was found."]
     if flagged := sum(not each.ok for each in found):
         warnings.append(f"{flagged} of {len(found)} resonances are flagged; see the status of each.")
+    if len(wobbles := [each.wobble_rms_hz for each in found if each.wobble_rms_hz > 0]) > max(len(found) / 2, 2):
+        warnings.append(
+            f"The scan has flux pick-up: {len(wobbles)} resonances wobble, by a median of "
+            f"{format_quantity(float(np.median(wobbles)), 'Hz', 2)} rms."
+        )
     return SurveyFit(
         resonances=tuple(found),
         collisions=collisions,
@@ -120,7 +130,7 @@ def _fit_groups(trace: Trace, seen: list[dips.Dip]) -> list[Solution]:
     fits: list[Solution] = []
     for turn in range(_PASSES if roots else 0):
         poles, zeros = np.array(sorted(roots, key=lambda pair: pair[1].real)).T
-        fits = [_fit_group(trace, poles, zeros, group, split=turn == 1) for group in _groups(poles, zeros)]
+        fits = [_fit_group(trace, poles, zeros, group, turn) for group in _groups(poles, zeros)]
         fits = [fit for fit in fits if fit.model.poles.size > 1 or is_resonance(fit)]
         roots = [pair for fit in fits for pair in zip(fit.model.poles, fit.model.zeros, strict=True)]
         if not roots:
@@ -143,7 +153,7 @@ def _groups(poles: Complexes, zeros: Complexes) -> list[slice]:
     return groups[::-1]
 
 
-def _fit_group(trace: Trace, poles: Complexes, zeros: Complexes, group: slice, split: bool) -> Solution:
+def _fit_group(trace: Trace, poles: Complexes, zeros: Complexes, group: slice, turn: int) -> Solution:
     reach = 10 * float(np.abs(poles[group].imag).max())
     first, last = zeros[group.start].real, zeros[group.stop - 1].real
     below = (first - zeros[group.start - 1].real) / 2 if group.start else reach
@@ -156,7 +166,9 @@ def _fit_group(trace: Trace, poles: Complexes, zeros: Complexes, group: slice, s
     fit = pairs.refit(part, poles[group], zeros[group])
     if not pairs.is_plausible(fit):
         fit = dataclasses.replace(fit, converged=False) if poles[group].size > 1 else fit
-    return pairs.with_hidden(fit) if split else fit
+    elif turn:
+        fit = ripple.with_bend(fit)
+    return pairs.with_hidden(fit) if turn == 1 else fit
 
 
 def _results(fit: Solution) -> list[TraceFit]:

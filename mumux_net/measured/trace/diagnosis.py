@@ -20,6 +20,8 @@ _HINT, _SIGMAS = 1.3, 3.5  # standard deviations
 _CLEAR_GAIN = 20.0  # in χ², which a further resonance must bring
 _EXCLUDED = 6.0  # in χ², by which a pair must lose to be ruled out
 _MODEL_ERROR = 5e-4  # of the circle's diameter; no line shape is trusted more finely
+# A real SQUID's loss changes with its flux too. On a measured wafer that left up to 0.33 % of the diameter.
+_SMEAR_ERROR = 4e-3
 _LEAST_SPACING = 0.1  # bandwidths; closer than this, a pair would be a great coincidence
 _LINEAR_VARIANCE = 0.015  # bandwidths squared
 _LARGEST_WOBBLE = 3.0  # bandwidths rms
@@ -79,6 +81,12 @@ def as_one(fit: Solution) -> tuple[Solution, dict[str, str]]:
     return (best, {}) if best.model.poles.size == 1 else (fit, flags.flag("several_resonances", count=2))
 
 
+@np.errstate(all="ignore")
+def smeared_alone(fit: Solution) -> WobbleFit | None:
+    """The fit of one smeared resonance in place of all of these, if it is credible."""
+    return next(iter(_averaged(fit, 1)), None) if np.all(fit.model.poles.imag > 0) else None
+
+
 def _closest(fits: list[Solution]) -> Solution:
     return min(fits, key=lambda each: each.cost)
 
@@ -136,6 +144,8 @@ def _beats_any_wobble(one: WobbleFit, several: Solution) -> bool:
     """Two plain notches that leave only noise need no further proof."""
     if _is_too_deep(one) or not (isinstance(several, WobbleFit) or _misses(several)):
         return True
+    if isinstance(several, WobbleFit) and 0 < flags.misfit(one) < _SMEAR_ERROR:
+        return False
     free = dataclasses.replace(one, residual=wobble.residual_of_any_shape(one))
     return _gain(free, several) > _SIGMAS**2
 

@@ -10,7 +10,7 @@ from mumux_net.measured.data import Trace
 from mumux_net.measured.uncertainty import noise_of
 
 MIN_DEPTH = 0.02
-MIN_Q = 500
+MIN_Q = 500  # a broader dip may well be a wave of the background
 _SIGMAS = 9  # the prominence of pure noise reaches 8 in 100,000 points, from the highest to the lowest
 _WINDOW = 801
 
@@ -24,7 +24,7 @@ class Dip:
     depth: float
 
 
-def find_dips(trace: Trace) -> list[Dip]:
+def find_dips(trace: Trace, min_q: float = MIN_Q) -> list[Dip]:
     """In order of frequency. Coarser and coarser averages bring out the dips that noise hides."""
     frequency, level = trace.frequency, np.abs(trace.s21)
     noise, found = noise_of(level), list[Dip]()
@@ -35,13 +35,13 @@ def find_dips(trace: Trace) -> list[Dip]:
         known = np.sort([dip.frequency for dip in found])
         found += [
             dip
-            for dip, low, high in of_level(at, smooth, floor + 1e-12 * smooth.max())
+            for dip, low, high in of_level(at, smooth, floor + 1e-12 * smooth.max(), min_q)
             if np.searchsorted(known, low - dip.width / 2) == np.searchsorted(known, high + dip.width / 2)
         ]
     return sorted(found, key=lambda dip: dip.frequency)
 
 
-def of_level(frequency: Floats, level: Floats, prominence: float) -> list[tuple[Dip, float, float]]:
+def of_level(frequency: Floats, level: Floats, prominence: float, min_q: float = MIN_Q) -> list[tuple[Dip, float, float]]:
     """The dips of a smooth |S21| that are at least this prominent, each with its two edges in Hz."""
     peaks, shape = signal.find_peaks(-level, prominence=prominence, wlen=_WINDOW, width=0)
     low, high = (
@@ -54,7 +54,7 @@ def of_level(frequency: Floats, level: Floats, prominence: float) -> list[tuple[
             low[index],
             high[index],
         )
-        for index in np.flatnonzero((depths > MIN_DEPTH) & (widths * MIN_Q < frequency[peaks]))
+        for index in np.flatnonzero((depths > MIN_DEPTH) & (widths * min_q < frequency[peaks]))
     ]
 
 

@@ -1,4 +1,4 @@
-"""Dips that are no resonances: the two horns of a wide smear, and the teeth of a wobble sampled point by point."""
+"""Dips that are no resonances: troughs of ripple, the horns of a wide smear, and the teeth of a slow wobble."""
 
 import itertools
 
@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.measured.data import Trace
-from mumux_net.measured.trace import diagnosis, dips, pairs
+from mumux_net.measured.trace import diagnosis, dips, pairs, ripple
 from mumux_net.measured.trace.dips import Dip
 from mumux_net.measured.trace.search import find_notch, rough_delay
 from mumux_net.measured.uncertainty import noise_of
@@ -16,6 +16,7 @@ from mumux_net.measured.uncertainty import noise_of
 @np.errstate(all="ignore")
 def joined_dips(trace: Trace, seen: list[Dip]) -> list[Dip]:
     """The dips, with one for each run of them that a wobble has made out of one resonance."""
+    seen = ripple.without_troughs(trace, seen)
     joined: list[Dip] = []
     for run in _runs(trace, seen):
         own = seen[run]

@@ -12,7 +12,7 @@ from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
 from mumux_net.measured import uncertainty
 from mumux_net.measured.data import MIN_POINTS, Trace
-from mumux_net.measured.trace import diagnosis, dips, false_dips, flags, notch
+from mumux_net.measured.trace import diagnosis, dips, false_dips, flags, notch, ripple
 from mumux_net.measured.trace.notch import Notches, Solution
 from mumux_net.measured.trace.search import find_notch
 from mumux_net.text import digits, notebook
@@ -93,13 +93,14 @@ def measure(
     def figures(vector: Floats) -> dict[str, float]:
         model = fit.model.at(vector)
         pole = complex(poles(model)[index])
-        gain = math.log(abs(model.gain)) + model.slope * (pole.real - model.centre)
+        offset = pole.real - model.centre
+        bend = sum(each.real * offset**power for power, each in enumerate(model.bend, 2))
+        gain = math.log(abs(model.gain)) + model.slope * offset + bend
         more = {"delay_s": model.delay, "gain_db": 20 / math.log(10) * gain}
         return notch.figures(pole, complex(model.zeros[index])) | more
 
-    width, gain = abs(fit.model.poles[index].imag), abs(fit.model.gain)
-    sizes = np.r_[gain, gain, 1 / width, 1 / width, np.full(4 * fit.model.poles.size, width)]
-    values = uncertainty.propagate(figures, fit.model.vector(), fit.covariance(), 1e-6 * sizes)
+    steps = 1e-6 * fit.model.scales(abs(fit.model.poles[index].imag))
+    values = uncertainty.propagate(figures, fit.model.vector(), fit.covariance(), steps)
     if values["q_i"] < -values["q_l"] / flags.LOSSLESS:  # rounding error in simulated data with no loss
         values |= {"q_i": math.inf, "q_i_err": math.nan}
     return values
@@ -117,12 +118,14 @@ def is_resonance(fit: Solution) -> bool:
 
 def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
     check_length(trace)
-    seen, notes = false_dips.joined_dips(trace, dips.find_dips(trace)), trace.notes
+    every = dips.find_dips(trace)
+    seen, notes = false_dips.joined_dips(trace, every), trace.notes
+    only_troughs = bool(every and not seen)
     deepest = max(seen, key=lambda dip: dip.depth, default=None)
     strong = [dip for dip in seen if deepest and dip.depth > deepest.depth / 4]
     part = dips.around(trace, strong, strong.index(deepest)) if deepest and len(strong) > 1 else trace
     fit, flipped = find_notch(part, delay)
-    if deepest and part is trace and not (is_resonance(fit) and flags.misfit(fit) < flags.MOST_MISFIT):
+    if deepest and part is trace and not (is_resonance(fit) and _is_flat(fit)):
         # Over a wide span the ripple of the cables outweighs the resonance.
         near = dips.around(trace, [deepest], 0, widths=10)
         if np.ptp(near.frequency) < np.ptp(trace.frequency) / 3:
@@ -137,10 +140,13 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
     clear, pole = is_resonance(fit), fit.model.poles[0]
     # A dip that a notch follows badly, as with a wrong delay, is a misfit and not nothing.
     on_dip = deepest and pole.imag > 0 and abs(pole.real - deepest.frequency) < deepest.width
-    if not (clear or on_dip) or (not seen and _is_ripple(fit)):
+    if not (clear or on_dip) or (not seen and (only_troughs or _is_ripple(fit))):
         return TraceFit(
             notes=notes, source=trace.source, _trace=trace, **flags.verdict(flags.flag("no_resonance"))
         )
+    if clear and (bent := ripple.with_bend(fit)) is not fit:
+        fit = bent
+        notes += ("The background is curved, so its bend was fitted too.",)
     fit, found = diagnosis.as_one(fit)
     values = measure(fit) | flags.wobble_of(fit)
     found |= flags.flags_of(fit, values)
@@ -151,7 +157,15 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
     return dataclasses.replace(result_of(fit, values, found), notes=notes + (CONJUGATED,) * flipped)
 
 
+def _is_flat(fit: Solution) -> bool:
+    """Whether the fit follows the dip, and leaves little but noise in the whole trace."""
+    noise = max(uncertainty.noise_of(fit.residual), 1e-4 * abs(fit.model.gain))
+    return flags.misfit(fit) < flags.MOST_MISFIT and fit.cost < 4 * fit.residual.size * noise**2
+
+
 def _is_ripple(fit: Solution) -> bool:
-    """A broad notch can follow a wave of the background, but not closely."""
-    pole = fit.model.poles[0]
-    return bool(pole.real < 2 * pole.imag * dips.MIN_Q) and flags.misfit(fit) > flags.MOST_MISFIT / 10
+    """A notch can follow a wave of the background, but not closely, and no better than a sine does."""
+    frequency, level, pole = fit.trace.frequency, np.abs(fit.trace.s21), fit.model.poles[0]
+    if pole.real > 2 * pole.imag * dips.MIN_Q or flags.misfit(fit) <= flags.MOST_MISFIT / 10:
+        return False
+    return not ripple.beats_ripple(frequency, level, np.abs(fit.model.s21(frequency)))

@@ -113,14 +113,18 @@ class Smear(NamedTuple):
 
 def smear(fit: Solution, index: int = 0) -> Smear:
     """To first order in the variance."""
+    rows, (by_smear, by_pull) = fit.rows(), by_smear_and_pull(fit, index)
+    step, error = uncertainty.next_step(np.vstack([rows, by_pull, by_smear]), fit.residual)
+    return Smear(float(step[-1]), error, step[-1] * uncertainty.inverse(rows @ rows.T) @ (rows @ by_smear))
+
+
+def by_smear_and_pull(fit: Solution, index: int) -> tuple[Floats, Floats]:
+    """Two more rows of the Jacobian: for the variance of a wobble, and for a pull."""
     frequency, pole, zero = fit.trace.frequency, fit.model.poles[index], fit.model.zeros[index]
     curvature = (
         fit.model.s21(frequency) * (pole - zero) / ((frequency - pole) ** 2 * (frequency - zero + 1e-30j))
     )
-    by_smear = (4 * pole.imag**2 * curvature).view(float)
-    rows = fit.rows()
-    step, error = uncertainty.next_step(np.vstack([rows, _by_pull(fit, index), by_smear]), fit.residual)
-    return Smear(float(step[-1]), error, step[-1] * uncertainty.inverse(rows @ rows.T) @ (rows @ by_smear))
+    return (4 * pole.imag**2 * curvature).view(float), _by_pull(fit, index)
 
 
 def _by_pull(fit: Solution, index: int) -> Floats:

@@ -14,7 +14,7 @@ from scipy import optimize
 from mumux_net.arrays import Floats
 from mumux_net.measured import uncertainty
 from mumux_net.measured.data import Trace
-from mumux_net.measured.trace import dips, flags, notch
+from mumux_net.measured.trace import dips, flags, notch, ripple
 from mumux_net.measured.trace.fit import LEAST_SIGNIFICANCE, TraceFit, check_length, fit_one
 
 _KNOWN = ("f_r_hz", "q_l", "bandwidth_hz", "f_zero_hz")
@@ -61,7 +61,8 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
         source=whole.source,
         _trace=whole,
     )
-    if not (seen := dips.find_dips(whole)):
+    narrow = ripple.without_troughs(whole, dips.find_dips(whole))
+    if not (seen := narrow or ripple.without_troughs(whole, dips.find_dips(whole, min_q=1))):
         return nothing
     dip = max(seen, key=lambda each: each.depth)
     strong = [each for each in seen if each.depth > dip.depth / 4]
@@ -81,6 +82,8 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
     best = min(fits, key=lambda each: each.cost)
     variance = uncertainty.variance_of(best.fun, best.x.size) + _ROUNDING
     if not np.var(level) * level.size - 2 * best.cost > LEAST_SIGNIFICANCE * variance:
+        return nothing
+    if not (narrow or ripple.beats_ripple(offset, level, level + best.fun)):
         return nothing
 
     def model(values: Floats) -> notch.Notches:

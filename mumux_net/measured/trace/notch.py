@@ -7,7 +7,7 @@ the fit is well conditioned, and a product of brackets is exact for several reso
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import optimize
@@ -16,14 +16,15 @@ from mumux_net.arrays import Complexes, Floats
 from mumux_net.measured import uncertainty
 from mumux_net.measured.data import Trace
 
-DELAY, SLOPE, FIRST_ROOT = 2, 3, 4
+DELAY, SLOPE, _FIRST_BEND = 2, 3, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Notches:
     """Resonances on the background gain × exp((slope − 2πi delay)(f − centre)).
 
-    The delay is in s, the slope of ln |background| in 1/Hz, and the centre, poles and zeros in Hz.
+    The delay is in s, the slope of ln |background| in 1/Hz, and the centre, poles and zeros in Hz. A curved
+    background has more terms in the exponent: `bend` holds the factors of (f − centre)², (f − centre)³ and so on.
     """
 
     centre: float
@@ -32,27 +33,40 @@ class Notches:
     slope: float
     poles: Complexes
     zeros: Complexes
+    bend: Complexes = field(default_factory=lambda: np.empty(0, complex), kw_only=True)
 
     def background(self, frequency: Floats) -> Complexes:
-        return self.gain * np.exp((self.slope - 2j * np.pi * self.delay) * (frequency - self.centre))
+        offset = frequency - self.centre
+        rate = self.slope - 2j * np.pi * self.delay
+        if self.bend.size:
+            rate = rate + offset * np.polyval(self.bend[::-1], offset)
+        return self.gain * np.exp(rate * offset)
 
     def s21(self, frequency: Floats) -> Complexes:
         return self.background(frequency) * brackets(frequency, self.poles, self.zeros)
 
     def vector(self) -> Floats:
         roots = np.stack([self.poles, self.zeros], axis=1).ravel() - self.centre
-        return np.r_[self.gain.real, self.gain.imag, self.delay, self.slope, roots.view(float)]
+        return np.r_[self.gain.real, self.gain.imag, self.delay, self.slope, np.r_[self.bend, roots].view(float)]
+
+    def scales(self, width: float) -> Floats:
+        """A change of each entry of `vector` that matters to a dip of this half width."""
+        bend = np.repeat((10 * width) ** -np.arange(2.0, self.bend.size + 2), 2)
+        gain, roots = abs(self.gain), np.full(4 * self.poles.size, width)
+        return np.r_[gain, gain, 0.01 / width, 0.1 / width, bend, roots]
 
     def at(self, vector: Floats) -> "Notches":
-        roots = vector[FIRST_ROOT::2] + 1j * vector[FIRST_ROOT + 1 :: 2] + self.centre
+        pairs = vector[_FIRST_BEND::2] + 1j * vector[_FIRST_BEND + 1 :: 2]
+        bend, roots = pairs[: self.bend.size], pairs[self.bend.size :] + self.centre
         return Notches(
-            self.centre, complex(*vector[:2]), vector[DELAY], vector[SLOPE], roots[::2], roots[1::2]
+            self.centre, complex(*vector[:2]), vector[DELAY], vector[SLOPE], roots[::2], roots[1::2], bend=bend
         )
 
     def jacobian(self, frequency: Floats) -> Complexes:
         """A row for each entry of `vector`."""
         s21, offset = self.s21(frequency), frequency - self.centre
         rows = [s21 / self.gain, 1j * s21 / self.gain, -2j * np.pi * offset * s21, offset * s21]
+        rows += [unit * offset**power * s21 for power in range(2, self.bend.size + 2) for unit in (1, 1j)]
         for pole, zero in zip(self.poles, self.zeros, strict=True):
             # A lossless resonator can have its zero on a measured frequency.
             by_pole, by_zero = s21 / (frequency - pole), -s21 / (frequency - zero + 1e-30j)

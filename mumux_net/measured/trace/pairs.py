@@ -16,13 +16,14 @@ LARGEST_GROUP = 5
 LEAST_POINTS = 20
 
 
-def refit(part: Trace, poles: Complexes, zeros: Complexes) -> Solution:
+def refit(part: Trace, poles: Complexes, zeros: Complexes, bends: int = 0) -> Solution:
     shape, centre = brackets(part.frequency, poles, zeros), float(part.frequency.mean())
     level = Trace(part.frequency, part.s21 * shape.conj())
     delay = rough_delay(level)
     turned = level.s21 * np.exp(2j * np.pi * delay * (part.frequency - centre))
     gain = complex(turned.sum() / np.vdot(shape, shape)) or 1e-30
-    return refine(part, Notches(centre, gain, delay, 0.0, poles, zeros), slope=True)
+    start = Notches(centre, gain, delay, 0.0, poles, zeros, bend=np.zeros(bends, complex))
+    return refine(part, start, slope=True)
 
 
 def is_plausible(fit: Solution) -> bool:
@@ -77,7 +78,7 @@ def without_strays(fit: Solution) -> Solution:
     kept = steps > 0.25
     if kept.all() or steps.max() < 2:
         return fit
-    return refit(fit.trace, fit.model.poles[kept], fit.model.zeros[kept])
+    return refit(fit.trace, fit.model.poles[kept], fit.model.zeros[kept], fit.model.bend.size)
 
 
 def with_one_more(fit: Solution) -> Solution:
@@ -100,7 +101,7 @@ def with_one_more(fit: Solution) -> Solution:
             for roots in (model.poles, model.zeros)
         ]
         starts.append((halves[0], halves[1]))
-    trials = [each for start in starts if is_plausible(each := refit(fit.trace, *start))]
+    trials = [each for start in starts if is_plausible(each := refit(fit.trace, *start, model.bend.size))]
     best = min(trials, key=lambda each: each.cost, default=fit)
     poles, zeros = (roots[np.argsort(roots.real)] for roots in (best.model.poles, best.model.zeros))
     return dataclasses.replace(best, model=dataclasses.replace(best.model, poles=poles, zeros=zeros))

@@ -15,7 +15,7 @@ from scipy import interpolate, linalg, optimize
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.measured import uncertainty
 from mumux_net.measured.data import Trace
-from mumux_net.measured.trace.notch import DELAY, FIRST_ROOT, Notches, Solution
+from mumux_net.measured.trace.notch import DELAY, Notches, Solution
 
 _FOLDING_PULL = 0.75  # bandwidths; from 0.77 the line has two states
 _GRID_POINTS = 400
@@ -134,6 +134,7 @@ def residual_of_any_shape(fit: WobbleFit) -> Complexes:
     pole, background = model.poles[0], model.background(frequency)
     fitted, offset = fit.trace.s21 - fit.residual, (frequency - pole.real) / np.ptp(frequency)
     others = [fitted, 1j * fitted, offset * fitted, 1j * offset * fitted, 1j * (fitted - background)]
+    others += [unit * offset**power * fitted for power in range(2, model.bend.size + 2) for unit in (1, 1j)]
     basis = np.linalg.qr(np.array(others).view(float).T)[0]
 
     def beside_others(rows: Complexes) -> Floats:
@@ -201,9 +202,7 @@ def _solve(
     size, gain, width = start.vector().size, abs(start.gain), float(start.poles.imag.mean())
     free = [index for index in range(size) if index in free or index != DELAY]
     initial, moving = np.r_[start.vector(), more], [*free, *range(size, size + more.size)]
-    scales = np.r_[gain, gain, 0.01 / width, 0.1 / width, [width] * (size - FIRST_ROOT), np.ones(more.size)][
-        moving
-    ]
+    scales = np.r_[start.scales(width), np.ones(more.size)][moving]
 
     def parts(values: Floats) -> tuple[Notches, Floats]:
         vector = initial.copy()
