@@ -27,7 +27,8 @@ class MeasuredLine(BiasLine):
     """H at rising frequencies from 0 Hz, as `size` and unwrapped `phase`. Equal numbers make equal lines.
 
     `noise` is what the scatter of those numbers adds to a step of 1. `path` is the file, if there is one, and
-    `written` its name in the design file.
+    `written` its name in the design file. `form` is what follows the @ of that name: "through", or the source's
+    resistance for a line that was measured leg to leg.
     """
 
     frequency: Floats = field(compare=False, repr=False)
@@ -37,6 +38,7 @@ class MeasuredLine(BiasLine):
     name: str = field(compare=False)
     path: Path | None = field(default=None, compare=False, repr=False)
     written: str = field(default="", compare=False, repr=False)
+    form: str = field(default="", compare=False, repr=False)
     digest: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -44,7 +46,7 @@ class MeasuredLine(BiasLine):
         object.__setattr__(self, "digest", hashlib.sha256(numbers.tobytes()).hexdigest())
 
     def __str__(self) -> str:
-        return f"the two-port {self.name}"
+        return f"the two-port {self.name}" + f" @ {self.form}" * bool(self.form)
 
     def gain(self, frequency: Floats) -> Complexes:
         """Past the last frequency, H goes on with the fall and the delay that it has there."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from mumux_net.circuit.ramps.measured_line import MeasuredLine
 from mumux_net.circuit.ramps.ramp import RampSettings
-from mumux_net.design.files.bias_file import read_bias_line
+from mumux_net.design.files.bias_file import read_bias_line, split_form
 from mumux_net.design.files.sampled_file import Files, name_from
 from mumux_net.errors import InputError
 
@@ -31,9 +31,9 @@ def read_ramp(table: dict[str, Any], folder: Path) -> RampSettings:
 def _line(name: object, folder: Path) -> MeasuredLine:
     if not isinstance(name, str) or not name.strip() or "\0" in name:
         raise InputError("ramp.line: must be the name of a two-port Touchstone file, in quotes")
-    written = name.strip().replace("\\", "/")
+    written, form = split_form(name.strip().replace("\\", "/"), folder)
     try:
-        return dataclasses.replace(read_bias_line(Files(folder).path(written)), written=written)
+        return dataclasses.replace(read_bias_line((Files(folder).path(written), form)), written=written)
     except InputError as error:
         raise InputError(f"ramp.line: {error}") from None
 
@@ -48,4 +48,5 @@ def ramp_values(settings: RampSettings, folder: Path | None = None) -> dict[str,
                 f"ramp.line: {line} has no file to name; save it as Touchstone, and give that path"
             )
         return settings.given | {"line": str(line)}
-    return settings.given | {"line": name_from(folder, line.path) if folder else line.written}
+    name = name_from(folder, line.path) if folder else line.written
+    return settings.given | {"line": f"{name} @ {line.form}" if line.form else name}
