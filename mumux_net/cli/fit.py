@@ -24,7 +24,8 @@ Columns = Annotated[
     typer.Option(
         metavar="NAMES",
         help="For a table that does not name them: hz, khz, mhz or ghz, then re,im or db,deg or db,rad or mag,deg "
-        "or mag,rad, or db or mag alone. Also a, ma, ua or na for a current, phi0, dbm, fr_ghz and the like, and skip.",
+        "or mag,rad, or db or mag alone. Also a, ma, ua or na for a current, v or mv, phi0, dbm, "
+        "fr_ghz and the like, and skip.",
     ),
 ]
 Ports = Annotated[
@@ -101,6 +102,10 @@ def channel(
     ] = None,
     q_c: Annotated[str | None, typer.Option("--q-c", metavar="Q", help="For a table of f_r alone.")] = None,
     q_i: Annotated[str | None, typer.Option("--q-i", metavar="Q", help="For a table of f_r alone.")] = None,
+    resistance: Annotated[
+        str | None,
+        typer.Option(metavar="R", help="What a bias voltage drives, such as 10kohm. It gives M_mod."),
+    ] = None,
     resonator: Annotated[
         int | None, typer.Option(metavar="N", help="One of several in a file, from 0.")
     ] = None,
@@ -120,6 +125,7 @@ def channel(
         "z0": z0,
         "q_c": q_c,
         "q_i": q_i,
+        "resistance": resistance,
         "delay": delay,
         "resonator": resonator,
         "ports": ports,

@@ -16,6 +16,7 @@ from mumux_net.text import units
 from mumux_net.text.files import blaming
 
 _DELAY = Parameter(units.Kind("time", "s", "50 ns", ("s", "sec")), -1e-3, 1e-3)
+_RESISTANCE = Parameter(units.RESISTANCE, 1e-3, 1e9)
 _SPACING = Parameter(units.FREQUENCY, 100, 1e11)
 
 
@@ -94,6 +95,7 @@ def fit_channel(
     z0: float | str | None = None,
     q_c: float | str | None = None,
     q_i: float | str | None = None,
+    resistance: float | str | None = None,
     delay: float | str | None = None,
     columns: str | None = None,
     resonator: int | None = None,
@@ -114,6 +116,7 @@ def fit_channel(
         z0: The line's impedance, in Ω. By default 50 Ω.
         q_c: The coupling quality factor, for a table of f_r alone.
         q_i: The internal quality factor, for such a table.
+        resistance: For a sweep of the bias voltage, the whole resistance that it drives, in Ω. It gives M_mod.
         delay: Hold the cable's delay at this value, in s.
         columns: What the columns of a table hold, such as "ghz,db,rad".
         resonator: Which of several in a file, counting from 0.
@@ -140,6 +143,7 @@ def fit_channel(
         q_c=_optional(Parameter(units.PLAIN, 10, 1e9), q_c, "q_c"),
         q_i=_optional(PARAMETERS["q_line"], q_i, "q_i"),
         fit_a2=bool(fit_a2),
+        resistance=_optional(_RESISTANCE, resistance, "resistance"),
     )
     if fit_a2 not in (True, False):
         raise InputError(

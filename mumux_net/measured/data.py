@@ -6,6 +6,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
+from mumux_net.measured.stitching import stitched
 from mumux_net.text.files import check_count
 
 MAX_TRACES = 100_000
@@ -21,6 +22,7 @@ class Trace:
     s21: Complexes
     source: str = ""
     notes: tuple[str, ...] = ()
+    joints: tuple[tuple[float, float], ...] = ()  # as in `Stitched`
 
     def __getitem__(self, part: slice) -> "Trace":
         return Trace(self.frequency[part], self.s21[part], self.source)
@@ -47,15 +49,15 @@ class Resonances:
 class Sweep:
     """One channel against bias and power: a trace for each setting, or else a table of resonances.
 
-    The bias is a current in A, or a flux in Φ0 if `by_flux`. The power is in dBm as set on the VNA, and is
-    all zeros unless `has_power`.
+    The bias is a current, a voltage or a flux, as `bias_unit` says: "A", "V" or "Φ0". The power is in dBm as set
+    on the VNA, and is all zeros unless `has_power`.
     """
 
     bias: Floats
     power: Floats
     traces: tuple[Trace, ...] = ()
     table: Resonances | None = None
-    by_flux: bool = False
+    bias_unit: str = "A"
     has_power: bool = True
     source: str = ""
     notes: tuple[str, ...] = ()
@@ -70,12 +72,16 @@ def check_phase(trace: Trace, needed_by: str) -> None:
 
 
 def tidy_trace(frequency: Floats, s21: Complexes, notes: tuple[str, ...] = ()) -> Trace:
-    """Sort by frequency, average the repeats, and leave out points that have no value."""
+    """Join the pieces of a sweep, sort by frequency, average the repeats, and leave out points that have no value."""
     check_count(frequency.size)
     known = np.isfinite(frequency) & np.isfinite(s21)
     if not known.all():
         notes += (f"Left out {np.count_nonzero(~known):,} of {known.size:,} points, which have no value.",)
         frequency, s21 = frequency[known], s21[known]
+    if frequency.size and not 1e-30 < (largest := float(np.abs(s21).max())) < 1e30:
+        raise InputError(f"has no usable S21: its largest magnitude is {largest:g}")
+    s21, joined, joints = stitched(frequency, s21)
+    notes += joined
     if np.any(frequency[1:] <= frequency[:-1]):
         rows = frequency.size
         frequency, place, count = np.unique(frequency, return_inverse=True, return_counts=True)
@@ -90,7 +96,6 @@ def tidy_trace(frequency: Floats, s21: Complexes, notes: tuple[str, ...] = ()) -
         )
     if frequency[-1] > 1e13:
         raise InputError(f"has a frequency of {frequency[-1]:g} Hz, which cannot be right; check the unit")
-    largest = float(np.abs(s21).max())
-    if not 1e-30 < largest < 1e30:
-        raise InputError(f"has no usable S21: its largest magnitude is {largest:g}")
-    return Trace(frequency, s21, notes=notes)
+    if not s21.any():
+        raise InputError("has no usable S21: the points at each frequency cancel")
+    return Trace(frequency, s21, notes=notes, joints=joints)

@@ -61,6 +61,7 @@ class Overlay:
     rms_hz: float = math.nan
     attenuation_db: float = math.nan
     by_flux: bool = False
+    bias_unit: str = "A"
     transmission: tuple[Curve, ...] = ()
     against_bias: tuple[Curve, ...] = ()
     against_power: tuple[Curve, ...] = ()
@@ -202,7 +203,8 @@ def _of_sweep(channel: Channel, sweep: Sweep, attenuation: float | None) -> Over
         shift_hz=shift,
         rms_hz=curves.rms(misses - offset),
         attenuation_db=-to_chip if sweep.has_power else math.nan,
-        by_flux=sweep.by_flux,
+        by_flux=sweep.bias_unit == "Φ0",
+        bias_unit=sweep.bias_unit,
         against_bias=tuple(_shifted(curve, shift) for curve in by_bias),
         against_power=tuple(_shifted(curve, shift) for curve in by_power),
     )
@@ -228,11 +230,11 @@ def _align(
     bias, power = frame.settings(sweep.bias[rows], sweep.power[rows])
     data, biases = Tuning(bias, power, f_r[rows] - frame.centre, 10 ** (power / 10)), np.unique(bias).size
     at_one_radian = stimulus.power_for(channel, 1 / (2 * math.pi))
-    per_bias = 1.0 if sweep.by_flux else (channel.m_mod or math.nan) / units.PHI0
+    per_bias = {"Φ0": 1.0, "A": (channel.m_mod or math.nan) / units.PHI0, "V": math.nan}[sweep.bias_unit]
+    in_amperes = sweep.bias_unit == "A"
     if math.isnan(per_bias) and biases < MIN_BIASES:
-        raise InputError(
-            f"{sweep.source}: {biases} currents are too few to find the flux; give m_mod in the design"
-        )
+        kind, cure = ("currents", "give m_mod in the design") if in_amperes else ("voltages", "give currents")
+        raise InputError(f"{sweep.source}: {biases} {kind} are too few to find the flux; {cure}")
     rate, per_db = 2 * math.pi * per_bias * frame.bias_range, math.log(10) / 10
     # Where sin nδ has the steepest slope, f_r may go through n periods in one flux quantum.
     leading = 1 + int(np.argmax([abs(n * a) for n, a in enumerate(channel.current_phase, 1)]))
@@ -257,7 +259,9 @@ def _align(
     at_zero = best["phase"] / (2 * math.pi) - per_bias * frame.bias
     to_chip = best["drive"] / per_db + at_one_radian - frame.power
     found = {
-        "rate": f"M_mod = {units.format_quantity(per_bias * units.PHI0, 'H')}",
+        "rate": f"M_mod = {units.format_quantity(per_bias * units.PHI0, 'H')}"
+        if in_amperes
+        else f"a period of {units.format_quantity(1 / per_bias, 'V')}",
         "phase": f"a flux offset of {at_zero - round(at_zero):.3f} Φ0",
         "drive": f"an attenuation of {-to_chip:.1f} dB",
     }

@@ -24,6 +24,7 @@ from mumux_net.measured.trace.fit import (
     measure,
     public_fields,
     result_of,
+    with_joints,
 )
 from mumux_net.measured.trace.notch import Solution, brackets
 from mumux_net.measured.trace.search import find_notch
@@ -86,7 +87,9 @@ def fit_all(trace: Trace, min_spacing: float | None = None) -> SurveyFit:
     flipped = _is_conjugated(trace, seen)
     data = trace.conjugate() if flipped else trace
     fits = pick_up.explained_together(_fit_groups(data, seen))
-    found = sorted((each for fit in fits for each in _results(fit)), key=lambda each: each.f_r_hz)
+    found = sorted(
+        (with_joints(each, trace) for fit in fits for each in _results(fit)), key=lambda each: each.f_r_hz
+    )
     if not seen and (broad := fit_one(trace)).ok:
         flipped = CONJUGATED in broad.notes
         found, data = [dataclasses.replace(broad, notes=())], trace.conjugate() if flipped else trace
@@ -97,7 +100,9 @@ def fit_all(trace: Trace, min_spacing: float | None = None) -> SurveyFit:
     warnings = [] if found else ["No resonance was found."]
     if flagged := sum(not each.ok for each in found):
         warnings.append(f"{flagged} of {len(found)} resonances are flagged; see the status of each.")
-    if len(wobbles := [each.wobble_rms_hz for each in found if each.wobble_rms_hz > 0]) > max(len(found) / 2, 2):
+    if len(wobbles := [each.wobble_rms_hz for each in found if each.wobble_rms_hz > 0]) > max(
+        len(found) / 2, 2
+    ):
         warnings.append(
             f"The scan has flux pick-up: {len(wobbles)} resonances wobble, by a median of "
             f"{format_quantity(float(np.median(wobbles)), 'Hz', 2)} rms."

@@ -25,6 +25,7 @@ CHANNEL_ROWS = {
     "a2": ("a2", "", 1.0),
     "m_t_h": ("M_T", "pH", 1e-12),
     "m_mod_h": ("M_mod", "pH", 1e-12),
+    "period_v": ("period", "V", 1.0),
     "flux_offset_phi0": ("flux offset", "Φ0", 1.0),
     "swing_hz": ("swing", "kHz", 1e3),
     "attenuation_db": ("attenuation", "dB", 1.0),
@@ -33,7 +34,7 @@ CHANNEL_ROWS = {
     "q_c": ("Q_c", "", 1.0),
     "delay_s": ("delay", "ns", 1e-9),
 }
-_ONLY_IF_SEEN = ("wobble_rms_hz", "depth_db", "a2")
+_ONLY_IF_SEEN = ("wobble_rms_hz", "depth_db", "a2", "period_v")
 
 
 def places_for(value: float, error: float | None) -> int:

@@ -19,6 +19,7 @@ PHI0: float = constants.h / (2 * constants.e)
 # The sizes of the units that the columns of measured files have, in lower case.
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 AMPERES = {"a": 1.0, "ma": 1e-3, "ua": 1e-6, "na": 1e-9}
+VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9}
 

@@ -6,6 +6,7 @@ import mumux_net as mx
 from mumux_net.measured.overlay import overlay
 from mumux_net.measured.readers.sources import read_trace
 from validation import fit_published, nist_frequencies
+from validation.fit_simulated import notch
 
 
 @pytest.mark.parametrize("published", fit_published.TRACES, ids=lambda each: each.file)
@@ -68,3 +69,38 @@ def test_an_overlay_finds_the_published_attenuation(data):
     assert overlay(mx.load("nist"), data / nist_frequencies.TABLE).attenuation_db == pytest.approx(
         62.9, abs=0.3
     )
+
+
+@pytest.fixture(scope="module")
+def wafer8(data):
+    return read_trace(data / "waferscreen/wafer8_4.26-4.335GHz.CSV")
+
+
+def test_the_wafer_with_flux_pick_up_gives_its_33_resonances(wafer8):
+    survey = mx.fit_survey((wafer8.frequency, wafer8.s21))
+    first, *others = found = survey.resonances
+    assert len(found) == 33 and not survey.collisions and "flux pick-up" in survey.warnings[-1]
+    assert first.ok and {each.status for each in others} == {"smeared"}
+    assert [each.wobble_rms_hz for each in others] == pytest.approx([26e3] * 32, rel=0.1)
+    assert np.median([each.bandwidth_hz for each in found]) == pytest.approx(115e3, rel=0.05)
+    assert np.diff([each.f_r_hz for each in found]).min() > 0.8e6
+
+
+def test_one_smeared_dip_of_that_wafer_is_not_split_by_itself(wafer8):
+    near = np.abs(wafer8.frequency - 4283.97e6) < 6e5
+    assert mx.fit_trace((wafer8.frequency[near], wafer8.s21[near])).status.startswith("smeared")
+
+
+@pytest.mark.parametrize("spacing", [60e3, 150e3])
+def test_a_collision_that_is_put_into_that_wafer_is_found(wafer8, spacing):
+    near = np.abs(wafer8.frequency - 4281.5e6) < 5.5e6
+    frequency, shifts = wafer8.frequency[near], 36e3 * np.sin(np.arange(40) * np.pi / 20)
+    second = np.mean([notch(frequency, 4282.184e6 + spacing + each, 4e4, 6e4) for each in shifts], axis=0)
+    survey = mx.fit_survey((frequency, wafer8.s21[near] * second))
+    assert len(survey.resonances) == 7 and [each.first for each in survey.collisions] == [3]
+
+
+def test_the_poor_trace_with_no_header_is_in_db_and_degrees(data):
+    _, level, phase = np.loadtxt(data / "boulder/HKU2Z_0dB.csv", delimiter=",").T
+    right = 10 ** (level / 20) * np.exp(1j * np.radians(phase))
+    assert read_trace(data / "boulder/HKU2Z_0dB.csv").s21 == pytest.approx(right)

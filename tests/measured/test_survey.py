@@ -148,3 +148,26 @@ def test_the_nodes_have_the_moments_of_the_beta_distribution(a, b):
 
 def test_a_slice_of_the_confusion_table():
     assert survey_confusion.main(2) == 0
+
+
+def wafer(pairs=(), size=0.25, count=6):
+    """Dips whose loss changes with the flux too, more than on the measured wafer. `pairs` are two resonators."""
+    at = np.arange(-8, 16 * count - 8, 1 / 6)
+    shifted, width = at[:, None] - size * SHAPES["squid"], 1 + 0.15 * size * SHAPES["squid"]
+    s21 = np.ones(shifted.shape, complex)
+    for place in range(count):
+        one, two = (
+            dip((shifted - 16 * place - each) / width, 0.7 / width) for each in (0, 0.3 + 0.15 * place)
+        )
+        s21 *= on_one_line(one, two, 0.8) if place in pairs else 1 - one
+    return mx.fit_survey(measured(s21.mean(axis=1), 3e-4, at=at))
+
+
+def test_the_other_dips_show_which_one_is_a_pair():
+    survey = wafer(pairs=[2])
+    assert [each.first for each in survey.collisions] == [2] and len(survey.resonances) == 7
+    assert [each.status for each in survey.resonances[:2] + survey.resonances[4:]] == ["smeared_or_pair"] * 5
+
+
+def test_a_scan_of_nothing_but_pairs_is_no_evidence_of_pick_up():
+    assert len(wafer(pairs=range(5), size=0, count=5).collisions) == 5

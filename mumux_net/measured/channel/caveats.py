@@ -16,7 +16,7 @@ MOST_MISFIT = 0.03  # of the dip
 MOST_SCATTER, MOST_SYSTEMATIC = 0.1, 0.02  # of the swing
 MOST_LOW_FLUX = 0.05  # Φ0 of rf flux that the staged method may take for none
 MOST_A2_ERROR = 0.03
-_LIMITS = {"beta_l": 0.1, "m_mod_h": 0.05, "m_t_h": 0.1}
+_LIMITS = {"beta_l": 0.1, "m_mod_h": 0.05, "period_v": 0.05, "m_t_h": 0.1}
 
 
 def problems_of(estimate: Estimate, values: dict[str, float], extraction: Extraction) -> dict[str, str]:
@@ -33,7 +33,7 @@ def problems_of(estimate: Estimate, values: dict[str, float], extraction: Extrac
     if estimate.method == "staged":
         found |= _staged_problems(estimate, extraction)
     if (jump := estimate.jump) and not found:
-        place = format_quantity(jump.bias, "Φ0" if extraction.sweep.by_flux else "A", 3)
+        place = format_quantity(jump.bias, extraction.sweep.bias_unit, 3)
         found["flux_jump"] = (
             f"The flux seems to jump by {jump.phi0:+.2g} Φ0 near {place}, which falsifies M_mod and beta_l. Measure "
             "again, or fit one side alone."
@@ -123,8 +123,18 @@ def assumptions_of(
             "The junction is taken as I = I_c sin δ. A term a2 sin 2δ hardly shows in the residuals, and makes β_L "
             "come out as about β_L − 2 a2; --fit-a2 fits it."
         )
-    if sweep.by_flux:
+    if sweep.bias_unit == "Φ0":
         said.append("The data give a flux and no current, so M_mod is not known.")
+    elif options.resistance:
+        said.append(
+            f"The current is the voltage over {format_quantity(options.resistance, 'Ω')}, as given. M_mod is in "
+            "proportion to that, and its error leaves it out."
+        )
+    elif sweep.bias_unit == "V":
+        said.append(
+            "The data give a voltage and no current, so M_mod is not known. For that, give the whole resistance that "
+            "the voltage drives, such as --resistance 10kohm."
+        )
     if not estimate.has_q:
         said.append(
             "The table has no Q values, so the attenuation is not known, and the design is lossless with a "

@@ -24,7 +24,7 @@ class Comparison:
     against_bias: tuple[Curve, ...]
     against_power: tuple[Curve, ...]
     everywhere: tuple[curves.Values, ...]
-    by_flux: bool
+    bias_unit: str
 
 
 class _Models:
@@ -97,5 +97,5 @@ def compare(result: ChannelFit) -> Comparison:
         against_bias=curves.against_bias(sweep, f_r, partial(models.fit, second_stage=True), hb),
         against_power=curves.against_power(sweep, f_r, flux, models.fit, hb),
         everywhere=(values(bias), values(power), values(f_r[shown] - models.fit(bias, power))),
-        by_flux=sweep.by_flux,
+        bias_unit=sweep.bias_unit,
     )

@@ -9,7 +9,6 @@ import numpy as np
 from mumux_net.circuit import Channel
 from mumux_net.errors import InputError
 from mumux_net.measured.channel.caveats import assumptions_of, problems_of
-from mumux_net.measured.channel.equivalent import Assumed
 from mumux_net.measured.channel.estimate import estimates_of
 from mumux_net.measured.channel.extraction import Extraction, extract
 from mumux_net.measured.channel.joint import Estimate
@@ -29,6 +28,7 @@ class ChannelFit:
     A value that the data do not give is NaN, and `assumptions` says why. `channel` is the design that has these
     values, or None if no circuit has. `staged` holds the results of the paper's method, for comparison.
     `a2`, of I = I_c (sin δ + a2 sin 2δ), and its correlation with β_L are NaN unless they were asked for.
+    `period_v` is the bias voltage for one flux quantum, and NaN unless the data give a voltage.
     """
 
     status: str
@@ -65,6 +65,8 @@ class ChannelFit:
     a2: float = math.nan
     a2_err: float = math.nan
     a2_correlation: float = math.nan
+    period_v: float = math.nan
+    period_v_err: float = math.nan
     channel: Channel | None
     _estimate: Estimate = field(repr=False, compare=False)
     _extraction: Extraction = field(repr=False, compare=False)
@@ -82,10 +84,14 @@ class ChannelFit:
 
 
 def fit_sweep(sweep: Sweep, options: Options, progress: Progress | None = None) -> ChannelFit:
+    if options.resistance and sweep.bias_unit != "V":
+        raise InputError(
+            f"{sweep.source}: resistance is for a sweep of voltage, and this bias is in {sweep.bias_unit}"
+        )
     extraction = extract(_with_qualities(sweep, options), options.delay, progress)
     sweep = extraction.sweep
     chosen, staged = estimates_of(extraction, options.method, options.delay is not None, options.fit_a2)
-    values = figures_of(chosen, sweep, options.assumed)
+    values = figures_of(chosen, sweep, options)
     problems, design = problems_of(chosen, values, extraction), None
     q_i, losses = losses_of(chosen, sweep)
     try:
@@ -109,7 +115,7 @@ def fit_sweep(sweep: Sweep, options: Options, progress: Progress | None = None) 
         q_i_max=q_i[1],
         l_s_h=options.l_s,
         residual=chosen.residual,
-        staged=_staged_summary(staged, extraction, options.assumed) if staged else None,
+        staged=_staged_summary(staged, extraction, options) if staged else None,
         warnings=tuple(problems.values()),
         assumptions=assumptions_of(chosen, sweep, values, options),
         notes=tuple(notes),
@@ -136,8 +142,8 @@ def _with_qualities(sweep: Sweep, options: Options) -> Sweep:
     return replace(sweep, table=replace(sweep.table, q_l=q_l, q_c=q_c))
 
 
-def _staged_summary(staged: Estimate, extraction: Extraction, assumed: Assumed) -> dict[str, Any]:
-    values = figures_of(staged, extraction.sweep, assumed)
+def _staged_summary(staged: Estimate, extraction: Extraction, options: Options) -> dict[str, Any]:
+    values = figures_of(staged, extraction.sweep, options)
     problems = problems_of(staged, values, extraction)
     return {key: value for key, value in values.items() if not key.startswith(("q_c", "delay", "a2"))} | {
         "status": next(iter(problems), "ok"),

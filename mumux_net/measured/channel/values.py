@@ -29,14 +29,16 @@ class Options:
     q_c: float | None = None
     q_i: float | None = None
     fit_a2: bool = False
+    resistance: float | None = None
 
     @property
     def assumed(self) -> Assumed:
         return Assumed(self.l_s, self.l_t or equivalent.DEFAULT_L_T, self.z0 or 50.0)
 
 
-def figures_of(estimate: Estimate, sweep: Sweep, assumed: Assumed) -> dict[str, Any]:
-    frame = estimate.frame
+def figures_of(estimate: Estimate, sweep: Sweep, options: Options) -> dict[str, Any]:
+    frame, assumed = estimate.frame, options.assumed
+    amperes = {"A": 1.0, "V": 1 / (options.resistance or math.nan)}.get(sweep.bias_unit, math.nan)
 
     def figures(vector: Floats) -> dict[str, float]:
         shape = Shape(*vector.tolist())
@@ -51,7 +53,8 @@ def figures_of(estimate: Estimate, sweep: Sweep, assumed: Assumed) -> dict[str, 
             "beta_l": beta_l,
             "a2": shape.a2,
             "m_t_h": equivalent.elements(target, assumed)["m_t"],
-            "m_mod_h": math.nan if sweep.by_flux else rate * PHI0 / (2 * math.pi),
+            "m_mod_h": rate * PHI0 / (2 * math.pi * amperes),
+            "period_v": 2 * math.pi / rate if sweep.bias_unit == "V" else math.nan,
             "flux_offset_phi0": (shape.phase - rate * frame.bias) / (2 * math.pi),
             "swing_hz": shape.f_mod * swing,
             "attenuation_db": frame.power - equivalent.chip_power(target, assumed.l_s, shape.drive),
@@ -144,7 +147,7 @@ def design_of(
             q_line=equivalent.line_quality(f_r, loss, assumed) if loss > 1e-5 * shape.coupling else math.inf,
             r_sg=omega * assumed.l_s / subgap if subgap > 1e-5 else math.inf,
             c_jj=shape.capacitance / (omega**2 * assumed.l_s) if seen else 0.0,
-            m_mod=None if sweep.by_flux else values["m_mod_h"],
+            m_mod=None if math.isnan(values["m_mod_h"]) else values["m_mod_h"],
             flux_offset=values["flux_offset_phi0"],
             **elements,  # type: ignore[arg-type]
         )

@@ -13,6 +13,8 @@ from mumux_net.text.touchstone import to_complex
 
 FORMS = ("re,im", "db,deg", "db,rad", "mag,deg", "mag,rad")
 _MARGIN = 1.5
+_CIRCLE = 0.02  # of a dip's variance
+_FAR_FROM_ZERO = 3.0  # dB
 _LEAST_NOISE = 0.005  # of the level; less may be the rounding of the digits
 
 
@@ -28,12 +30,44 @@ def infer(forms: list[str], frequency: Floats, first: Floats, second: Floats) ->
     if "re,im" in forms and _winds(first, second):
         return "re,im"
     scores = sorted((_unexplained(frequency, to_complex(form, first, second)), form) for form in forms)
+    if "db,deg" in forms and _looks_like_decibels(first, second):
+        # Only a near perfect circle speaks against it, as that of I and Q in counts does.
+        if scores[0][0] < _CIRCLE and scores[0][0] * 2 * _MARGIN < scores[1][0]:
+            return scores[0][1]
+        if form := _by_noise(forms, first, second):
+            return form
+        scores = [each for each in scores if each[1] != "re,im"]
     if scores[0][0] < 0.8 and scores[0][0] * _MARGIN < scores[1][0]:
         return scores[0][1]
     rounded = [form for form in forms if _has_round_noise(form, first, second)]
     if len(rounded) == 1:
         return rounded[0]
     raise InputError(f"neither the header nor the data settle what the columns hold; {COLUMNS_HELP}")
+
+
+def _looks_like_decibels(first: Floats, second: Floats) -> bool:
+    """A level far from zero, beside values within ±180, or from 0 to 360."""
+    known = np.isfinite(first) & np.isfinite(second)
+    if not known.any():
+        return False
+    low, middle, high = np.quantile(first[known], [0.02, 0.5, 0.98])
+    least, most = second[known].min(), second[known].max()
+    return bool(
+        abs(middle) > _FAR_FROM_ZERO
+        and low * high > 0
+        and least > -180.1
+        and most < (360.1 if least >= 0 else 180.1)
+    )
+
+
+def _by_noise(forms: list[str], level: Floats, phase: Floats) -> str:
+    """Degrees or radians beside a level in dB: noise is about as large along S21 as across it. Empty if in doubt."""
+    known = np.isfinite(level) & np.isfinite(phase)
+    along, in_radians = noise_of(level[known]) * np.log(10) / 20, noise_of(phase[known])
+    if "db,rad" in forms and in_radians < 4 * along:
+        return "db,rad"
+    # A source may have more phase noise than amplitude noise, so small numbers could still be radians.
+    return "db,deg" * bool(np.abs(phase[known]).max() > 2 * np.pi or 20 * along < in_radians < 170 * along)
 
 
 def _has_round_noise(form: str, first: Floats, second: Floats) -> bool:

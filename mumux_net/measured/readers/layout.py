@@ -1,20 +1,28 @@
 """The columns of a table as quantities in SI units, with a note for everything that was inferred."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
-from mumux_net.measured.data import CENTRE_HELP
+from mumux_net.measured.data import CENTRE_HELP, MIN_POINTS
 from mumux_net.measured.readers import forms
 from mumux_net.measured.readers.choices import Choices
-from mumux_net.measured.readers.names import COLUMNS_HELP, Meaning, Pair, meaning, parse_columns
+from mumux_net.measured.readers.names import (
+    BIASES,
+    COLUMNS_HELP,
+    SETTINGS,
+    Meaning,
+    Pair,
+    meaning,
+    parse_columns,
+    voltage_in,
+)
 from mumux_net.text.table import Table
 from mumux_net.text.touchstone import to_complex
-from mumux_net.text.units import AMPERES, HERTZ, WATTS
+from mumux_net.text.units import AMPERES, HERTZ, VOLTS, WATTS
 
-_SETTINGS = ("current", "flux", "power")
 _PARTS = ("re", "im", "level", "phase")
 _MOST_LINEAR = 1.5  # a magnitude with no unit that stays below this is no level in dB
 _LEAST_IN_HERTZ = 1e5  # an offset with no unit that reaches this is in Hz
@@ -66,11 +74,14 @@ class Layout:
         unit = named.unit or hertz_unit(values, self.notes, self.choices.centre)
         return self.choices.absolute(values * HERTZ[unit], named.relative)
 
-    def bias(self) -> Floats:
-        """The current in A, or else the flux in Φ0."""
-        if not self.has("current"):
-            return self.values("flux")
-        values, unit = self.values("current"), self.meanings[self.place("current")].unit
+    def bias(self, role: str) -> Floats:
+        """The current in A, the flux in Φ0 or the voltage in V."""
+        values, unit = self.values(role), self.meanings[self.place(role)].unit
+        if role == "flux":
+            return values
+        if role == "voltage":
+            self.notes += ["The voltage has no unit, and was read as V."] * (not unit)
+            return values * VOLTS[unit or "v"]
         if not unit:
             if np.nanmax(np.abs(values)) > 5e-3:
                 raise InputError(
@@ -158,8 +169,41 @@ def hertz_unit(values: Floats, notes: list[str], centre: float | None = None) ->
 
 
 def _named(table: Table) -> list[Meaning]:
-    named = [[meaning(name) for name in header] for header in table.headers]
+    named = [_of_header(header, table) for header in table.headers]
     return max(named, key=_information, default=[Meaning("")] * len(table.columns))
+
+
+def _of_header(header: list[str], table: Table) -> list[Meaning]:
+    """With what the names leave open and the numbers show: a bias voltage, and a frequency that is f_r."""
+    named = [meaning(name) for name in header]
+    frequencies = [at for at, each in enumerate(named) if each.role == "freq"]
+    for at, found in enumerate(map(voltage_in, header)):
+        if found and (
+            found[1] or all(_is_stepped(table.columns[at], table.columns[of]) for of in frequencies[:1])
+        ):
+            named[at] = found[0]
+    biases = [table.columns[at] for at, each in enumerate(named) if each.role in BIASES]
+    if not (frequencies and biases) or any(each.pair or each.role in ("f_r", *_PARTS) for each in named):
+        return named
+    # A trace has many frequencies at each bias, and a table of f_r has one for each power or repeat.
+    steps = max(np.unique(each[np.isfinite(each)]).size for each in biases)
+    if steps < 2 or (biases[0].size >= MIN_POINTS * steps and any(not each.role for each in named)):
+        return named
+    return [replace(each, role="f_r") if each.role == "freq" else each for each in named]
+
+
+def _is_stepped(voltage: Floats, frequency: Floats) -> bool:
+    """Whether the voltage was set and not measured. What is set turns back less often, and has evener steps."""
+
+    def unevenness(values: Floats) -> tuple[int, float]:
+        steps = np.diff(values[np.isfinite(values)])
+        if (steps := steps[steps != 0]).size < 2:
+            return 0, 0.0
+        return int(np.count_nonzero(np.diff(steps > 0))), float(
+            np.std(np.abs(steps)) / np.mean(np.abs(steps))
+        )
+
+    return unevenness(voltage) < unevenness(frequency)
 
 
 def listing_layout(table: Table, files: int) -> Layout:
@@ -258,8 +302,8 @@ def _given(given: list[Meaning], named: list[Meaning]) -> list[Meaning]:
     """The user's names in order. Unless they name every column, the header's bias and power stay as they are."""
     if len(given) == len(named):
         return given
-    own = any(each.role in (*_SETTINGS, "ignored") for each in given)
-    free = [index for index, each in enumerate(named) if own or each.role not in _SETTINGS]
+    own = any(each.role in (*SETTINGS, "ignored") for each in given)
+    free = [index for index, each in enumerate(named) if own or each.role not in SETTINGS]
     if len(given) > len(free):
         raise InputError(f"has {len(free)} columns to name, and --columns names {len(given)}")
     meanings = [Meaning("ignored") if index in free else each for index, each in enumerate(named)]

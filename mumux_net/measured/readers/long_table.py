@@ -1,5 +1,7 @@
 """A table as one trace, as a sweep with a row for each point, or as a sweep of f_r alone."""
 
+from typing import Any
+
 import numpy as np
 
 from mumux_net.arrays import Floats
@@ -7,16 +9,19 @@ from mumux_net.errors import InputError
 from mumux_net.measured.data import MAX_TRACES, Resonances, Sweep
 from mumux_net.measured.readers.arrays import sweep_of
 from mumux_net.measured.readers.layout import Layout
-from mumux_net.measured.readers.names import Pair
+from mumux_net.measured.readers.names import BIASES, SETTINGS, Pair
 from mumux_net.measured.readers.ports import Recorded
 from mumux_net.text.files import check_count
+
+NO_BIAS = (
+    "has no column for the current or the flux; name one like i_mod_a, i_mod_ua, v_bias_v or flux_phi0, or name them "
+    "all with --columns, such as --columns ua,fr_mhz"
+)
 
 
 def is_sweep(layout: Layout) -> bool:
     """Whether the rows were taken at more than one setting."""
-    settings = [
-        layout.table.columns[at] for role in ("current", "flux", "power") for at in layout.all_of(role)
-    ]
+    settings = [layout.table.columns[at] for role in SETTINGS for at in layout.all_of(role)]
     return layout.has("f_r") or any(np.unique(each[np.isfinite(each)]).size > 1 for each in settings)
 
 
@@ -26,17 +31,15 @@ def one_trace(layout: Layout, pair: Pair | None, block: str, likely: str) -> Rec
     return Recorded(pair, frequency, s21, tuple(layout.notes), block)
 
 
-def settings(layout: Layout) -> tuple[Floats, Floats, dict[str, bool]]:
+def settings(layout: Layout) -> tuple[Floats, Floats, dict[str, Any]]:
     """The bias and the power of each row, and what kind they are."""
-    if not (layout.has("current") or layout.has("flux")):
-        raise InputError(
-            "has no column for the current or the flux; name one like i_mod_a, i_mod_ua or flux_phi0"
-        )
-    bias = layout.bias()
+    if not (role := next(filter(layout.has, BIASES), "")):
+        raise InputError(NO_BIAS)
+    bias = layout.bias(role)
     power = layout.power() if layout.has("power") else np.zeros(bias.size)
     if np.any(np.abs(power[np.isfinite(power)]) > 250):
         raise InputError("has a power beyond ±250 dBm; check that column's name and unit")
-    return bias, power, {"by_flux": not layout.has("current"), "has_power": layout.has("power")}
+    return bias, power, {"bias_unit": BIASES[role], "has_power": layout.has("power")}
 
 
 def table_sweep(layout: Layout) -> Sweep:
@@ -92,4 +95,4 @@ def _of_resonances(layout: Layout) -> Sweep:
     q_l, q_c = (np.where(np.isfinite(each) & (each > 0), each, np.nan)[known] for each in (q_l, q_c))
     notes = tuple(dict.fromkeys(layout.notes))
     table = Resonances(f_r[known], q_l, q_c)
-    return Sweep(bias[known], powers[known], (), table, kind["by_flux"], kind["has_power"], notes=notes)
+    return Sweep(bias[known], powers[known], (), table, notes=notes, **kind)

@@ -5,10 +5,12 @@ import unicodedata
 from dataclasses import dataclass
 
 from mumux_net.errors import InputError
-from mumux_net.text.units import AMPERES, HERTZ, WATTS
+from mumux_net.text.units import AMPERES, HERTZ, VOLTS, WATTS
 
 Pair = tuple[int, int]  # the indices of an S-parameter: to a port, and from a port
 
+BIASES = {"current": "A", "flux": "Φ0", "voltage": "V"}  # of several in a table, the first counts
+SETTINGS = (*BIASES, "power")
 COLUMNS_HELP = (
     "name them with --columns, such as --columns ghz,db,rad: hz, khz, mhz or ghz, then re,im or db,deg or db,rad "
     "or mag,deg or mag,rad"
@@ -34,6 +36,8 @@ _WORDS = {
 _IMPEDANCE = re.compile(
     r"\b(imp|impedance|admittance|z0|zo|zref|portz)\b|\b(re|im|db|mag|ang)?[yz] ?[1-9] ?[1-9]\b"
 )
+_VOLTAGE = re.compile(r"\w*(voltage|spannung)s?|[uv](bias|b|dc|flux|mod|coil|fr|src|source|set)")
+_BIAS = re.compile(r"bias|flux|coil|ramp|source|current|\b[uv]?(mod|dc|set)\b")
 _OFFSET = {"detuning", "detune", "offset", "delta", "df", "δf", "relative", "rel"}
 _DIFFERENCE = re.compile(
     r"\bf(?:req(?:uency)?)? ?- ?(?:f_?(?:0|res|r|cent(?:re|er)|c)(?![a-z])|[\d.]+ ?[gm]hz)"
@@ -81,7 +85,7 @@ def meaning(name: str) -> Meaning:
     )
     words = [_SYNONYMS.get(word, word) for word in text.split()]
     role = next((role for role, known in _WORDS.items() if set(known.split()) & set(words)), "")
-    if role in ("", "flux") and "bias" in words and set(words) & set(AMPERES):
+    if role in ("", "flux") and _BIAS.search(" ".join(words)) and set(words) & set(AMPERES):
         role = "current"
     role = role or _bare_role(words, "|" in name)
     if role == "power" and (parameter or {"mag", "magnitude", "level", "amplitude"} & set(words)):
@@ -98,11 +102,34 @@ def meaning(name: str) -> Meaning:
     return Meaning(role, unit, pair, power, role == "freq" and bool(_OFFSET & set(words)))
 
 
+def voltage_in(name: str) -> tuple[Meaning, bool] | None:
+    """The column as a bias voltage, if it may be one, and whether the name calls it a bias.
+
+    A name such as "Voltage" may as well be a receiver's reading of S21, so `meaning` leaves it open.
+    """
+    text = unicodedata.normalize("NFKD", name).lower().replace("μ", "u")
+    words = re.sub(r"\b(milli|micro)?volts?\b", _symbol_of_volts, re.sub(r"[\W_]+", " ", text)).split()
+    unit = next((word for word in reversed(words) if word in VOLTS), "")
+    if (
+        meaning(name).role not in ("", "flux", "current")
+        or set(words) & set(AMPERES)
+        or _PARAMETER.search(text)
+    ):
+        return None
+    if not (unit or any(map(_VOLTAGE.fullmatch, words))):
+        return None
+    return Meaning("voltage", unit), bool(_BIAS.search(" ".join(words)))
+
+
+def _symbol_of_volts(found: re.Match[str]) -> str:
+    return {"milli": "mv", "micro": "uv"}.get(found[1], "v")
+
+
 def _bare_role(words: list[str], has_bars: bool) -> str:
     """For names that are only a symbol or a unit."""
     if set(words) & set(HERTZ) or words == ["f"] or "detuning" in words:
         return "freq"
-    if words and words[-1] in AMPERES and set(words[:-1]) <= {"i", "in"} and words != ["a"]:
+    if words and words[-1] in AMPERES and set(words[:-1]) <= {"i", "in", "ib", "idc"} and words != ["a"]:
         return "current"
     if words[:1] == ["p"]:
         return "power"
@@ -120,6 +147,7 @@ _TOKENS |= {
 }
 _TOKENS |= {unit: Meaning("phase", unit) for unit in ("deg", "rad")}
 _TOKENS |= {unit: Meaning("current", unit) for unit in AMPERES}
+_TOKENS |= {unit: Meaning("voltage", unit) for unit in VOLTS}
 _TOKENS |= {"phi0": Meaning("flux"), "dbm": Meaning("power", "dbm"), "skip": Meaning("ignored")}
 _TOKENS |= {f"fr_{unit}": Meaning("f_r", unit) for unit in HERTZ}
 
@@ -132,7 +160,9 @@ def parse_columns(columns: str) -> list[Meaning]:
         if word not in _TOKENS:
             raise InputError(f"columns: {word[:40]!r} is not known; use {', '.join(_TOKENS)}")
     meanings = [_TOKENS[word] for word in words]
-    roles = sorted(each.role for each in meanings if each.role not in ("ignored", "current", "flux", "power"))
+    roles = sorted(each.role for each in meanings if each.role not in ("ignored", *SETTINGS))
+    if roles == ["freq"] and any(each.role in BIASES for each in meanings):
+        return [Meaning("f_r", each.unit) if each.role == "freq" else each for each in meanings]
     if roles not in (["freq", "im", "re"], ["freq", "level", "phase"], ["freq", "level"], ["f_r"]):
         raise InputError(f"columns: {columns!r} is not a full set; {COLUMNS_HELP}")
     return meanings

@@ -146,6 +146,8 @@ def _interpret(content: _Content, path: Path | None, choices: Choices, want: typ
                     f"Of several pairs of ports, {name_of(pair)} was taken; --ports picks another."
                 )
             return long_table.table_sweep(layout)
+        if want is Sweep and len(table.columns) == 2:
+            raise InputError(long_table.NO_BIAS)
     trace = _one_trace(content, choices)[0].trace
     if trace.frequency[-1] < LOWEST_ABSOLUTE:
         note = f"The frequencies are below 100 MHz. If they are relative, {CENTRE_HELP}."

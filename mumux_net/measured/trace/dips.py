@@ -41,7 +41,9 @@ def find_dips(trace: Trace, min_q: float = MIN_Q) -> list[Dip]:
     return sorted(found, key=lambda dip: dip.frequency)
 
 
-def of_level(frequency: Floats, level: Floats, prominence: float, min_q: float = MIN_Q) -> list[tuple[Dip, float, float]]:
+def of_level(
+    frequency: Floats, level: Floats, prominence: float, min_q: float = MIN_Q
+) -> list[tuple[Dip, float, float]]:
     """The dips of a smooth |S21| that are at least this prominent, each with its two edges in Hz."""
     peaks, shape = signal.find_peaks(-level, prominence=prominence, wlen=_WINDOW, width=0)
     low, high = (

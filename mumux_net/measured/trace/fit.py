@@ -112,6 +112,21 @@ def result_of(fit: Solution, values: dict[str, Any], found: dict[str, str]) -> T
     )
 
 
+def with_joints(fit: TraceFit, whole: Trace) -> TraceFit:
+    """With the errors that the joints of a stitched sweep add. One in the dip moves Q by about its own error."""
+    width = abs(fit.bandwidth_hz)
+    if not (
+        share := math.hypot(*(error / (1 + abs(at - fit.f_r_hz) / (2 * width)) for at, error in whole.joints))
+    ):
+        return fit
+    sizes = {name: getattr(fit, name) for name in ("q_l", "q_c", "q_c_abs", "q_i", "bandwidth_hz")}
+    sizes |= {"f_r_hz": width / 2, "f_zero_hz": width / 2, "asymmetry_rad": 1.0}
+    errors: dict[str, Any] = {
+        f"{name}_err": math.hypot(getattr(fit, f"{name}_err"), share * size) for name, size in sizes.items()
+    }
+    return dataclasses.replace(fit, **errors)
+
+
 def is_resonance(fit: Solution) -> bool:
     return fit.model.poles[0].imag > 0 and flags.significance(fit) > LEAST_SIGNIFICANCE
 
@@ -154,7 +169,9 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
         found |= flags.flag("misfit", misfit=flags.misfit(fit))
     if len(strong) > 1:
         found |= flags.flag("several_resonances", count=len(strong))
-    return dataclasses.replace(result_of(fit, values, found), notes=notes + (CONJUGATED,) * flipped)
+    return dataclasses.replace(
+        with_joints(result_of(fit, values, found), trace), notes=notes + (CONJUGATED,) * flipped
+    )
 
 
 def _is_flat(fit: Solution) -> bool:

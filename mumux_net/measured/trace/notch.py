@@ -37,7 +37,7 @@ class Notches:
 
     def background(self, frequency: Floats) -> Complexes:
         offset = frequency - self.centre
-        rate = self.slope - 2j * np.pi * self.delay
+        rate: complex | Complexes = self.slope - 2j * np.pi * self.delay
         if self.bend.size:
             rate = rate + offset * np.polyval(self.bend[::-1], offset)
         return self.gain * np.exp(rate * offset)
@@ -47,7 +47,9 @@ class Notches:
 
     def vector(self) -> Floats:
         roots = np.stack([self.poles, self.zeros], axis=1).ravel() - self.centre
-        return np.r_[self.gain.real, self.gain.imag, self.delay, self.slope, np.r_[self.bend, roots].view(float)]
+        return np.r_[
+            self.gain.real, self.gain.imag, self.delay, self.slope, np.r_[self.bend, roots].view(float)
+        ]
 
     def scales(self, width: float) -> Floats:
         """A change of each entry of `vector` that matters to a dip of this half width."""
@@ -59,7 +61,13 @@ class Notches:
         pairs = vector[_FIRST_BEND::2] + 1j * vector[_FIRST_BEND + 1 :: 2]
         bend, roots = pairs[: self.bend.size], pairs[self.bend.size :] + self.centre
         return Notches(
-            self.centre, complex(*vector[:2]), vector[DELAY], vector[SLOPE], roots[::2], roots[1::2], bend=bend
+            self.centre,
+            complex(*vector[:2]),
+            vector[DELAY],
+            vector[SLOPE],
+            roots[::2],
+            roots[1::2],
+            bend=bend,
         )
 
     def jacobian(self, frequency: Floats) -> Complexes:

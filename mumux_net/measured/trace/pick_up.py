@@ -20,26 +20,29 @@ _LEAST_SCATTER, _ALIKE = 0.03, 0.1  # of the median wobble
 def explained_together(fits: list[Solution]) -> list[Solution]:
     """Each fit as `diagnosis.explained` gives it, or as one smeared resonance if it is like the scan's others."""
     alone = [diagnosis.explained(fit) for fit in fits]
-    if sum(isinstance(each, WobbleFit) for each in alone) < _LEAST_DIPS:
+    least = max(_LEAST_DIPS, len(fits) / 2)
+    if sum(isinstance(each, WobbleFit) or each.model.poles.size > 1 for each in alone) < least:
         return alone
     smears = [_as_one(fit, best) for fit, best in zip(fits, alone, strict=True)]
-    # Two plain notches that fit a dip are no evidence of pick-up.
-    evidence = [one for one, best in zip(smears, alone, strict=True) if one and isinstance(best, WobbleFit)]
-    if len(evidence) < max(_LEAST_DIPS, len(fits) / 2):
+    if len(evidence := [one for one in smears if one]) < least:
         return alone
     sizes = np.array([one.sizes[0, 0] for one in evidence])
     size = float(np.median(sizes))
     scatter = max(1.48 * float(np.median(np.abs(sizes - size))), _LEAST_SCATTER * size)
     misfit = float(np.median([flags.misfit(one) for one in evidence]))
+    # A pair would add its spacing to the wobble, and pairs by chance have no one spacing.
+    alike = scatter < _ALIKE * size
+    proven = 2 * sum(one is best for one, best in zip(smears, alone, strict=True)) > len(evidence)
+    if not (alike or proven):
+        return alone
 
     def judged(one: WobbleFit | None, best: Solution) -> Solution:
         if one is None or abs(one.sizes[0, 0] - size) > _SIGMAS * scatter:
             return best
         if one is not best and not flags.misfit(one) < _MOST_MISFIT * misfit:
             return best
-        # A pair would add its spacing to the wobble. That shows only where the others' wobbles are alike.
         doubtful = one.may_be_pair or one is not best
-        return dataclasses.replace(one, may_be_pair=doubtful and scatter > _ALIKE * size)
+        return dataclasses.replace(one, may_be_pair=doubtful and not (alike and proven))
 
     return list(map(judged, smears, alone))
 

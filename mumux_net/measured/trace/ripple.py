@@ -11,9 +11,10 @@ from mumux_net.measured.trace import dips, flags, notch
 from mumux_net.measured.trace.dips import Dip
 from mumux_net.measured.trace.notch import Solution
 
-_MOST_TERMS = 6
+_MOST_TERMS = 8
 # Each further real parameter must bring this much χ², and this share of the residual.
-_PRICE, _LEAST_SHARE = 4.0, 0.03
+_PRICE, _LEAST_SHARE = 4.0, 0.01
+_DOUBT = 4  # parameters
 _SHORTEST_PERIOD = 8e6  # Hz, of a standing wave in 12 m of cable
 _FINEST = 1e-4  # of the level; a smaller bend does not matter
 _DEEPEST_TROUGH = 0.4  # ±2.2 dB
@@ -50,16 +51,24 @@ def _terms_needed(fit: Solution) -> int:
         for power in (2, 3, 4)
         for unit in (1, 1j)
     ]
-    plain = [*fit.rows(), *usual] + [(s21 * offset).view(float)] * (notch.SLOPE not in fit.free)
+    plain = [*fit.rows()] + [(s21 * offset).view(float)] * (notch.SLOPE not in fit.free)
     trials = []
-    for own in (plain, plain + [row.view(float) for row in shapes]):
+    for own in (plain + usual, plain, plain + usual + [row.view(float) for row in shapes]):
         rows = np.array(own + [row.view(float) for row in bends])
         lefts = _left_by(rows, fit.residual)
-        trials += [(lefts[len(own) + 2 * terms - 1], len(own) + 2 * terms, terms) for terms in range(most + 1)]
+        trials += [
+            (lefts[len(own) + 2 * terms - 1], len(own) + 2 * terms, terms) for terms in range(most + 1)
+        ]
     left, count, _ = trials[-1]
     variance = uncertainty.variance_of(left, count) + (_FINEST * abs(model.gain)) ** 2
-    price = max(_PRICE * variance, _LEAST_SHARE * fit.cost)
-    return min(trials, key=lambda each: np.vdot(each[0], each[0]).real + price * each[1])[2]
+    price = max(_PRICE * variance, _LEAST_SHARE * np.vdot(trials[0][0], trials[0][0]).real)
+    # Where the background bends anyway, more terms of it are likelier than a dip of another shape as well.
+    scores = [
+        np.vdot(left, left).real
+        + price * (count + _DOUBT * (had + terms > 0 and count > len(plain) + 2 * terms))
+        for left, count, terms in trials
+    ]
+    return trials[int(np.argmin(scores))][2]
 
 
 def _left_by(rows: Floats, residual: Complexes) -> Complexes:
@@ -90,7 +99,9 @@ def without_troughs(trace: Trace, seen: list[Dip]) -> list[Dip]:
     def is_trough(dip: Dip) -> bool:
         if dip.depth > _DEEPEST_TROUGH or dip.width < _NARROWEST_TROUGH * dip.frequency:
             return False
-        part = dips.around(trace, [dip], 0, widths=4)
+        first, last, reach = trace.frequency[0], trace.frequency[-1], 4 * dip.width
+        middle = min(max(dip.frequency, first + reach), last - reach)
+        part = dips.between(trace, middle - reach, middle + reach)
         clear = np.ones(part.frequency.size, bool)
         for other in seen:
             if other.depth > 2 * dip.depth or other.width < dip.width / 3:
@@ -98,8 +109,10 @@ def without_troughs(trace: Trace, seen: list[Dip]) -> list[Dip]:
         frequency = part.frequency[clear]
         if frequency.size < 16 or np.ptp(frequency) < 3.5 * dip.width:
             return False
-        missed, whole = _miss_of_a_sine(frequency, np.abs(part.s21[clear]))
-        return missed < 0.1 * whole
+        level = np.abs(part.s21[clear])
+        missed, whole = _miss_of_a_sine(frequency, level / level.max())
+        # A sine has the mean square depth²/8. Of a lone dip, the parabola takes most.
+        return missed < 0.1 * whole and whole > dip.depth**2 / 16
 
     return [dip for dip in seen if not is_trough(dip)]
 

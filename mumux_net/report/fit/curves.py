@@ -16,10 +16,12 @@ _LINES: dict[str, dict[str, Any]] = {
     "fit": {"linewidth": 1.1},
     "hb": {"linewidth": 1.1, "linestyle": (0, (4, 3))},
 }
-
-
-def bias_axis(by_flux: bool) -> tuple[float, str]:
-    return (1.0, r"flux as set ($\Phi_0$)") if by_flux else (1e-6, r"$I_\mathrm{mod}$ (µA)")
+# For each unit of bias, the size of the unit that is drawn, and the label.
+BIAS_AXES = {
+    "A": (1e-6, r"$I_\mathrm{mod}$ (µA)"),
+    "V": (1.0, "bias voltage (V)"),
+    "Φ0": (1.0, r"flux as set ($\Phi_0$)"),
+}
 
 
 def frequency_axis(symbol: str, values: Any) -> tuple[float, float, str]:
@@ -30,14 +32,14 @@ def frequency_axis(symbol: str, values: Any) -> tuple[float, float, str]:
     return centre, scale, style.offset_label(symbol, centre, unit)
 
 
-def draw(figure: Figure | SubFigure, curves: tuple[Curve, ...], against: str, by_flux: bool = False) -> None:
+def draw(figure: Figure | SubFigure, curves: tuple[Curve, ...], against: str, bias_unit: str = "A") -> None:
     """`against` is "frequency" for |S21|², or "bias" or "power" for f_r. The residual is from the fit, or else hb."""
     model = "fit" if any(curve.fit for curve in curves) else "hb"
     if against == "frequency":
         spans = [each for curve in curves for each in (curve.x, curve.hb.x if curve.hb else ())]
         x_axis, y_axis = frequency_axis("$f$", np.concatenate(spans)), (0.0, 1.0, "$|S_{21}|^2$")
     else:
-        x_axis = (0.0, *(bias_axis(by_flux) if against == "bias" else (1.0, VNA_POWER_LABEL)))
+        x_axis = (0.0, *(BIAS_AXES[bias_unit] if against == "bias" else (1.0, VNA_POWER_LABEL)))
         y_axis = frequency_axis(r"$f_\mathrm{r}$", np.concatenate([curve.measured for curve in curves]))
     residuals = any(curve.x and getattr(curve, model) for curve in curves)
     axes = figure.subplots(1 + residuals, sharex=True, height_ratios=(3, 1)[: 1 + residuals], squeeze=False)[
@@ -83,12 +85,12 @@ def _legend(axes: Axes, curves: tuple[Curve, ...]) -> None:
     )
 
 
-def stacked(panels: dict[str, tuple[Curve, ...]], by_flux: bool) -> Figure:
+def stacked(panels: dict[str, tuple[Curve, ...]], bias_unit: str) -> Figure:
     """One panel under the other, each keyed by what it is drawn against. Empty ones are left out."""
     shown = {against: curves for against, curves in panels.items() if curves}
     figure = Figure(figsize=(9.5, 4.4 * len(shown)))
     for part, (against, curves) in zip(
         figure.subfigures(len(shown), squeeze=False)[:, 0], shown.items(), strict=True
     ):
-        draw(part, curves, against, by_flux)
+        draw(part, curves, against, bias_unit)
     return figure

@@ -44,7 +44,7 @@ def plot(result: Fit, path: PathLike | None = None) -> Figure:
 def channel(data: Comparison | Overlay) -> Figure:
     """A fit, or a design, over the measured curves."""
     with style.house_style():
-        return curves.stacked(channel_panels(data), data.by_flux)
+        return curves.stacked(channel_panels(data), data.bias_unit)
 
 
 def channel_panels(data: Comparison | Overlay) -> dict[str, tuple[curves.Curve, ...]]:
@@ -154,7 +154,7 @@ def survey(result: SurveyFit) -> Figure:
 
 def residual_map(comparison: Comparison) -> Figure:
     figure, (bias, power, missed) = style.Picture(figsize=(9.5, 3.2)), map(np.array, comparison.everywhere)
-    axes, (scale, label) = figure.subplots(), curves.bias_axis(comparison.by_flux)
+    axes, (scale, label) = figure.subplots(), curves.BIAS_AXES[comparison.bias_unit]
     limit = float(np.quantile(np.abs(missed), 0.98)) / 1e3 or 1.0
     dots = axes.scatter(
         bias / scale, power, c=missed / 1e3, s=22, marker="s", cmap="RdBu_r", vmin=-limit, vmax=limit

@@ -58,7 +58,9 @@ def write_report(result: figures.Fit, folder: PathLike) -> Path:
 def _channel(result: ChannelFit, results: dict[str, Any]) -> tuple[dict[str, Figure], dict[str, Any]]:
     comparison = compare(result)
     panels = figures.channel_panels(comparison)
-    drawn = {key: fit_curves.stacked({key: each}, comparison.by_flux) for key, each in panels.items() if each}
+    drawn = {
+        key: fit_curves.stacked({key: each}, comparison.bias_unit) for key, each in panels.items() if each
+    }
     if comparison.against_power:
         drawn["everywhere"] = figures.residual_map(comparison)
     staged = results["staged"] if result.method == "joint" else None
