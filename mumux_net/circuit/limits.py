@@ -63,6 +63,7 @@ class Limits:
     max_ringing: float = _limit(0.01)
     min_used_quanta: float = _limit(0.95, units.FLUX)
     max_quanta_remainder: float = _limit(0.05, units.FLUX)
+    max_nonlinearity: float = _limit(0.001, units.FLUX)
     max_tone_offset: float = _limit(0.3)
     ignore: tuple[str, ...] = ()
 
@@ -83,6 +84,11 @@ class Limits:
                 shown = str(name)[:60]
                 raise InputError(f"limits.ignore: unknown rule {shown!r}; {suggestion(shown, RULE_NAMES)}")
         object.__setattr__(self, "ignore", tuple(names))
+
+    def is_tightened(self, key: str) -> bool:
+        """A limit that is stricter than its default is a requirement, and holds even where no harm is seen."""
+        own, usual = getattr(self, key), getattr(DEFAULT_LIMITS, key)
+        return bool(own > usual if key.startswith("min_") else own < usual)
 
 
 # A lower limit must be finite; an upper one may be infinite, and cannot be zero.

@@ -1,10 +1,8 @@
 """`mumux check`."""
 
 import collections
-import itertools
 import math
 import textwrap
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,9 +14,7 @@ from mumux_net.output import json_text
 
 if TYPE_CHECKING:
     from mumux_net.rules.api import Review
-    from mumux_net.rules.rule import Finding
 
-_SHOWN_A_RULE = 3
 _CLEAN_FILE = 1e-6  # in S21
 # The key, its label, its unit and its digits.
 _CHANNEL_FIGURES = (
@@ -58,7 +54,7 @@ _CHIP_FIGURES = (
     ("f_r_max_hz", "Highest f_r", "Hz", 8),
     ("spacing_min_hz", "Least spacing", "Hz", 4),
     ("bandwidth_change_max", "Bandwidths change in the comb by", "%", 2),
-    ("crosstalk_max", "Worst crosstalk", "", 2),
+    ("ramp_crosstalk_slope_max", "Worst crosstalk under a ramp", "", 2),
     ("ramp_crosstalk_max_phi0", "Worst flux error under a ramp", "Φ0", 2),
     ("product_count_max", "Most third-order products in a band", "", 9),
     ("products_max_dbc", "Worst level of the SQUIDs' products", "dBc", 3),
@@ -73,24 +69,73 @@ def check(
     design: options.Design,
     as_json: Annotated[bool, typer.Option("--json", help="All figures and findings as JSON.")] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
+    show_all: Annotated[
+        bool, typer.Option("--all", help="Give the value of each rule that is met, too.")
+    ] = False,
+    freq: Annotated[
+        str | None, typer.Option(metavar="F", help="The tone in Hz. By default the design's.")
+    ] = None,
+    power: options.Power = None,
+    rate: options.Rate = None,
+    quanta: options.Quanta = None,
+    reset_time: options.ResetTime = None,
+    line_freq: options.LineFreq = None,
+    line_q: options.LineQ = None,
+    line: options.Line = None,
+    discard: options.Discard = None,
     channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
 ) -> None:
-    """A design's figures, and what is likely to be wrong with it."""
+    """What is likely to be wrong with a design, and its figures."""
     from mumux_net.design.files.reading import load_any
 
     loaded = load_any(design, channel)
     with progress_bar("check") as progress:
-        review = mx.check(loaded, strict=strict, jobs=jobs, progress=progress)
-    print(json_text(review.to_dict()) if as_json else printable(_text(review)) + "\n", end="")
+        review = mx.check(
+            loaded,
+            strict=strict,
+            freq=freq,
+            power=power,
+            rate=rate,
+            quanta=quanta,
+            reset_time=reset_time,
+            line_freq=line_freq,
+            line_q=line_q,
+            line=line,
+            discard=discard,
+            jobs=jobs,
+            progress=progress,
+        )
+    print(json_text(review.to_dict()) if as_json else printable(_text(review, show_all)) + "\n", end="")
     raise typer.Exit(0 if review.passed else 1)
 
 
-def _text(review: "Review") -> str:
-    from mumux_net.text.units import format_quantity
+def _text(review: "Review", show_all: bool) -> str:
+    """What is wrong comes first."""
+    from mumux_net.rules.groups import placed
     from mumux_net.text.wording import counted
 
-    lines = [review.name, ""]
+    tally = collections.Counter(each.level for each in review.faults)
+    counts = f"{counted(tally['error'], 'error')}, {counted(tally['warning'], 'warning')}"
+    met = [each for each in review.findings if each.level == "ok"]
+    rest = (
+        [_entry("ok", each.rule, placed(each)) for each in met]
+        if show_all
+        else [_listed("ok", [each.rule for each in met])]
+    )
+    blocks = [
+        [review.name, f"{'Passed' if review.passed else 'FAILED'}: {counts}."],
+        [_entry(each.level.upper(), each.rule, each.message) for each in review.faults],
+        _figure_lines(review),
+        [*rest, *([_listed("skipped", list(review.skipped))] if review.skipped else [])],
+    ]
+    return "\n\n".join("\n".join(each) for each in blocks if each)
+
+
+def _figure_lines(review: "Review") -> list[str]:
+    from mumux_net.text.units import format_quantity
+
+    lines = []
     of_line = _LINE_FIGURES if math.isfinite(review.figures["eps_eff"]) else ()
     third = ("third_mode_detuning_hz", _THIRD_MODE[math.isfinite(review.figures["z0_ohm"])], "Hz", 3)
     for key, label, unit, digits in (
@@ -111,13 +156,7 @@ def _text(review: "Review") -> str:
         if review.figures["file_error"] > _CLEAN_FILE and not review.channels:
             shown = _with_uncertainty(review.figures, key, unit, shown)
         lines.append(f"  {label:<36}{shown}")
-    lines += ["", *_finding_lines(review.findings)]
-    if review.skipped:
-        lines.append(_entry("skipped", ", ".join(review.skipped), ""))
-    tally = collections.Counter(each.level for each in review.findings)
-    verdict = "Passed" if review.passed else "FAILED"
-    counts = f"{counted(tally['error'], 'error')}, {counted(tally['warning'], 'warning')}"
-    return "\n".join([*lines, "", f"{verdict}: {counts}."])
+    return lines
 
 
 def _with_uncertainty(figures: dict[str, float], key: str, unit: str, shown: str) -> str:
@@ -132,23 +171,8 @@ def _with_uncertainty(figures: dict[str, float], key: str, unit: str, shown: str
     return shown if math.isnan(error) else f"{shown} ± {format_quantity(float(f'{error:.2g}'), unit, 6)}"
 
 
-def _finding_lines(findings: Sequence["Finding"]) -> list[str]:
-    """The gravest last, where the eye rests."""
-    lines = []
-    for level in ("ok", "warning", "error"):
-        for rule, group in itertools.groupby(
-            (each for each in findings if each.level == level), lambda each: each.rule
-        ):
-            same = list(group)
-            shown = same if same[0].channel is None else same[:_SHOWN_A_RULE]
-            for each in shown:
-                place = "" if each.channel is None else f"Channel {each.channel}: "
-                lines.append(_entry(level if level == "ok" else level.upper(), rule, place + each.message))
-            if len(same) > len(shown):
-                lines.append(
-                    _entry("", "", f"And {len(same) - len(shown):,} more of {rule}; --json lists all.")
-                )
-    return lines
+def _listed(level: str, rules: list[str]) -> str:
+    return textwrap.fill(f"{level:<9}{', '.join(rules)}", 110, subsequent_indent=" " * 9)
 
 
 def _entry(level: str, rule: str, message: str) -> str:

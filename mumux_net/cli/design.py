@@ -178,5 +178,5 @@ def _gain(even: dict[str, float], staggered: dict[str, float]) -> str:
     return (
         f"Staggering takes the SQUIDs' products in the worst band {change('products_max_dbc', 'dBc', 3)}, and the "
         f"most products in a band {change('product_count_max', '', 9)}. The least spacing goes "
-        f"{change('spacing_min_hz', 'Hz', 4)}, and the worst crosstalk {change('crosstalk_max', '', 2)}."
+        f"{change('spacing_min_hz', 'Hz', 4)}, and the worst crosstalk {change('ramp_crosstalk_slope_max', '', 2)}."
     )

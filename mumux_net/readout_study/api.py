@@ -7,6 +7,7 @@ from functools import cache
 
 from mumux_net.analysis import questions
 from mumux_net.analysis.demodulation.demodulator import check_cycles
+from mumux_net.analysis.ramp.linearity import MAX_PERIOD, MAX_QUANTA
 from mumux_net.analysis.ramp.request import LineSource, Value, run_of, settings_of
 from mumux_net.analysis.ramp.smurf import SmurfSettings, with_smurf
 from mumux_net.circuit import Bank, Channel, small_signal
@@ -17,17 +18,14 @@ from mumux_net.engines.states import RAMP_TOLERANCES
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.parallel.workers import Workers, one_blas_thread
 from mumux_net.readout_study import linearity, responses, signals, speed
-from mumux_net.readout_study.advice import Adviser
 from mumux_net.readout_study.bench import NOT_RUN, OK, Bench, Section
 from mumux_net.readout_study.noise import NoiseBench, paper
 from mumux_net.readout_study.result import Readout
 from mumux_net.rules.api import Review, check
 from mumux_net.rules.figures import Figures
+from mumux_net.rules.ramp_choice import Adviser
 from mumux_net.text.units import format_quantity
 
-# Some 400 periods are simulated, and their cost grows with both of these.
-MAX_QUANTA = 100
-MAX_PERIOD = 20_000  # over the bandwidth
 _SAWTOOTH = ("rate", "quanta", "reset_time", "discard")
 Studies = dict[str, Callable[[], Section]]
 
@@ -112,7 +110,7 @@ def readout(
     review = check(as_run, jobs=jobs)
     bench = Bench(dataclasses.replace(solver, tolerance=RAMP_TOLERANCES[0]), run, workers)
     with one_blas_thread():
-        studies = _studies(bench, _adviser(channel, review), review, tracking)
+        studies = _studies(bench, _adviser(channel, review, ramp), review, tracking)
         studies |= _noise_studies(bench, NoiseBench(as_run, jobs)) if noise else {}
         sections, notes = _sections(bench, studies, progress)
     for note in notes:
@@ -123,8 +121,8 @@ def readout(
     return Readout(channel.name, used | {"m_in_h": channel.m_in, "chosen": chosen}, review, sections, notes)
 
 
-def _adviser(channel: Channel, review: Review) -> Adviser:
-    return Adviser(Figures(Bank.of([channel]), review._whole), channel.limits)
+def _adviser(channel: Channel, review: Review, ramp: Ramp | None = None) -> Adviser:
+    return Adviser(Figures(Bank.of([channel]), review._whole, ramp, review._harmless), channel.limits)
 
 
 def _check_ramp(channel: Channel, ramp: Ramp) -> None:
@@ -146,9 +144,9 @@ def _studies(bench: Bench, adviser: Adviser, review: Review, loop: Tracking) -> 
     discard = adviser.discard(
         ramp, next((each.value for each in advice if each.parameter == "discard"), None)
     )
-    inputs = cache(lambda: linearity.SteadyInputs.under(bench, ramp))
+    inputs = cache(lambda: bench.steady_inputs(ramp))
     return {
-        "linearity": lambda: inputs().demodulated(ramp),
+        "linearity": lambda: linearity.demodulated(inputs(), ramp),
         "reset": lambda: linearity.reset(bench, inputs(), adviser.limits.max_ringing),
         "discard": lambda: linearity.discard(ramp, inputs(), discard),
         "amplitude": lambda: speed.amplitude(bench, adviser),

@@ -1,14 +1,13 @@
 """One channel, tone and power, on which every section runs its simulations."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mumux_net.analysis.demodulation.demodulator import Demodulated, demodulate_arrays
-from mumux_net.analysis.ramp import doubts
+from mumux_net.analysis.ramp import doubts, linearity
 from mumux_net.analysis.ramp.api import respond
 from mumux_net.analysis.ramp.request import check_work
 from mumux_net.arrays import Floats, Integers
@@ -22,7 +21,6 @@ from mumux_net.parallel.workers import Workers
 
 Section = dict[str, Any]  # plain data, always with a "status"
 OK, NOT_RUN = Status.OK.label, "not_run"
-_POINTS = 80  # in a flux quantum, for each bandwidth of swing
 
 
 def status_of(codes: Integers) -> str:
@@ -51,11 +49,10 @@ class Bench:
         return float(small_signal.mode(self.solver.channel).bandwidth)
 
     def run_with(self, **changes: Any) -> Run:
-        """Sampled finely enough for the dip, which is sharper the larger the swing."""
-        low, high = small_signal.tuning_range(self.solver.channel)
-        cycles = math.ceil(abs(changes.get("ramp", self.ramp).quanta))
-        points = _POINTS * cycles * min(max(round((high - low) / self.bandwidth), 1), 8)
-        return dataclasses.replace(self.run, **{"points": points} | changes)
+        return linearity.resolved(self.solver.channel, dataclasses.replace(self.run, **changes))
+
+    def steady_inputs(self, ramp: Ramp) -> linearity.SteadyInputs:
+        return linearity.SteadyInputs.of(self.run_with(ramp=ramp), self.simulate)
 
     def simulate(self, run: Run, test_stability: bool = False) -> Response:
         """The test of stability can take seconds. A run that passes states which another has tested does without."""
@@ -81,5 +78,4 @@ class Bench:
         return status, found, signal.at(found.times[:, None] + within).mean(axis=1)
 
     def endless(self, speed: float) -> Run:
-        """One cycle of a flux that rises for ever at `speed` (Φ0/s)."""
-        return self.run_with(ramp=Ramp(rate=abs(speed), quanta=math.copysign(1, speed)))
+        return linearity.endless(self.solver.channel, self.run, speed)

@@ -1,12 +1,16 @@
 """The amplifier's noise under the ramp: as it is run, at its least, and where the paper's model would run it."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from mumux_net.analysis.noise.api import noise
+from mumux_net.analysis.noise.api import noise, ramp_for, sources_of
+from mumux_net.analysis.noise.best import Point, best_point, best_within_rules
+from mumux_net.analysis.noise.folds import Range
+from mumux_net.analysis.noise.study import Study
 from mumux_net.analysis.request import Values
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, small_signal, stimulus
@@ -25,17 +29,16 @@ _FAINT = 1e-3  # Φ0 of rf flux
 
 @dataclass(frozen=True)
 class NoiseBench:
-    """`channel` holds the ramp and the temperature."""
+    """`channel` holds the ramp and the temperature. `search` finds the least noise within some ranges."""
 
     channel: Channel
     jobs: int | None
     engine: str = "hb"
     flux: float = 0.0
+    search: Callable[[Study, Range | None, Range | None, Range | None], Point] = best_within_rules
 
-    def solve(self, freq: Values | None, power: Values | None, best: bool = False) -> xr.Dataset:
-        return noise(
-            self.channel, self.engine, freq=freq, power=power, flux=self.flux, best=best, jobs=self.jobs
-        )
+    def solve(self, freq: Values, power: Values) -> xr.Dataset:
+        return noise(self.channel, self.engine, freq=freq, power=power, flux=self.flux, jobs=self.jobs)
 
     def at(self, freq: float, power: float) -> Section:
         return _point(self.solve(freq, power))
@@ -48,28 +51,35 @@ class NoiseBench:
         values = grid["noise"].where(grid["status"] == OK).values
         chart = {"freq_hz": tones, "power_dbm": powers, "noise_phi0_rthz": values}
         chart["status"] = grid["status"].values.tolist()
-        return (self._near_best_cell(tones, powers, values) or self._best(None, None)) | {"map": chart}
+        try:
+            best = self._near_best_cell(tones, powers, values) or self._best(None, None)
+        except ConvergenceError:
+            return {"status": NO_OPTIMUM, "map": chart}
+        return self.at(best.frequency, best.power) | {"limited_by": best.limited_by, "map": chart}
 
-    def _near_best_cell(self, tones: Floats, powers: Floats, values: Floats) -> Section | None:
+    def _near_best_cell(self, tones: Floats, powers: Floats, values: Floats) -> Point | None:
         """The whole search costs several maps. In a free minimum, tone and power hardly depend on each other.
 
-        None if the minimum is not free: a fold is in the way, or it lies further off.
+        None if the minimum is not free: a fold or a rule is in the way, or it lies further off.
         """
         row, column = np.unravel_index(np.argmin(np.nan_to_num(values, nan=np.inf)), values.shape)
-        cell = {"freq_hz": tones[column], "power_dbm": powers[row]}
-        steps, best = {"freq_hz": tones[1] - tones[0], "power_dbm": powers[1] - powers[0]}, cell
-        for key in ("freq_hz", "power_dbm", "freq_hz"):
-            asked = best | {key: cell[key] + steps[key] * np.array([-1, 1])}
-            best = self._best(asked["freq_hz"], asked["power_dbm"])
-            if best["status"] != OK or abs(best[key] - cell[key]) > (1 - _AT_EDGE) * steps[key]:
+        best = cell = Point(frequency=float(tones[column]), power=float(powers[row]))
+        steps = {"frequency": tones[1] - tones[0], "power": powers[1] - powers[0]}
+        for key in ("frequency", "power", "frequency"):
+            asked = {each: (getattr(best, each),) * 2 for each in steps}
+            asked[key] = getattr(cell, key) - steps[key], getattr(cell, key) + steps[key]
+            try:
+                best = self._best(asked["frequency"], asked["power"])
+            except ConvergenceError:
                 return None
-        return best if best["noise_phi0_rthz"] <= _AS_QUIET * values[row, column] else None
+            if best.limited_by or abs(getattr(best, key) - getattr(cell, key)) > (1 - _AT_EDGE) * steps[key]:
+                return None
+        return best if np.sqrt(best.noise) <= _AS_QUIET * values[row, column] else None
 
-    def _best(self, freq: Values | None, power: Values | None) -> Section:
-        try:
-            return _point(self.solve(freq, power, best=True))
-        except ConvergenceError:
-            return {"status": NO_OPTIMUM}
+    def _best(self, tones: Range | None, powers: Range | None) -> Point:
+        channel, ramp = self.channel, ramp_for(self.channel)
+        study = Study(solver(channel, self.engine), sources_of(channel, ramp), ramp)
+        return self.search(study, tones, (self.flux, self.flux), powers)
 
 
 def _point(found: xr.Dataset) -> Section:
@@ -96,8 +106,13 @@ def paper(circuit: NoiseBench, ramp: Ramp, optimum: Section) -> Section:
     plain = RampSettings(
         rate=ramp.rate, quanta=ramp.speed * ramp.period, discard=ramp.discard + ramp.reset_time
     )
+    # Its designer knows nothing of the circuit's rules.
     advice = NoiseBench(
-        dataclasses.replace(channel, ramp=plain), circuit.jobs, "published", -ramp.speed * ramp.reset_time
+        dataclasses.replace(channel, ramp=plain),
+        circuit.jobs,
+        "published",
+        -ramp.speed * ramp.reset_time,
+        best_point,
     ).least()
     if advice["status"] != OK:
         return {

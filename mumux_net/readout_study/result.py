@@ -63,7 +63,8 @@ class Readout:
 
     @property
     def _failures(self) -> dict[str, str]:
-        statuses = {name: section["status"] for name, section in self._sections.items()}
+        """The fastest ramp is not the one that is run, so it only goes without advice if it fails."""
+        statuses = {name: section["status"] for name, section in self._sections.items() if name != "fastest"}
         return {
             name: each for name, each in statuses.items() if each not in (OK, NOT_RUN, NO_MODEL, *NOT_TRACKED)
         }

@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from mumux_net.analysis.ramp.linearity import SLOW
 from mumux_net.analysis.ramp.tone import modulation
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.engines.states import Status
-from mumux_net.readout_study.advice import Adviser
-from mumux_net.readout_study.bench import OK, Bench, Section, first_failure, status_of
-from mumux_net.readout_study.linearity import SteadyInputs
+from mumux_net.readout_study.bench import OK, Bench, Section, status_of
+from mumux_net.readout_study.linearity import demodulated
+from mumux_net.rules.ramp_choice import Adviser
 
-_SPEEDS = np.array([0.005, 0.02, 0.05, 0.1, 0.17, 0.25, 0.35, 0.5, 0.7, 1, 1.4, 2])  # bandwidths
+_SPEEDS = np.array([SLOW, 0.02, 0.05, 0.1, 0.17, 0.25, 0.35, 0.5, 0.7, 1, 1.4, 2])  # bandwidths
 _DOUBTS = (Status.UNSTABLE.label, Status.STABILITY_UNKNOWN.label)
 
 
@@ -25,7 +26,10 @@ def ramp_values(ramp: Ramp) -> Section:
 
 
 def amplitude(bench: Bench, adviser: Adviser) -> Section:
-    """Under an endless ramp, slowest first. That one rings the resonator up furthest, so its stability is tested."""
+    """Under an endless ramp, slowest first. That one rings the resonator up furthest, so its stability is tested.
+
+    The channel is not run at these speeds, so one that fails is only left out, unless it is the slowest.
+    """
     points: list[Section] = []
     for speed in _SPEEDS * bench.bandwidth:
         doubtful = not points or points[-1]["status"] in _DOUBTS
@@ -34,7 +38,7 @@ def amplitude(bench: Bench, adviser: Adviser) -> Section:
         size = modulation(response.s21) if status == OK else np.nan
         points.append({"modulation_hz": speed, "amplitude": size, "status": status})
     return {
-        "status": first_failure(*(each["status"] for each in points)),
+        "status": points[0]["status"],
         "slow_amplitude": points[0]["amplitude"],
         "limit_hz": adviser.most_speed,
         "points": points,
@@ -47,6 +51,6 @@ def fastest(bench: Bench, adviser: Adviser) -> Section:
     if ramp is None:
         return {"status": OK, "ramp": None, "limited_by": limited_by}
     tested = status_of(bench.simulate(bench.run_with(ramp=ramp), test_stability=True).status)
-    found = SteadyInputs.under(bench, ramp).demodulated(ramp) if tested == OK else {"status": tested}
+    found = demodulated(bench.steady_inputs(ramp), ramp) if tested == OK else {"status": tested}
     kept = ("status", "amplitude", "nonlinearity_phi0", "plain_nonlinearity_phi0", "resolution_phi0")
     return {"ramp": ramp_values(ramp), "limited_by": limited_by} | {key: found.get(key) for key in kept}

@@ -10,16 +10,18 @@ from scipy import constants
 
 from mumux_net.analysis.chip.loading import poles_in_comb
 from mumux_net.analysis.chip.sweep import check_comb
+from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
 from mumux_net.analysis.request import MAX_PHI_RF
 from mumux_net.circuit import Bank, Channel, Chip, Member, as_chip
 from mumux_net.circuit.limits import RULE_NAMES
+from mumux_net.errors import InputError
 from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
-from mumux_net.rules import comb_rules, findings, running_rules, whole_circuit
+from mumux_net.rules import comb_rules, findings, groups, ramp_simulation, running_rules, whole_circuit
 from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
 from mumux_net.rules.ramp_rules import RAMP_RULES, ramp_figures, ramp_of
-from mumux_net.rules.rule import LEVELS, Finding
+from mumux_net.rules.rule import Finding
 from mumux_net.text import notebook
 from mumux_net.text.plain import plain
 
@@ -27,7 +29,7 @@ _MEDIANS = ("f_r_hz", "bandwidth_hz", "swing_hz", "readout_swing_hz", "best_powe
 _COMB_NEEDS = {
     "collision": "two resonators",
     "spacing": "two resonators",
-    "crosstalk": "two channels, and every SQUID with one resonance at each flux",
+    "crosstalk": "two channels that are not too close, and every SQUID with one resonance at each flux",
     "ramp_crosstalk": "a ramp that can be demodulated, two channels, and every SQUID with one resonance at each flux",
     "intermodulation": "a ramp, three channels, and every SQUID with one resonance at each flux",
 }
@@ -37,8 +39,10 @@ _COMB_NEEDS = {
 class Review:
     """`passed` means no error, and if `strict` no warning either. `to_dict` gives the JSON.
 
-    `skipped` has the rules that were not applied, each with the reason. For a chip, `figures` are those of
-    the comb, and `channels` has each resonator's by its name. A figure that does not exist is NaN.
+    `faults` has the errors and then the warnings, each once for all the channels that share it. `findings` has them
+    for each channel, and the passes too. `skipped` has the rules that were not applied, each with the reason. For a
+    chip, `figures` are those of the comb, and `channels` has each resonator's by its name. A figure that does not
+    exist is NaN.
     """
 
     name: str
@@ -49,6 +53,11 @@ class Review:
     channels: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     _confirmed: tuple[whole_circuit.Confirmed, ...] = field(default=(), repr=False)
     _whole: Correction | None = field(default=None, repr=False)
+    _harmless: frozenset[str] = field(default=frozenset(), repr=False)
+
+    @property
+    def faults(self) -> tuple[groups.Fault, ...]:
+        return groups.faults(self.findings, list(self.channels))
 
     @property
     def passed(self) -> bool:
@@ -60,6 +69,7 @@ class Review:
             "name": self.name,
             "passed": self.passed,
             "strict": self.strict,
+            "faults": [dataclasses.asdict(each) for each in self.faults],
             "figures": self.figures,
             "findings": [dataclasses.asdict(each) for each in self.findings],
             "skipped": self.skipped,
@@ -68,25 +78,49 @@ class Review:
         return plain(result | ({"channels": listed} if listed else {}))
 
     def _repr_html_(self) -> str:
-        worst_first = sorted(self.findings, key=lambda each: -LEVELS.index(each.level))
+        rows = [(each.level, each.rule, each.message) for each in self.faults]
         return notebook.table(
             f"Check of {self.name}: {notebook.verdict(self.passed)}",
-            ("level", "rule", "channel", "message"),
-            [(each.level, each.rule, each.channel or "", each.message) for each in worst_first],
+            ("level", "rule", "message"),
+            rows
+            + [(each.level, each.rule, groups.placed(each)) for each in self.findings if each.level == "ok"],
             [f"Skipped {rule}: {reason}" for rule, reason in self.skipped.items()],
         )
 
 
 def check(
-    design: Channel | Chip, *, strict: bool = False, jobs: int | None = None, progress: Progress | None = None
+    design: Channel | Chip,
+    *,
+    strict: bool = False,
+    freq: Value | None = None,
+    power: Value | None = None,
+    rate: Value | None = None,
+    quanta: Value | None = None,
+    reset_time: Value | None = None,
+    line_freq: Value | None = None,
+    line_q: Value | None = None,
+    line: "LineSource | None" = None,
+    discard: Value | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
 ) -> Review:
     """Hold a channel or a chip to the rules, with the limits of its design file. It needs no ngspice.
 
-    Folds, oscillation and the swing at the readout power come from harmonic balance of the whole circuit.
+    Folds, oscillation and the swing at the readout power come from harmonic balance of the whole circuit. The tone
+    and the ramp are the design's, unless they are given here.
 
     Args:
         design: A channel or a chip.
         strict: Let a warning fail too.
+        freq: The tone of a single channel, in Hz.
+        power: The power at the chip, in dBm.
+        rate: The ramp's periods a second, in Hz.
+        quanta: Its rise in each period, in Φ0.
+        reset_time: The end of each period, in which it falls back, in s.
+        line_freq: The frequency of the bias line's pole pair, in Hz.
+        line_q: The quality factor of that pole pair.
+        line: The bias line as a measured two-port, in place of the pole pair.
+        discard: The start of each period that demodulation ignores, in s.
         jobs: How many local cores to use. By default all.
         progress: A function that is called with the pieces of work done and their total.
 
@@ -98,7 +132,26 @@ def check(
         >>> review.passed, [finding.rule for finding in review.findings if finding.level != "ok"]
         (True, ['third_harmonic'])
     """
-    return review(design, strict, Workers(jobs, None, progress))
+    channels = [each for each in as_chip(design).channels if isinstance(each, Channel)]
+    if freq is not None and len(channels) > 1:
+        raise InputError("freq: each channel of a chip has its own tone; choose a channel, or leave it out")
+    changes: dict[str, Any] = {
+        key: each for key, each in (("freq", freq), ("power", power)) if each is not None
+    }
+    sawtooth: dict[str, Any] = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
+    for first in channels[:1]:
+        if (ramp := settings_of(first, line, line_freq=line_freq, line_q=line_q, **sawtooth)) != first.ramp:
+            ramp.ramp()  # refuses one that cannot be run
+            changes["ramp"] = ramp
+    return review(_changed(design, changes) if changes else design, strict, Workers(jobs, None, progress))
+
+
+def _changed(design: Any, changes: dict[str, Any]) -> Any:
+    if isinstance(design, Chip):
+        return dataclasses.replace(
+            design, channels=tuple(_changed(each, changes) for each in design.channels)
+        )
+    return dataclasses.replace(design, **changes) if isinstance(design, Channel) else design
 
 
 @np.errstate(all="ignore")
@@ -116,15 +169,13 @@ def review(
     confirmed = whole_circuit.confirm(chip, len(bank) == 1 and not verdicts_only, workers, seen)
     figures = Figures(bank, whole_circuit.correction(bank, confirmed), ramp_of(chip))
     with one_blas_thread():
+        figures = dataclasses.replace(figures, harmless=ramp_simulation.harmless_rules(chip, figures))
         found = findings.of_channels(chip, figures, confirmed, named=is_chip, advised=not verdicts_only)
         found += findings.of_ramp(chip, figures, named=is_chip, advised=not verdicts_only)
         found += findings.of_tones(chip, figures, named=is_chip)
-    pairings = comb_rules.spacings(figures, chip.limits, len(chip.channels)) + comb_rules.crosstalk(
-        chip, figures
-    )
+    pairings = comb_rules.spacings(figures, chip.limits, len(chip.channels))
     running = running_rules.as_run(chip, figures)
-    for pairing in pairings + running_rules.ramp_crosstalk(chip, figures, running):
-        found += findings.of_pairing(pairing, chip, figures)
+    found += findings.of_pairings(pairings + running_rules.crosstalk(chip, figures, running), chip, figures)
     found += findings.of_products(chip, running)
 
     needs = {rule.name: rule.needs for rule in CHANNEL_RULES} | (_COMB_NEEDS if is_chip else {})
@@ -145,16 +196,15 @@ def review(
     columns |= (of_ramp := ramp_figures(figures, chip.limits))
     lines = [_line(each) for each in chip.channels]
     columns |= {key: np.array([each[key] for each in lines]) for key in lines[0]}
-    behind: dict[str, Any] = {"_confirmed": tuple(confirmed), "_whole": figures.whole}
+    behind: dict[str, Any] = {
+        "_confirmed": tuple(confirmed),
+        "_whole": figures.whole,
+        "_harmless": figures.harmless,
+    }
     if is_chip:
-        measured = {
-            each.name: np.where(each.measure.applies, each.measure.value, np.nan) for each in pairings
-        }
-        missing = np.full(len(chip.channels), np.nan)
-        columns |= {
-            "spacing_hz": measured.get("spacing", missing),
-            "crosstalk": measured.get("crosstalk", missing),
-        }
+        spacings = [each.measure.value for each in pairings if each.name == "spacing"]
+        columns["spacing_hz"] = spacings[0] if spacings else np.full(1, np.nan)
+        columns["crosstalk"] = comb_rules.fixed_flux_crosstalk(chip, figures)
         columns |= running.named()
         columns["f_r_in_comb_hz"], columns["bandwidth_in_comb_hz"] = poles_in_comb(chip)
         columns["bandwidth_change"] = np.abs(columns["bandwidth_in_comb_hz"] / columns["bandwidth_hz"] - 1)
@@ -203,6 +253,7 @@ def _comb(figures: Figures, columns: dict[str, Any]) -> dict[str, float]:
         "spacing_min_hz": over_channels(np.min, "spacing_hz"),
         "bandwidth_change_max": over_channels(np.max, "bandwidth_change"),
         "crosstalk_max": over_channels(np.max, "crosstalk"),
+        "ramp_crosstalk_slope_max": over_channels(np.max, "ramp_crosstalk_slope"),
         "ramp_crosstalk_max_phi0": over_channels(np.max, "ramp_crosstalk_phi0"),
         "product_count_max": over_channels(np.max, "product_count"),
         "products_max_dbc": over_channels(np.max, "products_dbc"),

@@ -32,6 +32,9 @@ USUAL = {
 }
 _SAFE_BETA_L = 0.4
 _USELESS_FILE_ERROR = 0.05
+_HARMLESS_IN_S21 = 0.1  # from there the third mode changes a ramp's signal by about 1 %
+_BESIDE_THE_LEAST = 1.5  # dB, within which a fixed tone's noise is near its least
+_SLIGHT = "So weak a mode changes S21 by less than 0.1 here."
 _NO_LIMIT = "a limit in the design file"
 # The quick formulas cannot tell what a change does to these.
 WHOLE_CIRCUIT_RULES = ("bistability", "oscillation")
@@ -135,11 +138,22 @@ def _internal_loss(figures: Figures, limits: Limits) -> Measure:
     )
 
 
-@_rule("The readout power relative to the best", ("power",), unit="dB", needs="a SQUID")
+@_rule(
+    "The readout power relative to the best",
+    ("power",),
+    unit="dB",
+    needs="a SQUID",
+    when_harmless="That limit is for a tracking tone; with this swing, a fixed tone has its least noise near this power.",
+)
 def _readout_power(figures: Figures, limits: Limits) -> Measure:
-    """The signal is greatest at Φ_rf = 0.293 Φ0, and falls to either side."""
+    """A tracking tone's signal is greatest at Φ_rf = 0.293 Φ0, and falls to either side. `mumux noise --best` gives
+    the best power for a fixed tone, which is a little higher.
+    """
     offset, most = figures.power - figures.power_for(BEST_PHI_RF), limits.max_power_offset
-    return Measure(offset, -most, most, applies=figures.bank.has_squid, aim=0.0)
+    harmless = (offset > most) & (not limits.is_tightened("max_power_offset"))
+    if harmless.any():
+        harmless &= offset <= figures.fixed_tone_lift + _BESIDE_THE_LEAST
+    return Measure(offset, -most, most, applies=figures.bank.has_squid, aim=0.0, harmless=harmless)
 
 
 @_rule("Φ_rf at the readout power", ("power",), unit="Φ0", needs="a SQUID")
@@ -173,10 +187,16 @@ def _oscillation(figures: Figures, limits: Limits) -> Measure:
     )
 
 
-@_rule("The distance of the 3λ/4 mode from 3 f_r, in its own widths,", ("l_t",), needs="a SQUID")
+@_rule(
+    "The distance of the 3λ/4 mode from 3 f_r, in its own widths,",
+    ("l_t",),
+    needs="a SQUID",
+    when_harmless=_SLIGHT,
+)
 def _third_harmonic(figures: Figures, limits: Limits) -> Measure:
-    """The SQUID's third harmonic can ring in that mode and change S21. This holds for an ideal line; meanders and
-    the coupler move the mode, so it is a risk and not a prediction.
+    """The SQUID's third harmonic can ring in that mode and change S21 by 0.1 or more. That misleads a fit with one
+    mode, but costs a ramp's signal only a few per cent. Meanders and the coupler move the mode, so it is a risk and not a
+    prediction.
     """
     return _from_harmonic(figures, limits, 3, figures.bank.is_line)
 
@@ -186,6 +206,7 @@ def _third_harmonic(figures: Figures, limits: Limits) -> Measure:
     ("l_t",),
     needs="a SQUID, and a resonator that is known up to 3 f_r",
     when_unbounded="The resonator has no mode near 3 f_r.",
+    when_harmless=_SLIGHT,
     name="third_harmonic",
 )
 def _third_harmonic_in_any_mode(figures: Figures, limits: Limits) -> Measure:
@@ -202,7 +223,13 @@ def _second_harmonic(figures: Figures, limits: Limits) -> Measure:
 def _from_harmonic(figures: Figures, limits: Limits, harmonic: int, applies: Numbers) -> Measure:
     exists, mode = figures.near_harmonics[harmonic]
     detuning = np.where(exists, np.abs(mode.frequency - harmonic * figures.f_r) / mode.bandwidth, np.inf)
-    return Measure(detuning, limits.min_third_mode_detuning, applies=figures.bank.has_squid & applies)
+    harmless = harmonic == 3 and not limits.is_tightened("min_third_mode_detuning")
+    return Measure(
+        detuning,
+        limits.min_third_mode_detuning,
+        applies=figures.bank.has_squid & applies,
+        harmless=harmless and figures.third_mode_effect < _HARMLESS_IN_S21,
+    )
 
 
 @_rule("The estimated error in S21 from interpolating the resonator's file", (), needs="")

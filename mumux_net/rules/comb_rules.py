@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis.chip.crosstalk import crosstalk as crosstalk_matrix
+from mumux_net.analysis.chip.crosstalk import crosstalk
 from mumux_net.arrays import Floats, Integers, Numbers
 from mumux_net.circuit import Chip, Limits
 from mumux_net.rules.figures import Figures
@@ -84,24 +84,11 @@ def spacings(figures: Figures, limits: Limits, count: int) -> list[Pairing]:
     ]
 
 
-def crosstalk(chip: Chip, figures: Figures) -> list[Pairing]:
+def fixed_flux_crosstalk(chip: Chip, figures: Figures) -> Floats:
+    """From each channel's worst source, with no ramp and a faint tone. It is a figure, and no rule judges it."""
     if figures.bank.has_squid.sum() < 2 or not figures.tunable.all():
-        return []
-    matrix, high = crosstalk_matrix(chip), chip.limits.max_crosstalk
-    source, worst = matrix.argmax(axis=1), matrix.max(axis=1)
-    # Far apart it falls as the square of the distance. The factor covers closer pairs, and the line's phase.
-    apart = np.maximum(np.abs(figures.f_r - figures.f_r[source]), figures.rest.bandwidth + figures.swing)
-    return [
-        Pairing(
-            "crosstalk",
-            "The crosstalk from the flux of {} into this tone",
-            "",
-            "That share of the neighbour's signal is read as this channel's.",
-            Measure(worst, high=high, applies=figures.bank.has_squid),
-            source,
-            apart * np.sqrt(2 * worst / high),
-        )
-    ]
+        return np.full(len(chip.channels), np.nan)
+    return np.where(figures.bank.has_squid, crosstalk(chip).max(axis=1), np.nan)
 
 
 def free_places(f_r: Floats, moving: Integers, clearance: Floats) -> Floats:

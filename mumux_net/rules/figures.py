@@ -59,18 +59,24 @@ class Figures:
     bank: Bank
     whole: Correction | None = None
     ramp: Ramp | None = None
+    harmless: frozenset[str] = frozenset()  # the ramp's rules whose warnings a simulation has cleared
 
     def __getitem__(self, index: Any) -> "Figures":
-        return Figures(self.bank[index], self.whole and self.whole[index], self.ramp)
+        return Figures(self.bank[index], self.whole and self.whole[index], self.ramp, self.harmless)
 
     def changed(self, bank: Bank, origin: Integers) -> "Figures":
         """Those of other values; `origin` says which of these resonators each one was."""
-        return Figures(bank, self.whole and self.whole.carried(origin), self.ramp)
+        return Figures(bank, self.whole and self.whole.carried(origin), self.ramp, self.harmless)
 
     def under(self, ramp: Ramp) -> "Figures":
         """With another ramp, on which nothing that is worked out here depends."""
         other = copy.copy(self)
         object.__setattr__(other, "ramp", ramp)
+        if (
+            ramp != self.ramp
+        ):  # the simulation speaks only for the speed of another, and only if that is no higher
+            slower = self.ramp and abs(ramp.speed) <= abs(self.ramp.speed)
+            object.__setattr__(other, "harmless", self.harmless & {"ramp_speed"} if slower else frozenset())
         return other
 
     @cached_property
@@ -138,6 +144,15 @@ class Figures:
         quick = np.where(self.tunable, swing_at(self.bank, self.rest, self.phi_rf), np.nan)
         return quick * self.whole.swing_factor if self.whole else quick
 
+    @cached_property
+    def fixed_tone_lift(self) -> Floats:
+        """How many dB above the best power a fixed tone has its least noise, since it is mostly off the resonance.
+
+        This is a fit to simulated ramps, with the swing at the best power as its one variable.
+        """
+        swing = swing_at(self.bank, self.rest, np.full(len(self.bank), BEST_PHI_RF)) / self.rest.bandwidth
+        return np.minimum(3.1 * swing**1.3, 5.0)
+
     def _mode_near(self, harmonic: int) -> tuple[Flags, Modes]:
         """Whether there is a mode near this harmonic of f_r, and that mode."""
         number = small_signal.mode_near(self.bank, harmonic)
@@ -152,6 +167,21 @@ class Figures:
     @property
     def third_mode(self) -> Modes:
         return self.near_harmonics[3][1]
+
+    @property
+    def third_mode_effect(self) -> Floats:
+        """The most that this mode changes S21 at the readout power.
+
+        It is the swing, times the mode's own in its widths, times its line shape. The factor is from harmonic balance.
+        """
+        mode = self.third_mode
+        own = (
+            2
+            * self.bank.beta_eff
+            * np.abs(mode.pull)
+            / np.hypot(mode.bandwidth, 2 * (mode.frequency - 3 * self.f_r))
+        )
+        return 0.43 * np.minimum(self.phi_rf, 0.5) * own * self.swing / self.rest.bandwidth
 
     @property
     def highest_harmonic(self) -> Floats:

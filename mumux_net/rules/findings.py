@@ -1,11 +1,13 @@
 """Measures put into words."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from mumux_net.arrays import Floats
 from mumux_net.circuit import PARAMETERS, Chip, small_signal
 from mumux_net.engines.states import Status
 from mumux_net.rules import advice, ramp_advice
@@ -62,7 +64,8 @@ def of_ramp(chip: Chip, figures: Figures, named: bool, advised: bool) -> list[Fi
             if remedy:
                 more = f"{rule.why} {ramp_advice.sentence(rule, remedy)}"
             name, change = _name(chip, index, named and not shared), remedy.advice if remedy else None
-            found.append(_finding(rule, rule.subject, measure, index, name, more, change))
+            finding = _finding(rule, rule.subject, measure, index, name, more, change)
+            found.append(dataclasses.replace(finding, changes=remedy.changes if remedy else ()))
     return found
 
 
@@ -101,30 +104,43 @@ def _seen(rule: Rule, measure: Measure, index: int, confirmed: Confirmed) -> str
     return ""
 
 
-def of_pairing(pairing: Pairing, chip: Chip, figures: Figures) -> list[Finding]:
-    def finding(index: int, more: str = "", remedy: Advice | None = None) -> Finding:
+def of_pairings(pairings: Sequence[Pairing], chip: Chip, figures: Figures) -> list[Finding]:
+    """A resonator that fails several of these rules is given one place, which clears them all."""
+    faults = {pairing: _faulty(pairing.measure, pairing.name, chip) for pairing in pairings}
+    clearance = np.zeros(len(chip.channels))
+    for pairing, faulty in faults.items():
+        clearance[faulty] = np.fmax(clearance[faulty], pairing.clearance[faulty])
+    moves = _moves(chip, figures, list(dict.fromkeys(itertools.chain(*faults.values()))), clearance)
+
+    def finding(pairing: Pairing, index: int, failed: bool) -> Finding:
         subject = pairing.subject.format(f"channel {chip.channels[pairing.neighbour[index]].name}")
+        more, remedy = (f"{pairing.why} {moves[index][0]}", moves[index][1]) if failed else ("", None)
         return _finding(pairing, subject, pairing.measure, index, chip.channels[index].name, more, remedy)
 
-    faulty = _faulty(pairing.measure, pairing.name, chip)
-    places = free_places(figures.f_r, np.array(faulty, dtype=int), pairing.clearance)
-    findings = []
+    return [
+        finding(pairing, index, bool(faulty))
+        for pairing, faulty in faults.items()
+        for index in faulty or _closest(pairing.measure, pairing.name, chip)
+    ]
+
+
+def _moves(
+    chip: Chip, figures: Figures, moving: list[int], clearance: Floats
+) -> dict[int, tuple[str, Advice | None]]:
+    places = free_places(figures.f_r, np.array(moving, dtype=int), np.where(clearance > 0, clearance, np.nan))
+    moves: dict[int, tuple[str, Advice | None]] = dict.fromkeys(moving, ("Space the comb more widely.", None))
     for index, place, value in zip(
-        faulty, places, small_signal.tuning_for(figures.bank[faulty], places), strict=True
+        moving, places, small_signal.tuning_for(figures.bank[moving], places), strict=True
     ):
-        words, remedy = "Space the comb more widely.", None
         key = chip.channels[index].resonator.tuning
         if key and PARAMETERS[key].low < value < PARAMETERS[key].high:
-            remedy, shown = (
-                Advice(key, float(f"{value:.9g}")),
-                format_quantity(value, PARAMETERS[key].kind.symbol, 9),
-            )
+            shown = format_quantity(value, PARAMETERS[key].kind.symbol, 9)
             words = (
-                f"Keep it about {format_quantity(pairing.clearance[index], 'Hz', 2)} from the others; the nearest "
+                f"Keep it about {format_quantity(clearance[index], 'Hz', 2)} from the others; the nearest "
                 f"such f_r is {format_quantity(place, 'Hz', 9)}, with {key} = {shown}."
             )
-        findings.append(finding(index, f"{pairing.why} {words}", remedy))
-    return findings or [finding(index) for index in _closest(pairing.measure, pairing.name, chip)]
+            moves[index] = words, Advice(key, float(f"{value:.9g}"))
+    return moves
 
 
 def of_products(chip: Chip, running: AsRun) -> list[Finding]:
@@ -172,6 +188,8 @@ def _finding(
     statement += f"the {'lower' if measure.is_low[index] else 'upper'} limit is {bound}."
     if math.isinf(value) and isinstance(rule, Rule) and rule.when_unbounded is not None:
         statement = rule.when_unbounded
+    if level == OK and measure.excused[index] and isinstance(rule, Rule):
+        statement += f" {rule.when_harmless}"
     if math.isnan(value):
         statement, level = f"{subject} could not be computed.", ERROR
     return Finding(

@@ -1,4 +1,4 @@
-"""One value of the table [ramp] that meets a rule in every channel, and makes no other worse."""
+"""What to change in the table [ramp], so that a rule is met in every channel and no other is worse."""
 
 import dataclasses
 import math
@@ -10,10 +10,12 @@ from mumux_net.circuit import Limits
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, Ramp
 from mumux_net.errors import InputError
 from mumux_net.rules.figures import Figures
+from mumux_net.rules.ramp_choice import Adviser
 from mumux_net.rules.ramp_rules import RAMP_RULES
 from mumux_net.rules.rule import OK, Advice, Rule, accepted
 from mumux_net.rules.trials import Remedy
 from mumux_net.text.units import format_quantity
+from mumux_net.text.wording import listed
 
 _OF_LINE = ("ramp_line", "ramp_discard")  # these filter the sawtooth, which takes time
 _MOST_FILTERINGS = 12
@@ -21,6 +23,32 @@ _LADDER = 0.8 ** np.array([1, 2, 3, 4, 6, 8, 11, 14, 18, 23, 30, 40, 55])
 
 
 def advise(figures: Figures, limits: Limits, failed: list[Rule]) -> dict[Rule, Remedy]:
+    """A ramp that is too fast gets the fastest that `readout` advises. Another gets one value, or else several."""
+    if not (failed and (ramp := figures.ramp) and ramp.quanta):
+        return _one_by_one(figures, limits, failed)
+    adviser, too_fast = Adviser(figures, limits), any(rule.knobs[0] == "rate" for rule in failed)
+    remedies = {} if too_fast else _one_by_one(figures, limits, failed)
+    if remedies and all(each.advice for each in remedies.values()):
+        return remedies
+    better = None if too_fast else adviser.with_whole_cycles(ramp)
+    if not better and (fastest := adviser.fastest(ramp)[0]) and fastest.rate < ramp.rate:
+        better = fastest
+    if not better:
+        return remedies or _one_by_one(figures, limits, failed)
+    changes = tuple(
+        Advice(key, getattr(better, key))
+        for key in ("rate", "quanta", "discard")
+        if getattr(better, key) != getattr(ramp, key)
+    )
+
+    def remedy(rule: Rule) -> Remedy:
+        alone = (_search(rule, [], each.parameter, each, figures, limits).advice for each in changes)
+        return Remedy(next(filter(None, alone), None), changes=changes if len(changes) > 1 else ())
+
+    return {rule: remedy(rule) for rule in failed}
+
+
+def _one_by_one(figures: Figures, limits: Limits, failed: list[Rule]) -> dict[Rule, Remedy]:
     """A knob is never given two values. One that also meets the other failed rules of that knob comes first."""
     chosen: dict[str, Advice] = {}
     remedies = {}
@@ -89,8 +117,8 @@ def sentence(rule: Rule, remedy: Remedy) -> str:
     def shown(advice: Advice) -> str:
         return format_quantity(advice.value, RAMP_PARAMETERS[advice.parameter].kind.symbol)
 
-    if remedy.advice:
-        return f"Set {remedy.advice.parameter} to {shown(remedy.advice)} in [ramp]."
+    if changes := remedy.changes or (remedy.advice and (remedy.advice,)):
+        return f"Set {listed([f'{each.parameter} to {shown(each)}' for each in changes])} in [ramp]."
     text = f"No one value of {' or '.join(rule.knobs)} was found that meets this rule and keeps the others"
     if remedy.alone:
         text += f": {remedy.alone.parameter} = {shown(remedy.alone)} meets it, but fails {' and '.join(remedy.against)}"

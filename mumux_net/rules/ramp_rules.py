@@ -1,5 +1,6 @@
 """The rules and figures of a design with a table [ramp], and the rule for its tone."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 
@@ -17,6 +18,9 @@ from mumux_net.text.units import PHI0
 _STRAIGHT = 0.01  # Φ0; a flux that is this near to its course has settled
 _USELESS_QUANTA = 0.5
 _USELESS_TONE = 3.0  # bandwidths, at which about 2 % of the modulation is left
+# A swing sweeps the resonance past the tone, which rings on. So a ramp of this many swings keeps the modulation.
+_SPEED_PER_SWING = 0.64
+_LINEAR = "Simulated, a plain fit of the fundamental stays within max_nonlinearity, so no harm is done."
 _NEEDS = "a rate in [ramp], and a SQUID with one resonance at each flux"
 
 RAMP_RULES: list[Rule] = []
@@ -39,22 +43,27 @@ def used_quanta(ramp: Ramp) -> float:
 
 
 def _rule(
-    subject: str, knobs: tuple[str, ...], unit: str = "", needs: str = _NEEDS
+    subject: str, knobs: tuple[str, ...], unit: str = "", needs: str = _NEEDS, when_harmless: str = _LINEAR
 ) -> Callable[[Callable[[Ramp, Figures, Limits], Measure]], None]:
     """As for a channel's rules. The measure gets the ramp first."""
 
     def listed(measure: Callable[[Ramp, Figures, Limits], Measure]) -> None:
+        name, why = measure.__name__[1:], " ".join((measure.__doc__ or "").split())
+
         def of_figures(figures: Figures, limits: Limits) -> Measure:
             assert figures.ramp
-            return measure(figures.ramp, figures, limits)
+            return dataclasses.replace(
+                measure(figures.ramp, figures, limits), harmless=name in figures.harmless
+            )
 
-        why = " ".join((measure.__doc__ or "").split())
-        RAMP_RULES.append(Rule(measure.__name__[1:], subject, unit, why, of_figures, knobs, needs))
+        RAMP_RULES.append(
+            Rule(name, subject, unit, why, of_figures, knobs, needs, when_harmless=when_harmless)
+        )
 
     return listed
 
 
-def _modulated(figures: Figures) -> Flags:
+def modulated(figures: Figures) -> Flags:
     return figures.bank.has_squid & figures.tunable
 
 
@@ -62,11 +71,23 @@ def _for_all(figures: Figures, value: float) -> Floats:
     return np.full(len(figures.bank), value)
 
 
-@_rule("The modulation's frequency over the bandwidth", ("rate", "quanta"))
+def speed_limit(figures: Figures, limits: Limits) -> Floats:
+    """In bandwidths. `max_ramp_speed` holds for a small swing, and a larger one keeps as much at a higher speed."""
+    if limits.is_tightened("max_ramp_speed"):
+        return _for_all(figures, limits.max_ramp_speed)
+    of_swing = _SPEED_PER_SWING * np.nan_to_num(figures.readout_swing / figures.rest.bandwidth)
+    return (limits.max_ramp_speed**4 + of_swing**4) ** 0.25
+
+
+@_rule(
+    "The modulation's frequency over the bandwidth",
+    ("rate", "quanta"),
+    when_harmless="Simulated, this ramp keeps as much of the modulation as that limit stands for.",
+)
 def _ramp_speed(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
     """The resonator cannot follow, so the modulation shrinks and the amplifier's noise counts for more."""
     ratio = abs(ramp.speed) / figures.rest.bandwidth
-    return Measure(ratio, high=limits.max_ramp_speed, applies=_modulated(figures))
+    return Measure(ratio, high=speed_limit(figures, limits), applies=modulated(figures))
 
 
 @_rule("The reset's share of the time after the discard", ("reset_time",))
@@ -75,7 +96,7 @@ def _ramp_reset(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
     result nonlinear in the input.
     """
     share = _for_all(figures, ramp.reset_time / (ramp.period - ramp.discard))
-    return Measure(share, high=limits.max_reset_share, applies=_modulated(figures))
+    return Measure(share, high=limits.max_reset_share, applies=modulated(figures))
 
 
 @_rule(
@@ -86,7 +107,7 @@ def _ramp_reset(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
 def _ramp_line(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
     """The line is too slow for this ramp, or rings too long, so little of the rise is straight."""
     share = _for_all(figures, float(line_ringing(ramp).until(_STRAIGHT)) / (ramp.period - ramp.reset_time))
-    return Measure(share, high=limits.max_line_settling, applies=_modulated(figures) & bool(ramp.line))
+    return Measure(share, high=limits.max_line_settling, applies=modulated(figures) & bool(ramp.line))
 
 
 @_rule("The discard", ("discard",), unit="s")
@@ -95,14 +116,14 @@ def _ramp_discard(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
     input.
     """
     settling = settling_time(figures, ramp, limits.max_ringing)
-    return Measure(np.where(np.isnan(settling), np.nan, ramp.discard), settling, applies=_modulated(figures))
+    return Measure(np.where(np.isnan(settling), np.nan, ramp.discard), settling, applies=modulated(figures))
 
 
 @_rule("The rise between the discard and the reset", ("quanta", "discard"), unit="Φ0")
 def _used_quanta(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
     """Less than one cycle of the modulation does not tell its phase from its offset and its harmonics."""
     used = _for_all(figures, used_quanta(ramp))
-    return Measure(used, limits.min_used_quanta, grave=used < _USELESS_QUANTA, applies=_modulated(figures))
+    return Measure(used, limits.min_used_quanta, grave=used < _USELESS_QUANTA, applies=modulated(figures))
 
 
 @_rule("The distance of that rise from a whole number of flux quanta", ("discard", "quanta"), unit="Φ0")
@@ -111,7 +132,7 @@ def _whole_quanta(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
     demodulator fits the harmonics too.
     """
     remainder = _for_all(figures, round(abs(math.remainder(used_quanta(ramp), 1)), 9))
-    return Measure(remainder, high=limits.max_quanta_remainder, applies=_modulated(figures))
+    return Measure(remainder, high=limits.max_quanta_remainder, applies=modulated(figures))
 
 
 def tone_rule(chip: Chip) -> Rule:
@@ -122,7 +143,7 @@ def tone_rule(chip: Chip) -> Rule:
         beyond = (
             np.maximum(np.abs(tones - figures.f_r) - figures.readout_swing / 2, 0) / figures.rest.bandwidth
         )
-        high, applies = limits.max_tone_offset, _modulated(figures) & np.isfinite(tones)
+        high, applies = limits.max_tone_offset, modulated(figures) & np.isfinite(tones)
         return Measure(beyond, high=high, grave=beyond > max(high, _USELESS_TONE), applies=applies)
 
     subject = "The distance of the tone from the range that the resonance sweeps, in bandwidths,"
@@ -149,4 +170,4 @@ def ramp_figures(figures: Figures, limits: Limits) -> dict[str, Floats]:
         "slew_limit_phi0_per_s": slew,
         "slew_limit_a_per_s": slew * PHI0 / figures.bank.m_in,
     }
-    return {key: np.where(_modulated(figures), values, np.nan) for key, values in named.items()}
+    return {key: np.where(modulated(figures), values, np.nan) for key, values in named.items()}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.arrays import Floats, Integers, Numbers
+from mumux_net.arrays import Flags, Floats, Integers, Numbers
 from mumux_net.circuit import Limits
 from mumux_net.rules.figures import Figures
 
@@ -20,8 +20,9 @@ MARGIN = 1.25
 class Measure:
     """A value for each resonator, and the range in which it is well.
 
-    Outside the range or where `doubtful` it is a warning, and where `grave` an error. Advice aims at `aim`, or else a margin
-    inside the limit. A value that could not be computed is an error, never a pass.
+    Outside the range or where `doubtful` it is a warning, unless that is known to be `harmless`. Where `grave` it is an
+    error. Advice aims at `aim`, or else a margin inside the limit. A value that could not be computed is an error, never
+    a pass.
     """
 
     value: Floats
@@ -31,10 +32,15 @@ class Measure:
     applies: Numbers = True
     aim: Numbers = None
     doubtful: Numbers = False
+    harmless: Numbers = False
+
+    @property
+    def excused(self) -> Flags:
+        return (self.room < 0) & self.harmless
 
     @property
     def level(self) -> Integers:
-        outside = (self.value < self.low) | (self.value > self.high) | self.doubtful
+        outside = (((self.value < self.low) | (self.value > self.high)) & ~self.excused) | self.doubtful
         level = np.where(self.grave | np.isnan(self.value), ERROR, np.where(outside, WARNING, OK))
         return np.where(self.applies, level, OK)
 
@@ -64,7 +70,7 @@ class Rule:
     """`subject` says what the value is, and `why` what goes wrong. `knobs` are tried in turn for the advice.
 
     `needs` is why the rule can be skipped, or empty if that is not worth saying.
-    `when_unbounded` is what an infinite value means.
+    `when_unbounded` is what an infinite value means, and `when_harmless` why one beyond the limit passes.
     """
 
     name: str
@@ -75,6 +81,7 @@ class Rule:
     knobs: tuple[str, ...] = ()
     needs: str = "a SQUID with one resonance at each flux"
     when_unbounded: str | None = None
+    when_harmless: str = ""
 
 
 def accepted(level: Integers, name: str, limits: Limits) -> Integers:
@@ -92,7 +99,10 @@ class Advice:
 
 @dataclass(frozen=True)
 class Finding:
-    """`level` is ok, warning or error. The message has the value, the limit, why it matters and the advice."""
+    """`level` is ok, warning or error. The message has the value, the limit, why it matters and the advice.
+
+    `changes` has the keys of [ramp] to change together, where one alone does not meet all of the ramp's rules.
+    """
 
     rule: str
     level: str
@@ -102,3 +112,4 @@ class Finding:
     unit: str
     advice: Advice | None = None
     channel: str | None = None
+    changes: tuple[Advice, ...] = ()

@@ -1,14 +1,12 @@
-"""The rules on a chip as it is run. They take one quantum of an endless ramp, in one pass with no refinement."""
+"""The rules on a chip as it is run."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis.running import doubts, leaks, products
-from mumux_net.analysis.running.comb import Comb, default_speed
+from mumux_net.analysis.running import doubts, products, quick
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Chip
-from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.engines.states import Status
 from mumux_net.rules.comb_rules import Pairing
 from mumux_net.rules.figures import Figures
@@ -17,75 +15,98 @@ from mumux_net.rules.rule import MARGIN, Measure, Rule
 
 @dataclass(frozen=True, eq=False)
 class AsRun:
-    """For each resonator, and NaN where there is none: the `error` (Φ0) from its worst `source`, and its products.
+    """For each resonator, and NaN where there is none: the `error` (Φ0) and `slope` from its worst `source`, and its
+    products.
 
     An error is NaN too if it is `judged` but was not found. Where it is `rough`, the approximation does not hold.
     """
 
+    speed: float  # of the ramp, in Φ0/s
     source: Integers
     error: Floats
+    slope: Floats
     count: Floats
     level: Floats  # dBc
     judged: Flags
     rough: Flags
 
     def named(self) -> dict[str, Floats]:
-        return {"ramp_crosstalk_phi0": self.error, "product_count": self.count, "products_dbc": self.level}
+        of_products = {"product_count": self.count, "products_dbc": self.level}
+        return {"ramp_crosstalk_slope": self.slope, "ramp_crosstalk_phi0": self.error} | of_products
 
 
 def as_run(chip: Chip, figures: Figures) -> AsRun:
     size = len(chip.channels)
-    result = AsRun(
+    source, numbers, (judged, rough) = (
         np.zeros(size, int),
-        np.full(size, np.nan),
-        np.full(size, np.nan),
-        np.full(size, np.nan),
-        np.zeros(size, bool),
-        np.zeros(size, bool),
+        np.full((4, size), np.nan),
+        np.zeros((2, size), bool),
     )
-    if figures.bank.has_squid.sum() < 2 or not figures.tunable.all():
-        return result
-    speed = min(abs(figures.ramp.speed if figures.ramp else 0.0), 1e9)
-    speed = max(speed or default_speed(chip), 0.01)
-    comb = Comb.of(chip).crowded(speed)
-    own, sources = np.arange(len(comb)), leaks.strongest_sources(comb)
-    found = leaks.leaks(comb, Ramp(rate=speed), own, sources)
-    # Other rules speak for a channel that is bistable, or whose tone misses it.
-    judged, mean = ~np.isin(found.status, (Status.BISTABLE, Status.NO_MODULATION)), comb.averages(speed)
-    solved = judged & (found.status != Status.NOT_CONVERGED)
-    result.judged[comb.members] = judged
-    result.rough[comb.members] = (found.status != Status.OK) | doubts.too_close(comb, mean, speed)
-    result.source[comb.members] = comb.members[sources[own, found.error.argmax(axis=1)]]
-    result.error[comb.members] = np.where(solved, found.error.max(axis=1), np.nan)
-    result.count[comb.members] = products.landing(comb.tones, comb.rest.bandwidth)
-    result.level[comb.members] = 10 * np.log10(products.from_squids(comb, mean))
-    return result
+    error, slope, count, level = numbers
+    speed = 0.0
+    if figures.bank.has_squid.sum() > 1 and figures.tunable.all():
+        comb, speed, found = quick.estimate(chip)
+        own, worst, mean = (
+            comb.members,
+            (np.arange(len(comb)), found.error.argmax(axis=1)),
+            comb.averages(speed),
+        )
+        # Other rules speak for a channel that is bistable, or whose tone misses it.
+        judged[own] = ~np.isin(found.status, (Status.BISTABLE, Status.NO_MODULATION))
+        rough[own] = (found.status != Status.OK) | doubts.too_close(comb, mean, speed)
+        source[own] = own[found.sources[worst]]
+        solved = judged[own] & (found.status != Status.NOT_CONVERGED)
+        error[own], slope[own] = np.where(solved, [found.error[worst], found.slope[worst]], np.nan)
+        count[own] = products.landing(comb.tones, comb.rest.bandwidth)
+        level[own] = 10 * np.log10(products.from_squids(comb, mean))
+    return AsRun(speed, source, error, slope, count, level, judged, rough)
 
 
-def ramp_crosstalk(chip: Chip, figures: Figures, running: AsRun) -> list[Pairing]:
-    if not (figures.ramp and figures.ramp.quanta):
+def crosstalk(chip: Chip, figures: Figures, running: AsRun) -> list[Pairing]:
+    """`crosstalk` for a small signal, and with a ramp in the design also `ramp_crosstalk` for a large one."""
+    if not running.judged.any():
         return []
-    high, distance = chip.limits.max_ramp_crosstalk, np.abs(figures.f_r - figures.f_r[running.source])
-    width, swing = figures.rest.bandwidth, figures.swing
-    # As for `crosstalk`, and far enough for the approximation.
-    clearance = np.fmax(
-        np.maximum(distance, width + swing) * np.sqrt(2 * running.error / high),
-        MARGIN * doubts.reach(width + np.nanmax(width), swing + np.nanmax(swing), figures.ramp.speed),
-    )
-    why = "It goes as the sine of the difference of the two fluxes, so no matrix takes it out."
-    if (running.rough & running.judged).any():
-        why += " A value in doubt is a warning at any size; `mumux crosstalk` gives each channel's status."
+    limits, width, swing = chip.limits, figures.rest.bandwidth, figures.swing
+    apart = np.maximum(np.abs(figures.f_r - figures.f_r[running.source]), width + swing)
+    valid = doubts.reach(width + np.nanmax(width), swing + np.nanmax(swing), running.speed)
+
+    def pairing(
+        name: str, subject: str, unit: str, why: str, value: Floats, high: float, last: bool
+    ) -> Pairing:
+        """Only the last of the rules warns of a doubt. The other then passes no channel that is in doubt."""
+        if (running.rough & running.judged).any():
+            why += (
+                " A value in doubt is a warning at any size; `mumux crosstalk` gives each channel's status."
+            )
+        applies = running.judged & (last | ~running.rough | (value > high))
+        measure = Measure(value, high=high, applies=applies, doubtful=running.rough)
+        # It falls as the square of the distance, and the factor covers closer pairs and the line's phase.
+        needed = apart * np.sqrt(2 * value / high)
+        # A value in doubt may be too small, so that channel takes the most that any needs.
+        clearance = np.fmax(np.where(running.rough, np.fmax.reduce(needed), needed), MARGIN * valid)
+        return Pairing(name, subject, unit, why, measure, running.source, clearance)
+
+    ramped = bool(figures.ramp and figures.ramp.quanta)
     return [
-        Pairing(
+        pairing(
+            "crosstalk",
+            "The share of a small signal in {} that this channel reads under a ramp",
+            "",
+            "That is at the worst fluxes of the two.",
+            running.slope,
+            limits.max_crosstalk,
+            last=not ramped,
+        ),
+        pairing(
             "ramp_crosstalk",
             "Under the ramp, the error from the flux of {} in this channel's flux",
             "Φ0",
-            why,
-            Measure(running.error, high=high, applies=running.judged, doubtful=running.rough),
-            running.source,
-            clearance,
-        )
-    ]
+            "It goes as the sine of the difference of the two fluxes, so no matrix takes it out.",
+            running.error,
+            limits.max_ramp_crosstalk,
+            last=True,
+        ),
+    ][: 1 + ramped]
 
 
 def product_rule(chip: Chip, running: AsRun) -> tuple[Rule, Measure]:

@@ -27,6 +27,7 @@ class Remedy:
     alone: Advice | None = None
     against: tuple[str, ...] = ()
     confirmed: bool = True
+    changes: tuple[Advice, ...] = ()  # as in a `Finding`
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,8 +145,9 @@ def _harm(
     judged = np.broadcast_to(before.applies, was.shape)[origin] & after.applies
     rival = other.knobs[:1] == (knob,) and other.name not in WHOLE_CIRCUIT_RULES
     allowed = np.where(rival, OK, was)[origin]
-    room = np.where(was == OK, np.clip(np.nan_to_num(_share(before), nan=1.0), 1e-3, 1.0), 1.0)[origin]
-    counts = judged & (allowed == OK) & (other.name not in limits.ignore)
+    room = np.clip(np.nan_to_num(_share(before), nan=1.0), 1e-3, 1.0)
+    room = np.where((was == OK) & ~before.excused, room, 1.0)[origin]
+    counts = judged & (allowed == OK) & ~after.excused & (other.name not in limits.ignore)
     return judged & (now > allowed), np.where(counts, np.nan_to_num(1 - _share(after) / room, nan=0.0), 0.0)
 
 

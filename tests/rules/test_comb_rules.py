@@ -5,7 +5,6 @@ import pytest
 from scipy import optimize
 
 import mumux_net as mx
-from mumux_net.analysis.chip.crosstalk import crosstalk
 from mumux_net.circuit.limits import Limits
 
 
@@ -40,7 +39,9 @@ def following(chip, findings):
     ],
 )
 def test_a_pair_trips_just_inside_the_limit_and_moving_either_clears_it(rule, level, edge, bandwidth):
-    edge = edge or optimize.brentq(lambda apart: crosstalk(comb(0, apart)).max() - 0.003, 3e6, 30e6, xtol=1e3)
+    edge = edge or optimize.brentq(
+        lambda apart: mx.crosstalk(comb(0, apart)).slope.max().item() - 0.003, 3e6, 30e6, xtol=1e3
+    )
     assert faults(comb(0, 1.005 * edge, bandwidth=bandwidth), rule) == []
     close = comb(0, 0.995 * edge, bandwidth=bandwidth)
     found = faults(close, rule)

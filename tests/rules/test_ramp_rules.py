@@ -146,7 +146,8 @@ def test_a_chip_has_one_finding_for_its_ramp_and_one_for_each_slow_channel():
     narrow = mx.synthesise(f_r=5.1e9, bandwidth=5e4, name="narrow")
     fast = GOOD.replace(discard=30e-6, name="wide")
     chip = mx.Chip(
-        channels=[fast, dataclasses.replace(narrow, ramp=fast.ramp)], limits=Limits(ignore=["ramp_discard"])
+        channels=[fast, dataclasses.replace(narrow, ramp=fast.ramp)],
+        limits=Limits(ignore=["ramp_discard"], max_nonlinearity=1e-5),
     )
     result = reviewed(chip)
     failed = [
@@ -159,7 +160,7 @@ def test_a_chip_has_one_finding_for_its_ramp_and_one_for_each_slow_channel():
 
 
 def test_advice_on_the_circuit_keeps_the_ramp_within_its_bandwidth():
-    chip, figures = figures_of(PLAIN.replace(rate=2e5))
+    chip, figures = figures_of(PLAIN.replace(rate=2.4e5))
     rule = next(each for each in CHANNEL_RULES if each.name == "swing_ratio")
     tried = trials.tried(rule, "c_c", figures, chip.limits, PLAIN.c_c * np.array([[0.95, 0.77]]))
     assert tried.broken["ramp_speed"].tolist() == [[False, True]]

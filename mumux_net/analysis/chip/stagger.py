@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mumux_net.analysis.chip.crosstalk import crosstalk
+from mumux_net.analysis.running import quick
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Bank, Chip, small_signal
 from mumux_net.errors import InputError
@@ -29,7 +29,7 @@ def staggered(even: Chip, f_r: Floats, build: Callable[[Floats], Chip]) -> Chip:
         return even
     bank, limits, spacing = Bank.of(even.channels), even.limits, f_r[1] - f_r[0]
     width, (top, bottom) = small_signal.modes(bank).bandwidth.max(), small_signal.extremes(bank)
-    swing, worst = np.abs(top.frequency - bottom.frequency).max(), crosstalk(even).max()
+    swing, worst = np.abs(top.frequency - bottom.frequency).max(), _crosstalk(even)
     least = _ROOM * max(
         limits.min_spacing, limits.min_spacing_ratio * width, limits.min_gap_ratio * width + swing
     )
@@ -44,13 +44,18 @@ def staggered(even: Chip, f_r: Floats, build: Callable[[Floats], Chip]) -> Chip:
         if _landing(layout, width) >= _landing(f_r, width):
             break
         chip = build(layout)
-        if not passes or crosstalk(chip).max() <= limits.max_crosstalk:
+        if not passes or _crosstalk(chip) <= limits.max_crosstalk:
             return chip
     enough = 1.05 * max(least + _STEPS[-1] * width, _STEPS[-1] * width / (1 - _LEAST_GAP))
     raise InputError(
         f"stagger: a spacing of {format_quantity(spacing, 'Hz')} leaves no room within the rules on spacing, collisions "
         f"and crosstalk; try {format_quantity(max(enough, 1.05 * spacing), 'Hz', 3)} or more"
     )
+
+
+def _crosstalk(chip: Chip) -> float:
+    """The worst, as the rule of `check` has it."""
+    return float(quick.estimate(chip).leaks.slope.max())
 
 
 def _patterns(count: int) -> list[Floats]:

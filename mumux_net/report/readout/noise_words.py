@@ -1,7 +1,8 @@
 """What the readout report says of noise. The first sentence of each section is its finding."""
 
 from mumux_net.readout_study.noise import NO_MODEL
-from mumux_net.report.readout.phrases import Results, amount, listed, meaning, micro, more, noise, tone
+from mumux_net.report.readout.phrases import Results, amount, meaning, micro, more, noise, tone
+from mumux_net.text.wording import listed
 
 _WORTH_MOVING = 1.05
 
@@ -32,6 +33,8 @@ def optimum(section: Results, results: Results) -> list[str]:
         f"The rf flux there peaks at {section['phi_rf_phi0']:.2f} Φ0. The search keeps clear of folds and of unstable "
         "states. Only the noise is judged there, so run this report again with that tone and power before you use them.",
     ]
+    if section["limited_by"]:
+        sentences.append(f"More power would break the rule {section['limited_by']} of check.")
     if failed := sorted({each for row in section["map"]["status"] for each in row} - {"ok"}):
         sentences.append(f"Cells with the status {listed(failed)} are blank.")
     return sentences

@@ -79,7 +79,3 @@ def ramp(values: Results) -> str:
 def unbroken(text: str) -> str:
     """No line of the page ends between a number and its unit."""
     return re.sub(r"(?<=\d) (?=%|[pnµmkMG]?(?:s|Hz|Φ0|A|K|dBm?)\b)", "\u00a0", text)
-
-
-def listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

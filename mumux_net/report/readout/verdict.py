@@ -3,9 +3,10 @@
 import textwrap
 
 from mumux_net.report.readout import noise_words, phrases
-from mumux_net.report.readout.phrases import Results, listed
+from mumux_net.report.readout.phrases import Results
 from mumux_net.report.readout.sections import PARTS, parts_of
 from mumux_net.rules.ramp_rules import RAMP_RULES
+from mumux_net.text.wording import listed
 
 _OF_SETTINGS = {"tone", "readout_power", "near_null", "bistability", *(each.name for each in RAMP_RULES)}
 _NO_RESPONSE = {

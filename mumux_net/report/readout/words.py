@@ -9,13 +9,13 @@ from mumux_net.report.readout.phrases import (
     Results,
     amount,
     kept,
-    listed,
     meaning,
     milli,
     nonlinearity,
     ramp,
     slew as slew_of,
 )
+from mumux_net.text.wording import listed
 
 
 def response(section: Results, results: Results) -> list[str]:
@@ -33,6 +33,11 @@ def amplitude(section: Results, results: Results) -> list[str]:
         line + (f", and this one keeps {kept(results, own)} of that." if own["status"] == "ok" else "."),
         "That is the amplitude of the fundamental, at this tone and power. The less of it is left, the more the "
         "amplifier's noise counts. The curve is for a ramp with no reset.",
+        *(
+            f"At {amount(each['modulation_hz'], 'Hz')} it has no point, since the status there is {each['status']}."
+            for each in section["points"]
+            if each["status"] != "ok"
+        ),
     ]
 
 
@@ -47,6 +52,8 @@ def fastest(section: Results, results: Results) -> list[str]:
             f"None: no rate meets {rules} with these quanta, this reset time and this bias line.",
             criterion,
         ]
+    if section["status"] != "ok":
+        return ["None: the fastest that the rules allow could not be simulated.", meaning(section["status"])]
     limit = results["sections"]["amplitude"]["limit_hz"]
     return [
         f"{ramp(section['ramp'])}.",

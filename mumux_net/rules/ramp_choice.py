@@ -7,17 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.circuit import Limits
-from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
+from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, Ramp, RampSettings
 from mumux_net.errors import InputError
 from mumux_net.rules.figures import Figures
-from mumux_net.rules.ramp_rules import RAMP_RULES
+from mumux_net.rules.ramp_rules import RAMP_RULES, modulated, speed_limit, used_quanta
 from mumux_net.rules.ringing import settling_time
 from mumux_net.rules.rule import accepted
 
 DISCARD_RULES = ("ramp_discard", "used_quanta", "whole_quanta")
 _USUAL_QUANTA = 4.0  # one to discard, and three to use
-_USUAL_SPEED = 0.4  # of the limit of `ramp_speed`
+_USUAL_SPEED = 0.4  # of `max_ramp_speed`
 _USUAL_RESET = 0.005  # of a period
+_MOST_QUANTA = RAMP_PARAMETERS["quanta"].high
 _LADDER = 0.75 ** np.arange(24)
 
 
@@ -32,13 +33,18 @@ def _rounded_down(value: float, digits: int) -> float:
 
 @dataclass(frozen=True)
 class Adviser:
+    """For every channel of these figures at once."""
+
     figures: Figures
     limits: Limits
 
     @property
     def most_speed(self) -> float:
         """In Φ0/s. A design may lift its limit, but little modulation is left beyond a few bandwidths."""
-        return min(self.limits.max_ramp_speed, 4.0) * float(self.figures.rest.bandwidth[0])
+        figures = self.figures
+        speeds = np.minimum(speed_limit(figures, self.limits), 4.0) * figures.rest.bandwidth
+        simulated = abs(figures.ramp.speed) if figures.ramp and "ramp_speed" in figures.harmless else 0.0
+        return max(float(speeds[modulated(figures)].min(initial=speeds.max())), simulated)
 
     @np.errstate(all="ignore")
     def broken(self, ramp: Ramp) -> list[str]:
@@ -57,7 +63,7 @@ class Adviser:
     @np.errstate(all="ignore")
     def shortest_discard(self, ramp: Ramp) -> float | None:
         """Of those that leave whole flux quanta, or else the settling time itself. None if neither suits."""
-        settling = float(settling_time(self.figures, ramp, self.limits.max_ringing)[0])
+        settling = self._settling(ramp)
         whole = (
             ramp.period - ramp.reset_time - np.arange(math.floor(abs(ramp.quanta)), 0, -1) / abs(ramp.speed)
         )
@@ -80,10 +86,36 @@ class Adviser:
                 return each
         return None
 
+    def with_whole_cycles(self, ramp: Ramp) -> Ramp | None:
+        """With a discard that covers the ringing, a rise that leaves whole quanta after it, and nearly the same rate."""
+        cycles = math.copysign(max(round(used_quanta(ramp)), 1), ramp.quanta)
+        rates = (ramp.rate, *(_rounded_down(ramp.rate * each, 3) for each in (0.9, 0.8, 0.65, 0.5)))
+        trials = (self._at(ramp, rate) for rate in rates)
+        return next(filter(None, (each and self._leaving(each, cycles) for each in trials)), None)
+
+    def _leaving(self, ramp: Ramp, cycles: float) -> Ramp | None:
+        rise = ramp.period - ramp.reset_time
+        for _ in range(3):  # the ringing depends on the rise
+            discard = _rounded(1.05 * self._settling(ramp), 3)
+            if not discard < rise / 2 or abs(quanta := cycles * rise / (rise - discard)) > _MOST_QUANTA:
+                return None
+            if not self.broken(
+                ramp := dataclasses.replace(ramp, quanta=_rounded(quanta, 4), discard=discard)
+            ):
+                return ramp
+        return None
+
+    @np.errstate(all="ignore")
+    def _settling(self, ramp: Ramp) -> float:
+        return settling_time(self.figures, ramp, self.limits.max_ringing)[modulated(self.figures)].max(
+            initial=0
+        )
+
     def completed(self, given: RampSettings) -> Ramp:
         """For settings with no rate: what is given is kept, and the rate falls until the rules are met."""
         quanta = _USUAL_QUANTA if given.quanta is None else given.quanta
-        first = _USUAL_SPEED * self.most_speed / max(abs(quanta), 1)
+        speed = _USUAL_SPEED * min(self.limits.max_ramp_speed, 4.0) * float(self.figures.rest.bandwidth[0])
+        first = speed / max(abs(quanta), 1)
         first = min(first, 0.5 / max((given.reset_time or 0) + (given.discard or 0), 1e-12))
         tried = []
         for rate in (_rounded_down(first * each, 2) for each in _LADDER[:12]):

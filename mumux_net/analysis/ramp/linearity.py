@@ -1,0 +1,78 @@
+"""Steady inputs over one flux quantum, and how far a plain demodulator's output is from them."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.circuit import Channel, small_signal
+from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.states import Response, Status
+
+INPUTS = np.arange(20) / 20  # Φ0
+SLOW = 0.005  # bandwidths; a ramp of this speed has all the modulation that the resonator's lag could take
+# The cost of a period grows with both of these.
+MAX_QUANTA = 100
+MAX_PERIOD = 20_000  # over the bandwidth
+_POINTS = 80  # in a flux quantum, for each bandwidth of swing
+
+
+def resolved(channel: Channel, run: Run) -> Run:
+    """Sampled finely enough for the dip, which is sharper the larger the swing."""
+    widths = np.ptp(small_signal.tuning_range(channel)) / small_signal.mode(channel).bandwidth
+    points = _POINTS * math.ceil(abs(run.ramp.quanta)) * min(max(round(widths), 1), 8)
+    return dataclasses.replace(run, points=points)
+
+
+def endless(channel: Channel, run: Run, speed: float) -> Run:
+    """One cycle of a flux that rises for ever at `speed` (Φ0/s), with the tone of this run."""
+    return resolved(
+        channel, dataclasses.replace(run, ramp=Ramp(rate=abs(speed), quanta=math.copysign(1, speed)))
+    )
+
+
+def with_reset_left_in(ramp: Ramp) -> Ramp:
+    """As a demodulator sees it that is not told of the reset."""
+    return Ramp(rate=ramp.rate, quanta=ramp.speed * ramp.period, discard=ramp.discard)
+
+
+def about_mean(output: Floats) -> Floats:
+    """The error at each input, less the mean one."""
+    return output - INPUTS - np.mean(output - INPUTS)
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyInputs:
+    """The periodic S21 at each input, in rows, at `times` (s). `error` is the largest estimate of its error."""
+
+    times: Floats
+    s21: Complexes
+    error: float
+    status: Status
+
+    @classmethod
+    def of(cls, run: Run, simulate: Callable[[Run], Response]) -> "SteadyInputs":
+        """It ends with the first input that fails."""
+        found: list[Response] = []
+        for flux in INPUTS.tolist():
+            found.append(simulate(dataclasses.replace(run, flux=flux)))
+            if (failed := np.flatnonzero(found[-1].status)).size:
+                break
+        status = Status(found[-1].status[failed[0]]) if failed.size else Status.OK
+        error = max(float(each.error.max()) for each in found)
+        return cls(run.times(), np.array([each.s21 for each in found]), error, status)
+
+    def plain_error(self, ramp: Ramp) -> Floats:
+        """In Φ0, of a demodulator that is told of this ramp, and fits only a constant, a cosine and a sine."""
+        step = self.times[1]
+        # A sample at an edge counts by its share, so that whole cycles stay whole.
+        ends = np.clip([self.times, self.times + step], ramp.discard, ramp.period - ramp.reset_time)
+        weight, angle = np.sqrt((ends[1] - ends[0]) / step), 2 * np.pi * ramp.speed * self.times
+        basis = np.array([np.ones_like(angle), np.cos(angle), np.sin(angle)]) * weight
+        waves = np.linalg.lstsq(basis.T, (self.s21 * weight).T, rcond=None)[0][1:]
+        cos, sin = (waves * np.exp(-0.5j * np.angle(np.sum(waves**2)))).real
+        return about_mean(np.unwrap(np.arctan2(-sin, cos)) / (2 * np.pi))
