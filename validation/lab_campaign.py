@@ -65,7 +65,7 @@ def lab_design(seed: int) -> tuple[mx.Channel, float]:
             name=f"seed {seed}",
         )
         quanta = random.integers(1, 6) + (random.uniform(0.05, 0.95) if random.random() < 0.5 else 0)
-        rate = bandwidth * spread(0.02, 0.6) / quanta
+        rate = bandwidth * spread(0.02, 1.0) / quanta
         reset = spread(0.002, 0.04) / rate
         # None, one that leaves whole cycles, or any.
         dropped = random.choice(

@@ -8,7 +8,6 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -79,9 +78,9 @@ def best_point(
         study, tones or tone_range(study.engine), (fluxes[0], fluxes[0]) if study.ramp else fluxes
     )
     low, high = powers or power_range(channel)
-    at_power, usual = cache(search.at_power), stimulus.power_for(channel, stimulus.DEFAULT_PHI_RF)
+    usual = stimulus.power_for(channel, stimulus.DEFAULT_PHI_RF)
     for _ in range(_RETRIES):
-        found = _least(at_power, (low, high), math.ceil((high - low) / 3) + 1, 0.04, falls_until=usual)
+        found = _least(search.at_power, (low, high), math.ceil((high - low) / 3) + 1, 0.04, falls_until=usual)
         if math.isinf(found.noise):
             break
         status = Status(study.noise(np.array([found.frequency]), (found.flux, found.power)).status[0])
@@ -119,12 +118,13 @@ def tone_range(engine: Engine) -> Range:
 
 @dataclass(frozen=True)
 class _Search:
-    """`refused` counts the points that had no figure, by cause."""
+    """`refused` counts the points that had no figure, by cause. `_best` has the best at each power so far."""
 
     study: Study
     tones: Range
     fluxes: Range
     refused: collections.Counter[str] = field(default_factory=collections.Counter)
+    _best: dict[float, Point] = field(default_factory=dict)
 
     @property
     def causes(self) -> str:
@@ -135,7 +135,18 @@ class _Search:
         return float(small_signal.mode(self.study.engine.channel).bandwidth)
 
     def at_power(self, power: float) -> Point:
-        return _least(lambda flux: self._at(flux, power), self.fluxes, 8, 1e-3)
+        if power not in self._best:
+            self._best[power] = _least(lambda flux: self._at(flux, power), self.fluxes, 8, 1e-3)
+        return self._best[power]
+
+    def _likely_tones(self, power: float) -> Range:
+        """Between two powers that were searched, the best tone lies near theirs."""
+        below = max((each for each in self._best if each < power), default=None)
+        above = min((each for each in self._best if each > power), default=None)
+        if below is None or above is None or self._best[below].left_out or self._best[above].left_out:
+            return self.tones
+        beside, pad = [self._best[each].frequency for each in (below, above)], self._bandwidth / 10
+        return max(min(beside) - pad, self.tones[0]), min(max(beside) + pad, self.tones[1])
 
     def _at(self, flux: float, power: float) -> Point:
         study, widths = self.study, (self.tones[1] - self.tones[0]) / self._bandwidth
@@ -145,10 +156,11 @@ class _Search:
             self.refused[_NEAR_A_FOLD] += 1
             return Point()
         if study.has_memory:  # each tone is a run of its own
-            count = min(math.ceil(2 * widths) + 3, 15)
+            within = self._likely_tones(power)
+            count = min(math.ceil(2 * (within[1] - within[0]) / self._bandwidth) + 2, 15)
             return _least(
                 lambda tone: self._among(np.array([tone]), flux, power),
-                self.tones,
+                within,
                 count,
                 self._bandwidth / 100,
             )
