@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import mumux_net as mx
 from mumux_net.circuit import small_signal, stimulus
@@ -23,6 +24,9 @@ OF_RAMP = {each.name for each in RAMP_RULES}
 OF_TONE = {"readout_power", "near_null", "bistability", "oscillation", "tone"}
 OF_LINEARITY = {"ramp_discard", "ramp_line", "used_quanta", "whole_quanta"}
 SAME_NOISE = 0.01
+# One report in so many has its maps of the noise, which take most of the time and decide no verdict. For the others,
+# the two figures of noise that do are taken from `noise`.
+WITH_MAPS = 10
 # The harm that each rule stands for, at its default limit.
 HARMS = {
     "modulation lost": 1 - 1 / math.hypot(1, 0.5),
@@ -90,17 +94,18 @@ def _faults(channel: mx.Channel, **options: Any) -> dict[str, str]:
     return {each.rule: each.level for each in mx.check(channel, jobs=1, **options).faults}
 
 
-def _of_the_best_point(channel: mx.Channel, report: mx.Readout) -> list[str]:
-    best, own, found = mx.noise(channel, best=True, jobs=1), {each.rule for each in report.review.faults}, []
-    if best.status.item() != "ok":
-        return [f"the best point is {best.status.item()}"]
+def _of_the_noise(channel: mx.Channel, report: mx.Readout, own: xr.Dataset, best: xr.Dataset) -> list[str]:
+    warned, found, least = {each.rule for each in report.review.faults}, [], best.noise.item()
     for rule, level in _faults(channel, freq=best.freq.item(), power=best.power.item()).items():
-        if level == "error" or rule in OF_TONE - own:
+        if level == "error" or rule in OF_TONE - warned:
             found.append(f"check gives {rule} ({level}) at the best point")
-    least, figures = best.noise.item(), report.figures
-    if abs(figures["least_noise_phi0_rthz"] / least - 1) > SAME_NOISE:
-        found.append(f"readout's least noise is {figures['least_noise_phi0_rthz'] / least:.3f} of noise's")
-    if figures["noise_phi0_rthz"] < (1 - SAME_NOISE) * least and not own & OF_TONE:
+    for figure, expected in (("noise_phi0_rthz", own.noise.item()), ("least_noise_phi0_rthz", least)):
+        if (
+            report.statuses[figure] != "not_run"
+            and not abs(report.figures[figure] / expected - 1) < SAME_NOISE
+        ):
+            found.append(f"readout's {figure} is {report.figures[figure] / expected:.3f} of that from noise")
+    if own.noise.item() < (1 - SAME_NOISE) * least and not warned & OF_TONE:
         found.append("the design's own point is quieter than the best")
     return found
 
@@ -146,17 +151,22 @@ def _harms(
     return dict(zip(HARMS, sizes, strict=True))
 
 
-def trial(seed: int, noise: bool = True) -> Outcome:
+def trial(seed: int) -> Outcome:
     with warnings.catch_warnings(action="ignore", category=mx.MumuxWarning):
         channel, delay = lab_design(seed)
-        report = mx.readout(channel, track_delay=delay, noise=noise, jobs=1)
+        report = mx.readout(channel, track_delay=delay, noise=seed % WITH_MAPS == WITH_MAPS - 1, jobs=1)
         results = report.to_dict()
-        sections = results["sections"]
-        if not report.passed:
-            return Outcome(results["failures"], [], sections["tracking"]["status"], {})
-        contradictions = _of_the_ramp(channel, report, sections) + (
-            _of_the_best_point(channel, report) if noise else []
-        )
+        sections, failures = results["sections"], results["failures"]
+        if not failures:
+            try:
+                own, best = mx.noise(channel, jobs=1), mx.noise(channel, best=True, jobs=1)
+                statuses = {"noise": own.status.item(), "optimum": best.status.item()}
+                failures = {key: each for key, each in statuses.items() if each != "ok"}
+            except mx.ConvergenceError as error:
+                failures = {"optimum": str(error)}
+        if failures:
+            return Outcome(failures, [], sections["tracking"]["status"], {})
+        contradictions = _of_the_ramp(channel, report, sections) + _of_the_noise(channel, report, own, best)
         return Outcome({}, contradictions, sections["tracking"]["status"], _harms(channel, report, sections))
 
 

@@ -1,18 +1,15 @@
 """The amplifier's noise under the ramp: as it is run, at its least, and where the paper's model would run it."""
 
 import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from mumux_net.analysis.noise.api import noise, ramp_for, sources_of
-from mumux_net.analysis.noise.best import Point, best_point, best_within_rules
-from mumux_net.analysis.noise.folds import Range
+from mumux_net.analysis.noise.best import best_point, best_within_rules
 from mumux_net.analysis.noise.study import Study
 from mumux_net.analysis.request import Values
-from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
 from mumux_net.engines.registry import solver
@@ -22,20 +19,18 @@ from mumux_net.readout_study.bench import NOT_RUN, OK, Section
 NO_MODEL, NO_OPTIMUM = "no_model", "no_optimum"
 _TONES = 9
 _POWERS = np.arange(-6.0, 9, 2)  # dB from the usual rf flux; the paper's model asks for 3 dB more
-_AT_EDGE = 0.05  # of a cell
-_AS_QUIET = 1.002
 _FAINT = 1e-3  # Φ0 of rf flux
 
 
 @dataclass(frozen=True)
 class NoiseBench:
-    """`channel` holds the ramp and the temperature. `search` finds the least noise within some ranges."""
+    """`channel` holds the ramp and the temperature. Unless `within_rules`, the least noise is sought near the map's."""
 
     channel: Channel
     jobs: int | None
     engine: str = "hb"
     flux: float = 0.0
-    search: Callable[[Study, Range | None, Range | None, Range | None], Point] = best_within_rules
+    within_rules: bool = True
 
     def solve(self, freq: Values, power: Values) -> xr.Dataset:
         return noise(self.channel, self.engine, freq=freq, power=power, flux=self.flux, jobs=self.jobs)
@@ -51,35 +46,17 @@ class NoiseBench:
         values = grid["noise"].where(grid["status"] == OK).values
         chart = {"freq_hz": tones, "power_dbm": powers, "noise_phi0_rthz": values}
         chart["status"] = grid["status"].values.tolist()
+        ramp = ramp_for(self.channel)
+        study = Study(solver(self.channel, self.engine), sources_of(self.channel, ramp), ramp)
         try:
-            best = self._near_best_cell(tones, powers, values) or self._best(None, None)
+            if self.within_rules:
+                best = best_within_rules(study, None, (self.flux, self.flux))
+            else:
+                row = powers[np.argmin(np.nan_to_num(values, nan=np.inf).min(axis=1))]
+                best = best_point(study, None, (self.flux, self.flux), (row - 3, row + 3))
         except ConvergenceError:
             return {"status": NO_OPTIMUM, "map": chart}
         return self.at(best.frequency, best.power) | {"limited_by": best.limited_by, "map": chart}
-
-    def _near_best_cell(self, tones: Floats, powers: Floats, values: Floats) -> Point | None:
-        """The whole search costs several maps. In a free minimum, tone and power hardly depend on each other.
-
-        None if the minimum is not free: a fold or a rule is in the way, or it lies further off.
-        """
-        row, column = np.unravel_index(np.argmin(np.nan_to_num(values, nan=np.inf)), values.shape)
-        best = cell = Point(frequency=float(tones[column]), power=float(powers[row]))
-        steps = {"frequency": tones[1] - tones[0], "power": powers[1] - powers[0]}
-        for key in ("frequency", "power", "frequency"):
-            asked = {each: (getattr(best, each),) * 2 for each in steps}
-            asked[key] = getattr(cell, key) - steps[key], getattr(cell, key) + steps[key]
-            try:
-                best = self._best(asked["frequency"], asked["power"])
-            except ConvergenceError:
-                return None
-            if best.limited_by or abs(getattr(best, key) - getattr(cell, key)) > (1 - _AT_EDGE) * steps[key]:
-                return None
-        return best if np.sqrt(best.noise) <= _AS_QUIET * values[row, column] else None
-
-    def _best(self, tones: Range | None, powers: Range | None) -> Point:
-        channel, ramp = self.channel, ramp_for(self.channel)
-        study = Study(solver(channel, self.engine), sources_of(channel, ramp), ramp)
-        return self.search(study, tones, (self.flux, self.flux), powers)
 
 
 def _point(found: xr.Dataset) -> Section:
@@ -112,7 +89,7 @@ def paper(circuit: NoiseBench, ramp: Ramp, optimum: Section) -> Section:
         circuit.jobs,
         "published",
         -ramp.speed * ramp.reset_time,
-        best_point,
+        within_rules=False,
     ).least()
     if advice["status"] != OK:
         return {

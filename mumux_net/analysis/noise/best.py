@@ -4,6 +4,7 @@ Near a fold the slope of S21 has no bound, so the noise would seem to vanish the
 """
 
 import collections
+import dataclasses
 import math
 import warnings
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from mumux_net.analysis.noise.study import Study
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.engines.protocol import Engine
+from mumux_net.engines.registry import solver
 from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError, MumuxWarning
 
@@ -72,15 +74,13 @@ def best_point(
     study: Study, tones: Range | None = None, fluxes: Range | None = None, powers: Range | None = None
 ) -> Point:
     """Within these ranges, each of which may be one value. Under a ramp the flux is the detector's, and is not sought."""
-    channel = study.engine.channel
     fluxes = fluxes or ((0.0, 0.0) if study.ramp else (0.02, 0.49))
     search = _Search(
         study, tones or tone_range(study.engine), (fluxes[0], fluxes[0]) if study.ramp else fluxes
     )
-    low, high = powers or power_range(channel)
-    usual = stimulus.power_for(channel, stimulus.DEFAULT_PHI_RF)
+    low, high = powers or power_range(study.engine.channel)
     for _ in range(_RETRIES):
-        found = _least(search.at_power, (low, high), math.ceil((high - low) / 3) + 1, 0.04, falls_until=usual)
+        found = search.from_single_mode((low, high)) or search.everywhere((low, high))
         if math.isinf(found.noise):
             break
         status = Status(study.noise(np.array([found.frequency]), (found.flux, found.power)).status[0])
@@ -123,6 +123,7 @@ class _Search:
     study: Study
     tones: Range
     fluxes: Range
+    avoids_folds: bool = True
     refused: collections.Counter[str] = field(default_factory=collections.Counter)
     _best: dict[float, Point] = field(default_factory=dict)
 
@@ -134,7 +135,51 @@ class _Search:
     def _bandwidth(self) -> float:
         return float(small_signal.mode(self.study.engine.channel).bandwidth)
 
-    def at_power(self, power: float) -> Point:
+    def everywhere(self, powers: Range) -> Point:
+        usual = stimulus.power_for(self.study.engine.channel, stimulus.DEFAULT_PHI_RF)
+        return _least(
+            self._at_power, powers, math.ceil((powers[1] - powers[0]) / 3) + 1, 0.04, falls_until=usual
+        )
+
+    def from_single_mode(self, powers: Range) -> Point | None:
+        """The single mode is far quicker under a ramp, and has its least noise nearly where the whole circuit has.
+
+        So only the neighbourhood of that is searched. None if the least is not there, if any of it fails, or if a fold
+        is near.
+        """
+        study, flux = self.study, self.fluxes[0]
+        quick = solver(study.engine.channel, "exact")
+        if not study.has_memory or study.tracking or quick.refusal or isinstance(study.engine, type(quick)):
+            return None
+        # Folds are slow to find, so they are sought only at the end.
+        scout, near = (
+            _Search(each, self.tones, self.fluxes, avoids_folds=False)
+            for each in (dataclasses.replace(study, engine=quick), study)
+        )
+        best = guess = scout.everywhere(powers)
+        limits, reach = (
+            {"frequency": self.tones, "power": powers},
+            {"frequency": self._bandwidth / 6, "power": 0.6},
+        )
+        for key in ("power", "frequency"):
+            if math.isinf(best.noise):
+                return None
+
+            def point_at(place: float, key: str = key, held: Point = best) -> Point:
+                trial = held._replace(**{key: place})  # type: ignore[arg-type]
+                return near._among(np.array([trial.frequency]), flux, trial.power)
+
+            centre, (low, high) = getattr(best, key), limits[key]
+            ends = centre - reach[key], centre + reach[key]
+            best = _least(point_at, (max(ends[0], low), min(ends[1], high)), 3, reach[key] / 12)
+            if best.left_out or abs(getattr(best, key) - centre) > 0.9 * reach[key]:
+                return None
+        if not is_clear(study.engine, np.array([best.frequency]), None, best.power).all():
+            return None
+        self.refused.update(scout.refused)
+        return best._replace(left_out=guess.left_out)
+
+    def _at_power(self, power: float) -> Point:
         if power not in self._best:
             self._best[power] = _least(lambda flux: self._at(flux, power), self.fluxes, 8, 1e-3)
         return self._best[power]
@@ -173,7 +218,9 @@ class _Search:
 
     def _among(self, asked: Floats, flux: float, power: float) -> Point:
         study = self.study
-        tones = asked[is_clear(study.engine, asked, None if study.ramp else flux, power)]
+        tones = asked
+        if self.avoids_folds:
+            tones = asked[is_clear(study.engine, asked, None if study.ramp else flux, power)]
         self.refused.update([_NEAR_A_FOLD] * (asked.size - tones.size))
         if not tones.size:
             return Point()

@@ -1,5 +1,6 @@
 """The highest power that the rules of `check` allow, so that the least noise is never sought beyond them."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -38,24 +39,17 @@ def _objection(channel: Channel, power: float) -> Ceiling | None:
     margin = onset.margin_power(search_at := channel.replace(power=power))
     if stimulus.phi_rf_at(channel, margin) < pumping.quiet(channel).smooth:
         return None
+    # A doubt is no fault. It counts only above the design's own power, and only if that is free of it.
+    if power > own and "bistability" not in limits.ignore:
+        ringing = stimulus.power_for(channel, max(pumping.quiet(channel).strong_ringing, 1e-9)) - (
+            margin - power
+        )
+        if own <= ringing < power:
+            return Ceiling(max(ringing - _SPARE, own), "bistability")
     search, wanted = onset.Search(search_at), power if "bistability" in limits.ignore else margin
     if fold := search.onset(wanted):
         return Ceiling(min(fold.power - (wanted - power), power) - _SPARE, "bistability")
-    pumped = search.pumped(power)
-    if pumped.unstable_at:
-        return Ceiling(power - _STEP, "oscillation")
-    if power <= own:
-        return None
-    # These are doubts, and no faults. They count only if the design's own power is free of them.
-    doubts = _doubts(search_at, pumped.gain)
-    if doubts and (new := doubts - _doubts(channel, onset.Search(channel).gain(own))):
-        return Ceiling(max(power - _STEP / 2, own), min(new))
-    return None
-
-
-def _doubts(channel: Channel, gain: float) -> set[str]:
-    found = {
-        "bistability": onset.rings_strongly(channel, onset.margin_power(channel)),
-        "oscillation": gain > channel.limits.max_pump_gain,
-    }
-    return {rule for rule, doubtful in found.items() if doubtful} - set(channel.limits.ignore)
+    most = math.inf if "oscillation" in limits.ignore else limits.max_pump_gain
+    if power > own and search.gain(power) > most >= onset.Search(channel).gain(own):
+        return Ceiling(max(power - _STEP / 2, own), "oscillation")
+    return Ceiling(power - _STEP, "oscillation") if search.pumped(power).unstable_at else None

@@ -104,17 +104,22 @@ def _point(run: Run, sources: Sources, status: int, phi_rf: float, *curves: Comp
     return Noise(amplifier, tls, limit, np.array([phi_rf]), np.array([status]))
 
 
+def _with_folds(engine: Engine, run: Run, status: int, judged: bool) -> int:
+    """Beside a jump the steps cannot converge, so the fold is the cause."""
+    if judged and status in (Status.OK, Status.STEP_NOT_CONVERGED):
+        return fold_status(engine, run) or status
+    return status
+
+
 def _finer(run: Run, fineness: int) -> Run:
     return dataclasses.replace(run, points=min(fineness * run.points, _MOST_POINTS))
 
 
 def with_memory(engine: Engine, sources: Sources, run: Run, judged: bool = True) -> Noise:
-    """From the periodic responses at two fluxes. Unless it is `judged`, no test of stability or of a file is made."""
+    """From the periodic responses at two fluxes. Unless it is `judged`, folds, stability and the file are not tested."""
     for fineness in _FINENESS:
         status, phi_rf, curves = _responses(engine, sources, sampled := _finer(run, fineness), judged)
-        # Beside a jump the steps cannot converge, so the fold is the cause.
-        if status in (Status.OK, Status.STEP_NOT_CONVERGED):
-            status = fold_status(engine, run) or status
+        status = _with_folds(engine, run, status, judged)
         if status or _is_resolved(curves[1]):
             return _point(sampled, sources, status, phi_rf, *curves)
     return _point(sampled, sources, Status.STEP_NOT_CONVERGED, phi_rf, *curves)
@@ -148,14 +153,15 @@ def _responses(
 
 
 def without_memory(
-    engine: Engine, sources: Sources, frequency: Floats, run_at: Callable[[float], Run]
+    engine: Engine, sources: Sources, frequency: Floats, run_at: Callable[[float], Run], judged: bool
 ) -> Noise:
     """From the steady states along the flux, at every tone at once."""
     points: dict[float, Noise] = {}
     tones = frequency
     for fineness in _FINENESS:
         found = _along_flux(engine, sources, tones, run_at, fineness)
-        points |= dict(zip(tones.tolist(), found, strict=True))
+        for tone, point in zip(tones.tolist(), found, strict=True):
+            point.status[0], points[tone] = _with_folds(engine, run_at(tone), point.status[0], judged), point
         if not (tones := tones[[each.status[0] == Status.STEP_NOT_CONVERGED for each in found]]).size:
             break
     return Noise.joined([points[each] for each in frequency.tolist()])
@@ -180,8 +186,7 @@ def _along_flux(
         curve, flux = CubicSpline(nodes, table, bc_type="clamped"), (run.fluxes() + 0.5) % 1 - 0.5
         values, slope = curve(np.abs(flux)), curve(np.abs(flux), 1)[:, 0] * np.sign(flux)
         resolved = np.abs(np.diff(table[:, 0])).max() <= _MOST_LEAP and _is_resolved(slope)
-        worst = int(status[:, own].max()) or fold_status(engine, run)
-        worst = worst or (Status.OK if resolved else Status.STEP_NOT_CONVERGED)
+        worst = int(status[:, own].max()) or (Status.OK if resolved else Status.STEP_NOT_CONVERGED)
         known = np.where(np.isfinite(s21[:, own]).all(), values[:, 0], np.nan)
         parts.append(_point(run, sources, worst, phi_rf[:, own].max(), known, slope, values[:, 1]))
     return parts

@@ -30,12 +30,12 @@ class Study:
         return bool(self.ramp and self.engine.ramp_tolerances and not self.quasi_static)
 
     def noise(self, frequency: Floats, pair: Pair, judged: bool = True) -> Noise:
-        """Unless it is `judged`, a response under a ramp is not tested for stability, which can be slow."""
+        """Unless it is `judged`, a response under a ramp is not tested for folds or stability, which can be slow."""
         if self.ramp is None:
             return fixed.at_fixed_flux(self.engine, self.sources, frequency, self.branch, pair)
         run_at = partial(ramped.resolving_run, self.engine.channel, self.ramp, flux=pair[0], power=pair[1])
         if not self.has_memory:
-            return ramped.without_memory(self.engine, self.sources, frequency, run_at)
+            return ramped.without_memory(self.engine, self.sources, frequency, run_at, judged)
         engine = dataclasses.replace(self.engine, tolerance=RAMP_TOLERANCES[0])
         runs = [dataclasses.replace(run_at(each), tracking=self.tracking) for each in frequency.tolist()]
         for run in runs:
