@@ -8,6 +8,7 @@ import contextlib
 import hashlib
 import itertools
 import os
+import stat
 import sys
 import warnings
 from collections.abc import Sequence
@@ -34,7 +35,9 @@ def put_in_place(draft: Path, place: Path, kept: list[tuple[Path, Path]]) -> Non
     new, old = _digest(draft), _digest(place)
     ours = os.path.exists(_receipt(place, old))  # noqa: PTH110 (never raises)
     with contextlib.suppress(FileNotFoundError):
-        if place.stat().st_size and not (old and (ours or old == new)):
+        found = place.stat()
+        replaceable = ours and found.st_mode & stat.S_IWUSR  # whoever made it read-only wants to keep it
+        if found.st_size and not (old and (replaceable or old == new)):
             kept.append((place, _set_aside(place, old)))
     with contextlib.suppress(OSError):
         _file_receipt(_receipt(place, new))

@@ -4,12 +4,11 @@ import contextlib
 import errno
 import json
 import os
-import secrets
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from mumux_net import backups, overlap
+from mumux_net import backups, drafts, overlap
 from mumux_net.errors import InputError
 from mumux_net.paths import expanded
 
@@ -66,12 +65,16 @@ def whole_files(targets: Sequence[Path], disposable: bool = False) -> Iterator[l
         if (first := places.setdefault(_place(target), target)) is not target:
             raise overlap.shared_place(first, target)
     kept: list[tuple[Path, Path]] = []
-    drafts = [place.with_name(f".mumux-{secrets.token_hex(6)}{place.suffix}") for place in places]
+    pending = {drafts.name_for(place): place for place in places}
     try:
-        for place in places:
-            place.parent.mkdir(parents=True, exist_ok=True)
-        yield drafts
-        for draft, place in zip(drafts, places, strict=True):
+        for folder in {place.parent for place in places}:
+            folder.mkdir(parents=True, exist_ok=True)
+            drafts.remove_abandoned(folder)
+        for draft, place in pending.items():
+            drafts.start(draft, place)
+        yield list(pending)
+        for draft, place in pending.items():
+            drafts.take_permissions(draft, place)
             if disposable:
                 draft.replace(place)
             else:
@@ -79,7 +82,7 @@ def whole_files(targets: Sequence[Path], disposable: bool = False) -> Iterator[l
     except OSError as error:
         raise InputError(f"{targets[0]}: cannot be written: {error.strerror}") from None
     finally:
-        for draft in drafts:
+        for draft in pending:
             with contextlib.suppress(OSError):
                 draft.unlink()
         if kept:
@@ -87,8 +90,8 @@ def whole_files(targets: Sequence[Path], disposable: bool = False) -> Iterator[l
 
 
 def write_texts(contents: dict[Path, str], disposable: bool = False) -> None:
-    with whole_files(list(contents), disposable) as drafts:
-        for draft, text in zip(drafts, contents.values(), strict=True):
+    with whole_files(list(contents), disposable) as paths:
+        for draft, text in zip(paths, contents.values(), strict=True):
             draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
