@@ -2,13 +2,14 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 import mumux_net as mx
 from mumux_net.circuit import small_signal, stimulus
-from mumux_net.engines.spice import process, transient
+from mumux_net.engines.spice import library as places, process, transient
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.states import Status
 from tests.support import QUICK
@@ -104,3 +105,40 @@ def test_the_loader_s_reason_is_kept(tmp_path, monkeypatch, build):
         monkeypatch.setenv("NGSPICE_LIBRARY_PATH", str(path))
         with pytest.raises(mx.NgspiceMissingError, match=reason):
             process.ngspice_version()
+
+
+@on_linux
+@pytest.mark.ngspice
+def test_pyspice_s_start_on_windows_takes_a_chosen_library(tmp_path, monkeypatch, library):
+    """The worker runs PySpice's own code for Windows, with this system's library."""
+    version = process.ngspice_version()
+    (tmp_path / "sitecustomize.py").write_text(
+        "from PySpice.Config import ConfigInstall\nConfigInstall.OS._name = 'windows'\nopen(__file__ + '.ran', 'w')"
+    )
+    (tmp_path / "ngspice.dll").symlink_to(library)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("NGSPICE_LIBRARY_PATH", str(tmp_path / "ngspice{}.dll"))
+    monkeypatch.delenv("SPICE_LIB_DIR", raising=False)
+    assert (process.ngspice_version(), (tmp_path / "sitecustomize.py.ran").exists()) == (version, True)
+
+
+def test_conda_s_library_is_found_on_windows(tmp_path, monkeypatch):
+    (dll := tmp_path / "Library/bin/ngspice.dll").parent.mkdir(parents=True)
+    dll.touch()
+    monkeypatch.setattr(places, "sys", SimpleNamespace(platform="win32", prefix=sys.prefix))
+    monkeypatch.setattr(places, "_usual_places", places._usual_places.__wrapped__)
+    monkeypatch.setenv("CONDA_PREFIX", str(tmp_path))
+    for chosen in ("", dll.parent):
+        monkeypatch.setenv("NGSPICE_LIBRARY_PATH", str(chosen))
+        assert places.candidates()[0] == str(dll)
+    for name, verdict in ((str(dll), "could not be loaded"), ("ngspice.dll", "was not found")):
+        assert verdict in places.why_missing(
+            {name: f"Could not find module {name!r} (or one of its dependencies)."}
+        )
+
+
+@on_linux
+def test_a_full_temporary_folder_is_a_clear_error(monkeypatch):
+    monkeypatch.setattr(process, "_START_UP_FILES", {"/dev/full": "text"})
+    with pytest.raises(mx.InputError, match="No space left on device; set TMPDIR"), process.running("", ()):
+        pass

@@ -1,6 +1,7 @@
 """Where libngspice may be, and how to get it."""
 
 import ctypes.util
+import importlib.util
 import os
 import re
 import sys
@@ -10,9 +11,14 @@ from pathlib import Path
 INSTALL_HELP = """Install it with one of:
   Debian, Ubuntu:  sudo apt-get install libngspice0 ngspice
   macOS:           brew install libngspice ngspice
-  conda:           conda install -c conda-forge ngspice-lib ngspice-exe
+  conda, Windows:  conda install -c conda-forge ngspice-lib ngspice-exe
 or set NGSPICE_LIBRARY_PATH to the library's file. The other engines work without it."""
-_NAMES = ("libngspice.so.0", "libngspice.so", "libngspice.dylib", "libngspice.0.dylib")
+_UNIX_NAMES = ("libngspice.so.0", "libngspice.so", "libngspice.dylib", "libngspice.0.dylib")
+_WINDOWS_NAMES = ("ngspice.dll", "libngspice-0.dll")  # the second is MinGW's
+
+
+def _names() -> tuple[str, ...]:
+    return _WINDOWS_NAMES if sys.platform == "win32" else _UNIX_NAMES
 
 
 def candidates() -> tuple[str, ...]:
@@ -23,7 +29,7 @@ def candidates() -> tuple[str, ...]:
     # PySpice's form has a place for the number of an instance, which is empty for the first.
     name = os.path.expanduser(re.sub(r"\{0?\}", "", chosen))  # noqa: PTH111 (never raises)
     if os.path.isdir(name):  # noqa: PTH112 (never raises)
-        return tuple(str(Path(name, each)) for each in _NAMES)
+        return tuple(str(Path(name, each)) for each in _names())
     return (name, f"{name}.0") if name.endswith(".so") else (name,)
 
 
@@ -38,12 +44,25 @@ def why_missing(reasons: dict[str, str]) -> str:
 
 def _is_absent(name: str, reason: str) -> bool:
     """Where a library that it needs is absent, the reason starts with that one's name."""
+    if reason.startswith("Could not find module"):  # Windows says the same of both
+        return not os.path.exists(name)  # noqa: PTH110 (never raises)
     return reason.startswith((f"{name}:", f"dlopen({name}")) and "no such file" in reason.lower()
 
 
 @cache
 def _usual_places() -> tuple[str, ...]:
-    prefixes = (sys.prefix, os.environ.get("CONDA_PREFIX"), "/opt/homebrew", "/usr/local")
-    files = [Path(prefix, "lib", name) for prefix in prefixes if prefix for name in _NAMES]
+    files = [folder / name for folder in _usual_folders() for name in _names()]
     known = ctypes.util.find_library("ngspice")
-    return (*(str(file) for file in files if file.exists()), *([known] if known else []), *_NAMES)
+    return (*(str(file) for file in files if file.exists()), *([known] if known else []), *_names())
+
+
+def _usual_folders() -> list[Path]:
+    prefixes = [each for each in (sys.prefix, os.environ.get("CONDA_PREFIX")) if each]
+    if sys.platform != "win32":
+        return [Path(each, "lib") for each in (*prefixes, "/opt/homebrew", "/usr/local")]
+    # Where conda puts it, and where pyspice-post-installation does.
+    pyspice = importlib.util.find_spec("PySpice")
+    homes = (pyspice and pyspice.submodule_search_locations) or []
+    return [Path(each, "Library/bin") for each in prefixes] + [
+        Path(each, "Spice/NgSpice/Spice64_dll/dll-vs") for each in homes
+    ]

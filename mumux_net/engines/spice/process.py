@@ -20,7 +20,7 @@ from mumux_net.arrays import Floats
 from mumux_net.engines.protocol import Cancel
 from mumux_net.engines.spice import library
 from mumux_net.engines.states import Status
-from mumux_net.errors import NgspiceMissingError
+from mumux_net.errors import InputError, NgspiceMissingError
 
 SILENCE_LIMIT = 60.0  # seconds; a working ngspice reports several times a second
 WORKER = Path(__file__).with_name("worker.py")
@@ -89,9 +89,7 @@ def running(
 ) -> Iterator[Worker]:
     """An `unbroken` transient takes no commands, and in return any number of stretches at no cost."""
     names = [str(Path(name).resolve()) if Path(name).exists() else name for name in library.candidates()]
-    with tempfile.TemporaryDirectory(prefix="mumux-") as folder, tempfile.TemporaryFile() as log:
-        for name, text in _START_UP_FILES.items():
-            Path(folder, name).write_text(text, encoding="ascii")
+    with _scratch() as (folder, log):
         command = [sys.executable, "-P", str(WORKER)]
         process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, cwd=folder
@@ -108,6 +106,25 @@ def running(
             reader.join()
             with contextlib.suppress(OSError), process:  # closes the pipes
                 pass
+
+
+@contextlib.contextmanager
+def _scratch() -> Iterator[tuple[str, IO[bytes]]]:
+    """A worker's folder and its log."""
+    with contextlib.ExitStack() as stack:
+        try:
+            # Windows may hold the folder for a moment after its process has ended.
+            folder = stack.enter_context(
+                tempfile.TemporaryDirectory(prefix="mumux-", ignore_cleanup_errors=True)
+            )
+            log = stack.enter_context(tempfile.TemporaryFile())
+            for name, text in _START_UP_FILES.items():
+                Path(folder, name).write_text(text, encoding="ascii")
+        except OSError as error:
+            raise InputError(
+                f"ngspice's temporary files cannot be written: {error.strerror}; set TMPDIR to another folder"
+            ) from None
+        yield folder, log
 
 
 def _forward(stream: IO[bytes], lines: queue.Queue[bytes]) -> None:

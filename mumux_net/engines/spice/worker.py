@@ -81,6 +81,11 @@ def main() -> None:
     output = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever the libraries print must not mix with the messages
     recorder = Recorder(output, request["vectors"], request["unbroken"])
+    # The start-up files in this folder must come before any that could change the options. On Windows a library may
+    # copy the environment as it loads, and PySpice fails if it has NGSPICE_LIBRARY_PATH and no SPICE_LIB_DIR.
+    os.environ.update(
+        dict.fromkeys(("HOME", "SPICE_USERINIT_DIR", "SPICE_SCRIPTS", "SPICE_LIB_DIR"), os.curdir)
+    )
     library, reasons = _first_loadable(request["libraries"])
     if library is None:
         recorder.send(missing=reasons)
@@ -113,8 +118,6 @@ def main() -> None:
                 recorder.wake(values, count, ffi)
             return 0
 
-    # The start-up files in this folder must come before any that could change the options.
-    os.environ["HOME"] = os.environ["SPICE_USERINIT_DIR"] = os.environ["SPICE_SCRIPTS"] = os.curdir
     locale.setlocale(locale.LC_NUMERIC, "C")
     ngspice = Ngspice(send_data=True)
     recorder.send(version=str(ngspice.ngspice_version))
