@@ -29,9 +29,11 @@ from mumux_net.cli import (
     tones,
     validate,
 )
+from mumux_net.cli.streams import checked_stdout
 from mumux_net.cli.terminal import progress_lines, say
 from mumux_net.overlap import one_command
 
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _PLAIN: dict[str, Any] = {
     "no_args_is_help": True,
     "add_completion": False,
@@ -106,14 +108,20 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every terminal has Greek letters
     # Ending by an exception lets the workers be stopped and the drafts removed.
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    previous = {
+        number: signal.signal(number, lambda number, _: sys.exit(128 + number))
+        for number in _ENDINGS
+        if signal.getsignal(number) != signal.SIG_IGN  # as under nohup
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("default", mx.MumuxWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
         try:
-            app(arguments, prog_name="mumux")
+            with checked_stdout():
+                app(arguments, prog_name="mumux")
         except (mx.InputError, mx.NgspiceMissingError, mx.ConvergenceError) as error:
             say(f"Error: {error}")
             sys.exit(1 if isinstance(error, mx.ConvergenceError) else 2)
         finally:
-            signal.signal(signal.SIGTERM, previous)
+            for number, handler in previous.items():
+                signal.signal(number, handler)

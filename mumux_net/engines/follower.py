@@ -9,6 +9,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.cancelling import stop_if_cancelled
 from mumux_net.engines.compiled.course import CLOCK, SAMPLE, STEPS_AT_ONCE, Course
 from mumux_net.engines.compiled.tracker import Tracker
 from mumux_net.engines.states import MISSING, Status
@@ -79,6 +80,7 @@ class Follower:
         allowed = self._most_steps + 100 * signal_times.size + 1e4 * np.abs(np.diff(signal_fluxes)).sum()
         now["sample"] = now["knot"] = 0
         while self._alive and now["sample"] < samples.size:
+            stop_if_cancelled()
             cycle = now["cycle"]
             self._alive = self._go(course) and steps < allowed
             steps = steps + STEPS_AT_ONCE if now["cycle"] == cycle else 0

@@ -149,6 +149,8 @@ def _record(
 ) -> bool:
     """Fill in the response, unless its error passes the limit on the way."""
     parts, start_signal = run.parts(_CHUNK), run.start_flux - run.flux
+    if progress:
+        progress(0, len(parts))
     for done, part in enumerate(parts, 1):
         cycles, places = np.divmod(np.arange(part.start, part.stop), run.points)
         signal = run.signal.knots(max(part.start - 1, 0) * run.step, (part.stop - 1) * run.step, run.step)

@@ -1,8 +1,10 @@
 """Doing many independent pieces of work: on the local cores, or on any `concurrent.futures` executor."""
 
 import contextlib
+import dataclasses
 import math
 import os
+import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -13,15 +15,19 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from mumux_net import activity
+from mumux_net.engines.cancelling import cancelled_by
+from mumux_net.engines.code_version import code_version
 from mumux_net.engines.protocol import Cancel, Progress, Record
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.parallel.cache import keep, prune, recall, size_limit
-from mumux_net.version import __version__
+from mumux_net.parallel.stages import Stages
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_TASKS = 400
+_MANY_TRANSIENTS = 50
 
 
 @cache
@@ -76,11 +82,13 @@ class Workers:
         """Leaving the block cancels what has not started, and tells what has to stop."""
         pool, stop, futures = self.executor or ThreadPoolExecutor(self.jobs), threading.Event(), []
         try:
+            # Pickled here, since a worker with other code must refuse the work before it tries to read it.
+            packed = None if isinstance(pool, ThreadPoolExecutor) else pickle.dumps(work)
             for item in items:
-                if isinstance(pool, ThreadPoolExecutor):
-                    futures.append(pool.submit(work, item, stop))
+                if packed:
+                    futures.append(pool.submit(_elsewhere, code_version(), packed, pickle.dumps(item)))
                 else:
-                    futures.append(pool.submit(_elsewhere, __version__, work, item))
+                    futures.append(pool.submit(_cancellable, work, item, stop))
             yield futures
         finally:
             stop.set()
@@ -98,6 +106,8 @@ class Workers:
         keys = [key(item) if self.cache else "" for item in items]
         known = [recall(each) if each else None for each in keys]
         missing = [place for place, record in enumerate(known) if record is None]
+        if len(missing) >= _MANY_TRANSIENTS:
+            activity.announce(f"this will take long: {len(missing):,} transients, of seconds to minutes each")
         with self.started(work, [items[place] for place in missing]) as futures:
             # These finish only once the record is on disk.
             stored: list[Future[Record]] = [Future() for _ in missing]
@@ -114,6 +124,19 @@ class Workers:
                 return [record or next(fresh) for record in known]
 
             yield finish
+
+    @contextlib.contextmanager
+    def in_stages(self) -> Iterator[Callable[..., "Workers"]]:
+        """Gives a function that takes the arguments of `Stages.begin`, and returns the workers for that stage."""
+        if not self.progress:
+            yield lambda *_: self
+            return
+        stages = Stages(self.progress)
+        try:
+            yield lambda *what: dataclasses.replace(self, progress=stages.begin(*what))
+            stages.finish()
+        finally:
+            activity.current.stage = None
 
 
 def _store(key: str, after: Future[Record], future: Future[Record]) -> None:
@@ -153,13 +176,19 @@ def _batch(work: Callable[[Item], Result], items: Sequence[Item], cancel: Cancel
     return [work(item) for item in items if not cancel.is_set()]
 
 
-def _elsewhere(version: str, work: Callable[[Item, Cancel], Result], item: Item) -> Result:
-    if version != __version__:
+def _cancellable(work: Callable[[Item, Cancel], Result], item: Item, cancel: Cancel) -> Result:
+    with cancelled_by(cancel):
+        return work(item, cancel)
+
+
+def _elsewhere(version: str, work: bytes, item: bytes) -> Any:
+    if version != code_version():
         raise InputError(
-            f"a worker has mumux-net {__version__} and this program has {version}; they must match"
+            f"a worker has mumux-net {code_version()} and this program has {version}; install the same code "
+            "on every machine, and start the workers again"
         )
     with one_blas_thread():
-        return work(item, _DaskTask.current() or threading.Event())
+        return _cancellable(pickle.loads(work), pickle.loads(item), _DaskTask.current() or threading.Event())
 
 
 @dataclass(frozen=True)

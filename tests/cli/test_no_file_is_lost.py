@@ -1,7 +1,9 @@
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -197,3 +199,98 @@ def test_the_receipts_do_not_grow_without_end(tmp_path, cache_folder, monkeypatc
     monkeypatch.setattr("mumux_net.backups._RECEIPTS_A_SHELF", 1)
     output.write_texts({tmp_path / str(number): "ours" for number in range(400)})
     assert 100 < len(contents(cache_folder)) <= 256
+
+
+needs_full_device = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+
+
+@needs_full_device
+@pytest.mark.parametrize("command", [("sweep", "nist", "-e", "exact"), ("cache",), ("--help",)])
+def test_a_full_disk_on_stdout_is_an_error_of_one_line(mumux, monkeypatch, command):
+    with Path("/dev/full").open("w") as full:  # closing it fails if Python's own last flush would
+        monkeypatch.setattr(sys, "stdout", full)
+        status, _, err = mumux(*command)
+    assert status == 2
+    assert err == "Error: standard output cannot be written, and is cut short: No space left on device\n"
+
+
+def test_a_reader_that_has_left_is_no_traceback(mumux, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as pipe:
+        monkeypatch.setattr(sys, "stdout", pipe)
+        assert mumux("cache") == (1, "", "")
+
+
+@needs_full_device
+def test_a_full_log_does_not_cost_the_result(mumux, monkeypatch, tmp_path):
+    with Path("/dev/full").open("w", buffering=1) as full:
+        monkeypatch.setattr(sys, "stderr", full)
+        assert mumux("sweep", "nist", *QUICK_SWEEP, "-o", "a.csv", "--plot", "a.svg")[0] == 0
+    assert sorted(contents(tmp_path)) == ["a.csv", "a.svg"]
+
+
+WRITER = """
+import pathlib, sys
+from mumux_net.output import whole_files
+with whole_files([pathlib.Path(sys.argv[1])]) as (draft,):
+    draft.write_text("slow")
+    print(flush=True)
+    sys.stdin.read()
+"""
+
+
+def test_a_killed_write_s_hidden_file_goes_and_a_running_one_s_stays(tmp_path):
+    def writer(name):
+        command = [sys.executable, "-c", WRITER, tmp_path / name]
+        started = subprocess.Popen(command, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        started.stdout.readline()
+        return started
+
+    with writer("slow.csv") as slow:
+        with writer("killed.csv") as killed:
+            killed.kill()
+        assert len(list(tmp_path.glob(".mumux-*"))) == 2
+        mx.save(QUICK, tmp_path / "a.toml")
+        assert len(list(tmp_path.glob(".mumux-*"))) == 1
+    assert (slow.returncode, sorted(contents(tmp_path))) == (0, ["a.toml", "slow.csv"])
+
+
+def test_another_machine_s_hidden_file_goes_after_a_day_and_no_other_file_does(tmp_path):
+    old = [".mumux-0123456789ab.csv", ".mumux-00000000-999999999-0123456789ab.csv"]
+    kept = {".mumux-notes.csv": 999, ".mumux-00000000-999999999-ba9876543210.csv": 23}
+    for name, hours in (dict.fromkeys(old, 25) | kept).items():
+        (tmp_path / name).write_text("text")
+        os.utime(tmp_path / name, (time.time() - 3600 * hours,) * 2)
+    mx.save(QUICK, tmp_path / "a.toml")
+    assert set(contents(tmp_path)) == {"a.toml", *kept}
+
+
+@pytest.mark.parametrize(("mode", "backups"), [(0o600, 0), (0o666, 0), (0o440, 1)])
+@pytest.mark.filterwarnings("ignore:the earlier")
+def test_a_replaced_output_keeps_its_mode_and_a_read_only_one_is_kept(tmp_path, mode, backups):
+    path = mx.save(QUICK, tmp_path / "a.toml")
+    path.chmod(mode)
+    os.utime(path, (0, 0))
+    if os.geteuid() == 0:
+        os.chown(path, 12, 34)
+    before = path.stat()
+    with output.whole_files([path]) as (draft,):
+        draft.write_text("new")
+        assert draft.stat().st_mode & 0o077 & ~mode == 0
+    after = path.stat()
+    assert (after.st_mode, after.st_uid, after.st_gid) == (before.st_mode, before.st_uid, before.st_gid)
+    assert (path.read_text(), after.st_mtime > 0, len(list(tmp_path.glob("*.bak")))) == ("new", True, backups)
+
+
+def test_a_closed_terminal_leaves_no_hidden_file(mumux, monkeypatch, tmp_path):
+    def hang_up(*_):
+        signal.raise_signal(signal.SIGHUP)
+
+    earlier = signal.signal(signal.SIGHUP, lambda *_: None)
+    monkeypatch.setattr(output.backups, "put_in_place", hang_up)
+    try:
+        assert mumux(*DESIGN)[0] == 128 + signal.SIGHUP
+    finally:
+        signal.signal(signal.SIGHUP, earlier)
+    assert not contents(tmp_path)

@@ -2,9 +2,15 @@
 
 import importlib
 import sys
+import warnings
 
 import numba
 import pytest
+from numba.core import caching
+
+import mumux_net as mx
+from mumux_net import activity
+from mumux_net.engines.compiled import kernel_cache
 
 KERNEL = """
 from mumux_net.engines.compiled.compiling import compiled, inner
@@ -80,4 +86,36 @@ def test_a_cache_that_cannot_be_mended_does_not_stop_the_work(start, tmp_path):
     (index,) = tmp_path.rglob("*.nbi")
     index.unlink()
     index.mkdir()
-    assert start() == (ANSWER, False)
+    with pytest.warns(mx.MumuxWarning, match="cannot be kept"):
+        assert start() == (ANSWER, False)
+
+
+@pytest.fixture
+def read_only(monkeypatch):
+    """Numba finds out by writing a file. The tests may run as root, whom no mode stops."""
+
+    def refuse(*_, **__):
+        raise PermissionError
+
+    def from_now():
+        monkeypatch.setattr(caching.tempfile, "TemporaryFile", refuse)
+        monkeypatch.setattr(caching.IndexDataCacheFile, "save", refuse)
+
+    return from_now
+
+
+def test_the_wheel_s_kernels_need_no_folder_that_can_be_written(start, read_only, tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "_used", {})
+    monkeypatch.setattr(kernel_cache, "AHEAD", tmp_path)
+    start()
+    kernel_cache.copy_used(tmp_path)
+    read_only()
+    with warnings.catch_warnings(action="error"):
+        assert start() == (ANSWER, True)
+
+
+def test_compiling_that_cannot_be_kept_says_so(start, read_only):
+    read_only()
+    with pytest.warns(mx.MumuxWarning, match="each run compiles it again; set NUMBA_CACHE_DIR"):
+        assert start() == (ANSWER, False)
+    assert not activity.current.compiling

@@ -1,6 +1,5 @@
 """How a kernel is compiled: by Numba, once, into a cache on disk, and free of the interpreter's lock."""
 
-import contextlib
 import hashlib
 from collections.abc import Callable
 from functools import cache
@@ -34,13 +33,18 @@ def _sources(folder: Path) -> bytes:
 
 
 def compiled(function: Function) -> Function:
-    """A function that Python calls."""
+    """A function that Python calls. It fills the arrays that it is given, and returns a number at most.
+
+    To return an array or a tuple, Numba runs Python code. A Ctrl-C that came meanwhile is raised in that code, and
+    Numba goes on with a null pointer.
+    """
+    if function.__annotations__.get("return") not in (None, bool, int, float):
+        raise TypeError(f"{function.__name__} must return a number or nothing, or Ctrl-C could crash it")
     # The name holds what no function's code shows: the options above, and the fields of the arguments.
     sources = _sources(Path(function.__code__.co_filename).parent)
     function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:10]}"
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # no folder for the cache can be written
-        dispatcher._cache = KernelCache(function)
+    dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 

@@ -5,6 +5,7 @@ import enum
 import hashlib
 import pickle
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -12,11 +13,11 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import serialize
-from numba.core.caching import FunctionCache
+from numba.core import caching, serialize
 from numba.core.runtime import rtsys
 
 from mumux_net import activity
+from mumux_net.errors import MumuxWarning
 
 AHEAD = Path(__file__).with_name("ahead")  # what was compiled while the wheel was built
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
@@ -29,7 +30,26 @@ def copy_used(folder: Path) -> None:
         (folder / name).write_bytes(hashlib.sha256(packed).digest() + packed)
 
 
-class KernelCache(FunctionCache):
+class _ReadOnlyFolder(caching.InTreeCacheLocator):
+    """The last resort. With no folder that it can write, Numba would not even read what is compiled."""
+
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _AnyFolder(caching.CompileResultCacheImpl):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        try:
+            super().__init__(function)
+        except RuntimeError:
+            self._locator = _ReadOnlyFolder(function, path := function.__code__.co_filename)
+            name = f"{Path(path).stem}.{function.__qualname__}"
+            self._filename_base = self.get_filename_base(name, getattr(sys, "abiflags", ""))
+
+
+class KernelCache(caching.FunctionCache):
+    _impl_class = _AnyFolder
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._function = function
@@ -40,6 +60,17 @@ class KernelCache(FunctionCache):
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        activity.current.compiling = False
+        try:
+            super().save_overload(sig, data)
+        except Exception:  # no permission, a full disk, or a damaged index that cannot be replaced
+            message = (
+                "the compiled solver cannot be kept on disk, so each run compiles it again; set NUMBA_CACHE_DIR to "
+                "a folder that can be written and has room"
+            )
+            warnings.warn(message, MumuxWarning, stacklevel=1)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return *super()._index_key(sig, codegen), fingerprint(self._function)
@@ -78,10 +109,8 @@ class _CheckedFiles:
         return None
 
     def save(self, key: Any, data: Any) -> None:
-        activity.current.compiling = False
         packed = _used[self._file_name(key)] = serialize.dumps((key, data))
-        with contextlib.suppress(Exception):  # a full disk, or a damaged index that cannot be replaced
-            self._files.save(key, (hashlib.sha256(packed).digest(), packed))
+        self._files.save(key, (hashlib.sha256(packed).digest(), packed))
 
     def flush(self) -> None:
         with contextlib.suppress(OSError):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Integers
+from mumux_net.engines.cancelling import stop_if_cancelled
 from mumux_net.engines.compiled.compiling import compiled, inlined, inner
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive
 from mumux_net.engines.harmonic_balance.equations import RESPONSE, small_signal
@@ -20,8 +21,9 @@ from mumux_net.engines.harmonic_balance.vectors import (
     zeros,
 )
 
-COMPLETE, TOO_COARSE, LOST = range(3)
-_MOST_NUMBERS = 2**24
+COMPLETE, TOO_COARSE, LOST, _PAUSED = range(4)
+_WALK = np.dtype([("count", np.int64), ("step", float)])  # the points so far, and the next step to try
+_MOST_NUMBERS, _NUMBERS_AT_ONCE = 2**24, 2**16
 _SMALLEST_STEP = 1e-8
 _ROUGHNESS = 0.01
 
@@ -131,31 +133,75 @@ def _fold(drive: Drive, before: Corrected, after: Corrected, path: int, roots: C
     return found
 
 
-@inner
-def _grown(rows: Complexes) -> Complexes:
-    larger = np.empty((2 * rows.shape[0], rows.shape[1]), np.complex128)
-    for i in range(rows.shape[0]):
-        assign(larger[i], 1.0, rows[i])
-    return larger
-
-
-@compiled
 def follow(
     drive: Drive, start: Complexes, path: int, end: float, largest_turn: float, roots: Complexes
 ) -> Curve:
     """Follow a path from near `start` until its parameter has passed `end`, with the order of `start`."""
-    size, origin = start.size, parameter(start, path)
-    direction, most = 1.0 if end > origin else -1.0, min(drive.most_points, _MOST_NUMBERS // size)
-    points: Complexes = np.empty((64, size), np.complex128)
-    tangents: Complexes = np.empty((64, size), np.complex128)
-    orders, count, outcome = np.empty(most, np.int64), 0, LOST
-    onward, curvature = zeros(size), zeros(size)
-    onward[-1] = complex(direction, 0) if path == RESPONSE else complex(0, direction)
-    last = correct(drive, with_order(start, size - 2), path, onward, 1e-8 * drive.size, roots)
-    fold, folded, step = last, False, drive.size / 8
-    while last.converged and count < most - 1:
-        if count + 2 > points.shape[0]:
-            points, tangents = _grown(points), _grown(tangents)
+    size, most = start.size, min(drive.most_points, _MOST_NUMBERS // start.size)
+    rows, orders = np.empty((2, 128, size), complex), np.empty(most, np.int64)
+    curvature, walk = np.zeros(size, complex), np.array([(0, drive.size / 8)], _WALK)
+    outcome, count = _PAUSED, 0
+    while outcome == _PAUSED and count < most - 1:
+        stop_if_cancelled()
+        if count + 2 > rows.shape[1]:
+            rows = np.concatenate([rows, np.empty_like(rows)], axis=1)
+        until = min(count + points_at_once(size), rows.shape[1] - 1, most - 1)
+        room = Curve(outcome, rows[0], rows[1], orders)
+        outcome = _extend(drive, start, path, end, largest_turn, room, curvature, walk, until, roots)
+        count = int(walk[0]["count"])
+    return Curve(LOST if outcome == _PAUSED else outcome, rows[0, :count], rows[1, :count], orders[:count])
+
+
+def points_at_once(size: int) -> int:
+    """A kernel returns after this many points, so that the user can stop it."""
+    return max(_NUMBERS_AT_ONCE // size, 1)
+
+
+@compiled
+def _extend(
+    drive: Drive,
+    start: Complexes,
+    path: int,
+    end: float,
+    largest_turn: float,
+    curve: Curve,
+    curvature: Complexes,
+    walk: np.ndarray,
+    until: int,
+    roots: Complexes,
+) -> int:
+    """Add to the curve until it ends or has `until` points, and give the outcome. A fold may take one row more."""
+    size, origin, count, step = start.size, parameter(start, path), walk[0]["count"], walk[0]["step"]
+    points, tangents, orders = curve.points, curve.tangents, curve.orders
+    if count:
+        last = Corrected(True, points[count - 1], points[count - 1], tangents[count - 1])
+    else:
+        direction, onward = 1.0 if end > origin else -1.0, zeros(size)
+        onward[-1] = complex(direction, 0) if path == RESPONSE else complex(0, direction)
+        last = correct(drive, with_order(start, size - 2), path, onward, 1e-8 * drive.size, roots)
+        if not last.converged:
+            return LOST
+    fold, folded = last, False
+    while count < until:
+        if count:
+            found, strain = last, np.inf
+            while not strain < 1 and step > _SMALLEST_STEP * drive.size:
+                guess = combined(1.0, last.point, step, last.tangent)
+                add(guess, step * step / 2, curvature)
+                precision = max(min(1e-9, 1e-3 * (step / drive.size) ** 2) * drive.size, 1e-14)
+                found = correct(drive, guess, path, last.tangent, precision, roots)
+                strain = _strain(last, found, path, drive.size) / largest_turn if found.converged else np.inf
+                folded = strain < 1 and parameter(last.tangent, path) * parameter(found.tangent, path) < 0
+                if folded:
+                    fold = _fold(drive, last, found, path, roots)
+                    strain = strain if fold.converged else np.inf
+                if not strain < 1:
+                    step /= 2
+            if not strain < 1:
+                return LOST
+            assign(curvature, 1.0, combined(1 / step, found.tangent, -1 / step, last.tangent))
+            # Half a bandwidth at most, so that no step passes over the resonance.
+            last, step = found, min(step * min(0.7 / strain, 2.0), drive.size / 2)
         for found in (fold, last):
             assign(points[count], 1.0, found.point)
             assign(tangents[count], 1.0, found.tangent)
@@ -164,31 +210,18 @@ def follow(
                 tangents[count, -1] -= parameter(found.tangent, path) * (1 + 0j if path == RESPONSE else 1j)
                 count, folded = count + 1, False
         count += 1
+        walk[0]["count"], walk[0]["step"] = count, step
         progress = (parameter(last.point, path) - origin) / (end - origin)
         if orders[count - 1] > size - 2 or progress >= 1 or progress < -0.01:
-            outcome = TOO_COARSE if orders[count - 1] > size - 2 else COMPLETE if progress >= 1 else LOST
-            break
-        found, strain = last, np.inf
-        while not strain < 1 and step > _SMALLEST_STEP * drive.size:
-            guess = combined(1.0, last.point, step, last.tangent)
-            add(guess, step * step / 2, curvature)
-            precision = max(min(1e-9, 1e-3 * (step / drive.size) ** 2) * drive.size, 1e-14)
-            found = correct(drive, guess, path, last.tangent, precision, roots)
-            strain = _strain(last, found, path, drive.size) / largest_turn if found.converged else np.inf
-            folded = strain < 1 and parameter(last.tangent, path) * parameter(found.tangent, path) < 0
-            if folded:
-                fold = _fold(drive, last, found, path, roots)
-                strain = strain if fold.converged else np.inf
-            if not strain < 1:
-                step /= 2
-        if not strain < 1:
-            break
-        curvature, last = combined(1 / step, found.tangent, -1 / step, last.tangent), found
-        # Half a bandwidth at most, so that no step passes over the resonance.
-        step = min(step * min(0.7 / strain, 2.0), drive.size / 2)
-    return Curve(outcome, points[:count], tangents[:count], orders[:count])
+            return TOO_COARSE if orders[count - 1] > size - 2 else COMPLETE if progress >= 1 else LOST
+    return _PAUSED
+
+
+def quiet_point(drive: Drive, place: complex, order: int) -> Complexes:
+    _fill_quiet_point(drive, place, point := np.empty(order + 2, complex))
+    return point
 
 
 @compiled
-def quiet_point(drive: Drive, place: complex, order: int) -> Complexes:
-    return small_signal(drive, place, order)
+def _fill_quiet_point(drive: Drive, place: complex, point: Complexes) -> None:
+    assign(point, 1.0, small_signal(drive, place, point.size - 2))

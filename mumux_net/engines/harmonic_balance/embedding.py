@@ -114,11 +114,14 @@ def at_fundamental(drive: Drive, frequency: float) -> Embedding:
     return embed(drive, frequency, 1.0, delay_turn(drive, frequency))
 
 
-@compiled
 def loop_inductances(drive: Drive, frequency: float, ratios: Floats) -> Complexes:
     """The complex inductance that the Josephson element sees at each `ratio` × f, as a β_L."""
-    result = np.empty(ratios.size, np.complex128)
+    _fill_inductances(drive, frequency, ratios, result := np.empty(ratios.size, complex))
+    return result
+
+
+@compiled
+def _fill_inductances(drive: Drive, frequency: float, ratios: Floats, result: Complexes) -> None:
     for i in range(ratios.size):
         around = embed(drive, frequency, ratios[i], delay_turn(drive, frequency * ratios[i]))
         result[i] = around.per_current * inverse(around.per_phase)
-    return result

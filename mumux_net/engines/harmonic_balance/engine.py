@@ -12,6 +12,7 @@ from mumux_net.circuit import Channel
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.tone_pair import Tone, TonePair
 from mumux_net.engines import pumping
+from mumux_net.engines.forecast import announce_if_slow
 from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
 from mumux_net.engines.harmonic_balance.junction import phase_samples
 from mumux_net.engines.harmonic_balance.pump import pump_gains
@@ -68,6 +69,7 @@ class HarmonicBalance:
 
     @cached_property
     def _drive(self) -> Drive:
+        announce_if_slow(self.channel, self.power)
         drive = drive_of(self.channel, self.flux, self.power, self.single_mode, self.time_step)
         # If the aliases of C_JJ's ringing go on beyond this, a finer time grid helps more than harmonics do.
         return drive._replace(highest_order=2048) if self.time_step and self.channel.c_jj else drive

@@ -76,15 +76,19 @@ def _solve_series(terms: Floats, target: float, b: float, phase: float) -> tuple
     return phase, current, slope
 
 
-@compiled
 def phase_samples(drive: Drive, point: Complexes, roots: Complexes) -> Floats:
     """δ at 2K evenly spaced times of one period."""
-    count = 2 * (point.size - 2)
-    total, phase, current = np.empty(count), np.empty(count), np.empty(count)
+    _fill_phase(drive, point, roots, phase := np.empty(2 * (point.size - 2)))
+    return phase
+
+
+@compiled
+def _fill_phase(drive: Drive, point: Complexes, roots: Complexes, phase: Floats) -> None:
+    count = phase.size
+    total, current = np.empty(count), np.empty(count)
     to_samples(point, total, np.empty((2, count // 2), np.complex128), roots)
     for j in range(count):
         phase[j] = total[j]
     solve_phase(drive, phase, current, np.empty(count), np.empty(count))
     for j in range(count):
         phase[j] = total[j] - drive.tail_beta * current[j]
-    return phase

@@ -27,9 +27,14 @@ def pump_gain(drive: Drive, point: Complexes, pairs: Floats, lag: Floats, roots:
     return gain
 
 
-@compiled
 def pump_gains(drive: Drive, points: Complexes, pairs: Floats, lag: Floats, roots: Complexes) -> Floats:
-    gains = np.empty(points.shape[0])
+    _fill_gains(drive, points, pairs, lag, roots, gains := np.empty(points.shape[0]))
+    return gains
+
+
+@compiled
+def _fill_gains(
+    drive: Drive, points: Complexes, pairs: Floats, lag: Floats, roots: Complexes, gains: Floats
+) -> None:
     for i in range(gains.size):
         gains[i] = pump_gain(drive, points[i], pairs, lag, roots)
-    return gains

@@ -10,6 +10,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Channel, small_signal
 from mumux_net.engines import pumping
+from mumux_net.engines.cancelling import stop_if_cancelled
 from mumux_net.engines.harmonic_balance import continuation
 from mumux_net.engines.harmonic_balance.continuation import COMPLETE, TOO_COARSE, Curve, follow, quiet_point
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive, roots
@@ -146,10 +147,12 @@ class Problem:
 
     def _solve(self, curve: Curve, path: int, index: Integers, values: Floats, segments: Integers) -> Solved:
         solved = self._blank(index)
-        wanted = Wanted(path, values, segments, self.tolerance, self.spare, *self._gain_weights)
-        solve_points(
-            self.drive, curve, wanted, solved.records, solved.states[: index.size * self.keep], roots()
-        )
+        kept, weights = solved.states[: index.size * self.keep], self._gain_weights
+        most = continuation.points_at_once(max(curve.points.shape[1], LOWEST_ORDER))
+        for part in (slice(start, start + most) for start in range(0, index.size, most)):
+            stop_if_cancelled()
+            wanted = Wanted(path, values[part], segments[part], self.tolerance, self.spare, *weights)
+            solve_points(self.drive, curve, wanted, solved.records[part], kept[part], roots())
         return solved
 
     def _on_curve(self, curve: Curve, values: Floats, wanted: Integers, branch: str) -> Solved:

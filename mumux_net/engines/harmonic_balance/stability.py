@@ -14,6 +14,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
 from mumux_net.circuit import Channel, small_signal
 from mumux_net.engines import pumping
+from mumux_net.engines.cancelling import stop_if_cancelled
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import loop_inductances
 
@@ -39,6 +40,7 @@ def growing_modes(channel: Channel, drive: Drive, frequency: float, phase: Float
     lossy = drive._replace(conductance=max(drive.conductance, 1e-9 / (frequency * drive.l_s)))
 
     def matrices(offset: Floats) -> Complexes:
+        stop_if_cancelled()
         ratios = harmonics + offset[:, None]
         inductance = (
             loop_inductances(lossy, frequency, ratios.ravel()).reshape(ratios.shape) - drive.tail_beta

@@ -2,23 +2,21 @@
 
 import contextlib
 import dataclasses
-import hashlib
 import importlib.metadata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mumux_net.engines.code_version import code_version
 from mumux_net.engines.protocol import Cancel, Progress, Record, Runner
 from mumux_net.engines.spice import netlist, process, solving, transient
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.stepping import Converged
 from mumux_net.engines.states import Resonance, Status
 from mumux_net.errors import InputError
-from mumux_net.version import __version__
 
 _PLAIN_FIELDS = ("phi_rf", "drift", "cycles", "detail", "angle", "phase")
 
@@ -78,9 +76,7 @@ class Campaign:
 
 @cache
 def _software() -> tuple[str, ...]:
-    """The sources count too, since a checkout changes between releases."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return __version__, hashlib.sha256(sources).hexdigest(), importlib.metadata.version("PySpice")
+    return code_version(), importlib.metadata.version("PySpice")
 
 
 def _version(_: None, cancel: Cancel) -> str:

@@ -38,11 +38,15 @@ class Modes(NamedTuple):
     per_mode: complex
 
 
-@compiled
 def responses(drive: Drive, frequency: float, order: int, offsets: Floats) -> Complexes:
     """By harmonic and offset: the shunt, the loop's flux for each j and from the tone, S21 likewise, and `reached`."""
-    result = np.empty((6, order, offsets.size), np.complex128)
-    for k in range(order):
+    _fill_responses(drive, frequency, offsets, result := np.empty((6, order, offsets.size), complex))
+    return result
+
+
+@compiled
+def _fill_responses(drive: Drive, frequency: float, offsets: Floats, result: Complexes) -> None:
+    for k in range(result.shape[1]):
         for i in range(offsets.size):
             tone = frequency + offsets[i] / max(k, 1)
             around = embed(drive, tone, float(k), delay_turn(drive, tone * k))
@@ -51,7 +55,6 @@ def responses(drive: Drive, frequency: float, order: int, offsets: Floats) -> Co
             result[3, k, i] = wave(drive, around, 0.0, 0j, 1 + 0j).transmitted
             result[4, k, i] = wave(drive, around, drive.voltage, 0j, 0j).transmitted
             result[5, k, i] = around.reached
-    return result
 
 
 @np.errstate(all="ignore")
