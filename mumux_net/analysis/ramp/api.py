@@ -1,6 +1,7 @@
 """`ramp`: the channel in time, from any engine."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,9 @@ from mumux_net.analysis.ramp.request import (
     tracking_of,
 )
 from mumux_net.analysis.ramp.smurf import SmurfSettings, with_smurf
-from mumux_net.circuit import Channel, small_signal
+from mumux_net.circuit import Channel, parameters, small_signal
 from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.forecast import announce_if_slow
 from mumux_net.engines.protocol import Engine, Progress
 from mumux_net.engines.registry import ENGINES, engine_named
 from mumux_net.engines.states import RAMP_TOLERANCES, Response
@@ -127,6 +129,8 @@ def ramp(
             "a tracking tone needs the resonator's envelope; use hb or exact, and not quasi-static"
         )
     settings = settings_of(channel, line, line_freq=line_freq, line_q=line_q, **sawtooth)
+    level = None if power is None else request.single(power, parameters.POWER, "power")
+    announce_if_slow(channel, request.powers(channel, level).item())
     run = run_of(
         channel,
         settings.ramp(),
@@ -142,9 +146,11 @@ def ramp(
     if run.tracking:
         run = dataclasses.replace(run, tracking=dataclasses.replace(run.tracking, noise=density, seed=seed))
     if quasi_static:
-        response = steady.respond(engine, solver, run, tolerance or RAMP_TOLERANCES[0], workers)
-        if not solver.flags_instability:
-            doubts.judge_stability(solver, run, response, dataclasses.replace(workers, progress=None))
+        with workers.in_stages() as stage:
+            limit = tolerance or RAMP_TOLERANCES[0]
+            response = steady.respond(engine, solver, run, limit, stage("solving the steady states"))
+            if not solver.flags_instability:
+                _judge_stability(solver, run, response, stage)
     else:
         limit = request.tolerance(tolerance, *kind.ramp_tolerances or RAMP_TOLERANCES)
         response = respond(dataclasses.replace(solver, tolerance=limit), run, workers)
@@ -164,15 +170,21 @@ def respond(solver: Engine, run: Run, workers: Workers) -> Response:
     """An engine's response, with all that is known against it."""
     if not solver.transient:
         check_work(solver.channel, run)
-    quietly = dataclasses.replace(workers, progress=None)
-    with one_blas_thread():
-        response = solver.ramp(run, workers)
+    with one_blas_thread(), workers.in_stages() as stage:
+        response = solver.ramp(run, stage("following the ramp"))
         if run.tracking:
             lock.judge_lock(solver.channel, run, response)
-            lock.judge_loop(solver, run, response, quietly)
-        doubts.judge_stability(solver, run, response, quietly)
-        doubts.judge_file(solver, run, response, quietly)
+            lock.judge_loop(solver, run, response, stage("comparing with a fixed tone"))
+        _judge_stability(solver, run, response, stage)
+        doubts.judge_file(solver, run, response, stage("estimating the error of the resonator's file"))
     return response
+
+
+def _judge_stability(solver: Engine, run: Run, response: Response, stage: Callable[..., Workers]) -> None:
+    def fluxes() -> int:
+        return len(doubts._highest_rf_flux(solver.channel, run, response)[0])
+
+    doubts.judge_stability(solver, run, response, stage("testing the stability", fluxes))
 
 
 def dataset(run: Run, response: Response, attrs: dict[str, Any]) -> xr.Dataset:
