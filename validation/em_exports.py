@@ -1,6 +1,6 @@
 """Does the stated uncertainty of a real EM export cover its true error?
 
-    python validation/em_exports.py [COUNT]
+    python -m validation.em_exports [COUNT]
 
 Each seed draws a resonator on a feedline, and writes it as solvers do: with 5 to 9 digits or decimals, as MA, DB or RI,
 with rounded frequencies, scatter, no loss and a slight gain, a box mode, or bad rows at its ends. The truth is the same
@@ -12,7 +12,7 @@ import collections
 import sys
 import tempfile
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +53,19 @@ class Export:
             for f, row in zip(frequency, np.stack(pairs, axis=-1).reshape(len(s), -1), strict=True)
         )
         return "\n".join([f"# GHz {self.parameter} {self.form} R 50", *rows, ""])
+
+
+def exported(
+    channel: mx.Channel,
+    frequency: np.ndarray,
+    export: Export,
+    path: Path,
+    feed: tuple[float, float, float] = (7e-11, 9e-11, 47.0),
+) -> Path:
+    """A design with the channel's SQUID, and its resonator on this `feed` as the solver writes it."""
+    design_file(channel, network := three_port(channel, frequency, feed), path)
+    path.with_suffix(".s3p").write_text(export.text(frequency, network.s))
+    return path
 
 
 def with_box_mode(frequency: np.ndarray, s: np.ndarray, centre: float, q: float) -> np.ndarray:
@@ -108,10 +121,9 @@ def trial(seed: int) -> tuple[str, dict[str, float] | str]:
         bad_ends=bool(random.random() < 0.2 and high > 1.1),
         parameter=str(random.choice([*"SSSSSSSSYZ"])),
     )
-    if export.parameter != "S":  # neither has a value at DC
-        export = Export(
-            export.form, export.number, export.frequency, export.scatter, export.gain, False, export.parameter
-        )
+    export = replace(
+        export, bad_ends=export.bad_ends and export.parameter == "S"
+    )  # Y and Z have no value at DC
     box = (f_r * random.uniform(1.3, high), spread(30, 300)) if high > 1.4 and random.random() < 0.3 else None
 
     def network(at: np.ndarray) -> skrf.Network:

@@ -85,8 +85,8 @@ ADVICE = {
     Status.TOO_FEW_SAMPLES: "the samples are too few, or miss too much of a cycle, to give a phase; sample faster, or "
     "discard less",
     Status.INPUT_FAILED: "the period has samples whose own status is not ok",
-    Status.TOO_CLOSE: "another resonator or tone is too near or too strong for crosstalk to be a small error; move it "
-    "away, or lower its power or the ramp's speed",
+    Status.TOO_CLOSE: "another resonator or tone is too near or too strong for crosstalk to be a small error, or the "
+    "amplifier is near compression; move the tone away, or lower the power or the ramp's speed",
     Status.BISTABLE: "the channel has several states at its tone, and jumps between them; lower the power",
     Status.SOURCE_FAILED: "a neighbour that matters was not solved; see that channel's status",
     Status.RESET_SPILLS: "the ramp's fall spreads the other tones over this one, which adds an error that is not in the "

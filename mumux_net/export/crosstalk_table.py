@@ -23,6 +23,7 @@ _HEADINGS = {
     "squid_products": "squid_products_dbc",
     "amplifier_products": "amplifier_products_dbc",
     "status": "status",
+    "file_error": "file_error_phi0",
 }
 
 

@@ -15,6 +15,7 @@ from mumux_net.circuit import BareResonator, stimulus
 from mumux_net.circuit.ramps.ramp import Ramp
 from tests.support import reference
 from validation import crosstalk_accuracy as accuracy
+from validation.em_exports import Export, exported
 
 RESET = {"rate": 5e4, "quanta": 2, "reset_time": 5e-7}
 
@@ -116,6 +117,54 @@ def test_a_tone_reaches_the_amplifier_through_its_dip():
     assert table.products.values.tolist() == [1, 1, 1]
     expected = 2 * passed[1] + passed[2] + 2 * 30 - table.power.values[0]
     assert table.amplifier_products[0] == pytest.approx(expected, abs=0.2)
+
+
+def test_the_products_of_an_amplifier_that_compresses_are_not_given():
+    chip = chip_of(0, 30, 60)
+    table = mx.crosstalk(chip, rate=1e5)
+    run = mx.ramp(chip.channel(2), rate=1e5, freq=table.tone[1].item(), engine="exact")
+    total = 10 * np.log10(np.sum(10 ** (table.power.values / 10)) * np.mean(np.abs(run.s21.values) ** 2))
+    assert statuses(chip, rate=1e5, iip3=total + 15.5) == ["ok"] * 3
+    for iip3 in (total + 14.5, -120):
+        with pytest.warns(mx.MumuxWarning, match="to the amplifier, which compresses"):
+            found = mx.crosstalk(chip, rate=1e5, iip3=iip3)
+        assert found.status.values.tolist() == ["too_close"] * 3
+        assert np.isnan(found.amplifier_products).all()
+
+
+@pytest.mark.parametrize("shunt", [{"r_sg": 6.0}, {"c_jj": 3e-12}], ids=["r_sg", "c_jj"])
+def test_the_junction_s_shunt_acts_as_in_harmonic_balance(shunt):
+    """The power that passes a dip under the ramp shows its swing, and the amplifier's products show that power."""
+    shunted = channel(30).replace(**shunt, power=-100)
+    tone = mx.crosstalk(shunted, rate=1e5).tone.item()
+    below, above = (channel(900 * side).replace(freq=tone + 3e7 * side) for side in (-1, 1))
+    table = mx.crosstalk(chip_of(below, shunted, above), rate=1e5, iip3=-30)
+    run = mx.ramp(shunted, rate=1e5, freq=tone, single_mode=True)
+    passed = -100 + 10 * np.log10(np.mean(np.abs(run.s21.values) ** 2))
+    expected = 2 * passed + table.power.values[2] + 2 * 30 - table.power.values[0]
+    assert table.amplifier_products[0] == pytest.approx(expected, abs=0.2)
+
+
+def test_the_error_of_a_sampled_resonator_s_file_counts(tmp_path):
+    def table(number, fixed=False, **curve):
+        grid = np.linspace(4e9, 6.3e9, 41)
+        members = [
+            mx.load(exported(channel(each), grid, Export(number=number), tmp_path / f"{each}.toml"))
+            for each in (0, 10)
+        ]
+        tones = [5e9, 5.01e9] if fixed else [None, None]
+        return mx.crosstalk(
+            chip_of(*(x.replace(freq=f) for x, f in zip(members, tones, strict=True))), **curve
+        )
+
+    for fixed in (False, True):
+        right, six, five = (table(number, fixed) for number in (".15g", ".6g", ".5g"))
+        assert (right.status == "ok").all() and (right.file_error < 1e-6 * right.error).all()
+        assert (six.status == "ok").all() and (five.status == "file_too_coarse").all()
+        assert (abs(six.error - right.error) < six.file_error).all()
+        assert six.error.values == pytest.approx(right.error.values, rel=0.02)
+    assert (table(".5g", victim=1).status == "file_too_coarse").all()
+    assert "file_error_phi0" in mx.export_table(six, tmp_path / "a.csv").read_text(encoding="utf-8")
 
 
 def test_a_near_resonator_or_a_strong_tone_is_flagged():

@@ -1,6 +1,7 @@
 """`crosstalk`: what the channels of a chip do to each other as it is run."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,14 @@ from mumux_net.circuit import Channel, Chip, Parameter, as_chip, coverage, param
 from mumux_net.circuit.chip import pick
 from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
 from mumux_net.engines.states import Status
-from mumux_net.errors import InputError
+from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.parallel.workers import one_blas_thread
 from mumux_net.text import units
 
 MOST_QUANTA = 64  # in a period, where each must be followed
 MOST_CHANNEL_QUANTA = 25_000
 _INTERCEPT = Parameter(units.POWER, -150, 100)
-_UNITS = {"error": "Φ0", "below": "Φ0", "above": "Φ0", "total": "Φ0", "source_flux": "Φ0"}
+_UNITS = {"error": "Φ0", "below": "Φ0", "above": "Φ0", "total": "Φ0", "source_flux": "Φ0", "file_error": "Φ0"}
 _UNITS |= {"squid_products": "dBc", "amplifier_products": "dBc"}
 _WITHOUT_A_VALUE = (Status.NOT_CONVERGED, Status.BISTABLE, Status.NO_MODULATION)
 
@@ -76,6 +77,8 @@ def crosstalk(
             strongest eight.
         - `products`: how many third-order products land within half a bandwidth of the tone.
         - `squid_products` and `amplifier_products` (dBc): their power at port 2, over the tone's as it is sent in.
+            If the amplifier compresses, its products are NaN and no row is "ok".
+        - `file_error` (Φ0), with sampled resonators: the most that their files change these errors.
 
         With a `victim`, the result is its `error` (Φ0) along `source_flux` (Φ0).
 
@@ -121,15 +124,19 @@ def crosstalk(
         sources = np.array([ranks[1:]]) if ranks[1:] else sources[victims]
         found, points = leaks.refined(comb, ramp, victims, sources, most_samples)
         status = doubts.judged(chip, comb, mean, ramp, victims, found)
+        sampled = any(each.resonator.displaced() for each in chip.channels)
+        of_file = doubts.file_share(chip, comb, victims, found) * found.error.max(axis=1, initial=0)
+        more = {"file_error": _known(of_file, found.status)} if sampled else {}
         names = np.array([chip.channels[each].name for each in comb.members])
         if named:
             worst = int(sources[0, np.argmax(found.error[0])])
             fluxes, error = leaks.curve(comb, ramp, ranks[0], worst, own_flux, points)
             arrays = {"error": _known(error, found.status), "status": np.repeat(status, error.size)}
+            arrays |= {key: np.repeat(each, error.size) for key, each in more.items()}
             result = labelled.dataset(arrays, ("source_flux",), {"source_flux": fluxes}, {})
             result = result.assign_coords(channel=names[ranks[0]], source=names[worst], flux=own_flux)
         else:
-            result = _table(comb, mean, found, status, names, intercept)
+            result = _table(comb, mean, found, status, names, intercept, more)
     for name in _UNITS.keys() & result.variables.keys():
         result[name].attrs["units"] = _UNITS[name]
     attrs = {key: getattr(ramp, key) for key in timing} | ({"line": str(ramp.line)} if ramp.line else {})
@@ -180,12 +187,32 @@ def _allowed_samples(ramp: Ramp, channels: int) -> int:
     return int(4 * limit / quanta * leaks.samples_in(ramp))
 
 
+def _compresses(power: float, intercept: float) -> bool:
+    """Warns if this power is too near the amplifier's intercept. Both are in W."""
+    level, limit = (10 * np.log10(each) + 30 for each in (power, intercept))
+    if level > limit - products.BACK_OFF:
+        warnings.warn(
+            f"the tones bring {level:.1f} dBm to the amplifier, which compresses: with an iip3 of {limit:.4g} dBm its "
+            f"products are known only up to {limit - products.BACK_OFF:.4g} dBm. Lower the power, or check iip3",
+            MumuxWarning,
+            stacklevel=4,
+        )
+        return True
+    return False
+
+
 def _known(values: Floats, status: Integers) -> Floats:
     return np.where(np.isin(status, _WITHOUT_A_VALUE), np.nan, values)
 
 
 def _table(
-    comb: Comb, mean: Averages, found: leaks.Leaks, status: Integers, names: Any, intercept: float | None
+    comb: Comb,
+    mean: Averages,
+    found: leaks.Leaks,
+    status: Integers,
+    names: Any,
+    intercept: float | None,
+    more: dict[str, Floats],
 ) -> xr.Dataset:
     own = np.arange(len(comb))
     # A last column stands for no source, which is all that a chip of one has.
@@ -207,6 +234,9 @@ def _table(
     if intercept is not None:
         level = products.from_amplifier(comb, mean, intercept)
         arrays["amplifier_products"] = 10 * np.log10(np.where(arrays["products"], level, 0.0))
+        if _compresses(np.nansum(products.at_amplifier(comb, mean)), intercept):
+            arrays["amplifier_products"] = np.full(own.size, np.nan)
+            status = np.where(status == Status.OK, Status.TOO_CLOSE, status)
     order = np.argsort(comb.members)
-    in_order = {key: each[order] for key, each in (arrays | {"status": status}).items()}
+    in_order = {key: each[order] for key, each in (arrays | more | {"status": status}).items()}
     return labelled.dataset(in_order, ("channel",), {"channel": names[order]}, {})

@@ -1,18 +1,19 @@
-"""Where crosstalk is no small disturbance of a channel that is well by itself."""
+"""Flag the channels for which first-order crosstalk is not valid."""
 
 import numpy as np
 
-from mumux_net.analysis import instability
+from mumux_net.analysis import file_error, instability
 from mumux_net.analysis.running.comb import Averages, Comb
 from mumux_net.analysis.running.leaks import Leaks
 from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.circuit import Channel, Chip
+from mumux_net.circuit import Channel, Chip, small_signal, uncertainty
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.engines.states import Status
 
 _SIDEBANDS = 8  # of the modulation, which must fit between two channels
 _MOST_FOREIGN = 0.5  # the sum of the squares of the foreign tones' rf phases in a SQUID
 _MOST_ERROR = 0.02  # Φ0
+_MOST_OF_FILE = 0.2  # of the error. That is a worst case, and about ten times what a file usually does
 _UPSET = 0.1  # Φ0 from a straight line, for as long as the fall lasts behind a bias line
 _TESTED_FLUXES = np.linspace(0, 0.5, 9).tolist()
 
@@ -31,7 +32,35 @@ def judged(chip: Chip, comb: Comb, mean: Averages, ramp: Ramp, victims: Integers
         elif any(shaky[each] or strained[each] for each in found.sources[row, matter[row]]):
             status[row] = Status.SOURCE_FAILED
     status[(status == Status.OK) & _spills(comb, ramp)[victims]] = Status.RESET_SPILLS
+    status[(status == Status.OK) & ~(file_share(chip, comb, victims, found) <= _MOST_OF_FILE)] = (
+        Status.FILE_TOO_COARSE
+    )
     return status
+
+
+def file_share(chip: Chip, comb: Comb, victims: Integers, found: Leaks) -> Floats:
+    """The most that the files of sampled resonators change each victim's errors, as a share of the worst one.
+
+    An error goes as low powers of the two channels' widths and swings, and of the distance between them. A tone that is
+    given does not follow its resonance, so there an uncertain f_r counts against the bandwidth.
+    """
+    rest, own, sources = comb.rest, victims[:, None], found.sources
+    errors = small_signal.file_uncertainty(comb.bank, rest.frequency)
+    given = np.array([getattr(chip.channels[each], "freq", None) is not None for each in comb.members])
+    shares = 2 * (errors.q_c + (errors.internal_width + 2 * given * errors.frequency) / rest.bandwidth)
+    # A file that does not fix its channel's figures says nothing of their crosstalk.
+    shares = np.where(uncertainty.imprecision(comb.bank, rest) > 1, np.maximum(shares, 1.0), shares)
+    moved = (errors.frequency[own] + errors.frequency[sources]) / np.abs(
+        comb.tones[own] - comb.tones[sources]
+    )
+    weights = np.nan_to_num(found.error / found.error.max(axis=1, initial=0, keepdims=True))
+    # Every tone passes every other resonator, a bare one too.
+    passed = np.zeros(victims.size)
+    for place, member in (each for each in enumerate(chip.channels) if each[1].resonator.displaced()):
+        passed += np.where(
+            comb.members[victims] == place, 0.0, file_error.bound([member], comb.tones[victims])
+        )
+    return shares[victims] + (weights * (shares[sources] + 3 * moved)).max(axis=1, initial=0) + 4 * passed
 
 
 def too_close(comb: Comb, mean: Averages, speed: float) -> Flags:

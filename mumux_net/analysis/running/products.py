@@ -14,6 +14,8 @@ from mumux_net.arrays import Floats, Integers
 _MIXED = (
     8  # the foreign tones in a SQUID of which every product is taken; the rest mix with its own tone only
 )
+# In dB. Here a cubic has lost about 0.5 dB of its gain, and overstates a real amplifier's products by 1 to 2 dB.
+BACK_OFF = 15.0
 
 
 def landing(tones: Floats, width: Floats, powers: Floats | None = None) -> Floats:
@@ -48,12 +50,25 @@ def landing(tones: Floats, width: Floats, powers: Floats | None = None) -> Float
     return np.maximum(totals, 0)
 
 
-def from_amplifier(comb: Comb, mean: Averages, intercept: float) -> Floats:
-    """Levels for an input `intercept` in W. Each tone reaches the amplifier with its mean power under the ramp."""
-    line, sent = comb.feedline, comb.voltage**2 / (2 * comb.bank.z_feed)
+def at_amplifier(comb: Comb, mean: Averages) -> Floats:
+    """The mean power of each tone at port 2 under the ramp, in W."""
+    line = comb.feedline
     dipped = line.leaving.diagonal() * line.arriving.diagonal()
     passed = np.abs(line.through - dipped * mean.admittance) ** 2 + np.abs(dipped) ** 2 * mean.variance
-    return landing(comb.tones, comb.rest.bandwidth, sent * passed / intercept) * intercept / sent
+    return _sent(comb) * passed
+
+
+def from_amplifier(comb: Comb, mean: Averages, intercept: float) -> Floats:
+    """Levels for an input `intercept` in W. They hold only if the tones together are `BACK_OFF` below it."""
+    return (
+        landing(comb.tones, comb.rest.bandwidth, at_amplifier(comb, mean) / intercept)
+        * intercept
+        / _sent(comb)
+    )
+
+
+def _sent(comb: Comb) -> Floats:
+    return comb.voltage**2 / (2 * comb.bank.z_feed)
 
 
 def from_squids(comb: Comb, mean: Averages) -> Floats:

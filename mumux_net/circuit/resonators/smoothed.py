@@ -56,12 +56,13 @@ def needs_smoothing(samples: Samples) -> bool:
 
 
 def smoothed(samples: Samples, rounding: Complexes) -> Smoothed:
-    """`rounding` is an error of each sample's S that its neighbours share, so that no fit averages it out."""
+    """`rounding` holds the most by which each S is rounded, and then the part of that which no fit averages out."""
     at, loss = samples.frequency, loss_of(samples.s)
-    shared = np.abs(rounding), np.abs(loss_of(samples.s + rounding) - loss)
+    most, shared = ((np.abs(each), np.abs(loss_of(samples.s + each) - loss)) for each in rounding)
+    rms = [np.maximum(one / np.sqrt(3), other) for one, other in zip(most, shared, strict=True)]
     of_s, of_loss = (
         [smoothing.smooth(at, each[:, i, j], least[:, i, j]) for i, j in zip(_ROWS, _COLUMNS, strict=True)]
-        for each, least in zip((samples.s, loss), shared, strict=True)
+        for each, least in zip((samples.s, loss), rms, strict=True)
     )
     grid = _grid(np.unique(np.concatenate([each.spline.t for each in of_s + of_loss])))
     s_error, loss_error = (

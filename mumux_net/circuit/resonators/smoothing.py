@@ -16,10 +16,11 @@ _DEGREE = 11
 _HIGHEST_ORDER = 12  # of a difference
 _WINDOW = 41  # samples that share a level of noise
 _RMS_PER_MEDIAN = 1.4
-_ROUNDING = 1e-14
+_LEAST_NOISE = 1e-11  # to follow a function more closely takes long, and changes no result
 _PENALTY = 4.0  # the fall of χ² that pays for one more coefficient
+_FIRST = 0.1  # of the best gain in χ², for a piece to be halved in the same round
 _TRIALS = 32
-_CONFIDENCE = 0.9995
+_CONFIDENCE, _MOST_FREEDOM = 0.9995, 30
 
 
 def difference_orders(count: int) -> range:
@@ -48,7 +49,7 @@ def noise(at: Floats, values: Complexes) -> Floats:
         else:
             local = np.full(sizes.size, np.median(sizes))
         levels.append(np.pad(local, order // 2, mode="edge"))
-    return np.maximum(_RMS_PER_MEDIAN * np.min(levels, axis=0), _ROUNDING)
+    return np.maximum(_RMS_PER_MEDIAN * np.min(levels, axis=0), _LEAST_NOISE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ class Curve:
 
 
 def smooth(at: Floats, values: Complexes, least_noise: Floats) -> Curve:
-    """For at least three rising `at`. `least_noise` is an error of each sample that its neighbours need not show."""
+    """For at least three rising `at`. `least_noise` is an rms error of each sample that its neighbours need not show."""
     from scipy.ndimage import uniform_filter1d  # slow to import
     from scipy.special import stdtrit
 
@@ -87,8 +88,11 @@ def smooth(at: Floats, values: Complexes, least_noise: Floats) -> Curve:
         left = uniform_filter1d(fits.misfit(richer), _WINDOW, mode="reflect") * at.size / spare
         level = level * np.sqrt(np.maximum(left, 1))
     draws = np.random.default_rng(0).choice([-1.0, 1.0], (at.size, _TRIALS)) * level[:, None]
-    freedom = np.clip(max(spare, at.size / 3), 2, 30)  # of the estimate of the noise
-    trials = fits.spline(*shape, stdtrit(freedom, _CONFIDENCE) * draws)
+    # Few samples tell little of their noise, unless it is the rounding, which is known.
+    freedom = np.where(
+        level < 3 * least_noise, _MOST_FREEDOM, np.clip(max(spare, at.size / 3), 2, _MOST_FREEDOM)
+    )
+    trials = fits.spline(*shape, stdtrit(freedom, _CONFIDENCE)[:, None] * draws)
     bounds = np.r_[0, knots, at.size - 1]
     added = np.diff(np.searchsorted(np.setdiff1d(more, knots), bounds)) + shape[0] - degree
     saturated = np.repeat(added < (1 if knots.size else 2), np.diff(bounds))
@@ -123,9 +127,12 @@ class _Fits:
                 for each in (knots, self._halved(knots))
             )
             # A piece that cannot be halved is helped by its neighbours.
-            stuck = np.isin(middles, knots) & (now - halved > _PENALTY)
-            wanted = (now - halved > _PENALTY) | (np.convolve(stuck, [1, 1, 1])[1:-1] > 0)
-            if (more := np.union1d(knots, middles[wanted])).size == knots.size:
+            stuck = np.isin(middles, knots)
+            gain = np.where(stuck, 0.0, np.convolve((now - halved) * stuck, [1, 1, 1])[1:-1] + now - halved)
+            # A sharp feature spoils the fit far around it, so the worst pieces go first.
+            if (
+                more := np.union1d(knots, middles[gain > max(_PENALTY, _FIRST * gain.max())])
+            ).size == knots.size:
                 return knots, self._halved(knots)
             knots = more
 

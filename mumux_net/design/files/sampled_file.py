@@ -69,12 +69,12 @@ class Files:
         if (key := (name, ports, z_feed)) not in self._read:
             path, order = self.path(name), np.array(ports) - 1
             frequency, *both = read_with_rounding(path, z_feed)
-            s, rounding = (each[:, order][:, :, order] for each in both)
+            s, rounding = (each[..., order, :][..., order] for each in both)
             rows, left_out = _rows(frequency, s)
-            s, rounding = (
-                np.ascontiguousarray((each + each.swapaxes(1, 2))[rows] / 2) for each in (s, rounding)
+            s, rounding = ((each + each.mT)[..., rows, :, :] / 2 for each in (s, rounding))
+            samples = Samples(
+                frequency[rows], np.ascontiguousarray(s), z_feed, path.absolute(), name, ports, left_out
             )
-            samples = Samples(frequency[rows], s, z_feed, path.absolute(), name, ports, left_out)
             self._read[key] = smoothed(samples, rounding) if needs_smoothing(samples) else samples
         return Sampled(samples=self._read[key])
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
+from mumux_net.design.files import rounding
 from mumux_net.design.files.network_file import read_network
-from mumux_net.design.files.rounding import rounded_outward
 from mumux_net.errors import InputError
 from mumux_net.text import port_comments, touchstone
 from mumux_net.text.units import format_quantity
@@ -33,7 +33,7 @@ def read_three_port(path: Path, z_feed: float) -> tuple[Floats, Complexes]:
 
 
 def read_with_rounding(path: Path, z_feed: float) -> tuple[Floats, Complexes, Complexes]:
-    """As `read_three_port`, and the change in S by which neighbouring rows may all be rounded alike."""
+    """As `read_three_port`, and the changes of S by rounding, as `rounding.of_values` has them."""
     text, network = read_network(path, _AS_TOUCHSTONE)
     if (ports := network.s.shape[1]) != 3:
         raise InputError(f"has {counted(ports, 'port')}; {_THREE_PORTS}")
@@ -53,9 +53,10 @@ def read_with_rounding(path: Path, z_feed: float) -> tuple[Floats, Complexes, Co
     references, waves = _references(text, network), port_comments.wave_definition(text)
     s = _renormalised(network.s, references, z_feed, waves)
     _check_finite(frequency, s, f"data that cannot be referred to {z_feed:g} Ω")
-    moved = rounded_outward(network, normalised=not re.search(r"(?im)^\s*\[version\]", text))
-    rounding, rows = _renormalised(moved, references, z_feed, waves) - s, _rising(frequency, s)
-    return frequency[rows], s[rows], rounding[rows]
+    rows = _rising(frequency, s)
+    changes = rounding.of_values(network, normalised=not re.search(r"(?im)^\s*\[version\]", text))
+    changes = np.array([_renormalised(network.s + each, references, z_feed, waves) - s for each in changes])
+    return frequency[rows], s[rows], changes[:, rows] + rounding.of_frequencies(frequency[rows], s[rows])
 
 
 def _check_finite(frequency: Floats, s: Complexes, fault: str) -> None:
