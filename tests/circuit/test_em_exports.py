@@ -112,7 +112,8 @@ def test_every_question_takes_such_a_file_and_a_tolerance_that_is_given_limits_f
         "file_too_coarse",
     ]
     for export, name in ((mx.export_touchstone, "a.s2p"), (mx.export_netlist, "a.cir")):
-        assert export(channel, tmp_path / name, freq=tone).exists()
+        export(channel, tmp_path / name, freq=tone)
+        assert "in S21" in (text := (tmp_path / name).read_text(encoding="utf-8")) or "change S21 by" in text
         with pytest.raises(mx.ConvergenceError, match="more frequencies"):
             export(channel, tmp_path / name, freq=tone, tolerance=1e-3)
 

@@ -234,7 +234,7 @@ def _table(
     if intercept is not None:
         level = products.from_amplifier(comb, mean, intercept)
         arrays["amplifier_products"] = 10 * np.log10(np.where(arrays["products"], level, 0.0))
-        if _compresses(np.nansum(products.at_amplifier(comb, mean)), intercept):
+        if _compresses(float(np.nansum(products.at_amplifier(comb, mean))), intercept):
             arrays["amplifier_products"] = np.full(own.size, np.nan)
             status = np.where(status == Status.OK, Status.TOO_CLOSE, status)
     order = np.argsort(comb.members)
