@@ -36,7 +36,7 @@ def tolerance(
     noise: Annotated[bool, typer.Option("--noise", help="Add the spread of the flux noise.")] = False,
     max_noise: Annotated[
         str | None,
-        typer.Option(metavar="X", help="A limit on the noise for the yield, like 0.5uPhi0 or 20pA."),
+        typer.Option(metavar="X", help="The most noise with which a channel works, like 0.5uPhi0 or 20pA."),
     ] = None,
     temperature: options.Temperature = None,
     output: Annotated[
@@ -50,10 +50,10 @@ def tolerance(
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Sensitivities and yield under fabrication spread."""
+    """The share of channels that work under fabrication spread, with the yield and the sensitivities."""
     from mumux_net.design.files.reading import load_any
     from mumux_net.report.tolerance import page as report
-    from mumux_net.report.tolerance.words import summary
+    from mumux_net.report.tolerance.words import headline, summary
 
     if more and common:
         raise mx.InputError(f"put --vary or --common before {more[0]!r}")
@@ -78,6 +78,7 @@ def tolerance(
         print(json_text(result.to_dict()), end="")
         say(f"Wrote {path}")
         return
-    table, paragraphs = summary(result.to_dict())
-    print(printable("\n\n".join([result.name, table, *(textwrap.fill(each, 100) for each in paragraphs)])))
+    table, paragraphs = summary(results := result.to_dict())
+    lead = f"{result.name}\n{headline(results)}"
+    print(printable("\n\n".join([lead, *(textwrap.fill(each, 100) for each in paragraphs), table])))
     print(f"\nReport: {path}")

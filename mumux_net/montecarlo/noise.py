@@ -13,18 +13,18 @@ from mumux_net.analysis.noise.api import ramp_for, sources_of
 from mumux_net.analysis.noise.best import best_point
 from mumux_net.analysis.noise.sources import Sources
 from mumux_net.analysis.noise.study import Study
-from mumux_net.arrays import Floats
+from mumux_net.arrays import Flags, Floats, Numbers
 from mumux_net.circuit import Bank, Channel, Chip, Parameter, small_signal, stimulus
 from mumux_net.circuit.bank import VALUES
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalanceEngine
 from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError, InputError
-from mumux_net.montecarlo.spread import Spread, scattered
+from mumux_net.montecarlo.spread import Spread, nominal, scattered
 from mumux_net.parallel.workers import Workers
 from mumux_net.text import units
 
-FIGURE, RULE = "noise_phi0_rthz", "noise"
+FIGURE, CURRENT, RULE = "noise_phi0_rthz", "noise_a_rthz", "noise"
 MAX_RESONATORS = 50_000
 _TONES = np.linspace(-0.2, 0.2, 5)  # bandwidths; the least noise is so flat that these miss it by under 1 %
 _STEP = 0.25  # of a standard deviation
@@ -64,6 +64,17 @@ class NoisePlan:
     designed: Floats
     slopes: Floats
     limits: Floats
+    limited: str = FIGURE  # or CURRENT
+
+    def limits_with(self, chip: Chip, m_in: Floats) -> Floats:
+        """In Φ0/√Hz. A limit on the current allows more flux noise where the input coil couples more."""
+        return self.limits * m_in / nominal(chip, "m_in") if self.limited == CURRENT else self.limits
+
+    def current_slopes(self, chip: Chip, spread: Spread, slopes: Floats) -> Floats:
+        """The same for the current's noise."""
+        if spread.parameter != "m_in":
+            return slopes
+        return slopes - spread.sigma / (1 if spread.relative else nominal(chip, "m_in"))
 
     def of_samples(self, chip: Chip, bank: Bank) -> Floats:
         """By sample and resonator."""
@@ -74,27 +85,27 @@ class NoisePlan:
         ]
         return np.reshape(noises, (-1, count))
 
-    def nearest_limit(self) -> list[dict[str, Any]]:
+    def nearest_limit(self, figure: str = FIGURE, per_phi0: Numbers = 1.0) -> list[dict[str, Any]]:
         """As `limits_of` gives one: that of the resonator with the least room."""
-        if not np.isfinite(room := self.limits - self.designed).any():
+        if not np.isfinite(room := (self.limits - self.designed) * per_phi0).any():
             return []
         at = int(np.nanargmin(room))
-        limit = {"figure": FIGURE, "rule": RULE, "side": "high", "level": "error"}
-        return [limit | {"value": float(self.limits[at]), "from_design": float(room[at])}]
+        limit = {"figure": figure, "rule": RULE, "side": "high", "level": "error"}
+        return [limit | {"value": float((self.limits * per_phi0)[at]), "from_design": float(room[at])}]
 
     def margin_used(self, slopes: Floats) -> float:
         room = self.limits / self.designed - 1
         return float((np.abs(slopes) / room).max(where=room > 0, initial=0.0))
 
-    def summary(self, noises: Floats) -> dict[str, Any]:
+    def summary(self, noises: Floats, too_noisy: Flags) -> dict[str, Any]:
         placed = [each for each in self.placements if each]
-        noises = noises[:, [each is not None for each in self.placements]]
-        limits = self.limits[np.isfinite(self.limits)]
+        squids = [each is not None for each in self.placements]
+        noises, quiet = noises[:, squids], (np.isfinite(noises) & ~too_noisy)[:, squids]
         return {
             "temperature": placed[0].sources.temperature,
             "ramp_rate": placed[0].ramp.rate if placed[0].ramp else None,
             "unsolved": float(np.isnan(noises).mean()),
-            "yield": float((noises <= limits).mean()) if limits.size else None,
+            "yield": float(quiet.mean()) if np.isfinite(self.limits).any() else None,
         }
 
 
@@ -127,7 +138,13 @@ def plan(
         bare.of_samples(chip, scattered(chip, [each], _STEP * np.array([[-ones, ones]]))) for each in spreads
     ]
     slopes = [np.nan_to_num(np.log(above / below)) / (2 * _STEP) for below, above in moved]
-    return NoisePlan(placements, designed, np.array(slopes), limits)
+    return NoisePlan(
+        placements, designed, np.array(slopes), limits, CURRENT if _is_current(limit) else FIGURE
+    )
+
+
+def _is_current(limit: float | str | None) -> bool:
+    return isinstance(limit, str) and _PER_ROOT_HERTZ.sub("", limit).strip().endswith("A")
 
 
 def _limit(given: float | str | None, channel: Channel) -> float:
@@ -135,7 +152,7 @@ def _limit(given: float | str | None, channel: Channel) -> float:
     if given is None:
         return math.nan
     value = _PER_ROOT_HERTZ.sub("", given) if isinstance(given, str) else given
-    if not (isinstance(value, str) and value.strip().endswith("A")):
+    if not _is_current(given):
         try:
             return Parameter(units.FLUX, 1e-12, 1e-2).read(value, "max_noise")
         except InputError as error:

@@ -1,6 +1,7 @@
 """The first-order effect of one parameter's spread."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ def finite_median(values: Floats) -> float:
     return float(np.median(known)) if known.size else math.nan
 
 
-def sensitivity(chip: Chip, spread: Spread) -> dict[str, Any]:
-    """What one standard deviation does to each figure, and the most that it takes of any rule's margin."""
+def sensitivity(chip: Chip, spread: Spread, study: Sequence[Spread]) -> dict[str, Any]:
+    """What one standard deviation does to each figure of the study, and the most that it takes of any rule's margin."""
     count = len(chip.channels)
     # Neighbours that scatter apart are moved in opposite senses, so that their spacing changes too.
     rank = np.argsort(np.argsort(Figures(Bank.of(chip.channels)).f_r))
@@ -31,7 +32,7 @@ def sensitivity(chip: Chip, spread: Spread) -> dict[str, Any]:
     def slope(values: Floats) -> Floats:
         return sense * (values[2 * count :] - values[:count]) / (2 * _STEP)
 
-    columns, used, rule = figures.named(), 0.0, None
+    columns, used, rule = sampling.shown(figures, study), 0.0, None
     for name, measure in sampling.measures(chip, figures):
         middle = slice(count, 2 * count)
         counts = (np.broadcast_to(measure.applies, 3 * count) & (measure.level == OK))[middle]
@@ -44,5 +45,5 @@ def sensitivity(chip: Chip, spread: Spread) -> dict[str, Any]:
     return {
         "margin_used": used,
         "margin_rule": rule,
-        "sensitivity": {key: finite_median(slope(columns[key])) for key in sampling.FIGURES},
+        "sensitivity": {key: finite_median(slope(values)) for key, values in columns.items()},
     }

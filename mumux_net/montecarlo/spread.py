@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Floats, Integers
-from mumux_net.circuit import PARAMETERS, Bank, Chip, Member, Parameter
+from mumux_net.circuit import PARAMETERS, Bank, Chip, Member, Parameter, small_signal
 from mumux_net.circuit.resonators.cpw import CpwGeometry, Line, cpw_line
 from mumux_net.design.defaults import SPREAD_DEFAULTS
 from mumux_net.design.files.elements import CPW_KEYS, LUMPED_KEYS, PER_LENGTH_KEYS
@@ -24,7 +24,8 @@ Spreads = Mapping[str, float | str] | Sequence[str] | str
 LINE_KEYS = ("length", *PER_LENGTH_KEYS, *CPW_KEYS)
 SHAPE_KEYS = tuple(key for key in CPW_KEYS if key != "sheet_inductance")
 _ELEMENT_KEYS = ("i_c", "beta_l", "l_s", "m_t", "c_c", "l_t", "f0", "z0", "z_feed", "q_line", "r_sg", "c_jj")
-KEYS = (*_ELEMENT_KEYS, "power", *LINE_KEYS, *LUMPED_KEYS)
+# The order sets the draws, so a new key goes at the end.
+KEYS = (*_ELEMENT_KEYS, "power", *LINE_KEYS, *LUMPED_KEYS, "f_r", "m_in")
 _PERCENT = Parameter(units.PLAIN, 0, 100)
 
 
@@ -52,6 +53,9 @@ class Spread:
 
 def nominal(chip: Chip, key: str) -> Floats:
     """A parameter's value in each resonator; NaN where it has none."""
+    if key == "f_r":  # a file's resonator has no value that tunes it
+        bank = Bank.of(chip.channels)
+        return np.where(bank.is_line | np.isfinite(bank.lumped_c), Figures(bank).f_r, np.nan)
 
     def value(member: Member) -> float:
         if key in (*LUMPED_KEYS, "z_feed"):  # a file holds its feedline's impedance too
@@ -105,7 +109,7 @@ def _spread(chip: Chip, key: str, size: float | str, common: bool) -> Spread:
     values = nominal(chip, key)
     if np.isnan(values).all():
         way = "; give the line by its length and cross-section, or vary f0 and z0" if key in LINE_KEYS else ""
-        if not Bank.of(chip.channels).is_line.any():
+        if key != "m_in" and not Bank.of(chip.channels).is_line.any():
             way = f", since its resonator is {chip.channels[0].resonator.kind}"
         raise InputError(f"cannot vary {key}: the design has none{way}")
     if text.endswith("%"):
@@ -120,7 +124,8 @@ def _spread(chip: Chip, key: str, size: float | str, common: bool) -> Spread:
 def scattered(chip: Chip, spreads: Sequence[Spread], draws: Floats) -> Bank:
     """The samples' resonators, end to end. `draws` is in standard deviations, by spread, sample and resonator.
 
-    The junction is made apart from the loop, so a change of `l_s` keeps I_c and moves β_L.
+    The junction is made apart from the loop, so a change of `l_s` keeps I_c and moves β_L. A change of `f_r` is
+    made as a design file makes it, by the line's length or the lumped capacitor.
     """
     bank = Bank.of(chip.channels)
     rows = np.tile(np.arange(len(bank)), draws.shape[1])
@@ -138,8 +143,15 @@ def scattered(chip: Chip, spreads: Sequence[Spread], draws: Floats) -> Bank:
         factor["f0"] /= factor["length"] * np.sqrt(inductance * capacitance)
         factor["z0"] *= np.sqrt(inductance / capacitance)
     samples = bank[rows]
+    if (moved := factor["f_r"] != 1).any():
+        f_r, tuned = (Figures(bank).f_r[rows] * factor["f_r"])[moved], samples[moved]
+        tuning = np.where(f_r > 0, small_signal.tuning_for(tuned, f_r), -1.0)
+        for key in ("f0", "lumped_c"):
+            factor[key][moved] *= tuning / getattr(tuned, key)
     changes = {
-        key: getattr(samples, key) * factor[key] for key in (*_ELEMENT_KEYS, *LUMPED_KEYS) if key != "i_c"
+        key: getattr(samples, key) * factor[key]
+        for key in (*_ELEMENT_KEYS, *LUMPED_KEYS, "m_in")
+        if key != "i_c"
     }
     return samples.replace(power=power, **changes)
 

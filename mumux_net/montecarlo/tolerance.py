@@ -1,4 +1,4 @@
-"""`tolerance`: how fabrication spread moves a design's figures, and how many samples still pass."""
+"""`tolerance`: how fabrication spread moves a design's figures, and how many channels still work."""
 
 import math
 from concurrent.futures import Executor
@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.arrays import Flags, Floats, Integers
+from mumux_net.arrays import Flags, Floats
 from mumux_net.circuit import Bank, Channel, Chip, as_chip
 from mumux_net.errors import InputError
-from mumux_net.montecarlo import noise as sample_noise, sampling
+from mumux_net.montecarlo import gaps, noise as sample_noise, sampling
 from mumux_net.montecarlo.limits import limits_of
 from mumux_net.montecarlo.sampling import Chunk, Samples
 from mumux_net.montecarlo.sensitivity import finite_median, sensitivity
@@ -22,6 +22,7 @@ from mumux_net.rules.figures import Figures
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING
 from mumux_net.text import notebook
 from mumux_net.text.plain import plain
+from mumux_net.text.units import PHI0, format_quantity
 from mumux_net.version import __version__
 
 MAX_RESONATORS = 2_000_000  # samples times channels
@@ -33,11 +34,14 @@ _RESONATORS_A_CHUNK, _NOISES_A_CHUNK = 5000, 100
 class Tolerance:
     """`samples` has each figure by sample and resonator. `to_dict` gives results.json.
 
+    `working` is the share of channels that work: they have no error, such as a collision or hysteresis, and they meet
+    `max_noise` and each limit that the design has made stricter than its default.
     `yield_` is the share of resonators with no error and no warning that the design itself does not have.
     `costliest` is the parameter whose spread loses the most of it, or else uses the most of a rule's margin.
     """
 
     name: str
+    working: float
     yield_: float
     costliest: str | None
     samples: dict[str, Floats] = field(repr=False)
@@ -49,9 +53,12 @@ class Tolerance:
         return plain(self._results)
 
     def _repr_html_(self) -> str:
-        notes = [f"The spread of {self.costliest} costs the most."] if self.costliest else []
+        notes = [f"Counting every new warning as a loss too, it has a yield of {self.yield_:.1%}."]
+        notes += [f"The spread of {self.costliest} costs the most of that."] if self.costliest else []
         if self._results["resonators"] > 1:
             notes.append("The figures are those of a typical resonator.")
+            low, high = (format_quantity(self._results["gaps"][key], "Hz", 3) for key in ("p05_hz", "p95_hz"))
+            notes.append(f"Nine of ten gaps between neighbours are from {low} to {high}.")
         rows = [
             (name, each["mean"], each["std"], count)
             for name, each in self._results["figures"].items()
@@ -59,7 +66,7 @@ class Tolerance:
         ]
         headings = ("figure", "mean", "standard deviation", "values")
         return notebook.table(
-            f"Tolerance of {self.name}: a yield of {self.yield_:.1%}", headings, rows, notes
+            f"Tolerance of {self.name}: {self.working:.1%} of the channels work", headings, rows, notes
         )
 
 
@@ -90,39 +97,42 @@ def tolerance(
         samples: How many designs to draw.
         seed: The same seed gives the same samples.
         noise: Add each sample's flux noise (Φ0/√Hz), under the design's ramp if it has one.
-        max_noise: Also count the noise in the yield, up to this limit. It is in Φ0/√Hz, or a current like "20 pA".
+        max_noise: A channel works only up to this noise. It is in Φ0/√Hz, or a current like "20 pA".
         temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
         jobs: How many local cores to use. By default all.
         executor: A `concurrent.futures` executor to use in place of the local cores.
         progress: A function that is called with the pieces of work done and their total.
 
     Returns:
-        The yield and the samples, which `write_report` draws.
+        The share of channels that work, the yield and the samples, which `write_report` draws.
 
     Examples:
         >>> spread = mx.tolerance(mx.load("nist"), {"i_c": "5%"}, samples=100, seed=1)
-        >>> spread.costliest, spread.samples["beta_l"].shape
-        ('i_c', (100, 1))
+        >>> spread.working, spread.costliest, spread.samples["beta_l"].shape
+        (1.0, 'i_c', (100, 1))
     """
     chip = as_chip(design)
     spreads = read_spreads(chip, vary, common)
     samples, seed = _whole(samples, "samples", 2), _whole(seed, "seed", 0)
     _check_size(chip, spreads, samples)
-    workers, plan = Workers(jobs, executor, progress), None
-    if noise or max_noise is not None or temperature is not None:
-        if (size := samples * len(chip.channels)) > sample_noise.MAX_RESONATORS:
-            raise InputError(
-                f"samples × channels is {size:,}; with the noise, the limit is {sample_noise.MAX_RESONATORS:,}"
+    noise, plan = noise or max_noise is not None or temperature is not None, None
+    if noise and (size := samples * len(chip.channels)) > sample_noise.MAX_RESONATORS:
+        raise InputError(
+            f"samples × channels is {size:,}; with the noise, the limit is {sample_noise.MAX_RESONATORS:,}"
+        )
+    with Workers(jobs, executor, progress).in_stages() as stage:
+        if noise:
+            plan = sample_noise.plan(
+                chip, spreads, temperature, max_noise, stage("solving the design's noise")
             )
-        plan = sample_noise.plan(chip, spreads, temperature, max_noise, workers)
-    size = max((_NOISES_A_CHUNK if plan else _RESONATORS_A_CHUNK) // len(chip.channels), 1)
-    review = check(design, jobs=jobs)
-    assert review._whole is not None
-    chunks = [
-        Chunk(chip, spreads, seed, start, min(start + size, samples), review._whole, plan)
-        for start in range(0, samples, size)
-    ]
-    outcome = sampling.joined(workers.map(sampling.run_chunk, chunks))
+        review = check(design, jobs=jobs, progress=stage("checking the design").progress)
+        assert review._whole is not None
+        size = max((_NOISES_A_CHUNK if plan else _RESONATORS_A_CHUNK) // len(chip.channels), 1)
+        chunks = [
+            Chunk(chip, spreads, seed, start, min(start + size, samples), review._whole, plan)
+            for start in range(0, samples, size)
+        ]
+        outcome = sampling.joined(stage("judging the samples").map(sampling.run_chunk, chunks))
     return _summary(chip, review, spreads, seed, outcome, plan)
 
 
@@ -148,25 +158,41 @@ def _summary(
     outcome: Samples,
     plan: sample_noise.NoisePlan | None,
 ) -> Tolerance:
-    designed, allowed = Figures(Bank.of(chip.channels)).named(), outcome.allowed
+    designed, allowed = sampling.shown(Figures(Bank.of(chip.channels)), spreads), outcome.allowed
+    works = outcome.works[:, channels := sampling.channels_of(chip)]
+    working, is_chip = float(works.mean()), len(chip.channels) > 1
     share, worst = float(outcome.passed.mean()), np.max(list(outcome.levels.values()), axis=0)
-    parameters = [
-        {"name": each.label, "size": each.size, **vars(each), "yield_cost": int(count) / worst.size - share}
-        | sensitivity(chip, each)
-        for each, count in zip(spreads, outcome.passed_without, strict=True)
+    parameters: list[dict[str, Any]] = [
+        {"name": each.label, "size": each.size, **vars(each)}
+        | {"working_cost": int(alive) / works.size - working, "yield_cost": int(passing) / worst.size - share}
+        | sensitivity(chip, each, spreads)
+        for each, alive, passing in zip(spreads, outcome.working_without, outcome.passed_without, strict=True)
     ]
     limits = limits_of(chip, spreads)
     if plan:
         designed[sample_noise.FIGURE] = plan.designed
         limits += plan.nearest_limit()
-        for each, slopes in zip(parameters, plan.slopes, strict=True):
-            each["sensitivity"][sample_noise.FIGURE] = finite_median(plan.designed * slopes)
-            if (used := plan.margin_used(slopes)) > each["margin_used"]:
+        if sampling.M_IN in designed:
+            amperes = PHI0 / designed[sampling.M_IN]
+            designed[sample_noise.CURRENT] = plan.designed * amperes
+            limits += plan.nearest_limit(sample_noise.CURRENT, amperes)
+        for spread, each, slopes in zip(spreads, parameters, plan.slopes, strict=True):
+            by_figure = {
+                sample_noise.FIGURE: slopes,
+                sample_noise.CURRENT: plan.current_slopes(chip, spread, slopes),
+            }
+            each["sensitivity"] |= {
+                key: finite_median(designed[key] * by_figure[key]) for key in by_figure if key in designed
+            }
+            if (used := plan.margin_used(by_figure[plan.limited])) > each["margin_used"]:
                 each |= {"margin_used": used, "margin_rule": sample_noise.RULE}
     parameters.sort(key=lambda each: (-max(round(each["yield_cost"], 12), 0), -each["margin_used"]))
     costly = parameters[0]["yield_cost"] > 0 or parameters[0]["margin_used"] > 0
     results = {
         "name": chip.name,
+        "working": working,
+        "working_interval": _interval(works),
+        **({"working_chips": float(works.all(axis=1).mean())} if is_chip else {}),
         "version": __version__,
         "samples": worst.shape[0],
         "resonators": worst.shape[1],
@@ -175,19 +201,26 @@ def _summary(
         "yield_interval": _interval(outcome.passed),
         "yield_without_errors": float(np.mean(worst < ERROR)),
         "yield_strict": float(np.mean(worst == OK)),
-        **(_chip_yields(outcome) if len(chip.channels) > 1 else {}),
+        **(_chip_yields(outcome) if is_chip else {}),
         "accepted_warnings": sorted(
             {each.rule for each in review.findings if each.level == "warning" and each.rule in allowed}
         ),
         "costliest": parameters[0]["name"] if costly else None,
         "parameters": parameters,
         "figures": {key: _statistics(values, designed[key]) for key, values in outcome.figures.items()},
-        **({"noise": plan.summary(outcome.figures[sample_noise.FIGURE])} if plan else {}),
+        **({"gaps": gaps.summary(chip, outcome.figures["f_r_hz"])} if is_chip else {}),
+        **(
+            {"noise": plan.summary(outcome.figures[sample_noise.FIGURE], outcome.fatal[sample_noise.RULE])}
+            if plan
+            else {}
+        ),
         "limits": limits,
-        "rules": _rule_shares(outcome.levels, allowed),
+        "rules": _rule_shares(outcome, channels),
         "findings": review.to_dict()["findings"],
     }
-    return Tolerance(chip.name, share, results["costliest"], outcome.figures, outcome, designed, results)
+    return Tolerance(
+        chip.name, working, share, results["costliest"], outcome.figures, outcome, designed, results
+    )
 
 
 def _chip_yields(outcome: Samples) -> dict[str, float]:
@@ -210,11 +243,12 @@ def _interval(passed: Flags) -> tuple[float, float]:
     return (0.0 if share == 0 else low), (1.0 if share == 1 else high)
 
 
-def _rule_shares(levels: dict[str, Integers], allowed: dict[str, Integers]) -> list[dict[str, Any]]:
+def _rule_shares(outcome: Samples, channels: Flags) -> list[dict[str, Any]]:
     shares = [
-        {"rule": name, "lost": float(np.mean(level > allowed[name]))}
+        {"rule": name, "not_working": float(outcome.fatal[name][:, channels].mean())}
+        | {"lost": float(np.mean(level > outcome.allowed[name]))}
         | {LEVELS[each]: float(np.mean(level == each)) for each in (WARNING, ERROR)}
-        for name, level in levels.items()
+        for name, level in outcome.levels.items()
         if level.any()
     ]
     return sorted(shares, key=lambda each: -each["lost"])

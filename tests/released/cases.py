@@ -33,7 +33,8 @@ def _channel_fit():
 
 
 def _chip_tolerance():
-    chip = mx.synthesise_chip(band="5 GHz:5.02 GHz", spacing="10 MHz", bandwidth="1 MHz")
+    """Its low power is sure of a warning with advice."""
+    chip = mx.synthesise_chip(band="5 GHz:5.02 GHz", spacing="10 MHz", bandwidth="1 MHz", power=-82)
     return mx.tolerance(chip, {"f0": "0.1%"}, common={"i_c": "10%"}, samples=20, max_noise="1 uPhi0")
 
 

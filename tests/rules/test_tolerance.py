@@ -5,6 +5,7 @@ import json
 import math
 import multiprocessing
 import pickle
+import re
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -12,15 +13,16 @@ import pytest
 from scipy import stats
 
 import mumux_net as mx
+from mumux_net.circuit.channel import BareResonator
 from mumux_net.circuit.limits import Limits
 from mumux_net.circuit.resonators.cpw import cpw_line
 from mumux_net.montecarlo import sampling
 from mumux_net.montecarlo.spread import read_spreads, scattered
-from mumux_net.report.tolerance.figures import histograms
+from mumux_net.report.tolerance.figures import gap_histogram, histograms
 from mumux_net.report.tolerance.page import write_report
 from mumux_net.report.tolerance.words import percent
 from tests.browser import faults_in_page
-from tests.support import HOSTILE_NAME
+from tests.support import HOSTILE_NAME, ROOT
 
 CHANNEL = mx.synthesise(f_r=5e9, bandwidth=1e6, beta_l=0.5)
 PAIR = mx.synthesise_chip(band=(5e9, 5.004e9), spacing=4e6, bandwidth=1e6)
@@ -143,11 +145,16 @@ def test_the_report_in_a_browser(tmp_path, program):
     report = write_report(result, tmp_path)
     faults, text = faults_in_page(program("chromium", "chromium-browser", "google-chrome"), report)
     assert faults == []
-    assert f"Yield: {percent(result.yield_)}" in text
+    assert (
+        -1
+        < text.find(f"Working channels: {percent(result.working)}")
+        < text.find(f"Yield: {percent(result.yield_)}")
+    )
     assert "Channel <script>alert(1)</script>" in text
     assert json.loads((tmp_path / "results.json").read_text()) == result.to_dict()
     rows = list(csv.DictReader((tmp_path / "samples.csv").read_text().splitlines()))
     assert np.mean([float(row["passed"]) for row in rows]) == result.yield_
+    assert np.mean([float(row["works"]) for row in rows]) == result.working
     assert {row["channel"] for row in rows} == {"1", "2"}
 
 
@@ -208,3 +215,118 @@ def test_the_interval_of_a_full_yield_ends_at_one():
     found = mx.tolerance(CHANNEL, {"i_c": "0.01%"}, samples=500).to_dict()
     assert found["yield"] == 1
     assert tuple(found["yield_interval"]) == (pytest.approx(500 / (500 + 1.96**2)), 1)
+
+
+def test_a_matter_of_taste_costs_yield_and_no_working_channel():
+    """Only a collision, or a swing so large that the response folds, stops a channel of this chip."""
+    chip = mx.load_chip(ROOT / "tests/rules/slow_chip.toml")
+    chip = dataclasses.replace(chip, channels=chip.channels[:8])
+    result = mx.tolerance(chip, "length=0.01% i_c=5%", common="sheet_inductance=10% i_c=15%", samples=400)
+    found, ratio = result.to_dict(), result.samples["swing_hz"] / result.samples["bandwidth_hz"]
+    fatal = {each["rule"]: each["not_working"] for each in found["rules"] if each["not_working"]}
+    # Seven pairs, 1.8 MHz apart, collide within a swing and a bandwidth. Each end moves by 474 kHz.
+    colliding = 2 * 7 / 8 * np.diff(stats.norm.cdf([-288e3, 288e3], 1.8e6, math.sqrt(2) * 474e3))[0]
+    assert fatal == {
+        "collision": pytest.approx(colliding, abs=0.008),
+        "bistability": pytest.approx(0.01, abs=0.009),
+    }
+    assert found["working_interval"][0] < result.working == pytest.approx(0.97, abs=0.012)
+    assert np.mean(ratio > 2) == pytest.approx(0.36, abs=0.05)
+    assert result.yield_ == pytest.approx(np.mean(result._outcome.works & (ratio <= 2)), abs=0.01)
+    assert max(found["parameters"], key=lambda each: each["working_cost"])["name"] == "length"
+
+
+@pytest.mark.parametrize(
+    ("limits", "least", "most"),
+    [
+        ({}, 0, 1),
+        ({"max_beta_l": 0.55}, 0, 0.55),
+        ({"max_beta_l": 0.45}, 0, 0.45),  # which the design itself misses
+        ({"max_beta_l": 0.85}, 0, 1),
+        ({"max_beta_l": 0.55, "ignore": ["hysteresis"]}, 0, 1),
+        (
+            {"min_swing_ratio": 0.9},
+            0.468,
+            1,
+        ),  # the swing goes as β/(1 − β²), and its upper limit stays advice
+    ],
+)
+def test_a_limit_that_is_made_stricter_is_a_requirement(limits, least, most):
+    design = dataclasses.replace(CHANNEL, limits=Limits(**limits)).replace(power=-150)
+    result = mx.tolerance(design, "i_c=40%", samples=300)
+    beta_l = result.samples["beta_l"]
+    assert result.working == pytest.approx(np.mean((least < beta_l) & (beta_l < most)), abs=0.007)
+
+
+def test_a_bare_resonator_is_no_channel():
+    bare = BareResonator(f0=5.5e9, c_c=1e-14, name="bare")
+    chip = mx.Chip(channels=(CHANNEL.replace(beta_l=1.2), bare))
+    found = mx.tolerance(chip, "c_c=1%", samples=10).to_dict()
+    assert (found["working"], found["yield_without_errors"]) == (0, 0.5)
+
+
+def test_every_form_leads_with_the_share_that_works(mumux, tmp_path):
+    arguments = ("tolerance", mx.save(CHANNEL, tmp_path / "a.toml"), "i_c=60%", "--samples", 50)
+    result = mx.tolerance(CHANNEL, "i_c=60%", samples=50)
+    assert result.yield_ < result.working < 1
+    assert mumux(*arguments)[1].splitlines()[1].startswith(f"Working channels: {percent(result.working)}")
+    assert list(json.loads((tmp_path / "tolerance/results.json").read_text()).items())[1] == (
+        "working",
+        result.working,
+    )
+    assert re.search(r"[\d.]+%", result._repr_html_())[0] == f"{result.working:.1%}"
+
+
+@pytest.mark.parametrize("name", ["nist", "cpw", "lumped"])
+def test_a_spread_of_f_r_moves_it_by_that_much(name):
+    design = mx.load(name)
+    f_r = mx.resonance(design.replace(beta_l=1e-6), "network", flux=0, power=-130).f_r.item()
+    for size, sigma in (("2 MHz", 2e6), ("0.1%", 1e-3 * f_r)):
+        spreads = read_spreads(chip := mx.load_chip(name), {"f_r": size}, None)
+        bank = scattered(chip, spreads, np.full((1, 1, 1), -3.0))
+        change = {"lumped_c": bank.lumped_c[0]} if name == "lumped" else {"f0": bank.f0[0]}
+        made = mx.resonance(design.replace(beta_l=1e-6, **change), "network", flux=0, power=-130)
+        assert made.f_r.item() - f_r == pytest.approx(-3 * sigma, rel=1e-4)
+
+
+def test_the_gaps_of_a_pair_are_a_folded_normal_distribution():
+    result, sigma = mx.tolerance(PAIR, "f_r=2MHz", samples=4000), math.sqrt(2) * 2e6
+    gaps, expected = (
+        result.to_dict()["gaps"],
+        stats.foldnorm(4e6 / sigma, scale=sigma).ppf([0.05, 0.5, 0.95, 0.5]),
+    )
+    assert [gaps[f"{key}_hz"] for key in ("p05", "median", "p95", "least")] == pytest.approx(
+        expected, abs=2e5
+    )
+    assert gaps["swapped"] == pytest.approx(stats.norm.cdf(-4e6 / sigma), abs=0.012)
+    limits = [gaps[f"{key}_hz"] for key in ("nominal", "collision_limit", "spacing_limit")]
+    assert limits == pytest.approx([4e6, 2e6, 3e6], rel=0.01)
+    (axes,) = gap_histogram(result).axes
+    assert [line.get_xdata()[0] for line in axes.lines] == pytest.approx([4, 2, 3], rel=0.01)
+    failing = [bar for bar in axes.containers[2] if bar.get_height()]
+    assert max(bar.get_x() for bar in failing) == pytest.approx(2, abs=0.25)
+    assert sum(bar.get_height() for bar in failing) == round(4000 * (1 - result.working))
+
+
+def test_a_limit_on_the_current_s_noise_holds_for_each_sample_s_own_m_in(tmp_path):
+    design = CHANNEL.replace(m_in=200e-12)
+    free = mx.tolerance(design, "m_in=10%", samples=2, noise=True).to_dict()["figures"]
+    limit = 1.1 * free["noise_phi0_rthz"]["nominal"] * 2.067833848e-15 / 200e-12
+    result = mx.tolerance(design, "m_in=10%", samples=30, max_noise=f"{limit} A")
+    m_in, (spread,) = result.samples["m_in_h"], result.to_dict()["parameters"]
+    assert m_in.std() == pytest.approx(20e-12, rel=0.3)
+    assert result.samples["noise_a_rthz"] * m_in / limit == pytest.approx(
+        np.full((30, 1), 200e-12 / 1.1), abs=1e-18
+    )
+    assert 0.6 < result.working == np.mean(m_in > 200e-12 / 1.1) == result.to_dict()["noise"]["yield"] < 1
+    assert (spread["working_cost"], spread["margin_used"]) == pytest.approx((1 - result.working, 1), rel=1e-3)
+    assert limits_in(result)["noise_a_rthz", "noise", "high"]["value"] / limit == pytest.approx(1)
+    assert "Current noise" in write_report(result, tmp_path).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "words"), [("sampled", "f_r", "is sampled"), ("lumped", "m_in", "has none$")]
+)
+def test_what_a_design_does_not_have_cannot_vary(name, key, words):
+    with pytest.raises(mx.InputError, match=words):
+        mx.tolerance(mx.load(name), {key: "1%"})

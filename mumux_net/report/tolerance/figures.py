@@ -8,12 +8,20 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from mumux_net.arrays import Floats, Integers
+from mumux_net.montecarlo.gaps import gaps
 from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.report import style
-from mumux_net.report.tolerance.words import change, labels_of
+from mumux_net.report.tolerance.words import change, labels_of, percent
 
 _BINS = 40
-_PASSES, _FAILS = style.COLOURS[0], style.COLOURS[2]
+_GROUPS = {
+    "works": style.COLOURS[0],
+    "works, with a new warning": style.COLOURS[5],
+    "does not work": style.COLOURS[2],
+}
+_SCALES = {"Φ0/√Hz": (1e-6, "µΦ0/√Hz"), "A/√Hz": (1e-12, "pA/√Hz"), "H": (1e-12, "pH")}
+_WIDEST_GAP = 4  # of the typical one; a wider one is that between two groups of a comb
 _WARNING_COLOURS, _ERROR_COLOUR = ("#7b3294", "#007a58"), "#b42318"
 _REACH = 0.6  # of the samples' range: how far the axis is stretched to take in a limit
 
@@ -21,7 +29,7 @@ _REACH = 0.6  # of the samples' range: how far the axis is stretched to take in 
 @np.errstate(invalid="ignore")
 def histograms(result: Tolerance) -> Figure:
     """Of a chip, each resonator's distance from its own design value."""
-    shown, passed = labels_of(result._results), result._outcome.passed
+    shown, groups = labels_of(result._results), _groups(result)
     rows = -(-len(shown) // 3)
     figure = Figure(figsize=(9.5, 3.5 * rows))
     for place, (key, (label, unit, step_unit, _)) in enumerate(shown.items(), start=1):
@@ -31,18 +39,14 @@ def histograms(result: Tolerance) -> Figure:
         if relative:
             values, middle, label, unit = values - designed, 0.0, f"{label} − design", step_unit
         known = np.isfinite(values)
-        size = np.abs(designed[np.isfinite(designed)]).max(initial=1e-9)
+        size = np.abs(designed[np.isfinite(designed)]).max(initial=1e-30)
         varies = known.any() and np.ptp(values[known]) > (1e-10 if key == "f_r_hz" else 1e-5) * size
-        scale, shown_unit = style.hertz_unit(values) if unit == "Hz" else (1.0, unit)
-        if unit == "Φ0/√Hz":
-            scale, shown_unit = 1e-6, "µΦ0/√Hz"
+        scale, shown_unit = style.hertz_unit(values) if unit == "Hz" else _SCALES.get(unit, (1.0, unit))
         axes.set_xlabel(f"{label} ({shown_unit})" if unit and varies else label)
         if varies:
-            groups = [values[known & each] / scale for each in (passed, ~passed)]
-            axes.hist(groups, _BINS, stacked=True, color=[_PASSES, _FAILS], zorder=2)
+            _stack(axes, values[known] / scale, groups[known], _BINS)
             axes.axvline(middle / scale, color="black", linewidth=1, zorder=3)
             axes.locator_params(axis="x", nbins=4)
-            axes.set_ylabel("count")
         else:
             words = "does not vary" if known.any() else "has no finite value"
             axes.text(0.5, 0.5, words, ha="center", transform=axes.transAxes, color="#555e68")
@@ -50,12 +54,46 @@ def histograms(result: Tolerance) -> Figure:
         limits = [each for each in result._results["limits"] if each["figure"] == key]
         _draw_limits(axes, limits, relative, unit, scale if varies else None)
     handles = [
-        Patch(color=_PASSES, label="passes"),
-        Patch(color=_FAILS, label="fails, by any rule"),
+        *(Patch(color=colour, label=label) for label, colour in _GROUPS.items()),
         Line2D([], [], color="black", linewidth=1, label="design"),
     ]
-    figure.legend(handles=handles, loc="outside upper right", ncols=3)
+    figure.legend(handles=handles, loc="outside upper right", ncols=4)
     return figure
+
+
+@np.errstate(invalid="ignore")
+def gap_histogram(result: Tolerance) -> Figure:
+    """A gap has the colour of the worse of its two resonators."""
+    f_r, found = result.samples["f_r_hz"], result._results["gaps"]
+    in_order = np.take_along_axis(_groups(result), np.argsort(f_r, axis=1), axis=1)
+    values, groups = gaps(f_r), np.maximum(in_order[:, :-1], in_order[:, 1:])
+    limits = {"collision": _ERROR_COLOUR, "spacing": _WARNING_COLOURS[0]}
+    marks = [found[f"{key}_hz"] for key in ("nominal", "median", "collision_limit", "spacing_limit")]
+    widest = np.nanmax(marks)
+    end = 1.05 * min(_WIDEST_GAP * widest, values.max(where=np.isfinite(values), initial=widest))
+    (scale, unit), within = style.hertz_unit(np.array([0, end])), values <= end
+    figure = Figure(figsize=(9.5, 3.2))
+    axes = figure.add_subplot()
+    _stack(axes, values[within] / scale, groups[within], np.linspace(0, end / scale, 2 * _BINS + 1))
+    axes.axvline(found["nominal_hz"] / scale, color="black", linewidth=1, zorder=3, label="design, typical")
+    for rule, colour in limits.items():
+        words = f"{rule}: ≥ {change(value := found[f'{rule}_limit_hz'], 'Hz')}"
+        axes.axvline(value / scale, color=colour, linestyle=":", zorder=4, label=words)
+    beyond = f"; {percent(np.mean(values > end))} are wider than this axis" if (values > end).any() else ""
+    axes.set(xlabel=f"Gap in f_r to the next resonator ({unit}){beyond}", xlim=(0, end / scale))
+    figure.legend(loc="outside upper right", ncols=2)
+    return figure
+
+
+def _groups(result: Tolerance) -> Integers:
+    """Places in `_GROUPS`."""
+    return np.where(result._outcome.works, ~result._outcome.passed, 2)
+
+
+def _stack(axes: Axes, values: Floats, groups: Integers, bins: Any) -> None:
+    parts = [values[groups == each] for each in range(len(_GROUPS))]
+    axes.hist(parts, bins, stacked=True, color=list(_GROUPS.values()), label=list(_GROUPS), zorder=2)
+    axes.set_ylabel("count")
 
 
 def _draw_limits(

@@ -10,7 +10,7 @@ from mumux_net.output import PathLike, check_target, json_text, whole_files
 from mumux_net.report import style
 from mumux_net.report.html import render
 from mumux_net.report.tolerance import words
-from mumux_net.report.tolerance.figures import histograms
+from mumux_net.report.tolerance.figures import gap_histogram, histograms
 
 FILES = ("samples.csv", "results.json", "report.html")
 
@@ -20,6 +20,7 @@ def write_report(result: Tolerance, folder: PathLike) -> Path:
     target, results = check_target(folder, folder=True), result.to_dict()
     with style.house_style():
         picture = style.data_uri(histograms(result))
+        gaps = style.data_uri(gap_histogram(result)) if "gaps" in results else None
     page = render(
         "tolerance.html",
         results=results,
@@ -30,6 +31,7 @@ def write_report(result: Tolerance, folder: PathLike) -> Path:
         percent=words.percent,
         change=words.change,
         picture=picture,
+        gaps=gaps,
     )
     with whole_files([target / name for name in FILES]) as (table, data, report):
         _write_samples(result, table)
@@ -39,6 +41,6 @@ def write_report(result: Tolerance, folder: PathLike) -> Path:
 
 
 def _write_samples(result: Tolerance, path: Path) -> None:
-    columns = judgements.samples(result)
+    columns = judgements.samples(result) | {"works": result._outcome.works.ravel()}
     rows = np.column_stack(list(columns.values()))
     np.savetxt(path, rows, fmt="%.11g", delimiter=",", header=",".join(columns), comments="")

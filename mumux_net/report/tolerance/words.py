@@ -14,6 +14,8 @@ FIGURE_LABELS = {
     "q_i_min": ("Worst Q_i", "", "", 3),
     "best_power_dbm": ("Best power", "dBm", "dB", 4),
     "noise_phi0_rthz": ("Flux noise", "Φ0/√Hz", "Φ0/√Hz", 3),
+    "m_in_h": ("M_in", "H", "H", 4),
+    "noise_a_rthz": ("Current noise", "A/√Hz", "A/√Hz", 3),
 }
 
 
@@ -33,21 +35,56 @@ def change(value: float | None, unit: str) -> str:
 
 
 def headline(results: dict[str, Any]) -> str:
-    low, high = results["yield_interval"]
-    return f"Yield: {percent(results['yield'])} ({percent(low)} to {percent(high)} at 95\u00a0% confidence)"
+    return f"Working channels: {_with_interval(results, 'working')}"
+
+
+def _with_interval(results: dict[str, Any], key: str) -> str:
+    low, high = results[f"{key}_interval"]
+    return f"{percent(results[key])} ({percent(low)} to {percent(high)} at 95\u00a0% confidence)"
+
+
+def _losses(results: dict[str, Any], key: str) -> str:
+    rules = sorted(results["rules"], key=lambda each: -each[key])
+    return ", ".join(f"{each['rule']} ({percent(each[key])})" for each in rules if each[key])
+
+
+def _of_working(results: dict[str, Any]) -> str:
+    said = f"The others fail by {_losses(results, 'not_working')}."
+    first = max(results["parameters"], key=lambda each: each["working_cost"])
+    if first["working_cost"] > 0:
+        without = percent(min(round(results["working"] + first["working_cost"], 12), 1))
+        said += f" Without the spread of {first['name']}, {without} would work."
+    if "working_chips" in results:
+        said += f" Every channel works on {percent(results['working_chips'])} of the chips."
+    return said
+
+
+def _of_gaps(gaps: dict[str, Any]) -> str:
+    nominal, low, high, least = (
+        change(gaps[f"{key}_hz"], "Hz") for key in ("nominal", "p05", "p95", "least")
+    )
+    return (
+        f"Gaps between neighbours: typically {nominal} as designed, and from {low} to {high} for nine of ten as "
+        f"made. The least on a typical chip is {least}, and {percent(gaps['swapped'])} of the pairs swap places."
+    )
 
 
 def sentences(results: dict[str, Any]) -> list[str]:
-    said = []
+    said = [_of_working(results)] if results["working"] < 1 else []
     if errors := sorted({each["rule"] for each in results["findings"] if each["level"] == "error"}):
         said.append(f"The design itself has errors: {', '.join(errors)}.")
+    if "gaps" in results:
+        said.append(_of_gaps(results["gaps"]))
+    losses = _losses(results, "lost")
+    said.append(
+        f"Yield: {_with_interval(results, 'yield')}, if each new warning is a loss too."
+        + (f" Samples are lost to {losses}." if losses else "")
+    )
     if results["accepted_warnings"]:
         said.append(
             f"The design's own warnings ({', '.join(results['accepted_warnings'])}) are not held against a "
             f"sample. With them, the yield is {percent(results['yield_strict'])}."
         )
-    if losses := [f"{each['rule']} ({percent(each['lost'])})" for each in results["rules"] if each["lost"]]:
-        said.append(f"Samples are lost to {', '.join(losses)}.")
     if "collision_yield" in results:
         said.append(
             f"Collision yield: {percent(results['collision_yield'])} of the resonators, and "
@@ -61,7 +98,7 @@ def sentences(results: dict[str, Any]) -> list[str]:
         said.append("No parameter's spread costs any yield.")
     elif first["yield_cost"] > 0:
         without = percent(min(round(results["yield"] + first["yield_cost"], 12), 1))
-        said.append(f"{first['name']} costs the most: without its spread, the yield would be {without}.")
+        said.append(f"{first['name']} costs the most yield: without its spread, that would be {without}.")
     else:
         said.append(
             f"No one spread, if taken away, raises the yield. {first['name']} uses the most margin: one standard "
@@ -97,4 +134,4 @@ def summary(results: dict[str, Any]) -> tuple[str, list[str]]:
             rows.append(f"  {label:<18}{nominal:>14}{change(each['std'], step_unit):>14}{low:>14}{high:>14}")
     spreads = ", ".join(f"{each['name']} {each['size']}" for each in results["parameters"])
     setting = f"{results['samples']:,} samples with seed {results['seed']}; standard deviations: {spreads}."
-    return "\n".join(rows), [setting, headline(results) + ".", *sentences(results)]
+    return "\n".join(rows), [*sentences(results), setting]
