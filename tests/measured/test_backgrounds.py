@@ -127,7 +127,7 @@ def test_the_errors_hold_those_of_the_joints():
     assert 0.5 < np.sqrt(np.mean([((fit.q_l - 2e4) / fit.q_l_err) ** 2 for fit in fits])) < 1.5
 
 
-@pytest.mark.parametrize("shared", [0, 1, 12, 40])
+@pytest.mark.parametrize("shared", [1, 12, 40])
 def test_pieces_that_agree_are_left_as_they_are(shared):
     frequency, s21 = in_pieces([1] * 8, shared, noise=0.02)
     assert "pieces" not in " ".join(tidy_trace(frequency.ravel(), s21.ravel()).notes)

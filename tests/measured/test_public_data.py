@@ -87,7 +87,7 @@ def test_the_wafer_with_flux_pick_up_gives_its_33_resonances(wafer8):
 
 
 def test_one_smeared_dip_of_that_wafer_is_not_split_by_itself(wafer8):
-    near = np.abs(wafer8.frequency - 4283.97e6) < 1e6
+    near = np.abs(wafer8.frequency - 4317.64e6) < 8e5
     (found,) = mx.fit_survey((wafer8.frequency[near], wafer8.s21[near])).resonances
     assert found.status.startswith("smeared")
 

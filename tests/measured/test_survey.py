@@ -150,7 +150,7 @@ def test_a_slice_of_the_confusion_table():
     assert survey_confusion.main(2) == 0
 
 
-def wafer(pairs=(), size=0.25, count=6):
+def wafer(pairs, size=0.25, count=6):
     """Dips whose loss changes with the flux too, more than on the measured wafer. `pairs` are two resonators."""
     at = np.arange(-8, 16 * count - 8, 1 / 6)
     shifted, width = at[:, None] - size * SHAPES["squid"], 1 + 0.15 * size * SHAPES["squid"]
@@ -170,4 +170,9 @@ def test_the_other_dips_show_which_one_is_a_pair():
 
 
 def test_a_scan_of_nothing_but_pairs_is_no_evidence_of_pick_up():
-    assert len(wafer(pairs=range(5), size=0, count=5).collisions) == 5
+    at = np.arange(-8, 72, 1 / 6)
+    pairs = [
+        on_one_line(dip(at - 16 * place, 0.4), dip(at - 16 * place - spacing, 0.4), 1.35)
+        for place, spacing in enumerate((0.3, 0.45, 0.6, 0.8, 1))
+    ]
+    assert len(mx.fit_survey(measured(np.prod(pairs, axis=0), 3e-4, at=at)).collisions) == 5
