@@ -111,7 +111,7 @@ def check(
 
 
 def _text(review: "Review", show_all: bool) -> str:
-    """What is wrong comes first."""
+    """What is wrong comes first. The verdict is also the last line, which is what a terminal still shows."""
     from mumux_net.rules.groups import placed
     from mumux_net.text.wording import counted
 
@@ -123,11 +123,13 @@ def _text(review: "Review", show_all: bool) -> str:
         if show_all
         else [_listed("ok", [each.rule for each in met])]
     )
+    verdict = f"{'Passed' if review.passed else 'FAILED'}: {counts}."
     blocks = [
-        [review.name, f"{'Passed' if review.passed else 'FAILED'}: {counts}."],
+        [review.name, verdict],
         [_entry(each.level.upper(), each.rule, each.message) for each in review.faults],
         _figure_lines(review),
         [*rest, *([_listed("skipped", list(review.skipped))] if review.skipped else [])],
+        [verdict],
     ]
     return "\n\n".join("\n".join(each) for each in blocks if each)
 

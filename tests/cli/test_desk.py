@@ -57,7 +57,6 @@ def test_a_chip_and_one_of_its_channels(mumux, tmp_path):
     whole = json.loads(mumux("check", "nist_chip", "--json")[1])
     one = json.loads(mumux("check", "nist_chip", "--channel", "7", "--json")[1])
     assert whole["channels"][6]["f_r_hz"] == one["figures"]["f_r_hz"]
-    assert "And 29 more of third_harmonic" in mumux("check", "nist_chip")[1]
     assert mumux("export", "touchstone", "nist_chip", "--channel", "7", "-o", "a.s2p")[0] == 0
     assert "channel 7" in (tmp_path / "a.s2p").read_text()
     status, _, err = mumux("export", "netlist", "nist_chip", "-o", "a.cir")

@@ -58,7 +58,28 @@ def test_a_faint_squid_is_quietest_at_the_crest_of_the_bessel_function_and_a_ram
 @pytest.mark.parametrize("quasi_static", [False, True])
 def test_a_discard_costs_the_root_of_its_share(quasi_static):
     asked = {"freq": CENTRE, "rate": 1e3, "quanta": 4, "discard": 250e-6, "quasi_static": quasi_static}
-    assert only(mx.noise(FAINT, **asked)) == pytest.approx(faint_noise(0.3) * np.sqrt(2 / 0.75), rel=0.01)
+    found = mx.noise(FAINT, **asked)
+    assert [only(found), only(found, "limit")] == pytest.approx(
+        [faint_noise(0.3) * np.sqrt(2 / 0.75)] * 2, rel=0.01
+    )
+
+
+def test_a_tracking_tone_on_a_faint_squid_has_the_closed_forms_of_a_fixed_one():
+    asked = {
+        "freq": CENTRE,
+        "rate": 2e3,
+        "quanta": 5,
+        "track": True,
+        "tls_level": 1e-19,
+        "tls_slope": -1,
+        "at": 10,
+    }
+    found = mx.noise(FAINT, "exact", **asked)
+    assert only(found, "limit") == pytest.approx(np.sqrt(2) * faint_noise(0.3), rel=0.01)
+    per_flux = np.pi * 2e3 * special.j1(0.6 * np.pi) / (0.3 * np.pi)
+    assert only(found, "tls_noise") == pytest.approx(
+        np.sqrt(1e-19 * 1e3 * 2 / 1e4) * 5e9 / per_flux, rel=0.01
+    )
 
 
 @pytest.mark.parametrize("extra", [{"quanta": 1}, {"quanta": 3, "discard": 4e-6, "reset_time": 0.5e-6}])

@@ -47,10 +47,88 @@ def test_both_envelopes_track_alike():
 def test_delay_turns_a_loop_that_holds_into_one_that_loses_its_lock():
     asked = SMURF | {"track_gain": 0.1}
     assert set(mx.ramp(NARROW, "exact", **asked).status.values) == {"ok"}
-    assert set(mx.ramp(NARROW, "exact", track_delay=20e-6, **asked).status.values) == {"lock_lost"}
+    with pytest.warns(mx.MumuxWarning, match="with a delay of 20 µs"):
+        assert set(mx.ramp(NARROW, "exact", track_delay=20e-6, **asked).status.values) == {"lock_lost"}
 
 
 def test_a_signal_too_quick_for_the_loop_slips_and_stays_flagged():
     found = mx.ramp(NARROW, "exact", **SMURF, signal=([5e-4, 5.01e-4], [0, 0.8]), periods=6)
     assert found.status.values[::300].tolist() == ["ok", "ok", *["lock_lost"] * 4]
     assert found.tracked[-1] == pytest.approx(-0.2, abs=0.01)
+
+
+def test_a_tone_that_misses_the_dip_has_lost_its_lock_though_its_signal_has_not_slipped():
+    channel = mx.synthesise(f_r=5e9, bandwidth=1e5, swing=10e5, beta_l=0.7, l_t=300e-12)
+    asked = {"rate": 1e3, "freq": 5e9, "power": -130, "points": 100, "track": True}
+    flux = np.arange(100) / 100
+    resonance = mx.resonance(channel, "network", flux=flux, power=-130).f_r.values.ravel()
+    for harmonics, status in ((1, "lock_lost"), (8, "ok")):
+        found = mx.ramp(channel, "exact", track_harmonics=harmonics, **asked)
+        assert set(found.status.values) == {status}
+        assert abs(found.tracked.mean()) < 0.01
+        assert (np.mean(np.abs(found.tone.values - resonance) > 5e4) > 0.25) == (status == "lock_lost")
+
+
+@pytest.mark.parametrize(("rate", "quanta", "delay"), [(4e3, 5, 8.8e-6), (4e3, 2, 10e-6), (1e4, 5, 2.5e-6)])
+def test_the_default_gain_is_half_of_that_at_which_the_loop_oscillates(rate, quanta, delay):
+    asked = SMURF | {"rate": rate, "quanta": quanta, "track_delay": delay}
+    found = mx.ramp(NARROW, "exact", **asked)
+    gain = found.attrs["track_gain"]
+    assert set(found.status.values) == {"ok"}
+    assert set(mx.ramp(NARROW, "exact", track_gain=1.7 * gain, **asked).status.values) == {"ok"}
+    with pytest.warns(mx.MumuxWarning, match=f"gain of .* is too high.* Try {gain:.3g}"):
+        assert set(mx.ramp(NARROW, "exact", track_gain=2.3 * gain, **asked).status.values) == {
+            "loop_unstable"
+        }
+
+
+def test_the_command_holds_its_lock_at_smurfs_delay_and_else_names_the_gain(mumux):
+    command = "ramp", "narrow", "--rate", "4kHz", "--quanta", 5, "--track", "--track-delay", "8.8us"
+    assert mumux(*command)[0] == 0
+    status, _, err = mumux(*command, "--track-gain", 0.03125)
+    assert (status, "lower the gain" in err, "power" in err) == (1, True, False)
+
+
+def test_smurfs_settings_carry_over():
+    text = "feedback_gain = 1024, reset_rate_khz=4; lms_freq_hz: 20e3 lms_enable3=False lms_gain=7 feedback_end_frac=1"
+    plain = {"track_gain": 0.0105, "track_delay": 8.8e-6, "track_harmonics": 2, "rate": 4e3, "quanta": 4.98}
+    found, expected = (
+        mx.ramp(NARROW, "exact", reset_time=1e-6, **each)
+        for each in ({"smurf": text}, plain | {"track": True})
+    )
+    assert set(found.status.values) == {"ok"}
+    assert np.abs(found.s21 - expected.s21).max() < 1e-9
+
+
+@pytest.mark.parametrize(("start", "end"), [(0.0, 0.6), (0.2, 0.8)])
+def test_smurfs_loop_is_open_outside_its_two_fractions(start, end):
+    """The signal then stands still there, and the noise is that of the time that is left."""
+    asked = {"rate": 4e3, "quanta": 5, "power": -110}
+    smurf = {"feedback_gain": 400, "feedback_start_frac": start, "feedback_end_frac": end}
+    record = mx.ramp(
+        NARROW, "exact", smurf=smurf, track_delay=0, signal=([0, 1e-9], [0, 0.05]), points=100, **asked
+    )
+    moves = np.flatnonzero(np.diff(record.tracked.values))
+    assert (moves.min() / 100, moves.max() / 100) == pytest.approx((start, end), abs=0.011)
+    blanked, whole = (
+        mx.noise(NARROW, "exact", smurf=each, jobs=1, **asked).noise.item()
+        for each in (smurf, {"feedback_gain": 400, "feedback_end_frac": 1})
+    )
+    assert blanked / whole == pytest.approx(0.6**-0.5, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("asked", "said"),
+    [
+        ({"smurf": "feedback_gian=2048"}, "did you mean 'feedback_gain'"),
+        ({"smurf": "feedback_gain"}, "smurf: feedback_gain"),
+        ({"smurf": {"feedback_start_frac": 0.99}}, "must be below feedback_end_frac"),
+        ({"smurf": {"lms_enable2": False}}, "the first two"),
+        ({"smurf": {"reset_rate_khz": 4}}, "reset_rate_khz and rate say the same"),
+        ({"smurf": {"feedback_gain": 2048}, "track_gain": 0.01}, "feedback_gain and track_gain"),
+        ({"smurf": 2048}, "give a dict"),
+    ],
+)
+def test_a_wrong_setting_of_smurf_is_refused(asked, said):
+    with pytest.raises(mx.InputError, match=said):
+        mx.ramp(NARROW, rate=4e3, **asked)

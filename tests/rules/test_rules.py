@@ -15,7 +15,14 @@ from tests.support import channels, reference, verdicts_of
 
 GOOD = mx.synthesise(f_r=5e9, bandwidth=1e6, beta_l=0.4, r_sg=2e3, c_jj=50e-15)
 OMEGA_0, TIGHTEST = 2 * math.pi * GOOD.f0, math.sqrt(GOOD.l_s * GOOD.l_t)
-OWN_LIMITS = Limits(min_bandwidth=0.5e6, max_bandwidth=3e6, min_swing=0.5e6, max_swing=3e6, min_q_i=5e4)
+OWN_LIMITS = Limits(
+    min_third_mode_detuning=2.1,
+    min_bandwidth=0.5e6,
+    max_bandwidth=3e6,
+    min_swing=0.5e6,
+    max_swing=3e6,
+    min_q_i=5e4,
+)
 
 
 def level(design, rule):
@@ -71,7 +78,7 @@ EDGES = [
     ("readout_power", "warning", "power", power(0.29303) + 3, 1),
     ("readout_power", "warning", "power", power(0.29303) - 3, -1),
     ("near_null", "error", "power", power(0.5), 1),
-    ("third_harmonic", "warning", "l_t", where(third_detuning, 2, "l_t", 5e-11, 3e-10), -1),
+    ("third_harmonic", "warning", "l_t", where(third_detuning, 2.1, "l_t", 5e-11, 3e-10), -1),
     ("squid_resonance", "warning", "c_jj", c_jj_resonant_at(5.5), 1),
     ("squid_resonance", "error", "c_jj", c_jj_resonant_at(1), 1),
     ("coupling", "warning", "m_t", 0.3 * TIGHTEST, 1),
