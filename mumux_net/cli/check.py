@@ -155,7 +155,7 @@ def _figure_lines(review: "Review") -> list[str]:
             shown = "none" if unit == "dBc" else "infinite"
         if math.isinf(value) and key == "bistable_power_dbm":
             shown = f"none found up to {format_quantity(review.figures['smooth_to_dbm'], 'dBm', 3)}"
-        if review.figures["file_error"] > _CLEAN_FILE and not review.channels:
+        if not review.channels and review.figures["file_error"] > _CLEAN_FILE:
             shown = _with_uncertainty(review.figures, key, unit, shown)
         lines.append(f"  {label:<36}{shown}")
     return lines
