@@ -6,6 +6,7 @@ A design is sound if `check` finds no error in it. Exits with 1 on any contradic
 """
 
 import collections
+import dataclasses
 import math
 import sys
 import warnings
@@ -18,6 +19,9 @@ import xarray as xr
 
 import mumux_net as mx
 from mumux_net.circuit import small_signal, stimulus
+from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.parallel.workers import Workers
+from mumux_net.rules.api import review
 from mumux_net.rules.ramp_rules import RAMP_RULES
 
 OF_RAMP = {each.name for each in RAMP_RULES}
@@ -86,17 +90,24 @@ def lab_design(seed: int) -> tuple[mx.Channel, float]:
         channel = channel.replace(
             power=round(stimulus.power_for(channel, random.uniform(0.22, 0.36)), 2), **ramp
         )
-        if mx.check(channel, jobs=1).passed:
+        if "error" not in _faults(_at_rest(channel)).values():
             return channel, random.uniform(0, 10e-6)
 
 
 def _faults(channel: mx.Channel, **options: Any) -> dict[str, str]:
-    return {each.rule: each.level for each in mx.check(channel, jobs=1, **options).faults}
+    """Those of `check`, without the work on its advice."""
+    found = review(channel.replace(**options), False, Workers(1), verdicts_only=True)
+    return {each.rule: each.level for each in found.faults}
+
+
+def _at_rest(channel: mx.Channel) -> mx.Channel:
+    """For the rules that do not depend on the ramp, which is slow to simulate."""
+    return dataclasses.replace(channel, ramp=RampSettings())
 
 
 def _of_the_noise(channel: mx.Channel, report: mx.Readout, own: xr.Dataset, best: xr.Dataset) -> list[str]:
     warned, found, least = {each.rule for each in report.review.faults}, [], best.noise.item()
-    for rule, level in _faults(channel, freq=best.freq.item(), power=best.power.item()).items():
+    for rule, level in _faults(_at_rest(channel), freq=best.freq.item(), power=best.power.item()).items():
         if level == "error" or rule in OF_TONE - warned:
             found.append(f"check gives {rule} ({level}) at the best point")
     for figure, expected in (("noise_phi0_rthz", own.noise.item()), ("least_noise_phi0_rthz", least)):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.analysis import request
-from mumux_net.analysis.chip.stagger import staggered
+from mumux_net.analysis.stagger import staggered
 from mumux_net.analysis.swing import readout_swing as whole_swing
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Parameter, parameters

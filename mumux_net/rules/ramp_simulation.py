@@ -81,7 +81,7 @@ def _harmless(channel: Channel, ramp: Ramp, bandwidth: float, rules: set[str]) -
         if not (own.status.any() or slow.status.any()) and modulation(own.s21) >= least:
             found.add("ramp_speed")
     if rules & _OF_LINEARITY.keys():
-        inputs = linearity.SteadyInputs.of(linearity.resolved(channel, run), simulate)
+        inputs = linearity.SteadyInputs.of(channel, run, simulate)
         for rule in _OF_LINEARITY if inputs.status is Status.OK else ():
             told = linearity.with_reset_left_in(ramp) if rule == "ramp_reset" else ramp
             if np.abs(inputs.plain_error(told)).max() <= channel.limits.max_nonlinearity:

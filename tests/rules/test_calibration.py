@@ -90,7 +90,7 @@ def test_the_third_modes_effect_is_that_of_harmonic_balance(seed):
 @pytest.mark.parametrize("swing", [0.5, 1.9])
 def test_the_power_of_least_noise_is_never_far_from_the_best(swing):
     channel = mx.synthesise(f_r=5e9, bandwidth=1e6, swing=swing * 1e6, beta_l=0.25)
-    best = mx.noise(channel, "exact", best=True, rate=5e4, jobs=1).power.item()
+    best = mx.noise(channel, best=True, rate=5e4, jobs=1).power.item()
     lift = best - stimulus.power_for(channel, BEST_PHI_RF)
     assert Figures(Bank.of([channel])).fixed_tone_lift[0] == pytest.approx(lift, abs=0.4)
     assert finding(verdicts_of(channel.replace(power=best)), "readout_power").level == "ok"

@@ -156,25 +156,20 @@ class _Search:
             _Search(each, self.tones, self.fluxes, avoids_folds=False)
             for each in (dataclasses.replace(study, engine=quick), study)
         )
-        best = guess = scout.everywhere(powers)
-        limits, reach = (
-            {"frequency": self.tones, "power": powers},
-            {"frequency": self._bandwidth / 6, "power": 0.6},
+        if math.isinf((guess := scout.everywhere(powers)).noise):
+            return None
+        tones = np.array([guess.frequency])
+        best = _vertex(lambda power: near._among(tones, flux, power), guess.power, 0.4, powers)
+        if best is None:
+            return None
+        power = best.power
+        best = _vertex(
+            lambda tone: near._among(np.array([tone]), flux, power),
+            tones[0],
+            self._bandwidth / 15,
+            self.tones,
         )
-        for key in ("power", "frequency"):
-            if math.isinf(best.noise):
-                return None
-
-            def point_at(place: float, key: str = key, held: Point = best) -> Point:
-                trial = held._replace(**{key: place})  # type: ignore[arg-type]
-                return near._among(np.array([trial.frequency]), flux, trial.power)
-
-            centre, (low, high) = getattr(best, key), limits[key]
-            ends = centre - reach[key], centre + reach[key]
-            best = _least(point_at, (max(ends[0], low), min(ends[1], high)), 3, reach[key] / 12)
-            if best.left_out or abs(getattr(best, key) - centre) > 0.9 * reach[key]:
-                return None
-        if not is_clear(study.engine, np.array([best.frequency]), None, best.power).all():
+        if best is None or not is_clear(study.engine, np.array([best.frequency]), None, best.power).all():
             return None
         self.refused.update(scout.refused)
         return best._replace(left_out=guess.left_out)
@@ -232,6 +227,23 @@ class _Search:
             noise[np.abs(tones - tone) < CLEARANCE / 2 * self._bandwidth] = np.inf
         left_out = 1 - np.isfinite(noise).sum() / asked.size
         return Point(float(noise.min()), float(tones[np.argmin(noise)]), flux, power, float(left_out))
+
+
+def _vertex(point_at: Callable[[float], Point], guess: float, step: float, within: Range) -> Point | None:
+    """The least of a parabola through three points about the guess. None if one fails, or if that lies far off."""
+    step = min(step, (within[1] - within[0]) / 2)
+    middle = min(max(guess, within[0] + step), within[1] - step)
+    seen = [point_at(middle + side * step) for side in ((-1, 0, 1) if step else (0,))]
+    if any(math.isinf(each.noise) for each in seen):
+        return None
+    if step:
+        below, here, above = (math.log(each.noise) for each in seen)
+        shift = (below - above) / max(2 * (below + above - 2 * here), 1e-300)
+        place = min(max(middle + shift * step, within[0]), within[1])
+        if abs(place - middle) > 2 * step:
+            return None
+        seen.append(point_at(place))
+    return min(seen, key=lambda each: each.noise)
 
 
 def _least(

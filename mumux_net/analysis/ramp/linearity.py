@@ -19,6 +19,7 @@ SLOW = 0.005  # bandwidths; a ramp of this speed has all the modulation that the
 MAX_QUANTA = 100
 MAX_PERIOD = 20_000  # over the bandwidth
 _POINTS = 80  # in a flux quantum, for each bandwidth of swing
+_MOST_POINTS = 1600  # for the sake of the ringing; one sample then errs by less than 0.1 mΦ0
 
 
 def resolved(channel: Channel, run: Run) -> Run:
@@ -55,8 +56,12 @@ class SteadyInputs:
     status: Status
 
     @classmethod
-    def of(cls, run: Run, simulate: Callable[[Run], Response]) -> "SteadyInputs":
+    def of(cls, channel: Channel, run: Run, simulate: Callable[[Run], Response]) -> "SteadyInputs":
         """It ends with the first input that fails."""
+        # A sample that catches the ringing after a reset must not stand for much more time than that lasts.
+        decays = 0 if run.ramp.endless else math.pi * small_signal.mode(channel).bandwidth * run.ramp.period
+        points = resolved(channel, run).points
+        run = dataclasses.replace(run, points=points * max(math.ceil(min(decays, _MOST_POINTS) / points), 1))
         found: list[Response] = []
         for flux in INPUTS.tolist():
             found.append(simulate(dataclasses.replace(run, flux=flux)))
