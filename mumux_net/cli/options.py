@@ -88,7 +88,13 @@ Quanta = Annotated[str | None, _value("N", "The ramp's rise in Phi0. By default 
 ResetTime = Annotated[str | None, _value("T", "The time in which the ramp falls back. By default 0.")]
 LineFreq = Annotated[str | None, _value("F", "The frequency of the bias line's pole pair.")]
 LineQ = Annotated[str | None, _value("Q", "The Q of the bias line's pole pair.")]
-Line = Annotated[Path | None, _value("FILE", "The bias line as a measured two-port.")]
+Line = Annotated[
+    Path | None,
+    _value(
+        "FILE",
+        "The bias line as a measured two-port. If leg to leg, add the source's resistance: pair.s2p@2kohm.",
+    ),
+]
 Discard = Annotated[
     str | None, _value("T", "The start of each period that demodulation and tracking ignore.")
 ]

@@ -40,6 +40,7 @@ def samples(result: Tolerance) -> dict[str, NDArray[Any]]:
     passed = result._outcome.passed
     sample, channel = np.indices(passed.shape) + 1
     table: dict[str, Any] = {"sample": sample, "channel": channel, **result.samples, "passed": passed}
+    table["works"] = result._outcome.works
     return {name: np.ravel(each) for name, each in table.items()}
 
 

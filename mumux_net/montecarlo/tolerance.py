@@ -216,7 +216,7 @@ def _summary(
         ),
         "limits": limits,
         "rules": _rule_shares(outcome, channels),
-        "findings": review.to_dict()["findings"],
+        **{key: each for key, each in review.to_dict().items() if key in ("faults", "findings")},
     }
     return Tolerance(
         chip.name, working, share, results["costliest"], outcome.figures, outcome, designed, results

@@ -9,6 +9,7 @@ from mumux_net.crosscheck.paper import audit, claims, curves, maps
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.parallel.workers import Workers
 from tests.browser import faults_in_page
+from tests.released.cases import lost_keys
 from tests.support import run_example
 
 pytestmark = pytest.mark.xdist_group("paper")
@@ -25,6 +26,10 @@ def found():
         ):
             patch.setattr(maps, name, values)
         return run_example(mx.audit_paper)["audit"]
+
+
+def test_the_released_keys_stay(found):
+    assert lost_keys(found, "paper") == [(".checks[].value", "float")]  # null without ngspice
 
 
 def test_the_verdicts_and_their_numbers_are_those_of_a_separate_prototype(found):

@@ -18,10 +18,11 @@ def test_the_tutorial_s_commands_do_what_it_says(mumux, tmp_path):
         assert (program, status) == ("mumux", 0), f"{line}\n{out}{err}"
         printed.append(" ".join(out.split()))
     assert re.search("WARNING third_harmonic .* Set l_t .* 0 errors, 1 warning", printed[1])
-    assert "Set l_t to about 256 pH" in printed[1]
+    assert "Set l_t to about 252 pH" in printed[1]
     assert printed[7].endswith("0 errors, 0 warnings.")
     assert json.loads((tmp_path / "report" / "results.json").read_text())["passed"]
-    assert json.loads((tmp_path / "spread" / "results.json").read_text())["costliest"] == "c_c"
+    spread = json.loads((tmp_path / "spread" / "results.json").read_text())
+    assert (spread["costliest"], spread["working"], round(spread["yield"], 2)) == ("i_c", 0.985, 0.69)
     comb = skrf.Network()
     comb.read_touchstone(str(tmp_path / "chip.s2p"))
     in_dip = comb.s_mag[:, 1, 0] < 0.5

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import skrf
 
 Value = float | str  # a number in SI, or text with a unit
-LineSource: TypeAlias = "PathLike | skrf.Network"
+LineSource: TypeAlias = "PathLike | skrf.Network | tuple[PathLike | skrf.Network, Value]"
 SignalSource = PathLike | Callable[[Any], Any] | tuple[Any, Any]
 
 MAX_SAMPLES = 20_000_000

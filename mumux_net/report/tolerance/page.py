@@ -25,6 +25,7 @@ def write_report(result: Tolerance, folder: PathLike) -> Path:
         "tolerance.html",
         results=results,
         findings=results["findings"],
+        faults=results["faults"],
         headline=words.headline(results),
         sentences=words.sentences(results),
         labels=words.labels_of(results),
@@ -41,6 +42,6 @@ def write_report(result: Tolerance, folder: PathLike) -> Path:
 
 
 def _write_samples(result: Tolerance, path: Path) -> None:
-    columns = judgements.samples(result) | {"works": result._outcome.works.ravel()}
+    columns = judgements.samples(result)
     rows = np.column_stack(list(columns.values()))
     np.savetxt(path, rows, fmt="%.11g", delimiter=",", header=",".join(columns), comments="")
