@@ -48,6 +48,7 @@ class Status(IntEnum):
     BISTABLE = 41
     SOURCE_FAILED = 42
     RESET_SPILLS = 43
+    COMPRESSED = 44
 
     @property
     def label(self) -> str:
@@ -89,6 +90,7 @@ ADVICE = {
     "amplifier is near compression; move the tone away, or lower the power or the ramp's speed",
     Status.BISTABLE: "the channel has several states at its tone, and jumps between them; lower the power",
     Status.SOURCE_FAILED: "a neighbour that matters was not solved; see that channel's status",
+    Status.COMPRESSED: "the tones compress the amplifier, so its products are not known; lower the power, or check iip3",
     Status.RESET_SPILLS: "the ramp's fall spreads the other tones over this one, which adds an error that is not in the "
     "result; discard at least 1/bandwidth, and more behind a bias line",
 }

@@ -25,7 +25,7 @@ def test_design_passes_on_its_options_and_tells_of_findings(mumux, tmp_path):
     )
     channel = mx.load(tmp_path / "a.toml")
     assert (status, channel.l_t, channel.line.cpw.gap, channel.power) == (0, 50e-12, 5e-6, -70)
-    assert "third_harmonic (warning)" in err
+    assert "near_null (error)" in err
 
 
 def test_exit_status_of_check(mumux, tmp_path):

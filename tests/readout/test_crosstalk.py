@@ -128,7 +128,7 @@ def test_the_products_of_an_amplifier_that_compresses_are_not_given():
     for iip3 in (total + 14.5, -120):
         with pytest.warns(mx.MumuxWarning, match="to the amplifier, which compresses"):
             found = mx.crosstalk(chip, rate=1e5, iip3=iip3)
-        assert found.status.values.tolist() == ["too_close"] * 3
+        assert found.status.values.tolist() == ["compressed"] * 3
         assert np.isnan(found.amplifier_products).all()
 
 

@@ -58,7 +58,7 @@ def test_a_signal_too_quick_for_the_loop_slips_and_stays_flagged():
 
 
 def test_a_tone_that_misses_the_dip_has_lost_its_lock_though_its_signal_has_not_slipped():
-    channel = mx.synthesise(f_r=5e9, bandwidth=1e5, swing=14e5, beta_l=0.7, l_t=300e-12)
+    channel = mx.synthesise(f_r=5e9, bandwidth=1e5, swing=14e5, beta_l=0.45, l_t=300e-12)
     asked = {"rate": 1e3, "freq": 5e9, "power": -130, "points": 100, "track": True}
     flux = np.arange(100) / 100
     resonance = np.array([small_signal.mode(channel, each).frequency for each in flux])

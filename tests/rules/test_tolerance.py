@@ -219,7 +219,7 @@ def test_the_interval_of_a_full_yield_ends_at_one():
 
 def test_a_matter_of_taste_costs_yield_and_no_working_channel():
     """Only a collision, or a swing so large that the response folds, stops a channel of this chip."""
-    chip = mx.load_chip(ROOT / "tests/rules/slow_chip.toml")
+    chip = mx.load_chip(ROOT / "tests/rules/cases/slow_chip.toml")
     chip = dataclasses.replace(chip, channels=chip.channels[:8])
     result = mx.tolerance(chip, "length=0.01% i_c=5%", common="sheet_inductance=10% i_c=15%", samples=400)
     found, ratio = result.to_dict(), result.samples["swing_hz"] / result.samples["bandwidth_hz"]

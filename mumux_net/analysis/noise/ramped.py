@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from mumux_net.analysis import file_error
 from mumux_net.analysis.noise.folds import fold_status
 from mumux_net.analysis.noise.sources import Noise, Sources
 from mumux_net.analysis.ramp.api import respond
@@ -16,7 +17,7 @@ from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.protocol import Engine
-from mumux_net.engines.states import Status
+from mumux_net.engines.states import RAMP_TOLERANCES, Status
 from mumux_net.errors import MumuxWarning
 from mumux_net.parallel.workers import Workers
 
@@ -159,7 +160,7 @@ def without_memory(
     points: dict[float, Noise] = {}
     tones = frequency
     for fineness in _FINENESS:
-        found = _along_flux(engine, sources, tones, run_at, fineness)
+        found = _along_flux(engine, sources, tones, run_at, fineness, judged)
         for tone, point in zip(tones.tolist(), found, strict=True):
             point.status[0], points[tone] = _with_folds(engine, run_at(tone), point.status[0], judged), point
         if not (tones := tones[[each.status[0] == Status.STEP_NOT_CONVERGED for each in found]]).size:
@@ -168,13 +169,24 @@ def without_memory(
 
 
 def _along_flux(
-    engine: Engine, sources: Sources, frequency: Floats, run_at: Callable[[float], Run], fineness: int
+    engine: Engine,
+    sources: Sources,
+    frequency: Floats,
+    run_at: Callable[[float], Run],
+    fineness: int,
+    judged: bool,
 ) -> list[Noise]:
     channel, power = engine.channel, run_at(frequency[0]).power
     nodes = np.linspace(0, 0.5, fineness * min(math.ceil(12 * _steepness(channel)), 200) + 1)
     step = _NUDGE * small_signal.mode(channel).bandwidth * bool(sources.tls_level)
     tones = np.unique(np.r_[frequency - step, frequency, frequency + step])
     states = [engine.states(each, power, tones) for each in nodes.tolist()]
+    if judged:
+        lenient, pairs = (
+            dataclasses.replace(engine, tolerance=RAMP_TOLERANCES[0]),
+            [(each, power) for each in nodes.tolist()],
+        )
+        states = file_error.of_curves(lenient, states, pairs, tones, "up", Workers(1))
     s21, phi_rf, status = (
         np.array([getattr(each, name) for each in states]) for name in ("s21", "phi_rf", "status")
     )

@@ -153,7 +153,8 @@ def ramp(
                 _judge_stability(solver, run, response, stage)
     else:
         limit = request.tolerance(tolerance, *kind.ramp_tolerances or RAMP_TOLERANCES)
-        response = respond(dataclasses.replace(solver, tolerance=limit), run, workers)
+        held = dataclasses.replace(solver, channel=file_error.held_to(channel, tolerance), tolerance=limit)
+        response = respond(held, run, workers)
     random = np.random.default_rng(seed)
     for part in run.parts(_CHUNK) if density else ():
         # A sample holds the noise up to half its rate.
@@ -182,7 +183,7 @@ def respond(solver: Engine, run: Run, workers: Workers) -> Response:
 
 def _judge_stability(solver: Engine, run: Run, response: Response, stage: Callable[..., Workers]) -> None:
     def fluxes() -> int:
-        return len(doubts._highest_rf_flux(solver.channel, run, response)[0])
+        return len(doubts.highest_rf_flux(solver.channel, run, response)[0])
 
     doubts.judge_stability(solver, run, response, stage("testing the stability", fluxes))
 

@@ -25,7 +25,7 @@ def judge_stability(engine: Engine, run: Run, response: Response, runner: Runner
     """An oscillation spoils all that follows it, and the ramp comes back to it, so every sample is flagged."""
     if not instability.may_oscillate(engine.channel, run.power):
         return
-    places = list(zip(*_highest_rf_flux(engine.channel, run, response), strict=True))
+    places = list(zip(*highest_rf_flux(engine.channel, run, response), strict=True))
     work = partial(_stability, engine.channel, run.power, None if run.tracking else run.frequency)
     found: dict[Status, tuple[float, float]] = {}
     for start in range(0, len(places), _BATCH):
@@ -66,7 +66,7 @@ def _steady(channel: Channel, flux: float, power: float, tone: float, branch: st
     return Status(found.status[0]), float(found.phi_rf[0])
 
 
-def _highest_rf_flux(channel: Channel, run: Run, response: Response) -> tuple[list[float], list[float]]:
+def highest_rf_flux(channel: Channel, run: Run, response: Response) -> tuple[list[float], list[float]]:
     """Fluxes from 0 to 0.5 that the run passes, and the most rf flux that it has near each."""
     low, high = small_signal.tuning_range(channel)
     cells = 16 * min(max(math.ceil((high - low) / small_signal.mode(channel).bandwidth), 2), 8)

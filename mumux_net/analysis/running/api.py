@@ -236,7 +236,7 @@ def _table(
         arrays["amplifier_products"] = 10 * np.log10(np.where(arrays["products"], level, 0.0))
         if _compresses(float(np.nansum(products.at_amplifier(comb, mean))), intercept):
             arrays["amplifier_products"] = np.full(own.size, np.nan)
-            status = np.where(status == Status.OK, Status.TOO_CLOSE, status)
+            status = np.where(status == Status.OK, Status.COMPRESSED, status)
     order = np.argsort(comb.members)
     in_order = {key: each[order] for key, each in (arrays | more | {"status": status}).items()}
     return labelled.dataset(in_order, ("channel",), {"channel": names[order]}, {})
