@@ -43,18 +43,23 @@ class Demodulated:
             raise InputError(f"period {row} has no flux, and so no weights")
         row %= self.times.size
         at = slice(*np.searchsorted(self.windows.row, [row, row + 1]))
-        angle = (
-            2 * np.pi * self.windows.turns(at, self.phases.flux - self.phases.last_step, self.phases.slope)
-        )
-        level, cos, sin = self.phases.weights[:, row]
         times = self.times[row] + self.windows.offset[at] * self.windows.ramp.period
-        return times, (level + cos * np.cos(angle) + sin * np.sin(angle)) * self.direction
+        return times, self.phases.weights_at(self.windows, at) * self.direction
 
 
 def demodulate_arrays(
-    times: Floats, s21: Complexes, ramp: Ramp, start: float = 0.0, failed: Flags | None = None
+    times: Floats,
+    s21: Complexes,
+    ramp: Ramp,
+    start: float = 0.0,
+    failed: Flags | None = None,
+    bias: float = 0.0,
+    robust: bool = False,
 ) -> Demodulated:
-    """`times` (s) must rise, and a period begins at `start` (s). A `failed` sample fails the period that uses it."""
+    """`times` (s) must rise, and a period begins at `start` (s). A `failed` sample fails the period that uses it.
+
+    `bias` (Φ0) and `robust` are as in `fit_phases`.
+    """
     check_cycles(ramp)
     windows = cut(times, standardised(s21, failed), ramp, start)
     if not windows.times.size:
@@ -68,17 +73,21 @@ def demodulate_arrays(
     enough = well_sampled(windows)
     status: Integers = np.full(enough.size, Status.NO_MODULATION, np.int8)
     values, direction = np.full((4, enough.size), np.nan), complex(np.nan, np.nan)
-    if phases := fit_phases(windows, enough & ~spoilt):
+    if phases := fit_phases(windows, enough & ~spoilt, bias, robust):
         residual, direction = Residual.of(windows, phases), phases.shape.direction
-        status = judge(windows, phases, residual)
+        status = judge(windows, phases, residual, bias)
         values[:] = phases.flux, phases.gain * phases.shape.amplitudes[1], residual.noise, residual.misfit
     status[~enough] = Status.TOO_FEW_SAMPLES
     status[spoilt] = Status.INPUT_FAILED
     known = np.isin(status, _WITH_A_FLUX)
     values[:, ~known] = np.nan
-    values[0] -= values[0, np.argmax(status == Status.OK if Status.OK in status else known)]
     flux, amplitude, noise, misfit = values
+    flux = from_first_ok(flux, status)
     return Demodulated(windows.times, flux, status, amplitude, noise, misfit, direction, windows, phases)
+
+
+def from_first_ok(flux: Floats, status: Integers) -> Floats:
+    return flux - flux[np.argmax(status == Status.OK if Status.OK in status else np.isfinite(flux))]
 
 
 def check_cycles(ramp: Ramp) -> None:

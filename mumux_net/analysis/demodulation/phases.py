@@ -12,9 +12,12 @@ import numpy as np
 from mumux_net.analysis.demodulation.shape import MOST_HARMONICS, Shape
 from mumux_net.analysis.demodulation.slopes import Stencil, unwrapped
 from mumux_net.analysis.demodulation.windows import Windows, cycles_in
-from mumux_net.arrays import Flags, Floats
+from mumux_net.arrays import Complexes, Flags, Floats, Integers
 
 _LEARNT_FROM = 20_000  # samples
+_PASSES, _SORTED_AT = 40, (2, 5)
+_WORSE = 4  # times the usual row's squared residual
+_EXACT, _POOR = 1e-5, 0.1  # squared residuals, as shares of the response's variance
 _SETTLED = 1e-6  # Φ0
 _LONGEST_STEP = 0.1  # Φ0
 _LONGEST_LEVER = 0.8  # periods; at 1 the first and the last row would have no solution
@@ -37,20 +40,34 @@ class Phases:
     lever: Floats  # the error of `flux` for an error of `slope`
     last_step: Floats  # Φ0
 
+    def residual_at(self, windows: Windows, at: slice) -> tuple[Complexes, Floats]:
+        """What the fit leaves of these samples, turned as in `Shape.at`; and the slope of its real part, per Φ0."""
+        shape, gain = self.shape, self.gain[windows.row[at]]
+        value, slope = shape.at(windows.turns(at, self.flux, self.slope))
+        return (windows.s21[at] - shape.terms[shape.harmonics]) / shape.direction - value * gain, slope * gain
 
-def fit_phases(windows: Windows, rows: Flags, passes: int = 40) -> Phases | None:
-    """Of these `rows`. None if S21 moves in none of them."""
+    def weights_at(self, windows: Windows, at: slice) -> Floats:
+        """The change of their row's flux for a change of each of these projected samples."""
+        angle = 2 * np.pi * windows.turns(at, self.flux - self.last_step, self.slope)
+        level, cos, sin = np.nan_to_num(self.weights[:, windows.row[at]], posinf=0, neginf=0)
+        return level + cos * np.cos(angle) + sin * np.sin(angle)
+
+
+def fit_phases(windows: Windows, rows: Flags, bias: float = 0.0, robust: bool = False) -> Phases | None:
+    """Of these `rows`, unwrapped with this `bias` (Φ0). None if S21 moves in none of them.
+
+    If `robust`, the shape is not learnt from rows that fit far worse than the usual one, and has no harmonics near the
+    rate of sampling. Those cannot be told from an error of the flux, so the edge of a pulse would distort all the rest.
+    """
     flux, fitted, typical = _first_guess(windows, rows)
     if not fitted.any():
         return None
     index, slope, step = np.flatnonzero(fitted), np.zeros(flux.size), np.zeros(flux.size)
-    taught = np.flatnonzero(typical[windows.row])
-    if taught.size > _LEARNT_FROM:  # at random, since a stride could keep to a few phases
-        taught = taught[np.sort(np.random.default_rng(0).choice(taught.size, _LEARNT_FROM, replace=False))]
+    alike, taught = typical, _teaching_samples(windows, typical)
     most = int(np.clip(taught.size // 8, 1, MOST_HARMONICS))
-    for number in range(passes):
+    for number in range(_PASSES):
         if number < 6:  # then they are kept, or a row at the edge of a choice would never settle
-            flux[index] = unwrapped(flux[index], index)
+            flux[index] = unwrapped(flux[index], index, bias)
             stencil = Stencil.suiting(flux[index], index)
         slope[index] = stencil.slope(flux[index])
         # A stiff shape at first, which cannot mould itself to the errors of the first guess.
@@ -60,9 +77,28 @@ def fit_phases(windows: Windows, rows: Flags, passes: int = 40) -> Phases | None
         change = stencil.undo(seen[index], np.clip(lever[index], -_LONGEST_LEVER, _LONGEST_LEVER))
         step[index] = np.clip(change - np.median(change), -_LONGEST_STEP, _LONGEST_STEP)
         flux += step
-        if number > 3 and np.quantile(np.abs(step[typical]), 0.99) < _SETTLED:
+        phases = Phases(shape, fitted, typical, flux, slope, gain, weights, spread, lever, step)
+        if number > 3 and np.quantile(np.abs(step[alike]), 0.99) < _SETTLED:
             break
-    return Phases(shape, fitted, typical, flux, slope, gain, weights, spread, lever, step)
+        if robust and number in _SORTED_AT and (good := _well_fitted(windows, phases, alike)).any():
+            typical, taught = good, _teaching_samples(windows, good)
+            most = int(np.clip(0.75 * np.median(windows.counts[good]) / cycles_in(windows.ramp), 1, most))
+    return phases
+
+
+def _teaching_samples(windows: Windows, rows: Flags) -> Integers:
+    taught = np.flatnonzero(rows[windows.row])
+    if taught.size > _LEARNT_FROM:  # at random, since a stride could keep to a few phases
+        taught = taught[np.sort(np.random.default_rng(0).choice(taught.size, _LEARNT_FROM, replace=False))]
+    return taught
+
+
+def _well_fitted(windows: Windows, phases: Phases, rows: Flags) -> Flags:
+    """None of these rows, if even the usual one fits poorly."""
+    left = windows.sums(lambda at: [np.abs(phases.residual_at(windows, at)[0]) ** 2])[0]
+    left /= np.maximum(windows.counts, 1) * max(phases.shape.variance, 1e-300)
+    usual = np.median(left[rows])
+    return rows & (left <= _WORSE * usual + _EXACT) & (usual < _POOR)
 
 
 def _first_guess(windows: Windows, rows: Flags) -> tuple[Floats, Flags, Flags]:

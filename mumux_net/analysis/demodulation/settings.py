@@ -1,52 +1,32 @@
-"""What the user has left out of the ramp, found as the value that explains a stretch of the record best."""
+"""What the user has left out of the ramp, found as the values that explain an excerpt of the record best."""
 
 import dataclasses
-from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from mumux_net.analysis.demodulation.demodulator import check_cycles, standardised
-from mumux_net.analysis.demodulation.phases import fit_phases
-from mumux_net.analysis.demodulation.verdicts import FEWEST_IN_A_CYCLE, Residual, well_sampled
-from mumux_net.analysis.demodulation.windows import FEWEST_CYCLES, cut, cycles_in, span_of, typical_step
+from mumux_net.analysis.demodulation.excerpt import Excerpt
+from mumux_net.analysis.demodulation.ramp_fit import RampFit
+from mumux_net.analysis.demodulation.verdicts import FEWEST_IN_A_CYCLE
+from mumux_net.analysis.demodulation.windows import FEWEST_CYCLES, cut, cycles_in, span_of
 from mumux_net.arrays import Complexes, Flags, Floats
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, Ramp
 from mumux_net.errors import InputError
 
-_PERIODS, _SAMPLES = 32, 4000  # of the stretch
-_PASSES = 5
-_GOOD = 0.01  # a misfit that calls for no search
-_NOISY = 0.3  # of the modulation's variance; more noise hides a misfit
-_EXACT = 1e-4  # misfits below this are all alike
-_BETTER = 3  # the factor by which a rival must lower the misfit
-_REPEATS = 1.15  # cycles; in fewer, too little of the response comes twice to show its period
+_STARTS = np.arange(8) / 8  # periods
+_POINTS = 32  # in a cycle of the excerpt
 _MOST_QUANTA = RAMP_PARAMETERS["quanta"].high
-_NO_FIT = 1e3
-
-
-@dataclass(frozen=True, eq=False)
-class _Stretch:
-    times: Floats
-    s21: Complexes
-
-    def shares(self, ramp: Ramp, start: float) -> tuple[float, float]:
-        """Of the modulation's variance: all that a fit leaves, and the part of that which is not noise."""
-        if cycles_in(ramp) < FEWEST_CYCLES:
-            return _NO_FIT, _NO_FIT
-        windows = cut(self.times, self.s21, ramp, start)
-        if not (phases := fit_phases(windows, well_sampled(windows), _PASSES)):
-            return _NO_FIT, _NO_FIT
-        residual = Residual.of(windows, phases)
-        total, misfit = (np.fmin(each[phases.fitted], _NO_FIT) for each in (residual.total, residual.misfit))
-        return float(np.mean(np.sort(total)[: 1 + total.size * 4 // 5])), float(np.median(misfit))
-
-    def total(self, ramp: Ramp, start: float) -> float:
-        return self.shares(ramp, start)[0]
-
-    def misfit(self, ramp: Ramp, start: float) -> float:
-        return max(self.shares(ramp, start)[1], _EXACT)
+_REPEATS = 1.15  # cycles; in fewer, too little of the response comes twice to show its period
+_LEAST_JUMP = 0.003  # Φ0; a smaller one at the reset makes the start of no account
+_LONGEST_RESET = 0.25  # of a period
+_GOOD = 2e-3  # of the variance; a fit that leaves less needs no subharmonic
+_LEAST_FUNDAMENTAL = 0.002  # of the same
+_NEGLIGIBLE = 1e-4  # of the same, as the difference between two fits
+_UNEXPLAINED = 0.1  # of the same; a fit that leaves more calls for a wider search
+_POOR = 0.7  # of the same; a fit that leaves more has found nothing
+_RINGING = 0.03  # of the same; less after a reset at the expected time is left to the user's discard
+_SIGNIFICANT = 20.0  # a fall of the cost that noise does not bring
 
 
 def complete(
@@ -54,122 +34,179 @@ def complete(
 ) -> tuple[Ramp, float]:
     """The ramp and the start (s) of a period, with those of quanta, reset_time and start that are `unknown` estimated.
 
-    The last two keep their values unless others fit far better. Unknown quanta are taken to rise.
+    The last two keep their values unless others fit clearly better. Unknown quanta are taken to rise. An unknown
+    start also lengthens the discard, over the samples that fit neither rise.
     """
     if "quanta" not in unknown or span_of(ramp) <= 0:
         check_cycles(ramp)
     if not unknown:
         return ramp, start
-    stretch = _stretch(times, standardised(s21, failed), ramp, start)
-    if "quanta" in unknown:
-        ramp = _with_quanta(stretch, ramp, start, _strongest_line(stretch, ramp, start))
-    if stretch.times.size > 1 and (misfit := stretch.misfit(ramp, start)) > _GOOD:
-        for rival in _rivals(stretch, ramp, start, unknown):
-            total, lower = stretch.shares(*rival)
-            if lower < min(misfit / _BETTER, 5 * _GOOD) and total < _NOISY and misfit > _GOOD:
-                (ramp, start), misfit = rival, lower
-    if "quanta" in unknown and ramp.quanta % 1 and cycles_in(ramp) < _REPEATS:
+    cut(times[[0, -1]], s21[[0, -1]], ramp, start)  # refuses too many periods
+    place, s21 = (times - start) * ramp.rate, standardised(s21, failed)
+    if place[-1] - place[0] < 0.9 or not (best := _best_fit(place, s21, ramp, unknown)):
+        if "quanta" in unknown:
+            raise InputError(
+                "has no period with enough samples to estimate the quanta; check the rate, or give them"
+            )
+        return ramp, start
+    found, moved = _settings(best, ramp, unknown)
+    if "quanta" in unknown and found.quanta % 1 and cycles_in(found) < _REPEATS:
         raise InputError(
             "the response does not repeat within a period, so the quanta cannot be estimated; give them"
         )
-    return ramp, start
+    return (found, start + moved * ramp.period) if cycles_in(found) >= FEWEST_CYCLES else (ramp, start)
 
 
-def _stretch(times: Floats, s21: Complexes, ramp: Ramp, start: float) -> _Stretch:
-    """From the first sample that has a value. It is thinned by averaging, which keeps the noise down."""
-    cut(times[[0, -1]], s21[[0, -1]], ramp, start)  # refuses too many periods
-    first = int(np.argmax(np.isfinite(s21)))
-    in_a_period = ramp.period / typical_step(times)
-    together = max(int(in_a_period / max(256, 32 * abs(ramp.quanta))), 1)
-    periods = np.clip(_SAMPLES * together / in_a_period, 6, _PERIODS)
-    count = (np.searchsorted(times, times[first] + periods * ramp.period) - first) // together
-    return _Stretch(
-        *(each[first : first + count * together].reshape(-1, together).mean(1) for each in (times, s21))
+def _ranked(fits: list[RampFit]) -> list[RampFit]:
+    usual = min(each.usual for each in fits)
+    return sorted(fits, key=lambda each: each.cost(usual))
+
+
+def _is_better(rival: RampFit, fit: RampFit) -> bool:
+    """Neighbouring residuals that are alike, as those of filtered noise are, count as fewer samples."""
+    usual = min(rival.usual, fit.usual)
+    costs = np.log1p(rival.left[rival.used] / usual)
+    alike = np.corrcoef(costs[1:], costs[:-1])[0, 1] if costs.size > 2 and costs.std() > 1e-9 else 0.0
+    alike = float(np.clip(alike, 0, 0.8))
+    needed = _SIGNIFICANT * (1 + alike) / (1 - alike)
+    if fit.mean_left - rival.mean_left < _NEGLIGIBLE:  # but for pulses, which can outweigh all else in a mean
+        needed += costs.size * _NEGLIGIBLE / usual
+    return rival.usual < _POOR and fit.cost(usual) - rival.cost(usual) > needed
+
+
+def _tried(excerpt: Excerpt, ramp: Ramp, cycles: float, start: float, free: bool) -> RampFit:
+    return RampFit.tried(
+        excerpt, cycles, start - ramp.reset_time * ramp.rate, start + ramp.discard * ramp.rate, free
     )
 
 
-def _rivals(stretch: _Stretch, ramp: Ramp, start: float, unknown: set[str]) -> list[tuple[Ramp, float]]:
-    rivals = []
-    if "start" in unknown:
-        starts = start + np.arange(-6, 6) / 12 * ramp.period
-        moved, other = _least(lambda each: stretch.total(ramp, each), starts), ramp
-        if "quanta" in unknown:
-            other = _with_quanta(stretch, ramp, moved, _strongest_line(stretch, ramp, moved))
-            moved = _least(lambda each: stretch.total(other, each), moved + starts[5:8] - start)
-        rivals.append((other, moved))
-    if "reset_time" in unknown and "quanta" not in unknown:
-
-        def reset(share: float) -> Ramp:
-            return dataclasses.replace(ramp, reset_time=abs(share) * ramp.period)
-
-        longest = min(0.2, 0.8 / abs(ramp.quanta))
-        found = reset(_least(lambda each: stretch.total(reset(each), start), np.linspace(0, longest, 6)))
-        # Wrong quanta or too fast a signal also change the frequency, but then the period's end fits as well.
-        faster = dataclasses.replace(
-            ramp, quanta=np.clip(found.speed * ramp.period, -_MOST_QUANTA, _MOST_QUANTA)
-        )
-        if 1.1 * stretch.total(found, start) + _GOOD / 5 < stretch.total(faster, start):
-            rivals.insert(0, (found, start))
-    return rivals
-
-
-def _least(cost: Callable[[float], float], grid: Floats) -> float:
-    """Within a step of the best point of an even grid."""
-    costs = [cost(each) for each in grid]
-    best, step = float(grid[np.argmin(costs)]), grid[1] - grid[0]
-    # As an offset, since the search's tolerance grows with the size of its argument.
-    found = minimize_scalar(
-        lambda shift: cost(best + shift * step), bounds=(-1, 1), method="bounded", options={"xatol": 0.004}
+def _best_fit(place: Floats, s21: Complexes, ramp: Ramp, unknown: set[str]) -> RampFit | None:
+    """It starts from the strongest line in the spectra of the periods. None if too few samples have a value."""
+    given, free = abs(ramp.speed) * ramp.period, "quanta" in unknown
+    if not (excerpt := Excerpt.of(place, s21, 4 * _MOST_QUANTA if free else _POINTS * max(given, 2))):
+        return None
+    starts = _STARTS if "start" in unknown else _STARTS[:1]
+    cycles, power = excerpt.spectra(starts)
+    low, high = (
+        (1, _MOST_QUANTA) if free else (given, given / (1 - _LONGEST_RESET * ("reset_time" in unknown)))
     )
-    return best + float(found.x * step) if found.fun < min(costs) else best
+    row, column = np.unravel_index(np.argmax(power * ((cycles >= low) & (cycles <= high))), power.shape)
+    line, start = max(float(cycles[column]), low), float(starts[row])
+    if not free:
+        return _with_given_quanta(excerpt, ramp, line, unknown)
 
-
-def _strongest_line(stretch: _Stretch, ramp: Ramp, start: float) -> float:
-    """As quanta, from the spectra of the periods. It may be a harmonic."""
-    windows = cut(stretch.times, stretch.s21, ramp, start) if stretch.times.size > 1 else None
-    if windows is None or not (rows := np.flatnonzero(well_sampled(windows))).size:
-        raise InputError(
-            "has no period with enough samples to estimate the quanta; check the rate, or give them"
-        )
-    count, span = int(np.median(windows.counts[rows])), span_of(ramp)
-    grid = rows[:, None] + span * ((np.arange(count) + 0.5) / count - 0.5)
-    even = np.interp(grid, windows.row + windows.offset, windows.s21)
-    even -= even.mean(axis=1, keepdims=True)
-    power = sum(
-        np.median(np.abs(np.fft.rfft(part, 16 * count)) ** 2, axis=0) for part in (even.real, even.imag)
-    )
-    cycles = np.clip(np.argmax(power) / 16, 1, count / 2)
-    return float(cycles / span * (1 - ramp.reset_time * ramp.rate))
-
-
-def _with_quanta(stretch: _Stretch, ramp: Ramp, start: float, line: float) -> Ramp:
-    def having(quanta: float) -> Ramp:
-        return dataclasses.replace(ramp, quanta=float(np.clip(quanta, 0.01, _MOST_QUANTA)))
-
-    def near(guess: float) -> Ramp:
-        found = _least(
-            lambda each: stretch.total(having(each), start), guess + np.linspace(-0.4, 0.4, 5) / share
-        )
-        free, whole = having(round(found, 3)), having(max(round(found), 1))
-        if cycles_in(free) < _REPEATS:  # any longer period fits as well, so only a whole number can be told
-            return whole if stretch.misfit(whole, start) < _GOOD else free
-        close = abs(found - whole.quanta) < 0.05
-        return (
-            whole
-            if close and stretch.total(whole, start) < 1.05 * stretch.total(free, start) + _EXACT
-            else free
-        )
-
-    share, best = cycles_in(having(1)), None
-    most = ramp.period * span_of(ramp) / typical_step(stretch.times) / FEWEST_IN_A_CYCLE
+    excerpt = Excerpt.of(place, s21, _POINTS * max(line, 2)) or excerpt
+    # The line may be a harmonic. A fraction of it can fit anything that the line does, so it must fit far better.
+    best = None
     for order in range(1, 5):
-        if line / order * share > most and order < 4:
+        if line / order * excerpt.spacing * FEWEST_IN_A_CYCLE > 1 and order < 4:
             continue
-        if best and (line / order * share < 0.7 or stretch.misfit(best, start) < _GOOD / 10):
+        if best and (line / order < 0.7 or best.usual < _GOOD):
             break
-        rival = near(line / order)
-        repeats = cycles_in(rival) >= _REPEATS or not rival.quanta % 1
-        if not best or (repeats and _BETTER * stretch.misfit(rival, start) < stretch.misfit(best, start)):
-            best = rival
-    assert best
+        rival = _settled(_tried(excerpt, ramp, line / order, start, True), "start" in unknown, True)
+        if not best or (3 * rival.usual < best.usual and rival.fundamental > _LEAST_FUNDAMENTAL):
+            best = _with_free_quanta(rival, ramp, unknown)
     return best
+
+
+def _starts(excerpt: Excerpt, unknown: set[str]) -> list[float]:
+    """Near whole quanta the spectra hardly show the start, so all are tried."""
+    return [*_STARTS, excerpt.sharpest_bend()] if "start" in unknown else [0.0]
+
+
+def _with_free_quanta(seed: RampFit, ramp: Ramp, unknown: set[str]) -> RampFit:
+    if unknown == {"quanta"}:
+        return seed
+    # From the wrong start, the jump of a reset is mirrored: 2.3 quanta look like 1.7.
+    mirrored = 2 * round(seed.cycles) - seed.cycles
+    speeds = [seed.cycles, *[mirrored] * (abs(mirrored - seed.cycles) > 0.08 and mirrored > 1)]
+    starts = _starts(seed.excerpt, unknown)
+    fits = [seed, *(_tried(seed.excerpt, ramp, cycles, start, True) for cycles in speeds for start in starts)]
+    if min(each.usual for each in fits) > _GOOD:
+        speeds = [each for each in seed.cycles + np.linspace(-0.6, 0.6, 9) if each > _REPEATS]
+        fits += [_tried(seed.excerpt, ramp, cycles, starts[-1], True) for cycles in speeds]
+    # One cycle fits any record with a steady signal, so a search that slides down to it has found nothing.
+    fits = [each for each in fits if each.cycles > _REPEATS + 0.1 or seed.cycles < 1.6]
+    return _ranked([_settled(each, True, True) for each in _ranked(fits)[:3]])[0]
+
+
+def _with_given_quanta(excerpt: Excerpt, ramp: Ramp, line: float, unknown: set[str]) -> RampFit:
+    """A `line` above the given frequency may be due to a reset."""
+    given, starts = abs(ramp.speed) * ramp.period, _starts(excerpt, unknown)
+    fits = [_tried(excerpt, ramp, given, start, False) for start in starts]
+    speeds = [line] * (line > given + 0.1)
+    if "reset_time" in unknown and min(each.mean_left for each in fits) > _UNEXPLAINED:
+        speeds += [given / 0.93, given / 0.86]  # the line may be mirrored
+    for cycles in speeds:
+        falling = dataclasses.replace(ramp, reset_time=(1 - given / cycles) * ramp.period)
+        fits += [_tried(excerpt, falling, cycles, start, True) for start in starts if span_of(falling) > 0.1]
+    best = _ranked([_settled(each, True, False) for each in _ranked(fits)[:3]])[0]
+    loose = _settled(
+        best.refined(True, 2), True, True
+    )  # quanta that are a little off must not hide the start
+    return loose if _is_better(loose, best) else best
+
+
+def _settled(fit: RampFit, moving: bool, free: bool) -> RampFit:
+    for _ in range(2):
+        fit = (fit.with_edges_found() if moving else fit).refined(free, 2)
+    return fit
+
+
+def _settings(best: RampFit, ramp: Ramp, unknown: set[str]) -> tuple[Ramp, float]:
+    """The ramp, and by how many periods its start moves."""
+    free = "quanta" in unknown
+    cycles = best.cycles if free else abs(ramp.speed) * ramp.period
+    fit, moved = _tried(best.excerpt, ramp, cycles, 0.0, free).refined(free, 3), 0.0
+    unbroken = dataclasses.replace(fit, ends=fit.begins)  # with no samples left out
+    endless = abs(best.cycles - round(best.cycles)) < _LEAST_JUMP and best.used.all()
+    better = unknown != {"quanta"} and not endless and _is_better(best, fit) and _is_better(best, unbroken)
+    if better and (found := _from_edges(best, fit, ramp, unknown)):
+        fit, (ramp, moved) = best, found
+    return _rounded(fit, ramp) if free else ramp, moved
+
+
+def _from_edges(best: RampFit, plain: RampFit, ramp: Ramp, unknown: set[str]) -> tuple[Ramp, float] | None:
+    """The gap between two rises is the fall and then its ringing. None if it is not at a start that was given."""
+    spacing, sharp = best.excerpt.spacing, best.excerpt.step / 50
+    ends, begins = np.array([best.ends, best.begins]) - np.floor(best.begins + 0.5)
+    reset, discard, gap = ramp.reset_time * ramp.rate, ramp.discard * ramp.rate, begins - ends
+    near = max(1.5 * spacing, 0.02) if gap > 2 * spacing else sharp
+    at_zero = ends - near <= discard and begins + near >= -reset
+    if "reset_time" in unknown:
+        if "quanta" in unknown:
+            # The fall is told from its ringing only by the expected start, or by making the quanta whole.
+            fall = -ends if at_zero else gap
+            whole = 1 - max(round(best.cycles * (1 - fall)), 1) / best.cycles
+            if min(fall, gap) > 1.1 * spacing:
+                fits = whole > 0.02 and -1.5 * spacing < fall - whole < 1.5 * spacing + whole / 4
+                reset = whole if fits else fall * at_zero
+        # Wrong quanta also change the frequency, but they leave no gap.
+        elif 0 < (needed := 1 - abs(ramp.quanta) / best.cycles) < min(2 * gap + spacing, _LONGEST_RESET):
+            reset = needed
+    moved = ends + reset
+    if at_zero and -max(near, spacing * (reset > 0)) <= moved <= discard + max(near, reset / 2):
+        moved = 0.0
+    if "start" not in unknown:
+        moved = 0.0
+        if not (at_zero and -ends > reset / 3 - spacing):
+            return None
+    elif begins - moved > sharp and (moved or plain.mean_left - best.mean_left > _RINGING):
+        discard = max(discard, begins - moved)
+    changes: dict[str, Any] = {
+        key: float(share * ramp.period)
+        for key, share in (("reset_time", reset), ("discard", discard))
+        if share != getattr(ramp, key) * ramp.rate
+    }
+    return dataclasses.replace(ramp, **changes), float(moved % 1)
+
+
+def _rounded(fit: RampFit, ramp: Ramp) -> Ramp:
+    """With the quanta of the fit, or whole ones if they fit as well."""
+    rising = 1 - ramp.reset_time * ramp.rate
+    quanta = float(np.clip(round(fit.cycles * rising, 3), 0.01, _MOST_QUANTA))
+    whole = max(round(quanta), 1)
+    if abs(quanta - whole) < 0.05 or quanta < _REPEATS:
+        rival = RampFit.tried(fit.excerpt, whole / rising, fit.ends, fit.begins, False).refined(False, 3)
+        quanta = quanta if _is_better(fit, rival) else whole
+    return dataclasses.replace(ramp, quanta=quanta)

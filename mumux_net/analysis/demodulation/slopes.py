@@ -7,12 +7,15 @@ from scipy.linalg import solve_banded
 
 from mumux_net.arrays import Floats, Integers
 
+# A critically damped pulse rises e² times as fast as it falls, so of one quantum a period it needs 0.88 up and 0.12 down.
+PULSE_BIAS = 0.38
 
-def unwrapped(flux: Floats, rows: Integers) -> Floats:
-    """Neighbours differ by at most half a quantum. Across missing rows, the slope on either side goes on."""
+
+def unwrapped(flux: Floats, rows: Integers, bias: float = 0.0) -> Floats:
+    """Neighbours differ by `bias` ± 0.5 Φ0. Across missing rows, the slope on either side goes on."""
     steps, gaps = np.diff(flux), np.diff(rows)
-    known = np.pad(np.where(gaps == 1, steps - np.rint(steps), 0.0), 1)
-    expected = np.where(gaps == 1, 0.0, gaps * (known[:-2] + known[2:]) / 2)
+    known = np.pad(np.where(gaps == 1, steps - np.rint(steps - bias), 0.0), 1)
+    expected = np.where(gaps == 1, bias, gaps * (known[:-2] + known[2:]) / 2)
     return flux - np.r_[0, np.cumsum(np.rint(steps - expected))]
 
 

@@ -41,9 +41,7 @@ class Residual:
         shape = phases.shape
 
         def terms(at: slice) -> list[Floats]:
-            row = windows.row[at]
-            model = shape.at(windows.turns(at, phases.flux, phases.slope))[0] * phases.gain[row]
-            left = (windows.s21[at] - shape.terms[shape.harmonics]) / shape.direction - model
+            row, left = windows.row[at], phases.residual_at(windows, at)[0]
             paired = np.diff(row, prepend=row[:1] - 1) == 0
             steps = np.diff(left, prepend=left[:1]) * paired
             return [left.real, left.imag, left.real**2, left.imag**2, np.abs(steps) ** 2, paired * 1.0]
@@ -67,7 +65,7 @@ def well_sampled(windows: Windows) -> Flags:
     return counts >= max(_FEWEST_SAMPLES, FEWEST_IN_A_CYCLE * cycles_in(windows.ramp), usual / 2)
 
 
-def judge(windows: Windows, phases: Phases, residual: Residual) -> Integers:
+def judge(windows: Windows, phases: Phases, residual: Residual, bias: float = 0.0) -> Integers:
     """A later cause takes the place of an earlier one, since it explains it."""
     shape, fitted = phases.shape, phases.fitted
     status = np.full(fitted.size, Status.OK, np.int8)
@@ -84,7 +82,10 @@ def judge(windows: Windows, phases: Phases, residual: Residual) -> Integers:
     if doubtful or (not faint.all() and np.median(residual.misfit[~faint]) > _MOST_USUAL_MISFIT):
         poor[:] = True
     status[poor] = Status.UNEXPLAINED
-    steps = np.where(faint[1:] | faint[:-1], 0, np.abs(np.diff(phases.flux)))
+    steps = np.where(faint[1:] | faint[:-1], 0, np.diff(phases.flux))
+    steps = np.abs(steps) / (
+        1 + 2 * bias * np.sign(steps)
+    )  # so that either limit of the unwrapping is at 0.5
     # Next to a step that may have slipped, the slopes are wrong, and a fast step can pass for a slower one.
     runs = np.cumsum(steps <= _SUSPECT_SLEW)
     fast = (steps > _SUSPECT_SLEW) & np.isin(runs, runs[steps > _MOST_SLEW])
