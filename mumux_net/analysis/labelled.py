@@ -111,7 +111,7 @@ def folds_dataset(
 
 
 def dataset(
-    arrays: dict[str, NDArray[Any]], dims: tuple[str, ...], coords: dict[str, Floats], attrs: dict[str, Any]
+    arrays: dict[str, NDArray[Any]], dims: tuple[str, ...], coords: dict[str, Any], attrs: dict[str, Any]
 ) -> "xr.Dataset":
     import xarray as xr
 

@@ -13,9 +13,11 @@ from mumux_net.cli.terminal import say
 
 def demodulate(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A table of time_s with S21, or with i and q.")
+        Path, typer.Argument(metavar="FILE", help="S21, I and Q, or one real quantity, against time.")
     ],
-    rate: Annotated[str, typer.Option(metavar="R", help="The ramp's periods a second.")],
+    rate: Annotated[
+        str | None, typer.Option(metavar="R", help="The ramp's periods a second. A saved ramp has its own.")
+    ] = None,
     quanta: Annotated[
         str | None,
         typer.Option(
@@ -33,6 +35,16 @@ def demodulate(
         str | None,
         typer.Option(metavar="T", help="A time at which a period begins. By default 0, or estimated."),
     ] = None,
+    sample_rate: Annotated[
+        str | None, typer.Option(metavar="R", help="The samples a second, for a record with no times.")
+    ] = None,
+    channel: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One channel of the record. By default, all.")
+    ] = None,
+    pulses: Annotated[
+        str | None,
+        typer.Option(metavar="SIGN", help="Unwrap for pulses that are positive or negative, and rise fast."),
+    ] = None,
     output: options.Table = None,
     plot: options.Plot = None,
     details: Annotated[
@@ -42,7 +54,15 @@ def demodulate(
     """The signal's flux in each period of a ramp, from simulated or measured I/Q."""
     check_targets(output, plot)
     result = mx.demodulate(
-        file, rate=rate, quanta=quanta, discard=discard, reset_time=reset_time, start=start
+        file,
+        rate=rate,
+        quanta=quanta,
+        discard=discard,
+        reset_time=reset_time,
+        start=start,
+        sample_rate=sample_rate,
+        channel=channel,
+        pulses=pulses,
     )
     if result.attrs["notes"]:
         say(f"Note: {result.attrs['notes']}")

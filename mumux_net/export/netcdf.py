@@ -3,7 +3,6 @@
 That format has no complex numbers. They get a last axis `complex` of length 2, as the nc-complex convention has it.
 """
 
-import io
 import os
 from pathlib import Path
 
@@ -11,12 +10,10 @@ import numpy as np
 import xarray as xr
 
 from mumux_net.errors import InputError
+from mumux_net.measured.readers.netcdf import FORMAT, FORMAT_KEY, PARTS, parse_dataset
 from mumux_net.output import PathLike, check_target, whole_files
 from mumux_net.paths import expanded
-from mumux_net.text.files import blaming, contents, open_input, undamaged
-
-_PARTS = "complex"
-_FORMAT_KEY, _FORMAT = "mumux_net_dataset_format", 1
+from mumux_net.text.files import blaming, contents, open_input
 
 
 def save_dataset(result: xr.Dataset, path: PathLike) -> Path:
@@ -38,11 +35,11 @@ def save_dataset(result: xr.Dataset, path: PathLike) -> Path:
         raise InputError(
             f"{target}: a {type(result).__name__} is no Dataset; export_table writes other results"
         )
-    stored = result.drop_encoding().assign_attrs({_FORMAT_KEY: _FORMAT})
+    stored = result.drop_encoding().assign_attrs({FORMAT_KEY: FORMAT})
     for name, variable in result.variables.items():
         if variable.dtype.kind == "c":
             parts = np.stack([variable.values.real, variable.values.imag], axis=-1)
-            stored[name] = ((*variable.dims, _PARTS), parts, variable.attrs)
+            stored[name] = ((*variable.dims, PARTS), parts, variable.attrs)
     with whole_files([target]) as (draft,):
         try:
             stored.to_netcdf(draft, engine="scipy")
@@ -68,17 +65,7 @@ def load_dataset(path: PathLike) -> xr.Dataset:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a netCDF file, not a {type(path).__name__}")
     with blaming(str(path)):
-        stored = _read(expanded(path))
-    for name, variable in list(stored.variables.items()):
-        if variable.dims[-1:] == (_PARTS,) and variable.shape[-1] == 2:
-            values = np.ascontiguousarray(variable.values, float).view(complex)[..., 0]
-            stored[name] = (variable.dims[:-1], values, variable.attrs)
-        elif variable.dtype.kind in "Oi":  # text comes back as objects, and whole numbers with 32 bits
-            stored[name] = variable.astype(str if variable.dtype.kind == "O" else int)
-    stored.attrs = {
-        key: each.item() if isinstance(each, np.generic) else each for key, each in stored.attrs.items()
-    }
-    return stored
+        return _read(expanded(path))
 
 
 def _read(path: Path) -> xr.Dataset:
@@ -90,8 +77,4 @@ def _read(path: Path) -> xr.Dataset:
     data = contents(path)[1]
     if not data.startswith(b"CDF"):
         raise InputError("is not a netCDF file")
-    with undamaged("read"):
-        stored = xr.load_dataset(io.BytesIO(data), engine="scipy", decode_times=False, decode_timedelta=False)
-    if not np.array_equal(found := stored.attrs.pop(_FORMAT_KEY, _FORMAT), _FORMAT):
-        raise InputError(f"has the dataset format {found}, and this mumux-net reads {_FORMAT}; upgrade it")
-    return stored.drop_encoding()
+    return parse_dataset(data)

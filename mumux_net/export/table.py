@@ -187,18 +187,24 @@ def _of_mixing(result: "xr.Dataset", details: bool) -> dict[str, NDArray[Any]]:
 
 
 def _in_time(result: "xr.Dataset", details: bool) -> dict[str, NDArray[Any]]:
-    """Views of the arrays, since a record can be long."""
+    """Channel by channel. Views of the arrays where they can be, since a record can be long."""
     if missing := [name for name in ("flux", "status") if name not in result]:
         raise InputError(
             f"this Dataset has no {', '.join(missing)}; give all of what ramp or demodulate returned"
         )
-    arrays = {str(name): np.atleast_1d(each.values) for name, each in result.variables.items()}
-    table = {"time_s": arrays["time"], "flux_phi0": arrays["flux"]}
+    sizes = result["status"].sizes
+    arrays = {
+        str(name): each.set_dims(sizes).values.ravel()
+        for name, each in result.variables.items()
+        if set(each.dims) <= set(sizes)
+    }
+    table = {name: arrays[name] for name in ("channel",) if name in arrays}
+    table |= {"time_s": arrays["time"], "flux_phi0": arrays["flux"]}
     if "s21" in arrays:
         table |= {"s21_re": arrays["s21"].real, "s21_im": arrays["s21"].imag}
     wanted = ["status", "tone", "tracked", "error_estimate", "file_error", "fit_error"]
     if details:
-        wanted += [name for name in arrays if name not in ("time", "flux", "s21")]
+        wanted += [name for name in arrays if name not in ("channel", "time", "flux", "s21")]
     return table | {_HEADINGS.get(name, name): arrays[name] for name in wanted if name in arrays}
 
 

@@ -1,21 +1,33 @@
 """`demodulate`: a record of I/Q under a flux ramp, as the flux of the signal."""
 
+import contextlib
+import dataclasses
 import os
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from mumux_net.analysis.demodulation.demodulator import demodulate_arrays
+from mumux_net.analysis.demodulation.faults import filled_in, screened
 from mumux_net.analysis.demodulation.settings import complete
+from mumux_net.analysis.demodulation.slopes import PULSE_BIAS
 from mumux_net.analysis.labelled import dataset
 from mumux_net.circuit import Parameter
 from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
-from mumux_net.measured.readers.record import read_record
+from mumux_net.measured.readers.record import Record, read_record
+from mumux_net.measured.readers.record_channels import Channel
 from mumux_net.text import units
 from mumux_net.text.files import blaming
+from mumux_net.text.wording import counted
 
 _START = Parameter(units.TIME, -1e10, 1e10)
+_SAMPLE_RATE = Parameter(units.FREQUENCY, 0.01, 1e12)
+_BIASES = {None: 0.0, "positive": PULSE_BIAS, "negative": -PULSE_BIAS}
+_SEARCHED = 8  # channels, for the start and the reset that all share
+_VARIABLES = ("flux", "status", "amplitude", "noise", "misfit")
 
 
 def demodulate(
@@ -26,21 +38,31 @@ def demodulate(
     discard: float | str | None = None,
     reset_time: float | str | None = None,
     start: float | str | None = None,
+    sample_rate: float | str | None = None,
+    channel: str | int | None = None,
+    pulses: str | None = None,
 ) -> xr.Dataset:
     """The signal's flux in each period of a flux ramp, up to a constant and with the sign of the input.
 
     Args:
-        record: A path, a pair (times in s, complex S21 or I + iQ), named arrays, or the result of `ramp`, whose own
-            settings are then the defaults. Its gain, rotation and offset do not matter.
+        record: A path, a pair (times in s or as datetime64; S21, I + iQ or a real quantity), an array of samples,
+            named arrays, or the result of `ramp`, whose own settings are then the defaults, also from its netCDF
+            file. Its gain, rotation and offset do not matter.
         rate: The ramp's periods a second, in Hz.
-        quanta: Its rise in each period, in Φ0; negative for a falling ramp. Left out, it is estimated, as rising.
+        quanta: Its rise in each period, in Φ0; negative for a falling ramp. Left out, it is estimated for each
+            channel, as rising.
         discard: The time that is dropped from the start of each period, in s.
         reset_time: The end of each period, in which the ramp falls back, in s. It is dropped too.
         start: A time at which a period begins, in s. This and `reset_time` are 0, unless the record shows otherwise.
+        sample_rate: The samples a second, in Hz, of a record with no times. The first is then at time 0.
+        channel: The name or number of one channel of the record. Left out, all are demodulated.
+        pulses: "positive" or "negative": unwrap steps of up to 0.88 Φ0 a period in that direction and 0.12 Φ0 in
+            the other, in place of 0.5 Φ0 in either.
 
     Returns:
         `flux` (Φ0), `status`, the fundamental's `amplitude`, the flux's `noise` (Φ0 rms) and `misfit` along `time`
-        (s), which is the middle of the part used. The attributes hold the settings, and `notes` on what was inferred.
+        (s), which is the middle of the part used. A record of several channels also gives the coordinates `channel`
+        and `quanta`. The attributes hold the settings, and `notes` on what was inferred.
 
     Examples:
         >>> rising = ([0, 1e-3], [0, 1.0])  # 0.05 Φ0 in each period
@@ -49,34 +71,107 @@ def demodulate(
         [0.05, 0.05, 0.05]
     """
     given = {"rate": rate, "quanta": quanta, "discard": discard, "reset_time": reset_time, "start": start}
-    settings: dict[str, Any] = {}
-    if isinstance(record, xr.Dataset) and "rate" in record.attrs:
-        settings = {"start": 0.0} | {key: record.attrs[key] for key in given if key in record.attrs}
-    settings |= {key: value for key, value in given.items() if value is not None}
-    unknown = {"quanta", "reset_time", "start"} - settings.keys()
     is_path = isinstance(record, str | os.PathLike)
     record = os.path.expanduser(record) if is_path else record  # noqa: PTH111 (never raises)
     with blaming(name := str(record) if is_path else "the record"):
+        if not isinstance(pulses, str | None) or pulses not in _BIASES:
+            raise InputError(f"pulses: give positive or negative, not {str(pulses)[:40]!r}")
+        sampled = None if sample_rate is None else _SAMPLE_RATE.read(sample_rate, "sample_rate")
+        read = read_record(record, sampled, None if channel is None else str(channel))
+        settings: dict[str, Any] = {}
+        if "rate" in read.attrs:
+            settings = {"start": 0.0} | {key: read.attrs[key] for key in given if key in read.attrs}
+        settings |= {key: value for key, value in given.items() if value is not None}
         if "rate" not in settings:
             raise InputError("rate is missing: give the ramp's periods a second")
+        unknown = {"quanta", "reset_time", "start"} - settings.keys()
         begins = _START.read(settings.pop("start", 0.0), "start")
-        ramp = Ramp(**settings)
-        read = read_record(record)
-        ramp, begins = complete(read.times, read.s21, ramp, begins, unknown, read.failed)
-        found = demodulate_arrays(read.times, read.s21, ramp, begins, read.failed)
-    attrs = {key: getattr(ramp, key) for key in ("rate", "quanta", "discard", "reset_time")}
-    notes = " ".join([*read.notes, *_estimates(ramp, begins, unknown)])
-    arrays = {key: getattr(found, key) for key in ("flux", "status", "amplitude", "noise", "misfit")}
-    attrs |= {"name": name, "engine": "demodulated", "start": begins, "notes": notes}
-    return dataset(arrays, ("time",), {"time": found.times}, attrs)
+        result = _demodulated(
+            _without_filled_samples(read), Ramp(**settings), begins, unknown, _BIASES[pulses]
+        )
+    result.attrs |= {"name": name, "engine": "demodulated"} | ({"pulses": pulses} if pulses else {})
+    if "" in read.channels:
+        return result.isel(channel=0).drop_vars(["channel", "quanta"])
+    return result if channel is None else result.isel(channel=0)
 
 
-def _estimates(ramp: Ramp, start: float, unknown: set[str]) -> list[str]:
+def _without_filled_samples(record: Record) -> Record:
+    channels, count = dict(record.channels), 0
+    for name, each in record.channels.items():
+        if (filled := filled_in(each.s21)).any():
+            channels[name], count = (
+                Channel(np.where(filled, np.nan, each.s21), each.failed),
+                count + filled.sum(),
+            )
+    note = f"Left out {counted(int(count), 'sample')} in runs of equal values, as a digitiser fills in lost ones."
+    return dataclasses.replace(record, channels=channels, notes=(*record.notes, *[note] * bool(count)))
+
+
+def _demodulated(record: Record, asked: Ramp, start: float, unknown: set[str], bias: float) -> xr.Dataset:
+    ramps, start = _ramps(record, asked, start, unknown)
+    usual = next(iter(ramps.values()))
+    rows = []
+    for name, each in record.channels.items():
+        ramp = ramps.get(name, usual)
+        found = screened(
+            demodulate_arrays(record.times, each.s21, ramp, start, each.failed, bias, robust=True)
+        )
+        if name not in ramps:
+            found.status[found.status == Status.OK] = Status.UNEXPLAINED
+        rows.append([getattr(found, key) for key in _VARIABLES])
+    quanta = [ramps[name].quanta if name in ramps else np.nan for name in record.channels]
+    attrs: dict[str, Any] = {key: getattr(usual, key) for key in ("rate", "quanta", "discard", "reset_time")}
+    if len(set(quanta)) > 1:
+        del attrs["quanta"]
+    notes = [*record.notes, *_estimates(asked, usual, quanta, start, unknown)]
+    return dataset(
+        {key: np.array(each) for key, each in zip(_VARIABLES, zip(*rows, strict=True), strict=True)},
+        ("channel", "time"),
+        {"channel": list(record.channels), "time": found.times, "quanta": ("channel", quanta)},
+        attrs | {"start": start, "notes": " ".join(notes)},
+    )
+
+
+def _ramps(record: Record, asked: Ramp, start: float, unknown: set[str]) -> tuple[dict[str, Ramp], float]:
+    """The channels share all but their quanta. One whose quanta cannot be estimated is left out."""
+
+    def completed(name: str, ramp: Ramp, begins: float, missing: set[str]) -> tuple[Ramp, float]:
+        channel = record.channels[name]
+        return complete(record.times, channel.s21, ramp, begins, missing, channel.failed)
+
+    names, shared, ramps = list(record.channels), (asked, start), {}
+    if all(np.all(each.s21 == each.s21[0]) for each in record.channels.values()):
+        return dict.fromkeys(names, asked), start  # their statuses say that nothing moves
+    if len(names) == 1:
+        ramps[names[0]], start = completed(names[0], *shared, unknown)
+        return ramps, start
+    # A channel that is dead, or has whole quanta, does not show the reset.
+    for name in names[:: -(-len(names) // _SEARCHED)] if unknown - {"quanta"} else ():
+        with contextlib.suppress(InputError):
+            ramp, begins = completed(name, asked, start, unknown)
+            if begins != start or ramp.reset_time != asked.reset_time:
+                shared = ramp, begins
+                break
+    for name in names:
+        try:
+            ramps[name] = completed(name, *shared, unknown & {"quanta"})[0]
+        except InputError:
+            if name == names[-1] and not ramps:
+                raise
+    return ramps, shared[1]
+
+
+def _estimates(asked: Ramp, ramp: Ramp, quanta: list[float], start: float, unknown: set[str]) -> list[str]:
     notes = []
     if "quanta" in unknown:
-        notes.append(f"The quanta were estimated as {ramp.quanta:g}, and the ramp was taken to rise.")
+        found = " to ".join(dict.fromkeys(f"{each:g}" for each in (np.nanmin(quanta), np.nanmax(quanta))))
+        notes.append(f"The quanta were estimated as {found}, and the ramp was taken to rise.")
+    if failed := int(np.isnan(quanta).sum()):
+        notes.append(f"The quanta of {counted(failed, 'channel')} cannot be estimated; give them.")
     if "reset_time" in unknown and ramp.reset_time:
         notes.append(f"The reset time was estimated as {units.format_quantity(ramp.reset_time, 's', 3)}.")
     if "start" in unknown and start:
         notes.append(f"A period was estimated to start at {units.format_quantity(start, 's')}.")
+    if ramp.discard != asked.discard:
+        notes.append(f"Its first {units.format_quantity(ramp.discard, 's', 3)} were discarded.")
     return notes

@@ -10,7 +10,7 @@ _MOST_POINTS = 20_000
 
 
 def draw(figure: Figure, result: xr.Dataset) -> str:
-    """Returns a note if a long record is cut short."""
+    """Returns a note if a long record is cut short, or channels are left out."""
     if "s21" not in result:
         return _draw_flux(figure, result)
     shown = result.isel(time=slice(_MOST_POINTS))
@@ -45,7 +45,15 @@ def draw(figure: Figure, result: xr.Dataset) -> str:
 def _draw_flux(figure: Figure, result: xr.Dataset) -> str:
     scale, unit = style.time_unit(result["time"].values)
     flux, axes = result["flux"].where(result["status"] == "ok"), figure.subplots()
-    marker = "." if flux.size <= 200 else None
-    axes.plot(result["time"].values / scale, flux.values, color=style.COLOURS[0], linewidth=1, marker=marker)
+    rows = np.atleast_2d(flux.transpose(..., "time").values)
+    marker = "." if result.sizes["time"] <= 200 else None
+    lines = [
+        axes.plot(result["time"].values / scale, row, color=colour, linewidth=1, marker=marker)[0]
+        for row, colour in zip(rows, style.COLOURS, strict=False)
+    ]
     axes.set(xlabel=f"time ({unit})", ylabel=r"signal ($\Phi_0$)")
-    return ""
+    if "channel" in result.coords:
+        names = [str(each)[:30] for each in np.atleast_1d(result["channel"].values)[: len(lines)]]
+        for text in axes.legend(lines, names, title="channel").get_texts():
+            text.set_parse_math(False)
+    return f", the first {len(lines)} channels" if len(rows) > len(lines) else ""

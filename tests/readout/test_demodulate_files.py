@@ -79,7 +79,7 @@ def test_the_command(mumux, tmp_path):
         (table("t,i,q", TIMES * 1e6, S21.real, S21.imag), (), "limit of 2,000,000 periods"),
         (table("t,i,q", TIMES / 100, S21.real, S21.imag), (), "no whole period"),
         (table("freq_hz,i,q", TIMES, S21.real, S21.imag), (), "no column of times"),
-        (table("t,i", TIMES, S21.real), (), "no pair of columns"),
+        (table("t,flux_phi0", TIMES, S21.real), (), "no column for S21"),
         (PLAIN, ("--discard", "1ms"), "discard: 1 ms must be shorter"),
         (PLAIN, ("--discard", "60us", "--reset-time", "50us"), "leave nothing"),
         (PLAIN, ("--discard", "80us"), "holds 0.2 flux quanta"),

@@ -16,18 +16,24 @@ from mumux_net.measured.readers.names import meaning
 from mumux_net.text.files import MAX_BYTES, check_count, undamaged
 from mumux_net.text.numpy_files import array_header, pickled
 
-_MAX_ARRAYS = 1000
+MAX_ARRAYS = 1000
+TEXT_ARRAYS = ("status", "channel", "channels", "channel_names")  # no other text is read
 # The types of a MAT-file's elements.
 _NUMBERS, _ARRAY, _COMPRESSED = (*range(1, 8), 9, 12, 13, 16, 17, 18), 14, 15
 
 
 def load(suffix: str, data: bytes) -> Arrays | None:
-    """None if the file is of none of these kinds."""
+    """Only the numbers. None if the file is of none of these kinds."""
+    return None if (found := variables(suffix, data)) is None else from_mapping(found)
+
+
+def variables(suffix: str, data: bytes) -> dict[str, Any] | None:
+    """With dates, and the text of statuses and of channels' names."""
     if data.startswith(b"\x93NUMPY"):
         with undamaged("read as .npy"):
             if array_header(io.BytesIO(data))[1].hasobject:
                 raise pickled("its array")
-            return from_mapping({"": np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)})
+            return {"": np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)}
     if data.startswith(b"PK\x03\x04") or suffix == ".npz":
         with undamaged("read as .npz"):
             return _load_npz(data)
@@ -37,38 +43,36 @@ def load(suffix: str, data: bytes) -> Arrays | None:
     return None
 
 
-def _load_npz(data: bytes) -> Arrays:
+def _load_npz(data: bytes) -> dict[str, Any]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy") and "/._" not in name]
-        check_count(len(members), _MAX_ARRAYS, "arrays")
+        check_count(len(members), MAX_ARRAYS, "arrays")
         headers = {name: array_header(archive.open(name)) for name in members}
         sizes = {
             name: size
             for name, (size, dtype) in headers.items()
-            if (dtype.kind in "iufcV" or name == "status.npy") and not dtype.hasobject
+            if (dtype.kind in "iufcVMm" or name[:-4] in TEXT_ARRAYS) and not dtype.hasobject
         }
         for name, (_, dtype) in headers.items():
             if dtype.hasobject and (not sizes or _is_needed(name[:-4])):
                 raise pickled(repr(name[:-4]))
         check_count(sum(sizes.values()), MAX_BYTES, "bytes unpacked")
-        return from_mapping(
-            {name[:-4]: np.lib.format.read_array(archive.open(name), allow_pickle=False) for name in sizes}
-        )
+        return {name[:-4]: np.lib.format.read_array(archive.open(name), allow_pickle=False) for name in sizes}
 
 
 def _is_needed(name: str) -> bool:
     return name in (*NIST_SWEEP, *NIST_SCAN, *CMT_SWEEP, "s21") or meaning(name).role in ("freq", "re", "im")
 
 
-def _load_mat(data: bytes) -> Arrays:
+def _load_mat(data: bytes) -> dict[str, Any]:
     from scipy.io import loadmat  # slow to import
 
     if data.startswith(b"MATLAB 5"):
         _check_mat(data)
     with warnings.catch_warnings(action="ignore"):
-        variables = loadmat(io.BytesIO(data), simplify_cells=True)
-    arrays = from_mapping(_fields({name: each for name, each in variables.items() if name[:2] != "__"}))
-    if not arrays:
+        found = loadmat(io.BytesIO(data), simplify_cells=True)
+    arrays = _fields({name: each for name, each in found.items() if name[:2] != "__"})
+    if not from_mapping(arrays):
         raise InputError("holds no plain arrays; save the numbers of a MATLAB table or object as vectors")
     return arrays
 

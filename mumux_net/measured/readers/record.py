@@ -1,4 +1,4 @@
-"""S21 or I/Q against time, from a file or from memory."""
+"""S21, I/Q or a real quantity against time, for one channel or several, from a file or from memory."""
 
 import os
 import re
@@ -7,171 +7,206 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from mumux_net.arrays import Complexes, Flags, Floats
-from mumux_net.design.files.signal_names import heading
-from mumux_net.engines.states import Status
+from mumux_net.arrays import Floats
 from mumux_net.errors import InputError
-from mumux_net.measured.readers import arrays, binary
-from mumux_net.measured.readers.arrangement import parse_tables
-from mumux_net.measured.readers.layout import Layout
-from mumux_net.measured.readers.names import Meaning, meaning
+from mumux_net.measured.readers import binary, hdf5, netcdf
+from mumux_net.measured.readers.record_arrays import MAX_CHANNELS, array_columns
+from mumux_net.measured.readers.record_channels import HELP, Channel, channels_in, numbers
+from mumux_net.measured.readers.record_names import Column, Columns, role_of, sample_rate, seconds_in
+from mumux_net.measured.readers.record_text import text_columns
 from mumux_net.text import files
 from mumux_net.text.encodings import decode_text
-from mumux_net.text.table import Table
-from mumux_net.text.touchstone import to_complex
+from mumux_net.text.units import format_quantity
 
-_HELP = "name the columns time_s (or time_ms, time_us, time_ns) with s21_re and s21_im, or with i and q"
-_PARTS = ("re", "im", "level", "phase")
-_OK = re.compile(r"[oO](?<!\w.)[kK]\b")
+_SAME_RATE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`times` (s) rise. `failed` marks the samples whose own status is not ok."""
+    """`times` (s) rise. The only channel of a record has no name. `attrs` are those of a Dataset."""
 
     times: Floats
-    s21: Complexes
-    failed: Flags | None
+    channels: dict[str, Channel]
     notes: tuple[str, ...]
+    attrs: dict[Any, Any]
 
 
-def read_record(source: Any) -> Record:
-    """From a path, a pair (times, complex values), a matrix, or named arrays such as a Dataset."""
-    table = _open(Path(source)) if isinstance(source, str | os.PathLike) else _as_table(_in_memory(source))
-    names = max(table.headers, key=_information, default=[""] * len(table.columns))
-    layout = Layout(table, _own([_meaning(name) for name in names]))
-    _name_the_rest(layout)
-    times, s21 = _times(layout, names), _s21(layout)
-    failed = table.columns[_place(layout, "status")] != 0 if layout.has("status") else None
-    timed = np.isfinite(times)
-    if not timed.all():
-        layout.notes.append(
-            f"Left out {np.count_nonzero(~timed)} of {timed.size} samples, which have no time."
-        )
-        times, s21, failed = times[timed], s21[timed], None if failed is None else failed[timed]
+def read_record(source: Any, sample_rate: float | None = None, channel: str | None = None) -> Record:
+    """From a path, a pair (times, values), an array, or named arrays such as a Dataset.
+
+    The `sample_rate` (Hz) is for a record with no times. With `channel`, only that one is kept.
+    """
+    source = _open(Path(source)) if isinstance(source, str | os.PathLike) else source
+    table = source if isinstance(source, Columns) else array_columns(*_in_memory(source))
+    if table.columns[0].values.size < 2:
+        raise InputError("has only one sample, or none")
+    notes = list(table.notes)
+    rest, clock = _clock(table.columns)
+    found, rows = channels_in(rest, notes), {"": slice(None)}
+    if len(found) == 1 and len(by_channel := _rows_of_channels(table)) > 1:
+        (only,), rows = found.values(), by_channel
+        found = {name: only.at(each) for name, each in rows.items()}
+    if channel is not None:
+        found = {(name := _chosen(channel, list(found))): found[name]}
+    own_rate = table.sample_rate or _rate_in_a_column(rest)
+    times, *others = (
+        _times(clock, rows.get(name, slice(None)), each.s21.size, sample_rate, own_rate, notes)
+        for name, each in list(found.items())[: len(rows)]
+    )
+    if not all(np.array_equal(times, each, equal_nan=True) for each in others):
+        raise InputError("its channels have different times; pick one with --channel")
+    if not (timed := np.isfinite(times)).all():
+        notes.append(f"Left out {np.count_nonzero(~timed)} of {timed.size} samples, which have no time.")
+        times, found = times[timed], {name: each.at(timed) for name, each in found.items()}
     if times.size < 2:
         raise InputError("has only one sample")
+    if not any(np.isfinite(each.s21).any() for each in found.values()):
+        raise InputError("has no sample with a value")
     if (falls := times[1:] <= times[:-1]).any():
         at = int(np.argmax(falls)) + 1
         raise InputError(
             f"the times must rise, but sample {np.flatnonzero(timed)[at] + 1} is at {times[at]:.12g} s, after one "
             f"at {times[at - 1]:.12g} s" + "; write them with more digits" * bool(times[at] == times[at - 1])
         )
-    return Record(times, s21, failed, tuple(layout.notes))
+    return Record(
+        times, found, tuple(dict.fromkeys(notes)), source.attrs if isinstance(source, xr.Dataset) else {}
+    )
 
 
-def _open(path: Path) -> Table:
+def _open(path: Path) -> Columns | xr.Dataset:
+    if hdf5.is_hdf5(path):
+        return array_columns(*hdf5.variables(path, lambda name: bool(sample_rate(name, 1.0))))
     suffix, data = files.contents(path)
-    if (named := binary.load(suffix, data)) is not None:
-        return _as_table(named)
+    if netcdf.is_netcdf(data):
+        return netcdf.parse_dataset(data)
+    if (named := binary.variables(suffix, data)) is not None:
+        return array_columns(named)
     text = decode_text(data, path)
     del data
-    if re.search(r"(?i)status", text[:100_000]):
-        # As numbers, since a long table keeps no words. Any other word is read as NaN, which is not ok either.
-        text = _OK.sub("0", text)
-        for status in sorted(set(Status) - {Status.OK}, key=lambda each: -len(each.label)):
-            text = text.replace(status.label, "1")
-    table, *others = parse_tables(text).values()
-    if others:
-        raise InputError("holds several blocks, and a record is one table")
-    return table
+    return text_columns(text)
 
 
-def _in_memory(source: Any) -> arrays.Arrays:
+def _in_memory(source: Any) -> tuple[Any, dict[str, str]]:
+    """Named arrays, and their units."""
     if isinstance(source, np.ndarray):
-        return arrays.from_mapping({"": source})
+        return {"": source}, {}
     if isinstance(source, tuple | list) and len(source) == 2:
-        pair = arrays.from_mapping({"time_s": source[0], "s21": source[1]})
-        if len(pair) < 2 or not np.iscomplexobj(pair["s21"]) or pair["s21"].size != pair["time_s"].size:
-            raise InputError("a pair must be the times in s and as many complex values of S21")
-        return pair
-    if hasattr(source, "data_vars"):
-        names = {name: "time_s" if name == "time" else name for name in source.variables}
-        return arrays.from_mapping({new: source[name].values for name, new in names.items()})
+        return {"time_s": source[0], "s21": source[1]}, {}
+    if isinstance(source, xr.DataArray):
+        source = source.to_dataset(name=source.name or "s21")
+    if isinstance(source, xr.Dataset):
+        rates = {key: each for key, each in source.attrs.items() if sample_rate(str(key), 1.0)}
+        units = {"time": "s"} | {
+            str(name): str(each.attrs["units"])
+            for name, each in source.variables.items()
+            if "units" in each.attrs
+        }
+        return rates | {name: each.values for name, each in source.variables.items()}, units
     if hasattr(source, "keys"):
-        return arrays.from_mapping(source)
+        index = getattr(source, "index", None)  # of a pandas table
+        dated = getattr(getattr(index, "dtype", None), "kind", "") in ("M", "m")
+        return ({"time": index} if dated else {}) | {name: source[name] for name in source}, {}
     raise InputError(
         f"expected a path, the result of ramp, a pair (times, s21) or named arrays, not {type(source).__name__}"
     )
 
 
-def _as_table(named: arrays.Arrays) -> Table:
-    return arrays.as_table(named, expected="time_s, s21_re and s21_im")
+def _clock(columns: list[Column]) -> tuple[list[Column], Column | None]:
+    """The other columns, and that of the times or of the samples' numbers. With no name, it is the first, and rises."""
+    roles = [role_of(each.name).role for each in columns]
+    times = [each for each, role in zip(columns, roles, strict=True) if role == "time"]
+    for other in times[1:]:
+        if not np.array_equal(other.values, times[0].values, equal_nan=True):
+            raise InputError(
+                f"{times[0].name[:40]!r} and {other.name[:40]!r} both seem to hold the time; keep one"
+            )
+    if not times:
+        times = [
+            each
+            for wanted in ("", "counter")
+            for each, role in zip(columns, roles, strict=True)
+            if role == wanted and _rises(each.values)
+        ][:1]
+    return [each for each in columns if each not in times], times[0] if times else None
 
 
-def _meaning(name: str) -> Meaning:
-    """The unit of a time is "s" if its heading gives any."""
-    words = re.findall(r"[^\W_]+", re.sub(r"in[\W_]?phase", "i", name.lower()))
-    known, found = meaning(name), heading(name)
-    if "status" in words:
-        return Meaning("status")
-    if found and found.role == "time" and not known.pair and known.role not in _PARTS:
-        # A column such as "T (mK)" is no time.
-        return Meaning("time", "s" * (found.certain and len(words) > 1)) if found.size else Meaning("ignored")
-    if known.role in ("", *_PARTS):
-        for role, symbols in (("re", {"i", "idata"}), ("im", {"q", "qdata", "quadrature"})):
-            if symbols & set(words) and known.role not in ("re", "im"):
-                return Meaning(role, pair=known.pair)
-    return known
+def _rises(values: Floats) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(
+        steps.size and np.mean(steps < 0) < 0.01 and -steps[steps < 0].sum() < steps[steps > 0].sum() / 2
+    )
 
 
-def _information(names: list[str]) -> int:
-    known = {
-        (each.role, each.unit) for each in map(_meaning, names) if each.role in ("time", "status", *_PARTS)
-    }
-    return 2 * len({role for role, _ in known}) + sum(bool(unit) for _, unit in known)
+def _rate_in_a_column(columns: list[Column]) -> float | None:
+    return next(filter(None, (sample_rate(each.name, each.values[0]) for each in columns)), None)
 
 
-def _own(meanings: list[Meaning]) -> list[Meaning]:
-    """Where columns are named as S21, no others are parts of it."""
-    if sum(each.pair == (2, 1) for each in meanings) < 2:
-        return meanings
-    return [Meaning("ignored") if each.role in _PARTS and each.pair != (2, 1) else each for each in meanings]
+def _times(
+    clock: Column | None, rows: Any, count: int, given: float | None, own: float | None, notes: list[str]
+) -> Floats:
+    """From the clock, or from the sample rate (Hz) that was `given` or is the file's `own`."""
+    values, known = (
+        (np.arange(count), role_of("index")) if clock is None else (numbers(clock)[rows], role_of(clock.name))
+    )
+    steps = np.diff(values[np.isfinite(values)])
+    step, rate = float(np.median(steps)) if steps.size else 0.0, given or own
+    if known.role == "counter" or (rate and not known.unit and step == 1):
+        if not rate:
+            raise InputError(f"has no column of times; give --sample-rate, or {HELP}")
+        if not 0 < rate < np.inf:
+            raise InputError(f"gives a sample rate of {rate:g} Hz; give the right one with --sample-rate")
+        if not given:
+            notes.append(f"The sample rate was read as {format_quantity(rate, 'Hz')}.")
+        elif own and abs(given / own - 1) > 1e-9:
+            notes.append(f"The record's own sample rate of {format_quantity(own, 'Hz')} was passed over.")
+        return values / rate
+    assert clock
+    size = seconds_in(clock.name) if known.role else 1.0
+    if not known.role:
+        notes.append("A rising column with no known name was read as the time, in s.")
+    elif size == 1 and not known.unit:
+        notes.append("The time was read in s.")
+    if given and abs(step * size * given - 1) > _SAME_RATE:
+        raise InputError(
+            f"has times that are {format_quantity(step * size, 's')} apart, and a sample rate of "
+            f"{format_quantity(given, 'Hz')} was given; leave out one of them"
+        )
+    return values * size
 
 
-def _name_the_rest(layout: Layout) -> None:
-    """Columns with no known names are taken in the usual order, if there are just enough of them."""
-    missing = ["time"] * (not layout.has("time"))
-    if not (layout.has("re", "im") or layout.has("level", "phase")):
-        missing += ["re", "im"]
-    if not missing:
-        return
-    unnamed = [at for at in layout.all_of("") if np.isfinite(layout.table.columns[at]).any()]
-    if len(unnamed) != len(missing) or ("re" in missing and any(map(layout.has, _PARTS))):
-        lacking = "column of times" if "time" in missing else "pair of columns for S21"
-        raise InputError(f"has no {lacking}; {_HELP}")
-    for at, role in zip(unnamed, missing, strict=True):
-        layout.meanings[at] = Meaning(role)
-    read = ", ".join(f"{at + 1} as {role}" for at, role in zip(unnamed, missing, strict=True))
-    layout.notes.append(f"Columns with no known name were read in order: {read}.")
+def _rows_of_channels(table: Columns) -> dict[str, Any]:
+    """Where a column names the channel of each row."""
+    column = next((each for each in table.columns if role_of(each.name).role == "channel"), None)
+    if column is None:
+        return {}
+    if not np.isfinite(values := numbers(column)).all():
+        raise InputError(
+            "has a row with no channel, or a long table names its channels by words; number them"
+        )
+    codes, firsts, counts = np.unique(values, return_index=True, return_counts=True)
+    files.check_count(codes.size, MAX_CHANNELS, "channels")
+    rows = np.split(np.argsort(values, kind="stable"), np.cumsum(counts)[:-1])
+    names = [table.channels[int(code)] if table.channels else f"{code:.15g}" for code in codes]
+    return {names[at]: rows[at] for at in np.argsort(firsts)}
 
 
-def _place(layout: Layout, role: str) -> int:
-    first, *others = layout.all_of(role)
-    if others:
-        raise InputError(f"columns {first + 1} and {others[0] + 1} both seem to hold the {role}; keep one")
-    return first
-
-
-def _times(layout: Layout, names: list[str]) -> Floats:
-    place = _place(layout, "time")
-    size = (found.size if (found := heading(names[place])) else None) or 1.0
-    if size == 1 and not layout.meanings[place].unit:
-        layout.notes.append("The time was read in s.")
-    return layout.table.numbers(place) * size
-
-
-def _s21(layout: Layout) -> Complexes:
-    """A wrong guess of a form bends the curve but keeps its period, so it costs noise and not flux."""
-    roles = ("re", "im") if layout.has("re", "im") else ("level", "phase")
-    places = [_place(layout, role) for role in roles]
-    first, second = (layout.values(role) for role in roles)
-    if roles[0] == "re":
-        return to_complex("re,im", first, second)
-    level, phase = (layout.meanings[at].unit for at in places)
-    in_db = level == "db" or (not level and np.nanmin(first) < 0)
-    form = f"{'db' if in_db else 'mag'},{phase or ('deg' if np.nanmax(np.abs(second)) > 6.3 else 'rad')}"
-    if not (level and phase):
-        layout.notes.append(f"The header does not settle the form of S21; it was read as {form}.")
-    return to_complex(form, first, second)
+def _chosen(wanted: str, names: list[str]) -> str:
+    """By its name, in any case, or by the number in it."""
+    if names == [""]:
+        raise InputError(
+            f"has only one channel, with no name, so there is no channel {wanted[:40]!r} to pick"
+        )
+    number = [int(each) for each in re.findall(r"^[a-z_ ]*(\d{1,9})$", wanted.lower())]
+    for matches in (
+        [name for name in names if name == wanted],
+        [name for name in names if name.lower() == wanted.lower()],
+        [name for name in names if number and [int(each) for each in re.findall(r"\d{1,9}", name)] == number],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    listed = ", ".join(repr(name[:40]) for name in names[:8]) + f" and {len(names) - 8} more" * (
+        len(names) > 8
+    )
+    raise InputError(f"has no channel {wanted[:40]!r}; it has {listed}")
