@@ -74,9 +74,10 @@ def _disturbed(windows: Windows, phases: Phases, rows: Flags, ok: Flags) -> Flag
     excess, reach = variance - usual - 12 * scatter, reach * counts
     suspect = (excess > 0) & (reach - median_filter(reach, _NEIGHBOURS, mode="mirror") > _MOST_DISTURBED)
     faded = gain < median_filter(gain, _NEIGHBOURS, mode="mirror") * (0.85 - 3 * bend**2)
-    sure = suspect & (faded | ~ok[rows] | (excess > steepness * (0.5 * bend) ** 2))
+    sure = suspect & (faded | (excess > steepness * (0.5 * bend) ** 2))
     disturbed = np.zeros(rows.size, bool)
-    disturbed[rows] = suspect & maximum_filter1d(sure, 5)  # a bend that a wrong flux has made is no excuse
+    # A bend that a wrong flux has made is no excuse.
+    disturbed[rows] = suspect & (maximum_filter1d(sure, 5) | maximum_filter1d(suspect & ~ok[rows], 3))
     return disturbed
 
 
