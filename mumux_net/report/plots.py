@@ -26,7 +26,8 @@ def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
         figure = style.Picture(figsize=(10, 4.2))
         draw = ramp_plot.draw if "time" in result.dims else noise_plot.draw if "noise" in result else _draw
         draw = tones_plot.draw if is_mixed(result) else draw
-        shown = (crosstalk_plot.draw if "channel" in result.coords else draw)(figure, result)
+        draw = crosstalk_plot.draw if "channel" in result.coords and "time" not in result.coords else draw
+        shown = draw(figure, result)
         failed = sum(failures(result).values())
         name = "".join(char if char.isprintable() else " " for char in result.attrs["name"])[:70]
         title = f"{name}: {result.attrs['engine']}{shown}" + (
