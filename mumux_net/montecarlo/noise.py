@@ -45,13 +45,14 @@ class Placement:
     memory: float = 1.0
 
     def noise(self, channel: Channel) -> float:
-        """In Φ0/√Hz. NaN if no tone near the place gives a stable state that is clear of folds."""
+        """In Φ0/√Hz. NaN if no tone near the place gives a stable state that does not jump."""
         if channel.beta_eff >= 1:
             return math.nan
         low, high = small_signal.tuning_range(channel)
         tones = low + self.share * (high - low) + _TONES * small_signal.mode(channel).bandwidth
         study = Study(HarmonicBalanceEngine(channel), self.sources, self.ramp, quasi_static=True)
-        found = study.noise(tones, (self.flux, stimulus.readout_power(channel)))
+        # The rule `bistability` finds a sample's folds, and far sooner.
+        found = study.noise(tones, (self.flux, stimulus.readout_power(channel)), judged=False)
         good = found.total[found.status == Status.OK, 0]
         return self.memory * math.sqrt(good.min()) if good.size else math.nan
 

@@ -56,7 +56,8 @@ class NoiseBench:
                 best = best_point(study, None, (self.flux, self.flux), (row - 3, row + 3))
         except ConvergenceError:
             return {"status": NO_OPTIMUM, "map": chart}
-        return self.at(best.frequency, best.power) | {"limited_by": best.limited_by, "map": chart}
+        search = {"limited_by": best.limited_by, "left_out": best.left_out}
+        return self.at(best.frequency, best.power) | search | {"map": chart}
 
 
 def _point(found: xr.Dataset) -> Section:

@@ -24,6 +24,7 @@ from mumux_net.engines.registry import solver
 from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError, MumuxWarning
 
+MOSTLY = 0.5  # a search that leaves out more of its range than this says so
 _PHI_RF = 0.03, 1.3  # Φ0 on resonance, between which the power is sought
 _RETRIES = 4
 _HIGHEST = 100.0  # stands for the logarithm of no noise figure at all
@@ -85,7 +86,7 @@ def best_point(
             break
         status = Status(study.noise(np.array([found.frequency]), (found.flux, found.power)).status[0])
         if status not in (Status.UNSTABLE, Status.STABILITY_UNKNOWN):
-            if found.left_out > 0.5:
+            if found.left_out > MOSTLY:
                 warnings.warn(
                     f"the search had to leave out {100 * found.left_out:.0f} % of its range ({search.causes}), "
                     "so this is the least noise of the rest",

@@ -1,5 +1,6 @@
 """What the readout report says of noise. The first sentence of each section is its finding."""
 
+from mumux_net.analysis.noise.best import MOSTLY
 from mumux_net.readout_study.noise import NO_MODEL
 from mumux_net.report.readout.phrases import Results, amount, meaning, micro, more, noise, tone
 from mumux_net.text.wording import listed
@@ -35,6 +36,8 @@ def optimum(section: Results, results: Results) -> list[str]:
     ]
     if section["limited_by"]:
         sentences.append(f"More power would break the rule {section['limited_by']} of check.")
+    if section["left_out"] > MOSTLY:
+        sentences.append(f"The search had to leave out {100 * section['left_out']:.0f} % of its range.")
     if failed := sorted({each for row in section["map"]["status"] for each in row} - {"ok"}):
         sentences.append(f"Cells with the status {listed(failed)} are blank.")
     return sentences
