@@ -80,11 +80,18 @@ def periodic(channel: Channel, run: Run, envelope: Envelope, tolerance: float) -
 def _resolution(
     settle: Callable[[int, int], _Settled], tolerance: float, finest_detail: int
 ) -> tuple[int, int, _Settled, _Settled]:
-    """The coarsest step and detail that give the periodic state to half the tolerance, and the pair there."""
-    settled, step, detail, restless = cache(settle), 0, 0, 0
+    """The coarsest step and detail that give the periodic state to half the tolerance, and the pair there.
+
+    If a finer run fails, a pair that met the whole tolerance is kept. To go on would take minutes.
+    """
+    settled, step, detail, restless, enough = cache(settle), 0, 0, 0, None
     while True:
         coarse, fine = settled(step, detail), settled(step + 1, detail + 1)
         miss = _distance(coarse, fine)
+        if enough and math.isinf(miss):
+            return enough
+        if miss + fine.drift <= 0.9 * tolerance:
+            enough = step, detail, coarse, fine
         restless += fine.drift > tolerance
         if miss <= tolerance / 2 or restless == 2:
             break

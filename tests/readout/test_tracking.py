@@ -4,6 +4,7 @@ import pytest
 import mumux_net as mx
 from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import with_ideal_junction
+from mumux_net.engines.harmonic_balance.ramp.envelope import WholeCircuit
 from tests.support import reference
 
 NARROW = with_ideal_junction(reference("narrow"))
@@ -132,3 +133,22 @@ def test_smurfs_loop_is_open_outside_its_two_fractions(start, end):
 def test_a_wrong_setting_of_smurf_is_refused(asked, said):
     with pytest.raises(mx.InputError, match=said):
         mx.ramp(NARROW, rate=4e3, **asked)
+
+
+def test_a_run_that_meets_its_tolerance_is_kept_if_a_finer_one_fails(monkeypatch):
+    """With 32 harmonics, the tone that is switched on rings this junction, and with 64 a run takes a minute."""
+    channel = mx.Channel(
+        f0=5623301728.1, z0=65.23294, c_c=6.47535e-15, l_t=57.28864e-12, q_line=56595.4, l_s=20.678693e-12,
+        m_t=5.72667e-12, beta_l=0.212268, r_sg=8538.35, c_jj=48.16155e-15, power=-75.22,
+    )  # fmt: skip
+    at_rest = WholeCircuit.at_rest
+
+    def at_most_32_harmonics(self, detail):
+        assert detail <= 2
+        return at_rest(self, detail)
+
+    monkeypatch.setattr(WholeCircuit, "at_rest", at_most_32_harmonics)
+    ramp = {"rate": 76235.129, "quanta": 3, "reset_time": 46.877e-9, "discard": 4.35681e-6}
+    found = mx.ramp(channel, track=True, track_delay=1.7426e-6, jobs=1, **ramp)
+    assert set(found.status.values) == {"ok"}
+    assert 5e-4 < found.error_estimate.max() < 1e-3
