@@ -25,7 +25,7 @@ from mumux_net.rules.api import review
 from mumux_net.rules.ramp_rules import RAMP_RULES
 
 OF_RAMP = {each.name for each in RAMP_RULES}
-OF_TONE = {"readout_power", "near_null", "bistability", "oscillation", "tone"}
+OF_TONE = {"readout_power", "readout_swing", "near_null", "bistability", "oscillation", "tone"}
 OF_LINEARITY = {"ramp_discard", "ramp_line", "used_quanta", "whole_quanta"}
 SAME_NOISE = 0.01
 # One report in so many has its maps of the noise, which take most of the time and decide no verdict. For the others,
@@ -90,7 +90,7 @@ def lab_design(seed: int) -> tuple[mx.Channel, float]:
         channel = channel.replace(
             power=round(stimulus.power_for(channel, random.uniform(0.22, 0.36)), 2), **ramp
         )
-        if "error" not in _faults(_at_rest(channel)).values():
+        if "error" not in _faults(_endless(channel)).values():
             return channel, random.uniform(0, 10e-6)
 
 
@@ -100,14 +100,14 @@ def _faults(channel: mx.Channel, **options: Any) -> dict[str, str]:
     return {each.rule: each.level for each in found.faults}
 
 
-def _at_rest(channel: mx.Channel) -> mx.Channel:
-    """For the rules that do not depend on the ramp, which is slow to simulate."""
-    return dataclasses.replace(channel, ramp=RampSettings())
+def _endless(channel: mx.Channel) -> mx.Channel:
+    """The rules of the tone depend only on the ramp's speed, and a reset is slow to simulate."""
+    return dataclasses.replace(channel, ramp=RampSettings(rate=channel.ramp.ramp().speed))
 
 
 def _of_the_noise(channel: mx.Channel, report: mx.Readout, own: xr.Dataset, best: xr.Dataset) -> list[str]:
     warned, found, least = {each.rule for each in report.review.faults}, [], best.noise.item()
-    for rule, level in _faults(_at_rest(channel), freq=best.freq.item(), power=best.power.item()).items():
+    for rule, level in _faults(_endless(channel), freq=best.freq.item(), power=best.power.item()).items():
         if level == "error" or rule in OF_TONE - warned:
             found.append(f"check gives {rule} ({level}) at the best point")
     for figure, expected in (("noise_phi0_rthz", own.noise.item()), ("least_noise_phi0_rthz", least)):

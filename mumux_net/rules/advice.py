@@ -98,9 +98,7 @@ class _Judge:
         kept, limits = {}, self.chip.limits
         for name, measure in self._measures.items():
             level = max(measure.level[index], WARNING * (name in limits.ignore))
-            if name == rule.name or (
-                level == OK and np.broadcast_to(measure.applies, measure.value.shape)[index]
-            ):
+            if name == rule.name or (level == OK and (measure.applies & ~measure.excused)[index]):
                 kept[name] = float(measure.limit[index])
             elif level == WARNING and name == "bistability":
                 kept[name] = 0.0

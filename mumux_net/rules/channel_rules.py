@@ -1,5 +1,6 @@
 """The rules for one channel."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from functools import partial
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.arrays import Floats, Numbers
+from mumux_net.arrays import Flags, Floats, Numbers
 from mumux_net.circuit import PARAMETERS, Limits, uncertainty
 from mumux_net.rules.figures import BEST_PHI_RF, Figures
 from mumux_net.rules.rule import MARGIN, Measure, Rule
@@ -34,6 +35,7 @@ _SAFE_BETA_L = 0.4
 _USELESS_FILE_ERROR = 0.05
 _HARMLESS_IN_S21 = 0.1  # from there the third mode changes a ramp's signal by about 1 %
 _BESIDE_THE_LEAST = 1.5  # dB, within which a fixed tone's noise is near its least
+_FIXED_TONE = "That limit is for a tracking tone; a fixed tone has its least noise near this power."
 _SLIGHT = "So weak a mode changes S21 by less than 0.1 here."
 _NO_LIMIT = "a limit in the design file"
 # The quick formulas cannot tell what a change does to these.
@@ -114,11 +116,25 @@ def _swing_ratio(figures: Figures, limits: Limits) -> Measure:
     return _within(ratio, limits.min_swing_ratio, limits.max_swing_ratio, _with_swing(figures))
 
 
-@_rule("The swing at the readout power over the bandwidth", ("m_t", "c_c", "power"))
+def _suits_a_fixed_tone(figures: Figures, among: Flags) -> Flags:
+    """Where the power is above the best, but a fixed tone's noise is near its least."""
+    offset = figures.power - figures.power_for(BEST_PHI_RF)
+    among = among & (offset > 0)
+    return among & (offset <= figures.fixed_tone_lift + _BESIDE_THE_LEAST) if among.any() else among
+
+
+@_rule(
+    "The swing at the readout power over the bandwidth", ("m_t", "c_c", "power"), when_harmless=_FIXED_TONE
+)
 def _readout_swing(figures: Figures, limits: Limits) -> Measure:
     """The rf flux averages the SQUID's response, most of all at a high β_L, so little signal is left."""
     ratio = figures.readout_swing / figures.rest.bandwidth
-    return _within(ratio, limits.min_readout_swing_ratio, math.inf, _with_swing(figures))
+    low = limits.min_readout_swing_ratio
+    harmless = _suits_a_fixed_tone(
+        figures, (ratio < low) & (not limits.is_tightened("min_readout_swing_ratio"))
+    )
+    harmless = harmless & (figures.best_swing >= low) if harmless.any() else harmless
+    return dataclasses.replace(_within(ratio, low, math.inf, _with_swing(figures)), harmless=harmless)
 
 
 @_rule(
@@ -143,16 +159,14 @@ def _internal_loss(figures: Figures, limits: Limits) -> Measure:
     ("power",),
     unit="dB",
     needs="a SQUID",
-    when_harmless="That limit is for a tracking tone; with this swing, a fixed tone has its least noise near this power.",
+    when_harmless=_FIXED_TONE,
 )
 def _readout_power(figures: Figures, limits: Limits) -> Measure:
     """A tracking tone's signal is greatest at Φ_rf = 0.293 Φ0, and falls to either side. `mumux noise --best` gives
     the best power for a fixed tone, which is a little higher.
     """
     offset, most = figures.power - figures.power_for(BEST_PHI_RF), limits.max_power_offset
-    harmless = (offset > most) & (not limits.is_tightened("max_power_offset"))
-    if harmless.any():
-        harmless &= offset <= figures.fixed_tone_lift + _BESIDE_THE_LEAST
+    harmless = _suits_a_fixed_tone(figures, (offset > most) & (not limits.is_tightened("max_power_offset")))
     return Measure(offset, -most, most, applies=figures.bank.has_squid, aim=0.0, harmless=harmless)
 
 

@@ -69,7 +69,7 @@ class Figures:
         return Figures(bank, self.whole and self.whole.carried(origin), self.ramp, self.harmless)
 
     def under(self, ramp: Ramp) -> "Figures":
-        """With another ramp, on which nothing that is worked out here depends."""
+        """With another ramp, on which nothing that is cached here depends."""
         other = copy.copy(self)
         object.__setattr__(other, "ramp", ramp)
         if (
@@ -145,13 +145,25 @@ class Figures:
         return quick * self.whole.swing_factor if self.whole else quick
 
     @cached_property
+    def best_swing(self) -> Floats:
+        """At the best power, in bandwidths."""
+        return swing_at(self.bank, self.rest, np.full(len(self.bank), BEST_PHI_RF)) / self.rest.bandwidth
+
+    @property
+    def ramp_speed(self) -> Floats:
+        """The modulation's frequency in bandwidths, or zero."""
+        return abs(self.ramp.speed if self.ramp else 0.0) / self.rest.bandwidth
+
+    @property
     def fixed_tone_lift(self) -> Floats:
         """How many dB above the best power a fixed tone has its least noise, since it is mostly off the resonance.
 
-        This is a fit to simulated ramps, with the swing at the best power as its one variable.
+        A large swing takes the resonance away from it, and under a fast ramp it is best on a sideband. Both terms are
+        fits to simulated ramps.
         """
-        swing = swing_at(self.bank, self.rest, np.full(len(self.bank), BEST_PHI_RF)) / self.rest.bandwidth
-        return np.minimum(3.1 * swing**1.3, 5.0)
+        return np.minimum(
+            np.maximum(3.1 * self.best_swing**1.3, 10 * np.log10(1 + (1.6 * self.ramp_speed) ** 2)), 5.0
+        )
 
     def _mode_near(self, harmonic: int) -> tuple[Flags, Modes]:
         """Whether there is a mode near this harmonic of f_r, and that mode."""

@@ -86,8 +86,7 @@ def speed_limit(figures: Figures, limits: Limits) -> Floats:
 )
 def _ramp_speed(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
     """The resonator cannot follow, so the modulation shrinks and the amplifier's noise counts for more."""
-    ratio = abs(ramp.speed) / figures.rest.bandwidth
-    return Measure(ratio, high=speed_limit(figures, limits), applies=modulated(figures))
+    return Measure(figures.ramp_speed, high=speed_limit(figures, limits), applies=modulated(figures))
 
 
 @_rule("The reset's share of the time after the discard", ("reset_time",))
@@ -144,7 +143,10 @@ def tone_rule(chip: Chip) -> Rule:
             np.maximum(np.abs(tones - figures.f_r) - figures.readout_swing / 2, 0) / figures.rest.bandwidth
         )
         high, applies = limits.max_tone_offset, modulated(figures) & np.isfinite(tones)
-        return Measure(beyond, high=high, grave=beyond > max(high, _USELESS_TONE), applies=applies)
+        on_sideband = (beyond <= figures.ramp_speed) & (not limits.is_tightened("max_tone_offset"))
+        return Measure(
+            beyond, high=high, grave=beyond > max(high, _USELESS_TONE), applies=applies, harmless=on_sideband
+        )
 
     subject = "The distance of the tone from the range that the resonance sweeps, in bandwidths,"
     return Rule(
@@ -155,6 +157,7 @@ def tone_rule(chip: Chip) -> Rule:
         measure,
         ("freq",),
         "",
+        when_harmless="So fast a ramp gives the resonance sidebands, and the tone is within the first.",
     )
 
 

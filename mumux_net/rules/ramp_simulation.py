@@ -18,7 +18,7 @@ from mumux_net.engines.states import RAMP_TOLERANCES, Status
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.parallel.workers import Workers
 from mumux_net.rules.figures import Figures
-from mumux_net.rules.ramp_rules import RAMP_RULES, used_quanta
+from mumux_net.rules.ramp_rules import RAMP_RULES, tone_rule, used_quanta
 from mumux_net.rules.rule import WARNING, accepted
 
 # The rules whose harm is nonlinearity, and the limit of each. A design that tightens that limit is held to it.
@@ -42,6 +42,8 @@ def harmless_rules(chip: Chip, figures: Figures) -> frozenset[str]:
         and not limits.is_tightened(_LIMITS[rule.name])
         and accepted(rule.measure(figures, limits).level, rule.name, limits).max() == WARNING
     }
+    if (tone_rule(chip).measure(figures, limits).room < 0).any():
+        warned.discard("ramp_speed")  # a slow ramp hardly modulates such a tone, so it is no standard
     if not (ramp and warned and _is_quick_to_simulate(ramp, figures)):
         return frozenset()
     width = np.where(figures.bank.has_squid, figures.rest.bandwidth, np.nan)

@@ -97,6 +97,16 @@ def test_the_power_of_least_noise_is_never_far_from_the_best(swing):
     assert (lift > Limits().max_power_offset) == (swing > 1)
 
 
+def test_under_a_fast_ramp_check_accepts_the_sideband_that_noise_chooses():
+    channel = mx.synthesise(f_r=5e9, bandwidth=1e6, swing=0.6e6, beta_l=0.35).replace(rate=1e6)
+    best = mx.noise(channel, best=True, jobs=1)
+    there = channel.replace(freq=best.freq.item(), power=best.power.item())
+    assert abs(there.freq - 5e9) == pytest.approx(0.85e6, rel=0.1)
+    assert [each.rule for each in verdicts_of(there).faults] == ["ramp_speed"]
+    slow = {each.rule for each in verdicts_of(there.replace(rate=1e4)).faults}
+    assert slow == {"tone", "readout_power", "readout_swing"}
+
+
 def test_the_rule_of_crosstalk_is_the_slope_that_the_command_finds():
     chip = mx.load_chip(CASES / "fast_chip.toml")
     table, review = mx.crosstalk(chip), mx.check(chip, jobs=1)

@@ -1,5 +1,6 @@
 """The verdicts and figures of `check` hold on the whole circuit, and its advice on all rules together."""
 
+import dataclasses
 import json
 import re
 
@@ -9,6 +10,7 @@ from scipy import constants, special
 
 import mumux_net as mx
 from mumux_net.analysis import onset
+from mumux_net.circuit import Limits
 from tests.support import RINGING, reference, verdicts_of
 from validation import campaign
 from validation.wide_designs import wide_design
@@ -136,20 +138,21 @@ def test_a_comb_aims_at_it_too_and_two_swings_are_refused():
 
 
 def test_advice_on_l_t_does_not_go_in_a_circle():
-    targets = {"f_r": 5e9, "bandwidth": 5e6, "beta_l": 0.4}
-    advice = findings(mx.synthesise(**targets))["third_harmonic"].advice
+    targets = {"f_r": 5e9, "bandwidth": 5e6, "swing": 9e6, "beta_l": 0.4}
+    advice = findings(mx.synthesise(**targets, l_t=100e-12))["third_harmonic"].advice
     assert advice.parameter == "l_t"
     assert mx.check(mx.synthesise(**targets, l_t=advice.value), strict=True).passed
-    assert mx.check(mx.synthesise(**targets).replace(l_t=advice.value), strict=True).passed
+    assert mx.check(mx.synthesise(**targets, l_t=100e-12).replace(l_t=advice.value), strict=True).passed
 
 
 def test_where_no_value_meets_the_rules_together_the_finding_says_so():
     targets = {"f_r": 5e9, "bandwidth": 1.2e7, "beta_l": 0.4}
-    finding = findings(mx.synthesise(**targets))["third_harmonic"]
+    strict = Limits(min_third_mode_detuning=2.01)  # a requirement, which holds for so weak a mode too
+    finding = findings(dataclasses.replace(mx.synthesise(**targets), limits=strict))["third_harmonic"]
     assert finding.advice is None
     assert re.search("No one value of l_t .* fails weak_inductor", finding.message)
     for l_t in np.geomspace(50e-12, 500e-12, 12):
-        levels = verdicts(mx.synthesise(**targets, l_t=l_t))
+        levels = verdicts(dataclasses.replace(mx.synthesise(**targets, l_t=l_t), limits=strict))
         assert "warning" in (levels["third_harmonic"], levels["weak_inductor"])
 
 

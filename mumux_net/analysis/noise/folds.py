@@ -68,6 +68,7 @@ def _swept(engine: Engine, start: float, end: float, power: float, halvings: int
 
 
 @lru_cache(maxsize=4096)
+@np.errstate(all="ignore")  # an engine that loses the response says so by None
 def _bistable_ranges(engine: Engine, flux: float, power: float) -> list[Range]:
     if stimulus.phi_rf_at(engine.channel, power) <= pumping.quiet(engine.channel).smooth:
         return []
