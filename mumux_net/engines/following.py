@@ -61,6 +61,9 @@ def follow(
             break
         step, detail = step + 1, min(detail + 1, envelope.finest_detail - 1)
         coarse, fine = settled(step, detail), settled(step + 1, detail + 1)
+        # A detail that ends just at the SQUID loop's own resonance can fail where less and more do not.
+        if math.isinf(fine.drift) and math.isfinite(coarse.drift) and detail + 2 <= envelope.finest_detail:
+            fine = settled(step + 1, detail + 2)
     short = envelope.too_little_detail if detail == envelope.finest_detail - 1 else Status.STEP_NOT_CONVERGED
     if run.tracking:
         response.attrs["tracked_phase"] = fine.tracked % 1

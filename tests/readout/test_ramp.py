@@ -287,3 +287,13 @@ def test_a_slow_sine_comes_back_through_demodulation(gain, offset):
     flux = mx.demodulate((found.time.values, gain * good(found) + offset), rate=2e4, quanta=1)
     assert set(flux.status.values) == {"ok"}
     assert np.std(flux.flux - sine(flux.time)) < 5e-4
+
+
+def test_a_number_of_harmonics_that_ends_at_the_loops_resonance_is_passed_over():
+    """The loop rings at the 32nd harmonic. The reset needs a finer run, and that with 32 harmonics fails."""
+    channel = mx.Channel(
+        f0=4492494488.8, z0=65.0976644, c_c=3.82036e-15, l_t=60.9687041e-12, q_line=129258.5, l_s=53.6128241e-12,
+        m_t=3.13493e-12, beta_l=0.47810591, r_sg=1363.6023, c_jj=22.9241063e-15, power=-76.54,
+    )  # fmt: skip
+    ramp = {"rate": 1227.83803, "quanta": 4.4496647, "reset_time": 16.9715178e-6, "flux": 0.45, "jobs": 1}
+    assert set(mx.ramp(channel, **ramp).status.values) == {"ok"}
