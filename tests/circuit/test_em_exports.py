@@ -231,3 +231,12 @@ def test_a_smoothed_curve_is_within_its_error_and_much_nearer_than_its_samples(s
     miss = np.abs(curve.spline(between) - truth(between))
     assert (miss < curve.error(between)).all() and np.median(curve.error(between)) < 2 * noise
     assert np.median(miss) < 0.4 * noise
+
+
+def test_a_ramp_and_its_noise_judge_the_file_too(tmp_path):
+    asked = {"rate": 2e4, "freq": 5_598_400_000, "jobs": 1}
+    for tolerance, status in ((None, "ok"), (1e-3, "file_too_coarse")):
+        assert set(mx.ramp(case("noisy"), "exact", tolerance=tolerance, **asked).status.values) == {status}
+    rough = mx.load(exported(LINE, GRID, Export(number=".4g"), tmp_path / "rough.toml"))
+    assert mx.noise(rough, rate=2e4, freq=5e9, quasi_static=True, jobs=1).status.item() == "file_too_coarse"
+    assert mx.noise(case("noisy"), quasi_static=True, **asked).status.item() == "ok"
