@@ -30,7 +30,11 @@ def copy_used(folder: Path) -> None:
         (folder / name).write_bytes(hashlib.sha256(packed).digest() + packed)
 
 
-class _ReadOnlyFolder(caching.InTreeCacheLocator):
+# Numba 0.61 has this class under a private name.
+_InTree: Any = vars(caching).get("InTreeCacheLocator") or vars(caching)["_InTreeCacheLocator"]
+
+
+class _ReadOnlyFolder(_InTree):
     """The last resort. With no folder that it can write, Numba would not even read what is compiled."""
 
     def ensure_cache_path(self) -> None:
