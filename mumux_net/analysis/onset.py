@@ -45,6 +45,11 @@ def margin_power(channel: Channel) -> float:
     return stimulus.readout_power(channel) + min(channel.limits.min_bistability_margin, 20.0)
 
 
+def is_quiet(channel: Channel) -> bool:
+    """Whether the bounds alone rule out a fold and an oscillation, up to the margin."""
+    return stimulus.phi_rf_at(channel, margin_power(channel)) < pumping.quiet(channel).smooth
+
+
 def rings_strongly(channel: Channel, power: float) -> bool:
     """Then the response can fold in ranges of flux so narrow that no search can rule them out."""
     return stimulus.phi_rf_at(channel, power) > pumping.quiet(channel).strong_ringing

@@ -18,7 +18,7 @@ from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.measured.readers.record import Record, read_record
-from mumux_net.measured.readers.record_channels import Channel
+from mumux_net.measured.readers.record_channels import RecordedChannel
 from mumux_net.text import units
 from mumux_net.text.files import blaming
 from mumux_net.text.wording import counted
@@ -100,7 +100,7 @@ def _without_filled_samples(record: Record) -> Record:
     for name, each in record.channels.items():
         if (filled := filled_in(each.s21)).any():
             channels[name], count = (
-                Channel(np.where(filled, np.nan, each.s21), each.failed),
+                RecordedChannel(np.where(filled, np.nan, each.s21), each.failed),
                 count + filled.sum(),
             )
     note = f"Left out {counted(int(count), 'sample')} in runs of equal values, as a digitiser fills in lost ones."

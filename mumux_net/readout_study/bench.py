@@ -52,7 +52,8 @@ class Bench:
         return linearity.resolved(self.solver.channel, dataclasses.replace(self.run, **changes))
 
     def steady_inputs(self, ramp: Ramp) -> linearity.SteadyInputs:
-        return linearity.SteadyInputs.of(self.solver.channel, self.run_with(ramp=ramp), self.simulate)
+        run = dataclasses.replace(self.run, ramp=ramp)
+        return linearity.SteadyInputs.of(self.solver.channel, run, self.simulate)
 
     def simulate(self, run: Run, test_stability: bool = False) -> Response:
         """The test of stability can take seconds. A run that passes states which another has tested does without."""

@@ -60,7 +60,7 @@ def _confirmed(channel: Channel, thorough: bool, alone: bool, seen: Seen | None)
     if stimulus.phi_rf_at(channel, margin) > MAX_PHI_RF:
         return Confirmed()
     swing = readout_swing(channel, closely=alone)
-    if not alone and is_quiet(channel):  # the bounds spare most channels of a chip the search
+    if not alone and onset.is_quiet(channel):  # the bounds spare most channels of a chip the search
         gain = pumping.ideal_gain(channel, stimulus.phi_rf_at(channel, power))
         return Confirmed(
             None, stimulus.power_for(channel, pumping.quiet(channel).smooth), Pumped(gain), swing
@@ -74,13 +74,9 @@ def _confirmed(channel: Channel, thorough: bool, alone: bool, seen: Seen | None)
     return Confirmed(found, search.smooth_to, pumped, swing, onset.rings_strongly(channel, margin))
 
 
-def is_quiet(channel: Channel) -> bool:
-    return stimulus.phi_rf_at(channel, onset.margin_power(channel)) < pumping.quiet(channel).smooth
-
-
 def is_plain(channel: Channel) -> bool:
     """Whether the quick formulas hold. Near the null, the swing is too small a remainder for them."""
-    return is_quiet(channel) and stimulus.phi_rf_at(channel, stimulus.readout_power(channel)) < 0.45
+    return onset.is_quiet(channel) and stimulus.phi_rf_at(channel, stimulus.readout_power(channel)) < 0.45
 
 
 def correction(bank: Bank, confirmed: list[Confirmed]) -> Correction:

@@ -36,9 +36,9 @@ def _objection(channel: Channel, power: float) -> Ceiling | None:
     limits, own = channel.limits, stimulus.readout_power(channel)
     if stimulus.phi_rf_at(channel, power) > limits.max_phi_rf:
         return Ceiling(stimulus.power_for(channel, limits.max_phi_rf) - _SPARE, "near_null")
-    margin = onset.margin_power(search_at := channel.replace(power=power))
-    if stimulus.phi_rf_at(channel, margin) < pumping.quiet(channel).smooth:
+    if onset.is_quiet(search_at := channel.replace(power=power)):
         return None
+    margin = onset.margin_power(search_at)
     # A doubt is no fault. It counts only above the design's own power, and only if that is free of it.
     if power > own and "bistability" not in limits.ignore:
         ringing = stimulus.power_for(channel, max(pumping.quiet(channel).strong_ringing, 1e-9)) - (

@@ -162,7 +162,8 @@ def without_memory(
     for fineness in _FINENESS:
         found = _along_flux(engine, sources, tones, run_at, fineness, judged)
         for tone, point in zip(tones.tolist(), found, strict=True):
-            point.status[0], points[tone] = _with_folds(engine, run_at(tone), point.status[0], judged), point
+            point.status[0] = _with_folds(engine, run_at(tone), point.status[0], judged)
+            points[tone] = point
         if not (tones := tones[[each.status[0] == Status.STEP_NOT_CONVERGED for each in found]]).size:
             break
     return Noise.joined([points[each] for each in frequency.tolist()])
@@ -182,10 +183,8 @@ def _along_flux(
     tones = np.unique(np.r_[frequency - step, frequency, frequency + step])
     states = [engine.states(each, power, tones) for each in nodes.tolist()]
     if judged:
-        lenient, pairs = (
-            dataclasses.replace(engine, tolerance=RAMP_TOLERANCES[0]),
-            [(each, power) for each in nodes.tolist()],
-        )
+        lenient = dataclasses.replace(engine, tolerance=RAMP_TOLERANCES[0])
+        pairs = [(each, power) for each in nodes.tolist()]
         states = file_error.of_curves(lenient, states, pairs, tones, "up", Workers(1))
     s21, phi_rf, status = (
         np.array([getattr(each, name) for each in states]) for name in ("s21", "phi_rf", "status")

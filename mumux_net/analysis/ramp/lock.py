@@ -20,7 +20,8 @@ _CHUNK = 65_536
 
 def judge_lock(channel: Channel, run: Run, response: Response) -> None:
     """A period is out of lock if the tone is long beyond the half-power points, or the tracked flux has slipped."""
-    used, through = run.used() | ~run.used().any(), channel.resonator.through(run.frequency)
+    used = run.used()
+    used, through = used | ~used.any(), channel.resonator.through(run.frequency)
     for part in run.parts(max(_CHUNK // run.points, 1) * run.points):
         # On resonance the wave that the resonator sends out is real, and at half power it has turned by 45°.
         emitted = (1 - response.s21[part] / through).reshape(-1, run.points)[:, used]

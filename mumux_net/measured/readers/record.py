@@ -13,7 +13,7 @@ from mumux_net.arrays import Floats
 from mumux_net.errors import InputError
 from mumux_net.measured.readers import binary, hdf5, netcdf
 from mumux_net.measured.readers.record_arrays import MAX_CHANNELS, array_columns
-from mumux_net.measured.readers.record_channels import HELP, Channel, channels_in, numbers
+from mumux_net.measured.readers.record_channels import HELP, RecordedChannel, channels_in, numbers
 from mumux_net.measured.readers.record_names import Column, Columns, role_of, sample_rate, seconds_in
 from mumux_net.measured.readers.record_text import text_columns
 from mumux_net.text import files
@@ -28,7 +28,7 @@ class Record:
     """`times` (s) rise. The only channel of a record has no name. `attrs` are those of a Dataset."""
 
     times: Floats
-    channels: dict[str, Channel]
+    channels: dict[str, RecordedChannel]
     notes: tuple[str, ...]
     attrs: dict[Any, Any]
 

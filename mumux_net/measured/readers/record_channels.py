@@ -16,14 +16,14 @@ _REAL_ROLES = ("", "freq", "f_r", "power", "current", *PARTS)  # what a ramp can
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class RecordedChannel:
     """`failed` marks the samples whose own status is not ok."""
 
     s21: Complexes
     failed: Flags | None
 
-    def at(self, samples: Flags | Integers | slice) -> "Channel":
-        return Channel(self.s21[samples], None if self.failed is None else self.failed[samples])
+    def at(self, samples: Flags | Integers | slice) -> "RecordedChannel":
+        return RecordedChannel(self.s21[samples], None if self.failed is None else self.failed[samples])
 
 
 def numbers(column: Column) -> Floats:
@@ -32,7 +32,7 @@ def numbers(column: Column) -> Floats:
     return column.values
 
 
-def channels_in(columns: list[Column], notes: list[str]) -> dict[str, Channel]:
+def channels_in(columns: list[Column], notes: list[str]) -> dict[str, RecordedChannel]:
     """Of the columns other than the time. The only channel of a record has no name."""
     roles = _own([role_of(each.name) for each in columns])
 
@@ -74,7 +74,7 @@ def channels_in(columns: list[Column], notes: list[str]) -> dict[str, Channel]:
         own.get(name, statuses[at % len(statuses)]).values != 0 if own else None
         for at, name in enumerate(found)
     ]
-    return {name: Channel(s21, each) for (name, s21), each in zip(found.items(), failed, strict=True)}
+    return {name: RecordedChannel(s21, each) for (name, s21), each in zip(found.items(), failed, strict=True)}
 
 
 def _own(meanings: list[Meaning]) -> list[Meaning]:
