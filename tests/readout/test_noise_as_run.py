@@ -66,7 +66,9 @@ def test_the_search_stops_where_check_would_object_and_says_so():
 
 def test_a_power_that_check_objects_to_is_held_with_a_warning():
     with pytest.warns(mx.MumuxWarning, match="near_null allows -70.5"):
-        assert mx.noise(NIST, best=True, flux=0.25, power=-65, jobs=1).power.item() == -65
+        found = mx.noise(NIST, best=True, flux=0.25, power=-65, jobs=1)
+    assert found.power.item() == -65
+    assert "limited_by" not in found.attrs  # no rule kept it from rising
 
 
 def test_a_search_that_leaves_out_most_of_its_range_says_so():

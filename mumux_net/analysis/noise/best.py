@@ -60,7 +60,7 @@ def best_within_rules(
                 f"`mumux check` objects to this power: its rule {allowed.rule} allows {allowed.power:.2f} dBm"
             )
             warnings.warn(message, MumuxWarning, stacklevel=3)
-            return found._replace(limited_by=allowed.rule)
+            return found
         found = best_point(study, tones, fluxes, (min(low, allowed.power), allowed.power))
         # A fold or an oscillation may come and go as the power falls.
         if (lower := ceiling(channel, found.power)).rule is None:
