@@ -1,9 +1,9 @@
+from .analysis.crosstalk.api import crosstalk as crosstalk
 from .analysis.noise.api import noise as noise
 from .analysis.noise.quietest import quietest as quietest
-from .analysis.questions import folds as folds, resonance as resonance, sweep as sweep
 from .analysis.ramp.api import ramp as ramp
-from .analysis.running.api import crosstalk as crosstalk
-from .analysis.synthesis import synthesise as synthesise, synthesise_chip as synthesise_chip
+from .analysis.steady.questions import folds as folds, resonance as resonance, sweep as sweep
+from .analysis.targets.synthesis import synthesise as synthesise, synthesise_chip as synthesise_chip
 from .analysis.tones.flux_response import flux_response as flux_response
 from .analysis.tones.products import tones as tones
 from .circuit.channel import Channel as Channel

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mumux_net.circuit import Channel, small_signal, stimulus
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.compiled import kernel_cache
 from mumux_net.engines.harmonic_balance.engine import SEARCH_HARMONICS, HarmonicBalance
@@ -33,7 +33,7 @@ def _steady() -> None:
 
 
 def _ramps() -> None:
-    run = Run(frequency=_TONE, power=_POWER - 20, ramp=Ramp(rate=1e6), points=8)
+    run = Run(frequency=_TONE, power=_POWER - 20, ramp=FluxRamp(rate=1e6), points=8)
     for name in ("hb", "exact"):  # the others have no kernel, and need libraries that the build lacks
         engine_named(name)(_CHANNEL, tolerance=1e-2).ramp(run, Workers(1))
 

@@ -20,10 +20,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.analysis.running.comb import Comb
-from mumux_net.analysis.running.products import from_squids
+from mumux_net.analysis.crosstalk.comb import Comb
+from mumux_net.analysis.crosstalk.products import from_squids
 from mumux_net.circuit import stimulus
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.text.units import wave_amplitude
 from validation import two_channels
 
@@ -61,7 +61,9 @@ def with_listeners(chip: mx.Chip, tones: list[float]) -> mx.Chip:
     return dataclasses.replace(chip, channels=(*chip.channels, *listeners))
 
 
-def compare(chip: mx.Chip, ramp: Ramp, solve: Any = two_channels.by_envelopes, count: int = 8) -> Compared:
+def compare(
+    chip: mx.Chip, ramp: FluxRamp, solve: Any = two_channels.by_envelopes, count: int = 8
+) -> Compared:
     """At `count` fluxes of the source, a power of two."""
     moved, own = np.arange(count) / count, np.full(count, _OWN_FLUX)
     signs = [1.0] if ramp.endless else [1.0, -1.0]
@@ -95,7 +97,7 @@ def compare(chip: mx.Chip, ramp: Ramp, solve: Any = two_channels.by_envelopes, c
     return Compared(statuses, peaks, misses, spills, sharp_spills, decibels)
 
 
-def random_pair(seed: int) -> tuple[mx.Chip, Ramp]:
+def random_pair(seed: int) -> tuple[mx.Chip, FluxRamp]:
     """From a collision to twelve bandwidths apart, under every kind of ramp."""
     random = np.random.default_rng(seed)
 
@@ -109,22 +111,22 @@ def random_pair(seed: int) -> tuple[mx.Chip, Ramp]:
         )
         channels.append(channel.replace(power=stimulus.readout_power(channel) + random.uniform(-6, 2)))
     speed = round(spread(5e4, 3e5), -3)
-    ramp = Ramp(rate=speed)
+    ramp = FluxRamp(rate=speed)
     if seed % 4 == 3:
         quanta = random.choice([-1, 1]) * random.uniform(1.8, 2.4)
-        ramp = Ramp(
+        ramp = FluxRamp(
             rate=speed / 2, quanta=quanta, reset_time=0.1 / speed, discard=random.uniform(0.2, 0.5) / speed
         )
     return pair(channels[0], channels[1], random.uniform(1e-4, 12e-3), ramp.rate), ramp
 
 
-def wide_pair() -> tuple[mx.Chip, Ramp]:
+def wide_pair() -> tuple[mx.Chip, FluxRamp]:
     """Wide enough for ngspice."""
     first, second = (
         mx.synthesise(f_r=f_r, bandwidth=2e7, swing=1.5e7, l_t=3e-10, r_sg=1e4, q_line=2e4)
         for f_r in (5e9, 5.15e9)
     )
-    return pair(first, second, 5e-3, 2.5e6), Ramp(rate=2.5e6)
+    return pair(first, second, 5e-3, 2.5e6), FluxRamp(rate=2.5e6)
 
 
 def reference_decibels() -> list[tuple[str, float, int, float, float]]:

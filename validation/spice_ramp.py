@@ -16,11 +16,11 @@ import numpy as np
 
 import mumux_net as mx
 from mumux_net.arrays import Complexes
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.ramps import passes, refining
-from mumux_net.engines.spice.ramps.course import Course
+from mumux_net.engines.spice.ramps.course import RampTransient
 from mumux_net.engines.states import Status
 from mumux_net.parallel.workers import Workers
 
@@ -36,7 +36,7 @@ def reference_ramp(number: int) -> tuple[mx.Channel, Run, Complexes]:
         frequency=given["freq_hz"],
         power=given["power_dbm"],
         flux=given["flux_phi0"],
-        ramp=Ramp(rate=given["rate_hz"], quanta=given["quanta"], reset_time=given["reset_time_s"]),
+        ramp=FluxRamp(rate=given["rate_hz"], quanta=given["quanta"], reset_time=given["reset_time_s"]),
         points=POINTS,
     )
     s21 = np.array([complex(float(row["s21_re"]), float(row["s21_im"])) for row in rows])
@@ -48,7 +48,7 @@ def main(number: int = 8) -> int:
     campaign, tolerance = Campaign.on(Workers(1)), refining.TOLERANCES[0]
     own, seen = slice(None, None, passes.readings_a_sample(run)), list[tuple[float, float]]()
 
-    def simulate(course: Course, _: int) -> passes.Pass:
+    def simulate(course: RampTransient, _: int) -> passes.RampPass:
         start = time.perf_counter()
         made = passes.make_pass(campaign, course, passes.reading_times(run), tolerance)
         steps, miss = course.plan.steps_per_cycle, float(np.abs(made.s21[own] - expected).max())

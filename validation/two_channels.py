@@ -15,7 +15,7 @@ from scipy import constants, interpolate
 import mumux_net as mx
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import small_signal, stimulus
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.screening import screening
 from mumux_net.text.units import PHI0
 from validation.chip_against_ngspice import channel_lines
@@ -33,14 +33,14 @@ def tones_of(chip: mx.Chip) -> list[float]:
     return [chip.channel(number).freq or math.nan for number in (1, 2)]
 
 
-def _beats(chip: mx.Chip, ramp: Ramp) -> int:
+def _beats(chip: mx.Chip, ramp: FluxRamp) -> int:
     beats = float(np.diff(tones_of(chip))[0]) / ramp.rate
     assert abs(beats - round(beats)) < 1e-6
     return round(beats)
 
 
 def by_envelopes(
-    chip: mx.Chip, ramp: Ramp, fluxes: Floats, signs: Floats, steps_a_beat: int = 16
+    chip: mx.Chip, ramp: FluxRamp, fluxes: Floats, signs: Floats, steps_a_beat: int = 16
 ) -> Complexes:
     """The wave at port 2 about the first tone over a period, for each row of the two detectors' `fluxes`.
 
@@ -93,7 +93,7 @@ def by_envelopes(
 
 
 def by_ngspice(
-    chip: mx.Chip, ramp: Ramp, fluxes: Floats, signs: Floats, steps_a_cycle: int = 200
+    chip: mx.Chip, ramp: FluxRamp, fluxes: Floats, signs: Floats, steps_a_cycle: int = 200
 ) -> Complexes:
     """As `by_envelopes`, from the whole circuit, for an endless ramp whose rate divides both tones."""
     pair = chip.channel(1), chip.channel(2)
@@ -133,14 +133,16 @@ def by_ngspice(
     return np.array(rows)
 
 
-def product_power(chip: mx.Chip, ramp: Ramp, outputs: Complexes, m: int) -> float:
+def product_power(chip: mx.Chip, ramp: FluxRamp, outputs: Complexes, m: int) -> float:
     """The mean square voltage about f1 + m (f2 − f1), with its sidebands, over the rows of `outputs`."""
     beats = _beats(chip, ramp)
     orders = m * beats + np.arange(-(abs(beats) // 3), abs(beats) // 3 + 1)
     return float(np.mean(np.sum(np.abs(np.fft.fft(outputs, norm="forward")[:, orders]) ** 2, axis=1)))
 
 
-def demodulated(chip: mx.Chip, ramp: Ramp, outputs: Complexes, victim: int, causal: bool = False) -> Floats:
+def demodulated(
+    chip: mx.Chip, ramp: FluxRamp, outputs: Complexes, victim: int, causal: bool = False
+) -> Floats:
     """The flux that the `victim`, 0 or 1, reads from each row of `outputs`, less the mean of them.
 
     The receiver's filter is sharp and has no delay. A `causal` one is smooth, and late by the length of its response.

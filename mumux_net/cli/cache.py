@@ -6,7 +6,7 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli.terminal import printable
-from mumux_net.output import json_text
+from mumux_net.storage.output import json_text
 
 
 def cache(

@@ -10,7 +10,7 @@ import typer
 import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.terminal import printable, progress_bar
-from mumux_net.output import json_text
+from mumux_net.storage.output import json_text
 
 if TYPE_CHECKING:
     from mumux_net.rules.api import Review

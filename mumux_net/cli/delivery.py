@@ -8,12 +8,12 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli.terminal import say, stop_progress_lines
-from mumux_net.output import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_target
+from mumux_net.storage.output import PICTURE_SUFFIXES, TABLE_SUFFIXES, check_target
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mumux_net.analysis.labelled import Grid
+    from mumux_net.analysis.query.labelled import LabelledArrays
 
 
 def check_targets(output: Path | None, plot: Path | None) -> None:
@@ -22,8 +22,10 @@ def check_targets(output: Path | None, plot: Path | None) -> None:
             check_target(path, suffixes)
 
 
-def deliver(result: "xr.Dataset | Grid", output: Path | None, plot: Path | None, details: bool) -> None:
-    from mumux_net.analysis.labelled import Grid, failures
+def deliver(
+    result: "xr.Dataset | LabelledArrays", output: Path | None, plot: Path | None, details: bool
+) -> None:
+    from mumux_net.analysis.query.labelled import LabelledArrays, failures
     from mumux_net.engines.states import ADVICE, OUTPUT_HARMONICS
     from mumux_net.export import table
 
@@ -34,7 +36,7 @@ def deliver(result: "xr.Dataset | Grid", output: Path | None, plot: Path | None,
         stop_progress_lines()
         table.write_csv(rows, sys.stdout, free_text)
     if plot:
-        mx.plot(result.dataset() if isinstance(result, Grid) else result, plot)
+        mx.plot(result.dataset() if isinstance(result, LabelledArrays) else result, plot)
         say(f"Wrote {plot}")
     if result.attrs.get("highest_harmonic", 0) >= max(OUTPUT_HARMONICS.values()):  # fewer have had a warning
         say(f"Note: {result.attrs['note']}.")

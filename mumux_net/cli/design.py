@@ -11,7 +11,7 @@ import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.terminal import progress_bar, say
 from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, LUMPED_L, TARGET_BETA_L
-from mumux_net.output import check_target
+from mumux_net.storage.output import check_target
 
 _DEFAULTS = ELEMENT_DEFAULTS | CPW_DEFAULTS
 _OF_RAMP = ("rate", "quanta", "reset_time", "discard", "line_freq", "line_q")

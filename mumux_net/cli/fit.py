@@ -9,9 +9,9 @@ import typer
 import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.terminal import progress_bar, say
-from mumux_net.output import PICTURE_SUFFIXES, check_target, json_text
-from mumux_net.overlap import note_input
-from mumux_net.paths import expanded
+from mumux_net.storage.output import PICTURE_SUFFIXES, check_target, json_text
+from mumux_net.storage.overlap import note_input
+from mumux_net.storage.paths import expanded
 
 File = Annotated[
     str,

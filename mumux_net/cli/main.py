@@ -31,7 +31,7 @@ from mumux_net.cli import (
 )
 from mumux_net.cli.streams import checked_stdout
 from mumux_net.cli.terminal import progress_lines, say
-from mumux_net.overlap import one_command
+from mumux_net.storage.overlap import one_command
 
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 _PLAIN: dict[str, Any] = {

@@ -10,7 +10,7 @@ import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.campaign import NoCache, Scheduler, campaign
 from mumux_net.cli.validate import NoSpice, print_checks
-from mumux_net.output import check_target
+from mumux_net.storage.output import check_target
 
 
 def paper(

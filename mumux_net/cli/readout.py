@@ -8,7 +8,7 @@ import typer
 import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.terminal import printable, progress_bar, say
-from mumux_net.output import check_target, json_text
+from mumux_net.storage.output import check_target, json_text
 
 
 def readout(

@@ -40,7 +40,7 @@ def sweep(
 ) -> None:
     """S21 over frequency, flux and power. The network engine also takes a whole chip."""
     check_targets(output, plot)
-    from mumux_net.analysis.questions import swept
+    from mumux_net.analysis.steady.questions import swept
     from mumux_net.design.files.reading import load_any
     from mumux_net.parallel.workers import Workers
 

@@ -6,8 +6,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from mumux_net import activity
 from mumux_net.cli.streams import abandon
+from mumux_net.text import activity
 
 # In seconds. The pause between progress lines grows with the run, as a tenth of its length.
 FIRST_LINE, SHORTEST_PAUSE, LONGEST_PAUSE = 5.0, 10.0, 60.0

@@ -11,7 +11,7 @@ from mumux_net.cli import options
 from mumux_net.cli.campaign import Scheduler, campaign
 from mumux_net.cli.terminal import printable, say
 from mumux_net.design.defaults import SPREAD_DEFAULTS
-from mumux_net.output import check_target, json_text
+from mumux_net.storage.output import check_target, json_text
 
 _DEFAULTS = ", ".join(f"{key}={size}" for key, size in SPREAD_DEFAULTS.items())
 

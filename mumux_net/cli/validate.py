@@ -11,7 +11,7 @@ import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.campaign import NoCache, Scheduler, campaign
 from mumux_net.cli.fit import Centre, Columns, Ports, note_measured
-from mumux_net.output import check_target
+from mumux_net.storage.output import check_target
 
 NoSpice = Annotated[bool, typer.Option("--no-spice", help="A quick look without ngspice. It never passes.")]
 

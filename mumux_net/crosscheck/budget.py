@@ -39,7 +39,7 @@ class Error:
 
 
 @dataclass(frozen=True)
-class Budget:
+class ErrorBudget:
     """`causes` are the links of the chain. `models` are `published` and `exact`, each against `hb`."""
 
     power: float
@@ -61,14 +61,14 @@ def solved_f_r(resonance: Resonance) -> float:
     return resonance.frequency if resonance.status in SOLVED else np.nan
 
 
-def budget(channel: Channel, power: float) -> Budget:
+def budget(channel: Channel, power: float) -> ErrorBudget:
     """Where the paper's model does not apply, the chain starts with `exact`."""
     chain = [_solved(each, power) for each in _circuit_models(channel)]
     ends = {"exact": chain[0], "hb": chain[-1]}
     if not solver(channel, "published").refusal:
         chain = [*_of_paper(channel, power), *chain]
         ends = {"published": chain[0]} | ends
-    return Budget(
+    return ErrorBudget(
         power=power,
         causes={
             cause: _error(*link)

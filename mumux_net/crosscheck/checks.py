@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis import file_error, request
+from mumux_net.analysis.query import file_error, request
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit import Bank, small_signal, stimulus, uncertainty
 from mumux_net.circuit.channel import Channel, with_ideal_junction

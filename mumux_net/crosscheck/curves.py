@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis import request
+from mumux_net.analysis.query import request
 from mumux_net.arrays import Complexes, Flags, Floats
 from mumux_net.circuit import Channel, stimulus
 from mumux_net.crosscheck.budget import trusted_f_r
@@ -21,7 +21,7 @@ _CHECKED = (
 
 
 @dataclass(frozen=True)
-class Response:
+class ResponseCurves:
     """S21 of each engine on a rising sweep, and of `hb` on a falling one."""
 
     flux: float
@@ -37,7 +37,7 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Tuning:
+class TuningCurves:
     """f_r of each engine, on the axes (flux, power)."""
 
     flux: Floats
@@ -46,7 +46,7 @@ class Tuning:
 
 
 @dataclass(frozen=True)
-class Junction:
+class JunctionPeriod:
     """One period on resonance at half a flux quantum. `output` is each harmonic at port 2, over V_in."""
 
     frequency: float
@@ -61,29 +61,31 @@ def _compared(channel: Channel) -> list[str]:
     return [name for name in COMPARED if not solver(channel, name).refusal]
 
 
-def response(channel: Channel, flux: float, power: float) -> Response:
+def response(channel: Channel, flux: float, power: float) -> ResponseCurves:
     frequency = request.frequencies(channel, None, margin=2.5, least=241, per_bandwidth=25)
     found = {engine: solver(channel, engine).states(flux, power, frequency) for engine in _compared(channel)}
     falling = solver(channel, "hb").states(flux, power, frequency, "down")
     s21 = {engine: trusted_s21(each) for engine, each in found.items()}
-    return Response(flux, power, frequency, s21, trusted_s21(falling), found["hb"].status == Status.UNSTABLE)
+    return ResponseCurves(
+        flux, power, frequency, s21, trusted_s21(falling), found["hb"].status == Status.UNSTABLE
+    )
 
 
-def tuning(channel: Channel, flux: Floats, power: Floats) -> Tuning:
+def tuning(channel: Channel, flux: Floats, power: Floats) -> TuningCurves:
     f_r = {
         engine: np.array(
             [[trusted_f_r(solver(channel, engine).resonance(x, p)) for p in power] for x in flux]
         )
         for engine in _compared(channel)
     }
-    return Tuning(flux, power, f_r)
+    return TuningCurves(flux, power, f_r)
 
 
-def against_flux(channel: Channel, powers: tuple[float, ...]) -> Tuning:
+def against_flux(channel: Channel, powers: tuple[float, ...]) -> TuningCurves:
     return tuning(channel, np.linspace(0, 0.5, 41), np.array(powers))
 
 
-def against_power(channel: Channel, power: float) -> Tuning:
+def against_power(channel: Channel, power: float) -> TuningCurves:
     """From small signal to past the null at 0.61 Φ0, and at least to the readout power."""
     highest = max(stimulus.power_for(channel, 0.8), power)
     lowest = min(stimulus.power_for(channel, 0.02), power)
@@ -94,7 +96,7 @@ def against_power(channel: Channel, power: float) -> Tuning:
     return tuning(channel, np.array([0.0, 0.25, 0.5]), levels)
 
 
-def junction(channel: Channel, power: float) -> Junction | None:
+def junction(channel: Channel, power: float) -> JunctionPeriod | None:
     if (period := HarmonicBalance(channel, 0.5, power).period()) is None:
         return None
     spectrum = (
@@ -102,7 +104,7 @@ def junction(channel: Channel, power: float) -> Junction | None:
         * np.abs(np.fft.rfft(channel.junction.current(period.phase), norm="forward"))[1 : period.output.size]
     )
     angle, phase = np.linspace(0, 2 * np.pi, 256, endpoint=False), period.phase[:: period.phase.size // 256]
-    return Junction(period.frequency, period.phi_rf, angle, phase, spectrum, period.output[1:])
+    return JunctionPeriod(period.frequency, period.phi_rf, angle, phase, spectrum, period.output[1:])
 
 
 def figures(channel: Channel, power: float, checked: dict[str, float]) -> dict[str, float]:

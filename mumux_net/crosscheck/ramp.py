@@ -18,7 +18,7 @@ from mumux_net.circuit.ramps.run import Run
 from mumux_net.crosscheck.checks import STAND_IN_LIMIT, Check
 from mumux_net.crosscheck.transient import NOT_RUN
 from mumux_net.engines.registry import solver
-from mumux_net.engines.states import MISSING, RAMP_TOLERANCES, Response, Status
+from mumux_net.engines.states import MISSING, RAMP_TOLERANCES, RampResponse, Status
 from mumux_net.errors import MumuxWarning
 from mumux_net.parallel.workers import Workers
 
@@ -34,9 +34,9 @@ class RampComparison:
     """`spice` is None if ngspice did not run. `models` are the simpler ones, by their names in results.json."""
 
     run: Run
-    hb: Response
-    spice: Response | None
-    models: dict[str, Response]
+    hb: RampResponse
+    spice: RampResponse | None
+    models: dict[str, RampResponse]
 
     @property
     def status(self) -> str:
@@ -81,7 +81,7 @@ class RampComparison:
         }
 
 
-def trusted(response: Response) -> Complexes:
+def trusted(response: RampResponse) -> Complexes:
     return np.where(response.status == Status.OK, response.s21, MISSING)
 
 
@@ -100,7 +100,7 @@ def planned(channel: Channel, settings: RampSettings, power: float) -> Run:
 def compare(channel: Channel, run: Run, workers: Workers | None) -> RampComparison:
     """ngspice runs on the `workers`, if there are any. It comes first, since it may refuse so long a run."""
 
-    def solved(name: str, tolerance: float, where: Workers) -> Response:
+    def solved(name: str, tolerance: float, where: Workers) -> RampResponse:
         return respond(dataclasses.replace(solver(channel, name), tolerance=tolerance), run, where)
 
     spice, here = solved("spice", SPICE_TOLERANCE, workers) if workers else None, Workers(1)

@@ -7,13 +7,13 @@ from typing import Any
 
 from mumux_net.circuit import Channel, coverage
 from mumux_net.crosscheck import checks, curves, transient
-from mumux_net.crosscheck.budget import Budget, Error
+from mumux_net.crosscheck.budget import Error, ErrorBudget
 from mumux_net.crosscheck.ramp import RampComparison
 from mumux_net.design.files.ramp_table import ramp_values
 from mumux_net.design.files.writing import design_text
 from mumux_net.engines.registry import solver
 from mumux_net.engines.spice.netlist import OPTIONS
-from mumux_net.engines.spice.transient import Run
+from mumux_net.engines.spice.transient import TransientResult
 from mumux_net.engines.states import HB_TOLERANCE, Status
 from mumux_net.measured.overlay import Overlay
 from mumux_net.rules.whole_circuit import Confirmed
@@ -30,12 +30,12 @@ class Evidence:
     figures: dict[str, float]
     through: complex
     points: tuple[transient.TransientPoint, ...]
-    budgets: tuple[Budget, ...]
-    responses: tuple[curves.Response, ...]
-    against_flux: curves.Tuning
-    against_power: curves.Tuning
-    junction: curves.Junction | None
-    junction_run: Run | None
+    budgets: tuple[ErrorBudget, ...]
+    responses: tuple[curves.ResponseCurves, ...]
+    against_flux: curves.TuningCurves
+    against_power: curves.TuningCurves
+    junction: curves.JunctionPeriod | None
+    junction_run: TransientResult | None
     confirmed: Confirmed
     measured: Overlay | None
     findings: list[dict[str, Any]]
@@ -129,7 +129,7 @@ def _point(point: transient.TransientPoint) -> dict[str, Any]:
     }
 
 
-def _budget(budget: Budget, bandwidth: float) -> dict[str, Any]:
+def _budget(budget: ErrorBudget, bandwidth: float) -> dict[str, Any]:
     def error(each: Error) -> dict[str, float]:
         hertz = {"f_r": each.f_r, "offset": each.offset, "shape": each.shape}
         result = {f"{name}_hz": value for name, value in hertz.items()}
@@ -147,5 +147,5 @@ def _budget(budget: Budget, bandwidth: float) -> dict[str, Any]:
     }
 
 
-def _tuning(tuning: curves.Tuning) -> dict[str, Any]:
+def _tuning(tuning: curves.TuningCurves) -> dict[str, Any]:
     return {"flux_phi0": tuning.flux, "power_dbm": tuning.power, "f_r_hz": tuning.f_r}

@@ -13,7 +13,7 @@ from mumux_net.engines.registry import solver
 from mumux_net.engines.spice.plan import Plan, coarsest_steps_per_delay
 from mumux_net.engines.spice.solving import first_plan
 from mumux_net.engines.spice.stepping import FINEST_STEPS_PER_CYCLE
-from mumux_net.engines.spice.transient import Run
+from mumux_net.engines.spice.transient import TransientResult
 from mumux_net.engines.states import MISSING, Status
 
 LIMIT = 1e-3
@@ -99,7 +99,7 @@ def _hb(plan: Plan, time_step: float | None) -> complex:
     )
 
 
-def compare(plan: Plan, run: Run | None) -> TransientPoint:
+def compare(plan: Plan, run: TransientResult | None) -> TransientPoint:
     """`run` is None if ngspice did not run."""
     same_grid = _hb(plan, plan.time_step)
     status = NOT_RUN if run is None else run.status.label

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
-from mumux_net.analysis import request
+from mumux_net.analysis.query import request
 from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
 from mumux_net.circuit import Channel, parameters
 from mumux_net.crosscheck import curves, ramp as under_ramp, results, transient
@@ -169,7 +169,7 @@ def validate(
     return Validation(channel, tuple(checks), evidence)
 
 
-def _seen(responses: Sequence[curves.Response], power: float) -> Seen:
+def _seen(responses: Sequence[curves.ResponseCurves], power: float) -> Seen:
     """What the plotted responses show, which the design's findings must not deny."""
     unstable = [
         (x.flux, float(x.frequency[x.unstable][0]))

@@ -1,7 +1,7 @@
 """Saying beforehand that harmonic balance will be slow."""
 
-from mumux_net import activity
 from mumux_net.circuit import Channel, stimulus
+from mumux_net.text import activity
 
 # From both of these on, the phase has edges so sharp that a response takes a thousand harmonics or more.
 _STEEP_BETA_L, _STRONG_PHI_RF = 0.9, 0.1

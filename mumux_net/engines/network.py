@@ -76,6 +76,6 @@ class NetworkModel:
         return _unloaded(self.channel, distinct.tobytes()).s[position.reshape(np.shape(frequency))]
 
 
-class Network(SingleModeEngine):
+class NetworkEngine(SingleModeEngine):
     model = NetworkModel
     solves_chips = True

@@ -13,7 +13,7 @@ from mumux_net.circuit import Channel
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.tone_pair import Tone, TonePair
 from mumux_net.engines.mixing import Products, Sidebands
-from mumux_net.engines.states import HB_TOLERANCE, Fold, Resonance, Response, States
+from mumux_net.engines.states import HB_TOLERANCE, Fold, RampResponse, Resonance, States
 
 Pair = tuple[float, float]  # a flux in Φ0 and a power in dBm
 Progress = Callable[[int, int], None]  # called with the number of pieces done and their total
@@ -88,7 +88,7 @@ class Engine(ABC):
         """The turning points in their order along the curve, or None if the curve could not be followed."""
         return None
 
-    def ramp(self, run: Run, runner: Runner) -> Response:
+    def ramp(self, run: Run, runner: Runner) -> RampResponse:
         """S21 in time, with the resonator's memory. Only an engine with `ramp_tolerances` has it."""
         raise NotImplementedError
 

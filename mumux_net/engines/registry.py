@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 ENGINES = {
     "published": "mumux_net.engines.published.engine:Published",
     "exact": "mumux_net.engines.exact.engine:Exact",
-    "network": "mumux_net.engines.network:Network",
+    "network": "mumux_net.engines.network:NetworkEngine",
     "hb": "mumux_net.engines.harmonic_balance.engine:HarmonicBalanceEngine",
     "spice": "mumux_net.engines.spice.engine:Spice",
 }

@@ -151,7 +151,7 @@ class Fold:
 
 
 @dataclass(frozen=True)
-class Response:
+class RampResponse:
     """The channel under a ramp, at each sample of a `Run`. `error` is the estimated error of S21."""
 
     s21: Complexes
@@ -162,7 +162,7 @@ class Response:
     attrs: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def blank(cls, count: int, status: Status = Status.NOT_CONVERGED) -> "Response":
+    def blank(cls, count: int, status: Status = Status.NOT_CONVERGED) -> "RampResponse":
         unknown = partial(np.full, count, np.nan)
         return cls(np.full(count, MISSING), unknown(), unknown(), np.full(count, status, np.int8))
 

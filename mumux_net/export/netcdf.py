@@ -11,8 +11,8 @@ import xarray as xr
 
 from mumux_net.errors import InputError
 from mumux_net.measured.readers.netcdf import FORMAT, FORMAT_KEY, PARTS, parse_dataset
-from mumux_net.output import PathLike, check_target, whole_files
-from mumux_net.paths import expanded
+from mumux_net.storage.output import PathLike, check_target, whole_files
+from mumux_net.storage.paths import expanded
 from mumux_net.text.files import blaming, contents, open_input
 
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.analysis import file_error, request
-from mumux_net.analysis.instability import unstable_at
+from mumux_net.analysis.query import file_error, request
 from mumux_net.analysis.ramp.request import LineSource, SignalSource, Value, run_of, settings_of
+from mumux_net.analysis.stability.instability import unstable_at
 from mumux_net.circuit import Channel, coverage, parameters, small_signal
-from mumux_net.circuit.ramps.run import Run as RampRun
+from mumux_net.circuit.ramps.run import Run
 from mumux_net.design.files.bundled import CIRCUITS
 from mumux_net.engines import registry
 from mumux_net.engines.harmonic_balance.engine import state_on_grid
@@ -25,13 +25,13 @@ from mumux_net.engines.spice.ramps import refining
 from mumux_net.engines.spice.ramps.jumps import jump_error
 from mumux_net.engines.spice.ramps.passes import MOST_READINGS
 from mumux_net.engines.spice.solving import first_plan
-from mumux_net.engines.spice.transient import Run
+from mumux_net.engines.spice.transient import TransientResult
 from mumux_net.engines.states import ADVICE, States, Status
 from mumux_net.errors import ConvergenceError, InputError, MumuxWarning
 from mumux_net.export import ramp_netlist, witness
-from mumux_net.output import PathLike, check_target, comment_text, write_texts
-from mumux_net.overlap import note_input
 from mumux_net.parallel.workers import Workers, one_blas_thread
+from mumux_net.storage.output import PathLike, check_target, comment_text, write_texts
+from mumux_net.storage.overlap import note_input
 from mumux_net.text.units import PHI0
 from mumux_net.version import __version__
 
@@ -134,7 +134,7 @@ def export_netlist(
     return target
 
 
-def _under_ramp(channel: Channel, run: RampRun, tolerance: float) -> str:
+def _under_ramp(channel: Channel, run: Run, tolerance: float) -> str:
     """The step is the finest that the steady states need at the fluxes which the run passes."""
     course = refining.checked_course(channel, run, tolerance)
     passed = dataclasses.replace(run, points=max(run.points, MOST_READINGS // run.periods)).fluxes()
@@ -191,11 +191,13 @@ def _stand_in_error(
     return error
 
 
-def predicted_run(plan: Plan, branch: str, tolerance: float) -> Run:
+def predicted_run(plan: Plan, branch: str, tolerance: float) -> TransientResult:
     """What a transient would give, with the drift at which the engine typically stops one."""
     found = state_on_grid(plan.channel, plan.frequency, plan.flux, plan.power, plan.time_step, branch)
     drift = 0.9 * stepping.SETTLING_SHARE * tolerance
-    return Run(plan, Status(found.status[0]), complex(found.s21[0]), float(found.phi_rf[0]), drift)
+    return TransientResult(
+        plan, Status(found.status[0]), complex(found.s21[0]), float(found.phi_rf[0]), drift
+    )
 
 
 def standalone(plan: Plan, step_error: float, drift: float) -> str:

@@ -7,10 +7,10 @@ from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.spice import netlist
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.ramps import flux
-from mumux_net.engines.spice.ramps.course import SETTLING_SHARE, Course
+from mumux_net.engines.spice.ramps.course import SETTLING_SHARE, RampTransient
 from mumux_net.errors import InputError
 from mumux_net.export import witness
-from mumux_net.output import comment_text
+from mumux_net.storage.output import comment_text
 from mumux_net.version import __version__
 
 _DELAY_CYCLES = 4
@@ -20,7 +20,7 @@ _BESSEL = (49 / 69, 1587 / 3430, 20 / 69, 1 / 10)
 _OHMS = 1e3
 
 
-def standalone(course: Course, run: Run, step_error: float, tolerance: float) -> str:
+def standalone(course: RampTransient, run: Run, step_error: float, tolerance: float) -> str:
     """ngspice keeps only the points of an even grid, so its memory does not grow with the steps."""
     plan, delay = course.plan, _DELAY_CYCLES / run.frequency
     if run.step < 2 * plan.time_step:

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import skrf
 
-from mumux_net.analysis import request
+from mumux_net.analysis.query import request
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, coverage, parameters, small_signal, uncertainty
 from mumux_net.circuit.resonators.sampled import Sampled
 from mumux_net.design.files.three_port import MAX_FREQUENCIES
 from mumux_net.errors import InputError
-from mumux_net.output import PathLike, check_target, comment_text, write_texts
+from mumux_net.storage.output import PathLike, check_target, comment_text, write_texts
 from mumux_net.version import __version__
 
 _VERSIONS = {".s3p": "1.0", ".ts": "2.0"}

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mumux_net.analysis.labelled import Grid
+from mumux_net.analysis.query.labelled import LabelledArrays
 from mumux_net.engines.registry import ENGINES, engine_named
 from mumux_net.engines.states import OUTPUT_HARMONICS, Status
 from mumux_net.errors import InputError
-from mumux_net.output import TABLE_SUFFIXES, PathLike, check_target, whole_files
+from mumux_net.storage.output import TABLE_SUFFIXES, PathLike, check_target, whole_files
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -96,8 +96,8 @@ def check_dataset(result: "xr.Dataset", *more: str) -> None:
         )
 
 
-def columns(result: "xr.Dataset | Grid", details: bool = False) -> dict[str, NDArray[Any]]:
-    if isinstance(result, Grid):
+def columns(result: "xr.Dataset | LabelledArrays", details: bool = False) -> dict[str, NDArray[Any]]:
+    if isinstance(result, LabelledArrays):
         return _steady(result.flat, result.arrays, result.attrs, details)
     if "time" in result.coords:
         return _in_time(result, details)

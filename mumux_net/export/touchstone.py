@@ -8,18 +8,18 @@ import skrf
 from skrf.io.mdif import Mdif
 from skrf.networkSet import NetworkSet
 
-from mumux_net.analysis import file_error, request
 from mumux_net.analysis.chip.grid import resolving_grid
 from mumux_net.analysis.chip.sweep import check_chip, chip_powers, chip_response
-from mumux_net.analysis.instability import unstable_at
+from mumux_net.analysis.query import file_error, request
+from mumux_net.analysis.stability.instability import unstable_at
 from mumux_net.arrays import Floats
 from mumux_net.circuit import SINE, Channel, Chip, as_chip, coverage, incident_voltage, parameters
 from mumux_net.engines import registry, single_mode
-from mumux_net.engines.network import Network, NetworkModel
+from mumux_net.engines.network import NetworkEngine, NetworkModel
 from mumux_net.engines.states import States, Status
 from mumux_net.errors import ConvergenceError, InputError, MumuxWarning
 from mumux_net.export.resonator import export_resonator
-from mumux_net.output import PathLike, check_target, comment_text, whole_files, write_texts
+from mumux_net.storage.output import PathLike, check_target, comment_text, whole_files, write_texts
 from mumux_net.text.wording import counted
 from mumux_net.version import __version__
 
@@ -59,7 +59,7 @@ def to_network(
     _check(channel)
     registry.choice(branch, registry.BRANCHES[:2], "branch")
     bias, frequency = request.single(flux, parameters.FLUX, "flux"), _grid(channel, freq, 1)
-    limit = request.tolerance(tolerance, *Network.tolerances)
+    limit = request.tolerance(tolerance, *NetworkEngine.tolerances)
     error, coarse = file_error.of_linear(as_chip(channel).channels, frequency, limit, tolerance is not None)
     if coarse.any():
         raise ConvergenceError(

@@ -4,7 +4,7 @@ from mumux_net.circuit import PARAMETERS, Parameter
 from mumux_net.engines.registry import choice
 from mumux_net.errors import InputError
 from mumux_net.measured.channel.fit import METHODS, ChannelFit, fit_sweep
-from mumux_net.measured.channel.values import Options
+from mumux_net.measured.channel.values import FitOptions
 from mumux_net.measured.data import check_phase
 from mumux_net.measured.readers.choices import Ports
 from mumux_net.measured.readers.sources import Source, read_sweep, read_trace
@@ -134,7 +134,7 @@ def fit_channel(
         >>> fit.status, round(fit.beta_l, 2)
         ('ok', 0.4)
     """
-    options = Options(
+    options = FitOptions(
         l_s=PARAMETERS["l_s"].read(l_s, "l_s"),
         l_t=_optional(PARAMETERS["l_t"], l_t, "l_t"),
         z0=_optional(PARAMETERS["z0"], z0, "z0"),

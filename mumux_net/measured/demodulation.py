@@ -12,9 +12,9 @@ from mumux_net.analysis.demodulation.demodulator import demodulate_arrays
 from mumux_net.analysis.demodulation.faults import filled_in, screened
 from mumux_net.analysis.demodulation.settings import complete
 from mumux_net.analysis.demodulation.slopes import PULSE_BIAS
-from mumux_net.analysis.labelled import dataset
+from mumux_net.analysis.query.labelled import dataset
 from mumux_net.circuit import Parameter
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.measured.readers.record import Record, read_record
@@ -87,7 +87,7 @@ def demodulate(
         unknown = {"quanta", "reset_time", "start"} - settings.keys()
         begins = _START.read(settings.pop("start", 0.0), "start")
         result = _demodulated(
-            _without_filled_samples(read), Ramp(**settings), begins, unknown, _BIASES[pulses]
+            _without_filled_samples(read), FluxRamp(**settings), begins, unknown, _BIASES[pulses]
         )
     result.attrs |= {"name": name, "engine": "demodulated"} | ({"pulses": pulses} if pulses else {})
     if "" in read.channels:
@@ -107,7 +107,7 @@ def _without_filled_samples(record: Record) -> Record:
     return dataclasses.replace(record, channels=channels, notes=(*record.notes, *[note] * bool(count)))
 
 
-def _demodulated(record: Record, asked: Ramp, start: float, unknown: set[str], bias: float) -> xr.Dataset:
+def _demodulated(record: Record, asked: FluxRamp, start: float, unknown: set[str], bias: float) -> xr.Dataset:
     ramps, start = _ramps(record, asked, start, unknown)
     usual = next(iter(ramps.values()))
     rows = []
@@ -132,10 +132,12 @@ def _demodulated(record: Record, asked: Ramp, start: float, unknown: set[str], b
     )
 
 
-def _ramps(record: Record, asked: Ramp, start: float, unknown: set[str]) -> tuple[dict[str, Ramp], float]:
+def _ramps(
+    record: Record, asked: FluxRamp, start: float, unknown: set[str]
+) -> tuple[dict[str, FluxRamp], float]:
     """The channels share all but their quanta. One whose quanta cannot be estimated is left out."""
 
-    def completed(name: str, ramp: Ramp, begins: float, missing: set[str]) -> tuple[Ramp, float]:
+    def completed(name: str, ramp: FluxRamp, begins: float, missing: set[str]) -> tuple[FluxRamp, float]:
         channel = record.channels[name]
         return complete(record.times, channel.s21, ramp, begins, missing, channel.failed)
 
@@ -161,7 +163,9 @@ def _ramps(record: Record, asked: Ramp, start: float, unknown: set[str]) -> tupl
     return ramps, shared[1]
 
 
-def _estimates(asked: Ramp, ramp: Ramp, quanta: list[float], start: float, unknown: set[str]) -> list[str]:
+def _estimates(
+    asked: FluxRamp, ramp: FluxRamp, quanta: list[float], start: float, unknown: set[str]
+) -> list[str]:
     notes = []
     if "quanta" in unknown:
         found = " to ".join(dict.fromkeys(f"{each:g}" for each in (np.nanmin(quanta), np.nanmax(quanta))))

@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from mumux_net.analysis import questions, request
+from mumux_net.analysis.query import request
+from mumux_net.analysis.steady import questions
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Parameter, small_signal, stimulus
 from mumux_net.errors import InputError
 from mumux_net.measured.channel import curves, equivalent
-from mumux_net.measured.channel.curves import Curve, Series, of_known, values
+from mumux_net.measured.channel.curves import FittedCurve, Series, of_known, values
 from mumux_net.measured.channel.extraction import extract
 from mumux_net.measured.channel.joint import frame_of
 from mumux_net.measured.channel.period import find_period
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.channel.staged import MIN_BIASES
-from mumux_net.measured.channel.tuning import DRIVES, Tuning, linear_fit
+from mumux_net.measured.channel.tuning import DRIVES, TuningModel, linear_fit
 from mumux_net.measured.data import Sweep, Trace
 from mumux_net.measured.readers.choices import Ports
 from mumux_net.measured.readers.sources import Source, read
@@ -62,9 +63,9 @@ class Overlay:
     attenuation_db: float = math.nan
     by_flux: bool = False
     bias_unit: str = "A"
-    transmission: tuple[Curve, ...] = ()
-    against_bias: tuple[Curve, ...] = ()
-    against_power: tuple[Curve, ...] = ()
+    transmission: tuple[FittedCurve, ...] = ()
+    against_bias: tuple[FittedCurve, ...] = ()
+    against_power: tuple[FittedCurve, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON: a value that is infinite or not known is None."""
@@ -137,12 +138,12 @@ def _of_trace(channel: Channel, trace: Trace) -> Overlay:
     level = fit._trace.s21 / (model.background(frequency) if model else np.median(np.abs(trace.s21)))
     near = ~(np.abs(frequency - fit.f_r_hz) > 8 * abs(fit.bandwidth_hz))
     shown = curves.thinned(np.flatnonzero(near) if near.any() else np.arange(near.size), 2000)
-    drawn = [Curve("measured", values(frequency[shown]), values(np.abs(level[shown]) ** 2))]
+    drawn = [FittedCurve("measured", values(frequency[shown]), values(np.abs(level[shown]) ** 2))]
     grid = np.linspace(*small_signal.tuning_range(channel, 4), 401)
     for flux in (0.0, 0.5):
         s21 = curves.circuit_s21(channel, flux, stimulus.power_for(channel, _SMALL_SIGNAL), grid)
         drawn.append(
-            Curve(
+            FittedCurve(
                 curves.flux_label(flux), (), (), hb=Series((), values(grid + shift), values(np.abs(s21) ** 2))
             )
         )
@@ -216,7 +217,7 @@ def _median(array: Floats) -> tuple[float, float]:
     return of_known(array, np.median), error or math.nan
 
 
-def _shifted(curve: Curve, shift: float) -> Curve:
+def _shifted(curve: FittedCurve, shift: float) -> FittedCurve:
     assert curve.hb
     at_points, line = (values(np.add(each, shift)) for each in (curve.hb.at_points, curve.hb.y))
     return dataclasses.replace(curve, hb=Series(at_points, curve.hb.x, line))
@@ -228,7 +229,10 @@ def _align(
     """The flux for each unit of bias, the flux at zero bias, and the dB to add for the power at the chip."""
     frame, rows = frame_of(sweep), curves.thinned(np.flatnonzero(np.isfinite(f_r)), 500)
     bias, power = frame.settings(sweep.bias[rows], sweep.power[rows])
-    data, biases = Tuning(bias, power, f_r[rows] - frame.centre, 10 ** (power / 10)), np.unique(bias).size
+    data, biases = (
+        TuningModel(bias, power, f_r[rows] - frame.centre, 10 ** (power / 10)),
+        np.unique(bias).size,
+    )
     at_one_radian = stimulus.power_for(channel, 1 / (2 * math.pi))
     per_bias = {"Φ0": 1.0, "A": (channel.m_mod or math.nan) / units.PHI0, "V": math.nan}[sweep.bias_unit]
     in_amperes = sweep.bias_unit == "A"
@@ -271,7 +275,7 @@ def _align(
 
 
 def _best_match(
-    channel: Channel, data: Tuning, trials: dict[str, list[float]], free: list[str]
+    channel: Channel, data: TuningModel, trials: dict[str, list[float]], free: list[str]
 ) -> dict[str, float]:
     """With enough points the size of the modulation is free too, so that a wrong M_T does not bend the rest."""
     junction, f_mod = channel.junction, small_signal.mode(channel).pull

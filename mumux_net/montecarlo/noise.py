@@ -16,7 +16,7 @@ from mumux_net.analysis.noise.study import Study
 from mumux_net.arrays import Flags, Floats, Numbers
 from mumux_net.circuit import Bank, Channel, Chip, Parameter, small_signal, stimulus
 from mumux_net.circuit.bank import VALUES
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalanceEngine
 from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError, InputError
@@ -39,7 +39,7 @@ class Placement:
     """
 
     sources: Sources
-    ramp: Ramp | None
+    ramp: FluxRamp | None
     share: float
     flux: float
     memory: float = 1.0

@@ -36,7 +36,7 @@ class Chunk:
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class Draws:
     """Arrays by sample and resonator. `fatal` has, for each rule, where it keeps a resonator from working.
 
     `passed_without` and `working_without` have, for each spread, how many there are once it is gone.
@@ -67,7 +67,7 @@ class _Judged:
 
 
 @np.errstate(all="ignore")
-def run_chunk(chunk: Chunk) -> Samples:
+def run_chunk(chunk: Chunk) -> Draws:
     chip, spreads, draws = chunk.chip, chunk.spreads, _draws(chunk)
     allowed, channels = allowed_levels(chip, chunk.whole), channels_of(chip)
     found = _judged(chip, bank := scattered(chip, spreads, draws), chunk.whole)
@@ -92,17 +92,17 @@ def run_chunk(chunk: Chunk) -> Samples:
             noisy = np.isfinite(limits) & ~(each <= limits) & ~judged.fatal[UNPHYSICAL]
             judged.levels[noise.RULE], judged.fatal[noise.RULE] = np.int8(ERROR) * noisy, noisy
     passing, working = np.transpose([(x.passed(allowed).sum(), x.works[:, channels].sum()) for x in without])
-    return Samples(
+    return Draws(
         drawn, found.levels, found.fatal, found.passed(allowed), found.works, passing, working, allowed
     )
 
 
-def joined(parts: Sequence[Samples]) -> Samples:
+def joined(parts: Sequence[Draws]) -> Draws:
     def stacked(name: str) -> dict[str, Any]:
         tables = [getattr(each, name) for each in parts]
         return {key: np.concatenate([each[key] for each in tables]) for key in tables[0]}
 
-    return Samples(
+    return Draws(
         stacked("figures"),
         stacked("levels"),
         stacked("fatal"),

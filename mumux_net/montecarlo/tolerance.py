@@ -13,7 +13,7 @@ from mumux_net.circuit import Bank, Channel, Chip, as_chip
 from mumux_net.errors import InputError
 from mumux_net.montecarlo import gaps, noise as sample_noise, sampling
 from mumux_net.montecarlo.limits import limits_of
-from mumux_net.montecarlo.sampling import Chunk, Samples
+from mumux_net.montecarlo.sampling import Chunk, Draws
 from mumux_net.montecarlo.sensitivity import finite_median, sensitivity
 from mumux_net.montecarlo.spread import SHAPE_KEYS, Spread, Spreads, read_spreads
 from mumux_net.parallel.workers import Progress, Workers
@@ -45,7 +45,7 @@ class Tolerance:
     yield_: float
     costliest: str | None
     samples: dict[str, Floats] = field(repr=False)
-    _outcome: Samples = field(repr=False)
+    _outcome: Draws = field(repr=False)
     _designed: dict[str, Floats] = field(repr=False)
     _results: dict[str, Any] = field(repr=False)
 
@@ -155,7 +155,7 @@ def _summary(
     review: Review,
     spreads: tuple[Spread, ...],
     seed: int,
-    outcome: Samples,
+    outcome: Draws,
     plan: sample_noise.NoisePlan | None,
 ) -> Tolerance:
     designed, allowed = sampling.shown(Figures(Bank.of(chip.channels)), spreads), outcome.allowed
@@ -223,7 +223,7 @@ def _summary(
     )
 
 
-def _chip_yields(outcome: Samples) -> dict[str, float]:
+def _chip_yields(outcome: Draws) -> dict[str, float]:
     apart = (outcome.levels["collision"] == OK) & (outcome.levels[sampling.UNPHYSICAL] == OK)
     return {
         "chip_yield": float(outcome.passed.all(axis=1).mean()),
@@ -243,7 +243,7 @@ def _interval(passed: Flags) -> tuple[float, float]:
     return (0.0 if share == 0 else low), (1.0 if share == 1 else high)
 
 
-def _rule_shares(outcome: Samples, channels: Flags) -> list[dict[str, Any]]:
+def _rule_shares(outcome: Draws, channels: Flags) -> list[dict[str, Any]]:
     shares = [
         {"rule": name, "not_working": float(outcome.fatal[name][:, channels].mean())}
         | {"lost": float(np.mean(level > outcome.allowed[name]))}

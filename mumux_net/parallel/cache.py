@@ -9,10 +9,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from mumux_net.backups import cache_folder
 from mumux_net.engines.protocol import Record
 from mumux_net.errors import InputError, MumuxWarning
-from mumux_net.output import write_texts
+from mumux_net.storage.backups import cache_folder
+from mumux_net.storage.output import write_texts
 
 _MAX_BYTES = 10_000_000
 _USUAL_LIMIT = 200_000_000

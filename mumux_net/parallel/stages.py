@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from mumux_net import activity
 from mumux_net.engines.protocol import Progress
+from mumux_net.text import activity
 
 
 class Stages:

@@ -15,7 +15,6 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from mumux_net import activity
 from mumux_net.engines.cancelling import cancelled_by
 from mumux_net.engines.code_version import code_version
 from mumux_net.engines.protocol import Cancel, Progress, Record
@@ -23,6 +22,7 @@ from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.parallel.cache import keep, prune, recall, size_limit
 from mumux_net.parallel.stages import Stages
+from mumux_net.text import activity
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

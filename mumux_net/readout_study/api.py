@@ -5,20 +5,20 @@ import warnings
 from collections.abc import Callable
 from functools import cache
 
-from mumux_net.analysis import questions
 from mumux_net.analysis.demodulation.demodulator import check_cycles
 from mumux_net.analysis.ramp.linearity import MAX_PERIOD, MAX_QUANTA
 from mumux_net.analysis.ramp.request import LineSource, Value, run_of, settings_of
 from mumux_net.analysis.ramp.smurf import SmurfSettings, with_smurf
+from mumux_net.analysis.steady import questions
 from mumux_net.circuit import Bank, Channel, small_signal
-from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
-from mumux_net.circuit.ramps.tracking import Tracking
+from mumux_net.circuit.ramps.ramp import FluxRamp, RampSettings
+from mumux_net.circuit.ramps.tracking import TrackingLoop
 from mumux_net.engines.protocol import Progress
 from mumux_net.engines.states import RAMP_TOLERANCES
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.parallel.workers import Workers, one_blas_thread
 from mumux_net.readout_study import linearity, responses, signals, speed
-from mumux_net.readout_study.bench import NOT_RUN, OK, Bench, Section
+from mumux_net.readout_study.bench import NOT_RUN, OK, ReadoutSetup, Section
 from mumux_net.readout_study.noise import NoiseBench, paper
 from mumux_net.readout_study.result import Readout
 from mumux_net.rules.api import Review, check
@@ -93,7 +93,7 @@ def readout(
         {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard},
         {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay},
     )
-    tracking = Tracking(**{key: value for key, value in loop.items() if value is not None})
+    tracking = TrackingLoop(**{key: value for key, value in loop.items() if value is not None})
     given = settings_of(channel, line, line_freq=line_freq, line_q=line_q, **sawtooth)
     own = {"freq": freq, "power": power, "temperature": temperature}
     channel = channel.replace(**{key: each for key, each in own.items() if each is not None})
@@ -108,7 +108,7 @@ def readout(
     settings = dataclasses.replace(given, **{key: getattr(ramp, key) for key in _SAWTOOTH})
     as_run = dataclasses.replace(channel, ramp=settings)
     review = check(as_run, jobs=jobs)
-    bench = Bench(dataclasses.replace(solver, tolerance=RAMP_TOLERANCES[0]), run, workers)
+    bench = ReadoutSetup(dataclasses.replace(solver, tolerance=RAMP_TOLERANCES[0]), run, workers)
     with one_blas_thread():
         studies = _studies(bench, _adviser(channel, review, ramp), review, tracking)
         studies |= _noise_studies(bench, NoiseBench(as_run, jobs)) if noise else {}
@@ -121,11 +121,11 @@ def readout(
     return Readout(channel.name, used | {"m_in_h": channel.m_in, "chosen": chosen}, review, sections, notes)
 
 
-def _adviser(channel: Channel, review: Review, ramp: Ramp | None = None) -> Adviser:
+def _adviser(channel: Channel, review: Review, ramp: FluxRamp | None = None) -> Adviser:
     return Adviser(Figures(Bank.of([channel]), review._whole, ramp, review._harmless), channel.limits)
 
 
-def _check_ramp(channel: Channel, ramp: Ramp) -> None:
+def _check_ramp(channel: Channel, ramp: FluxRamp) -> None:
     check_cycles(ramp)
     if abs(ramp.quanta) > MAX_QUANTA:
         raise InputError(
@@ -139,7 +139,7 @@ def _check_ramp(channel: Channel, ramp: Ramp) -> None:
         )
 
 
-def _studies(bench: Bench, adviser: Adviser, review: Review, loop: Tracking) -> Studies:
+def _studies(bench: ReadoutSetup, adviser: Adviser, review: Review, loop: TrackingLoop) -> Studies:
     ramp, advice = bench.ramp, [each.advice for each in review.findings if each.advice]
     discard = adviser.discard(
         ramp, next((each.value for each in advice if each.parameter == "discard"), None)
@@ -157,7 +157,7 @@ def _studies(bench: Bench, adviser: Adviser, review: Review, loop: Tracking) -> 
     }
 
 
-def _noise_studies(bench: Bench, circuit: NoiseBench) -> Studies:
+def _noise_studies(bench: ReadoutSetup, circuit: NoiseBench) -> Studies:
     optimum = cache(circuit.least)
     return {
         "noise": lambda: circuit.at(bench.run.frequency, bench.run.power),
@@ -167,7 +167,7 @@ def _noise_studies(bench: Bench, circuit: NoiseBench) -> Studies:
 
 
 def _sections(
-    bench: Bench, studies: Studies, progress: Progress | None
+    bench: ReadoutSetup, studies: Studies, progress: Progress | None
 ) -> tuple[dict[str, Section], tuple[str, ...]]:
     """The sections by name, and the warnings about the response itself. If that fails, the others are not run."""
     with warnings.catch_warnings(record=True) as caught:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from mumux_net.analysis.demodulation.demodulator import Demodulated, demodulate_arrays
-from mumux_net.analysis.ramp import doubts, linearity
+from mumux_net.analysis.ramp import linearity, validity
 from mumux_net.analysis.ramp.api import respond
 from mumux_net.analysis.ramp.request import check_work
 from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import small_signal
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.ramps.signal import TableSignal
 from mumux_net.engines.protocol import Engine
-from mumux_net.engines.states import Response, Status
+from mumux_net.engines.states import RampResponse, Status
 from mumux_net.parallel.workers import Workers
 
 Section = dict[str, Any]  # plain data, always with a "status"
@@ -33,7 +33,7 @@ def first_failure(*statuses: str) -> str:
 
 
 @dataclass(frozen=True)
-class Bench:
+class ReadoutSetup:
     """`run` is one period of the ramp under study, with no signal."""
 
     solver: Engine
@@ -41,7 +41,7 @@ class Bench:
     workers: Workers
 
     @property
-    def ramp(self) -> Ramp:
+    def ramp(self) -> FluxRamp:
         return self.run.ramp
 
     @property
@@ -51,17 +51,17 @@ class Bench:
     def run_with(self, **changes: Any) -> Run:
         return linearity.resolved(self.solver.channel, dataclasses.replace(self.run, **changes))
 
-    def steady_inputs(self, ramp: Ramp) -> linearity.SteadyInputs:
+    def steady_inputs(self, ramp: FluxRamp) -> linearity.SteadyInputs:
         run = dataclasses.replace(self.run, ramp=ramp)
         return linearity.SteadyInputs.of(self.solver.channel, run, self.simulate)
 
-    def simulate(self, run: Run, test_stability: bool = False) -> Response:
+    def simulate(self, run: Run, test_stability: bool = False) -> RampResponse:
         """The test of stability can take seconds. A run that passes states which another has tested does without."""
         if test_stability:
             return respond(self.solver, run, self.workers)
         check_work(self.solver.channel, run)
         response = self.solver.ramp(run, self.workers)
-        doubts.judge_file(self.solver, run, response, self.workers)
+        validity.judge_file(self.solver, run, response, self.workers)
         return response
 
     def read(self, periods: Floats, fluxes: Floats) -> tuple[str, Demodulated | None, Floats]:

@@ -8,15 +8,15 @@ from scipy.interpolate import CubicSpline
 from mumux_net.analysis.demodulation.demodulator import demodulate_arrays
 from mumux_net.analysis.demodulation.windows import FEWEST_CYCLES, cycles_in
 from mumux_net.analysis.ramp.linearity import INPUTS, SteadyInputs, about_mean, with_reset_left_in
-from mumux_net.circuit.ramps.ramp import Ramp
-from mumux_net.readout_study.bench import OK, Bench, Section, first_failure, status_of
+from mumux_net.circuit.ramps.ramp import FluxRamp
+from mumux_net.readout_study.bench import OK, ReadoutSetup, Section, first_failure, status_of
 
 _HELD = 3  # periods; the middle one has neighbours like itself, so the demodulator sees no slope there
 _DISCARDS = 13
 _LOOKED_AT = 0.9  # of the rise, as in `check`
 
 
-def demodulated(inputs: SteadyInputs, ramp: Ramp) -> Section:
+def demodulated(inputs: SteadyInputs, ramp: FluxRamp) -> Section:
     """By a demodulator that is told of this ramp. The nonlinearity is the largest error about the mean one."""
     if inputs.status:
         return {"status": inputs.status.label}
@@ -43,7 +43,7 @@ def _brief(section: Section) -> Section:
     return {key: value for key, value in section.items() if not isinstance(value, np.ndarray)}
 
 
-def reset(bench: Bench, inputs: SteadyInputs, within: float) -> Section:
+def reset(bench: ReadoutSetup, inputs: SteadyInputs, within: float) -> Section:
     """How far S21 is from that under an endless ramp at the worst input, and the cost of leaving the reset in."""
     ramp, run = bench.ramp, bench.endless(bench.ramp.speed)
     endless = bench.simulate(run := dataclasses.replace(run, points=4 * run.points))
@@ -73,7 +73,7 @@ def reset(bench: Bench, inputs: SteadyInputs, within: float) -> Section:
     return section
 
 
-def discard(ramp: Ramp, inputs: SteadyInputs, advised: float | None) -> Section:
+def discard(ramp: FluxRamp, inputs: SteadyInputs, advised: float | None) -> Section:
     """The nonlinearity against the discard. One that the demodulator refuses is a finding, and fails nothing."""
 
     def having(time: float) -> Section:

@@ -9,9 +9,9 @@ import xarray as xr
 from mumux_net.analysis.noise.api import noise, ramp_for, sources_of
 from mumux_net.analysis.noise.best import best_point, best_within_rules
 from mumux_net.analysis.noise.study import Study
-from mumux_net.analysis.request import Values
+from mumux_net.analysis.query.request import Values
 from mumux_net.circuit import Channel, small_signal, stimulus
-from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
+from mumux_net.circuit.ramps.ramp import FluxRamp, RampSettings
 from mumux_net.engines.registry import solver
 from mumux_net.errors import ConvergenceError
 from mumux_net.readout_study.bench import NOT_RUN, OK, Section
@@ -69,7 +69,7 @@ def _point(found: xr.Dataset) -> Section:
     return point | {"temperature_k": found.attrs["temperature"]}
 
 
-def paper(circuit: NoiseBench, ramp: Ramp, optimum: Section) -> Section:
+def paper(circuit: NoiseBench, ramp: FluxRamp, optimum: Section) -> Section:
     """The circuit's noise where the paper's model has its least.
 
     That model's S21 (eq. 2) dips at the true resonance, so its best tone is `relative` to that. A designer who

@@ -3,17 +3,17 @@
 import dataclasses
 
 from mumux_net.analysis.ramp import lock
-from mumux_net.circuit.ramps.tracking import USUAL_GAIN, Tracking
+from mumux_net.circuit.ramps.tracking import USUAL_GAIN, TrackingLoop
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
-from mumux_net.readout_study.bench import OK, Bench, Section, status_of
+from mumux_net.readout_study.bench import OK, ReadoutSetup, Section, status_of
 
 TOO_SLOW = "loop_too_slow"
 # These answer the question of tracking, and are no failure of a simulation.
 NOT_TRACKED = (TOO_SLOW, Status.LOCK_LOST.label, Status.LOOP_UNSTABLE.label)
 
 
-def fixed_tone(bench: Bench) -> Section:
+def fixed_tone(bench: ReadoutSetup) -> Section:
     run = bench.run
     response = bench.simulate(run, test_stability=True)
     return {
@@ -26,7 +26,7 @@ def fixed_tone(bench: Bench) -> Section:
     }
 
 
-def tracking_tone(bench: Bench, loop: Tracking) -> Section:
+def tracking_tone(bench: ReadoutSetup, loop: TrackingLoop) -> Section:
     settings = {"gain": loop.gain, "harmonics": loop.harmonics, "rate_hz": loop.rate, "delay_s": loop.delay}
     try:
         loop.check(bench.ramp)

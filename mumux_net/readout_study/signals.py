@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mumux_net.readout_study.bench import OK, Bench, Section, status_of
+from mumux_net.readout_study.bench import OK, ReadoutSetup, Section, status_of
 from mumux_net.text.units import PHI0
 
 _HEIGHT = 0.5  # Φ0
@@ -13,7 +13,7 @@ _FOLLOWED = 0.1  # Φ0
 _COARSE, _HALVINGS = np.array([0.09, 0.19, 0.29, 0.39, 0.49, 0.59]), 3
 
 
-def pulse(bench: Bench) -> Section:
+def pulse(bench: ReadoutSetup) -> Section:
     """Its times scale with the period. The error includes the resonator's delay."""
     periods = np.arange(8 * _LENGTH + 1) / 8
     since = np.maximum(periods - _QUIET, 0)
@@ -35,7 +35,7 @@ def pulse(bench: Bench) -> Section:
     }
 
 
-def slew(bench: Bench) -> Section:
+def slew(bench: ReadoutSetup) -> Section:
     """The steepest input, up and down, for which every period is ok and near the input."""
     trials: list[Section] = []
 

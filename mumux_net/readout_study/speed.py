@@ -4,9 +4,9 @@ import numpy as np
 
 from mumux_net.analysis.ramp.linearity import SLOW
 from mumux_net.analysis.ramp.tone import modulation
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.states import Status
-from mumux_net.readout_study.bench import OK, Bench, Section, status_of
+from mumux_net.readout_study.bench import OK, ReadoutSetup, Section, status_of
 from mumux_net.readout_study.linearity import demodulated
 from mumux_net.rules.ramp_choice import Adviser
 
@@ -14,7 +14,7 @@ _SPEEDS = np.array([SLOW, 0.02, 0.05, 0.1, 0.17, 0.25, 0.35, 0.5, 0.7, 1, 1.4, 2
 _DOUBTS = (Status.UNSTABLE.label, Status.STABILITY_UNKNOWN.label)
 
 
-def ramp_values(ramp: Ramp) -> Section:
+def ramp_values(ramp: FluxRamp) -> Section:
     return {
         "rate_hz": ramp.rate,
         "quanta": ramp.quanta,
@@ -25,7 +25,7 @@ def ramp_values(ramp: Ramp) -> Section:
     }
 
 
-def amplitude(bench: Bench, adviser: Adviser) -> Section:
+def amplitude(bench: ReadoutSetup, adviser: Adviser) -> Section:
     """Under an endless ramp, slowest first. That one rings the resonator up furthest, so its stability is tested.
 
     The channel is not run at these speeds, so one that fails is only left out, unless it is the slowest.
@@ -45,7 +45,7 @@ def amplitude(bench: Bench, adviser: Adviser) -> Section:
     }
 
 
-def fastest(bench: Bench, adviser: Adviser) -> Section:
+def fastest(bench: ReadoutSetup, adviser: Adviser) -> Section:
     """The rules choose it, and a simulation says how it does."""
     ramp, limited_by = adviser.fastest(bench.ramp)
     if ramp is None:

@@ -10,7 +10,6 @@ from mumux_net.crosscheck.validation import Validation
 from mumux_net.errors import InputError
 from mumux_net.export.table import check_dataset, columns, is_mixed
 from mumux_net.montecarlo.tolerance import Tolerance
-from mumux_net.output import PathLike
 from mumux_net.readout_study.result import Readout
 from mumux_net.report import plots
 from mumux_net.report.fit import figures, page as fit_pages
@@ -18,6 +17,7 @@ from mumux_net.report.paper import page as paper
 from mumux_net.report.readout import page as readout
 from mumux_net.report.tolerance import page as tolerance
 from mumux_net.report.validation import page as validation
+from mumux_net.storage.output import PathLike
 
 
 def write_report(result: Validation | Audit | Tolerance | Readout | figures.Fit, folder: PathLike) -> Path:

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mumux_net.analysis.labelled import failures
+from mumux_net.analysis.query.labelled import failures
 from mumux_net.errors import InputError
 from mumux_net.export.table import is_mixed
-from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
 from mumux_net.report import crosstalk_plot, noise_plot, ramp_plot, style, tones_plot
+from mumux_net.storage.output import PICTURE_SUFFIXES, PathLike, check_target
 
 _MOST_CURVES = 60
 _MOST_LABELS = 12

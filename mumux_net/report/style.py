@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mumux_net.arrays import Numbers
-from mumux_net.output import whole_files
+from mumux_net.storage.output import whole_files
 from mumux_net.text.units import format_quantity
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mumux_net.analysis import onset
+from mumux_net.analysis.stability import onset
 from mumux_net.circuit import PARAMETERS, Bank, Channel, Chip
 from mumux_net.rules import trials, whole_circuit
 from mumux_net.rules.channel_rules import CHANNEL_RULES, WHOLE_CIRCUIT_RULES

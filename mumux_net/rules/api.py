@@ -10,13 +10,13 @@ from scipy import constants
 
 from mumux_net.analysis.chip.loading import poles_in_comb
 from mumux_net.analysis.chip.sweep import check_comb
+from mumux_net.analysis.query.request import MAX_PHI_RF
 from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
-from mumux_net.analysis.request import MAX_PHI_RF
 from mumux_net.circuit import Bank, Channel, Chip, Member, as_chip
 from mumux_net.circuit.limits import RULE_NAMES
 from mumux_net.errors import InputError
 from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
-from mumux_net.rules import comb_rules, findings, groups, ramp_simulation, running_rules, whole_circuit
+from mumux_net.rules import comb_rules, crosstalk_rules, findings, groups, ramp_simulation, whole_circuit
 from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
@@ -174,8 +174,8 @@ def review(
         found += findings.of_ramp(chip, figures, named=is_chip, advised=not verdicts_only)
         found += findings.of_tones(chip, figures, named=is_chip)
     pairings = comb_rules.spacings(figures, chip.limits, len(chip.channels))
-    running = running_rules.as_run(chip, figures)
-    found += findings.of_pairings(pairings + running_rules.crosstalk(chip, figures, running), chip, figures)
+    running = crosstalk_rules.as_run(chip, figures)
+    found += findings.of_pairings(pairings + crosstalk_rules.crosstalk(chip, figures, running), chip, figures)
     found += findings.of_products(chip, running)
 
     needs = {rule.name: rule.needs for rule in CHANNEL_RULES} | (_COMB_NEEDS if is_chip else {})

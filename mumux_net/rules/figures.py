@@ -10,7 +10,7 @@ import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, small_signal, uncertainty
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.small_signal import Modes
 from mumux_net.circuit.stimulus import DEFAULT_PHI_RF
 from mumux_net.rules.large_signal import folding_phi_rf, swing_at
@@ -58,7 +58,7 @@ class Figures:
 
     bank: Bank
     whole: Correction | None = None
-    ramp: Ramp | None = None
+    ramp: FluxRamp | None = None
     harmless: frozenset[str] = frozenset()  # the ramp's rules whose warnings a simulation has cleared
 
     def __getitem__(self, index: Any) -> "Figures":
@@ -68,7 +68,7 @@ class Figures:
         """Those of other values; `origin` says which of these resonators each one was."""
         return Figures(bank, self.whole and self.whole.carried(origin), self.ramp, self.harmless)
 
-    def under(self, ramp: Ramp) -> "Figures":
+    def under(self, ramp: FluxRamp) -> "Figures":
         """With another ramp, on which nothing that is cached here depends."""
         other = copy.copy(self)
         object.__setattr__(other, "ramp", ramp)

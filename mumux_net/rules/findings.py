@@ -13,11 +13,11 @@ from mumux_net.engines.states import Status
 from mumux_net.rules import advice, ramp_advice
 from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.comb_rules import Pairing, free_places
+from mumux_net.rules.crosstalk_rules import AsRun, product_rule
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.ramp_rules import RAMP_RULES, SHARED_RULES, tone_rule
 from mumux_net.rules.ringing import line_ringing
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING, Advice, Finding, Measure, Rule, accepted
-from mumux_net.rules.running_rules import AsRun, product_rule
 from mumux_net.rules.whole_circuit import Confirmed
 from mumux_net.text.units import format_quantity
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mumux_net.circuit import Limits
-from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, Ramp
+from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, FluxRamp
 from mumux_net.errors import InputError
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.ramp_choice import Adviser
@@ -98,7 +98,7 @@ def _search(
     return best
 
 
-def _candidates(ramp: Ramp, knob: str) -> Iterator[float]:
+def _candidates(ramp: FluxRamp, knob: str) -> Iterator[float]:
     """The nearest first. Most of them leave a whole number of flux quanta between the discard and the reset."""
     rise, height, present = ramp.period - ramp.reset_time, np.float64(abs(ramp.quanta)), getattr(ramp, knob)
     whole = np.arange(1, math.ceil(height) + 2)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.circuit import Limits
-from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, Ramp, RampSettings
+from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, FluxRamp, RampSettings
 from mumux_net.errors import InputError
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.ramp_rules import RAMP_RULES, modulated, speed_limit, used_quanta
@@ -47,7 +47,7 @@ class Adviser:
         return max(float(speeds[modulated(figures)].min(initial=speeds.max())), simulated)
 
     @np.errstate(all="ignore")
-    def broken(self, ramp: Ramp) -> list[str]:
+    def broken(self, ramp: FluxRamp) -> list[str]:
         """The rules on which `check` would give a warning or an error."""
         trial = self.figures.under(ramp)
         return [
@@ -56,12 +56,12 @@ class Adviser:
             if accepted(rule.measure(trial, self.limits).level, rule.name, self.limits).any()
         ]
 
-    def suits(self, ramp: Ramp) -> bool:
+    def suits(self, ramp: FluxRamp) -> bool:
         """Whether its discard does."""
         return not set(self.broken(ramp)) & set(DISCARD_RULES)
 
     @np.errstate(all="ignore")
-    def shortest_discard(self, ramp: Ramp) -> float | None:
+    def shortest_discard(self, ramp: FluxRamp) -> float | None:
         """Of those that leave whole flux quanta, or else the settling time itself. None if neither suits."""
         settling = self._settling(ramp)
         whole = (
@@ -74,7 +74,7 @@ class Adviser:
                 return each
         return None
 
-    def discard(self, ramp: Ramp, of_check: float | None) -> float | None:
+    def discard(self, ramp: FluxRamp, of_check: float | None) -> float | None:
         """One that suits, and breaks no other rule that the ramp meets. The advice of `check` comes first.
 
         The ramp's own is kept, unless it wastes much of a cycle.
@@ -86,14 +86,14 @@ class Adviser:
                 return each
         return None
 
-    def with_whole_cycles(self, ramp: Ramp) -> Ramp | None:
+    def with_whole_cycles(self, ramp: FluxRamp) -> FluxRamp | None:
         """With a discard that covers the ringing, a rise that leaves whole quanta after it, and nearly the same rate."""
         cycles = math.copysign(max(round(used_quanta(ramp)), 1), ramp.quanta)
         rates = (ramp.rate, *(_rounded_down(ramp.rate * each, 3) for each in (0.9, 0.8, 0.65, 0.5)))
         trials = (self._at(ramp, rate) for rate in rates)
         return next(filter(None, (each and self._leaving(each, cycles) for each in trials)), None)
 
-    def _leaving(self, ramp: Ramp, cycles: float) -> Ramp | None:
+    def _leaving(self, ramp: FluxRamp, cycles: float) -> FluxRamp | None:
         rise = ramp.period - ramp.reset_time
         for _ in range(3):  # the ringing depends on the rise
             discard = _rounded(1.05 * self._settling(ramp), 3)
@@ -106,12 +106,12 @@ class Adviser:
         return None
 
     @np.errstate(all="ignore")
-    def _settling(self, ramp: Ramp) -> float:
+    def _settling(self, ramp: FluxRamp) -> float:
         return settling_time(self.figures, ramp, self.limits.max_ringing)[modulated(self.figures)].max(
             initial=0
         )
 
-    def completed(self, given: RampSettings) -> Ramp:
+    def completed(self, given: RampSettings) -> FluxRamp:
         """For settings with no rate: what is given is kept, and the rate falls until the rules are met."""
         quanta = _USUAL_QUANTA if given.quanta is None else given.quanta
         speed = _USUAL_SPEED * min(self.limits.max_ramp_speed, 4.0) * float(self.figures.rest.bandwidth[0])
@@ -128,7 +128,7 @@ class Adviser:
                 break
         return min(tried, key=lambda each: len(self.broken(each)))
 
-    def fastest(self, ramp: Ramp) -> tuple[Ramp | None, list[str]]:
+    def fastest(self, ramp: FluxRamp) -> tuple[FluxRamp | None, list[str]]:
         """With the same quanta, reset time and bias line; and the rules that stop a faster one, or any."""
         top = 1 / (abs(ramp.quanta) / self.most_speed + ramp.reset_time)
         best, too_fast = None, top
@@ -147,13 +147,13 @@ class Adviser:
         faster = self._at(ramp, 1.03 * best.rate)
         return best, self.broken(faster) if faster else []
 
-    def _at(self, ramp: Ramp, rate: float) -> Ramp | None:
+    def _at(self, ramp: FluxRamp, rate: float) -> FluxRamp | None:
         try:
             trial = dataclasses.replace(ramp, rate=rate, discard=0.0)
         except InputError:  # the reset does not fit, or the rate is out of range
             return None
         return dataclasses.replace(trial, discard=self.shortest_discard(trial) or 0.0)
 
-    def _meeting_rules(self, ramp: Ramp, rate: float) -> Ramp | None:
+    def _meeting_rules(self, ramp: FluxRamp, rate: float) -> FluxRamp | None:
         trial = self._at(ramp, rate)
         return trial if trial and not self.broken(trial) else None

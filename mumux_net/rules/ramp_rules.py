@@ -8,7 +8,7 @@ import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Numbers
 from mumux_net.circuit import Chip, Limits
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.ringing import line_ringing, settling_time
@@ -28,7 +28,7 @@ RAMP_RULES: list[Rule] = []
 SHARED_RULES = ("ramp_reset", "ramp_line", "used_quanta", "whole_quanta")
 
 
-def ramp_of(chip: Chip) -> Ramp | None:
+def ramp_of(chip: Chip) -> FluxRamp | None:
     return chip.ramp.ramp() if chip.ramp.rate else None
 
 
@@ -37,17 +37,17 @@ def sample_rules(figures: Figures) -> list[Rule]:
     return CHANNEL_RULES + [each for each in RAMP_RULES if figures.ramp and each.name not in SHARED_RULES]
 
 
-def used_quanta(ramp: Ramp) -> float:
+def used_quanta(ramp: FluxRamp) -> float:
     """By how much the flux rises between the discard and the reset."""
     return abs(ramp.speed) * max(ramp.period - ramp.reset_time - ramp.discard, 0.0)
 
 
 def _rule(
     subject: str, knobs: tuple[str, ...], unit: str = "", needs: str = _NEEDS, when_harmless: str = _LINEAR
-) -> Callable[[Callable[[Ramp, Figures, Limits], Measure]], None]:
+) -> Callable[[Callable[[FluxRamp, Figures, Limits], Measure]], None]:
     """As for a channel's rules. The measure gets the ramp first."""
 
-    def listed(measure: Callable[[Ramp, Figures, Limits], Measure]) -> None:
+    def listed(measure: Callable[[FluxRamp, Figures, Limits], Measure]) -> None:
         name, why = measure.__name__[1:], " ".join((measure.__doc__ or "").split())
 
         def of_figures(figures: Figures, limits: Limits) -> Measure:
@@ -84,13 +84,13 @@ def speed_limit(figures: Figures, limits: Limits) -> Floats:
     ("rate", "quanta"),
     when_harmless="Simulated, this ramp keeps as much of the modulation as that limit stands for.",
 )
-def _ramp_speed(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
+def _ramp_speed(ramp: FluxRamp, figures: Figures, limits: Limits) -> Measure:
     """The resonator cannot follow, so the modulation shrinks and the amplifier's noise counts for more."""
     return Measure(figures.ramp_speed, high=speed_limit(figures, limits), applies=modulated(figures))
 
 
 @_rule("The reset's share of the time after the discard", ("reset_time",))
-def _ramp_reset(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
+def _ramp_reset(ramp: FluxRamp, figures: Figures, limits: Limits) -> Measure:
     """It comes at the end of a period, where no discard covers it. Dropped, it is lost time; left in, it makes the
     result nonlinear in the input.
     """
@@ -103,14 +103,14 @@ def _ramp_reset(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
     ("rate",),
     needs="a rate and a bias line in [ramp]",
 )
-def _ramp_line(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
+def _ramp_line(ramp: FluxRamp, figures: Figures, limits: Limits) -> Measure:
     """The line is too slow for this ramp, or rings too long, so little of the rise is straight."""
     share = _for_all(figures, float(line_ringing(ramp).until(_STRAIGHT)) / (ramp.period - ramp.reset_time))
     return Measure(share, high=limits.max_line_settling, applies=modulated(figures) & bool(ramp.line))
 
 
 @_rule("The discard", ("discard",), unit="s")
-def _ramp_discard(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
+def _ramp_discard(ramp: FluxRamp, figures: Figures, limits: Limits) -> Measure:
     """The resonator and the bias line ring that long after the reset. Left in, that makes the result nonlinear in the
     input.
     """
@@ -119,14 +119,14 @@ def _ramp_discard(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
 
 
 @_rule("The rise between the discard and the reset", ("quanta", "discard"), unit="Φ0")
-def _used_quanta(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
+def _used_quanta(ramp: FluxRamp, figures: Figures, limits: Limits) -> Measure:
     """Less than one cycle of the modulation does not tell its phase from its offset and its harmonics."""
     used = _for_all(figures, used_quanta(ramp))
     return Measure(used, limits.min_used_quanta, grave=used < _USELESS_QUANTA, applies=modulated(figures))
 
 
 @_rule("The distance of that rise from a whole number of flux quanta", ("discard", "quanta"), unit="Φ0")
-def _whole_quanta(ramp: Ramp, figures: Figures, limits: Limits) -> Measure:
+def _whole_quanta(ramp: FluxRamp, figures: Figures, limits: Limits) -> Measure:
     """The response is far from a sine, so a broken cycle makes the result nonlinear in the input, unless the
     demodulator fits the harmonics too.
     """

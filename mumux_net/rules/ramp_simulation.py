@@ -12,7 +12,7 @@ from mumux_net.analysis.ramp.request import run_of
 from mumux_net.analysis.ramp.tone import modulation
 from mumux_net.circuit import Channel, Chip
 from mumux_net.circuit.limits import DEFAULT_LIMITS
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.registry import solver
 from mumux_net.engines.states import RAMP_TOLERANCES, Status
 from mumux_net.errors import InputError, MumuxWarning
@@ -58,7 +58,7 @@ def harmless_rules(chip: Chip, figures: Figures) -> frozenset[str]:
     return frozenset(warned)
 
 
-def _is_quick_to_simulate(ramp: Ramp, figures: Figures) -> bool:
+def _is_quick_to_simulate(ramp: FluxRamp, figures: Figures) -> bool:
     """Near a fold or a ringing junction a period can take minutes, and other rules object there anyway."""
     whole, squid = figures.whole, figures.bank.has_squid
     assert whole
@@ -70,7 +70,7 @@ def _is_quick_to_simulate(ramp: Ramp, figures: Figures) -> bool:
     )
 
 
-def _harmless(channel: Channel, ramp: Ramp, bandwidth: float, rules: set[str]) -> set[str]:
+def _harmless(channel: Channel, ramp: FluxRamp, bandwidth: float, rules: set[str]) -> set[str]:
     engine = dataclasses.replace(solver(channel, "hb"), tolerance=RAMP_TOLERANCES[0])
     simulate, run, found = partial(engine.ramp, runner=Workers(1)), run_of(channel, ramp), set()
     if "ramp_speed" in rules:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mumux_net.arrays import Floats, Numbers
 from mumux_net.circuit.ramps.measured_line import MeasuredLine
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.errors import InputError
 from mumux_net.rules.figures import Figures
 
@@ -33,12 +33,12 @@ class LineRinging(NamedTuple):
         return self.time[np.minimum(np.searchsorted(-self.size, np.negative(size)), self.time.size - 1)]
 
 
-def line_ringing(ramp: Ramp) -> LineRinging:
+def line_ringing(ramp: FluxRamp) -> LineRinging:
     return _line_ringing(dataclasses.replace(ramp, discard=0.0))
 
 
 @lru_cache(maxsize=64)
-def _line_ringing(ramp: Ramp) -> LineRinging:
+def _line_ringing(ramp: FluxRamp) -> LineRinging:
     try:
         waveform, rise = ramp.waveform, ramp.period - ramp.reset_time
     except InputError as error:
@@ -52,7 +52,7 @@ def _line_ringing(ramp: Ramp) -> LineRinging:
     return LineRinging(np.r_[time, rise], np.r_[np.maximum.accumulate(size[::-1])[::-1], 0.0])
 
 
-def settling_time(figures: Figures, ramp: Ramp, within: float) -> Floats:
+def settling_time(figures: Figures, ramp: FluxRamp, within: float) -> Floats:
     """From the start of a period until S21 is this near to what an endless ramp would give."""
     line, width, swing = line_ringing(ramp), figures.rest.bandwidth, figures.readout_swing
     depth = figures.rest.coupling_width / width

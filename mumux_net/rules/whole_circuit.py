@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from mumux_net.analysis import onset
-from mumux_net.analysis.onset import Onset, Pumped, Search
-from mumux_net.analysis.request import MAX_PHI_RF
-from mumux_net.analysis.swing import readout_swing
+from mumux_net.analysis.query.request import MAX_PHI_RF
+from mumux_net.analysis.stability import onset
+from mumux_net.analysis.stability.onset import Onset, OnsetSearch, Pumped
+from mumux_net.analysis.steady.swing import readout_swing
 from mumux_net.circuit import Bank, Channel, Chip, small_signal, stimulus
 from mumux_net.engines import pumping
 from mumux_net.parallel.workers import Workers
@@ -56,7 +56,7 @@ def confirm(chip: Chip, thorough: bool, workers: Workers, seen: Seen | None = No
 
 @np.errstate(all="ignore")
 def _confirmed(channel: Channel, thorough: bool, alone: bool, seen: Seen | None) -> Confirmed:
-    power, margin, search = stimulus.readout_power(channel), onset.margin_power(channel), Search(channel)
+    power, margin, search = stimulus.readout_power(channel), onset.margin_power(channel), OnsetSearch(channel)
     if stimulus.phi_rf_at(channel, margin) > MAX_PHI_RF:
         return Confirmed()
     swing = readout_swing(channel, closely=alone)
@@ -105,7 +105,7 @@ def broken_rule(channel: Channel, kept: dict[str, float]) -> str | None:
 
     `kept` has each rule's limit. That of `bistability` is zero if it may warn.
     """
-    power, search = stimulus.readout_power(channel), Search(channel, _ADVISABLE_HARMONICS)
+    power, search = stimulus.readout_power(channel), OnsetSearch(channel, _ADVISABLE_HARMONICS)
     if stimulus.phi_rf_at(channel, power) > 2 * onset.HIGHEST_PHI_RF:
         return next(iter(kept))
     least = kept.get("readout_swing", 0.0) * small_signal.mode(channel).bandwidth

@@ -12,7 +12,7 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from mumux_net.errors import InputError
-from mumux_net.overlap import note_input
+from mumux_net.storage.overlap import note_input
 
 MAX_BYTES = 800_000_000
 MAX_POINTS = 8_000_000

@@ -23,7 +23,7 @@ _SCALED = (("hz",), ("a",), ("w",), ("s",))  # units whose prefix a bare number 
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TextTable:
     """`headers` are the possible names of the columns, the likeliest first.
 
     A cell that is not a number is NaN. `faults` describes the first such cell of a column, unless it only
@@ -44,7 +44,7 @@ class Table:
         return self.columns[column]
 
 
-def parse_table(text: str, first_line: int = 1) -> Table:
+def parse_table(text: str, first_line: int = 1) -> TextTable:
     if not text.strip():
         raise InputError("is empty")
     above, body, blocks = _opened(text)
@@ -59,7 +59,9 @@ def parse_table(text: str, first_line: int = 1) -> Table:
         line = first_line + text.rstrip(" \t\n,;|").count("\n")
         columns, body.summaries = [each[:-1] for each in columns], [*body.summaries, line]
     notes = tuple(f"Line {line} sums up the others, and was passed over." for line in body.summaries[:10])
-    table = Table(columns, _headers(above, dialect, len(body.numeric)), body.faults, dict(body.words), notes)
+    table = TextTable(
+        columns, _headers(above, dialect, len(body.numeric)), body.faults, dict(body.words), notes
+    )
     return _spread(table, body.kinds) if dialect.rich else table
 
 
@@ -93,7 +95,7 @@ def _ends_in_sums(columns: list[Floats]) -> bool:
         return any(sums) and np.allclose([each[-1] for each in filled], sums, rtol=1e-3, atol=0)
 
 
-def _spread(table: Table, kinds: dict[int, tuple[str, ...]]) -> Table:
+def _spread(table: TextTable, kinds: dict[int, tuple[str, ...]]) -> TextTable:
     """With a column for each part of a complex number, and the units of the cells in the names."""
     width, sources = len(table.columns) // 2, list[tuple[int, int, str]]()
     for at in range(width):
@@ -102,7 +104,7 @@ def _spread(table: Table, kinds: dict[int, tuple[str, ...]]) -> Table:
             used = [each for each in parts if np.nan_to_num(table.columns[each[1]]).any()]
             parts = parts if len(used) == 2 else [(at, (used or parts)[0][1], "")]
         sources += parts
-    return Table(
+    return TextTable(
         [table.columns[place] for _, place, _ in sources],
         [[f"{row[at]} {word}".strip() for at, _, word in sources] for row in table.headers or [[""] * width]],
         {new: table.faults[at] for new, (at, _, _) in enumerate(sources) if at in table.faults},

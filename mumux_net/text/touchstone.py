@@ -35,7 +35,7 @@ _KEYWORDS = ("version", "two port data order", "matrix format", *_LISTS, *_COUNT
 
 
 @dataclass(frozen=True)
-class Options:
+class OptionLine:
     unit: str
     parameter: str
     form: str
@@ -43,13 +43,13 @@ class Options:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class TouchstoneData:
     """S matrices against Hz, in the file's order. `references` are in Ω, and NaN if the file's are not valid."""
 
     frequency: Floats
     s: Complexes
     references: Floats
-    options: Options
+    options: OptionLine
     notes: tuple[str, ...]
     mixed_mode: bool
 
@@ -58,7 +58,7 @@ def is_touchstone(suffix: str, text: str) -> bool:
     return bool(_SUFFIX.fullmatch(suffix) or _OPTIONS.search(text[:20_000]))
 
 
-def parse(suffix: str, text: str) -> Network:
+def parse(suffix: str, text: str) -> TouchstoneData:
     """`suffix` is that of the file's name, in lower case."""
     check_count(text.count("\n") - 10_000)
     given, keywords, rows = _sections(text)
@@ -88,12 +88,12 @@ def parse(suffix: str, text: str) -> Network:
     references = _references(keywords.get("reference") or list(options.resistances), ports)
     if options.parameter != "s":
         matrices = _scattering(matrices, options, references if "version" in keywords else None, notes)
-    return Network(
+    return TouchstoneData(
         records[:, 0] * HERTZ[options.unit], matrices, references, options, tuple(notes), bool(modes)
     )
 
 
-def parse_options(line: str) -> Options:
+def parse_options(line: str) -> OptionLine:
     """The words of an option line, which may come in any order."""
     chosen = {"unit": "ghz", "parameter": "s", "form": "ma"}
     known = {"unit": [*HERTZ], "parameter": [*"syzgh"], "form": [*FORMS]}
@@ -107,7 +107,7 @@ def parse_options(line: str) -> Options:
             resistances.append(word)
         elif word not in ("ohm", "ohms"):
             raise InputError(f"is not valid Touchstone: {word[:40]!r} has no meaning in the option line")
-    return Options(**chosen, resistances=tuple(resistances or ["50"]))
+    return OptionLine(**chosen, resistances=tuple(resistances or ["50"]))
 
 
 def to_complex(form: str, first: Floats, second: Floats) -> Complexes:
@@ -143,7 +143,7 @@ def numbers_in(rows: list[Line]) -> Floats:
     return np.array(values)
 
 
-def _sections(text: str) -> tuple[Options | None, dict[str, list[str]], list[Line]]:
+def _sections(text: str) -> tuple[OptionLine | None, dict[str, list[str]], list[Line]]:
     """The option line, the words after each keyword, and the lines of network data."""
     options, keywords, rows, section = None, dict[str, list[str]](), list[Line](), ""
     for number, line in data_lines(text):
@@ -237,7 +237,7 @@ def _matrices(entries: Complexes, ports: int, shape: str) -> Complexes:
     return matrices
 
 
-def _scattering(matrices: Complexes, options: Options, ohms: Floats | None, notes: list[str]) -> Complexes:
+def _scattering(matrices: Complexes, options: OptionLine, ohms: Floats | None, notes: list[str]) -> Complexes:
     """S from Z, Y, H or G, which are normalised to `ohms` if those are given.
 
     With v = a + b and i = a − b at each port, (1 + m) D b = (m − 1) a for the signs D.

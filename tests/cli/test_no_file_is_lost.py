@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given, strategies as st
 
 import mumux_net as mx
-from mumux_net import output
 from mumux_net.design.files import reading as design_file
 from mumux_net.design.files.bundled import CIRCUITS
+from mumux_net.storage import output
 from tests.measured.samples import table
 from tests.support import QUICK, ROOT
 
@@ -196,7 +196,7 @@ def test_all_that_others_wrote_survives_once_and_nothing_else_piles_up(tmp_path_
 
 
 def test_the_receipts_do_not_grow_without_end(tmp_path, cache_folder, monkeypatch):
-    monkeypatch.setattr("mumux_net.backups._RECEIPTS_A_SHELF", 1)
+    monkeypatch.setattr("mumux_net.storage.backups._RECEIPTS_A_SHELF", 1)
     output.write_texts({tmp_path / str(number): "ours" for number in range(400)})
     assert 100 < len(contents(cache_folder)) <= 256
 
@@ -232,7 +232,7 @@ def test_a_full_log_does_not_cost_the_result(mumux, monkeypatch, tmp_path):
 
 WRITER = """
 import pathlib, sys
-from mumux_net.output import whole_files
+from mumux_net.storage.output import whole_files
 with whole_files([pathlib.Path(sys.argv[1])]) as (draft,):
     draft.write_text("slow")
     print(flush=True)

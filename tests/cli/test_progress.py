@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net import activity
-from mumux_net.analysis import questions
-from mumux_net.analysis.ramp import doubts
+from mumux_net.analysis.ramp import validity
+from mumux_net.analysis.steady import questions
 from mumux_net.cli import terminal
 from mumux_net.engines.harmonic_balance.ramp import envelope
 from mumux_net.engines.states import Status
 from mumux_net.parallel.workers import Workers
+from mumux_net.text import activity
 
 SWEEP = ("sweep", "nist", "-e", "exact", "--freq", "5.5GHz", "--flux", "0")
 RAMP = ("--rate", "100kHz", "--points", 20, "--freq", "5515.888MHz")
@@ -68,7 +68,7 @@ def shown(monkeypatch):
         lines.append(terminal._doing(activity.current))
         return Status.OK
 
-    monkeypatch.setattr(doubts, "_stability", stability)
+    monkeypatch.setattr(validity, "_stability", stability)
     return lines
 
 

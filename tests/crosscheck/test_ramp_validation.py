@@ -7,7 +7,7 @@ import pytest
 from mumux_net.circuit import stimulus
 from mumux_net.circuit.ramps.ramp import RampSettings
 from mumux_net.crosscheck import ramp, transient
-from mumux_net.engines.states import Response, Status
+from mumux_net.engines.states import RampResponse, Status
 from mumux_net.report.validation import ramp as words
 from tests.support import QUICK, QUICK_LUMPED
 
@@ -60,7 +60,7 @@ def test_a_transient_that_was_not_run_is_no_pass(without_ngspice):
 )
 def test_one_bad_sample_of_either_side_fails(without_ngspice, side, offset, status, passed):
     hb = without_ngspice.hb
-    changed = Response(hb.s21.copy(), hb.phi_rf, hb.error, hb.status.copy())
+    changed = RampResponse(hb.s21.copy(), hb.phi_rf, hb.error, hb.status.copy())
     changed.s21[7] += offset
     changed.status[7] = status
     compared = dataclasses.replace(without_ngspice, **{"spice": hb, side: changed})

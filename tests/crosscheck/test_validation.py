@@ -97,7 +97,7 @@ def test_a_short_transient_that_claims_to_have_settled_fails_too(monkeypatch):
     ("module", "name", "caught_by"),
     [
         (Exact, "model", {"hb_single_mode_vs_exact"}),
-        (network.Network, "model", {"network_vs_eq2", "hb_small_signal_vs_network"}),
+        (network.NetworkEngine, "model", {"network_vs_eq2", "hb_small_signal_vs_network"}),
         (engine, "drive_of", {"hb_single_mode_vs_exact", "hb_small_signal_vs_network"}),
     ],
 )

@@ -10,7 +10,7 @@ import skrf
 
 from mumux_net import InputError, MumuxWarning
 from mumux_net.circuit.ramps.bias_line import PolePair
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.design.files.bias_file import read_bias_line
 
 PAIR = PolePair(4.528e6, 5.62)
@@ -50,7 +50,7 @@ def test_a_pole_pair_in_a_file_filters_as_the_pole_pair(
     with warnings.catch_warnings(action="error"):
         line = read_bias_line(written(tmp_path / "bias.s2p", frequency, s21))
         found, right = (
-            Ramp(rate=rate, quanta=3, reset_time=reset, line=each).waveform for each in (line, PAIR)
+            FluxRamp(rate=rate, quanta=3, reset_time=reset, line=each).waveform for each in (line, PAIR)
         )
     time = np.r_[right.knots[:-1], np.arange(999) / (999 * rate)]
     assert np.abs(found.at((time + delay) % (1 / rate)) - right.at(time)).max() < 3 * within
@@ -87,7 +87,7 @@ def blocked(frequency, corner):
 )
 def test_a_file_that_cannot_give_the_answer_is_refused(tmp_path, frequency, s21, cause):
     with pytest.raises(InputError, match=rf"bias\.s2p: .*{cause}.*[Mm]easure"):
-        _ = Ramp(
+        _ = FluxRamp(
             rate=1e5, line=read_bias_line(written(tmp_path / "bias.s2p", frequency, s21(frequency)))
         ).waveform
 
@@ -102,7 +102,7 @@ def test_a_file_that_cannot_give_the_answer_is_refused(tmp_path, frequency, s21,
 )
 def test_a_doubtful_file_is_said_to_be(tmp_path, frequency, s21, doubt):
     with pytest.warns(MumuxWarning, match=rf"bias\.s2p: .*{doubt}"):
-        _ = Ramp(
+        _ = FluxRamp(
             rate=1e5, line=read_bias_line(written(tmp_path / "bias.s2p", frequency, s21(frequency)))
         ).waveform
 

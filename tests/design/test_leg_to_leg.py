@@ -8,7 +8,7 @@ import skrf
 from scipy import optimize
 
 import mumux_net as mx
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.design.files.bias_file import read_bias_line
 
 LOG = np.geomspace(9e3, 1e8, 801)
@@ -159,7 +159,7 @@ def test_a_design_keeps_the_resistance_and_a_command_takes_it(saved, tmp_path, m
     assert '"../pair.s2p @ 1971 ohm"' in (tmp_path / "moved/two.toml").read_text()
     line = mx.load(tmp_path / "moved/two.toml").ramp.line
     assert line == quietly((saved, 1971))
-    waveform = Ramp(rate=1e5, line=line).waveform
+    waveform = FluxRamp(rate=1e5, line=line).waveform
     assert -1 < waveform.at(np.linspace(0, 1e-6, 200)).min() < -0.6  # it rings past the reset
     fast = ("ramp", "nist", "--rate", "100kHz", "--engine", "exact", "--quasi-static", "--points", "40")
     assert mumux(*fast, "--line", "pair.s2p@1971ohm")[1] == mumux(fast[0], "one.toml", *fast[2:])[1] != ""

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net import overlap
 from mumux_net.circuit.ramps.ramp import RampSettings
 from mumux_net.design.files.ramp_table import ramp_values
+from mumux_net.storage import overlap
 
 ELEMENTS = """
 [resonator]

@@ -5,8 +5,9 @@ import gzip
 import numpy as np
 import pytest
 
-from mumux_net import InputError, MumuxWarning, overlap
+from mumux_net import InputError, MumuxWarning
 from mumux_net.design.files.signal_file import read_signal
+from mumux_net.storage import overlap
 from mumux_net.text import table
 
 M_IN = 2.067833848e-15 / 1e-5  # 10 µA for each flux quantum

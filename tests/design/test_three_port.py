@@ -11,9 +11,9 @@ import skrf
 from hypothesis import given, strategies as st
 from skrf.network import renormalize_s, s2y, s2z
 
-from mumux_net import overlap
 from mumux_net.design.files.three_port import read_three_port
 from mumux_net.errors import InputError
+from mumux_net.storage import overlap
 from tests.support import REFERENCE
 
 SAMPLE = REFERENCE / "sampled_narrow.s3p"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.analysis import onset
+from mumux_net.analysis.stability import onset
 from mumux_net.circuit import small_signal
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalance, state_on_grid
 from mumux_net.engines.spice import transient
@@ -50,7 +50,7 @@ def test_with_one_mode_the_folds_are_those_of_the_exact_model():
 def test_the_onset_is_duffing_s_for_a_huge_swing():
     """With a pull that goes as φ_rf², the response folds once the pull at the peak is 4/√27 bandwidths."""
     channel = IDEAL.replace(beta_l=1e-3, m_t=60e-12, c_c=0.6e-15, q_line=None)
-    found = onset.Search(channel).onset()
+    found = onset.OnsetSearch(channel).onset()
     low, peak = (mx.resonance(channel, flux=found.flux, power=found.power - each) for each in (60, 0))
     pull = abs(peak.f_r.item() - low.f_r.item()) / small_signal.mode(channel).bandwidth
     assert found.status is Status.OK
@@ -58,14 +58,14 @@ def test_the_onset_is_duffing_s_for_a_huge_swing():
 
 
 def test_a_small_swing_never_folds():
-    assert onset.Search(IDEAL.replace(m_t=3e-12)).onset() is None
+    assert onset.OnsetSearch(IDEAL.replace(m_t=3e-12)).onset() is None
     assert (mx.folds(IDEAL.replace(m_t=3e-12)).status == "absent").all()
 
 
 def test_a_curve_that_is_lost_is_a_status(monkeypatch):
     monkeypatch.setattr("mumux_net.engines.harmonic_balance.solver._ATTEMPTS", ())
     assert mx.folds(BISTABLE, **AT).status.item() == "not_converged"
-    assert onset.Search(BISTABLE).onset().status is Status.NOT_CONVERGED
+    assert onset.OnsetSearch(BISTABLE).onset().status is Status.NOT_CONVERGED
     found = mx.sweep(BISTABLE, freq=4967625818, branch="all", **AT)
     assert (found.status.item(), found.stable.item()) == ("not_converged", False)
     assert np.isnan(found.s21.item())

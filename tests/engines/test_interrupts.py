@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.compiled.compiling import compiled
 from mumux_net.engines.harmonic_balance import continuation
@@ -70,7 +70,7 @@ def test_a_kernel_that_pauses_after_each_point_gives_the_same_states(monkeypatch
     [
         lambda engine: engine.folds(0.25, -75),
         lambda engine: engine.states(0.25, -75, np.array([5e9])),
-        lambda engine: engine.ramp(Run(frequency=5515.888e6, power=-75, ramp=Ramp(rate=1e5)), Workers(1)),
+        lambda engine: engine.ramp(Run(frequency=5515.888e6, power=-75, ramp=FluxRamp(rate=1e5)), Workers(1)),
     ],
     ids=["curve", "points", "ramp"],
 )

@@ -9,8 +9,8 @@ import pytest
 from numba.core import caching
 
 import mumux_net as mx
-from mumux_net import activity
 from mumux_net.engines.compiled import kernel_cache
+from mumux_net.text import activity
 
 KERNEL = """
 from mumux_net.engines.compiled.compiling import compiled, inner

@@ -6,7 +6,7 @@ import pytest
 from mumux_net.circuit import small_signal
 from mumux_net.engines.harmonic_balance.engine import state_on_grid
 from mumux_net.engines.spice import shooting, solving, transient
-from mumux_net.engines.spice.envelope import Envelope
+from mumux_net.engines.spice.envelope import SettlingModel
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.states import Status
 from tests.support import reference
@@ -50,7 +50,7 @@ def test_readings_find_where_a_duffing_envelope_rests():
     def speed(depth):
         return (-1 + 1j * (0.8 - 1.5 * abs(depth) ** 2)) * depth + 1
 
-    envelope, depth = Envelope(1.0, np.full(481, -1 + 0j)), 0.5 + 0j
+    envelope, depth = SettlingModel(1.0, np.full(481, -1 + 0j)), 0.5 + 0j
     for _ in range(8):
         envelope = envelope.seen(depth, speed(depth))
         depth = envelope.rest(depth)
@@ -64,7 +64,7 @@ def test_the_grid_after_a_failed_one_settles_as_soon_as_a_first_one(monkeypatch)
 
     def first_grid_fails(plan, *arguments, **options):
         if plan.steps_per_delay == PLAN.steps_per_delay:
-            return transient.Run(plan, Status.UNEVEN_STEPS)
+            return transient.TransientResult(plan, Status.UNEVEN_STEPS)
         runs.append(settle(plan, *arguments, **options))
         return runs[-1]
 

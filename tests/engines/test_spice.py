@@ -170,6 +170,10 @@ def test_the_same_grid_is_solved_even_where_the_junction_rings_in_its_aliases():
 def test_a_grid_that_fails_by_itself_is_passed_over_a_few_times(fails_below, status):
     def simulate(plan):
         coarse = plan.steps_per_delay < fails_below
-        return transient.Run(plan, Status.UNEVEN_STEPS) if coarse else predicted_run(plan, "up", 5e-3)
+        return (
+            transient.TransientResult(plan, Status.UNEVEN_STEPS)
+            if coarse
+            else predicted_run(plan, "up", 5e-3)
+        )
 
     assert stepping.converge(PLAN, 5e-3, simulate).status is status

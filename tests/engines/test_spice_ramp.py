@@ -9,7 +9,7 @@ import pytest
 import mumux_net as mx
 from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.ramps.bias_line import BiasLine, PolePair
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.ramps.signal import FunctionSignal, TableSignal
 from mumux_net.engines.spice import process
@@ -23,7 +23,7 @@ from mumux_net.parallel.workers import Workers
 from tests.support import QUICK, QUICK_LUMPED
 from validation.spice_ramp import reference_ramp
 
-RESET = Ramp(rate=2e7, quanta=1.4, reset_time=1e-8)
+RESET = FluxRamp(rate=2e7, quanta=1.4, reset_time=1e-8)
 
 
 def run_on(channel=QUICK, ramp=RESET, phi_rf=0.25, **more):
@@ -75,9 +75,9 @@ class AnyLine(BiasLine):
 @pytest.mark.ngspice
 def test_a_pole_pair_as_a_circuit_confirms_its_closed_form(monkeypatch):
     line = PolePair(8e7, 2)
-    as_points = one_pass(QUICK, run_on(ramp=Ramp(rate=2e7, quanta=1.4, line=AnyLine(line))))
+    as_points = one_pass(QUICK, run_on(ramp=FluxRamp(rate=2e7, quanta=1.4, line=AnyLine(line))))
     monkeypatch.setattr(PolePair, "filtered", None)
-    as_circuit = one_pass(QUICK, run_on(ramp=Ramp(rate=2e7, quanta=1.4, line=line)))
+    as_circuit = one_pass(QUICK, run_on(ramp=FluxRamp(rate=2e7, quanta=1.4, line=line)))
     assert (as_points.status, as_circuit.status) == (Status.OK, Status.OK)
     assert np.abs(as_points.s21 - as_circuit.s21).max() < 3e-4
 
@@ -85,7 +85,7 @@ def test_a_pole_pair_as_a_circuit_confirms_its_closed_form(monkeypatch):
 @pytest.mark.ngspice
 def test_a_step_of_the_signal_rings_down_with_the_resonator_s_pole_and_whole_quanta_do_not_kick():
     signal = TableSignal(np.array([-1e-9, 0, 1e-8, 1e-8 + 1e-15]), np.array([0.4, 0.1, 0.1, 3.15]))
-    run = run_on(QUICK_LUMPED, Ramp(rate=2e7, quanta=0), 1e-3, flux=0.2, signal=signal)
+    run = run_on(QUICK_LUMPED, FluxRamp(rate=2e7, quanta=0), 1e-3, flux=0.2, signal=signal)
     made = one_pass(QUICK_LUMPED, run)
     before, after = (
         mx.sweep(QUICK_LUMPED, "network", freq=run.frequency, power=run.power, flux=each).s21.item()
@@ -101,7 +101,7 @@ def test_a_step_of_the_signal_rings_down_with_the_resonator_s_pole_and_whole_qua
 def test_what_a_jump_still_kicks_is_in_the_error():
     """At small signal S21 does not depend on the power, but a kick does not scale with the tone."""
     usual, faint = (
-        one_pass(QUICK, run_on(ramp=Ramp(rate=1.013e7, quanta=1.4), phi_rf=x)) for x in (1e-2, 1e-4)
+        one_pass(QUICK, run_on(ramp=FluxRamp(rate=1.013e7, quanta=1.4), phi_rf=x)) for x in (1e-2, 1e-4)
     )
     assert usual.status is Status.OK
     assert jump_error(usual.course) < 0.01 < np.abs(faint.s21 - usual.s21).max() < jump_error(faint.course)
@@ -109,7 +109,7 @@ def test_what_a_jump_still_kicks_is_in_the_error():
 
 @pytest.mark.ngspice
 def test_a_start_that_is_not_forgotten_is_seen_however_quick_the_ramp():
-    run = run_on(ramp=Ramp(rate=1e9, quanta=0), points=1)
+    run = run_on(ramp=FluxRamp(rate=1e9, quanta=0), points=1)
     course = first_course(QUICK, run, 1e-2)
     campaign, hasty = Campaign.on(Workers(1)), dataclasses.replace(course, wait=5 * course.ring_time)
     early, late = (passes.make_pass(campaign, each, run.times(), 1e-2) for each in (hasty, course))
@@ -120,7 +120,7 @@ def test_a_start_that_is_not_forgotten_is_seen_however_quick_the_ramp():
 @pytest.mark.ngspice
 def test_a_junction_that_oscillates_is_flagged():
     channel = mx.synthesise(f_r=5e9, bandwidth=3e7, swing=3e7, beta_l=0.8, c_jj=200e-15, r_sg=5e3)
-    ramp = Ramp(rate=2e7, quanta=0)
+    ramp = FluxRamp(rate=2e7, quanta=0)
     statuses = [
         one_pass(channel, run_on(channel, ramp, 0.45, flux=0.25, frequency=5e9 + each, points=4), 5).status
         for each in (0, -9e6)
@@ -133,7 +133,7 @@ def converged(behaviour):
 
     def simulate(course, _):
         status, drift, s21 = behaviour(course)
-        return passes.Pass(course, status, drift, np.full(9, s21, complex), np.full(9, 0.3), np.zeros(9))
+        return passes.RampPass(course, status, drift, np.full(9, s21, complex), np.full(9, 0.3), np.zeros(9))
 
     return refining.converge(first_course(QUICK, run_on(), 1e-2), 1e-2, simulate)
 
@@ -170,7 +170,7 @@ def test_a_run_that_never_converges_is_not_ok(monkeypatch, status, expected):
 
     def make_pass(campaign, course, times, tolerance):
         values = (np.full(times.size, each) for each in (next(flips), 0.3, 0.0))
-        return passes.Pass(course, status, 0.0, *(values if status is Status.OK else ()))
+        return passes.RampPass(course, status, 0.0, *(values if status is Status.OK else ()))
 
     monkeypatch.setattr(passes, "make_pass", make_pass)
     monkeypatch.setattr(cost, "LONG", np.inf)
@@ -191,7 +191,7 @@ def test_a_long_run_says_how_long_it_will_take_before_it_starts(monkeypatch):
     monkeypatch.setattr(reading, "read", None)
     with warnings.catch_warnings(), pytest.raises(mx.MumuxWarning, match="will take about") as told:
         warnings.simplefilter("error", mx.MumuxWarning)
-        Spice(QUICK, tolerance=1e-2).ramp(run_on(ramp=Ramp(rate=4e3)), Workers(1))
+        Spice(QUICK, tolerance=1e-2).ramp(run_on(ramp=FluxRamp(rate=4e3)), Workers(1))
     number, unit, steps = re.search(r"about (\S+) (\w+) .*\((\S+) steps", str(told.value)).groups()
     assert float(steps) == pytest.approx(5.05e9 / 4e3 * (35.5 + 53 + 80), rel=0.05)
     assert 5e-7 < float(number) * {"s": 1, "minutes": 60, "hours": 3600}[unit] / float(steps) < 1e-4
@@ -201,10 +201,10 @@ def test_a_long_run_says_how_long_it_will_take_before_it_starts(monkeypatch):
     ("changes", "words"),
     [
         (
-            {"ramp": Ramp(rate=100), "signal": FunctionSignal(lambda time: np.sin(1e9 * time))},
+            {"ramp": FluxRamp(rate=100), "signal": FunctionSignal(lambda time: np.sin(1e9 * time))},
             "steps for this ramp",
         ),
-        ({"ramp": Ramp(rate=2e7, line=PolePair(1e5, 1000))}, "100% of them to settle"),
+        ({"ramp": FluxRamp(rate=2e7, line=PolePair(1e5, 1000))}, "100% of them to settle"),
         ({"points": 60_000}, "50,000 samples"),
         ({"signal": TableSignal(np.linspace(0, 5e-8, 60_000), np.linspace(0, 1, 60_000))}, "straight pieces"),
     ],

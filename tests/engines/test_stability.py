@@ -115,7 +115,7 @@ def test_an_oscillation_is_reported_only_if_the_finest_grid_has_it():
     def oscillating_below(steps):
         def simulate(plan):
             status = Status.OSCILLATING if plan.steps_per_cycle < steps else Status.OK
-            return transient.Run(plan, status, 0.5 + 10 / plan.steps_per_cycle**2, 0.4, 1e-5)
+            return transient.TransientResult(plan, status, 0.5 + 10 / plan.steps_per_cycle**2, 0.4, 1e-5)
 
         return stepping.converge(first, 5e-3, simulate).status
 

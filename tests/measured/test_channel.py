@@ -9,7 +9,7 @@ from mumux_net.circuit import small_signal
 from mumux_net.engines.published import paper
 from mumux_net.engines.screening import screening
 from mumux_net.measured.channel import equivalent, squid_terms
-from mumux_net.measured.channel.line_shape import Points, Shape, State
+from mumux_net.measured.channel.line_shape import LineShape, Points, State
 from mumux_net.text.units import PHI0
 from tests.support import channels, reference
 from validation import fit_recovery
@@ -39,7 +39,7 @@ def test_the_equivalent_circuit_inverts_the_engine(channel):
     channel = channel.replace(z_feed=50, q_line=None, beta_l=0.01, m_t=3e-12)
     weak = mx.resonance(channel, "exact", flux=[0, 0.25 + 0.01 / (2 * np.pi), 0.5], power=-130)
     f_r = weak.f_r.values.ravel()
-    target = equivalent.Resonator(
+    target = equivalent.EquivalentResonator(
         f_r[1], (f_r[0] - f_r[2]) * (1 - 1e-4) / 0.02, f_r[1] / (2 * weak.q_c.values[1, 0])
     )
     found = equivalent.elements(target, equivalent.Assumed(channel.l_s, channel.l_t, channel.z0))
@@ -51,7 +51,7 @@ def test_the_equivalent_circuit_inverts_the_engine(channel):
 
 
 def test_the_jacobian_is_the_derivative_of_the_line_shape():
-    shape = Shape(
+    shape = LineShape(
         1e4,
         9e5,
         0.4,
@@ -77,7 +77,7 @@ def test_the_jacobian_is_the_derivative_of_the_line_shape():
     )
     frequency = np.tile(np.linspace(-2e6, 2e6, 40), 3)
     points = Points(np.array([-0.7, 0.1, 0.55]), np.array([0, -4.0, -9]), np.arange(4) * 40, frequency, 2e6)
-    for name, row in zip(Shape._fields, State(shape, points).jacobian(with_a2=True), strict=True):
+    for name, row in zip(LineShape._fields, State(shape, points).jacobian(with_a2=True), strict=True):
         step = 1e-6 * getattr(shape, name)
         above, below = (
             State(shape._replace(**{name: getattr(shape, name) + each}), points).s21 for each in (step, -step)

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.analysis.running import envelopes, leaks, products
+from mumux_net.analysis.crosstalk import envelopes, leaks, products
 from mumux_net.circuit import BareResonator, stimulus
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from tests.support import reference
 from validation import crosstalk_accuracy as accuracy
 from validation.em_exports import Export, exported
@@ -35,7 +35,7 @@ def statuses(chip, **settings):
 
 @pytest.mark.parametrize(
     "ramp",
-    [Ramp(rate=2e5), Ramp(rate=1e5, quanta=-2.2, reset_time=5e-7, discard=2e-6)],
+    [FluxRamp(rate=2e5), FluxRamp(rate=1e5, quanta=-2.2, reset_time=5e-7, discard=2e-6)],
     ids=["endless", "reset"],
 )
 def test_two_channels_meet_their_full_solution(ramp):

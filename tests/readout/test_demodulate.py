@@ -3,7 +3,7 @@ import pytest
 
 import mumux_net as mx
 from mumux_net.analysis.demodulation.demodulator import demodulate_arrays
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from tests.readout.records import RATE, miss, record, response, sine
 
 SINE = sine(40)
@@ -58,7 +58,7 @@ def test_a_step_does_not_reach_into_the_periods_beside_it():
 
 def test_the_noise_is_that_of_the_fundamentals_least_squares_phase():
     times, s21 = record(sine(700), 2000, noise=0.01)
-    found = demodulate_arrays(times, s21, Ramp(rate=RATE))
+    found = demodulate_arrays(times, s21, FluxRamp(rate=RATE))
     fundamentals = np.abs(np.fft.fft(response(np.arange(256) / 256))[[1, -1]]).sum() / 256
     expected = 0.01 * np.sqrt(2 / 32) / (2 * np.pi * fundamentals)
     assert np.std(found.flux - sine(700)(found.times * RATE)) == pytest.approx(expected, rel=0.05)
@@ -68,7 +68,7 @@ def test_the_noise_is_that_of_the_fundamentals_least_squares_phase():
 
 def test_the_weights_give_the_change_of_the_flux():
     times, s21 = record(sine(400), 400, 64, quanta=2.4)
-    before = demodulate_arrays(times, s21, ramp := Ramp(rate=RATE, quanta=2.4))
+    before = demodulate_arrays(times, s21, ramp := FluxRamp(rate=RATE, quanta=2.4))
     at, weights = before.weights(5)
     assert at == pytest.approx(times[320:384])
     s21[320:384] += (nudge := np.random.default_rng(0).normal(0, 1e-3, (64, 2)) @ [1, 1j])

@@ -7,7 +7,7 @@ import pytest
 
 import mumux_net as mx
 from mumux_net.analysis.demodulation.demodulator import demodulate_arrays
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.states import Status
 from tests.readout.records import RATE, miss, record, response
 from validation import demodulation_campaign as campaign
@@ -179,7 +179,7 @@ def test_the_limits_of_slew_follow_the_bias(slew, status):
 def test_a_period_whose_samples_miss_the_steep_part_is_flagged_for_its_noise():
     """Over 0.55 of a cycle, the noise of a least-squares phase depends much on where the dip lies."""
     times, s21 = record(lambda at: at / 200, 200, 100, swing=3, tone=-0.35)
-    found = demodulate_arrays(times, s21, Ramp(rate=RATE, discard=0.45 / RATE))
+    found = demodulate_arrays(times, s21, FluxRamp(rate=RATE, discard=0.45 / RATE))
     turns = np.arange(45, 100) / 100 + (found.times * RATE / 200)[:, None]
     curve, slope = (
         (each / found.direction).real

@@ -131,7 +131,7 @@ def test_a_response_that_doubles_its_period_says_so(how):
     asked = {"freq": 5000110000, "power": -76, "flux": 0.2, "rate": 250e3, "quanta": 0.2}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            "mumux_net.analysis.instability.may_oscillate", lambda *_: False
+            "mumux_net.analysis.stability.instability.may_oscillate", lambda *_: False
         )  # slow, and beside the point
         found = mx.ramp(channel, periods=3, points=1, **how, **asked)
     first, second, third = found.s21.values
@@ -188,7 +188,7 @@ def test_a_coarse_file_is_not_ok():
     found = mx.ramp(reference("sampled_broad"), "exact", **asked)
     assert 0 < found.file_error.max() < 1e-5
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("mumux_net.analysis.file_error.bound", lambda *_: np.array([2e-3]))
+        patch.setattr("mumux_net.analysis.query.file_error.bound", lambda *_: np.array([2e-3]))
         assert set(mx.ramp(reference("sampled_broad"), "exact", **asked).status.values) == {"file_too_coarse"}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import mumux_net as mx
 from mumux_net.design.files.reading import load_any
-from mumux_net.output import json_text
+from mumux_net.storage.output import json_text
 from mumux_net.text.plain import plain
 from tests.measured.samples import FREQUENCY, S21
 from tests.support import QUICK

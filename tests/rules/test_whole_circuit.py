@@ -9,7 +9,7 @@ import pytest
 from scipy import constants, special
 
 import mumux_net as mx
-from mumux_net.analysis import onset
+from mumux_net.analysis.stability import onset
 from mumux_net.circuit import Limits
 from tests.support import RINGING, reference, verdicts_of
 from validation import campaign
@@ -81,7 +81,7 @@ def test_a_chip_and_a_monte_carlo_have_the_whole_circuit_s_verdict():
 
 
 def test_a_report_does_not_deny_what_its_own_plots_show(monkeypatch):
-    monkeypatch.setattr(onset.Search, "onset", lambda *_, **__: None)
+    monkeypatch.setattr(onset.OnsetSearch, "onset", lambda *_, **__: None)
     results = mx.validate(reference("bistable"), power=-74, spice=False).to_dict()
     assert results["bistability"]["onset_power_dbm"] < -74
     assert [each["level"] for each in results["findings"] if each["rule"] == "bistability"] == ["error"]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mumux_net.analysis import request
 from mumux_net.analysis.chip import driven
 from mumux_net.analysis.chip.ladder import Ladder, scattering
+from mumux_net.analysis.query import request
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Bank, Channel, Chip, coverage, parameters, small_signal, stimulus
 from mumux_net.engines import registry

@@ -8,7 +8,7 @@ from mumux_net.analysis.demodulation.phases import Phases, fit_phases
 from mumux_net.analysis.demodulation.verdicts import Residual, judge, well_sampled
 from mumux_net.analysis.demodulation.windows import FEWEST_CYCLES, Windows, cut, cycles_in, span_of
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.text.units import format_quantity
@@ -50,7 +50,7 @@ class Demodulated:
 def demodulate_arrays(
     times: Floats,
     s21: Complexes,
-    ramp: Ramp,
+    ramp: FluxRamp,
     start: float = 0.0,
     failed: Flags | None = None,
     bias: float = 0.0,
@@ -90,7 +90,7 @@ def from_first_ok(flux: Floats, status: Integers) -> Floats:
     return flux - flux[np.argmax(status == Status.OK if Status.OK in status else np.isfinite(flux))]
 
 
-def check_cycles(ramp: Ramp) -> None:
+def check_cycles(ramp: FluxRamp) -> None:
     if span_of(ramp) <= 0:
         raise InputError(
             f"discard and reset_time leave nothing of the ramp's period, which is {format_quantity(ramp.period, 's')}"

@@ -2,14 +2,14 @@
 
 Its core is the least-squares fit of a constant, a cosine and a sine to the projection of S21. Harmonics leak into
 that fit unless the samples cover whole cycles evenly, and a changing signal sees to it that they do not. So the same
-fit is applied to the record's own `Shape`, and the flux is that at which the two agree.
+fit is applied to the record's own `ResponseShape`, and the flux is that at which the two agree.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis.demodulation.shape import MOST_HARMONICS, Shape
+from mumux_net.analysis.demodulation.shape import MOST_HARMONICS, ResponseShape
 from mumux_net.analysis.demodulation.slopes import Stencil, unwrapped
 from mumux_net.analysis.demodulation.windows import Windows, cycles_in
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
@@ -27,7 +27,7 @@ _LONGEST_LEVER = 0.8  # periods; at 1 the first and the last row would have no s
 class Phases:
     """For each row. Only those that are `fitted` mean anything."""
 
-    shape: Shape
+    shape: ResponseShape
     fitted: Flags
     typical: Flags  # S21 moves about as much as in the others, and they teach the shape
     flux: Floats  # Φ0
@@ -41,7 +41,7 @@ class Phases:
     last_step: Floats  # Φ0
 
     def residual_at(self, windows: Windows, at: slice) -> tuple[Complexes, Floats]:
-        """What the fit leaves of these samples, turned as in `Shape.at`; and the slope of its real part, per Φ0."""
+        """What the fit leaves of these samples, turned as in `ResponseShape.at`; and the slope of its real part, per Φ0."""
         shape, gain = self.shape, self.gain[windows.row[at]]
         value, slope = shape.at(windows.turns(at, self.flux, self.slope))
         return (windows.s21[at] - shape.terms[shape.harmonics]) / shape.direction - value * gain, slope * gain
@@ -72,7 +72,7 @@ def fit_phases(windows: Windows, rows: Flags, bias: float = 0.0, robust: bool = 
         slope[index] = stencil.slope(flux[index])
         # A stiff shape at first, which cannot mould itself to the errors of the first guess.
         stiffness = max(1e-3 / 20**number, 1e-8)
-        shape = Shape.fitted(windows.turns(taught, flux, slope), windows.s21[taught], most, stiffness)
+        shape = ResponseShape.fitted(windows.turns(taught, flux, slope), windows.s21[taught], most, stiffness)
         seen, lever, gain, weights, spread = _compare(windows, shape, flux, slope)
         change = stencil.undo(seen[index], np.clip(lever[index], -_LONGEST_LEVER, _LONGEST_LEVER))
         step[index] = np.clip(change - np.median(change), -_LONGEST_STEP, _LONGEST_STEP)
@@ -132,7 +132,7 @@ def _first_guess(windows: Windows, rows: Flags) -> tuple[Floats, Flags, Flags]:
     return np.arctan2(-(b / direction).real, (a / direction).real) / (2 * np.pi), fitted, typical
 
 
-def _compare(windows: Windows, shape: Shape, flux: Floats, slope: Floats) -> tuple[Floats, ...]:
+def _compare(windows: Windows, shape: ResponseShape, flux: Floats, slope: Floats) -> tuple[Floats, ...]:
     """Newton's step for each row's flux, with its offset and gain free; then as in `Phases`."""
 
     def terms(at: slice) -> list[Floats]:

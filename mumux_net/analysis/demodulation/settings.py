@@ -11,7 +11,7 @@ from mumux_net.analysis.demodulation.ramp_fit import RampFit
 from mumux_net.analysis.demodulation.verdicts import FEWEST_IN_A_CYCLE
 from mumux_net.analysis.demodulation.windows import FEWEST_CYCLES, cut, cycles_in, span_of
 from mumux_net.arrays import Complexes, Flags, Floats
-from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, Ramp
+from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, FluxRamp
 from mumux_net.errors import InputError
 
 _STARTS = np.arange(8) / 8  # periods
@@ -30,8 +30,13 @@ _SIGNIFICANT = 20.0  # a fall of the cost that noise does not bring
 
 
 def complete(
-    times: Floats, s21: Complexes, ramp: Ramp, start: float, unknown: set[str], failed: Flags | None = None
-) -> tuple[Ramp, float]:
+    times: Floats,
+    s21: Complexes,
+    ramp: FluxRamp,
+    start: float,
+    unknown: set[str],
+    failed: Flags | None = None,
+) -> tuple[FluxRamp, float]:
     """The ramp and the start (s) of a period, with those of quanta, reset_time and start that are `unknown` estimated.
 
     The last two keep their values unless others fit clearly better. Unknown quanta are taken to rise. An unknown
@@ -74,13 +79,13 @@ def _is_better(rival: RampFit, fit: RampFit) -> bool:
     return rival.usual < _POOR and fit.cost(usual) - rival.cost(usual) > needed
 
 
-def _tried(excerpt: Excerpt, ramp: Ramp, cycles: float, start: float, free: bool) -> RampFit:
+def _tried(excerpt: Excerpt, ramp: FluxRamp, cycles: float, start: float, free: bool) -> RampFit:
     return RampFit.tried(
         excerpt, cycles, start - ramp.reset_time * ramp.rate, start + ramp.discard * ramp.rate, free
     )
 
 
-def _best_fit(place: Floats, s21: Complexes, ramp: Ramp, unknown: set[str]) -> RampFit | None:
+def _best_fit(place: Floats, s21: Complexes, ramp: FluxRamp, unknown: set[str]) -> RampFit | None:
     """It starts from the strongest line in the spectra of the periods. None if too few samples have a value."""
     given, free = abs(ramp.speed) * ramp.period, "quanta" in unknown
     if not (excerpt := Excerpt.of(place, s21, 4 * _MOST_QUANTA if free else _POINTS * max(given, 2))):
@@ -114,7 +119,7 @@ def _starts(excerpt: Excerpt, unknown: set[str]) -> list[float]:
     return [*_STARTS, excerpt.sharpest_bend()] if "start" in unknown else [0.0]
 
 
-def _with_free_quanta(seed: RampFit, ramp: Ramp, unknown: set[str]) -> RampFit:
+def _with_free_quanta(seed: RampFit, ramp: FluxRamp, unknown: set[str]) -> RampFit:
     if unknown == {"quanta"}:
         return seed
     # From the wrong start, the jump of a reset is mirrored: 2.3 quanta look like 1.7.
@@ -130,7 +135,7 @@ def _with_free_quanta(seed: RampFit, ramp: Ramp, unknown: set[str]) -> RampFit:
     return _ranked([_settled(each, True, True) for each in _ranked(fits)[:3]])[0]
 
 
-def _with_given_quanta(excerpt: Excerpt, ramp: Ramp, line: float, unknown: set[str]) -> RampFit:
+def _with_given_quanta(excerpt: Excerpt, ramp: FluxRamp, line: float, unknown: set[str]) -> RampFit:
     """A `line` above the given frequency may be due to a reset."""
     given, starts = abs(ramp.speed) * ramp.period, _starts(excerpt, unknown)
     fits = [_tried(excerpt, ramp, given, start, False) for start in starts]
@@ -153,7 +158,7 @@ def _settled(fit: RampFit, moving: bool, free: bool) -> RampFit:
     return fit
 
 
-def _settings(best: RampFit, ramp: Ramp, unknown: set[str]) -> tuple[Ramp, float]:
+def _settings(best: RampFit, ramp: FluxRamp, unknown: set[str]) -> tuple[FluxRamp, float]:
     """The ramp, and by how many periods its start moves."""
     free = "quanta" in unknown
     cycles = best.cycles if free else abs(ramp.speed) * ramp.period
@@ -166,7 +171,9 @@ def _settings(best: RampFit, ramp: Ramp, unknown: set[str]) -> tuple[Ramp, float
     return _rounded(fit, ramp) if free else ramp, moved
 
 
-def _from_edges(best: RampFit, plain: RampFit, ramp: Ramp, unknown: set[str]) -> tuple[Ramp, float] | None:
+def _from_edges(
+    best: RampFit, plain: RampFit, ramp: FluxRamp, unknown: set[str]
+) -> tuple[FluxRamp, float] | None:
     """The gap between two rises is the fall and then its ringing. None if it is not at a start that was given."""
     spacing, sharp = best.excerpt.spacing, best.excerpt.step / 50
     ends, begins = np.array([best.ends, best.begins]) - np.floor(best.begins + 0.5)
@@ -201,7 +208,7 @@ def _from_edges(best: RampFit, plain: RampFit, ramp: Ramp, unknown: set[str]) ->
     return dataclasses.replace(ramp, **changes), float(moved % 1)
 
 
-def _rounded(fit: RampFit, ramp: Ramp) -> Ramp:
+def _rounded(fit: RampFit, ramp: FluxRamp) -> FluxRamp:
     """With the quanta of the fit, or whole ones if they fit as well."""
     rising = 1 - ramp.reset_time * ramp.rate
     quanta = float(np.clip(round(fit.cycles * rising, 3), 0.01, _MOST_QUANTA))

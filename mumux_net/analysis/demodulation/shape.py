@@ -14,13 +14,13 @@ _NOISE_STIFFNESS = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class ResponseShape:
     """`terms` multiply exp(2πi k flux), for k from −K to K."""
 
     terms: Complexes
 
     @classmethod
-    def fitted(cls, turns: Floats, s21: Complexes, harmonics: int, stiffness: float) -> "Shape":
+    def fitted(cls, turns: Floats, s21: Complexes, harmonics: int, stiffness: float) -> "ResponseShape":
         """`stiffness` holds down the harmonics, which settles the curve where no sample lies."""
         turn, power = np.exp(-2j * np.pi * turns), np.ones(turns.size, complex)
         moments, data = [], np.array([s21, s21.conj()])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.analysis.demodulation.phases import Phases
-from mumux_net.analysis.demodulation.shape import Shape
+from mumux_net.analysis.demodulation.shape import ResponseShape
 from mumux_net.analysis.demodulation.windows import Windows, cycles_in
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.engines.states import Status
@@ -98,7 +98,7 @@ def judge(windows: Windows, phases: Phases, residual: Residual, bias: float = 0.
     return status
 
 
-def _is_aliased(shape: Shape, in_a_cycle: float) -> bool:
+def _is_aliased(shape: ResponseShape, in_a_cycle: float) -> bool:
     """The harmonic that lands on the fundamental may be unseen, so it is extrapolated from the last that are seen."""
     beyond = np.abs(np.arange(-shape.harmonics, shape.harmonics + 1)) > in_a_cycle / 2
     if np.sum(np.abs(shape.terms[beyond]) ** 2) > _MOST_BEYOND * shape.variance:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.errors import InputError
 from mumux_net.text.units import format_quantity
 
@@ -18,12 +18,12 @@ _BLOCK = 1 << 14
 _ROUNDING = 0.01  # of a step; a time that was written with few digits still falls on its side of an edge
 
 
-def span_of(ramp: Ramp) -> float:
+def span_of(ramp: FluxRamp) -> float:
     """The share of a period that is used."""
     return 1 - (ramp.discard + ramp.reset_time) * ramp.rate
 
 
-def cycles_in(ramp: Ramp) -> float:
+def cycles_in(ramp: FluxRamp) -> float:
     """Of the modulation, in the part of a period that is used."""
     return abs(ramp.speed) * ramp.period * span_of(ramp)
 
@@ -32,7 +32,7 @@ def cycles_in(ramp: Ramp) -> float:
 class Windows:
     """Each sample has its `row`, and its `offset` in periods from that row's middle, which is at `times` (s)."""
 
-    ramp: Ramp
+    ramp: FluxRamp
     times: Floats
     row: Integers
     offset: Floats
@@ -62,7 +62,7 @@ def typical_step(times: Floats) -> float:
     return float(np.median(times[1::every] - times[:-1:every]))
 
 
-def cut(times: Floats, s21: Complexes, ramp: Ramp, start: float) -> Windows:
+def cut(times: Floats, s21: Complexes, ramp: FluxRamp, start: float) -> Windows:
     """A period begins at `start` (s). One that either end of the record cuts short has no row."""
     span, step = span_of(ramp), min(typical_step(times) * ramp.rate, 0.25)
     place = (times - start - ramp.discard) * ramp.rate

@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mumux_net.analysis import file_error, labelled, questions, request
 from mumux_net.analysis.demodulation.demodulator import check_cycles
 from mumux_net.analysis.noise.best import best_within_rules
 from mumux_net.analysis.noise.folds import Range
 from mumux_net.analysis.noise.roll_off import rolled_off
 from mumux_net.analysis.noise.sources import TLS_REFERENCE, USUAL_TEMPERATURE, Noise, Sources
 from mumux_net.analysis.noise.study import Study
+from mumux_net.analysis.query import file_error, labelled, request
+from mumux_net.analysis.query.request import Values
 from mumux_net.analysis.ramp.request import LineSource, Value, settings_of, tracking_of
 from mumux_net.analysis.ramp.smurf import SmurfSettings, with_smurf
 from mumux_net.analysis.ramp.tone import best_tone
-from mumux_net.analysis.request import Values
+from mumux_net.analysis.steady import questions
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Parameter, small_signal
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.protocol import Pair, Progress
 from mumux_net.engines.registry import BRANCHES, choice
 from mumux_net.errors import InputError
@@ -168,7 +169,7 @@ def _solve(study: Study, piece: tuple[Floats, Pair]) -> Noise:
     return found if study.ramp else rolled_off(study, found, *piece)
 
 
-def ramp_for(channel: Channel, fixed_flux: bool = False, **options: Any) -> Ramp | None:
+def ramp_for(channel: Channel, fixed_flux: bool = False, **options: Any) -> FluxRamp | None:
     named = [key for key, value in options.items() if value is not None]
     if fixed_flux and named:
         raise InputError(f"{named[0]} is for a ramp, and fixed_flux asks for none")
@@ -180,7 +181,7 @@ def ramp_for(channel: Channel, fixed_flux: bool = False, **options: Any) -> Ramp
 
 def sources_of(
     channel: Channel,
-    ramp: Ramp | None,
+    ramp: FluxRamp | None,
     temperature: Value | None = None,
     tls_level: Value | None = None,
     tls_slope: Value | None = None,

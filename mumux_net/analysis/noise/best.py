@@ -32,7 +32,7 @@ _AT_CEILING = 0.1  # dB
 _NEAR_A_FOLD, _FLAT = "near a fold", "no slope"
 
 
-class Point(NamedTuple):
+class OperatingPoint(NamedTuple):
     """`noise` is a density, in Φ0²/Hz. `left_out` is the share of the range searched that had no figure.
 
     `limited_by` is the rule of `check` that keeps the power from rising.
@@ -48,7 +48,7 @@ class Point(NamedTuple):
 
 def best_within_rules(
     study: Study, tones: Range | None = None, fluxes: Range | None = None, powers: Range | None = None
-) -> Point:
+) -> OperatingPoint:
     """As `best_point`, at no power that `check` objects to. If it objects to all that were given, that is a warning."""
     channel = study.engine.channel
     low, high = powers or power_range(channel)
@@ -73,10 +73,10 @@ def best_within_rules(
 
 def best_point(
     study: Study, tones: Range | None = None, fluxes: Range | None = None, powers: Range | None = None
-) -> Point:
+) -> OperatingPoint:
     """Within these ranges, each of which may be one value. Under a ramp the flux is the detector's, and is not sought."""
     fluxes = fluxes or ((0.0, 0.0) if study.ramp else (0.02, 0.49))
-    search = _Search(
+    search = _OperatingPointSearch(
         study, tones or tone_range(study.engine), (fluxes[0], fluxes[0]) if study.ramp else fluxes
     )
     low, high = powers or power_range(study.engine.channel)
@@ -118,7 +118,7 @@ def tone_range(engine: Engine) -> Range:
 
 
 @dataclass(frozen=True)
-class _Search:
+class _OperatingPointSearch:
     """`refused` counts the points that had no figure, by cause. `_best` has the best at each power so far."""
 
     study: Study
@@ -126,7 +126,7 @@ class _Search:
     fluxes: Range
     avoids_folds: bool = True
     refused: collections.Counter[str] = field(default_factory=collections.Counter)
-    _best: dict[float, Point] = field(default_factory=dict)
+    _best: dict[float, OperatingPoint] = field(default_factory=dict)
 
     @property
     def causes(self) -> str:
@@ -136,13 +136,13 @@ class _Search:
     def _bandwidth(self) -> float:
         return float(small_signal.mode(self.study.engine.channel).bandwidth)
 
-    def everywhere(self, powers: Range) -> Point:
+    def everywhere(self, powers: Range) -> OperatingPoint:
         usual = stimulus.power_for(self.study.engine.channel, stimulus.DEFAULT_PHI_RF)
         return _least(
             self._at_power, powers, math.ceil((powers[1] - powers[0]) / 3) + 1, 0.04, falls_until=usual
         )
 
-    def from_single_mode(self, powers: Range) -> Point | None:
+    def from_single_mode(self, powers: Range) -> OperatingPoint | None:
         """The single mode is far quicker under a ramp, and has its least noise nearly where the whole circuit has.
 
         So only the neighbourhood of that is searched. None if the least is not there, if any of it fails, or if a fold
@@ -154,7 +154,7 @@ class _Search:
             return None
         # Folds are slow to find, so they are sought only at the end.
         scout, near = (
-            _Search(each, self.tones, self.fluxes, avoids_folds=False)
+            _OperatingPointSearch(each, self.tones, self.fluxes, avoids_folds=False)
             for each in (dataclasses.replace(study, engine=quick), study)
         )
         if math.isinf((guess := scout.everywhere(powers)).noise):
@@ -175,7 +175,7 @@ class _Search:
         self.refused.update(scout.refused)
         return best._replace(left_out=guess.left_out)
 
-    def _at_power(self, power: float) -> Point:
+    def _at_power(self, power: float) -> OperatingPoint:
         if power not in self._best:
             self._best[power] = _least(lambda flux: self._at(flux, power), self.fluxes, 8, 1e-3)
         return self._best[power]
@@ -189,13 +189,13 @@ class _Search:
         beside, pad = [self._best[each].frequency for each in (below, above)], self._bandwidth / 10
         return max(min(beside) - pad, self.tones[0]), min(max(beside) + pad, self.tones[1])
 
-    def _at(self, flux: float, power: float) -> Point:
+    def _at(self, flux: float, power: float) -> OperatingPoint:
         study, widths = self.study, (self.tones[1] - self.tones[0]) / self._bandwidth
         if study.tracking:  # the tone passes through every resonance, wherever it starts
             if is_clear(study.engine, np.linspace(*tone_range(study.engine), 50), None, power).all():
                 return self._among(np.array([sum(self.tones) / 2]), flux, power)
             self.refused[_NEAR_A_FOLD] += 1
-            return Point()
+            return OperatingPoint()
         if study.has_memory:  # each tone is a run of its own
             within = self._likely_tones(power)
             count = min(math.ceil(2 * (within[1] - within[0]) / self._bandwidth) + 2, 15)
@@ -212,14 +212,14 @@ class _Search:
         near = np.clip(rough.frequency + spacing * np.linspace(-1, 1, 31), *self.tones)
         return min(rough, self._among(np.unique(near), flux, power))._replace(left_out=rough.left_out)
 
-    def _among(self, asked: Floats, flux: float, power: float) -> Point:
+    def _among(self, asked: Floats, flux: float, power: float) -> OperatingPoint:
         study = self.study
         tones = asked
         if self.avoids_folds:
             tones = asked[is_clear(study.engine, asked, None if study.ramp else flux, power)]
         self.refused.update([_NEAR_A_FOLD] * (asked.size - tones.size))
         if not tones.size:
-            return Point()
+            return OperatingPoint()
         found = study.noise(tones, (flux, power), judged=False)
         usable = np.isin(found.status, (Status.OK, Status.FILE_TOO_COARSE))
         noise = np.where(usable, np.nan_to_num(found.total[:, 0], nan=np.inf, posinf=np.inf), np.inf)
@@ -227,10 +227,14 @@ class _Search:
         for tone in tones[found.status == Status.UNSTABLE]:
             noise[np.abs(tones - tone) < CLEARANCE / 2 * self._bandwidth] = np.inf
         left_out = 1 - np.isfinite(noise).sum() / asked.size
-        return Point(float(noise.min()), float(tones[np.argmin(noise)]), flux, power, float(left_out))
+        return OperatingPoint(
+            float(noise.min()), float(tones[np.argmin(noise)]), flux, power, float(left_out)
+        )
 
 
-def _vertex(point_at: Callable[[float], Point], guess: float, step: float, within: Range) -> Point | None:
+def _vertex(
+    point_at: Callable[[float], OperatingPoint], guess: float, step: float, within: Range
+) -> OperatingPoint | None:
     """The least of a parabola through three points about the guess. None if one fails, or if that lies far off."""
     step = min(step, (within[1] - within[0]) / 2)
     middle = min(max(guess, within[0] + step), within[1] - step)
@@ -248,12 +252,12 @@ def _vertex(point_at: Callable[[float], Point], guess: float, step: float, withi
 
 
 def _least(
-    point_at: Callable[[float], Point],
+    point_at: Callable[[float], OperatingPoint],
     within: Range,
     count: int,
     precision: float,
     falls_until: float = -math.inf,
-) -> Point:
+) -> OperatingPoint:
     """On a grid from the top down, and then beside its best point.
 
     Below `falls_until` the noise has one minimum, so the grid ends there once it is two points past its best.
@@ -261,7 +265,7 @@ def _least(
     if within[0] == within[1]:
         return point_at(within[0])
     places, spacing = np.linspace(within[1], within[0], max(count, 3), retstep=True)
-    seen: list[Point] = []
+    seen: list[OperatingPoint] = []
 
     def height(place: float) -> float:
         seen.append(point_at(float(place)))

@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from mumux_net.analysis import onset
+from mumux_net.analysis.stability import onset
 from mumux_net.circuit import Channel, stimulus
 from mumux_net.engines import pumping
 
@@ -46,10 +46,10 @@ def _objection(channel: Channel, power: float) -> Ceiling | None:
         )
         if own <= ringing < power:
             return Ceiling(max(ringing - _SPARE, own), "bistability")
-    search, wanted = onset.Search(search_at), power if "bistability" in limits.ignore else margin
+    search, wanted = onset.OnsetSearch(search_at), power if "bistability" in limits.ignore else margin
     if fold := search.onset(wanted):
         return Ceiling(min(fold.power - (wanted - power), power) - _SPARE, "bistability")
     most = math.inf if "oscillation" in limits.ignore else limits.max_pump_gain
-    if power > own and search.gain(power) > most >= onset.Search(channel).gain(own):
+    if power > own and search.gain(power) > most >= onset.OnsetSearch(channel).gain(own):
         return Ceiling(max(power - _STEP / 2, own), "oscillation")
     return Ceiling(power - _STEP, "oscillation") if search.pumped(power).unstable_at else None

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from mumux_net.analysis import file_error
 from mumux_net.analysis.noise.sources import Noise, Sources
+from mumux_net.analysis.query import file_error
 from mumux_net.arrays import Floats
 from mumux_net.circuit import small_signal
 from mumux_net.engines.protocol import Engine, Pair

@@ -89,7 +89,7 @@ def quietest(
     ramp.ramp()
     shared: dict[str, Any] = {"ramp": ramp} | ({} if temperature is None else {"temperature": temperature})
     middle = sorted(channels, key=lambda each: small_signal.mode(each).frequency)[len(channels) // 2]
-    choice = _Search(dataclasses.replace(middle, **shared, limits=design.limits), beta_l, swing).best()
+    choice = _DesignSearch(dataclasses.replace(middle, **shared, limits=design.limits), beta_l, swing).best()
     built: Any = tuple(
         _built(dataclasses.replace(each, **shared), choice) if isinstance(each, Channel) else each
         for each in members
@@ -110,7 +110,7 @@ def _built(design: Channel, choice: Choice) -> Channel:
 
 
 @dataclass(frozen=True)
-class _Search:
+class _DesignSearch:
     design: Channel
     beta_l: Value | None
     swing: Value | None

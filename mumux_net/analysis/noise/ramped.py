@@ -8,13 +8,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from mumux_net.analysis import file_error
 from mumux_net.analysis.noise.folds import fold_status
 from mumux_net.analysis.noise.sources import Noise, Sources
+from mumux_net.analysis.query import file_error
 from mumux_net.analysis.ramp.api import respond
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel, small_signal
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.protocol import Engine
 from mumux_net.engines.states import RAMP_TOLERANCES, Status
@@ -34,7 +34,7 @@ def _steepness(channel: Channel) -> float:
     return max((high - low) / small_signal.mode(channel).bandwidth / math.sqrt(1 - channel.beta_eff), 1.0)
 
 
-def resolving_run(channel: Channel, ramp: Ramp, frequency: float, flux: float, power: float) -> Run:
+def resolving_run(channel: Channel, ramp: FluxRamp, frequency: float, flux: float, power: float) -> Run:
     points = 120 * max(ramp.waveform.travel, 1) * _steepness(channel)
     return Run(
         frequency=frequency,

@@ -8,8 +8,8 @@ from mumux_net.analysis.noise import fixed, ramped, tracked
 from mumux_net.analysis.noise.sources import Noise, Sources
 from mumux_net.analysis.ramp.request import check_work
 from mumux_net.arrays import Floats
-from mumux_net.circuit.ramps.ramp import Ramp
-from mumux_net.circuit.ramps.tracking import Tracking
+from mumux_net.circuit.ramps.ramp import FluxRamp
+from mumux_net.circuit.ramps.tracking import TrackingLoop
 from mumux_net.engines.protocol import Engine, Pair
 from mumux_net.engines.states import RAMP_TOLERANCES
 
@@ -20,8 +20,8 @@ class Study:
 
     engine: Engine
     sources: Sources
-    ramp: Ramp | None = None
-    tracking: Tracking | None = None
+    ramp: FluxRamp | None = None
+    tracking: TrackingLoop | None = None
     quasi_static: bool = False
     branch: str = "up"
 

@@ -10,7 +10,7 @@ from mumux_net.analysis.ramp import lock
 from mumux_net.analysis.ramp.api import respond
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.protocol import Engine
-from mumux_net.engines.states import Response
+from mumux_net.engines.states import RampResponse
 from mumux_net.parallel.workers import Workers
 
 _PROBE = 0.003  # in S21
@@ -69,5 +69,5 @@ def with_tracking(engine: Engine, sources: Sources, run: Run, judged: bool = Tru
     )
 
 
-def _turns_between(one: Response, other: Response) -> float:
+def _turns_between(one: RampResponse, other: RampResponse) -> float:
     return float((other.attrs["tracked_phase"] - one.attrs["tracked_phase"] + 0.5) % 1 - 0.5)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mumux_net.analysis import file_error, labelled, questions, request
-from mumux_net.analysis.ramp import doubts, lock, quasi_static as steady
+from mumux_net.analysis.query import file_error, labelled, request
+from mumux_net.analysis.ramp import lock, quasi_static as steady, validity
 from mumux_net.analysis.ramp.request import (
     LineSource,
     SignalSource,
@@ -20,12 +20,13 @@ from mumux_net.analysis.ramp.request import (
     tracking_of,
 )
 from mumux_net.analysis.ramp.smurf import SmurfSettings, with_smurf
+from mumux_net.analysis.steady import questions
 from mumux_net.circuit import Channel, parameters, small_signal
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.forecast import announce_if_slow
 from mumux_net.engines.protocol import Engine, Progress
 from mumux_net.engines.registry import ENGINES, engine_named
-from mumux_net.engines.states import RAMP_TOLERANCES, Response
+from mumux_net.engines.states import RAMP_TOLERANCES, RampResponse
 from mumux_net.errors import InputError
 from mumux_net.parallel.workers import Workers, one_blas_thread
 
@@ -167,7 +168,7 @@ def ramp(
     return dataset(run, response, attrs | file_error.harmonics_note(channel, solver))
 
 
-def respond(solver: Engine, run: Run, workers: Workers) -> Response:
+def respond(solver: Engine, run: Run, workers: Workers) -> RampResponse:
     """An engine's response, with all that is known against it."""
     if not solver.transient:
         check_work(solver.channel, run)
@@ -177,18 +178,18 @@ def respond(solver: Engine, run: Run, workers: Workers) -> Response:
             lock.judge_lock(solver.channel, run, response)
             lock.judge_loop(solver, run, response, stage("comparing with a fixed tone"))
         _judge_stability(solver, run, response, stage)
-        doubts.judge_file(solver, run, response, stage("estimating the error of the resonator's file"))
+        validity.judge_file(solver, run, response, stage("estimating the error of the resonator's file"))
     return response
 
 
-def _judge_stability(solver: Engine, run: Run, response: Response, stage: Callable[..., Workers]) -> None:
+def _judge_stability(solver: Engine, run: Run, response: RampResponse, stage: Callable[..., Workers]) -> None:
     def fluxes() -> int:
-        return len(doubts.highest_rf_flux(solver.channel, run, response)[0])
+        return len(validity.highest_rf_flux(solver.channel, run, response)[0])
 
-    doubts.judge_stability(solver, run, response, stage("testing the stability", fluxes))
+    validity.judge_stability(solver, run, response, stage("testing the stability", fluxes))
 
 
-def dataset(run: Run, response: Response, attrs: dict[str, Any]) -> xr.Dataset:
+def dataset(run: Run, response: RampResponse, attrs: dict[str, Any]) -> xr.Dataset:
     time, flux, ramp = np.empty(run.count), np.empty(run.count), run.ramp
     for part in run.parts(_CHUNK):
         time[part], flux[part] = run.times(part), run.fluxes(part)

@@ -9,9 +9,9 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel, small_signal
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
-from mumux_net.engines.states import Response, Status
+from mumux_net.engines.states import RampResponse, Status
 
 INPUTS = np.arange(20) / 20  # Φ0
 SLOW = 0.005  # bandwidths; a ramp of this speed has all the modulation that the resonator's lag could take
@@ -32,13 +32,13 @@ def resolved(channel: Channel, run: Run) -> Run:
 def endless(channel: Channel, run: Run, speed: float) -> Run:
     """One cycle of a flux that rises for ever at `speed` (Φ0/s), with the tone of this run."""
     return resolved(
-        channel, dataclasses.replace(run, ramp=Ramp(rate=abs(speed), quanta=math.copysign(1, speed)))
+        channel, dataclasses.replace(run, ramp=FluxRamp(rate=abs(speed), quanta=math.copysign(1, speed)))
     )
 
 
-def with_reset_left_in(ramp: Ramp) -> Ramp:
+def with_reset_left_in(ramp: FluxRamp) -> FluxRamp:
     """As a demodulator sees it that is not told of the reset."""
-    return Ramp(rate=ramp.rate, quanta=ramp.speed * ramp.period, discard=ramp.discard)
+    return FluxRamp(rate=ramp.rate, quanta=ramp.speed * ramp.period, discard=ramp.discard)
 
 
 def about_mean(output: Floats) -> Floats:
@@ -56,13 +56,13 @@ class SteadyInputs:
     status: Status
 
     @classmethod
-    def of(cls, channel: Channel, run: Run, simulate: Callable[[Run], Response]) -> "SteadyInputs":
+    def of(cls, channel: Channel, run: Run, simulate: Callable[[Run], RampResponse]) -> "SteadyInputs":
         """It ends with the first input that fails."""
         # A sample that catches the ringing after a reset must not stand for much more time than that lasts.
         decays = 0 if run.ramp.endless else math.pi * small_signal.mode(channel).bandwidth * run.ramp.period
         points = resolved(channel, run).points
         run = dataclasses.replace(run, points=points * max(math.ceil(min(decays, _MOST_POINTS) / points), 1))
-        found: list[Response] = []
+        found: list[RampResponse] = []
         for flux in INPUTS.tolist():
             found.append(simulate(dataclasses.replace(run, flux=flux)))
             if (failed := np.flatnonzero(found[-1].status)).size:
@@ -71,7 +71,7 @@ class SteadyInputs:
         error = max(float(each.error.max()) for each in found)
         return cls(run.times(), np.array([each.s21 for each in found]), error, status)
 
-    def plain_error(self, ramp: Ramp) -> Floats:
+    def plain_error(self, ramp: FluxRamp) -> Floats:
         """In Φ0, of a demodulator that is told of this ramp, and fits only a constant, a cosine and a sine."""
         step = self.times[1]
         # A sample at an edge counts by its share, so that whole cycles stay whole.

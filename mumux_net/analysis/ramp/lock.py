@@ -9,7 +9,7 @@ import numpy as np
 from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.protocol import Engine, Runner
-from mumux_net.engines.states import Response, Status
+from mumux_net.engines.states import RampResponse, Status
 from mumux_net.errors import MumuxWarning
 from mumux_net.text.units import format_quantity
 
@@ -18,7 +18,7 @@ _SLIP = 0.25  # Φ0
 _CHUNK = 65_536
 
 
-def judge_lock(channel: Channel, run: Run, response: Response) -> None:
+def judge_lock(channel: Channel, run: Run, response: RampResponse) -> None:
     """A period is out of lock if the tone is long beyond the half-power points, or the tracked flux has slipped."""
     used = run.used()
     used, through = used | ~used.any(), channel.resonator.through(run.frequency)
@@ -37,7 +37,7 @@ def judge_lock(channel: Channel, run: Run, response: Response) -> None:
         )
 
 
-def judge_loop(engine: Engine, run: Run, response: Response, runner: Runner) -> None:
+def judge_loop(engine: Engine, run: Run, response: RampResponse, runner: Runner) -> None:
     """Against a tone that stays where it starts: the power that is saved, and whether a failure is the loop's own."""
     with warnings.catch_warnings(action="ignore", category=MumuxWarning):
         fixed = engine.ramp(dataclasses.replace(run, tracking=None, periods=1), runner)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis import file_error, request
+from mumux_net.analysis.query import file_error, request
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
 from mumux_net.circuit import stimulus
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines import pumping
 from mumux_net.engines.protocol import Engine, Runner
-from mumux_net.engines.states import Response, Status
+from mumux_net.engines.states import RampResponse, Status
 
 _MOST_SOLVED = 1024  # different fluxes; more are interpolated
 _MOST_NODES = 20_000
@@ -21,7 +21,7 @@ _DISTINCT = 0.02  # in S21, between two states
 
 
 @dataclass(frozen=True)
-class _Table:
+class _SteadyStates:
     """At rising fluxes from 0 to 0.5, and by branch along the first axis. A SQUID is even and periodic in flux."""
 
     flux: Floats
@@ -30,13 +30,13 @@ class _Table:
     error: Floats
     status: Integers
 
-    def joined(self, other: "_Table") -> "_Table":
+    def joined(self, other: "_SteadyStates") -> "_SteadyStates":
         order = np.argsort(np.r_[self.flux, other.flux])
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return _Table(*(np.concatenate(each, axis=-1)[..., order] for each in pairs))
+        return _SteadyStates(*(np.concatenate(each, axis=-1)[..., order] for each in pairs))
 
 
-def respond(name: str, engine: Engine, run: Run, tolerance: float, runner: Runner) -> Response:
+def respond(name: str, engine: Engine, run: Run, tolerance: float, runner: Runner) -> RampResponse:
     """`tolerance` is on the interpolation, which a long record with a signal needs."""
     may_fold = stimulus.phi_rf_at(engine.channel, run.power) > pumping.quiet(engine.channel).smooth
     branches = ("up", "down") if may_fold else ("up",)
@@ -51,7 +51,7 @@ def respond(name: str, engine: Engine, run: Run, tolerance: float, runner: Runne
     else:
         nodes = np.union1d(nodes, grid) if may_fold and not engine.transient else nodes
         table, slack = _solved(engine, run, branches, nodes, runner), np.zeros(nodes.size)
-    response, history = Response.blank(run.count), _History(table, run)
+    response, history = RampResponse.blank(run.count), _History(table, run)
     for part in run.parts(_CHUNK):
         flux, branch = _folded(run.fluxes(part)), history.branches(part)
         left = np.searchsorted(table.flux, flux, "right") - 1
@@ -76,7 +76,9 @@ def _folded(flux: Floats) -> Floats:
     return np.round(np.abs(flux - np.round(flux)), 12)
 
 
-def _solved(engine: Engine, run: Run, branches: tuple[str, ...], flux: Floats, runner: Runner) -> _Table:
+def _solved(
+    engine: Engine, run: Run, branches: tuple[str, ...], flux: Floats, runner: Runner
+) -> _SteadyStates:
     pairs, tone = [(each, run.power) for each in flux.tolist()], np.array([run.frequency])
     found = [
         file_error.of_curves(engine, engine.curves(pairs, tone, branch, runner), pairs, tone, branch, runner)
@@ -86,14 +88,14 @@ def _solved(engine: Engine, run: Run, branches: tuple[str, ...], flux: Floats, r
         [(each.s21, each.phi_rf, each.extras.get("error_estimate", [0.0]), each.status) for each in row]
         for row in found
     ]
-    return _Table(
+    return _SteadyStates(
         flux, *(np.array([[each[column][0] for each in row] for row in rows]) for column in range(4))
     )
 
 
 def _refined(
     engine: Engine, run: Run, branches: tuple[str, ...], grid: Floats, tolerance: float, runner: Runner
-) -> tuple[_Table, Floats]:
+) -> tuple[_SteadyStates, Floats]:
     """Halve each cell until a straight line meets its middle. Also gives that miss, by the cell's first node."""
     table, slack = _solved(engine, run, branches, grid, runner), np.r_[np.full(grid.size - 1, np.inf), 0.0]
     for _ in range(_MOST_HALVINGS):
@@ -112,7 +114,7 @@ def _refined(
 class _History:
     """Where there are two states, the circuit keeps the one that it came in on."""
 
-    def __init__(self, table: _Table, run: Run) -> None:
+    def __init__(self, table: _SteadyStates, run: Run) -> None:
         self._run, self._direction, self._zone = run, 0, None
         s21 = np.concatenate([table.s21, table.s21[:, ::-1]], axis=1)
         flux, double = np.r_[table.flux, 1 - table.flux[::-1]], np.abs(s21[0] - s21[-1]) > _DISTINCT

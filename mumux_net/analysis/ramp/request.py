@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from mumux_net.analysis import request
+from mumux_net.analysis.query import request
 from mumux_net.analysis.ramp.tone import best_tone
 from mumux_net.circuit import PARAMETERS, Channel, Parameter, coverage, parameters, small_signal, stimulus
 from mumux_net.circuit.ramps.bias_line import BiasLine
-from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
+from mumux_net.circuit.ramps.ramp import FluxRamp, RampSettings
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.ramps.signal import NO_SIGNAL, FunctionSignal, Signal, TableSignal
-from mumux_net.circuit.ramps.tracking import Tracking
+from mumux_net.circuit.ramps.tracking import TrackingLoop
 from mumux_net.design.files.bias_file import read_bias_line
 from mumux_net.design.files.signal_file import read_signal
 from mumux_net.errors import InputError, MumuxWarning
-from mumux_net.output import PathLike
+from mumux_net.storage.output import PathLike
 from mumux_net.text import units
 
 if TYPE_CHECKING:
@@ -43,16 +43,16 @@ def settings_of(channel: Channel, line: "LineSource | None" = None, **values: An
     return RampSettings(line=measured, **values).over(channel.ramp)
 
 
-def tracking_of(track: bool, **values: Any) -> Tracking | None:
+def tracking_of(track: bool, **values: Any) -> TrackingLoop | None:
     given = {key: value for key, value in values.items() if value is not None}
     if given and not track:
         raise InputError(f"track_{next(iter(given))} is for a tracking tone; give track as well")
-    return Tracking(**given) if track else None
+    return TrackingLoop(**given) if track else None
 
 
 def run_of(
     channel: Channel,
-    ramp: Ramp,
+    ramp: FluxRamp,
     *,
     freq: Value | None = None,
     power: Value | None = None,
@@ -60,7 +60,7 @@ def run_of(
     signal: SignalSource | None = None,
     periods: int = 1,
     points: int | None = None,
-    tracking: Tracking | None = None,
+    tracking: TrackingLoop | None = None,
 ) -> Run:
     """By default it has 200 points for each flux quantum of a period, and the design's tone or the best one."""
     request.check_channel(channel)
@@ -162,7 +162,7 @@ def _signal(source: SignalSource | Signal | None, channel: Channel) -> Signal:
         raise InputError(f"signal: {error}") from None
 
 
-def _warn_if_cut(signal: Signal, periods: int, ramp: Ramp) -> None:
+def _warn_if_cut(signal: Signal, periods: int, ramp: FluxRamp) -> None:
     if not isinstance(signal, TableSignal) or signal.time.size < 2:
         return
     first, last = signal.time[[0, -1]] * ramp.rate

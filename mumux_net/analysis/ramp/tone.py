@@ -7,7 +7,7 @@ from scipy import optimize
 
 from mumux_net.arrays import Complexes
 from mumux_net.circuit import Channel, small_signal
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 
 _SLOW = 1 / 300  # bandwidths; the best tone of any slower ramp is the same
@@ -22,11 +22,11 @@ def modulation(s21: Complexes) -> float:
 @lru_cache(maxsize=64)
 def best_tone(channel: Channel, power: float, speed: float) -> float:
     """In Hz, for an endless ramp of `speed` (Φ0/s). The single mode is near enough, since the maximum is flat."""
+    from mumux_net.engines.envelope.refinement import periodic
     from mumux_net.engines.exact.envelope import SingleMode  # Numba is slow to import
-    from mumux_net.engines.following import periodic
 
     bandwidth = small_signal.mode(channel).bandwidth
-    ramp = Ramp(rate=min(max(abs(speed), _SLOW * bandwidth), 0.3 * bandwidth))
+    ramp = FluxRamp(rate=min(max(abs(speed), _SLOW * bandwidth), 0.3 * bandwidth))
 
     def weakness(offset: float) -> float:
         run = Run(frequency=low + offset, power=power, ramp=ramp)

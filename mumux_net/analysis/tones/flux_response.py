@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mumux_net.analysis import file_error, labelled, questions, request
-from mumux_net.analysis.request import Values
+from mumux_net.analysis.query import file_error, labelled, request
+from mumux_net.analysis.query.request import Values
+from mumux_net.analysis.steady import questions
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Parameter, coverage, parameters, small_signal
 from mumux_net.circuit.tone_pair import Tone

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mumux_net.analysis import file_error, labelled, questions
-from mumux_net.analysis.request import Values
+from mumux_net.analysis.query import file_error, labelled
+from mumux_net.analysis.query.request import Values
+from mumux_net.analysis.steady import questions
 from mumux_net.analysis.tones.request import USUAL_ORDER, Question, question_of
 from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import Channel, stimulus

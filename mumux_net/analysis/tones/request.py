@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis import request
-from mumux_net.analysis.request import Values
+from mumux_net.analysis.query import request
+from mumux_net.analysis.query.request import Values
 from mumux_net.arrays import Integers
 from mumux_net.circuit import Channel, Parameter, coverage, parameters
 from mumux_net.circuit.tone_pair import Tone, TonePair, precedence

@@ -26,7 +26,7 @@ _INSTANT = 1e-9  # of a period; a shorter reset is a jump
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ramp:
+class FluxRamp:
     """The flux rises by `quanta` (Φ0) in each period of 1/`rate` (Hz), and falls back in the last `reset_time` (s).
 
     A demodulator drops the first `discard` (s) of each period.
@@ -113,7 +113,7 @@ class RampSettings:
         dropped = ("line_freq", "line_q") if self.line else ("line",) if pair else ()
         return dataclasses.replace(defaults, **dict.fromkeys(dropped) | self.given)
 
-    def ramp(self) -> Ramp:
+    def ramp(self) -> FluxRamp:
         values = self.given
         if "rate" not in values:
             raise InputError(
@@ -124,10 +124,10 @@ class RampSettings:
             raise InputError("a bias line with one pole pair needs both line_freq and line_q")
         if pair:
             values["line"] = PolePair(*pair)
-        return Ramp(**values)
+        return FluxRamp(**values)
 
 
-def _read_numbers(settings: Ramp | RampSettings) -> None:
+def _read_numbers(settings: FluxRamp | RampSettings) -> None:
     for key, parameter in RAMP_PARAMETERS.items():
         if (value := getattr(settings, key, None)) is not None:
             object.__setattr__(settings, key, parameter.read(value, key))

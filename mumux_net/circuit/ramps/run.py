@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.signal import NO_SIGNAL, Signal
-from mumux_net.circuit.ramps.tracking import Tracking
+from mumux_net.circuit.ramps.tracking import TrackingLoop
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,11 +21,11 @@ class Run:
     frequency: float
     power: float
     flux: float = 0.0
-    ramp: Ramp
+    ramp: FluxRamp
     signal: Signal = NO_SIGNAL
     periods: int = 1
     points: int = 200
-    tracking: Tracking | None = None  # with it, the tone only starts at `frequency`
+    tracking: TrackingLoop | None = None  # with it, the tone only starts at `frequency`
 
     @property
     def count(self) -> int:

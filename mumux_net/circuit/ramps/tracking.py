@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mumux_net.circuit.parameters import Parameter
 from mumux_net.circuit.ramps.loop_stability import critical_gain
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.errors import InputError
 from mumux_net.text import units
 
@@ -21,7 +21,7 @@ _LONGEST_DELAY = 10_000  # updates
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tracking:
+class TrackingLoop:
     """At `rate` (Hz), a constant and some `harmonics` of the tone's frequency move by `gain` times its error.
 
     `delay` (s) is the age of each measurement when it is used. Measurements count only between the two shares of the
@@ -49,38 +49,38 @@ class Tracking:
         if self.delay * self.rate > _LONGEST_DELAY:
             raise InputError(f"track_delay: the limit is {_LONGEST_DELAY:,} updates of the loop")
 
-    def updates(self, ramp: Ramp) -> int:
+    def updates(self, ramp: FluxRamp) -> int:
         """In each period. The ramp runs on the loop's clock, so they are a whole number."""
         return round(self.rate / ramp.rate)
 
-    def late(self, ramp: Ramp) -> int:
+    def late(self, ramp: FluxRamp) -> int:
         """The delay, in updates."""
         return round(self.delay * self.updates(ramp) * ramp.rate)
 
-    def window(self, ramp: Ramp) -> tuple[float, float]:
+    def window(self, ramp: FluxRamp) -> tuple[float, float]:
         """The times within a period (s) between which the loop is closed."""
         start, end = (each * ramp.period for each in self.feedback)
         return max(start, ramp.discard), min(end, ramp.period - ramp.reset_time)
 
-    def used(self, ramp: Ramp) -> float:
+    def used(self, ramp: FluxRamp) -> float:
         start, end = self.window(ramp)
         return end - start
 
-    def critical_gain(self, ramp: Ramp, bandwidth: float) -> float:
+    def critical_gain(self, ramp: FluxRamp, bandwidth: float) -> float:
         """Above it a loop that is always closed oscillates, on a resonator of this `bandwidth` (Hz)."""
         interval = ramp.period / max(self.updates(ramp), 1)
         turn, decay = 2 * math.pi * abs(ramp.speed) * interval, math.pi * bandwidth * interval
         return critical_gain(self.harmonics, turn, self.late(ramp), decay)
 
-    def usual_gain(self, ramp: Ramp, bandwidth: float) -> float:
+    def usual_gain(self, ramp: FluxRamp, bandwidth: float) -> float:
         """A loop that is quicker than the modulation follows it with any weights, and their phase shows no signal."""
         stable = float(f"{self.critical_gain(ramp, bandwidth) / _GAIN_MARGIN:.3g}")
         return min(USUAL_GAIN, 4 * abs(ramp.speed) / self.rate, stable)
 
-    def gain_for(self, ramp: Ramp, bandwidth: float) -> float:
+    def gain_for(self, ramp: FluxRamp, bandwidth: float) -> float:
         return self.gain or self.usual_gain(ramp, bandwidth)
 
-    def check(self, ramp: Ramp) -> None:
+    def check(self, ramp: FluxRamp) -> None:
         if not ramp.quanta:
             raise InputError("track: the tone follows the ramp's modulation, so quanta cannot be 0")
         rate = self.updates(ramp) * ramp.rate

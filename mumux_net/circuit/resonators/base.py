@@ -33,7 +33,7 @@ class Ports(NamedTuple):
     d: Numbers
 
 
-class Table(NamedTuple):
+class ResonatorTable(NamedTuple):
     """The resonator as the numbers that compiled code takes.
 
     Its rows A, B, T, D, E, F and `through` say that A V_T + B I_T = T V_in, and that the wave at port 2 is
@@ -158,7 +158,7 @@ class Resonator(ABC):
         return self.through(frequency) * voltage / (voltage + self.z_feed / 2 * (c * impedance + d))
 
     def rows(self, frequency: Floats) -> Complexes:
-        """Those of `Table` along a last axis, in the scale of S parameters, in which they are smooth."""
+        """Those of `ResonatorTable` along a last axis, in the scale of S parameters, in which they are smooth."""
         (a, b, c, d), z = self.ports(frequency), self.z_feed
         per_volt, per_ampere = a + z / 2 * c, b + z / 2 * d
         scale = 2 * z / (per_ampere + z * per_volt)
@@ -170,12 +170,14 @@ class Resonator(ABC):
     def first_edges(self) -> Floats:
         return np.geomspace(*self.band, 100)
 
-    def table(self) -> Table:
+    def table(self) -> ResonatorTable:
         """For `hb`. A kind whose rows have a closed form gives that, which holds at every harmonic."""
         ohms = np.array([1, self.z_feed, 1, 1, 1, self.z_feed, 1])
         edges, terms = tabulate(lambda at: self.rows(at) / ohms, self.first_edges, checked=6)
         coefficients = np.stack([terms * ohms[:, None], np.zeros_like(terms)], axis=-1)
-        return Table(edges, np.ascontiguousarray(coefficients), 0.0)  # another layout is compiled anew
+        return ResonatorTable(
+            edges, np.ascontiguousarray(coefficients), 0.0
+        )  # another layout is compiled anew
 
     def rough_modes(self, l_t: Numbers) -> Floats:
         """Its modes in Hz along a first axis, roughly, with about this load."""

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.circuit.resonators.base import Ports, Resonator, Table
+from mumux_net.circuit.resonators.base import Ports, Resonator, ResonatorTable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +45,7 @@ class Lumped(Resonator):
             branch = branch ** media.shunt_resistor(1 / self.conductance)
         return skrf.network.connect(media.tee(), 2, branch ** media.inductor(self.lumped_l), 0)
 
-    def table(self) -> Table:
+    def table(self) -> ResonatorTable:
         """A, B and T are times iωC_c, which makes each a polynomial."""
         s, half = Polynomial([0, 2j * np.pi]), self.z_feed / 2
         admittance, coupler, one = s * self.lumped_c + self.conductance, s * self.c_c, s**0
@@ -54,7 +54,7 @@ class Lumped(Resonator):
         rows = np.zeros((1, 7, 4, 2), complex)
         for row, each in enumerate((*sides, coupler, one, -half * admittance, -half * gain, one)):
             rows[0, row, : each.coef.size, 0] = each.coef
-        return Table(np.array(self.band), rows, 0.0)
+        return ResonatorTable(np.array(self.band), rows, 0.0)
 
     def spice_lines(self, entry: str, exit_: str, load: str) -> list[str]:
         lines = [f"Ccoupler {exit_} top {self.c_c}", f"Ctank top 0 {self.lumped_c}"]

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.circuit.resonators.base import Ports, Resonator, Table
+from mumux_net.circuit.resonators.base import Ports, Resonator, ResonatorTable
 from mumux_net.circuit.resonators.cpw import Line
 from mumux_net.circuit.resonators.poles import Load, Pole
 
@@ -58,7 +58,7 @@ class QuarterWave(Resonator):
             media.tee(), 2, media.capacitor(self.c_c) ** guide.line(line.length, "m"), 0
         )
 
-    def table(self) -> Table:
+    def table(self) -> ResonatorTable:
         """A, B and T are times iωC_c, to stay finite at no frequency."""
         even, odd, half = math.cosh(self.loss), math.sinh(self.loss), self.z_feed / 2
         cosh, sinh = np.array([even, 1j * odd]), np.array([odd, 1j * even])
@@ -67,7 +67,7 @@ class QuarterWave(Resonator):
         rows[1] = cosh, coupler * (self.z0 * sinh + half * cosh)
         rows[2, 1, 0], rows[3, 0, 0], rows[6, 0, 0] = coupler, 1, 1
         rows[4, 0], rows[5, 0] = -half * sinh / self.z0, -half * cosh
-        return Table(np.array([0, np.inf]), rows[None], self.delay)
+        return ResonatorTable(np.array([0, np.inf]), rows[None], self.delay)
 
     def spice_lines(self, entry: str, exit_: str, load: str) -> list[str]:
         lines, start = [f"Ccoupler {exit_} top {self.c_c}"], "top"

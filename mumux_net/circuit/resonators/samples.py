@@ -22,7 +22,7 @@ _NEIGHBOURS = 4
 _SAFETY = 2.0
 
 
-class Errors(NamedTuple):
+class ScatteringErrors(NamedTuple):
     """The most that S may be off: in its `entries`, and in the `phase` of S33 and its `slope` per Hz.
 
     The rest are shares of the power. `loss` is the error of what is absorbed of a wave into the load's port. `gain` is
@@ -79,12 +79,12 @@ class Samples:
         """Of S33, per Hz."""
         return self._best[0](frequency, 1)[..., 2, 2]
 
-    def errors(self, frequency: Numbers) -> Errors:
+    def errors(self, frequency: Numbers) -> ScatteringErrors:
         interval = np.searchsorted(self.frequency[1:-1], frequency)
-        return Errors(*(each[interval] for each in self._best[1]))
+        return ScatteringErrors(*(each[interval] for each in self._best[1]))
 
     @cached_property
-    def _best(self) -> tuple[Any, Errors]:
+    def _best(self) -> tuple[Any, ScatteringErrors]:
         """The degree that predicts the reflection at the load best, over the whole file."""
         from scipy.ndimage import maximum_filter1d  # slow to import
 
@@ -93,7 +93,7 @@ class Samples:
         spline, error = min(fits, key=lambda fit: steps @ np.log(fit[1][:, 2, 2] + 1e-16))
         # The error comes and goes within a step.
         own, step = error[:, 2, 2], maximum_filter1d(steps, 2 * _NEIGHBOURS + 1, mode="nearest")
-        return spline, Errors(error, own, 2 * np.pi * own / step, 2 * own, 0 * own, 0 * own)
+        return spline, ScatteringErrors(error, own, 2 * np.pi * own / step, 2 * own, 0 * own, 0 * own)
 
     def _with_degree(self, degree: int) -> tuple[Any, Floats]:
         """The spline, and in each interval the most that it moves with one sample less or another degree."""

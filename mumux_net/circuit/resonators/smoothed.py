@@ -13,7 +13,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit.resonators import smoothing
-from mumux_net.circuit.resonators.samples import Errors, Samples
+from mumux_net.circuit.resonators.samples import Samples, ScatteringErrors
 
 _LEAST_SAMPLES = 5
 _CLEAN = 1e-10  # noise or gain in S that is left as it is
@@ -28,10 +28,10 @@ _ROWS, _COLUMNS = np.triu_indices(3)
 class Smoothed(Samples):
     """`frequency` and `s` are the model on a grid that resolves it, and `estimate` is how far the truth may be."""
 
-    estimate: Errors = field(compare=False, repr=False)
+    estimate: ScatteringErrors = field(compare=False, repr=False)
 
     @cached_property
-    def _best(self) -> tuple[Any, Errors]:
+    def _best(self) -> tuple[Any, ScatteringErrors]:
         from scipy.interpolate import make_interp_spline  # slow to import
 
         return make_interp_spline(self.frequency, self.s, _DEGREE), self.estimate
@@ -98,7 +98,7 @@ def smoothed(samples: Samples, rounding: Complexes) -> Smoothed:
     given |= {"frequency": grid, "s": s}
     return Smoothed(
         **given,
-        estimate=Errors(*(np.maximum(each[:-1], each[1:]) for each in at_nodes)),
+        estimate=ScatteringErrors(*(np.maximum(each[:-1], each[1:]) for each in at_nodes)),
     )
 
 

@@ -53,7 +53,7 @@ def noise(at: Floats, values: Complexes) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class SmoothingSpline:
     """`trials` is the `richer` spline through draws of the noise alone, scaled to the limit of confidence.
 
     The intervals between samples are `saturated` where no spline can be richer, so that `error` may miss a coarse grid.
@@ -69,7 +69,7 @@ class Curve:
         return np.abs(self.spline(at, derivative) - self.richer(at, derivative)) + scatter
 
 
-def smooth(at: Floats, values: Complexes, least_noise: Floats) -> Curve:
+def smooth(at: Floats, values: Complexes, least_noise: Floats) -> SmoothingSpline:
     """For at least three rising `at`. `least_noise` is an rms error of each sample that its neighbours need not show."""
     from scipy.ndimage import uniform_filter1d  # slow to import
     from scipy.special import stdtrit
@@ -96,7 +96,7 @@ def smooth(at: Floats, values: Complexes, least_noise: Floats) -> Curve:
     bounds = np.r_[0, knots, at.size - 1]
     added = np.diff(np.searchsorted(np.setdiff1d(more, knots), bounds)) + shape[0] - degree
     saturated = np.repeat(added < (1 if knots.size else 2), np.diff(bounds))
-    return Curve(fits.spline(degree, knots), richer, trials, saturated)
+    return SmoothingSpline(fits.spline(degree, knots), richer, trials, saturated)
 
 
 @dataclass(frozen=True, eq=False)

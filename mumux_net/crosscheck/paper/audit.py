@@ -31,7 +31,7 @@ class Audit:
 
     checks: tuple[Check, ...]
     _claims: tuple[claims.Claim, ...] = field(repr=False)
-    _figures: dict[str, list[curves.Curve]] = field(repr=False)
+    _figures: dict[str, list[curves.FigureCurve]] = field(repr=False)
     _versions: dict[str, str] = field(repr=False)
     _ngspice_problem: str = field(repr=False)
 
@@ -125,7 +125,9 @@ def _probes() -> dict[str, list[_Probe]]:
     }
 
 
-def _confirm(name: str, probes: list[_Probe], campaign: Campaign | None) -> tuple[list[curves.Curve], Check]:
+def _confirm(
+    name: str, probes: list[_Probe], campaign: Campaign | None
+) -> tuple[list[curves.FigureCurve], Check]:
     description = f"Raw ngspice transients against hb in {name.replace('_', ' ')}, in S21"
     check = Check(f"spice_vs_hb_{name}", np.nan, DEFAULT_TOLERANCE, description, NOT_RUN)
     if campaign is None:

@@ -25,7 +25,7 @@ _PHI_RF = np.linspace(0, 1.5, 301)
 
 
 @dataclass(frozen=True)
-class Curve:
+class FigureCurve:
     """`fixed` has what is constant along the curve. The names are those of the CSV's columns."""
 
     model: str
@@ -40,9 +40,9 @@ def labels(statuses: Numbers) -> NDArray[np.str_]:
     return np.array([Status(each).label for each in statuses])
 
 
-def _formula(model: str, fixed: dict[str, float], **columns: Numbers) -> Curve:
+def _formula(model: str, fixed: dict[str, float], **columns: Numbers) -> FigureCurve:
     arrays = dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
-    return Curve(model, fixed, arrays | {"status": labels([Status.OK] * len(arrays["f_r_hz"]))})
+    return FigureCurve(model, fixed, arrays | {"status": labels([Status.OK] * len(arrays["f_r_hz"]))})
 
 
 def _tuning(channel: Channel, flux: Numbers, phi_rf: Numbers) -> dict[str, NDArray[Any]]:
@@ -56,18 +56,20 @@ def _tuning(channel: Channel, flux: Numbers, phi_rf: Numbers) -> dict[str, NDArr
     }
 
 
-def _circuit(fixed: dict[str, float], found: dict[str, NDArray[Any]], *names: str, **given: Floats) -> Curve:
-    return Curve("hb", fixed, given | {name: found[name] for name in (*names, "status")})
+def _circuit(
+    fixed: dict[str, float], found: dict[str, NDArray[Any]], *names: str, **given: Floats
+) -> FigureCurve:
+    return FigureCurve("hb", fixed, given | {name: found[name] for name in (*names, "status")})
 
 
 def _frequency(channel: Channel, screening: Numbers) -> Floats:
     return F_R + modulation(channel) * screening
 
 
-def response(model: str, fixed: dict[str, float], frequency: Floats, states: States) -> Curve:
+def response(model: str, fixed: dict[str, float], frequency: Floats, states: States) -> FigureCurve:
     s21 = {"s21_re": states.s21.real, "s21_im": states.s21.imag, "s21_squared": np.abs(states.s21) ** 2}
     stable = {"stable": states.extras["stable"]} if "stable" in states.extras else {}
-    return Curve(
+    return FigureCurve(
         model, fixed, {"freq_hz": frequency[states.index], **s21, **stable, "status": labels(states.status)}
     )
 
@@ -76,7 +78,7 @@ def figure_2_flux(total: float) -> float:
     return float(SINE.applied_phase(TURN * total, bundled("figure2").beta_l) / TURN)
 
 
-def figure_2() -> list[Curve]:
+def figure_2() -> list[FigureCurve]:
     channel = bundled("figure2")
     return [
         response(
@@ -90,7 +92,7 @@ def figure_2() -> list[Curve]:
     ]
 
 
-def figure_3() -> list[Curve]:
+def figure_3() -> list[FigureCurve]:
     total, curves = np.linspace(-1, 1, 401), []
     for beta_l in (*BETAS, 0.8):
         channel, fixed = with_beta_l(beta_l), {"beta_l": beta_l}
@@ -103,7 +105,7 @@ def figure_3() -> list[Curve]:
     return curves
 
 
-def figure_4() -> list[Curve]:
+def figure_4() -> list[FigureCurve]:
     channel, curves = bundled("figure2"), []
     for flux in SIX_FLUXES:
         fixed = {"flux_phi0": flux}
@@ -121,7 +123,7 @@ def figure_4() -> list[Curve]:
     return curves
 
 
-def taylor_orders(beta_l: float, orders: tuple[int, ...]) -> list[Curve]:
+def taylor_orders(beta_l: float, orders: tuple[int, ...]) -> list[FigureCurve]:
     """Figures 5 and 6."""
     channel, flux, fixed = with_beta_l(beta_l), np.linspace(-1, 1, 801), {"beta_l": beta_l}
     screenings = {"eq. 5": paper.small_signal_screening(beta_l, SINE.total_phase(TURN * flux, beta_l))}
@@ -135,7 +137,7 @@ def taylor_orders(beta_l: float, orders: tuple[int, ...]) -> list[Curve]:
     ]
 
 
-def figure_7() -> list[Curve]:
+def figure_7() -> list[FigureCurve]:
     curves, probed = [], np.union1d(_PHI_RF[::10], [0.58, 0.62, 0.64])
     for beta_l in BETAS:
         channel = with_beta_l(beta_l)
@@ -156,7 +158,7 @@ def eq_6_power(channel: Channel, phi_rf: float) -> float:
     return level + 20 * np.log10(phi_rf / claimed) if phi_rf else level
 
 
-def figure_8() -> list[Curve]:
+def figure_8() -> list[FigureCurve]:
     channel = bundled("figure2")
     return [
         response(
@@ -177,14 +179,14 @@ def subgap_q(channel: Channel, flux: Numbers) -> Floats:
     return np.pi / 4 * channel.z0 * channel.r_sg * (stiffness / (TURN * F_R * channel.m_t)) ** 2
 
 
-def internal_q() -> list[Curve]:
+def internal_q() -> list[FigureCurve]:
     flux, curves = np.linspace(-1, 1, 81), []
     for r_sg in (500.0, 2e3, 8e3):
         channel = with_beta_l(channels.TYPICAL_BETA_L).replace(**channels.REAL_PARTS | {"r_sg": r_sg})
         closed_form = 1 / (1 / subgap_q(channel, flux) + 1 / channel.q_line)
         fixed = {"r_sg_ohm": r_sg, "peak_phi_rf_phi0": 0.0}
         curves.append(
-            Curve("formula", fixed, {"flux_phi0": flux, "q_i": closed_form, "status": labels(0 * flux)})
+            FigureCurve("formula", fixed, {"flux_phi0": flux, "q_i": closed_form, "status": labels(0 * flux)})
         )
         curves += [
             _circuit(fixed | {"peak_phi_rf_phi0": each}, _tuning(channel, flux, each), "q_i", flux_phi0=flux)
@@ -193,7 +195,7 @@ def internal_q() -> list[Curve]:
     return curves
 
 
-def hysteresis() -> list[Curve]:
+def hysteresis() -> list[FigureCurve]:
     """Every state of a channel whose swing is four bandwidths."""
     channel = with_beta_l(channels.TYPICAL_BETA_L, BISTABLE_SWING)
     frequency = F_R + np.linspace(-1.5e6, 2e6, 351)

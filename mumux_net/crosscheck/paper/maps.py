@@ -9,7 +9,7 @@ from mumux_net.arrays import Floats
 from mumux_net.circuit import SINE, Channel, small_signal
 from mumux_net.crosscheck.budget import trusted_f_r
 from mumux_net.crosscheck.paper.channels import power, with_beta_l, with_l_t
-from mumux_net.crosscheck.paper.curves import TURN, Curve, labels
+from mumux_net.crosscheck.paper.curves import TURN, FigureCurve, labels
 from mumux_net.engines.published import paper
 from mumux_net.engines.registry import solver
 from mumux_net.engines.states import Status
@@ -43,7 +43,9 @@ def errors(place: tuple[Channel, float]) -> list[float]:
     return [float(np.max(np.abs(each - circuit))) for each in (published, centred, rescaled, exact)]
 
 
-def _map(name: str, values: Sequence[float], designs: Sequence[Channel], workers: Workers) -> list[Curve]:
+def _map(
+    name: str, values: Sequence[float], designs: Sequence[Channel], workers: Workers
+) -> list[FigureCurve]:
     found = np.array(workers.map(errors, list(itertools.product(designs, PHI_RF))))
     axes = {name: np.repeat(values, len(PHI_RF)), "phi_rf_phi0": np.tile(PHI_RF, len(values))}
     detuning = [
@@ -52,14 +54,16 @@ def _map(name: str, values: Sequence[float], designs: Sequence[Channel], workers
     ]
     axes["third_mode_detuning_hz"] = np.repeat(detuning, len(PHI_RF))
     return [
-        Curve(model, {}, axes | {"error_hz": error, "status": labels(np.isnan(error) * Status.NOT_CONVERGED)})
+        FigureCurve(
+            model, {}, axes | {"error_hz": error, "status": labels(np.isnan(error) * Status.NOT_CONVERGED)}
+        )
         for model, error in zip(MODELS, found.T, strict=True)
     ]
 
 
-def over_beta_l(workers: Workers) -> list[Curve]:
+def over_beta_l(workers: Workers) -> list[FigureCurve]:
     return _map("beta_l", BETAS, [with_beta_l(each) for each in BETAS], workers)
 
 
-def over_l_t(workers: Workers) -> list[Curve]:
+def over_l_t(workers: Workers) -> list[FigureCurve]:
     return _map("l_t_h", LOADS, [with_l_t(each) for each in LOADS], workers)

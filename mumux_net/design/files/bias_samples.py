@@ -27,7 +27,7 @@ class LowEnd(NamedTuple):
     noise: float
 
 
-class Errors(NamedTuple):
+class StepErrors(NamedTuple):
     """What each adds to a step of 1, and the frequency at which the grid is worst."""
 
     noise: float
@@ -90,12 +90,12 @@ def low_end(frequency: Floats, size: Floats, phase: Floats, miss: Floats) -> Low
     return best
 
 
-def errors(frequency: Floats, miss: Floats) -> Errors:
+def errors(frequency: Floats, miss: Floats) -> StepErrors:
     """`miss` is relative to S21 at low frequency. An error in H over a band adds its width over π f to a step."""
     widths = np.gradient(frequency)
     weights, scatter = widths / np.maximum(frequency, widths) / np.pi, np.minimum(_scatter(miss), _MOST_NOISE)
     # With every sample, the spline misses by less than with every second one: by 16 times at best.
     features = np.where(miss > 4 * scatter, miss, 0) * weights / 8
-    return Errors(
+    return StepErrors(
         float(np.linalg.norm(scatter * weights)), float(features.sum()), frequency[np.argmax(features)]
     )

@@ -27,7 +27,7 @@ _NUMBER = re.compile(r"[-+]?\d{1,30}(?:[.,]\d{1,30})?(?:[eE][-+]?\d{1,2})?", re.
 
 
 @dataclass(frozen=True)
-class _Column:
+class _ParameterColumn:
     key: str
     unit: str = ""
 
@@ -72,7 +72,7 @@ def read_table(path: Path, mapping: dict[str, str]) -> dict[int, dict[str, str]]
     }
 
 
-def _without_summaries(rows: list[Row], columns: dict[int, _Column], path: Path) -> list[Row]:
+def _without_summaries(rows: list[Row], columns: dict[int, _ParameterColumn], path: Path) -> list[Row]:
     """A row that could be a channel is left out only if its label or its numbers show that it is none."""
     numeric = [index for index, column in columns.items() if column.key in PARAMETERS]
     named = next((index for index, column in columns.items() if column.key == "name"), MAX_COLUMNS)
@@ -164,7 +164,7 @@ def _unit(heading: str, key: str) -> str | None:
     return units.whole_unit(re.split(r"[\s_-]", heading)[-1], kind) or ""
 
 
-def _columns(header: list[str], mapping: dict[str, str], path: Path) -> dict[int, _Column]:
+def _columns(header: list[str], mapping: dict[str, str], path: Path) -> dict[int, _ParameterColumn]:
     plain = [_plain(each) for each in header]
     for key, heading in mapping.items():
         if _plain(heading) not in plain:
@@ -172,7 +172,7 @@ def _columns(header: list[str], mapping: dict[str, str], path: Path) -> dict[int
     mapped = {_plain(heading): key for key, heading in mapping.items()}
     if len(mapped) < len(mapping):
         raise InputError("table.columns gives one heading for two keys")
-    columns: dict[int, _Column] = {}
+    columns: dict[int, _ParameterColumn] = {}
     for index, heading in enumerate(header):
         named = _named(heading)
         chosen = mapped.get(plain[index]) if mapping else named
@@ -191,7 +191,7 @@ def _columns(header: list[str], mapping: dict[str, str], path: Path) -> dict[int
             raise InputError(f"the column {heading[:60]!r} has no unit of {PARAMETERS[chosen].kind.name}")
         if any(each.key == chosen for each in columns.values()):
             raise InputError(f"has two columns for {chosen}")
-        columns[index] = _Column(chosen, unit)
+        columns[index] = _ParameterColumn(chosen, unit)
     places = {each.key: index for index, each in columns.items()}
     if not mapping and "freq" in places and not places.keys() & {*TUNING_KEYS, "touchstone"}:
         raise InputError(
@@ -201,7 +201,7 @@ def _columns(header: list[str], mapping: dict[str, str], path: Path) -> dict[int
     return columns
 
 
-def _with_units(columns: dict[int, _Column], cells: list[str]) -> dict[int, _Column] | None:
+def _with_units(columns: dict[int, _ParameterColumn], cells: list[str]) -> dict[int, _ParameterColumn] | None:
     """The columns with the units of the row under the headings, if that is a row of units."""
     given = {
         index: units.whole_unit(cell.strip("()[]"), PARAMETERS[columns[index].key].kind)
@@ -210,7 +210,9 @@ def _with_units(columns: dict[int, _Column], cells: list[str]) -> dict[int, _Col
     }
     if not given or any(not unit or columns[index].unit not in ("", unit) for index, unit in given.items()):
         return None
-    return {index: _Column(each.key, given.get(index) or each.unit) for index, each in columns.items()}
+    return {
+        index: _ParameterColumn(each.key, given.get(index) or each.unit) for index, each in columns.items()
+    }
 
 
 def _quantity(cell: str, unit: str, mark: str | None) -> str:

@@ -8,7 +8,7 @@ from mumux_net.design.files import elements, keys
 from mumux_net.design.files.channel_table import read_table
 from mumux_net.design.files.sampled_file import Files
 from mumux_net.errors import InputError
-from mumux_net.overlap import note_input
+from mumux_net.storage.overlap import note_input
 from mumux_net.text import units
 from mumux_net.text.wording import suggestion
 

@@ -5,14 +5,14 @@ import re
 from pathlib import Path
 
 from mumux_net.errors import InputError
-from mumux_net.overlap import note_input
+from mumux_net.storage.overlap import note_input
 from mumux_net.text import files, touchstone
 from mumux_net.text.encodings import decode_text
 
 MAX_BYTES = 200_000_000
 
 
-def read_network(path: Path, advice: str) -> tuple[str, touchstone.Network]:
+def read_network(path: Path, advice: str) -> tuple[str, touchstone.TouchstoneData]:
     """The text and its network. An error ends in the advice, and does not name the file."""
     note_input(path)
     try:

@@ -14,8 +14,8 @@ from mumux_net.design.files.bundled import bundled_designs
 from mumux_net.design.files.ramp_table import read_ramp
 from mumux_net.design.files.sampled_file import Files
 from mumux_net.errors import InputError
-from mumux_net.overlap import note_input
-from mumux_net.paths import expanded
+from mumux_net.storage.overlap import note_input
+from mumux_net.storage.paths import expanded
 from mumux_net.text.encodings import read_text
 from mumux_net.text.files import blaming
 from mumux_net.text.toml_text import parse_toml

@@ -15,7 +15,7 @@ _LEAST_WINDOW = 9
 _EVEN = 0.05  # of a step, by which a rounded frequency may miss an even grid
 
 
-def of_values(network: touchstone.Network, normalised: bool) -> Complexes:
+def of_values(network: touchstone.TouchstoneData, normalised: bool) -> Complexes:
     """The change of S if every number grows by half its last digit, and if only those do that neighbours round alike.
 
     The two lie along a first axis. `normalised` says whether Y or Z are in units of the reference, as in version 1.

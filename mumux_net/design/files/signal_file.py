@@ -15,12 +15,12 @@ from mumux_net.circuit.parameters import FLUX
 from mumux_net.circuit.ramps.signal import TableSignal
 from mumux_net.design.files.signal_names import Heading, heading
 from mumux_net.errors import InputError, MumuxWarning
-from mumux_net.paths import expanded
+from mumux_net.storage.paths import expanded
 from mumux_net.text import files
 from mumux_net.text.dialect import TYPOGRAPHY
 from mumux_net.text.encodings import decode_text
 from mumux_net.text.numpy_files import array_header, pickled
-from mumux_net.text.table import Table, line_of_row, parse_table
+from mumux_net.text.table import TextTable, line_of_row, parse_table
 from mumux_net.text.units import PHI0
 
 _SPARE_LINES = 10_000  # for titles and remarks
@@ -47,7 +47,7 @@ def read_signal(path: str | os.PathLike[str], m_in: float | None) -> TableSignal
     return signal
 
 
-def _table(path: Path) -> tuple[Table, Callable[[int], str]]:
+def _table(path: Path) -> tuple[TextTable, Callable[[int], str]]:
     """The columns, and the words for the place of a row."""
     suffix, data = files.contents(path)
     if data.startswith((b"\x93NUMPY", b"MATLAB")):
@@ -60,7 +60,7 @@ def _table(path: Path) -> tuple[Table, Callable[[int], str]]:
     return parse_table(text), lambda row: f"line {line_of_row(text, row)}"
 
 
-def _arrays(data: bytes) -> Table:
+def _arrays(data: bytes) -> TextTable:
     """Only those that a signal can use are unpacked."""
     found: dict[str, Floats] = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -77,10 +77,12 @@ def _arrays(data: bytes) -> Table:
                     f"{name!r} must be one row of real numbers, not {dtype} of shape {values.shape}"
                 )
             found[name] = values.astype(float).ravel()
-    return Table([found.get(name, np.empty(0)) for name in names], [names])
+    return TextTable([found.get(name, np.empty(0)) for name in names], [names])
 
 
-def _signal(table: Table, place: Callable[[int], str], m_in: float | None, notes: list[str]) -> TableSignal:
+def _signal(
+    table: TextTable, place: Callable[[int], str], m_in: float | None, notes: list[str]
+) -> TableSignal:
     names, columns = _columns(table)
     read = partial(_values, table, names, notes)
     time = read(*columns["time"])
@@ -118,7 +120,7 @@ def _signal(table: Table, place: Callable[[int], str], m_in: float | None, notes
     return TableSignal(time, flux)
 
 
-def _columns(table: Table) -> tuple[list[str], dict[str, tuple[int, Heading]]]:
+def _columns(table: TextTable) -> tuple[list[str], dict[str, tuple[int, Heading]]]:
     """The row of headings that says the most, and the column of each role."""
 
     def worth(names: list[str]) -> tuple[int, int]:
@@ -146,7 +148,7 @@ def _columns(table: Table) -> tuple[list[str], dict[str, tuple[int, Heading]]]:
     return names, columns
 
 
-def _values(table: Table, names: list[str], notes: list[str], column: int, meaning: Heading) -> Floats:
+def _values(table: TextTable, names: list[str], notes: list[str], column: int, meaning: Heading) -> Floats:
     name, symbol = names[column][:60], _SYMBOLS[meaning.role]
     if meaning.size is None:
         raise InputError(

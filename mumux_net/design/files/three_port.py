@@ -65,7 +65,7 @@ def _check_finite(frequency: Floats, s: Complexes, fault: str) -> None:
         raise InputError(f"has {fault} at {place}; solve again, or export the sweep without that frequency")
 
 
-def _references(text: str, network: touchstone.Network) -> Complexes:
+def _references(text: str, network: touchstone.TouchstoneData) -> Complexes:
     """In Ω, for each frequency and port."""
     try:
         commented = port_comments.references_in(text, *network.s.shape[:2])

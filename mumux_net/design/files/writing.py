@@ -20,7 +20,7 @@ from mumux_net.design.files.ramp_table import ramp_values
 from mumux_net.design.files.reading import FORMAT, MAX_BYTES
 from mumux_net.design.files.sampled_file import name_from
 from mumux_net.errors import InputError
-from mumux_net.output import PathLike, check_target, write_texts
+from mumux_net.storage.output import PathLike, check_target, write_texts
 from mumux_net.text import units
 
 _TABLES = {

@@ -16,8 +16,8 @@ import numpy as np
 from numba.core import caching, serialize
 from numba.core.runtime import rtsys
 
-from mumux_net import activity
 from mumux_net.errors import MumuxWarning
+from mumux_net.text import activity
 
 AHEAD = Path(__file__).with_name("ahead")  # what was compiled while the wheel was built
 _CHECKSUM_SIZE = hashlib.sha256().digest_size

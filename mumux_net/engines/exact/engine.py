@@ -4,15 +4,15 @@ from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.exact.model import ExactModel
 from mumux_net.engines.protocol import Runner
 from mumux_net.engines.single_mode import SingleModeEngine
-from mumux_net.engines.states import RAMP_TOLERANCES, Response
+from mumux_net.engines.states import RAMP_TOLERANCES, RampResponse
 
 
 class Exact(SingleModeEngine):
     model = ExactModel
     ramp_tolerances = RAMP_TOLERANCES
 
-    def ramp(self, run: Run, runner: Runner) -> Response:
+    def ramp(self, run: Run, runner: Runner) -> RampResponse:
+        from mumux_net.engines.envelope.refinement import follow
         from mumux_net.engines.exact.envelope import SingleMode  # Numba is slow to import
-        from mumux_net.engines.following import follow
 
         return follow(self.channel, run, SingleMode(self.channel, run), self.tolerance, runner.progress)

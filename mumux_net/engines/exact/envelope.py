@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from mumux_net.circuit import Channel, Junction, incident_voltage, small_signal
 from mumux_net.circuit.ramps.run import Run
-from mumux_net.engines.compiled.course import Course
+from mumux_net.engines.envelope.schedule import FluxSchedule
 from mumux_net.engines.exact.kernel import Mode, Screening, advance
 from mumux_net.engines.exact.model import ExactModel
 from mumux_net.engines.screening import screening
@@ -31,7 +31,7 @@ class SingleMode:
     too_little_detail = Status.STEP_NOT_CONVERGED
     reach = 0.15
 
-    def at_rest(self, detail: int) -> Callable[[Course], bool]:
+    def at_rest(self, detail: int) -> Callable[[FluxSchedule], bool]:
         mode = self._mode()
         # No amplitude grows beyond this. Rounding it up lets other tones share the table.
         highest = 2 ** (math.ceil(2 * math.log2(1.1 * mode.peak)) / 2)

@@ -8,10 +8,10 @@ from scipy.integrate import RK45
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.engines.compiled.compiling import compiled, inlined
-from mumux_net.engines.compiled.course import (
+from mumux_net.engines.envelope.schedule import (
     SMOOTH,
     STEPS_AT_ONCE,
-    Course,
+    FluxSchedule,
     arrive,
     flux_at,
     is_finished,
@@ -110,72 +110,72 @@ def _screening_of(mode: Mode, table: Screening, state: complex, flux: float, nea
 
 
 @inlined
-def _rate(mode: Mode, course: Course, state: complex, screening: float) -> complex:
+def _rate(mode: Mode, schedule: FluxSchedule, state: complex, screening: float) -> complex:
     detuning = mode.detuning + screening * mode.pull
-    push = mode.source - detuning * _amplitude(mode, state, screening) - course.clock[0]["detuning"] * state
+    push = mode.source - detuning * _amplitude(mode, state, screening) - schedule.clock[0]["detuning"] * state
     return complex(-2 * np.pi * push.imag, 2 * np.pi * push.real)
 
 
 @inlined
-def _s21(mode: Mode, course: Course, state: complex, screening: float) -> complex:
+def _s21(mode: Mode, schedule: FluxSchedule, state: complex, screening: float) -> complex:
     emitted = (mode.emission + screening * mode.screened_emission) * _amplitude(mode, state, screening)
-    return (1 + mode.through_slope * course.clock[0]["detuning"]) * (mode.through + emitted)
+    return (1 + mode.through_slope * schedule.clock[0]["detuning"]) * (mode.through + emitted)
 
 
 @inlined
-def _sample(mode: Mode, table: Screening, course: Course, state: complex, nearby: float) -> None:
-    screening = _screening_of(mode, table, state, flux_at(course, sample_time(course)), nearby)
+def _sample(mode: Mode, table: Screening, schedule: FluxSchedule, state: complex, nearby: float) -> None:
+    screening = _screening_of(mode, table, state, flux_at(schedule, sample_time(schedule)), nearby)
     phi_rf = _size(_amplitude(mode, state, screening)) / (2 * np.pi)
-    take_sample(course, _s21(mode, course, state, screening), phi_rf)
+    take_sample(schedule, _s21(mode, schedule, state, screening), phi_rf)
 
 
 @inlined
-def _steps(mode: Mode, table: Screening, state: Complexes, course: Course, rates: Complexes) -> bool:
-    now, fresh, present = course.clock[0], True, 0.0
+def _steps(mode: Mode, table: Screening, state: Complexes, schedule: FluxSchedule, rates: Complexes) -> bool:
+    now, fresh, present = schedule.clock[0], True, 0.0
     for _ in range(STEPS_AT_ONCE):
         start, before = now["time"], state[0]
         if fresh:
             for _ in range(2):
-                present = _screening_of(mode, table, before, flux_at(course, start), present)
-            rates[0] = _rate(mode, course, before, present)
-        while sample_time(course) <= start:
-            _sample(mode, table, course, before, present)
-        if is_finished(course):
+                present = _screening_of(mode, table, before, flux_at(schedule, start), present)
+            rates[0] = _rate(mode, schedule, before, present)
+        while sample_time(schedule) <= start:
+            _sample(mode, table, schedule, before, present)
+        if is_finished(schedule):
             break
-        end = step_end(course)
+        end = step_end(schedule)
         step, after, screening, fresh = end - start, before, present, False
         for stage in range(1, 7):
             slope = 0j
             for j in range(stage):
                 slope += complex(_WEIGHTS[stage, j] * rates[j].real, _WEIGHTS[stage, j] * rates[j].imag)
-            after, flux = before + step * slope, flux_at(course, min(start + _PLACES[stage] * step, end))
+            after, flux = before + step * slope, flux_at(schedule, min(start + _PLACES[stage] * step, end))
             screening = _screening_of(mode, table, after, flux, screening)
-            rates[stage] = _rate(mode, course, after, screening)
+            rates[stage] = _rate(mode, schedule, after, screening)
         miss = 0j
         for j in range(7):
             miss += _ERRORS[j] * rates[j]
-        excess = step * _size(miss) / (_SHARE * course.tolerance * mode.peak)
+        excess = step * _size(miss) / (_SHARE * schedule.tolerance * mode.peak)
         proposed = step * min(max(0.9 * excess**-0.2, 0.2), 4.0) if excess >= 0 else step / 5
         if not excess <= 1:
-            if is_sliver(course, end):
+            if is_sliver(schedule, end):
                 return False
             now["step"] = proposed
             continue
         # A step that was cut short says little about the next.
         now["step"] = max(proposed, now["step"]) if proposed > 2 * step else proposed
-        while sample_time(course) < end:
-            x, slope = (sample_time(course) - start) / step, 0j
+        while sample_time(schedule) < end:
+            x, slope = (sample_time(schedule) - start) / step, 0j
             for j in range(7):
                 slope += (
                     x * (_DENSE[j, 0] + x * (_DENSE[j, 1] + x * (_DENSE[j, 2] + x * _DENSE[j, 3]))) * rates[j]
                 )
-            _sample(mode, table, course, before + step * slope, present + x * (screening - present))
+            _sample(mode, table, schedule, before + step * slope, present + x * (screening - present))
         state[0], rates[0], present = after, rates[6], screening
-        fresh = arrive(course, end, _s21(mode, course, after, screening)) != SMOOTH
+        fresh = arrive(schedule, end, _s21(mode, schedule, after, screening)) != SMOOTH
     return True
 
 
 @compiled
-def advance(mode: Mode, table: Screening, state: Complexes, course: Course) -> bool:
+def advance(mode: Mode, table: Screening, state: Complexes, schedule: FluxSchedule) -> bool:
     """`state` holds B."""
-    return _steps(mode, table, state, course, np.empty(7, np.complex128))
+    return _steps(mode, table, state, schedule, np.empty(7, np.complex128))

@@ -28,7 +28,7 @@ _SMALLEST_STEP = 1e-8
 _ROUGHNESS = 0.01
 
 
-class Curve(NamedTuple):
+class SolutionPath(NamedTuple):
     """Points and unit tangents. Every fold is a point, with no part of its tangent along the parameter.
 
     `orders` has the number of harmonics at which each point's spectrum has died away.
@@ -63,7 +63,7 @@ def _between(
 
 
 @inner
-def crossing(curve: Curve, segment: int, value: float, path: int) -> Complexes:
+def crossing(curve: SolutionPath, segment: int, value: float, path: int) -> Complexes:
     """The interpolated point at which the parameter passes a value."""
     start, end = curve.points[segment], curve.points[segment + 1]
     leaving, arriving = curve.tangents[segment], curve.tangents[segment + 1]
@@ -135,7 +135,7 @@ def _fold(drive: Drive, before: Corrected, after: Corrected, path: int, roots: C
 
 def follow(
     drive: Drive, start: Complexes, path: int, end: float, largest_turn: float, roots: Complexes
-) -> Curve:
+) -> SolutionPath:
     """Follow a path from near `start` until its parameter has passed `end`, with the order of `start`."""
     size, most = start.size, min(drive.most_points, _MOST_NUMBERS // start.size)
     rows, orders = np.empty((2, 128, size), complex), np.empty(most, np.int64)
@@ -146,10 +146,12 @@ def follow(
         if count + 2 > rows.shape[1]:
             rows = np.concatenate([rows, np.empty_like(rows)], axis=1)
         until = min(count + points_at_once(size), rows.shape[1] - 1, most - 1)
-        room = Curve(outcome, rows[0], rows[1], orders)
+        room = SolutionPath(outcome, rows[0], rows[1], orders)
         outcome = _extend(drive, start, path, end, largest_turn, room, curvature, walk, until, roots)
         count = int(walk[0]["count"])
-    return Curve(LOST if outcome == _PAUSED else outcome, rows[0, :count], rows[1, :count], orders[:count])
+    return SolutionPath(
+        LOST if outcome == _PAUSED else outcome, rows[0, :count], rows[1, :count], orders[:count]
+    )
 
 
 def points_at_once(size: int) -> int:
@@ -164,7 +166,7 @@ def _extend(
     path: int,
     end: float,
     largest_turn: float,
-    curve: Curve,
+    curve: SolutionPath,
     curvature: Complexes,
     walk: np.ndarray,
     until: int,

@@ -8,7 +8,7 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, incident_voltage, small_signal
-from mumux_net.circuit.resonators.base import Table
+from mumux_net.circuit.resonators.base import ResonatorTable
 from mumux_net.engines.harmonic_balance.fourier import roots_of_unity
 
 LOWEST_ORDER = 8
@@ -23,7 +23,7 @@ class Drive(NamedTuple):
     pre-warped at the drive frequency. That is the circuit that a transient really steps through.
     """
 
-    resonator: Table
+    resonator: ResonatorTable
     terms: Floats  # of the junction
     least_slope: float
     z_feed: float

@@ -11,7 +11,7 @@ from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.vectors import inverse, scaled
 from mumux_net.text.units import PHI0
 
-# The rows of a resonator's `Table`.
+# The rows of a `ResonatorTable`.
 A, B, T, D, E, F, THROUGH = range(7)
 
 

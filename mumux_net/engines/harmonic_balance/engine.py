@@ -16,7 +16,7 @@ from mumux_net.engines.forecast import announce_if_slow
 from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
 from mumux_net.engines.harmonic_balance.junction import phase_samples
 from mumux_net.engines.harmonic_balance.pump import pump_gains
-from mumux_net.engines.harmonic_balance.solver import KEPT_ORDER, Problem, Solved
+from mumux_net.engines.harmonic_balance.solver import KEPT_ORDER, BalanceProblem, Solved
 from mumux_net.engines.harmonic_balance.stability import growing_modes
 from mumux_net.engines.mixing import Products, Sidebands
 from mumux_net.engines.protocol import Engine, Runner
@@ -25,8 +25,8 @@ from mumux_net.engines.states import (
     OUTPUT_HARMONICS,
     RAMP_TOLERANCES,
     Fold,
+    RampResponse,
     Resonance,
-    Response,
     States,
     Status,
 )
@@ -74,12 +74,12 @@ class HarmonicBalance:
         # If the aliases of C_JJ's ringing go on beyond this, a finer time grid helps more than harmonics do.
         return drive._replace(highest_order=2048) if self.time_step and self.channel.c_jj else drive
 
-    def _problem(self, keep: bool = False, spare: int = 1) -> Problem:
-        return Problem(self.channel, self._drive, self.tolerance, keep, spare)
+    def _problem(self, keep: bool = False, spare: int = 1) -> BalanceProblem:
+        return BalanceProblem(self.channel, self._drive, self.tolerance, keep, spare)
 
-    def _brief_problem(self, harmonics: int) -> Problem:
+    def _brief_problem(self, harmonics: int) -> BalanceProblem:
         """For searches, which must give up on a path that winds on and on."""
-        return Problem(
+        return BalanceProblem(
             self.channel, self._drive._replace(most_points=4000, highest_order=harmonics), self.tolerance
         )
 
@@ -233,7 +233,7 @@ class HarmonicBalanceEngine(Engine):
     def folds(self, flux: float, power: float) -> list[Fold] | None:
         return self._at(flux, power).folds()
 
-    def ramp(self, run: Run, runner: Runner) -> Response:
+    def ramp(self, run: Run, runner: Runner) -> RampResponse:
         from mumux_net.engines.harmonic_balance.ramp.envelope import respond  # a sweep needs none of it
 
         return respond(self.channel, run, self.single_mode, self.tolerance, runner.progress)

@@ -25,7 +25,12 @@ from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import at_fundamental, delay_turn, embed
 from mumux_net.engines.harmonic_balance.fourier import to_harmonics, to_samples
 from mumux_net.engines.harmonic_balance.junction import solve_phase
-from mumux_net.engines.harmonic_balance.loop import Loop, factorise, harmonic_factors, solve_loop
+from mumux_net.engines.harmonic_balance.loop import (
+    LoopPreconditioner,
+    factorise,
+    harmonic_factors,
+    solve_loop,
+)
 from mumux_net.engines.harmonic_balance.vectors import dot, inverse, scaled, size_of, zeros
 from mumux_net.engines.harmonic_balance.waves import dip, frequency_of
 
@@ -43,7 +48,7 @@ class Linearised(NamedTuple):
     weights: Complexes  # three rows: each equation's change with δ_k, with i_k and with frequency
     by_level: complex
     condition: tuple[complex, complex, complex]  # of the path: its gradient by δ_1, i_1 and the last entry
-    loop: Loop
+    loop: LoopPreconditioner
     samples: Floats
     scratch: Complexes
 
@@ -75,7 +80,12 @@ def typical_slope(drive: Drive, slopes: Floats) -> complex:
 
 @inlined
 def equation_weight(
-    drive: Drive, loop: Loop, root: complex, slope: complex, per_phase: complex, per_current: complex
+    drive: Drive,
+    loop: LoopPreconditioner,
+    root: complex,
+    slope: complex,
+    per_phase: complex,
+    per_current: complex,
 ) -> complex:
     """The factor that makes a harmonic's equation most like that of the bare loop."""
     of_loop, of_junction = harmonic_factors(loop, root)
@@ -83,7 +93,9 @@ def equation_weight(
 
 
 @inlined
-def close_highest(drive: Drive, loop: Loop, slope: complex, point: Complexes, rows: Complexes) -> None:
+def close_highest(
+    drive: Drive, loop: LoopPreconditioner, slope: complex, point: Complexes, rows: Complexes
+) -> None:
     """The samples cannot tell the phase of harmonic K, so its equation is w_K = 0."""
     order, b = point.size - 2, drive.tail_beta
     residual, current, per_phase, per_current, by_frequency = rows[0], rows[1], rows[2], rows[3], rows[4]

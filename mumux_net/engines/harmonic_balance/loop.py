@@ -12,7 +12,7 @@ from mumux_net.engines.compiled.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 
 
-class Loop(NamedTuple):
+class LoopPreconditioner(NamedTuple):
     """The differences' weights on the sample before and after, and the factors of the cyclic tridiagonal matrix.
 
     `numerov` is Numerov's weight of a neighbour in the term with no derivative, which makes the ringing right
@@ -27,7 +27,7 @@ class Loop(NamedTuple):
 
 
 @inner
-def factorise(drive: Drive, frequency: float, slope: Floats, rows: Floats) -> Loop:
+def factorise(drive: Drive, frequency: float, slope: Floats, rows: Floats) -> LoopPreconditioner:
     """The factors go into four `rows`."""
     count, last = slope.size, slope.size - 1
     rate, inductance = frequency * count, drive.l_s * drive.loop_beta / drive.beta_l
@@ -35,7 +35,7 @@ def factorise(drive: Drive, frequency: float, slope: Floats, rows: Floats) -> Lo
     later = inertia + min(damping / 2, inertia)  # a central difference only where inertia keeps it smooth
     earlier, numerov = later - damping, 1 / 12 if inertia > 0 else 0.0
     pivots, lower, upper, wrap = rows[0], rows[1], rows[2], rows[3]
-    loop = Loop(earlier, later, numerov, rows)
+    loop = LoopPreconditioner(earlier, later, numerov, rows)
     if earlier == 0 and later == 0:
         for j in range(count):
             pivots[j] = 1 / (1 + drive.loop_beta * slope[j])
@@ -56,7 +56,7 @@ def factorise(drive: Drive, frequency: float, slope: Floats, rows: Floats) -> Lo
 
 
 @inlined
-def harmonic_factors(loop: Loop, root: complex) -> tuple[complex, float]:
+def harmonic_factors(loop: LoopPreconditioner, root: complex) -> tuple[complex, float]:
     """The factors of x_k and of (β x di/dδ)_k, for a harmonic that turns by `root` in one sample back."""
     bend = root.real - 1
     averaging = 1 + 2 * loop.numerov * bend
@@ -65,7 +65,7 @@ def harmonic_factors(loop: Loop, root: complex) -> tuple[complex, float]:
 
 
 @inlined
-def _solve_open(loop: Loop, values: Floats) -> None:
+def _solve_open(loop: LoopPreconditioner, values: Floats) -> None:
     """All samples but the last, by Thomas's method."""
     pivots, lower, upper, carried = loop.factors[0], loop.factors[1], loop.factors[2], 0.0
     for j in range(values.size - 1):
@@ -77,7 +77,7 @@ def _solve_open(loop: Loop, values: Floats) -> None:
 
 
 @inlined
-def solve_loop(loop: Loop, values: Floats) -> None:
+def solve_loop(loop: LoopPreconditioner, values: Floats) -> None:
     """y in, x out."""
     pivots, lower, upper, wrap = loop.factors[0], loop.factors[1], loop.factors[2], loop.factors[3]
     last = values.size - 1

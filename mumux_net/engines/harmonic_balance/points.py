@@ -6,7 +6,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.engines.compiled.compiling import compiled, inner
-from mumux_net.engines.harmonic_balance.continuation import Curve, crossing
+from mumux_net.engines.harmonic_balance.continuation import SolutionPath, crossing
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive
 from mumux_net.engines.harmonic_balance.equations import DIP, FIXED, RESPONSE, small_signal
 from mumux_net.engines.harmonic_balance.newton import Refined, refine
@@ -63,7 +63,12 @@ def blank_records(count: int) -> np.ndarray:
 
 @compiled
 def solve_folds(
-    drive: Drive, curve: Curve, turns: Integers, tolerance: float, records: np.ndarray, roots: Complexes
+    drive: Drive,
+    curve: SolutionPath,
+    turns: Integers,
+    tolerance: float,
+    records: np.ndarray,
+    roots: Complexes,
 ) -> None:
     """In the plane across the curve the frequency is stationary, so it converges as a fold's own does."""
     for i in range(turns.size):
@@ -74,7 +79,7 @@ def solve_folds(
 
 @compiled
 def solve_points(
-    drive: Drive, curve: Curve, wanted: Wanted, records: np.ndarray, kept: Complexes, roots: Complexes
+    drive: Drive, curve: SolutionPath, wanted: Wanted, records: np.ndarray, kept: Complexes, roots: Complexes
 ) -> None:
     """Fills the records of the points that are found, and the rows of `kept`, if it has any, with their states."""
     path, level = DIP if wanted.path == DIP else FIXED, zeros(2)

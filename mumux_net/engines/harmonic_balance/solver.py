@@ -12,7 +12,13 @@ from mumux_net.circuit import Channel, small_signal
 from mumux_net.engines import pumping
 from mumux_net.engines.cancelling import stop_if_cancelled
 from mumux_net.engines.harmonic_balance import continuation
-from mumux_net.engines.harmonic_balance.continuation import COMPLETE, TOO_COARSE, Curve, follow, quiet_point
+from mumux_net.engines.harmonic_balance.continuation import (
+    COMPLETE,
+    TOO_COARSE,
+    SolutionPath,
+    follow,
+    quiet_point,
+)
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive, roots
 from mumux_net.engines.harmonic_balance.equations import DIP, POWER_RAMP, RESPONSE
 from mumux_net.engines.harmonic_balance.points import (
@@ -28,7 +34,7 @@ KEPT_ORDER = 256
 # Each attempt at a curve: how many times the harmonics that seem enough, and the largest turn of a step.
 _ATTEMPTS = ((1, 0.4), (2, 0.2), (2, 0.08), (4, 0.1))
 _TRUSTED_MOVE = 0.02  # in S21; a curve that is further than this from its converged points is too coarse
-_NO_CURVE = Curve(
+_NO_CURVE = SolutionPath(
     continuation.LOST, np.empty((0, 0), complex), np.empty((0, 0), complex), np.empty(0, np.int64)
 )
 
@@ -47,7 +53,7 @@ class Solved:
 
 
 @dataclass(frozen=True)
-class Problem:
+class BalanceProblem:
     """`keep` asks for the states themselves, to `KEPT_ORDER`. `spare` multiplies the harmonics."""
 
     channel: Channel
@@ -75,7 +81,7 @@ class Problem:
             parts, best = [*parts, found[~again]], found[again]
         return _joined([*parts, best or self._blank(pending)])
 
-    def responses(self) -> Iterator[Curve]:
+    def responses(self) -> Iterator[SolutionPath]:
         """The response across the window, from below, traced ever more carefully."""
         low, high = self._window
         start = self._quiet(low, 1.0)
@@ -129,7 +135,7 @@ class Problem:
     def _quiet(self, value: float, level: float) -> Complexes:
         return quiet_point(self.drive, complex(value, level * self.drive.size), LOWEST_ORDER)
 
-    def _curves(self, start: Complexes, path: int, end: float) -> Iterator[Curve]:
+    def _curves(self, start: Complexes, path: int, end: float) -> Iterator[SolutionPath]:
         enough = start.size - 2
         for factor, turn in _ATTEMPTS[:1] if self._rings_in_aliases else _ATTEMPTS:
             while (order := factor * enough) <= (256 if self._rings_in_aliases else self.drive.highest_order):
@@ -145,7 +151,9 @@ class Problem:
         states = np.zeros((index.size, KEPT_ORDER + 2 if self.keep else 0), complex)
         return Solved(index, blank_records(index.size), states)
 
-    def _solve(self, curve: Curve, path: int, index: Integers, values: Floats, segments: Integers) -> Solved:
+    def _solve(
+        self, curve: SolutionPath, path: int, index: Integers, values: Floats, segments: Integers
+    ) -> Solved:
         solved = self._blank(index)
         kept, weights = solved.states[: index.size * self.keep], self._gain_weights
         most = continuation.points_at_once(max(curve.points.shape[1], LOWEST_ORDER))
@@ -155,7 +163,7 @@ class Problem:
             solve_points(self.drive, curve, wanted, solved.records[part], kept[part], roots())
         return solved
 
-    def _on_curve(self, curve: Curve, values: Floats, wanted: Integers, branch: str) -> Solved:
+    def _on_curve(self, curve: SolutionPath, values: Floats, wanted: Integers, branch: str) -> Solved:
         rising = wanted[np.argsort(values[wanted], kind="stable")]
         reached = np.searchsorted(values[rising], curve.points[:, -1].real)
         first, counts = np.minimum(reached[:-1], reached[1:]), np.abs(np.diff(reached))
@@ -174,12 +182,12 @@ class Problem:
             solved.records[entry], solved.states[entry] = ramped.records[0], ramped.states[0]
         return solved
 
-    def _ramps(self, value: float, path: int) -> Iterator[Curve]:
+    def _ramps(self, value: float, path: int) -> Iterator[SolutionPath]:
         """The drive turned up from almost nothing."""
         start = self._quiet(value, min(0.5, 0.02 * (1 - self.channel.beta_eff) / self.drive.peak))
         return self._curves(start, path, self.drive.size)
 
-    def _state_at_end(self, ramp: Curve) -> Complexes:
+    def _state_at_end(self, ramp: SolutionPath) -> Complexes:
         before, after = ramp.points[-2:]
         state = (
             before + (after - before) * (self.drive.size - before[-1].imag) / (after[-1] - before[-1]).imag

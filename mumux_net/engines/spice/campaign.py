@@ -52,7 +52,7 @@ class Campaign:
     @contextlib.contextmanager
     def runs(
         self, plans: Sequence[Plan], tolerance: float
-    ) -> Iterator[Callable[[Progress | None], list[transient.Run]]]:
+    ) -> Iterator[Callable[[Progress | None], list[transient.TransientResult]]]:
         """Starts one transient on each plan's own grid, and gives the function that waits for them."""
         with self._started(_run, plans, tolerance) as finish:
             yield lambda progress: [_as_run(*pair) for pair in zip(plans, finish(progress), strict=True)]
@@ -110,7 +110,7 @@ def _resonance(plan: Plan, tolerance: float, cancel: Cancel) -> Record:
     return {"verdict": values.pop("status").name, "values": values}
 
 
-def _as_record(run: transient.Run) -> Record:
+def _as_record(run: transient.TransientResult) -> Record:
     numbers = {key: np.asarray(getattr(run, key)).tolist() for key in _PLAIN_FIELDS}
     head = {
         "verdict": run.status.name,
@@ -120,7 +120,7 @@ def _as_record(run: transient.Run) -> Record:
     return head | numbers | {"s21": [run.s21.real, run.s21.imag]}
 
 
-def _as_run(plan: Plan, record: Record) -> transient.Run:
+def _as_run(plan: Plan, record: Record) -> transient.TransientResult:
     plain: Any = {key: np.array(x) if isinstance(x := record[key], list) else x for key in _PLAIN_FIELDS}
     plan = dataclasses.replace(plan, steps_per_delay=record["steps_per_delay"])
-    return transient.Run(plan, Status[record["status"]], complex(*record["s21"]), **plain)
+    return transient.TransientResult(plan, Status[record["status"]], complex(*record["s21"]), **plain)

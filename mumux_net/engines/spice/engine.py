@@ -15,7 +15,7 @@ from mumux_net.engines.spice.ramps import refining
 from mumux_net.engines.spice.solving import as_states, first_plan
 from mumux_net.engines.spice.stepping import DEFAULT_TOLERANCE
 from mumux_net.engines.spice.tones.refining import products
-from mumux_net.engines.states import Resonance, Response, States
+from mumux_net.engines.states import RampResponse, Resonance, States
 
 
 class Spice(Engine):
@@ -36,7 +36,7 @@ class Spice(Engine):
     def resonance(self, flux: float, power: float) -> Resonance:
         return solving.resonance(self.channel, flux, power, self.tolerance)
 
-    def ramp(self, run: Run, runner: Runner) -> Response:
+    def ramp(self, run: Run, runner: Runner) -> RampResponse:
         return refining.respond(self.channel, run, self.tolerance, runner)
 
     def tones(self, pair: TonePair, runner: Runner) -> Products:

@@ -20,7 +20,7 @@ _LEAST_MOVE = 1e-3  # a smaller one says more of the noise than of the slope
 
 
 @dataclass(frozen=True)
-class Envelope:
+class SettlingModel:
     """`offset` is the measured rate less the rough one at the depth `last`, and `slope` its change with |s|."""
 
     forcing: float
@@ -32,7 +32,7 @@ class Envelope:
     def rate(self, size: Numbers) -> Numbers:
         return np.interp(size, _DEPTHS, self.rough) + self.offset + self.slope * (size - abs(self.last or 0))
 
-    def seen(self, depth: complex, speed: complex) -> "Envelope":
+    def seen(self, depth: complex, speed: complex) -> "SettlingModel":
         """Corrected so that ds/dt is `speed` at this depth."""
         offset = (speed - self.forcing) / depth - complex(np.interp(abs(depth), _DEPTHS, self.rough))
         slope = self.slope
@@ -59,8 +59,8 @@ class Envelope:
         return bool((along + across).real < 0 and (along * np.conj(across)).real > 0)
 
 
-def rough_envelope(plan: Plan) -> Envelope:
+def rough_envelope(plan: Plan) -> SettlingModel:
     bare = small_signal.mode(plan.channel)
     phase_per_depth = 2 * math.pi * bare.phi_rf_per_volt * plan.voltage * bare.bandwidth / bare.coupling_width
     detuning = backbone(plan.channel, plan.flux, phase_per_depth * _DEPTHS) - plan.frequency
-    return Envelope(math.pi * bare.coupling_width, -1 / plan.ring_time + 2j * np.pi * detuning)
+    return SettlingModel(math.pi * bare.coupling_width, -1 / plan.ring_time + 2j * np.pi * detuning)

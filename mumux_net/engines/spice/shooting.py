@@ -11,14 +11,14 @@ import numpy as np
 
 from mumux_net.circuit import small_signal
 from mumux_net.engines.spice.bench import Bench
-from mumux_net.engines.spice.envelope import Envelope, rough_envelope
+from mumux_net.engines.spice.envelope import SettlingModel, rough_envelope
 
 _MOST_KICKS = 16
 _SAFETY = 2.0
 
 
 @dataclass(frozen=True)
-class Reading:
+class ShootingResult:
     """`drift` estimates how far S21 is from standing still. `attracts` is false at an unstable state."""
 
     s21: complex
@@ -26,7 +26,9 @@ class Reading:
     attracts: bool
 
 
-def shoot(bench: Bench, guess: complex | None, tolerance: float, reach: float = np.inf) -> Iterator[Reading]:
+def shoot(
+    bench: Bench, guess: complex | None, tolerance: float, reach: float = np.inf
+) -> Iterator[ShootingResult]:
     """Readings until the kicks are used up. There are none if the envelope is too quick to measure.
 
     The first kick is to `guess`, an S21. With a finite `reach` there is no such kick and none longer than
@@ -53,13 +55,13 @@ def shoot(bench: Bench, guess: complex | None, tolerance: float, reach: float = 
         distance = np.inf if rest is None else abs(rest - depth)
         # One quiet reading can be chance, so it takes two with no kick between them.
         drift = np.inf if earlier is None else _SAFETY * max(distance, earlier[1]) + abs(depth - earlier[0])
-        yield Reading(1 - depth, drift, rest is not None and envelope.attracts(rest))
+        yield ShootingResult(1 - depth, drift, rest is not None and envelope.attracts(rest))
         earlier = depth, distance
         if rest is not None and tolerance / (2 * _SAFETY) < distance < reach:
             _kick(bench, envelope, rest - depth - speed * bench.window / 2, speed, baseline / 2)
             kicks, earlier = kicks + 1, None
 
 
-def _kick(bench: Bench, envelope: Envelope, change: complex, speed: complex, duration: float) -> None:
+def _kick(bench: Bench, envelope: SettlingModel, change: complex, speed: complex, duration: float) -> None:
     """On the way the envelope's own speed falls from `speed` to zero."""
     bench.kick((change / duration - speed / 2) / envelope.forcing, duration)

@@ -21,9 +21,9 @@ def first_plan(channel: Channel, frequency: float, flux: float, power: float, br
 
 
 def solve(plan: Plan, tolerance: float, cancel: Cancel | None = None) -> Converged:
-    runs: list[transient.Run] = []
+    runs: list[transient.TransientResult] = []
 
-    def simulate(each: Plan) -> transient.Run:
+    def simulate(each: Plan) -> transient.TransientResult:
         guess = runs[-1].s21 if runs and runs[-1].status is Status.OK else None
         runs.append(transient.settle(each, SETTLING_SHARE * tolerance, cancel, guess=guess))
         return runs[-1]
@@ -46,7 +46,7 @@ def as_states(points: list[Converged]) -> States:
     )
 
 
-def _impedance(run: transient.Run) -> complex:
+def _impedance(run: transient.TransientResult) -> complex:
     """Z_in in units of half the feedline's impedance."""
     return run.s21 / (run.plan.through - run.s21)
 

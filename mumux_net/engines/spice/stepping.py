@@ -11,7 +11,7 @@ import numpy as np
 from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import scaled
 from mumux_net.engines.spice.plan import Plan
-from mumux_net.engines.spice.transient import Run
+from mumux_net.engines.spice.transient import TransientResult
 from mumux_net.engines.states import Status
 
 DEFAULT_TOLERANCE = 5e-3
@@ -33,14 +33,14 @@ _RETRY_COST = {
 class Converged:
     """The finest run, as it came, and the estimate of its error in S21."""
 
-    run: Run
+    run: TransientResult
     error: float
     status: Status
 
 
-def converge(first: Plan, tolerance: float, simulate: Callable[[Plan], Run]) -> Converged:
+def converge(first: Plan, tolerance: float, simulate: Callable[[Plan], TransientResult]) -> Converged:
     """Refine the step until the estimated error is within the tolerance."""
-    runs: list[Run] = []
+    runs: list[TransientResult] = []
     plan, patience = first, 3.0
     while True:
         run = simulate(plan)
@@ -66,7 +66,7 @@ def converge(first: Plan, tolerance: float, simulate: Callable[[Plan], Run]) -> 
         plan = dataclasses.replace(plan, steps_per_delay=math.ceil(factor * plan.steps_per_delay))
 
 
-def step_error(runs: Sequence[Run]) -> float:
+def step_error(runs: Sequence[TransientResult]) -> float:
     """The error of the last run: Richardson's estimate for h², widened where the error is not there yet.
 
     Two grids can agree by chance, so the worst estimate from each pair of neighbours counts.

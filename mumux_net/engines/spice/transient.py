@@ -21,7 +21,7 @@ _ON_BRANCH = 0.05  # in S21: the longest kick where there may be another state
 
 
 @dataclass(frozen=True)
-class Run:
+class TransientResult:
     """`drift` estimates how far S21 still is from its final value. `phase` is δ at the drive's `angle`."""
 
     plan: Plan
@@ -56,7 +56,7 @@ def settle(
     *,
     guess: complex | None = None,
     cold: bool = False,
-) -> Run:
+) -> TransientResult:
     """Run until S21 is within the tolerance of its final value on this grid.
 
     `guess` is an S21 to start from, which changes only the time taken. A `cold` run is never kicked.
@@ -74,11 +74,11 @@ def settle(
             )
             s21, drift = found or _by_waiting(running, tolerance, longest)
     except process.WorkerError as error:
-        return Run(plan, error.status, detail=str(error))
+        return TransientResult(plan, error.status, detail=str(error))
     status = Status.OK if drift < tolerance else Status.NOT_SETTLED
     if plan.rings and running.wobble() > OSCILLATING:
         status = Status.OSCILLATING
-    return Run(
+    return TransientResult(
         plan,
         status,
         s21 * plan.through,

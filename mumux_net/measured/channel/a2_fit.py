@@ -11,15 +11,15 @@ from scipy import special
 from mumux_net.arrays import Floats
 from mumux_net.measured.channel import joint, squid_terms
 from mumux_net.measured.channel.flux_jump import jump_in_curve
-from mumux_net.measured.channel.joint import Estimate, Frame, Problem, Rival, Sums
-from mumux_net.measured.channel.line_shape import PHASE, Shape
+from mumux_net.measured.channel.joint import Frame, JointEstimate, JointProblem, Rival, Sums
+from mumux_net.measured.channel.line_shape import PHASE, LineShape
 from mumux_net.measured.channel.period import levels
-from mumux_net.measured.channel.tuning import Tuning
-from mumux_net.measured.channel.valley import MOST_SIGMAS, Stop, Valley, best_of, moved
+from mumux_net.measured.channel.tuning import TuningModel
+from mumux_net.measured.channel.valley import MOST_SIGMAS, ProfilePoint, Valley, best_of, moved
 from mumux_net.measured.data import Sweep
 
-_BETA_L = Shape._fields.index("beta_l")
-_HARMONICS = [Shape._fields.index(name) for name in ("third", "third_loss", "fifth")]
+_BETA_L = LineShape._fields.index("beta_l")
+_HARMONICS = [LineShape._fields.index(name) for name in ("third", "third_loss", "fifth")]
 _OF_F_R = ("f_off", "f_mod", "beta_l", "rate", "phase", "drive", "capacitance", "third", "fifth", "a2")
 
 
@@ -27,10 +27,10 @@ _OF_F_R = ("f_off", "f_mod", "beta_l", "rate", "phase", "drive", "capacitance", 
 class TableProblem:
     """f_r alone, with the terms for C_JJ and the harmonics, which would otherwise pass for a2."""
 
-    data: Tuning
+    data: TuningModel
     noise: Floats
 
-    def misses(self, shape: Shape) -> Floats:
+    def misses(self, shape: LineShape) -> Floats:
         """In Hz."""
         amplitude = np.sqrt(math.exp(shape.drive) * self.data.strength)
         basis = squid_terms.basis_for(shape.beta_l, float(amplitude.max()), shape.junction)
@@ -42,16 +42,16 @@ class TableProblem:
         screening = table[row, cell] * (cell + 1 - place) + table[row, cell + 1] * (place - cell)
         return self.data.f_r - shape.f_off - shape.f_mod * screening
 
-    def rows(self, shape: Shape) -> Floats:
+    def rows(self, shape: LineShape) -> Floats:
         """The Jacobian over the noise, with a row for each field of Shape."""
         base, rows = self.misses(shape), np.zeros((len(shape), self.noise.size))
         for name in _OF_F_R:
             step = 1.0 if name in ("f_off", "f_mod") else 1e-6
             stepped = self.misses(shape._replace(**{name: getattr(shape, name) + step}))
-            rows[Shape._fields.index(name)] = (base - stepped) / step / self.noise
+            rows[LineShape._fields.index(name)] = (base - stepped) / step / self.noise
         return rows
 
-    def sums(self, shape: Shape, derivatives: bool = False) -> Sums:
+    def sums(self, shape: LineShape, derivatives: bool = False) -> Sums:
         residual, none = self.misses(shape) / self.noise, np.empty(0)
         rows = self.rows(shape) if derivatives else np.zeros((len(shape), residual.size))
         scores, cross = (rows * residual).T, (rows * rows[PHASE]).T
@@ -61,7 +61,7 @@ class TableProblem:
     def freedom(self) -> int:
         return max(self.noise.size - len(_OF_F_R), 1)
 
-    def reweighted(self, shape: Shape) -> "TableProblem":
+    def reweighted(self, shape: LineShape) -> "TableProblem":
         """With a noise of its own for each power that has enough points for one."""
         squares = (
             self.misses(shape) ** 2 * self.noise.size / self.freedom + (1e-6 * np.ptp(self.data.f_r)) ** 2
@@ -73,15 +73,17 @@ class TableProblem:
         return replace(self, noise=noise + 1e-6)
 
 
-P = TypeVar("P", Problem, TableProblem)
+P = TypeVar("P", JointProblem, TableProblem)
 
 
-def a2_of_traces(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str, ...]) -> Estimate:
+def a2_of_traces(
+    sweep: Sweep, frame: Frame, starts: list[LineShape], fixed: tuple[str, ...]
+) -> JointEstimate:
     problem, shapes, white = joint.search(sweep, frame, starts, joint.all_but(*fixed, "a2"))
     free = joint.all_but(*fixed, "beta_l")
 
-    def variance(stop: Stop) -> float:
-        return _variance(stop, free, sweep.bias, frame)
+    def variance(point: ProfilePoint) -> float:
+        return _variance(point, free, sweep.bias, frame)
 
     problem, best, rivals = _solved(replace(problem, with_a2=True), shapes, free, variance)
     return replace(
@@ -89,15 +91,15 @@ def a2_of_traces(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[s
     )
 
 
-def a2_of_table(data: Tuning, plain: Estimate, starts: list[Shape]) -> Estimate:
+def a2_of_table(data: TuningModel, plain: JointEstimate, starts: list[LineShape]) -> JointEstimate:
     """`plain` is the fit with sin δ."""
-    free = [Shape._fields.index(name) for name in _OF_F_R if name != "beta_l"]
+    free = [LineShape._fields.index(name) for name in _OF_F_R if name != "beta_l"]
     problem = TableProblem(data, np.ones(data.f_r.size)).reweighted(plain.shape)
     # The noise is known only from the residuals, so with few points it is Student's distribution.
     unsure = (special.stdtrit(problem.freedom, special.ndtr(MOST_SIGMAS)) / MOST_SIGMAS) ** 2
 
-    def variance(stop: Stop) -> float:
-        return unsure * _variance(stop, free, data.bias, plain.frame)
+    def variance(point: ProfilePoint) -> float:
+        return unsure * _variance(point, free, data.bias, plain.frame)
 
     problem, best, rivals = _solved(problem, starts, free, variance)
     shape, covariance, misses = best.shape, plain.covariance.copy(), problem.misses(best.shape)
@@ -117,15 +119,15 @@ def a2_of_table(data: Tuning, plain: Estimate, starts: list[Shape]) -> Estimate:
 
 
 def _solved(
-    problem: P, shapes: list[Shape], free: list[int], variance_at: Callable[[Stop], float]
-) -> tuple[P, Stop, tuple[Rival, ...]]:
+    problem: P, shapes: list[LineShape], free: list[int], variance_at: Callable[[ProfilePoint], float]
+) -> tuple[P, ProfilePoint, tuple[Rival, ...]]:
     """The problem with its final weights, its best solution, and all that the data do not rule out."""
     # A fit with sin δ ends at β_L = 0 if a2 skews the curve the other way, and that is a poor start.
     shapes = [moved(each, float(np.clip(each.beta_l, 0.15, 0.8))) for each in _distinct(shapes)]
     for left in (2, 1, 0):
         valley = Valley(problem, free)
-        firsts = [valley.stop_at(shapes[0])]
-        firsts += [valley.stop_at(each, firsts[0].cost) for each in shapes[1:]]
+        firsts = [valley.point_at(shapes[0])]
+        firsts += [valley.point_at(each, firsts[0].cost) for each in shapes[1:]]
         firsts.sort(key=lambda each: each.cost)
         variance, apart = variance_at(firsts[0]), _distinct([each.shape for each in firsts])
         near = firsts[0].cost * 1.2 + variance * (2 * MOST_SIGMAS) ** 2
@@ -139,15 +141,15 @@ def _solved(
         if not left or np.allclose(weighted.noise, problem.noise, rtol=0.1, atol=0):
             break
         problem = weighted
-    variance = variance_at(best_of([stop for walk in walks for stop in walk]))
-    best = best_of(stops := [stop for walk in walks for stop in valley.refined(walk, variance)])
-    rivals = [Rival(each.shape, math.sqrt((each.cost - best.cost) / variance)) for each in stops]
+    variance = variance_at(best_of([point for walk in walks for point in walk]))
+    best = best_of(points := [point for walk in walks for point in valley.refined(walk, variance)])
+    rivals = [Rival(each.shape, math.sqrt((each.cost - best.cost) / variance)) for each in points]
     return problem, best, tuple(each for each in rivals if each.sigmas <= MOST_SIGMAS)
 
 
-def _distinct(shapes: list[Shape]) -> list[Shape]:
+def _distinct(shapes: list[LineShape]) -> list[LineShape]:
     """The first of each valley. Another has the flux half a quantum away, another period, or another rf flux."""
-    kept: list[Shape] = []
+    kept: list[LineShape] = []
     for shape in shapes:
         if not any(
             math.cos(shape.phase - other.phase) > 0.9
@@ -159,12 +161,12 @@ def _distinct(shapes: list[Shape]) -> list[Shape]:
     return kept
 
 
-def _variance(stop: Stop, free: list[int], bias: Floats, frame: Frame) -> float:
+def _variance(point: ProfilePoint, free: list[int], bias: Floats, frame: Frame) -> float:
     """The rise of χ² that counts as one standard deviation: 1, and more for what the model leaves out.
 
     Along so flat a valley, a small error of the model moves the minimum as noise of the same size does.
     """
-    shape, sums, every = stop.shape, stop.sums, [*free, _BETA_L]
+    shape, sums, every = point.shape, point.sums, [*free, _BETA_L]
     spread, values = joint.spread_of(shape, sums, every), np.array(shape)
     scatter = float(
         np.max((np.diag(joint.widened(spread, sums.scores[:, every], bias)) / np.diag(spread))[-2:])

@@ -4,11 +4,11 @@ import math
 
 from mumux_net.engines.published.paper import VALID_BETA_L
 from mumux_net.measured.channel.extraction import Extraction
-from mumux_net.measured.channel.joint import MAX_A2, Estimate
+from mumux_net.measured.channel.joint import MAX_A2, JointEstimate
 from mumux_net.measured.channel.line_shape import PHASE
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.channel.valley import LEAST_BETA_L, MOST_SIGMAS
-from mumux_net.measured.channel.values import Options
+from mumux_net.measured.channel.values import FitOptions
 from mumux_net.measured.data import Sweep
 from mumux_net.text.units import format_quantity
 
@@ -19,7 +19,7 @@ MOST_A2_ERROR = 0.03
 _LIMITS = {"beta_l": 0.1, "m_mod_h": 0.05, "period_v": 0.05, "m_t_h": 0.1}
 
 
-def problems_of(estimate: Estimate, values: dict[str, float], extraction: Extraction) -> dict[str, str]:
+def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: Extraction) -> dict[str, str]:
     """The reasons not to trust a fit, the weightiest first."""
     found, residual, shape = {}, estimate.residual, estimate.shape
     if not estimate.converged:
@@ -70,7 +70,7 @@ def problems_of(estimate: Estimate, values: dict[str, float], extraction: Extrac
     return found
 
 
-def _a2_problems(estimate: Estimate, values: dict[str, float], extraction: Extraction) -> dict[str, str]:
+def _a2_problems(estimate: JointEstimate, values: dict[str, float], extraction: Extraction) -> dict[str, str]:
     found, shapes = {}, [each.shape for each in estimate.rivals]
     a2, beta_l = [each.a2 for each in shapes], [each.beta_l for each in shapes]
     # One curve of f_r does not give the rf flux, which rounds it off as a2 does.
@@ -87,7 +87,7 @@ def _a2_problems(estimate: Estimate, values: dict[str, float], extraction: Extra
     return found
 
 
-def _staged_problems(estimate: Estimate, extraction: Extraction) -> dict[str, str]:
+def _staged_problems(estimate: JointEstimate, extraction: Extraction) -> dict[str, str]:
     found = {}
     if (flux := estimate.lowest_amplitude / (2 * math.pi)) > MOST_LOW_FLUX:
         found["no_low_power"] = (
@@ -105,7 +105,7 @@ def _staged_problems(estimate: Estimate, extraction: Extraction) -> dict[str, st
 
 
 def assumptions_of(
-    estimate: Estimate, sweep: Sweep, values: dict[str, float], options: Options
+    estimate: JointEstimate, sweep: Sweep, values: dict[str, float], options: FitOptions
 ) -> tuple[str, ...]:
     assumed = options.assumed
     said = [

@@ -8,7 +8,7 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.measured.channel import curves, equivalent
-from mumux_net.measured.channel.curves import Curve, series, values
+from mumux_net.measured.channel.curves import FittedCurve, series, values
 from mumux_net.measured.channel.estimate import depths
 from mumux_net.measured.channel.fit import ChannelFit
 from mumux_net.measured.channel.line_shape import State, dips_of
@@ -20,9 +20,9 @@ from mumux_net.measured.channel.staged import eq21
 class Comparison:
     """Figures 9, 10 and 11. `everywhere` has the bias, the power and the residual of f_r for every setting."""
 
-    transmission: tuple[Curve, ...]
-    against_bias: tuple[Curve, ...]
-    against_power: tuple[Curve, ...]
+    transmission: tuple[FittedCurve, ...]
+    against_bias: tuple[FittedCurve, ...]
+    against_power: tuple[FittedCurve, ...]
     everywhere: tuple[curves.Values, ...]
     bias_unit: str
 
@@ -33,7 +33,7 @@ class _Models:
     def __init__(self, result: ChannelFit) -> None:
         self.result, self.sweep = result, result._extraction.sweep
         self.frame, self.shape = result._estimate.frame, result._estimate.shape
-        target = equivalent.Resonator(result.f_r_off_hz, self.shape.f_mod, self.shape.coupling)
+        target = equivalent.EquivalentResonator(result.f_r_off_hz, self.shape.f_mod, self.shape.coupling)
         # Known even where the attenuation is not, since the fit gives the rf flux.
         self.to_chip = equivalent.chip_power(target, result.l_s_h, self.shape.drive) - self.frame.power
         self.dip_offset = (
@@ -62,7 +62,7 @@ class _Models:
             curves.circuit_f_r(self.result.channel, self.flux(bias), power + self.to_chip) - self.dip_offset
         )
 
-    def transmission(self, row: int) -> Curve:
+    def transmission(self, row: int) -> FittedCurve:
         """|S21|² over the background. The circuit's is given the asymmetry of the cables."""
         trace, rising, shape = self.sweep.traces[row], self.result._estimate.rising, self.shape
         bias, power = self.sweep.bias[row : row + 1], self.sweep.power[row : row + 1]
@@ -80,7 +80,7 @@ class _Models:
             hb = series(at, np.abs(s21) ** 2, count)
         measured = np.abs(trace.s21[shown] / (gain * state.background[:count])) ** 2
         label = f"{curves.power_label(self.sweep, power[0])}, {curves.flux_label(flux)}"
-        return Curve(
+        return FittedCurve(
             label, values(at[:count]), values(measured), series(at, np.abs(1 - state.dip) ** 2, count), hb
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.analysis import questions
+from mumux_net.analysis.steady import questions
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel, parameters, stimulus
 from mumux_net.measured.channel.period import levels
@@ -30,7 +30,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Curve:
+class FittedCurve:
     label: str
     x: Values
     measured: Values
@@ -94,7 +94,7 @@ def flux_label(flux: float) -> str:
 
 def _curve(
     label: str, sweep: Sweep, f_r: Floats, rows: np.ndarray, by_bias: bool, *models: Predictor | None
-) -> Curve:
+) -> FittedCurve:
     """f_r in these rows, which share one power if `by_bias` and else one bias. The models are the fit and hb."""
     moved, held = (sweep.bias, sweep.power) if by_bias else (sweep.power, sweep.bias)
     shown = rows[thinned(np.argsort(moved[rows]))]
@@ -102,10 +102,12 @@ def _curve(
     fixed = np.full(at.size, held[rows[0]])
     settings = (at, fixed) if by_bias else (fixed, at)
     fit, hb = (series(at, model(*settings), shown.size) if model else None for model in models)
-    return Curve(label, values(moved[shown]), values(f_r[shown]), fit, hb)
+    return FittedCurve(label, values(moved[shown]), values(f_r[shown]), fit, hb)
 
 
-def against_bias(sweep: Sweep, f_r: Floats, fit: Predictor | None, hb: Predictor | None) -> tuple[Curve, ...]:
+def against_bias(
+    sweep: Sweep, f_r: Floats, fit: Predictor | None, hb: Predictor | None
+) -> tuple[FittedCurve, ...]:
     """Figure 10, at up to four powers. Nothing changes much among the low ones, so most are taken from the top."""
     groups = [rows for at in levels(sweep.power) if (rows := at[np.isfinite(f_r[at])]).size]
     picks = np.unique(np.round(np.array([0, 0.6, 0.8, 1]) * (len(groups) - 1)).astype(int))
@@ -117,7 +119,7 @@ def against_bias(sweep: Sweep, f_r: Floats, fit: Predictor | None, hb: Predictor
 
 def against_power(
     sweep: Sweep, f_r: Floats, flux: Floats, fit: Predictor | None, hb: Predictor | None
-) -> tuple[Curve, ...]:
+) -> tuple[FittedCurve, ...]:
     """Figure 11, at the biases nearest to 0, 1/4 and 1/2 Φ0 that were measured at several powers."""
     groups = [
         rows for at in levels(sweep.bias) if np.unique(sweep.power[rows := at[np.isfinite(f_r[at])]]).size > 1
@@ -127,7 +129,7 @@ def against_power(
     return tuple(_curve(flux_label(flux[at]), sweep, f_r, by_first[at], False, fit, hb) for at in firsts)
 
 
-def misses(curves: tuple[Curve, ...], model: str) -> Floats:
+def misses(curves: tuple[FittedCurve, ...], model: str) -> Floats:
     """Measured minus model, for every point of these curves."""
     pairs = [(curve.measured, getattr(curve, model)) for curve in curves]
     return np.concatenate([np.subtract(y, each.at_points) for y, each in pairs if each] or [np.empty(0)])

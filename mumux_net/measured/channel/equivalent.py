@@ -22,7 +22,7 @@ class Assumed:
 
 
 @dataclass(frozen=True)
-class Resonator:
+class EquivalentResonator:
     """f_r without the SQUID, the shift of f_r for χ = 1, and the coupling half width, all in Hz."""
 
     f_off: float
@@ -30,7 +30,7 @@ class Resonator:
     coupling: float
 
 
-def elements(target: Resonator, assumed: Assumed) -> dict[str, float]:
+def elements(target: EquivalentResonator, assumed: Assumed) -> dict[str, float]:
     """f0, c_c and m_t, from the condition that the line and its two ends span a quarter wave."""
     z0, z_feed, frequency = assumed.z0, 50.0, target.f_off
     omega = 2 * math.pi * frequency
@@ -55,7 +55,7 @@ def line_quality(f_r: float, loss: float, assumed: Assumed) -> float:
     return math.pi * f_r / (4 * loss * (math.pi / 2 - at_load + math.sin(2 * at_load) / 2))
 
 
-def chip_power(target: Resonator, l_s: float, drive: float) -> float:
+def chip_power(target: EquivalentResonator, l_s: float, drive: float) -> float:
     """The power in dBm at which φ_rf² is e^drive on resonance with no loss.
 
     From the stored energy E = 2 Q_l² P/(Q_c ω) and Φ_rf² = 4 L_S E Δf_mod/f_r. This is eq. 6 with the peak

@@ -11,14 +11,14 @@ from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import tuning
 from mumux_net.measured.channel.a2_fit import a2_of_table, a2_of_traces
 from mumux_net.measured.channel.extraction import Extraction
-from mumux_net.measured.channel.joint import Estimate, Frame, fit_joint, frame_of
-from mumux_net.measured.channel.line_shape import Shape, dips_of
+from mumux_net.measured.channel.joint import Frame, JointEstimate, fit_joint, frame_of
+from mumux_net.measured.channel.line_shape import LineShape, dips_of
 from mumux_net.measured.channel.staged import MIN_BIASES, fit_staged
 
 
 def estimates_of(
     extraction: Extraction, method: str, fixed_delay: bool, fit_a2: bool = False
-) -> tuple[Estimate, Estimate | None]:
+) -> tuple[JointEstimate, JointEstimate | None]:
     """The estimate by this method, and the staged one where the data allow it."""
     sweep, frame = extraction.sweep, frame_of(extraction.sweep)
     known = np.isfinite(extraction.table.f_r)
@@ -55,14 +55,14 @@ def estimates_of(
     return _with_harmonic_error(joint), staged
 
 
-def _with_harmonic_error(estimate: Estimate) -> Estimate:
+def _with_harmonic_error(estimate: JointEstimate) -> JointEstimate:
     """The harmonics' terms are of first order. Where they are large, what they change counts as an error too."""
     values, covariance = np.array(estimate.shape), estimate.covariance
-    third = [Shape._fields.index(name) for name in ("third", "third_loss")]
+    third = [LineShape._fields.index(name) for name in ("third", "third_loss")]
     size = float(np.hypot(*values[third]))
     if values[third] @ uncertainty.inverse(covariance[np.ix_(third, third)]) @ values[third] < 16:
         return estimate
-    terms = third + [Shape._fields.index(name) for name in ("capacitance", "fifth")]
+    terms = third + [LineShape._fields.index(name) for name in ("capacitance", "fifth")]
     change = covariance[:, terms] @ uncertainty.inverse(covariance[np.ix_(terms, terms)]) @ values[terms]
     return replace(
         estimate,
@@ -93,22 +93,22 @@ def depths(extraction: Extraction) -> Floats:
     return np.where(np.isfinite(depth), depth, 1.0)
 
 
-def tuning_of(extraction: Extraction, frame: Frame) -> tuning.Tuning:
+def tuning_of(extraction: Extraction, frame: Frame) -> tuning.TuningModel:
     sweep, f_r = extraction.sweep, extraction.table.f_r
     bias, power = frame.settings(sweep.bias, sweep.power)
     strength = 10 ** (power / 10) * depths(extraction) ** 2
-    return tuning.Tuning(bias, power, f_r - frame.centre, strength)[np.isfinite(f_r)]
+    return tuning.TuningModel(bias, power, f_r - frame.centre, strength)[np.isfinite(f_r)]
 
 
 def _from_tuning(
     method: str, fit: tuning.TuningFit, extraction: Extraction, frame: Frame, one_power: bool
-) -> Estimate:
+) -> JointEstimate:
     """With the widths, the asymmetry and the delay of the single traces filled in."""
     q_l, q_c = _qualities(extraction)
     f_off, f_mod, beta_l, rate, phase, drive = fit.values.tolist()
     f_r, f_mod, has_q = frame.centre + f_off, max(f_mod, 1e-3), math.isfinite(q_c)
     coupling = f_r / (2 * q_c) if has_q else f_mod * beta_l / (1 - beta_l**2)
-    shape = Shape(f_off, f_mod, beta_l, rate, phase, drive, coupling, 0.0, extraction.tan_asymmetry)
+    shape = LineShape(f_off, f_mod, beta_l, rate, phase, drive, coupling, 0.0, extraction.tan_asymmetry)
     covariance = np.zeros((len(shape),) * 2)
     covariance[:6, :6] = fit.covariance
     if has_q:
@@ -122,11 +122,13 @@ def _from_tuning(
         covariance[6, 6] = np.var(widths) / widths.size
     if extraction.sweep.traces:
         shape = shape._replace(delay_phase=2 * math.pi * extraction.delay * frame.half_span)
-        index = Shape._fields.index("delay_phase")
+        index = LineShape._fields.index("delay_phase")
         covariance[index, index] = (2 * math.pi * extraction.delay_err * frame.half_span) ** 2
     residual = {
         "f_r_rms_hz": fit.rms,
         "f_r_systematic_hz": tuning_of(extraction, frame).systematic(fit.residual),
     }
     jump = fit.jump and fit.jump._replace(bias=frame.bias + frame.bias_range * fit.jump.bias)
-    return Estimate(method, frame, shape, covariance, fit.converged, residual, has_q, one_power, jump=jump)
+    return JointEstimate(
+        method, frame, shape, covariance, fit.converged, residual, has_q, one_power, jump=jump
+    )

@@ -11,8 +11,8 @@ from mumux_net.errors import InputError
 from mumux_net.measured.channel.caveats import assumptions_of, problems_of
 from mumux_net.measured.channel.estimate import estimates_of
 from mumux_net.measured.channel.extraction import Extraction, extract
-from mumux_net.measured.channel.joint import Estimate
-from mumux_net.measured.channel.values import Options, design_of, figures_of, losses_of
+from mumux_net.measured.channel.joint import JointEstimate
+from mumux_net.measured.channel.values import FitOptions, design_of, figures_of, losses_of
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.trace.fit import public_fields
 from mumux_net.parallel.workers import Progress
@@ -68,7 +68,7 @@ class ChannelFit:
     period_v: float = math.nan
     period_v_err: float = math.nan
     channel: Channel | None
-    _estimate: Estimate = field(repr=False, compare=False)
+    _estimate: JointEstimate = field(repr=False, compare=False)
     _extraction: Extraction = field(repr=False, compare=False)
 
     @property
@@ -83,7 +83,7 @@ class ChannelFit:
         return notebook.fitted(self, digits.CHANNEL_ROWS)
 
 
-def fit_sweep(sweep: Sweep, options: Options, progress: Progress | None = None) -> ChannelFit:
+def fit_sweep(sweep: Sweep, options: FitOptions, progress: Progress | None = None) -> ChannelFit:
     if options.resistance and sweep.bias_unit != "V":
         raise InputError(
             f"{sweep.source}: resistance is for a sweep of voltage, and this bias is in {sweep.bias_unit}"
@@ -127,7 +127,7 @@ def fit_sweep(sweep: Sweep, options: Options, progress: Progress | None = None) 
     )
 
 
-def _with_qualities(sweep: Sweep, options: Options) -> Sweep:
+def _with_qualities(sweep: Sweep, options: FitOptions) -> Sweep:
     if options.q_c is None and options.q_i is None:
         return sweep
     if sweep.table is None:
@@ -142,7 +142,7 @@ def _with_qualities(sweep: Sweep, options: Options) -> Sweep:
     return replace(sweep, table=replace(sweep.table, q_l=q_l, q_c=q_c))
 
 
-def _staged_summary(staged: Estimate, extraction: Extraction, options: Options) -> dict[str, Any]:
+def _staged_summary(staged: JointEstimate, extraction: Extraction, options: FitOptions) -> dict[str, Any]:
     values = figures_of(staged, extraction.sweep, options)
     problems = problems_of(staged, values, extraction)
     return {key: value for key, value in values.items() if not key.startswith(("q_c", "delay", "a2"))} | {

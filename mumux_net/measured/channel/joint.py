@@ -14,7 +14,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel.flux_jump import Jump, find_jump
-from mumux_net.measured.channel.line_shape import PHASE, Points, Shape, State
+from mumux_net.measured.channel.line_shape import PHASE, LineShape, Points, State
 from mumux_net.measured.channel.period import levels
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L
@@ -25,7 +25,7 @@ _BATCH = 12_000
 _FIRST_POINTS = 30_000
 _MOST_STARTS = 4
 _OUTLIER = 5.0  # standard deviations; points beside a jump lie far beyond it
-_CORE = (*Shape._fields[:6], "coupling", "loss", "tan_asymmetry", "subgap", "delay_phase")
+_CORE = (*LineShape._fields[:6], "coupling", "loss", "tan_asymmetry", "subgap", "delay_phase")
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,11 @@ class Sums:
 
 
 class LeastSquares(Protocol):
-    def sums(self, shape: Shape, derivatives: bool = False) -> Sums: ...
+    def sums(self, shape: LineShape, derivatives: bool = False) -> Sums: ...
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class JointProblem:
     """`noise` is the standard deviation for each trace of the sweep, and `used` lists those to fit."""
 
     sweep: Sweep
@@ -88,8 +88,8 @@ class Problem:
     rising: bool = True
     with_a2: bool = False
 
-    def sums(self, shape: Shape, derivatives: bool = False) -> Sums:
-        sweep, count = self.sweep, len(Shape._fields)
+    def sums(self, shape: LineShape, derivatives: bool = False) -> Sums:
+        sweep, count = self.sweep, len(LineShape._fields)
         gains, (squares, signals) = np.zeros(self.noise.size, complex), np.zeros((2, self.noise.size))
         cost, normal, scores = 0.0, np.zeros((count, count)), np.zeros((self.noise.size, count))
         cross = np.zeros_like(scores)
@@ -127,7 +127,7 @@ class Problem:
                 cross[batch, known] = np.add.reduceat(real * real[PHASE], 2 * starts, 1).T
         return Sums(cost, gains, squares, signals, normal, scores, cross)
 
-    def reweighted(self, shape: Shape) -> "Problem":
+    def reweighted(self, shape: LineShape) -> "JointProblem":
         """With the noise at each power taken from the residuals there, as a VNA is noisier at low power."""
         sums, noise = self.sums(shape), self.noise.copy()
         freedom = np.zeros(noise.size)
@@ -143,12 +143,12 @@ class Problem:
 class Rival(NamedTuple):
     """Another solution, and by how many standard deviations it fits worse than the best."""
 
-    shape: Shape
+    shape: LineShape
     sigmas: float
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class JointEstimate:
     """The result of a fit. The staged method is put in this form too, with its `amplitudes`.
 
     Only a fit of a2 has `rivals`, among them the best itself. Its `covariance` is then that with β_L held.
@@ -156,7 +156,7 @@ class Estimate:
 
     method: str
     frame: Frame
-    shape: Shape
+    shape: LineShape
     covariance: Floats
     converged: bool
     residual: dict[str, float]
@@ -170,16 +170,16 @@ class Estimate:
     rivals: tuple[Rival, ...] = ()
 
 
-def priors_of(start: Shape) -> Floats:
+def priors_of(start: LineShape) -> Floats:
     """Weights that hold the corrections to plausible sizes where the data say nothing about them."""
     widths = {"subgap": 0.2, "capacitance": 0.01, "third": 1.0, "third_loss": 1.0, "fifth": 1.0}
     widths |= dict.fromkeys(("loss_cos", "loss_cos2", "loss_power"), start.coupling)
     widths |= dict.fromkeys(("amplitude_slope", "amplitude_curvature", "phase_curvature"), 1.0)
-    return np.array([widths.get(name, math.inf) ** -2 for name in Shape._fields])
+    return np.array([widths.get(name, math.inf) ** -2 for name in LineShape._fields])
 
 
-def _bounded(values: Floats, old: Shape) -> Shape:
-    shape = Shape(*values.tolist())
+def _bounded(values: Floats, old: LineShape) -> LineShape:
+    shape = LineShape(*values.tolist())
     highest = math.inf if shape.a2 else (MAX_BETA_L + old.beta_l) / 2
     return shape._replace(
         beta_l=float(np.clip(shape.beta_l, max(MIN_BETA_L, old.beta_l / 3), highest)),
@@ -190,13 +190,18 @@ def _bounded(values: Floats, old: Shape) -> Shape:
     )
 
 
-def is_allowed(shape: Shape) -> bool:
+def is_allowed(shape: LineShape) -> bool:
     return not shape.a2 or (abs(shape.a2) <= MAX_A2 and shape.beta_eff <= MAX_BETA_L)
 
 
 def descend(
-    problem: LeastSquares, shape: Shape, free: list[int], steps: int, enough: float, to_beat: float = math.inf
-) -> tuple[Shape, Sums, bool]:
+    problem: LeastSquares,
+    shape: LineShape,
+    free: list[int],
+    steps: int,
+    enough: float,
+    to_beat: float = math.inf,
+) -> tuple[LineShape, Sums, bool]:
     """Levenberg–Marquardt, until a step gains less than `enough` in χ², or than 1 % of the way down to `to_beat`."""
     priors, damping = priors_of(shape), 1e-7
     sums = problem.sums(shape, True)
@@ -223,7 +228,9 @@ def descend(
     return shape, sums, False
 
 
-def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str, ...] = ()) -> Estimate:
+def fit_joint(
+    sweep: Sweep, frame: Frame, starts: list[LineShape], fixed: tuple[str, ...] = ()
+) -> JointEstimate:
     """With a junction of sin δ."""
     free = all_but(*fixed, "a2")
     problem, shapes, white = search(sweep, frame, starts, free)
@@ -231,17 +238,17 @@ def fit_joint(sweep: Sweep, frame: Frame, starts: list[Shape], fixed: tuple[str,
 
 
 def all_but(*names: str) -> list[int]:
-    return [index for index, name in enumerate(Shape._fields) if name not in names]
+    return [index for index, name in enumerate(LineShape._fields) if name not in names]
 
 
 def search(
-    sweep: Sweep, frame: Frame, starts: list[Shape], free: list[int]
-) -> tuple[Problem, list[Shape], Floats]:
+    sweep: Sweep, frame: Frame, starts: list[LineShape], free: list[int]
+) -> tuple[JointProblem, list[LineShape], Floats]:
     """The whole problem; the best solution and then the rough ones; and each trace's white noise.
 
     The starts, and the direction of the sweep, are compared on a sample.
     """
-    core = [index for index in free if Shape._fields[index] in _CORE]
+    core = [index for index in free if LineShape._fields[index] in _CORE]
     order, sizes = (
         np.lexsort((sweep.power, sweep.bias)),
         np.array([each.frequency.size for each in sweep.traces]),
@@ -256,7 +263,7 @@ def search(
 
     tried = []
     for start, rising in itertools.product(starts, (True, False)):
-        problem = Problem(sweep, frame, noise, sample, rising)
+        problem = JointProblem(sweep, frame, noise, sample, rising)
         tried.append((problem.sums(start).cost, problem, start))
     tried.sort(key=lambda each: each[0])
     shortlist = {each[2]: each[1] for each in tried[: 2 * _MOST_STARTS][::-1] if each[0] < 2 * tried[0][0]}
@@ -272,13 +279,13 @@ def search(
     return replace(problem, used=order).reweighted(shape), [shape, *(each[0] for each in rough)], white
 
 
-def spread_of(shape: Shape, sums: Sums, free: list[int]) -> Floats:
+def spread_of(shape: LineShape, sums: Sums, free: list[int]) -> Floats:
     return uncertainty.inverse((sums.normal + np.diag(priors_of(shape)))[np.ix_(free, free)])
 
 
 def estimate_at(
-    problem: Problem, shape: Shape, sums: Sums, converged: bool, free: list[int], white: Floats
-) -> Estimate:
+    problem: JointProblem, shape: LineShape, sums: Sums, converged: bool, free: list[int], white: Floats
+) -> JointEstimate:
     """Its `misfit` is the rms residual that noise does not explain, over the rms of the dip itself."""
     sweep, frame, spread = problem.sweep, problem.frame, spread_of(shape, sums, free)
     sizes = np.array([each.frequency.size for each in sweep.traces])
@@ -290,7 +297,7 @@ def estimate_at(
     excess = max(total - floor * (1.05 + 6 / math.sqrt(sizes.sum())), 0)
     misfit = math.sqrt(2 * excess / np.mean(sums.signals / sizes))
     residual = {"misfit": misfit, "rms_over_noise": math.sqrt(total / max(floor, 1e-30))}
-    return Estimate(
+    return JointEstimate(
         "joint", frame, shape, covariance, converged, residual, True, rising=problem.rising, jump=jump
     )
 

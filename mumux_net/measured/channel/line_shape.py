@@ -21,7 +21,7 @@ from mumux_net.measured.channel import squid_terms
 _STEP = 1e-6
 
 
-class Shape(NamedTuple):
+class LineShape(NamedTuple):
     """The parameters. Bias, power and frequency are counted as in `Points`."""
 
     f_off: float
@@ -59,7 +59,7 @@ class Shape(NamedTuple):
         return -self.beta_l * self.junction.slope_range[0]
 
 
-PHASE = Shape._fields.index("phase")
+PHASE = LineShape._fields.index("phase")
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class Points:
         return np.repeat(np.arange(self.bias.size), np.diff(self.starts))
 
 
-def _weights(shape: Shape) -> Complexes:
+def _weights(shape: LineShape) -> Complexes:
     """What each of TERMS adds to D, over Δf_mod."""
     return np.array(
         [-1j, shape.subgap, -1j * shape.capacitance, -1j * shape.third, shape.third_loss, -1j * shape.fifth]
@@ -88,7 +88,7 @@ def _weights(shape: Shape) -> Complexes:
 class _Curves:
     """D − i f for each trace, against w = φ_rf²."""
 
-    def __init__(self, shape: Shape, bias: Floats, power: Floats) -> None:
+    def __init__(self, shape: LineShape, bias: Floats, power: Floats) -> None:
         self.basis = squid_terms.basis_for(shape.beta_l, 1.1 * float(np.exp(shape.drive / 2)), shape.junction)
         self.nodes = self.basis.amplitude**2
         biases, self.row = np.unique(bias, return_inverse=True)
@@ -124,7 +124,7 @@ class _Curves:
 class State:
     """The model at some points."""
 
-    def __init__(self, shape: Shape, points: Points, rising: bool = True) -> None:
+    def __init__(self, shape: LineShape, points: Points, rising: bool = True) -> None:
         self.shape, self.points, self.owner = shape, points, points.owner
         self.curves = curves = _Curves(shape, points.bias, points.power)
         self.cell = cell = curves.cells(points, rising)
@@ -196,7 +196,7 @@ class State:
             rows["a2"] = through(
                 change(shape.beta_l, curves.phases, shape._replace(a2=shape.a2 + _STEP).junction)
             )
-        return np.array([rows[name] for name in Shape._fields if name in rows])
+        return np.array([rows[name] for name in LineShape._fields if name in rows])
 
 
 def _solve(start: Complexes, slope: Complexes, forcing: Floats, low: Floats, high: Floats) -> Floats:
@@ -219,7 +219,7 @@ class Dips(NamedTuple):
     subgap: Floats
 
 
-def dips_of(shape: Shape, bias: Floats, power: Floats) -> Dips:
+def dips_of(shape: LineShape, bias: Floats, power: Floats) -> Dips:
     rows = []
     for start in range(0, bias.size, 256):
         curves = _Curves(shape, bias[start : start + 256], power[start : start + 256])

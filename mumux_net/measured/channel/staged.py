@@ -8,7 +8,7 @@ from mumux_net.engines.published.paper import fitted_frequency
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel.flux_jump import jump_in_curve
 from mumux_net.measured.channel.period import find_period, levels
-from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L, Tuning, TuningFit
+from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L, TuningFit, TuningModel
 
 MIN_BIASES = 7
 
@@ -18,7 +18,7 @@ def eq21(values: Floats, bias: Numbers, amplitude: Numbers) -> Floats:
     return fitted_frequency(rate * bias + phase, amplitude, f_off, f_mod, beta_l)
 
 
-def fit_staged(data: Tuning) -> tuple[TuningFit, Floats, float] | None:
+def fit_staged(data: TuningModel) -> tuple[TuningFit, Floats, float] | None:
     """The fit; a row of power, φ_rf and its error for each power; and the φ_rf that the lowest power truly has.
 
     None if no power has enough currents for the first stage.
@@ -60,7 +60,7 @@ def fit_staged(data: Tuning) -> tuple[TuningFit, Floats, float] | None:
     return TuningFit(np.r_[values, drive], full, residual, converged, jump), np.array(rows), lowest
 
 
-def _first_stage(low: Tuning) -> tuple[Floats, Floats, bool]:
+def _first_stage(low: TuningModel) -> tuple[Floats, Floats, bool]:
     """f_r,off, Δf_r,mod, β_L, and the rate and phase of the flux, with Φ_rf = 0."""
     size = float(np.std(low.f_r)) or 1.0
     scales = np.array([size, size, 1, 1, 1])
@@ -74,7 +74,9 @@ def _first_stage(low: Tuning) -> tuple[Floats, Floats, bool]:
     return result.x * scales, covariance, bool(result.success)
 
 
-def _one_parameter(data: Tuning, values: Floats, trials: Floats, amplitude: Numbers) -> tuple[float, float]:
+def _one_parameter(
+    data: TuningModel, values: Floats, trials: Floats, amplitude: Numbers
+) -> tuple[float, float]:
     """The parameter of `amplitude` that fits best with all else held, and its variance."""
 
     def miss(parameter: float) -> Floats:

@@ -20,7 +20,7 @@ _MOST_ROWS = 600
 
 
 @dataclass(frozen=True, eq=False)
-class Tuning:
+class TuningModel:
     """f_r from a centre, against a bias of order 1. φ_rf² is `strength` times e^drive, as in `line_shape`."""
 
     bias: Floats
@@ -28,8 +28,8 @@ class Tuning:
     f_r: Floats
     strength: Floats
 
-    def __getitem__(self, rows: np.ndarray) -> "Tuning":
-        return Tuning(self.bias[rows], self.power[rows], self.f_r[rows], self.strength[rows])
+    def __getitem__(self, rows: np.ndarray) -> "TuningModel":
+        return TuningModel(self.bias[rows], self.power[rows], self.f_r[rows], self.strength[rows])
 
     def systematic(self, residual: Floats) -> float:
         """The rms of what neighbouring biases have in common in a residual, which noise does not give."""
@@ -66,7 +66,7 @@ def linear_fit(screening: Floats, f_r: Floats) -> tuple[float, float, Floats]:
     return float(f_r.mean() - f_mod * screening.mean()), f_mod, f_r - f_r.mean() - f_mod * centred
 
 
-def fit_tuning(data: Tuning, drive: float | None = None) -> list[TuningFit]:
+def fit_tuning(data: TuningModel, drive: float | None = None) -> list[TuningFit]:
     """The best fit for either sign of the modulation, the better first. A given drive is held.
 
     Past the first zero of J_1 the modulation is upside down, so the sign cannot be read from the curves.
@@ -82,7 +82,7 @@ def fit_tuning(data: Tuning, drive: float | None = None) -> list[TuningFit]:
     return sorted(fits, key=lambda fit: fit.rms)
 
 
-def _refine(data: Tuning, start: Floats, free_drive: bool) -> TuningFit:
+def _refine(data: TuningModel, start: Floats, free_drive: bool) -> TuningFit:
     size, count = float(np.std(data.f_r)) or 1.0, 3 + free_drive
     low, high = np.array([(MIN_BETA_L, MAX_BETA_L), (0, np.inf), (-np.inf, np.inf), DRIVES])[:count].T
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mumux_net.measured.channel import squid_terms
 from mumux_net.measured.channel.joint import LeastSquares, Sums, descend, is_allowed, priors_of
-from mumux_net.measured.channel.line_shape import Shape
+from mumux_net.measured.channel.line_shape import LineShape
 
 LEAST_BETA_L = 0.02
 MOST_SIGMAS = 4  # a solution that fits worse than this is ruled out
@@ -22,20 +22,20 @@ _MOST_SPLITS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Stop:
+class ProfilePoint:
     """The best fit at one β_L. Its `cost` is χ² with the priors."""
 
-    shape: Shape
+    shape: LineShape
     sums: Sums
     converged: bool
     cost: float
 
 
-def best_of(stops: list[Stop]) -> Stop:
-    return min(stops, key=lambda each: each.cost)
+def best_of(points: list[ProfilePoint]) -> ProfilePoint:
+    return min(points, key=lambda each: each.cost)
 
 
-def moved(shape: Shape, beta_l: float) -> Shape:
+def moved(shape: LineShape, beta_l: float) -> LineShape:
     """Along the valley to first order, with the same swing."""
     ratio = beta_l / shape.beta_l
     terms = {name: getattr(shape, name) * ratio for name in squid_terms.TERMS[1:3]}
@@ -51,44 +51,46 @@ class Valley:
     problem: LeastSquares
     free: list[int]
 
-    def stop_at(self, start: Shape, to_beat: float = math.inf) -> Stop:
+    def point_at(self, start: LineShape, to_beat: float = math.inf) -> ProfilePoint:
         """Far above the cost `to_beat`, a rough fit will do."""
         shape, sums, converged = descend(self.problem, start, self.free, 25, 0.05, to_beat)
-        return Stop(shape, sums, converged, sums.cost + float(priors_of(shape) @ np.array(shape) ** 2))
+        return ProfilePoint(
+            shape, sums, converged, sums.cost + float(priors_of(shape) @ np.array(shape) ** 2)
+        )
 
-    def walk(self, first: Stop, variance: float) -> list[Stop]:
+    def walk(self, first: ProfilePoint, variance: float) -> list[ProfilePoint]:
         """Both ways, to the model's limits or until it rises steeply beyond either minimum. In the order of β_L.
 
         `variance` is the rise of χ² that counts as one standard deviation.
         """
-        stops = [first]
+        points = [first]
         for sign in (-1, 1):
             last = first
             while start := _next_start(last.shape, sign):
-                before, last = last, self.stop_at(start, best_of(stops).cost)
-                stops.append(last)
-                best = best_of(stops)
+                before, last = last, self.point_at(start, best_of(points).cost)
+                points.append(last)
+                best = best_of(points)
                 steep = last.cost > max(before.cost, best.cost + variance * (2 * MOST_SIGMAS) ** 2)
                 if steep and sign * last.shape.a2 > 1.2 * abs(best.shape.a2):
                     break
-        return sorted(stops, key=lambda each: each.shape.beta_l)
+        return sorted(points, key=lambda each: each.shape.beta_l)
 
-    def refined(self, stops: list[Stop], variance: float) -> list[Stop]:
-        """With more stops, until each minimum that matters and each end of the allowed range is resolved."""
-        stops = list(stops)
+    def refined(self, points: list[ProfilePoint], variance: float) -> list[ProfilePoint]:
+        """With more points, until each minimum that matters and each end of the allowed range is resolved."""
+        points = list(points)
         for _ in range(_MOST_SPLITS):
-            if (place := _coarsest(stops, variance)) is None:
+            if (place := _coarsest(points, variance)) is None:
                 break
-            ends = stops[place : place + 2]
+            ends = points[place : place + 2]
             beta_l = (ends[0].shape.beta_l + ends[1].shape.beta_l) / 2
             starts = [moved(each.shape, beta_l) for each in sorted(ends, key=lambda each: each.cost)]
             if not (allowed := list(filter(is_allowed, starts))):
                 break
-            stops.insert(place + 1, self.stop_at(allowed[0], best_of(stops).cost))
-        return stops
+            points.insert(place + 1, self.point_at(allowed[0], best_of(points).cost))
+        return points
 
 
-def _next_start(shape: Shape, sign: int) -> Shape | None:
+def _next_start(shape: LineShape, sign: int) -> LineShape | None:
     """In shorter steps near a limit."""
     for step in (_STEP, _STEP / 2, _STEP / 4):
         start = moved(shape, max(shape.beta_l + sign * step, shape.beta_l / 2, LEAST_BETA_L))
@@ -97,10 +99,10 @@ def _next_start(shape: Shape, sign: int) -> Shape | None:
     return None
 
 
-def _coarsest(stops: list[Stop], variance: float) -> int | None:
+def _coarsest(points: list[ProfilePoint], variance: float) -> int | None:
     """The interval to halve next."""
-    rise = (np.array([each.cost for each in stops]) - best_of(stops).cost) / variance
-    widths = np.diff([each.shape.beta_l for each in stops])
+    rise = (np.array([each.cost for each in points]) - best_of(points).cost) / variance
+    widths = np.diff([each.shape.beta_l for each in points])
     for place in np.argsort(rise).tolist():
         sides = [each for each in (place - 1, place + 1) if 0 <= each < rise.size]
         walls = rise[sides] - rise[place]

@@ -12,15 +12,15 @@ from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import equivalent
-from mumux_net.measured.channel.equivalent import Assumed, Resonator
-from mumux_net.measured.channel.joint import Estimate
-from mumux_net.measured.channel.line_shape import Shape, dips_of
+from mumux_net.measured.channel.equivalent import Assumed, EquivalentResonator
+from mumux_net.measured.channel.joint import JointEstimate
+from mumux_net.measured.channel.line_shape import LineShape, dips_of
 from mumux_net.measured.data import Sweep
 from mumux_net.text.units import PHI0
 
 
 @dataclass(frozen=True)
-class Options:
+class FitOptions:
     l_s: float
     l_t: float | None = None
     z0: float | None = None
@@ -36,13 +36,13 @@ class Options:
         return Assumed(self.l_s, self.l_t or equivalent.DEFAULT_L_T, self.z0 or 50.0)
 
 
-def figures_of(estimate: Estimate, sweep: Sweep, options: Options) -> dict[str, Any]:
+def figures_of(estimate: JointEstimate, sweep: Sweep, options: FitOptions) -> dict[str, Any]:
     frame, assumed = estimate.frame, options.assumed
     amperes = {"A": 1.0, "V": 1 / (options.resistance or math.nan)}.get(sweep.bias_unit, math.nan)
 
     def figures(vector: Floats) -> dict[str, float]:
-        shape = Shape(*vector.tolist())
-        target = Resonator(frame.centre + shape.f_off, shape.f_mod, shape.coupling)
+        shape = LineShape(*vector.tolist())
+        target = EquivalentResonator(frame.centre + shape.f_off, shape.f_mod, shape.coupling)
         rate, beta_l, capacitance = shape.rate / frame.bias_range, shape.beta_l, shape.capacitance
         # χ at its highest and its lowest, with the first order of C_JJ.
         swing = sum(
@@ -67,7 +67,7 @@ def figures_of(estimate: Estimate, sweep: Sweep, options: Options) -> dict[str, 
     shape = estimate.shape
     steps = np.full(len(shape), 1e-6)
     for name in ("f_off", "f_mod", "coupling"):
-        steps[Shape._fields.index(name)] *= getattr(shape, name.replace("f_off", "coupling"))
+        steps[LineShape._fields.index(name)] *= getattr(shape, name.replace("f_off", "coupling"))
     values = uncertainty.propagate(figures, np.array(shape), estimate.covariance, steps)
     values["a2_correlation"] = _a2_correlation(estimate)
     for name, error in _among_rivals(estimate, lambda each: figures(np.array(each))).items():
@@ -86,7 +86,9 @@ def figures_of(estimate: Estimate, sweep: Sweep, options: Options) -> dict[str, 
     return values | {name + end: math.nan for name in unknown for end in ("", "_err")}
 
 
-def _among_rivals(estimate: Estimate, figures: Callable[[Shape], dict[str, float]]) -> dict[str, float]:
+def _among_rivals(
+    estimate: JointEstimate, figures: Callable[[LineShape], dict[str, float]]
+) -> dict[str, float]:
     """The least errors for which a solution that fits worse by n σ lies within n errors, or within one."""
     best, errors = figures(estimate.shape), dict[str, float]()
     for shape, sigmas in estimate.rivals:
@@ -97,7 +99,7 @@ def _among_rivals(estimate: Estimate, figures: Callable[[Shape], dict[str, float
     return errors
 
 
-def _a2_correlation(estimate: Estimate) -> float:
+def _a2_correlation(estimate: JointEstimate) -> float:
     """With β_L. All of a2's error goes with β_L, but for what is left when β_L is held."""
     if not estimate.rivals:
         return math.nan
@@ -110,7 +112,7 @@ def _a2_correlation(estimate: Estimate) -> float:
     return along / math.sqrt(along**2 + estimate.covariance[-1, -1])
 
 
-def losses_of(estimate: Estimate, sweep: Sweep) -> tuple[tuple[float, float], tuple[float, float]]:
+def losses_of(estimate: JointEstimate, sweep: Sweep) -> tuple[tuple[float, float], tuple[float, float]]:
     """The range of Q_i over the sweep; and the constant half width and subgap weight that come nearest to it."""
     shape = estimate.shape
     if not estimate.has_q:
@@ -126,17 +128,21 @@ def losses_of(estimate: Estimate, sweep: Sweep) -> tuple[tuple[float, float], tu
 
 
 def design_of(
-    estimate: Estimate, sweep: Sweep, values: dict[str, float], assumed: Assumed, losses: tuple[float, float]
+    estimate: JointEstimate,
+    sweep: Sweep,
+    values: dict[str, float],
+    assumed: Assumed,
+    losses: tuple[float, float],
 ) -> Channel:
     shape, f_off = estimate.shape, values["f_r_off_hz"]
     loss, subgap = losses
-    omega, index = 2 * math.pi * f_off, Shape._fields.index("capacitance")
+    omega, index = 2 * math.pi * f_off, LineShape._fields.index("capacitance")
     seen = shape.capacitance > 3 * math.sqrt(estimate.covariance[index, index])
     # Left out, C_JJ would still leave its mean pull in f_r.
     f_off -= 0 if seen else shape.capacitance * shape.f_mod
 
     def build(f_r: float) -> Channel:
-        elements = equivalent.elements(Resonator(f_r, shape.f_mod, shape.coupling), assumed)
+        elements = equivalent.elements(EquivalentResonator(f_r, shape.f_mod, shape.coupling), assumed)
         return Channel(
             name=f"Fit of {PurePath(sweep.source).name}"[:200],
             l_s=assumed.l_s,

@@ -8,7 +8,7 @@ from mumux_net.errors import InputError
 from mumux_net.measured.data import MIN_POINTS
 from mumux_net.text.dialect import TYPOGRAPHY, detect, is_comment
 from mumux_net.text.files import check_count
-from mumux_net.text.table import Table, parse_table
+from mumux_net.text.table import TextTable, parse_table
 
 _MAX_BLOCKS = 1000
 _MAX_LINES = 100  # of a file whose rows are its columns, with its comments
@@ -20,7 +20,7 @@ _HEADING = re.compile(
 _DATA_LINE = re.compile(r"\n[ \t\"(]*[+-]?\.?\d")
 
 
-def parse_tables(text: str) -> dict[str, Table]:
+def parse_tables(text: str) -> dict[str, TextTable]:
     """Each table by the name of its block, which is empty if there is one."""
     text = text if text.isascii() else text.translate(TYPOGRAPHY)
     if upright := _upright(text):

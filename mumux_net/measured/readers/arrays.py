@@ -13,7 +13,7 @@ from mumux_net.measured.readers.choices import Choices
 from mumux_net.measured.readers.layout import hertz_unit
 from mumux_net.measured.readers.names import meaning
 from mumux_net.text.files import MAX_POINTS, check_count
-from mumux_net.text.table import Table
+from mumux_net.text.table import TextTable
 from mumux_net.text.units import HERTZ, PHI0
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -64,7 +64,7 @@ def _with_matrices(arrays: Arrays) -> Arrays:
     return arrays
 
 
-def as_table(arrays: Arrays, expected: str = _EXPECTED) -> Table:
+def as_table(arrays: Arrays, expected: str = _EXPECTED) -> TextTable:
     """The longest flat arrays as columns. A complex one gives two."""
     if all(name in arrays for name in NIST_SCAN):
         arrays = {"freq": arrays["f_wide"], "s21": arrays["s21_wide"]}
@@ -85,7 +85,7 @@ def as_table(arrays: Arrays, expected: str = _EXPECTED) -> Table:
             or "no numbers"
         )
         raise InputError(f"has {found}. Expected flat arrays of one length such as {expected}")
-    return Table(list(columns.values()), [list(columns)])
+    return TextTable(list(columns.values()), [list(columns)])
 
 
 def is_cube(arrays: Arrays) -> bool:

@@ -19,7 +19,7 @@ from mumux_net.measured.readers.names import (
     parse_columns,
     voltage_in,
 )
-from mumux_net.text.table import Table
+from mumux_net.text.table import TextTable
 from mumux_net.text.touchstone import to_complex
 from mumux_net.text.units import AMPERES, HERTZ, VOLTS, WATTS
 
@@ -31,7 +31,7 @@ _UNIT_NAMES = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
 
 @dataclass
 class Layout:
-    table: Table
+    table: TextTable
     meanings: list[Meaning]
     choices: Choices = field(default_factory=Choices)
     notes: list[str] = field(default_factory=list)
@@ -168,12 +168,12 @@ def hertz_unit(values: Floats, notes: list[str], centre: float | None = None) ->
     )
 
 
-def _named(table: Table) -> list[Meaning]:
+def _named(table: TextTable) -> list[Meaning]:
     named = [_of_header(header, table) for header in table.headers]
     return max(named, key=_information, default=[Meaning("")] * len(table.columns))
 
 
-def _of_header(header: list[str], table: Table) -> list[Meaning]:
+def _of_header(header: list[str], table: TextTable) -> list[Meaning]:
     """With what the names leave open and the numbers show: a bias voltage, and a frequency that is f_r."""
     named = [meaning(name) for name in header]
     frequencies = [at for at, each in enumerate(named) if each.role == "freq"]
@@ -206,13 +206,13 @@ def _is_stepped(voltage: Floats, frequency: Floats) -> bool:
     return unevenness(voltage) < unevenness(frequency)
 
 
-def listing_layout(table: Table, files: int) -> Layout:
+def listing_layout(table: TextTable, files: int) -> Layout:
     """A list of traces, with their file names in this column."""
     others = [Meaning("ignored") if each.role == "file" else each for each in _named(table)]
     return Layout(table, [*others[:files], Meaning("file"), *others[files + 1 :]])
 
 
-def settings_layout(table: Table, choices: Choices) -> Layout:
+def settings_layout(table: TextTable, choices: Choices) -> Layout:
     """As the header or the user names the columns, with nothing inferred."""
     named = _named(table)
     return Layout(
@@ -220,7 +220,7 @@ def settings_layout(table: Table, choices: Choices) -> Layout:
     )
 
 
-def pairs_in(table: Table) -> list[Pair | None]:
+def pairs_in(table: TextTable) -> list[Pair | None]:
     """The S-parameters that the header names, and None if there are columns for a trace that it does not name."""
     named = _named(table)
     pairs: list[Pair | None] = list(dict.fromkeys(each.pair for each in named if each.pair))
@@ -233,7 +233,7 @@ def pairs_in(table: Table) -> list[Pair | None]:
     return pairs + [None] * (not pairs or (only_reflections and len(others) > 1))
 
 
-def layout_of(table: Table, choices: Choices, pair: Pair | None) -> Layout:
+def layout_of(table: TextTable, choices: Choices, pair: Pair | None) -> Layout:
     """With this S-parameter, of those that the header names."""
     if choices.columns is not None:
         return settings_layout(table, choices)

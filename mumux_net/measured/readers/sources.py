@@ -26,10 +26,10 @@ from mumux_net.measured.readers.ports import (
     name_of,
     of_matrices,
 )
-from mumux_net.paths import expanded
+from mumux_net.storage.paths import expanded
 from mumux_net.text import files, touchstone
 from mumux_net.text.encodings import decode_text
-from mumux_net.text.table import Table
+from mumux_net.text.table import TextTable
 
 # A path, a skrf.Network, a pair (frequency in Hz, complex S21), a matrix, or a mapping from column names to arrays.
 Source = Any
@@ -38,7 +38,7 @@ _Measured = TypeVar("_Measured", bound=Trace | Sweep)
 
 @dataclasses.dataclass(frozen=True)
 class _Tables:
-    blocks: dict[str, Table]
+    blocks: dict[str, TextTable]
 
 
 _Content = list[Recorded] | arrays.Arrays | _Tables
@@ -155,7 +155,7 @@ def _interpret(content: _Content, path: Path | None, choices: Choices, want: typ
     return trace
 
 
-def _pairs(table: Table, choices: Choices) -> list[Pair | None]:
+def _pairs(table: TextTable, choices: Choices) -> list[Pair | None]:
     """Columns that the user has named are the trace, whatever the header calls them."""
     return pairs_in(table) if choices.columns is None else [None]
 
@@ -189,7 +189,7 @@ def _one_trace(content: _Content, choices: Choices, form: str = "") -> tuple[Rec
     return dataclasses.replace(best, notes=best.notes + notes), forms[best.pair]
 
 
-def _as_listing(table: Table) -> Layout | None:
+def _as_listing(table: TextTable) -> Layout | None:
     """The table as a list of files, if a column holds their names."""
     for column, words in table.words.items():
         if 2 * len({word for word in words if _FILE_NAME.search(word.encode(errors="replace"))}) > max(

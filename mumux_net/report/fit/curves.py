@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
-from mumux_net.measured.channel.curves import Curve
+from mumux_net.measured.channel.curves import FittedCurve
 from mumux_net.report import style
 
 POINTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 2.8, "markeredgewidth": 0}
@@ -32,7 +32,9 @@ def frequency_axis(symbol: str, values: Any) -> tuple[float, float, str]:
     return centre, scale, style.offset_label(symbol, centre, unit)
 
 
-def draw(figure: Figure | SubFigure, curves: tuple[Curve, ...], against: str, bias_unit: str = "A") -> None:
+def draw(
+    figure: Figure | SubFigure, curves: tuple[FittedCurve, ...], against: str, bias_unit: str = "A"
+) -> None:
     """`against` is "frequency" for |S21|², or "bias" or "power" for f_r. The residual is from the fit, or else hb."""
     model = "fit" if any(curve.fit for curve in curves) else "hb"
     if against == "frequency":
@@ -70,7 +72,7 @@ def draw(figure: Figure | SubFigure, curves: tuple[Curve, ...], against: str, bi
     _legend(axes[0], curves)
 
 
-def _legend(axes: Axes, curves: tuple[Curve, ...]) -> None:
+def _legend(axes: Axes, curves: tuple[FittedCurve, ...]) -> None:
     pairs = zip(curves, style.COLOURS, strict=False)
     handles = [Line2D([], [], label=curve.label, color=colour, linewidth=5) for curve, colour in pairs]
     drawn = [name for name in _LINES if any(getattr(curve, name) for curve in curves)]
@@ -85,7 +87,7 @@ def _legend(axes: Axes, curves: tuple[Curve, ...]) -> None:
     )
 
 
-def stacked(panels: dict[str, tuple[Curve, ...]], bias_unit: str) -> Figure:
+def stacked(panels: dict[str, tuple[FittedCurve, ...]], bias_unit: str) -> Figure:
     """One panel under the other, each keyed by what it is drawn against. Empty ones are left out."""
     shown = {against: curves for against, curves in panels.items() if curves}
     figure = Figure(figsize=(9.5, 4.4 * len(shown)))

@@ -14,10 +14,10 @@ from mumux_net.measured.overlay import Overlay
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace.fit import TraceFit
 from mumux_net.measured.trace.notch import Notches
-from mumux_net.output import PICTURE_SUFFIXES, PathLike, check_target
 from mumux_net.report import style
 from mumux_net.report.fit import curves, words
 from mumux_net.report.fit.curves import POINTS
+from mumux_net.storage.output import PICTURE_SUFFIXES, PathLike, check_target
 
 Fit = TraceFit | SurveyFit | ChannelFit
 _DATA, _GOOD, _FLAGGED = style.COLOURS[:3]
@@ -47,7 +47,7 @@ def channel(data: Comparison | Overlay) -> Figure:
         return curves.stacked(channel_panels(data), data.bias_unit)
 
 
-def channel_panels(data: Comparison | Overlay) -> dict[str, tuple[curves.Curve, ...]]:
+def channel_panels(data: Comparison | Overlay) -> dict[str, tuple[curves.FittedCurve, ...]]:
     return {"frequency": data.transmission, "bias": data.against_bias, "power": data.against_power}
 
 

@@ -13,11 +13,11 @@ from mumux_net.measured.channel.comparison import compare
 from mumux_net.measured.channel.fit import ChannelFit
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace.fit import TraceFit
-from mumux_net.output import PathLike, check_target, json_text, write_texts
 from mumux_net.report import style
 from mumux_net.report.fit import curves as fit_curves, figures, words
 from mumux_net.report.fit.thumbnails import thumbnails
 from mumux_net.report.html import render
+from mumux_net.storage.output import PathLike, check_target, json_text, write_texts
 from mumux_net.version import __version__
 
 

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from mumux_net.arrays import Floats
 from mumux_net.crosscheck.paper.channels import F_R, SWING
-from mumux_net.crosscheck.paper.curves import Curve
+from mumux_net.crosscheck.paper.curves import FigureCurve
 from mumux_net.report.style import COLOURS, FLUX_LABEL, SPICE_MARKER
 
 Look = dict[str, Any]
@@ -47,14 +47,18 @@ class _Sheet:
         self.axes.set(xlabel=_AXES[x][0], ylabel=_AXES[y][0])
         self._keys: dict[str, Look] = {}
 
-    def colours(self, curves: list[Curve], name: str, text: str, palette: Sequence[str]) -> dict[float, str]:
+    def colours(
+        self, curves: list[FigureCurve], name: str, text: str, palette: Sequence[str]
+    ) -> dict[float, str]:
         chosen = dict(zip(sorted({each.fixed[name] for each in curves}), palette, strict=False))
         self._keys |= {
             text.replace("#", f"{value:g}"): {"color": c, "linewidth": 5} for value, c in chosen.items()
         }
         return chosen
 
-    def draw(self, curve: Curve, colour: str, label: str = "", axes: Axes | None = None, **line: Any) -> None:
+    def draw(
+        self, curve: FigureCurve, colour: str, label: str = "", axes: Axes | None = None, **line: Any
+    ) -> None:
         look = _LOOKS.get(curve.model, {"linewidth": 1.3} | line)
         self._keys.setdefault(
             curve.model if curve.model in _LOOKS else label or curve.model, {"color": _DARK} | look
@@ -72,7 +76,9 @@ class _Sheet:
         return self.figure
 
 
-def _family(curves: list[Curve], x: str, y: str, name: str, text: str, palette: Sequence[str]) -> Figure:
+def _family(
+    curves: list[FigureCurve], x: str, y: str, name: str, text: str, palette: Sequence[str]
+) -> Figure:
     """A colour for each value of `name`."""
     sheet = _Sheet(x, y)
     colours = sheet.colours(curves, name, text, palette)
@@ -81,17 +87,17 @@ def _family(curves: list[Curve], x: str, y: str, name: str, text: str, palette: 
     return sheet.done()
 
 
-def figure_2(curves: list[Curve]) -> Figure:
+def figure_2(curves: list[FigureCurve]) -> Figure:
     return _family(
         curves, "freq_hz", "s21_squared", "total_flux_phi0", r"$\Phi_\mathrm{tot}$ = # $\Phi_0$", _BY_FLUX
     )
 
 
-def figure_3(curves: list[Curve]) -> Figure:
+def figure_3(curves: list[FigureCurve]) -> Figure:
     return _family(curves, "total_flux_phi0", "f_r_hz", "beta_l", r"$\beta_\mathrm{L}$ = #", COLOURS)
 
 
-def figure_4(curves: list[Curve]) -> Figure:
+def figure_4(curves: list[FigureCurve]) -> Figure:
     sheet = _Sheet("phi_rf_phi0", "f_r_hz")
     colours = sheet.colours(curves, "flux_phi0", r"$\Phi_\mathrm{ext}$ = # $\Phi_0$", _BY_FLUX)
     for each in curves:
@@ -99,7 +105,7 @@ def figure_4(curves: list[Curve]) -> Figure:
     return sheet.done()
 
 
-def taylor_orders(curves: list[Curve]) -> Figure:
+def taylor_orders(curves: list[FigureCurve]) -> Figure:
     sheet = _Sheet("flux_phi0", "f_r_hz")
     colours = {"order 2": COLOURS[4], "order 4": _GREEN, "order 10": _RED}
     for each in curves:
@@ -110,7 +116,7 @@ def taylor_orders(curves: list[Curve]) -> Figure:
     return sheet.done()
 
 
-def figure_7(curves: list[Curve]) -> Figure:
+def figure_7(curves: list[FigureCurve]) -> Figure:
     sheet = _Sheet("phi_rf_phi0", "f_r_hz")
     colours = sheet.colours(curves, "beta_l", r"$\beta_\mathrm{L}$ = #", COLOURS)
     inset = sheet.axes.inset_axes((0.55, 0.08, 0.42, 0.42), xlim=(0.56, 0.66), ylim=(-0.03, 0.03))
@@ -125,7 +131,7 @@ def figure_7(curves: list[Curve]) -> Figure:
     return sheet.done()
 
 
-def figure_8(curves: list[Curve]) -> Figure:
+def figure_8(curves: list[FigureCurve]) -> Figure:
     sheet = _Sheet("freq_hz", "s21_squared")
     colours = sheet.colours(curves, "peak_phi_rf_phi0", r"$\Phi_\mathrm{rf}$ = # $\Phi_0$", (_GREEN, _RED))
     for each in curves:
@@ -135,18 +141,18 @@ def figure_8(curves: list[Curve]) -> Figure:
     return sheet.done()
 
 
-def internal_q(curves: list[Curve]) -> Figure:
+def internal_q(curves: list[FigureCurve]) -> Figure:
     sheet = _Sheet("flux_phi0", "q_i")
     colours = sheet.colours(curves, "r_sg_ohm", r"$R_\mathrm{sg}$ = # Ω", COLOURS)
     for each in curves:
         driven = each.fixed["peak_phi_rf_phi0"]
-        curve = Curve(rf"hb at {driven:g} $\Phi_0$", {}, each.columns) if driven else each
+        curve = FigureCurve(rf"hb at {driven:g} $\Phi_0$", {}, each.columns) if driven else each
         sheet.draw(curve, colours[each.fixed["r_sg_ohm"]], linestyle="--" if driven else "-")
     sheet.axes.set_ylim(bottom=0)
     return sheet.done()
 
 
-def hysteresis(curves: list[Curve]) -> Figure:
+def hysteresis(curves: list[FigureCurve]) -> Figure:
     sheet = _Sheet("freq_hz", "s21_squared")
     for each, colour in zip(curves, (_RED, COLOURS[0]), strict=True):
         # S21 goes round its circle once along the curve, so its angle puts the states in order.
@@ -168,7 +174,7 @@ def hysteresis(curves: list[Curve]) -> Figure:
     return sheet.done()
 
 
-def validity_map(curves: list[Curve]) -> Figure:
+def validity_map(curves: list[FigureCurve]) -> Figure:
     """The error of the model as printed is its offset all over, so only the other three are drawn."""
     name = next(iter(curves[0].columns))
     rows, columns = (np.unique(curves[0].columns[each]) for each in (name, "phi_rf_phi0"))
@@ -199,7 +205,7 @@ def validity_map(curves: list[Curve]) -> Figure:
     return figure
 
 
-DRAWINGS: dict[str, Callable[[list[Curve]], Figure]] = {
+DRAWINGS: dict[str, Callable[[list[FigureCurve]], Figure]] = {
     "figure_2": figure_2,
     "figure_3": figure_3,
     "figure_4": figure_4,

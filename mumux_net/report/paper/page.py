@@ -8,13 +8,13 @@ import numpy as np
 
 from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.paper.channels import REAL_PARTS, bundled
-from mumux_net.crosscheck.paper.curves import Curve
+from mumux_net.crosscheck.paper.curves import FigureCurve
 from mumux_net.export.table import write_csv
-from mumux_net.output import PathLike, check_target, json_text, write_texts
 from mumux_net.report import style
 from mumux_net.report.html import render
 from mumux_net.report.paper.figures import DRAWINGS
 from mumux_net.report.validation import verdict
+from mumux_net.storage.output import PathLike, check_target, json_text, write_texts
 
 
 def write_report(audit: Audit, folder: PathLike) -> Path:
@@ -39,7 +39,7 @@ def write_report(audit: Audit, folder: PathLike) -> Path:
     return target / "report.html"
 
 
-def _table(curves: list[Curve]) -> str:
+def _table(curves: list[FigureCurve]) -> str:
     rows: list[dict[str, Any]] = [{"model": each.model, **each.fixed, **each.columns} for each in curves]
     table = {
         name: np.concatenate([np.broadcast_to(each[name], np.shape(each["status"])) for each in rows])

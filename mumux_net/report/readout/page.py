@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from mumux_net.output import PathLike, check_target, json_text, whole_files
 from mumux_net.readout_study.bench import NOT_RUN
 from mumux_net.readout_study.result import Readout
 from mumux_net.report import style
@@ -10,6 +9,7 @@ from mumux_net.report.html import render
 from mumux_net.report.readout import verdict
 from mumux_net.report.readout.phrases import Results, unbroken
 from mumux_net.report.readout.sections import Part, parts_of
+from mumux_net.storage.output import PathLike, check_target, json_text, whole_files
 
 FILES = ("results.json", "report.html")
 

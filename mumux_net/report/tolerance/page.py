@@ -6,11 +6,11 @@ import numpy as np
 
 from mumux_net.export import judgements
 from mumux_net.montecarlo.tolerance import Tolerance
-from mumux_net.output import PathLike, check_target, json_text, whole_files
 from mumux_net.report import style
 from mumux_net.report.html import render
 from mumux_net.report.tolerance import words
 from mumux_net.report.tolerance.figures import gap_histogram, histograms
+from mumux_net.storage.output import PathLike, check_target, json_text, whole_files
 
 FILES = ("samples.csv", "results.json", "report.html")
 

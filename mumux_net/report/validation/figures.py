@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mumux_net.arrays import Floats
-from mumux_net.crosscheck.curves import Junction, Tuning
+from mumux_net.crosscheck.curves import JunctionPeriod, TuningCurves
 from mumux_net.crosscheck.results import Evidence
 from mumux_net.report import style
 from mumux_net.report.style import COLOURS, ENGINE_LINES, SPICE_MARKER
@@ -83,7 +83,7 @@ def transmission(evidence: Evidence) -> Figure:
     return figure
 
 
-def tuning(curves: Tuning, along_flux: bool, evidence: Evidence) -> Figure:
+def tuning(curves: TuningCurves, along_flux: bool, evidence: Evidence) -> Figure:
     """f_r and each model's residual. The published curve is moved by its mean error, which would hide the rest."""
     f_r = {engine: values.T if along_flux else values for engine, values in curves.f_r.items()}
     x, label = (curves.flux, style.FLUX_LABEL) if along_flux else (curves.power, style.POWER_LABEL)
@@ -122,7 +122,7 @@ def tuning(curves: Tuning, along_flux: bool, evidence: Evidence) -> Figure:
     return figure
 
 
-def junction(state: Junction, evidence: Evidence) -> Figure:
+def junction(state: JunctionPeriod, evidence: Evidence) -> Figure:
     figure = Figure(figsize=(9.5, 3.2))
     waveform, current, output = figure.subplots(1, 3, width_ratios=(1.4, 1, 1))
     waveform.plot(

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from mumux_net.crosscheck.validation import Validation
-from mumux_net.output import PathLike, check_target, json_text, write_texts
 from mumux_net.report import style
 from mumux_net.report.fit import figures as fit_figures
 from mumux_net.report.html import render
 from mumux_net.report.validation import figures, ramp, verdict
+from mumux_net.storage.output import PathLike, check_target, json_text, write_texts
 
 
 def write_report(validation: Validation, folder: PathLike) -> Path:

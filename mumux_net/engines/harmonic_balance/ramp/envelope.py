@@ -11,14 +11,14 @@ import numpy as np
 from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines import pumping
-from mumux_net.engines.compiled.course import Course
-from mumux_net.engines.following import follow
+from mumux_net.engines.envelope.refinement import follow
+from mumux_net.engines.envelope.schedule import FluxSchedule
 from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
-from mumux_net.engines.harmonic_balance.ramp.junction_step import instant
+from mumux_net.engines.harmonic_balance.ramp.junction_step import junction_workspace
 from mumux_net.engines.harmonic_balance.ramp.modes import fit_modes
 from mumux_net.engines.harmonic_balance.ramp.stepping import advance, at_rest
 from mumux_net.engines.protocol import Progress
-from mumux_net.engines.states import Response, Status
+from mumux_net.engines.states import RampResponse, Status
 
 _HIGHEST_ORDER = 512
 _LINEAR = 1e-6  # Φ0 of rf flux; a weaker tone gives the same S21, and would drown in rounding error
@@ -67,11 +67,16 @@ class WholeCircuit:
             min(high - low + abs(self.run.ramp.speed), room, self.run.frequency / 50), 1e-3 * (high - low)
         )
 
-    def at_rest(self, detail: int) -> Callable[[Course], bool]:
+    def at_rest(self, detail: int) -> Callable[[FluxSchedule], bool]:
         order = self._lowest_order * 2**detail
         modes, _ = fit_modes(self._drive, self.run.frequency, order, self._width)
         return partial(
-            advance, self._drive, modes, at_rest(self._drive, order), instant(modes.shunts), roots()
+            advance,
+            self._drive,
+            modes,
+            at_rest(self._drive, order),
+            junction_workspace(modes.shunts),
+            roots(),
         )
 
     @property
@@ -91,7 +96,7 @@ class WholeCircuit:
 
 def respond(
     channel: Channel, run: Run, single_mode: bool, tolerance: float, progress: Progress | None
-) -> Response:
+) -> RampResponse:
     weaker = min(stimulus.phi_rf_at(channel, run.power) / _LINEAR, 1.0)
     run = dataclasses.replace(run, power=run.power - 20 * math.log10(weaker))
     envelope = WholeCircuit(channel, run, single_mode)

@@ -18,11 +18,11 @@ from mumux_net.engines.harmonic_balance.equations import (
 from mumux_net.engines.harmonic_balance.fourier import to_harmonics, to_samples
 from mumux_net.engines.harmonic_balance.gmres import MOST_ITERATIONS, iterate
 from mumux_net.engines.harmonic_balance.junction import solve_phase
-from mumux_net.engines.harmonic_balance.loop import Loop, factorise
+from mumux_net.engines.harmonic_balance.loop import LoopPreconditioner, factorise
 from mumux_net.engines.harmonic_balance.vectors import add, norm, scaled
 
 
-class Instant(NamedTuple):
+class JunctionWorkspace(NamedTuple):
     """Harmonic k obeys δ + `loops`_k j = `fluxes`_k, with the SQUID's current j = i + `shunts`_k δ.
 
     `point` has the harmonics of w, as in a steady state, and `currents` gets those of j. The rest is scratch space.
@@ -39,11 +39,11 @@ class Instant(NamedTuple):
     triangle: Floats
 
 
-def instant(shunts: Complexes) -> Instant:
+def junction_workspace(shunts: Complexes) -> JunctionWorkspace:
     order = shunts.size
     most = min(2 * order + 4, MOST_ITERATIONS)
     loops, fluxes, currents = np.zeros((3, order), complex)
-    return Instant(
+    return JunctionWorkspace(
         shunts,
         loops,
         fluxes,
@@ -57,29 +57,44 @@ def instant(shunts: Complexes) -> Instant:
 
 
 @inlined
-def _evaluate(drive: Drive, now: Instant, roots: Complexes) -> None:
-    to_samples(now.point, now.times[0], now.rows[5:], roots)
-    solve_phase(drive, now.times[0], now.times[1], now.times[2], now.times[3])
-    to_harmonics(now.times[1], now.rows[1], now.rows[5:], roots)
+def _evaluate(drive: Drive, junction: JunctionWorkspace, roots: Complexes) -> None:
+    to_samples(junction.point, junction.times[0], junction.rows[5:], roots)
+    solve_phase(drive, junction.times[0], junction.times[1], junction.times[2], junction.times[3])
+    to_harmonics(junction.times[1], junction.rows[1], junction.rows[5:], roots)
 
 
 @inlined
-def _newton_step(drive: Drive, now: Instant, loop: Loop, precision: float, roots: Complexes) -> float:
+def _newton_step(
+    drive: Drive, junction: JunctionWorkspace, loop: LoopPreconditioner, precision: float, roots: Complexes
+) -> float:
     """Gives the size of the step or of the residual, whichever is larger. NaN if there is no step."""
-    order, point, b = now.shunts.size, now.point, drive.tail_beta
-    residual, current, per_phase, per_current = now.rows[0], now.rows[1], now.rows[2], now.rows[3]
-    slope = typical_slope(drive, now.times[2])
+    order, point, b = junction.shunts.size, junction.point, drive.tail_beta
+    residual, current, per_phase, per_current = (
+        junction.rows[0],
+        junction.rows[1],
+        junction.rows[2],
+        junction.rows[3],
+    )
+    slope = typical_slope(drive, junction.times[2])
     for k in range(order):
-        of_phase = 1 + now.loops[k] * now.shunts[k]
+        of_phase = 1 + junction.loops[k] * junction.shunts[k]
         weight = equation_weight(
-            drive, loop, roots[order + k], slope if k else complex(slope.real), of_phase, now.loops[k]
+            drive, loop, roots[order + k], slope if k else complex(slope.real), of_phase, junction.loops[k]
         )
-        per_phase[k], per_current[k] = weight * of_phase, weight * now.loops[k]
+        per_phase[k], per_current[k] = weight * of_phase, weight * junction.loops[k]
         phase = point[k] - scaled(b, current[k])
-        residual[k] = per_phase[k] * phase + per_current[k] * current[k] - weight * now.fluxes[k]
-    close_highest(drive, loop, slope, point, now.rows)
+        residual[k] = per_phase[k] * phase + per_current[k] * current[k] - weight * junction.fluxes[k]
+    close_highest(drive, loop, slope, point, junction.rows)
     system = Linearised(
-        FIXED, residual, current, now.rows[2:5], 0j, (0j, 0j, 1j), loop, now.times[0], now.rows[5:]
+        FIXED,
+        residual,
+        current,
+        junction.rows[2:5],
+        0j,
+        (0j, 0j, 1j),
+        loop,
+        junction.times[0],
+        junction.rows[5:],
     )
     miss = norm(residual)
     if not iterate(
@@ -89,28 +104,28 @@ def _newton_step(drive: Drive, now: Instant, loop: Loop, precision: float, roots
         residual,
         max(0.1 * miss * min(miss, 0.03), precision),
         roots,
-        now.history,
-        now.triangle,
+        junction.history,
+        junction.triangle,
     ):
         return np.nan
-    step = norm(now.history[0, 1])
-    add(point, -1 / max(2 * step, 1.0), now.history[0, 1])
-    add(current, -1.0, now.history[0, 2])
+    step = norm(junction.history[0, 1])
+    add(point, -1 / max(2 * step, 1.0), junction.history[0, 1])
+    add(current, -1.0, junction.history[0, 2])
     for k in range(order):
-        now.currents[k] = current[k] + now.shunts[k] * (point[k] - scaled(b, current[k]))
+        junction.currents[k] = current[k] + junction.shunts[k] * (point[k] - scaled(b, current[k]))
     return max(step, miss)
 
 
 @inner
 def balance(
-    drive: Drive, now: Instant, frequency: float, tolerance: float, most: int, roots: Complexes
+    drive: Drive, junction: JunctionWorkspace, frequency: float, tolerance: float, most: int, roots: Complexes
 ) -> bool:
     """Newton's method from `point`, for `most` steps. The tolerance is relative to the rf flux."""
     small_step = math.sqrt(tolerance) * (1 + drive.loop_beta * drive.least_slope)
     for _ in range(most):
-        _evaluate(drive, now, roots)
-        loop = factorise(drive, frequency, now.times[2], now.times[3:])
-        step = _newton_step(drive, now, loop, max(tolerance * min(drive.peak, 1.0), 1e-15), roots)
+        _evaluate(drive, junction, roots)
+        loop = factorise(drive, frequency, junction.times[2], junction.times[3:])
+        step = _newton_step(drive, junction, loop, max(tolerance * min(drive.peak, 1.0), 1e-15), roots)
         if not step >= small_step:
             return step < small_step
     return False

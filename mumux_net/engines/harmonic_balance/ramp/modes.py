@@ -22,7 +22,7 @@ _OFFSETS = np.array([0.0, -1, 1, -0.5, 0.5, -2, 2])
 _CONTENT = np.array([0.0, 0, 0, 0.3, 0.3, 0.03, 0.03])
 
 
-class Modes(NamedTuple):
+class HarmonicModes(NamedTuple):
     """S21 is `through` + `through_slope` × (the tone's move) + `per_current` j + `per_mode` y."""
 
     frequency: float
@@ -58,7 +58,7 @@ def _fill_responses(drive: Drive, frequency: float, offsets: Floats, result: Com
 
 
 @np.errstate(all="ignore")
-def fit_modes(drive: Drive, frequency: float, order: int, width: float) -> tuple[Modes, float]:
+def fit_modes(drive: Drive, frequency: float, order: int, width: float) -> tuple[HarmonicModes, float]:
     """For an envelope that lies within `width` (Hz). Also gives the error in S21 that one pole may leave."""
     offsets = width * _OFFSETS
     shunts, loop, driven, emitted, passed, reached = responses(drive, frequency, order, offsets)
@@ -82,7 +82,7 @@ def fit_modes(drive: Drive, frequency: float, order: int, width: float) -> tuple
     (direct, per_volt), (per_current, per_mode) = split(driven[1]), split(emitted[1])
     source = -per_volt / residues[1]
     through = passed[1] - per_mode * source * shape
-    modes = Modes(
+    modes = HarmonicModes(
         frequency=float(frequency),
         shunts=shunts[:, 0].copy(),
         constants=constants,

@@ -11,7 +11,7 @@ from scipy import optimize
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel
 from mumux_net.engines.harmonic_balance.drive import Drive
-from mumux_net.engines.harmonic_balance.tones.linear import Surroundings, conversion
+from mumux_net.engines.harmonic_balance.tones.linear import Thevenin, conversion
 from mumux_net.engines.mixing import Sidebands, along_slope
 from mumux_net.engines.states import Status
 
@@ -21,7 +21,7 @@ _FLAT = 1e-7  # per Φ0; a smaller response is what rounding leaves at a flux ab
 
 
 @dataclass(frozen=True, eq=False)
-class _Linearised:
+class _PumpedCircuit:
     drive: Drive
     tone: float
     slope: Floats  # di/dw over one period
@@ -38,7 +38,7 @@ class _Linearised:
 
     def _solved(self, frequency: Floats) -> Complexes:
         harmonics, b = np.arange(-self.order, self.order + 1), self.drive.tail_beta
-        around = Surroundings.at(self.drive, self.tone, frequency[:, None] + harmonics * self.tone)
+        around = Thevenin.at(self.drive, self.tone, frequency[:, None] + harmonics * self.tone)
         matrices = np.eye(harmonics.size) + (around.inductance - b)[..., None] * self._mixing
         flux = 2 * np.pi * around.per_flux * (harmonics == 0)
         change = np.linalg.solve(matrices, flux[..., None])[..., 0]
@@ -66,7 +66,7 @@ def respond(
     asked = np.r_[0.0, drive.bandwidth / 2, frequency]
     values, settled = np.full((2, asked.size), complex(np.inf)), 0
     for order in _ORDERS:
-        circuit = _Linearised(drive, tone, slope, order)
+        circuit = _PumpedCircuit(drive, tone, slope, order)
         before, values = values, circuit.sidebands(asked)
         size = max(float(np.abs(values).max()), _FLAT)
         error = np.abs(values - before).max(axis=0) / size
@@ -82,7 +82,7 @@ def respond(
     return Sidebands(values[0, 2:], values[1, 2:], error[2:], status[2:], static, size, bandwidth)
 
 
-def _bandwidth(circuit: _Linearised, static: complex) -> float:
+def _bandwidth(circuit: _PumpedCircuit, static: complex) -> float:
     """The lowest frequency at which the response is 3 dB down; NaN if none below half the tone's is."""
 
     def spare(frequency: float) -> float:

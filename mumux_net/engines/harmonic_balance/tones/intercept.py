@@ -6,7 +6,7 @@ import numpy as np
 
 from mumux_net.circuit import Channel
 from mumux_net.engines.harmonic_balance.drive import drive_of
-from mumux_net.engines.harmonic_balance.tones.linear import Surroundings
+from mumux_net.engines.harmonic_balance.tones.linear import Thevenin
 
 _UNIT = -100.0  # dBm; any power will do, since each order is taken by itself
 
@@ -20,7 +20,7 @@ def intercept(channel: Channel, single_mode: bool, flux: float, own: float, othe
         np.dot(junction.terms, n**power * np.sin(n * static + power * np.pi / 2)) / math.factorial(power)
         for power in (1, 2, 3)
     )
-    around = Surroundings.at(drive, own, np.array([own, -other, 2 * own, own - other, 2 * own - other]))
+    around = Thevenin.at(drive, own, np.array([own, -other, 2 * own, own - other, 2 * own - other]))
     compliance = 1 / (1 + first * around.inductance)
     x, y = (around.driven * compliance)[:2]
     doubled, beat, per_source = -(around.inductance * compliance)[2:]

@@ -11,7 +11,7 @@ from mumux_net.engines.harmonic_balance.ramp.modes import responses
 
 
 @dataclass(frozen=True, eq=False)
-class Surroundings:
+class Thevenin:
     """At each frequency, δ + `inductance` i = `driven` v + `per_flux` φ_ext, for an incident wave v.
 
     Waves are in units of the drive's voltage, and the supercurrent i in units of I_c.
@@ -26,7 +26,7 @@ class Surroundings:
 
     @classmethod
     @np.errstate(all="ignore")
-    def at(cls, drive: Drive, tone: float, frequency: Floats) -> "Surroundings":
+    def at(cls, drive: Drive, tone: float, frequency: Floats) -> "Thevenin":
         """The frequencies (Hz) may have any sign and shape. A single mode is the one near the `tone`."""
         rows = responses(drive, 0.0, 2, np.ravel(frequency).astype(float))[:, 1]
         shunt, loop, driven, emitted, passed, reached = rows.reshape(-1, *np.shape(frequency))

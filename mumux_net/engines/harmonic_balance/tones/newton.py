@@ -16,24 +16,24 @@ _OVERHEAD = 1500  # samples that cost as much as the calls of one iteration do
 
 
 @dataclass
-class Budget:
+class WorkLimit:
     """The work that is left, in samples times iterations. A clock would make the result depend on the machine."""
 
     left: float
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class TwoToneState:
     """w, and the other tone's amplitude as a share of its full one. Also a step between two such."""
 
     state: Floats
     level: float
 
-    def moved(self, step: "Point", times: float = 1.0) -> "Point":
-        return Point(self.state + times * step.state, self.level + times * step.level)
+    def moved(self, step: "TwoToneState", times: float = 1.0) -> "TwoToneState":
+        return TwoToneState(self.state + times * step.state, self.level + times * step.level)
 
-    def on(self, torus: Torus) -> "Point":
-        return Point(resampled(self.state, torus.shape), self.level)
+    def on(self, torus: Torus) -> "TwoToneState":
+        return TwoToneState(resampled(self.state, torus.shape), self.level)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +42,17 @@ class Newton:
 
     torus: Torus
     reach: float
-    budget: Budget
+    budget: WorkLimit
 
-    def dot(self, one: Point, other: Point) -> float:
+    def dot(self, one: TwoToneState, other: TwoToneState) -> float:
         return float(np.mean(one.state * other.state)) + one.level * other.level * self.reach**2
 
-    def length(self, step: Point) -> float:
+    def length(self, step: TwoToneState) -> float:
         return self.dot(step, step) ** 0.5
 
-    def solved(self, start: Point, accuracy: float, across: Point | None = None) -> Point | None:
+    def solved(
+        self, start: TwoToneState, accuracy: float, across: TwoToneState | None = None
+    ) -> TwoToneState | None:
         """In the plane `across` a tangent, or else at the start's level. None if the steps do not shrink."""
         point, last, inverse = start, np.inf, None
         for _ in range(_MOST_STEPS):
@@ -67,11 +69,11 @@ class Newton:
             last, inverse = size, inverse if size < 0.02 else None
         return None
 
-    def tangent(self, point: Point, before: Point | None = None) -> Point | None:
+    def tangent(self, point: TwoToneState, before: TwoToneState | None = None) -> TwoToneState | None:
         """Of unit length, and on the side of the one `before`, or else toward a higher level."""
         slope = self.torus.linearised(point.state, point.level)[1]
         step = self._step(slope, self._inverse(slope), np.zeros_like(slope), self.reach, before)
-        return step and Point(step.state / self.length(step), step.level / self.length(step))
+        return step and TwoToneState(step.state / self.length(step), step.level / self.length(step))
 
     def _inverse(self, slope: Floats) -> Preconditioner:
         inverse = Preconditioner(self.torus, slope)
@@ -79,16 +81,21 @@ class Newton:
         return inverse
 
     def _step(
-        self, slope: Floats, inverse: Preconditioner, change: Floats, advance: float, along: Point | None
-    ) -> Point | None:
+        self,
+        slope: Floats,
+        inverse: Preconditioner,
+        change: Floats,
+        advance: float,
+        along: TwoToneState | None,
+    ) -> TwoToneState | None:
         """The step that changes the residual by `change`, and goes `advance` along a tangent or in level."""
         if self.budget.left < 0:
             return None
         torus, root = self.torus, slope.size**0.5
-        along = along or Point(np.zeros_like(slope), 1 / self.reach)
+        along = along or TwoToneState(np.zeros_like(slope), 1 / self.reach)
 
-        def unpacked(vector: Floats) -> Point:
-            return Point(vector[:-1].reshape(slope.shape), vector[-1] / (root * self.reach))
+        def unpacked(vector: Floats) -> TwoToneState:
+            return TwoToneState(vector[:-1].reshape(slope.shape), vector[-1] / (root * self.reach))
 
         def effect(vector: Floats) -> Floats:
             self.budget.left -= slope.size + _OVERHEAD

@@ -41,7 +41,7 @@ class Preconditioner:
         self._rest = (low - usual)[m, k]
         coupling = fft.fft(self._current, axis=0, norm="forward")[m[:, None] - m, k[:, None], k]
         self._factors = linalg.lu_factor(np.eye(m.size) + coupling * self._rest, check_finite=False)
-        self.work = beats * (2 * order + 1) ** 3 / 100 + m.size**3 / 500  # as `Budget` counts it
+        self.work = beats * (2 * order + 1) ** 3 / 100 + m.size**3 / 500  # as `WorkLimit` counts it
 
     def __call__(self, residual: Floats) -> Floats:
         harmonics, count = fft.rfft(residual), self._order + 1

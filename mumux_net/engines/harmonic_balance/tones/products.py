@@ -8,13 +8,13 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.engines.harmonic_balance.tones.floquet import stability
-from mumux_net.engines.harmonic_balance.tones.newton import Budget, Newton, Point
+from mumux_net.engines.harmonic_balance.tones.newton import Newton, TwoToneState, WorkLimit
 from mumux_net.engines.harmonic_balance.tones.torus import BEAT, CARRIER, Setting, Torus, size_from
 from mumux_net.engines.harmonic_balance.tones.turning_up import BranchEndedError, turned_up
 from mumux_net.engines.mixing import Products
 from mumux_net.engines.states import Status
 
-WORK = 2e8  # as `Budget` counts it
+WORK = 2e8  # as `WorkLimit` counts it
 # Each attempt at the path: the tails that its grid may have, and its least harmonics over the usual ones.
 _ATTEMPTS = ((2e-3, 1), (2e-4, 2), (2e-5, 4))
 _TRUSTED_MOVE = 0.03  # of the lead's amplitude; a path that was further off may have led to another state
@@ -23,14 +23,14 @@ _MOST_RINGING_ORDER = 110
 
 def solve(setting: Setting, alone: Iterable[Floats], tolerance: float) -> Products:
     """`alone` has δ over one period of the lead by itself: on its own branch, and then on the one it may jump to."""
-    budget = Budget(WORK)
+    budget = WorkLimit(WORK)
     for phase in alone:
         with contextlib.suppress(BranchEndedError):
             return _from(setting, phase, tolerance, budget)
     return Products.blank(setting.pair.products.size)
 
 
-def _from(setting: Setting, alone: Floats, tolerance: float, budget: Budget) -> Products:
+def _from(setting: Setting, alone: Floats, tolerance: float, budget: WorkLimit) -> Products:
     pair = setting.pair
     start = setting.channel.junction.applied_phase(alone, setting.b)
     sidebands = int(np.abs(pair.products).max())
@@ -43,7 +43,7 @@ def _from(setting: Setting, alone: Floats, tolerance: float, budget: Budget) -> 
     return Products.blank(pair.products.size)
 
 
-def _refined(newton: Newton, rough: Point, tolerance: float) -> Products | None:
+def _refined(newton: Newton, rough: TwoToneState, tolerance: float) -> Products | None:
     """None if the finer grids do not have this state."""
     setting = newton.torus.setting
     limits = tolerance * setting.pair.scales

@@ -17,7 +17,7 @@ from mumux_net.circuit import Channel, stimulus
 from mumux_net.circuit.tone_pair import TonePair
 from mumux_net.engines import pumping
 from mumux_net.engines.harmonic_balance.drive import Drive
-from mumux_net.engines.harmonic_balance.tones.linear import Surroundings
+from mumux_net.engines.harmonic_balance.tones.linear import Thevenin
 
 BEAT, CARRIER = 0, 1
 # Odd, with small factors, and each about 1.7 times the one before.
@@ -71,8 +71,8 @@ class Torus:
         return sidebands[:, None] * pair.beat + np.arange(carriers // 2 + 1) * pair.lead.frequency
 
     @cached_property
-    def around(self) -> Surroundings:
-        return Surroundings.at(self.setting.drive, self.setting.pair.lead.frequency, self.frequency)
+    def around(self) -> Thevenin:
+        return Thevenin.at(self.setting.drive, self.setting.pair.lead.frequency, self.frequency)
 
     @cached_property
     def excess(self) -> Complexes:

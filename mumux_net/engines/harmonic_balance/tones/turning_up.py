@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.engines.harmonic_balance.tones.newton import Budget, Newton, Point
+from mumux_net.engines.harmonic_balance.tones.newton import Newton, TwoToneState, WorkLimit
 from mumux_net.engines.harmonic_balance.tones.preconditioner import Preconditioner
 from mumux_net.engines.harmonic_balance.tones.torus import Torus, resampled
 
@@ -19,9 +19,11 @@ class BranchEndedError(Exception):
     """The path turned back for good below the full level, so the circuit jumps off the lead's branch."""
 
 
-def turned_up(torus: Torus, alone: Floats, tail: float, budget: Budget) -> tuple[Newton, Point] | None:
+def turned_up(
+    torus: Torus, alone: Floats, tail: float, budget: WorkLimit
+) -> tuple[Newton, TwoToneState] | None:
     """The first state along the path that has the full level, on a grid whose tails are below `tail`."""
-    point = Point(resampled(alone[None], torus.shape), 0.0)
+    point = TwoToneState(resampled(alone[None], torus.shape), 0.0)
     linear = Preconditioner(torus, torus.linearised(point.state, 0.0)[1])(torus.other_tone)
     newton = Newton(torus, float(np.clip(np.std(linear), 1e-12, 1.0)), budget)
     start = newton.solved(point, _ACCURACY * min(newton.reach, _LONGEST_STEP))
@@ -48,7 +50,7 @@ def turned_up(torus: Torus, alone: Floats, tail: float, budget: Budget) -> tuple
         if found.level < 0:  # from here the path is its own mirror image, and so a closed loop
             raise BranchEndedError
         if last:
-            return newton, Point(found.state, 1.0)
+            return newton, TwoToneState(found.state, 1.0)
         if not (onward := newton.tangent(found, tangent)):
             length /= 2
             continue

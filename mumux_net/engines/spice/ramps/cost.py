@@ -8,7 +8,7 @@ import numpy as np
 
 from mumux_net.engines.protocol import Runner
 from mumux_net.engines.spice.ramps import reading
-from mumux_net.engines.spice.ramps.course import Course
+from mumux_net.engines.spice.ramps.course import RampTransient
 from mumux_net.errors import MumuxWarning
 
 LONG = 60.0  # s
@@ -20,7 +20,7 @@ class Forecast:
         self._runner, self._pace = runner, math.nan
         self._done = self._promised = 0.0  # steps
 
-    def before(self, courses: Sequence[Course]) -> None:
+    def before(self, courses: Sequence[RampTransient]) -> None:
         """The first of these is about to run, and the others will have to. It speaks again if that outgrows its word."""
         steps, earlier = sum(each.steps for each in courses), self._done
         self._done += courses[0].steps

@@ -8,7 +8,7 @@ import numpy as np
 
 from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.bias_line import PolePair
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.spice.netlist import FLUX_RISE_CYCLES
 from mumux_net.engines.spice.plan import (
@@ -28,7 +28,7 @@ _FLUXES = np.linspace(0, 1, 16, endpoint=False).tolist()
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class RampTransient:
     """Times are the run's, in s, so the transient starts at −`lead`. The plan's flux is all that is constant.
 
     `signal` is what the detector adds after time 0, and None if that is nothing. The transient has `wait` to
@@ -36,7 +36,7 @@ class Course:
     """
 
     plan: Plan
-    ramp: Ramp
+    ramp: FluxRamp
     signal: Polyline | None
     duration: float
     ring_time: float
@@ -70,13 +70,13 @@ class Course:
         """From the change over `lag` to what is left of the start. Near a fold that fades more slowly."""
         return (5 if self.may_fold else 2) / -math.expm1(-self.lag / self.ring_time)
 
-    def finer(self, factor: float) -> "Course":
+    def finer(self, factor: float) -> "RampTransient":
         return self.with_steps(math.ceil(factor * self.plan.steps_per_delay))
 
-    def with_steps(self, steps_per_delay: int) -> "Course":
+    def with_steps(self, steps_per_delay: int) -> "RampTransient":
         return dataclasses.replace(self, plan=dataclasses.replace(self.plan, steps_per_delay=steps_per_delay))
 
-    def longer(self) -> "Course":
+    def longer(self) -> "RampTransient":
         return dataclasses.replace(self, wait=2 * self.wait + self.ramp.period)
 
     def check_size(self) -> None:
@@ -87,7 +87,7 @@ class Course:
             )
 
 
-def first_course(channel: Channel, run: Run, tolerance: float) -> Course:
+def first_course(channel: Channel, run: Run, tolerance: float) -> RampTransient:
     """On the coarsest grid."""
     channel, frequency = transient_circuit(channel), run.frequency
     plan = Plan(channel, frequency, run.start_flux, run.power, coarsest_steps_per_delay(channel, frequency))
@@ -97,12 +97,12 @@ def first_course(channel: Channel, run: Run, tolerance: float) -> Course:
     wait = ring_time * math.log((25 if may_fold else 10) / left) + 15 * FLUX_RISE_CYCLES / frequency
     # Which branch a folded response is on is forgotten only where the ramp leaves it one.
     wait += _line_wait(channel, run.ramp, left) + may_fold * run.ramp.period
-    course = Course(plan, run.ramp, None, run.duration, ring_time, may_fold, wait)
+    course = RampTransient(plan, run.ramp, None, run.duration, ring_time, may_fold, wait)
     course.check_size()  # before a long signal is looked at
     return dataclasses.replace(course, signal=_signal(run, ring_time))
 
 
-def _line_wait(channel: Channel, ramp: Ramp, left: float) -> float:
+def _line_wait(channel: Channel, ramp: FluxRamp, left: float) -> float:
     """Until what a pole pair has left of its start from rest no longer shows in S21."""
     if not (isinstance(ramp.line, PolePair) and ramp.quanta):
         return 0.0

@@ -10,7 +10,7 @@ import numpy as np
 from mumux_net.arrays import Floats
 from mumux_net.circuit.ramps.bias_line import PolePair
 from mumux_net.engines.spice import netlist
-from mumux_net.engines.spice.ramps.course import MOST_KNOTS, Course
+from mumux_net.engines.spice.ramps.course import MOST_KNOTS, RampTransient
 from mumux_net.engines.spice.ramps.polyline import Polyline
 from mumux_net.errors import InputError
 from mumux_net.text.units import PHI0
@@ -22,12 +22,12 @@ _LINE_OHMS = 1e3
 _PAIRS_A_LINE = 50  # the time that ngspice takes to join lines grows as the square of their number
 
 
-def elements(course: Course) -> str:
+def elements(course: RampTransient) -> str:
     """The whole circuit."""
     return netlist.elements(course.plan, biased=False) + "\n".join(_sources(course)) + "\n"
 
 
-def _sources(course: Course) -> list[str]:
+def _sources(course: RampTransient) -> list[str]:
     plan, ramp, line = course.plan, course.ramp, pole_pair(course)
     period, width = ramp_as_given(course), jump_time(course)
     if line:  # it takes jumps as they are, spread only so far that they need not fall on a step
@@ -61,7 +61,7 @@ def _line_circuit(line: PolePair, sawtooth: str) -> list[str]:
     ]
 
 
-def _into_the_loop(course: Course) -> list[str]:
+def _into_the_loop(course: RampTransient) -> list[str]:
     """Currents across L_S and L_T that put the flux through the first, and none through the second."""
     channel = course.plan.channel
     per_quantum = PHI0 / (channel.l_s - channel.m_t**2 / channel.l_t)
@@ -92,15 +92,15 @@ def _rounded(flux: Polyline, width: float, name: str, copies: int = 1) -> Polyli
     return flux.rounded(width)
 
 
-def pole_pair(course: Course) -> PolePair | None:
+def pole_pair(course: RampTransient) -> PolePair | None:
     line = course.ramp.line
     return line if isinstance(line, PolePair) and course.ramp.quanta else None
 
 
-def jump_time(course: Course) -> float:
+def jump_time(course: RampTransient) -> float:
     return JUMP_CYCLES / course.plan.frequency
 
 
-def ramp_as_given(course: Course) -> Polyline:
+def ramp_as_given(course: RampTransient) -> Polyline:
     waveform = course.ramp.sawtooth if pole_pair(course) else course.ramp.waveform
     return Polyline.of(waveform, course.plan.time_step / 100)

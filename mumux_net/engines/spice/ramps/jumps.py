@@ -8,13 +8,13 @@ from mumux_net.arrays import Floats
 from mumux_net.circuit import small_signal, stimulus
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.ramps import flux
-from mumux_net.engines.spice.ramps.course import Course
+from mumux_net.engines.spice.ramps.course import RampTransient
 from mumux_net.engines.spice.ramps.polyline import Polyline
 
 _AROUND = np.linspace(-1.5, 1.5, 300)  # in the time that a jump takes
 
 
-def jump_error(course: Course) -> float:
+def jump_error(course: RampTransient) -> float:
     """The worst of any jump, at any time after it."""
     width, period, error = flux.jump_time(course), course.ramp.period, 0.0
     if not flux.pole_pair(course):
@@ -26,7 +26,7 @@ def jump_error(course: Course) -> float:
     return error
 
 
-def _worst(course: Course, given: Polyline, taken: Polyline, end: float) -> float:
+def _worst(course: RampTransient, given: Polyline, taken: Polyline, end: float) -> float:
     width = flux.jump_time(course)
     corners = np.union1d(given.sharp_corners(width), taken.sharp_corners(width))
     corners = corners[(corners >= -width) & (corners < end)]

@@ -10,7 +10,7 @@ from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.plan import WINDOW_CYCLES
 from mumux_net.engines.spice.ramps import reading
-from mumux_net.engines.spice.ramps.course import SETTLING_SHARE, Course
+from mumux_net.engines.spice.ramps.course import SETTLING_SHARE, RampTransient
 from mumux_net.engines.spice.transient import OSCILLATING
 from mumux_net.engines.states import Status
 
@@ -19,10 +19,10 @@ _LEAST_READINGS = 64  # a period, so that a few samples hide neither an oscillat
 
 
 @dataclass(frozen=True, eq=False)
-class Pass:
+class RampPass:
     """The arrays have each of `reading_times`. `drift` estimates what is left of the start, in S21."""
 
-    course: Course
+    course: RampTransient
     status: Status
     drift: float = math.nan
     s21: Complexes = field(default_factory=lambda: np.empty(0, complex))
@@ -39,14 +39,14 @@ def reading_times(run: Run) -> Floats:
     return np.arange(run.count * each) * (run.step / each)
 
 
-def make_pass(campaign: Campaign, course: Course, times: Floats, tolerance: float) -> Pass:
+def make_pass(campaign: Campaign, course: RampTransient, times: Floats, tolerance: float) -> RampPass:
     spread = max(course.ring_time / 4, WINDOW_CYCLES / course.plan.frequency)
     checks = course.settled + np.c_[[0, course.ramp.period, course.lag]] - np.linspace(0, spread, 4)
     ordered, place = np.unique(np.r_[checks.ravel(), times], return_inverse=True)
     task = reading.Task.of(course, ordered)
     record = campaign.kept(reading.read, task, task.key)
     if record["verdict"] != Status.OK.name:
-        return Pass(course, Status[record["verdict"]])
+        return RampPass(course, Status[record["verdict"]])
     real, imaginary, phi_rf, doubt, wobble = np.array(record["rows"])[place].T
     s21, own = real + 1j * imaginary, slice(checks.size, None)
     first, *later = s21[: checks.size].reshape(checks.shape)
@@ -54,4 +54,4 @@ def make_pass(campaign: Campaign, course: Course, times: Floats, tolerance: floa
     status = Status.OK if drift < SETTLING_SHARE * tolerance else Status.NOT_SETTLED
     if wobble.max() > OSCILLATING:
         status = Status.OSCILLATING
-    return Pass(course, status, drift, s21[own], phi_rf[own], doubt[own])
+    return RampPass(course, status, drift, s21[own], phi_rf[own], doubt[own])

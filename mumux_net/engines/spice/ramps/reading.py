@@ -13,7 +13,7 @@ from mumux_net.engines.protocol import Cancel, Record
 from mumux_net.engines.spice import netlist, process
 from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
 from mumux_net.engines.spice.ramps import flux
-from mumux_net.engines.spice.ramps.course import Course
+from mumux_net.engines.spice.ramps.course import RampTransient
 from mumux_net.engines.states import Status
 from mumux_net.text.units import PHI0
 
@@ -33,7 +33,7 @@ class Task:
     times: Floats
 
     @classmethod
-    def of(cls, course: Course, times: Floats) -> "Task":
+    def of(cls, course: RampTransient, times: Floats) -> "Task":
         plan = course.plan
         stop = (
             course.lead + course.end + 4 * WINDOW_CYCLES / plan.frequency + 2 * _PILOT_STEPS * plan.time_step
@@ -98,8 +98,8 @@ def _envelope(plan: Plan, at: float, steps: Floats) -> tuple[float, float, float
     plain, narrow = (each / each.sum() for each in (np.cos(np.pi * place) ** n for n in (4, 6)))
     share = plain @ place**2 / ((plain - narrow) @ place**2)
     sharp, mixer = plain + share * (narrow - plain), 2j * np.exp(-2j * np.pi * plan.frequency * time)
-    s21, blurred = (complex(each @ (port * mixer)) / plan.voltage for each in (sharp, plain))
-    return s21.real, s21.imag, plan.channel.m_t * abs(sharp @ (current * mixer)) / PHI0, abs(s21 - blurred)
+    s21, averaged = (complex(each @ (port * mixer)) / plan.voltage for each in (sharp, plain))
+    return s21.real, s21.imag, plan.channel.m_t * abs(sharp @ (current * mixer)) / PHI0, abs(s21 - averaged)
 
 
 def _wobble(plan: Plan, at: float, steps: Floats) -> float:

@@ -16,11 +16,11 @@ from mumux_net.engines.spice import stepping
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.ramps import flux, passes
 from mumux_net.engines.spice.ramps.cost import Forecast
-from mumux_net.engines.spice.ramps.course import MOST_STEPS, Course, first_course
+from mumux_net.engines.spice.ramps.course import MOST_STEPS, RampTransient, first_course
 from mumux_net.engines.spice.ramps.jumps import jump_error
-from mumux_net.engines.spice.ramps.passes import Pass
+from mumux_net.engines.spice.ramps.passes import RampPass
 from mumux_net.engines.spice.stepping import LEAST_REFINEMENT
-from mumux_net.engines.states import Response, Status
+from mumux_net.engines.states import RampResponse, Status
 from mumux_net.errors import InputError
 
 TOLERANCES = 1e-2, 1e-4  # the default and the least
@@ -30,7 +30,7 @@ _LEAST_STEP_SHARE = 0.2  # of the tolerance; a finer step cannot mend what else 
 _RETRY_COST = {Status.UNEVEN_STEPS: 1, Status.NOT_SETTLED: 2, Status.NOT_PERIODIC: 2}
 
 
-def checked_course(channel: Channel, run: Run, tolerance: float) -> Course:
+def checked_course(channel: Channel, run: Run, tolerance: float) -> RampTransient:
     """The first pass. Raises InputError if the least work that the run takes is too much."""
     if run.count > passes.MOST_READINGS:
         raise InputError(f"spice gives at most {passes.MOST_READINGS:,} samples of a ramp, not {run.count:,}")
@@ -39,18 +39,18 @@ def checked_course(channel: Channel, run: Run, tolerance: float) -> Course:
     return course
 
 
-def respond(channel: Channel, run: Run, tolerance: float, runner: Runner) -> Response:
+def respond(channel: Channel, run: Run, tolerance: float, runner: Runner) -> RampResponse:
     course = checked_course(channel, run, tolerance)
     flux.elements(course)  # it may refuse too, and must do so before the forecast
     campaign, forecast, times = Campaign.on(runner), Forecast(runner), passes.reading_times(run)
 
-    def simulate(each: Course, made: int) -> Pass:
+    def simulate(each: RampTransient, made: int) -> RampPass:
         forecast.before(_ahead(each, made))
         return passes.make_pass(campaign, each, times, tolerance)
 
     last, error, status = converge(course, tolerance, simulate)
     if not last.s21.size:
-        return Response.blank(run.count, status)
+        return RampResponse.blank(run.count, status)
     own = slice(None, None, passes.readings_a_sample(run))
     met = np.where(error[own] <= tolerance, Status.OK, Status.STEP_NOT_CONVERGED)
     statuses = (met if status is Status.OK else np.full(run.count, status)).astype(np.int8)
@@ -59,14 +59,14 @@ def respond(channel: Channel, run: Run, tolerance: float, runner: Runner) -> Res
         "lead_time_s": last.course.lead,
         "ngspice": campaign.ngspice,
     }
-    return Response(last.s21[own], last.phi_rf[own], error[own], statuses, attrs=attrs)
+    return RampResponse(last.s21[own], last.phi_rf[own], error[own], statuses, attrs=attrs)
 
 
 def converge(
-    course: Course, tolerance: float, simulate: Callable[[Course, int], Pass]
-) -> tuple[Pass, Floats, Status]:
+    course: RampTransient, tolerance: float, simulate: Callable[[RampTransient, int], RampPass]
+) -> tuple[RampPass, Floats, Status]:
     """The finest pass, its error, and what is wrong with it as a whole. `simulate` is told how many passes stand."""
-    made: list[Pass] = []
+    made: list[RampPass] = []
     patience, waits, jumps, earlier = 3.0, _LONGER_WAITS, jump_error(course), math.inf
     while True:
         last = simulate(course, len(made))
@@ -99,7 +99,7 @@ def converge(
         course = course.finer(factor)
 
 
-def step_error(made: Sequence[Pass]) -> Floats:
+def step_error(made: Sequence[RampPass]) -> Floats:
     """The last pass's, by Richardson's estimate for h² as for a steady state.
 
     Two grids agree by chance wherever their curves cross, so the readings on either side count too.
@@ -114,18 +114,18 @@ def step_error(made: Sequence[Pass]) -> Floats:
     return ndimage.maximum_filter1d(worst, 5, mode="nearest")
 
 
-def _clock_error(course: Course) -> float:
+def _clock_error(course: RampTransient) -> float:
     """ngspice rounds its clock at every step, which late in a long run is like a tone that is off in frequency."""
     slip = math.ulp(course.lead + course.end) / (2 * course.plan.time_step)
     return 2 * math.pi * course.plan.frequency * slip * course.ring_time
 
 
-def _room(course: Course) -> float:
+def _room(course: RampTransient) -> float:
     """By how much the step can still be divided."""
     return min(stepping.FINEST_STEPS_PER_CYCLE / course.plan.steps_per_cycle, MOST_STEPS / course.steps)
 
 
-def _ahead(course: Course, made: int) -> list[Course]:
+def _ahead(course: RampTransient, made: int) -> list[RampTransient]:
     """This pass, and those that an estimate of the error needs after it at the least."""
     plan, courses = course.plan, [course]
     grids = 2 if stepping.nearly_linear(plan, stimulus.phi_rf_at(plan.channel, plan.power)) else 3

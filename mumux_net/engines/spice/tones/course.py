@@ -27,7 +27,7 @@ _THIRD_ORDER_SHARE, _THIRD_ORDER_FLOOR = 10.0, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class TwoToneTransient:
     """The plan is the lead's. Times are in s from the start of the transient."""
 
     plan: Plan
@@ -35,14 +35,14 @@ class Course:
     tolerance: float
 
     @classmethod
-    def first(cls, channel: Channel, pair: TonePair, tolerance: float) -> "Course":
+    def first(cls, channel: Channel, pair: TonePair, tolerance: float) -> "TwoToneTransient":
         """On the coarsest grid."""
         channel, lead = transient_circuit(channel), pair.lead
         glide = lead_in(channel, lead.frequency, pair.flux, lead.power, pair.branch)
         steps = coarsest_steps_per_delay(channel, lead.frequency)
         return cls(Plan(channel, lead.frequency, pair.flux, lead.power, steps, glide), pair, tolerance)
 
-    def finer(self, factor: float) -> "Course":
+    def finer(self, factor: float) -> "TwoToneTransient":
         steps = math.ceil(factor * self.plan.steps_per_delay)
         return dataclasses.replace(self, plan=dataclasses.replace(self.plan, steps_per_delay=steps))
 

@@ -11,7 +11,7 @@ from mumux_net.engines.protocol import Cancel, Record
 from mumux_net.engines.spice import netlist, process
 from mumux_net.engines.spice.plan import WINDOW_CYCLES
 from mumux_net.engines.spice.ramps.reading import between_harmonics, windows
-from mumux_net.engines.spice.tones.course import Course
+from mumux_net.engines.spice.tones.course import TwoToneTransient
 from mumux_net.engines.spice.transient import OSCILLATING
 from mumux_net.engines.states import Status
 
@@ -23,7 +23,7 @@ _SLOWEST_FADING = 0.9  # from one reading to the next
 _LASTING = 6  # readings of an oscillation
 
 
-def read(course: Course, cancel: Cancel) -> Record:
+def read(course: TwoToneTransient, cancel: Cancel) -> Record:
     """`doubt` is, for each product, what is left of the start and what the instants of a beat may alias."""
     history: list[Complexes] = []
     status, oscillating = Status.NOT_SETTLED, 0
@@ -45,7 +45,7 @@ def read(course: Course, cancel: Cancel) -> Record:
     return {"verdict": verdict.name, "rows": np.array([out.real, out.imag, doubt]).tolist()}
 
 
-def _beats(course: Course, worker: process.Worker) -> Iterator[tuple[Complexes, float]]:
+def _beats(course: TwoToneTransient, worker: process.Worker) -> Iterator[tuple[Complexes, float]]:
     """The envelope at each instant of a beat, and the most that the junction then has between its harmonics."""
     plan, rings = course.plan, course.crest.rings
     times = np.array([course.times(each) for each in course.beats])
@@ -66,7 +66,7 @@ def _window(cycles: Floats) -> Floats:
     return weights / weights.sum()
 
 
-def _products(course: Course, envelope: Complexes) -> Complexes:
+def _products(course: TwoToneTransient, envelope: Complexes) -> Complexes:
     """The window passes a little less of a product that is far from the lead, and that is undone."""
     offsets = course.pair.products * course.pair.beat
     time = course.times(0)[0] + np.arange(envelope.size) * course.period / envelope.size
@@ -75,7 +75,7 @@ def _products(course: Course, envelope: Complexes) -> Complexes:
     return np.exp(-2j * np.pi * np.outer(offsets, time)) @ envelope / (envelope.size * passed)
 
 
-def _drift(course: Course, last: Sequence[Complexes]) -> Floats:
+def _drift(course: TwoToneTransient, last: Sequence[Complexes]) -> Floats:
     """The changes that are still to come. Near a fold they fade more slowly than a linear resonator's do."""
     if len(last) < 3:
         return np.full(last[0].size, np.inf)

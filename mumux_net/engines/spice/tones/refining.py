@@ -18,7 +18,7 @@ from mumux_net.engines.spice import stepping
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.stepping import LEAST_REFINEMENT
 from mumux_net.engines.spice.tones import reading
-from mumux_net.engines.spice.tones.course import Course
+from mumux_net.engines.spice.tones.course import TwoToneTransient
 from mumux_net.engines.states import MISSING, Status
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.text import units
@@ -30,34 +30,36 @@ _RETRY_COST = {Status.UNEVEN_STEPS: 1, Status.NOT_SETTLED: 2}
 
 
 @dataclass(frozen=True, eq=False)
-class Pass:
+class TwoTonePass:
     """`doubt` is the error of each product on this grid itself."""
 
-    course: Course
+    course: TwoToneTransient
     status: Status
     out: Complexes
     doubt: Floats
 
 
 def products(channel: Channel, pair: TonePair, tolerance: float, runner: Runner) -> Products:
-    course = Course.first(channel, pair, tolerance)
+    course = TwoToneTransient.first(channel, pair, tolerance)
     _check_size(course)
     campaign = Campaign.on(runner)
 
-    def simulate(each: Course) -> Pass:
+    def simulate(each: TwoToneTransient) -> TwoTonePass:
         asked = each.netlist, each.tolerance, pair.products.tolist(), pair.scales.tolist()
         record = campaign.kept(reading.read, each, hashlib.sha256(repr(asked).encode()).hexdigest())
         real, imaginary, doubt = np.array(record.get("rows", np.full((3, pair.products.size), MISSING.real)))
-        return Pass(each, Status[record["verdict"]], real + 1j * imaginary, doubt)
+        return TwoTonePass(each, Status[record["verdict"]], real + 1j * imaginary, doubt)
 
     last, error, status = converge(course, simulate)
     attrs = {"steps_per_cycle": last.course.plan.steps_per_cycle, "ngspice": campaign.ngspice}
     return Products(last.out, error, np.full(error.size, status), attrs)
 
 
-def converge(course: Course, simulate: Callable[[Course], Pass]) -> tuple[Pass, Floats, Status]:
+def converge(
+    course: TwoToneTransient, simulate: Callable[[TwoToneTransient], TwoTonePass]
+) -> tuple[TwoTonePass, Floats, Status]:
     """The finest pass, as it came, with its error. One product can stand still by chance, so all of them must."""
-    made: list[Pass] = []
+    made: list[TwoTonePass] = []
     patience = 3.0
     while True:
         last = simulate(course)
@@ -85,7 +87,7 @@ def converge(course: Course, simulate: Callable[[Course], Pass]) -> tuple[Pass, 
         course = course.finer(factor)
 
 
-def _step_error(made: Sequence[Pass]) -> Floats:
+def _step_error(made: Sequence[TwoTonePass]) -> Floats:
     """The last pass's, by Richardson's estimate for h² as for one tone."""
     worst = np.zeros(made[-1].out.size)
     for coarse, fine in itertools.pairwise(made):
@@ -97,11 +99,11 @@ def _step_error(made: Sequence[Pass]) -> Floats:
     return worst
 
 
-def _least_grids(course: Course) -> int:
+def _least_grids(course: TwoToneTransient) -> int:
     return 2 if stepping.nearly_linear(course.plan, course.phi_rf) else 3
 
 
-def _check_size(course: Course) -> None:
+def _check_size(course: TwoToneTransient) -> None:
     pair = course.pair
     widest = reading.FURTHEST_PRODUCT * pair.lead.frequency / np.abs(pair.products).max()
     if abs(pair.beat) > widest:

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis.running.comb import Comb
-from mumux_net.analysis.running.envelopes import periodic
+from mumux_net.analysis.crosstalk.comb import Comb
+from mumux_net.analysis.crosstalk.envelopes import periodic
 from mumux_net.arrays import Complexes, Floats, Integers
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.states import Status
 
 _LEAST_MODULATION = 1e-4  # in S21
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class FluxGrid:
     """The whole `flux` (Φ0) by time and by the detector's flux, a `step` (s) apart.
 
     `turns` is the flux as the demodulator takes it, and `used` the share of each step that it uses.
@@ -27,7 +27,7 @@ class Grid:
     step: float
 
     @classmethod
-    def of(cls, ramp: Ramp, points: int, detector: Floats) -> "Grid":
+    def of(cls, ramp: FluxRamp, points: int, detector: Floats) -> "FluxGrid":
         """With about this many `points` in a flux quantum."""
         count = steps_in(ramp, points)
         step = ramp.period / count
@@ -40,12 +40,12 @@ class Grid:
         return cls(flux, turns, used[:, None, None] / used.sum(), step)
 
 
-def steps_in(ramp: Ramp, points: int) -> int:
+def steps_in(ramp: FluxRamp, points: int) -> int:
     return math.ceil(points * max(abs(ramp.speed) * ramp.period, 1) - 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class FluxSensitivity:
     """By time, the detector's flux and the channel. `current` is what it draws of its own tone, times z_feed.
 
     A foreign tone meets the screening `slope`. The demodulated flux (Φ0) moves by the real part of a sum over time:
@@ -61,7 +61,7 @@ class Reading:
     status: Integers
 
 
-def read(comb: Comb, channels: Integers, grid: Grid) -> Reading:
+def read(comb: Comb, channels: Integers, grid: FluxGrid) -> FluxSensitivity:
     found, solved, bistable = periodic(comb.modes[channels], grid.flux, grid.step)
     tap, squids, amplitude = comb.tap(channels, channels), found.modes.squids, np.abs(found.phasor)
     current, leaving = comb.current(channels, found), comb.feedline.leaving.diagonal()[channels]
@@ -83,10 +83,10 @@ def read(comb: Comb, channels: Integers, grid: Grid) -> Reading:
         Status.OK,
     )
     weights = (each / gain for each in (by_output, by_drive * found.modes.per_volt, by_foreign))
-    return Reading(current, found.slope, *weights, status)  # type: ignore[call-arg]
+    return FluxSensitivity(current, found.slope, *weights, status)  # type: ignore[call-arg]
 
 
-def _demodulator(output: Complexes, grid: Grid) -> tuple[Complexes, Floats]:
+def _demodulator(output: Complexes, grid: FluxGrid) -> tuple[Complexes, Floats]:
     """The weights of `demodulate` but for their scale, and the amplitude of the fundamental.
 
     It projects on the long axis of the fundamental's ellipse, and fits the phase with the offset and the gain free.

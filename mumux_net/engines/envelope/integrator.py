@@ -10,14 +10,14 @@ from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.cancelling import stop_if_cancelled
-from mumux_net.engines.compiled.course import CLOCK, SAMPLE, STEPS_AT_ONCE, Course
-from mumux_net.engines.compiled.tracker import Tracker
+from mumux_net.engines.envelope.schedule import CLOCK, SAMPLE, STEPS_AT_ONCE, FluxSchedule
+from mumux_net.engines.envelope.tracker import Tracker
 from mumux_net.engines.states import MISSING, Status
 
 PERIOD_POINTS = 120
 
 
-class Envelope(Protocol):
+class EnvelopeEquations(Protocol):
     """An engine's equations for one channel, tone and power."""
 
     @property
@@ -30,20 +30,22 @@ class Envelope(Protocol):
     def reach(self) -> float:
         """The most flux (Φ0) that one of its steps may cover."""
 
-    def at_rest(self, detail: int) -> Callable[[Course], bool]:
-        """A kernel with a state of its own. Each call goes on along the course, and says whether it could."""
+    def at_rest(self, detail: int) -> Callable[[FluxSchedule], bool]:
+        """A kernel with a state of its own. Each call goes on along the schedule, and says whether it could."""
 
 
-class Follower:
+class EnvelopeIntegrator:
     """It starts at time 0, with the tone just switched on. `tolerance` is on the error of each step in S21."""
 
-    def __init__(self, channel: Channel, run: Run, envelope: Envelope, tolerance: float, detail: int) -> None:
+    def __init__(
+        self, channel: Channel, run: Run, envelope: EnvelopeEquations, tolerance: float, detail: int
+    ) -> None:
         low, high = small_signal.tuning_range(channel)
         half_width, ramp = small_signal.mode(channel).bandwidth / 2, run.ramp
         self.period, self.memory = ramp.period, 1 / (2 * math.pi * half_width)
         self._go, self._alive = envelope.at_rest(detail), True
         self._held = np.zeros(1), np.array([run.start_flux - run.flux])
-        self._course = Course(
+        self._schedule = FluxSchedule(
             *ramp.waveform,
             run.flux % 1,
             *self._held,
@@ -57,10 +59,10 @@ class Follower:
         )
         # In one period. More than this is an oscillation that is too quick to be an envelope's.
         turns = ramp.period * (max(high - run.frequency, run.frequency - low) + half_width)
-        self._most_steps = 5e5 + 200 * (turns + self._course.tracker.updates) + 1e4 * ramp.waveform.travel
-        self._now = self._course.clock[0]
+        self._most_steps = 5e5 + 200 * (turns + self._schedule.tracker.updates) + 1e4 * ramp.waveform.travel
+        self._now = self._schedule.clock[0]
         self._now["step"] = 1e-3 * self.memory
-        if (loop := self._course.tracker).gain:
+        if (loop := self._schedule.tracker).gain:
             self.memory += 2 * loop.interval / loop.gain * ramp.period / (loop.used_until - loop.used_from)
 
     def advance(
@@ -71,18 +73,18 @@ class Follower:
         samples[:] = (0, MISSING, *[np.nan] * 4)
         samples["cycle"], samples["time"] = cycles, times
         signal_times, signal_fluxes = signal or self._held
-        course = self._course._replace(
+        schedule = self._schedule._replace(
             samples=samples, signal_times=signal_times, signal_fluxes=signal_fluxes
         )
         if signal is None:  # the periodic state has no noise
-            course = course._replace(tracker=course.tracker._replace(noise=0.0))
+            schedule = schedule._replace(tracker=schedule.tracker._replace(noise=0.0))
         now, steps = self._now, 0
         allowed = self._most_steps + 100 * signal_times.size + 1e4 * np.abs(np.diff(signal_fluxes)).sum()
         now["sample"] = now["knot"] = 0
         while self._alive and now["sample"] < samples.size:
             stop_if_cancelled()
             cycle = now["cycle"]
-            self._alive = self._go(course) and steps < allowed
+            self._alive = self._go(schedule) and steps < allowed
             steps = steps + STEPS_AT_ONCE if now["cycle"] == cycle else 0
         return samples
 
@@ -109,7 +111,7 @@ class Follower:
     def _state_at(self, cycle: int) -> Complexes:
         """In the scale of S21."""
         (sample,) = self.advance(np.array([cycle]), np.zeros(1))
-        return np.r_[sample["s21"], self._course.tracker.weights / self._course.half_width]
+        return np.r_[sample["s21"], self._schedule.tracker.weights / self._schedule.half_width]
 
 
 def _tracker(channel: Channel, run: Run) -> Tracker:

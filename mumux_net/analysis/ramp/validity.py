@@ -7,13 +7,14 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from mumux_net.analysis import file_error, instability
+from mumux_net.analysis.query import file_error
+from mumux_net.analysis.stability import instability
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.protocol import Engine, Runner
 from mumux_net.engines.registry import solver
-from mumux_net.engines.states import Response, Status
+from mumux_net.engines.states import RampResponse, Status
 from mumux_net.errors import MumuxWarning
 
 _CHUNK = 65_536
@@ -21,7 +22,7 @@ _BATCH = 8
 _NEAR = 1.15  # the ratio of two rf fluxes that are alike
 
 
-def judge_stability(engine: Engine, run: Run, response: Response, runner: Runner) -> None:
+def judge_stability(engine: Engine, run: Run, response: RampResponse, runner: Runner) -> None:
     """An oscillation spoils all that follows it, and the ramp comes back to it, so every sample is flagged."""
     if not instability.may_oscillate(engine.channel, run.power):
         return
@@ -66,7 +67,7 @@ def _steady(channel: Channel, flux: float, power: float, tone: float, branch: st
     return Status(found.status[0]), float(found.phi_rf[0])
 
 
-def highest_rf_flux(channel: Channel, run: Run, response: Response) -> tuple[list[float], list[float]]:
+def highest_rf_flux(channel: Channel, run: Run, response: RampResponse) -> tuple[list[float], list[float]]:
     """Fluxes from 0 to 0.5 that the run passes, and the most rf flux that it has near each."""
     low, high = small_signal.tuning_range(channel)
     cells = 16 * min(max(math.ceil((high - low) / small_signal.mode(channel).bandwidth), 2), 8)
@@ -85,7 +86,7 @@ def highest_rf_flux(channel: Channel, run: Run, response: Response) -> tuple[lis
     return (passed / (2 * cells)).tolist(), np.interp(passed, seen, highest[seen]).tolist()
 
 
-def judge_file(engine: Engine, run: Run, response: Response, runner: Runner) -> None:
+def judge_file(engine: Engine, run: Run, response: RampResponse, runner: Runner) -> None:
     """As for a sweep, the channel is solved again with its file moved by that file's error."""
     probe, others = file_error.probes(engine)
     if not others:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis.running import doubts, products, quick
+from mumux_net.analysis.crosstalk import products, quick, validity
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Chip
 from mumux_net.engines.states import Status
@@ -53,7 +53,7 @@ def as_run(chip: Chip, figures: Figures) -> AsRun:
         )
         # Other rules speak for a channel that is bistable, or whose tone misses it.
         judged[own] = ~np.isin(found.status, (Status.BISTABLE, Status.NO_MODULATION))
-        rough[own] = (found.status != Status.OK) | doubts.too_close(comb, mean, speed)
+        rough[own] = (found.status != Status.OK) | validity.is_too_close(comb, mean, speed)
         source[own] = own[found.sources[worst]]
         solved = judged[own] & (found.status != Status.NOT_CONVERGED)
         error[own], slope[own] = np.where(solved, [found.error[worst], found.slope[worst]], np.nan)
@@ -68,7 +68,7 @@ def crosstalk(chip: Chip, figures: Figures, running: AsRun) -> list[Pairing]:
         return []
     limits, width, swing = chip.limits, figures.rest.bandwidth, figures.swing
     apart = np.maximum(np.abs(figures.f_r - figures.f_r[running.source]), width + swing)
-    valid = doubts.reach(width + np.nanmax(width), swing + np.nanmax(swing), running.speed)
+    valid = validity.reach(width + np.nanmax(width), swing + np.nanmax(swing), running.speed)
 
     def pairing(
         name: str, subject: str, unit: str, why: str, value: Floats, high: float, last: bool

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.analysis.chip.ladder import Ladder
-from mumux_net.analysis.running.envelopes import Envelopes, Modes, periodic
-from mumux_net.analysis.running.feedline import Feedline, Tap
-from mumux_net.analysis.running.squids import Squids
-from mumux_net.analysis.running.tones import best_tones
+from mumux_net.analysis.crosstalk.envelopes import CombModes, Envelopes, periodic
+from mumux_net.analysis.crosstalk.feedline import Feedline, Tap
+from mumux_net.analysis.crosstalk.squids import Squids
+from mumux_net.analysis.crosstalk.tones import best_tones
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit import Bank, Chip, small_signal
 from mumux_net.circuit.stimulus import DEFAULT_PHI_RF
 
 POINTS = 64  # in a flux quantum, to start with
-HEARD = 32  # the foreign tones in each SQUID that are followed
+FOREIGN_TONES = 32  # the foreign tones in each SQUID that are followed
 CHANNELS_AT_ONCE = 128
 DEFAULT_SPEED = 0.1  # flux quanta a second, over the narrowest bandwidth
 
@@ -33,15 +33,15 @@ class Averages(NamedTuple):
 
     `admittance` and `variance` are of the current that it draws over the voltage of its open tap. `slope` is the
     screening that a weak tone meets. `mixing` has a row for each number of times that the own tone takes part in a
-    third-order product, with the mean square of the SQUID's sum for that. `heard` is as `Comb.heard`, with the mean
-    square rf phase of each tone.
+    third-order product, with the mean square of the SQUID's sum for that. `foreign_tone_power` is the mean
+    square rf phase of each of `Comb.foreign_tones`.
     """
 
     admittance: Complexes
     variance: Floats
     slope: Complexes
     mixing: Floats
-    heard: Floats
+    foreign_tone_power: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +99,12 @@ class Comb:
         return self.feedline.arriving.diagonal() * self.voltage
 
     @cached_property
-    def modes(self) -> Modes:
+    def modes(self) -> CombModes:
         own = np.arange(len(self))
         impedance = self.feedline.impedance(own, own, own)
-        return Modes.of(self.bank, self.squids, self.tones, self.rest.bandwidth, impedance, self.open_voltage)
+        return CombModes.of(
+            self.bank, self.squids, self.tones, self.rest.bandwidth, impedance, self.open_voltage
+        )
 
     def tap(self, tone: Integers, tap: Integers) -> Tap:
         return Tap.of(self.bank[tap], self.tones[tone])
@@ -117,13 +119,13 @@ class Comb:
         return 1 / (1 + (2 * (self.tones[tone] - self.rest.frequency[tap]) / self.rest.bandwidth[tap]) ** 2)
 
     @cached_property
-    def heard(self) -> Integers:
+    def foreign_tones(self) -> Integers:
         """For each SQUID, a row of the foreign tones that drive it most, the strongest first."""
         rows, tones = [], np.arange(len(self))
         for some in self.parts():
             strength = self.voltage**2 * self.nearness(tones, some[:, None])
             strength[np.arange(some.size), some] = -1
-            rows.append(np.argsort(-strength, axis=1, kind="stable")[:, : min(HEARD, len(self) - 1)])
+            rows.append(np.argsort(-strength, axis=1, kind="stable")[:, : min(FOREIGN_TONES, len(self) - 1)])
         return np.concatenate(rows)
 
     def averages(self, speed: float, flux: Floats | None = None) -> Averages:
@@ -146,7 +148,7 @@ class Comb:
         admittance, variance, slope, mixing = (
             np.concatenate(each, axis=-1) for each in zip(*columns, strict=True)
         )
-        line, tone, squid = self.feedline, self.heard, np.arange(len(self))[:, None]
+        line, tone, squid = self.feedline, self.foreign_tones, np.arange(len(self))[:, None]
         tap, dipped = self.tap(tone, squid), line.impedance(tone, tone, squid) * line.arriving[tone, tone]
         at_tap = np.abs(line.arriving[tone, squid] - dipped * admittance[tone]) ** 2
         at_tap += np.abs(dipped) ** 2 * variance[tone]
@@ -157,6 +159,8 @@ class Comb:
 
     def crowded(self, speed: float, flux: Floats | None = None) -> "Comb":
         """With each SQUID's response smoothed by the foreign tones in it. The arguments are those of `averages`."""
-        foreign = np.nan_to_num(self.averages(speed, flux).heard).sum(axis=1)
+        foreign = np.nan_to_num(self.averages(speed, flux).foreign_tone_power).sum(axis=1)
         # Beyond this the channel is flagged, and a response that is smoothed away would hide its crosstalk.
-        return dataclasses.replace(self, squids=self.squids.blurred(np.minimum(foreign, 1.0)))
+        return dataclasses.replace(
+            self, squids=self.squids.averaged_over_foreign_tones(np.minimum(foreign, 1.0))
+        )

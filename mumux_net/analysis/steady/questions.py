@@ -8,8 +8,9 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from mumux_net.analysis import file_error, instability, labelled, request
-from mumux_net.analysis.request import Values
+from mumux_net.analysis.query import file_error, labelled, request
+from mumux_net.analysis.query.request import Values
+from mumux_net.analysis.stability import instability
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Chip, parameters
 from mumux_net.engines.protocol import Engine, Pair, unpacked
@@ -79,7 +80,7 @@ def swept(
     tolerance: float | None,
     single_mode: bool,
     workers: Workers,
-) -> labelled.Grid:
+) -> labelled.LabelledArrays:
     if isinstance(channel, Chip):
         return _chip_sweep(channel, engine, freq, flux, power, branch, tolerance, workers)
     solver = checked_solver(channel, engine, tolerance, single_mode)
@@ -214,7 +215,7 @@ def _chip_sweep(
     branch: str,
     tolerance: float | None,
     workers: Workers,
-) -> labelled.Grid:
+) -> labelled.LabelledArrays:
     from mumux_net.analysis.chip.grid import resolving_grid  # one channel needs none of it
     from mumux_net.analysis.chip.sweep import check_chip, chip_powers, chip_states
 

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mumux_net.errors import MumuxWarning
-from mumux_net.paths import expanded
+from mumux_net.storage.paths import expanded
 
 _RECEIPTS_A_SHELF = 200  # on each of 256 shelves
 _LONGEST_NAME = 240  # bytes, which leaves room for a backup's ending

@@ -17,9 +17,9 @@ from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines import pumping
-from mumux_net.engines.follower import Envelope, Follower
+from mumux_net.engines.envelope.integrator import EnvelopeEquations, EnvelopeIntegrator
 from mumux_net.engines.protocol import Progress
-from mumux_net.engines.states import Response, Status
+from mumux_net.engines.states import RampResponse, Status
 from mumux_net.errors import MumuxWarning
 
 _FINEST_STEP = 4
@@ -31,19 +31,19 @@ _GLIDE_STEPS = 24
 
 @dataclass(frozen=True)
 class _Settled:
-    """A follower at the start of a period, its S21 over the one before, and how far that was from repeating."""
+    """A integrator at the start of a period, its S21 over the one before, and how far that was from repeating."""
 
-    follower: Follower
+    integrator: EnvelopeIntegrator
     s21: Complexes
     tracked: float
     drift: float
 
 
 def follow(
-    channel: Channel, run: Run, envelope: Envelope, tolerance: float, progress: Progress | None
-) -> Response:
-    def start(step: int, detail: int) -> Follower:
-        return Follower(channel, run, envelope, tolerance * 10.0**-step, detail)
+    channel: Channel, run: Run, envelope: EnvelopeEquations, tolerance: float, progress: Progress | None
+) -> RampResponse:
+    def start(step: int, detail: int) -> EnvelopeIntegrator:
+        return EnvelopeIntegrator(channel, run, envelope, tolerance * 10.0**-step, detail)
 
     def settled(step: int, detail: int) -> _Settled:
         return _settle(start(step, detail), tolerance)
@@ -51,7 +51,7 @@ def follow(
     step, detail, coarse, fine = _resolution(settled, tolerance, envelope.finest_detail)
     if not run.tracking and stimulus.phi_rf_at(channel, run.power) > pumping.quiet(channel).smooth:
         _warn_of_other_states(channel, lambda: start(step, detail), coarse, tolerance)
-    response = Response.blank(run.count)
+    response = RampResponse.blank(run.count)
     if run.tracking:
         response.extras.update(tone=np.empty(run.count), tracked=np.empty(run.count))
     for repeat in range(_MOST_REPEATS + 1):
@@ -75,9 +75,9 @@ def follow(
     return response
 
 
-def periodic(channel: Channel, run: Run, envelope: Envelope, tolerance: float) -> Complexes:
+def periodic(channel: Channel, run: Run, envelope: EnvelopeEquations, tolerance: float) -> Complexes:
     """S21 at even steps over one period, quickly and with no estimate of its error."""
-    return _settle(Follower(channel, run, envelope, tolerance / 10, 0), tolerance).s21
+    return _settle(EnvelopeIntegrator(channel, run, envelope, tolerance / 10, 0), tolerance).s21
 
 
 def _resolution(
@@ -111,13 +111,13 @@ def _distance(one: _Settled, other: _Settled) -> float:
     return float(np.nan_to_num(np.abs(one.s21 - other.s21).max(), nan=np.inf))
 
 
-def _settle(follower: Follower, tolerance: float) -> _Settled:
+def _settle(integrator: EnvelopeIntegrator, tolerance: float) -> _Settled:
     """Run on in blocks of periods, each longer than the circuit's memory, until one ends as it began."""
-    memory, period = follower.memory, follower.period
+    memory, period = integrator.memory, integrator.period
     block, drifts = math.ceil(3 * memory / period), [math.inf]
     earlier = None
     for _ in range(100 if period < 10 * memory else 24):
-        states, samples = follower.run_periods(block)
+        states, samples = integrator.run_periods(block)
         both = [states[0]] if earlier is None else [states[0], earlier]
         drifts.append(max(float(np.abs(states[1] - each).max()) for each in both))
         if not math.isfinite(drifts[-1]):
@@ -129,20 +129,20 @@ def _settle(follower: Follower, tolerance: float) -> _Settled:
             if min(drifts[-6:]) > min(drifts) and max(drifts[-6:]) < tolerance / 2:  # the noise of the steps
                 break
         earlier = states[1]
-    follower.rewind()
+    integrator.rewind()
     drift = float(np.nan_to_num(np.max(drifts[-6:]), nan=np.inf))
-    return _Settled(follower, samples["s21"].copy(), float(samples["tracked"].mean()), drift)
+    return _Settled(integrator, samples["s21"].copy(), float(samples["tracked"].mean()), drift)
 
 
 def _warn_of_other_states(
-    channel: Channel, start: Callable[[], Follower], found: _Settled, tolerance: float
+    channel: Channel, start: Callable[[], EnvelopeIntegrator], found: _Settled, tolerance: float
 ) -> None:
     """Bring the tone in slowly from either side, as a sweep would."""
     low, high = small_signal.tuning_range(channel, 3)
     for side in (-1, 1):
-        follower = start()
-        follower.glide(side * np.linspace(high - low, 0, _GLIDE_STEPS))
-        other = _settle(follower, tolerance)
+        integrator = start()
+        integrator.glide(side * np.linspace(high - low, 0, _GLIDE_STEPS))
+        other = _settle(integrator, tolerance)
         apart = _distance(other, found)
         if max(other.drift, found.drift) <= tolerance and apart > max(20 * tolerance, 0.02):
             warnings.warn(
@@ -155,7 +155,12 @@ def _warn_of_other_states(
 
 
 def _record(
-    run: Run, coarse: _Settled, fine: _Settled, response: Response, limit: float, progress: Progress | None
+    run: Run,
+    coarse: _Settled,
+    fine: _Settled,
+    response: RampResponse,
+    limit: float,
+    progress: Progress | None,
 ) -> bool:
     """Fill in the response, unless its error passes the limit on the way."""
     parts, start_signal = run.parts(_CHUNK), run.start_flux - run.flux
@@ -164,7 +169,9 @@ def _record(
     for done, part in enumerate(parts, 1):
         cycles, places = np.divmod(np.arange(part.start, part.stop), run.points)
         signal = run.signal.knots(max(part.start - 1, 0) * run.step, (part.stop - 1) * run.step, run.step)
-        rough, samples = (each.follower.advance(cycles, places * run.step, signal) for each in (coarse, fine))
+        rough, samples = (
+            each.integrator.advance(cycles, places * run.step, signal) for each in (coarse, fine)
+        )
         error = _widened(np.abs(rough["s21"] - samples["s21"]), run.points) + fine.drift
         if error.max() > limit:
             return False

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mumux_net.analysis.running.envelopes import HALF_QUANTUM, Modes
-from mumux_net.analysis.running.squids import Squids
+from mumux_net.analysis.crosstalk.envelopes import HALF_QUANTUM, CombModes
+from mumux_net.analysis.crosstalk.squids import Squids
 from mumux_net.arrays import Floats, Numbers
 from mumux_net.circuit import Bank, small_signal
 
@@ -16,12 +16,12 @@ def best_tones(bank: Bank, squids: Squids, voltage: Floats) -> Floats:
     rest, (top, bottom) = small_signal.modes(bank), small_signal.extremes(bank)
     middle, reach = (top.frequency + bottom.frequency) / 2, np.abs(top.frequency - bottom.frequency) / 2
     # A sampled resonator's own feedline turns the wave, which changes no size.
-    modes = Modes.of(bank, squids, middle, rest.bandwidth, 0.5, voltage)
+    modes = CombModes.of(bank, squids, middle, rest.bandwidth, 0.5, voltage)
     parts = (slice(start, start + _CHANNELS_AT_ONCE) for start in range(0, len(bank), _CHANNELS_AT_ONCE))
     return middle + np.concatenate([_best(modes[each], (reach + rest.bandwidth / 2)[each]) for each in parts])
 
 
-def _best(modes: Modes, reach: Floats) -> Floats:
+def _best(modes: CombModes, reach: Floats) -> Floats:
     def modulation(offset: Numbers) -> Floats:
         return np.abs(_FUNDAMENTAL @ modes.steady(offset)[0])
 

@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from mumux_net.analysis.running.comb import Averages, Comb
+from mumux_net.analysis.crosstalk.comb import Averages, Comb
 from mumux_net.arrays import Floats, Integers
 
 _MIXED = (
@@ -73,13 +73,13 @@ def _sent(comb: Comb) -> Floats:
 
 def from_squids(comb: Comb, mean: Averages) -> Floats:
     """Levels, exact in each SQUID's own tone and of the lowest order in the foreign ones."""
-    i, j, k = _triples(comb.heard.shape[1])
+    i, j, k = _triples(comb.foreign_tones.shape[1])
     own_count = np.sum([i == 0, j == 0, k == 0], axis=0)
     twice = np.where((i == j) & (i > 0), 0.25, 1.0)  # J_2 is half of J_1²
     levels = np.zeros(len(comb))
     for some in comb.parts():
-        tones = comb.tones[np.c_[some, comb.heard[some]]]
-        squares = np.c_[np.ones(some.size), mean.heard[some] / 4]
+        tones = comb.tones[np.c_[some, comb.foreign_tones[some]]]
+        squares = np.c_[np.ones(some.size), mean.foreign_tone_power[some] / 4]
         screened = mean.mixing.T[some][:, own_count] * squares[:, i] * squares[:, j] * squares[:, k] * twice
         frequency = tones[:, i] + tones[:, j] - tones[:, k]
         above = np.searchsorted(comb.tones, frequency)
@@ -97,16 +97,16 @@ def from_squids(comb: Comb, mean: Averages) -> Floats:
     return levels / comb.voltage**2
 
 
-def _triples(heard: int) -> Integers:
+def _triples(foreign: int) -> Integers:
     """Rows of i, j and k, as places among a SQUID's tones. Its own is 0."""
-    mixed = range(min(heard, _MIXED) + 1)
+    mixed = range(min(foreign, _MIXED) + 1)
     near = [
         (*pair, k)
         for pair in itertools.combinations_with_replacement(mixed, 2)
         for k in mixed
         if k not in pair
     ]
-    return np.array([*near, *((0, 0, k) for k in range(_MIXED + 1, heard + 1))], dtype=int).reshape(-1, 3).T
+    return np.array([*near, *((0, 0, k) for k in range(_MIXED + 1, foreign + 1))], dtype=int).reshape(-1, 3).T
 
 
 def _to_port_2(comb: Comb, mean: Averages, victim: Integers, squid: Integers) -> Floats:

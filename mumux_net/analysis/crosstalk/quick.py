@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.analysis.running import leaks
-from mumux_net.analysis.running.comb import Comb, default_speed
+from mumux_net.analysis.crosstalk import leaks
+from mumux_net.analysis.crosstalk.comb import Comb, default_speed
 from mumux_net.circuit import Chip
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 
 
-class Estimate(NamedTuple):
+class CrosstalkEstimate(NamedTuple):
     """`speed` is the ramp's, in Φ0/s."""
 
     comb: Comb
@@ -19,10 +19,10 @@ class Estimate(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def estimate(chip: Chip) -> Estimate:
+def estimate(chip: Chip) -> CrosstalkEstimate:
     """At the speed of the design's ramp, or at the default one. No SQUID may be hysteretic."""
     speed = min(abs(chip.ramp.ramp().speed if chip.ramp.rate else 0.0), 1e9)
     speed = max(speed or default_speed(chip), 0.01)
     comb = Comb.of(chip).crowded(speed)
-    found = leaks.leaks(comb, Ramp(rate=speed), np.arange(len(comb)), leaks.strongest_sources(comb))
-    return Estimate(comb, speed, found)
+    found = leaks.leaks(comb, FluxRamp(rate=speed), np.arange(len(comb)), leaks.strongest_sources(comb))
+    return CrosstalkEstimate(comb, speed, found)

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mumux_net.analysis import labelled, request
 from mumux_net.analysis.chip.sweep import check_chip, chip_powers
+from mumux_net.analysis.crosstalk import leaks, products, validity
+from mumux_net.analysis.crosstalk.comb import Averages, Comb, default_speed
 from mumux_net.analysis.demodulation.demodulator import check_cycles
+from mumux_net.analysis.query import labelled, request
 from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
-from mumux_net.analysis.running import doubts, leaks, products
-from mumux_net.analysis.running.comb import Averages, Comb, default_speed
 from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import Channel, Chip, Parameter, as_chip, coverage, parameters, stimulus
 from mumux_net.circuit.chip import pick
-from mumux_net.circuit.ramps.ramp import Ramp, RampSettings
+from mumux_net.circuit.ramps.ramp import FluxRamp, RampSettings
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.parallel.workers import one_blas_thread
@@ -123,9 +123,9 @@ def crosstalk(
         victims = np.array(ranks[:1]) if named else np.arange(len(comb))
         sources = np.array([ranks[1:]]) if ranks[1:] else sources[victims]
         found, points = leaks.refined(comb, ramp, victims, sources, most_samples)
-        status = doubts.judged(chip, comb, mean, ramp, victims, found)
+        status = validity.judged(chip, comb, mean, ramp, victims, found)
         sampled = any(each.resonator.displaced() for each in chip.channels)
-        of_file = doubts.file_share(chip, comb, victims, found) * found.error.max(axis=1, initial=0)
+        of_file = validity.file_share(chip, comb, victims, found) * found.error.max(axis=1, initial=0)
         more = {"file_error": _known(of_file, found.status)} if sampled else {}
         names = np.array([chip.channels[each].name for each in comb.members])
         if named:
@@ -167,14 +167,14 @@ def _place(chip: Chip, which: str | int) -> int:
     return [each.name for each in chip.channels].index(member.name)
 
 
-def _ramp(settings: RampSettings, chip: Chip) -> Ramp:
+def _ramp(settings: RampSettings, chip: Chip) -> FluxRamp:
     if settings.rate is None:
         settings = dataclasses.replace(settings, rate=default_speed(chip) / max(abs(settings.quanta or 1), 1))
     check_cycles(ramp := settings.ramp())
     return ramp
 
 
-def _allowed_samples(ramp: Ramp, channels: int) -> int:
+def _allowed_samples(ramp: FluxRamp, channels: int) -> int:
     """For each channel. The first pass must be within the limits, and finer ones may take four times as many."""
     quanta = 1 if leaks.is_plain(ramp) else max(abs(ramp.speed) * ramp.period, 1)
     limit = min(MOST_QUANTA, MOST_CHANNEL_QUANTA / channels)
@@ -225,7 +225,7 @@ def _table(
     errors["total"] = found.error.sum(axis=1)
     arrays = {
         "tone": comb.tones,
-        "power": doubts.powers_of(comb),
+        "power": validity.powers_of(comb),
         "source": np.c_[names[found.sources], np.full(own.size, "")][worst],
         **{key: _known(each, found.status) for key, each in errors.items()},
         "products": products.landing(comb.tones, comb.rest.bandwidth).astype(int),

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.analysis import request
-from mumux_net.analysis.stagger import staggered
-from mumux_net.analysis.swing import readout_swing as whole_swing
+from mumux_net.analysis.query import request
+from mumux_net.analysis.steady.swing import readout_swing as whole_swing
+from mumux_net.analysis.targets.stagger import staggered
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Parameter, parameters
 from mumux_net.circuit.chip import MAX_CHANNELS, Chip

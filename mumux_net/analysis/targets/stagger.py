@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mumux_net.analysis.running import quick
+from mumux_net.analysis.crosstalk import quick
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Bank, Chip, small_signal
 from mumux_net.errors import InputError

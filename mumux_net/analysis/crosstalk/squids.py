@@ -51,7 +51,7 @@ class Squids:
     def cut_short(self) -> Flags:
         return np.count_nonzero(self.terms[:, _MOST_TERMS - 1 :], axis=1) > 0
 
-    def blurred(self, mean_square: Floats) -> "Squids":
+    def averaged_over_foreign_tones(self, mean_square: Floats) -> "Squids":
         """Under many weak tones, whose rf phases have this sum of squares: their J_0 make a Gaussian."""
         orders = np.arange(1, self.terms.shape[1] + 1)
         return Squids(self.terms * np.exp(-np.outer(mean_square, orders**2) / 4), self.shunt)

@@ -20,7 +20,7 @@ _FILL = {"c": MISSING, "f": np.nan, "i": 0, "b": False}
 
 
 @dataclass(frozen=True)
-class Grid:
+class LabelledArrays:
     """A result before it is a Dataset. A command that only prints it need not wait for xarray's import."""
 
     arrays: dict[str, NDArray[Any]]
@@ -46,7 +46,7 @@ def sweep_grid(
     freq: Floats,
     all_states: bool,
     attrs: dict[str, Any],
-) -> Grid:
+) -> LabelledArrays:
     """`curves` runs over flux, then power. With all states, a `state` axis is padded with status "absent"."""
     depth = max(int(np.bincount(curve.index).max()) for curve in curves)
     columns = [
@@ -59,7 +59,7 @@ def sweep_grid(
     shape = (flux.size, power.size, freq.size, *([depth] if all_states else []))
     dims = ("flux", "power", "freq", "state")[: len(shape)]
     shaped = {name: array.reshape(shape) for name, array in arrays.items()}
-    return Grid(shaped, dims, {"flux": flux, "power": power, "freq": freq}, attrs)
+    return LabelledArrays(shaped, dims, {"flux": flux, "power": power, "freq": freq}, attrs)
 
 
 def _padded(
@@ -128,9 +128,9 @@ def _labels(codes: Integers) -> NDArray[np.str_]:
     return np.array([used.get(code, "") for code in range(max(Status) + 1)])[codes]
 
 
-def failures(result: "xr.Dataset | Grid") -> dict[Status, int]:
+def failures(result: "xr.Dataset | LabelledArrays") -> dict[Status, int]:
     """How many points have each status that is a failure."""
-    statuses = result.flat("status") if isinstance(result, Grid) else result["status"].values
+    statuses = result.flat("status") if isinstance(result, LabelledArrays) else result["status"].values
     labels, counts = np.unique(statuses[statuses != Status.OK.label], return_counts=True)
     found = {Status[str(label).upper()]: int(count) for label, count in zip(labels, counts, strict=True)}
     return {status: count for status, count in found.items() if status is not Status.ABSENT}

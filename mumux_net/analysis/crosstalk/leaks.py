@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis.running.comb import POINTS, Comb
-from mumux_net.analysis.running.reading import Grid, Reading, read, steps_in
+from mumux_net.analysis.crosstalk.comb import POINTS, Comb
+from mumux_net.analysis.crosstalk.reading import FluxGrid, FluxSensitivity, read, steps_in
 from mumux_net.arrays import Complexes, Floats, Integers
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.states import Status
 
 FLUXES = 16  # of each detector, in a quantum
@@ -37,12 +37,12 @@ class Leaks:
     status: Integers
 
 
-def is_plain(ramp: Ramp) -> bool:
+def is_plain(ramp: FluxRamp) -> bool:
     """Whether one flux quantum tells all, and only the difference of two fluxes matters."""
     return ramp.endless and not ramp.discard
 
 
-def samples_in(ramp: Ramp, points: int = POINTS) -> int:
+def samples_in(ramp: FluxRamp, points: int = POINTS) -> int:
     """For each channel."""
     return points if is_plain(ramp) else FLUXES * steps_in(ramp, points)
 
@@ -63,12 +63,12 @@ def strongest_sources(comb: Comb) -> Integers:
     return np.concatenate(rows)
 
 
-def leaks(comb: Comb, ramp: Ramp, victims: Integers, sources: Integers, points: int = POINTS) -> Leaks:
+def leaks(comb: Comb, ramp: FluxRamp, victims: Integers, sources: Integers, points: int = POINTS) -> Leaks:
     plain = is_plain(ramp)
     if plain:
-        grid = Grid.of(Ramp(rate=min(abs(ramp.speed), 1e9)), points, np.zeros(1))
+        grid = FluxGrid.of(FluxRamp(rate=min(abs(ramp.speed), 1e9)), points, np.zeros(1))
     else:
-        grid = Grid.of(ramp, points, np.arange(FLUXES) / FLUXES)
+        grid = FluxGrid.of(ramp, points, np.arange(FLUXES) / FLUXES)
     error, slope, status = np.zeros(sources.shape), np.zeros(sources.shape), np.zeros(victims.size, int)
     size = max(_SAMPLES_AT_ONCE // grid.flux.size, SOURCES)
     for some in (slice(start, start + size) for start in range(0, victims.size, size)):
@@ -89,7 +89,7 @@ def leaks(comb: Comb, ramp: Ramp, victims: Integers, sources: Integers, points: 
 
 
 def refined(
-    comb: Comb, ramp: Ramp, victims: Integers, sources: Integers, most_samples: int
+    comb: Comb, ramp: FluxRamp, victims: Integers, sources: Integers, most_samples: int
 ) -> tuple[Leaks, int]:
     """As `leaks`, with more points for the victims that need them. Also gives the most points that were used."""
     points, found = POINTS, leaks(comb, ramp, victims, sources)
@@ -108,12 +108,12 @@ def refined(
 
 
 def curve(
-    comb: Comb, ramp: Ramp, victim: int, source: int, flux: float, points: int
+    comb: Comb, ramp: FluxRamp, victim: int, source: int, flux: float, points: int
 ) -> tuple[Floats, Floats]:
     """The source's fluxes over a quantum, and the victim's error there (Φ0) less its mean, at its own `flux`."""
     channels, count = np.union1d(victim, source), 2 * FLUXES
-    ramp = Ramp(rate=min(abs(ramp.speed), 1e9), quanta=np.sign(ramp.quanta)) if is_plain(ramp) else ramp
-    reading = read(comb, channels, Grid.of(ramp, points, flux + np.arange(count) / count))
+    ramp = FluxRamp(rate=min(abs(ramp.speed), 1e9), quanta=np.sign(ramp.quanta)) if is_plain(ramp) else ramp
+    reading = read(comb, channels, FluxGrid.of(ramp, points, flux + np.arange(count) / count))
     spectrum = _spectra(comb, channels, reading, np.array([victim]), np.array([source]), False)[0, 0]
     return np.arange(_CURVE) / _CURVE, _curves(
         spectrum * np.exp(-2j * np.pi * flux * np.arange(spectrum.size))
@@ -121,7 +121,7 @@ def curve(
 
 
 def _spectra(
-    comb: Comb, channels: Integers, reading: Reading, victim: Integers, source: Integers, plain: bool
+    comb: Comb, channels: Integers, reading: FluxSensitivity, victim: Integers, source: Integers, plain: bool
 ) -> Complexes:
     """The error's harmonics in the source's flux, by pair and by the victim's flux."""
     line, (own, other) = (

@@ -60,7 +60,7 @@ def highest_power(channel: Channel) -> float:
 
 
 @dataclass
-class Search:
+class OnsetSearch:
     """Harmonic balance of one channel at many fluxes and powers. No response is traced twice.
 
     `smooth_to` is the highest power in dBm at which it has found no fold at any flux.

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from mumux_net import backups, drafts, overlap
 from mumux_net.errors import InputError
-from mumux_net.paths import expanded
+from mumux_net.storage import backups, drafts, overlap
+from mumux_net.storage.paths import expanded
 
 PathLike = str | os.PathLike[str]
 TABLE_SUFFIXES = (".csv", ".npz")

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mumux_net.analysis.running.feedline import Tap
-from mumux_net.analysis.running.squids import Squids
+from mumux_net.analysis.crosstalk.feedline import Tap
+from mumux_net.analysis.crosstalk.squids import Squids
 from mumux_net.arrays import Complexes, Flags, Floats, Numbers
 from mumux_net.circuit import Bank
 
@@ -22,7 +22,7 @@ _SETTLED = 1e-5  # of that most
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
+class CombModes:
     """dA/dt = `speed` (`drive` − `detuning` A + N). `drive` is `per_volt` times the voltage of the open tap."""
 
     squids: Squids
@@ -34,15 +34,15 @@ class Modes:
     @classmethod
     def of(
         cls, bank: Bank, squids: Squids, tone: Floats, width: Floats, impedance: Numbers, voltage: Numbers
-    ) -> "Modes":
+    ) -> "CombModes":
         """Each tap sees a source of this `voltage` and `impedance`. The slope is taken across the `width` (Hz)."""
         tap = Tap.of(bank, tone + width * np.array([[-0.5], [0.0], [0.5]]))
         per_volt = 1 / (tap.screened_voltage + impedance * tap.screened_current)
         below, detuning, above = (tap.voltage + impedance * tap.current) * per_volt
         return cls(squids, 2j * np.pi * width / (above - below), detuning, per_volt[1], per_volt[1] * voltage)
 
-    def __getitem__(self, index: Any) -> "Modes":
-        return Modes(*(each[index] for each in vars(self).values()))
+    def __getitem__(self, index: Any) -> "CombModes":
+        return CombModes(*(each[index] for each in vars(self).values()))
 
     @property
     def peak(self) -> Floats:
@@ -108,7 +108,7 @@ def _repeating(steps: _Map, pushes: Complexes) -> Complexes:
 class Envelopes:
     """The rf `phasor` A at each `flux` (Φ0), a `step` (s) apart. The next three are those of `Squids.linearised`."""
 
-    modes: Modes
+    modes: CombModes
     flux: Floats
     step: float
     phasor: Complexes
@@ -144,7 +144,7 @@ class Envelopes:
         return early * following + late * np.roll(following, 1, axis=0)
 
 
-def periodic(modes: Modes, flux: Floats, step: float) -> tuple[Envelopes, Flags, Flags]:
+def periodic(modes: CombModes, flux: Floats, step: float) -> tuple[Envelopes, Flags, Flags]:
     """The envelopes, which channels were solved, and which have several steady states at some flux."""
     steady, bistable = modes.steady()
     place = np.minimum(np.abs(flux - np.rint(flux))[..., 0] / HALF_QUANTUM[1], HALF_QUANTUM.size - 1.001)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from mumux_net.analysis import file_error, instability
-from mumux_net.analysis.running.comb import Averages, Comb
-from mumux_net.analysis.running.leaks import Leaks
+from mumux_net.analysis.crosstalk.comb import Averages, Comb
+from mumux_net.analysis.crosstalk.leaks import Leaks
+from mumux_net.analysis.query import file_error
+from mumux_net.analysis.stability import instability
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Channel, Chip, small_signal, uncertainty
-from mumux_net.circuit.ramps.ramp import Ramp
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.states import Status
 
 _SIDEBANDS = 8  # of the modulation, which must fit between two channels
@@ -18,18 +19,20 @@ _UPSET = 0.1  # Φ0 from a straight line, for as long as the fall lasts behind a
 _TESTED_FLUXES = np.linspace(0, 0.5, 9).tolist()
 
 
-def judged(chip: Chip, comb: Comb, mean: Averages, ramp: Ramp, victims: Integers, found: Leaks) -> Integers:
+def judged(
+    chip: Chip, comb: Comb, mean: Averages, ramp: FluxRamp, victims: Integers, found: Leaks
+) -> Integers:
     """The victims' statuses."""
-    strained = too_close(comb, mean, ramp.speed)
+    too_close = is_too_close(comb, mean, ramp.speed)
     status = found.status.copy()
     large = (status == Status.OK) & (found.error.max(axis=1, initial=0) > _MOST_ERROR)
-    status[strained[victims] | large] = Status.TOO_CLOSE
-    shaky = {each: _oscillates(chip, comb, each) for each in np.union1d(victims, found.sources).tolist()}
+    status[too_close[victims] | large] = Status.TOO_CLOSE
+    unstable = {each: _oscillates(chip, comb, each) for each in np.union1d(victims, found.sources).tolist()}
     matter = found.error >= 0.1 * found.error.max(axis=1, initial=0, keepdims=True)
     for row in np.flatnonzero(status == Status.OK):
-        if shaky[victims[row]]:
+        if unstable[victims[row]]:
             status[row] = Status.UNSTABLE
-        elif any(shaky[each] or strained[each] for each in found.sources[row, matter[row]]):
+        elif any(unstable[each] or too_close[each] for each in found.sources[row, matter[row]]):
             status[row] = Status.SOURCE_FAILED
     status[(status == Status.OK) & _spills(comb, ramp)[victims]] = Status.RESET_SPILLS
     status[(status == Status.OK) & ~(file_share(chip, comb, victims, found) <= _MOST_OF_FILE)] = (
@@ -63,9 +66,9 @@ def file_share(chip: Chip, comb: Comb, victims: Integers, found: Leaks) -> Float
     return shares[victims] + (weights * (shares[sources] + 3 * moved)).max(axis=1, initial=0) + 4 * passed
 
 
-def too_close(comb: Comb, mean: Averages, speed: float) -> Flags:
+def is_too_close(comb: Comb, mean: Averages, speed: float) -> Flags:
     """Where another resonator or tone is too near or too strong, under a ramp of this `speed` (Φ0/s)."""
-    return _too_near(comb, speed) | (np.nansum(mean.heard, axis=1) > _MOST_FOREIGN)
+    return _too_near(comb, speed) | (np.nansum(mean.foreign_tone_power, axis=1) > _MOST_FOREIGN)
 
 
 def reach(widths: Floats, swings: Floats, speed: float) -> Floats:
@@ -91,7 +94,7 @@ def _too_near(comb: Comb, speed: float) -> Flags:
     return np.concatenate(flags)
 
 
-def _spills(comb: Comb, ramp: Ramp) -> Flags:
+def _spills(comb: Comb, ramp: FluxRamp) -> Flags:
     """A fall gives each tone sidebands at the other tones. They ring there, and how they add depends on the receiver."""
     if ramp.endless or len(comb) == 1:
         return np.zeros(len(comb), bool)

@@ -1,0 +1,1 @@
+"""Where the whole circuit folds or oscillates."""

@@ -1,0 +1,1 @@
+"""Steady states: sweeps, resonances, folds and the swing."""

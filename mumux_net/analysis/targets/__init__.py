@@ -1,0 +1,1 @@
+"""A channel or a comb from its targets."""
