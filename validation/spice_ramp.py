@@ -20,7 +20,7 @@ from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.ramps import passes, refining
-from mumux_net.engines.spice.ramps.course import RampTransient
+from mumux_net.engines.spice.ramps.transient import RampTransient
 from mumux_net.engines.states import Status
 from mumux_net.parallel.workers import Workers
 
@@ -48,10 +48,10 @@ def main(number: int = 8) -> int:
     campaign, tolerance = Campaign.on(Workers(1)), refining.TOLERANCES[0]
     own, seen = slice(None, None, passes.readings_a_sample(run)), list[tuple[float, float]]()
 
-    def simulate(course: RampTransient, _: int) -> passes.RampPass:
+    def simulate(transient: RampTransient, _: int) -> passes.RampPass:
         start = time.perf_counter()
-        made = passes.make_pass(campaign, course, passes.reading_times(run), tolerance)
-        steps, miss = course.plan.steps_per_cycle, float(np.abs(made.s21[own] - expected).max())
+        made = passes.make_pass(campaign, transient, passes.reading_times(run), tolerance)
+        steps, miss = transient.plan.steps_per_cycle, float(np.abs(made.s21[own] - expected).max())
         changed = seen and seen[-1][0] != steps
         order = f"{math.log(seen[-1][1] / miss) / math.log(steps / seen[-1][0]):5.2f}" if changed else ""
         print(f"{steps:13.0f}   {miss:12.2e}   {order:5}   {time.perf_counter() - start:7.0f}", flush=True)
@@ -60,7 +60,7 @@ def main(number: int = 8) -> int:
 
     print("steps a cycle   error in S21   order   seconds")
     last, error, status = refining.converge(
-        refining.checked_course(channel, run, tolerance), tolerance, simulate
+        refining.checked_transient(channel, run, tolerance), tolerance, simulate
     )
     share = float(np.max(np.abs(last.s21[own] - expected) / error[own]))
     print(

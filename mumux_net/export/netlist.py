@@ -136,7 +136,7 @@ def export_netlist(
 
 def _under_ramp(channel: Channel, run: Run, tolerance: float) -> str:
     """The step is the finest that the steady states need at the fluxes which the run passes."""
-    course = refining.checked_course(channel, run, tolerance)
+    course = refining.checked_transient(channel, run, tolerance)
     passed = dataclasses.replace(run, points=max(run.points, MOST_READINGS // run.periods)).fluxes()
     cells = np.unique(np.round(_FLUX_CELLS * np.abs(passed - np.round(passed))))
     pairs = [(each / _FLUX_CELLS, run.power) for each in cells.tolist()]

@@ -7,7 +7,7 @@ from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.spice import netlist
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.ramps import flux
-from mumux_net.engines.spice.ramps.course import SETTLING_SHARE, RampTransient
+from mumux_net.engines.spice.ramps.transient import SETTLING_SHARE, RampTransient
 from mumux_net.errors import InputError
 from mumux_net.export import witness
 from mumux_net.storage.output import comment_text

@@ -16,8 +16,8 @@ from mumux_net.engines.spice import process
 from mumux_net.engines.spice.campaign import Campaign
 from mumux_net.engines.spice.engine import Spice
 from mumux_net.engines.spice.ramps import cost, flux, passes, reading, refining
-from mumux_net.engines.spice.ramps.course import first_course
 from mumux_net.engines.spice.ramps.jumps import jump_error
+from mumux_net.engines.spice.ramps.transient import first_transient
 from mumux_net.engines.states import Status
 from mumux_net.parallel.workers import Workers
 from tests.support import QUICK, QUICK_LUMPED
@@ -32,8 +32,8 @@ def run_on(channel=QUICK, ramp=RESET, phi_rf=0.25, **more):
 
 
 def one_pass(channel, run, finer=1.0):
-    course = first_course(channel, run, 1e-2).finer(finer)
-    return passes.make_pass(Campaign.on(Workers(1)), course, run.times(), 1e-2)
+    transient = first_transient(channel, run, 1e-2).finer(finer)
+    return passes.make_pass(Campaign.on(Workers(1)), transient, run.times(), 1e-2)
 
 
 @pytest.mark.ngspice
@@ -52,7 +52,7 @@ def test_the_error_falls_with_the_step_and_a_second_call_comes_from_the_cache(mo
     found = engine.ramp(run, workers)
     assert (found.status == Status.OK).all()
     coarse, middle, fine = made
-    steps = [each.course.plan.time_step**2 for each in made]
+    steps = [each.plan.time_step**2 for each in made]
     limit = fine.s21 + (fine.s21 - middle.s21) * steps[2] / (steps[1] - steps[2])
     assert np.abs(coarse.s21 - limit).max() / np.abs(fine.s21 - limit).max() == pytest.approx(
         steps[0] / steps[2], rel=0.15
@@ -104,15 +104,17 @@ def test_what_a_jump_still_kicks_is_in_the_error():
         one_pass(QUICK, run_on(ramp=FluxRamp(rate=1.013e7, quanta=1.4), phi_rf=x)) for x in (1e-2, 1e-4)
     )
     assert usual.status is Status.OK
-    assert jump_error(usual.course) < 0.01 < np.abs(faint.s21 - usual.s21).max() < jump_error(faint.course)
+    assert (
+        jump_error(usual.transient) < 0.01 < np.abs(faint.s21 - usual.s21).max() < jump_error(faint.transient)
+    )
 
 
 @pytest.mark.ngspice
 def test_a_start_that_is_not_forgotten_is_seen_however_quick_the_ramp():
     run = run_on(ramp=FluxRamp(rate=1e9, quanta=0), points=1)
-    course = first_course(QUICK, run, 1e-2)
-    campaign, hasty = Campaign.on(Workers(1)), dataclasses.replace(course, wait=5 * course.ring_time)
-    early, late = (passes.make_pass(campaign, each, run.times(), 1e-2) for each in (hasty, course))
+    transient = first_transient(QUICK, run, 1e-2)
+    campaign, hasty = Campaign.on(Workers(1)), dataclasses.replace(transient, wait=5 * transient.ring_time)
+    early, late = (passes.make_pass(campaign, each, run.times(), 1e-2) for each in (hasty, transient))
     assert (early.status, late.status) == (Status.NOT_SETTLED, Status.OK)
     assert abs(early.s21 - late.s21) < early.drift
 
@@ -129,17 +131,21 @@ def test_a_junction_that_oscillates_is_flagged():
 
 
 def converged(behaviour):
-    """With made-up passes: `behaviour` gives a status, a drift and S21 from a course."""
+    """With made-up passes: `behaviour` gives a status, a drift and S21 from a transient."""
 
-    def simulate(course, _):
-        status, drift, s21 = behaviour(course)
-        return passes.RampPass(course, status, drift, np.full(9, s21, complex), np.full(9, 0.3), np.zeros(9))
+    def simulate(transient, _):
+        status, drift, s21 = behaviour(transient)
+        return passes.RampPass(
+            transient, status, drift, np.full(9, s21, complex), np.full(9, 0.3), np.zeros(9)
+        )
 
-    return refining.converge(first_course(QUICK, run_on(), 1e-2), 1e-2, simulate)
+    return refining.converge(first_transient(QUICK, run_on(), 1e-2), 1e-2, simulate)
 
 
 def test_the_step_is_refined_until_the_tolerance_is_met():
-    last, error, status = converged(lambda course: (Status.OK, 0.0, 500 / course.plan.steps_per_cycle**2))
+    last, error, status = converged(
+        lambda transient: (Status.OK, 0.0, 500 / transient.plan.steps_per_cycle**2)
+    )
     assert status is Status.OK
     assert np.all((np.abs(last.s21) < error) & (error < 1e-2))
 
@@ -153,8 +159,8 @@ def test_the_step_is_refined_until_the_tolerance_is_met():
     ],
 )
 def test_the_wait_is_lengthened_and_then_given_up(drift, expected):
-    def behaviour(course):
-        left = drift(course.wait / course.ring_time)
+    def behaviour(transient):
+        left = drift(transient.wait / transient.ring_time)
         return Status.OK if left < 2e-3 else Status.NOT_SETTLED, left, 0.5
 
     assert converged(behaviour)[2] is expected
@@ -168,9 +174,9 @@ def test_the_wait_is_lengthened_and_then_given_up(drift, expected):
 def test_a_run_that_never_converges_is_not_ok(monkeypatch, status, expected):
     flips = itertools.cycle([0.1, 0.9])
 
-    def make_pass(campaign, course, times, tolerance):
+    def make_pass(campaign, transient, times, tolerance):
         values = (np.full(times.size, each) for each in (next(flips), 0.3, 0.0))
-        return passes.RampPass(course, status, 0.0, *(values if status is Status.OK else ()))
+        return passes.RampPass(transient, status, 0.0, *(values if status is Status.OK else ()))
 
     monkeypatch.setattr(passes, "make_pass", make_pass)
     monkeypatch.setattr(cost, "LONG", np.inf)

@@ -39,13 +39,13 @@ def test_ngspice_in_batch_mode_gives_the_response_in_time(tmp_path, run):
 
 
 def test_a_short_wait_and_a_foreign_setting_are_flagged(mumux, quick_file, tmp_path, run, monkeypatch):
-    planned = refining.checked_course
+    planned = refining.checked_transient
 
     def hasty(*given):
-        course = planned(*given)
-        return dataclasses.replace(course, wait=-2 * course.ring_time)
+        transient = planned(*given)
+        return dataclasses.replace(transient, wait=-2 * transient.ring_time)
 
-    monkeypatch.setattr(refining, "checked_course", hasty)
+    monkeypatch.setattr(refining, "checked_transient", hasty)
     asked = ("--rate", "50MHz", "--freq", "5.048GHz", "--points", 1)
     assert mumux("export", "netlist", quick_file, *asked, "-o", "a.cir")[0] == 0
     assert run()[:2] == (1, ["not_settled"])

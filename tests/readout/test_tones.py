@@ -7,7 +7,7 @@ import mumux_net as mx
 from mumux_net.analysis.tones.request import question_of
 from mumux_net.circuit import small_signal, stimulus
 from mumux_net.engines.spice.tones import reading, refining
-from mumux_net.engines.spice.tones.course import TwoToneTransient
+from mumux_net.engines.spice.tones.transient import TwoToneTransient
 from mumux_net.engines.states import Status
 from tests.support import QUICK, reference, rows
 
@@ -112,34 +112,34 @@ def test_a_raw_transient_meets_the_products():
 
 @pytest.mark.ngspice
 def test_a_transient_whose_period_doubles_does_not_settle(monkeypatch):
-    monkeypatch.setattr("mumux_net.engines.spice.tones.course._LONGEST_RING_TIMES", 12)
+    monkeypatch.setattr("mumux_net.engines.spice.tones.transient._LONGEST_RING_TIMES", 12)
     pair = question_of(STEEP, *DOUBLING.values(), 7, "up").pair
     assert reading.read(TwoToneTransient.first(STEEP, pair, 2e-2), None)["verdict"] == "NOT_SETTLED"
 
 
 @pytest.mark.parametrize(
-    ("jitter", "doubt", "status"),
+    ("jitter", "drift", "status"),
     [(0, 0, Status.OK), (1e-2, 0, Status.STEP_NOT_CONVERGED), (0, 1e-3, Status.HARMONICS_NOT_CONVERGED)],
 )
-def test_the_step_is_refined_until_a_small_product_is_known_to_a_twentieth(jitter, doubt, status):
+def test_the_step_is_refined_until_a_small_product_is_known_to_a_twentieth(jitter, drift, status):
     first = TwoToneTransient.first(QUICK, question_of(QUICK, *on_quick().values(), 7, "up").pair, 5e-3)
 
     signs = itertools.cycle((1, -1))
 
-    def simulate(course):
-        error = 1e-3 * (course.plan.time_step / first.plan.time_step) ** 2 + jitter * next(signs)
-        return refining.TwoTonePass(course, Status.OK, np.full(8, 1e-4 + error), np.full(8, doubt))
+    def simulate(transient):
+        error = 1e-3 * (transient.plan.time_step / first.plan.time_step) ** 2 + jitter * next(signs)
+        return refining.TwoTonePass(transient.plan, Status.OK, np.full(8, 1e-4 + error), np.full(8, drift))
 
     last, _, found = refining.converge(first, simulate)
     assert found is status
-    assert status or last.out == pytest.approx(1e-4, rel=0.05)
+    assert status or last.s21 == pytest.approx(1e-4, rel=0.05)
 
 
 @pytest.mark.parametrize(("calm_from", "status"), [(400, Status.OK), (1500, Status.OSCILLATING)])
 def test_an_oscillation_counts_only_on_a_fine_grid(calm_from, status):
-    def simulate(course):
-        seen = Status.OK if course.plan.steps_per_cycle > calm_from else Status.OSCILLATING
-        return refining.TwoTonePass(course, seen, np.ones(8), np.zeros(8))
+    def simulate(transient):
+        seen = Status.OK if transient.plan.steps_per_cycle > calm_from else Status.OSCILLATING
+        return refining.TwoTonePass(transient.plan, seen, np.ones(8), np.zeros(8))
 
     first = TwoToneTransient.first(QUICK, question_of(QUICK, *on_quick().values(), 7, "up").pair, 5e-3)
     assert refining.converge(first, simulate)[2] is status

@@ -1,10 +1,12 @@
 """The choice of the time step, from how the answer changes with it."""
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -16,17 +18,33 @@ from mumux_net.engines.states import Status
 
 DEFAULT_TOLERANCE = 5e-3
 FINEST_STEPS_PER_CYCLE = 4000
+MOST_STEPS = 500_000_000  # of one transient
 SETTLING_SHARE = 1 / 15
 FINE_ENOUGH_TO_OSCILLATE = 500  # steps a cycle; a coarser grid may be the cause itself
 _SAFETY = 1.25
 LEAST_REFINEMENT = 1.5
 # A grid that is too coarse for the junction can fail in these ways by itself, so a finer one gets a try.
-_RETRY_COST = {
-    Status.UNEVEN_STEPS: 1,
-    Status.NOT_CONVERGED: 1,
-    Status.HARMONICS_NOT_CONVERGED: 1,
-    Status.NOT_SETTLED: 2,
-}
+_RETRY_COST = {Status.UNEVEN_STEPS: 1, Status.NOT_SETTLED: 2, Status.NOT_PERIODIC: 2}
+_STEADY_RETRY_COST = _RETRY_COST | {Status.NOT_CONVERGED: 1, Status.HARMONICS_NOT_CONVERGED: 1}
+_RETRIES = 3
+
+
+class GridResult(Protocol):
+    """What a transient gave on one time grid. `drift` is the error of `s21` that the step does not cause."""
+
+    @property
+    def plan(self) -> Plan: ...
+    @property
+    def status(self) -> Status: ...
+    @property
+    def s21(self) -> Any: ...
+    @property
+    def drift(self) -> Any: ...
+
+
+Result = TypeVar("Result", bound=GridResult)
+# The error of the last result, the worst ratio of the error to its limit, and the status if no finer grid is wanted.
+Estimate = tuple[Any, float, Status | None]
 
 
 @dataclass(frozen=True)
@@ -38,55 +56,87 @@ class Converged:
     status: Status
 
 
-def converge(first: Plan, tolerance: float, simulate: Callable[[Plan], TransientResult]) -> Converged:
-    """Refine the step until the estimated error is within the tolerance."""
-    runs: list[TransientResult] = []
-    plan, patience = first, 3.0
+def retry_cost(result: GridResult, costs: dict[Status, int] = _RETRY_COST) -> float | None:
+    """How many of the retries it takes to go on from a failure, and None for a result that can be used."""
+    return None if result.status in (Status.OK, Status.OSCILLATING) else costs.get(result.status, math.inf)
+
+
+def refine(
+    plan: Plan,
+    simulate: Callable[[Plan, int], Result],
+    estimate: Callable[[Sequence[Result], bool], Estimate],
+    cost: Callable[[Result], float | None] = retry_cost,
+    steps: Callable[[Result], float] = lambda _: 1,
+) -> tuple[Result, Any, Status]:
+    """Simulate on ever finer grids. Gives the last result, its error (NaN if it failed) and the status.
+
+    `simulate` is told how many results stand. `estimate` gets the last three or fewer, and whether the last has the
+    finest grid allowed. `steps` is the length of a transient that may reach `MOST_STEPS`.
+    """
+    results: list[Result] = []
+    retries: float = _RETRIES
     while True:
-        run = simulate(plan)
-        if run.status not in (Status.OK, Status.OSCILLATING):
-            patience -= _RETRY_COST.get(run.status, math.inf)
-            if patience < 0 or 2 * plan.steps_per_cycle > FINEST_STEPS_PER_CYCLE:
-                return Converged(run, math.nan, run.status)
-            runs, plan = [], dataclasses.replace(plan, steps_per_delay=2 * plan.steps_per_delay)
-            continue
-        runs.append(run)
-        factor = LEAST_REFINEMENT
-        if len(runs) > 1:
-            error = step_error(runs[-3:])
-            if error < tolerance and (len(runs) > 2 or nearly_linear(run.plan, run.phi_rf)):
-                return Converged(run, error, run.status)
-            lasting = all(each.status is Status.OSCILLATING for each in runs[-2:])
-            if lasting and plan.steps_per_cycle > FINE_ENOUGH_TO_OSCILLATE:
-                return Converged(run, error, Status.OSCILLATING)
-            room = FINEST_STEPS_PER_CYCLE / plan.steps_per_cycle
-            if room < LEAST_REFINEMENT:
-                return Converged(run, error, Status.STEP_NOT_CONVERGED)
-            factor = min(max(math.sqrt(error / (0.8 * tolerance)), factor), 2.5, room)
+        last = simulate(plan, len(results))
+        room = min(FINEST_STEPS_PER_CYCLE / plan.steps_per_cycle, MOST_STEPS / steps(last))
+        if (failure := cost(last)) is None:
+            results.append(last)
+            error, excess, status = estimate(results[-3:], room < LEAST_REFINEMENT)
+            if status is not None:
+                return last, error, status
+            factor = max(LEAST_REFINEMENT, min(math.sqrt(excess / 0.8), 2.5, room))  # the least if it is NaN
+        else:
+            results, retries, factor = [], retries - failure, 2
+            if retries < 0 or room < factor:
+                return last, math.nan, last.status
         plan = dataclasses.replace(plan, steps_per_delay=math.ceil(factor * plan.steps_per_delay))
 
 
-def step_error(runs: Sequence[TransientResult]) -> float:
-    """The error of the last run: Richardson's estimate for h², widened where the error is not there yet.
+def converge(first: Plan, tolerance: float, simulate: Callable[[Plan], TransientResult]) -> Converged:
+    """Refine the step of a steady state until the estimated error is within the tolerance."""
 
-    Two grids can agree by chance, so the worst estimate from each pair of neighbours counts.
+    def estimate(runs: Sequence[TransientResult], finest: bool) -> Estimate:
+        last = runs[-1]
+        error = float(step_error(runs, last.phi_rf) + last.drift)
+        status = None
+        if error < tolerance and len(runs) >= least_grids(last.plan, last.phi_rf):
+            status = last.status
+        elif keeps_oscillating(runs):
+            status = Status.OSCILLATING
+        elif finest and len(runs) > 1:
+            status = Status.STEP_NOT_CONVERGED
+        return error, error / tolerance, status
+
+    cost = functools.partial(retry_cost, costs=_STEADY_RETRY_COST)
+    return Converged(*refine(first, lambda plan, _: simulate(plan), estimate, cost))
+
+
+def keeps_oscillating(results: Sequence[GridResult]) -> bool:
+    """On two grids, of which the last is too fine to be the cause."""
+    twice = [each.status for each in results[-2:]] == [Status.OSCILLATING] * 2
+    return twice and results[-1].plan.steps_per_cycle > FINE_ENOUGH_TO_OSCILLATE
+
+
+def step_error(results: Sequence[GridResult], phi_rf: float) -> Any:
+    """The error of the last result: Richardson's estimate for h², widened where the error is not there yet.
+
+    Two grids can agree by chance, so the worst estimate from each pair of neighbours counts. One grid gives NaN.
     """
-    last, worst = runs[-1], 0.0
-    for coarse, fine in itertools.pairwise(runs):
+    last, errors = results[-1], []
+    for coarse, fine in itertools.pairwise(results):
         share = last.plan.time_step**2 / (coarse.plan.time_step**2 - fine.plan.time_step**2)
-        change = abs(fine.s21 - coarse.s21) * understatement(coarse.plan, last.phi_rf)
-        worst = max(worst, share * (change + coarse.drift + fine.drift))
-    return worst + last.drift
+        change = abs(fine.s21 - coarse.s21) * _understatement(coarse.plan, phi_rf)
+        errors.append(share * (change + coarse.drift + fine.drift))
+    return np.max(errors, axis=0) if errors else np.full(np.shape(last.s21), np.nan)
 
 
-def understatement(coarse: Plan, phi_rf: float) -> float:
+def _understatement(coarse: Plan, phi_rf: float) -> float:
     """What the change from this grid to a finer one is multiplied by, to be safe."""
     return _SAFETY * max(_saturation(coarse), _ringing(coarse, phi_rf))
 
 
-def nearly_linear(plan: Plan, phi_rf: float) -> bool:
-    """With so little rf flux there are no harmonics to get wrong, and two grids are enough."""
-    return phi_rf < 0.05 * (1 - plan.channel.beta_eff) ** 1.5
+def least_grids(plan: Plan, phi_rf: float) -> int:
+    """With very little rf flux there are no harmonics to get wrong, and two grids are enough."""
+    return 2 if phi_rf < 0.05 * (1 - plan.channel.beta_eff) ** 1.5 else 3
 
 
 def _saturation(plan: Plan) -> float:

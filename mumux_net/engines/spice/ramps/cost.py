@@ -8,7 +8,7 @@ import numpy as np
 
 from mumux_net.engines.protocol import Runner
 from mumux_net.engines.spice.ramps import reading
-from mumux_net.engines.spice.ramps.course import RampTransient
+from mumux_net.engines.spice.ramps.transient import RampTransient
 from mumux_net.errors import MumuxWarning
 
 LONG = 60.0  # s
@@ -20,16 +20,16 @@ class Forecast:
         self._runner, self._pace = runner, math.nan
         self._done = self._promised = 0.0  # steps
 
-    def before(self, courses: Sequence[RampTransient]) -> None:
+    def before(self, transients: Sequence[RampTransient]) -> None:
         """The first of these is about to run, and the others will have to. It speaks again if that outgrows its word."""
-        steps, earlier = sum(each.steps for each in courses), self._done
-        self._done += courses[0].steps
+        steps, earlier = sum(each.steps for each in transients), self._done
+        self._done += transients[0].steps
         if (earlier + steps) * _SLOWEST_STEP < LONG or earlier + steps < 1.2 * self._promised:
             return
         if math.isnan(self._pace):
-            with self._runner.started(reading.seconds_a_step, [reading.Task.of(courses[0], np.empty(0))]) as (
-                pilot,
-            ):
+            with self._runner.started(
+                reading.seconds_a_step, [reading.Task.of(transients[0], np.empty(0))]
+            ) as (pilot,):
                 self._pace = pilot.result()
         if (earlier + steps) * self._pace > LONG:
             self._promised = earlier + steps

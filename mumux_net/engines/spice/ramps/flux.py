@@ -10,8 +10,8 @@ import numpy as np
 from mumux_net.arrays import Floats
 from mumux_net.circuit.ramps.bias_line import PolePair
 from mumux_net.engines.spice import netlist
-from mumux_net.engines.spice.ramps.course import MOST_KNOTS, RampTransient
 from mumux_net.engines.spice.ramps.polyline import Polyline
+from mumux_net.engines.spice.ramps.transient import MOST_KNOTS, RampTransient
 from mumux_net.errors import InputError
 from mumux_net.text.units import PHI0
 
@@ -22,20 +22,20 @@ _LINE_OHMS = 1e3
 _PAIRS_A_LINE = 50  # the time that ngspice takes to join lines grows as the square of their number
 
 
-def elements(course: RampTransient) -> str:
+def elements(transient: RampTransient) -> str:
     """The whole circuit."""
-    return netlist.elements(course.plan, biased=False) + "\n".join(_sources(course)) + "\n"
+    return netlist.elements(transient.plan, biased=False) + "\n".join(_sources(transient)) + "\n"
 
 
-def _sources(course: RampTransient) -> list[str]:
-    plan, ramp, line = course.plan, course.ramp, pole_pair(course)
-    period, width = ramp_as_given(course), jump_time(course)
+def _sources(transient: RampTransient) -> list[str]:
+    plan, ramp, line = transient.plan, transient.ramp, pole_pair(transient)
+    period, width = ramp_as_given(transient), jump_time(transient)
     if line:  # it takes jumps as they are, spread only so far that they need not fall on a step
         period = period.thrice().rounded(4 * plan.time_step)
     else:
         period = _rounded(period.without_whole_jumps(width).thrice(), width, "the bias line", 3)
     period = period.between(0, ramp.period)
-    first = -course.lead * ramp.rate % 1
+    first = -transient.lead * ramp.rate % 1
     start, carried = float(period.at(np.array(first * ramp.period))), round(period.flux[-1] - period.flux[0])
     turns = f"(time*{ramp.rate}+{first})"
     sawtooth = _pwl(f"{turns}-floor{turns}", period.time * ramp.rate, period.flux - start, "the bias line")
@@ -43,12 +43,13 @@ def _sources(course: RampTransient) -> list[str]:
 
     bias, rise = plan.flux + start, netlist.FLUX_RISE_CYCLES / plan.frequency
     parts = [f"({bias - round(bias)})*(1-exp(-min(time/{rise},40)))", "v(ramp)" if line else sawtooth]
-    if course.signal is not None:
-        time, flux = _rounded(course.signal.without_whole_jumps(width), width, "the signal")
-        time, flux = np.r_[-course.lead, time, 2 * course.end + course.lead], np.r_[flux[0], flux, flux[-1]]
-        parts.append(_pwl("time", time + course.lead, flux, "the signal"))
+    if transient.signal is not None:
+        time, flux = _rounded(transient.signal.without_whole_jumps(width), width, "the signal")
+        time = np.r_[-transient.lead, time, 2 * transient.end + transient.lead]
+        flux = np.r_[flux[0], flux, flux[-1]]
+        parts.append(_pwl("time", time + transient.lead, flux, "the signal"))
     lines = _line_circuit(line, sawtooth) if line else []
-    return [*lines, f"Bflux {NODE} 0 v={'+'.join(parts)}", *_into_the_loop(course)]
+    return [*lines, f"Bflux {NODE} 0 v={'+'.join(parts)}", *_into_the_loop(transient)]
 
 
 def _line_circuit(line: PolePair, sawtooth: str) -> list[str]:
@@ -61,9 +62,9 @@ def _line_circuit(line: PolePair, sawtooth: str) -> list[str]:
     ]
 
 
-def _into_the_loop(course: RampTransient) -> list[str]:
+def _into_the_loop(transient: RampTransient) -> list[str]:
     """Currents across L_S and L_T that put the flux through the first, and none through the second."""
-    channel = course.plan.channel
+    channel = transient.plan.channel
     per_quantum = PHI0 / (channel.l_s - channel.m_t**2 / channel.l_t)
     return [
         f"Gflux 0 loop {NODE} 0 {per_quantum}",
@@ -92,15 +93,15 @@ def _rounded(flux: Polyline, width: float, name: str, copies: int = 1) -> Polyli
     return flux.rounded(width)
 
 
-def pole_pair(course: RampTransient) -> PolePair | None:
-    line = course.ramp.line
-    return line if isinstance(line, PolePair) and course.ramp.quanta else None
+def pole_pair(transient: RampTransient) -> PolePair | None:
+    line = transient.ramp.line
+    return line if isinstance(line, PolePair) and transient.ramp.quanta else None
 
 
-def jump_time(course: RampTransient) -> float:
-    return JUMP_CYCLES / course.plan.frequency
+def jump_time(transient: RampTransient) -> float:
+    return JUMP_CYCLES / transient.plan.frequency
 
 
-def ramp_as_given(course: RampTransient) -> Polyline:
-    waveform = course.ramp.sawtooth if pole_pair(course) else course.ramp.waveform
-    return Polyline.of(waveform, course.plan.time_step / 100)
+def ramp_as_given(transient: RampTransient) -> Polyline:
+    waveform = transient.ramp.sawtooth if pole_pair(transient) else transient.ramp.waveform
+    return Polyline.of(waveform, transient.plan.time_step / 100)

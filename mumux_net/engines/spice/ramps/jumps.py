@@ -8,37 +8,37 @@ from mumux_net.arrays import Floats
 from mumux_net.circuit import small_signal, stimulus
 from mumux_net.engines.spice.plan import Plan
 from mumux_net.engines.spice.ramps import flux
-from mumux_net.engines.spice.ramps.course import RampTransient
 from mumux_net.engines.spice.ramps.polyline import Polyline
+from mumux_net.engines.spice.ramps.transient import RampTransient
 
 _AROUND = np.linspace(-1.5, 1.5, 300)  # in the time that a jump takes
 
 
-def jump_error(course: RampTransient) -> float:
+def jump_error(transient: RampTransient) -> float:
     """The worst of any jump, at any time after it."""
-    width, period, error = flux.jump_time(course), course.ramp.period, 0.0
-    if not flux.pole_pair(course):
-        given = flux.ramp_as_given(course)
-        error = _worst(course, given.thrice(), given.without_whole_jumps(width).thrice(), period - width)
-        error /= -math.expm1(-period / course.ring_time)  # the resonator remembers earlier ones too
-    if course.signal is not None:
-        error += _worst(course, course.signal, course.signal.without_whole_jumps(width), course.end)
+    width, period, error = flux.jump_time(transient), transient.ramp.period, 0.0
+    if not flux.pole_pair(transient):
+        given = flux.ramp_as_given(transient)
+        error = _worst(transient, given.thrice(), given.without_whole_jumps(width).thrice(), period - width)
+        error /= -math.expm1(-period / transient.ring_time)  # the resonator remembers earlier ones too
+    if (signal := transient.signal) is not None:
+        error += _worst(transient, signal, signal.without_whole_jumps(width), transient.end)
     return error
 
 
-def _worst(course: RampTransient, given: Polyline, taken: Polyline, end: float) -> float:
-    width = flux.jump_time(course)
+def _worst(transient: RampTransient, given: Polyline, taken: Polyline, end: float) -> float:
+    width = flux.jump_time(transient)
     corners = np.union1d(given.sharp_corners(width), taken.sharp_corners(width))
     corners = corners[(corners >= -width) & (corners < end)]
     if not corners.size:
         return 0.0
     time = (np.unique(np.round(corners / width))[:, None] + _AROUND) * width
     # A signal and the ramp may find each other at any flux.
-    biases = [course.plan.flux] if course.signal is None else np.arange(8) / 8
+    plan = transient.plan
+    biases = [plan.flux] if transient.signal is None else np.arange(8) / 8
     exact, rounded = given.at(time), taken.rounded(width).at(time)
     return max(
-        _turn(course.plan, time, bias + exact, bias + rounded) + _kick(course.plan, time, bias + rounded)
-        for bias in biases
+        _turn(plan, time, bias + exact, bias + rounded) + _kick(plan, time, bias + rounded) for bias in biases
     )
 
 

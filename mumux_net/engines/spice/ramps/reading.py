@@ -13,7 +13,7 @@ from mumux_net.engines.protocol import Cancel, Record
 from mumux_net.engines.spice import netlist, process
 from mumux_net.engines.spice.plan import WINDOW_CYCLES, Plan
 from mumux_net.engines.spice.ramps import flux
-from mumux_net.engines.spice.ramps.course import RampTransient
+from mumux_net.engines.spice.ramps.transient import RampTransient
 from mumux_net.engines.states import Status
 from mumux_net.text.units import PHI0
 
@@ -33,13 +33,11 @@ class Task:
     times: Floats
 
     @classmethod
-    def of(cls, course: RampTransient, times: Floats) -> "Task":
-        plan = course.plan
-        stop = (
-            course.lead + course.end + 4 * WINDOW_CYCLES / plan.frequency + 2 * _PILOT_STEPS * plan.time_step
-        )
-        text = f"mumux-net\n{flux.elements(course)}{netlist.analysis(plan, stop)}.save none\n.end\n"
-        return cls(plan, text, times + course.lead)
+    def of(cls, transient: RampTransient, times: Floats) -> "Task":
+        plan, length = transient.plan, transient.lead + transient.end
+        stop = length + 4 * WINDOW_CYCLES / plan.frequency + 2 * _PILOT_STEPS * plan.time_step
+        text = f"mumux-net\n{flux.elements(transient)}{netlist.analysis(plan, stop)}.save none\n.end\n"
+        return cls(plan, text, times + transient.lead)
 
     @property
     def key(self) -> str:
@@ -47,7 +45,7 @@ class Task:
 
 
 def read(task: Task, cancel: Cancel) -> Record:
-    """`rows` has, for each time: S21's two parts, Φ_rf, the doubt of that reading, and the junction's wobble."""
+    """`rows` has, for each time: S21's two parts, Φ_rf, the error of that reading, and the junction's wobble."""
     plan, rows = task.plan, []
     rings = plan.rings
     reach = (WINDOW_CYCLES if rings else _READING_CYCLES) / (2 * plan.frequency)
@@ -91,7 +89,7 @@ def windows(worker: process.Worker, times: Floats, reach: float, step: float) ->
 def _envelope(plan: Plan, at: float, steps: Floats) -> tuple[float, float, float, float]:
     """The window is whole cycles of a few cosines, so it keeps out DC and the harmonics.
 
-    It has no second moment, so it does not blur a bend. How much a plain window does is the doubt.
+    It has no second moment, so it does not blur a bend. How much a plain window does is the reading's error.
     """
     time, port, current = steps[:3]
     place = np.clip((time - at) * plan.frequency / _READING_CYCLES, -0.5, 0.5)

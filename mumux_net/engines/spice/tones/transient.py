@@ -42,10 +42,6 @@ class TwoToneTransient:
         steps = coarsest_steps_per_delay(channel, lead.frequency)
         return cls(Plan(channel, lead.frequency, pair.flux, lead.power, steps, glide), pair, tolerance)
 
-    def finer(self, factor: float) -> "TwoToneTransient":
-        steps = math.ceil(factor * self.plan.steps_per_delay)
-        return dataclasses.replace(self, plan=dataclasses.replace(self.plan, steps_per_delay=steps))
-
     @property
     def crest(self) -> Plan:
         """With one tone that is as large as the two are together."""

@@ -19,10 +19,10 @@ from mumux_net.engines.spice.plan import (
     transient_circuit,
 )
 from mumux_net.engines.spice.ramps.polyline import Polyline
+from mumux_net.engines.spice.stepping import MOST_STEPS
 from mumux_net.errors import InputError
 
 SETTLING_SHARE = 1 / 5
-MOST_STEPS = 500_000_000
 MOST_KNOTS = 50_000
 _FLUXES = np.linspace(0, 1, 16, endpoint=False).tolist()
 
@@ -87,7 +87,7 @@ class RampTransient:
             )
 
 
-def first_course(channel: Channel, run: Run, tolerance: float) -> RampTransient:
+def first_transient(channel: Channel, run: Run, tolerance: float) -> RampTransient:
     """On the coarsest grid."""
     channel, frequency = transient_circuit(channel), run.frequency
     plan = Plan(channel, frequency, run.start_flux, run.power, coarsest_steps_per_delay(channel, frequency))
@@ -97,9 +97,9 @@ def first_course(channel: Channel, run: Run, tolerance: float) -> RampTransient:
     wait = ring_time * math.log((25 if may_fold else 10) / left) + 15 * FLUX_RISE_CYCLES / frequency
     # Which branch a folded response is on is forgotten only where the ramp leaves it one.
     wait += _line_wait(channel, run.ramp, left) + may_fold * run.ramp.period
-    course = RampTransient(plan, run.ramp, None, run.duration, ring_time, may_fold, wait)
-    course.check_size()  # before a long signal is looked at
-    return dataclasses.replace(course, signal=_signal(run, ring_time))
+    transient = RampTransient(plan, run.ramp, None, run.duration, ring_time, may_fold, wait)
+    transient.check_size()  # before a long signal is looked at
+    return dataclasses.replace(transient, signal=_signal(run, ring_time))
 
 
 def _line_wait(channel: Channel, ramp: FluxRamp, left: float) -> float:
