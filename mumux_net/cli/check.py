@@ -3,7 +3,7 @@
 import collections
 import math
 import textwrap
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Unpack
 
 import typer
 
@@ -11,6 +11,7 @@ import mumux_net as mx
 from mumux_net.cli import options
 from mumux_net.cli.terminal import printable, progress_bar
 from mumux_net.storage.output import json_text
+from mumux_net.text.ramp_keywords import RampKeywords
 
 if TYPE_CHECKING:
     from mumux_net.rules.api import Review
@@ -65,6 +66,7 @@ _CHIP_FIGURES = (
 )
 
 
+@options.keyword_flags
 def check(
     design: options.Design,
     as_json: Annotated[bool, typer.Option("--json", help="All figures and findings as JSON.")] = False,
@@ -76,15 +78,9 @@ def check(
         str | None, typer.Option(metavar="F", help="The tone in Hz. By default the design's.")
     ] = None,
     power: options.Power = None,
-    rate: options.Rate = None,
-    quanta: options.Quanta = None,
-    reset_time: options.ResetTime = None,
-    line_freq: options.LineFreq = None,
-    line_q: options.LineQ = None,
-    line: options.Line = None,
-    discard: options.Discard = None,
     channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
+    **keywords: Unpack[RampKeywords],
 ) -> None:
     """What is likely to be wrong with a design, and its figures."""
     from mumux_net.design.files.reading import load_any
@@ -92,19 +88,7 @@ def check(
     loaded = load_any(design, channel)
     with progress_bar("check") as progress:
         review = mx.check(
-            loaded,
-            strict=strict,
-            freq=freq,
-            power=power,
-            rate=rate,
-            quanta=quanta,
-            reset_time=reset_time,
-            line_freq=line_freq,
-            line_q=line_q,
-            line=line,
-            discard=discard,
-            jobs=jobs,
-            progress=progress,
+            loaded, strict=strict, freq=freq, power=power, jobs=jobs, progress=progress, **keywords
         )
     print(json_text(review.to_dict()) if as_json else printable(_text(review, show_all)) + "\n", end="")
     raise typer.Exit(0 if review.passed else 1)

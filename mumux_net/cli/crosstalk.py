@@ -1,28 +1,24 @@
 """`mumux crosstalk`."""
 
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
+from mumux_net.cli.campaign import Scheduler, campaign
 from mumux_net.cli.delivery import check_targets, deliver
 from mumux_net.cli.terminal import say
+from mumux_net.text.ramp_keywords import RampKeywords
 
 
+@options.keyword_flags
 def crosstalk(
     design: options.Design,
     power: Annotated[
         str | None,
         typer.Option(metavar="P", help="Of every tone in dBm. By default, each channel's readout power."),
     ] = None,
-    rate: options.Rate = None,
-    quanta: options.Quanta = None,
-    reset_time: options.ResetTime = None,
-    line_freq: options.LineFreq = None,
-    line_q: options.LineQ = None,
-    line: options.Line = None,
-    discard: options.Discard = None,
     iip3: Annotated[
         str | None, typer.Option(metavar="P", help="The amplifier's third-order intercept, in dBm at port 2.")
     ] = None,
@@ -40,24 +36,17 @@ def crosstalk(
     ] = None,
     output: options.Table = None,
     plot: options.Plot = None,
+    jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    **keywords: Unpack[RampKeywords],
 ) -> None:
     """Each channel's flux error and third-order products, with every tone on and the ramp running."""
     check_targets(output, plot)
-    result = mx.crosstalk(
-        mx.load_chip(design),
-        power=power,
-        rate=rate,
-        quanta=quanta,
-        reset_time=reset_time,
-        line_freq=line_freq,
-        line_q=line_q,
-        line=line,
-        discard=discard,
-        iip3=iip3,
-        victim=victim,
-        source=source,
-        flux=flux,
-    )
+    chip = mx.load_chip(design)
+    with campaign("crosstalk", jobs, scheduler) as where:
+        result = mx.crosstalk(
+            chip, power=power, iip3=iip3, victim=victim, source=source, flux=flux, **where, **keywords
+        )
     if result.attrs["default_rate"]:
         say(
             f"No rate is given, so the ramp is the default: {result.attrs['rate']:,.6g} periods a second, for a "

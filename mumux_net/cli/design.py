@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 import typer
 
@@ -12,9 +12,9 @@ from mumux_net.cli import options
 from mumux_net.cli.terminal import progress_bar, say
 from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, LUMPED_L, TARGET_BETA_L
 from mumux_net.storage.output import check_target
+from mumux_net.text.ramp_keywords import PolePairKeywords
 
 _DEFAULTS = ELEMENT_DEFAULTS | CPW_DEFAULTS
-_OF_RAMP = ("rate", "quanta", "reset_time", "discard", "line_freq", "line_q")
 
 
 def _value(key: str, meaning: str, default: str = "") -> Any:
@@ -23,6 +23,7 @@ def _value(key: str, meaning: str, default: str = "") -> Any:
     return typer.Option(flag, metavar="X", help=meaning + (f" By default {shown}." if shown else ""))
 
 
+@options.keyword_flags
 def design(
     bandwidth: Annotated[str, _value("bandwidth", "f_r/Q_l, losses included.")],
     f_r: Annotated[str | None, _value("f_r", "The resonance, without the SQUID's pull.")] = None,
@@ -83,26 +84,21 @@ def design(
             "--least-noise", help="Choose beta_l, the swing, the power and the tone. It needs --rate."
         ),
     ] = False,
-    rate: Annotated[str | None, _value("rate", "The flux ramp's periods a second.", "no ramp")] = None,
-    quanta: options.Quanta = None,
-    reset_time: options.ResetTime = None,
-    discard: options.Discard = None,
-    line_freq: options.LineFreq = None,
-    line_q: options.LineQ = None,
     temperature: Annotated[str | None, _value("temperature", "Of the amplifier chain.", "none")] = None,
+    **keywords: Unpack[PolePairKeywords],
 ) -> None:
     """Solve a channel, or a comb of them, for its targets."""
     given: dict[str, Any] = {
         key: value
-        for key, value in locals().items()
-        if value is not None and key not in ("output", "stagger", "least_noise")
+        for key, value in {**locals(), **keywords}.items()
+        if value is not None and key not in ("output", "stagger", "least_noise", "keywords")
     }
-    of_readout = {key: given.pop(key) for key in (*_OF_RAMP, "temperature") if key in given}
+    of_readout = {key: given.pop(key) for key in (*keywords, "temperature") if key in given}
     if least_noise and (readout_swing or stagger):
         raise mx.InputError(
             "--least-noise chooses the swing and the tones; leave out --readout-swing and --stagger"
         )
-    if (least_noise or of_readout.keys() & _OF_RAMP) and not rate:
+    if (least_noise or of_readout.keys() & keywords) and not keywords["rate"]:
         raise mx.InputError("give the ramp's --rate as well")
     if (f_r is None) == (band is None) or (band is None) != (spacing is None):
         raise mx.InputError("give --f-r for one channel, or --band and --spacing for a comb")

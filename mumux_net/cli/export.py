@@ -1,12 +1,13 @@
 """`mumux export touchstone`, `resonator` and `netlist`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
+from mumux_net.text.ramp_keywords import RampKeywords
 
 
 def touchstone(
@@ -53,6 +54,7 @@ def resonator(
     print(mx.export_resonator(mx.load(design, channel), output, freq=freq))
 
 
+@options.keyword_flags
 def netlist(
     design: options.Design,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The .cir file.")],
@@ -69,45 +71,20 @@ def netlist(
         bool,
         typer.Option("--ramp", help="Under the design's flux ramp. Any of the ramp's options implies it."),
     ] = False,
-    rate: options.Rate = None,
-    quanta: options.Quanta = None,
-    reset_time: options.ResetTime = None,
-    line_freq: options.LineFreq = None,
-    line_q: options.LineQ = None,
-    line: options.Line = None,
-    discard: options.Discard = None,
-    signal: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The detector: a table of time_s with flux_phi0 or current_a."),
-    ] = None,
+    signal: options.Signal = None,
     periods: Annotated[int | None, typer.Option(metavar="N", help="How many periods. By default 1.")] = None,
-    points: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Samples in each period. By default, 200 for each flux quantum."),
-    ] = None,
+    points: options.Points = None,
     tolerance: Annotated[
         float | None, typer.Option(help="On S21. By default 5e-3, and 1e-2 under a ramp.")
     ] = None,
     channel: options.ChannelChoice = None,
+    **keywords: Unpack[RampKeywords],
 ) -> None:
     """A netlist that runs by itself in ngspice -b and prints S21, at a fixed flux or under a ramp."""
-    asked: dict[str, Any] = {"freq": freq, "flux": flux, "power": power, "branch": branch}
+    tone: dict[str, Any] = {"freq": freq, "flux": flux, "power": power, "branch": branch}
+    in_time: dict[str, Any] = {"ramp": ramp, "signal": signal, "periods": periods, "points": points}
     print(
         mx.export_netlist(
-            mx.load(design, channel),
-            output,
-            tolerance=tolerance,
-            ramp=ramp,
-            rate=rate,
-            quanta=quanta,
-            reset_time=reset_time,
-            line_freq=line_freq,
-            line_q=line_q,
-            line=line,
-            discard=discard,
-            signal=signal,
-            periods=periods,
-            points=points,
-            **asked,
+            mx.load(design, channel), output, tolerance=tolerance, **tone, **in_time, **keywords
         )
     )

@@ -1,18 +1,21 @@
 """`mumux noise`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Unpack
 
 import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
+from mumux_net.cli.campaign import Scheduler, campaign
 from mumux_net.cli.delivery import check_targets, deliver
-from mumux_net.cli.terminal import progress_bar, say
+from mumux_net.cli.terminal import say
+from mumux_net.text.ramp_keywords import TrackingKeywords
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
+@options.keyword_flags
 def noise(
     design: options.Design,
     engine: options.Engine = "hb",
@@ -24,21 +27,9 @@ def noise(
         bool,
         typer.Option("--best", help="Find the tone, power and flux. A value is held, and a list is a range."),
     ] = False,
-    rate: options.Rate = None,
-    quanta: options.Quanta = None,
-    reset_time: options.ResetTime = None,
-    line_freq: options.LineFreq = None,
-    line_q: options.LineQ = None,
-    line: options.Line = None,
-    discard: options.Discard = None,
     fixed_flux: Annotated[bool, typer.Option("--fixed-flux", help="Ignore the design's ramp.")] = False,
     quasi_static: options.QuasiStatic = False,
     track: options.Track = False,
-    track_gain: options.TrackGain = None,
-    track_harmonics: options.TrackHarmonics = None,
-    track_rate: options.TrackRate = None,
-    track_delay: options.TrackDelay = None,
-    smurf: options.Smurf = None,
     tls_level: Annotated[
         str | None,
         typer.Option(metavar="S", help="The resonator's fractional frequency noise at 1 kHz, in 1/Hz."),
@@ -59,11 +50,13 @@ def noise(
     single_mode: options.SingleMode = False,
     channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    **keywords: Unpack[TrackingKeywords],
 ) -> None:
     """Flux and current noise, at a fixed flux or under a ramp, and the operating point at which it is least."""
     check_targets(output, plot)
     loaded = mx.load(design, channel)
-    with progress_bar("noise") as progress:
+    with campaign("noise", jobs, scheduler) as where:
         result = mx.noise(
             loaded,
             engine,
@@ -72,29 +65,17 @@ def noise(
             flux=flux,
             power=power,
             best=best,
-            rate=rate,
-            quanta=quanta,
-            reset_time=reset_time,
-            line_freq=line_freq,
-            line_q=line_q,
-            line=line,
-            discard=discard,
             fixed_flux=fixed_flux,
             quasi_static=quasi_static,
             track=track,
-            track_gain=track_gain,
-            track_harmonics=track_harmonics,
-            track_rate=track_rate,
-            track_delay=track_delay,
-            smurf=smurf,
             tls_level=tls_level,
             tls_slope=tls_slope,
             at=at,
             spectrum=spectrum,
             branch=branch,
             single_mode=single_mode,
-            jobs=jobs,
-            progress=progress,
+            **where,
+            **keywords,
         )
     if temperature is None and loaded.temperature is None:
         say(f"Note: no temperature is given, so this is for {result.attrs['temperature']:g} K.")

@@ -1,12 +1,18 @@
 """The arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
 from mumux_net.engines.registry import BRANCHES, ENGINES, choice
+from mumux_net.text.ramp_keywords import Function, declared, spell_out
 
+_DEFAULTS = {
+    "rate": " A design's [ramp] gives the defaults.",
+    "quanta": " By default 1.",
+    "reset_time": " By default 0.",
+}
 _LIST = "a,b,c or start:stop:count, with or without units"
 
 Design = Annotated[
@@ -81,44 +87,24 @@ Tone = Annotated[
     str | None, _value("F", "The tone in Hz. By default the design's, or the one that is modulated most.")
 ]
 StartFlux = Annotated[str | None, _value("X", "Where the ramp starts, in Phi0. By default 0.")]
-Rate = Annotated[
-    str | None, _value("R", "The ramp's periods a second. The design's [ramp] gives the defaults.")
+Signal = Annotated[
+    Path | None, _value("FILE", "The detector: a table of time_s with flux_phi0 or current_a.")
 ]
-Quanta = Annotated[str | None, _value("N", "The ramp's rise in Phi0. By default 1.")]
-ResetTime = Annotated[str | None, _value("T", "The time in which the ramp falls back. By default 0.")]
-LineFreq = Annotated[str | None, _value("F", "The frequency of the bias line's pole pair.")]
-LineQ = Annotated[str | None, _value("Q", "The Q of the bias line's pole pair.")]
-Line = Annotated[
-    Path | None,
-    _value(
-        "FILE",
-        "The bias line as a measured two-port. If leg to leg, add the source's resistance: pair.s2p@2kohm.",
-    ),
-]
-Discard = Annotated[
-    str | None, _value("T", "The start of each period that demodulation and tracking ignore.")
-]
+Points = Annotated[int | None, _value("N", "Samples in each period. By default, 200 for each flux quantum.")]
 Track = Annotated[bool, typer.Option("--track", help="Move the tone with the resonance, as SMuRF does.")]
-TrackGain = Annotated[
-    str | None,
-    _value("G", "The share of the tone's error that each update takes. By default one that suits the delay."),
-]
-TrackHarmonics = Annotated[int | None, _value("N", "The harmonics that the tone follows. By default 3.")]
-TrackRate = Annotated[str | None, _value("R", "The tracking loop's updates a second. By default 2.4 MHz.")]
-TrackDelay = Annotated[
-    str | None, _value("T", "The age of each measurement when the loop uses it. By default 0.")
-]
-Smurf = Annotated[
-    str | None,
-    _value(
-        "SETTINGS",
-        "Track with SMuRF's delay and pysmurf's settings: 'default', or such as "
-        "'feedback_gain=2048,feedback_start_frac=0.02,feedback_end_frac=0.98,reset_rate_khz=4,lms_freq_hz=20000'.",
-    ),
-]
 QuasiStatic = Annotated[
     bool, typer.Option("--quasi-static", help="Any engine's steady states along the flux, with no memory.")
 ]
 Temperature = Annotated[
     str | None, _value("T", "The amplifier chain's noise at port 2, in K. By default the design's, or 4 K.")
 ]
+
+
+def keyword_flags(command: Function) -> Function:
+    """Gives a command a flag for each of its `**keywords`."""
+    flags = {}
+    for name, annotation in declared(command).items():
+        kind, metavar, words = get_args(annotation)
+        kind = Path | None if metavar == "FILE" else kind if kind == int | None else str | None
+        flags[name] = Annotated[kind, _value(metavar, words.replace("Φ", "Phi") + _DEFAULTS.get(name, ""))]
+    return spell_out(command, flags)

@@ -1,46 +1,29 @@
 """`mumux ramp`."""
 
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.campaign import NoCache
+from mumux_net.cli.campaign import NoCache, Scheduler, campaign
 from mumux_net.cli.delivery import check_targets, deliver
-from mumux_net.cli.terminal import progress_bar, say
+from mumux_net.cli.terminal import say
+from mumux_net.text.ramp_keywords import TrackingKeywords
 
 
+@options.keyword_flags
 def ramp(
     design: options.Design,
     engine: options.Engine = "hb",
     freq: options.Tone = None,
     power: options.Power = None,
     flux: options.StartFlux = None,
-    rate: options.Rate = None,
-    quanta: options.Quanta = None,
-    reset_time: options.ResetTime = None,
-    line_freq: options.LineFreq = None,
-    line_q: options.LineQ = None,
-    line: options.Line = None,
-    discard: options.Discard = None,
-    signal: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The detector: a table of time_s with flux_phi0 or current_a."),
-    ] = None,
+    signal: options.Signal = None,
     periods: Annotated[int, typer.Option(metavar="N", help="How many periods.")] = 1,
-    points: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Samples in each period. By default, 200 for each flux quantum."),
-    ] = None,
+    points: options.Points = None,
     quasi_static: options.QuasiStatic = False,
     track: options.Track = False,
-    track_gain: options.TrackGain = None,
-    track_harmonics: options.TrackHarmonics = None,
-    track_rate: options.TrackRate = None,
-    track_delay: options.TrackDelay = None,
-    smurf: options.Smurf = None,
     temperature: Annotated[
         str | None, typer.Option(metavar="T", help="Add the amplifier chain's noise, at this many K.")
     ] = None,
@@ -56,42 +39,32 @@ def ramp(
     ] = False,
     channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
     no_cache: NoCache = False,
+    **keywords: Unpack[TrackingKeywords],
 ) -> None:
     """S21 in time under a flux ramp, with a detector's signal and a fixed or a tracking tone."""
     check_targets(output, plot)
     loaded = mx.load(design, channel)
-    with progress_bar("ramp") as progress:
+    with campaign("ramp", jobs, scheduler) as where:
         result = mx.ramp(
             loaded,
             engine,
             freq=freq,
             power=power,
             flux=flux,
-            rate=rate,
-            quanta=quanta,
-            reset_time=reset_time,
-            line_freq=line_freq,
-            line_q=line_q,
-            line=line,
-            discard=discard,
             signal=signal,
             periods=periods,
             points=points,
             quasi_static=quasi_static,
             track=track,
-            track_gain=track_gain,
-            track_harmonics=track_harmonics,
-            track_rate=track_rate,
-            track_delay=track_delay,
-            smurf=smurf,
             temperature=temperature,
             seed=seed,
             tolerance=tolerance,
             single_mode=single_mode,
-            jobs=jobs,
             cache=not no_cache,
-            progress=progress,
+            **where,
+            **keywords,
         )
     if freq is None and loaded.freq is None:
         say(f"The tone that the ramp modulates most is {result.attrs['freq']:,.0f} Hz.")

@@ -1,35 +1,23 @@
 """`mumux readout`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.terminal import printable, progress_bar, say
+from mumux_net.cli.campaign import Scheduler, campaign
+from mumux_net.cli.terminal import printable, say
 from mumux_net.storage.output import check_target, json_text
+from mumux_net.text.ramp_keywords import TrackingKeywords
 
 
+@options.keyword_flags
 def readout(
     design: options.Design,
     freq: options.Tone = None,
     power: options.Power = None,
-    rate: options.Rate = None,
-    quanta: Annotated[
-        str | None,
-        typer.Option(metavar="N", help="The ramp's rise in Phi0. By default 1, or 4 if there is no rate."),
-    ] = None,
-    reset_time: options.ResetTime = None,
-    line_freq: options.LineFreq = None,
-    line_q: options.LineQ = None,
-    line: options.Line = None,
-    discard: options.Discard = None,
-    track_gain: options.TrackGain = None,
-    track_harmonics: options.TrackHarmonics = None,
-    track_rate: options.TrackRate = None,
-    track_delay: options.TrackDelay = None,
-    smurf: options.Smurf = None,
     temperature: options.Temperature = None,
     no_noise: Annotated[
         bool, typer.Option("--no-noise", help="Leave out the noise, whose maps take most of the time.")
@@ -42,10 +30,13 @@ def readout(
     ] = False,
     channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    **keywords: Unpack[TrackingKeywords],
 ) -> None:
     """How well a channel reads a detector, and how to run it.
 
-    If neither the options nor the design give a rate, the ramp's values that are left out are chosen.
+    If neither the options nor the design give a rate, the ramp's values that are left out are chosen, and the
+    quanta are then 4.
     """
     from mumux_net.report.readout import page as report
     from mumux_net.report.readout.verdict import summary
@@ -53,27 +44,9 @@ def readout(
     loaded = mx.load(design, channel)
     for name in report.FILES:
         check_target(output / name)
-    with progress_bar("readout") as progress:
+    with campaign("readout", jobs, scheduler) as where:
         result = mx.readout(
-            loaded,
-            freq=freq,
-            power=power,
-            rate=rate,
-            quanta=quanta,
-            reset_time=reset_time,
-            line_freq=line_freq,
-            line_q=line_q,
-            line=line,
-            discard=discard,
-            track_gain=track_gain,
-            track_harmonics=track_harmonics,
-            track_rate=track_rate,
-            track_delay=track_delay,
-            smurf=smurf,
-            temperature=temperature,
-            noise=not no_noise,
-            jobs=jobs,
-            progress=progress,
+            loaded, freq=freq, power=power, temperature=temperature, noise=not no_noise, **where, **keywords
         )
     path = report.write_report(result, output)
     if as_json:

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
@@ -12,10 +12,12 @@ from mumux_net.cli import options
 from mumux_net.cli.campaign import NoCache, Scheduler, campaign
 from mumux_net.cli.fit import Centre, Columns, Ports, note_measured
 from mumux_net.storage.output import check_target
+from mumux_net.text.ramp_keywords import RampKeywords
 
 NoSpice = Annotated[bool, typer.Option("--no-spice", help="A quick look without ngspice. It never passes.")]
 
 
+@options.keyword_flags
 def validate(
     design: options.Design,
     output: Annotated[
@@ -37,17 +39,11 @@ def validate(
         bool,
         typer.Option("--ramp", help="Also compare under a flux ramp. Any of the ramp's options implies it."),
     ] = False,
-    rate: options.Rate = None,
-    quanta: options.Quanta = None,
-    reset_time: options.ResetTime = None,
-    line_freq: options.LineFreq = None,
-    line_q: options.LineQ = None,
-    line: options.Line = None,
-    discard: options.Discard = None,
     channel: options.ChannelChoice = None,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
     no_cache: NoCache = False,
+    **keywords: Unpack[RampKeywords],
 ) -> None:
     """Cross-check the solvers and judge the analytical model."""
     loaded = mx.load(design, channel)
@@ -66,15 +62,9 @@ def validate(
             centre=centre,
             attenuation=attenuation,
             ramp=ramp,
-            rate=rate,
-            quanta=quanta,
-            reset_time=reset_time,
-            line_freq=line_freq,
-            line_q=line_q,
-            line=line,
-            discard=discard,
             cache=not no_cache,
             **where,
+            **keywords,
         )
     report = mx.write_report(validation, output)
 

@@ -13,7 +13,7 @@ from mumux_net.analysis.ramp.api import respond
 from mumux_net.analysis.ramp.request import check_work, run_of
 from mumux_net.arrays import Complexes
 from mumux_net.circuit import Channel, small_signal
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.crosscheck.checks import STAND_IN_LIMIT, Check
 from mumux_net.crosscheck.transient import NOT_RUN
@@ -85,7 +85,7 @@ def trusted(response: RampResponse) -> Complexes:
     return np.where(response.status == Status.OK, response.s21, MISSING)
 
 
-def planned(channel: Channel, settings: RampSettings, power: float) -> Run:
+def planned(channel: Channel, settings: Ramp, power: float) -> Run:
     """One period. With no rate, the ramp is scaled to the bandwidth."""
     if settings.rate is None:
         speed = _USUAL_SPEED * small_signal.mode(channel).bandwidth

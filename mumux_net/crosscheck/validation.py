@@ -6,11 +6,12 @@ import platform
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
 from mumux_net.analysis.query import request
-from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
+from mumux_net.analysis.ramp.request import given_ramp, settings_of
 from mumux_net.circuit import Channel, parameters
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.crosscheck import curves, ramp as under_ramp, results, transient
 from mumux_net.crosscheck.budget import budget
 from mumux_net.crosscheck.checks import (
@@ -27,6 +28,7 @@ from mumux_net.measured.readers.sources import Source
 from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
 from mumux_net.rules.api import review
 from mumux_net.rules.whole_circuit import Seen
+from mumux_net.text.ramp_keywords import RampKeywords, named_keywords
 from mumux_net.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "scikit-rf", "PySpice", "xarray", "matplotlib")
@@ -51,6 +53,7 @@ class Validation:
         return checks_table(f"Validation of {self.channel.name}", self.passed, self.checks)
 
 
+@named_keywords
 def validate(
     channel: Channel,
     *,
@@ -61,18 +64,12 @@ def validate(
     attenuation: float | str | None = None,
     ports: str | Sequence[int] | None = None,
     centre: float | str | None = None,
-    ramp: bool = False,
-    rate: Value | None = None,
-    quanta: Value | None = None,
-    reset_time: Value | None = None,
-    line_freq: Value | None = None,
-    line_q: Value | None = None,
-    line: "LineSource | None" = None,
-    discard: Value | None = None,
+    ramp: Ramp | bool = False,
     jobs: int | None = None,
     executor: Executor | None = None,
     cache: bool = True,
     progress: Progress | None = None,
+    **keywords: Unpack[RampKeywords],
 ) -> Validation:
     """Solve the channel with every engine, and compare them.
 
@@ -86,19 +83,13 @@ def validate(
         attenuation: The loss from the VNA to the chip for `measured`, in dB. By default it is fitted.
         ports: The device's input and output, such as (3, 4) or "S43". By default the pair with a resonance.
         centre: What the file's frequencies are relative to, in Hz.
-        ramp: Also compare ngspice and `hb` under a flux ramp. Any of `rate` to `discard` implies it. The design's
-            table [ramp] gives their defaults, and with no rate the ramp suits the bandwidth.
-        rate: The ramp's periods a second, in Hz.
-        quanta: Its rise in each period, in Φ0.
-        reset_time: The end of each period, in which it falls back, in s.
-        line_freq: The frequency of the bias line's pole pair, in Hz.
-        line_q: The quality factor of that pole pair.
-        line: The bias line as a measured two-port, in place of the pole pair.
-        discard: The start of each period that demodulation ignores, in s.
+        ramp: Also compare ngspice and `hb` under a flux ramp. Any of its keywords implies it. The design's
+            table [ramp] gives what it leaves out, and with no rate the ramp suits the bandwidth.
         jobs: How many local cores to use. By default all.
         executor: A `concurrent.futures` executor to use in place of the local cores.
         cache: Keep finished transients on disk, and use them again.
         progress: A function that is called with the pieces of work done and their total.
+        **keywords: The values of `ramp` one by one, such as `rate`. They override it.
 
     Returns:
         The checks and their evidence, which `write_report` draws.
@@ -116,10 +107,9 @@ def validate(
     if measured is None and any(each is not None for each in described.values()):
         raise InputError("columns, attenuation, ports and centre describe measured data, and none were given")
     data = None if measured is None else overlay(channel, measured, **described)
-    shape: dict[str, Any] = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
-    shape |= {"line_freq": line_freq, "line_q": line_q, "line": line}
-    asked = ramp or any(each is not None for each in shape.values())
-    period = under_ramp.planned(channel, settings_of(channel, **shape), level) if asked else None
+    given = given_ramp("validate", ramp, keywords)
+    asked = isinstance(ramp, Ramp) or ramp or given
+    period = under_ramp.planned(channel, settings_of(channel, given), level) if asked else None
     campaign, version, problem = started_campaign(workers, spice)
 
     with one_blas_thread():

@@ -5,14 +5,15 @@ import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from mumux_net.analysis.query import file_error, request
-from mumux_net.analysis.ramp.request import LineSource, SignalSource, Value, run_of, settings_of
+from mumux_net.analysis.ramp.request import SignalSource, given_ramp, run_of, settings_of
 from mumux_net.analysis.stability.instability import unstable_at
 from mumux_net.circuit import Channel, coverage, parameters, small_signal
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.design.files.bundled import CIRCUITS
 from mumux_net.engines import registry
@@ -32,6 +33,7 @@ from mumux_net.export import ramp_netlist, witness
 from mumux_net.parallel.workers import Workers, one_blas_thread
 from mumux_net.storage.output import PathLike, check_target, comment_text, write_texts
 from mumux_net.storage.overlap import note_input
+from mumux_net.text.ramp_keywords import RampKeywords, named_keywords
 from mumux_net.text.units import PHI0
 from mumux_net.version import __version__
 
@@ -40,6 +42,7 @@ _KEPT_RING_TIMES = 0.5
 _FLUX_CELLS = 32  # in a quantum
 
 
+@named_keywords
 def export_netlist(
     channel: Channel,
     path: PathLike,
@@ -49,17 +52,11 @@ def export_netlist(
     power: float | str | None = None,
     branch: str = "up",
     tolerance: float | None = None,
-    ramp: bool = False,
-    rate: Value | None = None,
-    quanta: Value | None = None,
-    reset_time: Value | None = None,
-    line_freq: Value | None = None,
-    line_q: Value | None = None,
-    line: "LineSource | None" = None,
-    discard: Value | None = None,
+    ramp: Ramp | bool = False,
     signal: SignalSource | None = None,
     periods: int | None = None,
     points: int | None = None,
+    **keywords: Unpack[RampKeywords],
 ) -> Path:
     """Write the `spice` engine's circuit as a netlist that `ngspice -b` runs.
 
@@ -74,18 +71,12 @@ def export_netlist(
         power: The power at the chip, in dBm. By default the design's readout power.
         branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets.
         tolerance: The error that is allowed in S21, which sets the step.
-        ramp: Print S21 in time under a flux ramp. Any of `rate` to `points` implies it. Without them, a design's
-            table [ramp] is not used.
-        rate: The ramp's periods a second, in Hz.
-        quanta: Its rise in each period, in Φ0.
-        reset_time: The end of each period, in which it falls back, in s.
-        line_freq: The frequency of the bias line's pole pair, in Hz.
-        line_q: The quality factor of that pole pair.
-        line: The bias line as a measured two-port, in place of the pole pair.
-        discard: The start of each period that demodulation ignores, in s.
+        ramp: Print S21 in time under a flux ramp. Its keywords, `signal`, `periods` and `points` each imply it.
+            Without them, a design's table [ramp] is not used.
         signal: The detector's flux: a file, a function from s to Φ0, or a pair (times in s, fluxes in Φ0).
         periods: How many periods to print.
         points: The samples in each period.
+        **keywords: The values of `ramp` one by one, such as `rate`. They override it.
 
     Returns:
         The file's path.
@@ -100,21 +91,14 @@ def export_netlist(
     request.check_channel(channel)
     channel = file_error.held_to(channel, tolerance)
     registry.choice(branch, registry.BRANCHES[:2], "branch")
-    shape: dict[str, Any] = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
-    shape |= {"line_freq": line_freq, "line_q": line_q, "line": line}
-    if ramp or any(each is not None for each in (*shape.values(), signal, periods, points)):
+    given = given_ramp("export_netlist", ramp, keywords)
+    samples: dict[str, Any] = {"signal": signal, "periods": periods, "points": points}
+    samples = {key: each for key, each in samples.items() if each is not None}
+    if isinstance(ramp, Ramp) or ramp or given or samples:
         if branch != "up":
             raise InputError("branch: under a ramp the circuit finds its own branch, so leave it out")
-        tone: dict[str, Any] = {
-            "freq": freq,
-            "flux": flux,
-            "power": power,
-            "signal": signal,
-            "points": points,
-        }
-        run = run_of(
-            channel, settings_of(channel, **shape).ramp(), periods=1 if periods is None else periods, **tone
-        )
+        sawtooth = settings_of(channel, given).ramp()
+        run = run_of(channel, sawtooth, freq=freq, flux=flux, power=power, **samples)
         limit = request.tolerance(tolerance, *refining.TOLERANCES)
         write_texts({target: _under_ramp(channel, run, limit)})
         return target

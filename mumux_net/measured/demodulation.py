@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import os
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -13,14 +13,16 @@ from mumux_net.analysis.demodulation.faults import filled_in, screened
 from mumux_net.analysis.demodulation.settings import complete
 from mumux_net.analysis.demodulation.slopes import PULSE_BIAS
 from mumux_net.analysis.query.labelled import dataset
+from mumux_net.analysis.ramp.request import given_ramp
 from mumux_net.circuit import Parameter
-from mumux_net.circuit.ramps.ramp import FluxRamp
+from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.measured.readers.record import Record, read_record
 from mumux_net.measured.readers.record_channels import RecordedChannel
 from mumux_net.text import units
 from mumux_net.text.files import blaming
+from mumux_net.text.ramp_keywords import SawtoothKeywords, named_keywords
 from mumux_net.text.wording import counted
 
 _START = Parameter(units.TIME, -1e10, 1e10)
@@ -30,17 +32,16 @@ _SEARCHED = 8  # channels, for the start and the reset that all share
 _VARIABLES = ("flux", "status", "amplitude", "noise", "misfit")
 
 
+@named_keywords
 def demodulate(
     record: Any,
     *,
-    rate: float | str | None = None,
-    quanta: float | str | None = None,
-    discard: float | str | None = None,
-    reset_time: float | str | None = None,
+    ramp: Ramp | None = None,
     start: float | str | None = None,
     sample_rate: float | str | None = None,
     channel: str | int | None = None,
     pulses: str | None = None,
+    **keywords: Unpack[SawtoothKeywords],
 ) -> xr.Dataset:
     """The signal's flux in each period of a flux ramp, up to a constant and with the sign of the input.
 
@@ -48,16 +49,14 @@ def demodulate(
         record: A path, a pair (times in s or as datetime64; S21, I + iQ or a real quantity), an array of samples,
             named arrays, or the result of `ramp`, whose own settings are then the defaults, also from its netCDF
             file. Its gain, rotation and offset do not matter.
-        rate: The ramp's periods a second, in Hz.
-        quanta: Its rise in each period, in Φ0; negative for a falling ramp. Left out, it is estimated for each
-            channel, as rising.
-        discard: The time that is dropped from the start of each period, in s.
-        reset_time: The end of each period, in which the ramp falls back, in s. It is dropped too.
+        ramp: The flux ramp, whose discard and reset are dropped from each period. Its bias line plays no part. Quanta
+            that are left out are estimated for each channel, as rising.
         start: A time at which a period begins, in s. This and `reset_time` are 0, unless the record shows otherwise.
         sample_rate: The samples a second, in Hz, of a record with no times. The first is then at time 0.
         channel: The name or number of one channel of the record. Left out, all are demodulated.
         pulses: "positive" or "negative": unwrap steps of up to 0.88 Φ0 a period in that direction and 0.12 Φ0 in
             the other, in place of 0.5 Φ0 in either.
+        **keywords: The values of `ramp` one by one, such as `rate`. They override it.
 
     Returns:
         `flux` (Φ0), `status`, the fundamental's `amplitude`, the flux's `noise` (Φ0 rms) and `misfit` along `time`
@@ -70,10 +69,11 @@ def demodulate(
         >>> mx.demodulate(record).flux.diff("time").values.round(2).tolist()
         [0.05, 0.05, 0.05]
     """
-    given = {"rate": rate, "quanta": quanta, "discard": discard, "reset_time": reset_time, "start": start}
     is_path = isinstance(record, str | os.PathLike)
     record = os.path.expanduser(record) if is_path else record  # noqa: PTH111 (never raises)
     with blaming(name := str(record) if is_path else "the record"):
+        asked = given_ramp("demodulate", ramp, keywords, SawtoothKeywords)
+        given = {key: getattr(asked, key) for key in SawtoothKeywords.__annotations__} | {"start": start}
         if not isinstance(pulses, str | None) or pulses not in _BIASES:
             raise InputError(f"pulses: give positive or negative, not {str(pulses)[:40]!r}")
         sampled = None if sample_rate is None else _SAMPLE_RATE.read(sample_rate, "sample_rate")
@@ -120,7 +120,7 @@ def _demodulated(record: Record, asked: FluxRamp, start: float, unknown: set[str
             found.status[found.status == Status.OK] = Status.UNEXPLAINED
         rows.append([getattr(found, key) for key in _VARIABLES])
     quanta = [ramps[name].quanta if name in ramps else np.nan for name in record.channels]
-    attrs: dict[str, Any] = {key: getattr(usual, key) for key in ("rate", "quanta", "discard", "reset_time")}
+    attrs = usual.timing
     if len(set(quanta)) > 1:
         del attrs["quanta"]
     notes = [*record.notes, *_estimates(asked, usual, quanta, start, unknown)]

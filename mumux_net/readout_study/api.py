@@ -3,16 +3,17 @@
 import dataclasses
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Executor
 from functools import cache
+from typing import Unpack
 
 from mumux_net.analysis.demodulation.demodulator import check_cycles
 from mumux_net.analysis.ramp.linearity import MAX_PERIOD, MAX_QUANTA
-from mumux_net.analysis.ramp.request import LineSource, Value, run_of, settings_of
-from mumux_net.analysis.ramp.smurf import SmurfSettings, with_smurf
+from mumux_net.analysis.ramp.request import given_ramp_and_loop, run_of, settings_of
 from mumux_net.analysis.steady import questions
 from mumux_net.circuit import Bank, Channel, small_signal
-from mumux_net.circuit.ramps.ramp import FluxRamp, RampSettings
-from mumux_net.circuit.ramps.tracking import TrackingLoop
+from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
+from mumux_net.circuit.ramps.tracking import Tracking, TrackingLoop
 from mumux_net.engines.protocol import Progress
 from mumux_net.engines.states import RAMP_TOLERANCES
 from mumux_net.errors import InputError, MumuxWarning
@@ -21,62 +22,47 @@ from mumux_net.readout_study import linearity, responses, signals, speed
 from mumux_net.readout_study.bench import NOT_RUN, OK, ReadoutSetup, Section
 from mumux_net.readout_study.noise import NoiseBench, paper
 from mumux_net.readout_study.result import Readout
-from mumux_net.rules.api import Review, check
+from mumux_net.rules.api import Review, review
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.ramp_choice import Adviser
+from mumux_net.text.ramp_keywords import TrackingKeywords, Value, named_keywords
 from mumux_net.text.units import format_quantity
 
-_SAWTOOTH = ("rate", "quanta", "reset_time", "discard")
 Studies = dict[str, Callable[[], Section]]
 
 
+@named_keywords
 def readout(
     channel: Channel,
     *,
     freq: Value | None = None,
     power: Value | None = None,
-    rate: Value | None = None,
-    quanta: Value | None = None,
-    reset_time: Value | None = None,
-    line_freq: Value | None = None,
-    line_q: Value | None = None,
-    line: "LineSource | None" = None,
-    discard: Value | None = None,
-    track_gain: Value | None = None,
-    track_harmonics: int | None = None,
-    track_rate: Value | None = None,
-    track_delay: Value | None = None,
-    smurf: SmurfSettings | None = None,
+    ramp: Ramp | None = None,
+    track: Tracking | None = None,
     temperature: Value | None = None,
     noise: bool = True,
     jobs: int | None = None,
+    executor: Executor | None = None,
     progress: Progress | None = None,
+    **keywords: Unpack[TrackingKeywords],
 ) -> Readout:
     """How well a channel reads a detector under a flux ramp, and how to run it.
 
-    The design's table [ramp] gives the defaults of the ramp's arguments. If there is no rate, the values that are
-    left out are chosen to meet the rules of `check`. A tracking tone is tried too.
+    If the ramp has no rate, the values that are left out are chosen to meet the rules of `check`. A tracking tone is
+    tried too.
 
     Args:
         channel: The channel, from `load` or `synthesise`.
         freq: The tone, in Hz. By default the design's, or the one that the ramp modulates most.
         power: The power at the chip, in dBm. By default the design's readout power.
-        rate: The ramp's periods a second, in Hz.
-        quanta: Its rise in each period, in Φ0.
-        reset_time: The end of each period, in which it falls back, in s.
-        line_freq: The frequency of the bias line's pole pair, in Hz.
-        line_q: The quality factor of that pole pair.
-        line: The bias line as a measured two-port, in place of the pole pair.
-        discard: The start of each period that demodulation ignores, in s.
-        track_gain: The gain of the tracking loop, as for `ramp`.
-        track_harmonics: How many harmonics of the modulation the tone follows.
-        track_rate: The loop's updates a second, in Hz.
-        track_delay: The age of each of its measurements, in s.
-        smurf: Track as SMuRF does, with these settings by their names in pysmurf, as for `ramp`.
+        ramp: The flux ramp. The design's table [ramp] gives what it leaves out.
+        track: The tracking loop to try.
         temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
         noise: Work out the noise and its maps, which take most of the time.
         jobs: How many local cores to use. By default all.
+        executor: A `concurrent.futures` executor to use in place of the local cores.
         progress: A function that is called with the pieces of work done and their total.
+        **keywords: The values of `ramp` and `track` one by one, such as `rate`, `track_gain` and `smurf`.
 
     Returns:
         The figures and their statuses, which `write_report` draws.
@@ -86,43 +72,36 @@ def readout(
         >>> result.passed, result.statuses["fastest_rate_hz"]
         (True, 'ok')
     """
-    solver, workers = questions.checked_solver(channel, "hb", None, False), Workers(jobs)
-    sawtooth, loop = with_smurf(
-        smurf,
-        channel.ramp,
-        {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard},
-        {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay},
-    )
-    tracking = TrackingLoop(**{key: value for key, value in loop.items() if value is not None})
-    given = settings_of(channel, line, line_freq=line_freq, line_q=line_q, **sawtooth)
+    solver, workers = questions.checked_solver(channel, "hb", None, False), Workers(jobs, executor)
+    given, tracking = given_ramp_and_loop("readout", channel, ramp, track or True, keywords)
+    assert tracking
+    given = settings_of(channel, given)
     own = {"freq": freq, "power": power, "temperature": temperature}
     channel = channel.replace(**{key: each for key, each in own.items() if each is not None})
     if given.rate:
-        ramp = given.ramp()
+        sawtooth = given.ramp()
     else:
-        ramp = _adviser(
-            channel, check(dataclasses.replace(channel, ramp=RampSettings()), jobs=jobs)
-        ).completed(given)
-    _check_ramp(channel, ramp)
-    run = run_of(channel, ramp)
-    settings = dataclasses.replace(given, **{key: getattr(ramp, key) for key in _SAWTOOTH})
-    as_run = dataclasses.replace(channel, ramp=settings)
-    review = check(as_run, jobs=jobs)
+        unramped = review(dataclasses.replace(channel, ramp=Ramp()), False, workers)
+        sawtooth = _adviser(channel, unramped).completed(given)
+    _check_ramp(channel, sawtooth)
+    run = run_of(channel, sawtooth)
+    as_run = dataclasses.replace(channel, ramp=dataclasses.replace(given, **sawtooth.timing))
+    checked = review(as_run, False, workers)
     bench = ReadoutSetup(dataclasses.replace(solver, tolerance=RAMP_TOLERANCES[0]), run, workers)
     with one_blas_thread():
-        studies = _studies(bench, _adviser(channel, review, ramp), review, tracking)
-        studies |= _noise_studies(bench, NoiseBench(as_run, jobs)) if noise else {}
+        studies = _studies(bench, _adviser(channel, checked, sawtooth), checked, tracking)
+        studies |= _noise_studies(bench, NoiseBench(as_run, jobs, executor=executor)) if noise else {}
         sections, notes = _sections(bench, studies, progress)
     for note in notes:
         warnings.warn(note, MumuxWarning, stacklevel=2)
     chosen = ["freq"] * (channel.freq is None)
-    chosen += [key for key in _SAWTOOTH if not given.rate and key not in given.given]
-    used = {"freq_hz": run.frequency, "power_dbm": run.power, **speed.ramp_values(ramp)}
-    return Readout(channel.name, used | {"m_in_h": channel.m_in, "chosen": chosen}, review, sections, notes)
+    chosen += [key for key in sawtooth.timing if not given.rate and key not in given.given]
+    used = {"freq_hz": run.frequency, "power_dbm": run.power, **speed.ramp_values(sawtooth)}
+    return Readout(channel.name, used | {"m_in_h": channel.m_in, "chosen": chosen}, checked, sections, notes)
 
 
-def _adviser(channel: Channel, review: Review, ramp: FluxRamp | None = None) -> Adviser:
-    return Adviser(Figures(Bank.of([channel]), review._whole, ramp, review._harmless), channel.limits)
+def _adviser(channel: Channel, checked: Review, ramp: FluxRamp | None = None) -> Adviser:
+    return Adviser(Figures(Bank.of([channel]), checked._whole, ramp, checked._harmless), channel.limits)
 
 
 def _check_ramp(channel: Channel, ramp: FluxRamp) -> None:
@@ -139,8 +118,8 @@ def _check_ramp(channel: Channel, ramp: FluxRamp) -> None:
         )
 
 
-def _studies(bench: ReadoutSetup, adviser: Adviser, review: Review, loop: TrackingLoop) -> Studies:
-    ramp, advice = bench.ramp, [each.advice for each in review.findings if each.advice]
+def _studies(bench: ReadoutSetup, adviser: Adviser, checked: Review, loop: TrackingLoop) -> Studies:
+    ramp, advice = bench.ramp, [each.advice for each in checked.findings if each.advice]
     discard = adviser.discard(
         ramp, next((each.value for each in advice if each.parameter == "discard"), None)
     )

@@ -1,7 +1,9 @@
 """The amplifier's noise under the ramp: as it is run, at its least, and where the paper's model would run it."""
 
 import dataclasses
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +13,7 @@ from mumux_net.analysis.noise.best import best_point, best_within_rules
 from mumux_net.analysis.noise.study import Study
 from mumux_net.analysis.query.request import Values
 from mumux_net.circuit import Channel, small_signal, stimulus
-from mumux_net.circuit.ramps.ramp import FluxRamp, RampSettings
+from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
 from mumux_net.engines.registry import solver
 from mumux_net.errors import ConvergenceError
 from mumux_net.readout_study.bench import NOT_RUN, OK, Section
@@ -31,9 +33,11 @@ class NoiseBench:
     engine: str = "hb"
     flux: float = 0.0
     within_rules: bool = True
+    executor: Executor | None = None
 
     def solve(self, freq: Values, power: Values) -> xr.Dataset:
-        return noise(self.channel, self.engine, freq=freq, power=power, flux=self.flux, jobs=self.jobs)
+        where: dict[str, Any] = {"jobs": self.jobs, "executor": self.executor}
+        return noise(self.channel, self.engine, freq=freq, power=power, flux=self.flux, **where)
 
     def at(self, freq: float, power: float) -> Section:
         return _point(self.solve(freq, power))
@@ -81,9 +85,7 @@ def paper(circuit: NoiseBench, ramp: FluxRamp, optimum: Section) -> Section:
     if optimum["status"] != OK:
         return {"status": NOT_RUN}
     # The model has no memory: the bias line is nothing to it, and the reset is just more time lost.
-    plain = RampSettings(
-        rate=ramp.rate, quanta=ramp.speed * ramp.period, discard=ramp.discard + ramp.reset_time
-    )
+    plain = Ramp(rate=ramp.rate, quanta=ramp.speed * ramp.period, discard=ramp.discard + ramp.reset_time)
     # Its designer knows nothing of the circuit's rules.
     advice = NoiseBench(
         dataclasses.replace(channel, ramp=plain),
@@ -91,6 +93,7 @@ def paper(circuit: NoiseBench, ramp: FluxRamp, optimum: Section) -> Section:
         "published",
         -ramp.speed * ramp.reset_time,
         within_rules=False,
+        executor=circuit.executor,
     ).least()
     if advice["status"] != OK:
         return {

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy import constants
@@ -11,9 +11,10 @@ from scipy import constants
 from mumux_net.analysis.chip.loading import poles_in_comb
 from mumux_net.analysis.chip.sweep import check_comb
 from mumux_net.analysis.query.request import MAX_PHI_RF
-from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
+from mumux_net.analysis.ramp.request import given_ramp, settings_of
 from mumux_net.circuit import Bank, Channel, Chip, Member, as_chip
 from mumux_net.circuit.limits import RULE_NAMES
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.errors import InputError
 from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
 from mumux_net.rules import comb_rules, crosstalk_rules, findings, groups, ramp_simulation, whole_circuit
@@ -24,6 +25,7 @@ from mumux_net.rules.ramp_rules import RAMP_RULES, ramp_figures, ramp_of
 from mumux_net.rules.rule import Finding
 from mumux_net.text import notebook
 from mumux_net.text.plain import plain
+from mumux_net.text.ramp_keywords import RampKeywords, Value, named_keywords
 
 _MEDIANS = ("f_r_hz", "bandwidth_hz", "swing_hz", "readout_swing_hz", "best_power_dbm")
 _COMB_NEEDS = {
@@ -88,21 +90,17 @@ class Review:
         )
 
 
+@named_keywords
 def check(
     design: Channel | Chip,
     *,
     strict: bool = False,
     freq: Value | None = None,
     power: Value | None = None,
-    rate: Value | None = None,
-    quanta: Value | None = None,
-    reset_time: Value | None = None,
-    line_freq: Value | None = None,
-    line_q: Value | None = None,
-    line: "LineSource | None" = None,
-    discard: Value | None = None,
+    ramp: Ramp | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
+    **keywords: Unpack[RampKeywords],
 ) -> Review:
     """Hold a channel or a chip to the rules, with the limits of its design file. It needs no ngspice.
 
@@ -114,15 +112,10 @@ def check(
         strict: Let a warning fail too.
         freq: The tone of a single channel, in Hz.
         power: The power at the chip, in dBm.
-        rate: The ramp's periods a second, in Hz.
-        quanta: Its rise in each period, in Φ0.
-        reset_time: The end of each period, in which it falls back, in s.
-        line_freq: The frequency of the bias line's pole pair, in Hz.
-        line_q: The quality factor of that pole pair.
-        line: The bias line as a measured two-port, in place of the pole pair.
-        discard: The start of each period that demodulation ignores, in s.
+        ramp: The flux ramp. The design's table [ramp] gives what it leaves out.
         jobs: How many local cores to use. By default all.
         progress: A function that is called with the pieces of work done and their total.
+        **keywords: The values of `ramp` one by one, such as `rate`. They override it.
 
     Returns:
         The figures, and a finding for each rule.
@@ -138,11 +131,10 @@ def check(
     changes: dict[str, Any] = {
         key: each for key, each in (("freq", freq), ("power", power)) if each is not None
     }
-    sawtooth: dict[str, Any] = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
-    for first in channels[:1]:
-        if (ramp := settings_of(first, line, line_freq=line_freq, line_q=line_q, **sawtooth)) != first.ramp:
-            ramp.ramp()  # refuses one that cannot be run
-            changes["ramp"] = ramp
+    given = given_ramp("check", ramp, keywords)
+    if channels and (merged := settings_of(channels[0], given)) != channels[0].ramp:
+        merged.ramp()  # refuses one that cannot be run
+        changes["ramp"] = merged
     return review(_changed(design, changes) if changes else design, strict, Workers(jobs, None, progress))
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.circuit import Limits
-from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, FluxRamp, RampSettings
+from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, FluxRamp, Ramp
 from mumux_net.errors import InputError
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.ramp_rules import RAMP_RULES, modulated, speed_limit, used_quanta
@@ -111,7 +111,7 @@ class Adviser:
             initial=0
         )
 
-    def completed(self, given: RampSettings) -> FluxRamp:
+    def completed(self, given: Ramp) -> FluxRamp:
         """For settings with no rate: what is given is kept, and the rate falls until the rules are met."""
         quanta = _USUAL_QUANTA if given.quanta is None else given.quanta
         speed = _USUAL_SPEED * min(self.limits.max_ramp_speed, 4.0) * float(self.figures.rest.bandwidth[0])
@@ -119,7 +119,7 @@ class Adviser:
         first = min(first, 0.5 / max((given.reset_time or 0) + (given.discard or 0), 1e-12))
         tried = []
         for rate in (_rounded_down(first * each, 2) for each in _LADDER[:12]):
-            usual = RampSettings(rate=rate, quanta=quanta, reset_time=_rounded(_USUAL_RESET / rate, 2))
+            usual = Ramp(rate=rate, quanta=quanta, reset_time=_rounded(_USUAL_RESET / rate, 2))
             ramp = given.over(usual).ramp()
             if given.discard is None and quanta:
                 ramp = dataclasses.replace(ramp, discard=self.shortest_discard(ramp) or 0.0)

@@ -14,6 +14,9 @@ from mumux_net.cli.main import app
 _CONSTRUCTED = ("Channel", "Chip", "Check", "Limits", "BareResonator")
 _PRIVATE = ("Resonator",)  # the engines' side of a channel
 
+# A release could not import these, only get one as a field. All else that it says of them must still hold.
+_RENAMED = {"RampSettings": "Ramp"}
+
 
 def facts():
     found, seen = [], set()
@@ -29,6 +32,8 @@ def facts():
 
 def holds(fact, now):
     """An argument that was required may have got a default since."""
+    for old, new in _RENAMED.items():
+        fact = fact.replace(old, new)
     subject, _, needed = fact.partition(" needs no more than ")
     if needed:
         wants = (

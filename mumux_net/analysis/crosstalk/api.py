@@ -2,7 +2,8 @@
 
 import dataclasses
 import warnings
-from typing import Any
+from concurrent.futures import Executor
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -12,15 +13,16 @@ from mumux_net.analysis.crosstalk import leaks, products, validity
 from mumux_net.analysis.crosstalk.comb import Averages, Comb, default_speed
 from mumux_net.analysis.demodulation.demodulator import check_cycles
 from mumux_net.analysis.query import labelled, request
-from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
+from mumux_net.analysis.ramp.request import given_ramp, settings_of
 from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import Channel, Chip, Parameter, as_chip, coverage, parameters, stimulus
 from mumux_net.circuit.chip import pick
-from mumux_net.circuit.ramps.ramp import FluxRamp, RampSettings
+from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError, MumuxWarning
-from mumux_net.parallel.workers import one_blas_thread
+from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
 from mumux_net.text import units
+from mumux_net.text.ramp_keywords import RampKeywords, Value, named_keywords
 
 MOST_QUANTA = 64  # in a period, where each must be followed
 MOST_CHANNEL_QUANTA = 25_000
@@ -30,42 +32,38 @@ _UNITS |= {"squid_products": "dBc", "amplifier_products": "dBc"}
 _WITHOUT_A_VALUE = (Status.NOT_CONVERGED, Status.BISTABLE, Status.NO_MODULATION)
 
 
+@named_keywords
 def crosstalk(
     chip: Chip | Channel,
     *,
     power: Value | None = None,
-    rate: Value | None = None,
-    quanta: Value | None = None,
-    reset_time: Value | None = None,
-    line_freq: Value | None = None,
-    line_q: Value | None = None,
-    line: "LineSource | None" = None,
-    discard: Value | None = None,
+    ramp: Ramp | None = None,
     iip3: Value | None = None,
     victim: str | int | None = None,
     source: str | int | None = None,
     flux: Value | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **keywords: Unpack[RampKeywords],
 ) -> xr.Dataset:
     """The crosstalk between a chip's channels, with every tone on and the flux ramp running.
 
-    Each tone is fixed, at its channel's `freq` or else where a slow ramp modulates it most. The design's table [ramp]
-    gives the defaults of the ramp's arguments. With no rate, the flux rises by a tenth of the narrowest bandwidth in
-    quanta a second.
+    Each tone is fixed, at its channel's `freq` or else where a slow ramp modulates it most. With no rate, the flux rises by
+    a tenth of the narrowest bandwidth in quanta a second.
 
     Args:
         chip: The chip, from `load_chip` or `synthesise_chip`.
         power: The power of each tone at the chip, in dBm. By default its channel's readout power.
-        rate: The ramp's periods a second, in Hz.
-        quanta: Its rise in each period, in Φ0.
-        reset_time: The end of each period, in which it falls back, in s.
-        line_freq: The frequency of the bias line's pole pair, in Hz.
-        line_q: The quality factor of that pole pair.
-        line: The bias line as a measured two-port, in place of the pole pair.
-        discard: The start of each period that demodulation ignores, in s.
+        ramp: The flux ramp. The design's table [ramp] gives what it leaves out.
         iip3: The amplifier's third-order intercept, in dBm at port 2.
         victim: Give one channel's error against a source's flux. It is a name, or a number from 1.
         source: That source. By default the victim's worst.
         flux: The victim's own flux, in Φ0. By default 0.
+        jobs: How many local cores to use. By default all.
+        executor: A `concurrent.futures` executor to use in place of the local cores.
+        progress: A function that is called with the pieces of work done and their total.
+        **keywords: The values of `ramp` one by one, such as `rate`. They override it.
 
     Returns:
         A row along `channel` for each that has a SQUID. Use a value only where its `status` is "ok".
@@ -88,7 +86,7 @@ def crosstalk(
         >>> found.status.values.tolist(), bool(found.error.max() < 0.01)
         (['ok', 'ok', 'ok'], True)
     """
-    chip = as_chip(chip)
+    chip, workers = as_chip(chip), Workers(jobs, executor, progress)
     channels = [each for each in chip.channels if isinstance(each, Channel)]
     if not channels:
         raise InputError(
@@ -111,26 +109,29 @@ def crosstalk(
         chip_powers(chip, level)
     intercept = None if iip3 is None else units.watts(request.single(iip3, _INTERCEPT, "iip3"))
     own_flux = request.single(0.0 if flux is None else flux, parameters.FLUX, "flux")
-    timing = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
-    settings = settings_of(channels[0], line, line_freq=line_freq, line_q=line_q, **timing)
-    ramp = _ramp(settings, chip)
-    most_samples = _allowed_samples(ramp, min(len(channels), leaks.SOURCES + 1) if named else len(channels))
+    settings = settings_of(channels[0], given_ramp("crosstalk", ramp, keywords))
+    sawtooth = _ramp(settings, chip)
+    most_samples = _allowed_samples(
+        sawtooth, min(len(channels), leaks.SOURCES + 1) if named else len(channels)
+    )
 
-    with np.errstate(all="ignore"), one_blas_thread():
-        comb = Comb.of(chip, level).crowded(ramp.speed)
-        mean, sources = comb.averages(ramp.speed), leaks.strongest_sources(comb)
+    with np.errstate(all="ignore"), one_blas_thread(), workers.in_stages() as stage:
+        comb = Comb.of(chip, level).crowded(sawtooth.speed)
+        mean, sources = comb.averages(sawtooth.speed), leaks.strongest_sources(comb)
         ranks = [int(np.argmax(comb.members == each)) for each in named]
         victims = np.array(ranks[:1]) if named else np.arange(len(comb))
         sources = np.array([ranks[1:]]) if ranks[1:] else sources[victims]
-        found, points = leaks.refined(comb, ramp, victims, sources, most_samples)
-        status = validity.judged(chip, comb, mean, ramp, victims, found)
+        found, points = leaks.refined(
+            comb, sawtooth, victims, sources, most_samples, stage("solving the channels")
+        )
+        status = validity.judged(chip, comb, mean, sawtooth, victims, found)
         sampled = any(each.resonator.displaced() for each in chip.channels)
         of_file = validity.file_share(chip, comb, victims, found) * found.error.max(axis=1, initial=0)
         more = {"file_error": _known(of_file, found.status)} if sampled else {}
         names = np.array([chip.channels[each].name for each in comb.members])
         if named:
             worst = int(sources[0, np.argmax(found.error[0])])
-            fluxes, error = leaks.curve(comb, ramp, ranks[0], worst, own_flux, points)
+            fluxes, error = leaks.curve(comb, sawtooth, ranks[0], worst, own_flux, points)
             arrays = {"error": _known(error, found.status), "status": np.repeat(status, error.size)}
             arrays |= {key: np.repeat(each, error.size) for key, each in more.items()}
             result = labelled.dataset(arrays, ("source_flux",), {"source_flux": fluxes}, {})
@@ -139,7 +140,7 @@ def crosstalk(
             result = _table(comb, mean, found, status, names, intercept, more)
     for name in _UNITS.keys() & result.variables.keys():
         result[name].attrs["units"] = _UNITS[name]
-    attrs = {key: getattr(ramp, key) for key in timing} | ({"line": str(ramp.line)} if ramp.line else {})
+    attrs = sawtooth.timing | ({"line": str(sawtooth.line)} if sawtooth.line else {})
     return result.assign_attrs(
         name=chip.name, engine="crosstalk", default_rate=int(not settings.rate), **attrs
     )
@@ -167,7 +168,7 @@ def _place(chip: Chip, which: str | int) -> int:
     return [each.name for each in chip.channels].index(member.name)
 
 
-def _ramp(settings: RampSettings, chip: Chip) -> FluxRamp:
+def _ramp(settings: Ramp, chip: Chip) -> FluxRamp:
     if settings.rate is None:
         settings = dataclasses.replace(settings, rate=default_speed(chip) / max(abs(settings.quanta or 1), 1))
     check_cycles(ramp := settings.ramp())

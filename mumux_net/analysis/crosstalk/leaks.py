@@ -5,6 +5,7 @@ own resonator modulates, drives the victim's SQUID. Each is a product of one wav
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from mumux_net.analysis.crosstalk.comb import POINTS, Comb
 from mumux_net.analysis.crosstalk.reading import FluxGrid, FluxSensitivity, read, steps_in
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit.ramps.ramp import FluxRamp
+from mumux_net.engines.protocol import Runner
 from mumux_net.engines.states import Status
+from mumux_net.parallel.workers import Workers
 
 FLUXES = 16  # of each detector, in a quantum
 SOURCES = 8  # for each victim
@@ -21,6 +24,7 @@ _CURVE = 128
 _MOST_POINTS = 512
 _PRECISION = 0.02  # of the victim's worst error
 _MATTERS = 0.1  # likewise
+_HERE = Workers(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,38 +67,51 @@ def strongest_sources(comb: Comb) -> Integers:
     return np.concatenate(rows)
 
 
-def leaks(comb: Comb, ramp: FluxRamp, victims: Integers, sources: Integers, points: int = POINTS) -> Leaks:
-    plain = is_plain(ramp)
-    if plain:
+def leaks(
+    comb: Comb,
+    ramp: FluxRamp,
+    victims: Integers,
+    sources: Integers,
+    points: int = POINTS,
+    runner: Runner = _HERE,
+) -> Leaks:
+    """The `runner` takes the victims in groups, whose size does not depend on it."""
+    if plain := is_plain(ramp):
         grid = FluxGrid.of(FluxRamp(rate=min(abs(ramp.speed), 1e9)), points, np.zeros(1))
     else:
         grid = FluxGrid.of(ramp, points, np.arange(FLUXES) / FLUXES)
-    error, slope, status = np.zeros(sources.shape), np.zeros(sources.shape), np.zeros(victims.size, int)
     size = max(_SAMPLES_AT_ONCE // grid.flux.size, SOURCES)
-    for some in (slice(start, start + size) for start in range(0, victims.size, size)):
-        channels = np.union1d(victims[some], sources[some])
-        reading = read(comb, channels, grid)
-        for column, others in enumerate(sources[some].T):
-            spectra = _spectra(comb, channels, reading, victims[some], others, plain)
-            error[some, column] = np.abs(_curves(spectra)).max((1, 2))
-            slope[some, column] = np.abs(_curves(spectra * 2j * np.pi * np.arange(spectra.shape[-1]))).max(
-                (1, 2)
-            )
-        own, theirs = (reading.status[np.searchsorted(channels, each[some])] for each in (victims, sources))
-        slight = error[some] < _MATTERS * error[some].max(axis=1, initial=0, keepdims=True)
-        # A tone that is not modulated is still a source like any other.
-        spoilt = (~np.isin(theirs, (Status.OK, Status.NO_MODULATION)) & ~slight).any(axis=1)
-        status[some] = np.where((own == Status.OK) & spoilt, Status.SOURCE_FAILED, own)
+    groups = [slice(start, start + size) for start in range(0, victims.size, size)]
+    solved = runner.map(partial(_of_group, comb, grid, plain), [(victims[x], sources[x]) for x in groups])
+    error, slope, status = np.zeros(sources.shape), np.zeros(sources.shape), np.zeros(victims.size, int)
+    for group, each in zip(groups, solved, strict=True):
+        error[group], slope[group], status[group] = each.error, each.slope, each.status
     return Leaks(sources, error, slope, status)
 
 
+@np.errstate(all="ignore")
+def _of_group(comb: Comb, grid: FluxGrid, plain: bool, group: tuple[Integers, Integers]) -> Leaks:
+    victims, sources = group
+    channels = np.union1d(victims, sources)
+    reading, error, slope = read(comb, channels, grid), np.zeros(sources.shape), np.zeros(sources.shape)
+    for column, others in enumerate(sources.T):
+        spectra = _spectra(comb, channels, reading, victims, others, plain)
+        error[:, column] = np.abs(_curves(spectra)).max((1, 2))
+        slope[:, column] = np.abs(_curves(spectra * 2j * np.pi * np.arange(spectra.shape[-1]))).max((1, 2))
+    own, theirs = (reading.status[np.searchsorted(channels, each)] for each in group)
+    slight = error < _MATTERS * error.max(axis=1, initial=0, keepdims=True)
+    # A tone that is not modulated is still a source like any other.
+    failed = (~np.isin(theirs, (Status.OK, Status.NO_MODULATION)) & ~slight).any(axis=1)
+    return Leaks(sources, error, slope, np.where((own == Status.OK) & failed, Status.SOURCE_FAILED, own))
+
+
 def refined(
-    comb: Comb, ramp: FluxRamp, victims: Integers, sources: Integers, most_samples: int
+    comb: Comb, ramp: FluxRamp, victims: Integers, sources: Integers, most_samples: int, runner: Runner
 ) -> tuple[Leaks, int]:
     """As `leaks`, with more points for the victims that need them. Also gives the most points that were used."""
-    points, found = POINTS, leaks(comb, ramp, victims, sources)
+    points, found = POINTS, leaks(comb, ramp, victims, sources, POINTS, runner)
     open_ = np.flatnonzero(found.status == Status.OK)
-    coarse = leaks(comb, ramp, victims[open_], sources[open_], POINTS // 2).error
+    coarse = leaks(comb, ramp, victims[open_], sources[open_], POINTS // 2, runner).error
     while True:
         allowed = _PRECISION * found.error[open_].max(axis=1, initial=0, keepdims=True) + 1e-12
         loose = ~(np.abs(found.error[open_] - coarse) <= allowed).all(axis=1)
@@ -103,7 +120,7 @@ def refined(
             found.status[open_] = Status.STEP_NOT_CONVERGED
             return found, points
         points, coarse = 2 * points, found.error[open_]
-        fine = leaks(comb, ramp, victims[open_], sources[open_], points)
+        fine = leaks(comb, ramp, victims[open_], sources[open_], points, runner)
         found.error[open_], found.slope[open_], found.status[open_] = fine.error, fine.slope, fine.status
 
 

@@ -1,8 +1,9 @@
 """`noise`: the flux and current noise of a channel, as it is run."""
 
 import dataclasses
+from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -15,23 +16,25 @@ from mumux_net.analysis.noise.sources import TLS_REFERENCE, USUAL_TEMPERATURE, N
 from mumux_net.analysis.noise.study import Study
 from mumux_net.analysis.query import file_error, labelled, request
 from mumux_net.analysis.query.request import Values
-from mumux_net.analysis.ramp.request import LineSource, Value, settings_of, tracking_of
-from mumux_net.analysis.ramp.smurf import SmurfSettings, with_smurf
+from mumux_net.analysis.ramp.request import given_ramp_and_loop, settings_of
 from mumux_net.analysis.ramp.tone import best_tone
 from mumux_net.analysis.steady import questions
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Parameter, small_signal
-from mumux_net.circuit.ramps.ramp import FluxRamp
+from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
+from mumux_net.circuit.ramps.tracking import Tracking
 from mumux_net.engines.protocol import Pair, Progress
 from mumux_net.engines.registry import BRANCHES, choice
 from mumux_net.errors import InputError
 from mumux_net.parallel.workers import Workers
 from mumux_net.text import units
+from mumux_net.text.ramp_keywords import TrackingKeywords, Value, named_keywords
 
 MAX_POINTS, MAX_RAMPED_POINTS, MAX_TRACKED_POINTS = 2_000_000, 20_000, 1000
 MAX_SIGNAL_FREQUENCIES = 1000
 
 
+@named_keywords
 def noise(
     channel: Channel,
     engine: str = "hb",
@@ -41,21 +44,10 @@ def noise(
     flux: Values | None = None,
     power: Values | None = None,
     best: bool = False,
-    rate: Value | None = None,
-    quanta: Value | None = None,
-    reset_time: Value | None = None,
-    line_freq: Value | None = None,
-    line_q: Value | None = None,
-    line: "LineSource | None" = None,
-    discard: Value | None = None,
+    ramp: Ramp | None = None,
     fixed_flux: bool = False,
     quasi_static: bool = False,
-    track: bool = False,
-    track_gain: Value | None = None,
-    track_harmonics: int | None = None,
-    track_rate: Value | None = None,
-    track_delay: Value | None = None,
-    smurf: SmurfSettings | None = None,
+    track: Tracking | bool = False,
     tls_level: Value | None = None,
     tls_slope: Value | None = None,
     at: Values | None = None,
@@ -63,7 +55,9 @@ def noise(
     branch: str = "up",
     single_mode: bool = False,
     jobs: int | None = None,
+    executor: Executor | None = None,
     progress: Progress | None = None,
+    **keywords: Unpack[TrackingKeywords],
 ) -> xr.Dataset:
     """The flux noise on a grid of flux, power and tone.
 
@@ -79,21 +73,10 @@ def noise(
         power: The powers at the chip, in dBm. By default the design's readout power.
         best: Give the one point of least noise that is stable and clear of folds, at a power that `check`
             allows. A value that is given is then held, and a list gives the range to search.
-        rate: The ramp's periods a second, in Hz.
-        quanta: Its rise in each period, in Φ0.
-        reset_time: The end of each period, in which it falls back, in s.
-        line_freq: The frequency of the bias line's pole pair, in Hz.
-        line_q: The quality factor of that pole pair.
-        line: The bias line as a measured two-port, in place of the pole pair.
-        discard: The start of each period that demodulation ignores, in s.
+        ramp: The flux ramp. The design's table [ramp] gives what it leaves out.
         fixed_flux: Ignore the design's ramp.
         quasi_static: Leave out the resonator's memory.
-        track: Let the tone follow the resonance, as in `ramp`.
-        track_gain: The gain of the tracking loop, as for `ramp`.
-        track_harmonics: How many harmonics of the modulation the tone follows.
-        track_rate: The loop's updates a second, in Hz.
-        track_delay: The age of each of its measurements, in s.
-        smurf: Track as SMuRF does, with these settings by their names in pysmurf, as for `ramp`.
+        track: Let the tone follow the resonance, with this loop or the usual one.
         tls_level: The resonator's fractional frequency noise at 1 kHz, in 1/Hz.
         tls_slope: Its exponent against frequency. By default −0.5.
         at: The signal's frequency, in Hz: by default 0, or 1 kHz with a `tls_level`. Several values add the axis
@@ -102,7 +85,9 @@ def noise(
         branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets.
         single_mode: Keep the harmonics of `hb` out of the resonator.
         jobs: How many local cores to use. By default all.
+        executor: A `concurrent.futures` executor to use in place of the local cores.
         progress: A function that is called with the pieces of work done and their total.
+        **keywords: The values of `ramp` and `track` one by one, such as `rate`, `track_gain` and `smurf`.
 
     Returns:
         `noise` (Φ0/√Hz, one-sided), `phi_rf` (Φ0) and `status` on the axes `flux`, `power` and `freq`. A design with
@@ -115,33 +100,27 @@ def noise(
         >>> found.status.item(), round(found.noise.item() * 1e6, 2)
         ('ok', 0.34)
     """
-    solver, workers = (
-        questions.checked_solver(channel, engine, None, single_mode),
-        Workers(jobs, None, progress),
-    )
+    solver = questions.checked_solver(channel, engine, None, single_mode)
+    workers = Workers(jobs, executor, progress)
     if solver.transient:
         raise InputError(
             f"the slope of S21 would drown in the error of {engine}'s transients; use another engine"
         )
-    sawtooth, loop = with_smurf(
-        smurf,
-        channel.ramp,
-        {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard},
-        {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay},
-    )
-    ramp = ramp_for(channel, fixed_flux, **sawtooth, line_freq=line_freq, line_q=line_q, line=line)
-    tracking = tracking_of(track or smurf is not None, **loop)
-    sources = sources_of(channel, ramp, temperature, tls_level, tls_slope, at, spectrum)
-    study = Study(solver, sources, ramp, tracking, quasi_static, choice(branch, BRANCHES[:2], "branch"))
-    if tracking and ramp and study.has_memory:
-        tracking.check(ramp)
+    given, tracking = given_ramp_and_loop("noise", channel, ramp, track, keywords)
+    sawtooth = ramp_for(channel, given, fixed_flux)
+    sources = sources_of(channel, sawtooth, temperature, tls_level, tls_slope, at, spectrum)
+    study = Study(solver, sources, sawtooth, tracking, quasi_static, choice(branch, BRANCHES[:2], "branch"))
+    if tracking and sawtooth and study.has_memory:
+        tracking.check(sawtooth)
     elif tracking:
         raise InputError(
             "a tracking tone needs a ramp and the resonator's envelope; give a rate, and use hb or exact"
         )
-    fluxes, powers = request.fluxes(flux, 0.0 if ramp else 0.25), request.powers(channel, power)
+    fluxes, powers = request.fluxes(flux, 0.0 if sawtooth else 0.25), request.powers(channel, power)
     if freq is None and not best:
-        freq = channel.freq or (best_tone(channel, float(powers.mean()), ramp.speed) if ramp else None)
+        freq = channel.freq or (
+            best_tone(channel, float(powers.mean()), sawtooth.speed) if sawtooth else None
+        )
     freqs = request.frequencies(channel, freq, 1, 101, 20)
     attrs = {"engine": engine, "name": channel.name}
     if best:
@@ -159,7 +138,7 @@ def noise(
     )
     if not (solver.flags_instability or study.has_memory):
         visited = [(each, level) for each in np.linspace(0, 0.5, 9).tolist() for level in powers.tolist()]
-        questions.warn_if_unstable(channel, freqs, branch, visited if ramp else pairs, workers)
+        questions.warn_if_unstable(channel, freqs, branch, visited if sawtooth else pairs, workers)
     attrs |= file_error.harmonics_note(channel, solver)
     return dataset(study, found, {"flux": fluxes, "power": powers, "freq": freqs}, attrs)
 
@@ -169,13 +148,12 @@ def _solve(study: Study, piece: tuple[Floats, Pair]) -> Noise:
     return found if study.ramp else rolled_off(study, found, *piece)
 
 
-def ramp_for(channel: Channel, fixed_flux: bool = False, **options: Any) -> FluxRamp | None:
-    named = [key for key, value in options.items() if value is not None]
-    if fixed_flux and named:
-        raise InputError(f"{named[0]} is for a ramp, and fixed_flux asks for none")
-    if fixed_flux or not (named or channel.ramp.rate):
+def ramp_for(channel: Channel, given: Ramp | None = None, fixed_flux: bool = False) -> FluxRamp | None:
+    if fixed_flux and given:
+        raise InputError(f"{next(iter(given.given))} is for a ramp, and fixed_flux asks for none")
+    if fixed_flux or not (given or channel.ramp.rate):
         return None
-    check_cycles(ramp := settings_of(channel, **options).ramp())
+    check_cycles(ramp := settings_of(channel, given or Ramp()).ramp())
     return ramp
 
 
@@ -238,7 +216,7 @@ def dataset(study: Study, found: Noise, coords: dict[str, Floats], attrs: dict[s
     else:
         attrs["at"] = sources.at[0]
     if ramp:
-        attrs |= {key: getattr(ramp, key) for key in ("rate", "quanta", "reset_time", "discard")}
+        attrs |= ramp.timing
         attrs |= {"quasi_static": int(not study.has_memory), "track": int(bool(study.tracking))}
     shape = [each.size for each in coords.values()]
     arrays = {name: each.reshape(shape) for name, each in arrays.items()}

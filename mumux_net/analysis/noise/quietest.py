@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, Unpack
 
 import numpy as np
 from scipy import optimize
@@ -14,14 +14,16 @@ from mumux_net.analysis.noise.api import ramp_for, sources_of
 from mumux_net.analysis.noise.best import best_point
 from mumux_net.analysis.noise.folds import Range, is_clear
 from mumux_net.analysis.noise.study import Study
-from mumux_net.analysis.ramp.request import LineSource, Value, settings_of
+from mumux_net.analysis.ramp.request import given_ramp, settings_of
 from mumux_net.arrays import Floats
 from mumux_net.circuit import PARAMETERS, Channel, Chip, Parameter, small_signal, stimulus
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.design.synthesis import solve
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalanceEngine
 from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError, InputError, MumuxWarning
 from mumux_net.text import units
+from mumux_net.text.ramp_keywords import RampKeywords, Value, named_keywords
 
 Design = TypeVar("Design", Channel, Chip)
 _INSIDE = 0.99  # of a limit of `check`, so that rounding cannot break it
@@ -38,37 +40,28 @@ class Choice(NamedTuple):
     tone: float
 
 
+@named_keywords
 def quietest(
     design: Design,
     *,
     beta_l: Value | None = None,
     swing: Value | None = None,
     temperature: Value | None = None,
-    rate: Value | None = None,
-    quanta: Value | None = None,
-    reset_time: Value | None = None,
-    line_freq: Value | None = None,
-    line_q: Value | None = None,
-    line: "LineSource | None" = None,
-    discard: Value | None = None,
+    ramp: Ramp | None = None,
+    **keywords: Unpack[RampKeywords],
 ) -> Design:
     """The design with the same f_r and bandwidth that has the least noise after demodulation.
 
     β_L, the swing, the power and the tone are chosen within the design's limits, and clear of folds. A power that the
-    design has is held. The design's table [ramp] gives the defaults of the ramp's arguments.
+    design has is held.
 
     Args:
         design: A channel or a chip.
         beta_l: Hold β_L at this value.
         swing: Hold the small-signal swing at this value, in Hz.
         temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
-        rate: The ramp's periods a second, in Hz.
-        quanta: Its rise in each period, in Φ0.
-        reset_time: The end of each period, in which it falls back, in s.
-        line_freq: The frequency of the bias line's pole pair, in Hz.
-        line_q: The quality factor of that pole pair.
-        line: The bias line as a measured two-port, in place of the pole pair.
-        discard: The start of each period that demodulation ignores, in s.
+        ramp: The flux ramp. The design's table [ramp] gives what it leaves out.
+        **keywords: The values of `ramp` one by one, such as `rate`. They override it.
 
     Returns:
         The new design, which holds the ramp and the temperature too. Every channel of a chip takes the choice that is
@@ -84,8 +77,7 @@ def quietest(
     channels = [each for each in members if isinstance(each, Channel)]
     if not channels or not all(each.resonator.tuning for each in channels):
         raise InputError("the least noise can be sought only for a SQUID on a line or on a lumped resonator")
-    options: dict[str, Any] = {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard}
-    ramp = settings_of(channels[0], line, line_freq=line_freq, line_q=line_q, **options)
+    ramp = settings_of(channels[0], given_ramp("quietest", ramp, keywords))
     ramp.ramp()
     shared: dict[str, Any] = {"ramp": ramp} | ({} if temperature is None else {"temperature": temperature})
     middle = sorted(channels, key=lambda each: small_signal.mode(each).frequency)[len(channels) // 2]

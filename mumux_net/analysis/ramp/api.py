@@ -2,7 +2,8 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from concurrent.futures import Executor
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -10,29 +11,30 @@ import xarray as xr
 from mumux_net.analysis.query import file_error, labelled, request
 from mumux_net.analysis.ramp import lock, quasi_static as steady, validity
 from mumux_net.analysis.ramp.request import (
-    LineSource,
     SignalSource,
-    Value,
     check_work,
+    given_ramp_and_loop,
     noise_of,
     run_of,
     settings_of,
-    tracking_of,
 )
-from mumux_net.analysis.ramp.smurf import SmurfSettings, with_smurf
 from mumux_net.analysis.steady import questions
 from mumux_net.circuit import Channel, parameters, small_signal
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.run import Run
+from mumux_net.circuit.ramps.tracking import Tracking
 from mumux_net.engines.forecast import announce_if_slow
 from mumux_net.engines.protocol import Engine, Progress
 from mumux_net.engines.registry import ENGINES, engine_named
 from mumux_net.engines.states import RAMP_TOLERANCES, RampResponse
 from mumux_net.errors import InputError
 from mumux_net.parallel.workers import Workers, one_blas_thread
+from mumux_net.text.ramp_keywords import TrackingKeywords, Value, named_keywords
 
 _CHUNK = 65_536
 
 
+@named_keywords
 def ramp(
     channel: Channel,
     engine: str = "hb",
@@ -40,35 +42,23 @@ def ramp(
     freq: Value | None = None,
     power: Value | None = None,
     flux: Value | None = None,
-    rate: Value | None = None,
-    quanta: Value | None = None,
-    reset_time: Value | None = None,
-    line_freq: Value | None = None,
-    line_q: Value | None = None,
-    line: "LineSource | None" = None,
-    discard: Value | None = None,
+    ramp: Ramp | None = None,
     signal: SignalSource | None = None,
     periods: int = 1,
     points: int | None = None,
     quasi_static: bool = False,
-    track: bool = False,
-    track_gain: Value | None = None,
-    track_harmonics: int | None = None,
-    track_rate: Value | None = None,
-    track_delay: Value | None = None,
-    smurf: SmurfSettings | None = None,
+    track: Tracking | bool = False,
     temperature: Value | None = None,
     seed: int | None = None,
     tolerance: float | None = None,
     single_mode: bool = False,
     jobs: int | None = None,
+    executor: Executor | None = None,
     cache: bool = True,
     progress: Progress | None = None,
+    **keywords: Unpack[TrackingKeywords],
 ) -> xr.Dataset:
     """S21 in time under a flux ramp, starting in the periodic state.
-
-    The design's table [ramp] gives the defaults of the ramp's arguments. With `track` the tone follows the resonance:
-    at each update, a constant and some harmonics of its frequency move by the gain times its error.
 
     Args:
         channel: The channel, from `load` or `synthesise`.
@@ -76,32 +66,23 @@ def ramp(
         freq: The tone, in Hz. By default the design's, or the one that the ramp modulates most.
         power: The power at the chip, in dBm. By default the design's readout power.
         flux: Where the ramp starts, in Φ0. By default 0.
-        rate: The ramp's periods a second, in Hz.
-        quanta: Its rise in each period, in Φ0. By default 1.
-        reset_time: The end of each period, in which it falls back, in s.
-        line_freq: The frequency of the bias line's pole pair, in Hz.
-        line_q: The quality factor of that pole pair.
-        line: The bias line as a measured two-port, in place of the pole pair.
-        discard: The start of each period that demodulation and tracking ignore, in s.
+        ramp: The flux ramp. The design's table [ramp] gives what it leaves out.
         signal: The detector's flux: a file, a function from s to Φ0, or a pair (times in s, fluxes in Φ0).
         periods: How many periods to give.
         points: The evenly spaced samples in each period. By default 200 for each flux quantum.
         quasi_static: Give the steady states along the flux, without the resonator's memory.
-        track: Let the tone follow the resonance.
-        track_gain: The loop's gain. By default 1/32, or less under a slow ramp or with a long delay.
-        track_harmonics: How many harmonics of the modulation the tone follows. By default 3.
-        track_rate: The loop's updates a second, in Hz. By default 2.4 MHz.
-        track_delay: The age of each of its measurements, in s. By default 0.
-        smurf: Track as SMuRF does, with its delay of 8.8 µs. It is a dict or text of any of pysmurf's `feedback_gain`,
-            `feedback_start_frac`, `feedback_end_frac`, `reset_rate_khz`, `lms_freq_hz` and `lms_enable1` to 3.
+        track: Let the tone follow the resonance, with this loop or the usual one.
         temperature: Add the white noise of an amplifier chain at this temperature, in K, to the samples and to a
             tracking loop.
         seed: The same seed gives the same noise. A seed alone takes the design's temperature.
         tolerance: The error that is allowed in S21: by default 1e-3, and 1e-2 for `spice`.
         single_mode: Keep the harmonics of `hb` out of the resonator.
         jobs: How many local cores to use. By default all.
+        executor: A `concurrent.futures` executor to use in place of the local cores, for transients, steady
+            states and tests of stability. An envelope is one piece of work, and is followed here.
         cache: Keep finished transients on disk, and use them again.
         progress: A function that is called with the pieces of work done and their total.
+        **keywords: The values of `ramp` and `track` one by one, such as `rate`, `track_gain` and `smurf`.
 
     Returns:
         `s21`, `flux` (Φ0), `phi_rf` (Φ0), `error_estimate` and `status` on the axis `time` (s). Use a value only
@@ -113,15 +94,9 @@ def ramp(
         >>> record.sizes["time"], bool((record.status == "ok").all())
         (200, True)
     """
-    kind, workers = engine_named(engine), Workers(jobs, None, progress, cache)
+    kind, workers = engine_named(engine), Workers(jobs, executor, progress, cache)
     solver = questions.checked_solver(channel, engine, tolerance if quasi_static else None, single_mode)
-    sawtooth, loop = with_smurf(
-        smurf,
-        channel.ramp,
-        {"rate": rate, "quanta": quanta, "reset_time": reset_time, "discard": discard},
-        {"gain": track_gain, "harmonics": track_harmonics, "rate": track_rate, "delay": track_delay},
-    )
-    tracking = tracking_of(track or smurf is not None, **loop)
+    given, tracking = given_ramp_and_loop("ramp", channel, ramp, track, keywords)
     if not (quasi_static or kind.ramp_tolerances):
         able = ", ".join(name for name in ENGINES if engine_named(name).ramp_tolerances)
         raise InputError(f"{engine} has only steady states; ask for quasi-static, or use one of {able}")
@@ -129,7 +104,7 @@ def ramp(
         raise InputError(
             "a tracking tone needs the resonator's envelope; use hb or exact, and not quasi-static"
         )
-    settings = settings_of(channel, line, line_freq=line_freq, line_q=line_q, **sawtooth)
+    settings = settings_of(channel, given)
     level = None if power is None else request.single(power, parameters.POWER, "power")
     announce_if_slow(channel, request.powers(channel, level).item())
     run = run_of(
@@ -199,10 +174,8 @@ def dataset(run: Run, response: RampResponse, attrs: dict[str, Any]) -> xr.Datas
         "phi_rf": response.phi_rf,
         "error_estimate": response.error,
     }
-    attrs = attrs | {"freq": run.frequency, "power": run.power, "rate": ramp.rate, "quanta": ramp.quanta}
-    attrs |= {"reset_time": ramp.reset_time, "discard": ramp.discard} | (
-        {"line": str(ramp.line)} if ramp.line else {}
-    )
+    attrs = attrs | {"freq": run.frequency, "power": run.power} | ramp.timing
+    attrs |= {"line": str(ramp.line)} if ramp.line else {}
     if run.tracking:
         attrs["track_rate"] = run.tracking.updates(ramp) * ramp.rate
         attrs["track_delay"] = run.tracking.delay

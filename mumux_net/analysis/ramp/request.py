@@ -1,32 +1,31 @@
 """A user's question under a ramp, checked and given its defaults."""
 
+import dataclasses
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mumux_net.analysis.query import request
+from mumux_net.analysis.ramp.smurf import with_smurf
 from mumux_net.analysis.ramp.tone import best_tone
 from mumux_net.circuit import PARAMETERS, Channel, Parameter, coverage, parameters, small_signal, stimulus
 from mumux_net.circuit.ramps.bias_line import BiasLine
-from mumux_net.circuit.ramps.ramp import FluxRamp, RampSettings
+from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.ramps.signal import NO_SIGNAL, FunctionSignal, Signal, TableSignal
-from mumux_net.circuit.ramps.tracking import TrackingLoop
+from mumux_net.circuit.ramps.tracking import Tracking, TrackingLoop
 from mumux_net.design.files.bias_file import read_bias_line
 from mumux_net.design.files.signal_file import read_signal
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.storage.output import PathLike
 from mumux_net.text import units
+from mumux_net.text.ramp_keywords import RampKeywords, Value
 
-if TYPE_CHECKING:
-    import skrf
-
-Value = float | str  # a number in SI, or text with a unit
-LineSource: TypeAlias = "PathLike | skrf.Network | tuple[PathLike | skrf.Network, Value]"
+Settings = TypeVar("Settings", Ramp, Tracking)
 SignalSource = PathLike | Callable[[Any], Any] | tuple[Any, Any]
 
 MAX_SAMPLES = 20_000_000
@@ -37,17 +36,49 @@ MAX_TURNS_IN_PERIOD, MAX_TURNS = 1e7, 1e9
 _LEAST_TRACKED_POINTS = 16
 
 
-def settings_of(channel: Channel, line: "LineSource | None" = None, **values: Any) -> RampSettings:
-    """The values that are not None, over those of the design."""
-    measured = line if line is None or isinstance(line, BiasLine) else read_bias_line(line)
-    return RampSettings(line=measured, **values).over(channel.ramp)
+def given_ramp(
+    function: str, ramp: Ramp | bool | None, keywords: Mapping[str, Any], known: type = RampKeywords
+) -> Ramp:
+    """What a public function was given: its `ramp`, and over that its `**keywords`."""
+    if unknown := [key for key in keywords if key not in known.__annotations__]:
+        raise TypeError(f"{function}() got an unexpected keyword argument {unknown[0]!r}")
+    return Ramp(**keywords).over(_as_value(Ramp, ramp, "ramp"))
 
 
-def tracking_of(track: bool, **values: Any) -> TrackingLoop | None:
-    given = {key: value for key, value in values.items() if value is not None}
-    if given and not track:
-        raise InputError(f"track_{next(iter(given))} is for a tracking tone; give track as well")
-    return TrackingLoop(**given) if track else None
+def given_ramp_and_loop(
+    function: str, channel: Channel, ramp: Ramp | None, track: Tracking | bool, keywords: Mapping[str, Any]
+) -> tuple[Ramp, TrackingLoop | None]:
+    """As `given_ramp`, and likewise the loop from `track`. It is None for a fixed tone."""
+    others = dict(keywords)
+    named = {key: others.pop(f"track_{key}", None) for key in ("gain", "harmonics", "rate", "delay")}
+    named["smurf"] = others.pop("smurf", None)
+    given = given_ramp(function, ramp, others)
+    pairs = (*vars(_as_value(Tracking, track, "track")).items(), *named.items())
+    loop = {key: value for key, value in pairs if value is not None}
+    if "smurf" in loop:
+        given, loop = with_smurf(loop.pop("smurf"), channel.ramp, given, loop)
+    elif not track:
+        if loop:
+            raise InputError(f"track_{next(iter(loop))} is for a tracking tone; give track as well")
+        return given, None
+    return given, TrackingLoop(**loop)
+
+
+def _as_value(kind: type[Settings], value: object, label: str) -> Settings:
+    """A switch, on or off, stands for one with nothing given."""
+    if isinstance(value, kind):
+        return value
+    if not isinstance(value, Integral | np.bool_ | None):
+        raise InputError(f"{label}: expected a mumux_net.{kind.__name__}, not a {type(value).__name__}")
+    return kind()
+
+
+def settings_of(channel: Channel, given: Ramp) -> Ramp:
+    """The values that are given, over those of the design, with a measured bias line read."""
+    ramp = given.over(channel.ramp)
+    if isinstance(ramp.line, BiasLine | None):
+        return ramp
+    return dataclasses.replace(ramp, line=read_bias_line(ramp.line))
 
 
 def run_of(

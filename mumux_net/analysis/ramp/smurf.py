@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from mumux_net.circuit import Parameter
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.errors import InputError
 from mumux_net.text import units
+from mumux_net.text.ramp_keywords import SmurfSettings
 from mumux_net.text.wording import suggestion
 
-SmurfSettings = Mapping[str, float | bool | str] | str
 _DELAY = 8.8e-6  # s, of which the filter bank takes about 6 µs
 # The usual feedback_gain gives about 4 kHz of bandwidth, which at 2.4 MHz is this gain.
 _USUAL_FEEDBACK_GAIN, _USUAL_GAIN = 2048, 0.021
@@ -27,15 +27,13 @@ _IGNORED = ("lms_gain", "fraction_full_scale")
 
 
 def with_smurf(
-    smurf: SmurfSettings | None, design: RampSettings, sawtooth: dict[str, Any], loop: dict[str, Any]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The options of the ramp and of the loop, where None is left out, with what SMuRF's settings add to them."""
-    if smurf is None:
-        return sawtooth, loop
-    given, sawtooth, loop = _read(smurf), dict(sawtooth), dict(loop)
+    smurf: SmurfSettings, design: Ramp, ramp: Ramp, loop: dict[str, Any]
+) -> tuple[Ramp, dict[str, Any]]:
+    """The ramp and the loop's values that were given, with what SMuRF's settings add to them."""
+    given, sawtooth, loop = _read(smurf), ramp.given, dict(loop)
 
     def take(options: dict[str, Any], key: str, name: str, value: float) -> None:
-        if options.get(key) is not None:
+        if key in options:
             option = f"track_{key}" if options is loop else key
             raise InputError(f"smurf: {name} and {option} say the same thing; keep one")
         options[key] = value
@@ -43,13 +41,9 @@ def with_smurf(
     if "reset_rate_khz" in given:
         take(sawtooth, "rate", "reset_rate_khz", 1e3 * given["reset_rate_khz"])
     if "lms_freq_hz" in given:
-        ramp = RampSettings(rate=sawtooth["rate"], reset_time=sawtooth["reset_time"]).over(design).ramp()
-        take(
-            sawtooth,
-            "quanta",
-            "lms_freq_hz",
-            round(given["lms_freq_hz"] * (ramp.period - ramp.reset_time), 12),
-        )
+        timed = Ramp(rate=sawtooth.get("rate"), reset_time=ramp.reset_time).over(design).ramp()
+        rise = timed.period - timed.reset_time
+        take(sawtooth, "quanta", "lms_freq_hz", round(given["lms_freq_hz"] * rise, 12))
     if "feedback_gain" in given:
         take(loop, "gain", "feedback_gain", _USUAL_GAIN * given["feedback_gain"] / _USUAL_FEEDBACK_GAIN)
     if given.keys() & _SWITCHES:
@@ -62,8 +56,7 @@ def with_smurf(
         raise InputError(
             f"smurf: feedback_start_frac must be below feedback_end_frac, which is {window[1]:g}"
         )
-    usual = {"gain": _USUAL_GAIN, "delay": _DELAY, "feedback": window}
-    return sawtooth, loop | {key: value for key, value in usual.items() if loop.get(key) is None}
+    return Ramp(**sawtooth), {"gain": _USUAL_GAIN, "delay": _DELAY, "feedback": window} | loop
 
 
 def _read(smurf: SmurfSettings) -> dict[str, float]:

@@ -1,9 +1,9 @@
-"""The sawtooth of flux, and the settings from which it is made."""
+"""The sawtooth of flux, and the public `Ramp` from which it is made."""
 
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mumux_net.circuit.ramps.bias_line import BiasLine, PolePair
 from mumux_net.circuit.ramps.waveform import Waveform
 from mumux_net.errors import InputError
 from mumux_net.text import units
+from mumux_net.text.ramp_keywords import LineSource, RampKeywords
 
 _TIME = Parameter(units.TIME, 0, 1e4)
 RAMP_PARAMETERS = {
@@ -52,6 +53,11 @@ class FluxRamp:
         return 1 / self.rate
 
     @property
+    def timing(self) -> dict[str, Any]:
+        """Its numbers by their names, as a result records them."""
+        return {key: getattr(self, key) for key in ("rate", "quanta", "reset_time", "discard")}
+
+    @property
     def speed(self) -> float:
         """Of the rise, in Φ0/s."""
         return self.quanta / (self.period - self.reset_time)
@@ -84,8 +90,24 @@ class FluxRamp:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RampSettings:
-    """What a design's table [ramp] or a command's options give. None is a value that is left out."""
+class Ramp:
+    """A flux ramp. A value that is left out is that of the design's table [ramp], if it has one.
+
+    Args:
+        rate: The ramp's periods a second, in Hz.
+        quanta: Its rise in each period, in Φ0; negative if it falls. By default 1.
+        reset_time: The end of each period, in which it falls back, in s. By default 0.
+        discard: The start of each period that demodulation and tracking ignore, in s. By default 0.
+        line_freq: The frequency of the bias line's pole pair, in Hz.
+        line_q: The quality factor of that pole pair.
+        line: The bias line as a measured two-port, in place of the pole pair: a Touchstone file or a `skrf.Network`.
+            If it is measured leg to leg, give a pair of that and the source's resistance.
+
+    Examples:
+        >>> ramp = mx.Ramp(rate="4 kHz", quanta=5)
+        >>> ramp.rate, mx.check(mx.load("nist"), ramp=ramp).figures["modulation_hz"]
+        (4000.0, 20000.0)
+    """
 
     rate: float | None = None
     quanta: float | None = None
@@ -93,7 +115,11 @@ class RampSettings:
     discard: float | None = None
     line_freq: float | None = None
     line_q: float | None = None
-    line: BiasLine | None = None  # a measured one
+    line: "BiasLine | LineSource | None" = None  # the function that takes the ramp reads it
+
+    if TYPE_CHECKING:  # the values may have units
+
+        def __init__(self, **values: Unpack[RampKeywords]) -> None: ...
 
     def __post_init__(self) -> None:
         _read_numbers(self)
@@ -107,14 +133,17 @@ class RampSettings:
     def given(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if value is not None}
 
-    def over(self, defaults: "RampSettings") -> "RampSettings":
+    def over(self, defaults: "Ramp") -> "Ramp":
         """A bias line of one kind takes the place of a default one of the other."""
         pair = self.line_freq or self.line_q
         dropped = ("line_freq", "line_q") if self.line else ("line",) if pair else ()
         return dataclasses.replace(defaults, **dict.fromkeys(dropped) | self.given)
 
     def ramp(self) -> FluxRamp:
+        """With the defaults of what is left out. It refuses a ramp that cannot be run."""
         values = self.given
+        if not isinstance(self.line, BiasLine | None):
+            raise InputError("line: name it in the design file, or give this ramp to a function as ramp=")
         if "rate" not in values:
             raise InputError(
                 "rate is missing: give the ramp's rate as an option, or in the design's table [ramp]"
@@ -127,7 +156,10 @@ class RampSettings:
         return FluxRamp(**values)
 
 
-def _read_numbers(settings: FluxRamp | RampSettings) -> None:
+RampSettings = Ramp
+
+
+def _read_numbers(settings: FluxRamp | Ramp) -> None:
     for key, parameter in RAMP_PARAMETERS.items():
         if (value := getattr(settings, key, None)) is not None:
             object.__setattr__(settings, key, parameter.read(value, key))

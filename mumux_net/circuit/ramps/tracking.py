@@ -8,6 +8,7 @@ from mumux_net.circuit.ramps.loop_stability import critical_gain
 from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.errors import InputError
 from mumux_net.text import units
+from mumux_net.text.ramp_keywords import SmurfSettings, Value
 
 _PARAMETERS = {
     "gain": Parameter(units.PLAIN, 1e-9, 1),
@@ -18,6 +19,37 @@ _PARAMETERS = {
 USUAL_GAIN = 1 / 32
 _GAIN_MARGIN = 2.0
 _LONGEST_DELAY = 10_000  # updates
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tracking:
+    """A tone that follows the resonance.
+
+    At each update, a constant and some harmonics of its frequency move by the gain times its error.
+
+    Args:
+        gain: The loop's gain. By default 1/32, or less under a slow ramp or with a long delay.
+        harmonics: How many harmonics of the modulation the tone follows. By default 3.
+        rate: The loop's updates a second, in Hz. By default 2.4 MHz.
+        delay: The age of each of its measurements, in s. By default 0.
+        smurf: Track as SMuRF does, with its delay of 8.8 µs. It is "default", or a dict or text of any of pysmurf's
+            `feedback_gain`, `feedback_start_frac`, `feedback_end_frac`, `reset_rate_khz`, `lms_freq_hz` and
+            `lms_enable1` to 3.
+
+    Examples:
+        >>> loop = mx.Tracking(gain=0.02, delay="2 us")
+        >>> mx.ramp(mx.load("nist"), ramp=mx.Ramp(rate="20 kHz"), track=loop).attrs["track_delay"]
+        2e-06
+    """
+
+    gain: Value | None = None
+    harmonics: int | None = None
+    rate: Value | None = None
+    delay: Value | None = None
+    smurf: SmurfSettings | None = None
+
+    def __post_init__(self) -> None:
+        _read_numbers(self)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,12 +72,7 @@ class TrackingLoop:
     held: tuple[complex, ...] = ()  # weights (Hz) that the tone keeps to, with the loop open
 
     def __post_init__(self) -> None:
-        for key, parameter in _PARAMETERS.items():
-            if (value := getattr(self, key)) is not None:
-                object.__setattr__(self, key, parameter.read(value, f"track_{key}"))
-        if self.harmonics % 1:
-            raise InputError(f"track_harmonics: must be a whole number, not {self.harmonics:g}")
-        object.__setattr__(self, "harmonics", int(self.harmonics))
+        _read_numbers(self)
         if self.delay * self.rate > _LONGEST_DELAY:
             raise InputError(f"track_delay: the limit is {_LONGEST_DELAY:,} updates of the loop")
 
@@ -90,3 +117,12 @@ class TrackingLoop:
                 f"{units.format_quantity(abs(ramp.speed), 'Hz')}, which needs more than two updates in each cycle and "
                 "in the part of the period that is used; slow the ramp, or track fewer harmonics"
             )
+
+
+def _read_numbers(loop: Tracking | TrackingLoop) -> None:
+    for key, parameter in _PARAMETERS.items():
+        if (value := getattr(loop, key)) is not None:
+            number = parameter.read(value, f"track_{key}")
+            if key == "harmonics" and number % 1:
+                raise InputError(f"track_harmonics: must be a whole number, not {number:g}")
+            object.__setattr__(loop, key, int(number) if key == "harmonics" else number)

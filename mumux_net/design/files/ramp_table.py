@@ -5,17 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from mumux_net.circuit.ramps.measured_line import MeasuredLine
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.design.files.bias_file import read_bias_line, split_form
 from mumux_net.design.files.sampled_file import Files, name_from
 from mumux_net.errors import InputError
 
 
-def read_ramp(table: dict[str, Any], folder: Path) -> RampSettings:
+def read_ramp(table: dict[str, Any], folder: Path) -> Ramp:
     """It may leave the rate to a command's options. With one, it has to make a ramp by itself."""
     line: dict[str, Any] = {"line": _line(table["line"], folder)} if "line" in table else {}
     try:
-        settings = RampSettings(**table | line)
+        settings = Ramp(**table | line)
         for given, missing in (("line_freq", "line_q"), ("line_q", "line_freq")):
             if given in table and missing not in table:
                 raise InputError(
@@ -38,7 +38,7 @@ def _line(name: object, folder: Path) -> MeasuredLine:
         raise InputError(f"ramp.line: {error}") from None
 
 
-def ramp_values(settings: RampSettings, folder: Path | None = None) -> dict[str, Any]:
+def ramp_values(settings: Ramp, folder: Path | None = None) -> dict[str, Any]:
     """The table's keys, for a file in this folder. Without one, a measured line keeps the name that it was given."""
     if (line := settings.line) is None:
         return settings.given
