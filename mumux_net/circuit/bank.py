@@ -12,6 +12,7 @@ from mumux_net.arrays import Flags, Floats, Integers, Numbers
 from mumux_net.circuit.channel import BareResonator, Channel
 from mumux_net.circuit.junctions.base import Junction
 from mumux_net.circuit.junctions.sine import SINE
+from mumux_net.circuit.loops.loop import Loop
 from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.circuit.resonators.base import Resonator
 from mumux_net.text.units import PHI0
@@ -89,6 +90,10 @@ class Bank:
             for result, each in zip(results, found, strict=True):
                 result[chosen] = each
         return results
+
+    @property
+    def loop(self) -> Loop:
+        return Loop(l_t=self.l_t, m_t=self.m_t, l_s=self.l_s, r_sg=self.r_sg, c_jj=self.c_jj)
 
     def josephson(self, flux: Numbers) -> Floats:
         """L_S/L_J at a flux in Φ0."""

@@ -4,11 +4,14 @@ import dataclasses
 import math
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from mumux_net.circuit.junctions.base import Junction
 from mumux_net.circuit.junctions.series import junction_of, read_terms
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
+from mumux_net.circuit.loops.loop import Loop
 from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, RampSettings
 from mumux_net.circuit.resonators.base import Resonator
@@ -28,6 +31,8 @@ _ABSENT = {
 }
 # The values that only some kinds of resonator have, and their defaults. A kind that has none has NaN.
 _OF_RESONATOR = {"f0": math.nan, "c_c": math.nan, "z0": 50.0, "q_line": math.inf}
+TUNING_KEYS = ("f0", "f_r", "length", "lumped_c")
+_TUNED = {"f0": ("c_c and l_t", "line"), "lumped_c": ("c_c, l and l_t", "capacitor")}
 _SHORT_NAMES = {"l": "lumped_l", "c": "lumped_c"}
 
 
@@ -117,6 +122,10 @@ class Channel:
         return junction_of(self.current_phase)
 
     @property
+    def loop(self) -> Loop:
+        return Loop(l_t=self.l_t, m_t=self.m_t, l_s=self.l_s, r_sg=self.r_sg, c_jj=self.c_jj)
+
+    @property
     def beta_eff(self) -> float:
         """β_L times the junction's steepest fall, which is 1 for sin δ. From 1 the SQUID is hysteretic."""
         return -self.beta_l * self.junction.slope_range[0]
@@ -126,7 +135,8 @@ class Channel:
 
         A new `l_s` keeps `beta_l` and so changes `i_c`, with a warning unless one of the two is given as well.
         `None` removes an optional element. A lumped resonator's `l` and `c` are `lumped_l` and `lumped_c` too.
-        The numbers of the table [ramp] have their own names.
+        The numbers of the table [ramp] have their own names. `f_r` tunes the resonator to that resonance, without
+        the SQUID's pull. A line with a geometry keeps it with a new `f_r` or `length` (m), and loses it with a new `f0`.
 
         Args:
             **changes: The new values, in the units of the class or as text with a unit.
@@ -138,17 +148,23 @@ class Channel:
             >>> mx.load("nist").replace(l_t="200 pH").l_t
             2e-10
         """
-        known = [
-            each.name
-            for each in dataclasses.fields(self)
-            if each.name not in ("line", "limits", "ramp", "resonator")
-        ]
+        known = [key for key in vars(self) if key not in ("line", "resonator")]
         own = {key: value for key, value in self.resonator.values.items() if key not in known}
-        known += ["i_c", *own, *RAMP_PARAMETERS]
+        known += ["i_c", "f_r", "length", *own, *RAMP_PARAMETERS]
         changes = {_SHORT_NAMES.get(key, key) if own else key: value for key, value in changes.items()}
         for key in changes:
             if key not in known:
                 raise InputError(f"unknown parameter {key!r}; {suggestion(key, known)}")
+        if len(tunings := [key for key in TUNING_KEYS if key in changes]) > 1:
+            raise InputError(f"{tunings[0]} and {tunings[1]} are two ways to tune the resonator; give one")
+        f_r = changes.pop("f_r", None)
+        if "length" in changes:
+            if self.line is None:
+                raise InputError(
+                    "length: this resonator has no cross-section, and so no length; give f0 or f_r"
+                )
+            length = PARAMETERS["length"].read(changes.pop("length"), "length")
+            changes = line_fields(dataclasses.replace(self.line, length=length)) | changes
         if "i_c" in changes:
             if "beta_l" in changes:
                 raise InputError("give beta_l or i_c, not both")
@@ -156,7 +172,9 @@ class Channel:
             changes["beta_l"] = beta_l_of(PARAMETERS["i_c"].read(changes.pop("i_c"), "i_c"), l_s)
         own = {key: PARAMETERS[key].read(changes.pop(key), key) for key in own if key in changes}
         if of_ramp := {key: changes.pop(key) for key in RAMP_PARAMETERS if key in changes}:
-            changes["ramp"] = dataclasses.replace(RampSettings(**of_ramp).over(self.ramp), **of_ramp)
+            changes["ramp"] = dataclasses.replace(
+                RampSettings(**of_ramp).over(changes.get("ramp", self.ramp)), **of_ramp
+            )
         changed = dataclasses.replace(self, **changes, resonator=dataclasses.replace(self.resonator, **own))
         if changed.l_s != self.l_s and "beta_l" not in changes:
             warnings.warn(
@@ -165,7 +183,13 @@ class Channel:
                 MumuxWarning,
                 stacklevel=2,
             )
-        return changed
+        if self.line and not changed.line and not changes.keys() >= {"f0", "z0"}:
+            warnings.warn(
+                "a new f0 or z0 drops the line's geometry. Give length or f_r to keep it, or both f0 and z0",
+                MumuxWarning,
+                stacklevel=2,
+            )
+        return changed if f_r is None else tuned(changed, PARAMETERS["f_r"].read(f_r, "f_r"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -205,6 +229,33 @@ def _read_fields(element: Channel | BareResonator, kept: str = "") -> None:
         object.__setattr__(element, "line", None)
     shared = {key: getattr(element, key) for key in vars(element.resonator) if key in vars(element)}
     object.__setattr__(element, "resonator", dataclasses.replace(element.resonator, **shared))
+
+
+Element = TypeVar("Element", bound=Channel | BareResonator)
+
+
+@np.errstate(all="ignore")
+def tuned(element: Element, f_r: float) -> Element:
+    """The same resonator, cut or loaded so that it resonates at f_r without the SQUID's pull."""
+    resonator, at = element.resonator, np.array([f_r])
+    if not (key := resonator.tuning):
+        raise InputError(f"f_r: a {resonator.kind} resonator has no value that tunes it")
+    load = element.loop.load(at, 0.0) if isinstance(element, Channel) else element.l_t + 0j * at
+    value = float(resonator.tuned_to(at, load)[0])
+    if not PARAMETERS[key].low <= value <= PARAMETERS[key].high:
+        raise InputError(
+            "resonator.f_r: {} by themselves resonate below it, so no {} can reach it".format(*_TUNED[key])
+        )
+    fields: dict[str, Any] = line_fields(element.line.cut_for(value)) if element.line else {key: value}
+    if key not in vars(element):
+        fields = {"resonator": dataclasses.replace(resonator, **fields)}
+    return dataclasses.replace(element, **fields)
+
+
+def line_fields(line: Line) -> dict[str, Any]:
+    for key, value in (("f0", line.f0), ("z0", line.z0)):
+        PARAMETERS[key].read(value, f"the {key} of a line with this resonator.length and cross-section")
+    return {"f0": line.f0, "z0": line.z0, "line": line}
 
 
 def check_name(name: object) -> None:

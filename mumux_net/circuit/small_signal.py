@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.arrays import Complexes, Floats, Numbers
+from mumux_net.arrays import Floats, Numbers
 from mumux_net.circuit.bank import Bank
 from mumux_net.circuit.channel import Channel
 from mumux_net.circuit.resonators.base import Resonator, Uncertainty
@@ -41,30 +41,14 @@ class Modes:
         return Modes(*(each[index] for each in vars(self).values()))
 
 
-def shunted(bank: Bank, frequency: Numbers, screening: Numbers) -> Complexes:
-    """The screening χ of an ideal junction, with R_sg and C_JJ across it."""
-    shunt = shunt_ratio(bank, frequency) * (1 - screening)
-    return (screening + shunt) / (1 + shunt)
-
-
-def shunt_ratio(bank: Bank, frequency: Numbers) -> Complexes:
-    """The admittance of R_sg and C_JJ over that of L_S."""
-    omega = 2 * np.pi * frequency
-    return omega * (1j * (bank.l_s / bank.r_sg) - omega * (bank.l_s * bank.c_jj))
-
-
-def load_inductance(bank: Bank, frequency: Numbers, screening: Numbers) -> Complexes:
-    """L_T,eff, complex if it is lossy."""
-    return bank.l_t - bank.m_t**2 / bank.l_s * shunted(bank, frequency, screening)
-
-
 @np.errstate(all="ignore")
 def modes(bank: Bank, josephson: Numbers = 0.0, number: Numbers = 0, lossless: bool = False) -> Modes:
     """`number` counts a resonator's modes from 0, the one that is read out."""
     taken: Any = np.real if lossless else np.asarray
 
     def pole(resonator: Resonator, part: Bank, screening: Numbers, number: Numbers) -> Pole:
-        return resonator.pole(lambda at: taken(load_inductance(part, at, screening)), part.l_t, number)
+        loop = part.loop
+        return resonator.pole(lambda at: taken(loop.load(at, screening)), part.l_t, number)
 
     screening = np.divide(josephson, np.where(josephson == -1, 1e-16, 1 + josephson))
     bank = bank.replace(q_line=bank.q_line + np.inf) if lossless else bank
@@ -80,7 +64,7 @@ def extremes(bank: Bank) -> list[Modes]:
 @np.errstate(all="ignore")
 def tuning_for(bank: Bank, f_r: Numbers) -> Floats:
     """Each resonator's `tuning` value for this f_r without the SQUID's pull. Not positive, if none has it."""
-    return bank.by_kind(lambda each, part, at: [each.tuned_to(at, load_inductance(part, at, 0.0))], f_r)[0]
+    return bank.by_kind(lambda each, part, at: [each.tuned_to(at, part.loop.load(at, 0.0))], f_r)[0]
 
 
 def retuned(bank: Bank, f_r: Numbers) -> Bank:
@@ -101,7 +85,7 @@ def mode_near(bank: Bank, harmonic: int) -> Numbers:
 @np.errstate(all="ignore")
 def file_error(bank: Bank, frequency: Numbers) -> Floats:
     """The most that the interpolation of a sampled resonator changes a small-signal S21, at any flux."""
-    loads = (load_inductance(bank, frequency, each / (1 + each)).real for each in bank.josephson_range)
+    loads = (bank.loop.load(frequency, each / (1 + each)).real for each in bank.josephson_range)
     return bank.by_kind(lambda each, _, *rest: [each.s21_error(*rest)], frequency, *loads)[0]
 
 

@@ -73,7 +73,7 @@ def network_against_eq2(channel: Channel, power: float) -> Check:
     def miss(flux: float) -> Complexes:
         found, model = solver(channel, "network").states(flux, power, frequency), NetworkModel(channel, flux)
         screening = model.screening(2 * np.pi * np.nan_to_num(found.phi_rf))
-        closed_form = channel.resonator.transmission(frequency, model.load(frequency, screening))
+        closed_form = channel.resonator.transmission(frequency, channel.loop.load(frequency, screening))
         connected = model.network(frequency, screening).s[:, 1, 0]
         return np.r_[solved_s21(found) - closed_form, connected - closed_form]
 

@@ -1,6 +1,5 @@
 """From target figures to element values, with the circuit's true resonance."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats
-from mumux_net.circuit import PARAMETERS, Bank, Channel, small_signal
+from mumux_net.circuit import Bank, Channel, small_signal
 from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, LUMPED_L
 from mumux_net.design.files import elements
 from mumux_net.design.files.keys import read_value
@@ -54,7 +53,7 @@ def solve(f_r: Floats, width: float, travel: Floats, template: Channel) -> list[
     refuse(f_r, f_r < _LEAST_Q * width, f"a dip {hertz(width)} wide is no resonance; check the units")
     refuse(
         f_r,
-        1 - template.beta_eff + small_signal.shunt_ratio(bank, f_r).real <= 0,
+        1 - template.beta_eff + bank.loop.shunt_ratio(f_r).real <= 0,
         "the SQUID's own LC resonance falls below it; lower c_jj, l_s or beta_l",
     )
     tightest = math.sqrt(template.l_s * template.l_t)
@@ -106,14 +105,11 @@ def refuse(f_r: Floats, impossible: Flags, reason: str) -> None:
 
 def _rounded(template: Channel, f_r: float, c_c: float, m_t: float) -> Channel:
     """Few enough digits to read. The resonator is tuned last, so that rounding the rest does not move f_r."""
-    channel = elements.tuned(template.replace(c_c=f"{c_c:.6g}", m_t=f"{m_t:.6g}"), f_r)
-    assert isinstance(channel, Channel)
-    if channel.line is None:
-        key = str(channel.resonator.tuning)
-        return channel.replace(**{key: f"{channel.resonator.values[key]:.11g}"})
-    length = PARAMETERS["length"].read(f"{channel.line.length:.11g}", "the length for this f_r")
-    line = dataclasses.replace(channel.line, length=length)
-    return dataclasses.replace(channel, f0=line.f0, line=line)
+    channel = template.replace(c_c=f"{c_c:.6g}", m_t=f"{m_t:.6g}", f_r=f_r)
+    if channel.line:
+        return channel.replace(length=f"{channel.line.length:.11g}")
+    key = str(channel.resonator.tuning)
+    return channel.replace(**{key: f"{channel.resonator.values[key]:.11g}"})
 
 
 def hertz(value: float, digits: int = 3) -> str:

@@ -1,4 +1,4 @@
-"""The channel as scikit-rf networks: the resonator's three-port and the effective load."""
+"""The channel as scikit-rf networks: the resonator's three-port, the loop's two-port and the junction's inductance."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,14 +16,11 @@ from mumux_net.text.units import PHI0
 _LOAD_PORT = 2
 
 
-def _media(channel: Channel, frequency: Floats) -> DefinedGammaZ0:
-    return DefinedGammaZ0(skrf.Frequency.from_f(frequency, unit="Hz"), z0=channel.z_feed)
-
-
 @lru_cache(maxsize=8)  # the search for a self-consistent load asks for the same frequencies many times
-def _unloaded(channel: Channel, frequencies: bytes) -> skrf.Network:
-    """A three-port: the two ends of the feedline, and the end of the resonator where the load goes."""
-    return channel.resonator.network(_media(channel, np.frombuffer(frequencies)))
+def _parts(channel: Channel, frequencies: bytes) -> tuple[skrf.Network, skrf.Network]:
+    """The resonator's three-port, whose last port is for the load, and the loop's two-port from there to the junction."""
+    media = DefinedGammaZ0(skrf.Frequency.from_f(np.frombuffer(frequencies), unit="Hz"), z0=channel.z_feed)
+    return channel.resonator.network(media), channel.loop.network(media)
 
 
 @dataclass(frozen=True)
@@ -34,17 +31,13 @@ class NetworkModel:
     def screening(self, amplitude: Floats) -> Floats:
         return screening(self.channel.beta_l, 2 * np.pi * self.flux, amplitude, self.channel.junction)
 
-    def load(self, frequency: Floats, screening: Floats) -> Complexes:
-        """L_T,eff, complex if lossy: R_sg and C_JJ shunt the Josephson inductance that gives this screening."""
-        channel, omega = self.channel, 2 * np.pi * frequency
-        shunt = channel.l_s * (1j * omega / channel.r_sg - omega**2 * channel.c_jj) * (1 - screening)
-        return channel.l_t - channel.m_t**2 / channel.l_s * (screening + shunt) / (1 + shunt)
-
     def network(self, frequency: Floats, screening: Floats) -> skrf.Network:
         """The feedline's two-port, on rising frequencies."""
-        media = _media(self.channel, frequency)
-        load = media.inductor(self.load(frequency, screening)) ** media.short()
-        return skrf.network.connect(_unloaded(self.channel, frequency.tobytes()), _LOAD_PORT, load, 0)
+        resonator = _parts(self.channel, frequency.tobytes())[0]
+        load = skrf.Network(
+            frequency=resonator.frequency, s=self._reflection(frequency, screening), z0=self.channel.z_feed
+        )
+        return skrf.network.connect(resonator, _LOAD_PORT, load, 0)
 
     def s21(self, frequency: Floats, screening: Floats) -> Complexes:
         frequency, screening = np.broadcast_arrays(frequency, screening)
@@ -68,12 +61,15 @@ class NetworkModel:
         return 2 * np.pi * self.channel.m_t / (PHI0 * self.channel.z_feed)
 
     def _reflection(self, frequency: Floats, screening: Floats) -> Complexes:
-        impedance = 2j * np.pi * frequency * self.load(frequency, screening)
-        return (impedance - self.channel.z_feed) / (impedance + self.channel.z_feed)
+        """Of the loop, ended in the Josephson inductance that gives this screening."""
+        loop, z_feed = self._matrix(frequency, part=1), self.channel.z_feed
+        impedance = 2j * np.pi * frequency * self.channel.l_s * (1 - screening)
+        end = (impedance - z_feed * screening) / (impedance + z_feed * screening)
+        return loop[..., 0, 0] + loop[..., 0, 1] * loop[..., 1, 0] * end / (1 - loop[..., 1, 1] * end)
 
-    def _matrix(self, frequency: Floats) -> Complexes:
+    def _matrix(self, frequency: Floats, part: int = 0) -> Complexes:
         distinct, position = np.unique(frequency, return_inverse=True)
-        return _unloaded(self.channel, distinct.tobytes()).s[position.reshape(np.shape(frequency))]
+        return _parts(self.channel, distinct.tobytes())[part].s[position.reshape(np.shape(frequency))]
 
 
 class NetworkEngine(SingleModeEngine):

@@ -78,9 +78,9 @@ def gains(channel: Channel, single_mode: bool = False) -> Gains:
         np.add.at(lag, beside, through * ratios[0] * np.nan_to_num(widths[0] / widths[1:]))
         np.add.at(detour, beside, through * np.sqrt(shape))
 
-    if channel.c_jj:
-        loop_q = min(channel.r_sg * math.sqrt(channel.c_jj / channel.l_s), _HIGHEST_Q)
-        lowest = math.sqrt((1 - channel.beta_eff) / max(channel.l_s * channel.c_jj, 1e-40)) / (2 * math.pi)
+    if (loop := channel.loop).c_jj:
+        loop_q = min(math.pi * loop.ringing_frequency * loop.ringing_time, _HIGHEST_Q)
+        lowest = math.sqrt(1 - channel.beta_eff) * loop.ringing_frequency
         once, twice = (max(math.floor(each * _REACH * lowest / bare.frequency), 1) for each in (1, 2))
         ringing[once:] += loop_q * ratios[0]
         ringing[twice:] += loop_q**2
@@ -108,9 +108,8 @@ class Quiet:
 def quiet(channel: Channel) -> Quiet:
     """From the spectrum of the ideal SQUID at any flux, which the real one has while nothing rings."""
     weights, sizes = gains(channel), _ideal_spectra(channel.junction, channel.beta_l)
-    lossy = 1 + 4 * math.pi * small_signal.mode(channel).frequency * channel.l_s / (
-        channel.r_sg * (1 - channel.beta_eff)
-    )
+    shunt = channel.loop.shunt_ratio(small_signal.mode(channel).frequency)
+    lossy = 1 + 2 * shunt.imag / (1 - channel.beta_eff)
     rings, strongly = (
         weighted(weights.resonant, sizes) > each for each in (_QUIET_RINGING_GAIN, _STRONG_RINGING_GAIN)
     )

@@ -86,7 +86,7 @@ class Figures:
     @cached_property
     def tunable(self) -> Flags:
         """Where f_r is one continuous function of flux: no hysteresis, and no LC resonance on the way."""
-        shunted = 1 + small_signal.shunt_ratio(self.bank, self.f_r).real
+        shunted = 1 + self.bank.loop.shunt_ratio(self.f_r).real
         low, high = self.bank.josephson_range
         return (low > -1) & ((shunted + low > 0) | (shunted + high < 0))
 

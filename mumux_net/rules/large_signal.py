@@ -13,7 +13,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, Junction
-from mumux_net.circuit.small_signal import Modes, shunt_ratio, shunted
+from mumux_net.circuit.small_signal import Modes
 from mumux_net.engines.screening import screening
 
 # Both grids crowd where χ is sharp as β_L nears 1: at half a flux quantum, and at small amplitude.
@@ -46,7 +46,7 @@ def _groups(bank: Bank, usable: Flags) -> Iterator[tuple[Integers, Floats, Float
 
 
 def _unloaded_half_width(bank: Bank, rest: Modes) -> Floats:
-    return rest.bandwidth / 2 - rest.pull * shunted(bank, rest.frequency, 0.0).imag
+    return rest.bandwidth / 2 - rest.pull * bank.loop.shunted(rest.frequency, 0.0).imag
 
 
 @np.errstate(all="ignore")
@@ -56,7 +56,7 @@ def folding_phi_rf(bank: Bank, rest: Modes) -> Floats:
     Infinite if none does, and NaN for a hysteretic SQUID.
     """
     usable = (bank.beta_eff < 1) & np.isfinite(rest.bandwidth)
-    shunt, half = shunt_ratio(bank, rest.frequency), _unloaded_half_width(bank, rest)
+    shunt, half = bank.loop.shunt_ratio(rest.frequency), _unloaded_half_width(bank, rest)
     drive = np.where(usable, np.inf, np.nan)
     for rows, low, high, of_low, of_high in _groups(bank, usable):
         beta_eff = of_low + of_high
@@ -84,7 +84,7 @@ def swing_at(bank: Bank, rest: Modes, phi_rf: Floats) -> Floats:
                 )
                 for each in (lower[0, ::4], upper[0, ::4])
             )
-            pull = rest.pull[rows] * shunted(some, rest.frequency[rows], of_low * low + of_high * high)
+            pull = rest.pull[rows] * some.loop.shunted(rest.frequency[rows], of_low * low + of_high * high)
             width = half[rows] + pull.imag
         swing[rows] = np.ptp(pull.real, axis=0)
     return swing
@@ -133,7 +133,7 @@ def steepest_probe(bank: Bank, rest: Modes, phi_rf: float) -> Probe:
     def pulled(phase: Floats, amplitude: Floats) -> Complexes:
         """The part of w that the SQUID adds."""
         chi = screening(float(bank.beta_l[0]), phase, amplitude, bank.junctions[bank.junction_kind[0]])
-        return -1j * rest.pull * shunted(bank, rest.frequency, chi)
+        return -1j * rest.pull * bank.loop.shunted(rest.frequency, chi)
 
     phases, angles = np.pi * (1 - np.linspace(1, 0, 41) ** 2), np.linspace(-1.3, 1.3, 41)
     for _ in range(4):
@@ -152,7 +152,7 @@ def steepest_probe(bank: Bank, rest: Modes, phi_rf: float) -> Probe:
         growth = -(by_phase / pole).real / (1 + (by_size / pole).real)
         slope = np.pi * rest.coupling_width * np.abs((by_phase + by_size * growth) / pole**2)
         row, column = np.unravel_index(np.argmax(slope), slope.shape)
-        bare = rest.frequency - rest.pull * shunted(bank, rest.frequency, 0.0).real
+        bare = rest.frequency - rest.pull * bank.loop.shunted(rest.frequency, 0.0).real
         tone = bare[0] - shift[row, column].imag + detuning[column]
         best = Probe(float(tone), float(phases[row]) / (2 * np.pi), float(slope[row, column]))
         phases, angles = _around(phases, int(row)), _around(angles, int(column))

@@ -15,7 +15,7 @@ from scipy import constants
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, Chip
 from mumux_net.circuit.resonators.base import Ports, Resonator
-from mumux_net.circuit.small_signal import load_inductance, modes
+from mumux_net.circuit.small_signal import modes
 
 _CHUNK = 4096  # frequencies at once, so that the arrays stay in the cache
 _LEAST_RESISTANCE = 1e-12  # keeps a lossless resonator finite exactly on resonance
@@ -58,7 +58,7 @@ def _quarter_period(bank: Bank) -> float:
 
 
 def load_impedance(bank: Bank, frequency: Floats, screening: Numbers) -> Complexes:
-    return 2j * np.pi * frequency * load_inductance(bank, frequency, screening)
+    return 2j * np.pi * frequency * bank.loop.load(frequency, screening)
 
 
 def tap_state(

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from mumux_net.arrays import Complexes, Flags, Floats
-from mumux_net.circuit import Bank, Junction, small_signal
+from mumux_net.circuit import Bank, Junction
 
 _MOST_TERMS = 128
 _LEAST_TERM = 1e-4  # of the largest
@@ -41,7 +41,7 @@ class Squids:
     def of(cls, bank: Bank, frequency: Floats) -> "Squids":
         kinds = zip(bank.junction_kind.tolist(), bank.beta_l.tolist(), strict=True)
         terms = np.array([_series(bank.junctions[kind], beta_l) for kind, beta_l in kinds])
-        return cls(terms, small_signal.shunt_ratio(bank, frequency))[:]
+        return cls(terms, bank.loop.shunt_ratio(frequency))[:]
 
     def __getitem__(self, index: Any) -> "Squids":
         terms = self.terms[index]

@@ -3,7 +3,7 @@
 import math
 from functools import cache
 
-from mumux_net.circuit import Bank, Channel, small_signal, stimulus
+from mumux_net.circuit import Channel, stimulus
 from mumux_net.design.files.bundled import bundled_designs
 from mumux_net.design.files.reading import load
 
@@ -35,7 +35,7 @@ def with_beta_l(beta_l: float, swing: float = SWING) -> Channel:
 def with_l_t(l_t: float) -> Channel:
     """A typical channel with another load inductor, and its line cut to stay at 5 GHz."""
     channel = with_beta_l(TYPICAL_BETA_L).replace(l_t=l_t)
-    return channel.replace(f0=float(small_signal.tuning_for(Bank.of([channel]), F_R)[0]))
+    return channel.replace(f_r=F_R)
 
 
 def power(channel: Channel, phi_rf: float) -> float:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from mumux_net.circuit.channel import TUNING_KEYS
 from mumux_net.circuit.chip import Member, check_count
 from mumux_net.design.files import elements, keys
 from mumux_net.design.files.channel_table import read_table
@@ -13,7 +14,7 @@ from mumux_net.text import units
 from mumux_net.text.wording import suggestion
 
 # A channel's own value of one of these replaces the shared value of any.
-_ALTERNATIVES = (elements.TUNING_KEYS, ("beta_l", "i_c"))
+_ALTERNATIVES = (TUNING_KEYS, ("beta_l", "i_c"))
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "0.0"), False
 )

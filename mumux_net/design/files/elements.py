@@ -5,10 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from mumux_net.circuit import PARAMETERS, Bank, Member, coverage, small_signal
-from mumux_net.circuit.channel import BareResonator, Channel, beta_l_of
+from mumux_net.circuit import Member, coverage
+from mumux_net.circuit.channel import TUNING_KEYS, BareResonator, Channel, beta_l_of, line_fields, tuned
 from mumux_net.circuit.resonators.cpw import CpwGeometry, Line, cpw_line
 from mumux_net.circuit.resonators.lumped import Lumped
 from mumux_net.design.files import sampled_file
@@ -17,8 +15,6 @@ from mumux_net.errors import InputError
 
 CPW_KEYS = tuple(each.name for each in dataclasses.fields(CpwGeometry))
 PER_LENGTH_KEYS = ("l_m", "l_kin", "c")
-TUNING_KEYS = ("f0", "f_r", "length", "lumped_c")
-_TUNED = {"f0": "line", "lumped_c": "capacitor"}
 LUMPED_KEYS = ("lumped_l", "lumped_c")
 SAMPLED_KEYS = ("touchstone", "ports")
 LINE_KEYS = ("f0", "z0", "length", *PER_LENGTH_KEYS, *CPW_KEYS)
@@ -52,21 +48,6 @@ def member(values: dict[str, Any], name: str, bare: bool = False, files: Files |
         return _sampled(make, values, files)
     element = make(**(_lumped(values) if values.keys() & LUMPED_KEYS else _line(values)))
     return tuned(element, values["f_r"]) if "f_r" in values else element
-
-
-def tuned(element: Member, f_r: float) -> Member:
-    """The same resonator, cut or loaded so that it resonates at f_r without the SQUID's pull."""
-    value = float(small_signal.tuning_for(Bank.of([element]), np.array([f_r]))[0])
-    key = str(element.resonator.tuning)
-    if not PARAMETERS[key].low <= value <= PARAMETERS[key].high:
-        what = "c_c and l_t" if key == "f0" else "c_c, l and l_t"
-        raise InputError(
-            f"resonator.f_r: {what} by themselves resonate below it, so no {_TUNED[key]} can reach it"
-        )
-    fields: dict[str, Any] = _line_fields(element.line.cut_for(value)) if element.line else {key: value}
-    if key not in vars(element):
-        fields = {"resonator": dataclasses.replace(element.resonator, **fields)}
-    return dataclasses.replace(element, **fields)
 
 
 def _path(key: str) -> str:
@@ -147,10 +128,4 @@ def _line(values: dict[str, float]) -> dict[str, Any]:
     else:
         _require(sized, "resonator", ("length", *PER_LENGTH_KEYS))
         line = Line(**_some(sized, ("length", *PER_LENGTH_KEYS)))
-    return _line_fields(line.cut_for(values["f_r"]) if "f_r" in values else line)
-
-
-def _line_fields(line: Line) -> dict[str, Any]:
-    for key, value in (("f0", line.f0), ("z0", line.z0)):
-        PARAMETERS[key].read(value, f"the {key} of a line with this resonator.length and cross-section")
-    return {"f0": line.f0, "z0": line.z0, "line": line}
+    return line_fields(line.cut_for(values["f_r"]) if "f_r" in values else line)

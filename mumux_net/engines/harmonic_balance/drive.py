@@ -8,6 +8,7 @@ import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, incident_voltage, small_signal
+from mumux_net.circuit.loops.loop import LoopTable
 from mumux_net.circuit.resonators.base import ResonatorTable
 from mumux_net.engines.harmonic_balance.fourier import roots_of_unity
 
@@ -24,16 +25,12 @@ class Drive(NamedTuple):
     """
 
     resonator: ResonatorTable
+    loop: LoopTable
     terms: Floats  # of the junction
     least_slope: float
     z_feed: float
-    l_t: float
-    l_s: float
-    m_t: float
     beta_l: float
     i_c: float
-    conductance: float
-    c_jj: float
     single_mode: bool
     time_step: float
     loop_beta: float  # β_L less the part of the loop that a current in L_T cancels at high harmonics
@@ -65,16 +62,12 @@ def drive_of(
     static_phase = junction.total_phase(applied_phase, channel.beta_l)
     return Drive(
         resonator=_table(channel.resonator),
+        loop=channel.loop.table(),
         terms=np.array(junction.terms),
         least_slope=junction.slope_range[0],
         z_feed=channel.z_feed,
-        l_t=channel.l_t,
-        l_s=channel.l_s,
-        m_t=channel.m_t,
         beta_l=channel.beta_l,
         i_c=channel.i_c,
-        conductance=1 / channel.r_sg,
-        c_jj=channel.c_jj,
         single_mode=bool(single_mode),
         time_step=float(time_step or 0),
         loop_beta=loop_beta,

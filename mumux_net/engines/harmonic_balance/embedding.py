@@ -98,12 +98,14 @@ def embed(drive: Drive, frequency: float, ratio: float, turn: complex) -> Embedd
     load_per_volt = load_per_ampere = 0j
     if reached or ratio == 1:
         a = entry(drive, place, A)
-        admittance = inverse(entry(drive, place, B) + complex(0, omega * drive.l_t) * a)
-        load_per_ampere = complex(0, omega * drive.m_t) * a * admittance
+        admittance = inverse(entry(drive, place, B) + complex(0, omega * drive.loop.l_t) * a)
+        load_per_ampere = complex(0, omega * drive.loop.m_t) * a * admittance
         load_per_volt = entry(drive, place, T) * admittance if ratio == 1 else 0j
-    shunt = scaled(omega * (PHI0 / (2 * np.pi * drive.i_c)), complex(-omega * drive.c_jj, drive.conductance))
-    per_current = drive.beta_l - scaled(drive.beta_l * drive.m_t / drive.l_s, load_per_ampere)
-    per_phase, per_volt = 1 + per_current * shunt, scaled(2 * np.pi * drive.m_t / PHI0, load_per_volt)
+    shunt = scaled(
+        omega * (PHI0 / (2 * np.pi * drive.i_c)), complex(-omega * drive.loop.c_jj, drive.loop.conductance)
+    )
+    per_current = drive.beta_l - scaled(drive.beta_l * drive.loop.m_t / drive.loop.l_s, load_per_ampere)
+    per_phase, per_volt = 1 + per_current * shunt, scaled(2 * np.pi * drive.loop.m_t / PHI0, load_per_volt)
     return Embedding(
         omega, shunt, load_per_volt, load_per_ampere, place, reached, per_phase, per_current, per_volt
     )

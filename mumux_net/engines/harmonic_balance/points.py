@@ -115,7 +115,9 @@ def _record(drive: Drive, found: Refined, records: np.ndarray, i: int) -> None:
     record["status"], record["error"], record["moved"] = found.status, found.error, found.moved
     record["frequency"], record["order"] = frequency_of(drive, found.point), found.point.size - 2
     record["s21"], record["power_imbalance"] = port_2[1], imbalance
-    record["phi_rf"] = drive.m_t * size_of(fundamental(drive, found.point, found.current).load_current) / PHI0
+    record["phi_rf"] = (
+        drive.loop.m_t * size_of(fundamental(drive, found.point, found.current).load_current) / PHI0
+    )
     sizes = record["output"]
     for k in range(sizes.size):
         sizes[k] = size_of(port_2[k]) if k < port_2.size else 0.0

@@ -122,7 +122,7 @@ class BalanceProblem:
     @property
     def _rings_in_aliases(self) -> bool:
         """A time grid repeats the ringing of C_JJ in every alias, which can make a curve endlessly intricate."""
-        return bool(self.drive.time_step and self.drive.c_jj)
+        return bool(self.drive.time_step and self.drive.loop.c_jj)
 
     @property
     def _gain_weights(self) -> tuple[Floats, Floats]:

@@ -37,7 +37,8 @@ def growing_modes(channel: Channel, drive: Drive, frequency: float, phase: Float
     harmonics = np.arange(-order, order + 1)
     mixing = np.r_[slope[:0:-1].conj(), slope][harmonics[:, None] - harmonics[None, :] + 2 * order]
     # A trace of loss, so that a lossless resonance counts as stable.
-    lossy = drive._replace(conductance=max(drive.conductance, 1e-9 / (frequency * drive.l_s)))
+    conductance = max(drive.loop.conductance, 1e-9 / (frequency * drive.loop.l_s))
+    lossy = drive._replace(loop=drive.loop._replace(conductance=conductance))
 
     def matrices(offset: Floats) -> Complexes:
         stop_if_cancelled()
@@ -76,7 +77,7 @@ def _ringing_order(channel: Channel, drive: Drive, frequency: float, slopes: Flo
     if pumping.weighted(bounds.ringing, compliance) < _NEGLIGIBLE:
         return 0
     greatest = (1 + drive.loop_beta * slopes.max()) * drive.beta_l / drive.loop_beta
-    highest = math.sqrt(greatest / (channel.l_s * channel.c_jj)) / (2 * math.pi * frequency)
+    highest = math.sqrt(greatest) * channel.loop.ringing_frequency / frequency
     return math.ceil(highest + 2 * highest ** (1 / 3) + 2)  # its sidebands end like Airy's function
 
 
@@ -93,9 +94,8 @@ def _first_offsets(channel: Channel, single_mode: bool, frequency: float, order:
     modes = small_signal.all_modes(channel)
     modes = modes[: 1 if single_mode else max(np.searchsorted(modes.frequency, (order + 1) * frequency), 1)]
     resonances = list(zip(modes.frequency, modes.bandwidth, strict=True))
-    if channel.c_jj > 0:
-        loop = 1 / (2 * np.pi * np.sqrt(channel.l_s * channel.c_jj))
-        resonances.append((loop, max(1 / (2 * np.pi * channel.r_sg * channel.c_jj), 1e-4 * frequency)))
+    if (loop := channel.loop).c_jj:
+        resonances.append((loop.ringing_frequency, max(1 / (np.pi * loop.ringing_time), 1e-4 * frequency)))
     narrowest = resonances[0][1] / frequency
     offsets = [np.zeros(1), np.geomspace(narrowest / 8, 0.5, 24), np.linspace(0, 0.5, 11)]
     for centre, width in resonances:

@@ -43,7 +43,7 @@ def wave(drive: Drive, around: Embedding, voltage: float, phase: complex, curren
     """Linear in this harmonic's incident voltage, δ and supercurrent."""
     loop_current = scaled(drive.i_c, current + around.shunt * phase)
     load_current = around.load_per_ampere * loop_current + scaled(voltage, around.load_per_volt)
-    flux = scaled(drive.l_t, load_current) - scaled(drive.m_t, loop_current)
+    flux = scaled(drive.loop.l_t, load_current) - scaled(drive.loop.m_t, loop_current)
     load_voltage = complex(0, around.omega) * flux
     port_2 = entry(drive, around.place, E) * load_voltage + entry(drive, around.place, F) * load_current
     if voltage:
@@ -78,7 +78,7 @@ def outputs(drive: Drive, point: Complexes, current: Complexes) -> tuple[Complex
         turn *= first
         around = embed(drive, frequency, float(k), turn)
         phase = point[k] - scaled(drive.tail_beta, current[k])
-        excess += square(phase) * (around.omega * (PHI0 / (2 * np.pi))) ** 2 * drive.conductance
+        excess += square(phase) * (around.omega * (PHI0 / (2 * np.pi))) ** 2 * drive.loop.conductance
         if k == 1 or around.reached:
             each = wave(drive, around, drive.voltage if k == 1 else 0.0, phase, current[k])
             excess -= (each.load_voltage * each.load_current.conjugate()).real

@@ -36,13 +36,11 @@ def elements(plan: Plan, kickable: bool = False, biased: bool = True) -> str:
         circuit.I("kick", ground, entry, f"sin(0 0 {plan.frequency} 0 0 0)")
     circuit.R("port1", "source", entry, channel.z_feed)
     circuit.R("port2", PORT_2, ground, channel.z_feed)
-    circuit.L("load", "load", ground, channel.l_t / warp)
-    circuit.L("squid", "loop", ground, channel.l_s / warp)
-    circuit.K("coupling", "load", "squid", channel.m_t / math.sqrt(channel.l_s * channel.l_t))
     if biased:
         # The response has period Φ0. An exponential rise sets no breakpoints and hardly rings the junction.
-        bias, rise = (plan.flux - round(plan.flux)) * PHI0 / channel.l_s, FLUX_RISE_CYCLES / plan.frequency
-        circuit.I("flux", ground, "loop", f"exp(0 {bias} {plan.time_step} {rise} 1e3 1)")
+        flux, rise = (plan.flux - round(plan.flux)) * PHI0, FLUX_RISE_CYCLES / plan.frequency
+        for node, current in channel.loop.bias_currents(with_load=False).items():
+            circuit.I(f"flux_{node}", ground, node, f"exp(0 {flux * current} {plan.time_step} {rise} 1e3 1)")
     shunt = {"rsg": channel.r_sg} if math.isfinite(channel.r_sg) else {}
     first, *higher = (channel.i_c * each for each in channel.junction.terms)
     circuit.X("junction", "jj", "loop", ground, PHASE, ic=first, cjj=channel.c_jj, warp=warp, **shunt)
@@ -51,6 +49,7 @@ def elements(plan: Plan, kickable: bool = False, biased: bool = True) -> str:
         circuit.B("higher", "loop", ground, i="+".join(terms))
 
     lines = [each for each in str(circuit).splitlines() if not each.startswith(".title")]
+    lines += channel.loop.spice_lines(warp)
     lines += channel.resonator.scaled(1 / warp).spice_lines(entry, PORT_2, "load")
     return (CIRCUITS / "josephson.lib").read_text(encoding="ascii") + "\n" + "\n".join(lines) + "\n"
 

@@ -72,7 +72,7 @@ def dip_offset(channel: Channel) -> float:
         return -mode.coupling_width / 2 * math.pi * mode.frequency * channel.c_c * channel.z_feed
     # The notch S21 = (a x + b)/(x − pole) through three points, once the feedline's own phase is taken out.
     at = np.clip(mode.frequency + mode.bandwidth / 2 * np.array([-1, 0, 1]), *resonator.band)
-    s21 = resonator.transmission(at, small_signal.load_inductance(bank, at, 0.0)) / resonator.through(at)
+    s21 = resonator.transmission(at, bank.loop.load(at, 0.0)) / resonator.through(at)
     x = (at - mode.frequency) / mode.bandwidth
     pole = np.linalg.lstsq(np.c_[x, np.ones(3), s21], s21 * x)[0][2]
     return float(-pole.real * mode.bandwidth)

@@ -43,15 +43,13 @@ class WholeCircuit:
         """Whether the tone's harmonics excite the loop's own resonance with C_JJ."""
         return stimulus.phi_rf_at(self.channel, self.run.power) > pumping.quiet(self.channel).ringing
 
-    @property
-    def _loop_frequency(self) -> float:
-        return 1 / (2 * math.pi * math.sqrt(self.channel.l_s * self.channel.c_jj))
-
     @cached_property
     def _lowest_order(self) -> int:
         """Two orders could agree by both missing the harmonics that ring."""
         if self.channel.c_jj and self.rings:
-            return 2 ** min(max(math.ceil(math.log2(self._loop_frequency / self.run.frequency)), 3), 6)
+            return 2 ** min(
+                max(math.ceil(math.log2(self.channel.loop.ringing_frequency / self.run.frequency)), 3), 6
+            )
         return 4 if self._drive.peak < 1 - self.channel.beta_eff else 8
 
     @property
@@ -90,8 +88,8 @@ class WholeCircuit:
         channel = self.channel
         if not (channel.c_jj and self.rings and self.run.ramp.quanta):
             return False
-        sweep = math.pi * channel.beta_eff * self._loop_frequency * abs(self.run.ramp.speed)  # Hz/s
-        return 2 * math.pi * sweep * (2 * channel.r_sg * channel.c_jj) ** 2 > _ADIABATIC
+        sweep = math.pi * channel.beta_eff * channel.loop.ringing_frequency * abs(self.run.ramp.speed)  # Hz/s
+        return 2 * math.pi * sweep * channel.loop.ringing_time**2 > _ADIABATIC
 
 
 def respond(

@@ -72,7 +72,7 @@ def respond(
         error = np.abs(values - before).max(axis=0) / size
         # Two orders can agree by both missing the harmonics that ring with C_JJ.
         settled = settled + 1 if error.max() <= tolerance else 0
-        if settled > bool(drive.c_jj):
+        if settled > bool(drive.loop.c_jj):
             break
     status = np.where(error <= tolerance, Status.OK, Status.HARMONICS_NOT_CONVERGED)
     static = complex(values[0, 0])

@@ -37,9 +37,7 @@ class Setting:
 
     @cached_property
     def _loop_harmonic(self) -> float:
-        if not self.channel.c_jj:
-            return math.inf
-        return 1 / (2 * math.pi * self.pair.lead.frequency * math.sqrt(self.channel.l_s * self.channel.c_jj))
+        return self.channel.loop.ringing_frequency / self.pair.lead.frequency
 
     @cached_property
     def b(self) -> float:

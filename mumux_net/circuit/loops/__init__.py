@@ -1,0 +1,1 @@
+"""The linear circuit that the junction sees, between it and the resonator."""

@@ -1,0 +1,86 @@
+"""The SQUID's loop and the load L_T, coupled by M_T, with R_sg and C_JJ across the Josephson element.
+
+It is a two-port from the resonator's end to that element. As with a resonator, each engine takes it in a form of its
+own: `load` in closed form, `network` from scikit-rf's parts, `table` for compiled code, and `spice_lines`.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Numbers
+
+
+class LoopTable(NamedTuple):
+    """The loop as the numbers that compiled code takes."""
+
+    l_t: float
+    m_t: float
+    l_s: float
+    conductance: float
+    c_jj: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loop:
+    """A `Bank` fills in arrays. A screening χ stands for a Josephson inductance of L_S (1 − χ)/χ."""
+
+    l_t: Any
+    m_t: Any
+    l_s: Any
+    r_sg: Any
+    c_jj: Any
+
+    @property
+    def ringing_frequency(self) -> float:
+        """That of C_JJ with the loop alone, in Hz. Infinite with no C_JJ."""
+        return 1 / (2 * math.pi * math.sqrt(max(self.l_s * self.c_jj, 1e-40))) if self.c_jj else math.inf
+
+    @property
+    def ringing_time(self) -> float:
+        """In which that ringing falls by e, in s."""
+        return 2 * self.r_sg * self.c_jj
+
+    def shunt_ratio(self, frequency: Numbers) -> Complexes:
+        """The admittance of R_sg and C_JJ over that of L_S."""
+        omega = 2 * np.pi * frequency
+        return omega * (1j * (self.l_s / self.r_sg) - omega * (self.l_s * self.c_jj))
+
+    def shunted(self, frequency: Numbers, screening: Numbers) -> Complexes:
+        """The screening χ of an ideal junction, with R_sg and C_JJ across it."""
+        shunt = self.shunt_ratio(frequency) * (1 - screening)
+        return (screening + shunt) / (1 + shunt)
+
+    def load(self, frequency: Numbers, screening: Numbers) -> Complexes:
+        """L_T,eff, complex if it is lossy."""
+        return self.l_t - self.m_t**2 / self.l_s * self.shunted(frequency, screening)
+
+    def table(self) -> LoopTable:
+        return LoopTable(self.l_t, self.m_t, self.l_s, 1 / self.r_sg, self.c_jj)
+
+    def network(self, media: Any) -> Any:
+        """The two-port from scikit-rf's parts, at the frequencies and the impedance of `media`."""
+        import skrf  # slow to import
+
+        impedances = np.multiply.outer(1j * media.frequency.w, [[self.l_t, self.m_t], [self.m_t, self.l_s]])
+        network = skrf.Network(frequency=media.frequency, z=impedances, z0=media.z0[0])
+        if self.c_jj:
+            network = network ** media.shunt_capacitor(self.c_jj)
+        return network ** media.shunt_resistor(self.r_sg) if self.r_sg < math.inf else network
+
+    def spice_lines(self, warp: float) -> list[str]:
+        """The inductors from the nodes `load` and `loop` to ground, over `warp`. The junction brings its own shunt."""
+        return [
+            f"Lload load 0 {self.l_t / warp}",
+            f"Lsquid loop 0 {self.l_s / warp}",
+            f"Kcoupling Lload Lsquid {self.m_t / math.sqrt(self.l_s * self.l_t)}",
+        ]
+
+    def bias_currents(self, with_load: bool) -> dict[str, float]:
+        """By node, the currents that put 1 Wb through the loop. `with_load`, they put none through L_T."""
+        if not with_load:
+            return {"loop": 1 / self.l_s}
+        current = 1 / (self.l_s - self.m_t**2 / self.l_t)
+        return {"loop": current, "load": -current * self.m_t / self.l_t}
