@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import unicodedata
 from dataclasses import dataclass, field
+from typing import Any
 
 from mumux_net.circuit.channel import MAX_NAME_LENGTH, BareResonator, Channel, check_name
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
@@ -71,6 +72,30 @@ class Chip:
     @property
     def ramp(self) -> RampSettings:
         return next((each.ramp for each in self.channels if isinstance(each, Channel)), RampSettings())
+
+    def replace(self, **changes: Any) -> "Chip":
+        """Return a copy with some values changed. A value that is not the chip's own goes to every channel.
+
+        Args:
+            **changes: Values of the chip, or any that `Channel.replace` takes, in SI units or as text with a unit. A
+                bare resonator takes only `c_c`, `q_line`, `z0` and `z_feed`.
+
+        Returns:
+            The changed chip.
+
+        Examples:
+            >>> mx.load_chip("nist_chip").replace(beta_l=0.5, power="-80 dBm").channel(3).beta_l
+            0.5
+        """
+        own = {key: changes.pop(key) for key in vars(self) if key in changes}
+        if "pitch" in own or "positions" in own:  # each takes the other's place
+            own = {"pitch": None, "positions": None} | own
+        of_bare = {key: changes[key] for key in ("c_c", "q_line", "z0", "z_feed") if key in changes}
+        own["channels"] = tuple(
+            each.replace(**changes) if isinstance(each, Channel) else dataclasses.replace(each, **of_bare)
+            for each in dataclasses.replace(self, **own).channels
+        )
+        return dataclasses.replace(self, **own)
 
     def channel(self, which: str | int) -> Channel:
         """One channel by itself.

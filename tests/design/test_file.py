@@ -177,7 +177,8 @@ def test_a_channel_is_frozen_and_replace_checks_its_values():
     assert channel.replace(c_c="12 fF").c_c == 12e-15
     assert channel.replace(i_c="2 uA", l_s="50 pH").i_c == pytest.approx(2e-6)
     assert channel.replace(beta_l=0.5).line == channel.line
-    assert channel.replace(f0=6e9).line is None
+    with pytest.warns(mx.MumuxWarning, match="drops the line's geometry"):
+        assert channel.replace(f0=6e9).line is None
     for changes, message in (
         ({"beta": 1}, "beta_l"),
         ({"l_t": -1}, "l_t"),
