@@ -7,6 +7,7 @@ import numpy as np
 
 from mumux_net.analysis.crosstalk.comb import Comb
 from mumux_net.analysis.crosstalk.envelopes import periodic
+from mumux_net.analysis.demodulation import weights
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.states import Status
@@ -82,20 +83,12 @@ def read(comb: Comb, channels: Integers, grid: FluxGrid) -> FluxSensitivity:
         [Status.BISTABLE, Status.NOT_CONVERGED, Status.HARMONICS_NOT_CONVERGED, Status.NO_MODULATION],
         Status.OK,
     )
-    weights = (each / gain for each in (by_output, by_drive * found.modes.per_volt, by_foreign))
-    return FluxSensitivity(current, found.slope, *weights, status)  # type: ignore[call-arg]
+    scaled = (each / gain for each in (by_output, by_drive * found.modes.per_volt, by_foreign))
+    return FluxSensitivity(current, found.slope, *scaled, status)  # type: ignore[call-arg]
 
 
 def _demodulator(output: Complexes, grid: FluxGrid) -> tuple[Complexes, Floats]:
-    """The weights of `demodulate` but for their scale, and the amplitude of the fundamental.
-
-    It projects on the long axis of the fundamental's ellipse, and fits the phase with the offset and the gain free.
-    """
-    turn = np.exp(2j * np.pi * grid.turns)
-    turn = turn - np.sum(grid.used * turn, axis=0)
-    forward, backward = (
-        np.sum(grid.used * output * each, axis=0).mean(axis=0) for each in (turn.conj(), turn)
-    )
-    across = np.exp(-0.5j * np.angle(forward * backward))
-    fundamental = np.sum(grid.used * (output * across).real * turn.conj(), axis=0)
-    return grid.used * (fundamental * turn).imag * across, np.abs(forward) + np.abs(backward)
+    """The weights of `demodulate` but for their scale, and the amplitude of the fundamental."""
+    cos, sin = factors = weights.covariances(grid.turns, grid.used, output).mean(axis=1)
+    found = weights.of_samples(grid.turns, grid.used, output, weights.long_axis(factors, axis=0))
+    return found.conj(), np.abs(cos - 1j * sin) + np.abs(cos + 1j * sin)

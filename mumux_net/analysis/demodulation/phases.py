@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mumux_net.analysis.demodulation import weights
 from mumux_net.analysis.demodulation.shape import MOST_HARMONICS, ResponseShape
 from mumux_net.analysis.demodulation.slopes import Stencil, unwrapped
 from mumux_net.analysis.demodulation.windows import Windows, cycles_in
@@ -48,9 +49,8 @@ class Phases:
 
     def weights_at(self, windows: Windows, at: slice) -> Floats:
         """The change of their row's flux for a change of each of these projected samples."""
-        angle = 2 * np.pi * windows.turns(at, self.flux - self.last_step, self.slope)
-        level, cos, sin = np.nan_to_num(self.weights[:, windows.row[at]], posinf=0, neginf=0)
-        return level + cos * np.cos(angle) + sin * np.sin(angle)
+        factors = np.nan_to_num(self.weights[:, windows.row[at]], posinf=0, neginf=0)
+        return weights.at(factors, windows.turns(at, self.flux - self.last_step, self.slope))
 
 
 def fit_phases(windows: Windows, rows: Flags, bias: float = 0.0, robust: bool = False) -> Phases | None:
@@ -73,11 +73,11 @@ def fit_phases(windows: Windows, rows: Flags, bias: float = 0.0, robust: bool = 
         # A stiff shape at first, which cannot mould itself to the errors of the first guess.
         stiffness = max(1e-3 / 20**number, 1e-8)
         shape = ResponseShape.fitted(windows.turns(taught, flux, slope), windows.s21[taught], most, stiffness)
-        seen, lever, gain, weights, spread = _compare(windows, shape, flux, slope)
+        seen, lever, gain, factors, spread = _compare(windows, shape, flux, slope)
         change = stencil.undo(seen[index], np.clip(lever[index], -_LONGEST_LEVER, _LONGEST_LEVER))
         step[index] = np.clip(change - np.median(change), -_LONGEST_STEP, _LONGEST_STEP)
         flux += step
-        phases = Phases(shape, fitted, typical, flux, slope, gain, weights, spread, lever, step)
+        phases = Phases(shape, fitted, typical, flux, slope, gain, factors, spread, lever, step)
         if number > 3 and np.quantile(np.abs(step[alike]), 0.99) < _SETTLED:
             break
         if robust and number in _SORTED_AT and (good := _well_fitted(windows, phases, alike)).any():
@@ -128,7 +128,7 @@ def _first_guess(windows: Windows, rows: Flags) -> tuple[Floats, Flags, Flags]:
     usual = np.quantile(variance[clear], 0.5, method="lower")
     alike = 9 if cycles_in(windows.ramp) >= 1 else 100  # part of a cycle may miss the dip
     typical = fitted & (variance > usual / alike) & (variance < usual * alike)
-    direction = np.exp(0.5j * np.angle(np.sum((a**2 + b**2)[typical])))
+    direction = weights.long_axis(np.array([a, b])[:, typical])
     return np.arctan2(-(b / direction).real, (a / direction).real) / (2 * np.pi), fitted, typical
 
 
@@ -157,13 +157,12 @@ def _compare(windows: Windows, shape: ResponseShape, flux: Floats, slope: Floats
         means[12:] - means[4:8] * sin,
     )
     with np.errstate(all="ignore"):  # rows that are not fitted
-        determinant = value_c * change_s - value_s * change_c
-        gain = (data_c * change_s - data_s * change_c) / determinant
-        a, b = -value_s / determinant, value_c / determinant
+        gain = (data_c * change_s - data_s * change_c) / (value_c * change_s - value_s * change_c)
+        factors = weights.terms(cos, sin, value_c, value_s)
+        _, a, b = factors = factors / (factors[1] * change_c + factors[2] * change_s)
         seen = np.arctan2(2 * np.pi * (a * data_c + b * data_s), gain) / (2 * np.pi)
         lever = a * tilt_c + b * tilt_s
-        a, b = a / (gain * count), b / (gain * count)
-        level = a * cos + b * sin
+        level, a, b = factors = factors / (gain * count)
         spread = np.sqrt(count * np.abs(a * a * cos2 + 2 * a * b * mixed + b * b * (1 - cos2) - level**2))
     seen, lever, gain = (np.nan_to_num(each, posinf=0, neginf=0) for each in (seen, lever, gain))
-    return seen, lever, gain, np.array([-level, a, b]), spread
+    return seen, lever, gain, factors, spread

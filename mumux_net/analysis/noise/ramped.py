@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from mumux_net.analysis.demodulation import weights
 from mumux_net.analysis.noise.folds import fold_status
 from mumux_net.analysis.noise.sources import Noise, Sources
 from mumux_net.analysis.query import file_error
@@ -46,20 +47,11 @@ def resolving_run(channel: Channel, ramp: FluxRamp, frequency: float, flux: floa
 
 
 def demodulator_weights(run: Run, values: Complexes) -> Complexes:
-    """w, such that a small change dS of the samples moves the demodulated flux in proportion to Re Σ conj(w) dS.
-
-    It lies along the direction in which the fundamental moves most, is a sum of a constant, a cosine and a sine,
-    and is blind to the record's offset and gain.
-    """
-    used, weights = run.used(), np.zeros(run.points, complex)
-    angle = 2 * np.pi * run.ramp.speed * run.times()[used]
-    waves = np.stack([np.cos(angle), np.sin(angle)], axis=1)
-    waves -= waves.mean(axis=0)
-    overlap = waves.T @ values[used]
-    direction = np.exp(0.5j * np.angle(np.sum(np.linalg.solve(waves.T @ waves, overlap) ** 2)))
-    on_cos, on_sin = (overlap / direction).real
-    weights[used] = waves @ [on_sin, -on_cos] * direction
-    return weights
+    """Those of `weights.of_samples`, for one period of this run."""
+    turns, share = run.ramp.speed * run.times(), run.used() / run.used().sum()
+    return weights.of_samples(
+        turns, share, values, weights.long_axis(weights.fundamental(turns, share, values))
+    )
 
 
 def converted(run: Run, sources: Sources, response: Floats) -> Floats:
@@ -82,14 +74,14 @@ def _noise(
     """The first three of `Noise`, for one tone."""
     if not np.isfinite(s21 + slope).all():
         return (np.full(len(sources.at), np.nan),) * 3
-    weights = demodulator_weights(run, s21)
-    weights /= np.mean((weights.conj() * slope).real)
+    per_s21 = demodulator_weights(run, s21)
+    per_s21 /= np.mean((per_s21.conj() * slope).real)
     density, window = sources.of_s21(run.power), np.sinc(np.array(sources.at) * run.ramp.used) ** 2
     limit = density / np.mean(np.abs(slope) ** 2 * (run.times() >= run.ramp.discard))
-    amplifier = density * np.nan_to_num(np.mean(np.abs(weights) ** 2), nan=np.inf, posinf=np.inf)
+    amplifier = density * np.nan_to_num(np.mean(np.abs(per_s21) ** 2), nan=np.inf, posinf=np.inf)
     return (
         amplifier / window,
-        converted(run, sources, (weights.conj() * per_hertz).real) / window,
+        converted(run, sources, (per_s21.conj() * per_hertz).real) / window,
         limit + 0 * window,
     )
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mumux_net.analysis.demodulation import weights
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.ramp import FluxRamp
@@ -76,8 +77,6 @@ class SteadyInputs:
         step = self.times[1]
         # A sample at an edge counts by its share, so that whole cycles stay whole.
         ends = np.clip([self.times, self.times + step], ramp.discard, ramp.period - ramp.reset_time)
-        weight, angle = np.sqrt((ends[1] - ends[0]) / step), 2 * np.pi * ramp.speed * self.times
-        basis = np.array([np.ones_like(angle), np.cos(angle), np.sin(angle)]) * weight
-        waves = np.linalg.lstsq(basis.T, (self.s21 * weight).T, rcond=None)[0][1:]
-        cos, sin = (waves * np.exp(-0.5j * np.angle(np.sum(waves**2)))).real
+        waves = weights.fundamental(ramp.speed * self.times, (ends[1] - ends[0]) / step, self.s21.T)
+        cos, sin = (waves / weights.long_axis(waves)).real
         return about_mean(np.unwrap(np.arctan2(-sin, cos)) / (2 * np.pi))
