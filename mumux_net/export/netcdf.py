@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mumux_net.analysis.query.labelled import kind_of
 from mumux_net.errors import InputError
 from mumux_net.measured.readers.netcdf import FORMAT, FORMAT_KEY, PARTS, parse_dataset
 from mumux_net.storage.output import PathLike, check_target, whole_files
@@ -65,7 +66,10 @@ def load_dataset(path: PathLike) -> xr.Dataset:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a netCDF file, not a {type(path).__name__}")
     with blaming(str(path)):
-        return _read(expanded(path))
+        result = _read(expanded(path))
+    if "engine" in result.attrs:  # a result of ours, perhaps from a release that gave it no kind
+        result.attrs.setdefault("kind", kind_of(result))
+    return result
 
 
 def _read(path: Path) -> xr.Dataset:

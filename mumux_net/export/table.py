@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mumux_net.analysis.query.labelled import LabelledArrays
+from mumux_net.analysis.query.labelled import KINDS, LabelledArrays, checked_kind
 from mumux_net.engines.registry import ENGINES, engine_named
 from mumux_net.engines.states import OUTPUT_HARMONICS, Status
-from mumux_net.errors import InputError
 from mumux_net.storage.output import TABLE_SUFFIXES, PathLike, check_target, whole_files
 
 if TYPE_CHECKING:
@@ -34,6 +33,24 @@ _NOISE_HEADINGS = {
     "tls_noise": "tls_phi0_rthz",
     "at": "at_hz",
     "phi_rf": "phi_rf_phi0",
+}
+_CROSSTALK_HEADINGS = {
+    "channel": "channel",
+    "tone": "tone_hz",
+    "power": "power_dbm",
+    "source": "source",
+    "flux": "flux_phi0",
+    "source_flux": "source_flux_phi0",
+    "error": "error_phi0",
+    "slope": "slope",
+    "below": "below_phi0",
+    "above": "above_phi0",
+    "total": "total_phi0",
+    "products": "products",
+    "squid_products": "squid_products_dbc",
+    "amplifier_products": "amplifier_products_dbc",
+    "status": "status",
+    "file_error": "file_error_phi0",
 }
 
 
@@ -88,32 +105,24 @@ def write(table: dict[str, NDArray[Any]], target: Path, free_text: bool) -> Path
     return target
 
 
-def check_dataset(result: "xr.Dataset", *more: str) -> None:
-    needed = ("status", *(("s21", "freq") if "s21" in result else ("f_r",)), *more)
-    if missing := [name for name in needed if name not in result.variables]:
-        raise InputError(
-            f"this Dataset has no {', '.join(missing)}; give all of what sweep, resonance or folds returned"
-        )
-
-
 def columns(result: "xr.Dataset | LabelledArrays", details: bool = False) -> dict[str, NDArray[Any]]:
     if isinstance(result, LabelledArrays):
         return _steady(result.flat, result.arrays, result.attrs, details)
-    if "time" in result.coords:
-        return _in_time(result, details)
-    if "channel" in result.coords:
-        from mumux_net.export import crosstalk_table
+    kind = checked_kind(result, dict.fromkeys(("sweep", "folds", "resonance"), ("flux", "power", "phi_rf")))
 
-        return crosstalk_table.columns(result)
-    if "noise" in result:
-        return _of_noise(result)
-    if is_mixed(result):
-        return _of_mixing(result, details)
-    check_dataset(result, "flux", "power", "phi_rf")
-    sizes = result["status"].sizes
-    return _steady(
-        lambda name: result[name].variable.set_dims(sizes).values.ravel(), result, result.attrs, details
-    )
+    def flat(name: str) -> NDArray[Any]:
+        """A view of the array where it can be, since a record can be long."""
+        return result[name].variable.set_dims(result["status"].sizes).values.ravel()
+
+    match kind:
+        case "ramp" | "demodulate":
+            return _in_time(flat, result, details)
+        case "tones" | "flux_response":
+            return _of_mixing(result, KINDS[kind], details)
+        case "noise" | "crosstalk" | "crosstalk_curve":
+            headings = _NOISE_HEADINGS if kind == "noise" else _CROSSTALK_HEADINGS
+            return {heading: flat(name) for name, heading in headings.items() if name in result.variables}
+    return _steady(flat, result, result.attrs, details)
 
 
 def _steady(
@@ -131,21 +140,9 @@ def _steady(
     else:
         table = {"flux_phi0": flat("flux"), "power_dbm": flat("power"), "f_r_hz": flat("f_r")}
     table |= {"phi_rf_phi0": flat("phi_rf"), "status": flat("status")}
-    wanted, engine = (
-        [
-            "stable",
-            "q_l",
-            "q_c",
-            "q_i",
-            "file_error",
-            "fit_error",
-            "f_r_hz_err",
-            "q_c_err",
-            "q_i_err",
-            "swing_hz_err",
-        ],
-        str(attrs.get("engine")),
-    )
+    wanted = ["stable", "q_l", "q_c", "q_i", "file_error", "fit_error"]
+    wanted += ["f_r_hz_err", "q_c_err", "q_i_err", "swing_hz_err"]
+    engine = str(attrs.get("engine"))
     if details or (engine in ENGINES and engine_named(engine).transient):
         wanted.append("error_estimate")
     if details:
@@ -153,30 +150,10 @@ def _steady(
     return table | {name: flat(name) for name in wanted if name in names}
 
 
-def _of_noise(result: "xr.Dataset") -> dict[str, NDArray[Any]]:
-    if missing := [name for name in ("freq", "flux", "power", "status") if name not in result.variables]:
-        raise InputError(f"this Dataset has no {', '.join(missing)}; give all of what noise returned")
-    present = {name: heading for name, heading in _NOISE_HEADINGS.items() if name in result.variables}
-    sizes = result["status"].sizes
-    return {
-        heading: result[name].variable.set_dims(sizes).values.ravel() for name, heading in present.items()
-    }
-
-
-def is_mixed(result: "xr.Dataset") -> bool:
-    """Whether it comes from `tones` or `flux_response`."""
-    return "m" in result.coords or "flux_freq" in result.coords
-
-
-def _of_mixing(result: "xr.Dataset", details: bool) -> dict[str, NDArray[Any]]:
-    needed = ("m", "freq", "out", "status") if "m" in result.coords else ("flux_freq", "gain", "status")
-    if missing := [name for name in needed if name not in result.variables]:
-        raise InputError(
-            f"this Dataset has no {', '.join(missing)}; give all of what tones or flux_response returned"
-        )
+def _of_mixing(result: "xr.Dataset", names: tuple[str, ...], details: bool) -> dict[str, NDArray[Any]]:
     table: dict[str, NDArray[Any]] = {}
     more = ("error_estimate", "file_error", "fit_error", *(("upper", "lower") if details else ()))
-    for name in (*needed, *(each for each in more if each in result)):
+    for name in (*names, "status", *(each for each in more if each in result)):
         values = np.atleast_1d(result[name].values)
         if values.dtype.kind == "c":
             table |= {f"{name}_re": values.real, f"{name}_im": values.imag}
@@ -186,18 +163,12 @@ def _of_mixing(result: "xr.Dataset", details: bool) -> dict[str, NDArray[Any]]:
     return table | {name: np.full(table["status"].size, result.attrs[name]) for name in figures}
 
 
-def _in_time(result: "xr.Dataset", details: bool) -> dict[str, NDArray[Any]]:
-    """Channel by channel. Views of the arrays where they can be, since a record can be long."""
-    if missing := [name for name in ("flux", "status") if name not in result]:
-        raise InputError(
-            f"this Dataset has no {', '.join(missing)}; give all of what ramp or demodulate returned"
-        )
-    sizes = result["status"].sizes
-    arrays = {
-        str(name): each.set_dims(sizes).values.ravel()
-        for name, each in result.variables.items()
-        if set(each.dims) <= set(sizes)
-    }
+def _in_time(
+    flat: Callable[[str], NDArray[Any]], result: "xr.Dataset", details: bool
+) -> dict[str, NDArray[Any]]:
+    """Channel by channel."""
+    axes = set(result["status"].dims)
+    arrays = {str(name): flat(str(name)) for name, each in result.variables.items() if set(each.dims) <= axes}
     table = {name: arrays[name] for name in ("channel",) if name in arrays}
     table |= {"time_s": arrays["time"], "flux_phi0": arrays["flux"]}
     if "s21" in arrays:

@@ -125,6 +125,7 @@ def _demodulated(record: Record, asked: FluxRamp, start: float, unknown: set[str
         del attrs["quanta"]
     notes = [*record.notes, *_estimates(asked, usual, quanta, start, unknown)]
     return dataset(
+        "demodulate",
         {key: np.array(each) for key, each in zip(_VARIABLES, zip(*rows, strict=True), strict=True)},
         ("channel", "time"),
         {"channel": list(record.channels), "time": found.times, "quanta": ("channel", quanta)},

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.errors import InputError
-from mumux_net.export.table import check_dataset, columns, is_mixed
 from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.readout_study.result import Readout
 from mumux_net.report import plots
@@ -69,32 +68,10 @@ def plot(result: xr.Dataset | figures.Fit, path: PathLike | None = None) -> Figu
         True
     """
     if isinstance(result, xr.Dataset):
-        return plots.plot(_with_all_axes(result), path)
+        return plots.plot(result, path)
     if isinstance(result, figures.Fit):
         return figures.plot(result, path)
     raise InputError(
         f"a {type(result).__name__} has no plot; give the result of sweep, resonance or a fit. "
         "write_report draws a validation, an audit or a tolerance run"
     )
-
-
-def _with_all_axes(result: xr.Dataset) -> xr.Dataset:
-    """`sel` and `squeeze` take axes away, and arithmetic can drop the attributes."""
-    result = result.assign_attrs({"name": "channel", "engine": "result"} | result.attrs)
-    if "channel" in result.coords:
-        columns(result)  # which says what is missing
-        return result
-    if "time" in result.coords:
-        columns(result)  # which says what is missing
-        return result if "time" in result.dims else result.expand_dims("time")
-    if is_mixed(result):
-        columns(result)
-        return result if result.dims else result.expand_dims("m" if "m" in result.coords else "flux_freq")
-    if "noise" in result:
-        columns(result)
-    else:
-        check_dataset(result, *(() if "s21" in result else ("q_i",)))
-    if "freq" in result.data_vars and "fold" not in result.dims:
-        result = result.expand_dims("fold")
-    scalars = [name for name in ("flux", "power", "freq") if name in result.coords and not result[name].ndim]
-    return result.expand_dims(scalars)

@@ -1,4 +1,4 @@
-"""A picture of any result of `sweep`, `resonance` or `ramp`."""
+"""A picture of a dataset of any kind."""
 
 from typing import Any
 
@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mumux_net.analysis.query.labelled import failures
+from mumux_net.analysis.query.labelled import checked_kind, failures
 from mumux_net.errors import InputError
-from mumux_net.export.table import is_mixed
 from mumux_net.report import crosstalk_plot, noise_plot, ramp_plot, style, tones_plot
 from mumux_net.storage.output import PICTURE_SUFFIXES, PathLike, check_target
 
@@ -20,13 +19,14 @@ _AXIS_LABELS = {"flux": style.FLUX_LABEL, "power": style.POWER_LABEL}
 
 def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
     target = None if path is None else check_target(path, PICTURE_SUFFIXES)
-    if "fold" in result.dims:
+    if (kind := checked_kind(result, {"resonance": ("q_i",)})) == "folds":
         raise InputError('folds have no plot of their own; plot a sweep with branch="all"')
+    draw, axes = _PICTURES[kind]
+    # `sel` and `squeeze` take axes away, and arithmetic can drop the attributes.
+    result = result.expand_dims([name for name in axes if name in result.coords and not result[name].ndim])
+    result = result.assign_attrs({"name": "channel", "engine": "result"} | result.attrs)
     with style.house_style():
         figure = style.Picture(figsize=(10, 4.2))
-        draw = ramp_plot.draw if "time" in result.dims else noise_plot.draw if "noise" in result else _draw
-        draw = tones_plot.draw if is_mixed(result) else draw
-        draw = crosstalk_plot.draw if "channel" in result.coords and "time" not in result.coords else draw
         shown = draw(figure, result)
         failed = sum(failures(result).values())
         name = "".join(char if char.isprintable() else " " for char in result.attrs["name"])[:70]
@@ -123,3 +123,18 @@ def _coordinate(name: str, value: float) -> str:
     return {"flux": rf"{value:.4g} $\Phi_0$", "power": f"{value:.4g} dBm", "freq": f"{value / 1e9:.9g} GHz"}[
         name
     ]
+
+
+_GRID = ("flux", "power", "freq")
+# For each kind: what draws it and returns a note for the title, and the axes that it expects.
+_PICTURES = {
+    "sweep": (_draw, _GRID),
+    "resonance": (_draw, _GRID),
+    "noise": (noise_plot.draw, _GRID),
+    "ramp": (ramp_plot.draw, ("time",)),
+    "demodulate": (ramp_plot.draw, ("time",)),
+    "tones": (tones_plot.draw_products, ("m",)),
+    "flux_response": (tones_plot.draw_response, ("flux_freq",)),
+    "crosstalk": (crosstalk_plot.draw, ()),
+    "crosstalk_curve": (crosstalk_plot.draw_curve, ()),
+}

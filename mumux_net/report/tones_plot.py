@@ -11,15 +11,9 @@ from mumux_net.report import style
 _DEPTH = 140  # dB below the largest line that are shown
 
 
-def draw(figure: Figure, result: xr.Dataset) -> str:
-    """Returns a note for the title."""
+@np.errstate(divide="ignore")
+def draw_products(figure: Figure, result: xr.Dataset) -> str:
     good = result.where(result["status"] == "ok")
-    with np.errstate(divide="ignore"):
-        (_draw_products if "m" in result.coords else _draw_response)(figure, good)
-    return ""
-
-
-def _draw_products(figure: Figure, good: xr.Dataset) -> None:
     axes, frequency = figure.subplots(), np.broadcast_to(good["freq"].values, good["m"].shape)
     centre = round(float(frequency.mean()), -3)
     scale, unit = style.hertz_unit(frequency - centre)
@@ -36,10 +30,12 @@ def _draw_products(figure: Figure, good: xr.Dataset) -> None:
     axes.set(xlabel=style.offset_label("$f$", centre, unit), ylabel="at port 2, over tone 1's input (dB)")
     axes.set_ylim(bottom=floor)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return ""
 
 
-def _draw_response(figure: Figure, good: xr.Dataset) -> None:
-    good = good.sortby("flux_freq")
+@np.errstate(divide="ignore")
+def draw_response(figure: Figure, result: xr.Dataset) -> str:
+    good = result.where(result["status"] == "ok").sortby("flux_freq")
     left, right = figure.subplots(1, 2, sharex=True)
     x, gain = good["flux_freq"].values, good["gain"].values
     marker, known = "o" * (x.size < 16), np.isfinite(gain)
@@ -52,3 +48,4 @@ def _draw_response(figure: Figure, good: xr.Dataset) -> None:
         left.set_xscale("log", nonpositive="mask")
     left.set(xlabel="frequency of the flux (Hz)", ylabel=r"$S_{21}$ per $\Phi_0$ (dB)")
     right.set(xlabel="frequency of the flux (Hz)", ylabel="phase (degrees)")
+    return ""

@@ -87,6 +87,7 @@ def test_a_validation_keeps_every_released_key_with_its_type(quick_validation):
 def test_a_released_program_gives_its_released_dataset(program, tmp_path):
     now, then = program(), mx.load_dataset(SECOND / f"{program.__name__}.nc")
     assert set(then.attrs) <= set(now.attrs)
+    assert now.attrs["kind"] == then.attrs["kind"]
     for name, variable in then.variables.items():
         assert (now[name].dims, now[name].attrs.get("units")) == (variable.dims, variable.attrs.get("units"))
         if name not in DIAGNOSTICS and (program.__name__, name) != ("demodulate", "noise"):

@@ -134,7 +134,9 @@ def crosstalk(
             fluxes, error = leaks.curve(comb, sawtooth, ranks[0], worst, own_flux, points)
             arrays = {"error": _known(error, found.status), "status": np.repeat(status, error.size)}
             arrays |= {key: np.repeat(each, error.size) for key, each in more.items()}
-            result = labelled.dataset(arrays, ("source_flux",), {"source_flux": fluxes}, {})
+            result = labelled.dataset(
+                "crosstalk_curve", arrays, ("source_flux",), {"source_flux": fluxes}, {}
+            )
             result = result.assign_coords(channel=names[ranks[0]], source=names[worst], flux=own_flux)
         else:
             result = _table(comb, mean, found, status, names, intercept, more)
@@ -240,4 +242,4 @@ def _table(
             status = np.where(status == Status.OK, Status.COMPRESSED, status)
     order = np.argsort(comb.members)
     in_order = {key: each[order] for key, each in (arrays | more | {"status": status}).items()}
-    return labelled.dataset(in_order, ("channel",), {"channel": names[order]}, {})
+    return labelled.dataset("crosstalk", in_order, ("channel",), {"channel": names[order]}, {})

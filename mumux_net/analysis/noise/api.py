@@ -220,6 +220,6 @@ def dataset(study: Study, found: Noise, coords: dict[str, Floats], attrs: dict[s
         attrs |= {"quasi_static": int(not study.has_memory), "track": int(bool(study.tracking))}
     shape = [each.size for each in coords.values()]
     arrays = {name: each.reshape(shape) for name, each in arrays.items()}
-    result = labelled.dataset(arrays, tuple(coords), coords, attrs)
+    result = labelled.dataset("noise", arrays, tuple(coords), coords, attrs)
     result["noise"].attrs["units"] = "Φ0/√Hz"
     return result

@@ -1,6 +1,6 @@
-"""The one result type: an xarray Dataset with named axes and a status for every point."""
+"""The one result type: an xarray Dataset with named axes, a status for every point, and the attribute `kind`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,19 +9,37 @@ from numpy.typing import NDArray
 
 from mumux_net.arrays import Floats, Integers
 from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status
+from mumux_net.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _UNITS = {"flux": "Φ0", "power": "dBm", "freq": "Hz", "phi_rf": "Φ0", "f_r": "Hz"}
 _UNITS |= {"time": "s", "tone": "Hz", "tracked": "Φ0", "noise": "Φ0"}
-_UNITS |= dict.fromkeys(("limit", "tls_noise"), "Φ0/√Hz") | {"current_noise": "A/√Hz", "at": "Hz"}
+_UNITS |= dict.fromkeys(("limit", "tls_noise"), "Φ0/√Hz") | {
+    "current_noise": "A/√Hz",
+    "at": "Hz",
+    "flux_freq": "Hz",
+}
+# What a dataset of each kind cannot do without, besides its status.
+KINDS = {
+    "sweep": ("s21", "freq"),
+    "folds": ("s21", "freq"),
+    "resonance": ("f_r",),
+    "ramp": ("time", "flux"),
+    "demodulate": ("time", "flux"),
+    "noise": ("noise", "freq", "flux", "power"),
+    "tones": ("m", "freq", "out"),
+    "flux_response": ("flux_freq", "gain"),
+    "crosstalk": ("channel", "error", "tone", "total", "squid_products"),
+    "crosstalk_curve": ("channel", "error", "source_flux", "source", "flux"),
+}
 _FILL = {"c": MISSING, "f": np.nan, "i": 0, "b": False}
 
 
 @dataclass(frozen=True)
 class LabelledArrays:
-    """A result before it is a Dataset. A command that only prints it need not wait for xarray's import."""
+    """A sweep before it is a Dataset. A command that only prints it need not wait for xarray's import."""
 
     arrays: dict[str, NDArray[Any]]
     dims: tuple[str, ...]
@@ -29,7 +47,7 @@ class LabelledArrays:
     attrs: dict[str, Any]
 
     def dataset(self) -> "xr.Dataset":
-        return dataset(self.arrays, self.dims, self.coords, self.attrs)
+        return dataset("sweep", self.arrays, self.dims, self.coords, self.attrs)
 
     def flat(self, name: str) -> NDArray[Any]:
         """A variable or a coordinate, with one value for each point."""
@@ -88,7 +106,7 @@ def resonance_dataset(
         **{name: np.array([each.extras[name] for each in points]) for name in points[0].extras},
     }
     shaped = {name: array.reshape(flux.size, power.size) for name, array in arrays.items()}
-    return dataset(shaped, ("flux", "power"), {"flux": flux, "power": power}, attrs)
+    return dataset("resonance", shaped, ("flux", "power"), {"flux": flux, "power": power}, attrs)
 
 
 def folds_dataset(
@@ -107,19 +125,50 @@ def folds_dataset(
             ):
                 array[row, column] = value
     shaped = {name: array.reshape(flux.size, power.size, -1) for name, array in arrays.items()}
-    return dataset(shaped, ("flux", "power", "fold"), {"flux": flux, "power": power}, attrs)
+    return dataset("folds", shaped, ("flux", "power", "fold"), {"flux": flux, "power": power}, attrs)
 
 
 def dataset(
-    arrays: dict[str, NDArray[Any]], dims: tuple[str, ...], coords: dict[str, Any], attrs: dict[str, Any]
+    kind: str,
+    arrays: dict[str, NDArray[Any]],
+    dims: tuple[str, ...],
+    coords: dict[str, Any],
+    attrs: dict[str, Any],
 ) -> "xr.Dataset":
     import xarray as xr
 
     arrays = arrays | {"status": _labels(arrays["status"])}
-    result = xr.Dataset({name: (dims, array) for name, array in arrays.items()}, coords=coords, attrs=attrs)
+    result = xr.Dataset(
+        {name: (dims, array) for name, array in arrays.items()}, coords, attrs | {"kind": kind}
+    )
     for name in _UNITS.keys() & result.variables.keys():
         result[name].attrs["units"] = _UNITS[name]
     return result
+
+
+def kind_of(result: "xr.Dataset") -> str:
+    """Older files do not say, and xarray's arithmetic can drop the attributes. Then the variables tell."""
+    if isinstance(said := result.attrs.get("kind"), str) and said in KINDS:
+        return said
+    signs = {
+        "ramp" if "s21" in result else "demodulate": "time" in result.coords,
+        "crosstalk_curve" if "source_flux" in result.coords else "crosstalk": "channel" in result.coords,
+        "noise": "noise" in result,
+        "tones": "m" in result.coords,
+        "flux_response": "flux_freq" in result.coords,
+        "folds": "fold" in result.dims or "freq" in result.data_vars,
+        "sweep": "s21" in result,
+    }
+    return next((kind for kind, shown in signs.items() if shown), "resonance")
+
+
+def checked_kind(result: "xr.Dataset", more: Mapping[str, tuple[str, ...]]) -> str:
+    """Refuses a dataset that lacks what its kind needs, or the `more` that the caller needs of that kind."""
+    needed = ("status", *KINDS[kind := kind_of(result)], *more.get(kind, ()))
+    if missing := [name for name in needed if name not in result.variables]:
+        function = kind.removesuffix("_curve") if "kind" in result.attrs else "sweep, ramp or the like"
+        raise InputError(f"this Dataset has no {', '.join(missing)}; give all of what {function} returned")
+    return kind
 
 
 def _labels(codes: Integers) -> NDArray[np.str_]:

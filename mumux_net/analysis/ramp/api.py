@@ -1,7 +1,6 @@
 """`ramp`: the channel in time, from any engine."""
 
 import dataclasses
-from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any, Unpack
 
@@ -126,7 +125,7 @@ def ramp(
             limit = tolerance or RAMP_TOLERANCES[0]
             response = steady.respond(engine, solver, run, limit, stage("solving the steady states"))
             if not solver.flags_instability:
-                _judge_stability(solver, run, response, stage)
+                validity.judge_stability(solver, run, response, stage)
     else:
         limit = request.tolerance(tolerance, *kind.ramp_tolerances or RAMP_TOLERANCES)
         held = dataclasses.replace(solver, channel=file_error.held_to(channel, tolerance), tolerance=limit)
@@ -152,16 +151,9 @@ def respond(solver: Engine, run: Run, workers: Workers) -> RampResponse:
         if run.tracking:
             lock.judge_lock(solver.channel, run, response)
             lock.judge_loop(solver, run, response, stage("comparing with a fixed tone"))
-        _judge_stability(solver, run, response, stage)
+        validity.judge_stability(solver, run, response, stage)
         validity.judge_file(solver, run, response, stage("estimating the error of the resonator's file"))
     return response
-
-
-def _judge_stability(solver: Engine, run: Run, response: RampResponse, stage: Callable[..., Workers]) -> None:
-    def fluxes() -> int:
-        return len(validity.highest_rf_flux(solver.channel, run, response)[0])
-
-    validity.judge_stability(solver, run, response, stage("testing the stability", fluxes))
 
 
 def dataset(run: Run, response: RampResponse, attrs: dict[str, Any]) -> xr.Dataset:
@@ -180,4 +172,4 @@ def dataset(run: Run, response: RampResponse, attrs: dict[str, Any]) -> xr.Datas
         attrs["track_rate"] = run.tracking.updates(ramp) * ramp.rate
         attrs["track_delay"] = run.tracking.delay
     arrays |= {"status": response.status} | response.extras
-    return labelled.dataset(arrays, ("time",), {"time": time}, attrs | response.attrs)
+    return labelled.dataset("ramp", arrays, ("time",), {"time": time}, attrs | response.attrs)

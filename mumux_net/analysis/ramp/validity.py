@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import warnings
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
@@ -22,11 +23,12 @@ _BATCH = 8
 _NEAR = 1.15  # the ratio of two rf fluxes that are alike
 
 
-def judge_stability(engine: Engine, run: Run, response: RampResponse, runner: Runner) -> None:
+def judge_stability(engine: Engine, run: Run, response: RampResponse, stage: Callable[..., Runner]) -> None:
     """An oscillation spoils all that follows it, and the ramp comes back to it, so every sample is flagged."""
     if not instability.may_oscillate(engine.channel, run.power):
         return
     places = list(zip(*highest_rf_flux(engine.channel, run, response), strict=True))
+    runner = stage("testing the stability", lambda: len(places))
     work = partial(_stability, engine.channel, run.power, None if run.tracking else run.frequency)
     found: dict[Status, tuple[float, float]] = {}
     for start in range(0, len(places), _BATCH):

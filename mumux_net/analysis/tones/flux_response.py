@@ -87,9 +87,9 @@ def flux_response(
         "bandwidth_hz": found.bandwidth,
     }
     attrs |= file_error.harmonics_note(channel, solver)
-    result = labelled.dataset(arrays | {"status": status}, ("flux_freq",), {"flux_freq": frequency}, attrs)
-    result["flux_freq"].attrs["units"] = "Hz"
-    return result
+    return labelled.dataset(
+        "flux_response", arrays | {"status": status}, ("flux_freq",), {"flux_freq": frequency}, attrs
+    )
 
 
 def _flux_frequencies(channel: Channel, tone: float, given: Values | None) -> Floats:

@@ -81,7 +81,7 @@ def tones(
     attrs |= file_error.harmonics_note(channel, solver)
     frequency = first.frequency + asked.rows * (second.frequency - first.frequency)
     coords: Any = {"m": asked.rows, "freq": ("m", frequency)}
-    return labelled.dataset(arrays, ("m",), coords, attrs)
+    return labelled.dataset("tones", arrays, ("m",), coords, attrs)
 
 
 def _with_file(
