@@ -18,7 +18,7 @@ OUTPUT_HARMONICS = {"second_harmonic": 2, "third_harmonic": 3, "fourth_harmonic"
 
 
 class Status(IntEnum):
-    """Users see the name in lower case."""
+    """Users see the `label`, and results and files hold it."""
 
     OK = 0
     NOT_CONVERGED = 1
@@ -49,12 +49,45 @@ class Status(IntEnum):
     SOURCE_FAILED = 42
     RESET_SPILLS = 43
     COMPRESSED = 44
+    # Of a part of a study.
+    NOT_RUN = 70
+    NO_MODEL = 71
+    NO_OPTIMUM = 72
+    LOOP_TOO_SLOW = 73
+    # Of fits to measured data.
+    NO_RESONANCE = 80
+    SEVERAL_RESONANCES = 81
+    NARROW_SPAN = 82
+    UNDERSAMPLED = 83
+    DISTORTED = 84
+    NEGATIVE_Q_I = 85
+    NEGATIVE_Q_C = 86
+    MISFIT = 87
+    SMEARED_OR_PAIR = 88
+    SMEARED = 89
+    JITTERED = 90
+    NOISY = 91
+    COLLISION = 92
+    FLUX_JUMP = 93
+    UNDETERMINED = 94
+    HYSTERETIC = 95
+    NEGATIVE_ATTENUATION = 96
+    NO_CIRCUIT = 97
+    A2_DEGENERATE = 98
+    A2_AT_LIMIT = 99
+    NO_LOW_POWER = 100
+    BEYOND_TABLE_1 = 101
 
     @property
     def label(self) -> str:
         return self.name.lower()
 
+    @classmethod
+    def of(cls, label: str) -> "Status":
+        return cls[label.upper()]
 
+
+# What a status means, and what to do about it.
 ADVICE = {
     Status.NOT_CONVERGED: "no steady state was found; try a lower power, and give r_sg if the junction has c_jj",
     Status.HARMONICS_NOT_CONVERGED: "the most harmonics allowed were too few; try a larger tolerance",
@@ -93,6 +126,27 @@ ADVICE = {
     Status.COMPRESSED: "the tones compress the amplifier, so its products are not known; lower the power, or check iip3",
     Status.RESET_SPILLS: "the ramp's fall spreads the other tones over this one, which adds an error that is not in the "
     "result; discard at least 1/bandwidth, and more behind a bias line",
+    Status.NOT_RUN: "it was not simulated, since a result that it needs has failed",
+    Status.NO_OPTIMUM: "no operating point was found that is stable and clear of folds",
+    # A survey gives these as whole sentences. Each fit has warnings too, with its own figures.
+    Status.NARROW_SPAN: "The scan ends too close to the resonance, or a neighbour leaves too little of it to fit.",
+    Status.UNDERSAMPLED: "Fewer than three points lie within a bandwidth of f_r. Measure with a finer step.",
+    Status.DISTORTED: "The dip leans to one side, as it does when the power is too high: the tone moves the resonance "
+    "while it passes through. The resonance is real, but f_r and the Q values are not those at low power. Measure "
+    "again at a lower power.",
+    Status.NEGATIVE_Q_I: "The dip is deeper than a passive resonator's can be. The loss is too small to resolve, or a "
+    "signal leaks past the chip.",
+    Status.NEGATIVE_Q_C: "The line is a peak and not a dip.",
+    Status.MISFIT: "One notch does not follow the data. Another resonance, ripple or too much power may be the cause.",
+    Status.SMEARED_OR_PAIR: "The data fit one resonance whose f_r wobbles, and also two that collide. It is counted as "
+    "one, with the values of one. Measure again with less noise, or at another flux.",
+    Status.SMEARED: "One resonance whose f_r wobbles faster than a point is measured, as with flux pick-up. That widens "
+    "the dip. The values are corrected for it, and f_r is the mean.",
+    Status.JITTERED: "One resonance whose f_r moves from point to point, as with mains pick-up in a slow sweep. The "
+    "values are corrected for it, and f_r is the mean.",
+    Status.NOISY: "The noise leaves Q_l uncertain by more than 25 %.",
+    Status.COLLISION: "It is too close to a neighbour. The two share their widths, so the Q values are not those of "
+    "either alone.",
 }
 # The equations are met, whether or not the circuit stays there.
 SOLVED = (Status.OK, Status.UNSTABLE, Status.STABILITY_UNKNOWN)

@@ -14,6 +14,7 @@ from mumux_net.analysis.query import request
 from mumux_net.analysis.steady import questions
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Parameter, small_signal, stimulus
+from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.measured.channel import curves, equivalent
 from mumux_net.measured.channel.curves import FittedCurve, Series, of_known, values
@@ -111,7 +112,7 @@ def _coarse_file(channel: Channel) -> list[str]:
         channel, "hb", flux=[0, 0.5], power=stimulus.power_for(channel, _SMALL_SIGNAL)
     )
     said = "The resonator's file is too coarse to be interpolated. Export more frequencies, with 12 digits or more."
-    return [said] * bool((found.status == "file_too_coarse").any())
+    return [said] * bool((found.status == Status.FILE_TOO_COARSE.label).any())
 
 
 def _qualities(channel: Channel, q_c: tuple[float, float], q_l: tuple[float, float]) -> tuple[Row, Row]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Complexes
+from mumux_net.engines.states import Status
 from mumux_net.measured.data import Trace
 from mumux_net.measured.trace import dips, false_dips, flags, pairs, pick_up, ripple
 from mumux_net.measured.trace.fit import (
@@ -195,6 +196,7 @@ def _collisions(found: list[TraceFit], min_spacing: float | None) -> list[Collis
 
 
 def _colliding(fit: TraceFit, collision: Collision) -> TraceFit:
-    warning = flags.flag("collision", spacing=collision.spacing_bandwidths)["collision"]
-    status = "collision" if fit.status in ("ok", *flags.WOBBLES) else fit.status
+    warning = flags.flag(Status.COLLISION, spacing=collision.spacing_bandwidths)[Status.COLLISION]
+    lesser = (Status.OK, Status.SMEARED_OR_PAIR, Status.SMEARED, Status.JITTERED)
+    status = Status.COLLISION.label if Status.of(fit.status) in lesser else fit.status
     return dataclasses.replace(fit, status=status, warnings=(*fit.warnings, warning))

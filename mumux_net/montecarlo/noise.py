@@ -180,7 +180,7 @@ def _placement(temperature: float | str | None, channel: object) -> Placement | 
     whole = Study(engine, sources, ramp).noise(np.array([best.frequency]), (best.flux, power))
     if whole.status[0] != Status.OK:
         raise ConvergenceError(
-            f"{channel.name}: its noise has the status {Status(whole.status[0]).name.lower()}; see `mumux noise`"
+            f"{channel.name}: its noise has the status {Status(whole.status[0]).label}; see `mumux noise`"
         )
     low, high = small_signal.tuning_range(channel)
     memory = math.sqrt(whole.total[0, 0] / best.noise)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import mumux_net as mx
+from mumux_net.engines.states import Status
 from mumux_net.measured.overlay import overlay
 from mumux_net.measured.trace import flags
 from mumux_net.report.fit import thumbnails, words
@@ -67,7 +68,7 @@ def test_a_survey_report_explains_each_status_first_and_draws_each_fit(survey, t
     assert not faults and page.read_text().count("<svg") == 4
     for status in ("distorted", "collision"):
         first = next(line for line in text.splitlines() if status in line)
-        assert flags.MEANINGS[status] in first and f"{status} (" in words.summary(survey)
+        assert words.MEANINGS[Status.of(status)] in first and f"{status} (" in words.summary(survey)
     # The same digits on the page as in the terminal, and all of them in the file.
     pairs = re.findall(r"\S+ ± \S+", words.summary(survey))
     assert len(pairs) == 21 and all(pair in " ".join(text.split()) for pair in pairs)
@@ -78,7 +79,10 @@ def test_a_survey_report_explains_each_status_first_and_draws_each_fit(survey, t
 
 
 def test_every_status_of_a_survey_has_a_meaning():
-    assert set(flags.MEANINGS) == {"ok", *flags.MESSAGES} - {"no_resonance", "several_resonances"}
+    assert {Status.OK, *flags._WARNINGS} - set(words.MEANINGS) == {
+        Status.NO_RESONANCE,
+        Status.SEVERAL_RESONANCES,
+    }
 
 
 def test_a_picture_has_its_dip_at_f_r_and_the_flagged_come_first(survey, monkeypatch):

@@ -3,6 +3,7 @@
 import math
 
 from mumux_net.engines.published.paper import VALID_BETA_L
+from mumux_net.engines.states import Status
 from mumux_net.measured.channel.extraction import Extraction
 from mumux_net.measured.channel.joint import MAX_A2, JointEstimate
 from mumux_net.measured.channel.line_shape import PHASE
@@ -10,6 +11,7 @@ from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.channel.valley import LEAST_BETA_L, MOST_SIGMAS
 from mumux_net.measured.channel.values import FitOptions
 from mumux_net.measured.data import Sweep
+from mumux_net.measured.trace.flags import Warnings, flag
 from mumux_net.text.units import format_quantity
 
 MOST_MISFIT = 0.03  # of the dip
@@ -19,34 +21,34 @@ MOST_A2_ERROR = 0.03
 _LIMITS = {"beta_l": 0.1, "m_mod_h": 0.05, "period_v": 0.05, "m_t_h": 0.1}
 
 
-def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: Extraction) -> dict[str, str]:
+def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: Extraction) -> Warnings:
     """The reasons not to trust a fit, the weightiest first."""
-    found, residual, shape = {}, estimate.residual, estimate.shape
+    found, residual, shape = Warnings(), estimate.residual, estimate.shape
     if not estimate.converged:
-        found["not_converged"] = "The least-squares fit did not converge."
+        found |= flag(Status.NOT_CONVERGED)
     # With a2 the swing's error includes the degeneracy, so the phase tells whether f_r moves at all.
     sharp_phase = estimate.rivals and estimate.covariance[PHASE, PHASE] < 0.2**2
     if not (values["swing_hz"] > 5 * values["swing_hz_err"] or sharp_phase):
-        found["no_modulation"] = (
+        found[Status.NO_MODULATION] = (
             "The resonance does not clearly move with the current, so the SQUID is not seen."
         )
     if estimate.method == "staged":
         found |= _staged_problems(estimate, extraction)
     if (jump := estimate.jump) and not found:
         place = format_quantity(jump.bias, extraction.sweep.bias_unit, 3)
-        found["flux_jump"] = (
+        found[Status.FLUX_JUMP] = (
             f"The flux seems to jump by {jump.phi0:+.2g} Φ0 near {place}, which falsifies M_mod and beta_l. Measure "
             "again, or fit one side alone."
         )
     if (misfit := residual.get("misfit", 0)) > MOST_MISFIT:
-        found["misfit"] = (
+        found[Status.MISFIT] = (
             f"The traces miss the model by {misfit:.1%} of the dip beyond their noise, and the values "
             "may be off by more than their errors. Look at the residuals for a drift, a neighbouring "
             "resonance, or a third harmonic that meets the line's 3λ/4 mode."
         )
     scatter, systematic = (residual.get(key, 0) for key in ("f_r_rms_hz", "f_r_systematic_hz"))
     if max(scatter / MOST_SCATTER, systematic / MOST_SYSTEMATIC) > values["swing_hz"]:
-        found["misfit"] = (
+        found[Status.MISFIT] = (
             f"f_r misses the model by {format_quantity(scatter, 'Hz', 2)} rms, which is too much for its swing. "
             "Look at the residuals for a drift or for outliers."
         )
@@ -54,53 +56,61 @@ def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: E
         found |= _a2_problems(estimate, values, extraction)
     if shape.beta_eff > MAX_BETA_L - 0.02:
         name = "beta_l times the junction's steepest fall" if shape.a2 else "beta_l"
-        found["hysteretic"] = f"{name} is at the fit's limit of {MAX_BETA_L}; the SQUID may be hysteretic."
+        found[Status.HYSTERETIC] = (
+            f"{name} is at the fit's limit of {MAX_BETA_L}; the SQUID may be hysteretic."
+        )
     loose = [
         name
         for name, limit in _LIMITS.items()
         if values[f"{name}_err"] > limit * (1 if name == "beta_l" else values[name])
     ]
     if loose:
-        found["undetermined"] = (
+        found[Status.UNDETERMINED] = (
             f"The data do not separate {' and '.join(loose)} from the other parameters. Sweep the current over a "
             "whole flux quantum or more, and include a lower power."
         )
     if values["attenuation_db"] < -3 * values["attenuation_db_err"] - 1:
-        found["negative_attenuation"] = "The attenuation is negative; check L_S and the unit of the power."
+        found[Status.NEGATIVE_ATTENUATION] = (
+            "The attenuation is negative; check L_S and the unit of the power."
+        )
     return found
 
 
-def _a2_problems(estimate: JointEstimate, values: dict[str, float], extraction: Extraction) -> dict[str, str]:
+def _a2_problems(estimate: JointEstimate, values: dict[str, float], extraction: Extraction) -> Warnings:
     found, shapes = {}, [each.shape for each in estimate.rivals]
     a2, beta_l = [each.a2 for each in shapes], [each.beta_l for each in shapes]
     # One curve of f_r does not give the rf flux, which rounds it off as a2 does.
     one_curve = estimate.held_drive and not extraction.sweep.traces
     loose_m_t = values["m_t_h_err"] > _LIMITS["m_t_h"] * values["m_t_h"] and values["a2_correlation"] > 0.9
     if one_curve or loose_m_t or not values["a2_err"] <= MOST_A2_ERROR or min(beta_l) <= LEAST_BETA_L:
-        found["a2_degenerate"] = (
+        found[Status.A2_DEGENERATE] = (
             f"The data cannot tell a2 from beta_l: their correlation is {values['a2_correlation']:.4f}, and they allow "
             f"a2 from {min(a2):.2f} to {max(a2):.2f} with beta_l from {min(beta_l):.2f} to {max(beta_l):.2f}. Measure "
             "with less noise, over a whole flux quantum or more, and at several powers that include a low one."
         )
     if max(map(abs, a2)) > MAX_A2 - 0.02:
-        found["a2_at_limit"] = f"The data allow an a2 at the fit's limit of ±{MAX_A2}, and it may lie beyond."
+        found[Status.A2_AT_LIMIT] = (
+            f"The data allow an a2 at the fit's limit of ±{MAX_A2}, and it may lie beyond."
+        )
     return found
 
 
-def _staged_problems(estimate: JointEstimate, extraction: Extraction) -> dict[str, str]:
+def _staged_problems(estimate: JointEstimate, extraction: Extraction) -> Warnings:
     found = {}
     if (flux := estimate.lowest_amplitude / (2 * math.pi)) > MOST_LOW_FLUX:
-        found["no_low_power"] = (
+        found[Status.NO_LOW_POWER] = (
             f"The staged method takes the lowest power for Φ_rf = 0, but it has about {flux:.2g} Φ0, so beta_l comes "
             "out too low. The joint method needs no low power."
         )
     if estimate.shape.beta_l > VALID_BETA_L:
-        found["beyond_table_1"] = (
+        found[Status.BEYOND_TABLE_1] = (
             f"Eq. 21 with Table 1 holds only up to beta_l = {VALID_BETA_L}; use the joint method."
         )
     sweep = extraction.sweep
     if extraction.distorted[sweep.power == sweep.power.min()].mean() > 0.25:
-        found["distorted"] = "The traces at the lowest power are already distorted; use the joint method."
+        found[Status.DISTORTED] = (
+            "The traces at the lowest power are already distorted; use the joint method."
+        )
     return found
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.circuit import Channel
+from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.measured.channel.caveats import assumptions_of, problems_of
 from mumux_net.measured.channel.estimate import estimates_of
@@ -15,6 +16,7 @@ from mumux_net.measured.channel.joint import JointEstimate
 from mumux_net.measured.channel.values import FitOptions, design_of, figures_of, losses_of
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.trace.fit import public_fields
+from mumux_net.measured.trace.flags import first_and_all
 from mumux_net.parallel.workers import Progress
 from mumux_net.text import digits, notebook
 
@@ -73,7 +75,7 @@ class ChannelFit:
 
     @property
     def ok(self) -> bool:
-        return self.status == "ok"
+        return self.status == Status.OK.label
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON: a value that is infinite or not known is None."""
@@ -97,7 +99,9 @@ def fit_sweep(sweep: Sweep, options: FitOptions, progress: Progress | None = Non
     try:
         design = design_of(chosen, sweep, values, options.assumed, losses)
     except InputError as error:
-        problems["no_circuit"] = f"No circuit has these values with the assumed L_S, L_T and Z0: {error}."
+        problems[Status.NO_CIRCUIT] = (
+            f"No circuit has these values with the assumed L_S, L_T and Z0: {error}."
+        )
     notes = list(sweep.notes)
     if not chosen.rising:
         notes.append("The jumps in the traces are those of a falling frequency sweep, and were fitted so.")
@@ -109,20 +113,19 @@ def fit_sweep(sweep: Sweep, options: FitOptions, progress: Progress | None = Non
     if (lost := int(np.isnan(extraction.table.f_r).sum())) and chosen.method == "staged":
         notes.append(f"Left out {lost} of {sweep.bias.size} traces, in which a notch fit found no resonance.")
     return ChannelFit(
-        status=next(iter(problems), "ok"),
         method=chosen.method,
         q_i_min=q_i[0],
         q_i_max=q_i[1],
         l_s_h=options.l_s,
         residual=chosen.residual,
         staged=_staged_summary(staged, extraction, options) if staged else None,
-        warnings=tuple(problems.values()),
         assumptions=assumptions_of(chosen, sweep, values, options),
         notes=tuple(notes),
         source=sweep.source,
         channel=design.replace(name=f"FLAGGED: {design.name}") if design and problems else design,
         _estimate=chosen,
         _extraction=extraction,
+        **first_and_all(problems),
         **values,
     )
 
@@ -146,7 +149,7 @@ def _staged_summary(staged: JointEstimate, extraction: Extraction, options: FitO
     values = figures_of(staged, extraction.sweep, options)
     problems = problems_of(staged, values, extraction)
     return {key: value for key, value in values.items() if not key.startswith(("q_c", "delay", "a2"))} | {
-        "status": next(iter(problems), "ok"),
+        "status": next(iter(problems), Status.OK).label,
         "warnings": list(problems.values()),
         "f_r_rms_hz": staged.residual["f_r_rms_hz"],
         "distorted_traces": int(extraction.distorted.sum()),

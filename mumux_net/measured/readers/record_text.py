@@ -14,6 +14,8 @@ from mumux_net.measured.readers.record_names import PARTS, Column, Columns, role
 
 _HEAD = 100_000  # characters
 _OK = re.compile(r"[oO](?<!\w.)[kK]\b")
+# Of a simulated sample, the longest first.
+_FAILURES = sorted((each.label for each in Status if 0 < each < Status.NOT_RUN), key=len, reverse=True)
 _SETTING = re.compile(
     r'(?m)^[#%!/ \t"]*([^\d:=,;\t\n"]{2,40})[:=,;\t" ]+(\d[\d.]*(?:[eE][+-]?\d+)?) *([^\W\d_][\w/]*)?[ \t,;"]*$'
 )
@@ -25,8 +27,8 @@ def text_columns(text: str) -> Columns:
     if re.search(r"(?i)status", text[:_HEAD]):
         # As numbers, since a long table keeps no words. Any other word is read as NaN, which is not ok either.
         text = _OK.sub("0", text)
-        for status in sorted(set(Status) - {Status.OK}, key=lambda each: -len(each.label)):
-            text = text.replace(status.label, "1")
+        for label in _FAILURES:
+            text = text.replace(label, "1")
     if dated := len({*_STAMP.findall(text[:_HEAD])}) > 10:
         text = _with_seconds(text)
     lines = text[:_HEAD].split("\n")[:-1]

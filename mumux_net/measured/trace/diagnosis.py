@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from mumux_net.arrays import Floats
+from mumux_net.engines.states import Status
 from mumux_net.measured.data import MIN_POINTS
 from mumux_net.measured.trace import flags, pairs, wobble
 from mumux_net.measured.trace.notch import Notches, Solution
@@ -75,10 +76,10 @@ def _widened(fit: Solution, smear: flags.Smear) -> Solution:
     return _Widened(fit.trace, fit.model, fit.free, fit.converged, fit.residual, share * smear.bias)
 
 
-def as_one(fit: Solution) -> tuple[Solution, dict[str, str]]:
+def as_one(fit: Solution) -> tuple[Solution, flags.Warnings]:
     """The best fit of one resonance, with a flag if the dip holds two."""
     best = explained(fit)
-    return (best, {}) if best.model.poles.size == 1 else (fit, flags.flag("several_resonances", count=2))
+    return (best, {}) if best.model.poles.size == 1 else (fit, flags.flag(Status.SEVERAL_RESONANCES, count=2))
 
 
 @np.errstate(all="ignore")

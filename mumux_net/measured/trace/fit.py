@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
+from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.measured import uncertainty
 from mumux_net.measured.data import MIN_POINTS, Trace
@@ -63,7 +64,7 @@ class TraceFit:
 
     @property
     def ok(self) -> bool:
-        return self.status == "ok"
+        return self.status == Status.OK.label
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON: a value that is infinite or not known is None."""
@@ -106,7 +107,7 @@ def measure(
     return values
 
 
-def result_of(fit: Solution, values: dict[str, Any], found: dict[str, str]) -> TraceFit:
+def result_of(fit: Solution, values: dict[str, Any], found: flags.Warnings) -> TraceFit:
     return TraceFit(
         source=fit.trace.source, _trace=fit.trace, _model=fit.model, **flags.verdict(found), **values
     )
@@ -157,7 +158,7 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
     on_dip = deepest and pole.imag > 0 and abs(pole.real - deepest.frequency) < deepest.width
     if not (clear or on_dip) or (not seen and (only_troughs or _is_ripple(fit))):
         return TraceFit(
-            notes=notes, source=trace.source, _trace=trace, **flags.verdict(flags.flag("no_resonance"))
+            notes=notes, source=trace.source, _trace=trace, **flags.verdict(flags.flag(Status.NO_RESONANCE))
         )
     if clear and (bent := ripple.with_bend(fit)) is not fit:
         fit = bent
@@ -166,9 +167,9 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
     values = measure(fit) | flags.wobble_of(fit)
     found |= flags.flags_of(fit, values)
     if not (clear or flags.wobble_of(fit)):
-        found |= flags.flag("misfit", misfit=flags.misfit(fit))
+        found |= flags.flag(Status.MISFIT, misfit=flags.misfit(fit))
     if len(strong) > 1:
-        found |= flags.flag("several_resonances", count=len(strong))
+        found |= flags.flag(Status.SEVERAL_RESONANCES, count=len(strong))
     return dataclasses.replace(
         with_joints(result_of(fit, values, found), trace), notes=notes + (CONJUGATED,) * flipped
     )

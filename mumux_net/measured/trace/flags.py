@@ -6,75 +6,58 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Floats
+from mumux_net.engines.states import Status
 from mumux_net.measured import uncertainty
 from mumux_net.measured.trace.notch import Solution
 from mumux_net.measured.trace.wobble import WobbleFit
+
+Warnings = dict[Status, str]
 
 LEAST_MARGIN = 0.75  # bandwidths to either side of f_r
 MOST_PULL = 0.05  # bandwidths
 MOST_MISFIT = 0.02  # of the circle's diameter
 MOST_WOBBLE = 0.03  # bandwidths rms; it widens a plain fit by 0.5 %
 LOSSLESS = 1e-4  # of the bandwidth
-WOBBLES = ("smeared_or_pair", "smeared", "jittered")
 
 # In order of weight: the first that applies is the status.
-MESSAGES = {
-    "no_resonance": "No resonance: nothing in the data has the shape of a notch.",
-    "several_resonances": "The trace has {count} resonances, and only one notch was fitted; use `fit survey`.",
-    "narrow_span": "The span is too narrow: it ends {margin:.2g} bandwidths from f_r, and a fit needs "
+_WARNINGS = {
+    Status.NO_RESONANCE: "No resonance: nothing in the data has the shape of a notch.",
+    Status.SEVERAL_RESONANCES: "The trace has {count} resonances, and only one notch was fitted; use `fit survey`.",
+    Status.NARROW_SPAN: "The span is too narrow: it ends {margin:.2g} bandwidths from f_r, and a fit needs "
     f"{LEAST_MARGIN} to either side. Measure over five bandwidths or more.",
-    "not_converged": "The least-squares fit did not converge.",
-    "undersampled": "Only {inside} points lie within a bandwidth of f_r; measure with a finer step.",
-    "distorted": "The line is distorted, as by too much power: the resonance is pulled by about {pull:.2g} "
+    Status.NOT_CONVERGED: "The least-squares fit did not converge.",
+    Status.UNDERSAMPLED: "Only {inside} points lie within a bandwidth of f_r; measure with a finer step.",
+    Status.DISTORTED: "The line is distorted, as by too much power: the resonance is pulled by about {pull:.2g} "
     "bandwidths as the tone passes through it. Lower the power, or use `fit channel`.",
-    "negative_q_i": "Q_i is negative, which no passive resonator has: the circle encloses the origin. The loss is "
+    Status.NEGATIVE_Q_I: "Q_i is negative, which no passive resonator has: the circle encloses the origin. The loss is "
     "too small for these data to resolve, or a signal leaks past the chip.",
-    "negative_q_c": "Q_c is negative: this is a peak rather than a notch.",
-    "misfit": "The line is not one clean notch: it misses the fit by {misfit:.1%} of the circle's diameter. It may "
+    Status.NEGATIVE_Q_C: "Q_c is negative: this is a peak rather than a notch.",
+    Status.MISFIT: "The line is not one clean notch: it misses the fit by {misfit:.1%} of the circle's diameter. It may "
     "be distorted by power, overlap another resonance, lie on a rippled background, or have another delay.",
-    "smeared_or_pair": "The data cannot tell one resonance whose f_r wobbles by {wobble:.2g} bandwidths rms from "
+    Status.SMEARED_OR_PAIR: "The data cannot tell one resonance whose f_r wobbles by {wobble:.2g} bandwidths rms from "
     "two that collide. The values are for one. Measure again with less noise, or at another flux.",
-    "smeared": "The dip is smeared: f_r wobbles by {wobble:.2g} bandwidths rms, as with flux pick-up. The values "
+    Status.SMEARED: "The dip is smeared: f_r wobbles by {wobble:.2g} bandwidths rms, as with flux pick-up. The values "
     "are corrected for that, and f_r is its mean. Shield or filter the flux line to confirm them.",
-    "jittered": "f_r moves by {wobble:.2g} bandwidths rms from point to point, as with mains pick-up in a slow "
+    Status.JITTERED: "f_r moves by {wobble:.2g} bandwidths rms from point to point, as with mains pick-up in a slow "
     "sweep. The values are corrected for that, and f_r is its mean. Shield or filter the flux line to confirm them.",
-    "noisy": "The noise leaves Q_l uncertain by {spread:.0%}.",
-    "collision": "It collides with its neighbour, {spacing:.2g} bandwidths away. Coupled resonators share their "
+    Status.NOISY: "The noise leaves Q_l uncertain by {spread:.0%}.",
+    Status.COLLISION: "It collides with its neighbour, {spacing:.2g} bandwidths away. Coupled resonators share their "
     "widths, so the Q values are not those of either alone.",
 }
-# What each status of a survey means, for a reader who meets it for the first time.
-MEANINGS = {
-    "ok": "One clean notch fits the data, and its values can be relied on.",
-    "narrow_span": "The scan ends too close to the resonance, or a neighbour leaves too little of it to fit.",
-    "not_converged": "The fit did not settle. The dip may hold more resonances than were found, or fewer.",
-    "undersampled": "Fewer than three points lie within a bandwidth of f_r. Measure with a finer step.",
-    "distorted": "The dip leans to one side, as it does when the power is too high: the tone moves the resonance "
-    "while it passes through. The resonance is real, but f_r and the Q values are not those at low power. Measure "
-    "again at a lower power.",
-    "negative_q_i": "The dip is deeper than a passive resonator's can be. The loss is too small to resolve, or a "
-    "signal leaks past the chip.",
-    "negative_q_c": "The line is a peak and not a dip.",
-    "misfit": "One notch does not follow the data. Another resonance, ripple or too much power may be the cause.",
-    "smeared_or_pair": "The data fit one resonance whose f_r wobbles, and also two that collide. It is counted as "
-    "one, with the values of one. Measure again with less noise, or at another flux.",
-    "smeared": "One resonance whose f_r wobbles faster than a point is measured, as with flux pick-up. That widens "
-    "the dip. The values are corrected for it, and f_r is the mean.",
-    "jittered": "One resonance whose f_r moves from point to point, as with mains pick-up in a slow sweep. The "
-    "values are corrected for it, and f_r is the mean.",
-    "noisy": "The noise leaves Q_l uncertain by more than 25 %.",
-    "collision": "It is too close to a neighbour. The two share their widths, so the Q values are not those of "
-    "either alone.",
-}
 
 
-def flag(name: str, **values: float) -> dict[str, str]:
-    return {name: MESSAGES[name].format(**values)}
+def flag(status: Status, **values: float) -> Warnings:
+    return {status: _WARNINGS[status].format(**values)}
 
 
-def verdict(found: dict[str, str]) -> dict[str, Any]:
-    """The `status` and the `warnings` of a fit with these flags."""
-    names = [name for name in MESSAGES if name in found]
-    return {"status": names[0] if names else "ok", "warnings": tuple(found[name] for name in names)}
+def verdict(found: Warnings) -> dict[str, Any]:
+    """The `status` and the `warnings` of a trace's fit with these flags."""
+    return first_and_all({status: found[status] for status in _WARNINGS if status in found})
+
+
+def first_and_all(found: Warnings) -> dict[str, Any]:
+    """The same for any fit, from flags that come the weightiest first."""
+    return {"status": next(iter(found), Status.OK).label, "warnings": tuple(found.values())}
 
 
 def diameter(fit: Solution, index: int = 0) -> float:
@@ -163,38 +146,39 @@ def of_any_fit(
     converged: bool,
     least_inside: int,
     pulled: tuple[float, float],
-) -> dict[str, str]:
+) -> Warnings:
     """With or without the phase. `pulled` is the pull in bandwidths, and its error."""
     f_r, width = values["f_r_hz"], abs(values["bandwidth_hz"])
-    found: dict[str, str] = {}
+    found: Warnings = {}
     margin = min(f_r - frequency[0], frequency[-1] - f_r) / width
     if margin < LEAST_MARGIN:
-        found |= flag("narrow_span", margin=max(margin, 0))
+        found |= flag(Status.NARROW_SPAN, margin=max(margin, 0))
     if not converged:
-        found |= flag("not_converged")
+        found |= flag(Status.NOT_CONVERGED)
     if (inside := int(np.count_nonzero(np.abs(frequency - f_r) < width))) < least_inside:
-        found |= flag("undersampled", inside=inside)
+        found |= flag(Status.UNDERSAMPLED, inside=inside)
     shift, error = pulled
     if abs(shift) > max(MOST_PULL, 4 * error):
-        found |= flag("distorted", pull=abs(shift))
+        found |= flag(Status.DISTORTED, pull=abs(shift))
     return found
 
 
-def of_noise(values: dict[str, float]) -> dict[str, str]:
+def of_noise(values: dict[str, float]) -> Warnings:
     spread = values["q_l_err"] / values["q_l"]
-    return {} if spread < 0.25 else flag("noisy", spread=spread)
+    return {} if spread < 0.25 else flag(Status.NOISY, spread=spread)
 
 
-def flags_of(fit: Solution, values: dict[str, float], index: int = 0) -> dict[str, str]:
+def flags_of(fit: Solution, values: dict[str, float], index: int = 0) -> Warnings:
     """For one resonance of a fit, given its figures and their errors."""
     found = of_any_fit(fit.trace.frequency, values, fit.converged, 3, pull(fit, index))
-    if "distorted" not in found and (missed := misfit(fit, index)) > MOST_MISFIT:
-        found |= flag("misfit", misfit=missed)
+    if Status.DISTORTED not in found and (missed := misfit(fit, index)) > MOST_MISFIT:
+        found |= flag(Status.MISFIT, misfit=missed)
     if values["q_i"] < 0:
-        found |= flag("negative_q_i")
+        found |= flag(Status.NEGATIVE_Q_I)
     if values["q_c"] < 0:
-        found |= flag("negative_q_c")
+        found |= flag(Status.NEGATIVE_Q_C)
     if isinstance(fit, WobbleFit) and wobbles(fit, index):
-        name = "jittered" if fit.sampled else "smeared_or_pair" if fit.may_be_pair else "smeared"
-        found |= flag(name, wobble=fit.sizes[index, 0] / abs(values["bandwidth_hz"]))
+        averaged = Status.SMEARED_OR_PAIR if fit.may_be_pair else Status.SMEARED
+        size = fit.sizes[index, 0] / abs(values["bandwidth_hz"])
+        found |= flag(Status.JITTERED if fit.sampled else averaged, wobble=size)
     return found or of_noise(values)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from mumux_net.arrays import Floats
+from mumux_net.engines.states import Status
 from mumux_net.measured import uncertainty
 from mumux_net.measured.data import Trace
 from mumux_net.measured.trace import dips, flags, notch, ripple
@@ -56,7 +57,7 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
     check_length(whole)
     lacking = "The data are magnitudes alone, with no phase"
     nothing = MagnitudeFit(
-        **flags.verdict(flags.flag("no_resonance")),
+        **flags.verdict(flags.flag(Status.NO_RESONANCE)),
         notes=(*whole.notes, f"{lacking}. Only a dip that stands clear of the noise can be found in them."),
         source=whole.source,
         _trace=whole,
@@ -95,7 +96,7 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
     values = uncertainty.propagate(lambda at: _figures(model(at)), best.x, covariance, np.full(6, 1e-5))
     found = _flags_of(best, offset, values, trace.frequency)
     if len(strong) > 1:
-        found |= flags.flag("several_resonances", count=len(strong))
+        found |= flags.flag(Status.SEVERAL_RESONANCES, count=len(strong))
     note = (
         f"{lacking}. They give f_r, Q_l and a depth of {values['depth_db']:.1f} dB. They cannot tell whether the "
         "circle encloses the origin, so Q_c, Q_i and the asymmetry are not known, and neither is the delay. If it "
@@ -119,7 +120,7 @@ def _figures(model: notch.Notches) -> dict[str, float]:
 
 def _flags_of(
     fit: optimize.OptimizeResult, offset: Floats, values: dict[str, float], frequency: Floats
-) -> dict[str, str]:
+) -> flags.Warnings:
     """As for complex data. Without the phase the asymmetry can stand in for a pull, so less of one may be seen."""
     away = np.abs(frequency - values["f_r_hz"]) / values["bandwidth_hz"]
     near = fit.fun[away < 3] if np.any(away < 1) else fit.fun
@@ -130,9 +131,9 @@ def _flags_of(
     smear, doubt = uncertainty.next_step(np.vstack([fit.jac.T, _smear(fit.x, offset)]), -fit.fun, _ROUNDING)
     found = flags.of_any_fit(frequency, values, fit.success, 4, (step[-1], error)) | flags.of_noise(values)
     if misfit > flags.MOST_MISFIT / 2:
-        found |= flags.flag("misfit", misfit=misfit)
+        found |= flags.flag(Status.MISFIT, misfit=misfit)
     if not found and smear[-1] > max(_MOST_WOBBLE**2, 4 * doubt):
-        found["misfit"] = (
+        found[Status.MISFIT] = (
             "The dip has the shape of one whose f_r wobbles, as with flux pick-up, so Q_l is too low. Measure the "
             "phase too, and the fit corrects for it."
         )

@@ -5,13 +5,18 @@ import textwrap
 from collections import Counter
 
 from mumux_net.design.files.writing import design_text
+from mumux_net.engines.states import ADVICE, Status
 from mumux_net.measured.channel.fit import ChannelFit
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace.fit import Q_C_CONVENTION, TraceFit
-from mumux_net.measured.trace.flags import MEANINGS
 from mumux_net.text.digits import CHANNEL_ROWS, TRACE_ROWS, is_shown, plus_minus, rows, with_error
 
 SURVEY_KEYS = ("f_r_hz", "bandwidth_hz", "q_l", "q_c", "q_i", "wobble_rms_hz")
+# Simulations have these two statuses too, in another sense.
+MEANINGS = ADVICE | {
+    Status.OK: "One clean notch fits the data, and its values can be relied on.",
+    Status.NOT_CONVERGED: "The fit did not settle. The dip may hold more resonances than were found, or fewer.",
+}
 
 
 def verdict(result: TraceFit | ChannelFit) -> str:
@@ -45,13 +50,13 @@ def survey_table(result: SurveyFit) -> list[list[str]]:
 def survey_summary(result: SurveyFit) -> str:
     counts = Counter(each.status for each in result.resonances)
     said = f"Resonances: {len(result.resonances)}, of which {counts['ok']} ok. Collisions: {len(result.collisions)}"
-    return said + (f", and {doubtful} possible." if (doubtful := counts["smeared_or_pair"]) else ".")
+    return said + (f", and {pairs} possible." if (pairs := counts[Status.SMEARED_OR_PAIR.label]) else ".")
 
 
 def survey_statuses(result: SurveyFit) -> list[tuple[str, int, str]]:
     """Each status that occurs, how often, and what it means."""
     counts = Counter(each.status for each in result.resonances)
-    return [(status, count, MEANINGS[status]) for status, count in counts.most_common()]
+    return [(status, count, MEANINGS[Status.of(status)]) for status, count in counts.most_common()]
 
 
 def survey_collisions(result: SurveyFit) -> list[str]:
@@ -89,7 +94,7 @@ def summary(result: TraceFit | SurveyFit | ChannelFit) -> str:
             textwrap.fill(each, 100, initial_indent="- ", subsequent_indent="  ")
             for each in result.assumptions
         ]
-    elif result.status != "no_resonance":
+    elif result.status != Status.NO_RESONANCE.label:
         pairs, after = pairs + rows(result.to_dict(), TRACE_ROWS), [Q_C_CONVENTION]
     return "\n".join([f"{name:<13}{value}" for name, value in pairs] + [""] * bool(after) + after)
 
