@@ -108,9 +108,8 @@ def _coarse_file(channel: Channel) -> list[str]:
     """The likely reason, if harmonic balance has no result for a sampled resonator."""
     if channel.resonator.displaced() is None:
         return []
-    found = questions.resonance(
-        channel, "hb", flux=[0, 0.5], power=stimulus.power_for(channel, _SMALL_SIGNAL)
-    )
+    power = stimulus.power_for(channel, _SMALL_SIGNAL)
+    found = questions.resonance(channel, "hb", flux=[0, 0.5], power=power)
     said = "The resonator's file is too coarse to be interpolated. Export more frequencies, with 12 digits or more."
     return [said] * bool((found.status == Status.FILE_TOO_COARSE.label).any())
 
@@ -143,11 +142,8 @@ def _of_trace(channel: Channel, trace: Trace) -> Overlay:
     grid = np.linspace(*small_signal.tuning_range(channel, 4), 401)
     for flux in (0.0, 0.5):
         s21 = curves.circuit_s21(channel, flux, stimulus.power_for(channel, _SMALL_SIGNAL), grid)
-        drawn.append(
-            FittedCurve(
-                curves.flux_label(flux), (), (), hb=Series((), values(grid + shift), values(np.abs(s21) ** 2))
-            )
-        )
+        line = Series((), values(grid + shift), values(np.abs(s21) ** 2))
+        drawn.append(FittedCurve(curves.flux_label(flux), (), (), hb=line))
     if failed := sum(int(np.isnan(curve.hb.y).sum()) for curve in drawn if curve.hb):
         notes.append(f"Harmonic balance gave no result at {failed} of the points, which have no line.")
         notes += _coarse_file(channel)
@@ -230,13 +226,10 @@ def _align(
     """The flux for each unit of bias, the flux at zero bias, and the dB to add for the power at the chip."""
     frame, rows = frame_of(sweep), curves.thinned(np.flatnonzero(np.isfinite(f_r)), 500)
     bias, power = frame.settings(sweep.bias[rows], sweep.power[rows])
-    data, biases = (
-        TuningModel(bias, power, f_r[rows] - frame.centre, 10 ** (power / 10)),
-        np.unique(bias).size,
-    )
+    data = TuningModel(bias, power, f_r[rows] - frame.centre, 10 ** (power / 10))
     at_one_radian = stimulus.power_for(channel, 1 / (2 * math.pi))
     per_bias = {"Φ0": 1.0, "A": (channel.m_mod or math.nan) / units.PHI0, "V": math.nan}[sweep.bias_unit]
-    in_amperes = sweep.bias_unit == "A"
+    in_amperes, biases = sweep.bias_unit == "A", np.unique(bias).size
     if math.isnan(per_bias) and biases < MIN_BIASES:
         kind, cure = ("currents", "give m_mod in the design") if in_amperes else ("voltages", "give currents")
         raise InputError(f"{sweep.source}: {biases} {kind} are too few to find the flux; {cure}")
@@ -244,13 +237,12 @@ def _align(
     # Where sin nδ has the steepest slope, f_r may go through n periods in one flux quantum.
     leading = 1 + int(np.argmax([abs(n * a) for n, a in enumerate(channel.current_phase, 1)]))
     trials = {
-        "rate": [find_period(bias, power, data.f_r)[0] / n for n in {1, leading}]
-        if math.isnan(rate)
-        else [rate],
+        "rate": [rate],
         "phase": [2 * math.pi * (channel.flux_offset + per_bias * frame.bias)],
         "drive": [2 * math.log(2 * math.pi * _SMALL_SIGNAL)],
     }
-    free = ["rate"] * math.isnan(rate)
+    if free := ["rate"] * math.isnan(rate):
+        trials["rate"] = [find_period(bias, power, data.f_r)[0] / n for n in {1, leading}]
     if free or (not channel.flux_offset and biases > 1):
         free, trials["phase"] = [*free, "phase"], np.linspace(0, 2 * math.pi, 24, endpoint=False).tolist()
     if sweep.has_power and attenuation is not None:
@@ -287,9 +279,8 @@ def _best_match(
         shape = data.screening(beta_l, trial["rate"], trial["phase"], drive, junction)
         return float(np.std(linear_fit(shape, data.f_r)[2] if shape.size > 12 else data.f_r - f_mod * shape))
 
-    best = min(
-        (dict(zip(trials, each, strict=True)) for each in itertools.product(*trials.values())), key=cost
-    )
+    grid = (dict(zip(trials, each, strict=True)) for each in itertools.product(*trials.values()))
+    best = min(grid, key=cost)
     if not free:
         return best
     start = np.array([best[name] for name in free])

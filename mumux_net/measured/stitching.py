@@ -13,12 +13,8 @@ _LEAST_POINTS = 4  # of a usual piece
 _MOST_PIECES = 5000
 _WINDOWS = (48, 24, 12, 6)  # points of a piece that may give its value at a joint
 # The inverses of the trial poles of such a dip, in spans of those points from the joint.
-_POLES = (
-    1
-    / np.add.outer(
-        np.r_[-3, -1, -0.5:1.25:0.1, 1.5, 3], 1j * np.outer([-1, 1], np.geomspace(0.12, 1.3, 8))
-    ).ravel()
-)
+_CENTRES, _HALF_WIDTHS = np.r_[-3, -1, -0.5:1.25:0.1, 1.5, 3], np.geomspace(0.12, 1.3, 8)
+_POLES = 1 / np.add.outer(_CENTRES, 1j * np.outer([-1, 1], _HALF_WIDTHS)).ravel()
 _SIGMAS = 5.0
 _FINEST = 1e-3  # a smaller disagreement does not matter
 _LEAST_JUMP = 0.3  # rad, at a joint with no shared frequency
@@ -52,10 +48,8 @@ def stitched(frequency: Floats, s21: Complexes) -> Stitched:
         return Stitched(s21)
     steps = np.diff(frequency)
     flat = s21 * np.exp(-1j * np.median(turns[steps > 0] / steps[steps > 0]) * (frequency - frequency[0]))
-    pieces = [
-        _Piece(rows, frequency[rows], flat[rows])
-        for rows in itertools.starmap(slice, itertools.pairwise(edges))
-    ]
+    slices = itertools.starmap(slice, itertools.pairwise(edges))
+    pieces = [_Piece(rows, frequency[rows], flat[rows]) for rows in slices]
     pieces.sort(key=lambda piece: piece.frequency[0])
     noise = float(np.median([noise_of(piece.s21) for piece in pieces if piece.s21.size >= _LEAST_POINTS]))
     noise = max(noise, _FINEST / 10 * float(np.median(np.abs(s21))))
@@ -68,10 +62,7 @@ def stitched(frequency: Floats, s21: Complexes) -> Stitched:
         joined[piece.rows] *= factor
     note = f"The sweep has {len(pieces)} pieces that disagree in {kind}, so each was made to meet the one below it."
     # A sign is known exactly, and any other factor only to its error.
-    joints = [
-        (float(piece.frequency[0]), float(error))
-        for piece, error in zip(pieces[1:], errors.real, strict=True)
-    ]
+    joints = zip((float(piece.frequency[0]) for piece in pieces[1:]), errors.real.tolist(), strict=True)
     return Stitched(joined, (note,), tuple(each for each in joints if kind != "sign" and each[1] < math.inf))
 
 
@@ -89,10 +80,8 @@ def _joints(frequency: Floats, s21: Complexes, turns: Floats) -> np.ndarray:
     regular = gaps.size > 1 and not np.any(gaps % gaps.min()) and gaps.min() > 2 * _LEAST_POINTS
     # Frequencies that repeat because they were rounded are a step apart in truth, and S21 goes on across them.
     repeats, moves = np.flatnonzero(steps[1:] == 0) + 1, np.diff(s21)
-    if (
-        2 * np.sum(np.abs(moves[repeats] - moves[repeats - 1]) < np.abs(moves[repeats - 1]) / 2)
-        > repeats.size
-    ):
+    goes_on = np.abs(moves[repeats] - moves[repeats - 1]) < np.abs(moves[repeats - 1]) / 2
+    if 2 * goes_on.sum() > repeats.size:
         return steps < 0
     return ~rising | (leaps & ~rising.all()) | (alone & (regular | (jumps > 0.85 * np.pi)))
 
@@ -126,10 +115,8 @@ def _value_at(joint: float, frequency: Floats, s21: Complexes, noise: float) -> 
     """With its error, from the most points next to the joint that the arc of a dip on a sloping level follows."""
     for count in sorted({min(each, s21.size) for each in _WINDOWS}, reverse=True):
         offset, values = (frequency[:count] - joint) / np.ptp(frequency[:count]), s21[:count]
-        terms = (
-            np.vander(offset, 3, increasing=True)
-            / (1 - _POLES[:, None] * offset * np.sign(offset[-1]))[..., None]
-        )
+        denominators = 1 - _POLES[:, None] * offset * np.sign(offset[-1])
+        terms = np.vander(offset, 3, increasing=True) / denominators[..., None]
         adjoint = terms.conj().swapaxes(1, 2)
         weights = np.linalg.inv(adjoint @ terms) @ adjoint
         misses = np.linalg.norm(values - (terms @ (weights @ values)[..., None])[..., 0], axis=1) ** 2
@@ -137,10 +124,8 @@ def _value_at(joint: float, frequency: Floats, s21: Complexes, noise: float) -> 
             # The mean over the poles, each by its likelihood, and their spread as a part of the error.
             shares = np.exp((misses.min() - misses) / (2 * noise**2))
             found, shares = weights[:, 0] @ values, shares / shares.sum()
-            variances = (
-                np.abs(found - shares @ found) ** 2 / 2 + (noise * np.linalg.norm(weights[:, 0], axis=1)) ** 2
-            )
-            return shares @ found, math.sqrt(shares @ variances)
+            mean, errors = shares @ found, noise * np.linalg.norm(weights[:, 0], axis=1)
+            return mean, math.sqrt(shares @ (np.abs(found - mean) ** 2 / 2 + errors**2))
     return s21[0], noise if frequency[0] == joint else float(abs(s21[1] - s21[0]))
 
 
@@ -151,7 +136,6 @@ def _factors(ratios: Complexes, allowed: Floats) -> tuple[Complexes, str]:
         if np.all(np.abs(ratios - factors) < allowed):
             return factors.astype(complex), kind
     # An instrument that changes its gain at one joint need not do so at the others.
-    parts = [
-        np.where(np.abs(each) < 0.6 * allowed, 0, each) for each in (np.log(np.abs(ratios)), np.angle(ratios))
-    ]
-    return np.exp(parts[0] + 1j * parts[1]), "gain or phase"
+    parts = np.array([np.log(np.abs(ratios)), np.angle(ratios)])
+    gain, phase = np.where(np.abs(parts) < 0.6 * allowed, 0, parts)
+    return np.exp(gain + 1j * phase), "gain or phase"

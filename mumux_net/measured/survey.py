@@ -14,19 +14,8 @@ import numpy as np
 from mumux_net.arrays import Complexes
 from mumux_net.engines.states import Status
 from mumux_net.measured.data import Trace
-from mumux_net.measured.trace import dips, false_dips, flags, pairs, pick_up, ripple
-from mumux_net.measured.trace.fit import (
-    CONJUGATED,
-    Q_C_CONVENTION,
-    TraceFit,
-    check_length,
-    fit_one,
-    is_resonance,
-    measure,
-    public_fields,
-    result_of,
-    with_joints,
-)
+from mumux_net.measured.trace import dips, false_dips, fit as single, flags, pairs, pick_up, ripple
+from mumux_net.measured.trace.fit import CONJUGATED, Q_C_CONVENTION, TraceFit, public_fields
 from mumux_net.measured.trace.notch import Solution, brackets
 from mumux_net.measured.trace.search import find_notch
 from mumux_net.text import digits, notebook
@@ -81,17 +70,15 @@ class SurveyFit:
 
 
 def fit_all(trace: Trace, min_spacing: float | None = None) -> SurveyFit:
-    check_length(trace)
+    single.check_length(trace)
     seen = dips.find_dips(trace)
     check_count(len(seen), MAX_RESONANCES, "dips")
     seen = false_dips.joined_dips(trace, seen)
     flipped = _is_conjugated(trace, seen)
     data = trace.conjugate() if flipped else trace
     fits = pick_up.explained_together(_fit_groups(data, seen))
-    found = sorted(
-        (with_joints(each, trace) for fit in fits for each in _results(fit)), key=lambda each: each.f_r_hz
-    )
-    if not seen and (broad := fit_one(trace)).ok:
+    found = sorted((each for fit in fits for each in _results(fit, trace)), key=lambda each: each.f_r_hz)
+    if not seen and (broad := single.fit_one(trace)).ok:
         flipped = CONJUGATED in broad.notes
         found, data = [dataclasses.replace(broad, notes=())], trace.conjugate() if flipped else trace
     collisions = tuple(_collisions(found, min_spacing))
@@ -101,9 +88,8 @@ def fit_all(trace: Trace, min_spacing: float | None = None) -> SurveyFit:
     warnings = [] if found else ["No resonance was found."]
     if flagged := sum(not each.ok for each in found):
         warnings.append(f"{flagged} of {len(found)} resonances are flagged; see the status of each.")
-    if len(wobbles := [each.wobble_rms_hz for each in found if each.wobble_rms_hz > 0]) > max(
-        len(found) / 2, 2
-    ):
+    wobbles = [each.wobble_rms_hz for each in found if each.wobble_rms_hz > 0]
+    if len(wobbles) > max(len(found) / 2, 2):
         warnings.append(
             f"The scan has flux pick-up: {len(wobbles)} resonances wobble, by a median of "
             f"{format_quantity(float(np.median(wobbles)), 'Hz', 2)} rms."
@@ -137,7 +123,7 @@ def _fit_groups(trace: Trace, seen: list[dips.Dip]) -> list[Solution]:
     for turn in range(_PASSES if roots else 0):
         poles, zeros = np.array(sorted(roots, key=lambda pair: pair[1].real)).T
         fits = [_fit_group(trace, poles, zeros, group, turn) for group in _groups(poles, zeros)]
-        fits = [fit for fit in fits if fit.model.poles.size > 1 or is_resonance(fit)]
+        fits = [fit for fit in fits if fit.model.poles.size > 1 or single.is_resonance(fit)]
         roots = [pair for fit in fits for pair in zip(fit.model.poles, fit.model.zeros, strict=True)]
         if not roots:
             break
@@ -177,12 +163,12 @@ def _fit_group(trace: Trace, poles: Complexes, zeros: Complexes, group: slice, t
     return pairs.with_hidden(fit) if turn == 1 else fit
 
 
-def _results(fit: Solution) -> list[TraceFit]:
+def _results(fit: Solution, whole: Trace) -> list[TraceFit]:
     poles, results = pairs.own_poles(fit.model), []
     for index in range(fit.model.poles.size):
-        values = measure(fit, index, poles) | flags.wobble_of(fit, index)
+        values = single.measure(fit, index, poles) | flags.wobble_of(fit, index)
         if abs(values["q_l"]) > dips.MIN_Q:
-            results.append(result_of(fit, values, flags.flags_of(fit, values, index)))
+            results.append(single.result_of(fit, values, flags.flags_of(fit, values, index), whole))
     return results
 
 

@@ -114,9 +114,8 @@ def _noise(design: object, placement: Placement | None, values: Bank) -> float:
     if placement is None or not isinstance(design, Channel):
         return math.nan
     drawn = {key: float(getattr(values, key)) for key in VALUES}
-    return placement.noise(
-        design.replace(**{key: each for key, each in drawn.items() if not math.isnan(each)})
-    )
+    known = {key: each for key, each in drawn.items() if not math.isnan(each)}
+    return placement.noise(design.replace(**known))
 
 
 def plan(
@@ -128,9 +127,7 @@ def plan(
 ) -> NoisePlan:
     if not any(isinstance(each, Channel) for each in chip.channels):
         raise InputError("noise: the chip has no SQUID")
-    limits = np.array(
-        [_limit(limit, each) if isinstance(each, Channel) else math.nan for each in chip.channels]
-    )
+    limits = np.array([_limit(limit, each) for each in chip.channels])
     placements = tuple(workers.map(partial(_placement, temperature), list(chip.channels)))
     bare = NoisePlan(placements, limits, limits, limits)
     designed = bare.of_samples(chip, Bank.of(chip.channels))[0]
@@ -139,18 +136,17 @@ def plan(
         bare.of_samples(chip, scattered(chip, [each], _STEP * np.array([[-ones, ones]]))) for each in spreads
     ]
     slopes = [np.nan_to_num(np.log(above / below)) / (2 * _STEP) for below, above in moved]
-    return NoisePlan(
-        placements, designed, np.array(slopes), limits, CURRENT if _is_current(limit) else FIGURE
-    )
+    limited = CURRENT if _is_current(limit) else FIGURE
+    return NoisePlan(placements, designed, np.array(slopes), limits, limited)
 
 
 def _is_current(limit: float | str | None) -> bool:
     return isinstance(limit, str) and _PER_ROOT_HERTZ.sub("", limit).strip().endswith("A")
 
 
-def _limit(given: float | str | None, channel: Channel) -> float:
+def _limit(given: float | str | None, channel: object) -> float:
     """In Φ0/√Hz, from a flux or a current."""
-    if given is None:
+    if given is None or not isinstance(channel, Channel):
         return math.nan
     value = _PER_ROOT_HERTZ.sub("", given) if isinstance(given, str) else given
     if not _is_current(given):

@@ -41,10 +41,9 @@ def recall(key: str) -> Record | None:
 
 
 def keep(key: str, record: Record) -> None:
+    entry = {"checksum": _digest(key, record), "record": record}
     try:
-        write_texts(
-            {_path(key): json.dumps({"checksum": _digest(key, record), "record": record})}, disposable=True
-        )
+        write_texts({_path(key): json.dumps(entry)}, disposable=True)
     except InputError:
         message = (
             f"finished transients cannot be kept in {cache_folder()}; set MUMUX_CACHE_DIR to another folder"

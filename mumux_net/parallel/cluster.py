@@ -33,17 +33,15 @@ def connected(address: str | None) -> Iterator[Executor | None]:
         raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
     with _no_logging(), client:
         try:
-            client.run(
-                importlib.import_module, "mumux_net"
-            )  # a worker without it would die of its first task
+            # A worker without the package would die of its first task.
+            client.run(importlib.import_module, "mumux_net")
             with _watched(client, address):
                 yield client.get_executor(pure=False)
         except distributed.KilledWorker as error:
             raise ConvergenceError(f"the cluster gave up on a piece of work: {error}") from None
         except Exception as error:
-            if client.status != "running" or isinstance(
-                error, CancelledError | distributed.comm.CommClosedError
-            ):
+            cut_off = isinstance(error, CancelledError | distributed.comm.CommClosedError)
+            if cut_off or client.status != "running":
                 raise ConvergenceError(
                     f"the Dask scheduler at {address} was lost or restarted. Once it is back, run the same command "
                     "again; finished transients are in the cache"

@@ -17,7 +17,7 @@ from pathlib import Path
 from mumux_net.errors import MumuxWarning
 from mumux_net.storage.paths import expanded
 
-_RECEIPTS_A_SHELF = 200  # on each of 256 shelves
+_MOST_RECEIPTS = 200  # in each of 256 folders
 _LONGEST_NAME = 240  # bytes, which leaves room for a backup's ending
 _MOST_NAMED = 15
 
@@ -93,6 +93,6 @@ def _receipt(place: Path, digest: str) -> Path:
 def _file_receipt(receipt: Path) -> None:
     receipt.parent.mkdir(parents=True, exist_ok=True)
     receipt.touch()
-    shelf = list(receipt.parent.iterdir())
-    if len(shelf) > _RECEIPTS_A_SHELF:
-        min(shelf, key=lambda each: each.stat().st_mtime_ns).unlink()
+    receipts = list(receipt.parent.iterdir())
+    if len(receipts) > _MOST_RECEIPTS:
+        min(receipts, key=lambda each: each.stat().st_mtime_ns).unlink()

@@ -143,9 +143,9 @@ def decimal_mark(cells: list[str]) -> str | None:
 def plain_number(cell: str, mark: str | None) -> str:
     """Ungrouped, and with a number such as 1,234 settled if the table's decimal mark is known."""
     number = ungrouped(cell)
-    if not (mark and (doubtful := _EITHER_WAY.match(number))):
+    if not (mark and (ambiguous := _EITHER_WAY.match(number))):
         return number
-    if (doubtful[1], mark) == (".", ","):  # as likely typed by hand as grouped by a spreadsheet
+    if (ambiguous[1], mark) == (".", ","):  # as likely typed by hand as grouped by a spreadsheet
         raise InputError(f"{cell[:40]!r} has a point among decimal commas; use no thousands separator")
     return number.replace(",", "." if mark == "," else "")
 

@@ -4,6 +4,7 @@ import math
 from typing import IO, Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from mumux_net.errors import InputError
 from mumux_net.text.files import MAX_BYTES, MAX_POINTS, check_count
@@ -15,10 +16,8 @@ def pickled(what: str) -> InputError:
 
 def array_header(file: IO[bytes]) -> tuple[int, np.dtype[Any]]:
     """The bytes that an array takes, and its type."""
-    old = np.lib.format.read_magic(file) == (1, 0)
-    shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
-        file
-    )
+    old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = npy.read_array_header_1_0(file) if old else npy.read_array_header_2_0(file)
     if dtype.kind in "iufcV":
         check_count(max(shape) if len(shape) == 2 else math.prod(shape), MAX_POINTS)
     check_count(size := math.prod(shape) * dtype.itemsize, MAX_BYTES, "bytes unpacked")

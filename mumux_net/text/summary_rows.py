@@ -49,6 +49,5 @@ def sums_up(number: str, above: Sequence[float], statistic: Statistic) -> bool:
         return False
     last_digit = 10.0 ** int(Decimal(number).as_tuple().exponent)
     expected = statistic(above)
-    return abs(float(number) - expected) <= min(0.51 * last_digit, 0.05 * abs(expected)) + 1e-9 * abs(
-        expected
-    )
+    allowed = min(0.51 * last_digit, 0.05 * abs(expected)) + 1e-9 * abs(expected)
+    return abs(float(number) - expected) <= allowed

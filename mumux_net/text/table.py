@@ -59,9 +59,8 @@ def parse_table(text: str, first_line: int = 1) -> TextTable:
         line = first_line + text.rstrip(" \t\n,;|").count("\n")
         columns, body.summaries = [each[:-1] for each in columns], [*body.summaries, line]
     notes = tuple(f"Line {line} sums up the others, and was passed over." for line in body.summaries[:10])
-    table = TextTable(
-        columns, _headers(above, dialect, len(body.numeric)), body.faults, dict(body.words), notes
-    )
+    headers = _headers(above, dialect, len(body.numeric))
+    table = TextTable(columns, headers, body.faults, dict(body.words), notes)
     return _spread(table, body.kinds) if dialect.rich else table
 
 
@@ -171,9 +170,8 @@ class _Body:
 
     def parse(self, block: str, number: int) -> Floats:
         """A row for each point. In a rich table, the second parts of its cells follow the first."""
-        has_words = not all(self.numeric) and (
-            self.small or len(block) < _BLOCK
-        )  # totals are in the last block
+        is_last = len(block) < _BLOCK  # where the totals are
+        has_words = not all(self.numeric) and (self.small or is_last)
         if not (self.ended or self.dialect.grouping or self.dialect.rich or has_words):
             try:
                 return self._regular(block)
@@ -185,13 +183,10 @@ class _Body:
     def _regular(self, block: str) -> Floats:
         separator, width = self.dialect.separator, len(self.numeric)
         lines = (block.replace(",", ".") if self.dialect.decimal_comma else block).strip("\n").split("\n")
-        if all(self.numeric):
-            lines = (
-                [line.removesuffix(separator) for line in lines] if lines[0].endswith(separator) else lines
-            )
-        elif block.count(separator) != len(lines) * (width - 1):
-            raise ValueError
-        if not block.strip():
+        if all(self.numeric) and lines[0].endswith(separator):
+            lines = [line.removesuffix(separator) for line in lines]
+        ragged = not all(self.numeric) and block.count(separator) != len(lines) * (width - 1)
+        if ragged or not block.strip():
             raise ValueError
         values = np.full((len(lines), width), np.nan)
         parsed = np.loadtxt(

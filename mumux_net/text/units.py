@@ -122,15 +122,10 @@ def _unit_exponent(unit: str, kind: Kind) -> int | None:
     if kind is LENGTH and unit.lower() in ("micron", "microns"):
         return -6
     exponent = _prefix_of(unit, kind.spellings)
-    if (
-        exponent is None
-        and kind not in (POWER, FLUX, PLAIN, DECIBEL)
-        and unit in (*"fpnuμmkKMG", "meg", "Meg")
-    ):
-        return _prefix(unit)
-    if exponent is None and kind is PLAIN and unit in ("k", "K", "M"):
-        return _prefix(unit)
-    return exponent
+    if exponent is not None or kind in (POWER, FLUX, DECIBEL):
+        return exponent
+    bare_prefixes = ("k", "K", "M") if kind is PLAIN else (*"fpnuμmkKMG", "meg", "Meg")
+    return _prefix(unit) if unit in bare_prefixes else None
 
 
 def whole_unit(text: str, kind: Kind) -> str | None:

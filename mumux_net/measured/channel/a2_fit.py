@@ -11,15 +11,15 @@ from scipy import special
 from mumux_net.arrays import Floats
 from mumux_net.measured.channel import joint, squid_terms
 from mumux_net.measured.channel.flux_jump import jump_in_curve
-from mumux_net.measured.channel.joint import Frame, JointEstimate, JointProblem, Rival, Sums
-from mumux_net.measured.channel.line_shape import PHASE, LineShape
+from mumux_net.measured.channel.joint import Alternative, Frame, JointEstimate, JointProblem, Sums
+from mumux_net.measured.channel.line_shape import INDEX, PHASE, LineShape
 from mumux_net.measured.channel.period import levels
+from mumux_net.measured.channel.profile import MOST_SIGMAS, Profile, ProfilePoint, best_of, moved
 from mumux_net.measured.channel.tuning import TuningModel
-from mumux_net.measured.channel.valley import MOST_SIGMAS, ProfilePoint, Valley, best_of, moved
 from mumux_net.measured.data import Sweep
 
-_BETA_L = LineShape._fields.index("beta_l")
-_HARMONICS = [LineShape._fields.index(name) for name in ("third", "third_loss", "fifth")]
+_BETA_L = INDEX["beta_l"]
+_HARMONICS = [INDEX[name] for name in ("third", "third_loss", "fifth")]
 _OF_F_R = ("f_off", "f_mod", "beta_l", "rate", "phase", "drive", "capacitance", "third", "fifth", "a2")
 
 
@@ -43,12 +43,12 @@ class TableProblem:
         return self.data.f_r - shape.f_off - shape.f_mod * screening
 
     def rows(self, shape: LineShape) -> Floats:
-        """The Jacobian over the noise, with a row for each field of Shape."""
+        """The Jacobian over the noise, with a row for each field of LineShape."""
         base, rows = self.misses(shape), np.zeros((len(shape), self.noise.size))
         for name in _OF_F_R:
             step = 1.0 if name in ("f_off", "f_mod") else 1e-6
             stepped = self.misses(shape._replace(**{name: getattr(shape, name) + step}))
-            rows[LineShape._fields.index(name)] = (base - stepped) / step / self.noise
+            rows[INDEX[name]] = (base - stepped) / step / self.noise
         return rows
 
     def sums(self, shape: LineShape, derivatives: bool = False) -> Sums:
@@ -63,9 +63,8 @@ class TableProblem:
 
     def reweighted(self, shape: LineShape) -> "TableProblem":
         """With a noise of its own for each power that has enough points for one."""
-        squares = (
-            self.misses(shape) ** 2 * self.noise.size / self.freedom + (1e-6 * np.ptp(self.data.f_r)) ** 2
-        )
+        floor = (1e-6 * np.ptp(self.data.f_r)) ** 2
+        squares = self.misses(shape) ** 2 * self.noise.size / self.freedom + floor
         noise = np.full(squares.size, math.sqrt(squares.mean()))
         for at in levels(self.data.power):
             if at.size >= 15:
@@ -85,15 +84,14 @@ def a2_of_traces(
     def variance(point: ProfilePoint) -> float:
         return _variance(point, free, sweep.bias, frame)
 
-    problem, best, rivals = _solved(replace(problem, with_a2=True), shapes, free, variance)
-    return replace(
-        joint.estimate_at(problem, best.shape, best.sums, best.converged, free, white), rivals=rivals
-    )
+    problem, best, alternatives = _solved(replace(problem, with_a2=True), shapes, free, variance)
+    estimate = joint.estimate_at(problem, best.shape, best.sums, best.converged, free, white)
+    return replace(estimate, alternatives=alternatives)
 
 
 def a2_of_table(data: TuningModel, plain: JointEstimate, starts: list[LineShape]) -> JointEstimate:
     """`plain` is the fit with sin δ."""
-    free = [LineShape._fields.index(name) for name in _OF_F_R if name != "beta_l"]
+    free = [INDEX[name] for name in _OF_F_R if name != "beta_l"]
     problem = TableProblem(data, np.ones(data.f_r.size)).reweighted(plain.shape)
     # The noise is known only from the residuals, so with few points it is Student's distribution.
     unsure = (special.stdtrit(problem.freedom, special.ndtr(MOST_SIGMAS)) / MOST_SIGMAS) ** 2
@@ -101,7 +99,7 @@ def a2_of_table(data: TuningModel, plain: JointEstimate, starts: list[LineShape]
     def variance(point: ProfilePoint) -> float:
         return unsure * _variance(point, free, data.bias, plain.frame)
 
-    problem, best, rivals = _solved(problem, starts, free, variance)
+    problem, best, alternatives = _solved(problem, starts, free, variance)
     shape, covariance, misses = best.shape, plain.covariance.copy(), problem.misses(best.shape)
     covariance[_BETA_L] = covariance[:, _BETA_L] = 0
     spread = joint.spread_of(shape, best.sums, free)
@@ -112,26 +110,26 @@ def a2_of_table(data: TuningModel, plain: JointEstimate, starts: list[LineShape]
         shape=shape,
         covariance=covariance,
         converged=best.converged,
-        residual={"f_r_rms_hz": math.sqrt(np.mean(misses**2)), "f_r_systematic_hz": data.systematic(misses)},
-        jump=jump and jump._replace(bias=plain.frame.bias + plain.frame.bias_range * jump.bias),
-        rivals=rivals,
+        residual=data.summary(misses),
+        jump=plain.frame.unscaled(jump),
+        alternatives=alternatives,
     )
 
 
 def _solved(
     problem: P, shapes: list[LineShape], free: list[int], variance_at: Callable[[ProfilePoint], float]
-) -> tuple[P, ProfilePoint, tuple[Rival, ...]]:
+) -> tuple[P, ProfilePoint, tuple[Alternative, ...]]:
     """The problem with its final weights, its best solution, and all that the data do not rule out."""
     # A fit with sin δ ends at β_L = 0 if a2 skews the curve the other way, and that is a poor start.
     shapes = [moved(each, float(np.clip(each.beta_l, 0.15, 0.8))) for each in _distinct(shapes)]
     for left in (2, 1, 0):
-        valley = Valley(problem, free)
-        firsts = [valley.point_at(shapes[0])]
-        firsts += [valley.point_at(each, firsts[0].cost) for each in shapes[1:]]
+        profile = Profile(problem, free)
+        firsts = [profile.point_at(shapes[0])]
+        firsts += [profile.point_at(each, firsts[0].cost) for each in shapes[1:]]
         firsts.sort(key=lambda each: each.cost)
         variance, apart = variance_at(firsts[0]), _distinct([each.shape for each in firsts])
         near = firsts[0].cost * 1.2 + variance * (2 * MOST_SIGMAS) ** 2
-        walks = [valley.walk(each, variance) for each in firsts if each.shape in apart and each.cost < near]
+        walks = [profile.walk(each, variance) for each in firsts if each.shape in apart and each.cost < near]
         # What the start missed was counted as noise.
         shapes = [each.shape for each in sorted(map(best_of, walks), key=lambda each: each.cost)]
         weighted = problem
@@ -142,9 +140,9 @@ def _solved(
             break
         problem = weighted
     variance = variance_at(best_of([point for walk in walks for point in walk]))
-    best = best_of(points := [point for walk in walks for point in valley.refined(walk, variance)])
-    rivals = [Rival(each.shape, math.sqrt((each.cost - best.cost) / variance)) for each in points]
-    return problem, best, tuple(each for each in rivals if each.sigmas <= MOST_SIGMAS)
+    best = best_of(points := [point for walk in walks for point in profile.refined(walk, variance)])
+    alternatives = [Alternative(each.shape, math.sqrt((each.cost - best.cost) / variance)) for each in points]
+    return problem, best, tuple(each for each in alternatives if each.sigmas <= MOST_SIGMAS)
 
 
 def _distinct(shapes: list[LineShape]) -> list[LineShape]:
@@ -168,9 +166,7 @@ def _variance(point: ProfilePoint, free: list[int], bias: Floats, frame: Frame) 
     """
     shape, sums, every = point.shape, point.sums, [*free, _BETA_L]
     spread, values = joint.spread_of(shape, sums, every), np.array(shape)
-    scatter = float(
-        np.max((np.diag(joint.widened(spread, sums.scores[:, every], bias)) / np.diag(spread))[-2:])
-    )
+    scatter = np.max((np.diag(joint.widened(spread, sums.scores[:, every], bias)) / np.diag(spread))[-2:])
     # The line shape is of first order in bandwidth/f_r, and the harmonics' terms in their own size.
     order = 2 * max(shape.coupling, shape.f_mod * shape.beta_l) / (frame.centre + shape.f_off)
     expansion = (order * shape.f_mod) ** 2 * sums.normal[1, 1]

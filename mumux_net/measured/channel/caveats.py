@@ -7,8 +7,8 @@ from mumux_net.engines.states import Status
 from mumux_net.measured.channel.extraction import Extraction
 from mumux_net.measured.channel.joint import MAX_A2, JointEstimate
 from mumux_net.measured.channel.line_shape import PHASE
+from mumux_net.measured.channel.profile import LEAST_BETA_L, MOST_SIGMAS
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
-from mumux_net.measured.channel.valley import LEAST_BETA_L, MOST_SIGMAS
 from mumux_net.measured.channel.values import FitOptions
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.trace.flags import Warnings, flag
@@ -27,7 +27,7 @@ def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: E
     if not estimate.converged:
         found |= flag(Status.NOT_CONVERGED)
     # With a2 the swing's error includes the degeneracy, so the phase tells whether f_r moves at all.
-    sharp_phase = estimate.rivals and estimate.covariance[PHASE, PHASE] < 0.2**2
+    sharp_phase = estimate.alternatives and estimate.covariance[PHASE, PHASE] < 0.2**2
     if not (values["swing_hz"] > 5 * values["swing_hz_err"] or sharp_phase):
         found[Status.NO_MODULATION] = (
             "The resonance does not clearly move with the current, so the SQUID is not seen."
@@ -52,7 +52,7 @@ def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: E
             f"f_r misses the model by {format_quantity(scatter, 'Hz', 2)} rms, which is too much for its swing. "
             "Look at the residuals for a drift or for outliers."
         )
-    if estimate.rivals:
+    if estimate.alternatives:
         found |= _a2_problems(estimate, values, extraction)
     if shape.beta_eff > MAX_BETA_L - 0.02:
         name = "beta_l times the junction's steepest fall" if shape.a2 else "beta_l"
@@ -77,7 +77,7 @@ def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: E
 
 
 def _a2_problems(estimate: JointEstimate, values: dict[str, float], extraction: Extraction) -> Warnings:
-    found, shapes = {}, [each.shape for each in estimate.rivals]
+    found, shapes = {}, [each.shape for each in estimate.alternatives]
     a2, beta_l = [each.a2 for each in shapes], [each.beta_l for each in shapes]
     # One curve of f_r does not give the rf flux, which rounds it off as a2 does.
     one_curve = estimate.held_drive and not extraction.sweep.traces
@@ -166,7 +166,7 @@ def assumptions_of(
             "The staged method takes Φ_rf = 0 at the lowest power and eq. 21 as printed. The errors leave out the "
             "bias of both, which makes beta_l about 2 % low at 0.4, and the attenuation some tenths of a dB high."
         )
-    elif estimate.rivals:
+    elif estimate.alternatives:
         said.append(
             "The junction is taken as I = I_c (sin δ + a2 sin 2δ), with no higher term. With −sin δ it would give the "
             "same data half a flux quantum away, so the first term is taken as positive. The errors cover every "

@@ -36,9 +36,8 @@ class _Models:
         target = equivalent.EquivalentResonator(result.f_r_off_hz, self.shape.f_mod, self.shape.coupling)
         # Known even where the attenuation is not, since the fit gives the rf flux.
         self.to_chip = equivalent.chip_power(target, result.l_s_h, self.shape.drive) - self.frame.power
-        self.dip_offset = (
-            equivalent.dip_offset(result.channel) if result.channel and self.sweep.traces else 0.0
-        )
+        self.channel = channel = result.channel
+        self.dip_offset = equivalent.dip_offset(channel) if channel and self.sweep.traces else 0.0
 
     def flux(self, bias: Floats) -> Floats:
         return (self.shape.rate * self.frame.settings(bias, bias)[0] + self.shape.phase) / (2 * math.pi)
@@ -57,10 +56,8 @@ class _Models:
         return self.frame.centre + eq21(np.array(self.shape), scaled, amplitude)
 
     def hb(self, bias: Floats, power: Floats) -> Floats:
-        assert self.result.channel
-        return (
-            curves.circuit_f_r(self.result.channel, self.flux(bias), power + self.to_chip) - self.dip_offset
-        )
+        assert self.channel
+        return curves.circuit_f_r(self.channel, self.flux(bias), power + self.to_chip) - self.dip_offset
 
     def transmission(self, row: int) -> FittedCurve:
         """|S21|² over the background. The circuit's is given the asymmetry of the cables."""
@@ -71,18 +68,16 @@ class _Models:
         state, count = State(shape, self.frame.points(bias, power, [at]), rising), shown.size
         gain = np.vdot(state.s21[:count], trace.s21[shown]) / np.vdot(state.s21[:count], state.s21[:count])
         flux, hb = float(self.flux(bias)[0]), None
-        if self.result.channel:
+        if self.channel:
             grid, place = np.unique(at, return_inverse=True)
-            s21 = curves.circuit_s21(
-                self.result.channel, flux, power[0] + self.to_chip, grid, "up" if rising else "down"
-            )
+            branch = "up" if rising else "down"
+            s21 = curves.circuit_s21(self.channel, flux, power[0] + self.to_chip, grid, branch)
             s21 = 1 - (1 - s21[place]) * (1 + 1j * (shape.tan_asymmetry - self.dip_offset / shape.coupling))
             hb = series(at, np.abs(s21) ** 2, count)
         measured = np.abs(trace.s21[shown] / (gain * state.background[:count])) ** 2
         label = f"{curves.power_label(self.sweep, power[0])}, {curves.flux_label(flux)}"
-        return FittedCurve(
-            label, values(at[:count]), values(measured), series(at, np.abs(1 - state.dip) ** 2, count), hb
-        )
+        fitted = series(at, np.abs(1 - state.dip) ** 2, count)
+        return FittedCurve(label, values(at[:count]), values(measured), fitted, hb)
 
 
 def compare(result: ChannelFit) -> Comparison:

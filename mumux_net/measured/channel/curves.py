@@ -111,10 +111,8 @@ def against_bias(
     """Figure 10, at up to four powers. Nothing changes much among the low ones, so most are taken from the top."""
     groups = [rows for at in levels(sweep.power) if (rows := at[np.isfinite(f_r[at])]).size]
     picks = np.unique(np.round(np.array([0, 0.6, 0.8, 1]) * (len(groups) - 1)).astype(int))
-    shown = [groups[pick] for pick in picks]
-    return tuple(
-        _curve(power_label(sweep, sweep.power[at[0]]), sweep, f_r, at, True, fit, hb) for at in shown
-    )
+    shown = [(power_label(sweep, sweep.power[groups[pick][0]]), groups[pick]) for pick in picks]
+    return tuple(_curve(label, sweep, f_r, at, True, fit, hb) for label, at in shown)
 
 
 def against_power(

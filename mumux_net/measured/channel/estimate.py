@@ -12,7 +12,7 @@ from mumux_net.measured.channel import tuning
 from mumux_net.measured.channel.a2_fit import a2_of_table, a2_of_traces
 from mumux_net.measured.channel.extraction import Extraction
 from mumux_net.measured.channel.joint import Frame, JointEstimate, fit_joint, frame_of
-from mumux_net.measured.channel.line_shape import LineShape, dips_of
+from mumux_net.measured.channel.line_shape import INDEX, LineShape, dips_of
 from mumux_net.measured.channel.staged import MIN_BIASES, fit_staged
 
 
@@ -58,17 +58,14 @@ def estimates_of(
 def _with_harmonic_error(estimate: JointEstimate) -> JointEstimate:
     """The harmonics' terms are of first order. Where they are large, what they change counts as an error too."""
     values, covariance = np.array(estimate.shape), estimate.covariance
-    third = [LineShape._fields.index(name) for name in ("third", "third_loss")]
+    third = [INDEX[name] for name in ("third", "third_loss")]
     size = float(np.hypot(*values[third]))
     if values[third] @ uncertainty.inverse(covariance[np.ix_(third, third)]) @ values[third] < 16:
         return estimate
-    terms = third + [LineShape._fields.index(name) for name in ("capacitance", "fifth")]
+    terms = third + [INDEX[name] for name in ("capacitance", "fifth")]
     change = covariance[:, terms] @ uncertainty.inverse(covariance[np.ix_(terms, terms)]) @ values[terms]
-    return replace(
-        estimate,
-        covariance=covariance + min(size, 1) ** 2 * np.outer(change, change),
-        near_third_mode=size > 0.3,
-    )
+    widened = covariance + min(size, 1) ** 2 * np.outer(change, change)
+    return replace(estimate, covariance=widened, near_third_mode=size > 0.3)
 
 
 def _qualities(extraction: Extraction) -> tuple[Floats, float]:
@@ -122,13 +119,10 @@ def _from_tuning(
         covariance[6, 6] = np.var(widths) / widths.size
     if extraction.sweep.traces:
         shape = shape._replace(delay_phase=2 * math.pi * extraction.delay * frame.half_span)
-        index = LineShape._fields.index("delay_phase")
+        index = INDEX["delay_phase"]
         covariance[index, index] = (2 * math.pi * extraction.delay_err * frame.half_span) ** 2
-    residual = {
-        "f_r_rms_hz": fit.rms,
-        "f_r_systematic_hz": tuning_of(extraction, frame).systematic(fit.residual),
-    }
-    jump = fit.jump and fit.jump._replace(bias=frame.bias + frame.bias_range * fit.jump.bias)
+    residual = tuning_of(extraction, frame).summary(fit.residual)
+    jump = frame.unscaled(fit.jump)
     return JointEstimate(
         method, frame, shape, covariance, fit.converged, residual, has_q, one_power, jump=jump
     )

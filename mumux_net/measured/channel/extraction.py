@@ -42,10 +42,8 @@ def extract(sweep: Sweep, delay: float | None = None, progress: Progress | None 
         fit = notch.refine(trace, _start(trace, half_width, delay), delay=False)
         if _is_usable(fit):
             values, models[index] = notch.figures(fit.model.poles[0], fit.model.zeros[0]), fit.model
-            rows[index] = (
-                *(values[key] for key in ("f_r_hz", "q_l", "q_c", "asymmetry_rad")),
-                *flags.pull(fit),
-            )
+            rows[index, :4] = [values[key] for key in ("f_r_hz", "q_l", "q_c", "asymmetry_rad")]
+            rows[index, 4:] = flags.pull(fit)
         if progress:
             progress(index + 1, count)
     if not models:
@@ -63,9 +61,8 @@ def extract(sweep: Sweep, delay: float | None = None, progress: Progress | None 
 
 def _start(trace: Trace, half_width: float, delay: float) -> notch.Notches:
     dip = dip_at_scale(trace, half_width / 3)
-    return best_start(
-        trace, [complex(dip + side * half_width, half_width) for side in (-0.5, 0, 0.5)], [delay]
-    )[1]
+    poles = [complex(dip + side * half_width, half_width) for side in (-0.5, 0, 0.5)]
+    return best_start(trace, poles, [delay])[1]
 
 
 def _scattered(sweep: Sweep, count: int) -> list[Trace]:
@@ -77,9 +74,7 @@ def _scattered(sweep: Sweep, count: int) -> list[Trace]:
 
 def _mean_delay(sweep: Sweep, half_width: float, rough: float) -> tuple[float, float]:
     """With its error. A distorted line has a larger error, and so counts for little."""
-    fits = [
-        notch.refine(trace, _start(trace, half_width, rough)) for trace in _scattered(sweep, 10 * _SAMPLES)
-    ]
+    fits = [notch.refine(each, _start(each, half_width, rough)) for each in _scattered(sweep, 10 * _SAMPLES)]
     found = [(fit.model.delay, fit.covariance()[notch.DELAY, notch.DELAY]) for fit in fits if _is_usable(fit)]
     if not found:
         return rough, np.nan
@@ -97,9 +92,8 @@ def _is_usable(fit: notch.Solution) -> bool:
 
 def _common(sweep: Sweep, delay: float | None) -> tuple[Sweep, float, float, float]:
     """The sign of the phase, the delay and its error, and the half width, from the cleanest of a few traces."""
-    fits = [
-        pair for trace in _scattered(sweep, _SAMPLES) if _is_usable((pair := find_notch(trace, delay))[0])
-    ]
+    tried = (find_notch(trace, delay) for trace in _scattered(sweep, _SAMPLES))
+    fits = [(fit, flip) for fit, flip in tried if _is_usable(fit)]
     if not fits:
         raise InputError(f"{sweep.source}: no trace shows a resonance within its span")
     fits = sorted(fits, key=lambda pair: -flags.significance(pair[0]))[: len(fits) // 2 + 1]

@@ -32,9 +32,8 @@ def find_jump(
     order = np.argsort(bias, kind="stable")
     cuts = np.flatnonzero(np.diff(bias[order]))
     gradient, rows = np.cumsum(scores[order])[cuts], np.cumsum(cross[order], axis=0)[cuts]
-    information = np.maximum(
-        rows[:, phase] - np.sum(rows @ spread * rows, axis=1), 1e-6 * rows[:, phase] + 1e-300
-    )
+    alone = rows[:, phase]
+    information = np.maximum(alone - np.sum(rows @ spread * rows, axis=1), 1e-6 * alone + 1e-300)
     best = int(np.argmax(gains := gradient**2 / information))
     step = -gradient[best] / information[best] / (2 * math.pi)
     if gains[best] < _LEAST_SIGMAS**2 * variance or abs(step) < _LEAST_STEP:
@@ -46,7 +45,6 @@ def jump_in_curve(bias: Floats, rows: Floats, residual: Floats) -> Jump | None:
     """For a fit of f_r with this Jacobian. The noise is a median, which the points beside a step do not raise."""
     spread = uncertainty.inverse(rows @ rows.T)
     residual = residual - spread @ (rows @ residual) @ rows  # a staged fit is not at the joint minimum
-    variance = (
-        float(np.median(np.abs(residual)) / 0.6745) ** 2 * residual.size / max(residual.size - len(rows), 1)
-    )
+    noise = float(np.median(np.abs(residual)) / 0.6745)
+    variance = noise**2 * residual.size / max(residual.size - len(rows), 1)
     return find_jump(bias, rows[PHASE] * residual, (rows[PHASE] * rows).T, PHASE, spread, variance)

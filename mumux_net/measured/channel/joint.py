@@ -43,21 +43,18 @@ class Frame:
 
     def points(self, bias: Floats, power: Floats, frequencies: list[Floats]) -> Points:
         starts = np.cumsum([0, *(each.size for each in frequencies)])
-        return Points(
-            *self.settings(bias, power), starts, np.concatenate(frequencies) - self.centre, self.half_span
-        )
+        offsets = np.concatenate(frequencies) - self.centre
+        return Points(*self.settings(bias, power), starts, offsets, self.half_span)
+
+    def unscaled(self, jump: Jump | None) -> Jump | None:
+        return jump and jump._replace(bias=self.bias + self.bias_range * jump.bias)
 
 
 def frame_of(sweep: Sweep) -> Frame:
     ends = sweep.table.f_r if sweep.table else np.array([trace.frequency[[0, -1]] for trace in sweep.traces])
     centre, bias = (float(each.min() + each.max()) / 2 for each in (ends, sweep.bias))
-    return Frame(
-        centre,
-        float(np.ptp(ends)) / 2 or 1.0,
-        bias,
-        float(np.ptp(sweep.bias)) / 2 or 1.0,
-        float(sweep.power.max()),
-    )
+    half_span, bias_range = (float(np.ptp(each)) / 2 or 1.0 for each in (ends, sweep.bias))
+    return Frame(centre, half_span, bias, bias_range, float(sweep.power.max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +93,8 @@ class JointProblem:
         sizes = np.cumsum([sweep.traces[index].frequency.size + 40 for index in self.used])
         for batch in np.split(self.used, np.flatnonzero(np.diff(sizes // _BATCH)) + 1):
             traces = [sweep.traces[index] for index in batch]
-            points = self.frame.points(
-                sweep.bias[batch], sweep.power[batch], [each.frequency for each in traces]
-            )
+            frequencies = [each.frequency for each in traces]
+            points = self.frame.points(sweep.bias[batch], sweep.power[batch], frequencies)
             state, starts = State(shape, points, self.rising), points.starts[:-1]
             owner, model, data = state.owner, state.s21, np.concatenate([each.s21 for each in traces])
             noise, weight = self.noise[batch][owner], np.ones(owner.size)
@@ -115,15 +111,13 @@ class JointProblem:
             signals[batch] = np.add.reduceat(np.abs(state.dip) ** 2, starts)
             if derivatives:
                 rows = state.jacobian(self.with_a2)
-                rows -= (
-                    np.repeat(np.add.reduceat(rows * dual, starts, axis=1), np.diff(points.starts), 1) * model
-                )
+                along_gain = np.add.reduceat(rows * dual, starts, axis=1)
+                rows -= np.repeat(along_gain, np.diff(points.starts), 1) * model
                 rows *= gains[batch][owner] * np.sqrt(weight) / noise
                 real, known = rows.view(float), slice(len(rows))
                 normal[known, known] += real @ real.T
-                scores[batch, known] = np.add.reduceat(
-                    real * (residual * np.sqrt(weight)).view(float), 2 * starts, 1
-                ).T
+                weighted = (residual * np.sqrt(weight)).view(float)
+                scores[batch, known] = np.add.reduceat(real * weighted, 2 * starts, 1).T
                 cross[batch, known] = np.add.reduceat(real * real[PHASE], 2 * starts, 1).T
         return Sums(cost, gains, squares, signals, normal, scores, cross)
 
@@ -134,13 +128,12 @@ class JointProblem:
         freedom[self.used] = [2 * self.sweep.traces[index].frequency.size - 2 for index in self.used]
         for at in levels(self.sweep.power):
             if total := freedom[at].sum():
-                noise[at] = max(
-                    math.sqrt(sums.squares[at].sum() / total), 1e-5 * np.abs(sums.gains[at]).max()
-                )
+                floor = 1e-5 * np.abs(sums.gains[at]).max()
+                noise[at] = max(math.sqrt(sums.squares[at].sum() / total), floor)
         return replace(self, noise=noise)
 
 
-class Rival(NamedTuple):
+class Alternative(NamedTuple):
     """Another solution, and by how many standard deviations it fits worse than the best."""
 
     shape: LineShape
@@ -151,7 +144,7 @@ class Rival(NamedTuple):
 class JointEstimate:
     """The result of a fit. The staged method is put in this form too, with its `amplitudes`.
 
-    Only a fit of a2 has `rivals`, among them the best itself. Its `covariance` is then that with β_L held.
+    Only a fit of a2 has `alternatives`, among them the best itself. Its `covariance` is then that with β_L held.
     """
 
     method: str
@@ -167,7 +160,7 @@ class JointEstimate:
     jump: Jump | None = None
     amplitudes: Floats = field(default_factory=lambda: np.empty((0, 3)))
     lowest_amplitude: float = 0.0
-    rivals: tuple[Rival, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
 
 
 def priors_of(start: LineShape) -> Floats:
@@ -249,10 +242,8 @@ def search(
     The starts, and the direction of the sweep, are compared on a sample.
     """
     core = [index for index in free if LineShape._fields[index] in _CORE]
-    order, sizes = (
-        np.lexsort((sweep.power, sweep.bias)),
-        np.array([each.frequency.size for each in sweep.traces]),
-    )
+    order = np.lexsort((sweep.power, sweep.bias))
+    sizes = np.array([each.frequency.size for each in sweep.traces])
     share = max(_FIRST_POINTS / sizes.sum(), 60 / sizes.size)
     sample = order[np.random.default_rng(0).random(order.size) < share]
     white = np.array([_white_noise(trace, frame, starts[0].delay_phase) for trace in sweep.traces])
@@ -271,9 +262,8 @@ def search(
     shape, _, problem = min(rough, key=lambda each: each[1].cost)
     for _ in range(2):
         problem = problem.reweighted(shape)
-        if (other := replace(problem, rising=not problem.rising)).sums(shape).cost < problem.sums(
-            shape
-        ).cost - 10:
+        other = replace(problem, rising=not problem.rising)
+        if other.sums(shape).cost < problem.sums(shape).cost - 10:
             problem = other
         shape, *_ = descend(problem, shape, free, 15, 0.5)
     return replace(problem, used=order).reweighted(shape), [shape, *(each[0] for each in rough)], white
@@ -303,9 +293,8 @@ def estimate_at(
 
 
 def _white_noise(trace: Trace, frame: Frame, delay_phase: float) -> float:
-    return uncertainty.noise_of(
-        trace.s21 * np.exp(1j * delay_phase * (trace.frequency - frame.centre) / frame.half_span)
-    )
+    turned = trace.s21 * np.exp(1j * delay_phase * (trace.frequency - frame.centre) / frame.half_span)
+    return uncertainty.noise_of(turned)
 
 
 def widened(spread: Floats, scores: Floats, bias: Floats) -> Floats:

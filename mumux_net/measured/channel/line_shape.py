@@ -59,7 +59,8 @@ class LineShape(NamedTuple):
         return -self.beta_l * self.junction.slope_range[0]
 
 
-PHASE = LineShape._fields.index("phase")
+INDEX = {name: index for index, name in enumerate(LineShape._fields)}
+PHASE = INDEX["phase"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +143,7 @@ class State:
         self.s21 = self.background * (1 - self.dip)
 
     def jacobian(self, with_a2: bool = False) -> Complexes:
-        """∂S21 with a row for each field of Shape, but for a2 only on request.
+        """∂S21 with a row for each field of LineShape, but for a2 only on request.
 
         w follows each parameter, by the implicit function theorem.
         """
@@ -154,10 +155,8 @@ class State:
             return flat[index] * (1 - self.share) + flat[index + 1] * self.share
 
         def change(beta_l: float, phases: Floats, junction: Junction = shape.junction) -> Complexes:
-            moved = np.tensordot(
-                _weights(shape), squid_terms.tables(curves.basis, beta_l, phases, junction), 1
-            )
-            return at(moved - curves.squid) * (shape.f_mod / _STEP)
+            terms = squid_terms.tables(curves.basis, beta_l, phases, junction)
+            return at(np.tensordot(_weights(shape), terms, 1) - curves.squid) * (shape.f_mod / _STEP)
 
         phase = curves.phase
         by_phase = change(shape.beta_l, curves.phases + _STEP)
@@ -193,9 +192,8 @@ class State:
         for name, table in zip(squid_terms.TERMS[1:], curves.terms[1:], strict=True):
             rows[name] = shape.f_mod * at(table) * (by_real if name in ("subgap", "third_loss") else -by_imag)
         if with_a2:
-            rows["a2"] = through(
-                change(shape.beta_l, curves.phases, shape._replace(a2=shape.a2 + _STEP).junction)
-            )
+            junction = shape._replace(a2=shape.a2 + _STEP).junction
+            rows["a2"] = through(change(shape.beta_l, curves.phases, junction))
         return np.array([rows[name] for name in LineShape._fields if name in rows])
 
 

@@ -31,11 +31,12 @@ class TuningModel:
     def __getitem__(self, rows: np.ndarray) -> "TuningModel":
         return TuningModel(self.bias[rows], self.power[rows], self.f_r[rows], self.strength[rows])
 
-    def systematic(self, residual: Floats) -> float:
-        """The rms of what neighbouring biases have in common in a residual, which noise does not give."""
+    def summary(self, residual: Floats) -> dict[str, float]:
+        """Its rms, and that of what neighbouring biases have in common, which noise does not give."""
         ordered = residual[np.lexsort((self.bias, self.power))]
         products = ordered[1:] * ordered[:-1]
-        return math.sqrt(max(products.mean() - 2 * products.std() / math.sqrt(products.size), 0))
+        common = max(products.mean() - 2 * products.std() / math.sqrt(products.size), 0)
+        return {"f_r_rms_hz": math.sqrt(np.mean(residual**2)), "f_r_systematic_hz": math.sqrt(common)}
 
     def screening(
         self, beta_l: float, rate: float, phase: float, drive: float, junction: Junction = SINE
@@ -46,17 +47,13 @@ class TuningModel:
 
 @dataclass(frozen=True, eq=False)
 class TuningFit:
-    """The values are the first six of `line_shape.Shape`."""
+    """The values are the first six of `LineShape`."""
 
     values: Floats
     covariance: Floats
     residual: Floats
     converged: bool
     jump: Jump | None
-
-    @property
-    def rms(self) -> float:
-        return float(np.sqrt(np.mean(self.residual**2)))
 
 
 def linear_fit(screening: Floats, f_r: Floats) -> tuple[float, float, Floats]:
@@ -79,7 +76,7 @@ def fit_tuning(data: TuningModel, drive: float | None = None) -> list[TuningFit]
         trials = [(beta_l, rate, phase + shift, each) for beta_l in (0.25, 0.55) for each in drives]
         costs = [np.std(linear_fit(few.screening(*trial), few.f_r)[2]) for trial in trials]
         fits.append(_refine(data, np.array(trials[int(np.argmin(costs))]), drive is None))
-    return sorted(fits, key=lambda fit: fit.rms)
+    return sorted(fits, key=lambda fit: np.sqrt(np.mean(fit.residual**2)))
 
 
 def _refine(data: TuningModel, start: Floats, free_drive: bool) -> TuningFit:
@@ -102,6 +99,5 @@ def _refine(data: TuningModel, start: Floats, free_drive: bool) -> TuningFit:
     rows, covariance = np.array([np.ones(shape.size), shape, *slopes]), np.zeros((6, 6))
     covariance[: count + 2, : count + 2] = uncertainty.robust_covariance(rows, residual)
     values = np.r_[f_off, f_mod, result.x, start[count:]]
-    return TuningFit(
-        values, covariance, residual, bool(result.success), jump_in_curve(data.bias, rows, residual)
-    )
+    jump = jump_in_curve(data.bias, rows, residual)
+    return TuningFit(values, covariance, residual, bool(result.success), jump)

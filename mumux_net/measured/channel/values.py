@@ -14,7 +14,7 @@ from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import equivalent
 from mumux_net.measured.channel.equivalent import Assumed, EquivalentResonator
 from mumux_net.measured.channel.joint import JointEstimate
-from mumux_net.measured.channel.line_shape import LineShape, dips_of
+from mumux_net.measured.channel.line_shape import INDEX, LineShape, dips_of
 from mumux_net.measured.data import Sweep
 from mumux_net.text.units import PHI0
 
@@ -67,10 +67,10 @@ def figures_of(estimate: JointEstimate, sweep: Sweep, options: FitOptions) -> di
     shape = estimate.shape
     steps = np.full(len(shape), 1e-6)
     for name in ("f_off", "f_mod", "coupling"):
-        steps[LineShape._fields.index(name)] *= getattr(shape, name.replace("f_off", "coupling"))
+        steps[INDEX[name]] *= getattr(shape, name.replace("f_off", "coupling"))
     values = uncertainty.propagate(figures, np.array(shape), estimate.covariance, steps)
     values["a2_correlation"] = _a2_correlation(estimate)
-    for name, error in _among_rivals(estimate, lambda each: figures(np.array(each))).items():
+    for name, error in _among_alternatives(estimate, lambda each: figures(np.array(each))).items():
         values[f"{name}_err"] = math.hypot(values[f"{name}_err"], error)
     # The line shape is of first order in bandwidth/f_r, and no amount of data gets below that.
     floor = max(2 * shape.coupling, values["swing_hz"]) / values["f_r_off_hz"]
@@ -78,20 +78,17 @@ def figures_of(estimate: JointEstimate, sweep: Sweep, options: FitOptions) -> di
     for name, size in (sizes | {"attenuation_db": 10 / math.log(10)}).items():
         values[f"{name}_err"] = math.hypot(values[f"{name}_err"], floor * size)
     values["flux_offset_phi0"] -= round(values["flux_offset_phi0"])
-    unknown = (
-        ["delay_s"] * (not sweep.traces) + ["q_c"] * (not estimate.has_q) + ["a2"] * (not estimate.rivals)
-    )
-    if not (estimate.has_q and sweep.has_power and values["attenuation_db_err"] < 2):
-        unknown.append("attenuation_db")
-    return values | {name + end: math.nan for name in unknown for end in ("", "_err")}
+    known = {"delay_s": sweep.traces, "q_c": estimate.has_q, "a2": estimate.alternatives}
+    known["attenuation_db"] = estimate.has_q and sweep.has_power and values["attenuation_db_err"] < 2
+    return values | {name + end: math.nan for name in known if not known[name] for end in ("", "_err")}
 
 
-def _among_rivals(
+def _among_alternatives(
     estimate: JointEstimate, figures: Callable[[LineShape], dict[str, float]]
 ) -> dict[str, float]:
     """The least errors for which a solution that fits worse by n σ lies within n errors, or within one."""
     best, errors = figures(estimate.shape), dict[str, float]()
-    for shape, sigmas in estimate.rivals:
+    for shape, sigmas in estimate.alternatives:
         for name, value in figures(shape).items():
             step = value - best[name]
             step -= round(step) if name == "flux_offset_phi0" else 0
@@ -101,14 +98,12 @@ def _among_rivals(
 
 def _a2_correlation(estimate: JointEstimate) -> float:
     """With β_L. All of a2's error goes with β_L, but for what is left when β_L is held."""
-    if not estimate.rivals:
+    if not estimate.alternatives:
         return math.nan
     best = estimate.shape
-    farthest = max(
-        estimate.rivals, key=lambda each: abs(each.shape.beta_l - best.beta_l) / max(each.sigmas, 1)
-    )
-    along = (farthest.shape.a2 - best.a2) / max(farthest.sigmas, 1)
-    along *= math.copysign(1, farthest.shape.beta_l - best.beta_l)
+    alternatives = [(shape, max(sigmas, 1)) for shape, sigmas in estimate.alternatives]
+    farthest, sigmas = max(alternatives, key=lambda each: abs(each[0].beta_l - best.beta_l) / each[1])
+    along = (farthest.a2 - best.a2) / sigmas * math.copysign(1, farthest.beta_l - best.beta_l)
     return along / math.sqrt(along**2 + estimate.covariance[-1, -1])
 
 
@@ -136,7 +131,7 @@ def design_of(
 ) -> Channel:
     shape, f_off = estimate.shape, values["f_r_off_hz"]
     loss, subgap = losses
-    omega, index = 2 * math.pi * f_off, LineShape._fields.index("capacitance")
+    omega, index = 2 * math.pi * f_off, INDEX["capacitance"]
     seen = shape.capacitance > 3 * math.sqrt(estimate.covariance[index, index])
     # Left out, C_JJ would still leave its mean pull in f_r.
     f_off -= 0 if seen else shape.capacitance * shape.f_mod

@@ -1,6 +1,6 @@
 """Named arrays, from a file or from memory, as a table, as S-matrices or as a sweep."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
-from mumux_net.measured.data import MAX_TRACES, Sweep, Trace, check_phase, tidy_trace
+from mumux_net.measured.data import MAX_TRACES, Sweep, check_phase, tidy_trace
 from mumux_net.measured.readers.choices import Choices
 from mumux_net.measured.readers.layout import hertz_unit
 from mumux_net.measured.readers.names import meaning
@@ -80,12 +80,13 @@ def as_table(arrays: Arrays, expected: str = _EXPECTED) -> TextTable:
         else:
             columns["freq" if name == "f" else name] = array.real.astype(float, copy=False)
     if len(longest) < 2:
-        found = (
-            ", ".join(f"{name or 'an array'} {array.shape}" for name, array in list(arrays.items())[:8])
-            or "no numbers"
-        )
+        found = shapes_of(arrays.items()) or "no numbers"
         raise InputError(f"has {found}. Expected flat arrays of one length such as {expected}")
     return TextTable(list(columns.values()), [list(columns)])
+
+
+def shapes_of(named: Iterable[tuple[str, NDArray[Any]]]) -> str:
+    return ", ".join(f"{name or 'an array'} {array.shape}" for name, array in list(named)[:8])
 
 
 def is_cube(arrays: Arrays) -> bool:
@@ -123,9 +124,7 @@ def _axes(arrays: Arrays, names: tuple[str, ...], order: tuple[int, ...]) -> lis
         raise InputError(f"lacks {', '.join(missing)}; this layout has {', '.join(names)}")
     axes, cube = [arrays[name].real.astype(float).ravel() for name in names[:3]], arrays[names[3]]
     expected = tuple(axes[index].size for index in order)
-    if [size for size in cube.shape if size != 1] != [
-        size for size in expected if size != 1
-    ] or not cube.size:
+    if cube.squeeze().shape != tuple(size for size in expected if size != 1) or not cube.size:
         raise InputError(f"{names[3]} has the shape {cube.shape}, and its axes call for {expected}")
     if not np.iscomplexobj(cube):
         raise InputError(f"{names[3]} is real, and a fit needs the complex S21")
@@ -144,9 +143,7 @@ def sweep_of(
         raise InputError("has no values of S21")
     if not kept.all():
         notes.append(f"Left out {np.count_nonzero(~kept)} of {kept.size} traces, which have no values.")
-    traces: list[Trace] = [
-        tidy_trace(rows[at][0], np.asarray(rows[at][1], complex)) for at in np.flatnonzero(kept)
-    ]
+    traces = [tidy_trace(rows[at][0], np.asarray(rows[at][1], complex)) for at in np.flatnonzero(kept)]
     for trace in traces:
         check_phase(trace, "the fit of a sweep")
     notes += list(dict.fromkeys(note for trace in traces for note in trace.notes))[:3]

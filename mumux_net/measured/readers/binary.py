@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.errors import InputError
-from mumux_net.measured.readers.arrays import CMT_SWEEP, NIST_SCAN, NIST_SWEEP, Arrays, from_mapping
+from mumux_net.measured.readers.arrays import CMT_SWEEP, NIST_SCAN, NIST_SWEEP, from_mapping
 from mumux_net.measured.readers.names import meaning
 from mumux_net.text.files import MAX_BYTES, check_count, undamaged
 from mumux_net.text.numpy_files import array_header, pickled
@@ -22,13 +22,8 @@ TEXT_ARRAYS = ("status", "channel", "channels", "channel_names")  # no other tex
 _NUMBERS, _ARRAY, _COMPRESSED = (*range(1, 8), 9, 12, 13, 16, 17, 18), 14, 15
 
 
-def load(suffix: str, data: bytes) -> Arrays | None:
-    """Only the numbers. None if the file is of none of these kinds."""
-    return None if (found := variables(suffix, data)) is None else from_mapping(found)
-
-
 def variables(suffix: str, data: bytes) -> dict[str, Any] | None:
-    """With dates, and the text of statuses and of channels' names."""
+    """Numbers, dates, and the text of statuses and of channels' names. None if the file is of none of these kinds."""
     if data.startswith(b"\x93NUMPY"):
         with undamaged("read as .npy"):
             if array_header(io.BytesIO(data))[1].hasobject:

@@ -44,11 +44,8 @@ class Choices:
 def choices_of(columns: str | None, ports: Ports | None, centre: float | str | None) -> Choices:
     if columns is not None:
         parse_columns(columns)
-    return Choices(
-        columns,
-        None if ports is None else _pair_of(ports),
-        None if centre is None else _CENTRE.read(centre, "centre"),
-    )
+    pair = None if ports is None else _pair_of(ports)
+    return Choices(columns, pair, None if centre is None else _CENTRE.read(centre, "centre"))
 
 
 def _pair_of(ports: Ports) -> Pair:
@@ -56,9 +53,8 @@ def _pair_of(ports: Ports) -> Pair:
     text, port = text.strip().lower(), r"([1-9]\d?)"
     if both := re.fullmatch(rf"[(\[]?{port}\s*(?:[-,;:/ ]|->|to|and)\s*{port}[)\]]?", text):
         return int(both[2]), int(both[1])
-    if name := re.fullmatch(r"s?([1-9])([1-9])", text) or re.fullmatch(
-        rf"s[(\[]?{port}[,_]{port}[)\]]?", text
-    ):
+    short = re.fullmatch(r"s?([1-9])([1-9])", text)
+    if name := short or re.fullmatch(rf"s[(\[]?{port}[,_]{port}[)\]]?", text):
         return int(name[1]), int(name[2])
     raise InputError(
         f"ports: {text[:40]!r} is not a pair; give the input and the output, such as 3,4 for S43"

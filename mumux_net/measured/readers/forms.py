@@ -52,12 +52,8 @@ def _looks_like_decibels(first: Floats, second: Floats) -> bool:
         return False
     low, middle, high = np.quantile(first[known], [0.02, 0.5, 0.98])
     least, most = second[known].min(), second[known].max()
-    return bool(
-        abs(middle) > _FAR_FROM_ZERO
-        and low * high > 0
-        and least > -180.1
-        and most < (360.1 if least >= 0 else 180.1)
-    )
+    is_angle = least > -180.1 and most < (360.1 if least >= 0 else 180.1)
+    return bool(abs(middle) > _FAR_FROM_ZERO and low * high > 0 and is_angle)
 
 
 def _by_noise(forms: list[str], level: Floats, phase: Floats) -> str:
@@ -87,9 +83,8 @@ def _winds(first: Floats, second: Floats) -> bool:
         return False
     turns = abs(np.angle(points[1:] * points[:-1].conj()).sum()) / (2 * np.pi)
     low, high = np.quantile(np.abs(points), [0.3, 0.9])
-    return bool(
-        turns > 2 and high < 3 * low and points.real.std() / 1.5 < points.imag.std() < 1.5 * points.real.std()
-    )
+    is_round = points.real.std() / 1.5 < points.imag.std() < 1.5 * points.real.std()
+    return bool(turns > 2 and high < 3 * low and is_round)
 
 
 def _unexplained(frequency: Floats, s21: Complexes) -> float:
@@ -109,11 +104,8 @@ def _unexplained(frequency: Floats, s21: Complexes) -> float:
     # Level and phase count alike, since a wrong form squeezes one of them.
     s21 = fit.trace.s21
     missed = fit.residual * np.exp(-1j * np.angle(s21))
-    shares = []
-    for values, miss, scale in (
-        (np.abs(s21), missed.real, 1),
-        (np.unwrap(np.angle(s21)), missed.imag, np.abs(s21)),
-    ):
+    shares, level, phase = [], np.abs(s21), np.unwrap(np.angle(s21))
+    for values, miss, scale in ((level, missed.real, 1), (phase, missed.imag, level)):
         left = (values - np.polynomial.Polynomial.fit(at, values, 1)(at)) * scale
         shares.append(miss @ miss / max(left @ left, 1e-300))
     return min(float(np.mean(shares)), 1.0)

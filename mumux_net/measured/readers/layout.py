@@ -7,23 +7,13 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.errors import InputError
 from mumux_net.measured.data import CENTRE_HELP, MIN_POINTS
-from mumux_net.measured.readers import forms
+from mumux_net.measured.readers import forms, names
 from mumux_net.measured.readers.choices import Choices
-from mumux_net.measured.readers.names import (
-    BIASES,
-    COLUMNS_HELP,
-    SETTINGS,
-    Meaning,
-    Pair,
-    meaning,
-    parse_columns,
-    voltage_in,
-)
+from mumux_net.measured.readers.names import BIASES, COLUMNS_HELP, PARTS, SETTINGS, Meaning, Pair
 from mumux_net.text.table import TextTable
 from mumux_net.text.touchstone import to_complex
 from mumux_net.text.units import AMPERES, HERTZ, VOLTS, WATTS
 
-_PARTS = ("re", "im", "level", "phase")
 _MOST_LINEAR = 1.5  # a magnitude with no unit that stays below this is no level in dB
 _LEAST_IN_HERTZ = 1e5  # an offset with no unit that reaches this is in Hz
 _UNIT_NAMES = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
@@ -63,11 +53,8 @@ class Layout:
         """NaN where the column is missing or empty."""
         if not self.has(role):
             return np.full(self.table.columns[0].size, np.nan)
-        return (
-            self.values(role)
-            if self.place(role) in self.table.faults
-            else self.table.columns[self.place(role)]
-        )
+        place = self.place(role)
+        return self.values(role) if place in self.table.faults else self.table.columns[place]
 
     def hertz(self, place: int) -> Floats:
         values, named = self.table.numbers(place), self.meanings[place]
@@ -175,15 +162,15 @@ def _named(table: TextTable) -> list[Meaning]:
 
 def _of_header(header: list[str], table: TextTable) -> list[Meaning]:
     """With what the names leave open and the numbers show: a bias voltage, and a frequency that is f_r."""
-    named = [meaning(name) for name in header]
+    named = [names.meaning(name) for name in header]
     frequencies = [at for at, each in enumerate(named) if each.role == "freq"]
-    for at, found in enumerate(map(voltage_in, header)):
+    for at, found in enumerate(map(names.voltage_in, header)):
         if found and (
             found[1] or all(_is_stepped(table.columns[at], table.columns[of]) for of in frequencies[:1])
         ):
             named[at] = found[0]
     biases = [table.columns[at] for at, each in enumerate(named) if each.role in BIASES]
-    if not (frequencies and biases) or any(each.pair or each.role in ("f_r", *_PARTS) for each in named):
+    if not (frequencies and biases) or any(each.pair or each.role in ("f_r", *PARTS) for each in named):
         return named
     # A trace has many frequencies at each bias, and a table of f_r has one for each power or repeat.
     steps = max(np.unique(each[np.isfinite(each)]).size for each in biases)
@@ -199,9 +186,8 @@ def _is_stepped(voltage: Floats, frequency: Floats) -> bool:
         steps = np.diff(values[np.isfinite(values)])
         if (steps := steps[steps != 0]).size < 2:
             return 0, 0.0
-        return int(np.count_nonzero(np.diff(steps > 0))), float(
-            np.std(np.abs(steps)) / np.mean(np.abs(steps))
-        )
+        sizes = np.abs(steps)
+        return int(np.count_nonzero(np.diff(steps > 0))), float(sizes.std() / sizes.mean())
 
     return unevenness(voltage) < unevenness(frequency)
 
@@ -215,9 +201,9 @@ def listing_layout(table: TextTable, files: int) -> Layout:
 def settings_layout(table: TextTable, choices: Choices) -> Layout:
     """As the header or the user names the columns, with nothing inferred."""
     named = _named(table)
-    return Layout(
-        table, named if choices.columns is None else _given(parse_columns(choices.columns), named), choices
-    )
+    if choices.columns is not None:
+        named = _given(names.parse_columns(choices.columns), named)
+    return Layout(table, named, choices)
 
 
 def pairs_in(table: TextTable) -> list[Pair | None]:
@@ -227,7 +213,7 @@ def pairs_in(table: TextTable) -> list[Pair | None]:
     others = [
         each
         for each, column in zip(named, table.columns, strict=True)
-        if not each.pair and each.role in ("", *_PARTS) and np.isfinite(column).any()
+        if not each.pair and each.role in ("", *PARTS) and np.isfinite(column).any()
     ]
     only_reflections = all(pair and pair[0] == pair[1] for pair in pairs)
     return pairs + [None] * (not pairs or (only_reflections and len(others) > 1))
@@ -277,11 +263,8 @@ def _without_fillers(layout: Layout, unnamed: list[int], needed: int) -> list[in
 
 def _information(meanings: list[Meaning]) -> int:
     known = {(each.role, each.unit) for each in meanings if each.role not in ("", "ignored", "impedance")}
-    return (
-        2 * len({role for role, _ in known})
-        + sum(bool(unit) for _, unit in known)
-        + any(each.pair for each in meanings)
-    )
+    roles, units = {role for role, _ in known}, sum(bool(unit) for _, unit in known)
+    return 2 * len(roles) + units + any(each.pair for each in meanings)
 
 
 def _only(pair: Pair | None, meanings: list[Meaning]) -> list[Meaning]:
@@ -292,8 +275,8 @@ def _only(pair: Pair | None, meanings: list[Meaning]) -> list[Meaning]:
 
     def is_other(each: Meaning) -> bool:
         if each.pair:
-            return each.pair != pair and each.role in ("", *_PARTS)
-        return (each.role in _PARTS and (whole or each.role in own)) or (each.relative and absolute)
+            return each.pair != pair and each.role in ("", *PARTS)
+        return (each.role in PARTS and (whole or each.role in own)) or (each.relative and absolute)
 
     return [Meaning("ignored") if is_other(each) else each for each in meanings]
 

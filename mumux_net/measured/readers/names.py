@@ -11,6 +11,7 @@ Pair = tuple[int, int]  # the indices of an S-parameter: to a port, and from a p
 
 BIASES = {"current": "A", "flux": "Φ0", "voltage": "V"}  # of several in a table, the first counts
 SETTINGS = (*BIASES, "power")
+PARTS = ("re", "im", "level", "phase")  # of S21
 COLUMNS_HELP = (
     "name them with --columns, such as --columns ghz,db,rad: hz, khz, mhz or ghz, then re,im or db,deg or db,rad "
     "or mag,deg or mag,rad"
@@ -62,13 +63,8 @@ class Meaning:
 
 
 def meaning(name: str) -> Meaning:
-    text = (
-        unicodedata.normalize("NFKD", name.replace("°", " deg "))
-        .lower()
-        .replace("μ", "u")
-        .replace("φ", "phi")
-    )
-    text = re.sub("[\u0300-\u036f]", "", text)
+    text = unicodedata.normalize("NFKD", name.replace("°", " deg ")).lower()
+    text = re.sub("[\u0300-\u036f]", "", text).replace("μ", "u").replace("φ", "phi")
     text = _DIFFERENCE.sub("detuning ", text)
     parameter, squared = _PARAMETER.search(text), re.search(r"\| ?(\^|\*\*)? ?2(?!\d)|\) ?(\^|\*\*) ?2", text)
     text = _PARAMETER.sub(" ", text)
@@ -90,7 +86,7 @@ def meaning(name: str) -> Meaning:
     role = role or _bare_role(words, "|" in name)
     if role == "power" and (parameter or {"mag", "magnitude", "level", "amplitude"} & set(words)):
         role, words = "level", ["db"]  # a receiver's level, in a column such as "S21 (dBm)"
-    if role in ("", "re", "im", "level", "phase") and not parameter and _IMPEDANCE.search(" ".join(words)):
+    if role in ("", *PARTS) and not parameter and _IMPEDANCE.search(" ".join(words)):
         role = "impedance"
     units = {"freq": [*HERTZ], "f_r": [*HERTZ], "current": [*AMPERES], "power": [*WATTS, "dbm"]}
     known = (units | {"phase": ["deg", "rad"], "level": ["db", "lin"]}).get(role, [])
@@ -110,13 +106,8 @@ def voltage_in(name: str) -> tuple[Meaning, bool] | None:
     text = unicodedata.normalize("NFKD", name).lower().replace("μ", "u")
     words = re.sub(r"\b(milli|micro)?volts?\b", _symbol_of_volts, re.sub(r"[\W_]+", " ", text)).split()
     unit = next((word for word in reversed(words) if word in VOLTS), "")
-    if (
-        meaning(name).role not in ("", "flux", "current")
-        or set(words) & set(AMPERES)
-        or _PARAMETER.search(text)
-    ):
-        return None
-    if not (unit or any(map(_VOLTAGE.fullmatch, words))):
+    other = meaning(name).role not in ("", "flux", "current") or set(words) & set(AMPERES)
+    if other or _PARAMETER.search(text) or not (unit or any(map(_VOLTAGE.fullmatch, words))):
         return None
     return Meaning("voltage", unit), bool(_BIAS.search(" ".join(words)))
 
@@ -139,12 +130,8 @@ def _bare_role(words: list[str], has_bars: bool) -> str:
 
 
 _TOKENS = {unit: Meaning("freq", unit) for unit in HERTZ}
-_TOKENS |= {
-    "re": Meaning("re"),
-    "im": Meaning("im"),
-    "db": Meaning("level", "db"),
-    "mag": Meaning("level", "lin"),
-}
+_TOKENS |= {part: Meaning(part) for part in ("re", "im")}
+_TOKENS |= {"db": Meaning("level", "db"), "mag": Meaning("level", "lin")}
 _TOKENS |= {unit: Meaning("phase", unit) for unit in ("deg", "rad")}
 _TOKENS |= {unit: Meaning("current", unit) for unit in AMPERES}
 _TOKENS |= {unit: Meaning("voltage", unit) for unit in VOLTS}

@@ -122,12 +122,8 @@ def choose(recorded: list[Recorded], wanted: Pair | None) -> Recorded:
         notes += (_reason(best, paths, two_port),)
     elif best.block:
         notes += (f"Of the blocks in the file, {best.block} was taken.",)
-    others = [
-        each.name
-        for each in resonant
-        if each.block != best.block or sorted(each.pair or ()) != sorted(best.pair or ())
-    ]
-    if others:
+    path = best.block, sorted(best.pair or ())
+    if others := [each.name for each in resonant if (each.block, sorted(each.pair or ())) != path]:
         notes += (
             f"There is a resonance in {', '.join(others[:8])} too, and only {best.name} was fitted. "
             "Pick another pair with --ports, or save another block as a file of its own.",
@@ -153,11 +149,6 @@ def _joined(blocks: list[Recorded]) -> list[Recorded]:
     if any(low.frequency[-1] > high.frequency[0] for low, high in itertools.pairwise(traces)):
         return blocks
     notes = (*dict.fromkeys(note for each in traces for note in each.notes),)
-    return [
-        Recorded(
-            blocks[0].pair,
-            np.concatenate([each.frequency for each in traces]),
-            np.concatenate([each.s21 for each in traces]),
-            (*notes, f"{len(blocks)} blocks cover different frequencies, and were joined."),
-        )
-    ]
+    notes += (f"{len(blocks)} blocks cover different frequencies, and were joined.",)
+    frequency = np.concatenate([each.frequency for each in traces])
+    return [Recorded(blocks[0].pair, frequency, np.concatenate([each.s21 for each in traces]), notes)]

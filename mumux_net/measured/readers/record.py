@@ -70,9 +70,8 @@ def read_record(source: Any, sample_rate: float | None = None, channel: str | No
             f"the times must rise, but sample {np.flatnonzero(timed)[at] + 1} is at {times[at]:.12g} s, after one "
             f"at {times[at - 1]:.12g} s" + "; write them with more digits" * bool(times[at] == times[at - 1])
         )
-    return Record(
-        times, found, tuple(dict.fromkeys(notes)), source.attrs if isinstance(source, xr.Dataset) else {}
-    )
+    attrs = source.attrs if isinstance(source, xr.Dataset) else {}
+    return Record(times, found, tuple(dict.fromkeys(notes)), attrs)
 
 
 def _open(path: Path) -> Columns | xr.Dataset:
@@ -134,9 +133,8 @@ def _clock(columns: list[Column]) -> tuple[list[Column], Column | None]:
 
 def _rises(values: Floats) -> bool:
     steps = np.diff(values[np.isfinite(values)])
-    return bool(
-        steps.size and np.mean(steps < 0) < 0.01 and -steps[steps < 0].sum() < steps[steps > 0].sum() / 2
-    )
+    fall, rise = -steps[steps < 0].sum(), steps[steps > 0].sum()
+    return bool(steps.size and np.mean(steps < 0) < 0.01 and fall < rise / 2)
 
 
 def _rate_in_a_column(columns: list[Column]) -> float | None:
@@ -147,9 +145,8 @@ def _times(
     clock: Column | None, rows: Any, count: int, given: float | None, own: float | None, notes: list[str]
 ) -> Floats:
     """From the clock, or from the sample rate (Hz) that was `given` or is the file's `own`."""
-    values, known = (
-        (np.arange(count), role_of("index")) if clock is None else (numbers(clock)[rows], role_of(clock.name))
-    )
+    values = np.arange(count) if clock is None else numbers(clock)[rows]
+    known = role_of("index" if clock is None else clock.name)
     steps = np.diff(values[np.isfinite(values)])
     step, rate = float(np.median(steps)) if steps.size else 0.0, given or own
     if known.role == "counter" or (rate and not known.unit and step == 1):
@@ -206,7 +203,5 @@ def _chosen(wanted: str, names: list[str]) -> str:
     ):
         if len(matches) == 1:
             return matches[0]
-    listed = ", ".join(repr(name[:40]) for name in names[:8]) + f" and {len(names) - 8} more" * (
-        len(names) > 8
-    )
-    raise InputError(f"has no channel {wanted[:40]!r}; it has {listed}")
+    listed, more = ", ".join(repr(name[:40]) for name in names[:8]), f" and {len(names) - 8} more"
+    raise InputError(f"has no channel {wanted[:40]!r}; it has {listed}{more * (len(names) > 8)}")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mumux_net.arrays import Floats
 from mumux_net.errors import InputError
+from mumux_net.measured.readers.arrays import shapes_of
 from mumux_net.measured.readers.record_names import Column, Columns, role_of, sample_rate, with_unit
 from mumux_net.text.files import check_count
 
@@ -29,10 +30,8 @@ def array_columns(named: Mapping[Any, Any], units: Mapping[str, str] | None = No
             if role == "time" and role_of(name).role != role:
                 raise InputError(f"has its times in {units[path][:40]!r}; give them in s, ms, us or ns")
         if role == "channel":
-            labels = [
-                each.decode(errors="replace") if kind == "S" else each for each in array.ravel().tolist()
-            ]
-            labels = [f"{each:g}" if isinstance(each, float) else str(each) for each in labels]
+            words = (x.decode(errors="replace") if kind == "S" else x for x in array.ravel().tolist())
+            labels = [f"{each:g}" if isinstance(each, float) else str(each) for each in words]
         elif array.size == 1 and kind in "iuf":
             rate = rate or sample_rate(with_unit(name, (units or {}).get(path, "")), float(array.item()))
         elif array.size > 1 and (kind in "Mm" or (role == "time" and _loses_digits(array))):
@@ -42,19 +41,14 @@ def array_columns(named: Mapping[Any, Any], units: Mapping[str, str] | None = No
             arrays[group, name] = np.asarray(array != (b"ok" if kind == "S" else "ok"), np.int8)
         elif array.size > 1 and kind in "iufc":
             arrays[group, name] = array
-    check_count(
-        sum(each.size * (1 + np.iscomplexobj(each)) for each in arrays.values()), MAX_NUMBERS, "numbers"
-    )
+    count = sum(each.size * (1 + np.iscomplexobj(each)) for each in arrays.values())
+    check_count(count, MAX_NUMBERS, "numbers")
     timed = [each for (_, name), each in arrays.items() if role_of(name).role == "time"]
     check_count(length := max((max(each.shape) for each in timed or arrays.values()), default=0))
     columns = [each for key, array in arrays.items() for each in _columns(*key, array, length, labels)]
     if len(columns) < 1 + bool(timed):
-        found = ", ".join(
-            f"{name or 'an array'} {each.shape}" for (_, name), each in list(arrays.items())[:8]
-        )
-        raise InputError(
-            f"has {found or 'no arrays of numbers'}. Expected arrays of one length such as time_s, s21_re and s21_im"
-        )
+        found = shapes_of((name, each) for (_, name), each in arrays.items()) or "no arrays of numbers"
+        raise InputError(f"has {found}. Expected arrays of one length such as time_s, s21_re and s21_im")
     if len(labels) != length:
         return Columns(columns, rate, tuple(dict.fromkeys(notes)))
     channels, numbers = np.unique(labels, return_inverse=True)
@@ -89,9 +83,7 @@ def _plain_arrays(named: Mapping[Any, Any]) -> Iterator[tuple[str, NDArray[Any]]
     for key in named:
         path, value = str(key), named[key]
         try:  # pandas keeps dates with a time zone as objects, but for its `values`
-            array = np.asarray(
-                value.values if hasattr(value, "dtype") and hasattr(value, "values") else value
-            )
+            array = np.asarray(getattr(value, "values", value) if hasattr(value, "dtype") else value)
         except ValueError as error:
             raise InputError(f"does not hold plain arrays: {error}") from None
         fields = array.dtype.names or ()

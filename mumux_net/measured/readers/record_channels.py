@@ -6,8 +6,8 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
 from mumux_net.errors import InputError
-from mumux_net.measured.readers.names import Meaning
-from mumux_net.measured.readers.record_names import PARTS, Column, channel_labels, role_of
+from mumux_net.measured.readers.names import PARTS, Meaning
+from mumux_net.measured.readers.record_names import Column, channel_labels, role_of
 from mumux_net.text.touchstone import to_complex
 from mumux_net.text.wording import counted
 
@@ -46,14 +46,11 @@ def channels_in(columns: list[Column], notes: list[str]) -> dict[str, RecordedCh
         if np.isfinite(each.values).any() and not np.all(np.diff(each.values[:1000]) == 1)
     ]
     if having("re") and having("im"):
-        found = {
-            name: to_complex("re,im", numbers(first), numbers(second))
-            for name, (first, second) in _paired(having("re"), having("im")).items()
-        }
+        pairs = _paired(having("re"), having("im"))
+        found = {name: to_complex("re,im", *map(numbers, pair)) for name, pair in pairs.items()}
     elif having("level") and having("phase"):
-        found = {
-            name: _polar(*pair, notes) for name, pair in _paired(having("level"), having("phase")).items()
-        }
+        pairs = _paired(having("level"), having("phase"))
+        found = {name: _polar(*pair, notes) for name, pair in pairs.items()}
     elif len(reals) == 2 and not any(role_of(each.name).role or each.channel for each in reals):
         notes.append("Columns with no known name were read in order, as I and Q.")
         found = {"": to_complex("re,im", *map(numbers, reals))}
@@ -89,9 +86,7 @@ def _names(columns: list[Column]) -> list[str]:
     if len(columns) < 2:
         return [""] * len(columns)
     labels = channel_labels([f"{each.group} {each.name}" for each in columns])
-    names = [
-        "_".join(filter(None, [label, each.channel])) for label, each in zip(labels, columns, strict=True)
-    ]
+    names = ["_".join(filter(None, [label, x.channel])) for label, x in zip(labels, columns, strict=True)]
     return names if all(names) and len(set(names)) == len(names) else [str(at) for at in range(len(names))]
 
 

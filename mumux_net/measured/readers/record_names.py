@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 from mumux_net.arrays import Floats
 from mumux_net.design.files.signal_names import heading
-from mumux_net.measured.readers.names import Meaning, meaning
+from mumux_net.measured.readers.names import PARTS, Meaning, meaning
 from mumux_net.text.units import HERTZ, SECONDS
 
-PARTS = ("re", "im", "level", "phase")
 _SYMBOLS = {"re": {"i", "idata"}, "im": {"q", "qdata", "quadrature"}}
 _OF_PARTS = (
     "re real im imag imaginary mag magnitude abs amp amplitude db phase angle arg deg rad s21 iq v mv hz"

@@ -9,8 +9,9 @@ from mumux_net.arrays import Floats
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.measured.readers.arrangement import parse_tables
+from mumux_net.measured.readers.names import PARTS
 from mumux_net.measured.readers.record_arrays import FROM_THE_FIRST, elapsed
-from mumux_net.measured.readers.record_names import PARTS, Column, Columns, role_of, sample_rate
+from mumux_net.measured.readers.record_names import Column, Columns, role_of, sample_rate
 
 _HEAD = 100_000  # characters
 _OK = re.compile(r"[oO](?<!\w.)[kK]\b")

@@ -94,8 +94,8 @@ read_sweep = functools.partial(read, want=Sweep)
 
 def _open(path: Path) -> _Content:
     suffix, data = files.contents(path)
-    if (named := binary.load(suffix, data)) is not None:
-        return named
+    if (named := binary.variables(suffix, data)) is not None:
+        return arrays.from_mapping(named)
     text = decode_text(data, path)
     del data  # it may take most of a gigabyte
     if citi.is_citi(text):
@@ -168,10 +168,7 @@ def _one_trace(content: _Content, choices: Choices, form: str = "") -> tuple[Rec
     blocks = content.blocks if isinstance(content, _Tables) else {"": arrays.as_table(content)}
     if any(long_table.is_sweep(settings_layout(table, choices)) for table in blocks.values()):
         raise InputError("must hold one trace" + " in each block" * (len(blocks) > 1))
-    held = {
-        name: _pairs(table, choices) if len(blocks) == 1 else pairs_in(table)
-        for name, table in blocks.items()
-    }
+    held = {name: pairs_in(x) if len(blocks) > 1 else _pairs(x, choices) for name, x in blocks.items()}
     recorded, forms, fault = [], {}, None
     for pair in candidates([pair for pairs in held.values() for pair in pairs], choices.pair):
         for name in (name for name, pairs in held.items() if pair in pairs):
@@ -192,9 +189,8 @@ def _one_trace(content: _Content, choices: Choices, form: str = "") -> tuple[Rec
 def _as_listing(table: TextTable) -> Layout | None:
     """The table as a list of files, if a column holds their names."""
     for column, words in table.words.items():
-        if 2 * len({word for word in words if _FILE_NAME.search(word.encode(errors="replace"))}) > max(
-            len(words), 2
-        ):
+        names = {word for word in words if _FILE_NAME.search(word.encode(errors="replace"))}
+        if 2 * len(names) > max(len(words), 2):
             return listing_layout(table, column)
     return None
 
@@ -231,10 +227,8 @@ def _listed_sweep(listing: Layout, folder: Path, choices: Choices) -> Sweep:
     for at in np.roll(np.argsort(power, kind="stable"), -(len(names) // 2)).tolist():
         with files.blaming(names[at]):
             recorded, form = _one_trace(_open(folder / names[at].replace("\\", "/")), choices, form)
-            traces[at], choices = (
-                recorded.trace,
-                dataclasses.replace(choices, pair=choices.pair or recorded.pair),
-            )
+            traces[at] = recorded.trace
+        choices = dataclasses.replace(choices, pair=choices.pair or recorded.pair)
         files.check_count(points := points + traces[at].frequency.size)
     order = np.lexsort((power, bias))
     listing.notes += list(dict.fromkeys(note for trace in traces.values() for note in trace.notes))[:5]

@@ -13,7 +13,7 @@ from mumux_net.arrays import Floats
 from mumux_net.engines.states import Status
 from mumux_net.measured.data import MIN_POINTS
 from mumux_net.measured.trace import flags, pairs, wobble
-from mumux_net.measured.trace.notch import Notches, Solution
+from mumux_net.measured.trace.notch import Notches, Solution, best_fit
 from mumux_net.measured.trace.wobble import WobbleFit
 from mumux_net.measured.uncertainty import noise_of
 
@@ -41,11 +41,10 @@ def explained(fit: Solution) -> Solution:
     if count > 1:
         several = fit
         if one is fit or _misses(one):
-            several = _simplest(
-                fit, [each for parts in range(2, count + smeared) for each in _averaged(fit, parts)]
-            )
-        doubtful = one is not fit and flags.misfit(one) < flags.MOST_MISFIT
-        return _against(one, several, resolved=True) if doubtful else several
+            fewer = [each for parts in range(2, count + smeared) for each in _averaged(fit, parts)]
+            several = _simplest(fit, fewer)
+        one_fits = one is not fit and flags.misfit(one) < flags.MOST_MISFIT
+        return _against(one, several, resolved=True) if one_fits else several
     # Two resonators at nearly one frequency make a dip that is sharper than a notch, as no wobble can.
     variance, error, _ = smears[0]
     if one is fit and not (smeared or variance < -max(_SIGMAS * error, _LEAST_SPACING**2)):
@@ -88,10 +87,6 @@ def smeared_alone(fit: Solution) -> WobbleFit | None:
     return next(iter(_averaged(fit, 1)), None) if np.all(fit.model.poles.imag > 0) else None
 
 
-def _closest(fits: list[Solution]) -> Solution:
-    return min(fits, key=lambda each: each.cost)
-
-
 def _noise_cost(fit: Solution, sigmas: float) -> float:
     """The cost that noise alone would leave, and so many standard deviations more."""
     size = fit.residual.size
@@ -104,7 +99,7 @@ def _misses(fit: Solution) -> bool:
 
 def _gain(worse: Solution, better: Solution) -> float:
     """In χ², with the noise taken from the closer fit."""
-    closer = _closest([worse, better])
+    closer = best_fit([worse, better])
     floor = _MODEL_ERROR * abs(closer.model.gain) * min(flags.diameter(closer), 1)
     return (worse.cost - better.cost) / (closer.variance + floor**2)
 
@@ -119,7 +114,7 @@ def _simplest(plain: Solution, wobbling: list[WobbleFit]) -> Solution:
         if each.model.poles.size < count
         or (_gain(plain, each) > _SIGMAS**2 and 2 * each.cost < plain.cost + _noise_cost(each, 2))
     ]
-    best = _closest(fits or [plain])
+    best = best_fit(fits or [plain])
     if _gain(best, plain) > _CLEAR_GAIN and best.model.poles.size > 1:
         return plain
     near = [each for each in fits if _gain(each, best) < _CLEAR_GAIN]
@@ -214,9 +209,8 @@ def _scatters_along_circle(fit: Solution) -> bool:
     missed, chord, speed = (each[near] for each in wobble.along_circle(fit.trace, fit.model))
     if missed.size < 5:
         return False
-    smooth = (
-        chord * np.array([np.ones(chord.size), fit.trace.frequency[near] - pole.real, speed / speed.max()])
-    ).T
+    offset = fit.trace.frequency[near] - pole.real
+    smooth = (chord * np.array([np.ones(chord.size), offset, speed / speed.max()])).T
     left = missed.real - smooth @ np.linalg.lstsq(smooth, missed.real)[0]
     excess = left @ left - (missed.size + 3 * math.sqrt(2 * missed.size)) * _noise(fit) ** 2
     return bool(excess > (chord @ chord) * (flags.MOST_WOBBLE * pole.imag) ** 2)
@@ -234,7 +228,7 @@ def _is_credible(fit: WobbleFit) -> bool:
 
 def one_that_wobbles(fit: Solution, several: Solution | None) -> bool:
     """Whether a wobble makes this fit of one notch follow the data, as closely as the several do."""
-    best = min(_sampled(fit) + _averaged(fit, 1), key=lambda each: each.cost, default=None)
-    if best is None or flags.misfit(best) > flags.MOST_MISFIT:
+    fits = _sampled(fit) + _averaged(fit, 1)
+    if not fits or flags.misfit(best := best_fit(fits)) > flags.MOST_MISFIT:
         return False
     return several is None or _gain(best, several) < _CLEAR_GAIN

@@ -46,18 +46,11 @@ def of_level(
 ) -> list[tuple[Dip, float, float]]:
     """The dips of a smooth |S21| that are at least this prominent, each with its two edges in Hz."""
     peaks, shape = signal.find_peaks(-level, prominence=prominence, wlen=_WINDOW, width=0)
-    low, high = (
-        np.interp(shape[side], np.arange(level.size), frequency) for side in ("left_ips", "right_ips")
-    )
+    low, high = np.interp([shape["left_ips"], shape["right_ips"]], np.arange(level.size), frequency)
     depths, widths = shape["prominences"] / (shape["prominences"] + level[peaks]), high - low
-    return [
-        (
-            Dip(float(frequency[peaks[index]]), float(widths[index]), float(depths[index])),
-            low[index],
-            high[index],
-        )
-        for index in np.flatnonzero((depths > MIN_DEPTH) & (widths * min_q < frequency[peaks]))
-    ]
+    rows = np.c_[frequency[peaks], widths, depths, low, high]
+    kept = rows[(depths > MIN_DEPTH) & (widths * min_q < frequency[peaks])].tolist()
+    return [(Dip(at, width, depth), low, high) for at, width, depth, low, high in kept]
 
 
 def around(trace: Trace, dips: list[Dip], index: int, widths: float = 6) -> Trace:

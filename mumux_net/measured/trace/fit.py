@@ -21,6 +21,7 @@ from mumux_net.text.plain import plain
 
 Q_C_CONVENTION = "q_c is q_c_abs / cos(asymmetry_rad), so that 1/q_l = 1/q_i + 1/q_c (diameter correction)"
 CONJUGATED = "The phase runs the other way (time as e^{−iωt}), so S21 was conjugated."
+_CROPPED = "The background is not flat, so only ten widths to either side of the dip were fitted."
 LEAST_SIGNIFICANCE = 50
 
 
@@ -107,25 +108,20 @@ def measure(
     return values
 
 
-def result_of(fit: Solution, values: dict[str, Any], found: flags.Warnings) -> TraceFit:
-    return TraceFit(
-        source=fit.trace.source, _trace=fit.trace, _model=fit.model, **flags.verdict(found), **values
-    )
+def result_of(fit: Solution, values: dict[str, Any], found: flags.Warnings, whole: Trace) -> TraceFit:
+    """`whole` is the trace of which a part was fitted."""
+    fields = _with_joints(values, whole) | flags.verdict(found)
+    return TraceFit(source=fit.trace.source, _trace=fit.trace, _model=fit.model, **fields)
 
 
-def with_joints(fit: TraceFit, whole: Trace) -> TraceFit:
+def _with_joints(values: dict[str, Any], whole: Trace) -> dict[str, Any]:
     """With the errors that the joints of a stitched sweep add. One in the dip moves Q by about its own error."""
-    width = abs(fit.bandwidth_hz)
-    if not (
-        share := math.hypot(*(error / (1 + abs(at - fit.f_r_hz) / (2 * width)) for at, error in whole.joints))
-    ):
-        return fit
-    sizes = {name: getattr(fit, name) for name in ("q_l", "q_c", "q_c_abs", "q_i", "bandwidth_hz")}
+    width, f_r = abs(values["bandwidth_hz"]), values["f_r_hz"]
+    if not (share := math.hypot(*(error / (1 + abs(at - f_r) / (2 * width)) for at, error in whole.joints))):
+        return values
+    sizes = {name: values[name] for name in ("q_l", "q_c", "q_c_abs", "q_i", "bandwidth_hz")}
     sizes |= {"f_r_hz": width / 2, "f_zero_hz": width / 2, "asymmetry_rad": 1.0}
-    errors: dict[str, Any] = {
-        f"{name}_err": math.hypot(getattr(fit, f"{name}_err"), share * size) for name, size in sizes.items()
-    }
-    return dataclasses.replace(fit, **errors)
+    return values | {f"{key}_err": math.hypot(values[f"{key}_err"], share * x) for key, x in sizes.items()}
 
 
 def is_resonance(fit: Solution) -> bool:
@@ -146,9 +142,7 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
         near = dips.around(trace, [deepest], 0, widths=10)
         if np.ptp(near.frequency) < np.ptp(trace.frequency) / 3:
             fit, flipped = find_notch(near, delay)
-            notes += (
-                "The background is not flat, so only ten widths to either side of the dip were fitted.",
-            )
+            notes += (_CROPPED,)
     sloped = notch.refine(fit.trace, fit.model, delay=delay is None, slope=True)
     if sloped.converged and sloped.cost < fit.cost / 2 and sloped.residual.size > 2 * MIN_POINTS:
         fit = sloped
@@ -157,9 +151,8 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
     # A dip that a notch follows badly, as with a wrong delay, is a misfit and not nothing.
     on_dip = deepest and pole.imag > 0 and abs(pole.real - deepest.frequency) < deepest.width
     if not (clear or on_dip) or (not seen and (only_troughs or _is_ripple(fit))):
-        return TraceFit(
-            notes=notes, source=trace.source, _trace=trace, **flags.verdict(flags.flag(Status.NO_RESONANCE))
-        )
+        verdict = flags.verdict(flags.flag(Status.NO_RESONANCE))
+        return TraceFit(notes=notes, source=trace.source, _trace=trace, **verdict)
     if clear and (bent := ripple.with_bend(fit)) is not fit:
         fit = bent
         notes += ("The background is curved, so its bend was fitted too.",)
@@ -170,9 +163,7 @@ def fit_one(trace: Trace, delay: float | None = None) -> TraceFit:
         found |= flags.flag(Status.MISFIT, misfit=flags.misfit(fit))
     if len(strong) > 1:
         found |= flags.flag(Status.SEVERAL_RESONANCES, count=len(strong))
-    return dataclasses.replace(
-        with_joints(result_of(fit, values, found), trace), notes=notes + (CONJUGATED,) * flipped
-    )
+    return dataclasses.replace(result_of(fit, values, found, trace), notes=notes + (CONJUGATED,) * flipped)
 
 
 def _is_flat(fit: Solution) -> bool:

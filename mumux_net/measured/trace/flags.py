@@ -82,7 +82,8 @@ def pull(fit: Solution, index: int = 0) -> tuple[float, float]:
     """How far the resonance moves with the energy that it stores, in bandwidths, and the error of that."""
     if isinstance(fit, WobbleFit):
         return float(fit.pulls[index, 0]), float(fit.pulls[index, 1])
-    step, error = uncertainty.next_step(np.vstack([fit.rows(), _by_pull(fit, index)]), fit.residual)
+    _, by_pull = by_smear_and_pull(fit, index)
+    step, error = uncertainty.next_step(np.vstack([fit.rows(), by_pull]), fit.residual)
     return float(step[-1]), error
 
 
@@ -104,24 +105,17 @@ def smear(fit: Solution, index: int = 0) -> Smear:
 def by_smear_and_pull(fit: Solution, index: int) -> tuple[Floats, Floats]:
     """Two more rows of the Jacobian: for the variance of a wobble, and for a pull."""
     frequency, pole, zero = fit.trace.frequency, fit.model.poles[index], fit.model.zeros[index]
-    curvature = (
-        fit.model.s21(frequency) * (pole - zero) / ((frequency - pole) ** 2 * (frequency - zero + 1e-30j))
-    )
-    return (4 * pole.imag**2 * curvature).view(float), _by_pull(fit, index)
-
-
-def _by_pull(fit: Solution, index: int) -> Floats:
-    frequency, pole, zero = fit.trace.frequency, fit.model.poles[index], fit.model.zeros[index]
-    energy = np.abs(pole.imag / (frequency - pole)) ** 2
-    by_shift = fit.model.s21(frequency) * (1 / (frequency - pole) - 1 / (frequency - zero + 1e-30j))
-    return (2 * pole.imag * energy * by_shift).view(float)
+    s21, from_pole, from_zero = fit.model.s21(frequency), frequency - pole, frequency - zero + 1e-30j
+    curvature = s21 * (pole - zero) / (from_pole**2 * from_zero)
+    energy, by_shift = np.abs(pole.imag / from_pole) ** 2, s21 * (1 / from_pole - 1 / from_zero)
+    return (4 * pole.imag**2 * curvature).view(float), (2 * pole.imag * energy * by_shift).view(float)
 
 
 def wobbles(fit: WobbleFit, index: int = 0) -> bool:
     """Whether the wobble is clear and matters. What the simple model of a pull misses can pass for one."""
     (size, error), width = fit.sizes[index], 2 * fit.model.poles[index].imag
-    doubt = abs(fit.pulls[index, 0]) * (1.5 if misfit(fit, index) > MOST_MISFIT / 10 else 0.25)
-    return bool(size > max(4 * error, MOST_WOBBLE * width, min(doubt, 0.4) * width))
+    from_pull = abs(fit.pulls[index, 0]) * (1.5 if misfit(fit, index) > MOST_MISFIT / 10 else 0.25)
+    return bool(size > max(4 * error, MOST_WOBBLE * width, min(from_pull, 0.4) * width))
 
 
 def wobble_of(fit: Solution, index: int = 0) -> dict[str, float]:

@@ -18,7 +18,7 @@ from mumux_net.measured.data import Trace
 from mumux_net.measured.trace import dips, flags, notch, ripple
 from mumux_net.measured.trace.fit import LEAST_SIGNIFICANCE, TraceFit, check_length, fit_one
 
-_KNOWN = ("f_r_hz", "q_l", "bandwidth_hz", "f_zero_hz")
+_KNOWN = ("f_r_hz", "q_l", "bandwidth_hz", "f_zero_hz", "gain_db", "depth_db")
 _WIDTHS = 10  # of the dip to either side; further out there is only the background
 _MOST_DEPTH_DB = 120.0
 _ROUNDING = 1e-20  # the least variance of a residual
@@ -45,12 +45,8 @@ def _level(values: Floats, offset: Floats, pull: float = 0.0) -> Floats:
     """
     gain, slope, centre, half_width, zero, zero_width = values
     moved = offset - 2 * pull * half_width**3 / ((offset - centre) ** 2 + half_width**2)
-    return (
-        gain
-        * np.exp(slope * offset)
-        * np.hypot(moved - zero, zero_width)
-        / np.hypot(moved - centre, half_width)
-    )
+    background = gain * np.exp(slope * offset)
+    return background * np.hypot(moved - zero, zero_width) / np.hypot(moved - centre, half_width)
 
 
 def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
@@ -70,16 +66,13 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
     trace = dips.around(whole, strong, strong.index(dip), _WIDTHS)
     scale = float(np.quantile(trace.s21.real, 0.9))
     offset, level = (trace.frequency - dip.frequency) / dip.width, trace.s21.real / scale
+
+    def fitted(side: float, width: float) -> optimize.OptimizeResult:
+        start = [1, 0, side, width, 0, (1.02 - dip.depth) * width]
+        return optimize.least_squares(lambda at: _level(at, offset) - level, start, max_nfev=100)
+
     with np.errstate(all="ignore"):  # a trial step may overflow; it is then rejected
-        starts = [
-            [1, 0, side, width, 0, (1.02 - dip.depth) * width]
-            for side in (-0.5, 0, 0.5)
-            for width in (0.4, 1)
-        ]
-        fits = [
-            optimize.least_squares(lambda at: _level(at, offset) - level, each, max_nfev=100)
-            for each in starts
-        ]
+        fits = [fitted(side, width) for side in (-0.5, 0, 0.5) for width in (0.4, 1)]
     best = min(fits, key=lambda each: each.cost)
     variance = uncertainty.variance_of(best.fun, best.x.size) + _ROUNDING
     if not np.var(level) * level.size - 2 * best.cost > LEAST_SIGNIFICANCE * variance:
@@ -102,9 +95,7 @@ def _fit_magnitudes(whole: Trace) -> MagnitudeFit:
         "circle encloses the origin, so Q_c, Q_i and the asymmetry are not known, and neither is the delay. If it "
         f"does not, as for a notch with no leak past it, Q_c is about {values['q_c']:.3g} and Q_i about {values['q_i']:.2g}."
     )
-    known: dict = {
-        key + end: values[key + end] for key in (*_KNOWN, "gain_db", "depth_db") for end in ("", "_err")
-    }
+    known: dict = {key + end: values[key + end] for key in _KNOWN for end in ("", "_err")}
     known |= flags.verdict(found) | {"_trace": trace, "_model": model(best.x)}
     return dataclasses.replace(nothing, notes=(*whole.notes, note), **known)
 
@@ -128,11 +119,11 @@ def _flags_of(
     misfit = math.sqrt(max(excess, 0)) / abs(fit.x[0] * values["q_l"] / values["q_c_abs"])
     by_pull = (_level(fit.x, offset, 1e-6) - _level(fit.x, offset)) / 1e-6
     step, error = uncertainty.next_step(np.vstack([fit.jac.T, by_pull]), -fit.fun, _ROUNDING)
-    smear, doubt = uncertainty.next_step(np.vstack([fit.jac.T, _smear(fit.x, offset)]), -fit.fun, _ROUNDING)
+    smear, spread = uncertainty.next_step(np.vstack([fit.jac.T, _smear(fit.x, offset)]), -fit.fun, _ROUNDING)
     found = flags.of_any_fit(frequency, values, fit.success, 4, (step[-1], error)) | flags.of_noise(values)
     if misfit > flags.MOST_MISFIT / 2:
         found |= flags.flag(Status.MISFIT, misfit=misfit)
-    if not found and smear[-1] > max(_MOST_WOBBLE**2, 4 * doubt):
+    if not found and smear[-1] > max(_MOST_WOBBLE**2, 4 * spread):
         found[Status.MISFIT] = (
             "The dip has the shape of one whose f_r wobbles, as with flux pick-up, so Q_l is too low. Measure the "
             "phase too, and the fit corrects for it."

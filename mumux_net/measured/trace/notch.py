@@ -7,6 +7,7 @@ the fit is well conditioned, and a product of brackets is exact for several reso
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,9 +48,8 @@ class Notches:
 
     def vector(self) -> Floats:
         roots = np.stack([self.poles, self.zeros], axis=1).ravel() - self.centre
-        return np.r_[
-            self.gain.real, self.gain.imag, self.delay, self.slope, np.r_[self.bend, roots].view(float)
-        ]
+        pairs = np.r_[self.bend, roots].view(float)
+        return np.r_[self.gain.real, self.gain.imag, self.delay, self.slope, pairs]
 
     def scales(self, width: float) -> Floats:
         """A change of each entry of `vector` that matters to a dip of this half width."""
@@ -60,15 +60,8 @@ class Notches:
     def at(self, vector: Floats) -> "Notches":
         pairs = vector[_FIRST_BEND::2] + 1j * vector[_FIRST_BEND + 1 :: 2]
         bend, roots = pairs[: self.bend.size], pairs[self.bend.size :] + self.centre
-        return Notches(
-            self.centre,
-            complex(*vector[:2]),
-            vector[DELAY],
-            vector[SLOPE],
-            roots[::2],
-            roots[1::2],
-            bend=bend,
-        )
+        gain, delay, slope = complex(*vector[:2]), vector[DELAY], vector[SLOPE]
+        return Notches(self.centre, gain, delay, slope, roots[::2], roots[1::2], bend=bend)
 
     def jacobian(self, frequency: Floats) -> Complexes:
         """A row for each entry of `vector`."""
@@ -131,6 +124,10 @@ class Solution:
         rows, full = self.rows(), np.zeros((self.model.vector().size,) * 2)
         full[np.ix_(self.free, self.free)] = self.variance * uncertainty.inverse(rows @ rows.T)
         return full
+
+
+def best_fit(fits: Sequence[Solution]) -> Solution:
+    return min(fits, key=lambda each: each.cost)
 
 
 def refine(trace: Trace, start: Notches, *, delay: bool = True, slope: bool = False) -> Solution:

@@ -8,7 +8,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.measured.data import Trace
 from mumux_net.measured.trace import flags
-from mumux_net.measured.trace.notch import Notches, Solution, brackets, refine
+from mumux_net.measured.trace.notch import Notches, Solution, best_fit, brackets, refine
 from mumux_net.measured.trace.search import best_start, rough_delay
 from mumux_net.measured.uncertainty import noise_of
 
@@ -89,20 +89,19 @@ def with_one_more(fit: Solution) -> Solution:
     width = float(np.abs(model.poles.imag).mean())
     worst = float(frequency[np.argmax(np.abs(fit.residual))])
     fitted = model.s21(frequency)
-    ratio = Trace(
-        frequency, 1 + fit.residual * fitted.conj() / (np.abs(fitted) ** 2 + 0.05 * abs(model.gain) ** 2)
-    )
+    power = np.abs(fitted) ** 2 + 0.05 * abs(model.gain) ** 2
+    ratio = Trace(frequency, 1 + fit.residual * fitted.conj() / power)
     _, extra = best_start(ratio, [complex(worst, width * share) for share in (0.25, 0.5, 1)], [0.0])
     starts = [(np.r_[model.poles, extra.poles], np.r_[model.zeros, extra.zeros])]
     for index in range(model.poles.size):
         apart = np.array([-0.5, 0.5]) * model.poles[index].imag
-        halves = [
+        poles, zeros = (
             np.r_[np.delete(roots, index), roots[index].real + apart + 0.6j * abs(roots[index].imag)]
             for roots in (model.poles, model.zeros)
-        ]
-        starts.append((halves[0], halves[1]))
+        )
+        starts.append((poles, zeros))
     trials = [each for start in starts if is_plausible(each := refit(fit.trace, *start, model.bend.size))]
-    best = min(trials, key=lambda each: each.cost, default=fit)
+    best = best_fit(trials or [fit])
     poles, zeros = (roots[np.argsort(roots.real)] for roots in (best.model.poles, best.model.zeros))
     return dataclasses.replace(best, model=dataclasses.replace(best.model, poles=poles, zeros=zeros))
 

@@ -41,8 +41,8 @@ def explained_together(fits: list[Solution]) -> list[Solution]:
             return best
         if one is not best and not flags.misfit(one) < _MOST_MISFIT * misfit:
             return best
-        doubtful = one.may_be_pair or one is not best
-        return dataclasses.replace(one, may_be_pair=doubtful and not (alike and proven))
+        ambiguous = one.may_be_pair or one is not best
+        return dataclasses.replace(one, may_be_pair=ambiguous and not (alike and proven))
 
     return list(map(judged, smears, alone))
 

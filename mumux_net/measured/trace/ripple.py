@@ -13,8 +13,8 @@ from mumux_net.measured.trace.notch import Solution
 
 _MOST_TERMS = 8
 # Each further real parameter must bring this much χ², and this share of the residual.
-_PRICE, _LEAST_SHARE = 4.0, 0.01
-_DOUBT = 4  # parameters
+_LEAST_GAIN, _LEAST_SHARE = 4.0, 0.01
+_SHAPE_PENALTY = 4  # parameters
 _SHORTEST_PERIOD = 8e6  # Hz, of a standing wave in 12 m of cable
 _FINEST = 1e-4  # of the level; a smaller bend does not matter
 _DEEPEST_TROUGH = 0.4  # ±2.2 dB
@@ -61,11 +61,11 @@ def _terms_needed(fit: Solution) -> int:
         ]
     left, count, _ = trials[-1]
     variance = uncertainty.variance_of(left, count) + (_FINEST * abs(model.gain)) ** 2
-    price = max(_PRICE * variance, _LEAST_SHARE * np.vdot(trials[0][0], trials[0][0]).real)
+    penalty = max(_LEAST_GAIN * variance, _LEAST_SHARE * np.vdot(trials[0][0], trials[0][0]).real)
     # Where the background bends anyway, more terms of it are likelier than a dip of another shape as well.
     scores = [
         np.vdot(left, left).real
-        + price * (count + _DOUBT * (had + terms > 0 and count > len(plain) + 2 * terms))
+        + penalty * (count + _SHAPE_PENALTY * (had + terms > 0 and count > len(plain) + 2 * terms))
         for left, count, terms in trials
     ]
     return trials[int(np.argmin(scores))][2]
@@ -120,5 +120,5 @@ def without_troughs(trace: Trace, seen: list[Dip]) -> list[Dip]:
 def beats_ripple(frequency: Floats, level: Floats, fitted: Floats) -> bool:
     """Whether a fitted notch follows the level far more closely than a wave of the background does."""
     missed = np.mean((level - fitted) ** 2) - uncertainty.noise_of(level) ** 2
-    doubt = 4 * uncertainty.noise_of(level) ** 2 / np.sqrt(level.size)
-    return bool(_miss_of_a_sine(frequency, level)[0] > 3 * max(missed, 0) + doubt)
+    margin = 4 * uncertainty.noise_of(level) ** 2 / np.sqrt(level.size)
+    return bool(_miss_of_a_sine(frequency, level)[0] > 3 * max(missed, 0) + margin)

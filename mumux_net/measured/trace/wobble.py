@@ -96,23 +96,18 @@ def fit_smeared(trace: Trace, start: Notches, free: list[int], sizes: Floats, no
     node_count = int(np.clip(8 + 16 * np.max(sizes / widths), 12, 48))
 
     def model(notches: Notches, more: Floats) -> SmearedNotches:
-        nodes, weights = beta_nodes(
-            math.exp(np.clip(more[-2], -8, 8)), float(np.clip(more[-1], -5, 5)), node_count
-        )
-        pulls = _FOLDING_PULL * np.tanh(more[count:-2])
-        return SmearedNotches(
-            **vars(notches), sizes=np.abs(more[:count]) * widths, pulls=pulls, nodes=nodes, weights=weights
-        )
+        concentration, skewness = math.exp(np.clip(more[-2], -8, 8)), float(np.clip(more[-1], -5, 5))
+        nodes, weights = beta_nodes(concentration, skewness, node_count)
+        sizes, pulls = np.abs(more[:count]) * widths, _FOLDING_PULL * np.tanh(more[count:-2])
+        return SmearedNotches(**vars(notches), sizes=sizes, pulls=pulls, nodes=nodes, weights=weights)
 
     def misses(notches: Notches, more: Floats) -> Floats:
         prior = np.r_[2 * more[count:-2], (more[-2] - 0.5) / 1.5, more[-1]]
-        return np.concatenate(
-            [(trace.s21 - model(notches, more).s21(trace.frequency)).view(float), noise * prior]
-        )
+        missed = trace.s21 - model(notches, more).s21(trace.frequency)
+        return np.concatenate([missed.view(float), noise * prior])
 
-    notches, more, free, converged, spread = _solve(
-        misses, start, free, np.r_[sizes / widths, [0] * count, 0.5, 0]
-    )
+    first = np.r_[sizes / widths, [0] * count, 0.5, 0]
+    notches, more, free, converged, spread = _solve(misses, start, free, first)
     best = model(notches, more)
     plain = Solution(trace, best, free, converged, trace.s21 - best.s21(trace.frequency))
     spread *= plain.variance
@@ -158,11 +153,8 @@ def along_circle(trace: Trace, model: Notches, pull: float = 0.0) -> tuple[Compl
     expected = 1 / (trace.frequency - pole - 2 * pull * pole.imag**3 * np.abs(seen) ** 2)
     chord = seen * expected + 1e-300
     level = np.abs(background * residue)
-    return (
-        level * (seen - expected) * chord.conj() / np.abs(chord),
-        level * np.abs(chord),
-        level * np.abs(seen) ** 2,
-    )
+    missed = level * (seen - expected) * chord.conj() / np.abs(chord)
+    return missed, level * np.abs(chord), level * np.abs(seen) ** 2
 
 
 def fit_sampled(trace: Trace, start: Notches, free: list[int], size: float, noise: float) -> WobbleFit:

@@ -44,19 +44,15 @@ def draw(
         x_axis = (0.0, *(BIAS_AXES[bias_unit] if against == "bias" else (1.0, VNA_POWER_LABEL)))
         y_axis = frequency_axis(r"$f_\mathrm{r}$", np.concatenate([curve.measured for curve in curves]))
     residuals = any(curve.x and getattr(curve, model) for curve in curves)
-    axes = figure.subplots(1 + residuals, sharex=True, height_ratios=(3, 1)[: 1 + residuals], squeeze=False)[
-        :, 0
-    ]
+    axes = figure.subplots(2, sharex=True, height_ratios=(3, 1)) if residuals else [figure.subplots()]
     miss_scale = 1.0 if against == "frequency" else 1e3
 
     def scaled(values: Any, axis: tuple[float, float, str]) -> Any:
         return (np.array(values) - axis[0]) / axis[1]
 
     for curve, colour in zip(curves, style.COLOURS, strict=False):
-        x, dots = (
-            scaled(curve.x, x_axis),
-            POINTS | {"color": colour, "markersize": 2.8 if len(curve.x) > 40 else 5},
-        )
+        x = scaled(curve.x, x_axis)
+        dots: Any = POINTS | {"color": colour, "markersize": 2.8 if len(curve.x) > 40 else 5}
         axes[0].plot(x, scaled(curve.measured, y_axis), **dots)
         for name, look in _LINES.items():
             if series := getattr(curve, name):
@@ -91,8 +87,7 @@ def stacked(panels: dict[str, tuple[FittedCurve, ...]], bias_unit: str) -> Figur
     """One panel under the other, each keyed by what it is drawn against. Empty ones are left out."""
     shown = {against: curves for against, curves in panels.items() if curves}
     figure = Figure(figsize=(9.5, 4.4 * len(shown)))
-    for part, (against, curves) in zip(
-        figure.subfigures(len(shown), squeeze=False)[:, 0], shown.items(), strict=True
-    ):
+    parts = figure.subfigures(len(shown), squeeze=False)[:, 0]
+    for part, (against, curves) in zip(parts, shown.items(), strict=True):
         draw(part, curves, against, bias_unit)
     return figure

@@ -1,6 +1,7 @@
 """The figures of a trace's, a survey's and a channel's fit."""
 
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,6 +22,7 @@ from mumux_net.storage.output import PICTURE_SUFFIXES, PathLike, check_target
 
 Fit = TraceFit | SurveyFit | ChannelFit
 _DATA, _GOOD, _FLAGGED = style.COLOURS[:3]
+_FIT_LINE: dict[str, Any] = {"color": "#222222", "linewidth": 1}
 
 
 def plot(result: Fit, path: PathLike | None = None) -> Figure:
@@ -32,9 +34,8 @@ def plot(result: Fit, path: PathLike | None = None) -> Figure:
         else:
             figure = trace(result) if isinstance(result, TraceFit) else channel(compare(result))
             verdict = words.verdict(result)
-        name = (
-            PurePath(result.source).name.encode("ascii", "replace").decode()[:50]
-        )  # the font has few scripts
+        # The font has few scripts.
+        name = PurePath(result.source).name.encode("ascii", "replace").decode()[:50]
         figure.suptitle(f"{name}: {verdict}", parse_math=False)
         if target:
             style.save_picture(figure, target)
@@ -71,17 +72,12 @@ def trace(result: TraceFit) -> Figure:
     axes["C"].plot(level.real, level.imag, color=_DATA, **POINTS)
     if model:
         around = result.f_r_hz + result.bandwidth_hz / 2 * np.tan(np.linspace(-1.56, 1.56, 400))
-        fine = np.unique(
-            np.clip(np.r_[around, np.linspace(frequency[0], frequency[-1], 200)], frequency[0], frequency[-1])
-        )
-        circle, missed = (
-            model.s21(fine) / model.background(fine),
-            level - model.s21(frequency) / model.background(frequency),
-        )
-        axes["A"].plot(
-            (fine - centre) / scale, _decibels(model.s21(fine)), color="#222222", linewidth=1, label="fit"
-        )
-        axes["C"].plot(circle.real, circle.imag, color="#222222", linewidth=1)
+        low, high = frequency[[0, -1]]
+        fine = np.unique(np.clip(np.r_[around, np.linspace(low, high, 200)], low, high))
+        circle = model.s21(fine) / model.background(fine)
+        missed = level - model.s21(frequency) / model.background(frequency)
+        axes["A"].plot((fine - centre) / scale, _decibels(model.s21(fine)), label="fit", **_FIT_LINE)
+        axes["C"].plot(circle.real, circle.imag, **_FIT_LINE)
         for part, name, colour in ((missed.real, "re", _DATA), (missed.imag, "im", style.COLOURS[4])):
             axes["B"].plot((frequency - centre) / scale, part, color=colour, label=name, **POINTS)
         axes["B"].sharex(axes["A"])
@@ -103,7 +99,7 @@ def _magnitudes(figure: Figure, model: Notches | None, frequency: Floats, level:
     axes[0].plot(at, 20 * np.log10(level.clip(floor)), color=_DATA, label="measured", **POINTS)
     if model:
         fitted = np.abs(model.s21(frequency))
-        axes[0].plot(at, 20 * np.log10(fitted.clip(floor)), color="#222222", linewidth=1, label="fit")
+        axes[0].plot(at, 20 * np.log10(fitted.clip(floor)), label="fit", **_FIT_LINE)
         axes[1].plot(at, (level - fitted) / np.abs(model.background(frequency)), color=_DATA, **POINTS)
         axes[1].set_ylabel("data − fit")
     axes[0].set_ylabel("$|S_{21}|$ (dB)")

@@ -63,19 +63,15 @@ def _channel(result: ChannelFit, results: dict[str, Any]) -> tuple[dict[str, Fig
     }
     if comparison.against_power:
         drawn["everywhere"] = figures.residual_map(comparison)
-    staged = results["staged"] if result.method == "joint" else None
+    staged: Any = results["staged"] if result.method == "joint" else None
     tuning = comparison.against_bias + comparison.against_power
+    rows = [
+        (name, words.with_error(results, key), words.with_error(staged, key) if key in (staged or ()) else "")
+        for key, (name, _, _) in words.CHANNEL_ROWS.items()
+        if words.is_shown(results, key)
+    ]
     return drawn, {
-        "rows": [
-            (
-                name,
-                words.with_error(results, key),
-                words.with_error(staged, key) if staged and key in staged else "",
-            )
-            for key, (name, _, _) in words.CHANNEL_ROWS.items()
-            if words.is_shown(results, key)
-        ]
-        + [("Q_i over the sweep", words.q_i_range(result), "")],
+        "rows": [*rows, ("Q_i over the sweep", words.q_i_range(result), "")],
         "beside": staged,
         "fit_rms": curves.rms(curves.misses(tuning, "fit")),
         "hb_rms": curves.rms(curves.misses(tuning, "hb")),

@@ -36,15 +36,11 @@ def survey_table(result: SurveyFit) -> list[list[str]]:
     found = result.to_dict()["resonances"]
     keys = [key for key in SURVEY_KEYS if any(is_shown(each, key) for each in found)]
     names = [f"{name} ({unit})" if unit else name for name, unit, _ in map(TRACE_ROWS.__getitem__, keys)]
-    body = [
-        [
-            str(place),
-            *(with_error(each, key, unit=False) * is_shown(each, key) for key in keys),
-            each["status"],
-        ]
-        for place, each in enumerate(found)
-    ]
-    return [["no.", *names, "status"], *body]
+    table = [["no.", *names, "status"]]
+    for place, each in enumerate(found):
+        cells = [with_error(each, key, unit=False) * is_shown(each, key) for key in keys]
+        table.append([str(place), *cells, each["status"]])
+    return table
 
 
 def survey_summary(result: SurveyFit) -> str:
@@ -85,15 +81,9 @@ def summary(result: TraceFit | SurveyFit | ChannelFit) -> str:
         return "\n".join(lines + [Q_C_CONVENTION] * bool(table))
     pairs, after = [("status", verdict(result))], []
     if isinstance(result, ChannelFit):
-        pairs += [
-            ("method", result.method),
-            *rows(result.to_dict(), CHANNEL_ROWS),
-            ("Q_i", q_i_range(result)),
-        ]
-        after = [
-            textwrap.fill(each, 100, initial_indent="- ", subsequent_indent="  ")
-            for each in result.assumptions
-        ]
+        values = rows(result.to_dict(), CHANNEL_ROWS)
+        pairs += [("method", result.method), *values, ("Q_i", q_i_range(result))]
+        after = [textwrap.fill(f"- {each}", 100, subsequent_indent="  ") for each in result.assumptions]
     elif result.status != Status.NO_RESONANCE.label:
         pairs, after = pairs + rows(result.to_dict(), TRACE_ROWS), [Q_C_CONVENTION]
     return "\n".join([f"{name:<13}{value}" for name, value in pairs] + [""] * bool(after) + after)
@@ -101,10 +91,7 @@ def summary(result: TraceFit | SurveyFit | ChannelFit) -> str:
 
 def design_file(result: ChannelFit) -> str:
     """With no circuit there are only the comments, so that no earlier design is left to pass for this one."""
-    paragraphs = [f"From the {result.method} fit of a measurement. Status: {verdict(result)}."]
-    lines = [
-        line
-        for each in (*paragraphs, *result.warnings, *result.assumptions)
-        for line in textwrap.wrap(each, 108)
-    ]
+    first = f"From the {result.method} fit of a measurement. Status: {verdict(result)}."
+    paragraphs = (first, *result.warnings, *result.assumptions)
+    lines = [line for each in paragraphs for line in textwrap.wrap(each, 108)]
     return "".join(f"# {line}\n" for line in lines) + (design_text(result.channel) if result.channel else "")

@@ -45,7 +45,7 @@ def moved(shape: LineShape, beta_l: float) -> LineShape:
 
 
 @dataclass(frozen=True, eq=False)
-class Valley:
+class Profile:
     """`free` leaves out β_L."""
 
     problem: LeastSquares
@@ -54,9 +54,8 @@ class Valley:
     def point_at(self, start: LineShape, to_beat: float = math.inf) -> ProfilePoint:
         """Far above the cost `to_beat`, a rough fit will do."""
         shape, sums, converged = descend(self.problem, start, self.free, 25, 0.05, to_beat)
-        return ProfilePoint(
-            shape, sums, converged, sums.cost + float(priors_of(shape) @ np.array(shape) ** 2)
-        )
+        cost = sums.cost + float(priors_of(shape) @ np.array(shape) ** 2)
+        return ProfilePoint(shape, sums, converged, cost)
 
     def walk(self, first: ProfilePoint, variance: float) -> list[ProfilePoint]:
         """Both ways, to the model's limits or until it rises steeply beyond either minimum. In the order of β_L.
