@@ -1,6 +1,5 @@
 """`mumux design`."""
 
-import dataclasses
 import math
 from pathlib import Path
 from typing import Annotated, Any, Unpack
@@ -109,7 +108,9 @@ def design(
     if output:
         check_target(output, (".toml",))
     result = mx.synthesise(**given) if band is None else mx.synthesise_chip(**given, stagger=stagger)
-    result = _with_readout(result, of_readout)
+    result = result.replace(**of_readout)
+    if result.ramp:
+        result.ramp.ramp()  # refuses one that cannot be run
     if least_noise:
         with progress_bar("design"):
             result = mx.quietest(result, beta_l=beta_l, swing=swing)
@@ -125,25 +126,12 @@ def design(
 
     verdicts = review(result, False, Workers(), verdicts_only=True)
     if stagger:
-        even = review(
-            _with_readout(mx.synthesise_chip(**given), of_readout), False, Workers(), verdicts_only=True
-        )
+        even = review(mx.synthesise_chip(**given).replace(**of_readout), False, Workers(), verdicts_only=True)
         say(_gain(even.figures, verdicts.figures))
     if faults := dict.fromkeys(
         f"{each.rule} ({each.level})" for each in verdicts.findings if each.level != "ok"
     ):
         say(f"The targets are met, but `mumux check` has findings: {', '.join(faults)}")
-
-
-def _with_readout(design: Any, values: dict[str, Any]) -> Any:
-    if isinstance(design, mx.Chip):
-        return dataclasses.replace(
-            design, channels=tuple(_with_readout(each, values) for each in design.channels)
-        )
-    channel = design.replace(**values)
-    if channel.ramp:
-        channel.ramp.ramp()  # refuses one that cannot be run
-    return channel
 
 
 def _choice_in_words(design: Any) -> str:

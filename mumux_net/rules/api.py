@@ -135,15 +135,7 @@ def check(
     if channels and (merged := settings_of(channels[0], given)) != channels[0].ramp:
         merged.ramp()  # refuses one that cannot be run
         changes["ramp"] = merged
-    return review(_changed(design, changes) if changes else design, strict, Workers(jobs, None, progress))
-
-
-def _changed(design: Any, changes: dict[str, Any]) -> Any:
-    if isinstance(design, Chip):
-        return dataclasses.replace(
-            design, channels=tuple(_changed(each, changes) for each in design.channels)
-        )
-    return dataclasses.replace(design, **changes) if isinstance(design, Channel) else design
+    return review(design.replace(**changes) if changes else design, strict, Workers(jobs, None, progress))
 
 
 @np.errstate(all="ignore")

@@ -82,12 +82,12 @@ def quietest(
     shared: dict[str, Any] = {"ramp": ramp} | ({} if temperature is None else {"temperature": temperature})
     middle = sorted(channels, key=lambda each: small_signal.mode(each).frequency)[len(channels) // 2]
     choice = _DesignSearch(dataclasses.replace(middle, **shared, limits=design.limits), beta_l, swing).best()
-    built: Any = tuple(
-        _built(dataclasses.replace(each, **shared), choice) if isinstance(each, Channel) else each
-        for each in members
+    if isinstance(design, Channel):
+        return _built(design.replace(**shared), choice)
+    chip = design.replace(**shared)
+    return chip.replace(
+        channels=tuple(_built(x, choice) if isinstance(x, Channel) else x for x in chip.channels)
     )
-    given: Any = design  # mypy cannot narrow the type variable for `replace`
-    return dataclasses.replace(given, channels=built) if isinstance(design, Chip) else built[0]
 
 
 def _built(design: Channel, choice: Choice) -> Channel:
