@@ -9,7 +9,8 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.terminal import printable, progress_bar
+from mumux_net.cli.campaign import call
+from mumux_net.cli.terminal import printable
 from mumux_net.storage.output import json_text
 from mumux_net.text.ramp_keywords import RampKeywords
 
@@ -66,8 +67,9 @@ _CHIP_FIGURES = (
 )
 
 
-@options.keyword_flags
+@options.keyword_flags()
 def check(
+    context: typer.Context,
     design: options.Design,
     as_json: Annotated[bool, typer.Option("--json", help="All figures and findings as JSON.")] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
@@ -85,11 +87,7 @@ def check(
     """What is likely to be wrong with a design, and its figures."""
     from mumux_net.design.files.reading import load_any
 
-    loaded = load_any(design, channel)
-    with progress_bar("check") as progress:
-        review = mx.check(
-            loaded, strict=strict, freq=freq, power=power, jobs=jobs, progress=progress, **keywords
-        )
+    review = call(context, mx.check, load_any(design, channel))
     print(json_text(review.to_dict()) if as_json else printable(_text(review, show_all)) + "\n", end="")
     raise typer.Exit(0 if review.passed else 1)
 

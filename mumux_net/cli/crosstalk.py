@@ -6,14 +6,15 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.campaign import Scheduler, campaign
+from mumux_net.cli.campaign import Scheduler, call
 from mumux_net.cli.delivery import check_targets, deliver
 from mumux_net.cli.terminal import say
 from mumux_net.text.ramp_keywords import RampKeywords
 
 
-@options.keyword_flags
+@options.keyword_flags()
 def crosstalk(
+    context: typer.Context,
     design: options.Design,
     power: Annotated[
         str | None,
@@ -42,11 +43,7 @@ def crosstalk(
 ) -> None:
     """Each channel's flux error and third-order products, with every tone on and the ramp running."""
     check_targets(output, plot)
-    chip = mx.load_chip(design)
-    with campaign("crosstalk", jobs, scheduler) as where:
-        result = mx.crosstalk(
-            chip, power=power, iip3=iip3, victim=victim, source=source, flux=flux, **where, **keywords
-        )
+    result = call(context, mx.crosstalk, mx.load_chip(design))
     if result.attrs["default_rate"]:
         say(
             f"No rate is given, so the ramp is the default: {result.attrs['rate']:,.6g} periods a second, for a "

@@ -1,36 +1,24 @@
 """`mumux demodulate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
+from mumux_net.cli.campaign import call
 from mumux_net.cli.delivery import check_targets, deliver
 from mumux_net.cli.terminal import say
+from mumux_net.text.ramp_keywords import SawtoothKeywords
 
 
+@options.keyword_flags(rate="that of a saved ramp", quanta="estimated", reset_time="0, or estimated")
 def demodulate(
+    context: typer.Context,
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="S21, I and Q, or one real quantity, against time.")
     ],
-    rate: Annotated[
-        str | None, typer.Option(metavar="R", help="The ramp's periods a second. A saved ramp has its own.")
-    ] = None,
-    quanta: Annotated[
-        str | None,
-        typer.Option(
-            metavar="N", help="The ramp's rise in Phi0; negative if it falls. By default, estimated."
-        ),
-    ] = None,
-    discard: Annotated[
-        str | None, typer.Option(metavar="T", help="The time dropped from the start of each period.")
-    ] = None,
-    reset_time: Annotated[
-        str | None,
-        typer.Option(metavar="T", help="The time in which the ramp falls back. By default 0, or estimated."),
-    ] = None,
     start: Annotated[
         str | None,
         typer.Option(metavar="T", help="A time at which a period begins. By default 0, or estimated."),
@@ -50,20 +38,11 @@ def demodulate(
     details: Annotated[
         bool, typer.Option("--details", help="Add each period's amplitude, noise and misfit.")
     ] = False,
+    **keywords: Unpack[SawtoothKeywords],
 ) -> None:
     """The signal's flux in each period of a ramp, from simulated or measured I/Q."""
     check_targets(output, plot)
-    result = mx.demodulate(
-        file,
-        rate=rate,
-        quanta=quanta,
-        discard=discard,
-        reset_time=reset_time,
-        start=start,
-        sample_rate=sample_rate,
-        channel=channel,
-        pulses=pulses,
-    )
+    result = call(context, mx.demodulate, file)
     if result.attrs["notes"]:
         say(f"Note: {result.attrs['notes']}")
     deliver(result, output, plot, details)

@@ -22,7 +22,7 @@ def _value(key: str, meaning: str, default: str = "") -> Any:
     return typer.Option(flag, metavar="X", help=meaning + (f" By default {shown}." if shown else ""))
 
 
-@options.keyword_flags
+@options.keyword_flags(rate="no ramp")
 def design(
     bandwidth: Annotated[str, _value("bandwidth", "f_r/Q_l, losses included.")],
     f_r: Annotated[str | None, _value("f_r", "The resonance, without the SQUID's pull.")] = None,
@@ -107,7 +107,7 @@ def design(
         raise mx.InputError("--stagger is for a comb; give --band and --spacing")
     if output:
         check_target(output, (".toml",))
-    result = mx.synthesise(**given) if band is None else mx.synthesise_chip(**given, stagger=stagger)
+    result: Any = mx.synthesise(**given) if band is None else mx.synthesise_chip(**given, stagger=stagger)
     result = result.replace(**of_readout)
     if result.ramp:
         result.ramp.ramp()  # refuses one that cannot be run

@@ -1,16 +1,18 @@
 """`mumux export touchstone`, `resonator` and `netlist`."""
 
 from pathlib import Path
-from typing import Annotated, Any, Unpack
+from typing import Annotated, Unpack
 
 import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
+from mumux_net.cli.campaign import call
 from mumux_net.text.ramp_keywords import RampKeywords
 
 
 def touchstone(
+    context: typer.Context,
     design: options.Design,
     output: Annotated[
         Path,
@@ -31,16 +33,8 @@ def touchstone(
     """S-parameters for RF tools, of a channel or a whole chip; small-signal unless a power is given."""
     from mumux_net.design.files.reading import load_any
 
-    fluxes = 0.0 if flux is None else flux
-    for path in mx.export_touchstone(
-        load_any(design, channel),
-        output,
-        flux=fluxes,
-        power=power,
-        freq=freq,
-        branch=branch,
-        tolerance=tolerance,
-    ):
+    loaded = load_any(design, channel)
+    for path in call(context, mx.export_touchstone, loaded, output, flux=0.0 if flux is None else flux):
         print(path)
 
 
@@ -54,8 +48,9 @@ def resonator(
     print(mx.export_resonator(mx.load(design, channel), output, freq=freq))
 
 
-@options.keyword_flags
+@options.keyword_flags()
 def netlist(
+    context: typer.Context,
     design: options.Design,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The .cir file.")],
     freq: Annotated[
@@ -81,10 +76,4 @@ def netlist(
     **keywords: Unpack[RampKeywords],
 ) -> None:
     """A netlist that runs by itself in ngspice -b and prints S21, at a fixed flux or under a ramp."""
-    tone: dict[str, Any] = {"freq": freq, "flux": flux, "power": power, "branch": branch}
-    in_time: dict[str, Any] = {"ramp": ramp, "signal": signal, "periods": periods, "points": points}
-    print(
-        mx.export_netlist(
-            mx.load(design, channel), output, tolerance=tolerance, **tone, **in_time, **keywords
-        )
-    )
+    print(call(context, mx.export_netlist, mx.load(design, channel), output))

@@ -8,7 +8,8 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.terminal import progress_bar, say
+from mumux_net.cli.campaign import call
+from mumux_net.cli.terminal import say
 from mumux_net.storage.output import PICTURE_SUFFIXES, check_target, json_text
 from mumux_net.storage.overlap import note_input
 from mumux_net.storage.paths import expanded
@@ -88,6 +89,7 @@ def survey(
 
 
 def channel(
+    context: typer.Context,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A table, a .npz file, or a folder of traces.")],
     l_s: Annotated[str, typer.Option("--l-s", metavar="L", help="The SQUID's inductance, such as 46pH.")],
     method: Annotated[str, typer.Option(metavar="M", help="joint, or the paper's staged.")] = "joint",
@@ -119,20 +121,7 @@ def channel(
 ) -> None:
     """Fit a sweep of current and power. -o also writes design.toml. Exits with 1 if the fit is flagged."""
     _check_targets(file, plot, output, "design.toml")
-    given: dict[str, Any] = {
-        "fit_a2": fit_a2,
-        "l_t": l_t,
-        "z0": z0,
-        "q_c": q_c,
-        "q_i": q_i,
-        "resistance": resistance,
-        "delay": delay,
-        "resonator": resonator,
-        "ports": ports,
-        "centre": centre,
-    }
-    with progress_bar("traces") as progress:
-        result = mx.fit_channel(file, l_s=l_s, method=method, columns=columns, progress=progress, **given)
+    result = call(context, mx.fit_channel, file)
     _show(result, as_json, plot, output)
     raise typer.Exit(0 if result.ok else 1)
 

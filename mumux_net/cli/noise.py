@@ -6,7 +6,7 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.campaign import Scheduler, campaign
+from mumux_net.cli.campaign import Scheduler, call
 from mumux_net.cli.delivery import check_targets, deliver
 from mumux_net.cli.terminal import say
 from mumux_net.text.ramp_keywords import TrackingKeywords
@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-@options.keyword_flags
+@options.keyword_flags()
 def noise(
+    context: typer.Context,
     design: options.Design,
     engine: options.Engine = "hb",
     temperature: options.Temperature = None,
@@ -56,27 +57,7 @@ def noise(
     """Flux and current noise, at a fixed flux or under a ramp, and the operating point at which it is least."""
     check_targets(output, plot)
     loaded = mx.load(design, channel)
-    with campaign("noise", jobs, scheduler) as where:
-        result = mx.noise(
-            loaded,
-            engine,
-            temperature=temperature,
-            freq=freq,
-            flux=flux,
-            power=power,
-            best=best,
-            fixed_flux=fixed_flux,
-            quasi_static=quasi_static,
-            track=track,
-            tls_level=tls_level,
-            tls_slope=tls_slope,
-            at=at,
-            spectrum=spectrum,
-            branch=branch,
-            single_mode=single_mode,
-            **where,
-            **keywords,
-        )
+    result = call(context, mx.noise, loaded, engine)
     if temperature is None and loaded.temperature is None:
         say(f"Note: no temperature is given, so this is for {result.attrs['temperature']:g} K.")
     if best and "at" not in result.dims and (result["status"] == "ok").all():

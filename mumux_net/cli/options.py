@@ -1,18 +1,15 @@
 """The arguments that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 import typer
 
 from mumux_net.engines.registry import BRANCHES, ENGINES, choice
 from mumux_net.text.ramp_keywords import Function, declared, spell_out
 
-_DEFAULTS = {
-    "rate": " A design's [ramp] gives the defaults.",
-    "quanta": " By default 1.",
-    "reset_time": " By default 0.",
-}
+_DEFAULTS = {"rate": "that of the design's [ramp]", "quanta": "1", "reset_time": "0"}
 _LIST = "a,b,c or start:stop:count, with or without units"
 
 Design = Annotated[
@@ -100,11 +97,12 @@ Temperature = Annotated[
 ]
 
 
-def keyword_flags(command: Function) -> Function:
-    """Gives a command a flag for each of its `**keywords`."""
-    flags = {}
-    for name, annotation in declared(command).items():
-        kind, metavar, words = get_args(annotation)
+def keyword_flags(**defaults: str) -> Callable[[Function], Function]:
+    """Gives a command a flag for each of its `**keywords`. The help names these `defaults`, or the usual ones."""
+
+    def flag(name: str, kind: Any, metavar: str, words: str) -> Any:
         kind = Path | None if metavar == "FILE" else kind if kind == int | None else str | None
-        flags[name] = Annotated[kind, _value(metavar, words.replace("Φ", "Phi") + _DEFAULTS.get(name, ""))]
-    return spell_out(command, flags)
+        words += f" By default {usual}." if (usual := (_DEFAULTS | defaults).get(name)) else ""
+        return Annotated[kind, _value(metavar, words.replace("Φ", "Phi"))]
+
+    return lambda command: spell_out(command, {key: flag(key, *x) for key, x in declared(command).items()})

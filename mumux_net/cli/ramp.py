@@ -6,14 +6,15 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.campaign import NoCache, Scheduler, campaign
+from mumux_net.cli.campaign import NoCache, Scheduler, call
 from mumux_net.cli.delivery import check_targets, deliver
 from mumux_net.cli.terminal import say
 from mumux_net.text.ramp_keywords import TrackingKeywords
 
 
-@options.keyword_flags
+@options.keyword_flags()
 def ramp(
+    context: typer.Context,
     design: options.Design,
     engine: options.Engine = "hb",
     freq: options.Tone = None,
@@ -46,26 +47,7 @@ def ramp(
     """S21 in time under a flux ramp, with a detector's signal and a fixed or a tracking tone."""
     check_targets(output, plot)
     loaded = mx.load(design, channel)
-    with campaign("ramp", jobs, scheduler) as where:
-        result = mx.ramp(
-            loaded,
-            engine,
-            freq=freq,
-            power=power,
-            flux=flux,
-            signal=signal,
-            periods=periods,
-            points=points,
-            quasi_static=quasi_static,
-            track=track,
-            temperature=temperature,
-            seed=seed,
-            tolerance=tolerance,
-            single_mode=single_mode,
-            cache=not no_cache,
-            **where,
-            **keywords,
-        )
+    result = call(context, mx.ramp, loaded, engine)
     if freq is None and loaded.freq is None:
         say(f"The tone that the ramp modulates most is {result.attrs['freq']:,.0f} Hz.")
     if "tracked" in result and (result["status"] == "ok").all():

@@ -7,14 +7,15 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.campaign import Scheduler, campaign
+from mumux_net.cli.campaign import Scheduler, call
 from mumux_net.cli.terminal import printable, say
 from mumux_net.storage.output import check_target, json_text
 from mumux_net.text.ramp_keywords import TrackingKeywords
 
 
-@options.keyword_flags
+@options.keyword_flags(quanta="1, or 4 if there is no rate")
 def readout(
+    context: typer.Context,
     design: options.Design,
     freq: options.Tone = None,
     power: options.Power = None,
@@ -35,8 +36,7 @@ def readout(
 ) -> None:
     """How well a channel reads a detector, and how to run it.
 
-    If neither the options nor the design give a rate, the ramp's values that are left out are chosen, and the
-    quanta are then 4.
+    If neither the options nor the design give a rate, the ramp's values that are left out are chosen.
     """
     from mumux_net.report.readout import page as report
     from mumux_net.report.readout.verdict import summary
@@ -44,10 +44,7 @@ def readout(
     loaded = mx.load(design, channel)
     for name in report.FILES:
         check_target(output / name)
-    with campaign("readout", jobs, scheduler) as where:
-        result = mx.readout(
-            loaded, freq=freq, power=power, temperature=temperature, noise=not no_noise, **where, **keywords
-        )
+    result = call(context, mx.readout, loaded)
     path = report.write_report(result, output)
     if as_json:
         print(json_text(result.to_dict()), end="")

@@ -7,7 +7,7 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.campaign import NoCache, Scheduler, campaign
+from mumux_net.cli.campaign import NoCache, Scheduler, call, campaign
 from mumux_net.cli.delivery import check_targets, deliver
 from mumux_net.cli.terminal import say
 from mumux_net.engines.registry import engine_named
@@ -53,6 +53,7 @@ def sweep(
 
 
 def resonance(
+    context: typer.Context,
     design: options.Design,
     engine: options.Engine = "hb",
     flux: options.Fluxes = None,
@@ -68,23 +69,13 @@ def resonance(
 ) -> None:
     """f_r and quality factors over flux and power."""
     check_targets(output, plot)
-    loaded = mx.load(design, channel)
-    with campaign("resonance", jobs, scheduler) as where:
-        result = mx.resonance(
-            loaded,
-            engine,
-            flux=flux,
-            power=power,
-            tolerance=tolerance,
-            single_mode=single_mode,
-            cache=not no_cache,
-            **where,
-        )
+    result = call(context, mx.resonance, mx.load(design, channel), engine)
     _say_file_note(result.attrs)
     deliver(result, output, plot, details=False)
 
 
 def folds(
+    context: typer.Context,
     design: options.Design,
     engine: options.Engine = "hb",
     flux: options.Fluxes = None,
@@ -98,11 +89,7 @@ def folds(
 ) -> None:
     """Where the response folds, so that a sweep jumps."""
     check_targets(output, None)
-    loaded = mx.load(design, channel)
-    with campaign("folds", jobs, scheduler) as where:
-        result = mx.folds(
-            loaded, engine, flux=flux, power=power, tolerance=tolerance, single_mode=single_mode, **where
-        )
+    result = call(context, mx.folds, mx.load(design, channel), engine)
     _say_file_note(result.attrs)
     deliver(result, output, None, details=False)
     if (result["status"] == "absent").all():

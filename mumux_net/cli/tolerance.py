@@ -8,7 +8,7 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.campaign import Scheduler, campaign
+from mumux_net.cli.campaign import Scheduler, call
 from mumux_net.cli.terminal import printable, say
 from mumux_net.design.defaults import SPREAD_DEFAULTS
 from mumux_net.storage.output import check_target, json_text
@@ -17,6 +17,7 @@ _DEFAULTS = ", ".join(f"{key}={size}" for key, size in SPREAD_DEFAULTS.items())
 
 
 def tolerance(
+    context: typer.Context,
     design: options.Design,
     more: Annotated[
         list[str] | None, typer.Argument(metavar="[KEY=SIGMA]...", help="More for --vary.")
@@ -60,19 +61,7 @@ def tolerance(
     loaded = load_any(design, channel)
     for name in report.FILES:
         check_target(output / name)
-    with campaign("tolerance", jobs, scheduler) as where:
-        spreads = (vary or []) + (more or [])
-        result = mx.tolerance(
-            loaded,
-            spreads,
-            common=common,
-            samples=samples,
-            seed=seed,
-            noise=noise,
-            max_noise=max_noise,
-            temperature=temperature,
-            **where,
-        )
+    result = call(context, mx.tolerance, loaded, (vary or []) + (more or []), common=common)
     path = report.write_report(result, output)
     if as_json:
         print(json_text(result.to_dict()), end="")

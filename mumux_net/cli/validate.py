@@ -9,7 +9,7 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.campaign import NoCache, Scheduler, campaign
+from mumux_net.cli.campaign import NoCache, Scheduler, call
 from mumux_net.cli.fit import Centre, Columns, Ports, note_measured
 from mumux_net.storage.output import check_target
 from mumux_net.text.ramp_keywords import RampKeywords
@@ -17,8 +17,9 @@ from mumux_net.text.ramp_keywords import RampKeywords
 NoSpice = Annotated[bool, typer.Option("--no-spice", help="A quick look without ngspice. It never passes.")]
 
 
-@options.keyword_flags
+@options.keyword_flags()
 def validate(
+    context: typer.Context,
     design: options.Design,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="For report.html and results.json.")
@@ -51,21 +52,7 @@ def validate(
         note_measured(measured)
     for name in ("report.html", "results.json"):
         check_target(output / name)
-    with campaign("validate", jobs, scheduler) as where:
-        validation = mx.validate(
-            loaded,
-            power=power,
-            spice=not no_spice,
-            measured=measured,
-            columns=columns,
-            ports=ports,
-            centre=centre,
-            attenuation=attenuation,
-            ramp=ramp,
-            cache=not no_cache,
-            **where,
-            **keywords,
-        )
+    validation = call(context, mx.validate, loaded)
     report = mx.write_report(validation, output)
 
     from mumux_net.report.validation import ramp as ramp_report, verdict

@@ -53,8 +53,9 @@ class TrackingKeywords(RampKeywords, total=False):
 
 
 def declared(function: Callable[..., Any]) -> dict[str, Any]:
-    """The annotation of each keyword that the function's `**keywords: Unpack[...]` stands for."""
-    return get_args(function.__annotations__["keywords"])[0].__annotations__
+    """The type, placeholder and help of each keyword that the function's `**keywords: Unpack[...]` stands for."""
+    (table,) = get_args(function.__annotations__["keywords"])
+    return {name: get_args(each) for name, each in table.__annotations__.items()}
 
 
 def spell_out(function: Function, annotations: dict[str, Any]) -> Function:
@@ -71,7 +72,7 @@ def spell_out(function: Function, annotations: dict[str, Any]) -> Function:
 
 def named_keywords(function: Function) -> Function:
     """Shows each of the `**keywords` to `help` and `inspect`. It does not wrap, so warnings keep their caller."""
-    keywords = {name: get_args(each) for name, each in declared(function).items()}
+    keywords = declared(function)
     entries = "\n".join(rf"\g<1>{name}: {words}" for name, (_, _, words) in keywords.items())
     function.__doc__ = re.sub(r"( *)\*\*keywords: .*", entries, function.__doc__ or "")
     return spell_out(function, {name: kind for name, (kind, _, _) in keywords.items()})
