@@ -196,7 +196,7 @@ def test_all_that_others_wrote_survives_once_and_nothing_else_piles_up(tmp_path_
 
 
 def test_the_receipts_do_not_grow_without_end(tmp_path, cache_folder, monkeypatch):
-    monkeypatch.setattr("mumux_net.storage.backups._RECEIPTS_A_SHELF", 1)
+    monkeypatch.setattr("mumux_net.storage.backups._MOST_RECEIPTS", 1)
     output.write_texts({tmp_path / str(number): "ours" for number in range(400)})
     assert 100 < len(contents(cache_folder)) <= 256
 
