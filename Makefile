@@ -6,15 +6,27 @@ REPORT ?= build/report
 LOWEST ?= build/lowest
 # The tests already use every core, and more threads only spin.
 ONE_THREAD = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+PYTEST = $(ONE_THREAD) .venv/bin/pytest -n auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: report test test-lowest docs setup lint lock
+.PHONY: report test quick durations test-lowest docs setup lint lock
 
 report: setup
 	.venv/bin/mumux validate "$(DESIGN)" -o "$(REPORT)"
 
 test: setup
 	@sh .ci/system-packages.sh ngspice || true
-	$(ONE_THREAD) .venv/bin/pytest -n auto --maxprocesses 4 --dist loadgroup --durations 25
+	$(PYTEST) --durations 25
+
+quick: setup
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/python -m mumux_net.precompile
+	$(PYTEST) -q --durations 5 -m "quick or not slow"
+
+# The kernels are compiled first, so that no test is charged for them.
+durations: setup
+	.venv/bin/python -m mumux_net.precompile
+	$(PYTEST) -q --record-durations
 
 # The oldest release of each dependency that pyproject.toml allows, with the newest of all else.
 test-lowest: .venv/installed

@@ -1,7 +1,7 @@
 import functools
+import gc
 import os
 import shutil
-import uuid
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -12,6 +12,8 @@ from mumux_net.cli.main import main
 from mumux_net.design.files.writing import design_text
 from mumux_net.engines.spice.process import ngspice_version
 from tests.support import HOSTILE_NAME, QUICK
+
+pytest_plugins = ["tests.durations"]
 
 settings.register_profile(
     "seeded",
@@ -37,17 +39,45 @@ def _library_problem():
     return None
 
 
+def pytest_collection_finish():
+    """The libraries and the collected tests stay to the end. Searching them for garbage took 3 % of a run."""
+    gc.freeze()
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("ngspice") and _library_problem():
         _lacking(_library_problem())
 
 
-@pytest.fixture(autouse=True)
-def cache_folder(tmp_path_factory, monkeypatch):
-    """No test sees another's transients, or the user's."""
-    folder = tmp_path_factory.getbasetemp() / f"cache-{uuid.uuid4().hex}"
-    monkeypatch.setenv("MUMUX_CACHE_DIR", str(folder))
+@pytest.fixture(scope="session", autouse=True)
+def _shared_cache(tmp_path_factory):
+    """A transient is solved once in a run, whichever process asks for it, and none is the user's."""
+    base = tmp_path_factory.getbasetemp()
+    of_the_run = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MUMUX_CACHE_DIR", str(of_the_run / "cache"))
+        yield
+
+
+@pytest.fixture
+def _patch():
+    """One for all of a test's patches, so that they are undone in order."""
+    with pytest.MonkeyPatch.context() as patch:
+        yield patch
+
+
+@pytest.fixture
+def cache_folder(tmp_path_factory, _patch):
+    """A cache that no other test uses. The folder is not there yet."""
+    folder = tmp_path_factory.mktemp("own") / "cache"
+    _patch.setenv("MUMUX_CACHE_DIR", str(folder))
     return folder
+
+
+@pytest.fixture
+def monkeypatch(_patch, cache_folder):
+    """Code that is patched must neither be given the sound code's transients, nor hand its own on."""
+    return _patch
 
 
 @pytest.fixture
@@ -61,10 +91,10 @@ def program():
 
 
 @pytest.fixture
-def mumux(capsys, tmp_path, monkeypatch):
+def mumux(capsys, tmp_path, _patch):
     """Runs the command in an empty folder, and gives its exit status, stdout and stderr."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(terminal, "FIRST_LINE", 1e6)  # or stderr would depend on the machine's speed
+    _patch.chdir(tmp_path)
+    _patch.setattr(terminal, "FIRST_LINE", 1e6)  # or stderr would depend on the machine's speed
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:
@@ -83,4 +113,4 @@ def quick_file(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def quick_validation():
-    return mx.validate(QUICK.replace(name=HOSTILE_NAME), cache=False)
+    return mx.validate(QUICK.replace(name=HOSTILE_NAME))

@@ -7,6 +7,8 @@ import mumux_net as mx
 from mumux_net.parallel import cache
 from mumux_net.parallel.workers import Workers
 
+pytestmark = pytest.mark.usefixtures("cache_folder")
+
 
 def run(*names):
     """The names that had to be worked out."""

@@ -21,6 +21,7 @@ from mumux_net.engines.spice import process, solving
 from mumux_net.parallel import cluster
 from tests.support import QUICK, ROOT
 
+pytestmark = pytest.mark.usefixtures("cache_folder")
 POINTS = {"freq": small_signal.mode(QUICK).frequency, "flux": [0, 0.2, 0.35, 0.5], "power": -110}
 CURVES = {"flux": "0:0.5:6", "power": [-90, -75], "freq": "5.515GHz:5.517GHz:51"}
 

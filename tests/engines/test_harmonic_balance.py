@@ -43,6 +43,7 @@ def test_reference_resonances(row):
     assert found.phi_rf.item() == pytest.approx(row["phi_rf_phi0"], rel=2e-5)
 
 
+@pytest.mark.quick
 @given(channels(), st.floats(0, 1), st.floats(0.01, 0.5))
 def test_power_is_conserved_and_the_response_is_even_and_periodic_in_flux(channel, flux, phi_rf):
     mode = small_signal.mode(channel)

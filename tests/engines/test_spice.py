@@ -25,6 +25,7 @@ real_ngspice = pytest.mark.ngspice
     "key",
     [("wide", 4967025818, 0.5, -80), ("strong", 5919773833, 0.35, -80), ("nist", 5515488495, 0.35, -110)],
 )
+@pytest.mark.quick
 def test_raw_results_meet_the_tolerance_and_the_estimate_is_honest(key):
     (row,) = [row for row in rows("steady_states") if tuple(row.values())[:4] == key]
     found = mx.sweep(reference(key[0]), "spice", freq=key[1], flux=key[2], power=key[3]).squeeze()

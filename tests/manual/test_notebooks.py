@@ -45,6 +45,7 @@ def test_a_picture_shows_without_pyplot():
 
 
 @pytest.mark.ngspice
+@pytest.mark.xdist_group("quick_validation")
 def test_a_validation_shows_each_check_and_a_failure_is_no_pass(quick_validation):
     page = html_of(quick_validation)
     assert "NOT passed" not in page and "<script>" not in page

@@ -14,6 +14,7 @@ from tests.released import surface
 from tests.released.cases import CASES, design_values, lost_keys
 from tests.released.programs import COMMANDS, PROGRAMS
 
+pytestmark = pytest.mark.quick
 FIRST, SECOND = RELEASES = [Path(__file__).with_name(name) for name in ("bf366d3", "18596ae")]
 # What a solver says of its own work, and what is only rounding error in these programs.
 DIAGNOSTICS = ("error_estimate", "harmonics", "power_imbalance", "misfit")
