@@ -19,7 +19,7 @@ from mumux_net.engines.states import MISSING, Status
 LIMIT = 1e-3
 SETTLED = LIMIT / 10
 LOW_POWER_DB = 25.0
-NOT_RUN = "not_run"
+NOT_RUN = Status.NOT_RUN.label
 LARGE_STEP_ERROR = 0.05
 # A finer step is bought only while it stays within these steps per ring time, and is still of use.
 _STEP_BUDGET = 700_000

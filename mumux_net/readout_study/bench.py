@@ -20,7 +20,7 @@ from mumux_net.engines.states import RampResponse, Status
 from mumux_net.parallel.workers import Workers
 
 Section = dict[str, Any]  # plain data, always with a "status"
-OK, NOT_RUN = Status.OK.label, "not_run"
+OK, NOT_RUN = Status.OK.label, Status.NOT_RUN.label
 
 
 def status_of(codes: Integers) -> str:

@@ -15,10 +15,11 @@ from mumux_net.analysis.query.request import Values
 from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
 from mumux_net.engines.registry import solver
+from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError
 from mumux_net.readout_study.bench import NOT_RUN, OK, Section
 
-NO_MODEL, NO_OPTIMUM = "no_model", "no_optimum"
+NO_MODEL, NO_OPTIMUM = Status.NO_MODEL.label, Status.NO_OPTIMUM.label
 _TONES = 9
 _POWERS = np.arange(-6.0, 9, 2)  # dB from the usual rf flux; the paper's model asks for 3 dB more
 _FAINT = 1e-3  # Φ0 of rf flux

@@ -8,7 +8,7 @@ from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.readout_study.bench import OK, ReadoutSetup, Section, status_of
 
-TOO_SLOW = "loop_too_slow"
+TOO_SLOW = Status.LOOP_TOO_SLOW.label
 # These answer the question of tracking, and are no failure of a simulation.
 NOT_TRACKED = (TOO_SLOW, Status.LOCK_LOST.label, Status.LOOP_UNSTABLE.label)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mumux_net.engines.states import Status
 from mumux_net.readout_study.bench import OK, ReadoutSetup, Section, status_of
 from mumux_net.text.units import PHI0
 
@@ -60,7 +61,7 @@ def slew(bench: ReadoutSetup) -> Section:
     # A slope that the demodulator loses is the answer. One that could not be simulated leaves none.
     status = next((each["simulation"] for each in trials if each["simulation"] != OK), OK)
     if status == OK and not low:
-        status = trials[-1]["status"] if trials[-1]["status"] != OK else "unexplained"
+        status = trials[-1]["status"] if trials[-1]["status"] != OK else Status.UNEXPLAINED.label
     measured, amperes = low * rate if status == OK else np.nan, PHI0 / m_in if m_in else np.nan
     return {
         "status": status,

@@ -181,5 +181,5 @@ def failures(result: "xr.Dataset | LabelledArrays") -> dict[Status, int]:
     """How many points have each status that is a failure."""
     statuses = result.flat("status") if isinstance(result, LabelledArrays) else result["status"].values
     labels, counts = np.unique(statuses[statuses != Status.OK.label], return_counts=True)
-    found = {Status[str(label).upper()]: int(count) for label, count in zip(labels, counts, strict=True)}
+    found = {Status.of(str(label)): int(count) for label, count in zip(labels, counts, strict=True)}
     return {status: count for status, count in found.items() if status is not Status.ABSENT}

@@ -3,21 +3,14 @@
 import re
 from typing import Any
 
-from mumux_net.engines.states import ADVICE
-from mumux_net.readout_study.bench import NOT_RUN
-from mumux_net.readout_study.noise import NO_OPTIMUM
+from mumux_net.engines.states import ADVICE, Status
 from mumux_net.text.units import format_quantity
 
 Results = dict[str, Any]  # `Readout.to_dict()`, or one section of it
 
-_MEANINGS = {status.label: words for status, words in ADVICE.items()} | {
-    NOT_RUN: "it was not simulated, since a result that it needs has failed",
-    NO_OPTIMUM: "no operating point was found that is stable and clear of folds",
-}
-
 
 def meaning(status: str) -> str:
-    return f"The status is {status}: {_MEANINGS[status]}."
+    return f"The status is {status}: {ADVICE[Status.of(status)]}."
 
 
 def amount(value: float, unit: str, digits: int = 3) -> str:
