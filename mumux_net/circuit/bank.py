@@ -12,6 +12,7 @@ from mumux_net.arrays import Flags, Floats, Integers, Numbers
 from mumux_net.circuit.channel import BareResonator, Channel
 from mumux_net.circuit.junctions.base import Junction
 from mumux_net.circuit.junctions.sine import SINE
+from mumux_net.circuit.loops.coil import COIL_KEYS, LoopWithCoil
 from mumux_net.circuit.loops.loop import Loop
 from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.circuit.resonators.base import Resonator
@@ -43,6 +44,12 @@ class Bank:
     c_jj: Floats
     m_mod: Floats
     m_in: Floats
+    input_l: Floats
+    m_load: Floats
+    r_filter: Floats
+    input_c: Floats
+    l_series: Floats
+    r_series: Floats
     power: Floats
     resonator_kind: Integers
     junction_kind: Integers
@@ -93,26 +100,44 @@ class Bank:
 
     @property
     def loop(self) -> Loop:
-        return Loop(l_t=self.l_t, m_t=self.m_t, l_s=self.l_s, r_sg=self.r_sg, c_jj=self.c_jj)
+        loop = Loop(l_t=self.l_t, m_t=self.m_t, l_s=self.l_s, r_sg=self.r_sg, c_jj=self.c_jj)
+        return LoopWithCoil.of(loop, self) if self.has_coil.any() else loop
+
+    def without_coils(self, frequency: Numbers) -> "Bank":
+        """Each SQUID as its coil screens it at a frequency, for estimates. The coil's loss and its DC are left out."""
+        if not self.has_coil.any():
+            return self
+        like, gone = self.loop.lossless_at(frequency), dict.fromkeys(COIL_KEYS.values(), self.l_s * np.nan)
+        m_t, beta_l = np.abs(self.loop.inductances(frequency).mutual), self.beta_l * (like.l_s / self.l_s)
+        return self.replace(l_t=like.l_t, m_t=m_t, l_s=like.l_s, beta_l=beta_l, **gone)
+
+    @property
+    def has_coil(self) -> Flags:
+        return np.isfinite(self.input_l)
+
+    @property
+    def beta_dc(self) -> Floats:
+        return self.beta_l * self.loop.static_share
 
     def josephson(self, flux: Numbers) -> Floats:
         """L_S/L_J at a flux in Φ0."""
-        slopes = np.zeros_like(self.beta_l)
+        slopes, beta_dc = np.zeros_like(self.beta_l), self.beta_dc
         for kind, junction in enumerate(self.junctions):
             rows = self.junction_kind == kind
             applied = 2 * np.pi * np.broadcast_to(flux, rows.shape)[rows]
-            slopes[rows] = junction.slope(junction.total_phase(applied, self.beta_l[rows]))
+            slopes[rows] = junction.slope(junction.total_phase(applied, beta_dc[rows]))
         return self.beta_l * slopes
 
     @property
     def josephson_range(self) -> tuple[Floats, Floats]:
-        """The least and the greatest L_S/L_J over flux. The SQUID is hysteretic if the first reaches −1."""
+        """The least and the greatest L_S/L_J over flux."""
         low, high = np.array([each.slope_range for each in self.junctions]).T
         return self.beta_l * low[self.junction_kind], self.beta_l * high[self.junction_kind]
 
     @property
     def beta_eff(self) -> Floats:
-        return -self.josephson_range[0]
+        """From 1 the SQUID is hysteretic."""
+        return -self.josephson_range[0] * self.loop.static_share
 
     @property
     def is_line(self) -> Flags:
@@ -140,10 +165,12 @@ class Bank:
         """Where a Channel or a bare resonator could be made of these values."""
         bare = ~self.has_squid
         valid = bare | (self.m_t**2 < self.l_s * self.l_t)
+        if isinstance(loop := self.loop, LoopWithCoil):
+            valid &= ~self.has_coil | loop.is_physical
         for key in VALUES:
             values = getattr(self, key)
             inside = (PARAMETERS[key].low <= values) & (values <= PARAMETERS[key].high)
-            if key in ("m_mod", "m_in", "power"):
+            if key in ("m_mod", "m_in", "power", *COIL_KEYS.values()):
                 inside |= np.isnan(values)
             if key in RESONATOR_VALUES:
                 has = np.array([key in each.values for each in self.resonators])[self.resonator_kind]

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import warnings
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from mumux_net.circuit.junctions.base import Junction
 from mumux_net.circuit.junctions.series import junction_of, read_terms
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
+from mumux_net.circuit.loops.coil import COIL_KEYS, LoopWithCoil
 from mumux_net.circuit.loops.loop import Loop
 from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, RampSettings
@@ -27,7 +29,7 @@ _ABSENT = {
     "q_line": math.inf,
     "r_sg": math.inf,
     "c_jj": 0.0,
-    **dict.fromkeys(("m_mod", "m_in", "power", "freq", "temperature")),
+    **dict.fromkeys(("m_mod", "m_in", "power", "freq", "temperature", *COIL_KEYS.values())),
 }
 # The values that only some kinds of resonator have, and their defaults. A kind that has none has NaN.
 _OF_RESONATOR = {"f0": math.nan, "c_c": math.nan, "z0": 50.0, "q_line": math.inf}
@@ -65,6 +67,13 @@ class Channel:
         flux_offset: The flux with no modulation current, in Φ0.
         power: The readout power at the chip, in dBm.
         m_in: The mutual inductance to the detector's coil, in H.
+        input_l: That coil's own inductance, in H. Without it, `m_in` only turns a current into flux.
+        m_load: The coil's stray mutual inductance to the load, in H, with its sign.
+        r_filter: The resistance across the coil, in Ω.
+        input_c: The capacitance across the coil, in F.
+        l_series: The inductance from the coil to the detector, in H.
+        r_series: The resistance in series with that, in Ω; 0 is a superconducting loop. With neither of the two, the
+            coil has no such branch.
         freq: The readout tone, in Hz.
         temperature: The amplifier chain's noise temperature, in K.
         ramp: The design file's table [ramp].
@@ -95,6 +104,12 @@ class Channel:
     flux_offset: float = 0.0
     power: float | None = None
     m_in: float | None = None
+    input_l: float | None = None
+    m_load: float | None = None
+    r_filter: float | None = None
+    input_c: float | None = None
+    l_series: float | None = None
+    r_series: float | None = None
     freq: float | None = None
     temperature: float | None = None
     ramp: RampSettings = field(default=RampSettings(), repr=False)
@@ -111,6 +126,17 @@ class Channel:
                 f"m_t: {format_quantity(self.m_t, 'H')} is unphysical; a mutual inductance must be below "
                 f"sqrt(l_s l_t) = {format_quantity(math.sqrt(self.l_s * self.l_t), 'H')}"
             )
+        if self.input_l is None:
+            if given := [key for key in COIL_KEYS.values() if getattr(self, key) is not None]:
+                raise InputError(
+                    f"{given[0]} is a value of the input coil, and squid.input.l (input_l) is missing"
+                )
+        elif self.m_in is None:
+            raise InputError(
+                "squid.m_in is missing; the input coil needs it, as its mutual inductance to the loop"
+            )
+        elif isinstance(loop := self.loop, LoopWithCoil):
+            loop.check()
 
     @property
     def i_c(self) -> float:
@@ -123,18 +149,25 @@ class Channel:
 
     @property
     def loop(self) -> Loop:
-        return Loop(l_t=self.l_t, m_t=self.m_t, l_s=self.l_s, r_sg=self.r_sg, c_jj=self.c_jj)
+        loop = Loop(l_t=self.l_t, m_t=self.m_t, l_s=self.l_s, r_sg=self.r_sg, c_jj=self.c_jj)
+        return loop if self.input_l is None else _with_coil(self, loop)
+
+    @property
+    def beta_dc(self) -> float:
+        """β_L at DC, which a superconducting input lowers."""
+        return self.beta_l if self.input_l is None else self.beta_l * float(self.loop.static_share)
 
     @property
     def beta_eff(self) -> float:
-        """β_L times the junction's steepest fall, which is 1 for sin δ. From 1 the SQUID is hysteretic."""
-        return -self.beta_l * self.junction.slope_range[0]
+        """`beta_dc` times the junction's steepest fall, which is 1 for sin δ. From 1 the SQUID is hysteretic."""
+        return -self.beta_dc * self.junction.slope_range[0]
 
     def replace(self, **changes: Any) -> "Channel":
         """Return a copy with some values changed. They may have units, and `i_c` may stand for `beta_l`.
 
         A new `l_s` keeps `beta_l` and so changes `i_c`, with a warning unless one of the two is given as well.
-        `None` removes an optional element. A lumped resonator's `l` and `c` are `lumped_l` and `lumped_c` too.
+        `None` removes an optional element, and `input_l=None` the whole coil.
+        A lumped resonator's `l` and `c` are `lumped_l` and `lumped_c` too.
         The numbers of the table [ramp] have their own names. `f_r` tunes the resonator to that resonance, without
         the SQUID's pull. A line with a geometry keeps it with a new `f_r` or `length` (m), and loses it with a new `f0`.
 
@@ -157,6 +190,8 @@ class Channel:
                 raise InputError(f"unknown parameter {key!r}; {suggestion(key, known)}")
         if len(tunings := [key for key in TUNING_KEYS if key in changes]) > 1:
             raise InputError(f"{tunings[0]} and {tunings[1]} are two ways to tune the resonator; give one")
+        if changes.get("input_l", 0) is None:
+            changes = dict.fromkeys(COIL_KEYS.values()) | changes
         f_r = changes.pop("f_r", None)
         if "length" in changes:
             if self.line is None:
@@ -256,6 +291,11 @@ def line_fields(line: Line) -> dict[str, Any]:
     for key, value in (("f0", line.f0), ("z0", line.z0)):
         PARAMETERS[key].read(value, f"the {key} of a line with this resonator.length and cross-section")
     return {"f0": line.f0, "z0": line.z0, "line": line}
+
+
+@lru_cache(maxsize=256)
+def _with_coil(channel: Channel, loop: Loop) -> Loop:
+    return LoopWithCoil.of(loop, channel)
 
 
 def check_name(name: object) -> None:

@@ -24,7 +24,8 @@ MOST_MODES = 64
 class Modes:
     """Frequency and full widths in Hz; NaN where there is no solution.
 
-    `pull` is the shift in Hz for a screening χ of one, and `phi_rf_per_volt` is in Φ0, on resonance.
+    `pull` is the shift in Hz for a screening χ of one. `phi_rf_per_volt` is the rf flux that reaches the loop on
+    resonance, in Φ0: M_T |I_T| times `rf_coupling`. Both are of the loop as a coil screens it.
     """
 
     frequency: Numbers
@@ -41,6 +42,11 @@ class Modes:
         return Modes(*(each[index] for each in vars(self).values()))
 
 
+def screening_of(josephson: Numbers) -> Floats:
+    """χ of the bare loop. With a coil it may pass through infinity while the SQUID is not hysteretic."""
+    return np.divide(josephson, np.where(josephson == -1, 1e-16, 1 + josephson))
+
+
 @np.errstate(all="ignore")
 def modes(bank: Bank, josephson: Numbers = 0.0, number: Numbers = 0, lossless: bool = False) -> Modes:
     """`number` counts a resonator's modes from 0, the one that is read out."""
@@ -50,10 +56,16 @@ def modes(bank: Bank, josephson: Numbers = 0.0, number: Numbers = 0, lossless: b
         loop = part.loop
         return resonator.pole(lambda at: taken(loop.load(at, screening)), part.l_t, number)
 
-    screening = np.divide(josephson, np.where(josephson == -1, 1e-16, 1 + josephson))
     bank = bank.replace(q_line=bank.q_line + np.inf) if lossless else bank
-    frequency, coupling, internal, per_henry, current = bank.by_kind(pole, screening, number)
-    return Modes(frequency, coupling, internal, per_henry * bank.m_t**2 / bank.l_s, bank.m_t * current / PHI0)
+    frequency, coupling, internal, per_henry, current = bank.by_kind(pole, screening_of(josephson), number)
+    like = bank.without_coils(frequency)
+    return Modes(frequency, coupling, internal, per_henry * like.m_t**2 / like.l_s, like.m_t * current / PHI0)
+
+
+@np.errstate(all="ignore")
+def rf_coupling(bank: Bank, frequency: Numbers) -> Floats:
+    """The rf flux that reaches the loop over Φ_rf = M_T |I_T|. It is 1 unless a coil adds a second way."""
+    return np.where(bank.has_coil, bank.without_coils(frequency).m_t / bank.m_t, 1.0)
 
 
 def extremes(bank: Bank) -> list[Modes]:
@@ -85,7 +97,7 @@ def mode_near(bank: Bank, harmonic: int) -> Numbers:
 @np.errstate(all="ignore")
 def file_error(bank: Bank, frequency: Numbers) -> Floats:
     """The most that the interpolation of a sampled resonator changes a small-signal S21, at any flux."""
-    loads = (bank.loop.load(frequency, each / (1 + each)).real for each in bank.josephson_range)
+    loads = (bank.loop.load(frequency, screening_of(each)).real for each in bank.josephson_range)
     return bank.by_kind(lambda each, _, *rest: [each.s21_error(*rest)], frequency, *loads)[0]
 
 

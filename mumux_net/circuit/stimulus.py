@@ -1,4 +1,4 @@
-"""The tone's power, and the rf flux that it drives."""
+"""The tone's power, and the rf flux that it drives through the SQUID's loop."""
 
 import math
 

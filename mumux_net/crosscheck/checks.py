@@ -10,6 +10,7 @@ from mumux_net.analysis.query import file_error, request
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit import Bank, small_signal, stimulus, uncertainty
 from mumux_net.circuit.channel import Channel, with_ideal_junction
+from mumux_net.engines import single_mode
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
 from mumux_net.engines.network import NetworkModel
 from mumux_net.engines.protocol import Engine
@@ -71,7 +72,8 @@ def network_against_eq2(channel: Channel, power: float) -> Check:
     frequency = check_grid(channel)
 
     def miss(flux: float) -> Complexes:
-        found, model = solver(channel, "network").states(flux, power, frequency), NetworkModel(channel, flux)
+        model = NetworkModel(channel, flux)
+        found = single_mode.states(model, stimulus.incident_voltage(channel, power), frequency, "up")
         screening = model.screening(2 * np.pi * np.nan_to_num(found.phi_rf))
         closed_form = channel.resonator.transmission(frequency, channel.loop.load(frequency, screening))
         connected = model.network(frequency, screening).s[:, 1, 0]

@@ -18,7 +18,7 @@ from mumux_net.text.wording import suggestion
 Value = float | str
 _LEAST_Q = 10
 _FIXED_KEYS = (*ELEMENT_DEFAULTS, "z0", "z_feed", "r_sg", "c_jj", "m_mod", "m_in", "power", *CPW_DEFAULTS)
-_FIXED_KEYS += ("lumped_l", "current_phase")
+_FIXED_KEYS += ("lumped_l", "current_phase", *elements.INPUT_KEYS)
 
 
 def template_of(beta_l: Value, cpw: bool, lumped: bool, fixed: Mapping[str, Value | None]) -> Channel:

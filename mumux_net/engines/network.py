@@ -1,7 +1,7 @@
 """The channel as scikit-rf networks: the resonator's three-port, the loop's two-port and the junction's inductance."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import skrf
@@ -9,7 +9,7 @@ from skrf.media import DefinedGammaZ0
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel
-from mumux_net.engines.screening import screening
+from mumux_net.engines.screening import IdealSquid, ideal_squid
 from mumux_net.engines.single_mode import SingleModeEngine
 from mumux_net.text.units import PHI0
 
@@ -28,8 +28,12 @@ class NetworkModel:
     channel: Channel
     flux: float
 
+    @cached_property
+    def squid(self) -> IdealSquid:
+        return ideal_squid(self.channel)
+
     def screening(self, amplitude: Floats) -> Floats:
-        return screening(self.channel.beta_l, 2 * np.pi * self.flux, amplitude, self.channel.junction)
+        return self.squid.screening(2 * np.pi * self.flux, amplitude)
 
     def network(self, frequency: Floats, screening: Floats) -> skrf.Network:
         """The feedline's two-port, on rising frequencies."""
@@ -49,12 +53,15 @@ class NetworkModel:
     def drive(self, frequency: Floats, screening: Floats) -> Complexes:
         matrix, reflection = self._matrix(frequency), self._reflection(frequency, screening)
         arriving = matrix[..., _LOAD_PORT, 0] / (1 - matrix[..., _LOAD_PORT, _LOAD_PORT] * reflection)
-        return 1 / (self._phase_per_volt * arriving * (1 - reflection))
+        return self.squid.load_flux(frequency, screening) / (
+            self._phase_per_volt * arriving * (1 - reflection)
+        )
 
     def least_drive(self, frequency: Floats) -> Floats:
         matrix = self._matrix(frequency)
         through, back = matrix[..., _LOAD_PORT, 0], matrix[..., _LOAD_PORT, _LOAD_PORT]
-        return (1 - np.abs(back) ** 2) / (2 * self._phase_per_volt * np.abs(through * (1 - back)))
+        least = (1 - np.abs(back) ** 2) / (2 * self._phase_per_volt * np.abs(through * (1 - back)))
+        return least * self.squid.least_load_flux(frequency)
 
     @property
     def _phase_per_volt(self) -> float:

@@ -3,7 +3,7 @@
 The tone modulates the SQUID's compliance h(t) = 1/(1 + β_L di/dδ). Its harmonic h_j can feed a pair of modes
 whose frequencies add up to j times the tone's, as the pump of a parametric amplifier does. The pair grows if
 its gain r_n r_m |h_j|² is above 1, where r is a mode's pull over its half width. The modes are those of the
-resonator, and the ringing of C_JJ with the SQUID loop.
+resonator and of the input circuit, and the ringing of C_JJ with the SQUID loop.
 
 A sum of these gains that is well below 1 shows a state to be stable. A larger one shows nothing, and only says
 that a solver has to look. No S21 and no verdict of "unstable" comes from here.
@@ -16,7 +16,7 @@ from functools import lru_cache
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.circuit import Junction, small_signal
+from mumux_net.circuit import Bank, Junction, small_signal
 from mumux_net.circuit.channel import Channel, with_ideal_junction
 
 HARMONICS = 256
@@ -55,7 +55,14 @@ def gains(channel: Channel, single_mode: bool = False) -> Gains:
     modes = small_signal.all_modes(with_ideal_junction(channel))[: 1 if single_mode else _MODES]
     bare = small_signal.mode(channel)
     widths = modes.bandwidth
-    widths[0] += max(bare.bandwidth - widths[0], 0.0) / 4  # R_sg damps at least this much, at any flux
+    if channel.input_l:  # at some flux the coil may take nothing
+        least = small_signal.modes(
+            Bank.of([with_ideal_junction(channel)]).without_coils(bare.frequency), 0.0, np.arange(widths.size)
+        )
+        widths = np.fmin(widths, least.bandwidth)
+    widths[0] += (
+        max(bare.bandwidth - modes.bandwidth[0], 0.0) / 4
+    )  # R_sg damps at least this much, at any flux
     ratios = np.nan_to_num(2 * modes.pull / widths)
     pairs, lag, ringing, detour, resonant = np.zeros((5, HARMONICS + 1))
 
@@ -85,9 +92,32 @@ def gains(channel: Channel, single_mode: bool = False) -> Gains:
         ringing[once:] += loop_q * ratios[0]
         ringing[twice:] += loop_q**2
         resonant[once:] = loop_q * (1 + loop_q) * (1 + ratios[0])
+    if channel.input_l:
+        _add_input_circuit(channel, ratios, pairs, resonant)
     return Gains(
         pairs + ringing, lag, ringing, detour, resonant, float(ratios[0]), bare.bandwidth / widths[0]
     )
+
+
+def _add_input_circuit(channel: Channel, ratios: Floats, pairs: Floats, resonant: Floats) -> None:
+    """A mode's r is the peak of the loss tangent that it gives the loop, and any such loss can be a mode's partner."""
+    loop, bare = channel.loop, small_signal.mode(channel)
+
+    def tangent(frequency: Floats) -> Floats:
+        lossy = np.abs(np.imag(loop.inductances(frequency).loop)) / loop.lossless_at(bare.frequency).l_s
+        return np.nan_to_num(lossy, nan=_HIGHEST_Q).clip(max=_HIGHEST_Q)
+
+    # With h_1 the partner is a slow change of the flux, and so the memory of the input.
+    slow = tangent(np.geomspace(1e-3, 4, 40) * (bare.bandwidth + abs(bare.pull))).max()
+    pairs[1:] += 2 * ratios[0] * np.r_[slow, tangent(np.arange(1, HARMONICS) * bare.frequency)]
+    for pole in loop.poles()[0] / (2 * np.pi):
+        if pole.imag > -pole.real:  # it rings, and the SQUID moves it, as it does the ringing of C_JJ
+            ratio = tangent(np.array([pole.imag]))[0] if pole.real < -pole.imag / _HIGHEST_Q else _HIGHEST_Q
+            lowest = _REACH * math.sqrt(1 - channel.beta_eff) * pole.imag / bare.frequency
+            once, twice = (max(math.floor(each * lowest), 1) for each in (1, 2))
+            pairs[once:] += ratio * ratios[0]
+            pairs[twice:] += ratio**2
+            resonant[once:] += ratio * (1 + ratio) * (1 + ratios[0])
 
 
 @dataclass(frozen=True)
@@ -107,7 +137,7 @@ class Quiet:
 @lru_cache(maxsize=64)
 def quiet(channel: Channel) -> Quiet:
     """From the spectrum of the ideal SQUID at any flux, which the real one has while nothing rings."""
-    weights, sizes = gains(channel), _ideal_spectra(channel.junction, channel.beta_l)
+    weights, sizes = gains(channel), _ideal_spectra(channel.junction, channel.beta_dc)
     shunt = channel.loop.shunt_ratio(small_signal.mode(channel).frequency)
     lossy = 1 + 2 * shunt.imag / (1 - channel.beta_eff)
     rings, strongly = (
@@ -129,7 +159,7 @@ def ideal_gain(channel: Channel, phi_rf: float) -> float:
     """The most gain that a drive below `Quiet.steady` can give, at any flux and frequency."""
     weights = gains(channel)
     reached = np.searchsorted(_PHI_RF, phi_rf * weights.narrowing) + 1
-    return float(_gain(weights, _ideal_spectra(channel.junction, channel.beta_l)[:reached]).max())
+    return float(_gain(weights, _ideal_spectra(channel.junction, channel.beta_dc)[:reached]).max())
 
 
 def _gain(weights: Gains, sizes: Floats) -> Floats:

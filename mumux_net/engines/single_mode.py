@@ -5,6 +5,7 @@ incident wave V drives the rf flux A, and the load L depends on a = |A|. This fi
 It holds no circuit: q and L(a) are the engine's own.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from scipy.optimize import elementwise
 from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
 from mumux_net.circuit import Channel, incident_voltage, small_signal
 from mumux_net.engines.protocol import Engine
+from mumux_net.engines.screening import ideal_squid
 from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status, on_branch
 
 _ROOT = {"xrtol": 1e-13, "xatol": 0.0, "fatol": 0.0}
@@ -25,7 +27,7 @@ _CHUNK = 2048
 
 
 class Model(Protocol):
-    """An engine's circuit at one flux. Amplitudes are phases, 2π Φ_rf/Φ0. Arguments broadcast."""
+    """An engine's circuit at one flux. Amplitudes are the rf flux in the loop, as phases. Arguments broadcast."""
 
     @property
     def channel(self) -> Channel: ...
@@ -53,14 +55,31 @@ class SingleModeEngine(Engine):
     def _at(self, flux: float, power: float) -> tuple[Model, float]:
         return type(self).model(self.channel, flux), incident_voltage(self.channel, power)
 
+    def _phi_rf(self, model: Model, frequency: Numbers, in_loop: Numbers) -> Numbers:
+        """M_T |I_T|, from the rf flux in the loop (Φ0). They differ only with a coil."""
+        if model.channel.input_l is None:
+            return in_loop
+        screening = model.screening(2 * np.pi * np.nan_to_num(in_loop))
+        with np.errstate(invalid="ignore"):
+            return in_loop * np.abs(ideal_squid(model.channel).load_flux(frequency, screening))
+
     def states(self, flux: float, power: float, frequency: Floats, branch: str = "up") -> States:
-        return states(*self._at(flux, power), frequency, branch)
+        model, voltage = self._at(flux, power)
+        found = states(model, voltage, frequency, branch)
+        return dataclasses.replace(found, phi_rf=self._phi_rf(model, frequency[found.index], found.phi_rf))
 
     def resonance(self, flux: float, power: float) -> Resonance:
-        return resonance(*self._at(flux, power))
+        model, voltage = self._at(flux, power)
+        found = resonance(model, voltage)
+        return dataclasses.replace(found, phi_rf=float(self._phi_rf(model, found.frequency, found.phi_rf)))
 
     def folds(self, flux: float, power: float) -> list[Fold] | None:
-        return folds(*self._at(flux, power))
+        model, voltage = self._at(flux, power)
+        found = folds(model, voltage)
+        return found and [
+            dataclasses.replace(each, phi_rf=float(self._phi_rf(model, each.frequency, each.phi_rf)))
+            for each in found
+        ]
 
 
 def states(model: Model, voltage: float, frequency: Floats, branch: str) -> States:

@@ -7,14 +7,15 @@ none changes. Only a channel near the tone can fold, so the rest need no search 
 import collections
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mumux_net.analysis.chip.ladder import Ladder, admittance, load_impedance, surroundings, tap_state
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
-from mumux_net.circuit import Bank, Channel, Chip
+from mumux_net.circuit import Bank, Channel, Chip, small_signal
 from mumux_net.engines import single_mode
-from mumux_net.engines.screening import screening
+from mumux_net.engines.screening import IdealSquid, ideal_squid
 from mumux_net.errors import InputError
 from mumux_net.text.units import PHI0
 
@@ -39,8 +40,12 @@ class _Tapped:
     right: Complexes
     held: bool = False  # then each entry keeps its own surroundings, whatever frequency is asked for
 
+    @cached_property
+    def squid(self) -> IdealSquid:
+        return ideal_squid(self.channel)
+
     def screening(self, amplitude: Floats) -> Floats:
-        return screening(self.channel.beta_l, 2 * np.pi * self.flux, amplitude, self.channel.junction)
+        return self.squid.screening(2 * np.pi * self.flux, amplitude)
 
     def _incident(self, frequency: Floats, load: Complexes | complex) -> Complexes:
         voltage, current = tap_state(self.bank, frequency, load)
@@ -51,12 +56,13 @@ class _Tapped:
         return (per_volt * voltage + per_ampere * current) * (PHI0 / (2 * np.pi * self.channel.m_t))
 
     def drive(self, frequency: Floats, screening: Floats) -> Complexes:
-        return self._incident(frequency, load_impedance(self.bank, frequency, screening))
+        load = load_impedance(self.bank, frequency, screening)
+        return self._incident(frequency, load) * self.squid.load_flux(frequency, screening)
 
     def least_drive(self, frequency: Floats) -> Floats:
         shorted = self._incident(frequency, 0j)
         per_ohm = self._incident(frequency, 1 + 0j) - shorted
-        return np.abs(per_ohm) * (shorted / per_ohm).real
+        return np.abs(per_ohm) * (shorted / per_ohm).real * self.squid.least_load_flux(frequency)
 
     def s21(self, frequency: Floats, screening: Floats) -> Complexes:
         inverse = np.interp(frequency, self.frequency, self.per_volt * self.right)
@@ -145,6 +151,7 @@ def _settle(
             amplitude[own], after, choices[own], stable[own] = _self_consistent(
                 model, voltage, before, ranks[own]
             )
+            amplitude[own] *= np.abs(model.squid.load_flux(at, after))
             failed[open_] |= np.isnan(after)
             moved = np.flatnonzero((after != before) & ~np.isnan(after))
             change[moved] = np.maximum(change[moved], np.abs(after - before)[moved])
@@ -165,7 +172,9 @@ def _self_consistent(
     felt = np.flatnonzero(amplitude > _FAINT * (1 - model.channel.beta_eff))
     if not felt.size:
         return amplitude, result, choices, stable
-    top, bottom = (model.drive(at[felt], np.array(each / (1 + each))) for each in model.bank.josephson_range)
+    top, bottom = (
+        model.drive(at[felt], small_signal.screening_of(each)) for each in model.bank.josephson_range
+    )
     is_near = np.abs(top - bottom) > _NEAR * np.minimum(np.abs(top), np.abs(bottom))
     near, far = felt[is_near], felt[~is_near]
     if near.size:

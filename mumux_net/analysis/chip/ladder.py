@@ -15,7 +15,7 @@ from scipy import constants
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, Chip
 from mumux_net.circuit.resonators.base import Ports, Resonator
-from mumux_net.circuit.small_signal import modes
+from mumux_net.circuit.small_signal import modes, screening_of
 
 _CHUNK = 4096  # frequencies at once, so that the arrays stay in the cache
 _LEAST_RESISTANCE = 1e-12  # keeps a lossless resonator finite exactly on resonance
@@ -49,7 +49,7 @@ class Ladder:
     def screening_at_rest(self, flux: Numbers) -> Floats:
         """χ at small signal, for one flux (Φ0) or for one for each of the chip's resonators."""
         josephson = self.bank.josephson(np.broadcast_to(flux, self.order.shape)[self.order])
-        return josephson / (1 + josephson)
+        return screening_of(josephson)
 
 
 def _quarter_period(bank: Bank) -> float:

@@ -65,7 +65,8 @@ class Comb:
         ladder = Ladder.of(chip)
         whole = ladder.bank[np.argsort(ladder.order)]
         members, everyone = np.flatnonzero(whole.has_squid), small_signal.modes(whole)
-        bank, rest = whole[members], everyone[members]
+        rest = everyone[members]
+        bank = whole[members].without_coils(rest.frequency)
         given = np.sqrt(2e-3 * bank.z_feed * 10 ** ((bank.power if power is None else power) / 10))
         voltage = np.where(np.isnan(given), DEFAULT_PHI_RF / rest.phi_rf_per_volt, given)
         squids = Squids.of(bank, rest.frequency)

@@ -152,8 +152,8 @@ class OnsetSearch:
         junction, count = self.channel.junction, _FLUXES_IF_RINGING if rings and closely else _FLUXES
         # More terms give the slope more features, and its sharpest one need not lie at half a flux quantum.
         even = np.linspace(np.pi, 0, (count - 1) * min(len(junction.terms), 3) + 1)
-        phases = np.array(list(dict.fromkeys([junction.singularity(self.channel.beta_l).real, *even])))
-        return np.round(junction.applied_phase(phases, self.channel.beta_l) / (2 * np.pi), 6).tolist()
+        phases = np.array(list(dict.fromkeys([junction.singularity(self.channel.beta_dc).real, *even])))
+        return np.round(junction.applied_phase(phases, self.channel.beta_dc) / (2 * np.pi), 6).tolist()
 
     def _lower(self, best: Onset, fluxes: Sequence[float], step: float) -> Onset:
         """Each flux is tried only just below the best so far."""

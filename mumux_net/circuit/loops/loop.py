@@ -13,14 +13,29 @@ import numpy as np
 from mumux_net.arrays import Complexes, Numbers
 
 
+class Inductances(NamedTuple):
+    """L_T, M_T and L_S at some frequency, in H. They are complex if they are lossy."""
+
+    load: Numbers
+    mutual: Numbers
+    loop: Numbers
+
+
 class LoopTable(NamedTuple):
-    """The loop as the numbers that compiled code takes."""
+    """The loop as the numbers that compiled code takes.
+
+    A coil takes g M_a M_b from each inductance. g is a ratio of two cubics in iω, whose terms come in rising order.
+    """
 
     l_t: float
     m_t: float
     l_s: float
     conductance: float
     c_jj: float
+    m_load: float = 0.0
+    m_in: float = 0.0
+    numerator: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
+    denominator: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +47,32 @@ class Loop:
     l_s: Any
     r_sg: Any
     c_jj: Any
+
+    def inductances(self, frequency: Numbers) -> Inductances:
+        return Inductances(self.l_t, self.m_t, self.l_s)
+
+    @property
+    def static_share(self) -> Numbers:
+        """The loop's inductance at DC over L_S. It is the greatest, but beside a resonance."""
+        return 1.0
+
+    def lossless_at(self, frequency: Numbers) -> "Loop":
+        """The loop with constant inductances that is most like this one at a frequency."""
+        return self
+
+    def poles(self) -> tuple[Complexes, Complexes]:
+        """The loop's inductance is a constant and Σ residue/(iω − pole). Gives those poles (1/s) and residues."""
+        return np.empty(0, complex), np.empty(0, complex)
+
+    @property
+    def memory(self) -> float:
+        """The longest time constant of a current that dies away without ringing, in s."""
+        poles = self.poles()[0]
+        return float(np.max(-1 / poles.real[np.abs(poles.imag) < -poles.real], initial=0.0))
+
+    def forgetting_in(self, time: float) -> "Loop":
+        """At low frequencies, what `spice_lines` gives with this `settling`."""
+        return self
 
     @property
     def ringing_frequency(self) -> float:
@@ -60,18 +101,24 @@ class Loop:
     def table(self) -> LoopTable:
         return LoopTable(self.l_t, self.m_t, self.l_s, 1 / self.r_sg, self.c_jj)
 
-    def network(self, media: Any) -> Any:
-        """The two-port from scikit-rf's parts, at the frequencies and the impedance of `media`."""
+    def _inductors(self, media: Any) -> Any:
         import skrf  # slow to import
 
         impedances = np.multiply.outer(1j * media.frequency.w, [[self.l_t, self.m_t], [self.m_t, self.l_s]])
-        network = skrf.Network(frequency=media.frequency, z=impedances, z0=media.z0[0])
+        return skrf.Network(frequency=media.frequency, z=impedances, z0=media.z0[0])
+
+    def network(self, media: Any) -> Any:
+        """The two-port from scikit-rf's parts, at the frequencies and the impedance of `media`."""
+        network = self._inductors(media)
         if self.c_jj:
             network = network ** media.shunt_capacitor(self.c_jj)
         return network ** media.shunt_resistor(self.r_sg) if self.r_sg < math.inf else network
 
-    def spice_lines(self, warp: float) -> list[str]:
-        """The inductors from the nodes `load` and `loop` to ground, over `warp`. The junction brings its own shunt."""
+    def spice_lines(self, warp: float, settling: float = math.inf) -> list[str]:
+        """The inductors from the nodes `load` and `loop` to ground, over `warp`. The junction brings its own shunt.
+
+        For a steady state, a longer `memory` may be cut to `settling` (s).
+        """
         return [
             f"Lload load 0 {self.l_t / warp}",
             f"Lsquid loop 0 {self.l_s / warp}",

@@ -81,8 +81,9 @@ def _flattened(row: dict[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in row.items():
         nested = isinstance(value, dict) and key in ("resonator", "cpw", "squid", "readout")
-        if key == "lumped" and isinstance(value, dict):
-            nested, value = True, {f"lumped_{inner}": each for inner, each in value.items()}
+        if key in keys.OWN_NAMES and isinstance(value, dict):
+            names = keys.OWN_NAMES[key]
+            nested, value = True, {names.get(inner, f"{key}_{inner}"): each for inner, each in value.items()}
         for inner, each in (_flattened(value) if nested else {key: value}).items():
             if inner in flat:
                 raise InputError(f"{inner} is given twice")

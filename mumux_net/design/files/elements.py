@@ -7,6 +7,7 @@ from typing import Any
 
 from mumux_net.circuit import Member, coverage
 from mumux_net.circuit.channel import TUNING_KEYS, BareResonator, Channel, beta_l_of, line_fields, tuned
+from mumux_net.circuit.loops.coil import COIL_KEYS
 from mumux_net.circuit.resonators.cpw import CpwGeometry, Line, cpw_line
 from mumux_net.circuit.resonators.lumped import Lumped
 from mumux_net.design.files import sampled_file
@@ -20,6 +21,7 @@ SAMPLED_KEYS = ("touchstone", "ports")
 LINE_KEYS = ("f0", "z0", "length", *PER_LENGTH_KEYS, *CPW_KEYS)
 RESONATOR_KEYS = ("f0", "f_r", "z0", "c_c", "l_t", "q_line", "length", *PER_LENGTH_KEYS, *SAMPLED_KEYS)
 SQUID_KEYS = ("l_s", "m_t", "beta_l", "i_c", "r_sg", "c_jj", "current_phase", "m_mod", "m_in", "flux_offset")
+INPUT_KEYS = tuple(COIL_KEYS.values())
 READOUT_KEYS = ("power", "freq", "temperature")
 # For each kind of resonator, the keys that choose it, and those that it cannot have.
 KINDS = {
@@ -92,7 +94,7 @@ def _require(values: dict[str, float], path: str, keys: tuple[str, ...]) -> None
 
 def _squid(values: dict[str, float]) -> dict[str, Any]:
     _require(values, "squid", ("l_s", "m_t"))
-    squid = _some(values, (*SQUID_KEYS, *READOUT_KEYS, "ramp"))
+    squid = _some(values, (*SQUID_KEYS, *INPUT_KEYS, *READOUT_KEYS, "ramp"))
     if "beta_l" in squid and "i_c" in squid:
         raise InputError("squid.beta_l and squid.i_c say the same thing; keep one")
     if "i_c" in squid:

@@ -7,6 +7,7 @@ from typing import Any
 from mumux_net.circuit import PARAMETERS
 from mumux_net.circuit.junctions.series import read_terms
 from mumux_net.circuit.limits import LIMIT_KEYS
+from mumux_net.circuit.loops.coil import COIL_KEYS
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS
 from mumux_net.design.files.elements import CPW_KEYS, LUMPED_KEYS, READOUT_KEYS, RESONATOR_KEYS, SQUID_KEYS
 from mumux_net.design.files.sampled_file import read_name, read_ports
@@ -21,9 +22,12 @@ CHANNEL_KEYS = (
     *CPW_KEYS,
     *LUMPED_KEYS,
     *SQUID_KEYS,
+    *COIL_KEYS.values(),
     *READOUT_KEYS,
 )
 RAMP_KEYS = (*RAMP_PARAMETERS, "line")
+# The keys of these tables have other names where all stand side by side, as in a channel of a chip.
+OWN_NAMES = {"lumped": {"l": "lumped_l", "c": "lumped_c"}, "input": COIL_KEYS}
 _READERS = {"touchstone": read_name, "ports": read_ports, "current_phase": read_terms}
 _KEYS = {
     "": ("format", "name", "feedline", "resonator", "squid", "readout", "ramp", "limits", "channel", "table"),
@@ -31,7 +35,8 @@ _KEYS = {
     "resonator": (*RESONATOR_KEYS, "cpw", "lumped"),
     "resonator.lumped": ("l", "c"),
     "resonator.cpw": CPW_KEYS,
-    "squid": SQUID_KEYS,
+    "squid": (*SQUID_KEYS, "input"),
+    "squid.input": tuple(COIL_KEYS),
     "readout": READOUT_KEYS,
     "ramp": RAMP_KEYS,
     "limits": LIMIT_KEYS,
@@ -62,9 +67,9 @@ def read_value(key: str, value: object, label: str) -> Any:
 
 def values_at(parent: dict[str, Any], path: str) -> dict[str, Any]:
     """Without the table's own tables."""
-    prefix = "lumped_" if path == "resonator.lumped" else ""
+    names = OWN_NAMES.get(path.rpartition(".")[2], {})
     return {
-        prefix + key: read_value(prefix + key, value, f"{path}.{key}")
+        names.get(key, key): read_value(names.get(key, key), value, f"{path}.{key}")
         for key, value in table_at(parent, path).items()
         if f"{path}.{key}" not in _KEYS
     }

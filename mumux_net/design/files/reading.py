@@ -113,8 +113,10 @@ def _design(document: dict[str, Any], path: Path) -> Channel | Chip:
     shared = {"z_feed": feedline.pop("z0")} if "z0" in feedline else {}
     for table in ("resonator", "squid", "readout"):
         shared |= keys.values_at(document, table)
-    for table in ("resonator.cpw", "resonator.lumped"):
-        shared |= keys.values_at(document.get("resonator", {}), table)
+    for table in ("resonator.cpw", "resonator.lumped", "squid.input"):
+        shared |= keys.values_at(document.get(table.partition(".")[0], {}), table)
+    if document.get("squid", {}).get("input") == {}:
+        raise InputError("squid.input.l is missing")
     shared["ramp"] = read_ramp(keys.table_at(document, "ramp"), path.parent)
     name, limits = keys.name_in(document, path.stem), Limits(**keys.table_at(document, "limits"))
     if "channel" in document or "table" in document:

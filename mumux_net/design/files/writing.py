@@ -37,6 +37,7 @@ _TABLES = {
     "resonator.lumped": elements.LUMPED_KEYS,
     "resonator.cpw": elements.CPW_KEYS,
     "squid": elements.SQUID_KEYS,
+    "squid.input": elements.INPUT_KEYS,
     "readout": elements.READOUT_KEYS,
 }
 _NUMBERS = PARAMETERS | RAMP_PARAMETERS
@@ -54,7 +55,7 @@ _MEANINGS = {
     "q_line": "internal Q of the line",
     "touchstone": "three-port, from this file's folder",
     "ports": "feedline in, feedline out, l_t",
-    "l": "inductor in series with l_t",
+    "lumped_l": "inductor in series with l_t",
     "current_phase": "factors of sin d, sin 2d, ...",
     "width": "of the centre strip",
     "gap": "from the strip to each ground",
@@ -69,6 +70,12 @@ _MEANINGS = {
     "m_mod": "mutual inductance to the modulation line",
     "flux_offset": "in Phi0",
     "m_in": "mutual inductance to the detector's coil",
+    "input_l": "the detector's coil",
+    "input_c": "across the coil",
+    "m_load": "the coil's stray mutual inductance to l_t",
+    "r_filter": "across the coil",
+    "l_series": "from the coil to the detector",
+    "r_series": "the detector and its shunt; 0 is a superconducting loop",
     "power": "at the chip",
     "freq": "of the tone",
     "temperature": "the amplifier chain's noise",
@@ -124,9 +131,9 @@ def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path 
     for name, table in tables.items():
         if table:
             parent, _, last = name.rpartition(".")
-            rows = {key.removeprefix("lumped_"): value for key, value in _typed(table).items()}
+            rows = {key.removeprefix(f"{last}_"): value for key, value in _typed(table).items()}
             home = document.setdefault(parent, tomlkit.table()) if parent else document
-            home.add(last, _filled(tomlkit.table(), "", rows, comments))
+            home.add(last, _filled(tomlkit.table(), "", rows, last if comments else ""))
     if limits := _changed_limits(chip.limits):
         document.add("limits", limits)
     listed = tomlkit.aot()
@@ -138,14 +145,15 @@ def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path 
     return tomlkit.dumps(document.add("channel", listed) if listed else document)
 
 
-def _filled(table: Any, remark: str, values: dict[str, Any], explained: bool = False) -> Any:
+def _filled(table: Any, remark: str, values: dict[str, Any], explained: str = "") -> Any:
+    """`explained` is the name of the table, if its keys are to get comments."""
     if remark:
         table.add(tomlkit.comment(remark))
     for key, value in values.items():
         # A byte of a file name that is not text cannot be written.
         item = tomlkit.item(re.sub("[\ud800-\udfff]", "\ufffd", value) if isinstance(value, str) else value)
-        if explained and key in _MEANINGS:
-            item.comment(_MEANINGS[key]).trivia.comment_ws = " ".rjust(30 - len(key + item.as_string()))
+        if meaning := explained and _MEANINGS.get(f"{explained}_{key}", _MEANINGS.get(key)):
+            item.comment(meaning).trivia.comment_ws = " ".rjust(30 - len(key + item.as_string()))
         table.add(key, item)
     return table
 
@@ -166,7 +174,9 @@ def _values(member: Member, folder: Path | None) -> dict[str, Any]:
         values = {"touchstone": moved or samples.written, "ports": samples.ports}
     for key in ("c_c", "l_t", "q_line", *elements.SQUID_KEYS):
         values[key] = (key != "i_c" and getattr(member, key, None)) or None
-    values |= {key: getattr(member, key, None) for key in elements.READOUT_KEYS}
+    values |= {key: getattr(member, key, None) for key in (*elements.INPUT_KEYS, *elements.READOUT_KEYS)}
+    if values["r_series"] == math.inf:  # the branch is open
+        values["l_series"] = None
     return {key: x for key, x in values.items() if x not in (None, math.inf, SINE.terms) and x == x}
 
 
@@ -177,7 +187,12 @@ def _shared(members: Sequence[Member], values: list[dict[str, float]]) -> dict[s
     return {
         key: value
         for (key, value), count in tally.items()
-        if count == (squids if key in (*elements.SQUID_KEYS, "power", "temperature") else len(members))
+        if count
+        == (
+            squids
+            if key in (*elements.SQUID_KEYS, *elements.INPUT_KEYS, "power", "temperature")
+            else len(members)
+        )
     }
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +15,17 @@ from mumux_net.engines.envelope.tracker import Tracker
 from mumux_net.engines.states import MISSING, Status
 
 PERIOD_POINTS = 120
+
+
+class EnvelopeKernel(NamedTuple):
+    """It has a state of its own. Each call of `advance` goes on along the schedule, and says whether it could.
+
+    `slow` is a view of the part of that state that may outlast the resonator, and decays at the `rates` (1/s).
+    """
+
+    advance: Callable[[FluxSchedule], bool]
+    slow: Complexes = np.empty(0, complex)
+    rates: Floats = np.empty(0)
 
 
 class EnvelopeEquations(Protocol):
@@ -30,8 +41,7 @@ class EnvelopeEquations(Protocol):
     def reach(self) -> float:
         """The most flux (Φ0) that one of its steps may cover."""
 
-    def at_rest(self, detail: int) -> Callable[[FluxSchedule], bool]:
-        """A kernel with a state of its own. Each call goes on along the schedule, and says whether it could."""
+    def at_rest(self, detail: int) -> EnvelopeKernel: ...
 
 
 class EnvelopeIntegrator:
@@ -43,7 +53,8 @@ class EnvelopeIntegrator:
         low, high = small_signal.tuning_range(channel)
         half_width, ramp = small_signal.mode(channel).bandwidth / 2, run.ramp
         self.period, self.memory = ramp.period, 1 / (2 * math.pi * half_width)
-        self._go, self._alive = envelope.at_rest(detail), True
+        self._kernel, self._alive = envelope.at_rest(detail), True
+        self._still_to_come = np.zeros_like(self._kernel.slow)
         self._held = np.zeros(1), np.array([run.start_flux - run.flux])
         self._schedule = FluxSchedule(
             *ramp.waveform,
@@ -84,18 +95,25 @@ class EnvelopeIntegrator:
         while self._alive and now["sample"] < samples.size:
             stop_if_cancelled()
             cycle = now["cycle"]
-            self._alive = self._go(schedule) and steps < allowed
+            self._alive = self._kernel.advance(schedule) and steps < allowed
             steps = steps + STEPS_AT_ONCE if now["cycle"] == cycle else 0
         return samples
 
     def run_periods(self, count: int) -> tuple[tuple[Complexes, Complexes], np.ndarray]:
-        """With the signal held. Gives the state before and after the last of them, and its samples."""
+        """With the signal held. Gives the state before and after the last of them, and its samples.
+
+        A slow mode would take far more periods than the resonator, so it first goes to where the last call saw it tend.
+        """
+        _, slow, rates = self._kernel
+        slow[:] = slow + self._still_to_come
         last = self._now["cycle"] + count - (self._now["time"] == 0)
-        before = self._state_at(last)
+        before, slow_before = self._state_at(last), slow.copy()
         samples = self.advance(
             np.full(PERIOD_POINTS, last), np.arange(PERIOD_POINTS) * self.period / PERIOD_POINTS
         )
-        return (before, self._state_at(last + 1)), samples
+        after, lasting = self._state_at(last + 1), rates * self.memory < 1
+        self._still_to_come[lasting] = (slow - slow_before)[lasting] / np.expm1(rates[lasting] * self.period)
+        return (before, after), samples
 
     def glide(self, detunings: Floats) -> None:
         """Hold the tone at each of these offsets (Hz) for twice the resonator's memory."""

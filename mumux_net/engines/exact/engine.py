@@ -11,6 +11,15 @@ class Exact(SingleModeEngine):
     model = ExactModel
     ramp_tolerances = RAMP_TOLERANCES
 
+    @property
+    def caution(self) -> str | None:
+        if not self.channel.loop.poles()[0].size:
+            return None
+        return (
+            "exact has the input coil at DC and at the tone. It leaves out what the input circuit does at the harmonics, "
+            "and its memory under a ramp; hb has both"
+        )
+
     def ramp(self, run: Run, runner: Runner) -> RampResponse:
         from mumux_net.engines.envelope.refinement import follow
         from mumux_net.engines.exact.envelope import SingleMode  # Numba is slow to import

@@ -5,19 +5,18 @@ the frequency is (1/2πi) d/dt of the envelope. `Mode` has the equation that fol
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
 from scipy import ndimage
 
-from mumux_net.circuit import Channel, Junction, incident_voltage, small_signal
+from mumux_net.circuit import Channel, incident_voltage, small_signal
 from mumux_net.circuit.ramps.run import Run
-from mumux_net.engines.envelope.schedule import FluxSchedule
+from mumux_net.engines.envelope.integrator import EnvelopeKernel
 from mumux_net.engines.exact.kernel import Mode, Screening, advance
 from mumux_net.engines.exact.model import ExactModel
-from mumux_net.engines.screening import screening
+from mumux_net.engines.screening import IdealSquid, ideal_squid
 from mumux_net.engines.states import Status
 
 _MARGIN = 10  # rows of the table beyond any amplitude, in which the error of its edge dies away
@@ -31,12 +30,12 @@ class SingleMode:
     too_little_detail = Status.STEP_NOT_CONVERGED
     reach = 0.15
 
-    def at_rest(self, detail: int) -> Callable[[FluxSchedule], bool]:
+    def at_rest(self, detail: int) -> EnvelopeKernel:
         mode = self._mode()
         # No amplitude grows beyond this. Rounding it up lets other tones share the table.
         highest = 2 ** (math.ceil(2 * math.log2(1.1 * mode.peak)) / 2)
-        table = _table(self.channel.junction, self.channel.beta_l, max(highest, 0.01), detail)
-        return partial(advance, mode, table, np.zeros(1, complex))
+        table = _table(ideal_squid(self.channel, abs(self.run.ramp.speed)), max(highest, 0.01), detail)
+        return EnvelopeKernel(partial(advance, mode, table, np.zeros(1, complex)))
 
     def _mode(self) -> Mode:
         channel, tone, rest = self.channel, self.run.frequency, small_signal.mode(self.channel)
@@ -46,6 +45,7 @@ class SingleMode:
         reach = apart if abs(apart) > rest.bandwidth else rest.bandwidth
         places = np.array([0.0, 0.5, 1.0])
         at, through = tone + reach * places, channel.resonator.through
+        # The drive is linear in the χ of the screened loop, which is 0 and 1 where that of the bare loop is.
         bare, screened = (model.drive(at, np.full(3, each)) for each in (0.0, 1.0))
         roots = np.roots(np.polyfit(places, bare / bare[0], 2))
         pole = reach * roots[np.argmin(np.abs(roots - apart / reach))]
@@ -56,6 +56,9 @@ class SingleMode:
         residue = per_drive[0] * np.polyval(np.polyfit(places, passed * bare, 2), pole / reach)
         background = passed[0] + residue / pole
         emission = (passed[0] - background) * bare[0] / voltage
+        peak = float(abs(voltage * per_drive[0] / pole.imag))
+        if channel.input_l:  # the coil's loss is less at some flux than at rest
+            peak = max(peak, voltage / float(model.least_drive(np.array([rest.frequency]))[0]))
         return Mode(
             source=complex(voltage * per_drive[0]),
             detuning=complex(-pole),
@@ -67,12 +70,15 @@ class SingleMode:
             screened_emission=complex(
                 (model.s21(at, np.ones(3))[0] - background) * screened[0] / voltage - emission
             ),
-            peak=float(abs(voltage * per_drive[0] / pole.imag)),
+            peak=peak,
+            load_flux=complex(model.squid.load_flux(tone, 0.0)),
+            screened_load_flux=complex(model.squid.load_flux(tone, 1.0) - model.squid.load_flux(tone, 0.0)),
         )
 
 
 @lru_cache(maxsize=16)
-def _table(junction: Junction, beta_l: float, highest: float, detail: int) -> Screening:
+def _table(squid: IdealSquid, highest: float, detail: int) -> Screening:
+    junction, beta_l = squid.junction, max(squid.beta_slow, squid.beta_rf)
     bend = junction.singularity(beta_l).imag
     columns = math.ceil(np.pi / min(0.25 * bend, 0.3 / len(junction.terms))) * 2**detail
     spacing = np.pi / columns
@@ -84,6 +90,6 @@ def _table(junction: Junction, beta_l: float, highest: float, detail: int) -> Sc
     rows = []
     for half in spacing * np.arange(math.ceil(widest / spacing) + _MARGIN):
         low, high = (junction.applied_phase(middle + side * half, beta_l) for side in (-1, 1))
-        rows.append(screening(beta_l, (high + low) / 2, (high - low) / 2, junction))
+        rows.append(squid.rf_screening((high + low) / 2, (high - low) / 2))
     spline = np.pad(ndimage.spline_filter(np.array(rows), mode="mirror"), (1, 2), "reflect")
     return Screening(np.stack([total, per_step], axis=1), spline, 1 / spacing)

@@ -30,7 +30,8 @@ _SHARE = 0.1  # of the tolerance, since the errors of several steps add up
 class Mode(NamedTuple):
     """dB/dt = 2πi (source − (detuning + χ pull) A), and S21 = through + (emission + χ screened_emission) A.
 
-    A is the rf flux in radians, and at most `peak`. The state is B = (1 + χ inertia) A, which a jump of χ leaves alone.
+    A is the loop's rf flux in radians, and at most `peak`. The state is B = (1 + χ inertia) A, which a jump of χ
+    leaves alone.
     """
 
     source: complex
@@ -42,6 +43,8 @@ class Mode(NamedTuple):
     emission: complex
     screened_emission: complex
     peak: float
+    load_flux: complex  # M_T I_T is (load_flux + χ screened_load_flux) A
+    screened_load_flux: complex
 
 
 class Screening(NamedTuple):
@@ -98,9 +101,9 @@ def _size(z: complex) -> float:
 
 @inlined
 def _amplitude(mode: Mode, state: complex, screening: float) -> complex:
-    """The inertia is about the pull over f, so two terms of the series for 1/(1 + x) are enough."""
-    x = complex(screening * mode.inertia.real, screening * mode.inertia.imag)
-    return state * (1 - x * (1 - x))
+    real, imag = 1 + screening * mode.inertia.real, screening * mode.inertia.imag
+    scale = 1 / (real * real + imag * imag)
+    return state * complex(scale * real, -scale * imag)
 
 
 @inlined
@@ -125,7 +128,9 @@ def _s21(mode: Mode, schedule: FluxSchedule, state: complex, screening: float) -
 @inlined
 def _sample(mode: Mode, table: Screening, schedule: FluxSchedule, state: complex, nearby: float) -> None:
     screening = _screening_of(mode, table, state, flux_at(schedule, sample_time(schedule)), nearby)
-    phi_rf = _size(_amplitude(mode, state, screening)) / (2 * np.pi)
+    phi_rf = _size(
+        _amplitude(mode, state, screening) * (mode.load_flux + screening * mode.screened_load_flux)
+    ) / (2 * np.pi)
     take_sample(schedule, _s21(mode, schedule, state, screening), phi_rf)
 
 

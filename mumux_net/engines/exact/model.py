@@ -9,7 +9,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel
 from mumux_net.circuit.loops.loop import Loop
-from mumux_net.engines.screening import screening
+from mumux_net.engines.screening import IdealSquid, ideal_squid
 from mumux_net.text.units import PHI0
 
 
@@ -18,21 +18,25 @@ class ExactModel:
     channel: Channel
     flux: float
 
+    @cached_property
+    def squid(self) -> IdealSquid:
+        return ideal_squid(self.channel)
+
     def screening(self, amplitude: Floats) -> Floats:
-        return screening(self.channel.beta_l, 2 * np.pi * self.flux, amplitude, self.channel.junction)
+        return self.squid.screening(2 * np.pi * self.flux, amplitude)
 
     def s21(self, frequency: Floats, screening: Floats) -> Complexes:
         return self.channel.resonator.transmission(frequency, self._loop.load(frequency, screening))
 
     def drive(self, frequency: Floats, screening: Floats) -> Complexes:
         per_volt, per_ampere = self.channel.resonator.incident(frequency)
-        return self._current * (
-            2j * np.pi * frequency * self._loop.load(frequency, screening) * per_volt + per_ampere
-        )
+        load = 2j * np.pi * frequency * self._loop.load(frequency, screening)
+        return self._current * self.squid.load_flux(frequency, screening) * (load * per_volt + per_ampere)
 
     def least_drive(self, frequency: Floats) -> Floats:
         per_volt, per_ampere = self.channel.resonator.incident(frequency)
-        return self._current * np.abs(per_volt) * (per_ampere / per_volt).real
+        current = self._current * self.squid.least_load_flux(frequency)
+        return current * np.abs(per_volt) * (per_ampere / per_volt).real
 
     @cached_property
     def _loop(self) -> Loop:

@@ -29,14 +29,17 @@ class Drive(NamedTuple):
     terms: Floats  # of the junction
     least_slope: float
     z_feed: float
-    beta_l: float
+    beta_dc: float
+    beta_per_henry: float
     i_c: float
+    josephson_inductance: float  # Φ0/(2π I_c), and so 1/`beta_per_henry`
     single_mode: bool
     time_step: float
-    loop_beta: float  # β_L less the part of the loop that a current in L_T cancels at high harmonics
+    loop_beta: float  # β_L less the part of the loop that L_T and a coil cancel at high harmonics
     tail_beta: float  # the b of w = δ + b i: `loop_beta`, or zero where C_JJ shorts the high harmonics
     applied_phase: float
     static_point: float  # w with no tone
+    static_current: float
     static_slope: float
     voltage: float
     # A point's last entry is `size` × ((f − centre)/span + i V/voltage). The resonance is then a circle of
@@ -56,24 +59,28 @@ def drive_of(
     bare, (low, high) = small_signal.mode(channel), small_signal.tuning_range(channel)
     voltage, junction = incident_voltage(channel, power), channel.junction
     peak = 2 * math.pi * bare.phi_rf_per_volt * voltage
-    series = math.inf if single_mode else channel.l_t + channel.resonator.end_inductance
-    loop_beta = channel.beta_l * (1 - channel.m_t**2 / (channel.l_s * series))
+    loop = channel.loop.lossless_at(3 * bare.frequency)  # as the harmonics find it
+    series = math.inf if single_mode else loop.l_t + channel.resonator.end_inductance
+    loop_beta = float(channel.beta_l * (loop.l_s / channel.l_s) * (1 - loop.m_t**2 / (loop.l_s * series)))
     applied_phase, tail_beta = 2 * math.pi * (flux - round(flux)), 0.0 if channel.c_jj else loop_beta
-    static_phase = junction.total_phase(applied_phase, channel.beta_l)
+    static_phase = junction.total_phase(applied_phase, channel.beta_dc)
     return Drive(
         resonator=_table(channel.resonator),
         loop=channel.loop.table(),
         terms=np.array(junction.terms),
         least_slope=junction.slope_range[0],
         z_feed=channel.z_feed,
-        beta_l=channel.beta_l,
+        beta_dc=channel.beta_dc,
+        beta_per_henry=channel.beta_l / channel.l_s,
         i_c=channel.i_c,
+        josephson_inductance=channel.l_s / channel.beta_l,
         single_mode=bool(single_mode),
         time_step=float(time_step or 0),
         loop_beta=loop_beta,
         tail_beta=tail_beta,
         applied_phase=float(applied_phase),
         static_point=float(junction.applied_phase(static_phase, tail_beta)),
+        static_current=float(junction.current(static_phase)),
         static_slope=float(junction.slope(static_phase)),
         voltage=voltage,
         centre=bare.frequency,

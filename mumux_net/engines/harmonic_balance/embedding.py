@@ -33,6 +33,7 @@ class Embedding(NamedTuple):
 
     omega: float
     shunt: complex  # the current in R_sg and C_JJ for each radian of δ, over I_c
+    coil: complex  # the current that a weber through the input coil drives against itself
     load_per_volt: complex  # I_T for each volt of V_in, with no current in the SQUID
     load_per_ampere: complex  # I_T for each ampere in the SQUID
     place: Place
@@ -82,6 +83,12 @@ def entry(drive: Drive, place: Place, row: int) -> complex:
 
 
 @inlined
+def _cubic(terms: tuple[float, ...], omega: float) -> complex:
+    """At iω."""
+    return complex(terms[0] - omega * omega * terms[2], omega * (terms[1] - omega * omega * terms[3]))
+
+
+@inlined
 def embed(drive: Drive, frequency: float, ratio: float, turn: complex) -> Embedding:
     """`turn` is the `delay_turn` at `ratio` × f."""
     seen, edges = frequency * ratio, drive.resonator.edges
@@ -95,19 +102,25 @@ def embed(drive: Drive, frequency: float, ratio: float, turn: complex) -> Embedd
         and edges[0] <= abs(seen) <= edges[-1]
         and not (drive.single_mode and abs(abs(ratio) - 1) >= 0.499)
     )
+    loop, coil = drive.loop, 0j
+    l_t, m_t, l_s = complex(loop.l_t), complex(loop.m_t), complex(loop.l_s)
+    if loop.m_in:
+        coil = _cubic(loop.numerator, omega) * inverse(_cubic(loop.denominator, omega))
+        l_t -= scaled(loop.m_load * loop.m_load, coil)
+        m_t -= scaled(loop.m_load * loop.m_in, coil)
+        l_s -= scaled(loop.m_in * loop.m_in, coil)
     load_per_volt = load_per_ampere = 0j
     if reached or ratio == 1:
         a = entry(drive, place, A)
-        admittance = inverse(entry(drive, place, B) + complex(0, omega * drive.loop.l_t) * a)
-        load_per_ampere = complex(0, omega * drive.loop.m_t) * a * admittance
+        rate = complex(-omega * a.imag, omega * a.real)
+        admittance = inverse(entry(drive, place, B) + l_t * rate)
+        load_per_ampere = m_t * rate * admittance
         load_per_volt = entry(drive, place, T) * admittance if ratio == 1 else 0j
-    shunt = scaled(
-        omega * (PHI0 / (2 * np.pi * drive.i_c)), complex(-omega * drive.loop.c_jj, drive.loop.conductance)
-    )
-    per_current = drive.beta_l - scaled(drive.beta_l * drive.loop.m_t / drive.loop.l_s, load_per_ampere)
-    per_phase, per_volt = 1 + per_current * shunt, scaled(2 * np.pi * drive.loop.m_t / PHI0, load_per_volt)
+    shunt = scaled(omega * drive.josephson_inductance, complex(-omega * loop.c_jj, loop.conductance))
+    per_current = scaled(drive.beta_per_henry, l_s - m_t * load_per_ampere)
+    per_phase, per_volt = 1 + per_current * shunt, scaled(2 * np.pi / PHI0, m_t * load_per_volt)
     return Embedding(
-        omega, shunt, load_per_volt, load_per_ampere, place, reached, per_phase, per_current, per_volt
+        omega, shunt, coil, load_per_volt, load_per_ampere, place, reached, per_phase, per_current, per_volt
     )
 
 

@@ -30,7 +30,7 @@ class LoopPreconditioner(NamedTuple):
 def factorise(drive: Drive, frequency: float, slope: Floats, rows: Floats) -> LoopPreconditioner:
     """The factors go into four `rows`."""
     count, last = slope.size, slope.size - 1
-    rate, inductance = frequency * count, drive.loop.l_s * drive.loop_beta / drive.beta_l
+    rate, inductance = frequency * count, drive.loop_beta * drive.josephson_inductance
     inertia, damping = inductance * drive.loop.c_jj * rate * rate, inductance * drive.loop.conductance * rate
     later = inertia + min(damping / 2, inertia)  # a central difference only where inertia keeps it smooth
     earlier, numerov = later - damping, 1 / 12 if inertia > 0 else 0.0

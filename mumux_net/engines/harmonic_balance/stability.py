@@ -76,8 +76,8 @@ def _ringing_order(channel: Channel, drive: Drive, frequency: float, slopes: Flo
     compliance = np.abs(np.fft.rfft(1 / (1 + drive.loop_beta * slopes), norm="forward"))
     if pumping.weighted(bounds.ringing, compliance) < _NEGLIGIBLE:
         return 0
-    greatest = (1 + drive.loop_beta * slopes.max()) * drive.beta_l / drive.loop_beta
-    highest = math.sqrt(greatest) * channel.loop.ringing_frequency / frequency
+    inductance = drive.josephson_inductance / (1 / drive.loop_beta + slopes.max())
+    highest = 1 / (2 * math.pi * frequency * math.sqrt(inductance * channel.c_jj))
     return math.ceil(highest + 2 * highest ** (1 / 3) + 2)  # its sidebands end like Airy's function
 
 
@@ -96,6 +96,8 @@ def _first_offsets(channel: Channel, single_mode: bool, frequency: float, order:
     resonances = list(zip(modes.frequency, modes.bandwidth, strict=True))
     if (loop := channel.loop).c_jj:
         resonances.append((loop.ringing_frequency, max(1 / (np.pi * loop.ringing_time), 1e-4 * frequency)))
+    poles = loop.poles()[0] / (2 * np.pi)
+    resonances += [(each.imag, max(-2 * each.real, 1e-4 * frequency)) for each in poles if each.imag > 0]
     narrowest = resonances[0][1] / frequency
     offsets = [np.zeros(1), np.geomspace(narrowest / 8, 0.5, 24), np.linspace(0, 0.5, 11)]
     for centre, width in resonances:

@@ -26,11 +26,15 @@ from mumux_net.text.units import PHI0
 
 
 class Wave(NamedTuple):
-    """Peak phasors of one harmonic. `transmitted` is the wave at port 2, over V_in."""
+    """Peak phasors of one harmonic. `transmitted` is the wave at port 2, over V_in.
+
+    `coil_flux` is what the load and the SQUID put through the input coil.
+    """
 
     load_current: complex
     load_voltage: complex
     transmitted: complex
+    coil_flux: complex
 
 
 @inlined
@@ -44,11 +48,14 @@ def wave(drive: Drive, around: Embedding, voltage: float, phase: complex, curren
     loop_current = scaled(drive.i_c, current + around.shunt * phase)
     load_current = around.load_per_ampere * loop_current + scaled(voltage, around.load_per_volt)
     flux = scaled(drive.loop.l_t, load_current) - scaled(drive.loop.m_t, loop_current)
+    coil_flux = scaled(drive.loop.m_load, load_current) - scaled(drive.loop.m_in, loop_current)
+    if drive.loop.m_in:
+        flux -= scaled(drive.loop.m_load, around.coil * coil_flux)
     load_voltage = complex(0, around.omega) * flux
     port_2 = entry(drive, around.place, E) * load_voltage + entry(drive, around.place, F) * load_current
     if voltage:
         port_2 += scaled(voltage, entry(drive, around.place, D))
-    return Wave(load_current, load_voltage, scaled(1 / drive.voltage, port_2))
+    return Wave(load_current, load_voltage, scaled(1 / drive.voltage, port_2), coil_flux)
 
 
 @inlined
@@ -69,7 +76,8 @@ def fundamental(drive: Drive, point: Complexes, current: Complexes) -> Wave:
 def outputs(drive: Drive, point: Complexes, current: Complexes) -> tuple[Complexes, float]:
     """Each harmonic at port 2 over V_in, and the power imbalance.
 
-    That is what R_sg dissipates less what the resonator gives to L_T, at all harmonics, over the incident power.
+    That is what R_sg and the input circuit dissipate less what the resonator gives to L_T, at all harmonics, over the
+    incident power.
     """
     frequency, order = frequency_of(drive, point), point.size - 2
     first, turn = delay_turn(drive, frequency), 1 + 0j
@@ -79,10 +87,11 @@ def outputs(drive: Drive, point: Complexes, current: Complexes) -> tuple[Complex
         around = embed(drive, frequency, float(k), turn)
         phase = point[k] - scaled(drive.tail_beta, current[k])
         excess += square(phase) * (around.omega * (PHI0 / (2 * np.pi))) ** 2 * drive.loop.conductance
-        if k == 1 or around.reached:
+        if k == 1 or around.reached or drive.loop.m_in:
             each = wave(drive, around, drive.voltage if k == 1 else 0.0, phase, current[k])
+            excess += around.omega * around.coil.imag * square(each.coil_flux)
             excess -= (each.load_voltage * each.load_current.conjugate()).real
-            port_2[k] = each.transmitted
+            port_2[k] = each.transmitted if k == 1 or around.reached else 0j
     return port_2, excess * drive.z_feed / drive.voltage**2
 
 

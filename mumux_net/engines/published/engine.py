@@ -57,16 +57,24 @@ class PublishedModel:
 class Published(SingleModeEngine):
     model = PublishedModel
 
+    def _at(self, flux: float, power: float) -> tuple[PublishedModel, float]:
+        channel = self.channel.replace(input_l=None) if self.channel.input_l else self.channel
+        return PublishedModel(channel, flux), incident_voltage(channel, power)
+
     @property
     def refusal(self) -> str | None:
         if not isinstance(self.channel.resonator, QuarterWave):
             return f"the published model is for a quarter-wave line, and this resonator is {self.channel.resonator.kind}"
         if self.channel.junction != SINE:
             return "the published model is for a junction with I = I_c sin δ, and this one has another current_phase"
+        if self.channel.beta_l >= 1:
+            return "the published model has no input coil, and without it this SQUID is hysteretic"
         return None
 
     @property
     def caution(self) -> str | None:
+        if self.channel.input_l:
+            return "the published model has no input coil, so this is the channel without it; exact and hb have it"
         if self.channel.beta_l <= paper.VALID_BETA_L * (1 + 1e-12):
             return None
         return (

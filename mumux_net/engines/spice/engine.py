@@ -16,6 +16,9 @@ from mumux_net.engines.spice.solving import as_states, first_plan
 from mumux_net.engines.spice.stepping import DEFAULT_TOLERANCE
 from mumux_net.engines.spice.tones.refining import products
 from mumux_net.engines.states import RampResponse, Resonance, States
+from mumux_net.text.units import format_quantity
+
+_LONGEST_MEMORY = 1e5  # cycles
 
 
 class Spice(Engine):
@@ -24,6 +27,16 @@ class Spice(Engine):
     tolerances = DEFAULT_TOLERANCE, 1e-5
     most_points = 10_000
     ramp_tolerances = refining.TOLERANCES
+
+    @property
+    def refusal(self) -> str | None:
+        if self.channel.input_l is None:
+            return None
+        tone = small_signal.mode(self.channel).frequency
+        memory = self.channel.loop.forgetting_in(1 / tone).memory
+        if memory * tone < _LONGEST_MEMORY:
+            return None
+        return f"the input coil with r_filter takes {format_quantity(memory, 's')} to settle, too long for a transient"
 
     @property
     def circuit(self) -> Channel:

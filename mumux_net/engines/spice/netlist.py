@@ -21,10 +21,11 @@ def warp_factor(plan: Plan) -> float:
     return math.tan(half_angle) / half_angle
 
 
-def elements(plan: Plan, kickable: bool = False, biased: bool = True) -> str:
+def elements(plan: Plan, kickable: bool = False, biased: bool = True, steady: bool = True) -> str:
     """The junction's subcircuit and the circuit's elements, with no title and no analysis.
 
-    Unless it is `biased` with the plan's flux, the caller adds the source of flux.
+    Unless it is `biased` with the plan's flux, the caller adds the source of flux. Under one tone and a constant flux it
+    is `steady`, and the input circuit may be made to settle sooner.
     """
     from PySpice.Spice.Netlist import Circuit  # slow to import, and only needed here
 
@@ -49,7 +50,7 @@ def elements(plan: Plan, kickable: bool = False, biased: bool = True) -> str:
         circuit.B("higher", "loop", ground, i="+".join(terms))
 
     lines = [each for each in str(circuit).splitlines() if not each.startswith(".title")]
-    lines += channel.loop.spice_lines(warp)
+    lines += channel.loop.spice_lines(warp, plan.settling if steady and biased else math.inf)
     lines += channel.resonator.scaled(1 / warp).spice_lines(entry, PORT_2, "load")
     return (CIRCUITS / "josephson.lib").read_text(encoding="ascii") + "\n" + "\n".join(lines) + "\n"
 

@@ -10,7 +10,7 @@ import numpy as np
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, coverage, incident_voltage, small_signal, stimulus
 from mumux_net.engines import pumping
-from mumux_net.engines.screening import screening
+from mumux_net.engines.screening import ideal_squid
 from mumux_net.errors import ConvergenceError
 
 COARSEST_STEPS_PER_CYCLE = 32
@@ -55,6 +55,23 @@ class Plan:
         return 1 / (math.pi * small_signal.mode(self.channel, self.flux).bandwidth)
 
     @property
+    def settling(self) -> float:
+        """What the input circuit's memory is cut to in a steady state: short for the resonator, and long for the tone."""
+        return max(self.ring_time / 20, 32 / self.frequency)
+
+    @property
+    def slowest_time(self) -> float:
+        """Of a steady state: the ring time, or a memory of the input circuit that could not be cut."""
+        return max(self.ring_time, self.channel.loop.forgetting_in(self.settling).memory)
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether the input circuit would still move after a kick, when the resonator is read."""
+        return self.channel.loop.forgetting_in(self.settling).memory > max(
+            self.ring_time / 8, 2 * self.settling
+        )
+
+    @property
     def rings(self) -> bool:
         """Whether the tone's harmonics may reach the ringing of C_JJ, which no envelope describes."""
         return stimulus.phi_rf_at(self.channel, self.power) > pumping.quiet(self.channel).ringing
@@ -90,6 +107,16 @@ def transient_circuit(channel: Channel) -> Channel:
     return circuit
 
 
+def input_wait(channel: Channel, left: float) -> float:
+    """Until what the input circuit remembers of its start from rest is this small in S21."""
+    (poles, residues), (low, high) = channel.loop.poles(), small_signal.tuning_range(channel)
+    per_henry = 2 * (high - low) / small_signal.mode(channel).bandwidth * channel.beta_l / channel.l_s
+    effects = per_henry * np.abs(residues / poles) / (1 - channel.beta_eff)
+    return float(
+        np.max(np.log1p(effects / left) / -poles.real, initial=0.0, where=np.abs(poles.imag) < -poles.real)
+    )
+
+
 def coarsest_steps_per_delay(channel: Channel, frequency: float) -> int:
     return max(math.ceil(COARSEST_STEPS_PER_CYCLE * frequency * _stepped_delay(channel, frequency)), 3)
 
@@ -97,8 +124,11 @@ def coarsest_steps_per_delay(channel: Channel, frequency: float) -> int:
 def backbone(channel: Channel, flux: float, amplitude: Floats) -> Floats:
     """Roughly where the resonance is at each φ_rf, from the ideal SQUID's screening."""
     bare = small_signal.mode(channel)
-    top, most = small_signal.tuning_range(channel)[1], channel.beta_l * channel.junction.slope_range[1]
-    chi = screening(channel.beta_l, 2 * np.pi * flux, amplitude, channel.junction)
+    top, squid = small_signal.tuning_range(channel)[1], ideal_squid(channel)
+    most, chi = (
+        squid.beta_rf * channel.junction.slope_range[1],
+        squid.rf_screening(2 * np.pi * flux, amplitude),
+    )
     return bare.frequency + (top - bare.frequency) * (1 + 1 / most) * chi
 
 

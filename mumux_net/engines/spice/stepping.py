@@ -167,13 +167,13 @@ def _ringing(plan: Plan, phi_rf: float) -> float:
     if not channel.c_jj or not phi_rf:
         return 1.0
     omega = 2 * math.pi * plan.frequency
-    centre = 1 / (omega * math.sqrt(channel.l_s * channel.c_jj))
-    half_width = max(1 / (2 * omega * channel.r_sg * channel.c_jj), 0.05)
+    centre = channel.loop.ringing_frequency / plan.frequency
+    half_width = max(1 / (omega * channel.loop.ringing_time), 0.05)
     half_angle = omega * plan.time_step / 2
     shift = min(centre - math.atan(centre * half_angle) / half_angle, 1.0)
     # The harmonics of eq. 7 fall off at the distance of its singularity from the real axis.
     depth = abs(
-        channel.junction.applied_phase(channel.junction.singularity(channel.beta_l), channel.beta_l).imag
+        channel.junction.applied_phase(channel.junction.singularity(channel.beta_dc), channel.beta_dc).imag
     )
     reach = math.exp(-centre * math.asinh(depth / (2 * math.pi * phi_rf)))
     return 1 + min(50 * reach, 1.0) * shift / half_width

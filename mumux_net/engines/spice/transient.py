@@ -61,14 +61,14 @@ def settle(
 
     `guess` is an S21 to start from, which changes only the time taken. A `cold` run is never kicked.
     """
-    unit = max(plan.ring_time, WINDOW_CYCLES / plan.frequency)
+    unit = max(plan.slowest_time, WINDOW_CYCLES / plan.frequency)
     longest = plan.lead_time + LONGEST_RING_TIMES * unit
     try:
         with bench(plan, longest + 10 * unit, cancel) as running:
             if plan.lead_in:
                 running.read_after(plan.lead_time)
             # Where the loop rings, states can lie closer than a kick is precise, and oscillation grows slowly.
-            patient = cold or bool(plan.lead_in and plan.rings)
+            patient = cold or bool(plan.lead_in and plan.rings) or plan.has_memory
             found = (
                 None if patient else _by_shooting(running, guess and guess / plan.through, tolerance, longest)
             )
@@ -105,7 +105,7 @@ def _by_shooting(
 
 def _by_waiting(running: Bench, tolerance: float, longest: float) -> tuple[complex, float]:
     """It goes on while an oscillation grows, and ends once one has lasted for four ring times."""
-    ring_time, history, wobbles = running.plan.ring_time, [], []
+    ring_time, history, wobbles = running.plan.slowest_time, [], []
     stride = max(ring_time / _READINGS_PER_RING_TIME, running.window)
     while True:
         history.append(running.read_after(stride))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -11,8 +10,8 @@ import numpy as np
 from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines import pumping
+from mumux_net.engines.envelope.integrator import EnvelopeKernel
 from mumux_net.engines.envelope.refinement import follow
-from mumux_net.engines.envelope.schedule import FluxSchedule
 from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
 from mumux_net.engines.harmonic_balance.ramp.junction_step import junction_workspace
 from mumux_net.engines.harmonic_balance.ramp.modes import fit_modes
@@ -65,22 +64,19 @@ class WholeCircuit:
             min(high - low + abs(self.run.ramp.speed), room, self.run.frequency / 50), 1e-3 * (high - low)
         )
 
-    def at_rest(self, detail: int) -> Callable[[FluxSchedule], bool]:
+    def at_rest(self, detail: int) -> EnvelopeKernel:
         order = self._lowest_order * 2**detail
-        modes, _ = fit_modes(self._drive, self.run.frequency, order, self._width)
-        return partial(
-            advance,
-            self._drive,
-            modes,
-            at_rest(self._drive, order),
-            junction_workspace(modes.shunts),
-            roots(),
+        modes, _ = fit_modes(self._drive, self.channel.loop, self.run.frequency, order, self._width)
+        past, slow = at_rest(self._drive, modes), modes.poles[order:]
+        step = partial(advance, self._drive, modes, past, junction_workspace(modes.shunts), roots())
+        return EnvelopeKernel(
+            step, past.amplitudes[order:], np.where(slow.real, np.inf, 2 * np.pi * slow.imag)
         )
 
     @property
     def model_error(self) -> float:
         """In S21, from taking one pole near each harmonic."""
-        return fit_modes(self._drive, self.run.frequency, 16, self._width)[1]
+        return fit_modes(self._drive, self.channel.loop, self.run.frequency, 16, self._width)[1]
 
     @property
     def junction_lags(self) -> bool:

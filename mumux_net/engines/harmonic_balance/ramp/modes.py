@@ -3,6 +3,8 @@
 At ν from harmonic k, let j be the SQUID's current over I_c. The mode nearest that harmonic has the amplitude
 y = (j + `source`)/(ν − `poles`_k), and the flux that the loop loses to j is `constants`_k j + `residues`_k y, less
 `direct`. Only the fundamental has a `source` and a `direct` flux. All of it is exact at ν = 0, and so in a steady state.
+
+Harmonic 0 has the slow modes of the input circuit, in closed form. They follow the others in `poles` and `residues`.
 """
 
 from typing import NamedTuple
@@ -10,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
+from mumux_net.circuit.loops.loop import Loop
 from mumux_net.engines.compiled.compiling import compiled
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import delay_turn, embed
@@ -36,11 +39,15 @@ class HarmonicModes(NamedTuple):
     through_slope: complex
     per_current: complex
     per_mode: complex
+    unloaded: complex  # the fundamental's flux for each j, with no current in the load
+    per_flux: float  # M_T |I_T| for the flux that it puts through the loop
 
 
 def responses(drive: Drive, frequency: float, order: int, offsets: Floats) -> Complexes:
-    """By harmonic and offset: the shunt, the loop's flux for each j and from the tone, S21 likewise, and `reached`."""
-    _fill_responses(drive, frequency, offsets, result := np.empty((6, order, offsets.size), complex))
+    """By harmonic and offset: the shunt, the loop's flux for each j and from the tone, S21 likewise, `reached`, and
+    the loop's flux for each j with no current in the load.
+    """
+    _fill_responses(drive, frequency, offsets, result := np.empty((7, order, offsets.size), complex))
     return result
 
 
@@ -55,13 +62,23 @@ def _fill_responses(drive: Drive, frequency: float, offsets: Floats, result: Com
             result[3, k, i] = wave(drive, around, 0.0, 0j, 1 + 0j).transmitted
             result[4, k, i] = wave(drive, around, drive.voltage, 0j, 0j).transmitted
             result[5, k, i] = around.reached
+            result[6, k, i] = drive.beta_per_henry * (drive.loop.l_s - drive.loop.m_in**2 * around.coil)
+
+
+def _slow_modes(drive: Drive, circuit: Loop, frequency: float) -> tuple[Complexes, Complexes]:
+    """Their poles and residues. Those that are nearly as quick as the tone follow at once."""
+    poles, residues = (each / (2j * np.pi) for each in circuit.poles())
+    slow = np.abs(poles) < _FAR * frequency
+    return poles[slow], drive.beta_per_henry * residues[slow]
 
 
 @np.errstate(all="ignore")
-def fit_modes(drive: Drive, frequency: float, order: int, width: float) -> tuple[HarmonicModes, float]:
+def fit_modes(
+    drive: Drive, circuit: Loop, frequency: float, order: int, width: float
+) -> tuple[HarmonicModes, float]:
     """For an envelope that lies within `width` (Hz). Also gives the error in S21 that one pole may leave."""
     offsets = width * _OFFSETS
-    shunts, loop, driven, emitted, passed, reached = responses(drive, frequency, order, offsets)
+    shunts, loop, driven, emitted, passed, reached, unloaded = responses(drive, frequency, order, offsets)
     below, above = loop[:, 1] - loop[:, 0], loop[:, 2] - loop[:, 0]
     poles = width * (above - below) / (above + below)
     lags = above * (width - poles) / (width * poles)  # the residue over the pole squared
@@ -82,24 +99,28 @@ def fit_modes(drive: Drive, frequency: float, order: int, width: float) -> tuple
     (direct, per_volt), (per_current, per_mode) = split(driven[1]), split(emitted[1])
     source = -per_volt / residues[1]
     through = passed[1] - per_mode * source * shape
+    slow_poles, slow_residues = _slow_modes(drive, circuit, frequency)
+    constants[0] += np.sum(slow_residues / slow_poles).real
     modes = HarmonicModes(
         frequency=float(frequency),
         shunts=shunts[:, 0].copy(),
         constants=constants,
-        residues=residues,
-        poles=poles,
+        residues=np.r_[residues, slow_residues],
+        poles=np.r_[poles, slow_poles],
         source=complex(source),
         direct=direct,
         through=complex(through[0]),
         through_slope=complex((through[2] - through[1]) / (2 * width)),
         per_current=per_current,
         per_mode=per_mode,
+        unloaded=complex(unloaded[1, 0]),
+        per_flux=float(circuit.m_t / abs(circuit.inductances(frequency).mutual)),
     )
     # Each harmonic of the current, over the rf flux, at most; and the S21 that a harmonic's flux gives in turn.
     harmonics = np.arange(1, order)
     shares = min(drive.peak / 2, 1.0) ** (harmonics - 1) / harmonics**2
     misses = np.abs(loop - constants[:, None] - residues[:, None] * shapes)[1:] * reached.real[1:]
-    current = min(drive.peak / (1 + drive.beta_l * drive.least_slope), 1.5)
+    current = min(drive.peak / (1 + drive.beta_dc * drive.least_slope), 1.5)
     own = np.abs(emitted[1] - per_current - per_mode * shape) * current
     pull = abs(residues[1] / poles[1].imag)
     return modes, float(np.max(_CONTENT * (own + pull * shares**2 @ misses)))

@@ -51,10 +51,12 @@ class StepHistory(NamedTuple):
     predicted: Complexes
 
 
-def at_rest(drive: Drive, order: int) -> StepHistory:
+def at_rest(drive: Drive, modes: HarmonicModes) -> StepHistory:
+    order, count = modes.constants.size, modes.poles.size
     points = np.zeros((PAST, order + 2), complex)
     points[0, 0] = drive.static_point - drive.applied_phase
-    amplitudes, known, gains, predicted = np.zeros((4, order), complex)
+    amplitudes, known, gains, predicted = np.zeros((4, count), complex)
+    amplitudes[order:] = -drive.static_current / modes.poles[order:]
     return StepHistory(
         amplitudes,
         points,
@@ -63,7 +65,7 @@ def at_rest(drive: Drive, order: int) -> StepHistory:
         np.zeros(1, np.int64),
         np.array([drive.applied_phase / (2 * np.pi)]),
         np.zeros((PAST + 1, PAST + 1)),
-        np.zeros((order, PAST + 1), complex),
+        np.zeros((count, PAST + 1), complex),
         known,
         gains,
         predicted,
@@ -76,8 +78,13 @@ def _phase(flux: float) -> float:
 
 
 @inlined
-def _exponent(modes: HarmonicModes, schedule: FluxSchedule, k: int, time: float) -> complex:
-    pole = modes.poles[k] - k * schedule.clock[0]["detuning"]
+def _harmonic(modes: HarmonicModes, mode: int) -> int:
+    return mode if mode < modes.constants.size else 0
+
+
+@inlined
+def _exponent(modes: HarmonicModes, schedule: FluxSchedule, mode: int, time: float) -> complex:
+    pole = modes.poles[mode] - _harmonic(modes, mode) * schedule.clock[0]["detuning"]
     return scaled(2 * np.pi * time, complex(-pole.imag, pole.real))
 
 
@@ -99,24 +106,26 @@ def _prepare(
         weight = basis[i, 0] + basis[i, 1] + basis[i, 2] + basis[i, 3]
         for k in range(junction.point.size):
             junction.point[k] += scaled(weight, past.points[i, k])
-    for k in range(modes.poles.size):
-        junction.loops[k], junction.fluxes[k] = modes.constants[k], 0
-        if modes.residues[k] == 0:
+    for n in range(modes.poles.size):
+        k = _harmonic(modes, n)
+        if n == k:
+            junction.loops[k], junction.fluxes[k] = modes.constants[k], 0
+        if modes.residues[n] == 0:
             continue
-        decay, weights = moments(_exponent(modes, schedule, k, step))
+        decay, weights = moments(_exponent(modes, schedule, n, step))
         predicted, driven, gain = 0j, modes.source * weights[0] if k == 1 else 0j, 0j
         for m in range(PAST + 1):
             term = 0j
             for i in range(count):
                 term += scaled(basis[i, m], past.currents[i, k])
-            past.forcing[k, m] = term
+            past.forcing[n, m] = term
             predicted, driven = predicted + term, driven + term * weights[m]
             gain += scaled(basis[PAST, m], weights[m])
-        past.predicted[k], past.gains[k] = predicted, turn * gain
-        past.known[k] = decay * past.amplitudes[k] + turn * (driven - gain * predicted)
-        junction.loops[k] += modes.residues[k] * past.gains[k]
-        junction.fluxes[k] = -modes.residues[k] * past.known[k]
-    junction.fluxes[0] = _phase(flux)
+        past.predicted[n], past.gains[n] = predicted, turn * gain
+        past.known[n] = decay * past.amplitudes[n] + turn * (driven - gain * predicted)
+        junction.loops[k] += modes.residues[n] * past.gains[n]
+        junction.fluxes[k] -= modes.residues[n] * past.known[n]
+    junction.loops[0], junction.fluxes[0] = junction.loops[0].real, junction.fluxes[0].real + _phase(flux)
     junction.fluxes[1] += modes.direct
     junction.point[0] += _phase(flux)
 
@@ -132,14 +141,18 @@ def _error(
 ) -> float:
     """In S21. A mode feels an error of its drive for the step, or for its own memory if that is shorter."""
     total = 0.0
-    for k in range(1, modes.poles.size):
-        if modes.residues[k] != 0:
-            felt = (2 * np.pi * step) ** 2 / (1 + square(_exponent(modes, schedule, k, step)))
-            miss = felt * square(modes.residues[k] * (junction.currents[k] - past.predicted[k]))
-            # A harmonic acts back on the fundamental as strongly as the fundamental drives it.
-            total += (
-                miss if k == 1 else miss * min(square(junction.currents[k]) * (2 * k / drive.peak) ** 2, 0.25)
+    for n in range(1, modes.poles.size):
+        if modes.residues[n] != 0:
+            k, felt = (
+                _harmonic(modes, n),
+                (2 * np.pi * step) ** 2 / (1 + square(_exponent(modes, schedule, n, step))),
             )
+            miss = felt * square(modes.residues[n] * (junction.currents[k] - past.predicted[n]))
+            if k == 0:  # an error of the flux, which moves the resonance
+                miss *= (drive.peak * schedule.slope * min(step, 1 / (2 * np.pi * schedule.half_width))) ** 2
+            elif k > 1:  # a harmonic acts back on the fundamental as strongly as the fundamental drives it
+                miss *= min(square(junction.currents[k]) * (2 * k / drive.peak) ** 2, 0.25)
+            total += miss
     return _ERROR_SHARE * total**0.5 / drive.peak
 
 
@@ -160,8 +173,9 @@ def _remember(
     past.flux[0] = flux
     for k in range(junction.currents.size):
         past.currents[0, k] = junction.currents[k]
-        if modes.residues[k] != 0:
-            past.amplitudes[k] = past.known[k] + past.gains[k] * junction.currents[k]
+    for n in range(modes.poles.size):
+        if modes.residues[n] != 0:
+            past.amplitudes[n] = past.known[n] + past.gains[n] * junction.currents[_harmonic(modes, n)]
 
 
 @inlined
@@ -171,16 +185,15 @@ def _s21(modes: HarmonicModes, schedule: FluxSchedule, amplitude: complex, curre
 
 
 @inlined
-def _sample(
-    drive: Drive, modes: HarmonicModes, schedule: FluxSchedule, amplitude: complex, current: complex
-) -> None:
-    rf_flux = (drive.beta_l - modes.constants[1]) * current - modes.residues[1] * amplitude + modes.direct
-    take_sample(schedule, _s21(modes, schedule, amplitude, current), size_of(rf_flux) / (2 * np.pi))
+def _sample(modes: HarmonicModes, schedule: FluxSchedule, amplitude: complex, current: complex) -> None:
+    rf_flux = (modes.unloaded - modes.constants[1]) * current - modes.residues[1] * amplitude + modes.direct
+    take_sample(
+        schedule, _s21(modes, schedule, amplitude, current), modes.per_flux * size_of(rf_flux) / (2 * np.pi)
+    )
 
 
 @inlined
 def _sample_within(
-    drive: Drive,
     modes: HarmonicModes,
     past: StepHistory,
     junction: JunctionWorkspace,
@@ -196,7 +209,6 @@ def _sample_within(
             term = scaled(power, past.forcing[1, m] + scaled(past.basis[PAST, m], surprise))
             power, current, driven = power * time / (end - start), current + term, driven + term * weights[m]
         _sample(
-            drive,
             modes,
             schedule,
             decay * past.amplitudes[1] + complex(0, 2 * np.pi * time) * driven,
@@ -240,7 +252,7 @@ def advance(
         if past.kept[0] == 0 and not _jump(drive, modes, past, junction, schedule, roots):
             return False
         while sample_time(schedule) <= clock["time"]:
-            _sample(drive, modes, schedule, past.amplitudes[1], past.currents[0, 1])
+            _sample(modes, schedule, past.amplitudes[1], past.currents[0, 1])
         if is_finished(schedule):
             break
         end = step_end(schedule)
@@ -257,7 +269,7 @@ def advance(
                 if not clock["step"] > _SHORTEST or is_sliver(schedule, clock["time"] + clock["step"]):
                     return False
                 continue
-            _sample_within(drive, modes, past, junction, schedule, end)
+            _sample_within(modes, past, junction, schedule, end)
             _remember(modes, past, junction, step, flux)
         kind = arrive(schedule, end, _s21(modes, schedule, past.amplitudes[1], past.currents[0, 1]))
         if kind != SMOOTH:

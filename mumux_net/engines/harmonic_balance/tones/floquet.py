@@ -24,6 +24,7 @@ _HELD_INSTANTS = 12
 _MARGIN = 2e-3  # of the resonator's own rate of decay
 _BURST = 9.0  # e-folds within a beat, which let noise throw the circuit out though the whole beat damps it
 _FAR_APART = 0.1  # of the tone's frequency; from there the beat is no slow envelope
+_HELD = 0.01  # bandwidths
 _SLIGHT = 0.3  # a change of the resonance, in its half widths
 
 
@@ -65,19 +66,27 @@ def _envelope_matrices(setting: Setting, slope: Floats) -> Complexes:
     """At each instant, the rates of change (1/s) of the modes' amplitudes and their conjugates, for each of them."""
     drive, tone = setting.drive, setting.pair.lead.frequency
     order = min(max(_USUAL_ORDER, setting.ringing_order), _MOST_ORDER)
-    modes, _ = fit_modes(drive, tone, order + 1, min(2 * drive.bandwidth, tone / 50))
+    modes, _ = fit_modes(drive, setting.channel.loop, tone, order + 1, min(2 * drive.bandwidth, tone / 50))
     constants, shunts = both_signs(modes.constants), both_signs(modes.shunts)
     # At a negative frequency, r/(ν − p) turns into its conjugate at −ν.
     signs = np.sign(np.arange(-order, order + 1))
-    residues, poles = signs * both_signs(modes.residues), signs * both_signs(modes.poles)
-    active, unit = np.flatnonzero(residues), np.eye(2 * order + 1)
+    residues, poles = (
+        np.r_[signs * both_signs(each[: order + 1]), each[order + 1 :]]
+        for each in (modes.residues, modes.poles)
+    )
+    # A mode of the input circuit that is far slower than the resonator holds still, and is no sign of doubt.
+    kept = np.flatnonzero(
+        residues * (np.abs(poles) > _HELD * drive.bandwidth * (np.arange(poles.size) > 2 * order))
+    )
+    residues, poles, active = residues[kept], poles[kept], np.where(kept > 2 * order, order, kept)
+    unit = np.eye(2 * order + 1)
 
     def matrices(slopes: Floats) -> Complexes:
         supercurrent = conversion(slopes / (1 + setting.b * slopes), order)
         phase = unit - setting.b * supercurrent
         current = supercurrent + shunts[:, None] * phase
         pushed = np.linalg.solve(phase + constants[:, None] * current, unit[None, :, active])
-        return np.diag(poles[active]) - current[:, active] @ pushed * residues[active]
+        return np.diag(poles) - current[:, active] @ pushed * residues
 
     parts = np.array_split(slope, math.ceil(len(slope) * unit.size / 500_000))
     return 2j * np.pi * np.concatenate([matrices(each) for each in parts])

@@ -15,7 +15,7 @@ def intercept(channel: Channel, single_mode: bool, flux: float, own: float, othe
     """The power (dBm) of two equal tones at which the product at 2 `own` − `other` (Hz) would equal the first one."""
     drive, junction = drive_of(channel, flux, _UNIT, single_mode), channel.junction
     n = np.arange(1, len(junction.terms) + 1)
-    static = junction.total_phase(drive.applied_phase, channel.beta_l)
+    static = junction.total_phase(drive.applied_phase, channel.beta_dc)
     first, second, third = (
         np.dot(junction.terms, n**power * np.sin(n * static + power * np.pi / 2)) / math.factorial(power)
         for power in (1, 2, 3)

@@ -29,11 +29,11 @@ class Thevenin:
     def at(cls, drive: Drive, tone: float, frequency: Floats) -> "Thevenin":
         """The frequencies (Hz) may have any sign and shape. A single mode is the one near the `tone`."""
         rows = responses(drive, 0.0, 2, np.ravel(frequency).astype(float))[:, 1]
-        shunt, loop, driven, emitted, passed, reached = rows.reshape(-1, *np.shape(frequency))
+        shunt, loop, driven, emitted, passed, reached, alone = rows.reshape(-1, *np.shape(frequency))
         enters = (reached.real > 0) & (frequency != 0)
         if drive.single_mode:
             enters &= np.abs(np.abs(frequency) / tone - 1) < 0.499
-        loop = np.where(enters, loop, drive.beta_l)
+        loop = np.where(enters, loop, alone)
         driven, emitted = np.where(enters, [driven, emitted], 0)
         per_flux = 1 / (1 + loop * shunt)
         return cls(

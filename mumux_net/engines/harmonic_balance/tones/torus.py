@@ -50,7 +50,7 @@ class Setting:
         crest = stimulus.phi_rf_at(self.channel, self.pair.crest_power)
         if not self.channel.c_jj or crest <= pumping.quiet(self.channel).ringing:
             return 0
-        stiffest = 1 + self.channel.beta_l * self.channel.junction.slope_range[1]
+        stiffest = 1 + self.channel.beta_dc * self.channel.junction.slope_range[1]
         return math.ceil(self._loop_harmonic * math.sqrt(stiffest)) + 3
 
     def phase(self, state: Floats) -> Floats:
@@ -121,7 +121,7 @@ class Torus:
         """The supercurrent in the highest harmonics of each angle, as a flux, over the rf flux."""
         setting = self.setting
         sizes = np.abs(spectrum(setting.channel.junction.current(setting.phase(state))))
-        sizes *= setting.drive.beta_l / max(float(np.std(state)), 1e-9)
+        sizes *= setting.drive.beta_dc / max(float(np.std(state)), 1e-9)
         middle = self.shape[BEAT] // 2
         return float(sizes[middle - 1 : middle + 3, :2].max()), float(sizes[:, -2:].max())
 

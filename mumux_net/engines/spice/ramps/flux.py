@@ -63,13 +63,9 @@ def _line_circuit(line: PolePair, sawtooth: str) -> list[str]:
 
 
 def _into_the_loop(transient: RampTransient) -> list[str]:
-    """Currents across L_S and L_T that put the flux through the first, and none through the second."""
-    channel = transient.plan.channel
-    per_quantum = PHI0 / (channel.l_s - channel.m_t**2 / channel.l_t)
-    return [
-        f"Gflux 0 loop {NODE} 0 {per_quantum}",
-        f"Gunlink load 0 {NODE} 0 {per_quantum * channel.m_t / channel.l_t}",
-    ]
+    """Currents across the inductors that put the flux through the loop, and none through the others."""
+    currents = transient.plan.channel.loop.bias_currents(with_load=True)
+    return [f"Gflux_{node} 0 {node} {NODE} 0 {PHI0 * current}" for node, current in currents.items()]
 
 
 def _pwl(argument: str, places: Floats, flux: Floats, name: str) -> str:

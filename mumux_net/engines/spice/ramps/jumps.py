@@ -43,14 +43,14 @@ def _worst(transient: RampTransient, given: Polyline, taken: Polyline, end: floa
 
 
 def _phase(plan: Plan, fluxes: Floats) -> Floats:
-    return plan.channel.junction.total_phase(2 * np.pi * fluxes, plan.channel.beta_l)
+    return plan.channel.junction.total_phase(2 * np.pi * fluxes, plan.channel.beta_dc)
 
 
 def _turn(plan: Plan, time: Floats, exact: Floats, rounded: Floats) -> float:
     """The angle by which the field turns, with the resonance elsewhere meanwhile. It is largest at small signal."""
     channel = plan.channel
     one, other = (
-        1 / (1 + channel.beta_l * channel.junction.slope(_phase(plan, x))) for x in (exact, rounded)
+        1 / (1 + channel.beta_dc * channel.junction.slope(_phase(plan, x))) for x in (exact, rounded)
     )
     lag = np.abs(np.cumsum(one - other, axis=1)).max() * (time[0, 1] - time[0, 0])
     return float(2 * np.pi * small_signal.mode(channel).pull * lag)

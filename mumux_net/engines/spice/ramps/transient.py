@@ -15,6 +15,7 @@ from mumux_net.engines.spice.plan import (
     WINDOW_CYCLES,
     Plan,
     coarsest_steps_per_delay,
+    input_wait,
     lead_in,
     transient_circuit,
 )
@@ -96,7 +97,7 @@ def first_transient(channel: Channel, run: Run, tolerance: float) -> RampTransie
     may_fold = any(lead_in(channel, frequency, flux, run.power, "up") for flux in _FLUXES)
     wait = ring_time * math.log((25 if may_fold else 10) / left) + 15 * FLUX_RISE_CYCLES / frequency
     # Which branch a folded response is on is forgotten only where the ramp leaves it one.
-    wait += _line_wait(channel, run.ramp, left) + may_fold * run.ramp.period
+    wait += max(_line_wait(channel, run.ramp, left), input_wait(channel, left)) + may_fold * run.ramp.period
     transient = RampTransient(plan, run.ramp, None, run.duration, ring_time, may_fold, wait)
     transient.check_size()  # before a long signal is looked at
     return dataclasses.replace(transient, signal=_signal(run, ring_time))

@@ -16,6 +16,7 @@ from mumux_net.engines.spice.plan import (
     WINDOW_CYCLES,
     Plan,
     coarsest_steps_per_delay,
+    input_wait,
     lead_in,
     transient_circuit,
 )
@@ -85,10 +86,19 @@ class TwoToneTransient:
         count = max(math.ceil(_LONGEST_RING_TIMES * self.ring_time / (gap * self.period)), 5)
         return [each * gap + each // 2 for each in range(count)]
 
+    @cached_property
+    def _input_wait(self) -> float:
+        return input_wait(self.plan.channel, self.tolerance / 10)
+
     def times(self, beat: int) -> Floats:
         # Waiting is cheaper than another slow beat.
         wait = self.ring_time * math.log(1 / self.tolerance) + min(self.period, 8 * self.ring_time)
-        return sum(self.turning_up) + wait + (beat + np.arange(self.instants) / self.instants) * self.period
+        return (
+            sum(self.turning_up)
+            + wait
+            + self._input_wait
+            + (beat + np.arange(self.instants) / self.instants) * self.period
+        )
 
     @property
     def steps(self) -> float:
@@ -111,6 +121,6 @@ class TwoToneTransient:
         wave = f"sin(2*pi*{netlist.exactly(self.pair.other.frequency)}*time)"
         stop = float(self.times(self.beats[-1])[-1]) + 4 * WINDOW_CYCLES / plan.frequency
         return (
-            f"mumux-net\n{netlist.elements(plan)}Bother 0 {entry} i={amplitude}*{level}*{wave}\n"
+            f"mumux-net\n{netlist.elements(plan, steady=False)}Bother 0 {entry} i={amplitude}*{level}*{wave}\n"
             f"{netlist.analysis(plan, stop)}.save none\n.end\n"
         )
