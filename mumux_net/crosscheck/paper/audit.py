@@ -10,7 +10,7 @@ import numpy as np
 from mumux_net.crosscheck import results
 from mumux_net.crosscheck.checks import Check, checks_table, trusted_s21
 from mumux_net.crosscheck.paper import claims, curves, maps
-from mumux_net.crosscheck.paper.channels import F_R, bundled, power
+from mumux_net.crosscheck.paper.channels import F_R, bundled, power, with_coil
 from mumux_net.crosscheck.transient import NOT_RUN
 from mumux_net.crosscheck.validation import software_versions, started_campaign
 from mumux_net.engines.registry import solver
@@ -92,6 +92,8 @@ def audit_paper(
             "figure_6": curves.taylor_orders(0.8, (10,)),
             "figure_7": curves.figure_7(),
             "figure_8": curves.figure_8(),
+            "figure_9": curves.figure_9(),
+            "figure_11": curves.figure_11(),
             "map_beta_l": maps.over_beta_l(workers),
             "map_l_t": maps.over_l_t(workers),
             "internal_q": curves.internal_q(),
@@ -122,6 +124,10 @@ def _probes() -> dict[str, list[_Probe]]:
             for phi_rf, offsets in ((curves.HIGH_PHI_RF, (-0.8e6, -0.25e6, 0.25e6, 0.8e6)), (0.0, (0.0,)))
             for flux in (0.0, 0.5)
         ],
+        "figure_9": [
+            ({"flux_phi0": flux, "peak_phi_rf_phi0": 0.0}, flux, 0.0, (offset,))
+            for flux, offset in ((0.0, 0.2e6), (0.5, -0.5e6))
+        ],
     }
 
 
@@ -132,7 +138,7 @@ def _confirm(
     check = Check(f"spice_vs_hb_{name}", np.nan, DEFAULT_TOLERANCE, description, NOT_RUN)
     if campaign is None:
         return [], check
-    channel = bundled("figure2")
+    channel = with_coil() if name == "figure_9" else bundled("figure2")
     plans = [
         solving.first_plan(channel, F_R + offset, flux, power(channel, phi_rf), "up")
         for _, flux, phi_rf, offsets in probes

@@ -13,6 +13,8 @@ VANISHING_PHI_RF = 1e-5
 TYPICAL_BETA_L = 0.4
 # A niobium tunnel junction of a few µA, and a good niobium line.
 REAL_PARTS = {"r_sg": 2e3, "c_jj": 50e-15, "q_line": 2e5}
+# A calorimeter's coil with a filter. The paper gives no values of its device.
+COIL = {"m_in": 150e-12, "input_l": 1.3e-9, "r_filter": 30.0, "l_series": 2e-9, "r_series": 0.0}
 
 
 @cache
@@ -36,6 +38,12 @@ def with_l_t(l_t: float) -> Channel:
     """A typical channel with another load inductor, and its line cut to stay at 5 GHz."""
     channel = with_beta_l(TYPICAL_BETA_L).replace(l_t=l_t)
     return channel.replace(f_r=F_R)
+
+
+@cache
+def with_coil() -> Channel:
+    """For figures 9 and 11, which show a measured channel."""
+    return with_beta_l(TYPICAL_BETA_L).replace(**REAL_PARTS, **COIL, f_r=F_R)
 
 
 def power(channel: Channel, phi_rf: float) -> float:

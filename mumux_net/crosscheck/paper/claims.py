@@ -8,7 +8,15 @@ import numpy as np
 
 from mumux_net.circuit import small_signal
 from mumux_net.crosscheck.paper import measures
-from mumux_net.crosscheck.paper.channels import REAL_PARTS, SWING, TYPICAL_BETA_L, bundled, power, with_beta_l
+from mumux_net.crosscheck.paper.channels import (
+    REAL_PARTS,
+    SWING,
+    TYPICAL_BETA_L,
+    bundled,
+    power,
+    with_beta_l,
+    with_coil,
+)
 from mumux_net.crosscheck.paper.curves import BETAS, HIGH_PHI_RF, subgap_q
 from mumux_net.engines.registry import solver
 from mumux_net.text.units import format_quantity
@@ -240,6 +248,26 @@ def junction() -> Claim:
     )
 
 
+def depths() -> Claim:
+    channel, n = with_coil(), dict[str, float]()
+    for name, phi_rf in (("low", 0.0), ("null", 0.61)):
+        at_0, at_half = (solver(channel, "hb").resonance(each, power(channel, phi_rf)) for each in (0.0, 0.5))
+        n |= {f"q_i_at_0_{name}": at_0.q_i, f"q_i_at_half_{name}": at_half.q_i}
+        n[f"shift_db_{name}"] = 20 * math.log10(at_0.phi_rf / at_half.phi_rf)
+    shown = {key: f"{round(value, -3):,.0f}" for key, value in n.items()}
+    return Claim(
+        "depths",
+        "Q_i is lower at half a flux quantum, so the dips of figure 9 differ and the curves of figure 11 move apart.",
+        _verdict(n, n["q_i_at_half_low"] < 0.9 * n["q_i_at_0_low"], n["shift_db_low"] > 0.1),
+        f"With a detector's coil, Q_i is {shown['q_i_at_0_low']} at zero flux and {shown['q_i_at_half_low']} at half a "
+        f"flux quantum, which then needs {n['shift_db_low']:.1f} dB more for the same rf flux. At the null Q_i is "
+        f"{shown['q_i_at_0_null']} and {shown['q_i_at_half_null']}, and the difference is {abs(n['shift_db_null']):.1f} dB.",
+        "At vanishing power, Q_i lower by a tenth and 0.1 dB more power.",
+        "Q_i changes with power too, so a fit needs Q_l at each flux and power. A design needs the coil.",
+        n,
+    )
+
+
 ALL: tuple[Callable[[], Claim], ...] = (
     swing,
     small_signal_model,
@@ -253,4 +281,5 @@ ALL: tuple[Callable[[], Claim], ...] = (
     eq_6,
     harmonics,
     junction,
+    depths,
 )

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import optimize
 
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.circuit import SINE, Channel, incident_voltage
+from mumux_net.circuit import SINE, Bank, Channel, incident_voltage, stimulus
 from mumux_net.crosscheck.paper import channels
-from mumux_net.crosscheck.paper.channels import F_R, bundled, modulation, power, with_beta_l
+from mumux_net.crosscheck.paper.channels import F_R, SWING, bundled, modulation, power, with_beta_l
 from mumux_net.engines.published import paper
 from mumux_net.engines.published.engine import PublishedModel
 from mumux_net.engines.registry import solver
@@ -171,6 +172,50 @@ def figure_8() -> list[FigureCurve]:
         for phi_rf in (0.0, HIGH_PHI_RF)
         for flux in (0.0, 0.5)
     ]
+
+
+def figure_9() -> list[FigureCurve]:
+    """The paper's model has one Q_i, which is here that of the circuit at zero flux."""
+    channel = channels.with_coil()
+    like = Bank.of([channel]).without_coils(F_R)
+    plain = channel.replace(input_l=None, r_sg=None, c_jj=None, q_line=_tuning(channel, [0.0], 0.0)["q_i"][0])
+    plain = plain.replace(**{key: getattr(like, key)[0] for key in ("m_t", "l_s", "beta_l")}, f_r=F_R)
+    return [
+        response(
+            engine,
+            {"flux_phi0": flux, "peak_phi_rf_phi0": phi_rf},
+            _FREQUENCIES,
+            solver(design, engine).states(flux, level(design, phi_rf), _FREQUENCIES),
+        )
+        for engine, design, level in (("published", plain, eq_6_power), ("hb", channel, power))
+        for phi_rf in (0.0, HIGH_PHI_RF)
+        for flux in (0.0, 0.5)
+    ]
+
+
+def figure_11() -> list[FigureCurve]:
+    """As the paper does it: eq. 21 is fitted at vanishing power, and Φ_rf follows from each flux's Q_l at that power."""
+    channel, flux, curves = channels.with_coil(), np.linspace(0, 0.5, 21), []
+    quiet = _tuning(channel, flux, 0.0)
+    fitted = np.full(3, np.nan)
+    if np.all(np.isfinite(shift := (quiet["f_r_hz"] - F_R) / SWING)):
+        fitted = optimize.least_squares(
+            lambda x: paper.fitted_frequency(TURN * flux, 0.0, *x) - shift, (0, 1, 0.3)
+        ).x
+    levels = power(channel, 1.0) + np.linspace(-25, 2, 271)
+    for place in (0, 10, 20):
+        fixed, reached = (
+            {"flux_phi0": flux[place]},
+            quiet["phi_rf_phi0"][place] * 10 ** ((levels - power(channel, 0)) / 20),
+        )
+        f_r = F_R + SWING * paper.fitted_frequency(TURN * flux[place], TURN * reached, *fitted)
+        found = _tuning(channel, flux[place], [stimulus.phi_rf_at(channel, each) for each in levels[::10]])
+        q_i = np.full(levels.size, quiet["q_i"][place])
+        curves += [
+            _formula("eq. 6 and 21", fixed, power_dbm=levels, phi_rf_phi0=reached, q_i=q_i, f_r_hz=f_r),
+            _circuit(fixed, found, "phi_rf_phi0", "q_i", "f_r_hz", power_dbm=levels[::10]),
+        ]
+    return curves
 
 
 def subgap_q(channel: Channel, flux: Numbers) -> Floats:

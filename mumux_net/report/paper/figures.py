@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from mumux_net.arrays import Floats
 from mumux_net.crosscheck.paper.channels import F_R, SWING
 from mumux_net.crosscheck.paper.curves import FigureCurve
-from mumux_net.report.style import COLOURS, FLUX_LABEL, SPICE_MARKER
+from mumux_net.report.style import COLOURS, FLUX_LABEL, POWER_LABEL, SPICE_MARKER
 
 Look = dict[str, Any]
 _RINGS: Look = {
@@ -34,6 +34,7 @@ _AXES: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
     "flux_phi0": (FLUX_LABEL, np.asarray),
     "total_flux_phi0": (r"$\Phi_\mathrm{tot}$ ($\Phi_0$)", np.asarray),
     "phi_rf_phi0": (_RF_LABEL, np.asarray),
+    "power_dbm": (POWER_LABEL, np.asarray),
     "q_i": (r"$Q_\mathrm{i}$ (thousands)", lambda values: values / 1e3),
 }
 
@@ -141,6 +142,19 @@ def figure_8(curves: list[FigureCurve]) -> Figure:
     return sheet.done()
 
 
+def figure_9(curves: list[FigureCurve]) -> Figure:
+    figure = figure_8(curves)
+    figure.axes[0].set(yscale="log", ylim=(1e-4, 1.3), xlim=(-1.5, 1.5))
+    for line in figure.axes[0].lines:  # the bottom of each dip is what differs
+        line.set_markevery(2 if line.get_markevery() == 8 else 1)
+    return figure
+
+
+def figure_11(curves: list[FigureCurve]) -> Figure:
+    palette = (_GREEN, COLOURS[0], _RED)
+    return _family(curves, "power_dbm", "f_r_hz", "flux_phi0", r"$\Phi_\mathrm{ext}$ = # $\Phi_0$", palette)
+
+
 def internal_q(curves: list[FigureCurve]) -> Figure:
     sheet = _Sheet("flux_phi0", "q_i")
     colours = sheet.colours(curves, "r_sg_ohm", r"$R_\mathrm{sg}$ = # Ω", COLOURS)
@@ -213,6 +227,8 @@ DRAWINGS: dict[str, Callable[[list[FigureCurve]], Figure]] = {
     "figure_6": taylor_orders,
     "figure_7": figure_7,
     "figure_8": figure_8,
+    "figure_9": figure_9,
+    "figure_11": figure_11,
     "map_beta_l": validity_map,
     "map_l_t": validity_map,
     "internal_q": internal_q,

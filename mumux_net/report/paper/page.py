@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.crosscheck.paper.audit import Audit
-from mumux_net.crosscheck.paper.channels import REAL_PARTS, bundled
+from mumux_net.crosscheck.paper.channels import COIL, REAL_PARTS, bundled
 from mumux_net.crosscheck.paper.curves import FigureCurve
 from mumux_net.export.table import write_csv
 from mumux_net.report import style
@@ -29,7 +29,7 @@ def write_report(audit: Audit, folder: PathLike) -> Path:
         ngspice_problem=audit._ngspice_problem,
         advice=verdict.STATUS_ADVICE,
         channel=bundled("figure2"),
-        parts=REAL_PARTS,
+        parts=REAL_PARTS | COIL,
         as_printed=(float(np.min(as_printed)), float(np.max(as_printed))),
         pictures=pictures,
     )
