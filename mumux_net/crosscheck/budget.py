@@ -1,6 +1,6 @@
 """How good is the analytical model? Its error, taken apart by cause.
 
-A chain of six models leads from the paper as printed to the whole circuit, and each link removes one
+A chain of models leads from the paper as printed to the whole circuit, and each link removes one
 approximation. The links add up to the whole error at every point, though their worst cases need not.
 """
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit import Channel, incident_voltage
+from mumux_net.circuit.channel import with_ideal_junction
 from mumux_net.crosscheck.checks import check_grid, solved_s21
 from mumux_net.engines import single_mode
 from mumux_net.engines.protocol import Engine
@@ -19,7 +20,6 @@ from mumux_net.engines.registry import solver
 from mumux_net.engines.screening import screening
 from mumux_net.engines.states import SOLVED, Resonance, Status
 
-CAUSES = ("linearisation", "table_1", "eq_6", "junction_rc", "harmonics")
 FLUXES = np.linspace(0, 0.5, 21)
 _S21_FLUXES = FLUXES[::4]
 
@@ -63,36 +63,37 @@ def solved_f_r(resonance: Resonance) -> float:
 
 def budget(channel: Channel, power: float) -> ErrorBudget:
     """Where the paper's model does not apply, the chain starts with `exact`."""
-    chain = [_solved(each, power) for each in _circuit_models(channel)]
-    ends = {"exact": chain[0], "hb": chain[-1]}
+    frequency, exact = check_grid(channel), solver(channel, "exact")
+    # Each model stands under the cause that it removes.
+    models = {"junction_rc": solver(channel, "hb", single_mode=True), "harmonics": solver(channel, "hb")}
+    if channel.input_l:
+        models = {"coil_harmonics": solver(with_ideal_junction(channel), "hb", single_mode=True)} | models
+    chain = {cause: _solved(each, power, frequency) for cause, each in ({"exact": exact} | models).items()}
+    ends = {"exact": chain["exact"], "hb": chain["harmonics"]}
     if not solver(channel, "published").refusal:
-        chain = [*_of_paper(channel, power), *chain]
-        ends = {"published": chain[0]} | ends
+        plain = channel.replace(input_l=None)
+        before = _of_paper(plain, power, frequency)
+        if channel.input_l:
+            before["eq_6"] = _solved(solver(plain, "exact"), power, frequency)
+        chain = before | {"input_coil" if channel.input_l else "eq_6": chain.pop("exact")} | chain
+        ends = {"published": chain["published"]} | ends
     return ErrorBudget(
         power=power,
-        causes={
-            cause: _error(*link)
-            for cause, link in zip(CAUSES[1 - len(chain) :], itertools.pairwise(chain), strict=True)
-        },
+        causes={cause: _error(chain[last], chain[cause]) for last, cause in itertools.pairwise(chain)},
         models={name: _error(ends[name], ends["hb"]) for name in list(ends)[:-1]},
         swing={name: float(np.ptp(f_r)) for name, (f_r, _) in ends.items()},
     )
 
 
-def _circuit_models(channel: Channel) -> list[Engine]:
-    return [solver(channel, "exact"), solver(channel, "hb", single_mode=True), solver(channel, "hb")]
-
-
-def _solved(engine: Engine, power: float) -> tuple[Floats, Complexes]:
+def _solved(engine: Engine, power: float, frequency: Floats) -> tuple[Floats, Complexes]:
     """f_r and S21 over flux."""
-    frequency = check_grid(engine.channel)
     f_r = np.array([solved_f_r(engine.resonance(flux, power)) for flux in FLUXES])
     return f_r, np.array([solved_s21(engine.states(flux, power, frequency)) for flux in _S21_FLUXES])
 
 
-def _of_paper(channel: Channel, power: float) -> list[tuple[Floats, Complexes]]:
+def _of_paper(channel: Channel, power: float, frequency: Floats) -> dict[str, tuple[Floats, Complexes]]:
     """As printed, with the root of eq. 2 for f_r, and then also without Table 1."""
-    frequency, voltage = check_grid(channel), incident_voltage(channel, power)
+    voltage = incident_voltage(channel, power)
 
     def by_eq2(kind: type[PublishedModel]) -> Floats:
         models = (kind(channel, flux) for flux in FLUXES)
@@ -103,16 +104,16 @@ def _of_paper(channel: Channel, power: float) -> list[tuple[Floats, Complexes]]:
             ]
         )
 
-    printed = _solved(solver(channel, "published"), power)
+    printed = _solved(solver(channel, "published"), power, frequency)
     states = (
         single_mode.states(_WithoutTable1(channel, flux), voltage, frequency, "up") for flux in _S21_FLUXES
     )
     # The paper's S21 comes from eq. 2, which is not linearised, so the first link has no error in it.
-    return [
-        printed,
-        (by_eq2(PublishedModel), printed[1]),
-        (by_eq2(_WithoutTable1), np.array([*map(solved_s21, states)])),
-    ]
+    return {
+        "published": printed,
+        "linearisation": (by_eq2(PublishedModel), printed[1]),
+        "table_1": (by_eq2(_WithoutTable1), np.array([*map(solved_s21, states)])),
+    }
 
 
 def _error(model: tuple[Floats, Complexes], better: tuple[Floats, Complexes]) -> Error:

@@ -23,6 +23,7 @@ from mumux_net.text import notebook
 FLUXES = (0.0, 0.1, 0.25, 0.35, 0.5)
 VANISHING_PHI_RF = 1e-6
 STAND_IN_LIMIT = 1e-3
+_SAFE_BETA_L = 0.9
 
 
 @dataclass(frozen=True)
@@ -100,9 +101,23 @@ def hb_against_network(channel: Channel, power: float) -> Check:
     return _worst("hb_small_signal_vs_network", 1e-6, description, misses)
 
 
+def _with_lossless_input(channel: Channel) -> Channel:
+    """With the coil ended in an inductance that screens the tone as much, which `exact` solves with nothing left out.
+
+    A trace of resistance keeps the screening at DC apart from that, unless the SQUID would then be hysteretic.
+    """
+    if not (channel.input_l and channel.m_in):
+        return channel
+    screened = channel.l_s - channel.loop.lossless_at(small_signal.mode(channel).frequency).l_s
+    l_series = np.clip(channel.m_in**2 / max(screened, 1e-30) - channel.input_l, 0, 1e-3)
+    r_series = 1e-9 if channel.beta_eff * channel.beta_l < _SAFE_BETA_L * channel.beta_dc else 0.0
+    return channel.replace(r_filter=None, input_c=None, l_series=l_series, r_series=r_series)
+
+
 def hb_against_exact(channel: Channel, power: float) -> Check:
-    ideal = with_ideal_junction(channel)
-    description = "Harmonic balance with one mode and an ideal junction against the exact model, in S21"
+    ideal = with_ideal_junction(_with_lossless_input(channel))
+    parts = ", an ideal junction and a lossless input" if channel.input_l else " and an ideal junction"
+    description = f"Harmonic balance with one mode{parts} against the exact model, in S21"
     misses = _between(solver(ideal, "hb", single_mode=True), solver(ideal, "exact"), power)
     return _worst("hb_single_mode_vs_exact", 1e-7, description, misses)
 

@@ -15,6 +15,8 @@ CAUSE_NAMES = {
     "linearisation": "the linearisation of eq. 3",
     "table_1": "the series of Table 1",
     "eq_6": "eq. 6, which a fit absorbs as 3 dB of attenuation",
+    "input_coil": "the detector's coil, which the paper leaves out",
+    "coil_harmonics": "what the input circuit does at the harmonics",
     "junction_rc": "the junction's resistance and capacitance",
     "harmonics": "harmonics in the resonator",
 }
@@ -84,6 +86,7 @@ def model_quality(validation: Validation) -> list[str]:
             f"{size(exact.f_r)} and S21 within {small(exact.s21)}.",
         ]
     published = budget.models["published"]
+    coil = ", the coil at DC and at the tone," if validation.channel.input_l else ""
     main_cause = max(budget.causes, key=lambda cause: abs(budget.causes[cause].shape))
     return [
         f"At the readout power, the published model's formula for f_r (eq. 20) is {size(published.offset)} too "
@@ -93,7 +96,7 @@ def model_quality(validation: Validation) -> list[str]:
         f"{CAUSE_NAMES[main_cause]}. At that power it gives a swing of "
         f"{quantity(budget.swing['published'], 'Hz', 3)} where the circuit has "
         f"{quantity(budget.swing['hb'], 'Hz', 3)}, and its S21 is off by up to {small(published.s21)}.",
-        f"With the same assumptions and no further approximation (the exact model), the resonance is within "
+        f"With the same assumptions{coil} and no further approximation (the exact model), the resonance is within "
         f"{size(exact.f_r)} and S21 within {small(exact.s21)}.",
     ]
 
