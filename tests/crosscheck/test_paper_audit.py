@@ -65,6 +65,16 @@ def test_q_i_follows_the_closed_form(found):
     assert np.ptp(quiet.trusted("q_i")) > 0.3 * quiet.trusted("q_i").max()
 
 
+def test_a_coil_gives_the_dips_of_figure_9_their_depths_and_moves_figure_11(found):
+    depths = [each.trusted("s21_squared").min() for each in found._figures["figure_9"]]
+    assert depths[1] == pytest.approx(depths[0], rel=0.2)  # the paper's model, at low power
+    assert 3.5 < depths[5] / depths[4] < 5.5
+    lines, circuit = found._figures["figure_11"][::2], found._figures["figure_11"][1::2]
+    for line, rings in zip(lines, circuit, strict=True):
+        assert rings.trusted("f_r_hz") == pytest.approx(line.columns["f_r_hz"][::10], abs=4e4)
+    assert 1.03 < circuit[0].trusted("phi_rf_phi0")[0] / circuit[2].trusted("phi_rf_phi0")[0] < 1.08
+
+
 def test_the_maps_show_the_known_trends(found):
     by_beta, by_load = (
         {each.model: each.trusted("error_hz").reshape(-1, 3) for each in found._figures[name]}
@@ -82,7 +92,7 @@ def test_without_ngspice_the_report_is_whole_and_is_no_pass(found, mumux, monkey
     assert asked == [False]
     assert (status, "NOT_RUN" in out) == (1, True)
     assert json.loads((tmp_path / "out" / "results.json").read_text())["checks"][0]["passed"]
-    for number in range(2, 9):
+    for number in (*range(2, 10), 11):
         with (tmp_path / "out" / f"figure_{number}.csv").open() as file:
             table = list(csv.DictReader(file))
         assert {row["status"] for row in table} == {"ok"}
