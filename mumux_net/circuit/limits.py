@@ -15,6 +15,7 @@ RULE_NAMES = (
     *("readout_power", "near_null", "bistability", "oscillation", "third_harmonic", "squid_resonance"),
     *("coupling", "weak_capacitor", "weak_inductor", "bandwidth", "swing", "q_i"),
     *("second_harmonic", "interpolation", "file_harmonics"),
+    *("input_coil", "input_coupling", "stray_coupling", "input_resonance", "input_harmonics"),
     *("ramp_speed", "ramp_reset", "ramp_line", "ramp_discard", "used_quanta", "whole_quanta", "tone"),
     *("collision", "spacing", "crosstalk", "ramp_crosstalk", "intermodulation"),
 )
@@ -65,6 +66,11 @@ class Limits:
     max_quanta_remainder: float = _limit(0.05, units.FLUX)
     max_nonlinearity: float = _limit(0.001, units.FLUX)
     max_tone_offset: float = _limit(0.3)
+    max_input_l: float = _limit(20e-9, units.INDUCTANCE)
+    max_input_coupling: float = _limit(0.9, high=1)
+    min_rf_coupling: float = _limit(0.5)
+    min_input_detuning: float = _limit(0.25)
+    max_input_harmonics: float = _limit(0.05)
     ignore: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -42,6 +42,14 @@ _LINE_FIGURES = (
     ("eps_eff", "ε_eff of the line", "", 4),
     ("eps_eff_total", "ε_eff with the kinetic inductance", "", 4),
 )
+_COIL_FIGURES = (
+    ("beta_dc", "β_L at DC", "", 3),
+    ("beta_rf", "β_L at the tone", "", 3),
+    ("input_coupling", "Coupling factor of the input coil", "", 3),
+    ("rf_coupling", "rf flux in the loop over Φ_rf", "", 3),
+    ("input_resonance_min_hz", "Input circuit resonates from", "Hz", 3),
+    ("input_resonance_max_hz", "Input circuit resonates up to", "Hz", 3),
+)
 _RAMP_FIGURES = (
     ("modulation_hz", "Modulation by the ramp", "Hz", 4),
     ("used_quanta", "Rise between discard and reset", "Φ0", 4),
@@ -121,10 +129,12 @@ def _figure_lines(review: "Review") -> list[str]:
 
     lines = []
     of_line = _LINE_FIGURES if math.isfinite(review.figures["eps_eff"]) else ()
+    has_coil = math.isfinite(review.figures.get("input_coupling", math.nan))
     third = ("third_mode_detuning_hz", _THIRD_MODE[math.isfinite(review.figures["z0_ohm"])], "Hz", 3)
     for key, label, unit, digits in (
         *(_CHIP_FIGURES if review.channels else (*_CHANNEL_FIGURES, third)),
         *of_line,
+        *(each for each in _COIL_FIGURES if has_coil and math.isfinite(review.figures[each[0]])),
         *(each for each in _RAMP_FIGURES if not math.isnan(review.figures.get(each[0], math.nan))),
     ):
         value = review.figures[key]

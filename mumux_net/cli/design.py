@@ -32,7 +32,7 @@ def design(
     readout_swing: Annotated[
         str | None, _value("readout_swing", "In place of --swing, that range at the readout power.")
     ] = None,
-    beta_l: Annotated[str | None, _value("beta_l", "Below 1.", str(TARGET_BETA_L))] = None,
+    beta_l: Annotated[str | None, _value("beta_l", "Below 1 at DC.", str(TARGET_BETA_L))] = None,
     band: Annotated[str | None, _value("band", "In place of --f-r, a comb over LOW:HIGH.")] = None,
     spacing: Annotated[str | None, _value("spacing", "Between the comb's resonances.")] = None,
     output: Annotated[
@@ -47,6 +47,18 @@ def design(
     c_jj: Annotated[str | None, _value("c_jj", "The junction's capacitance.", "none")] = None,
     m_mod: Annotated[str | None, _value("m_mod", "To the modulation line.", "none")] = None,
     m_in: Annotated[str | None, _value("m_in", "To the detector's input coil.", "none")] = None,
+    input_l: Annotated[
+        str | None, _value("input_l", "That coil's inductance. It needs --m-in.", "no coil")
+    ] = None,
+    m_load: Annotated[
+        str | None, _value("m_load", "The coil's stray coupling to l_t, with its sign.", "none")
+    ] = None,
+    r_filter: Annotated[str | None, _value("r_filter", "The resistance across the coil.", "none")] = None,
+    input_c: Annotated[str | None, _value("input_c", "The capacitance across the coil.", "none")] = None,
+    l_series: Annotated[str | None, _value("l_series", "From the coil to the detector.", "none")] = None,
+    r_series: Annotated[
+        str | None, _value("r_series", "In series with that; 0 is superconducting.", "none")
+    ] = None,
     z0: Annotated[str | None, _value("z0", "The resonator's impedance, if it is no CPW.", "50 ohm")] = None,
     z_feed: Annotated[str | None, _value("z_feed", "The feedline's impedance.", "50 ohm")] = None,
     power: Annotated[

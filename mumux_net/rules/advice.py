@@ -52,8 +52,11 @@ def advise(
         remedies |= {(rule, index): Remedy() for index in faults[rule]}
         search = trials.ladder if rule.name in WHOLE_CIRCUIT_RULES else trials.search
         for repeated, knob in itertools.product((True, False), rule.knobs):
+            given = trials.can_change(figures.bank, knob)
             open_ = [
-                i for i in faults[rule] if not remedies[rule, i].advice and (knob in chosen[i]) == repeated
+                i
+                for i in faults[rule]
+                if given[i] and not remedies[rule, i].advice and (knob in chosen[i]) == repeated
             ]
             if open_ and repeated:
                 values = np.array([[chosen[index][knob].value] for index in open_])
@@ -112,7 +115,7 @@ class _Judge:
 
 def sentence(rule: Rule, remedy: Remedy, bank: Bank) -> str:
     """For a bank of the one resonator."""
-    if not (knobs := [key for key in rule.knobs if key == "power" or not np.isnan(getattr(bank, key))]):
+    if not (knobs := [key for key in rule.knobs if trials.can_change(bank, key)]):
         return "Change the layout, and export it again." if rule.knobs else ""
     if not remedy.confirmed and not remedy.advice:
         return "For advice, check this channel by itself with --channel."
@@ -124,6 +127,8 @@ def sentence(rule: Rule, remedy: Remedy, bank: Bank) -> str:
     text = f"Set {advice.parameter} to about {_shown(advice)}"
     if advice.parameter == "beta_l":
         text += f", which is i_c = {format_quantity(float(bank.replace(beta_l=advice.value).i_c), 'A', 3)}"
+    if advice.parameter in ("input_l", "input_c"):
+        text += f", which is {advice.parameter[-1]} in [squid.input]"
     text += (
         _RETUNING[bank.resonators[bank.resonator_kind].tuning] if advice.parameter in trials.RETUNED else "."
     )

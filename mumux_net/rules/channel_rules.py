@@ -30,6 +30,9 @@ USUAL = {
     "c_jj": (1e-15, 0.9e-12),
     "m_mod": (0.5e-12, 400e-12),
     "m_in": (5e-12, 4e-9),
+    "input_l": (5e-11, 5e-7),
+    "input_c": (1e-15, 2e-11),
+    "r_filter": (0.05, 1e5),
 }
 _SAFE_BETA_L = 0.4
 _USELESS_FILE_ERROR = 0.05
@@ -37,6 +40,7 @@ _HARMLESS_IN_S21 = 0.1  # from there the third mode changes a ramp's signal by a
 _BESIDE_THE_LEAST = 1.5  # dB, within which a fixed tone's noise is near its least
 _FIXED_TONE = "That limit is for a tracking tone; a fixed tone has its least noise near this power."
 _SLIGHT = "So weak a mode changes S21 by less than 0.1 here."
+_WEAKLY_COUPLED = 0.02  # of L_S, or of the bandwidth
 _NO_LIMIT = "a limit in the design file"
 # The quick formulas cannot tell what a change does to these.
 WHOLE_CIRCUIT_RULES = ("bistability", "oscillation")
@@ -109,7 +113,7 @@ def _within(value: Floats, low: float, high: float, applies: Numbers) -> Measure
     return Measure(value, low or -math.inf, high, applies=applies & (low > 0 or high < math.inf), aim=aim)
 
 
-@_rule("The small-signal swing over the bandwidth", ("m_t", "c_c"))
+@_rule("The small-signal swing over the bandwidth", ("m_t", "c_c", "m_load"))
 def _swing_ratio(figures: Figures, limits: Limits) -> Measure:
     """A small swing gives away signal. A large one takes the resonance off a fixed tone, and can fold it."""
     ratio = figures.swing / figures.rest.bandwidth
@@ -139,7 +143,7 @@ def _readout_swing(figures: Figures, limits: Limits) -> Measure:
 
 @_rule(
     "Q_i/Q_c at the worst flux",
-    ("c_c", "q_line", "r_sg"),
+    ("c_c", "r_filter", "q_line", "r_sg", "m_load"),
     when_unbounded="The design has no loss; give q_line or r_sg to have it judged.",
 )
 def _internal_loss(figures: Figures, limits: Limits) -> Measure:
@@ -180,7 +184,7 @@ def _near_null(figures: Figures, limits: Limits) -> Measure:
 
 @_rule(
     "The margin of the readout power below bistability",
-    ("m_t", "c_jj", "power"),
+    ("m_t", "c_jj", "r_filter", "power"),
     unit="dB",
     when_unbounded="",
 )
@@ -191,7 +195,7 @@ def _bistability(figures: Figures, limits: Limits) -> Measure:
     return Measure(margin, low, grave=margin <= 0, applies=_with_swing(figures), aim=low + 2, doubtful=rings)
 
 
-@_rule("The tone's parametric gain", ("c_jj", "r_sg", "m_t", "power"))
+@_rule("The tone's parametric gain", ("c_jj", "r_sg", "r_filter", "m_t", "power"))
 def _oscillation(figures: Figures, limits: Limits) -> Measure:
     """Above 1, its harmonics can pump the ringing of C_JJ or the line's modes into oscillation."""
     if (whole := figures.whole) is None:
@@ -297,6 +301,63 @@ def _coupling(figures: Figures, limits: Limits) -> Measure:
     return Measure(figures.coupling, low, high, applies=figures.bank.has_squid)
 
 
+@_rule("The least inductance of a coil that gives this m_in", ("m_in",), unit="H", needs="")
+def _input_coil(figures: Figures, limits: Limits) -> Measure:
+    """So large a coil can resonate below the tone with its own winding, and it loads the detector. The design leaves it
+    out, so do not trust a noise that is given as a current. If the coil is real, describe it in [squid.input].
+    """
+    bank = figures.bank
+    needed = (bank.m_in / limits.max_input_coupling) ** 2 / bank.l_s
+    return Measure(needed, high=limits.max_input_l, applies=np.isfinite(bank.m_in) & ~bank.has_coil)
+
+
+@_rule("The input's coupling factor M_in/√(L_S L_in)", ("input_l", "m_in"), needs="")
+def _input_coupling(figures: Figures, limits: Limits) -> Measure:
+    """No coil reaches 1, and some of the flux of any real one misses the loop, so a layout is unlikely to give this."""
+    return Measure(figures.input_coupling, high=limits.max_input_coupling, applies=figures.bank.has_coil)
+
+
+@_rule("The rf flux that reaches the loop, over M_T |I_T|,", ("m_load", "m_t"), needs="")
+def _stray_coupling(figures: Figures, limits: Limits) -> Measure:
+    """The way through m_load and the coil nearly cancels M_T. The swing and the best power then rest on a small
+    difference, which a slight error in either changes greatly.
+    """
+    return Measure(figures.rf_coupling, limits.min_rf_coupling, applies=np.abs(figures.bank.m_load) > 0)
+
+
+@_rule(
+    "The distance of the input circuit's resonance from the tone, with its damping and over f_r,",
+    ("r_filter", "input_c"),
+    needs="",
+    when_harmless="The coil is coupled too weakly for that to matter.",
+)
+def _input_resonance(figures: Figures, limits: Limits) -> Measure:
+    """It magnifies the coil's screening and its loss, so the swing and Q_i depend sharply on a capacitance that is
+    seldom well known.
+    """
+    bank, f_r, (lowest, highest, half_width) = figures.bank, figures.f_r, figures.input_resonance
+    distance = np.hypot(np.clip(f_r, lowest, highest) - f_r, half_width) / f_r
+    like, swept = figures.screened, figures.sweeps_input_resonance
+    stray = np.nan_to_num(bank.m_load / like.m_t) ** 2 * like.l_s / bank.input_l
+    reach = np.maximum(figures.input_coupling**2, stray * np.abs(figures.rest.pull) / figures.rest.bandwidth)
+    return Measure(
+        distance,
+        limits.min_input_detuning,
+        grave=swept,
+        applies=(bank.input_c > 0) & (bank.beta_eff < 1),
+        harmless=(reach / (2 * distance) < _WEAKLY_COUPLED) & (not limits.is_tightened("min_input_detuning")),
+    )
+
+
+@_rule("The change in S21 from the tone's harmonics in the input circuit", ("r_filter", "input_c"), needs="")
+def _input_harmonics(figures: Figures, limits: Limits) -> Measure:
+    """That circuit resonates near one of them, which distorts the response at some fluxes. Only the engines hb and spice
+    show that.
+    """
+    applies = (figures.bank.input_c > 0) & figures.tunable
+    return Measure(figures.input_harmonic_effect, high=limits.max_input_harmonics, applies=applies)
+
+
 @_rule("ω0 C_c Z0", ("c_c",), needs="a quarter-wave line")
 def _weak_capacitor(figures: Figures, limits: Limits) -> Measure:
     """The paper assumes that it is far below 1, so its formulas are poor here; the other engines hold."""
@@ -321,13 +382,13 @@ def _bandwidth(figures: Figures, limits: Limits) -> Measure:
     return _within(figures.rest.bandwidth, limits.min_bandwidth, limits.max_bandwidth, True)
 
 
-@_rule("The small-signal swing", ("m_t",), unit="Hz", needs=_NO_LIMIT)
+@_rule("The small-signal swing", ("m_t", "m_load"), unit="Hz", needs=_NO_LIMIT)
 def _swing(figures: Figures, limits: Limits) -> Measure:
     """The design file sets this limit."""
     return _within(figures.swing, limits.min_swing, limits.max_swing, _with_swing(figures))
 
 
-@_rule("Q_i at the worst flux", ("q_line", "r_sg", "m_t"), needs=_NO_LIMIT)
+@_rule("Q_i at the worst flux", ("r_filter", "q_line", "r_sg", "m_load", "m_t"), needs=_NO_LIMIT)
 def _q_i(figures: Figures, limits: Limits) -> Measure:
     """The design file sets this limit."""
     return _within(figures.q_i_over_flux.min(axis=0), limits.min_q_i, math.inf, figures.tunable)

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers, Numbers
-from mumux_net.circuit import Bank, small_signal, uncertainty
+from mumux_net.circuit import Bank, over_flux, small_signal, uncertainty
 from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.small_signal import Modes
 from mumux_net.circuit.stimulus import DEFAULT_PHI_RF
+from mumux_net.rules import input_circuit
 from mumux_net.rules.large_signal import folding_phi_rf, swing_at
 
 # At any β_L, the fundamental of a flux ramp's signal goes as J_1(φ_rf). These are its peak and its zero.
@@ -53,6 +54,7 @@ class Correction:
 class Figures:
     """At small signal, and without the SQUID's pull unless the name says otherwise. NaN where there is none.
 
+    A Φ_rf here is the rf flux that reaches the loop, which with a coil is `rf_coupling` times M_T |I_T|.
     Callers silence NumPy's warnings, since a lossless or a bare resonator divides by zero.
     """
 
@@ -86,15 +88,23 @@ class Figures:
     @cached_property
     def tunable(self) -> Flags:
         """Where f_r is one continuous function of flux: no hysteresis, and no LC resonance on the way."""
-        shunted = 1 + self.bank.loop.shunt_ratio(self.f_r).real
-        low, high = self.bank.josephson_range
-        return (low > -1) & ((shunted + low > 0) | (shunted + high < 0))
+        shunted = 1 + self.screened.loop.shunt_ratio(self.f_r).real
+        low, high = self.screened.josephson_range
+        smooth = (self.bank.beta_eff < 1) & ~self.sweeps_input_resonance
+        return smooth & ((shunted + low > 0) | (shunted + high < 0))
+
+    @cached_property
+    def screened(self) -> Bank:
+        """Each SQUID as its coil screens it at the tone."""
+        return self.bank.without_coils(self.f_r)
+
+    @cached_property
+    def _tunable_bank(self) -> Bank:
+        return self.bank.replace(beta_l=np.where(self.tunable, self.bank.beta_l, np.nan))
 
     @cached_property
     def extremes(self) -> list[Modes]:
-        return small_signal.extremes(
-            self.bank.replace(beta_l=np.where(self.tunable, self.bank.beta_l, np.nan))
-        )
+        return over_flux.extremes(self._tunable_bank, self.f_r)
 
     @property
     def f_r(self) -> Floats:
@@ -110,7 +120,7 @@ class Figures:
 
     @cached_property
     def q_i_over_flux(self) -> Floats:
-        """A row each for no pull and for the two extremes, among which are the least and the most.
+        """A row each for no pull and for the two extremes of the loss, among which are the least and the most.
 
         Where a resonator's file does not resolve it, this is the least that it can be.
         """
@@ -118,7 +128,9 @@ class Figures:
 
     @cached_property
     def q_i_of_file(self) -> uncertainty.InternalQ:
-        return uncertainty.internal_q(self.bank, [self.rest, *self.extremes])
+        coiled = self.bank.has_coil.any()
+        ends = over_flux.extremes(self._tunable_bank, self.f_r, 1j) if coiled else self.extremes
+        return uncertainty.internal_q(self.bank, [self.rest, *ends])
 
     def power_for(self, phi_rf: Numbers) -> Floats:
         voltage = phi_rf / np.where(self.bank.has_squid, self.rest.phi_rf_per_volt, np.nan)
@@ -189,7 +201,7 @@ class Figures:
         mode = self.third_mode
         own = (
             2
-            * self.bank.beta_eff
+            * self.screened.beta_eff
             * np.abs(mode.pull)
             / np.hypot(mode.bandwidth, 2 * (mode.frequency - 3 * self.f_r))
         )
@@ -206,15 +218,41 @@ class Figures:
 
     @property
     def squid_resonance(self) -> Floats:
-        """The lowest over flux of the resonance of C_JJ with L_S and the junction's inductance."""
-        return np.sqrt((1 - self.bank.beta_eff) / (self.bank.l_s * self.bank.c_jj)) / (2 * np.pi)
+        """The lowest over flux of the resonance of C_JJ with the screened L_S and the junction's inductance."""
+        bank = self.bank
+        for _ in range(3 if bank.has_coil.any() else 1):  # the screening depends on the frequency
+            stiffness = np.where(self.bank.beta_eff > 1, np.nan, np.abs(1 - bank.beta_eff))
+            found = np.sqrt(stiffness / (bank.l_s * bank.c_jj)) / (2 * np.pi)
+            bank = self.bank.without_coils(np.where(np.isfinite(found), found, self.f_r))
+        return found
 
     @property
     def coupling(self) -> Floats:
         return self.bank.m_t / np.sqrt(self.bank.l_s * self.bank.l_t)
 
+    @property
+    def input_coupling(self) -> Floats:
+        return self.bank.m_in / np.sqrt(self.bank.l_s * self.bank.input_l)
+
+    @cached_property
+    def rf_coupling(self) -> Floats:
+        return small_signal.rf_coupling(self.bank, self.f_r)
+
+    @cached_property
+    def input_resonance(self) -> input_circuit.InputResonance:
+        return input_circuit.resonance(self.bank, self.f_r)
+
+    @cached_property
+    def sweeps_input_resonance(self) -> Flags:
+        return over_flux.sweeps_input_resonance(self.bank, self.f_r)
+
+    @cached_property
+    def input_harmonic_effect(self) -> Floats:
+        return input_circuit.harmonic_effect(self.bank, self.rest, self.phi_rf)
+
     def named(self) -> dict[str, Floats]:
         """By the names of the JSON output."""
+        ringing = self.input_resonance
         of_squid = {
             "swing_hz": self.swing,
             "readout_swing_hz": self.readout_swing,
@@ -222,13 +260,19 @@ class Figures:
             "i_c_a": self.bank.i_c,
             "coupling": self.coupling,
             "readout_power_dbm": self.power,
-            "phi_rf_phi0": self.phi_rf,
+            "phi_rf_phi0": self.phi_rf / self.rf_coupling,
             "best_power_dbm": self.power_for(BEST_PHI_RF),
             "null_power_dbm": self.power_for(NULL_PHI_RF),
             "bistable_power_dbm": self.bistable_power,
             "third_mode_detuning_hz": self.third_mode.frequency - 3 * self.f_r,
             "third_mode_bandwidth_hz": self.third_mode.bandwidth,
             "squid_resonance_hz": self.squid_resonance,
+            "beta_dc": self.bank.beta_dc,
+            "beta_rf": self.screened.beta_l,
+            "input_coupling": self.input_coupling,
+            "rf_coupling": self.rf_coupling,
+            "input_resonance_min_hz": np.where(ringing.rings, ringing.lowest, np.nan),
+            "input_resonance_max_hz": np.where(ringing.rings, ringing.highest, np.nan),
         }
         return {
             "f_r_hz": self.f_r,

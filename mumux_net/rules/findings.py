@@ -11,7 +11,7 @@ from mumux_net.arrays import Floats
 from mumux_net.circuit import PARAMETERS, Chip, small_signal
 from mumux_net.engines.states import Status
 from mumux_net.rules import advice, ramp_advice
-from mumux_net.rules.channel_rules import CHANNEL_RULES
+from mumux_net.rules.channel_rules import CHANNEL_RULES, WHOLE_CIRCUIT_RULES
 from mumux_net.rules.comb_rules import Pairing, free_places
 from mumux_net.rules.crosstalk_rules import AsRun, product_rule
 from mumux_net.rules.figures import Figures
@@ -34,6 +34,7 @@ def of_channels(
         more, remedy = _seen(rule, measures[rule], index, confirmed[index]), remedies.get((rule, index))
         if rule.name == "hysteresis" and not figures.bank.is_sinusoidal[index]:
             more = "That is beta_l times the steepest fall of the junction's current-phase relation."
+        more = f"{more} {_of_coil(rule, figures, index)}".strip()
         if remedy:
             more = f"{more} {rule.why} {advice.sentence(rule, remedy, figures.bank[index])}".strip()
         name = _name(chip, index, named)
@@ -102,6 +103,34 @@ def _seen(rule: Rule, measure: Measure, index: int, confirmed: Confirmed) -> str
     if rule.name == "oscillation" and measure.level[index] == WARNING:
         return "No unstable state was found, but a narrow range of them can be missed."
     return ""
+
+
+def _of_coil(rule: Rule, figures: Figures, index: int) -> str:
+    """What the detector's coil has to do with a rule's value."""
+    bank = figures.bank
+    if rule.name == "input_coil":
+        return f"It would screen the SQUID and add loss; m_in is {format_quantity(bank.m_in[index], 'H', 3)}."
+    if not bank.has_coil[index]:
+        return ""
+    if rule.name == "hysteresis" and bank.beta_dc[index] < bank.beta_l[index]:
+        return f"It is the value at DC, where the superconducting input screens beta_l = {bank.beta_l[index]:.3g}."
+    if rule.name == "near_null" and abs(figures.rf_coupling[index] - 1) > 1e-3:
+        return f"That is what reaches the loop: {figures.rf_coupling[index]:.3g} times M_T |I_T|."
+    if rule.name in ("internal_loss", "q_i"):
+        own, bare = (
+            each.q_i_over_flux.min() for each in (figures[[index]], Figures(figures.screened[[index]]))
+        )
+        return (
+            f"Without the input circuit's loss, the least Q_i would be {bare:.3g} and not {own:.3g}."
+            * bool(1.1 * own < bare < math.inf)
+        )
+    resonance, own_rule = figures.input_resonance, rule.name in ("input_resonance", "input_harmonics")
+    if not resonance.rings[index]:
+        return "The input circuit is overdamped." * own_rule
+    low, high = (f"{each[index] / figures.f_r[index]:.3g}" for each in (resonance.lowest, resonance.highest))
+    if rule.name in WHOLE_CIRCUIT_RULES:
+        return f"The input circuit can ring as C_JJ does, from {low} to {high} times f_r."
+    return f"The flux moves its resonance from {low} to {high} times f_r." * own_rule
 
 
 def of_pairings(pairings: Sequence[Pairing], chip: Chip, figures: Figures) -> list[Finding]:

@@ -1,4 +1,4 @@
-"""How long the bias line and the resonator ring after the ramp's reset."""
+"""How long the bias line, the resonator and the input circuit ring after the ramp's reset."""
 
 import dataclasses
 import math
@@ -6,11 +6,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from mumux_net.arrays import Floats, Numbers
 from mumux_net.circuit.ramps.measured_line import MeasuredLine
 from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.errors import InputError
+from mumux_net.rules import input_circuit
 from mumux_net.rules.figures import Figures
 
 _LOOKED_AT = 0.9  # of the rise; a measured line may anticipate the reset a little
@@ -65,4 +67,17 @@ def settling_time(figures: Figures, ramp: FluxRamp, within: float) -> Floats:
     of_resonator = np.where(
         kick > within, upset_until + _SPARE * np.log(kick / within) / (np.pi * width), 0.0
     )
-    return np.maximum(of_resonator, line.until(within / (2 * np.pi * depth * np.minimum(swing / width, 1.0))))
+    tolerated = within / (2 * np.pi * depth * np.minimum(swing / width, 1.0))  # Φ0
+    settled = np.maximum(of_resonator, line.until(tolerated))
+    if not figures.bank.has_coil.any():
+        return settled
+    # The coil's current follows the junction's with a lag, so the reset leaves it off its course too.
+    memory, most = input_circuit.memory(figures.bank)
+    # The rf flux averages the junction's current, less so where the swing takes the resonance off the tone.
+    mean = np.maximum(special.j0(2 * np.pi * figures.phi_rf / np.hypot(1, swing / width)), 0.4)
+    missed = 2 * abs(math.sin(math.pi * ramp.quanta)) + np.minimum(
+        (ramp.reset_time + upset_until) / memory, 1
+    )
+    left = _SPARE * most * mean * missed / np.hypot(1, 2 * np.pi * ramp.speed * memory)
+    of_coil = upset_until + memory * np.log(left / tolerated) + 1 / (np.pi * width)
+    return np.maximum(settled, np.where(left > tolerated, of_coil, 0.0))

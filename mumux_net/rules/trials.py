@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.circuit import Limits, small_signal
+from mumux_net.circuit import Bank, Limits, small_signal
 from mumux_net.rules.channel_rules import WHOLE_CIRCUIT_RULES
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.ramp_rules import sample_rules
@@ -16,6 +16,9 @@ from mumux_net.rules.rule import OK, Advice, Measure, Rule, accepted
 _SEARCHES = (np.linspace(-4, 4, 33), *(np.linspace(-each, each, 11) for each in (0.25, 0.05, 0.01)))
 # For the rules that only the whole circuit can judge: ever lower values, until one meets them.
 _LADDER = -np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.9, 1.2])
+_NO_FILTER = 1e3  # Ω, from where one is sought
+# Their usual ranges are too wide for the middle to be worth aiming at.
+_OF_INPUT = ("m_in", "input_l", "input_c", "r_filter")
 RETUNED = ("c_c", "l_t", "z0")
 
 
@@ -47,8 +50,14 @@ class _Trials:
         return tuple(name for name, broken in self.broken.items() if broken[row, column])
 
 
+def can_change(bank: Bank, knob: str) -> Flags:
+    """A value that the design does not have is not advised, but for the power and a coil's filter."""
+    return ~np.isnan(getattr(bank, knob)) | (knob == "power") | (bank.has_coil & (knob == "r_filter"))
+
+
 def _present(figures: Figures, knob: str) -> Floats:
-    return figures.power if knob == "power" else getattr(figures.bank, knob)
+    values = figures.power if knob == "power" else getattr(figures.bank, knob)
+    return np.where(np.isfinite(values), values, _NO_FILTER) if knob == "r_filter" else values
 
 
 def _moved(values: Floats, decades: Floats, knob: str) -> Floats:
@@ -128,7 +137,8 @@ def tried(rule: Rule, knob: str, figures: Figures, limits: Limits, values: Float
                 continue
             lost, shortfall = _harm(other, knob, limits, other.measure(figures, limits), trial, origin[near])
             broken.setdefault(other.name, np.zeros(flat.size, dtype=bool))[near] |= lost
-            miss[near] = np.maximum(miss[near], shortfall)
+            if other.name != "unit_slip" or knob not in _OF_INPUT:
+                miss[near] = np.maximum(miss[near], shortfall)
     shaped = {key: each.reshape(values.shape) for key, each in broken.items()}
     return _Trials(values, own.reshape(values.shape), shaped, miss.reshape(values.shape))
 
@@ -143,7 +153,8 @@ def _harm(
     after = other.measure(trial, limits)
     was, now = (accepted(each.level, other.name, limits) for each in (before, after))
     judged = np.broadcast_to(before.applies, was.shape)[origin] & after.applies
-    rival = other.knobs[:1] == (knob,) and other.name not in WHOLE_CIRCUIT_RULES
+    knobs = [each for each in other.knobs if each != "r_filter" or trial.bank.has_coil.any()]
+    rival = knobs[:1] == [knob] and other.name not in WHOLE_CIRCUIT_RULES
     allowed = np.where(rival, OK, was)[origin]
     room = np.clip(np.nan_to_num(_share(before), nan=1.0), 1e-3, 1.0)
     room = np.where((was == OK) & ~before.excused, room, 1.0)[origin]

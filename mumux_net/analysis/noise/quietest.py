@@ -92,7 +92,7 @@ def quietest(
 
 def _built(design: Channel, choice: Choice) -> Channel:
     rest = small_signal.mode(design)
-    template = design.replace(beta_l=f"{choice.beta_l:.6g}", m_t=1e-17)
+    template = design.replace(beta_l=f"{choice.beta_l:.6g}")
     (channel,) = solve(
         np.array([rest.frequency]), rest.bandwidth, np.array([choice.swing * rest.bandwidth]), template
     )

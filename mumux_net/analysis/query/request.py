@@ -117,9 +117,10 @@ def check_channel(channel: Channel) -> None:
         raise InputError(f"expected a Channel, not {type(channel).__name__}; read a design with load()")
     if channel.beta_eff >= 1:
         limit = f"{channel.beta_l / channel.beta_eff:.4g}"
+        at_dc = "" if channel.input_l is None else f" ({channel.beta_dc:.4g} at DC, with the input coil)"
         raise InputError(
-            f"beta_l = {channel.beta_l:.4g}: from {limit} the SQUID is hysteretic. Its state then depends on its "
-            f"history, and the engines solve only beta_l < {limit}; lower i_c or l_s"
+            f"beta_l = {channel.beta_l:.4g}{at_dc}: from {limit} the SQUID is hysteretic. Its state then depends on "
+            f"its history, and the engines solve only beta_l < {limit}; lower i_c or l_s"
         )
     coverage.check_resonance(channel)
 

@@ -45,7 +45,8 @@ def synthesise(
         name: The design's name.
         **fixed: Values to hold, in SI units: `l_s`, `l_t`, `q_line`, `r_sg`, `c_jj`, `z0`, `z_feed`, `m_mod`, `m_in`,
             `power` (dBm) and `current_phase`. A key of a CPW's geometry implies `cpw`, and the inductance `lumped_l`
-            implies `lumped`.
+            implies `lumped`. With `m_in`, the detector's coil is `input_l`, `m_load`, `r_filter`, `input_c`, `l_series`
+            and `r_series`.
 
     Returns:
         The channel.
@@ -142,7 +143,8 @@ def _aimed(
     if swing is not None:
         raise InputError("give swing or readout_swing, not both: m_t sets the two together")
     target = _WIDTH.read(readout_swing, "readout_swing")
-    travel, exponent, earlier = np.full(f_r.size, target), 1.0, None
+    # The tone about halves the swing. A coil's stray coupling sets a least one, which a lower start could fall below.
+    travel, exponent, earlier = np.full(f_r.size, target * (2 if template.m_load else 1)), 1.0, None
     for _ in range(12):
         channels = solve(f_r, width, travel, template)
         request.powers(channels[0], None)
