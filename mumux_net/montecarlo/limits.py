@@ -36,6 +36,8 @@ _LIMITED: tuple[tuple[str, str, _Conversion, bool], ...] = (
     ("q_i_min", "internal_loss", _proportional, True),
     ("best_power_dbm", "readout_power", lambda figure, value, limit: figure + value - limit, False),
     ("best_power_dbm", "near_null", lambda figure, x, limit: figure + 20 * np.log10(x / limit), False),
+    (sampling.M_IN, "input_coupling", _proportional, True),
+    (sampling.M_IN, "input_coil", lambda figure, value, limit: figure * np.sqrt(limit / value), True),
 )
 _ERRORS = ("near_null", "collision")
 
@@ -43,7 +45,7 @@ _ERRORS = ("near_null", "collision")
 def limits_of(chip: Chip, spreads: tuple[Spread, ...]) -> list[dict[str, Any]]:
     """Of a chip, each limit is that of the resonator with the least room, among those that keep to it."""
     figures, found = Figures(Bank.of(chip.channels)), []
-    designed = figures.named()
+    designed = sampling.shown(figures, spreads)
     # With no power of its own, each sample is read out at the power that suits it.
     has_power = np.isfinite(figures.bank.power) | any(each.parameter == "power" for each in spreads)
     for key, rule, side, level, values in _bounds(designed, dict(sampling.measures(chip, figures))):
@@ -62,7 +64,7 @@ def _bounds(
     designed: dict[str, Floats], measures: dict[str, Measure]
 ) -> Iterator[tuple[str, str, str, str, Floats]]:
     """The figure, the rule, the side, the level, and the limit for each resonator or NaN."""
-    for key, rule, convert, rises in _LIMITED:
+    for key, rule, convert, rises in (each for each in _LIMITED if each[0] in designed):
         measure, level = measures[rule], "error" if rule in _ERRORS else "warning"
         for limit, is_high in ((measure.low, False), (measure.high, True)):
             values = convert(designed[key], measure.value, limit)

@@ -10,9 +10,10 @@ import numpy as np
 
 from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import PARAMETERS, Bank, Chip, Member, Parameter, small_signal
+from mumux_net.circuit.loops.coil import COIL_KEYS
 from mumux_net.circuit.resonators.cpw import CpwGeometry, Line, cpw_line
 from mumux_net.design.defaults import SPREAD_DEFAULTS
-from mumux_net.design.files.elements import CPW_KEYS, LUMPED_KEYS, PER_LENGTH_KEYS
+from mumux_net.design.files.elements import CPW_KEYS, INPUT_KEYS, LUMPED_KEYS, PER_LENGTH_KEYS
 from mumux_net.errors import InputError
 from mumux_net.rules.figures import Figures
 from mumux_net.text import units
@@ -25,7 +26,7 @@ LINE_KEYS = ("length", *PER_LENGTH_KEYS, *CPW_KEYS)
 SHAPE_KEYS = tuple(key for key in CPW_KEYS if key != "sheet_inductance")
 _ELEMENT_KEYS = ("i_c", "beta_l", "l_s", "m_t", "c_c", "l_t", "f0", "z0", "z_feed", "q_line", "r_sg", "c_jj")
 # The order sets the draws, so a new key goes at the end.
-KEYS = (*_ELEMENT_KEYS, "power", *LINE_KEYS, *LUMPED_KEYS, "f_r", "m_in")
+KEYS = (*_ELEMENT_KEYS, "power", *LINE_KEYS, *LUMPED_KEYS, "f_r", "m_in", *INPUT_KEYS)
 _PERCENT = Parameter(units.PLAIN, 0, 100)
 
 
@@ -96,6 +97,11 @@ def _pairs(given: Spreads) -> list[tuple[str, float | str]]:
 
 
 def _spread(chip: Chip, key: str, size: float | str, common: bool) -> Spread:
+    coils = nominal(chip, "input_l")
+    if (own := re.sub(r"^(squid\.)?input\.", "", key)) != key or (
+        key == "l" and np.isnan(nominal(chip, "lumped_l")).all() and not np.isnan(coils).all()
+    ):
+        key = COIL_KEYS.get(own, key)
     if key == "l" or (
         key == "c" and np.isnan(nominal(chip, key)).all() and nominal(chip, "lumped_c").max() > 0
     ):
@@ -107,9 +113,13 @@ def _spread(chip: Chip, key: str, size: float | str, common: bool) -> Spread:
     if key == "power":
         return Spread(key, Parameter(units.DECIBEL, 0, 20).read(text, label), False, common)
     values = nominal(chip, key)
+    if key == "m_load" and not text.endswith("%"):  # it has a sign, and may be zero by design
+        values = np.sqrt(coils * nominal(chip, "l_t"))
     if np.isnan(values).all():
         way = "; give the line by its length and cross-section, or vary f0 and z0" if key in LINE_KEYS else ""
-        if key != "m_in" and not Bank.of(chip.channels).is_line.any():
+        if key == "m_load" and not np.isnan(coils).all():
+            way = "; give its spread as an inductance, like m_load=1pH"
+        if key not in ("m_in", *INPUT_KEYS) and not Bank.of(chip.channels).is_line.any():
             way = f", since its resonator is {chip.channels[0].resonator.kind}"
         raise InputError(f"cannot vary {key}: the design has none{way}")
     if text.endswith("%"):
@@ -130,9 +140,12 @@ def scattered(chip: Chip, spreads: Sequence[Spread], draws: Floats) -> Bank:
     bank = Bank.of(chip.channels)
     rows = np.tile(np.arange(len(bank)), draws.shape[1])
     factor, power = {key: np.ones(rows.size) for key in KEYS}, bank.power[rows]
+    stray = np.zeros(rows.size)
     for spread, draw in zip(spreads, draws.reshape(len(spreads), -1), strict=True):
         if spread.parameter == "power":
             power = np.where(np.isnan(power), Figures(bank).power[rows], power) + spread.sigma * draw
+        elif spread.parameter == "m_load" and not spread.relative:
+            stray += spread.sigma * draw * bank.has_coil[rows]
         else:
             values = nominal(chip, spread.parameter)
             shares = np.where(np.isnan(values), 0.0, spread.sigma / (1 if spread.relative else values))
@@ -150,9 +163,10 @@ def scattered(chip: Chip, spreads: Sequence[Spread], draws: Floats) -> Bank:
             factor[key][moved] *= tuning / getattr(tuned, key)
     changes = {
         key: getattr(samples, key) * factor[key]
-        for key in (*_ELEMENT_KEYS, *LUMPED_KEYS, "m_in")
+        for key in (*_ELEMENT_KEYS, *LUMPED_KEYS, "m_in", *INPUT_KEYS)
         if key != "i_c"
     }
+    changes["m_load"] = np.where(stray != 0, np.nan_to_num(changes["m_load"]) + stray, changes["m_load"])
     return samples.replace(power=power, **changes)
 
 
