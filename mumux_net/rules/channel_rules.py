@@ -335,8 +335,7 @@ def _input_resonance(figures: Figures, limits: Limits) -> Measure:
     """It magnifies the coil's screening and its loss, so the swing and Q_i depend sharply on a capacitance that is
     seldom well known.
     """
-    bank, f_r, (lowest, highest, half_width) = figures.bank, figures.f_r, figures.input_resonance
-    distance = np.hypot(np.clip(f_r, lowest, highest) - f_r, half_width) / f_r
+    bank, distance = figures.bank, figures.input_resonance.distance_from(figures.f_r) / figures.f_r
     like, swept = figures.screened, figures.sweeps_input_resonance
     stray = np.nan_to_num(bank.m_load / like.m_t) ** 2 * like.l_s / bank.input_l
     reach = np.maximum(figures.input_coupling**2, stray * np.abs(figures.rest.pull) / figures.rest.bandwidth)

@@ -27,6 +27,11 @@ class InputResonance(NamedTuple):
     def rings(self) -> Flags:
         return self.half_width < self.highest
 
+    def distance_from(self, frequency: Floats) -> Floats:
+        """Of its pole in the complex plane, at the nearest flux. If it is overdamped, that is at least `frequency`."""
+        nearest = np.clip(np.hypot(frequency, self.half_width), self.lowest, self.highest)
+        return np.abs(np.sqrt(self.half_width**2 - nearest**2 + 0j) - self.half_width - 1j * frequency)
+
 
 def resonance(bank: Bank, frequency: Floats) -> InputResonance:
     """That of the capacitor with the coil, which the SQUID screens, and with the branches as they are at a frequency."""

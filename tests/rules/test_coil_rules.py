@@ -145,6 +145,13 @@ def test_a_resonance_near_the_tone_is_found_where_the_swing_depends_on_the_capac
     assert_advice_clears(near, "input_resonance")
 
 
+@pytest.mark.parametrize("r_filter", [4, 20, 60, 1e3])
+def test_the_distance_from_the_tone_is_that_of_the_input_circuit_s_nearest_pole(r_filter):
+    channel = resonating_at(1.1, r_filter=r_filter, m_in=5e-12, m_load=0)
+    f_r, poles = figures_of(channel).f_r[0], channel.loop.poles()[0] / (2 * np.pi)
+    assert judged(channel, "input_resonance").value == pytest.approx(np.abs(poles / f_r - 1j).min(), rel=0.01)
+
+
 def test_a_sharp_resonance_that_the_flux_takes_across_the_tone_is_an_error_unless_the_coil_is_hardly_coupled():
     swept = resonating_at(0.95)
     assert judged(swept, "input_resonance").level == "error"
