@@ -185,6 +185,13 @@ def test_the_quick_estimates_meet_harmonic_balance_on_random_coils(seed):
     assert figures_of(wide).bistable_power[0] == pytest.approx(OnsetSearch(wide).onset().power, abs=0.2)
 
 
+def test_a_fold_that_comes_of_a_greater_beta_l_at_dc_is_not_placed_too_late():
+    channel = mx.synthesise(**targets(8, (3, 6)))
+    figures = figures_of(channel)
+    assert channel.beta_dc > 3 * figures.screened.beta_l[0]
+    assert -1.2 < figures.bistable_power[0] - OnsetSearch(channel).onset().power < 0
+
+
 def test_a_channel_s_figures_do_not_depend_on_the_others_of_its_chip():
     members = [
         MMC,

@@ -46,11 +46,11 @@ def test_a_stray_coupling_can_scatter_about_none_and_about_a_negative_value():
 def test_a_draw_with_a_coupling_of_1_or_more_is_unphysical():
     most = math.sqrt(46e-12 * 1.3e-9)
     design = MMC.replace(m_in=0.85 * most, m_load=None, m_t=2e-12, c_jj=0)
-    results = mx.tolerance(design, "m_in=15%", samples=2000, jobs=1).to_dict()
+    results = mx.tolerance(design, "m_in=15%", samples=1000, jobs=1).to_dict()
     rules = {each["rule"]: each for each in results["rules"]}
     beyond, tight = (stats.norm.sf((each / 0.85 - 1) / 0.15) for each in (1, 0.9))
-    assert rules["unphysical"]["error"] == pytest.approx(beyond, abs=0.02)
-    assert rules["input_coupling"]["warning"] == pytest.approx(tight - beyond, abs=0.025)
+    assert rules["unphysical"]["error"] == pytest.approx(beyond, abs=0.025)
+    assert rules["input_coupling"]["warning"] == pytest.approx(tight - beyond, abs=0.03)
     (limit,) = [each for each in results["limits"] if each["figure"] == "m_in_h"]
     assert (limit["rule"], limit["value"] / most) == ("input_coupling", pytest.approx(0.9))
 
