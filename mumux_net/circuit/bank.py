@@ -10,6 +10,7 @@ import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers, Numbers
 from mumux_net.circuit.channel import BareResonator, Channel
+from mumux_net.circuit.feedline.ends import FeedlineEnds
 from mumux_net.circuit.junctions.base import Junction
 from mumux_net.circuit.junctions.sine import SINE
 from mumux_net.circuit.loops.coil import COIL_KEYS, LoopWithCoil
@@ -27,6 +28,7 @@ class Bank:
     """The values of Channel, each an array of one shape, and NaN where a resonator has no such value.
 
     `resonator_kind` and `junction_kind` are places in `resonators`, whose own values are blank, and `junctions`.
+    `ends` has each resonator's own way to the ports.
     """
 
     f0: Floats
@@ -55,6 +57,7 @@ class Bank:
     junction_kind: Integers
     resonators: tuple[Resonator, ...]
     junctions: tuple[Junction, ...]
+    ends: FeedlineEnds | None
 
     @classmethod
     def of(cls, members: Sequence[Channel | BareResonator]) -> "Bank":
@@ -64,7 +67,14 @@ class Bank:
         kinds = [resonators.setdefault(_blank(each.resonator), len(resonators)) for each in members]
         shapes = [junctions.setdefault(getattr(each, "junction", SINE), len(junctions)) for each in members]
         values: Any = {key: np.array([row.get(key) for row in rows], dtype=float) for key in VALUES}
-        return cls(*values.values(), np.array(kinds), np.array(shapes), tuple(resonators), tuple(junctions))  # type: ignore[call-arg]
+        return cls(
+            *values.values(),
+            np.array(kinds),
+            np.array(shapes),
+            tuple(resonators),
+            tuple(junctions),
+            FeedlineEnds.of_many(members),
+        )  # type: ignore[call-arg]
 
     def __len__(self) -> int:
         return len(self.l_t)
@@ -73,8 +83,8 @@ class Bank:
         return self._mapped(lambda values: values[index])
 
     def _mapped(self, change: Callable[[Any], Any]) -> "Bank":
-        arrays: Any = (each if isinstance(each, tuple) else change(each) for each in vars(self).values())
-        return Bank(*arrays)
+        *arrays, resonators, junctions, ends = vars(self).values()
+        return Bank(*map(change, arrays), resonators, junctions, ends and ends.mapped(change))  # type: ignore[call-arg]
 
     def replace(self, **changes: Numbers) -> "Bank":
         """`i_c` may stand for `beta_l`."""
@@ -110,6 +120,10 @@ class Bank:
         like, gone = self.loop.lossless_at(frequency), dict.fromkeys(COIL_KEYS.values(), self.l_s * np.nan)
         m_t, beta_l = np.abs(self.loop.inductances(frequency).mutual), self.beta_l * (like.l_s / self.l_s)
         return self.replace(l_t=like.l_t, m_t=m_t, l_s=like.l_s, beta_l=beta_l, **gone)
+
+    def without_ends(self) -> "Bank":
+        """Each resonator on a matched feedline."""
+        return dataclasses.replace(self, ends=None) if self.ends else self
 
     @property
     def has_coil(self) -> Flags:

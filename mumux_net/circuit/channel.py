@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mumux_net.circuit.feedline.ends import DEFAULT_EPS_EFF, NO_ENDS, FeedlineEnds, read_ends
+from mumux_net.circuit.feedline.two_port import TwoPort
 from mumux_net.circuit.junctions.base import Junction
 from mumux_net.circuit.junctions.series import junction_of, read_terms
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
@@ -18,6 +20,7 @@ from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, RampSettings
 from mumux_net.circuit.resonators.base import Resonator
 from mumux_net.circuit.resonators.cpw import Line
+from mumux_net.circuit.resonators.on_feedline import OnFeedline
 from mumux_net.circuit.resonators.quarter_wave import QuarterWave
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.text.units import PHI0, format_quantity
@@ -33,6 +36,7 @@ _ABSENT = {
 }
 # The values that only some kinds of resonator have, and their defaults. A kind that has none has NaN.
 _OF_RESONATOR = {"f0": math.nan, "c_c": math.nan, "z0": 50.0, "q_line": math.inf}
+_SINGLE_NUMBERS = PARAMETERS.keys() - {"bond", "lead", "eps_eff"}
 TUNING_KEYS = ("f0", "f_r", "length", "lumped_c")
 _TUNED = {"f0": ("c_c and l_t", "line"), "lumped_c": ("c_c, l and l_t", "capacitor")}
 _SHORT_NAMES = {"l": "lumped_l", "c": "lumped_c"}
@@ -76,6 +80,11 @@ class Channel:
             coil has no such branch.
         freq: The readout tone, in Hz.
         temperature: The amplifier chain's noise temperature, in K.
+        bond: The wire bonds at port 1 and at port 2, in H. One value serves both.
+        lead: The lengths of feedline from those bonds to the tap, in m. One value serves both.
+        eps_eff: The effective permittivity of that feedline.
+        before: A measured two-port between port 1 and its bond: a Touchstone file or a scikit-rf network.
+        after: The same between the other bond and port 2.
         ramp: The design file's table [ramp].
         name: The name in reports and files.
         line: The geometry from which `f0` and `z0` came, if there is one.
@@ -112,6 +121,11 @@ class Channel:
     r_series: float | None = None
     freq: float | None = None
     temperature: float | None = None
+    bond: tuple[float, float] = field(default=NO_ENDS["bond"], repr=False)
+    lead: tuple[float, float] = field(default=NO_ENDS["lead"], repr=False)
+    eps_eff: float = field(default=DEFAULT_EPS_EFF, repr=False)
+    before: TwoPort | None = field(default=None, repr=False)
+    after: TwoPort | None = field(default=None, repr=False)
     ramp: RampSettings = field(default=RampSettings(), repr=False)
     name: str = "channel"
     line: Line | None = field(default=None, repr=False)
@@ -151,6 +165,18 @@ class Channel:
     def loop(self) -> Loop:
         loop = Loop(l_t=self.l_t, m_t=self.m_t, l_s=self.l_s, r_sg=self.r_sg, c_jj=self.c_jj)
         return loop if self.input_l is None else _with_coil(self, loop)
+
+    @property
+    def ends(self) -> FeedlineEnds | None:
+        """The bonds, leads and measured two-ports, if there are any."""
+        return FeedlineEnds.of(self)
+
+    @property
+    def on_feedline(self) -> Resonator:
+        """The resonator between the `ends`: the three-port that the engines solve."""
+        if not (ends := self.ends):
+            return self.resonator
+        return OnFeedline(resonator=self.resonator, ends=ends, z_feed=self.z_feed, l_t=self.l_t)
 
     @property
     def beta_dc(self) -> float:
@@ -237,6 +263,11 @@ class BareResonator:
     z0: float = _mirrored(50.0)
     z_feed: float = 50.0
     q_line: float = _mirrored(math.inf)
+    bond: tuple[float, float] = field(default=NO_ENDS["bond"], repr=False)
+    lead: tuple[float, float] = field(default=NO_ENDS["lead"], repr=False)
+    eps_eff: float = field(default=DEFAULT_EPS_EFF, repr=False)
+    before: TwoPort | None = field(default=None, repr=False)
+    after: TwoPort | None = field(default=None, repr=False)
     name: str = "resonator"
     line: Line | None = field(default=None, repr=False)
     resonator: Resonator = field(default=QuarterWave(), repr=False)
@@ -247,7 +278,8 @@ class BareResonator:
 
 def _read_fields(element: Channel | BareResonator, kept: str = "") -> None:
     """Turn each value into a checked SI float."""
-    for key in (each.name for each in dataclasses.fields(element) if each.name in PARAMETERS):
+    read_ends(element)
+    for key in (each.name for each in dataclasses.fields(element) if each.name in _SINGLE_NUMBERS):
         value = getattr(element, key)
         is_nan = isinstance(value, float) and math.isnan(value)
         if key in _OF_RESONATOR and key not in vars(element.resonator):
@@ -312,6 +344,15 @@ def scaled(channel: Channel, factor: float) -> Channel:
     resonator = channel.resonator.scaled(factor)
     shared = {key: value for key, value in vars(resonator).items() if key in vars(channel)}
     return dataclasses.replace(channel, **shared, resonator=resonator, l_t=channel.l_t * factor)
+
+
+def without_ends(element: Element) -> Element:
+    """On a matched feedline, with both ports at its tap."""
+    return (
+        dataclasses.replace(element, **NO_ENDS, eps_eff=DEFAULT_EPS_EFF)
+        if FeedlineEnds.of(element)
+        else element
+    )
 
 
 def with_ideal_junction(channel: Channel) -> Channel:

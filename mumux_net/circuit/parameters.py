@@ -80,5 +80,8 @@ PARAMETERS = {
     "sheet_inductance": Parameter(units.SHEET_INDUCTANCE, 0, 1e-7),
     "pitch": Parameter(units.LENGTH, 0, 0.1),
     "position": Parameter(units.LENGTH, -2, 2),
+    "bond": Parameter(units.INDUCTANCE, 0, 1e-7),
+    "lead": Parameter(units.LENGTH, 0, 50),
+    "m_neighbour": Parameter(units.INDUCTANCE, -1e-6, 1e-6),
     "eps_eff": Parameter(units.PLAIN, 1, 1e5),
 }

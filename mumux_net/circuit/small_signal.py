@@ -2,6 +2,7 @@
 
 The rules judge them, and they place the engines' grids and starting values. The SQUID enters as
 `josephson` = L_S/L_J, which is β_L times the junction's slope, and zero for the resonance without the SQUID's pull.
+Behind bonds, leads or two-ports, the figures are those on that feedline.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from mumux_net.arrays import Floats, Numbers
 from mumux_net.circuit.bank import Bank
 from mumux_net.circuit.channel import Channel
 from mumux_net.circuit.resonators.base import Resonator, Uncertainty
+from mumux_net.circuit.resonators.on_feedline import OnFeedline, TapSource
 from mumux_net.circuit.resonators.poles import Pole
 from mumux_net.text.units import PHI0
 
@@ -54,12 +56,25 @@ def modes(bank: Bank, josephson: Numbers = 0.0, number: Numbers = 0, lossless: b
 
     def pole(resonator: Resonator, part: Bank, screening: Numbers, number: Numbers) -> Pole:
         loop = part.loop
+        resonator = _on_feedline(resonator, part) if part.ends else resonator
         return resonator.pole(lambda at: taken(loop.load(at, screening)), part.l_t, number)
 
     bank = bank.replace(q_line=bank.q_line + np.inf) if lossless else bank
     frequency, coupling, internal, per_henry, current = bank.by_kind(pole, screening_of(josephson), number)
     like = bank.without_coils(frequency)
     return Modes(frequency, coupling, internal, per_henry * like.m_t**2 / like.l_s, like.m_t * current / PHI0)
+
+
+def _on_feedline(resonator: Resonator, bank: Bank) -> OnFeedline:
+    assert bank.ends
+    return OnFeedline(resonator=resonator, ends=bank.ends, z_feed=resonator.z_feed, l_t=bank.l_t)
+
+
+def tap_source(bank: Bank, frequency: Numbers) -> TapSource:
+    """What drives each resonator, by itself between the ends of its feedline."""
+    if not bank.ends:
+        return TapSource(1.0, 0.5, 1.0)
+    return TapSource(*bank.by_kind(lambda each, part, at: _on_feedline(each, part).source(at), frequency))
 
 
 @np.errstate(all="ignore")

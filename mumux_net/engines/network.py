@@ -20,7 +20,7 @@ _LOAD_PORT = 2
 def _parts(channel: Channel, frequencies: bytes) -> tuple[skrf.Network, skrf.Network]:
     """The resonator's three-port, whose last port is for the load, and the loop's two-port from there to the junction."""
     media = DefinedGammaZ0(skrf.Frequency.from_f(np.frombuffer(frequencies), unit="Hz"), z0=channel.z_feed)
-    return channel.resonator.network(media), channel.loop.network(media)
+    return channel.on_feedline.network(media), channel.loop.network(media)
 
 
 @dataclass(frozen=True)

@@ -161,8 +161,16 @@ def _tangent(function: Callable[[Floats], Numbers], at: Floats, step: Numbers) -
 def _detuning(model: Model, frequency: Floats, screening: Floats, step: float) -> Complexes:
     """f minus the resonator's complex frequency, f_r + i bandwidth/2."""
     frequency = np.broadcast_arrays(frequency, screening)[0]
-    value, slope = _tangent(lambda at: model.drive(at, screening), frequency, step)
+    value, slope = _drive_tangent(model, frequency, screening, step)
     return value / slope
+
+
+def _drive_tangent(
+    model: Model, frequency: Floats, screening: Floats, step: float
+) -> tuple[Complexes, Complexes]:
+    """Of q, less the delay on the tone's way to the tap, which is no part of the resonance."""
+    arrival = model.channel.on_feedline.arrival
+    return _tangent(lambda at: model.drive(at, screening) * arrival(at), frequency, step)
 
 
 def is_stable(model: Model, frequency: Floats, amplitude: Floats) -> Flags:
@@ -176,7 +184,9 @@ def is_stable(model: Model, frequency: Floats, amplitude: Floats) -> Flags:
         lambda size: model.drive(frequency, model.screening(size)), amplitude, 1e-4 * amplitude + 1e-12
     )
     across, along = drive / per_hertz, (drive + amplitude * slope) / per_hertz
-    return ((along + across).imag < 0) & ((along * across.conj()).real > 0)
+    # Away from the resonance, the slope of q is the feedline's and says nothing of the damping, which is passive.
+    damped = True if model.channel.ends else (along + across).imag < 0
+    return damped & ((along * across.conj()).real > 0)
 
 
 def _solve_frequency(miss: Callable[[Floats], Floats], guess: Floats, step: float) -> Floats:
@@ -198,8 +208,8 @@ def _input_impedance(model: Model, frequency: Floats, screening: Floats) -> Comp
 
 
 def _dip(model: Model, frequency: Floats, screening: Floats) -> Complexes:
-    """S21 over that of the feedline alone."""
-    return model.s21(frequency, screening) / model.channel.resonator.through(frequency)
+    """S21 without the feedline's own transmission and asymmetry."""
+    return model.channel.on_feedline.notch(frequency, model.s21(frequency, screening))
 
 
 def dip_frequency(model: Model, screening: Floats) -> Floats:
@@ -263,7 +273,7 @@ class _Flanks:
         frequency = dip_frequency(self.model, screening)
         widest = (0.005 * frequency) ** 2
         for _ in range(6):  # q is close to linear in f, so its tangent gives the next estimate
-            value, slope = _tangent(lambda at: self.model.drive(at, screening), frequency, step)
+            value, slope = _drive_tangent(self.model, frequency, screening, step)
             detuning = value / slope
             square = np.abs(self.voltage / (amplitude * slope)) ** 2 - detuning.imag**2
             frequency = frequency - detuning.real + side * np.sqrt(np.clip(square, 0, widest))

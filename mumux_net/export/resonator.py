@@ -8,6 +8,7 @@ import skrf
 from mumux_net.analysis.query import request
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, coverage, parameters, small_signal, uncertainty
+from mumux_net.circuit.channel import without_ends
 from mumux_net.circuit.resonators.sampled import Sampled
 from mumux_net.design.files.three_port import MAX_FREQUENCIES
 from mumux_net.errors import InputError
@@ -20,7 +21,7 @@ _STEPS_A_HARMONIC = 60
 
 
 def export_resonator(channel: Channel, path: PathLike, *, freq: request.Values | None = None) -> Path:
-    """Write the resonator without L_T and the SQUID, as a three-port.
+    """Write the resonator without L_T, the SQUID and the ends of its feedline, as a three-port.
 
     Ports 1 and 2 are the feedline's ends, and port 3 is where L_T goes to ground. All refer to the feedline's
     impedance. A design that names the file with `touchstone` gives the same answers.
@@ -42,6 +43,7 @@ def export_resonator(channel: Channel, path: PathLike, *, freq: request.Values |
         raise InputError(
             "a three-port holds one resonator; pick a channel with --channel (in Python, chip.channel())"
         )
+    channel = without_ends(channel)
     frequency = (
         _grid(channel) if freq is None else np.unique(request.axis(freq, parameters.FREQUENCY, "freq"))
     )

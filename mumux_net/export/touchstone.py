@@ -14,6 +14,7 @@ from mumux_net.analysis.query import file_error, request
 from mumux_net.analysis.stability.instability import unstable_at
 from mumux_net.arrays import Floats
 from mumux_net.circuit import SINE, Channel, Chip, as_chip, coverage, incident_voltage, parameters
+from mumux_net.design.files.writing import ends_values
 from mumux_net.engines import registry, single_mode
 from mumux_net.engines.network import NetworkEngine, NetworkModel
 from mumux_net.engines.states import States, Status
@@ -90,6 +91,7 @@ def to_network(
             f" flux: {bias!r} Phi0",
             f" power: {drive}",
             _description(channel),
+            *_feedline(channel),
             *([f" the resonator's file may change S21 by {error.max():.1e}"] if error.max() > limit else []),
         ]
     )
@@ -130,11 +132,19 @@ def _require_solved(found: States, flux: float, power: float | None) -> None:
 
 def _description(design: Channel | Chip) -> str:
     if isinstance(design, Chip):
-        return f" chip: {counted(len(design.channels), 'resonator')}, from the first tap to the last"
+        span = "from port to port" if design.ends else "from the first tap to the last"
+        coupling = f", m_neighbour {design.m_neighbour:.10g} H" if design.m_neighbour else ""
+        return f" chip: {counted(len(design.channels), 'resonator')}, {span}{coupling}"
     values = {key: x for key, x in design.resonator.values.items() if key not in ("z_feed", "q_line")}
     values |= {key: getattr(design, key) for key in ("l_t", "q_line", "l_s", "m_t", "beta_l", "r_sg", "c_jj")}
     values |= {f"a{n}": each for n, each in enumerate(design.current_phase, 1) if design.junction != SINE}
     return " circuit (SI): " + ", ".join(f"{key} {x:.10g}" for key, x in values.items() if not np.isnan(x))
+
+
+def _feedline(design: Channel | Chip) -> list[str]:
+    values = ends_values(design) | ({"eps_eff": design.eps_eff} if any(design.lead) else {})
+    said = ", ".join(f"{key} {x}" for key, x in values.items())
+    return [f" feedline (SI): {comment_text(said)}"] if said else []
 
 
 def _other(branch: str) -> str:

@@ -227,7 +227,7 @@ def test_what_is_no_file_or_too_long_is_refused(read, tmp_path, monkeypatch):
             read_three_port(path, 50.0)
     with pytest.raises(InputError, match="100,001 frequencies, and the limit is 100,000; export"):
         read(PLAIN + "".join(f"{at}{' 0' * 18}\n" for at in range(100_001)))
-    monkeypatch.setattr("mumux_net.design.files.network_file.MAX_BYTES", 1000)
+    monkeypatch.setattr("mumux_net.text.network_file.MAX_BYTES", 1000)
     with pytest.raises(InputError, match="limit of 1,000 bytes; export"):
         read(gzip.compress(TEXT.encode()[:1001]))
 

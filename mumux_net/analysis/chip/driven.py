@@ -6,11 +6,13 @@ none changes. Only a channel near the tone can fold, so the rest need no search 
 
 import collections
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from mumux_net.analysis.chip.coupled import load_sources
 from mumux_net.analysis.chip.ladder import Ladder, admittance, load_impedance, surroundings, tap_state
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
 from mumux_net.circuit import Bank, Channel, Chip, small_signal
@@ -25,6 +27,8 @@ _MOST_ROUNDS = 40
 _SETTLED = 1e-9  # in χ
 _FAINT = 1e-3  # an rf phase that changes χ by a part in 1e7
 _NEAR = 0.2  # the share by which a channel's whole range of χ changes its own drive
+# For a resonator along the line: `per_volt`, `per_ampere` and `right` of `_Tapped`.
+_Sources = Callable[[int], tuple[Complexes, Complexes, Complexes]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,17 +140,19 @@ def _settle(
     found = np.repeat(ladder.screening_at_rest(flux)[:, None], frequency.size, axis=1)
     amplitude, choices, stable = np.zeros_like(found), np.ones(found.shape, int), np.ones(found.shape, bool)
     open_, failed = np.arange(frequency.size if voltage else 0), np.zeros(frequency.size, dtype=bool)
-    shunts = admittance(bank[:, None], frequency[open_], found[:, open_])
+    # What stands for each channel: its load's impedance, or in a ladder its admittance at the tap.
+    element: Callable[..., Complexes] = load_impedance if ladder.is_coupled else admittance
+    sources = _coupled_sources if ladder.is_coupled else _tap_sources
+    elements = element(bank[:, None], frequency[open_], found[:, open_])
     for _ in range(_MOST_ROUNDS):
         if not open_.size:
             break
         at = frequency[open_]
-        seen, change = surroundings(ladder, at, shunts[:, open_]), np.zeros(at.size)
+        seen, change = sources(ladder, at, elements[:, open_]), np.zeros(at.size)
         for index in np.flatnonzero(bank.has_squid):
-            channel, right = chip.channels[ladder.order[index]], seen.right[index] / seen.scales[index]
-            left = seen.left[index] * seen.scales[index]
+            channel = chip.channels[ladder.order[index]]
             assert isinstance(channel, Channel)
-            model = _Tapped(channel, flux, bank[index], at, seen.without[index] / right, left / 2, right)
+            model = _Tapped(channel, flux, bank[index], at, *seen(int(index)))
             before, own = found[index, open_], (index, open_)
             amplitude[own], after, choices[own], stable[own] = _self_consistent(
                 model, voltage, before, ranks[own]
@@ -156,10 +162,35 @@ def _settle(
             moved = np.flatnonzero((after != before) & ~np.isnan(after))
             change[moved] = np.maximum(change[moved], np.abs(after - before)[moved])
             found[index, open_[moved]] = after[moved]
-            shunts[index, open_[moved]] = admittance(model.bank, at[moved], after[moved])
+            elements[index, open_[moved]] = element(model.bank, at[moved], after[moved])
         open_ = open_[change > _SETTLED]
     failed[open_] = True
     return CombStates(places, found, choices, amplitude.max(axis=0), ~failed, np.all(stable, axis=0))
+
+
+def _tap_sources(ladder: Ladder, frequency: Floats, shunts: Complexes) -> _Sources:
+    seen = surroundings(ladder, frequency, shunts)
+
+    def of(index: int) -> tuple[Complexes, Complexes, Complexes]:
+        right = seen.right[index] / seen.scales[index]
+        return seen.without[index] / right, seen.left[index] * seen.scales[index] / 2, right
+
+    return of
+
+
+def _coupled_sources(ladder: Ladder, frequency: Floats, loads: Complexes) -> _Sources:
+    """Referred to the tap, where they change slowly with frequency. They give the load's current, and not S21."""
+    seen = load_sources(ladder, frequency, loads / ladder.z_feed)
+
+    def of(index: int) -> tuple[Complexes, Complexes, Complexes]:
+        (a, b, c, d), impedance = (
+            ladder.resonators[index].ports(frequency),
+            ladder.z_feed * seen.impedance[index],
+        )
+        scale = 1 / ((a * d - b * c) * seen.from_input[index])
+        return scale * (d - c * impedance), scale * (a * impedance - b) / ladder.z_feed, np.ones_like(scale)
+
+    return of
 
 
 def _self_consistent(

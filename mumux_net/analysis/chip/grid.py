@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from mumux_net.analysis.chip.ladder import Ladder
 from mumux_net.arrays import Floats
-from mumux_net.circuit import Bank, Chip, small_signal
+from mumux_net.circuit import Bank, Chip, coverage, small_signal
 from mumux_net.errors import InputError
 
 MAX_EVEN_POINTS = 50_001
@@ -24,11 +25,15 @@ def resolving_grid(chip: Chip) -> Floats:
         raise InputError(
             "a resonance of this chip could not be found, so give the frequencies; see `mumux check`"
         )
+    if chip.m_neighbour:  # the neighbours push each resonance
+        ladder = Ladder.of(chip)
+        pushed = ladder.direct_shifts(centres[0, ladder.order])[np.argsort(ladder.order)]
+        centres, widths = np.r_[centres, centres + pushed], np.r_[widths, widths]
     low, high, steps = centres.min(axis=0), centres.max(axis=0), widths.min(axis=0) / _PER_BANDWIDTH
     start = math.floor(max(np.min(centres - _MARGIN * widths), low.min() / 2))
     stop = math.ceil(min(np.max(centres + _MARGIN * widths), high.max() * 1.5))
-    bands = np.array([each.band for each in bank.resonators])
-    start, stop = math.ceil(max(start, bands[:, 0].max())), math.floor(min(stop, bands[:, 1].min()))
+    first, last = coverage.known_band(chip.channels)
+    start, stop = math.ceil(max(start, first)), math.floor(min(stop, last))
     count = math.ceil((stop - start) / steps.min()) + 1
     if count <= MAX_EVEN_POINTS:
         return np.linspace(start, stop, max(count, 1001))
@@ -39,4 +44,4 @@ def resolving_grid(chip: Chip) -> Floats:
     points = [float(start)]
     while (at := points[-1]) < stop:
         points.append(at + float(np.maximum(steps, np.maximum(low - at, at - high) / _GROWTH).min()))
-    return np.minimum(points, bands[:, 1].min())
+    return np.minimum(points, last)

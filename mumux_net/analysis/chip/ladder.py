@@ -8,53 +8,74 @@ the feedline's, and the resonators are in their order along the line.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import constants
 
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, Chip
+from mumux_net.circuit.chip import mutuals, tap_delays
+from mumux_net.circuit.feedline.ends import FeedlineEnds, Side
+from mumux_net.circuit.feedline.lines import along
 from mumux_net.circuit.resonators.base import Ports, Resonator
 from mumux_net.circuit.small_signal import modes, screening_of
 
 _CHUNK = 4096  # frequencies at once, so that the arrays stay in the cache
+_NUDGE = 1e-13  # H
 _LEAST_RESISTANCE = 1e-12  # keeps a lossless resonator finite exactly on resonance
 
 
 @dataclass(frozen=True, eq=False)
 class Ladder:
-    """`order` gives each resonator's index in the chip, and `gaps` the delay in s from the tap before."""
+    """`order` gives each resonator's index in the chip, and `gaps` the delay in s from the tap before.
+
+    `mutuals` are the inductances in H between each load and the next. If there are any, `coupled` solves it.
+    """
 
     bank: Bank
     order: Integers
     gaps: Floats
     resonators: tuple[Resonator, ...]
+    z_feed: float
+    ends: FeedlineEnds | None
+    mutuals: Floats
 
     @classmethod
     def of(cls, chip: Chip) -> "Ladder":
-        bank, slowness = Bank.of(chip.channels), np.sqrt(chip.eps_eff) / constants.c
-        if chip.positions:
-            delays = (np.array(chip.positions) - min(chip.positions)) * slowness
-        else:
-            step = _quarter_period(bank) if chip.pitch is None else chip.pitch * slowness
-            delays = step * np.arange(len(bank))
-        order = np.argsort(delays, kind="stable")
+        order = np.argsort(delays := tap_delays(chip), kind="stable")
         return cls(
-            bank[order],
+            bank := Bank.of(chip.channels)[order],
             order,
             np.diff(delays[order], prepend=0.0),
             tuple(chip.channels[each].resonator for each in order),
+            chip.z_feed,
+            chip.ends,
+            mutuals(chip, bank.l_t),
         )
+
+    @property
+    def is_coupled(self) -> bool:
+        return bool(self.mutuals.any())
+
+    @cached_property
+    def couplings(self) -> Floats:
+        """In Hz, from each resonator to the next: half of what would split the two if they had one frequency."""
+        if not self.is_coupled:
+            return np.zeros(self.mutuals.size)
+        rest, loaded = (modes(self.bank.replace(l_t=self.bank.l_t + x)).frequency for x in (0.0, _NUDGE))
+        per_henry = np.nan_to_num(np.abs(rest - loaded)) / _NUDGE
+        return np.abs(self.mutuals) * np.sqrt(per_henry[:-1] * per_henry[1:])
+
+    def direct_shifts(self, f_r: Floats) -> Floats:
+        """In Hz, by which its neighbours' loads push each of these resonances."""
+        apart = np.diff(f_r)
+        push = np.nan_to_num(np.sign(apart) * np.hypot(apart / 2, self.couplings) - apart / 2)
+        return np.r_[0, push] - np.r_[push, 0]
 
     def screening_at_rest(self, flux: Numbers) -> Floats:
         """χ at small signal, for one flux (Φ0) or for one for each of the chip's resonators."""
         josephson = self.bank.josephson(np.broadcast_to(flux, self.order.shape)[self.order])
         return screening_of(josephson)
-
-
-def _quarter_period(bank: Bank) -> float:
-    f_r = np.fmin(modes(bank).frequency, bank.f0)
-    return float(1 / (2 * (f_r.min() + f_r.max())))
 
 
 def load_impedance(bank: Bank, frequency: Floats, screening: Numbers) -> Complexes:
@@ -76,13 +97,6 @@ def admittance(bank: Bank, frequency: Floats, screening: Numbers, ports: Ports |
     return current / voltage
 
 
-def _along(voltage: Numbers, current: Numbers, frequency: Floats, gap: float) -> tuple[Complexes, Complexes]:
-    """The state a length of feedline nearer to the source."""
-    angle = 2 * np.pi * gap * frequency
-    cosine, sine = np.cos(angle), 1j * np.sin(angle)
-    return cosine * voltage + sine * current, sine * voltage + cosine * current
-
-
 def _across(
     voltage: Numbers, current: Numbers, lead: Ports, backward: bool = False
 ) -> tuple[Complexes, Complexes]:
@@ -92,7 +106,7 @@ def _across(
 
 
 def scattering(ladder: Ladder, frequency: Floats, screening: Floats) -> Complexes:
-    """The two-port's S at each frequency. `screening` has a row for each resonator, of one value or of all."""
+    """S from the first tap to the last. `screening` has a row for each resonator, of one value or of all."""
     members = [ladder.bank[index] for index in range(len(ladder.bank))]
     screening = np.broadcast_to(screening, (len(members), frequency.size))
     matrices = np.empty((frequency.size, 2, 2), dtype=complex)
@@ -108,7 +122,7 @@ def scattering(ladder: Ladder, frequency: Floats, screening: Floats) -> Complexe
             current = current + admittance(members[index], at, screening[index, part], ports) * voltage
             if leads:
                 voltage, current = _across(voltage, current, leads.before)
-            voltage, current = _along(voltage, current, at, ladder.gaps[index])
+            voltage, current = along(voltage, current, at, ladder.gaps[index])
         incident = (voltage + current) / 2
         matrices[part, 0, 0] = (voltage[0] - current[0]) / (2 * incident[0])
         matrices[part, 0, 1] = matrices[part, 1, 0] = 1 / incident[0]
@@ -133,12 +147,14 @@ class Surroundings:
 
 def surroundings(ladder: Ladder, frequency: Floats, admittances: Complexes) -> Surroundings:
     leads = [each.leads(frequency) for each in ladder.resonators]
+    sides = ladder.ends.sides(frequency, ladder.z_feed) if ladder.ends else [Side(1.0, 1.0, 1.0)] * 2
 
     def walk(places: range, gaps: Floats, backward: bool) -> tuple[Complexes, Complexes]:
         voltages, currents = np.empty_like(admittances), np.empty_like(admittances)
-        voltage, current = np.ones_like(admittances[0]), np.ones_like(admittances[0])
+        gain, voltage, current = sides[not backward]
+        voltage, current = (each / gain * np.ones_like(admittances[0]) for each in (voltage, current))
         for index in places:
-            voltage, current = _along(voltage, current, frequency, gaps[index])
+            voltage, current = along(voltage, current, frequency, gaps[index])
             if own := leads[index]:
                 voltage, current = _across(voltage, current, own.before if backward else own.after, backward)
             voltages[index], currents[index] = voltage, current

@@ -1,38 +1,96 @@
-"""What the rest of the comb does to each resonance, at small signal and without any SQUID's pull.
+"""What the feedline and the rest of the comb do to each resonance, at small signal and without any SQUID's pull.
 
-By itself a resonator sees half the feedline's impedance. The other taps reflect, so in a comb it sees a
-complex multiple of that: the real part scales its coupling width, and the imaginary part moves it.
+On a matched line a resonator sees half its impedance. The ends and the other taps reflect, so it really sees a
+complex multiple of that: the real part scales its coupling width, and the imaginary part moves it off the dip's bottom.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.analysis.chip.ladder import Ladder, admittance, surroundings
-from mumux_net.arrays import Floats
+from mumux_net.analysis.chip.coupled import load_sources
+from mumux_net.analysis.chip.ladder import Ladder, admittance, load_impedance, surroundings
+from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Chip, small_signal
 
 _POLES_AT_ONCE = 128
 _MOST_STEPS = 20
 
 
+class CombDips(NamedTuple):
+    """Each resonator's pole and zero of S21 in Hz, in the chip's order; NaN where two are too close to part.
+
+    The figures are those that `fit_trace` finds.
+    """
+
+    poles: Complexes
+    zeros: Complexes
+
+    @property
+    def q_c(self) -> Floats:
+        return self.poles.real / (2 * (self.poles - self.zeros).imag)
+
+    @property
+    def asymmetry(self) -> Floats:
+        return np.angle(1j * (self.zeros - self.poles))
+
+
 @np.errstate(all="ignore")
-def poles_in_comb(chip: Chip) -> tuple[Floats, Floats]:
-    """Each resonator's frequency and full width in Hz, in the chip's order; NaN where two are too close to part."""
+def dips_in_comb(chip: Chip) -> CombDips:
     ladder = Ladder.of(chip)
-    alone = small_signal.modes(ladder.bank)
-    poles = alone.frequency + 0.5j * alone.bandwidth
-    found = np.full(poles.size, complex(np.nan, np.nan))
-    for start in range(0, poles.size, _POLES_AT_ONCE):
-        some = np.arange(start, min(start + _POLES_AT_ONCE, poles.size))
+    alone, matched = small_signal.modes(ladder.bank), small_signal.modes(ladder.bank.without_ends())
+    poles, zeros = alone.frequency + 0.5j * alone.bandwidth, matched.frequency + 0.5j * matched.internal_width
+
+    def to_pole(at: Numbers, some: Integers) -> Complexes:
+        own, shunts = (some, np.arange(some.size)), admittance(ladder.bank[:, None], at, 0.0)
+        seen = surroundings(ladder, at, shunts)
+        multiple = seen.left[own] * seen.right[own] / seen.without[own]
+        # At the pole the two impedances cancel, and the resonator's own rises by i for each coupling width.
+        return 1j * matched.coupling_width[some] * (1 / shunts[own] + multiple / 2)
+
+    def coupled(zero: bool) -> Callable[[Complexes, Integers], Complexes]:
+        def miss(at: Numbers, some: Integers) -> Complexes:
+            own, loads = (
+                (some, np.arange(some.size)),
+                load_impedance(ladder.bank[:, None], at, 0.0) / chip.z_feed,
+            )
+            seen = load_sources(ladder, at, loads, some)
+            return (
+                loads[own]
+                + seen.impedance[own]
+                - zero * seen.from_input[own] * seen.to_output[own] / seen.through
+            )
+
+        def newton(at: Numbers, some: Integers) -> Complexes:
+            value, step = miss(at, some), 1e-3 * alone.bandwidth[some]
+            return value * step / (value - miss(at + step, some))
+
+        return newton
+
+    if ladder.is_coupled:
+        poles, zeros = (
+            _roots(coupled(bool(i)), each, alone.bandwidth) for i, each in enumerate((poles, zeros))
+        )
+    else:  # a resonator shorts the line where it would by itself
+        poles = _roots(to_pole, poles, alone.bandwidth)
+    return CombDips(*(each[np.argsort(ladder.order)] for each in (poles, zeros)))
+
+
+def _roots(step: Callable[[Complexes, Integers], Complexes], guess: Numbers, width: Floats) -> Complexes:
+    guess, found = guess.copy(), np.full(guess.size, complex(np.nan, np.nan))
+    for start in range(0, guess.size, _POLES_AT_ONCE):
+        some = np.arange(start, min(start + _POLES_AT_ONCE, guess.size))
         for _ in range(_MOST_STEPS):
-            own = some, np.arange(some.size)
-            shunts = admittance(ladder.bank[:, None], poles[some], 0.0)
-            seen = surroundings(ladder, poles[some], shunts)
-            multiple = seen.left[own] * seen.right[own] / seen.without[own]
-            # At the pole the two impedances cancel, and the resonator's own rises by i for each coupling width.
-            moved = poles[some] + 1j * alone.coupling_width[some] * (1 / shunts[own] + multiple / 2)
-            settled = np.abs(moved - poles[some]) < 1e-3 * alone.bandwidth[some]
-            poles[some] = moved
-            found[ladder.order[some[settled]]] = moved[settled]
-            if not (some := some[~settled & np.isfinite(moved)]).size:
+            guess[some] += (change := step(guess[some], some))
+            settled = np.abs(change) < 1e-3 * width[some]
+            found[some[settled]] = guess[some[settled]]
+            if not (some := some[~settled & np.isfinite(change)]).size:
                 break
-    return found.real, 2 * found.imag
+    return found
+
+
+def poles_in_comb(chip: Chip) -> tuple[Floats, Floats]:
+    """Each resonator's frequency and full width in Hz."""
+    poles = dips_in_comb(chip).poles
+    return poles.real, 2 * poles.imag

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mumux_net.analysis.chip import driven
-from mumux_net.analysis.chip.ladder import Ladder, scattering
+from mumux_net.analysis.chip import coupled, driven
+from mumux_net.analysis.chip.ladder import Ladder, load_impedance, scattering
 from mumux_net.analysis.query import request
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Bank, Channel, Chip, coverage, parameters, small_signal, stimulus
@@ -22,7 +22,7 @@ def _with_squids(chip: Chip) -> list[Channel]:
 def check_chip(chip: Chip) -> None:
     for channel in _with_squids(chip):
         try:
-            request.check_channel(channel)
+            request.check_channel(channel, with_ends=False)
         except InputError as error:
             raise InputError(f"channel {channel.name}: {error}") from None
     check_comb(chip)
@@ -30,6 +30,7 @@ def check_chip(chip: Chip) -> None:
 
 def check_comb(chip: Chip) -> None:
     """Every tone passes every resonator, so each resonator's file must cover the whole comb."""
+    coverage.check_ends(chip.channels)
     if any(each.resonator.displaced() for each in chip.channels):
         coverage.check_frequencies(
             chip.channels, small_signal.modes(Bank.of(chip.channels)).frequency, "the comb"
@@ -53,6 +54,15 @@ def chip_states(
     return chip_response(chip, flux, power, frequency, branch)[1]
 
 
+def _scattering(ladder: Ladder, frequency: Floats, screening: Floats) -> Complexes:
+    if ladder.is_coupled:
+        loads = load_impedance(ladder.bank[:, None], frequency, screening) / ladder.z_feed
+        s = coupled.scattering(ladder, frequency, loads)
+    else:
+        s = scattering(ladder, frequency, screening)
+    return ladder.ends.around(frequency, ladder.z_feed, s) if ladder.ends else s
+
+
 def chip_response(
     chip: Chip, flux: float, power: float | None, frequency: Floats, branch: str
 ) -> tuple[Complexes, States]:
@@ -67,7 +77,7 @@ def chip_response(
         found = driven.states(
             chip, flux, 0.0 if power is None else wave_amplitude(chip.z_feed, power), at, branch
         )
-        matrices = scattering(ladder, at[found.index], found.screening)
+        matrices = _scattering(ladder, at[found.index], found.screening)
         parts.append((found.index + start, matrices, found.amplitude, found.settled, found.stable))
     place, matrices, amplitude, settled, stable = (np.concatenate(each) for each in zip(*parts, strict=True))
     # Back to the order that was asked for, in which a frequency may come twice.

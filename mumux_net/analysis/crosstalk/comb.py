@@ -9,10 +9,10 @@ import numpy as np
 
 from mumux_net.analysis.chip.ladder import Ladder
 from mumux_net.analysis.crosstalk.envelopes import CombModes, Envelopes, periodic
-from mumux_net.analysis.crosstalk.feedline import Feedline, Tap
+from mumux_net.analysis.crosstalk.feedline import ACROSS, CoupledFeedline, Feedline, Tap
 from mumux_net.analysis.crosstalk.squids import Squids
 from mumux_net.analysis.crosstalk.tones import best_tones
-from mumux_net.arrays import Complexes, Floats, Integers
+from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, Chip, small_signal
 from mumux_net.circuit.stimulus import DEFAULT_PHI_RF
 
@@ -58,6 +58,7 @@ class Comb:
     voltage: Floats
     feedline: Feedline
     squids: Squids
+    ladder: Ladder
 
     @classmethod
     def of(cls, chip: Chip, power: float | None = None) -> "Comb":
@@ -73,10 +74,23 @@ class Comb:
         tones = np.array([getattr(chip.channels[each], "freq", None) for each in members], dtype=float)
         if (free := np.flatnonzero(np.isnan(tones))).size:
             tones[free] = best_tones(bank[free], squids[free], voltage[free])
+            pushed = ladder.direct_shifts(everyone.frequency[ladder.order])
+            tones[free] += pushed[np.argsort(ladder.order)[members[free]]]
         order = np.argsort(tones, kind="stable")
-        feedline = Feedline.of(ladder, members[order], tones[order])
+        feedline = (
+            CoupledFeedline.around(ladder, members[order], tones[order], rest.bandwidth[order])
+            if ladder.is_coupled
+            else Feedline.of(ladder, members[order], tones[order])
+        )
         return cls(
-            members[order], bank[order], everyone, tones[order], voltage[order], feedline, squids[order]
+            members[order],
+            bank[order],
+            everyone,
+            tones[order],
+            voltage[order],
+            feedline,
+            squids[order],
+            ladder,
         )
 
     def __len__(self) -> int:
@@ -101,14 +115,12 @@ class Comb:
 
     @cached_property
     def modes(self) -> CombModes:
-        own = np.arange(len(self))
-        impedance = self.feedline.impedance(own, own, own)
-        return CombModes.of(
-            self.bank, self.squids, self.tones, self.rest.bandwidth, impedance, self.open_voltage
-        )
+        width, line = self.rest.bandwidth, self.feedline
+        tap = line.tap(self.bank, self.tones + ACROSS * width)
+        return CombModes.of(tap, self.squids, width, line.own_impedance, self.open_voltage)
 
     def tap(self, tone: Integers, tap: Integers) -> Tap:
-        return Tap.of(self.bank[tap], self.tones[tone])
+        return self.feedline.tap(self.bank[tap], self.tones[tone])
 
     def current(self, channels: Integers, found: Envelopes) -> Complexes:
         """What these channels draw of their own tones, times z_feed."""
@@ -116,8 +128,17 @@ class Comb:
         return (tap.current - tap.screened_current * found.screening) * found.phasor
 
     def nearness(self, tone: Integers, tap: Integers) -> Floats:
-        """The Lorentzian of a resonator at a tone, without the rest of the comb."""
-        return 1 / (1 + (2 * (self.tones[tone] - self.rest.frequency[tap]) / self.rest.bandwidth[tap]) ** 2)
+        """The Lorentzian of a resonator at a tone, without the rest of the comb but for the tone's own load."""
+        width = self.rest.bandwidth
+        direct = 4 * self.coupling(self.members[tone], self.members[tap]) ** 2 / (width[tone] * width[tap])
+        return (1 + direct) / (1 + (2 * (self.tones[tone] - self.rest.frequency[tap]) / width[tap]) ** 2)
+
+    def coupling(self, one: Integers, other: Integers) -> Numbers:
+        """The direct one in Hz, between these resonators of the chip."""
+        if not self.ladder.is_coupled:
+            return 0.0
+        one, other = (np.argsort(self.ladder.order)[each] for each in (one, other))
+        return np.r_[self.ladder.couplings, 0.0][np.minimum(one, other)] * (np.abs(one - other) == 1)
 
     @cached_property
     def foreign_tones(self) -> Integers:

@@ -13,7 +13,6 @@ import numpy as np
 from mumux_net.analysis.crosstalk.feedline import Tap
 from mumux_net.analysis.crosstalk.squids import Squids
 from mumux_net.arrays import Complexes, Flags, Floats, Numbers
-from mumux_net.circuit import Bank
 
 HALF_QUANTUM = np.linspace(0, 0.5, 17)
 _AMPLITUDES = np.linspace(0, 1.25, 48)  # of the most that the drive gives with no SQUID
@@ -32,11 +31,8 @@ class CombModes:
     drive: Complexes
 
     @classmethod
-    def of(
-        cls, bank: Bank, squids: Squids, tone: Floats, width: Floats, impedance: Numbers, voltage: Numbers
-    ) -> "CombModes":
-        """Each tap sees a source of this `voltage` and `impedance`. The slope is taken across the `width` (Hz)."""
-        tap = Tap.of(bank, tone + width * np.array([[-0.5], [0.0], [0.5]]))
+    def of(cls, tap: Tap, squids: Squids, width: Floats, impedance: Numbers, voltage: Numbers) -> "CombModes":
+        """Each tap sees a source of this `voltage` and `impedance`. It is given `ACROSS` its tone, for this `width` (Hz)."""
         per_volt = 1 / (tap.screened_voltage + impedance * tap.screened_current)
         below, detuning, above = (tap.voltage + impedance * tap.current) * per_volt
         return cls(squids, 2j * np.pi * width / (above - below), detuning, per_volt[1], per_volt[1] * voltage)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mumux_net.analysis.chip.coupled import load_sources
 from mumux_net.analysis.chip.ladder import Ladder, admittance, load_impedance, surroundings, tap_state
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Bank
@@ -16,6 +17,7 @@ from mumux_net.circuit.resonators.base import Ports, Resonator
 from mumux_net.text.units import PHI0
 
 _TONES_AT_ONCE = 128
+ACROSS = np.array([[-0.5], [0.0], [0.5]])  # bandwidths from a tone, at which the slope of its mode is taken
 
 
 class Tap(NamedTuple):
@@ -32,7 +34,11 @@ class Tap(NamedTuple):
             leads = resonator.leads(at)
             return [each * (leads.voltage if leads else 1.0) for each in resonator.ports(at)]
 
-        ports, ampere = Ports(*bank.by_kind(ports_of, frequency)), PHI0 / (2 * np.pi * bank.m_t)
+        return cls.behind(Ports(*bank.by_kind(ports_of, frequency)), bank, frequency)
+
+    @classmethod
+    def behind(cls, ports: Ports, bank: Bank, frequency: Floats) -> "Tap":
+        ampere = PHI0 / (2 * np.pi * bank.m_t)
         voltage, current = tap_state(bank, frequency, load_impedance(bank, frequency, 0.0), ports)
         emf = 1j * frequency * PHI0 * bank.m_t / bank.l_s
         return cls(ampere * voltage, emf * ports.a, ampere * current, emf * ports.c * bank.z_feed)
@@ -80,8 +86,62 @@ class Feedline:
             )
         return cls(arriving, leaving, through, place)
 
+    def tap(self, bank: Bank, frequency: Floats) -> Tap:
+        return Tap.of(bank, frequency)
+
+    @property
+    def own_impedance(self) -> Complexes:
+        """What each tap sees at its own tone."""
+        return self.impedance(*[np.arange(self.through.size)] * 3)
+
     def impedance(self, tone: Integers, one: Integers, other: Integers) -> Complexes:
         """The fall of one tap's voltage for a current drawn at the other."""
         in_order = self.place[one] < self.place[other]
         first, last = np.where(in_order, one, other), np.where(in_order, other, one)
         return self.leaving[tone, first] / self.through[tone] * self.arriving[tone, last]
+
+
+@dataclass(frozen=True, eq=False)
+class CoupledFeedline(Feedline):
+    """Where neighbouring loads couple, a tap is the place of a load, and each resonator is a part of the feedline.
+
+    The impedances are `from_own`, between a tone's own tap and each, and `at_tap`. `across` has those of the own taps
+    at `CombModes`' three frequencies.
+    """
+
+    from_own: Complexes
+    at_tap: Complexes
+    across: Complexes
+
+    @classmethod
+    def around(cls, ladder: Ladder, members: Integers, tones: Floats, widths: Floats) -> "CoupledFeedline":
+        """As `of`, for channels of these bandwidths."""
+        place = np.argsort(ladder.order)[members]
+        matrices = np.empty((4, tones.size, tones.size), np.complex64)
+        through, across = np.empty(tones.size, complex), np.empty((3, tones.size), complex)
+        for start in range(0, tones.size, _TONES_AT_ONCE):
+            some = slice(start, start + _TONES_AT_ONCE)
+            own = place[some], np.arange(tones[some].size)
+            for row in (0, 2, 1):  # the tone itself is last
+                at = tones[some] + ACROSS[row] * widths[some]
+                loads = load_impedance(ladder.bank[:, None], at, 0.0) / ladder.z_feed
+                seen = load_sources(ladder, at, loads, place[some])
+                across[row, some] = seen.impedance[own]
+            through[some], share, mutual = seen.through, loads / (loads + seen.impedance), -seen.from_opened
+            share[own], mutual[own] = 1, seen.impedance[own]
+            matrices[:, some] = [
+                (share * x)[place].T for x in (seen.from_input, seen.to_output, mutual, seen.impedance)
+            ]
+        arriving, leaving, from_own, at_tap = matrices
+        return cls(arriving, leaving, through, place, from_own, at_tap, across)
+
+    def tap(self, bank: Bank, frequency: Floats) -> Tap:
+        return Tap.behind(Ports(1.0, 0.0, 0.0, 1.0), bank, frequency)
+
+    @property
+    def own_impedance(self) -> Complexes:
+        return self.across
+
+    def impedance(self, tone: Integers, one: Integers, other: Integers) -> Complexes:
+        """`one` is the tone's own tap, or the same as the `other`."""
+        return np.where(one == tone, self.from_own[tone, other], self.at_tap[tone, other])

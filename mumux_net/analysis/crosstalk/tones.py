@@ -3,6 +3,7 @@
 import numpy as np
 
 from mumux_net.analysis.crosstalk.envelopes import HALF_QUANTUM, CombModes
+from mumux_net.analysis.crosstalk.feedline import ACROSS, Tap
 from mumux_net.analysis.crosstalk.squids import Squids
 from mumux_net.arrays import Floats, Numbers
 from mumux_net.circuit import Bank, small_signal
@@ -16,7 +17,8 @@ def best_tones(bank: Bank, squids: Squids, voltage: Floats) -> Floats:
     rest, (top, bottom) = small_signal.modes(bank), small_signal.extremes(bank)
     middle, reach = (top.frequency + bottom.frequency) / 2, np.abs(top.frequency - bottom.frequency) / 2
     # A sampled resonator's own feedline turns the wave, which changes no size.
-    modes = CombModes.of(bank, squids, middle, rest.bandwidth, 0.5, voltage)
+    tap, source = Tap.of(bank, middle + ACROSS * rest.bandwidth), small_signal.tap_source(bank, middle)
+    modes = CombModes.of(tap, squids, rest.bandwidth, source.impedance, source.voltage * voltage)
     parts = (slice(start, start + _CHANNELS_AT_ONCE) for start in range(0, len(bank), _CHANNELS_AT_ONCE))
     return middle + np.concatenate([_best(modes[each], (reach + rest.bandwidth / 2)[each]) for each in parts])
 

@@ -12,6 +12,7 @@ from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.states import Status
 
 _SIDEBANDS = 8  # of the modulation, which must fit between two channels
+LEAST_DETUNING = 5  # of two resonators, in direct couplings; closer ones share their modes
 _MOST_FOREIGN = 0.5  # the sum of the squares of the foreign tones' rf phases in a SQUID
 _MOST_ERROR = 0.02  # Φ0
 _MOST_OF_FILE = 0.2  # of the error. That is a worst case, and about ten times what a file usually does
@@ -90,6 +91,7 @@ def _too_near(comb: Comb, speed: float) -> Flags:
         own = comb.members[some, None]
         distance = np.min(np.abs([tones[own] - f_r, tones[own] - tones, f_r[own] - tones]), axis=0)
         least = reach(width[own] + width, swing[own] + swing, speed)
+        least = np.maximum(least, LEAST_DETUNING * comb.coupling(own, np.arange(f_r.size)))
         flags.append(((distance < least) & (own != np.arange(f_r.size))).any(axis=1))
     return np.concatenate(flags)
 

@@ -75,8 +75,12 @@ def _has_harmonics(engine: Engine) -> bool:
 def probes(engine: Engine) -> tuple[Engine, dict[str, Engine]]:
     """A quick engine on the channel, and the same on each circuit that it may be mistaken for."""
     channel, displaced = engine.channel, engine.channel.resonator.displaced()
-    if displaced is None:
-        return engine, {}
+    if displaced is None:  # in a transient, a measured two-port has a stand-in too
+        if not (channel.ends and engine.circuit != channel):
+            return engine, {}
+        return (probe := solver(channel, "hb")), {
+            FIT_ERROR: dataclasses.replace(probe, channel=engine.circuit)
+        }
     probe, f_r = solver(channel, "hb") if engine.transient else engine, _at_resonance(channel)
     moved = dataclasses.replace(channel, resonator=displaced)
     # If that much moves the resonance out of the file, the bound alone is far above any tolerance.
@@ -104,6 +108,8 @@ def judged(
     """
     if not errors:
         return status, {}
+    if FILE_ERROR not in errors:
+        return _flagged(status, ~(errors[FIT_ERROR] <= engine.tolerance * scale), Status.FIT_TOO_POOR), errors
     linear = incident * bound([engine.channel], frequency)
     errors = errors | {FILE_ERROR: np.maximum(errors[FILE_ERROR], linear)}
     shown = {key: each for key, each in errors.items() if key != _OF_HARMONICS}
@@ -146,7 +152,7 @@ def of_curves(
         key: np.array([_distance(*both, frequency.size) for both in zip(own, each, strict=True)])
         for key, each in moved.items()
     }
-    verdicts, shown = judged(engine, np.full(errors[FILE_ERROR].shape, Status.OK), errors, frequency)
+    verdicts, shown = judged(engine, np.full((len(pairs), frequency.size), Status.OK), errors, frequency)
     return [
         _with_errors(curve, verdicts[place], {key: each[place] for key, each in shown.items()})
         for place, curve in enumerate(curves)
@@ -192,7 +198,7 @@ def of_resonances(
     errors = {key: shifts[key] / half_width + depths[key] for key in moved}
     status, shown = judged(engine, _column(points, "status"), errors, frequency)
     more = [sum(each[key] for key in moved if key != FILE_ERROR) for each in (shifts, depths)]
-    shown |= _uncertainties(engine.channel, points, shifts[FILE_ERROR], *more)
+    shown |= _uncertainties(engine.channel, points, shifts[FILE_ERROR], *more) if FILE_ERROR in shifts else {}
     return [
         dataclasses.replace(
             point,
@@ -244,10 +250,17 @@ def of_folds(engine: Engine, folds: list[Fold] | None) -> list[Fold] | None:
 
 def harmonics_note(channel: Channel, engine: Engine) -> dict[str, Any]:
     """For a result's attributes. It warns if the engine has harmonics, and a strong one is kept out."""
-    if (words := coverage.unreached(channel)) is None:
-        return {}
-    last = coverage.highest_harmonic(channel)
-    if last < max(OUTPUT_HARMONICS.values()) and (engine.transient or engine.flags_instability):
-        warnings.warn(words, MumuxWarning, stacklevel=3)
-    remarks = uncertainty.remarks(channel)
-    return {"highest_harmonic": int(last), "note": words} | ({"file_note": remarks} if remarks else {})
+    attrs: dict[str, Any] = {}
+    if words := coverage.unreached(channel):
+        last, remarks = coverage.highest_harmonic(channel), uncertainty.remarks(channel)
+        attrs = {"highest_harmonic": int(last), "note": words} | ({"file_note": remarks} if remarks else {})
+    if unmeasured := (measured := coverage.unmeasured(channel))[1]:
+        attrs["feedline_note"] = unmeasured
+    for reached, said in ((attrs.get("highest_harmonic", 0), words), measured):
+        if (
+            said
+            and reached < max(OUTPUT_HARMONICS.values())
+            and (engine.transient or engine.flags_instability)
+        ):
+            warnings.warn(said, MumuxWarning, stacklevel=3)
+    return attrs

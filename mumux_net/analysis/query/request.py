@@ -112,7 +112,7 @@ def single(value: Values, parameter: Parameter, label: str) -> float:
     return float(values[0])
 
 
-def check_channel(channel: Channel) -> None:
+def check_channel(channel: Channel, with_ends: bool = True) -> None:
     if not isinstance(channel, Channel):
         raise InputError(f"expected a Channel, not {type(channel).__name__}; read a design with load()")
     if channel.beta_eff >= 1:
@@ -123,6 +123,8 @@ def check_channel(channel: Channel) -> None:
             f"its history, and the engines solve only beta_l < {limit}; lower i_c or l_s"
         )
     coverage.check_resonance(channel)
+    if with_ends and channel.ends:
+        coverage.check_ends_of(channel)
 
 
 def fluxes(flux: Values | None, default: Values) -> Floats:
@@ -154,7 +156,7 @@ def frequencies(
         return values
     low, high = small_signal.tuning_range(channel, margin)
     count = per_bandwidth * (high - low) / small_signal.mode(channel).bandwidth
-    low, high = np.clip([math.floor(low), math.ceil(high)], *channel.resonator.band)
+    low, high = np.clip([math.floor(low), math.ceil(high)], *coverage.known_band([channel]))
     return np.linspace(low, high, min(max(math.ceil(count), least), 20 * least) | 1)
 
 

@@ -21,14 +21,16 @@ _CHUNK = 65_536
 def judge_lock(channel: Channel, run: Run, response: RampResponse) -> None:
     """A period is out of lock if the tone is long beyond the half-power points, or the tracked flux has slipped."""
     used = run.used()
-    used, through = used | ~used.any(), channel.resonator.through(run.frequency)
+    used, resonator, mode = used | ~used.any(), channel.on_feedline, small_signal.mode(channel)
+    # An asymmetric dip is tracked at its bottom, which lies this many half widths from the resonance.
+    bottom = np.imag(resonator.skew(run.frequency)) * mode.coupling_width / mode.bandwidth
     for part in run.parts(max(_CHUNK // run.points, 1) * run.points):
         # On resonance the wave that the resonator sends out is real, and at half power it has turned by 45°.
-        emitted = (1 - response.s21[part] / through).reshape(-1, run.points)[:, used]
+        emitted = (1 - resonator.notch(run.frequency, response.s21[part])).reshape(-1, run.points)[:, used]
         lag = (response.extras["tracked"][part] - run.signal.at(run.times(part))).reshape(-1, run.points)[
             :, used
         ]
-        lost = np.mean(np.abs(emitted.imag) > emitted.real, axis=1) > _MOST_OUTSIDE
+        lost = np.mean(np.abs(emitted.imag + bottom * emitted.real) > emitted.real, axis=1) > _MOST_OUTSIDE
         lost = np.repeat(lost | (np.abs(lag.mean(axis=1)) > _SLIP), run.points)
         status = response.status[part]
         # An unstable loop never repeats either, and two runs of it part; the lock is the cause.

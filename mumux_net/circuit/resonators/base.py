@@ -130,6 +130,22 @@ class Resonator(ABC):
         """S21 of its feedline alone."""
         return 1.0
 
+    def skew(self, frequency: Numbers) -> Numbers:
+        """1 + i tan φ, if a feedline that reflects gives its dip the asymmetry φ."""
+        return 1.0
+
+    def notch(self, frequency: Numbers, s21: Numbers) -> Numbers:
+        """This S21 as the resonator would show it on a matched line of no length. It is real on resonance."""
+        return s21 / self.through(frequency)
+
+    def from_notch(self, frequency: Numbers, notch: Numbers) -> Numbers:
+        """The inverse of `notch`."""
+        return notch * self.through(frequency)
+
+    def arrival(self, frequency: Numbers) -> Numbers:
+        """exp(iθ), if what lies before it turns the incident wave by θ."""
+        return 1.0
+
     def leads(self, frequency: Numbers) -> Leads | None:
         """What lies between the feedline's ends and the tap, if they are not one node."""
         return None
@@ -157,6 +173,14 @@ class Resonator(ABC):
         voltage = a * impedance + b
         return self.through(frequency) * voltage / (voltage + self.z_feed / 2 * (c * impedance + d))
 
+    def scattering(self, frequency: Numbers) -> Complexes:
+        """Referred to `z_feed`, and with two last axes of three."""
+        (a, b, c, d), z = self.ports(frequency), self.z_feed
+        scale = 1 / (a * z + b + z / 2 * (c * z + d))
+        tap, load, back = (a * z + b) * scale, z * scale, (b - a * z + z / 2 * (d - c * z)) * scale
+        entries = np.stack([tap - 1, tap, load, tap, tap - 1, load, load, load, back], axis=-1)
+        return entries.reshape(*entries.shape[:-1], 3, 3)
+
     def rows(self, frequency: Floats) -> Complexes:
         """Those of `ResonatorTable` along a last axis, in the scale of S parameters, in which they are smooth."""
         (a, b, c, d), z = self.ports(frequency), self.z_feed
@@ -178,6 +202,14 @@ class Resonator(ABC):
         return ResonatorTable(
             edges, np.ascontiguousarray(coefficients), 0.0
         )  # another layout is compiled anew
+
+    def notch_table(self) -> ResonatorTable:
+        """The same for the junction, but the tone's wave at port 2 over the row `through` is `notch`."""
+        return self.table()
+
+    def on_grid(self, frequency: float, time_step: float) -> Self:
+        """As a transient with this tone (Hz) and step (s) has it, where that is more than a warping of each L and C."""
+        return self
 
     def rough_modes(self, l_t: Numbers) -> Floats:
         """Its modes in Hz along a first axis, roughly, with about this load."""

@@ -14,7 +14,9 @@ _MOST_PIECES = 20_000
 _MOST_HALVINGS = 12
 
 
-def tabulate(rows: Callable[[Floats], Complexes], edges: Floats, checked: int) -> tuple[Floats, Complexes]:
+def tabulate(
+    rows: Callable[[Floats], Complexes], edges: Floats, checked: int, tolerance: float = _TOLERANCE
+) -> tuple[Floats, Complexes]:
     """The edges, halved where needed, and coefficients by piece, row and power of the distance from the edge.
 
     `rows` gives values of about 1 along a last axis. The first `checked` of them decide on halving.
@@ -23,7 +25,7 @@ def tabulate(rows: Callable[[Floats], Complexes], edges: Floats, checked: int) -
         start, width = edges[:-1, None], np.diff(edges)[:, None]
         terms = np.linalg.solve(np.vander(_NODES, increasing=True), rows(start + width * _NODES))
         miss = np.vander(_PROBES, DEGREE + 1, increasing=True) @ terms - rows(start + width * _PROBES)
-        rough = np.abs(miss[..., :checked]).max(axis=(1, 2)) > _TOLERANCE
+        rough = np.abs(miss[..., :checked]).max(axis=(1, 2), initial=0) > tolerance
         if not rough.any() or edges.size > _MOST_PIECES or halvings == _MOST_HALVINGS:
             break
         edges = np.union1d(edges, (start + width / 2)[rough])

@@ -15,9 +15,9 @@ from mumux_net.circuit.parameters import Parameter
 from mumux_net.circuit.ramps.measured_line import HIGHEST, MeasuredLine
 from mumux_net.design.files import bias_samples, leg_to_leg
 from mumux_net.design.files.bias_samples import LEAST_SAMPLES, LowEnd
-from mumux_net.design.files.network_file import read_network
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.storage.paths import expanded
+from mumux_net.text.network_file import read_network
 from mumux_net.text.units import RESISTANCE, format_quantity
 from mumux_net.text.wording import counted
 

@@ -2,9 +2,12 @@
 
 import datetime
 import unicodedata
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from mumux_net.circuit import PARAMETERS
+from mumux_net.circuit.feedline.ends import NO_ENDS, TWO_PORT_KEYS, read_pair
 from mumux_net.circuit.junctions.series import read_terms
 from mumux_net.circuit.limits import LIMIT_KEYS
 from mumux_net.circuit.loops.coil import COIL_KEYS
@@ -28,10 +31,16 @@ CHANNEL_KEYS = (
 RAMP_KEYS = (*RAMP_PARAMETERS, "line")
 # The keys of these tables have other names where all stand side by side, as in a channel of a chip.
 OWN_NAMES = {"lumped": {"l": "lumped_l", "c": "lumped_c"}, "input": COIL_KEYS}
-_READERS = {"touchstone": read_name, "ports": read_ports, "current_phase": read_terms}
+_READERS: dict[str, Callable[[object, str], Any]] = {
+    "touchstone": read_name,
+    "ports": read_ports,
+    "current_phase": read_terms,
+}
+_READERS |= {key: partial(read_pair, key) for key in ("bond", "lead")}
+_READERS |= {key: lambda name, _: name for key in TWO_PORT_KEYS}  # read once the feedline's z0 is known
 _KEYS = {
     "": ("format", "name", "feedline", "resonator", "squid", "readout", "ramp", "limits", "channel", "table"),
-    "feedline": ("z0", "pitch", "eps_eff"),
+    "feedline": ("z0", "pitch", "eps_eff", "m_neighbour", *NO_ENDS),
     "resonator": (*RESONATOR_KEYS, "cpw", "lumped"),
     "resonator.lumped": ("l", "c"),
     "resonator.cpw": CPW_KEYS,

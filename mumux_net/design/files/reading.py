@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mumux_net.circuit import BareResonator, Channel, Limits
+from mumux_net.circuit import BareResonator, Channel, Limits, coverage
 from mumux_net.circuit.chip import Chip, as_chip, pick
+from mumux_net.circuit.feedline.ends import TWO_PORT_KEYS
+from mumux_net.circuit.feedline.two_port import two_port_of
 from mumux_net.design.files import chip_file, elements, keys
 from mumux_net.design.files.bundled import bundled_designs
 from mumux_net.design.files.ramp_table import read_ramp
@@ -77,7 +79,7 @@ def load_any(design: str | os.PathLike[str], channel: str | int | None = None) -
         if isinstance(found, Channel):
             return found
         if isinstance(member, BareResonator):
-            return dataclasses.replace(found, channels=(member,), positions=None)
+            return dataclasses.replace(found, channels=(member,), positions=None, lead=member.lead)
         return found.channel(channel)
 
 
@@ -111,6 +113,8 @@ def _design(document: dict[str, Any], path: Path) -> Channel | Chip:
         raise InputError("is empty; a design needs the tables [resonator] and [squid]")
     feedline = keys.values_at(document, "feedline")
     shared = {"z_feed": feedline.pop("z0")} if "z0" in feedline else {}
+    for key in feedline.keys() & TWO_PORT_KEYS:
+        feedline[key] = two_port_of(feedline[key], shared.get("z_feed", 50.0), f"feedline.{key}", path.parent)
     for table in ("resonator", "squid", "readout"):
         shared |= keys.values_at(document, table)
     for table in ("resonator.cpw", "resonator.lumped", "squid.input"):
@@ -121,12 +125,15 @@ def _design(document: dict[str, Any], path: Path) -> Channel | Chip:
     name, limits = keys.name_in(document, path.stem), Limits(**keys.table_at(document, "limits"))
     if "channel" in document or "table" in document:
         members, positions = chip_file.members(document, shared, path.parent)
-        return Chip(channels=members, positions=positions, name=name, limits=limits, **feedline)
-    if feedline:
-        raise InputError(f"feedline.{next(iter(feedline))} is for a chip, and the file lists no channels")
+        chip = Chip(channels=members, positions=positions, name=name, limits=limits, **feedline)
+        coverage.check_ends(chip.channels)
+        return chip
+    if of_chip := [key for key in feedline if key in ("pitch", "m_neighbour")]:
+        raise InputError(f"feedline.{of_chip[0]} is for a chip, and the file lists no channels")
     channel = elements.member(shared, name, files=Files(path.parent))
     assert isinstance(channel, Channel)
-    return dataclasses.replace(channel, limits=limits)
+    coverage.check_ends([channel := dataclasses.replace(channel, limits=limits, **feedline)])
+    return channel
 
 
 def _check_format(version: object) -> None:

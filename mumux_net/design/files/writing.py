@@ -12,6 +12,7 @@ from typing import Any
 import tomlkit
 
 from mumux_net.circuit import PARAMETERS, SINE, Bank, Channel, Chip, Member, as_chip, small_signal
+from mumux_net.circuit.feedline.ends import DEFAULT_EPS_EFF, TWO_PORT_KEYS
 from mumux_net.circuit.limits import DEFAULT_LIMITS, LIMIT_PARAMETERS, Limits
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS
 from mumux_net.circuit.resonators.sampled import Sampled
@@ -45,6 +46,11 @@ _MEANINGS = {
     "z0": "characteristic impedance",
     "pitch": "length between neighbouring taps",
     "eps_eff": "effective permittivity",
+    "m_neighbour": "between the l_t of neighbouring taps",
+    "bond": "wire bonds at port 1 and port 2",
+    "lead": "from each bond to the nearest tap",
+    "before": "two-port at port 1, from this file's folder",
+    "after": "two-port at port 2, from this file's folder",
     "f0": "quarter-wave frequency of the unloaded line",
     "length": "of the line; sets f_r",
     "l_m": "magnetic inductance",
@@ -118,10 +124,11 @@ def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path 
     shared = _shared(chip.channels, values)
     if not single:  # a tone belongs to one channel, even if no other has one
         shared.pop("freq", None)
-    feedline = {"z0": chip.z_feed}
-    if not single:
-        feedline |= ({} if chip.pitch is None else {"pitch": chip.pitch}) | {"eps_eff": chip.eps_eff}
-    tables = {"feedline": feedline}
+    feedline: dict[str, Any] = {"z0": chip.z_feed} | ({} if chip.pitch is None else {"pitch": chip.pitch})
+    if not single or any(chip.lead) or chip.eps_eff != DEFAULT_EPS_EFF:
+        feedline["eps_eff"] = chip.eps_eff
+    feedline |= {"m_neighbour": chip.m_neighbour} if chip.m_neighbour else {}
+    tables = {"feedline": feedline | ends_values(chip, folder)}
     tables |= {name: {key: shared[key] for key in keys if key in shared} for name, keys in _TABLES.items()}
     tables["ramp"] = ramp_values(chip.ramp, folder)
     remarks = _remarks(chip.channels) if comments else [""] * len(values)
@@ -143,6 +150,21 @@ def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path 
         head = {"name": member.name} | ({} if isinstance(member, Channel) else {"squid": False})
         listed.append(_filled(tomlkit.table(), remarks[index], head | _typed(own)))
     return tomlkit.dumps(document.add("channel", listed) if listed else document)
+
+
+def ends_values(design: Channel | Chip, folder: Path | None = None) -> dict[str, Any]:
+    """The bonds, leads and two-ports that it has. Without a `folder`, the files keep the names that they were given."""
+    values: dict[str, Any] = {
+        key: getattr(design, key) for key in ("bond", "lead") if any(getattr(design, key))
+    }
+    for key in (each for each in TWO_PORT_KEYS if getattr(design, each)):
+        path = getattr(two_port := getattr(design, key), "path", None)
+        if folder and not path:
+            raise InputError(
+                f"feedline.{key}: {two_port} has no file to name; save it as Touchstone, and give that path"
+            )
+        values[key] = name_from(folder, path) if folder and path else str(two_port)
+    return values
 
 
 def _filled(table: Any, remark: str, values: dict[str, Any], explained: str = "") -> Any:
@@ -221,7 +243,9 @@ def _changed_limits(limits: Limits) -> dict[str, Any]:
     }
 
 
-def _value(kind: units.Kind, value: float) -> float | str:
+def _value(kind: units.Kind, value: Any) -> Any:
+    if isinstance(value, tuple):  # for each port
+        return [_value(kind, each) for each in value] if len(set(value)) > 1 else _value(kind, value[0])
     if kind in (units.PLAIN, units.FLUX, units.DECIBEL) or math.isinf(value):
         return value
     if kind is units.POWER:

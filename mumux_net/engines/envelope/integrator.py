@@ -138,7 +138,12 @@ def _tracker(channel: Channel, run: Run) -> Tracker:
     if tracking is None:
         return Tracker(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0j, np.zeros(0, complex), np.zeros(0), 0.0, 0, 0, 0j)
     updates = tracking.updates(ramp)
-    hertz = mode.bandwidth**2 / (2 * mode.coupling_width)
+    hertz, resonator = mode.bandwidth**2 / (2 * mode.coupling_width), channel.on_feedline
+    # The tone is held at the dip's bottom. An asymmetric dip has that beside the resonance, where its slope is less.
+    skew, through = resonator.skew(run.frequency), resonator.through(run.frequency)
+    bottom = (1 + (skew - 1) * mode.coupling_width / mode.bandwidth) ** 2 / skew
+    calibration = complex(1j * hertz * bottom / through)
+    hertz = abs(calibration) if channel.ends else hertz
     return Tracker(
         updates=updates,
         interval=ramp.period / updates,
@@ -146,7 +151,7 @@ def _tracker(channel: Channel, run: Run) -> Tracker:
         speed=ramp.speed,
         used_from=tracking.window(ramp)[0],
         used_until=tracking.window(ramp)[1],
-        calibration=complex(1j * hertz / channel.resonator.through(run.frequency)),
+        calibration=calibration,
         weights=np.array(tracking.held or [0] * (tracking.harmonics + 1), complex),
         errors=np.zeros(tracking.late(ramp) + 1),
         noise=hertz * math.sqrt(tracking.noise * updates * ramp.rate / 2),

@@ -44,10 +44,11 @@ class SingleMode:
         apart = rest.frequency - tone
         reach = apart if abs(apart) > rest.bandwidth else rest.bandwidth
         places = np.array([0.0, 0.5, 1.0])
-        at, through = tone + reach * places, channel.resonator.through
+        at, through = tone + reach * places, channel.on_feedline.through
         # The drive is linear in the χ of the screened loop, which is 0 and 1 where that of the bare loop is.
         bare, screened = (model.drive(at, np.full(3, each)) for each in (0.0, 1.0))
-        roots = np.roots(np.polyfit(places, bare / bare[0], 2))
+        arrived = bare * channel.on_feedline.arrival(at)
+        roots = np.roots(np.polyfit(places, arrived / arrived[0], 2))
         pole = reach * roots[np.argmin(np.abs(roots - apart / reach))]
         per_drive = (reach * places - pole) / bare  # which makes the bare q a straight line
         pull = (screened - bare) * per_drive

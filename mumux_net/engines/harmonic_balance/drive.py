@@ -14,7 +14,7 @@ from mumux_net.engines.harmonic_balance.fourier import roots_of_unity
 
 LOWEST_ORDER = 8
 HIGHEST_ORDER = 2**16
-_table = lru_cache(maxsize=16)(lambda resonator: resonator.table())
+table_of = lru_cache(maxsize=16)(lambda resonator: resonator.table())
 
 
 class Drive(NamedTuple):
@@ -65,7 +65,7 @@ def drive_of(
     applied_phase, tail_beta = 2 * math.pi * (flux - round(flux)), 0.0 if channel.c_jj else loop_beta
     static_phase = junction.total_phase(applied_phase, channel.beta_dc)
     return Drive(
-        resonator=_table(channel.resonator),
+        resonator=table_of(channel.on_feedline),
         loop=channel.loop.table(),
         terms=np.array(junction.terms),
         least_slope=junction.slope_range[0],

@@ -1,5 +1,6 @@
 """Harmonic balance's answers, in the form that every engine gives."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,12 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
-from mumux_net.circuit import Channel
+from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.run import Run
+from mumux_net.circuit.resonators.base import Resonator
 from mumux_net.circuit.tone_pair import Tone, TonePair
 from mumux_net.engines import pumping
 from mumux_net.engines.forecast import announce_if_slow
-from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
+from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots, table_of
 from mumux_net.engines.harmonic_balance.junction import phase_samples
 from mumux_net.engines.harmonic_balance.pump import pump_gains
 from mumux_net.engines.harmonic_balance.solver import KEPT_ORDER, BalanceProblem, Solved
@@ -58,7 +60,10 @@ class Period:
 
 @dataclass(frozen=True)
 class HarmonicBalance:
-    """The channel at one flux (Φ0) and power (dBm). `Drive` explains `single_mode` and `time_step`."""
+    """The channel at one flux (Φ0) and power (dBm). `Drive` explains `single_mode` and `time_step`.
+
+    A feedline's leads on a time grid depend on the transient's `tone` (Hz) too. By default that is the resonance.
+    """
 
     channel: Channel
     flux: float
@@ -66,11 +71,20 @@ class HarmonicBalance:
     single_mode: bool = False
     time_step: float | None = None
     tolerance: float = HB_TOLERANCE
+    tone: float | None = None
+
+    @cached_property
+    def _resonator(self) -> Resonator:
+        if not self.time_step:
+            return self.channel.on_feedline
+        tone = self.tone or small_signal.mode(self.channel).frequency
+        return self.channel.on_feedline.on_grid(tone, self.time_step)
 
     @cached_property
     def _drive(self) -> Drive:
         announce_if_slow(self.channel, self.power)
         drive = drive_of(self.channel, self.flux, self.power, self.single_mode, self.time_step)
+        drive = drive._replace(resonator=table_of(self._resonator)) if self.time_step else drive
         # If the aliases of C_JJ's ringing go on beyond this, a finer time grid helps more than harmonics do.
         return drive._replace(highest_order=2048) if self.time_step and self.channel.c_jj else drive
 
@@ -82,6 +96,17 @@ class HarmonicBalance:
         return BalanceProblem(
             self.channel, self._drive._replace(most_points=4000, highest_order=harmonics), self.tolerance
         )
+
+    def _dip(self, problem: BalanceProblem) -> Solved:
+        """The state on resonance, where the resonator's `notch` is real."""
+        if not self.channel.ends:
+            return problem.dip(self.flux)
+        drive = problem.drive._replace(resonator=self._resonator.notch_table())
+        solved = dataclasses.replace(problem, drive=drive).dip(self.flux)
+        with np.errstate(invalid="ignore"):
+            solved.records["s21"] += self._resonator.from_notch(solved.records["frequency"], 0.0)
+        solved.records["output"][:, 1] = np.abs(solved.records["s21"])
+        return solved
 
     def states(self, frequency: Floats, branch: str = "up", spare: int = 1) -> States:
         """`spare` multiplies the number of harmonics that each point converged with.
@@ -107,18 +132,18 @@ class HarmonicBalance:
         return States(solved.index, records["s21"].copy(), records["phi_rf"].copy(), status, extras)
 
     def resonance(self) -> Resonance:
-        solved = self._problem(keep=True).dip(self.flux)
+        solved = self._dip(self._problem(keep=True))
         (dip,) = solved.records
         status = self._judged(solved)[0] if self._doubtful(solved.records).size else dip["status"]
         with np.errstate(invalid="ignore"):
-            through = self.channel.resonator.through(dip["frequency"])
-        numbers = (dip["frequency"], dip["phi_rf"], (dip["s21"] / through).real, dip["q_c"])
+            notch = self._resonator.notch(dip["frequency"], dip["s21"])
+        numbers = (dip["frequency"], dip["phi_rf"], notch.real, dip["q_c"])
         frequency, phi_rf, s21, q_c = map(float, numbers)
         return Resonance(frequency, phi_rf, s21, q_c, Status(status))
 
     def dip_frequency(self, harmonics: int) -> tuple[float, int]:
         """The f_r of `resonance`, stable or not, and the harmonics that it took. NaN if it is not soon found."""
-        (dip,) = self._brief_problem(harmonics).dip(self.flux).records
+        (dip,) = self._dip(self._brief_problem(harmonics)).records
         return float(dip["frequency"]) if dip["status"] == Status.OK else math.nan, int(dip["order"])
 
     def _doubtful(self, records: np.ndarray) -> Integers:
@@ -168,7 +193,7 @@ class HarmonicBalance:
 
     def period(self) -> Period | None:
         """The state on resonance, if it converged."""
-        solved = self._problem(keep=True).dip(self.flux)
+        solved = self._dip(self._problem(keep=True))
         (dip,) = solved.records
         if dip["status"] != Status.OK:
             return None
@@ -209,7 +234,8 @@ class HarmonicBalance:
 def state_on_grid(
     channel: Channel, frequency: float, flux: float, power: float, time_step: float | None, branch: str = "up"
 ) -> States:
-    return HarmonicBalance(channel, flux, power, time_step=time_step).states(np.array([frequency]), branch)
+    balance = HarmonicBalance(channel, flux, power, time_step=time_step, tone=frequency)
+    return balance.states(np.array([frequency]), branch)
 
 
 class HarmonicBalanceEngine(Engine):

@@ -8,6 +8,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import SINE, Channel, incident_voltage
+from mumux_net.circuit.channel import without_ends
 from mumux_net.circuit.resonators.quarter_wave import QuarterWave
 from mumux_net.engines.published import paper
 from mumux_net.engines.single_mode import SingleModeEngine
@@ -19,6 +20,9 @@ from mumux_net.text.units import PHI0
 class PublishedModel:
     channel: Channel
     flux: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "channel", without_ends(self.channel))
 
     @cached_property
     def q_c(self) -> float:
@@ -73,6 +77,9 @@ class Published(SingleModeEngine):
 
     @property
     def caution(self) -> str | None:
+        if self.channel.ends:
+            coil = " and the input coil" if self.channel.input_l else ""
+            return f"the published model leaves out the feedline's bonds, leads and two-ports{coil}; exact and hb have them"
         if self.channel.input_l:
             return "the published model has no input coil, so this is the channel without it; exact and hb have it"
         if self.channel.beta_l <= paper.VALID_BETA_L * (1 + 1e-12):

@@ -33,11 +33,12 @@ class Bench:
         self._last: Floats = np.empty((len(_VECTORS), 0))
 
     def read_after(self, duration: float) -> complex:
-        """S21 over that of the feedline alone, after at least one window with nothing but the true drive."""
+        """The `notch` of S21, after at least one window with nothing but the true drive."""
         commands = [netlist.kick(self.plan, 0j)] if self._kicking else []
+        least = self._length + (2 + self._steps(self.plan.echo_time)) * self._kicking
         self._kicking = False
-        time, port, *_ = self._advance(max(self._steps(duration), self._length + 2 * len(commands)), commands)
-        return phasor(time, port, self.plan.frequency) / (self.plan.voltage * self.plan.through)
+        time, port, *_ = self._advance(max(self._steps(duration), least), commands)
+        return self.plan.notch(phasor(time, port, self.plan.frequency) / self.plan.voltage)
 
     def kick(self, strength: complex, duration: float) -> None:
         """Add this multiple of the drive for a while."""

@@ -31,7 +31,7 @@ def elements(plan: Plan, kickable: bool = False, biased: bool = True, steady: bo
 
     channel, warp = plan.channel, warp_factor(plan)
     circuit = Circuit("")
-    ground, entry = circuit.gnd, PORT_2 if channel.resonator.on_one_node else "entry"
+    ground, entry = circuit.gnd, PORT_2 if channel.on_feedline.on_one_node else "entry"
     _add_drive(circuit, plan)
     if kickable:
         circuit.I("kick", ground, entry, f"sin(0 0 {plan.frequency} 0 0 0)")
@@ -51,7 +51,8 @@ def elements(plan: Plan, kickable: bool = False, biased: bool = True, steady: bo
 
     lines = [each for each in str(circuit).splitlines() if not each.startswith(".title")]
     lines += channel.loop.spice_lines(warp, plan.settling if steady and biased else math.inf)
-    lines += channel.resonator.scaled(1 / warp).spice_lines(entry, PORT_2, "load")
+    resonator = channel.on_feedline.on_grid(plan.frequency, plan.time_step)
+    lines += resonator.scaled(1 / warp).spice_lines(entry, PORT_2, "load")
     return (CIRCUITS / "josephson.lib").read_text(encoding="ascii") + "\n" + "\n".join(lines) + "\n"
 
 

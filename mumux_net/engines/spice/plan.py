@@ -4,11 +4,15 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, coverage, incident_voltage, small_signal, stimulus
+from mumux_net.circuit.feedline.echoes import Echoes
+from mumux_net.circuit.feedline.ends import TWO_PORT_KEYS
+from mumux_net.circuit.feedline.two_port import MeasuredTwoPort
 from mumux_net.engines import pumping
 from mumux_net.engines.screening import ideal_squid
 from mumux_net.errors import ConvergenceError
@@ -39,7 +43,18 @@ class Plan:
 
     @property
     def through(self) -> complex:
-        return complex(self.channel.resonator.through(self.frequency))
+        return complex(self.channel.on_feedline.through(self.frequency))
+
+    def notch(self, s21: complex) -> complex:
+        return complex(self.channel.on_feedline.notch(self.frequency, s21))
+
+    def from_notch(self, notch: complex) -> complex:
+        return complex(self.channel.on_feedline.from_notch(self.frequency, notch))
+
+    @property
+    def echo_time(self) -> float:
+        """In which a change of the drive has reached port 2, and its echoes in the feedline's ends have faded."""
+        return 4 * (self.channel.ends.round_trip + 1 / self.frequency) if self.channel.ends else 0.0
 
     @property
     def time_step(self) -> float:
@@ -93,7 +108,12 @@ def _stepped_delay(channel: Channel, frequency: float) -> float:
 
 @lru_cache(maxsize=32)
 def transient_circuit(channel: Channel) -> Channel:
-    """With a resonator that has SPICE elements."""
+    """With a resonator and two-ports that have SPICE elements."""
+    for inner, key in enumerate(TWO_PORT_KEYS[::-1]):
+        if isinstance(measured := getattr(channel, key), MeasuredTwoPort):
+            low, high = small_signal.tuning_range(channel, 2.0)
+            echoes: Any = {key: Echoes.fitted(measured, inner, (low + high) / 2, (high - low) / 2)}
+            channel = dataclasses.replace(channel, **echoes)
     resonator = channel.resonator.for_transient(small_signal.mode(channel).frequency, channel.l_t)
     circuit = (
         channel
@@ -108,11 +128,11 @@ def transient_circuit(channel: Channel) -> Channel:
 
 
 def input_wait(channel: Channel, left: float) -> float:
-    """Until what the input circuit remembers of its start from rest is this small in S21."""
+    """Until the tone has passed the feedline, and what the input circuit remembers of its start is this small in S21."""
     (poles, residues), (low, high) = channel.loop.poles(), small_signal.tuning_range(channel)
     per_henry = 2 * (high - low) / small_signal.mode(channel).bandwidth * channel.beta_l / channel.l_s
     effects = per_henry * np.abs(residues / poles) / (1 - channel.beta_eff)
-    return float(
+    return 4 * (channel.ends.round_trip if channel.ends else 0.0) + float(
         np.max(np.log1p(effects / left) / -poles.real, initial=0.0, where=np.abs(poles.imag) < -poles.real)
     )
 

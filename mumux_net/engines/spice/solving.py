@@ -48,7 +48,8 @@ def as_states(points: list[Converged]) -> States:
 
 def _impedance(run: transient.TransientResult) -> complex:
     """Z_in in units of half the feedline's impedance."""
-    return run.s21 / (run.plan.through - run.s21)
+    notch = run.plan.notch(run.s21)
+    return notch / (1 - notch)
 
 
 def resonance(

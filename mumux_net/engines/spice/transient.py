@@ -61,7 +61,7 @@ def settle(
 
     `guess` is an S21 to start from, which changes only the time taken. A `cold` run is never kicked.
     """
-    unit = max(plan.slowest_time, WINDOW_CYCLES / plan.frequency)
+    unit = max(plan.slowest_time, WINDOW_CYCLES / plan.frequency, plan.echo_time)
     longest = plan.lead_time + LONGEST_RING_TIMES * unit
     try:
         with bench(plan, longest + 10 * unit, cancel) as running:
@@ -70,7 +70,7 @@ def settle(
             # Where the loop rings, states can lie closer than a kick is precise, and oscillation grows slowly.
             patient = cold or bool(plan.lead_in and plan.rings) or plan.has_memory
             found = (
-                None if patient else _by_shooting(running, guess and guess / plan.through, tolerance, longest)
+                None if patient else _by_shooting(running, guess and plan.notch(guess), tolerance, longest)
             )
             s21, drift = found or _by_waiting(running, tolerance, longest)
     except process.WorkerError as error:
@@ -81,7 +81,7 @@ def settle(
     return TransientResult(
         plan,
         status,
-        s21 * plan.through,
+        plan.from_notch(s21),
         running.phi_rf(),
         drift,
         running.time * plan.frequency,

@@ -115,7 +115,7 @@ class TwoToneTransient:
     def netlist(self) -> str:
         """The other tone is a current into the feedline. Both are sines, which turns every product alike."""
         plan, (start, rise) = self.plan, self.turning_up
-        entry = netlist.PORT_2 if plan.channel.resonator.on_one_node else "entry"
+        entry = netlist.PORT_2 if plan.channel.on_feedline.on_one_node else "entry"
         amplitude = 2 * plan.voltage * self.pair.ratio / plan.channel.z_feed
         level = f"(1-cos(pi*min(uramp(time-{start})/{rise},1)))/2"
         wave = f"sin(2*pi*{netlist.exactly(self.pair.other.frequency)}*time)"

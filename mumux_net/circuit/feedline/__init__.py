@@ -1,0 +1,1 @@
+"""What lies between the ports and the taps: wire bonds, leads and measured two-ports."""
