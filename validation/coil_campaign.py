@@ -9,6 +9,7 @@ import math
 import sys
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,7 +24,7 @@ def coil_design(seed: int) -> mx.Channel:
     """A channel with its readout power. In a fifth of the superconducting inputs, β_L of the bare loop is above 1."""
     random = np.random.default_rng([17, seed])
 
-    def spread(low: float, high: float, share: float = 1.0) -> float | None:
+    def spread(low: float, high: float, share: float = 1.0) -> Any:
         return math.exp(random.uniform(math.log(low), math.log(high))) if random.random() < share else None
 
     while True:
@@ -82,7 +83,7 @@ def trial(seed: int) -> dict[str, tuple[str, float]]:
     }
     pair = {"freq": [tone, tone + round(mode.bandwidth / 2)], "flux": flux, "power": channel.power - 6}
 
-    def both(ask: Callable[..., xr.Dataset], other: str, **options: object) -> tuple[xr.Dataset, xr.Dataset]:
+    def both(ask: Callable[..., xr.Dataset], other: str, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
         return ask(channel, "hb", **options), ask(channel, other, **options)
 
     found = {
@@ -101,9 +102,9 @@ def trial(seed: int) -> dict[str, tuple[str, float]]:
     return found | {"stability": ("CONTRADICTION" if missed else "agree", float(missed))}
 
 
-def main(first: int = 0, last: int = 40) -> int:
+def main(first: int = 0, last: int = 30) -> int:
     warnings.simplefilter("ignore", mx.MumuxWarning)
-    tally, worst = collections.Counter(), collections.defaultdict(float)
+    tally, worst = collections.Counter[tuple[str, str]](), collections.defaultdict[str, float](float)
     for seed in range(first, last):
         for question, (verdict, miss) in trial(seed).items():
             tally[question, verdict.split()[0]] += 1

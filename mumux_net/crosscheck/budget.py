@@ -11,7 +11,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit import Channel, incident_voltage
-from mumux_net.circuit.channel import with_ideal_junction
+from mumux_net.circuit.channel import with_ideal_junction, without_ends
 from mumux_net.crosscheck.checks import check_grid, solved_s21
 from mumux_net.engines import single_mode
 from mumux_net.engines.protocol import Engine
@@ -71,11 +71,13 @@ def budget(channel: Channel, power: float) -> ErrorBudget:
     chain = {cause: _solved(each, power, frequency) for cause, each in ({"exact": exact} | models).items()}
     ends = {"exact": chain["exact"], "hb": chain["harmonics"]}
     if not solver(channel, "published").refusal:
-        plain = channel.replace(input_l=None)
-        before = _of_paper(plain, power, frequency)
-        if channel.input_l:
-            before["eq_6"] = _solved(solver(plain, "exact"), power, frequency)
-        chain = before | {"input_coil" if channel.input_l else "eq_6": chain.pop("exact")} | chain
+        matched = without_ends(channel)
+        added = {"eq_6": matched.replace(input_l=None)} | ({"input_coil": matched} if channel.input_l else {})
+        added |= {"feedline": channel} if channel.ends else {}
+        before, whole = _of_paper(added["eq_6"], power, frequency), chain.pop("exact")
+        for cause, each in added.items():
+            before[cause] = whole if each == channel else _solved(solver(each, "exact"), power, frequency)
+        chain = before | chain
         ends = {"published": chain["published"]} | ends
     return ErrorBudget(
         power=power,

@@ -76,11 +76,11 @@ def network_against_eq2(channel: Channel, power: float) -> Check:
         model = NetworkModel(channel, flux)
         found = single_mode.states(model, stimulus.incident_voltage(channel, power), frequency, "up")
         screening = model.screening(2 * np.pi * np.nan_to_num(found.phi_rf))
-        closed_form = channel.resonator.transmission(frequency, channel.loop.load(frequency, screening))
+        closed_form = channel.on_feedline.transmission(frequency, channel.loop.load(frequency, screening))
         connected = model.network(frequency, screening).s[:, 1, 0]
         return np.r_[solved_s21(found) - closed_form, connected - closed_form]
 
-    against = "its closed form" if np.isnan(channel.f0) else "eq. 2"
+    against = "its closed form" if np.isnan(channel.f0) or channel.ends else "eq. 2"
     description = f"The scikit-rf network against {against} with the same load, in S21"
     return _worst("network_vs_eq2", 1e-7, description, map(miss, FLUXES))
 
@@ -162,6 +162,8 @@ def interpolation(channel: Channel, power: float) -> Check:
 def rational_fit(channel: Channel, power: float) -> Check:
     """The transients run this model, and are compared with harmonic balance of the same one."""
     description = "The passive model that ngspice runs against the resonator's file, both by hb, in S21"
+    if channel.before or channel.after:
+        description = "The passive models that ngspice runs against the design's files, both by hb, in S21"
     try:
         fitted = solver(channel, "spice").circuit
     except ConvergenceError:

@@ -52,6 +52,7 @@ def as_dict(
         evidence.confirmed.onset,
         dataclasses.asdict(channel)
         | channel.resonator.values
+        | {"before": channel.before and str(channel.before), "after": channel.after and str(channel.after)}
         | {"i_c": channel.i_c, "ramp": ramp_values(channel.ramp)},
     )
     return plain(

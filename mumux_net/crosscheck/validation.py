@@ -113,13 +113,11 @@ def validate(
     campaign, version, problem = started_campaign(workers, spice)
 
     with one_blas_thread():
-        of_file = (
-            [interpolation(channel, level), rational_fit(channel, level)]
-            if channel.resonator.displaced()
-            else []
-        )
+        sampled = channel.resonator.displaced()
+        of_file = [interpolation(channel, level)] if sampled else []
+        of_file += [rational_fit(channel, level)] if sampled or channel.before or channel.after else []
         # With no model that is good enough, the points are those of the file itself, and are not run.
-        runnable = all(check.passed for check in of_file[1:])
+        runnable = all(check.passed for check in of_file[-1:])
         plans, campaign = transient.plans(channel, level, runnable), campaign if runnable else None
         ramped = under_ramp.compare(channel, period, workers if campaign else None) if period else None
         with campaign.runs(plans, transient.SETTLED) if campaign else contextlib.nullcontext() as finish:
@@ -139,7 +137,7 @@ def validate(
         evidence = results.Evidence(
             power=level,
             figures=curves.figures(channel, level, verdicts.figures),
-            through=plans[0].through,
+            through=plans[0].from_notch(1.0) + plans[0].from_notch(0.0),
             points=points,
             budgets=budgets,
             responses=responses,

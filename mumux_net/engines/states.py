@@ -101,7 +101,7 @@ ADVICE = {
     Status.OSCILLATING: "the junction does not repeat with the tone, but oscillates; lower the power or c_jj",
     Status.FILE_TOO_COARSE: "the resonator's file does not fix the response well enough, see file_error; export more "
     "frequencies with 12 digits or more, or give a larger tolerance",
-    Status.FIT_TOO_POOR: "no passive model matches the resonator's file to the tolerance, see fit_error; use hb, or "
+    Status.FIT_TOO_POOR: "no passive model matches the design's file to the tolerance, see fit_error; use hb, or "
     "export more digits",
     Status.NOT_PERIODIC: "the response does not repeat with the ramp, but goes on changing; lower the power or the rate",
     Status.BEYOND_ENVELOPE: "the junction rings with c_jj, or two modes lie near one harmonic, and an envelope cannot "

@@ -120,7 +120,7 @@ def export_netlist(
 
 def _under_ramp(channel: Channel, run: Run, tolerance: float) -> str:
     """The step is the finest that the steady states need at the fluxes which the run passes."""
-    course = refining.checked_transient(channel, run, tolerance)
+    transient = refining.checked_transient(channel, run, tolerance)
     passed = dataclasses.replace(run, points=max(run.points, MOST_READINGS // run.periods)).fluxes()
     cells = np.unique(np.round(_FLUX_CELLS * np.abs(passed - np.round(passed))))
     pairs = [(each / _FLUX_CELLS, run.power) for each in cells.tolist()]
@@ -130,9 +130,9 @@ def _under_ramp(channel: Channel, run: Run, tolerance: float) -> str:
     ):
         warnings.warn(f"{unstable}, so this transient may oscillate", MumuxWarning, stacklevel=3)
     plan, error = _chosen_step(channel, run.frequency, pairs, "up", tolerance)
-    course = course.with_steps(plan.steps_per_delay)
-    course.check_size()
-    return ramp_netlist.standalone(course, run, error + stand_in + jump_error(course), tolerance)
+    transient = transient.with_steps(plan.steps_per_delay)
+    transient.check_size()
+    return ramp_netlist.standalone(transient, run, error + stand_in + jump_error(transient), tolerance)
 
 
 def _chosen_step(
@@ -187,8 +187,10 @@ def predicted_run(plan: Plan, branch: str, tolerance: float) -> TransientResult:
 def standalone(plan: Plan, step_error: float, drift: float) -> str:
     """The run is repeated at twice the length, up to twice, while S21 still moves."""
     window = (round(WINDOW_CYCLES * plan.steps_per_cycle) + 1) * plan.time_step
-    kept = max(_KEPT_RING_TIMES * plan.ring_time, 3 * window)
-    length = plan.lead_time + kept + max(_LINEAR_RING_TIMES * plan.ring_time, 20 * window) * _slowness(plan)
+    kept = max(_KEPT_RING_TIMES * plan.slowest_time, 3 * window)
+    length = (
+        plan.lead_time + kept + max(_LINEAR_RING_TIMES * plan.slowest_time, 20 * window) * _slowness(plan)
+    )
     omega, rounding = 2 * math.pi * plan.frequency, 1e-7 + 1e-14 * length / plan.time_step
     return f"""* mumux-net {__version__}: one channel of a microwave SQUID multiplexer. Run it with: ngspice -b FILE
 * design: {comment_text(plan.channel.name)}

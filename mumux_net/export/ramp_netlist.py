@@ -20,22 +20,22 @@ _BESSEL = (49 / 69, 1587 / 3430, 20 / 69, 1 / 10)
 _OHMS = 1e3
 
 
-def standalone(course: RampTransient, run: Run, step_error: float, tolerance: float) -> str:
+def standalone(transient: RampTransient, run: Run, step_error: float, tolerance: float) -> str:
     """ngspice keeps only the points of an even grid, so its memory does not grow with the steps."""
-    plan, delay = course.plan, _DELAY_CYCLES / run.frequency
+    plan, delay = transient.plan, _DELAY_CYCLES / run.frequency
     if run.step < 2 * plan.time_step:
         raise InputError(
             "points: the samples would be closer together than two of ngspice's steps; give fewer"
         )
     # ngspice breaks its step once, at the first point of the grid. That must be long before the samples.
-    stride = math.ceil(4 * run.step / course.ring_time)
+    stride = math.ceil(4 * run.step / transient.ring_time)
     grid = run.step / stride
     # The engine waits longer if it has to. A file has only one try.
-    course = dataclasses.replace(course, wait=course.wait + 4 * (course.ring_time + grid) + delay)
-    origin, early = course.lead + delay, math.ceil(-course.settled / grid)
+    transient = dataclasses.replace(transient, wait=transient.wait + 4 * (transient.ring_time + grid) + delay)
+    origin, early = transient.lead + delay, math.ceil(-transient.settled / grid)
     # The first and the last point that ngspice keeps may be off the grid.
-    start, stop = origin - (early + 3) * grid, origin + course.end + 3 * grid
-    lags = sorted({round(each / grid) for each in (course.ramp.period, course.lag)})
+    start, stop = origin - (early + 3) * grid, origin + transient.end + 3 * grid
+    lags = sorted({round(each / grid) for each in (transient.ramp.period, transient.lag)})
     changes = "+".join(
         f"mag(s21[check + {each} - 1, check + {each}] - s21[check - 1, check])" for each in lags
     )
@@ -44,14 +44,14 @@ def standalone(course: RampTransient, run: Run, step_error: float, tolerance: fl
 * design: {comment_text(plan.channel.name)}
 * frequency {run.frequency} Hz, flux {run.flux} Phi0, power {run.power} dBm
 * ramp: {run.ramp.quanta} Phi0 at {run.ramp.rate} Hz, reset time {run.ramp.reset_time} s
-* {plan.steps_per_cycle:.1f} steps a cycle and {course.steps:.1e} steps in all. Steady states along the flux put the
-* error in S21 at {step_error:.1e}. The ramp's time 0 is at {course.lead:.6e} s, once the start is forgotten.
+* {plan.steps_per_cycle:.1f} steps a cycle and {transient.steps:.1e} steps in all. Steady states along the flux put the
+* error in S21 at {step_error:.1e}. The ramp's time 0 is at {transient.lead:.6e} s, once the start is forgotten.
 *
 * The step divides any line's delay, and every L and C is divided by {netlist.warp_factor(plan):.9f}, which
 * makes the trapezoidal rule exact at this frequency. Export again to change the frequency or the step.
 * The voltage of the node "{flux.NODE}" is the external flux in Phi0, less whole quanta.
 
-{flux.elements(course)}
+{flux.elements(transient)}
 * Not part of the channel: a mixer and a Bessel low-pass for each part of S21. They delay it by {_DELAY_CYCLES} cycles.
 {_mixer(plan, "re", "sin")}
 {_mixer(plan, "im", "cos")}
@@ -72,9 +72,9 @@ set nobreak
 tran {grid} {stop} {start} {plan.time_step} uic
 let zero = floor(({origin} - time[0]) / {grid} + 0.5)
 let check = zero - {early}
-let last = zero + {round(course.end / grid)}
+let last = zero + {round(transient.end / grid)}
 let s21 = v(out_re) + j(v(out_im))
-let drift = {course.drift_factor} * vecmax({changes})
+let drift = {transient.drift_factor} * vecmax({changes})
 let foreign = vecmax(v(offset)[1, last]) - vecmin(v(offset)[1, last])
 let time_s = vector({run.count + 1}) * {run.step}
 let s21_re = time_s * 0
@@ -91,7 +91,7 @@ let s21_im = s21_im[0, {run.count - 1}]
 set noprintscale
 print col time_s s21_re s21_im
 print drift
-if foreign gt {1e-6 + 1e-14 * course.steps:.3g}
+if foreign gt {1e-6 + 1e-14 * transient.steps:.3g}
 {witness.VERDICT}
 end
 if drift lt {SETTLING_SHARE * tolerance:.3g}

@@ -197,6 +197,17 @@ def test_an_exported_netlist_does_not_wait_for_a_slow_detector(tmp_path, program
     assert abs(mx.sweep(channel.replace(r_series=0), **asked).s21.item() - expected) > 0.03
 
 
+@pytest.mark.ngspice
+def test_the_step_is_refined_for_a_resonance_of_the_input_beside_a_harmonic():
+    channel = coil_design(22)
+    asked = {
+        "freq": round(sum(small_signal.mode(channel, each).frequency for each in (None, 0.5)) / 2),
+        "flux": 0.5,
+    }
+    hb, spice = (mx.sweep(channel, each, **asked) for each in ("hb", "spice"))
+    assert abs(spice.s21 - hb.s21).item() < spice.error_estimate.item() < 5e-3
+
+
 def test_a_pumped_resonance_of_the_input_is_found_unstable():
     """At half the tone's frequency it is a parametric oscillator."""
     capacitance = 1 / ((np.pi * CENTRE) ** 2 * 1e-9)

@@ -41,7 +41,7 @@ def at_fixed_flux(engine: Engine, sources: Sources, frequency: Floats, branch: s
     per_shift = np.zeros(frequency.size)
     if sources.tls_level:
         # Moving the resonance is moving the tone the other way, but for the feedline's own phase.
-        step, through = _NUDGE * small_signal.mode(channel).bandwidth, channel.resonator.through
+        step, through = _NUDGE * small_signal.mode(channel).bandwidth, channel.on_feedline.through
         lower, upper = (
             engine.states(flux, power, frequency + each, branch).s21
             * through(frequency)

@@ -135,7 +135,7 @@ def _responses(
     with warnings.catch_warnings(action="ignore", category=MumuxWarning):
         found += [engine.ramp(each, workers) for each in others]
     high, low, *shifted = (each.s21 for each in found)
-    through = channel.resonator.through
+    through = channel.on_feedline.through
     plain = [
         each * through(run.frequency) / through(run.frequency + side * step)
         for each, side in zip(shifted, sides, strict=True)
@@ -181,11 +181,13 @@ def _along_flux(
     s21, phi_rf, status = (
         np.array([getattr(each, name) for each in states]) for name in ("s21", "phi_rf", "status")
     )
-    s21, parts = s21 / channel.resonator.through(tones), []
+    s21, parts = s21 / channel.on_feedline.through(tones), []
     for tone in frequency.tolist():
         run = _finer(run_at(tone), fineness)
         lower, own, upper = np.searchsorted(tones, [tone - step, tone, tone + step])
         table = np.nan_to_num(np.c_[s21[:, own], (s21[:, upper] - s21[:, lower]) / (2 * step or 1)])
+        if channel.ends:  # their loss stays in the signal
+            table *= np.abs(channel.on_feedline.through(tone))
         curve, flux = CubicSpline(nodes, table, bc_type="clamped"), (run.fluxes() + 0.5) % 1 - 0.5
         values, slope = curve(np.abs(flux)), curve(np.abs(flux), 1)[:, 0] * np.sign(flux)
         resolved = np.abs(np.diff(table[:, 0])).max() <= _MOST_LEAP and _is_resolved(slope)

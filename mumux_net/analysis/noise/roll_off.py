@@ -58,7 +58,7 @@ def _from_steady_states(study: Study, frequency: Floats, pair: Pair, at: Floats)
     gives the response at every frequency, with the power's effect on the resonance.
     """
     engine, (flux, power) = study.engine, pair
-    through, decibels = engine.channel.resonator.through(frequency), 20 * _NUDGE / math.log(10)
+    through, decibels = engine.channel.on_feedline.through(frequency), 20 * _NUDGE / math.log(10)
     moves = ((0, 0), (-_NUDGE, 0), (_NUDGE, 0), (0, -decibels), (0, decibels))
     states = [engine.states(flux + x, power + y, frequency, study.branch) for x, y in moves]
     background, per_amplitude = _mode_in_s21(engine, flux)
@@ -78,7 +78,7 @@ def _mode_in_s21(engine: Engine, flux: float) -> tuple[complex, complex]:
     """S21 over the feedline's is a background and a multiple of the amplitude, which for a faint tone is one pole."""
     rest, offsets = small_signal.mode(engine.channel, flux), np.array([-1.0, 0.0, 1.0])
     tones, faint = rest.frequency + offsets * rest.bandwidth, stimulus.power_for(engine.channel, _FAINT)
-    s21 = engine.states(flux, faint, tones).s21 / engine.channel.resonator.through(tones)
+    s21 = engine.states(flux, faint, tones).s21 / engine.channel.on_feedline.through(tones)
     background, rise, pole = np.linalg.solve(np.c_[offsets, np.ones(3), s21], s21 * offsets)
     return background, 2j * np.pi * rest.bandwidth * (rise + background * pole)
 

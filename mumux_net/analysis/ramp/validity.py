@@ -11,7 +11,7 @@ import numpy as np
 from mumux_net.analysis.query import file_error
 from mumux_net.analysis.stability import instability
 from mumux_net.arrays import Floats
-from mumux_net.circuit import Channel, small_signal, stimulus
+from mumux_net.circuit import Bank, Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.protocol import Engine, Runner
 from mumux_net.engines.registry import solver
@@ -57,7 +57,8 @@ def _stability(channel: Channel, power: float, tone: float | None, place: tuple[
         if reached / _NEAR <= phi_rf <= _NEAR * reached:
             return Status.OK
     # No steady state at this tone is like it, but one on resonance is.
-    weaker = min(stimulus.power_for(channel, reached), power)
+    in_loop = reached * small_signal.rf_coupling(Bank.of([channel]), small_signal.mode(channel).frequency)[0]
+    weaker = min(stimulus.power_for(channel, in_loop), power)
     if instability.may_oscillate(channel, weaker) and solver(channel, "hb").resonance(flux, weaker).status:
         return Status.STABILITY_UNKNOWN
     return Status.OK

@@ -131,10 +131,9 @@ def input_wait(channel: Channel, left: float) -> float:
     """Until the tone has passed the feedline, and what the input circuit remembers of its start is this small in S21."""
     (poles, residues), (low, high) = channel.loop.poles(), small_signal.tuning_range(channel)
     per_henry = 2 * (high - low) / small_signal.mode(channel).bandwidth * channel.beta_l / channel.l_s
-    effects = per_henry * np.abs(residues / poles) / (1 - channel.beta_eff)
-    return 4 * (channel.ends.round_trip if channel.ends else 0.0) + float(
-        np.max(np.log1p(effects / left) / -poles.real, initial=0.0, where=np.abs(poles.imag) < -poles.real)
-    )
+    slow = np.abs(poles.imag) < -poles.real
+    effects = per_henry * np.abs(residues / poles)[slow] / (1 - channel.beta_eff)
+    return float(np.max(np.log1p(effects / left) / -poles.real[slow], initial=0.0))
 
 
 def coarsest_steps_per_delay(channel: Channel, frequency: float) -> int:

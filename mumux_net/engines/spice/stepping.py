@@ -159,21 +159,24 @@ def _saturation(plan: Plan) -> float:
 
 
 def _ringing(plan: Plan, phi_rf: float) -> float:
-    """The same for the resonance of L_S with C_JJ, weighted by how much of the junction's spectrum reaches it.
+    """The same for the resonances of C_JJ and of the input circuit, weighted by how much of the junction's spectrum
+    reaches each.
 
     Frequencies are in units of the drive's. A shift of more than 1 only brings the next harmonic.
     """
-    channel = plan.channel
-    if not channel.c_jj or not phi_rf:
+    channel, loop, omega = plan.channel, plan.channel.loop, 2 * math.pi * plan.frequency
+    poles = [each / omega for each in loop.poles()[0] if each.imag > -each.real]
+    if channel.c_jj:
+        poles.append(complex(-1 / (omega * loop.ringing_time), loop.ringing_frequency / plan.frequency))
+    if not (poles and phi_rf):
         return 1.0
-    omega = 2 * math.pi * plan.frequency
-    centre = channel.loop.ringing_frequency / plan.frequency
-    half_width = max(1 / (omega * channel.loop.ringing_time), 0.05)
-    half_angle = omega * plan.time_step / 2
-    shift = min(centre - math.atan(centre * half_angle) / half_angle, 1.0)
+    half_angle, junction = omega * plan.time_step / 2, channel.junction
     # The harmonics of eq. 7 fall off at the distance of its singularity from the real axis.
-    depth = abs(
-        channel.junction.applied_phase(channel.junction.singularity(channel.beta_dc), channel.beta_dc).imag
-    )
-    reach = math.exp(-centre * math.asinh(depth / (2 * math.pi * phi_rf)))
-    return 1 + min(50 * reach, 1.0) * shift / half_width
+    depth = abs(junction.applied_phase(junction.singularity(channel.beta_dc), channel.beta_dc).imag)
+
+    def magnified(pole: complex) -> float:
+        shift = min(pole.imag - math.atan(pole.imag * half_angle) / half_angle, 1.0)
+        reach = math.exp(-pole.imag * math.asinh(depth / (2 * math.pi * phi_rf)))
+        return min(50 * reach, 1.0) * shift / max(-pole.real, 0.05)
+
+    return 1 + max(map(magnified, poles))

@@ -75,7 +75,7 @@ def circuit_s21(
     if not within_reach(channel, np.array(power)):
         return np.full(frequency.size, np.nan, complex)
     result = questions.sweep(channel, "hb", freq=frequency, flux=flux % 1, power=power, branch=branch)
-    return result.s21.where(result.status == "ok").values.ravel() / channel.resonator.through(frequency)
+    return result.s21.where(result.status == "ok").values.ravel() / channel.on_feedline.through(frequency)
 
 
 def nearest_rows(rows: np.ndarray, flux: Floats, targets: tuple[float, ...]) -> list[int]:

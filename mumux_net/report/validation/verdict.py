@@ -16,6 +16,7 @@ CAUSE_NAMES = {
     "table_1": "the series of Table 1",
     "eq_6": "eq. 6, which a fit absorbs as 3 dB of attenuation",
     "input_coil": "the detector's coil, which the paper leaves out",
+    "feedline": "the feedline's bonds, leads and two-ports, which the paper leaves out",
     "coil_harmonics": "what the input circuit does at the harmonics",
     "junction_rc": "the junction's resistance and capacitance",
     "harmonics": "harmonics in the resonator",
@@ -103,8 +104,10 @@ def model_quality(validation: Validation) -> list[str]:
 
 def cautions(validation: Validation) -> list[str]:
     evidence, notes = validation._evidence, []
-    if unreached := coverage.unreached(validation.channel):
-        notes.append(f"T{unreached[1:]}.")
+    for said in filter(
+        None, (coverage.unreached(validation.channel), coverage.unmeasured(validation.channel)[1])
+    ):
+        notes.append(f"T{said[1:]}.")
     if validation.channel.beta_l > VALID_BETA_L and not solver(validation.channel, "published").refusal:
         notes.append(
             f"β_L = {validation.channel.beta_l:.3g} is beyond {VALID_BETA_L}, up to which the paper claims its model."
