@@ -152,6 +152,7 @@ def respond(solver: Engine, run: Run, workers: Workers) -> RampResponse:
             lock.judge_lock(solver.channel, run, response)
             lock.judge_loop(solver, run, response, stage("comparing with a fixed tone"))
         validity.judge_stability(solver, run, response, stage)
+        validity.judge_feedline(solver, run, response)
         validity.judge_file(solver, run, response, stage("estimating the error of the resonator's file"))
     return response
 

@@ -1,4 +1,4 @@
-"""What an envelope cannot see by itself: that the circuit oscillates, and that a resonator's file is too coarse."""
+"""What an envelope cannot see by itself: an oscillation, a feedline's ripple, and a resonator's file that is too coarse."""
 
 import dataclasses
 import math
@@ -12,6 +12,7 @@ from mumux_net.analysis.query import file_error
 from mumux_net.analysis.stability import instability
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Bank, Channel, small_signal, stimulus
+from mumux_net.circuit.feedline.delays import undelayed
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.protocol import Engine, Runner
 from mumux_net.engines.registry import solver
@@ -20,6 +21,7 @@ from mumux_net.errors import MumuxWarning
 
 _CHUNK = 65_536
 _BATCH = 8
+_CONTENT = 0.3  # of an envelope, a bandwidth from its tone, at most
 _NEAR = 1.15  # the ratio of two rf fluxes that are alike
 
 
@@ -87,6 +89,23 @@ def highest_rf_flux(channel: Channel, run: Run, response: RampResponse) -> tuple
         return [run.start_flux], highest[seen].tolist()
     passed = np.arange(cells + 1) if abs(run.ramp.quanta) >= 1 else np.arange(seen[0], seen[-1] + 1)
     return (passed / (2 * cells)).tolist(), np.interp(passed, seen, highest[seen]).tolist()
+
+
+def judge_feedline(engine: Engine, run: Run, response: RampResponse) -> None:
+    """An envelope has the feedline's delay and the slope of its standing waves, but not their curvature."""
+    if engine.transient or not engine.channel.ends:
+        return
+    through = undelayed(engine.channel).channel.on_feedline.through
+
+    def bend(width: float) -> float:
+        return float(abs(through(run.frequency + width * np.array([-1, 0, 1])) @ [0.5, -1, 0.5]))
+
+    swing = float(np.ptp(small_signal.tuning_range(engine.channel)))
+    error = _CONTENT * bend(small_signal.mode(engine.channel).bandwidth + abs(run.ramp.speed))
+    error += bend(swing) if run.tracking else 0.0
+    np.maximum(response.error, error, out=response.error)
+    if error > engine.tolerance:
+        response.flag(Status.BEYOND_ENVELOPE)
 
 
 def judge_file(engine: Engine, run: Run, response: RampResponse, runner: Runner) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit import Channel, small_signal
+from mumux_net.circuit.feedline.delays import undelayed
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.cancelling import stop_if_cancelled
 from mumux_net.engines.envelope.schedule import CLOCK, SAMPLE, STEPS_AT_ONCE, FluxSchedule
@@ -45,17 +46,24 @@ class EnvelopeEquations(Protocol):
 
 
 class EnvelopeIntegrator:
-    """It starts at time 0, with the tone just switched on. `tolerance` is on the error of each step in S21."""
+    """It starts at time 0, with the tone just switched on. `tolerance` is on the error of each step in S21.
+
+    The envelope is that of the `undelayed` channel. The times that it is asked for are those at port 2.
+    """
 
     def __init__(
         self, channel: Channel, run: Run, envelope: EnvelopeEquations, tolerance: float, detail: int
     ) -> None:
+        channel, before, self._lag = undelayed(channel)
+        self._delay, self._tone = before + self._lag, run.frequency
+        self._behind, self._start = divmod(-self._lag, run.ramp.period)  # where port 2 starts a period
         low, high = small_signal.tuning_range(channel)
         half_width, ramp = small_signal.mode(channel).bandwidth / 2, run.ramp
         self.period, self.memory = ramp.period, 1 / (2 * math.pi * half_width)
         self._kernel, self._alive = envelope.at_rest(detail), True
         self._still_to_come = np.zeros_like(self._kernel.slow)
         self._held = np.zeros(1), np.array([run.start_flux - run.flux])
+        self._earlier = self._held[0] - 2 * self._lag, self._held[1]
         self._schedule = FluxSchedule(
             *ramp.waveform,
             run.flux % 1,
@@ -82,6 +90,9 @@ class EnvelopeIntegrator:
         """The `SAMPLE`s at these times within these periods. From a failure on, they are NaN."""
         samples = np.empty(cycles.size, SAMPLE)
         samples[:] = (0, MISSING, *[np.nan] * 4)
+        if self._lag:
+            more, times = np.divmod(times - self._lag, self.period)
+            cycles, signal = cycles + more.astype(int), signal and self._with_earlier(*signal)
         samples["cycle"], samples["time"] = cycles, times
         signal_times, signal_fluxes = signal or self._held
         schedule = self._schedule._replace(
@@ -97,7 +108,16 @@ class EnvelopeIntegrator:
             cycle = now["cycle"]
             self._alive = self._kernel.advance(schedule) and steps < allowed
             steps = steps + STEPS_AT_ONCE if now["cycle"] == cycle else 0
+        if self._delay:
+            samples["s21"] *= np.exp(-2j * np.pi * self._delay * (self._tone + samples["detuning"]))
         return samples
+
+    def _with_earlier(self, times: Floats, fluxes: Floats) -> tuple[Floats, Floats]:
+        """The chip is still at the end of the last piece of the signal."""
+        known, values = self._earlier
+        kept = slice(max(np.searchsorted(known, times[0] - self._lag) - 1, 0), np.searchsorted(known, times[0]))
+        self._earlier = np.r_[known[kept], times], np.r_[values[kept], fluxes]
+        return self._earlier
 
     def run_periods(self, count: int) -> tuple[tuple[Complexes, Complexes], np.ndarray]:
         """With the signal held. Gives the state before and after the last of them, and its samples.
@@ -106,7 +126,7 @@ class EnvelopeIntegrator:
         """
         _, slow, rates = self._kernel
         slow[:] = slow + self._still_to_come
-        last = self._now["cycle"] + count - (self._now["time"] == 0)
+        last = self._now["cycle"] - int(self._behind) + count - (self._now["time"] == self._start)
         before, slow_before = self._state_at(last), slow.copy()
         samples = self.advance(
             np.full(PERIOD_POINTS, last), np.arange(PERIOD_POINTS) * self.period / PERIOD_POINTS
@@ -119,12 +139,12 @@ class EnvelopeIntegrator:
         """Hold the tone at each of these offsets (Hz) for twice the resonator's memory."""
         for number, detuning in enumerate(detunings, 1):
             self._now["detuning"] = detuning
-            cycle, time = divmod(2 * number * self.memory, self.period)
+            cycle, time = divmod(2 * number * self.memory + self._lag, self.period)
             self.advance(np.array([int(cycle)]), np.array([time]))
 
     def rewind(self) -> None:
         """Call the present period the first."""
-        self._now["cycle"] = 0
+        self._now["cycle"] = self._behind
 
     def _state_at(self, cycle: int) -> Complexes:
         """In the scale of S21."""

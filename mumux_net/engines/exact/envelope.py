@@ -11,7 +11,8 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import ndimage
 
-from mumux_net.circuit import Channel, incident_voltage, small_signal
+from mumux_net.circuit import Bank, Channel, incident_voltage, small_signal
+from mumux_net.circuit.feedline.delays import undelayed
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.envelope.integrator import EnvelopeKernel
 from mumux_net.engines.exact.kernel import Mode, Screening, advance
@@ -38,13 +39,15 @@ class SingleMode:
         return EnvelopeKernel(partial(advance, mode, table, np.zeros(1, complex)))
 
     def _mode(self) -> Mode:
-        channel, tone, rest = self.channel, self.run.frequency, small_signal.mode(self.channel)
+        channel, tone, rest = undelayed(self.channel).channel, self.run.frequency, small_signal.mode(self.channel)
         model, voltage = ExactModel(channel, 0.0), incident_voltage(channel, self.run.power)
         # Chords through the resonance keep its width right, however far off the tone is.
         apart = rest.frequency - tone
         reach = apart if abs(apart) > rest.bandwidth else rest.bandwidth
         places = np.array([0.0, 0.5, 1.0])
-        at, through = tone + reach * places, channel.on_feedline.through
+        at = tone + reach * places
+        # What a moved tone meets on its way to the resonator. What follows that is in the emission.
+        way = small_signal.tap_source(Bank.of([channel]), at).voltage if channel.ends else channel.resonator.through(at) + 0 * at
         # The drive is linear in the χ of the screened loop, which is 0 and 1 where that of the bare loop is.
         bare, screened = (model.drive(at, np.full(3, each)) for each in (0.0, 1.0))
         arrived = bare * channel.on_feedline.arrival(at)
@@ -66,7 +69,7 @@ class SingleMode:
             pull=complex(pull[0]),
             inertia=complex((pull[2] - pull[0]) / reach),
             through=complex(background),
-            through_slope=complex((through(at[2]) / through(tone) - 1) / reach),
+            through_slope=complex((way[2] / way[0] - 1) / reach),
             emission=complex(emission),
             screened_emission=complex(
                 (model.s21(at, np.ones(3))[0] - background) * screened[0] / voltage - emission

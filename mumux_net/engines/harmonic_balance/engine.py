@@ -10,6 +10,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
 from mumux_net.circuit import Channel, small_signal
+from mumux_net.circuit.feedline.delays import undelayed
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.resonators.base import Resonator
 from mumux_net.circuit.tone_pair import Tone, TonePair
@@ -262,7 +263,7 @@ class HarmonicBalanceEngine(Engine):
     def ramp(self, run: Run, runner: Runner) -> RampResponse:
         from mumux_net.engines.harmonic_balance.ramp.envelope import respond  # a sweep needs none of it
 
-        return respond(self.channel, run, self.single_mode, self.tolerance, runner.progress)
+        return respond(undelayed(self.channel).channel, run, self.single_mode, self.tolerance, runner.progress)
 
     def tones(self, pair: TonePair, runner: Runner) -> Products:
         return self._at(pair.flux, pair.lead.power).tones(pair)
