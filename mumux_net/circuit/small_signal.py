@@ -91,6 +91,8 @@ def extremes(bank: Bank) -> list[Modes]:
 @np.errstate(all="ignore")
 def tuning_for(bank: Bank, f_r: Numbers) -> Floats:
     """Each resonator's `tuning` value for this f_r without the SQUID's pull. Not positive, if none has it."""
+    if bank.ends:  # they move the resonance by a part of its width
+        f_r = f_r - np.nan_to_num(modes(bank).frequency - modes(bank.without_ends()).frequency)
     return bank.by_kind(lambda each, part, at: [each.tuned_to(at, part.loop.load(at, 0.0))], f_r)[0]
 
 

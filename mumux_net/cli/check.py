@@ -95,12 +95,13 @@ def check(
     """What is likely to be wrong with a design, and its figures."""
     from mumux_net.design.files.reading import load_any
 
-    review = call(context, mx.check, load_any(design, channel))
-    print(json_text(review.to_dict()) if as_json else printable(_text(review, show_all)) + "\n", end="")
+    review = call(context, mx.check, loaded := load_any(design, channel))
+    real = bool(loaded.ends or getattr(loaded, "m_neighbour", 0))
+    print(json_text(review.to_dict()) if as_json else printable(_text(review, show_all, real)) + "\n", end="")
     raise typer.Exit(0 if review.passed else 1)
 
 
-def _text(review: "Review", show_all: bool) -> str:
+def _text(review: "Review", show_all: bool, real_feedline: bool = False) -> str:
     """What is wrong comes first. The verdict is also the last line, which is what a terminal still shows."""
     from mumux_net.rules.groups import placed
     from mumux_net.text.wording import counted
@@ -118,6 +119,7 @@ def _text(review: "Review", show_all: bool) -> str:
         [review.name, verdict],
         [_entry(each.level.upper(), each.rule, each.message) for each in review.faults],
         _figure_lines(review),
+        _feedline_lines(review) if real_feedline else [],
         [*rest, *([_listed("skipped", list(review.skipped))] if review.skipped else [])],
         [verdict],
     ]
@@ -151,6 +153,28 @@ def _figure_lines(review: "Review") -> list[str]:
             shown = _with_uncertainty(review.figures, key, unit, shown)
         lines.append(f"  {label:<36}{shown}")
     return lines
+
+
+def _feedline_lines(review: "Review") -> list[str]:
+    """Each dip as a fit would find it."""
+    from mumux_net.text.units import format_quantity
+
+    def shown(value: float, form: str) -> str:
+        return format(value, form) if math.isfinite(value) else "none"
+
+    if not review.channels:
+        return [f"  {'Asymmetry on this feedline':<36}{shown(review.figures['asymmetry_rad'], '.3f')} rad"]
+    rows = [("On this feedline", "f_r", "Q_c", "Asymmetry, rad")]
+    for name, own in review.channels.items():
+        f_r = (
+            format_quantity(own["f_r_in_comb_hz"], "Hz", 8)
+            if math.isfinite(own["f_r_in_comb_hz"])
+            else "none"
+        )
+        rows.append(
+            (f"Channel {name}", f_r, shown(own["q_c_in_comb"], ",.0f"), shown(own["asymmetry_rad"], "+.3f"))
+        )
+    return [f"  {name:<35} {f_r:<16}{q_c:>10}{angle:>16}" for name, f_r, q_c, angle in rows]
 
 
 def _with_uncertainty(figures: dict[str, float], key: str, unit: str, shown: str) -> str:

@@ -85,6 +85,14 @@ def design(
     ] = None,
     pitch: Annotated[str | None, _value("pitch", "Feedline between a comb's taps.", "a quarter wave")] = None,
     eps_eff: Annotated[str | None, _value("eps_eff", "Of a comb's feedline.", "6.2")] = None,
+    m_neighbour: Annotated[
+        str | None,
+        _value("m_neighbour", "Between the l_t of a comb's neighbouring taps, with its sign.", "none"),
+    ] = None,
+    interleave: Annotated[
+        bool,
+        typer.Option("--interleave", help="Keep a comb's neighbours in frequency apart along the feedline."),
+    ] = False,
     stagger: Annotated[
         bool,
         typer.Option("--stagger", help="Space a comb unevenly, so that third-order products miss the tones."),
@@ -102,7 +110,7 @@ def design(
     given: dict[str, Any] = {
         key: value
         for key, value in {**locals(), **keywords}.items()
-        if value is not None and key not in ("output", "stagger", "least_noise", "keywords")
+        if value is not None and key not in ("output", "stagger", "interleave", "least_noise", "keywords")
     }
     of_readout = {key: given.pop(key) for key in (*keywords, "temperature") if key in given}
     if least_noise and (readout_swing or stagger):
@@ -115,8 +123,10 @@ def design(
         raise mx.InputError("give --f-r for one channel, or --band and --spacing for a comb")
     if band is None and (pitch or eps_eff):
         raise mx.InputError("--pitch and --eps-eff are for a comb; give --band and --spacing")
-    if band is None and stagger:
-        raise mx.InputError("--stagger is for a comb; give --band and --spacing")
+    for flag, value in (("stagger", stagger), ("interleave", interleave), ("m-neighbour", m_neighbour)):
+        if band is None and value:
+            raise mx.InputError(f"--{flag} is for a comb; give --band and --spacing")
+    given |= {"interleave": True} if interleave else {}
     if output:
         check_target(output, (".toml",))
     result: Any = mx.synthesise(**given) if band is None else mx.synthesise_chip(**given, stagger=stagger)

@@ -130,7 +130,8 @@ def solve(f_r: Floats, width: float, travel: Floats, template: Channel) -> list[
         f"{hertz(travel[worst])}; "
         "check their units, or lower them or l_t",
     )
-    return [_rounded(template, *each) for each in zip(f_r, bank.c_c, bank.m_t, strict=True)]
+    own = small_signal.modes(bank.without_ends()).frequency if bank.ends else f_r
+    return [_rounded(template, *each) for each in zip(own, bank.c_c, bank.m_t, strict=True)]
 
 
 def _range_of_m_t(template: Channel) -> tuple[float, float]:

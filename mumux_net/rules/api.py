@@ -8,11 +8,11 @@ from typing import Any, Unpack
 import numpy as np
 from scipy import constants
 
-from mumux_net.analysis.chip.loading import poles_in_comb
+from mumux_net.analysis.chip.loading import dips_in_comb
 from mumux_net.analysis.chip.sweep import check_comb
 from mumux_net.analysis.query.request import MAX_PHI_RF
 from mumux_net.analysis.ramp.request import given_ramp, settings_of
-from mumux_net.circuit import Bank, Channel, Chip, Member, as_chip
+from mumux_net.circuit import Bank, Channel, Chip, Member, as_chip, small_signal
 from mumux_net.circuit.limits import RULE_NAMES
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.errors import InputError
@@ -159,7 +159,9 @@ def review(
         found += findings.of_tones(chip, figures, named=is_chip)
     pairings = comb_rules.spacings(figures, chip.limits, len(chip.channels))
     running = crosstalk_rules.as_run(chip, figures)
-    found += findings.of_pairings(pairings + crosstalk_rules.crosstalk(chip, figures, running), chip, figures)
+    leaks = crosstalk_rules.crosstalk(chip, figures, running)
+    leaks = leaks if verdicts_only else crosstalk_rules.with_interleaving(leaks, chip, figures)
+    found += findings.of_pairings(pairings + leaks, chip, figures)
     found += findings.of_products(chip, running)
 
     needs = {rule.name: rule.needs for rule in CHANNEL_RULES} | (_COMB_NEEDS if is_chip else {})
@@ -185,12 +187,15 @@ def review(
         "_whole": figures.whole,
         "_harmless": figures.harmless,
     }
+    dips = dips_in_comb(chip)
+    columns["asymmetry_rad"] = dips.asymmetry
     if is_chip:
         spacings = [each.measure.value for each in pairings if each.name == "spacing"]
         columns["spacing_hz"] = spacings[0] if spacings else np.full(1, np.nan)
         columns["crosstalk"] = comb_rules.fixed_flux_crosstalk(chip, figures)
         columns |= running.named()
-        columns["f_r_in_comb_hz"], columns["bandwidth_in_comb_hz"] = poles_in_comb(chip)
+        columns["f_r_in_comb_hz"], columns["bandwidth_in_comb_hz"] = dips.poles.real, 2 * dips.poles.imag
+        columns["q_c_in_comb"] = dips.q_c
         columns["bandwidth_change"] = np.abs(columns["bandwidth_in_comb_hz"] / columns["bandwidth_hz"] - 1)
     rows = [
         {key: float(values[index]) for key, values in columns.items()} for index in range(len(chip.channels))
@@ -220,7 +225,11 @@ def _probe(figures: Figures) -> dict[str, float]:
     phi_rf = float(figures.phi_rf[0])
     smooth = figures.power[0] < figures.bistable_power[0] and phi_rf <= MAX_PHI_RF
     probe = steepest_probe(figures.bank, figures.rest, phi_rf) if smooth else Probe()
-    return {"probe_hz": probe.frequency, "probe_flux_phi0": probe.flux, "peak_slope_per_phi0": probe.slope}
+    _, impedance, through = small_signal.tap_source(figures.bank, figures.f_r)
+    slope = (
+        probe.slope * np.abs(through * impedance / np.real(impedance)).item()
+    )  # the size of the dip's circle
+    return {"probe_hz": probe.frequency, "probe_flux_phi0": probe.flux, "peak_slope_per_phi0": slope}
 
 
 def _comb(figures: Figures, columns: dict[str, Any]) -> dict[str, float]:
@@ -236,6 +245,10 @@ def _comb(figures: Figures, columns: dict[str, Any]) -> dict[str, float]:
         "f_r_max_hz": over_channels(np.max, "f_r_hz"),
         "spacing_min_hz": over_channels(np.min, "spacing_hz"),
         "bandwidth_change_max": over_channels(np.max, "bandwidth_change"),
+        "q_c_in_comb_min": over_channels(np.min, "q_c_in_comb"),
+        "q_c_in_comb_max": over_channels(np.max, "q_c_in_comb"),
+        "asymmetry_min_rad": over_channels(np.min, "asymmetry_rad"),
+        "asymmetry_max_rad": over_channels(np.max, "asymmetry_rad"),
         "crosstalk_max": over_channels(np.max, "crosstalk"),
         "ramp_crosstalk_slope_max": over_channels(np.max, "ramp_crosstalk_slope"),
         "ramp_crosstalk_max_phi0": over_channels(np.max, "ramp_crosstalk_phi0"),

@@ -1,6 +1,6 @@
 """The rules between the resonators of a chip. Each resonator is judged by its worst neighbour."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,7 +16,10 @@ _REACH = 3
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    """A measure, the neighbour that sets it, and the distance in Hz from all others that would clear it."""
+    """A measure, the neighbour that sets it, and the distance in Hz from all others that would clear it.
+
+    `remedies` has the words for each resonator that another change helps better.
+    """
 
     name: str
     subject: str
@@ -25,6 +28,7 @@ class Pairing:
     measure: Measure
     neighbour: Integers
     clearance: Floats
+    remedies: dict[int, str] = field(default_factory=dict)
 
 
 def _neighbours(f_r: Floats, count: int) -> Integers:

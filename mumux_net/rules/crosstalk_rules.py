@@ -1,16 +1,21 @@
 """The rules on a chip as it is run."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
+from mumux_net.analysis.chip.interleave import interleaved
 from mumux_net.analysis.crosstalk import products, quick, validity
 from mumux_net.arrays import Flags, Floats, Integers
-from mumux_net.circuit import Chip
+from mumux_net.circuit import Bank, Chip
 from mumux_net.engines.states import Status
 from mumux_net.rules.comb_rules import Pairing
 from mumux_net.rules.figures import Figures
-from mumux_net.rules.rule import MARGIN, Measure, Rule
+from mumux_net.rules.rule import MARGIN, OK, Measure, Rule
+from mumux_net.text.units import format_quantity
+
+_NAMED = 6  # channels of an order
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +112,44 @@ def crosstalk(chip: Chip, figures: Figures, running: AsRun) -> list[Pairing]:
             last=True,
         ),
     ][: 1 + ramped]
+
+
+def with_interleaving(pairings: list[Pairing], chip: Chip, figures: Figures) -> list[Pairing]:
+    """Those of `crosstalk`, with advice for each channel that would pass without direct coupling. It is tried first."""
+    if not chip.m_neighbour or not any(_fails(each).any() for each in pairings):
+        return pairings
+
+    def tried(other: Chip) -> list[Pairing]:
+        own = Figures(Bank.of(other.channels), ramp=figures.ramp)
+        return crosstalk(other, own, as_run(other, own))
+
+    apart = tried(dataclasses.replace(chip, m_neighbour=0.0))
+    caused = [np.flatnonzero(_fails(x) & ~_fails(y)).tolist() for x, y in zip(pairings, apart, strict=False)]
+    if not any(caused):
+        return pairings
+    mixed, advised = interleaved(chip), []
+    order = ", ".join(each.name for each in mixed.channels[:_NAMED]) + ", …" * (len(mixed.channels) > _NAMED)
+    for pairing, without, after, channels in zip(pairings, apart, tried(mixed), caused, strict=False):
+        worst = format_quantity(float(np.nanmax(after.measure.value)), pairing.unit, 2)
+        words = (
+            f"Direct coupling causes it. Interleave the comb along the feedline, as `mumux design --interleave` does, "
+            f"in the order {order}. The worst of any channel is then {worst}."
+        )
+        failing = {mixed.channels[each].name for each in np.flatnonzero(_fails(after))}
+        anyway = {chip.channels[each].name for each in np.flatnonzero(_fails(without))}
+        if failing <= anyway:
+            advised.append(dataclasses.replace(pairing, remedies=dict.fromkeys(channels, words)))
+        else:
+            note = (
+                " Direct coupling adds to it, and interleaving the comb does not take enough of that away."
+                * bool(channels)
+            )
+            advised.append(dataclasses.replace(pairing, why=pairing.why + note))
+    return advised or pairings
+
+
+def _fails(pairing: Pairing) -> Flags:
+    return pairing.measure.level != OK
 
 
 def product_rule(chip: Chip, running: AsRun) -> tuple[Rule, Measure]:

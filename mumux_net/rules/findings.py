@@ -136,14 +136,18 @@ def _of_coil(rule: Rule, figures: Figures, index: int) -> str:
 def of_pairings(pairings: Sequence[Pairing], chip: Chip, figures: Figures) -> list[Finding]:
     """A resonator that fails several of these rules is given one place, which clears them all."""
     faults = {pairing: _faulty(pairing.measure, pairing.name, chip) for pairing in pairings}
-    clearance = np.zeros(len(chip.channels))
+    clearance, moving = np.zeros(len(chip.channels)), list[int]()
     for pairing, faulty in faults.items():
-        clearance[faulty] = np.fmax(clearance[faulty], pairing.clearance[faulty])
-    moves = _moves(chip, figures, list(dict.fromkeys(itertools.chain(*faults.values()))), clearance)
+        moving += (own := [each for each in faulty if each not in pairing.remedies])
+        clearance[own] = np.fmax(clearance[own], pairing.clearance[own])
+    moves = _moves(chip, figures, list(dict.fromkeys(moving)), clearance)
 
     def finding(pairing: Pairing, index: int, failed: bool) -> Finding:
         subject = pairing.subject.format(f"channel {chip.channels[pairing.neighbour[index]].name}")
-        more, remedy = (f"{pairing.why} {moves[index][0]}", moves[index][1]) if failed else ("", None)
+        more, remedy = "", None
+        if failed:
+            words, remedy = (pairing.remedies[index], None) if index in pairing.remedies else moves[index]
+            more = f"{pairing.why} {words}"
         return _finding(pairing, subject, pairing.measure, index, chip.channels[index].name, more, remedy)
 
     return [

@@ -9,7 +9,7 @@ from mumux_net.analysis.chip import driven
 from mumux_net.analysis.chip.crosstalk import crosstalk
 from mumux_net.analysis.chip.grid import resolving_grid
 from mumux_net.analysis.chip.ladder import Ladder, scattering
-from mumux_net.analysis.chip.loading import poles_in_comb
+from mumux_net.analysis.chip.loading import dips_in_comb
 from mumux_net.analysis.chip.sweep import chip_states
 from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import BareResonator
@@ -148,7 +148,8 @@ def test_the_poles_in_a_comb_are_those_of_a_rational_fit_to_its_s21():
     s21 = chip_states(TRIO, 0.25 + 0.33 / (2 * np.pi), None, freq).s21
     poles = interpolate.AAA((freq - 5e9) / 1e6, s21, rtol=1e-9).poles() * 1e6 + 5e9
     poles = np.sort(poles[np.abs(poles - 5.0025e9) < 5e6])
-    f_r, bandwidth = poles_in_comb(TRIO)
+    poles = dips_in_comb(TRIO).poles
+    f_r, bandwidth = poles.real, 2 * poles.imag
     assert f_r + 0.5j * bandwidth == pytest.approx(poles, abs=500)
     assert np.abs(bandwidth - 1e6).max() > 5e4
 

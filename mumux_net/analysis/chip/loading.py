@@ -88,9 +88,3 @@ def _roots(step: Callable[[Complexes, Integers], Complexes], guess: Numbers, wid
             if not (some := some[~settled & np.isfinite(change)]).size:
                 break
     return found
-
-
-def poles_in_comb(chip: Chip) -> tuple[Floats, Floats]:
-    """Each resonator's frequency and full width in Hz."""
-    poles = dips_in_comb(chip).poles
-    return poles.real, 2 * poles.imag

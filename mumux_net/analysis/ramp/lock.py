@@ -26,7 +26,9 @@ def judge_lock(channel: Channel, run: Run, response: RampResponse) -> None:
     bottom = np.imag(resonator.skew(run.frequency)) * mode.coupling_width / mode.bandwidth
     for part in run.parts(max(_CHUNK // run.points, 1) * run.points):
         # On resonance the wave that the resonator sends out is real, and at half power it has turned by 45°.
-        tone = np.nan_to_num(response.extras["tone"][part], nan=run.frequency) if channel.ends else run.frequency
+        tone = (
+            np.nan_to_num(response.extras["tone"][part], nan=run.frequency) if channel.ends else run.frequency
+        )
         emitted = (1 - resonator.notch(tone, response.s21[part])).reshape(-1, run.points)[:, used]
         lag = (response.extras["tracked"][part] - run.signal.at(run.times(part))).reshape(-1, run.points)[
             :, used

@@ -95,10 +95,12 @@ def judge_feedline(engine: Engine, run: Run, response: RampResponse) -> None:
     """An envelope has the feedline's delay and the slope of its standing waves, but not their curvature."""
     if engine.transient or not engine.channel.ends:
         return
-    through = undelayed(engine.channel).channel.on_feedline.through
+    bank = Bank.of([undelayed(engine.channel).channel])
 
     def bend(width: float) -> float:
-        return float(abs(through(run.frequency + width * np.array([-1, 0, 1])) @ [0.5, -1, 0.5]))
+        _, impedance, through = small_signal.tap_source(bank, run.frequency + width * np.array([-1, 0, 1]))
+        of_tap, of_line = (abs(each @ [0.5, -1, 0.5]) for each in (impedance, through))
+        return float(of_line + of_tap * abs(through[1] * impedance[1]) / impedance[1].real ** 2)
 
     swing = float(np.ptp(small_signal.tuning_range(engine.channel)))
     error = _CONTENT * bend(small_signal.mode(engine.channel).bandwidth + abs(run.ramp.speed))

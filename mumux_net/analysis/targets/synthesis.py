@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mumux_net.analysis.chip.interleave import interleaved
 from mumux_net.analysis.query import request
 from mumux_net.analysis.steady.swing import readout_swing as whole_swing
 from mumux_net.analysis.targets.stagger import staggered
@@ -75,6 +76,7 @@ def synthesise_chip(
     lumped: bool = False,
     name: str | None = None,
     stagger: bool = False,
+    interleave: bool = False,
     **fixed: Any,
 ) -> Chip:
     """A comb of evenly spaced channels, from the band's lower edge up to its upper one.
@@ -91,7 +93,9 @@ def synthesise_chip(
         name: The design's name.
         stagger: Move the inner channels by about a bandwidth, so that the strongest third-order products miss the
             tones. The comb's ends stay, and it still passes the spacing rules that it passed.
-        **fixed: The values that `synthesise` holds, and the feedline's `pitch` (m) and `eps_eff`.
+        interleave: Give the taps to the upper and the lower half of the band in turn, so that neighbours on the chip
+            are far apart in frequency. The names still count up in frequency.
+        **fixed: The values that `synthesise` holds, and the feedline's `pitch` (m), `eps_eff` and `m_neighbour` (H).
 
     Returns:
         The chip.
@@ -115,17 +119,18 @@ def synthesise_chip(
     count = math.floor((high - low) / step + 1e-6) + 1
     if count > MAX_CHANNELS:
         raise InputError(f"the band holds {count:,} channels at this spacing; the limit is {MAX_CHANNELS:,}")
-    given = {key: fixed.pop(key, None) for key in ("pitch", "eps_eff")}
+    given = {key: fixed.pop(key, None) for key in ("pitch", "eps_eff", "m_neighbour")}
     feedline: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     template = template_of(beta_l, cpw, lumped, fixed)
 
     def comb(f_r: Floats) -> Chip:
         channels = _aimed(f_r, bandwidth, swing, readout_swing, template)
-        return Chip(
+        chip = Chip(
             channels=tuple(each.replace(name=str(number)) for number, each in enumerate(channels, start=1)),
             name=name or f"Comb from {hertz(low, 7)}",
             **feedline,
         )
+        return interleaved(chip) if interleave else chip
 
     even = comb(f_r := low + step * np.arange(count))
     return staggered(even, f_r, comb) if stagger else even

@@ -60,9 +60,13 @@ def undelayed(channel: Channel) -> Undelayed:
 def _undelayed(channel: Channel) -> Undelayed:
     at = np.linspace(*small_signal.tuning_range(channel, 1.0), 17)
     arriving, _, through = small_signal.tap_source(Bank.of([channel]), at)
-    turns = [max(-np.unwrap(np.angle(each))[[-1, 0]] @ [1, -1], 0.0) for each in (arriving, through / arriving)]
+    turns = [
+        max(-np.unwrap(np.angle(each))[[-1, 0]] @ [1, -1], 0.0) for each in (arriving, through / arriving)
+    ]
     if not max(turns) > _LEAST_TURN:
         return Undelayed(channel)
     before, after = (float(each / (2 * np.pi * np.ptp(at))) for each in turns)
-    ahead = dataclasses.replace(channel, before=Advanced(channel.before, before), after=Advanced(channel.after, after))
+    ahead = dataclasses.replace(
+        channel, before=Advanced(channel.before, before), after=Advanced(channel.after, after)
+    )
     return Undelayed(ahead, before, after)

@@ -115,7 +115,9 @@ class EnvelopeIntegrator:
     def _with_earlier(self, times: Floats, fluxes: Floats) -> tuple[Floats, Floats]:
         """The chip is still at the end of the last piece of the signal."""
         known, values = self._earlier
-        kept = slice(max(np.searchsorted(known, times[0] - self._lag) - 1, 0), np.searchsorted(known, times[0]))
+        kept = slice(
+            max(np.searchsorted(known, times[0] - self._lag) - 1, 0), np.searchsorted(known, times[0])
+        )
         self._earlier = np.r_[known[kept], times], np.r_[values[kept], fluxes]
         return self._earlier
 

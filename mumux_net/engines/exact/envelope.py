@@ -39,7 +39,11 @@ class SingleMode:
         return EnvelopeKernel(partial(advance, mode, table, np.zeros(1, complex)))
 
     def _mode(self) -> Mode:
-        channel, tone, rest = undelayed(self.channel).channel, self.run.frequency, small_signal.mode(self.channel)
+        channel, tone, rest = (
+            undelayed(self.channel).channel,
+            self.run.frequency,
+            small_signal.mode(self.channel),
+        )
         model, voltage = ExactModel(channel, 0.0), incident_voltage(channel, self.run.power)
         # Chords through the resonance keep its width right, however far off the tone is.
         apart = rest.frequency - tone
@@ -47,7 +51,11 @@ class SingleMode:
         places = np.array([0.0, 0.5, 1.0])
         at = tone + reach * places
         # What a moved tone meets on its way to the resonator. What follows that is in the emission.
-        way = small_signal.tap_source(Bank.of([channel]), at).voltage if channel.ends else channel.resonator.through(at) + 0 * at
+        way = (
+            small_signal.tap_source(Bank.of([channel]), at).voltage
+            if channel.ends
+            else channel.resonator.through(at) + 0 * at
+        )
         # The drive is linear in the χ of the screened loop, which is 0 and 1 where that of the bare loop is.
         bare, screened = (model.drive(at, np.full(3, each)) for each in (0.0, 1.0))
         arrived = bare * channel.on_feedline.arrival(at)

@@ -263,7 +263,9 @@ class HarmonicBalanceEngine(Engine):
     def ramp(self, run: Run, runner: Runner) -> RampResponse:
         from mumux_net.engines.harmonic_balance.ramp.envelope import respond  # a sweep needs none of it
 
-        return respond(undelayed(self.channel).channel, run, self.single_mode, self.tolerance, runner.progress)
+        return respond(
+            undelayed(self.channel).channel, run, self.single_mode, self.tolerance, runner.progress
+        )
 
     def tones(self, pair: TonePair, runner: Runner) -> Products:
         return self._at(pair.flux, pair.lead.power).tones(pair)
