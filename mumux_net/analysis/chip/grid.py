@@ -6,7 +6,7 @@ import numpy as np
 
 from mumux_net.analysis.chip.ladder import Ladder
 from mumux_net.arrays import Floats
-from mumux_net.circuit import Bank, Chip, coverage, small_signal
+from mumux_net.circuit import Bank, Chip, coverage, over_flux, small_signal
 from mumux_net.errors import InputError
 
 MAX_EVEN_POINTS = 50_001
@@ -19,7 +19,7 @@ _GROWTH = 8  # away from a resonance, a step is this many times less than the di
 def resolving_grid(chip: Chip) -> Floats:
     """An even grid where that is small, since RF tools prefer one; else one that is fine near resonances."""
     bank = Bank.of(chip.channels)
-    states = [small_signal.modes(bank), *small_signal.extremes(bank)]
+    states = [rest := small_signal.modes(bank), *over_flux.extremes(bank, rest.frequency)]
     centres, widths = np.array([x.frequency for x in states]), np.array([x.bandwidth for x in states])
     if not np.all(np.isfinite(widths)):
         raise InputError(

@@ -6,7 +6,7 @@ from mumux_net.analysis.crosstalk.envelopes import HALF_QUANTUM, CombModes
 from mumux_net.analysis.crosstalk.feedline import ACROSS, Tap
 from mumux_net.analysis.crosstalk.squids import Squids
 from mumux_net.arrays import Floats, Numbers
-from mumux_net.circuit import Bank, small_signal
+from mumux_net.circuit import Bank, over_flux, small_signal
 
 _CHANNELS_AT_ONCE = 64
 _FUNDAMENTAL = np.cos(2 * np.pi * HALF_QUANTUM) * np.r_[0.5, np.ones(HALF_QUANTUM.size - 2), 0.5]
@@ -14,7 +14,7 @@ _FUNDAMENTAL = np.cos(2 * np.pi * HALF_QUANTUM) * np.r_[0.5, np.ones(HALF_QUANTU
 
 def best_tones(bank: Bank, squids: Squids, voltage: Floats) -> Floats:
     """In Hz: those that a slow ramp modulates most, for each channel by itself under this incident `voltage`."""
-    rest, (top, bottom) = small_signal.modes(bank), small_signal.extremes(bank)
+    top, bottom = over_flux.extremes(bank, (rest := small_signal.modes(bank)).frequency)
     middle, reach = (top.frequency + bottom.frequency) / 2, np.abs(top.frequency - bottom.frequency) / 2
     # A sampled resonator's own feedline turns the wave, which changes no size.
     tap, source = Tap.of(bank, middle + ACROSS * rest.bandwidth), small_signal.tap_source(bank, middle)

@@ -12,7 +12,7 @@ import numpy as np
 
 from mumux_net.analysis.crosstalk import quick
 from mumux_net.arrays import Floats
-from mumux_net.circuit import Bank, Chip, small_signal
+from mumux_net.circuit import Bank, Chip, over_flux, small_signal
 from mumux_net.errors import InputError
 from mumux_net.text.units import format_quantity
 
@@ -28,7 +28,8 @@ def staggered(even: Chip, f_r: Floats, build: Callable[[Floats], Chip]) -> Chip:
     if f_r.size < 3:
         return even
     bank, limits, spacing = Bank.of(even.channels), even.limits, f_r[1] - f_r[0]
-    width, (top, bottom) = small_signal.modes(bank).bandwidth.max(), small_signal.extremes(bank)
+    rest = small_signal.modes(bank)
+    width, (top, bottom) = rest.bandwidth.max(), over_flux.extremes(bank, rest.frequency)
     swing, worst = np.abs(top.frequency - bottom.frequency).max(), _crosstalk(even)
     least = _ROOM * max(
         limits.min_spacing, limits.min_spacing_ratio * width, limits.min_gap_ratio * width + swing

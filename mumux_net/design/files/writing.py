@@ -11,7 +11,7 @@ from typing import Any
 
 import tomlkit
 
-from mumux_net.circuit import PARAMETERS, SINE, Bank, Channel, Chip, Member, as_chip, small_signal
+from mumux_net.circuit import PARAMETERS, SINE, Bank, Channel, Chip, Member, as_chip, over_flux, small_signal
 from mumux_net.circuit.feedline.ends import DEFAULT_EPS_EFF, TWO_PORT_KEYS
 from mumux_net.circuit.limits import DEFAULT_LIMITS, LIMIT_PARAMETERS, Limits
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS
@@ -220,7 +220,7 @@ def _shared(members: Sequence[Member], values: list[dict[str, float]]) -> dict[s
 
 def _remarks(members: Sequence[Member]) -> list[str]:
     bank = Bank.of(members)
-    rest, (top, bottom) = small_signal.modes(bank), small_signal.extremes(bank)
+    top, bottom = over_flux.extremes(bank, (rest := small_signal.modes(bank)).frequency)
     remarks = []
     for index, member in enumerate(members):
         figures = {"f_r": (rest.frequency, 7), "bandwidth": (rest.bandwidth, 4)}
