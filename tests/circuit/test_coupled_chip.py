@@ -142,7 +142,7 @@ def test_one_of_a_pair_follows_the_other_by_chi(mutual, apart):
     # With equal swings, a faint tone reads that share of its neighbour's signal.
     found = mx.crosstalk(chip, rate=20, power=-130, jobs=1)
     assert (found.status == "ok").all()
-    assert found.slope.values == pytest.approx([chi, chi], rel=0.15)
+    assert found.slope.values == pytest.approx([chi, chi], rel=0.02)
 
 
 def test_resonators_that_share_their_modes_are_too_close():

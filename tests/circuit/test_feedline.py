@@ -9,6 +9,7 @@ import pytest
 import mumux_net as mx
 from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.channel import with_ideal_junction, without_ends
+from mumux_net.engines.harmonic_balance import drive
 from mumux_net.engines.harmonic_balance.engine import state_on_grid
 from mumux_net.engines.registry import solver
 from mumux_net.engines.spice import transient
@@ -99,8 +100,19 @@ def test_a_tone_far_from_the_resonance_is_stable_behind_a_long_lead():
     assert (mx.sweep(channel, "exact", freq="4 GHz:6 GHz:201", flux=0).status == "ok").all()
 
 
+def test_a_sharp_squid_has_the_feedline_at_all_of_its_harmonics(monkeypatch):
+    channel = reference("nist").replace(beta_l=0.8, bond="0.5 nH", lead="2 cm")
+    at, power = np.linspace(*small_signal.tuning_range(channel, 1), 7), stimulus.power_for(channel, 0.3)
+    found = []
+    for nepers in (drive._FADED, 20, 0):
+        monkeypatch.setattr(drive, "_FADED", nepers)
+        found.append(solver(channel, "hb").states(0.5, power, at).s21)
+    assert np.abs(found[0] - found[1]).max() < 1e-6 < np.abs(found[2] - found[1]).max()
+    assert "matched for the harmonics from 42 f up" in solver(channel.replace(lead=1), "hb").caution
+
+
 def test_the_table_holds_at_high_harmonics_and_beyond_its_last_piece():
-    table, harmonics = BONDED.on_feedline.table(), np.array([1, 3, 16, 101, 400, 20_001])
+    table, harmonics = BONDED.on_feedline.table(), np.array([1, 3, 16, 31, 20_001])
     at = 5.195e9 * harmonics
     piece, angle = np.searchsorted(table.edges, at) - 1, 2 * np.pi * at * table.delay
     powers = (at - table.edges[piece])[:, None] ** np.arange(table.coefficients.shape[2])

@@ -10,7 +10,6 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from scipy.special import comb
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit.feedline.ends import FeedlineEnds
@@ -18,26 +17,27 @@ from mumux_net.circuit.resonators.base import ResonatorTable
 from mumux_net.circuit.resonators.tabulation import DEGREE, tabulate
 
 _ANGLE = 1.2  # of the ends in one piece, in radians
-_PIECES = 2048  # or more, to reach the least harmonic
-_LEAST_HARMONIC, _MOST_HARMONIC = 5.5, 512.5
+_MOST_PIECES = 20_000  # or more, to reach the least harmonic
+_LEAST_HARMONIC = 5
 # Up to each multiple of the resonance, the error that is allowed in the wave at port 2.
 _ZONES = {1.5: 1e-12, 16.5: 1e-6, math.inf: math.inf}
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 @np.errstate(all="ignore")
 def tables(whole: Any) -> tuple[ResonatorTable, ResonatorTable]:
     """The `table` and the `notch_table` of an `OnFeedline`."""
     own, ends = whole.resonator.table(), whole.ends
     f_r = float(whole.resonator.pole(lambda at: 0j * at + whole.l_t, whole.l_t, 0).frequency)
     f_r = f_r if math.isfinite(f_r) else 1e10
-    edges = _edges(ends, own.edges, f_r)
+    edges = _edges(ends, own.edges, f_r, whole.harmonics)
     cuts = np.unique(np.searchsorted(edges[:-1], f_r * np.array([0, *_ZONES])).clip(max=edges.size - 1))
     rounding, starts, terms = max(1.0, f_r * ends.round_trip / 20), [], []
     rows = partial(_of_branch if whole.resonator.on_one_node else _of_three_port, whole, own)
     for first, last in itertools.pairwise(cuts):
         allowed = rounding * next(each for top, each in _ZONES.items() if edges[first] < top * f_r)
-        fine, _ = tabulate(partial(_sharp_parts, whole), edges[first : last + 1], 2, allowed)
+        fine = edges[first : last + 1]
+        fine = fine if math.isinf(allowed) else tabulate(partial(_sharp_parts, whole), fine, 2, allowed)[0]
         found = tabulate(lambda at: _with_notch(whole, at, rows(np.maximum(at, 1e-3))), fine, 0)[1]
         starts.append(fine[:-1])
         terms.append(found.reshape(-1, 8, 2, DEGREE + 1).swapaxes(2, 3))
@@ -53,10 +53,19 @@ def tables(whole: Any) -> tuple[ResonatorTable, ResonatorTable]:
     return joined(table[:, :7]), joined(notch)
 
 
-def _edges(ends: FeedlineEnds, own: Floats, f_r: float) -> Floats:
+def _width(ends: FeedlineEnds, f_r: float) -> float:
+    """Of a piece in Hz. A measured two-port brings its own edges."""
     delay = sum(ends.delays) + sum(each.delay for each in ends.two_ports if each and not each.knots.size)
-    width = _ANGLE / (2 * math.pi * max(delay, 1e-3 / f_r))
-    top = min(max(_PIECES * width, _LEAST_HARMONIC * f_r), _MOST_HARMONIC * f_r)
+    return _ANGLE / (2 * math.pi * max(delay, 1e-3 / f_r))
+
+
+def last_harmonic(ends: FeedlineEnds, f_r: float) -> int:
+    """That a table can reach with these ends."""
+    return max(math.floor(_MOST_PIECES * _width(ends, f_r) / f_r), _LEAST_HARMONIC)
+
+
+def _edges(ends: FeedlineEnds, own: Floats, f_r: float, harmonics: int) -> Floats:
+    width, top = _width(ends, f_r), f_r * (min(harmonics, last_harmonic(ends, f_r)) + 0.5)
     even = np.arange(0, top, width)
     if (grid := ends.grid) and top * grid.step < 0.49:
         even, top = (
@@ -144,11 +153,9 @@ def _of_three_port(whole: Any, _: ResonatorTable, frequency: Floats) -> list[Com
 def _with_notch(whole: Any, frequency: Floats, rows: list[Complexes]) -> Complexes:
     """With two more rows, which are the scale and the origin of `notch`. P and Q lie side by side."""
     at = np.maximum(frequency, 1e-3)
-    origin = whole.from_notch(at, 0.0)
-    more = (
-        np.nan_to_num(each, posinf=0, neginf=0)[..., None] * [1, 0]
-        for each in (whole.through(at) - origin, origin)
-    )
+    _, impedance, through = whole.source(at)
+    scale = through * impedance / impedance.real
+    more = (np.nan_to_num(each, posinf=0, neginf=0)[..., None] * [1, 0] for each in (scale, through - scale))
     return np.concatenate([*rows, *more], axis=-1)
 
 
@@ -156,8 +163,8 @@ def _from(table: ResonatorTable, start: float) -> tuple[Floats, Complexes]:
     """The edges and the pieces from this frequency on."""
     piece = np.searchsorted(table.edges, start, "right") - 1
     terms, powers = table.coefficients[piece:].copy(), np.arange(table.coefficients.shape[2])
-    shift = comb(powers, powers[:, None]) * (start - table.edges[piece]) ** np.maximum(
-        powers - powers[:, None], 0
-    )
+    shift = np.array([[math.comb(n, k) for n in powers] for k in powers]) * (
+        start - table.edges[piece]
+    ) ** np.maximum(powers - powers[:, None], 0)
     terms[:1] = shift @ terms[:1]
     return np.r_[start, table.edges[piece + 1 :]], terms

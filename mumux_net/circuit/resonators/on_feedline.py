@@ -33,12 +33,13 @@ class TapSource(NamedTuple):
 class OnFeedline(Resonator):
     """Its values and its uncertainty are asked of the `resonator` itself.
 
-    `l_t` is the load, which says where a table must be finest.
+    `l_t` is the load, which says where a table must be finest. The table has the ends for this many `harmonics`.
     """
 
     resonator: Resonator
     ends: FeedlineEnds
     l_t: Numbers
+    harmonics: int = 32
     on_one_node = False
 
     @property

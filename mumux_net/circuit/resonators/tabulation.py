@@ -24,8 +24,10 @@ def tabulate(
     for halvings in range(_MOST_HALVINGS + 1):
         start, width = edges[:-1, None], np.diff(edges)[:, None]
         terms = np.linalg.solve(np.vander(_NODES, increasing=True), rows(start + width * _NODES))
+        if not checked:
+            break
         miss = np.vander(_PROBES, DEGREE + 1, increasing=True) @ terms - rows(start + width * _PROBES)
-        rough = np.abs(miss[..., :checked]).max(axis=(1, 2), initial=0) > tolerance
+        rough = np.abs(miss[..., :checked]).max(axis=(1, 2)) > tolerance
         if not rough.any() or edges.size > _MOST_PIECES or halvings == _MOST_HALVINGS:
             break
         edges = np.union1d(edges, (start + width / 2)[rough])

@@ -1,5 +1,6 @@
 """A channel at one flux and power, as the plain numbers that compiled code takes."""
 
+import dataclasses
 import math
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -7,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Floats
-from mumux_net.circuit import Channel, incident_voltage, small_signal
+from mumux_net.circuit import Channel, incident_voltage, small_signal, stimulus
 from mumux_net.circuit.loops.loop import LoopTable
-from mumux_net.circuit.resonators.base import ResonatorTable
+from mumux_net.circuit.resonators.base import Resonator, ResonatorTable
+from mumux_net.circuit.resonators.on_feedline import OnFeedline
 from mumux_net.engines.harmonic_balance.fourier import roots_of_unity
 
 LOWEST_ORDER = 8
 HIGHEST_ORDER = 2**16
+_FADED = 8.0  # nepers, by which a harmonic is too weak to feel the feedline
 table_of = lru_cache(maxsize=16)(lambda resonator: resonator.table())
 
 
@@ -53,6 +56,19 @@ class Drive(NamedTuple):
     most_points: int  # of a path
 
 
+def resonator_at(channel: Channel, power: float) -> Resonator:
+    """On its feedline, whose table is to reach all harmonics that matter at this power (dBm)."""
+    if not isinstance(resonator := channel.on_feedline, OnFeedline):
+        return resonator
+    # They fall off at the distance of the SQUID's singularity from the real axis.
+    junction, beta_l = channel.junction, channel.beta_dc
+    depth = abs(junction.applied_phase(junction.singularity(beta_l), beta_l).imag)
+    fall = math.asinh(depth / (2 * math.pi * stimulus.phi_rf_at(channel, power)))
+    return dataclasses.replace(
+        resonator, harmonics=next((x for x in (32, 128, 512) if x * fall > _FADED), 2048)
+    )
+
+
 def drive_of(
     channel: Channel, flux: float, power: float, single_mode: bool = False, time_step: float | None = None
 ) -> Drive:
@@ -65,7 +81,7 @@ def drive_of(
     applied_phase, tail_beta = 2 * math.pi * (flux - round(flux)), 0.0 if channel.c_jj else loop_beta
     static_phase = junction.total_phase(applied_phase, channel.beta_dc)
     return Drive(
-        resonator=table_of(channel.on_feedline),
+        resonator=table_of(resonator_at(channel, power)),
         loop=channel.loop.table(),
         terms=np.array(junction.terms),
         least_slope=junction.slope_range[0],

@@ -13,10 +13,11 @@ from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.feedline.delays import undelayed
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.resonators.base import Resonator
+from mumux_net.circuit.resonators.feedline_table import last_harmonic
 from mumux_net.circuit.tone_pair import Tone, TonePair
 from mumux_net.engines import pumping
 from mumux_net.engines.forecast import announce_if_slow
-from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots, table_of
+from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, resonator_at, roots, table_of
 from mumux_net.engines.harmonic_balance.junction import phase_samples
 from mumux_net.engines.harmonic_balance.pump import pump_gains
 from mumux_net.engines.harmonic_balance.solver import KEPT_ORDER, BalanceProblem, Solved
@@ -35,6 +36,7 @@ from mumux_net.engines.states import (
 )
 
 SEARCH_HARMONICS = 8192
+_ENOUGH_HARMONICS = 128  # with the ends of a feedline
 _STATES_KEPT = 10_000
 
 
@@ -76,10 +78,11 @@ class HarmonicBalance:
 
     @cached_property
     def _resonator(self) -> Resonator:
-        if not self.time_step:
-            return self.channel.on_feedline
-        tone = self.tone or small_signal.mode(self.channel).frequency
-        return self.channel.on_feedline.on_grid(tone, self.time_step)
+        resonator, tone = (
+            resonator_at(self.channel, self.power),
+            self.tone or small_signal.mode(self.channel).frequency,
+        )
+        return resonator.on_grid(tone, self.time_step) if self.time_step else resonator
 
     @cached_property
     def _drive(self) -> Drive:
@@ -247,6 +250,14 @@ class HarmonicBalanceEngine(Engine):
     @property
     def flags_instability(self) -> bool:
         return not self.single_mode
+
+    @property
+    def caution(self) -> str | None:
+        if self.single_mode or not (ends := self.channel.ends):
+            return None
+        if (last := last_harmonic(ends, small_signal.mode(self.channel).frequency)) >= _ENOUGH_HARMONICS:
+            return None
+        return f"the leads are so long that hb takes the feedline as matched for the harmonics from {last + 1} f up"
 
     def _at(self, flux: float, power: float) -> HarmonicBalance:
         return HarmonicBalance(self.channel, flux, power, self.single_mode, None, self.tolerance)
