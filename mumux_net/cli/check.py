@@ -172,7 +172,12 @@ def _feedline_lines(review: "Review") -> list[str]:
             else "none"
         )
         rows.append(
-            (f"Channel {name}", f_r, shown(own["q_c_in_comb"], ",.0f"), shown(own["asymmetry_rad"], "+.3f"))
+            (
+                f"Channel {name}",
+                f_r,
+                shown(own["q_c_in_comb"], ",.0f"),
+                shown(own["asymmetry_in_comb_rad"], "+.3f"),
+            )
         )
     return [f"  {name:<35} {f_r:<16}{q_c:>10}{angle:>16}" for name, f_r, q_c, angle in rows]
 

@@ -191,6 +191,7 @@ def standalone(plan: Plan, step_error: float, drift: float) -> str:
     length = (
         plan.lead_time + kept + max(_LINEAR_RING_TIMES * plan.slowest_time, 20 * window) * _slowness(plan)
     )
+    length += plan.echo_time
     omega, rounding = 2 * math.pi * plan.frequency, 1e-7 + 1e-14 * length / plan.time_step
     return f"""* mumux-net {__version__}: one channel of a microwave SQUID multiplexer. Run it with: ngspice -b FILE
 * design: {comment_text(plan.channel.name)}

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from scipy import constants
 
-from mumux_net.analysis.chip.loading import dips_in_comb
+from mumux_net.analysis.chip.loading import asymmetry_alone, dips_in_comb
 from mumux_net.analysis.chip.sweep import check_comb
 from mumux_net.analysis.query.request import MAX_PHI_RF
 from mumux_net.analysis.ramp.request import given_ramp, settings_of
@@ -187,15 +187,15 @@ def review(
         "_whole": figures.whole,
         "_harmless": figures.harmless,
     }
-    dips = dips_in_comb(chip)
-    columns["asymmetry_rad"] = dips.asymmetry
+    columns["asymmetry_rad"] = asymmetry_alone(bank)
     if is_chip:
         spacings = [each.measure.value for each in pairings if each.name == "spacing"]
         columns["spacing_hz"] = spacings[0] if spacings else np.full(1, np.nan)
         columns["crosstalk"] = comb_rules.fixed_flux_crosstalk(chip, figures)
         columns |= running.named()
+        dips = dips_in_comb(chip)
         columns["f_r_in_comb_hz"], columns["bandwidth_in_comb_hz"] = dips.poles.real, 2 * dips.poles.imag
-        columns["q_c_in_comb"] = dips.q_c
+        columns["q_c_in_comb"], columns["asymmetry_in_comb_rad"] = dips.q_c, dips.asymmetry
         columns["bandwidth_change"] = np.abs(columns["bandwidth_in_comb_hz"] / columns["bandwidth_hz"] - 1)
     rows = [
         {key: float(values[index]) for key, values in columns.items()} for index in range(len(chip.channels))
@@ -247,8 +247,8 @@ def _comb(figures: Figures, columns: dict[str, Any]) -> dict[str, float]:
         "bandwidth_change_max": over_channels(np.max, "bandwidth_change"),
         "q_c_in_comb_min": over_channels(np.min, "q_c_in_comb"),
         "q_c_in_comb_max": over_channels(np.max, "q_c_in_comb"),
-        "asymmetry_min_rad": over_channels(np.min, "asymmetry_rad"),
-        "asymmetry_max_rad": over_channels(np.max, "asymmetry_rad"),
+        "asymmetry_in_comb_min_rad": over_channels(np.min, "asymmetry_in_comb_rad"),
+        "asymmetry_in_comb_max_rad": over_channels(np.max, "asymmetry_in_comb_rad"),
         "crosstalk_max": over_channels(np.max, "crosstalk"),
         "ramp_crosstalk_slope_max": over_channels(np.max, "ramp_crosstalk_slope"),
         "ramp_crosstalk_max_phi0": over_channels(np.max, "ramp_crosstalk_phi0"),

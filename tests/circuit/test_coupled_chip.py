@@ -146,7 +146,25 @@ def test_one_of_a_pair_follows_the_other_by_chi(mutual, apart):
 
 
 def test_resonators_that_share_their_modes_are_too_close():
-    assert (mx.crosstalk(pair(4e-13), rate=20, jobs=1).status == "too_close").all()
+    found = mx.crosstalk(pair(2.5e-13), rate=20, power=-130, jobs=1)
+    assert (found.status == "too_close").all() and found.error.max() < 0.02
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_error_under_a_slow_ramp_is_that_of_the_nodal_analysis(sign):
+    """The direct coupling and that through the feedline add in amplitude."""
+    chip = COMB.replace(
+        channels=COMB.channels[::2], positions=(0, 3e-3), bond=None, lead=None, m_neighbour=sign * 3e-13
+    )
+    turns, phases = np.arange(16) / 16, []
+    for offset in turns:
+        s21 = np.array(
+            [nodal(chip, chip.channels[0].freq, at_rest(chip, [x, x + offset]))[0][1, 0] for x in turns]
+        )
+        both = np.fft.fft(np.c_[s21.real, s21.imag], axis=0)[1]
+        phases.append(np.angle(both @ both) / (4 * np.pi))
+    found = mx.crosstalk(chip, rate=20, power=-130, jobs=1)
+    assert found.error.values[0] == pytest.approx(np.abs(phases - np.mean(phases)).max(), rel=0.01)
 
 
 def test_a_neighbour_in_space_is_found_however_far_it_is_in_frequency():
@@ -182,8 +200,8 @@ def test_check_gives_the_q_c_and_asymmetry_that_a_fit_of_the_comb_finds(mutual):
         at = own["f_r_in_comb_hz"] + own["bandwidth_in_comb_hz"] * np.linspace(-5, 5, 401)
         fit = mx.fit_trace(mx.to_network(chip, flux=0.25, freq=at))
         assert own["q_c_in_comb"] == pytest.approx(fit.q_c, rel=3e-3)
-        assert own["asymmetry_rad"] == pytest.approx(fit.asymmetry_rad, abs=3e-3)
-    assert np.ptp([each["asymmetry_rad"] for each in channels]) > 0.3
+        assert own["asymmetry_in_comb_rad"] == pytest.approx(fit.asymmetry_rad, abs=3e-3)
+    assert np.ptp([each["asymmetry_in_comb_rad"] for each in channels]) > 0.3
 
 
 def test_a_channel_of_a_bonded_chip_keeps_its_place():
@@ -250,6 +268,8 @@ def test_the_commands_interleave_a_comb_and_show_each_dip(mumux, tmp_path):
     assert ([each.name for each in chip.channels], chip.m_neighbour) == (list("3142"), 39e-15)
     own = mx.check(COMB, jobs=1).channels["2"]
     out = mumux("check", str(REFERENCE / "comb.toml"), "--jobs", "1")[1]
-    assert re.search(rf"Channel 2 .* GHz +{own['q_c_in_comb']:,.0f} +.{abs(own['asymmetry_rad']):.3f}\n", out)
+    assert re.search(
+        rf"Channel 2 .* GHz +{own['q_c_in_comb']:,.0f} +.{abs(own['asymmetry_in_comb_rad']):.3f}\n", out
+    )
     status, _, err = mumux("design", "--f-r", "5GHz", "--bandwidth", "1MHz", "--interleave")
     assert status == 2 and "--interleave is for a comb" in err

@@ -96,7 +96,7 @@ def test_the_default_power_gives_its_rf_flux_behind_an_attenuator():
 
 
 def test_a_tone_far_from_the_resonance_is_stable_behind_a_long_lead():
-    channel = BONDED.replace(bond="1 nH", lead="0.2 m")
+    channel = BONDED.replace(bond="1 nH", lead=(0, 0.2))
     assert (mx.sweep(channel, "exact", freq="4 GHz:6 GHz:201", flux=0).status == "ok").all()
 
 

@@ -12,10 +12,11 @@ import numpy as np
 from mumux_net.analysis.chip.coupled import load_sources
 from mumux_net.analysis.chip.ladder import Ladder, admittance, load_impedance, surroundings
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
-from mumux_net.circuit import Chip, small_signal
+from mumux_net.circuit import Bank, Chip, small_signal
 
 _POLES_AT_ONCE = 128
 _MOST_STEPS = 20
+_STEPS_ALONE = 6
 
 
 class CombDips(NamedTuple):
@@ -75,6 +76,17 @@ def dips_in_comb(chip: Chip) -> CombDips:
     else:  # a resonator shorts the line where it would by itself
         poles = _roots(to_pole, poles, alone.bandwidth)
     return CombDips(*(each[np.argsort(ladder.order)] for each in (poles, zeros)))
+
+
+@np.errstate(all="ignore")
+def asymmetry_alone(bank: Bank) -> Floats:
+    """In radians, of each resonator by itself between the ends of its feedline."""
+    alone, matched = small_signal.modes(bank), small_signal.modes(bank.without_ends())
+    poles = alone.frequency + 0.5j * alone.bandwidth
+    for _ in range(_STEPS_ALONE):
+        impedance = 1 / admittance(bank, poles, 0.0) + small_signal.tap_source(bank, poles).impedance
+        poles = poles + 1j * matched.coupling_width * impedance
+    return CombDips(poles, matched.frequency + 0.5j * matched.internal_width).asymmetry
 
 
 def _roots(step: Callable[[Complexes, Integers], Complexes], guess: Numbers, width: Floats) -> Complexes:
