@@ -32,7 +32,7 @@ nav:
       - examples/choose_the_power.md
       - examples/read_a_pulse.md
       - examples/fit_a_survey.md
-  - Designs: [design-file.md, coil.md, chips.md, em-solver.md, synthesis.md, checks.md, tolerances.md, validation.md]
+  - Designs: [design-file.md, coil.md, feedline.md, chips.md, em-solver.md, synthesis.md, checks.md, tolerances.md, validation.md]
   - Readout: [ramp.md, demodulation.md, noise.md, readout.md, tones.md, crosstalk.md]
   - Measurements: [measurements.md, measured-files.md, surveys.md]
   - Reference: [commands.md, python.md, api.md, campaigns.md]
