@@ -129,7 +129,7 @@ class Channel:
     ramp: RampSettings = field(default=RampSettings(), repr=False)
     name: str = "channel"
     line: Line | None = field(default=None, repr=False)
-    limits: Limits = field(default=DEFAULT_LIMITS, repr=False)
+    limits: Limits = field(default=DEFAULT_LIMITS, repr=False, hash=False)
     resonator: Resonator = field(default=QuarterWave(), repr=False)
 
     def __post_init__(self) -> None:

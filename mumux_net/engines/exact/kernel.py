@@ -101,9 +101,11 @@ def _size(z: complex) -> float:
 
 @inlined
 def _amplitude(mode: Mode, state: complex, screening: float) -> complex:
-    real, imag = 1 + screening * mode.inertia.real, screening * mode.inertia.imag
-    scale = 1 / (real * real + imag * imag)
-    return state * complex(scale * real, -scale * imag)
+    """With no lossy coil the inertia is about the pull over f, and two terms of the series for 1/(1 + x) are enough."""
+    x = complex(screening * mode.inertia.real, screening * mode.inertia.imag)
+    if abs(mode.inertia.real) + abs(mode.inertia.imag) < 0.005:
+        return state * (1 - x * (1 - x))
+    return state / (1 + x)
 
 
 @inlined

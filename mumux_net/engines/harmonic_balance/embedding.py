@@ -89,6 +89,18 @@ def _cubic(terms: tuple[float, ...], omega: float) -> complex:
 
 
 @inlined
+def _load_currents(
+    drive: Drive, place: Place, load: complex, enters: bool, is_driven: bool
+) -> tuple[complex, complex]:
+    """In a load of this impedance, for each volt in series with it and for each volt of V_in."""
+    if not enters:
+        return 0j, 0j
+    a = entry(drive, place, A)
+    admittance = inverse(entry(drive, place, B) + load * a)
+    return a * admittance, entry(drive, place, T) * admittance if is_driven else 0j
+
+
+@inlined
 def embed(drive: Drive, frequency: float, ratio: float, turn: complex) -> Embedding:
     """`turn` is the `delay_turn` at `ratio` × f."""
     seen, edges = frequency * ratio, drive.resonator.edges
@@ -102,23 +114,26 @@ def embed(drive: Drive, frequency: float, ratio: float, turn: complex) -> Embedd
         and edges[0] <= abs(seen) <= edges[-1]
         and not (drive.single_mode and abs(abs(ratio) - 1) >= 0.499)
     )
-    loop, coil = drive.loop, 0j
-    l_t, m_t, l_s = complex(loop.l_t), complex(loop.m_t), complex(loop.l_s)
+    loop, coil, enters = drive.loop, 0j, reached or ratio == 1
     if loop.m_in:
         coil = _cubic(loop.numerator, omega) * inverse(_cubic(loop.denominator, omega))
-        l_t -= scaled(loop.m_load * loop.m_load, coil)
-        m_t -= scaled(loop.m_load * loop.m_in, coil)
-        l_s -= scaled(loop.m_in * loop.m_in, coil)
-    load_per_volt = load_per_ampere = 0j
-    if reached or ratio == 1:
-        a = entry(drive, place, A)
-        rate = complex(-omega * a.imag, omega * a.real)
-        admittance = inverse(entry(drive, place, B) + l_t * rate)
-        load_per_ampere = m_t * rate * admittance
-        load_per_volt = entry(drive, place, T) * admittance if ratio == 1 else 0j
+        l_t, m_t = loop.l_t - scaled(loop.m_load**2, coil), loop.m_t - scaled(loop.m_load * loop.m_in, coil)
+        load_per_ampere, load_per_volt = _load_currents(drive, place, 1j * omega * l_t, enters, ratio == 1)
+        load_per_ampere *= 1j * omega * m_t
+        inductance = loop.l_s - scaled(loop.m_in**2, coil) - m_t * load_per_ampere
+        flux_per_volt = m_t * load_per_volt
+    else:  # the same with real inductances, which is quicker
+        per_ohm, load_per_volt = _load_currents(
+            drive, place, complex(0, omega * loop.l_t), enters, ratio == 1
+        )
+        load_per_ampere = scaled(omega * loop.m_t, complex(-per_ohm.imag, per_ohm.real))
+        inductance, flux_per_volt = (
+            loop.l_s - scaled(loop.m_t, load_per_ampere),
+            scaled(loop.m_t, load_per_volt),
+        )
     shunt = scaled(omega * drive.josephson_inductance, complex(-omega * loop.c_jj, loop.conductance))
-    per_current = scaled(drive.beta_per_henry, l_s - m_t * load_per_ampere)
-    per_phase, per_volt = 1 + per_current * shunt, scaled(2 * np.pi / PHI0, m_t * load_per_volt)
+    per_current = scaled(drive.beta_per_henry, inductance)
+    per_phase, per_volt = 1 + per_current * shunt, scaled(2 * np.pi / PHI0, flux_per_volt)
     return Embedding(
         omega, shunt, coil, load_per_volt, load_per_ampere, place, reached, per_phase, per_current, per_volt
     )

@@ -48,8 +48,9 @@ def wave(drive: Drive, around: Embedding, voltage: float, phase: complex, curren
     loop_current = scaled(drive.i_c, current + around.shunt * phase)
     load_current = around.load_per_ampere * loop_current + scaled(voltage, around.load_per_volt)
     flux = scaled(drive.loop.l_t, load_current) - scaled(drive.loop.m_t, loop_current)
-    coil_flux = scaled(drive.loop.m_load, load_current) - scaled(drive.loop.m_in, loop_current)
+    coil_flux = 0j
     if drive.loop.m_in:
+        coil_flux = scaled(drive.loop.m_load, load_current) - scaled(drive.loop.m_in, loop_current)
         flux -= scaled(drive.loop.m_load, around.coil * coil_flux)
     load_voltage = complex(0, around.omega) * flux
     port_2 = entry(drive, around.place, E) * load_voltage + entry(drive, around.place, F) * load_current
