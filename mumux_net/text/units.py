@@ -49,6 +49,12 @@ TEMPERATURE = Kind("temperature", "K", "4 K", ("k", "kelvin"))
 FLUX = Kind("flux", "Φ0", "0.25", ("φ0", "phi0", "φ_0", "phi_0"))
 POWER = Kind("power", "dBm", "-75 dBm", ("w", "watt"))
 DECIBEL = Kind("level in dB", "dB", "3 dB")
+RELATIVE_DENSITY = Kind("noise density against the tone", "dBc/Hz", "-100 dBc/Hz")
+_ROOT_HERTZ = ("/√hz", "/rthz", "/sqrthz", "/sqrt(hz)", "/rt(hz)", "/√(hz)", "/hz^0.5", "/roothz")
+FLUX_DENSITY = Kind(
+    "flux noise", "Φ0/√Hz", "2 uPhi0/rtHz", tuple(x + y for x in FLUX.spellings for y in _ROOT_HERTZ)
+)
+CURRENT_DENSITY = Kind("current noise", "A/√Hz", "100 pA/rtHz", tuple("a" + each for each in _ROOT_HERTZ))
 PLAIN = Kind("plain number", "", "0.4")
 
 _PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "c": -2, "k": 3}
@@ -93,7 +99,7 @@ def _parse_text(text: str, kind: Kind) -> float:
         )
     number = Decimal(sign + digits.replace(",", ".").replace("_", ""))
     unit = unit.replace(" ", "")
-    if not unit or (kind in (POWER, DECIBEL) and unit.lower() == kind.symbol.lower()):
+    if not unit or (kind in (POWER, DECIBEL, RELATIVE_DENSITY) and unit.lower() == kind.symbol.lower()):
         return float(number)
     if kind is POWER and unit.lower() == "dbw":
         return float(number + 30)
@@ -122,7 +128,14 @@ def _unit_exponent(unit: str, kind: Kind) -> int | None:
     if kind is LENGTH and unit.lower() in ("micron", "microns"):
         return -6
     exponent = _prefix_of(unit, kind.spellings)
-    if exponent is not None or kind in (POWER, FLUX, DECIBEL):
+    if exponent is not None or kind in (
+        POWER,
+        FLUX,
+        DECIBEL,
+        RELATIVE_DENSITY,
+        FLUX_DENSITY,
+        CURRENT_DENSITY,
+    ):
         return exponent
     bare_prefixes = ("k", "K", "M") if kind is PLAIN else (*"fpnuμmkKMG", "meg", "Meg")
     return _prefix(unit) if unit in bare_prefixes else None
@@ -159,7 +172,7 @@ def _shown(value: object) -> str:
 
 def format_quantity(value: float, symbol: str, digits: int = 4) -> str:
     """Write a value with an SI prefix, such as "11.3 fF"."""
-    if value == 0 or not math.isfinite(value) or symbol in ("", "dBm", "dB", "dBc", "Φ0"):
+    if value == 0 or not math.isfinite(value) or symbol in ("", "dBm", "dB", "dBc", "dBc/Hz", "Φ0"):
         return f"{value:.{digits}g} {symbol}".strip()
     rounded = float(f"{value:.{digits}g}")
     group = min(max(math.floor(math.log10(abs(rounded)) / 3 + 1e-12), -6), 4)
