@@ -148,6 +148,8 @@ def whole_unit(text: str, kind: Kind) -> str | None:
         return "F"
     if kind is POWER and unit.lower() in ("dbm", "dbw"):
         return unit
+    if kind in (DECIBEL, RELATIVE_DENSITY):
+        return unit if unit.lower() == kind.symbol.lower() else None
     spelled = (
         kind.per_length or _prefix_of(unit, kind.spellings) is not None or unit.lower().startswith("micron")
     )
@@ -178,6 +180,21 @@ def format_quantity(value: float, symbol: str, digits: int = 4) -> str:
     group = min(max(math.floor(math.log10(abs(rounded)) / 3 + 1e-12), -6), 4)
     prefix = "afpnµm kMGT"[group + 6].strip()
     return f"{rounded / 1000.0**group:.{max(digits, 3)}g} {prefix}{symbol}"
+
+
+def exact_quantity(value: float, kind: Kind) -> float | str:
+    """As a design file writes it, so that `parse_quantity` gives back the same float."""
+    value = float(value)
+    if kind in (PLAIN, FLUX) or math.isinf(value):
+        return value
+    if kind in (POWER, DECIBEL, RELATIVE_DENSITY):
+        return f"{repr(value).removesuffix('.0')} {kind.symbol}"
+    exact = Decimal(repr(value))  # moved by whole powers of ten, so that no digit is lost or added
+    group = exact.adjusted() // 3 if value else 0
+    if not -6 <= group <= 4:
+        return value
+    symbol = kind.symbol.replace("Ω", "ohm").replace("Φ", "Phi").replace("√", "rt")
+    return f"{exact.scaleb(-3 * group).normalize():f} {'afpnum kMGT'[group + 6].strip()}{symbol}"
 
 
 def watts(power_dbm: float) -> float:

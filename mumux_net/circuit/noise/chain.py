@@ -64,6 +64,8 @@ class Chain:
             object.__setattr__(self, half, _parts(getattr(self, half), half))
         source = read_tabulated(self.source_temperature, NOISE_TEMPERATURE, "source_temperature")
         object.__setattr__(self, "source_temperature", source)
+        if source != ROOM_TEMPERATURE and not self.input:
+            raise InputError("source_temperature: is that of what enters the input half, which has no parts")
 
     def __bool__(self) -> bool:
         return bool(self.input or self.output)
