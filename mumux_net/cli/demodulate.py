@@ -33,6 +33,10 @@ def demodulate(
         str | None,
         typer.Option(metavar="SIGN", help="Unwrap for pulses that are positive or negative, and rise fast."),
     ] = None,
+    m_in: Annotated[
+        str | None,
+        typer.Option(metavar="M", help="The mutual inductance to the detector's coil, to add the current."),
+    ] = None,
     output: options.Table = None,
     plot: options.Plot = None,
     details: Annotated[

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _ROWS_AT_ONCE = 50_000
 _HEADINGS = {"tone": "tone_hz", "tracked": "tracked_phi0", "phi_rf": "phi_rf_phi0", "noise": "noise_phi0"}
+_CURRENTS = {"current": "current_a", "current_error": "current_error_a"}
 _MIXING_FIGURES = ("iip3_1_dbm", "iip3_2_dbm", "bandwidth_hz")
 _NOISE_HEADINGS = {
     "freq": "freq_hz",
@@ -175,8 +176,9 @@ def _in_time(
         table |= {"s21_re": arrays["s21"].real, "s21_im": arrays["s21"].imag}
     wanted = ["status", "tone", "tracked", "error_estimate", "file_error", "fit_error"]
     if details:
-        wanted += [name for name in arrays if name not in ("channel", "time", "flux", "s21")]
-    return table | {_HEADINGS.get(name, name): arrays[name] for name in wanted if name in arrays}
+        wanted += [name for name in arrays if name not in ("channel", "time", "flux", "s21", *_CURRENTS)]
+    table |= {_HEADINGS.get(name, name): arrays[name] for name in wanted if name in arrays}
+    return table | {heading: arrays[name] for name, heading in _CURRENTS.items() if name in arrays}
 
 
 def write_csv(table: dict[str, NDArray[Any]], file: Any, free_text: bool = False) -> None:

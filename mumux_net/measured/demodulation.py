@@ -15,6 +15,7 @@ from mumux_net.analysis.demodulation.slopes import PULSE_BIAS
 from mumux_net.analysis.query.labelled import dataset
 from mumux_net.analysis.ramp.request import given_ramp
 from mumux_net.circuit import Parameter
+from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
@@ -41,6 +42,7 @@ def demodulate(
     sample_rate: float | str | None = None,
     channel: str | int | None = None,
     pulses: str | None = None,
+    m_in: float | str | None = None,
     **keywords: Unpack[SawtoothKeywords],
 ) -> xr.Dataset:
     """The signal's flux in each period of a flux ramp, up to a constant and with the sign of the input.
@@ -56,12 +58,15 @@ def demodulate(
         channel: The name or number of one channel of the record. Left out, all are demodulated.
         pulses: "positive" or "negative": unwrap steps of up to 0.88 Φ0 a period in that direction and 0.12 Φ0 in
             the other, in place of 0.5 Φ0 in either.
+        m_in: The mutual inductance to the detector's coil, in H, to have the signal as a current too. By default
+            the record's attribute of that name.
         **keywords: The values of `ramp` one by one, such as `rate`. They override it.
 
     Returns:
         `flux` (Φ0), `status`, the fundamental's `amplitude`, the flux's `noise` (Φ0 rms) and `misfit` along `time`
         (s), which is the middle of the part used. A record of several channels also gives the coordinates `channel`
-        and `quanta`. The attributes hold the settings, and `notes` on what was inferred.
+        and `quanta`. The attributes hold the settings, and `notes` on what was inferred. With `m_in` it also has
+        `current` (A) and its noise, `current_error` (A rms).
 
     Examples:
         >>> rising = ([0, 1e-3], [0, 1.0])  # 0.05 Φ0 in each period
@@ -84,10 +89,12 @@ def demodulate(
         settings |= {key: value for key, value in given.items() if value is not None}
         if "rate" not in settings:
             raise InputError("rate is missing: give the ramp's periods a second")
+        m_in = read.attrs.get("m_in") if m_in is None else m_in
+        mutual = None if m_in is None else PARAMETERS["m_in"].read(m_in, "m_in")
         unknown = {"quanta", "reset_time", "start"} - settings.keys()
         begins = _START.read(settings.pop("start", 0.0), "start")
         result = _demodulated(
-            _without_filled_samples(read), FluxRamp(**settings), begins, unknown, _BIASES[pulses]
+            _without_filled_samples(read), FluxRamp(**settings), begins, unknown, _BIASES[pulses], mutual
         )
     result.attrs |= {"name": name, "engine": "demodulated"} | ({"pulses": pulses} if pulses else {})
     if "" in read.channels:
@@ -107,7 +114,9 @@ def _without_filled_samples(record: Record) -> Record:
     return dataclasses.replace(record, channels=channels, notes=(*record.notes, *[note] * bool(count)))
 
 
-def _demodulated(record: Record, asked: FluxRamp, start: float, unknown: set[str], bias: float) -> xr.Dataset:
+def _demodulated(
+    record: Record, asked: FluxRamp, start: float, unknown: set[str], bias: float, m_in: float | None
+) -> xr.Dataset:
     ramps, start = _ramps(record, asked, start, unknown)
     usual = next(iter(ramps.values()))
     rows = []
@@ -124,9 +133,13 @@ def _demodulated(record: Record, asked: FluxRamp, start: float, unknown: set[str
     if len(set(quanta)) > 1:
         del attrs["quanta"]
     notes = [*record.notes, *_estimates(asked, usual, quanta, start, unknown)]
+    arrays = {key: np.array(each) for key, each in zip(_VARIABLES, zip(*rows, strict=True), strict=True)}
+    if m_in:
+        attrs["m_in"], per_quantum = m_in, units.PHI0 / m_in
+        arrays |= {"current": arrays["flux"] * per_quantum, "current_error": arrays["noise"] * per_quantum}
     return dataset(
         "demodulate",
-        {key: np.array(each) for key, each in zip(_VARIABLES, zip(*rows, strict=True), strict=True)},
+        arrays,
         ("channel", "time"),
         {"channel": list(record.channels), "time": found.times, "quanta": ("channel", quanta)},
         attrs | {"start": start, "notes": " ".join(notes)},

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _UNITS = {"flux": "Φ0", "power": "dBm", "freq": "Hz", "phi_rf": "Φ0", "f_r": "Hz"}
-_UNITS |= {"time": "s", "tone": "Hz", "tracked": "Φ0", "noise": "Φ0"}
+_UNITS |= {"time": "s", "tone": "Hz", "tracked": "Φ0", "noise": "Φ0", "current": "A", "current_error": "A"}
 _UNITS |= dict.fromkeys(("limit", "tls_noise"), "Φ0/√Hz") | {
     "current_noise": "A/√Hz",
     "at": "Hz",
