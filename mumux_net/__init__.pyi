@@ -1,3 +1,4 @@
+from .analysis.chain.api import chain_budget as chain_budget
 from .analysis.crosstalk.api import crosstalk as crosstalk
 from .analysis.noise.api import noise as noise
 from .analysis.noise.quietest import quietest as quietest

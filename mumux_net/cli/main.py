@@ -14,6 +14,7 @@ from typer.core import TyperGroup
 import mumux_net as mx
 from mumux_net.cli import (
     cache,
+    chain,
     check,
     crosstalk,
     demodulate,
@@ -63,6 +64,7 @@ app.command()(solve.folds)
 app.command()(ramp.ramp)
 app.command()(demodulate.demodulate)
 app.command()(crosstalk.crosstalk)
+app.command()(chain.chain)
 app.command()(noise.noise)
 app.command()(readout.readout)
 app.command()(tones.tones)

@@ -33,7 +33,7 @@ PART_PARAMETERS = _OF_A_LOSS | _OF_AN_AMPLIFIER
 PART_KEYS = ("name", *PART_PARAMETERS)
 _ALTERNATIVES = (("noise_temperature", "noise_figure"), ("iip3", "oip3"), ("p1db", "op1db"))
 _STANDARD_TEMPERATURE = 290.0  # of a noise figure
-_COMPRESSION_BELOW_INTERCEPT = 9.6  # dB, for a cubic amplifier
+COMPRESSION_BELOW_INTERCEPT = 9.6  # dB, for a cubic amplifier
 _NODES = 48
 
 
@@ -87,9 +87,9 @@ class Part:
         nodes, weights = np.polynomial.legendre.leggauss(_NODES)
         place = (nodes + 1) / 2
         along = start[..., None] + (self._at("end_temperature", f, strict) - start)[..., None] * place
-        along = quantum_temperature(np.asarray(f)[..., None], along) if quantum else along
+        emitted = quantum_temperature(np.asarray(f)[..., None], along) if quantum else along
         passed = weights * np.asarray(gain)[..., None] ** (1 - place)
-        return (1 - gain) * np.sum(passed * along, axis=-1) / np.sum(passed, axis=-1)
+        return (1 - gain) * np.sum(passed * emitted, axis=-1) / np.sum(passed, axis=-1)
 
     def intercept(self, f: Numbers) -> Floats:
         """In dBm at its input. With only a compression point, that of a cubic amplifier; with neither, inf."""
@@ -99,7 +99,7 @@ class Part:
             return self._at("oip3", f) - self.gain_db(f)
         if self.p1db is None and self.op1db is None:
             return np.full(np.shape(f), np.inf)
-        return self.compression(f) + _COMPRESSION_BELOW_INTERCEPT
+        return self.compression(f) + COMPRESSION_BELOW_INTERCEPT
 
     def compression(self, f: Numbers) -> Floats:
         """The power in dBm at its input that lowers its gain by 1 dB."""
@@ -107,7 +107,7 @@ class Part:
             return self._at("p1db", f)
         if self.op1db is not None:
             return self._at("op1db", f) - self.gain_db(f) + 1
-        return self.intercept(f) - _COMPRESSION_BELOW_INTERCEPT
+        return self.intercept(f) - COMPRESSION_BELOW_INTERCEPT
 
     def _at(self, key: str, f: Numbers, strict: bool = True) -> Floats:
         try:

@@ -20,8 +20,8 @@ _OTHER_NAMES = {
     "side": "half line chain section direction",
     "name": "part component",
     "loss": "attenuation insertion_loss",
-    "temperature": "t temp physical_temperature start_temperature",
-    "end_temperature": "t_end temperature_end",
+    "temperature": "t t1 temp physical_temperature start_temperature",
+    "end_temperature": "t2 t_end temperature_end",
     "noise_temperature": "tn t_n t_noise noise_temp",
     "noise_figure": "nf",
     "p1db": "ip1db input_p1db",
@@ -57,6 +57,9 @@ def read_parts(path: Path) -> list[tuple[int, str, dict[str, str]]]:
             if at in columns and cell.strip("-—") and not (at in numeric and cell.lower() in ("n/a", "na")):
                 key, unit = columns[at]
                 values[key] = quantity(cell, unit, mark) if at in numeric else cell
+        if "gain" in values and values.keys() & {"noise_temperature", "noise_figure"}:
+            # A sheet gives every part's stage, which does not set an amplifier's noise.
+            values = {key: x for key, x in values.items() if key not in ("temperature", "end_temperature")}
         if any(summary_rows.is_only_a_statistic(_label(values, key), True) for key in ("name", "side")):
             message = f"{path}: line {line} sums up the others, and was not read as a part"
             warnings.warn(message, MumuxWarning, stacklevel=2)
@@ -152,6 +155,12 @@ def _columns(header: list[str]) -> _Columns:
     return columns
 
 
+def _differ(heading: str, unit: str) -> bool:
+    return heading not in ("", unit) and not (
+        heading.lower() == unit.lower() and unit.lower().startswith("db")
+    )
+
+
 def _with_units(columns: _Columns, cells: list[str]) -> _Columns | None:
     """The columns with the units of the row under the headings, if that is a row of units."""
     given = {
@@ -159,6 +168,6 @@ def _with_units(columns: _Columns, cells: list[str]) -> _Columns | None:
         for at, (key, _) in columns.items()
         if key in PART_PARAMETERS and at < len(cells) and cells[at].strip("()[]-")
     }
-    if not given or any(not unit or columns[at][1] not in ("", unit) for at, unit in given.items()):
+    if not given or any(not unit or _differ(columns[at][1], unit) for at, unit in given.items()):
         return None
     return {at: (key, given.get(at) or unit) for at, (key, unit) in columns.items()}
