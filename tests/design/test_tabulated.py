@@ -16,7 +16,7 @@ SPELLINGS = {
     "bare": "1000,-90.5\n10000,-100\n1e6,-120.25",
     "units in headings": "Offset (kHz),L(f) [dBc/Hz]\n1,-90.5\n10,-100\n1000,-120.25\n",
     "units in cells": "f,noise\n1 kHz,-90.5 dBc/Hz\n10kHz,−100 dBc/Hz\n1 MHz,-120.25 dBc/Hz\n",
-    "a row of units": "Offset,Noise\nkHz,dBc/Hz\n1,-90.5\n10,-100\n1000,-120.25\n",
+    "a row of units": "Offset,Noise (dBc/Hz)\nkHz,dBc/Hz\n1,-90.5\n10,-100\n1000,-120.25\n",
     "decimal commas": "Synthesiser 2\n\nFrequenz/kHz;Rauschen\n1;-90,5\n10;-100\n1 000;-120,25\n;\n",
     "savetxt": "# freq_khz level_dbc_hz\n1.0e0 -9.05e1\n# 5 0\n1.0e1 -1.0e2\n1.0e3 -1.2025e2\n",
     "commented headings": "# f (kHz), L (dBc/Hz)\n1,-90.5\n10,-100\n1000,-120.25\n",

@@ -107,7 +107,12 @@ def _headings(above: list[list[str]], rows: list[Row]) -> list[str]:
     header = wordy[-1] if wordy else []
     if len(wordy) > 1 and any(units.whole_unit(each.strip("()[]"), units.FREQUENCY) for each in header):
         names, given = ([*each, *[""] * width][:width] for each in wordy[-2:])
-        header = [f"{name} ({unit.strip('()[]')})" for name, unit in zip(names, given, strict=True)]
+        header = [
+            name
+            if not unit or name.endswith((f"({unit})", f"[{unit}]"))
+            else f"{name} ({unit.strip('()[]')})"
+            for name, unit in zip(names, given, strict=True)
+        ]
     return [*header, *[""] * width][:width]
 
 
