@@ -20,6 +20,13 @@ def readout(
     freq: options.Tone = None,
     power: options.Power = None,
     temperature: options.Temperature = None,
+    pulse: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Your pulse, as a current or a flux. By default the design's, or a made-up one.",
+        ),
+    ] = None,
     no_noise: Annotated[
         bool, typer.Option("--no-noise", help="Leave out the noise, whose maps take most of the time.")
     ] = False,

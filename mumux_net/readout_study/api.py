@@ -22,6 +22,7 @@ from mumux_net.readout_study import linearity, responses, signals, speed
 from mumux_net.readout_study.bench import NOT_RUN, OK, ReadoutSetup, Section
 from mumux_net.readout_study.noise import NoiseBench, paper
 from mumux_net.readout_study.result import Readout
+from mumux_net.readout_study.signals import OwnPulse, PulseSource
 from mumux_net.rules.api import Review, review
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.ramp_choice import Adviser
@@ -41,6 +42,7 @@ def readout(
     track: Tracking | None = None,
     temperature: Value | None = None,
     noise: bool = True,
+    pulse: PulseSource | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -59,6 +61,8 @@ def readout(
         track: The tracking loop to try.
         temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
         noise: Work out the noise and its maps, which take most of the time.
+        pulse: Your detector's pulse: a file of a current or a flux against time, or a pair (times in s, fluxes in
+            Φ0). By default that of the design's detector, or else a made-up one.
         jobs: How many local cores to use. By default all.
         executor: A `concurrent.futures` executor to use in place of the local cores.
         progress: A function that is called with the pieces of work done and their total.
@@ -78,6 +82,7 @@ def readout(
     given = settings_of(channel, given)
     own = {"freq": freq, "power": power, "temperature": temperature}
     channel = channel.replace(**{key: each for key, each in own.items() if each is not None})
+    own_pulse = signals.own_pulse(channel, pulse)
     if given.rate:
         sawtooth = given.ramp()
     else:
@@ -89,7 +94,7 @@ def readout(
     checked = review(as_run, False, workers)
     bench = ReadoutSetup(dataclasses.replace(solver, tolerance=RAMP_TOLERANCES[0]), run, workers)
     with one_blas_thread():
-        studies = _studies(bench, _adviser(channel, checked, sawtooth), checked, tracking)
+        studies = _studies(bench, _adviser(channel, checked, sawtooth), checked, tracking, own_pulse)
         studies |= _noise_studies(bench, NoiseBench(as_run, jobs, executor=executor)) if noise else {}
         sections, notes = _sections(bench, studies, progress)
     for note in notes:
@@ -118,7 +123,9 @@ def _check_ramp(channel: Channel, ramp: FluxRamp) -> None:
         )
 
 
-def _studies(bench: ReadoutSetup, adviser: Adviser, checked: Review, loop: TrackingLoop) -> Studies:
+def _studies(
+    bench: ReadoutSetup, adviser: Adviser, checked: Review, loop: TrackingLoop, pulse: OwnPulse | None
+) -> Studies:
     ramp, advice = bench.ramp, [each.advice for each in checked.findings if each.advice]
     discard = adviser.discard(
         ramp, next((each.value for each in advice if each.parameter == "discard"), None)
@@ -130,7 +137,7 @@ def _studies(bench: ReadoutSetup, adviser: Adviser, checked: Review, loop: Track
         "discard": lambda: linearity.discard(ramp, inputs(), discard),
         "amplitude": lambda: speed.amplitude(bench, adviser),
         "fastest": lambda: speed.fastest(bench, adviser),
-        "pulse": lambda: signals.pulse(bench),
+        "pulse": lambda: signals.given_pulse(bench, pulse) if pulse else signals.made_up_pulse(bench),
         "slew": lambda: signals.slew(bench),
         "tracking": lambda: responses.tracking_tone(bench, loop),
     }

@@ -1,11 +1,24 @@
 """Inputs that move: a pulse, and the steepest slope that is still followed."""
 
-import numpy as np
+import math
+import os
+from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mumux_net.analysis.detector.figures import MOST_SLEW
+from mumux_net.arrays import Floats
+from mumux_net.circuit import Channel
+from mumux_net.circuit.noise import detector
+from mumux_net.circuit.noise.pulse import Pulse
+from mumux_net.design.files.pulse_file import read_pulse
 from mumux_net.engines.states import Status
 from mumux_net.readout_study.bench import OK, ReadoutSetup, Section, status_of
 from mumux_net.text.units import PHI0
 
+PulseSource = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike]
+_GONE, _MOST_PERIODS = 0.02, 300  # of the height of a user's pulse, and how far it is followed at most
 _HEIGHT = 0.5  # Φ0
 _QUIET, _RISE, _FALL, _LENGTH = 4, 3.0, 10.0, 44  # periods
 # Rest, rise, rest, fall and rest: the times in periods, and the flux for a slew of one quantum a period.
@@ -14,24 +27,59 @@ _FOLLOWED = 0.1  # Φ0
 _COARSE, _HALVINGS = np.array([0.09, 0.19, 0.29, 0.39, 0.49, 0.59]), 3
 
 
-def pulse(bench: ReadoutSetup) -> Section:
-    """Its times scale with the period. The error includes the resonator's delay."""
-    periods = np.arange(8 * _LENGTH + 1) / 8
+@dataclass(frozen=True)
+class OwnPulse:
+    """`source` is "given" or "design", and `scale` turns the pulse's values into Φ0."""
+
+    pulse: Pulse
+    source: str
+    scale: float
+
+
+def own_pulse(channel: Channel, given: PulseSource | None) -> OwnPulse | None:
+    source = getattr(getattr(channel, "detector", None), "pulse", None) if given is None else given
+    if source is None:
+        return None
+    pulse = read_pulse(detector.given_pulse(source, is_flux=True))
+    return OwnPulse(pulse, "design" if given is None else "given", pulse.to_quanta(channel.m_in))
+
+
+def made_up_pulse(bench: ReadoutSetup) -> Section:
+    """Its times scale with the period."""
+    periods, period = np.arange(8 * _LENGTH + 1) / 8, bench.ramp.period
     since = np.maximum(periods - _QUIET, 0)
     shape = np.exp(-since / _FALL) - np.exp(-since / _RISE)
-    fluxes = _HEIGHT * shape / shape.max()
+    about = {"source": "made_up", "height_phi0": _HEIGHT, "rise_s": _RISE * period, "fall_s": _FALL * period}
+    return _read_back(bench, periods, _HEIGHT * shape / shape.max()) | about
+
+
+def given_pulse(bench: ReadoutSetup, own: OwnPulse) -> Section:
+    """It arrives in the middle of the part used, and is followed until it has all but gone."""
+    pulse, ramp = own.pulse, bench.ramp
+    knots, fluxes = np.array(pulse.times) * ramp.rate, np.array(pulse.values) * own.scale
+    height, step = pulse.height * own.scale, pulse.largest_step(ramp.period) * own.scale
+    lasts = knots[np.abs(fluxes) > _GONE * abs(height)][-1]
+    about = {"source": own.source, "file": pulse.written, "height_phi0": height, "slew_phi0_per_period": step}
+    about |= {"duration_s": lasts * ramp.period, "simulated_s": min(lasts, _MOST_PERIODS) * ramp.period}
+    if step > MOST_SLEW:  # the demodulator could take it for a smaller step the other way
+        return about | {"status": Status.SLEW_TOO_FAST.label}
+    onset = _QUIET + (ramp.discard + ramp.used / 2) * ramp.rate
+    end = math.ceil(onset + min(lasts, _MOST_PERIODS)) + _QUIET
+    periods = np.unique(np.r_[0, onset - 1e-3, (onset + knots)[onset + knots < end], end])
+    return _read_back(bench, periods, np.interp(periods, onset + knots, fluxes, left=0)) | about
+
+
+def _read_back(bench: ReadoutSetup, periods: Floats, fluxes: Floats) -> Section:
+    """The error includes the resonator's delay."""
     status, found, given = bench.read(periods, fluxes)
     if found is None or (status := status_of(found.status)) != OK:
         return {"status": status}
-    error, period = found.flux - given, bench.ramp.period
+    error = found.flux - given
     return {
         "status": OK,
-        "height_phi0": _HEIGHT,
-        "rise_s": _RISE * period,
-        "fall_s": _FALL * period,
         "rms_error_phi0": float(np.sqrt(np.mean(error**2))),
         "peak_error_phi0": float(np.abs(error).max()),
-        "input": {"time_s": periods * period, "flux_phi0": fluxes},
+        "input": {"time_s": periods * bench.ramp.period, "flux_phi0": fluxes},
         "output": {"time_s": found.times, "flux_phi0": found.flux, "error_phi0": error},
     }
 

@@ -23,6 +23,7 @@ class Part:
     draw: Callable[[Results, Results], Figure] | None = None
     drawn_if_failed: bool = False
     trials: tuple[str, ...] = ()
+    describe_failure: Callable[[Results, Results], list[str]] | None = None
 
     def status(self, results: Results) -> str:
         section = results["sections"][self.key]
@@ -34,6 +35,8 @@ class Part:
 
     def sentences(self, results: Results) -> list[str]:
         """The first is the finding."""
+        if self.failed(results) and self.describe_failure:
+            return self.describe_failure(results["sections"][self.key], results)
         if self.failed(results) or self.status(results) == NOT_RUN:
             return ["No result.", meaning(self.status(results))]
         return self.describe(results["sections"][self.key], results)
@@ -51,7 +54,7 @@ PARTS = (
     Part("linearity", "Nonlinearity", words.linearity, figures.linearity),
     Part("reset", "Reset", words.reset, figures.reset),
     Part("discard", "Discard", words.discard, figures.discard),
-    Part("pulse", "Pulse", words.pulse, figures.pulse),
+    Part("pulse", "Pulse", words.pulse, figures.pulse, describe_failure=words.lost_pulse),
     Part("slew", "Slew", words.slew),
     Part("tracking", "Tracking tone", words.tracking),
     Part("noise", "Noise", noise_words.as_run),

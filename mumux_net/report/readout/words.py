@@ -1,6 +1,6 @@
 """What each section of the readout report says: a line for the summary, and then sentences for the page.
 
-Each function is called only for a section whose simulations did not fail.
+Unless it says otherwise, a function is called only for a section whose simulations did not fail.
 """
 
 from mumux_net.readout_study.responses import TOO_SLOW
@@ -16,6 +16,8 @@ from mumux_net.report.readout.phrases import (
     slew as slew_of,
 )
 from mumux_net.text.wording import listed
+
+_FEW_PERIODS = 5
 
 
 def response(section: Results, results: Results) -> list[str]:
@@ -120,13 +122,45 @@ def discard(section: Results, results: Results) -> list[str]:
     return [line, *more]
 
 
+def _whose(section: Results) -> str:
+    owner = {"given": "Your pulse", "design": "The design's pulse"}.get(section["source"], "A made-up pulse")
+    file = f" ({section['file']})" if section.get("file") else ""
+    return f"{owner}{file} of {amount(section['height_phi0'], 'Φ0')}"
+
+
 def pulse(section: Results, results: Results) -> list[str]:
+    if section["source"] == "made_up":
+        about = (
+            f"It rises with a time constant of {amount(section['rise_s'], 's')} and falls with "
+            f"{amount(section['fall_s'], 's')}, which are set by the ramp's period. Give your own with --pulse."
+        )
+    else:
+        about = f"It arrives in the middle of the part used. {_slew_of_pulse(section)}"
+        if section["simulated_s"] < section["duration_s"]:
+            about += (
+                f" Only the first {amount(section['simulated_s'], 's')} of its "
+                f"{amount(section['duration_s'], 's')} were simulated."
+            )
+        if section["duration_s"] * results["settings"]["rate_hz"] < _FEW_PERIODS:
+            about += (
+                " It lasts so few periods that the output does not show its shape, however small the error."
+            )
     return [
-        f"{section['height_phi0']:g} Φ0 comes back to {milli(section['rms_error_phi0'])} rms.",
-        f"The pulse rises with a time constant of {amount(section['rise_s'], 's')} and falls with "
-        f"{amount(section['fall_s'], 's')}, which are set by the ramp's period. The error is from the input's mean "
-        f"over the part used, includes the resonator's delay, and peaks at {milli(section['peak_error_phi0'])}.",
+        f"{_whose(section)} comes back to {milli(section['rms_error_phi0'])} rms.",
+        about,
+        "The error is from the input's mean over the part used, includes the resonator's delay, and peaks at "
+        f"{milli(section['peak_error_phi0'])}.",
     ]
+
+
+def lost_pulse(section: Results, results: Results) -> list[str]:
+    """For a section that failed."""
+    slew = [] if section["source"] == "made_up" else [_slew_of_pulse(section)]
+    return [f"{_whose(section)} does not come back.", meaning(section["status"]), *slew]
+
+
+def _slew_of_pulse(section: Results) -> str:
+    return f"It moves by up to {section['slew_phi0_per_period']:.2g} Φ0 in a period, and the bound is 0.5."
 
 
 def slew(section: Results, results: Results) -> list[str]:
