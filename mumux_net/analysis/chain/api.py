@@ -108,7 +108,7 @@ def _rows(chain: Chain, load: ToneLoad, count: float, at: float, figures: dict[s
 
 def _figures(chain: Chain, load: ToneLoad, count: float, at: float) -> dict[str, Any]:
     power, stages = _mean(load.power), chain.stages(at, 0.0, 1, 0.0)
-    figures = {"freq": at, "power": power, "dip": power - _mean(load.power - load.dip)}
+    figures: dict[str, Any] = {"freq": at, "power": power, "dip": power - _mean(load.power - load.dip)}
     if chain.input:
         arriving, loss = chain.input_temperature(at), chain.input_loss(at)
         own = sum(each.temperature for each in stages if each.half == "input")
