@@ -73,6 +73,7 @@ def trial(seed: int) -> dict[str, tuple[str, float]]:
     channel, random = coil_design(seed), np.random.default_rng([18, seed])
     mode, flux = small_signal.mode(channel), float(random.choice([0.0, 0.3, 0.42, 0.5]))
     tone = round(small_signal.mode(channel, flux).frequency / 2 + mode.frequency / 2)
+    power = stimulus.readout_power(channel)
     near = mode.frequency + mode.bandwidth * np.linspace(-3, 3, 25)
     faint = {"freq": near, "flux": flux, "power": stimulus.power_for(channel, 1e-7)}
     sawtooth = {
@@ -81,7 +82,7 @@ def trial(seed: int) -> dict[str, tuple[str, float]]:
         "quanta": 1.4,
         "reset_time": 0.3 / mode.bandwidth,
     }
-    pair = {"freq": [tone, tone + round(mode.bandwidth / 2)], "flux": flux, "power": channel.power - 6}
+    pair = {"freq": [tone, tone + round(mode.bandwidth / 2)], "flux": flux, "power": power - 6}
 
     def both(ask: Callable[..., xr.Dataset], other: str, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
         return ask(channel, "hb", **options), ask(channel, other, **options)
@@ -93,7 +94,7 @@ def trial(seed: int) -> dict[str, tuple[str, float]]:
         "two tones": _compared(*both(mx.tones, "spice", **pair), "out", 5e-3),
     }
     # With all states, each gets the full test, whatever the bound says.
-    balance = HarmonicBalance(channel, flux, channel.power + 3)
+    balance = HarmonicBalance(channel, flux, power + 3)
     every, met = balance.states(near, "all"), balance.states(near)
     first = np.searchsorted(every.index, met.index)
     missed = np.sum(

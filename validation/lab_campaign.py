@@ -19,7 +19,7 @@ import xarray as xr
 
 import mumux_net as mx
 from mumux_net.circuit import small_signal, stimulus
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.parallel.workers import Workers
 from mumux_net.rules.api import review
 from mumux_net.rules.ramp_rules import RAMP_RULES
@@ -102,7 +102,7 @@ def _faults(channel: mx.Channel, **options: Any) -> dict[str, str]:
 
 def _endless(channel: mx.Channel) -> mx.Channel:
     """The rules of the tone depend only on the ramp's speed, and a reset is slow to simulate."""
-    return dataclasses.replace(channel, ramp=RampSettings(rate=channel.ramp.ramp().speed))
+    return dataclasses.replace(channel, ramp=Ramp(rate=channel.ramp.ramp().speed))
 
 
 def _of_the_noise(channel: mx.Channel, report: mx.Readout, own: xr.Dataset, best: xr.Dataset) -> list[str]:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import mumux_net as mx
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import Ramp
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from validation.benchmark import timed
@@ -44,7 +44,7 @@ def ours(engine: str, periods: int, case: dict[str, Any]) -> Any:
 def rival(periods: int, power: float, **settings: Any) -> tuple[float, np.ndarray]:
     """Its CPU seconds for each simulated one, and its S21. It is given the filtered ramp, and its table is not timed."""
     solve, grid = scipy_envelope.solver(CHANNEL, TONE, power), np.linspace(0, 1 / RATE, 20_001)
-    ramp = RampSettings(rate=RATE, **settings).ramp().waveform.at(grid).tolist()
+    ramp = Ramp(rate=RATE, **settings).ramp().waveform.at(grid).tolist()
 
     def flux(time: float) -> float:
         place, share = divmod(time * RATE % 1 * 20_000, 1)

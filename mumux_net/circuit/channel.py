@@ -16,8 +16,11 @@ from mumux_net.circuit.junctions.series import junction_of, read_terms
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
 from mumux_net.circuit.loops.coil import COIL_KEYS, LoopWithCoil
 from mumux_net.circuit.loops.loop import Loop
+from mumux_net.circuit.noise.chain import Chain
+from mumux_net.circuit.noise.settings import NOISE_PARAMETERS, NoiseSources
 from mumux_net.circuit.parameters import PARAMETERS
-from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, RampSettings
+from mumux_net.circuit.ramps.bias_line import BiasLine
+from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS, Ramp
 from mumux_net.circuit.resonators.base import Resonator
 from mumux_net.circuit.resonators.cpw import Line
 from mumux_net.circuit.resonators.on_feedline import OnFeedline
@@ -39,6 +42,8 @@ _OF_RESONATOR = {"f0": math.nan, "c_c": math.nan, "z0": 50.0, "q_line": math.inf
 _SINGLE_NUMBERS = PARAMETERS.keys() - {"bond", "lead", "eps_eff"}
 TUNING_KEYS = ("f0", "f_r", "length", "lumped_c")
 _TUNED = {"f0": ("c_c and l_t", "line"), "lumped_c": ("c_c, l and l_t", "capacitor")}
+# The tables of the design file that all channels of a chip have in common.
+SHARED_TABLES = {"ramp": Ramp, "noise": NoiseSources, "chain": Chain}
 _SHORT_NAMES = {"l": "lumped_l", "c": "lumped_c"}
 
 
@@ -86,6 +91,8 @@ class Channel:
         before: A measured two-port between port 1 and its bond: a Touchstone file or a scikit-rf network.
         after: The same between the other bond and port 2.
         ramp: The design file's table [ramp].
+        noise: Its table [noise]: the sources beside the amplifiers.
+        chain: Its table [chain]: the parts from the source to the chip, and on to the receiver.
         name: The name in reports and files.
         line: The geometry from which `f0` and `z0` came, if there is one.
         limits: Those that `check` applies.
@@ -126,7 +133,9 @@ class Channel:
     eps_eff: float = field(default=DEFAULT_EPS_EFF, repr=False)
     before: TwoPort | None = field(default=None, repr=False)
     after: TwoPort | None = field(default=None, repr=False)
-    ramp: RampSettings = field(default=RampSettings(), repr=False)
+    ramp: Ramp = field(default=Ramp(), repr=False)
+    noise: NoiseSources = field(default=NoiseSources(), repr=False)
+    chain: Chain = field(default=Chain(), repr=False)
     name: str = "channel"
     line: Line | None = field(default=None, repr=False)
     limits: Limits = field(default=DEFAULT_LIMITS, repr=False, hash=False)
@@ -134,6 +143,15 @@ class Channel:
 
     def __post_init__(self) -> None:
         _read_fields(self)
+        for key, kind in SHARED_TABLES.items():
+            if getattr(self, key) is None:
+                object.__setattr__(self, key, kind())
+            elif not isinstance(getattr(self, key), kind):
+                raise InputError(f"{key}: must be a mumux_net.{kind.__name__}")
+        if not isinstance(self.ramp.line, BiasLine | None):
+            raise InputError(
+                "ramp: name a measured line in the design file, or give the ramp to a function as ramp="
+            )
         object.__setattr__(self, "current_phase", read_terms(self.current_phase, "current_phase"))
         if self.m_t**2 >= self.l_s * self.l_t:
             raise InputError(
@@ -192,10 +210,10 @@ class Channel:
         """Return a copy with some values changed. They may have units, and `i_c` may stand for `beta_l`.
 
         A new `l_s` keeps `beta_l` and so changes `i_c`, with a warning unless one of the two is given as well.
-        `None` removes an optional element, and `input_l=None` the whole coil.
-        A lumped resonator's `l` and `c` are `lumped_l` and `lumped_c` too.
-        The numbers of the table [ramp] have their own names. `f_r` tunes the resonator to that resonance, without
-        the SQUID's pull. A line with a geometry keeps it with a new `f_r` or `length` (m), and loses it with a new `f0`.
+        `None` removes an optional element, and `input_l=None` the whole coil. A lumped resonator's `l` and `c` are
+        `lumped_l` and `lumped_c` too. The values of the tables [ramp] and [noise] have their own names. `f_r` tunes the
+        resonator to that resonance, without the SQUID's pull. A line with a geometry keeps it with a new `f_r` or
+        `length` (m), and loses it with a new `f0`.
 
         Args:
             **changes: The new values, in the units of the class or as text with a unit.
@@ -209,7 +227,7 @@ class Channel:
         """
         known = [key for key in vars(self) if key not in ("line", "resonator")]
         own = {key: value for key, value in self.resonator.values.items() if key not in known}
-        known += ["i_c", "f_r", "length", *own, *RAMP_PARAMETERS]
+        known += ["i_c", "f_r", "length", *own, *RAMP_PARAMETERS, *NOISE_PARAMETERS]
         changes = {_SHORT_NAMES.get(key, key) if own else key: value for key, value in changes.items()}
         for key in changes:
             if key not in known:
@@ -232,9 +250,11 @@ class Channel:
             l_s = PARAMETERS["l_s"].read(changes.get("l_s", self.l_s), "l_s")
             changes["beta_l"] = beta_l_of(PARAMETERS["i_c"].read(changes.pop("i_c"), "i_c"), l_s)
         own = {key: PARAMETERS[key].read(changes.pop(key), key) for key in own if key in changes}
+        if of_noise := {key: changes.pop(key) for key in NOISE_PARAMETERS if key in changes}:
+            changes["noise"] = dataclasses.replace(changes.get("noise") or self.noise, **of_noise)
         if of_ramp := {key: changes.pop(key) for key in RAMP_PARAMETERS if key in changes}:
             changes["ramp"] = dataclasses.replace(
-                RampSettings(**of_ramp).over(changes.get("ramp", self.ramp)), **of_ramp
+                Ramp(**of_ramp).over(changes.get("ramp", self.ramp)), **of_ramp
             )
         changed = dataclasses.replace(self, **changes, resonator=dataclasses.replace(self.resonator, **own))
         if changed.l_s != self.l_s and "beta_l" not in changes:

@@ -16,8 +16,10 @@ from mumux_net.circuit.channel import MAX_NAME_LENGTH, BareResonator, Channel, c
 from mumux_net.circuit.feedline.ends import DEFAULT_EPS_EFF, NO_ENDS, FeedlineEnds, read_ends, slowness
 from mumux_net.circuit.feedline.two_port import TwoPort
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
+from mumux_net.circuit.noise.chain import Chain
+from mumux_net.circuit.noise.settings import NoiseSources
 from mumux_net.circuit.parameters import PARAMETERS
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.errors import InputError
 from mumux_net.text.units import format_quantity
 
@@ -76,6 +78,10 @@ class Chip:
             raise InputError("the channels of a chip share one feedline, and so one z_feed")
         if len({each.ramp for each in self.channels if isinstance(each, Channel)}) > 1:
             raise InputError("the channels of a chip share one bias line, and so one ramp")
+        if len({(each.noise, each.chain) for each in self.channels if isinstance(each, Channel)}) > 1:
+            raise InputError(
+                "the channels of a chip share one feedline, and so one chain and one table [noise]"
+            )
         name, count = collections.Counter(each.name for each in self.channels).most_common(1)[0]
         if count > 1:
             raise InputError(f"{count} channels are named {name!r}; each needs a name of its own, or none")
@@ -100,8 +106,16 @@ class Chip:
         return self.channels[0].z_feed
 
     @property
-    def ramp(self) -> RampSettings:
-        return next((each.ramp for each in self.channels if isinstance(each, Channel)), RampSettings())
+    def ramp(self) -> Ramp:
+        return next((each.ramp for each in self.channels if isinstance(each, Channel)), Ramp())
+
+    @property
+    def noise(self) -> NoiseSources:
+        return next((each.noise for each in self.channels if isinstance(each, Channel)), NoiseSources())
+
+    @property
+    def chain(self) -> Chain:
+        return next((each.chain for each in self.channels if isinstance(each, Channel)), Chain())
 
     def replace(self, **changes: Any) -> "Chip":
         """Return a copy with some values changed. A value that is not the chip's own goes to every channel.

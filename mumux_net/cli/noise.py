@@ -41,7 +41,7 @@ def noise(
     at: Annotated[
         str | None,
         typer.Option(
-            metavar="LIST", help="The signal's frequencies. By default 0, or 1 kHz with --tls-level."
+            metavar="LIST", help="The signal's frequencies. By default 0, or 1 kHz if a source depends on it."
         ),
     ] = None,
     spectrum: Annotated[bool, typer.Option("--spectrum", help="At signal frequencies from 1 Hz up.")] = False,
@@ -54,14 +54,27 @@ def noise(
     scheduler: Scheduler = None,
     **keywords: Unpack[TrackingKeywords],
 ) -> None:
-    """Flux and current noise, at a fixed flux or under a ramp, and the operating point at which it is least."""
+    """Flux and current noise by source, at a fixed flux or under a ramp, and the operating point at which it is least."""
     check_targets(output, plot)
-    loaded = mx.load(design, channel)
+    from mumux_net.design.files.reading import load_any
+    from mumux_net.report.noise_words import budget_in_words
+
+    loaded = load_any(design, channel)
     result = call(context, mx.noise, loaded, engine)
-    if temperature is None and loaded.temperature is None:
+    members = loaded.channels if isinstance(loaded, mx.Chip) else [loaded]
+    if temperature is None and not (
+        loaded.chain.output or any(getattr(x, "temperature", None) for x in members)
+    ):
         say(f"Note: no temperature is given, so this is for {result.attrs['temperature']:g} K.")
-    if best and "at" not in result.dims and (result["status"] == "ok").all():
+    if (
+        best
+        and result["status"].size == 1
+        and "channel" not in result.dims
+        and (result["status"] == "ok").all()
+    ):
         say(_in_words(result))
+    for sentence in budget_in_words(result):
+        say(sentence)
     deliver(result, output, plot, details=False)
 
 

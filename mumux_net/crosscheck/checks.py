@@ -10,6 +10,7 @@ from mumux_net.analysis.query import file_error, request
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit import Bank, small_signal, stimulus, uncertainty
 from mumux_net.circuit.channel import Channel, with_ideal_junction
+from mumux_net.circuit.tone_pair import Tone
 from mumux_net.engines import single_mode
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
 from mumux_net.engines.network import NetworkModel
@@ -137,6 +138,23 @@ def harmonic_convergence(channel: Channel, power: float) -> Check:
         for balance in (HarmonicBalance(channel, flux, power) for flux in FLUXES)
     )
     return _worst("harmonic_convergence", 1e-5, "Change in S21 with twice as many harmonics", misses)
+
+
+def photon_sum(channel: Channel, power: float) -> Check:
+    """The thermal noise has every loss only if, with the sign of its frequency, what they send adds up to one photon."""
+    engine, width = solver(channel, "hb"), small_signal.mode(channel).bandwidth
+
+    def miss(flux: float, tone: float) -> Floats:
+        found = engine.flux_response(flux, Tone(tone, power), "up", np.array([1e3, width]), noise=True)
+        # An unstable state has no noise, and other checks speak of it.
+        return (
+            found.noise.photons - 1 if found.noise else np.where(np.isin(found.status, SOLVED), 0.0, np.nan)
+        )
+
+    description = "The photons that all ports and losses send into one at the output, less 1"
+    return _worst(
+        "photon_sum", 1e-6, description, (miss(x, tone) for x in FLUXES for tone in check_grid(channel)[::5])
+    )
 
 
 def interpolation(channel: Channel, power: float) -> Check:

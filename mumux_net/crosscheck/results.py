@@ -10,7 +10,7 @@ from mumux_net.crosscheck import checks, curves, transient
 from mumux_net.crosscheck.budget import Error, ErrorBudget
 from mumux_net.crosscheck.ramp import RampComparison
 from mumux_net.design.files.ramp_table import ramp_values
-from mumux_net.design.files.writing import design_text
+from mumux_net.design.files.writing import design_text, noise_tables
 from mumux_net.engines.registry import solver
 from mumux_net.engines.spice.netlist import OPTIONS
 from mumux_net.engines.spice.transient import TransientResult
@@ -53,7 +53,8 @@ def as_dict(
         dataclasses.asdict(channel)
         | channel.resonator.values
         | {"before": channel.before and str(channel.before), "after": channel.after and str(channel.after)}
-        | {"i_c": channel.i_c, "ramp": ramp_values(channel.ramp)},
+        | {"i_c": channel.i_c, "ramp": ramp_values(channel.ramp)}
+        | noise_tables(channel),
     )
     return plain(
         {

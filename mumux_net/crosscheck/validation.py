@@ -19,6 +19,7 @@ from mumux_net.crosscheck.checks import (
     Check,
     checks_table,
     interpolation,
+    photon_sum,
     rational_fit,
 )
 from mumux_net.engines.spice.campaign import Campaign
@@ -124,6 +125,8 @@ def validate(
             if progress:
                 progress(0, len(plans) + 1)
             checks = [check(channel, level) for check in FREQUENCY_DOMAIN_CHECKS] + of_file
+            if channel.noise.chip_temperature is not None or channel.chain.input:
+                checks.append(photon_sum(channel, level))
             budgets = (budget(channel, level), budget(channel, low))
             drawn = dict.fromkeys(
                 sorted(((plan.power, plan.flux) for plan in plans), key=lambda x: (-x[0], x[1]))

@@ -24,6 +24,23 @@ class Products:
 
 
 @dataclass(frozen=True)
+class NoiseGains:
+    """How noise reaches the quadrature of S21 that a slow flux moves, by frequency of the signal.
+
+    `floor` is its density for a density of 1 in each quadrature of the incident wave, and `phase` for 1 rad²/Hz.
+    `losses` has, by loss and along a last axis by the `sidebands` (Hz), the gain in power from an E there to port 2.
+    `photons` is the sum that those losses send into one photon of the upper sideband, each with the sign of its
+    frequency. It must be 1.
+    """
+
+    floor: Floats
+    phase: Floats
+    sidebands: Floats
+    losses: dict[str, Floats]
+    photons: Floats
+
+
+@dataclass(frozen=True)
 class Sidebands:
     """A flux ε cos ωt adds ε (`upper` exp(iωt) + `lower` exp(−iωt))/2 to S21. Both are per Φ0.
 
@@ -37,6 +54,7 @@ class Sidebands:
     slope: complex = MISSING
     size: float = np.nan
     bandwidth: float = np.nan
+    noise: NoiseGains | None = None
 
     @classmethod
     def blank(cls, count: int, status: Status) -> "Sidebands":

@@ -101,9 +101,18 @@ class Engine(ABC):
         raise NotImplementedError
 
     def flux_response(
-        self, flux: float, tone: Tone, branch: str, frequency: Floats, bandwidth: bool = False
+        self,
+        flux: float,
+        tone: Tone,
+        branch: str,
+        frequency: Floats,
+        bandwidth: bool = False,
+        noise: bool = False,
     ) -> Sidebands:
-        """At each frequency of a small flux, and with a search for the `bandwidth`. Only an engine that `linearises`."""
+        """At each frequency of a small flux, with a search for the `bandwidth` and the gains of `noise` if asked.
+
+        Only an engine that `linearises` has it.
+        """
         raise NotImplementedError
 
     def curves(self, pairs: Sequence[Pair], frequency: Floats, branch: str, runner: Runner) -> list[States]:

@@ -63,14 +63,16 @@ class IdealSquid:
 
     def rf_screening(self, phase_ext: Numbers, phase_rf: Numbers) -> Floats:
         """χ of the loop that has `beta_rf`."""
-        return screening(self.beta_rf, self._bias(phase_ext, phase_rf), phase_rf, self.junction)
+        return screening(self.beta_rf, self.bias(phase_ext, phase_rf), phase_rf, self.junction)
 
     def screening(self, phase_ext: Numbers, phase_rf: Numbers) -> Floats:
-        """χ of the bare loop with the same Josephson inductance, which is what `Loop.load` takes."""
-        found, share = self.rf_screening(phase_ext, phase_rf), self.beta_rf / self.beta_l
-        return found if share == 1 else found / (share * (1 - found) + found + 1e-100)
+        return self.of_bare_loop(self.rf_screening(phase_ext, phase_rf))
 
-    def _bias(self, phase_ext: Numbers, phase_rf: Numbers) -> Numbers:
+    def of_bare_loop(self, found: Floats) -> Floats:
+        """χ of the bare loop with the same Josephson inductance, which is what `Loop.load` takes."""
+        return found if self._share == 1 else found / (self._share * (1 - found) + found + 1e-100)
+
+    def bias(self, phase_ext: Numbers, phase_rf: Numbers) -> Numbers:
         """The external flux, less what the mean current screens beyond `beta_rf`. By Newton's method in a bracket."""
         junction, beta, extra = self.junction, self.beta_rf, self.beta_slow - self.beta_rf
         if not extra:

@@ -24,6 +24,7 @@ _HEADINGS = {"tone": "tone_hz", "tracked": "tracked_phi0", "phi_rf": "phi_rf_phi
 _CURRENTS = {"current": "current_a", "current_error": "current_error_a"}
 _MIXING_FIGURES = ("iip3_1_dbm", "iip3_2_dbm", "bandwidth_hz")
 _NOISE_HEADINGS = {
+    "channel": "channel",
     "freq": "freq_hz",
     "flux": "flux_phi0",
     "power": "power_dbm",
@@ -34,6 +35,9 @@ _NOISE_HEADINGS = {
     "tls_noise": "tls_phi0_rthz",
     "at": "at_hz",
     "phi_rf": "phi_rf_phi0",
+} | {
+    f"{name}_noise": f"{name}_phi0_rthz"
+    for name in ("amplifier", "tone_floor", "tone_phase", "thermal", "squid", "products")
 }
 _CROSSTALK_HEADINGS = {
     "channel": "channel",
@@ -122,7 +126,10 @@ def columns(result: "xr.Dataset | LabelledArrays", details: bool = False) -> dic
             return _of_mixing(result, KINDS[kind], details)
         case "noise" | "crosstalk" | "crosstalk_curve":
             headings = _NOISE_HEADINGS if kind == "noise" else _CROSSTALK_HEADINGS
-            return {heading: flat(name) for name, heading in headings.items() if name in result.variables}
+            table = {heading: flat(name) for name, heading in headings.items() if name in result.variables}
+            if left_out := result.attrs.get("left_out"):
+                table["left_out"] = np.broadcast_to(left_out, table["status"].shape)
+            return table
     return _steady(flat, result, result.attrs, details)
 
 

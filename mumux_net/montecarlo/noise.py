@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from mumux_net.analysis.fluctuations.sources import Sources
 from mumux_net.analysis.noise.api import ramp_for, sources_of
 from mumux_net.analysis.noise.best import best_point
-from mumux_net.analysis.noise.sources import Sources
 from mumux_net.analysis.noise.study import Study
 from mumux_net.arrays import Flags, Floats, Numbers
 from mumux_net.circuit import Bank, Channel, Chip, Parameter, small_signal, stimulus
@@ -42,6 +42,7 @@ class Placement:
     ramp: FluxRamp | None
     share: float
     flux: float
+    temperature: float  # the amplifiers', in K
     memory: float = 1.0
 
     def noise(self, channel: Channel) -> float:
@@ -103,7 +104,8 @@ class NoisePlan:
         squids = [each is not None for each in self.placements]
         noises, quiet = noises[:, squids], (np.isfinite(noises) & ~too_noisy)[:, squids]
         return {
-            "temperature": placed[0].sources.temperature,
+            "temperature": placed[0].temperature,
+            "left_out": placed[0].sources.left_out,
             "ramp_rate": placed[0].ramp.rate if placed[0].ramp else None,
             "unsolved": float(np.isnan(noises).mean()),
             "yield": float(quiet.mean()) if np.isfinite(self.limits).any() else None,
@@ -180,4 +182,11 @@ def _placement(temperature: float | str | None, channel: object) -> Placement | 
         )
     low, high = small_signal.tuning_range(channel)
     memory = math.sqrt(whole.total[0, 0] / best.noise)
-    return Placement(sources, ramp, (best.frequency - low) / (high - low), best.flux, memory)
+    return Placement(
+        sources,
+        ramp,
+        (best.frequency - low) / (high - low),
+        best.flux,
+        float(sources.amplifier_temperature(best.frequency)),
+        memory,
+    )

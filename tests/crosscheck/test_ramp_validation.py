@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mumux_net.circuit import stimulus
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.crosscheck import ramp, transient
 from mumux_net.engines.states import RampResponse, Status
 from mumux_net.report.validation import ramp as words
@@ -38,7 +38,7 @@ def test_ngspice_confirms_hb_under_a_ramp_and_the_simpler_models_miss(
 
 @pytest.fixture(scope="module")
 def without_ngspice():
-    run = ramp.planned(QUICK_LUMPED, RampSettings(), stimulus.readout_power(QUICK_LUMPED))
+    run = ramp.planned(QUICK_LUMPED, Ramp(), stimulus.readout_power(QUICK_LUMPED))
     return ramp.compare(QUICK_LUMPED, dataclasses.replace(run, points=20), None)
 
 
@@ -69,7 +69,5 @@ def test_one_bad_sample_of_either_side_fails(without_ngspice, side, offset, stat
 
 def test_the_usual_ramp_moves_the_flux_at_half_a_bandwidth():
     channel = QUICK.replace(freq=5.048e9)
-    rates = [
-        ramp.planned(channel, RampSettings(**x), -70).ramp.rate for x in ({}, {"quanta": 5}, {"rate": 1e6})
-    ]
+    rates = [ramp.planned(channel, Ramp(**x), -70).ramp.rate for x in ({}, {"quanta": 5}, {"rate": 1e6})]
     assert rates == [1.1e7, 2.1e6, 1e6]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.design.files.ramp_table import ramp_values
 from mumux_net.storage import overlap
 
@@ -37,9 +37,7 @@ def design(tmp_path):
 def test_the_keys_are_read_and_saved(design, tmp_path):
     channel = mx.load(design(f'[readout]\nfreq = "5.0001 GHz"\n{RAMP}line_freq = "4.5 MHz"\nline_q = 5.6'))
     assert (channel.m_in, channel.freq) == (230e-12, 5.0001e9)
-    assert channel.ramp == RampSettings(
-        rate=4e3, quanta=5, reset_time=1e-6, discard=0, line_freq=4.5e6, line_q=5.6
-    )
+    assert channel.ramp == Ramp(rate=4e3, quanta=5, reset_time=1e-6, discard=0, line_freq=4.5e6, line_q=5.6)
     assert mx.load(mx.save(channel, tmp_path / "saved.toml")) == channel
     changed = channel.replace(discard="50 us", reset_time=None).ramp
     assert (changed.rate, changed.discard, changed.reset_time) == (4e3, 5e-5, None)

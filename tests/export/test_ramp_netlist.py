@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.engines.spice.ramps import refining
 from tests.support import HOSTILE_NAME, QUICK
 
-WITH_TABLE = dataclasses.replace(QUICK, ramp=RampSettings(rate=2e7, quanta=1.4, reset_time=1e-8))
+WITH_TABLE = dataclasses.replace(QUICK, ramp=Ramp(rate=2e7, quanta=1.4, reset_time=1e-8))
 
 
 @pytest.fixture

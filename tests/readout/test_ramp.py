@@ -12,7 +12,7 @@ from scipy.integrate import quad
 import mumux_net as mx
 from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.channel import with_ideal_junction
-from mumux_net.circuit.ramps.ramp import RampSettings
+from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.resonators.base import Ports, Resonator
 from mumux_net.engines.harmonic_balance.ramp.adams import moments
 from tests.support import RINGING, reference, rows, s21_of
@@ -244,7 +244,7 @@ def test_a_long_record_repeats_across_its_chunks_in_memory_that_does_not_grow(en
 
 @given(st.floats(0.1, 10), st.floats(2, 40), st.floats(-3, 3), st.just(0.0) | st.floats(0.01, 0.6))
 def test_a_pole_pair_is_its_transfer_function_on_each_harmonic(q, pole, quanta, reset):
-    ramp = RampSettings(rate=1, quanta=quanta, reset_time=reset, line_freq=pole, line_q=q).ramp()
+    ramp = Ramp(rate=1, quanta=quanta, reset_time=reset, line_freq=pole, line_q=q).ramp()
     times, harmonics = (np.arange(2**14) + 0.5) / 2**14, np.arange(60)
     before, after = (
         np.fft.rfft(each.at(times), norm="forward")[:60] for each in (ramp.sawtooth, ramp.waveform)

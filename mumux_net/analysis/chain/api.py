@@ -13,7 +13,7 @@ from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Chip, as_chip, parameters
 from mumux_net.circuit.noise.chain import Chain
 from mumux_net.circuit.noise.parts import COMPRESSION_BELOW_INTERCEPT
-from mumux_net.circuit.noise.settings import NOISE_PARAMETERS, NoiseSources
+from mumux_net.circuit.noise.settings import NOISE_PARAMETERS
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.text.ramp_keywords import Value
@@ -57,8 +57,7 @@ def chain_budget(
         >>> found.status.values.tolist(), round(found.output_temperature, 3)
         (['ok'], 2.0)
     """
-    chain: Chain = getattr(design, "chain", None) or Chain()
-    sources: NoiseSources = getattr(design, "noise", None) or NoiseSources()
+    chain, sources = design.chain, design.noise
     if not chain:
         raise InputError(
             "the design has no rf chain; list its parts under [[chain.input]] and [[chain.output]]"

@@ -9,21 +9,24 @@ import numpy as np
 import xarray as xr
 
 from mumux_net.analysis.demodulation.demodulator import check_cycles
+from mumux_net.analysis.fluctuations.sources import TLS_REFERENCE, Noise, Sources
 from mumux_net.analysis.noise.best import best_within_rules
+from mumux_net.analysis.noise.chip import of_chip
 from mumux_net.analysis.noise.folds import Range
-from mumux_net.analysis.noise.roll_off import rolled_off
-from mumux_net.analysis.noise.sources import TLS_REFERENCE, USUAL_TEMPERATURE, Noise, Sources
+from mumux_net.analysis.noise.result import chip_dataset, dataset
+from mumux_net.analysis.noise.roll_off import solved
 from mumux_net.analysis.noise.study import Study
-from mumux_net.analysis.query import file_error, labelled, request
+from mumux_net.analysis.query import file_error, request
 from mumux_net.analysis.query.request import Values
 from mumux_net.analysis.ramp.request import given_ramp_and_loop, settings_of
 from mumux_net.analysis.ramp.tone import best_tone
 from mumux_net.analysis.steady import questions
 from mumux_net.arrays import Floats
-from mumux_net.circuit import Channel, Parameter, small_signal
+from mumux_net.circuit import Channel, Chip, Parameter, parameters, small_signal
+from mumux_net.circuit.noise.frequency_table import FrequencyTable
 from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
 from mumux_net.circuit.ramps.tracking import Tracking
-from mumux_net.engines.protocol import Pair, Progress
+from mumux_net.engines.protocol import Progress
 from mumux_net.engines.registry import BRANCHES, choice
 from mumux_net.errors import InputError
 from mumux_net.parallel.workers import Workers
@@ -36,7 +39,7 @@ MAX_SIGNAL_FREQUENCIES = 1000
 
 @named_keywords
 def noise(
-    channel: Channel,
+    channel: Channel | Chip,
     engine: str = "hb",
     *,
     temperature: Value | None = None,
@@ -59,15 +62,16 @@ def noise(
     progress: Progress | None = None,
     **keywords: Unpack[TrackingKeywords],
 ) -> xr.Dataset:
-    """The flux noise on a grid of flux, power and tone.
+    """The flux noise on a grid of flux, power and tone, source by source.
 
     With a ramp, from these arguments or from the design, it is the noise after `demodulate` or that of the tracked
     signal.
 
     Args:
-        channel: The channel, from `load` or `synthesise`.
+        channel: The channel, from `load` or `synthesise`. A chip gives a row for each channel, at its own tone.
         engine: "published", "exact", "network" or "hb". One that has no envelope is `quasi_static`.
-        temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
+        temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's or
+            its chain's, or 4 K.
         freq: The tones, in Hz. By default the design's, or else some near the resonance.
         flux: The fluxes, or where the ramp starts, in Φ0. By default 0.25, or 0 under a ramp.
         power: The powers at the chip, in dBm. By default the design's readout power.
@@ -79,7 +83,7 @@ def noise(
         track: Let the tone follow the resonance, with this loop or the usual one.
         tls_level: The resonator's fractional frequency noise at 1 kHz, in 1/Hz.
         tls_slope: Its exponent against frequency. By default −0.5.
-        at: The signal's frequency, in Hz: by default 0, or 1 kHz with a `tls_level`. Several values add the axis
+        at: The signal's frequency, in Hz: by default 0, or 1 kHz if a source depends on it. Several values add the axis
             `at`.
         spectrum: Add the axis `at`, with a range from 1 Hz up.
         branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets.
@@ -92,7 +96,9 @@ def noise(
     Returns:
         `noise` (Φ0/√Hz, one-sided), `phi_rf` (Φ0) and `status` on the axes `flux`, `power` and `freq`. A design with
         `m_in` adds `current_noise` (A/√Hz). A ramp adds `limit`, the amplifier's noise with the best demodulator that
-        there can be. A `tls_level` adds `tls_noise`, which is its part. With `best`, the attribute `limited_by` names a
+        there can be. Each source that the design gives has its part: `amplifier_noise`, `tone_floor_noise`,
+        `tone_phase_noise`, `thermal_noise`, `tls_noise`, `squid_noise` and `products_noise`. The attribute `left_out`
+        names the others. With `best`, the attribute `limited_by` names a
         rule of `check` that keeps the power from rising.
 
     Examples:
@@ -100,33 +106,39 @@ def noise(
         >>> found.status.item(), round(found.noise.item() * 1e6, 2)
         ('ok', 0.34)
     """
-    solver = questions.checked_solver(channel, engine, None, single_mode)
     workers = Workers(jobs, executor, progress)
-    if solver.transient:
-        raise InputError(
-            f"the slope of S21 would drown in the error of {engine}'s transients; use another engine"
+    study_of = partial(
+        _study,
+        engine=engine,
+        single_mode=single_mode,
+        given=(ramp, track, keywords),
+        fixed_flux=fixed_flux,
+        quasi_static=quasi_static,
+        branch=branch,
+        of_sources=(temperature, tls_level, tls_slope, at, spectrum),
+    )
+    attrs = {"engine": engine, "name": getattr(channel, "name", "")}
+    if isinstance(channel, Chip):
+        if freq is not None:
+            raise InputError(
+                "freq: each channel of a chip has its own tone; choose a channel, or leave it out"
+            )
+        bias, level = (
+            None if value is None else request.single(value, kind, key)
+            for key, value, kind in (("flux", flux, parameters.FLUX), ("power", power, parameters.POWER))
         )
-    given, tracking = given_ramp_and_loop("noise", channel, ramp, track, keywords)
-    sawtooth = ramp_for(channel, given, fixed_flux)
-    sources = sources_of(channel, sawtooth, temperature, tls_level, tls_slope, at, spectrum)
-    study = Study(solver, sources, sawtooth, tracking, quasi_static, choice(branch, BRANCHES[:2], "branch"))
-    if tracking and sawtooth and study.has_memory:
-        tracking.check(sawtooth)
-    elif tracking:
-        raise InputError(
-            "a tracking tone needs a ramp and the resonator's envelope; give a rate, and use hb or exact"
-        )
+        return chip_dataset(of_chip(channel, study_of, bias, level, best, workers), attrs)
+    study = study_of(channel)
+    solver, sawtooth = study.engine, study.ramp
     fluxes, powers = request.fluxes(flux, 0.0 if sawtooth else 0.25), request.powers(channel, power)
     if freq is None and not best:
         freq = channel.freq or (
             best_tone(channel, float(powers.mean()), sawtooth.speed) if sawtooth else None
         )
     freqs = request.frequencies(channel, freq, 1, 101, 20)
-    attrs = {"engine": engine, "name": channel.name}
     if best:
         ranges = (_range(each, values) for each, values in ((freq, freqs), (flux, fluxes), (power, powers)))
-        middle = dataclasses.replace(sources, at=(sorted(sources.at)[len(sources.at) // 2],))
-        point = best_within_rules(dataclasses.replace(study, sources=middle), *ranges)
+        point = best_within_rules(study.in_the_middle, *ranges)
         freqs, fluxes, powers = np.array([point.frequency, point.flux, point.power])[:, None]
         attrs |= {"limited_by": point.limited_by} if point.limited_by else {}
     _check_size(study, fluxes, powers, freqs)
@@ -134,7 +146,7 @@ def noise(
     # A run under a ramp is slow enough to be a piece of work by itself.
     parts = np.split(freqs, freqs.size) if study.has_memory else [freqs]
     found = Noise.joined(
-        workers.map(partial(_solve, study), [(each, pair) for pair in pairs for each in parts])
+        workers.map(partial(solved, study), [(each, pair) for pair in pairs for each in parts])
     )
     if not (solver.flags_instability or study.has_memory):
         visited = [(each, level) for each in np.linspace(0, 0.5, 9).tolist() for level in powers.tolist()]
@@ -143,9 +155,33 @@ def noise(
     return dataset(study, found, {"flux": fluxes, "power": powers, "freq": freqs}, attrs)
 
 
-def _solve(study: Study, piece: tuple[Floats, Pair]) -> Noise:
-    found = study.noise(*piece)
-    return found if study.ramp else rolled_off(study, found, *piece)
+def _study(
+    channel: Channel,
+    *,
+    engine: str,
+    single_mode: bool,
+    given: tuple[Any, ...],
+    fixed_flux: bool,
+    quasi_static: bool,
+    branch: str,
+    of_sources: tuple[Any, ...],
+) -> Study:
+    solver = questions.checked_solver(channel, engine, None, single_mode)
+    if solver.transient:
+        raise InputError(
+            f"the slope of S21 would drown in the error of {engine}'s transients; use another engine"
+        )
+    ramp, tracking = given_ramp_and_loop("noise", channel, *given)
+    sawtooth = ramp_for(channel, ramp, fixed_flux)
+    sources = sources_of(channel, sawtooth, *of_sources)
+    study = Study(solver, sources, sawtooth, tracking, quasi_static, choice(branch, BRANCHES[:2], "branch"))
+    if tracking and sawtooth and study.has_memory:
+        tracking.check(sawtooth)
+    elif tracking:
+        raise InputError(
+            "a tracking tone needs a ramp and the resonator's envelope; give a rate, and use hb or exact"
+        )
+    return study
 
 
 def ramp_for(channel: Channel, given: Ramp | None = None, fixed_flux: bool = False) -> FluxRamp | None:
@@ -166,14 +202,10 @@ def sources_of(
     at: Values | None = None,
     spectrum: bool = False,
 ) -> Sources:
-    if tls_slope is not None and tls_level is None:
-        raise InputError("tls_slope: give tls_level as well")
-    given: dict[str, Any] = {"tls_level": tls_level, "tls_slope": tls_slope}
-    given["temperature"] = (channel.temperature or USUAL_TEMPERATURE) if temperature is None else temperature
-    sources = Sources(**{key: value for key, value in given.items() if value is not None})
+    sources = Sources.of(channel, temperature, tls_level=tls_level, tls_slope=tls_slope)
     highest = ramp.rate / 2 if ramp else 3 * small_signal.mode(channel).bandwidth
     if at is None:
-        usual = min(TLS_REFERENCE, highest) if sources.tls_level else 0.0
+        usual = min(TLS_REFERENCE, highest) if sources.diverges or "tls" in sources.names else 0.0
         at = np.geomspace(min(1.0, highest / 100), highest, 61) if spectrum else usual
     wanted = request.axis(at, Parameter(units.FREQUENCY, 0, 1e9), "at")
     if wanted.size > MAX_SIGNAL_FREQUENCIES:
@@ -182,10 +214,12 @@ def sources_of(
         raise InputError(
             f"at: a ramp gives no signal above half its rate, which is {units.format_quantity(highest, 'Hz')}"
         )
-    if sources.tls_level and sources.tls_slope and not wanted.all():
+    if sources.diverges and not wanted.all():
         raise InputError(
-            "at: the resonator's frequency noise has no bound at 0 Hz; give a frequency above it"
+            "at: a noise that rises toward low frequencies has no bound at 0 Hz; give a frequency above it"
         )
+    if isinstance(table := sources.others.tone_phase, FrequencyTable):
+        table.require(abs(ramp.speed) if ramp else wanted)
     return dataclasses.replace(sources, at=tuple(wanted.tolist()))
 
 
@@ -195,31 +229,9 @@ def _range(given: Values | None, values: Floats) -> Range | None:
 
 def _check_size(study: Study, *axes: Floats) -> None:
     points, spectra = int(np.prod([each.size for each in axes])), len(study.sources.at)
-    slow = study.ramp or any(study.sources.at)
+    slow = study.ramp or any(study.sources.at) or study.sources.pass_the_resonator
     limit = MAX_TRACKED_POINTS if study.tracking else MAX_RAMPED_POINTS if slow else MAX_POINTS
     if points > limit or points * spectra > MAX_POINTS:
         raise InputError(
             f"the grid has {points:,} operating points; the limit here is {min(limit, MAX_POINTS // spectra):,}"
         )
-
-
-def dataset(study: Study, found: Noise, coords: dict[str, Floats], attrs: dict[str, Any]) -> xr.Dataset:
-    sources, ramp, m_in = study.sources, study.ramp, study.engine.channel.m_in
-    arrays: dict[str, Any] = {"noise": np.sqrt(found.total)}
-    arrays |= {"limit": np.sqrt(found.limit)} if ramp else {}
-    arrays |= {"tls_noise": np.sqrt(found.tls)} if sources.tls_level else {}
-    arrays |= {"current_noise": arrays["noise"] * units.PHI0 / m_in} if m_in else {}
-    arrays |= {name: np.repeat(getattr(found, name), len(sources.at)) for name in ("phi_rf", "status")}
-    attrs = attrs | {"temperature": sources.temperature}
-    if len(sources.at) > 1:
-        coords = coords | {"at": np.array(sources.at)}
-    else:
-        attrs["at"] = sources.at[0]
-    if ramp:
-        attrs |= ramp.timing
-        attrs |= {"quasi_static": int(not study.has_memory), "track": int(bool(study.tracking))}
-    shape = [each.size for each in coords.values()]
-    arrays = {name: each.reshape(shape) for name, each in arrays.items()}
-    result = labelled.dataset("noise", arrays, tuple(coords), coords, attrs)
-    result["noise"].attrs["units"] = "Φ0/√Hz"
-    return result

@@ -5,7 +5,9 @@ import math
 
 import numpy as np
 
-from mumux_net.analysis.noise.sources import Noise, Sources
+from mumux_net.analysis.fluctuations import inputs
+from mumux_net.analysis.fluctuations.linear_mode import LinearMode
+from mumux_net.analysis.fluctuations.sources import Noise, Sources
 from mumux_net.analysis.query import file_error
 from mumux_net.arrays import Floats
 from mumux_net.circuit import small_signal
@@ -38,8 +40,10 @@ def at_fixed_flux(engine: Engine, sources: Sources, frequency: Floats, branch: s
     status = np.where(
         (status == Status.OK) & (bend > _BENT * np.abs(change) + _LEAST_BEND), Status.AT_FOLD, status
     )
-    per_shift = np.zeros(frequency.size)
-    if sources.tls_level:
+    at = np.array(sources.at)
+    amplifier = (sources.of_s21(frequency, power) / np.abs(slope) ** 2)[:, None] + 0 * at
+    parts = {"amplifier": amplifier}
+    if "tls" in sources.names:
         # Moving the resonance is moving the tone the other way, but for the feedline's own phase.
         step, through = _NUDGE * small_signal.mode(channel).bandwidth, channel.on_feedline.through
         lower, upper = (
@@ -49,7 +53,9 @@ def at_fixed_flux(engine: Engine, sources: Sources, frequency: Floats, branch: s
             for each in (-step, step)
         )
         per_shift = np.where(slope == 0, np.inf, ((upper - lower) / (2 * step) / slope).real)
-    at = np.array(sources.at)
-    amplifier = (sources.of_s21(power) / np.abs(slope) ** 2)[:, None] + 0 * at
-    tls = per_shift[:, None] ** 2 * sources.of_resonance(frequency[:, None], at)
-    return Noise(amplifier, tls, amplifier, state.phi_rf, status)
+        share = per_shift**2 * sources.saturation(channel, state.phi_rf**2)
+        parts["tls"] = share[:, None] * sources.of_resonance(frequency[:, None], at)
+    if sources.pass_the_resonator:
+        mode = LinearMode(channel, frequency, folded, state.s21, state.phi_rf)
+        parts |= inputs.at_fixed_flux(mode, sources, power, slope)
+    return Noise.of(sources, frequency, power, parts, amplifier, state.phi_rf, status, np.abs(state.s21) ** 2)

@@ -4,13 +4,16 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from mumux_net.analysis.demodulation import weights
+from mumux_net.analysis.fluctuations import inputs
+from mumux_net.analysis.fluctuations.linear_mode import LinearMode, Propagator
+from mumux_net.analysis.fluctuations.sources import Noise, Sources
 from mumux_net.analysis.noise.folds import fold_status
-from mumux_net.analysis.noise.sources import Noise, Sources
 from mumux_net.analysis.query import file_error
 from mumux_net.analysis.ramp.api import respond
 from mumux_net.arrays import Complexes, Floats
@@ -54,35 +57,61 @@ def demodulator_weights(run: Run, values: Complexes) -> Complexes:
     )
 
 
-def converted(run: Run, sources: Sources, response: Floats) -> Floats:
+class Period(NamedTuple):
+    """One tone's response at the samples of a period, with the slopes of S21 against the flux and against the tone."""
+
+    s21: Complexes
+    phi_rf: Floats
+    slope: Complexes
+    per_hertz: Complexes
+
+
+def of_resonance(
+    channel: Channel, run: Run, sources: Sources, response: Floats, phi_rf: Floats
+) -> dict[str, Floats]:
     """The flux noise of a readout whose flux moves by the mean of `response` (Φ0/Hz) times the resonance's shift.
 
     Each harmonic of the ramp brings down the frequency noise beside it.
     """
-    if not sources.tls_level:
-        return np.zeros(len(sources.at))
-    shares = np.abs(np.fft.fft(response, norm="forward")) ** 2
+    if "tls" not in sources.names:
+        return {}
+    shares = np.abs(np.fft.fft(response, norm="forward")) ** 2 * sources.saturation(
+        channel, np.mean(phi_rf**2)
+    )
     lines = np.fft.fftfreq(response.size, run.step)
-    densities = (sources.of_resonance(run.frequency, lines + each) for each in sources.at)
-    return np.array([shares @ each for each in densities])
+    return {
+        "tls": np.array([shares @ sources.of_resonance(run.frequency, lines + each) for each in sources.at])
+    }
+
+
+def through_resonator(
+    run: Run, sources: Sources, mode: LinearMode, of_s21: Complexes, has_memory: bool = True
+) -> dict[str, Floats]:
+    """For a flux that is read as the mean of Re(`of_s21`* δS21)."""
+    if not sources.pass_the_resonator:
+        return {}
+    propagator = Propagator.of(mode, run.step, has_memory)
+    return inputs.over_period(propagator, sources, run.frequency, run.power, of_s21, run.ramp.rate)
 
 
 @np.errstate(all="ignore")
-def _noise(
-    run: Run, sources: Sources, s21: Complexes, slope: Complexes, per_hertz: Complexes
-) -> tuple[Floats, ...]:
-    """The first three of `Noise`, for one tone."""
-    if not np.isfinite(s21 + slope).all():
-        return (np.full(len(sources.at), np.nan),) * 3
-    per_s21 = demodulator_weights(run, s21)
-    per_s21 /= np.mean((per_s21.conj() * slope).real)
-    density, window = sources.of_s21(run.power), np.sinc(np.array(sources.at) * run.ramp.used) ** 2
-    limit = density / np.mean(np.abs(slope) ** 2 * (run.times() >= run.ramp.discard))
-    amplifier = density * np.nan_to_num(np.mean(np.abs(per_s21) ** 2), nan=np.inf, posinf=np.inf)
-    return (
-        amplifier / window,
-        converted(run, sources, (per_s21.conj() * per_hertz).real) / window,
-        limit + 0 * window,
+def _point(
+    channel: Channel, run: Run, sources: Sources, status: int, period: Period, has_memory: bool
+) -> Noise:
+    s21, phi_rf, slope, per_hertz = period
+    parts, window = dict[str, Floats](), np.sinc(np.array(sources.at) * run.ramp.used) ** 2
+    density = sources.of_s21(run.frequency, run.power)
+    if np.isfinite(s21 + slope).all():
+        per_s21 = demodulator_weights(run, s21)
+        per_s21 /= np.mean((per_s21.conj() * slope).real)
+        parts["amplifier"] = density * np.nan_to_num(np.mean(np.abs(per_s21) ** 2), nan=np.inf, posinf=np.inf)
+        parts |= of_resonance(channel, run, sources, (per_s21.conj() * per_hertz).real, phi_rf)
+        mode = LinearMode(channel, run.frequency, run.fluxes(), s21, phi_rf, run.ramp.speed * has_memory)
+        parts |= through_resonator(run, sources, mode, per_s21, has_memory)
+        parts = {name: each / (1 if name == "squid" else window) for name, each in parts.items()}
+    limit = density / np.mean(np.abs(slope) ** 2 * (run.times() >= run.ramp.discard)) + 0 * window
+    return Noise.of(
+        sources, run.frequency, run.power, parts, limit, phi_rf.max(), status, np.mean(np.abs(s21) ** 2)
     )
 
 
@@ -90,11 +119,6 @@ def _noise(
 def _is_resolved(slope: Complexes) -> bool:
     even, odd = (np.mean(np.abs(slope[each::2]) ** 2) for each in (0, 1))
     return not abs(even - odd) > _UNRESOLVED * (even + odd) + 1e-8
-
-
-def _point(run: Run, sources: Sources, status: int, phi_rf: float, *curves: Complexes) -> Noise:
-    amplifier, tls, limit = (each[None] for each in _noise(run, sources, *curves))
-    return Noise(amplifier, tls, limit, np.array([phi_rf]), np.array([status]))
 
 
 def _with_folds(engine: Engine, run: Run, status: int, judged: bool) -> int:
@@ -111,17 +135,14 @@ def _finer(run: Run, fineness: int) -> Run:
 def with_memory(engine: Engine, sources: Sources, run: Run, judged: bool = True) -> Noise:
     """From the periodic responses at two fluxes. Unless it is `judged`, folds, stability and the file are not tested."""
     for fineness in _FINENESS:
-        status, phi_rf, curves = _responses(engine, sources, sampled := _finer(run, fineness), judged)
+        status, period = _responses(engine, sources, sampled := _finer(run, fineness), judged)
         status = _with_folds(engine, run, status, judged)
-        if status or _is_resolved(curves[1]):
-            return _point(sampled, sources, status, phi_rf, *curves)
-    return _point(sampled, sources, Status.STEP_NOT_CONVERGED, phi_rf, *curves)
+        if status or _is_resolved(period.slope):
+            return _point(engine.channel, sampled, sources, status, period, True)
+    return _point(engine.channel, sampled, sources, Status.STEP_NOT_CONVERGED, period, True)
 
 
-def _responses(
-    engine: Engine, sources: Sources, run: Run, judged: bool
-) -> tuple[int, float, tuple[Complexes, Complexes, Complexes]]:
-    """The status, the highest rf flux, and S21 with its slopes against the flux and against the tone."""
+def _responses(engine: Engine, sources: Sources, run: Run, judged: bool) -> tuple[int, Period]:
     channel, workers = engine.channel, Workers(1)
     nudge, step = _NUDGE / _steepness(channel), _NUDGE * small_signal.mode(channel).bandwidth
     # The error of a weak response must be small against that response.
@@ -130,7 +151,7 @@ def _responses(
     above = dataclasses.replace(run, flux=run.flux + nudge)
     found = [respond(engine, above, workers) if judged else engine.ramp(above, workers)]
     others = [dataclasses.replace(run, flux=run.flux - nudge)]
-    sides = (1, -1) if sources.tls_level else ()
+    sides = (1, -1) if "tls" in sources.names else ()
     others += [dataclasses.replace(run, frequency=run.frequency + side * step) for side in sides]
     with warnings.catch_warnings(action="ignore", category=MumuxWarning):
         found += [engine.ramp(each, workers) for each in others]
@@ -142,7 +163,7 @@ def _responses(
     ]
     per_hertz = (plain[0] - plain[1]) / (2 * step) if plain else 0 * high
     status = max(int(each.status.max()) for each in found)
-    return status, found[0].phi_rf.max(), ((high + low) / 2, (high - low) / (2 * nudge), per_hertz)
+    return status, Period((high + low) / 2, found[0].phi_rf, (high - low) / (2 * nudge), per_hertz)
 
 
 def without_memory(
@@ -171,7 +192,7 @@ def _along_flux(
 ) -> list[Noise]:
     channel, power = engine.channel, run_at(frequency[0]).power
     nodes = np.linspace(0, 0.5, fineness * min(math.ceil(12 * _steepness(channel)), 200) + 1)
-    step = _NUDGE * small_signal.mode(channel).bandwidth * bool(sources.tls_level)
+    step = _NUDGE * small_signal.mode(channel).bandwidth * ("tls" in sources.names)
     tones = np.unique(np.r_[frequency - step, frequency, frequency + step])
     states = [engine.states(each, power, tones) for each in nodes.tolist()]
     if judged:
@@ -186,12 +207,13 @@ def _along_flux(
         run = _finer(run_at(tone), fineness)
         lower, own, upper = np.searchsorted(tones, [tone - step, tone, tone + step])
         table = np.nan_to_num(np.c_[s21[:, own], (s21[:, upper] - s21[:, lower]) / (2 * step or 1)])
-        if channel.ends:  # their loss stays in the signal
-            table *= np.abs(channel.on_feedline.through(tone))
         curve, flux = CubicSpline(nodes, table, bc_type="clamped"), (run.fluxes() + 0.5) % 1 - 0.5
         values, slope = curve(np.abs(flux)), curve(np.abs(flux), 1)[:, 0] * np.sign(flux)
         resolved = np.abs(np.diff(table[:, 0])).max() <= _MOST_LEAP and _is_resolved(slope)
         worst = int(status[:, own].max()) or (Status.OK if resolved else Status.STEP_NOT_CONVERGED)
         known = np.where(np.isfinite(s21[:, own]).all(), values[:, 0], np.nan)
-        parts.append(_point(run, sources, worst, phi_rf[:, own].max(), known, slope, values[:, 1]))
+        passed, reached = channel.on_feedline.through(tone), np.interp(np.abs(flux), nodes, phi_rf[:, own])
+        period = Period(known * passed, reached, slope * passed, values[:, 1] * passed)
+        point = _point(channel, run, sources, worst, period, False)
+        parts.append(dataclasses.replace(point, phi_rf=phi_rf[:, own].max()[None]))
     return parts

@@ -1,54 +1,88 @@
-"""At a fixed flux the resonator filters a quick signal, and not the amplifier's noise."""
+"""At a fixed flux the resonator filters a quick signal, and not the amplifier's noise. It converts that of the losses."""
 
 import dataclasses
 import math
 
 import numpy as np
 
-from mumux_net.analysis.noise.sources import Noise
+from mumux_net.analysis.fluctuations.sources import Noise, Sources
 from mumux_net.analysis.noise.study import Study
 from mumux_net.analysis.tones.flux_response import check_sidebands
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit import small_signal, stimulus
 from mumux_net.circuit.tone_pair import Tone
+from mumux_net.engines.mixing import Sidebands, along_slope
 from mumux_net.engines.protocol import Engine, Pair
 from mumux_net.engines.states import Status
 from mumux_net.parallel.workers import one_blas_thread
+from mumux_net.text.units import watts
 
 _TOLERANCE = 1e-5
 _FAINT = 1e-4  # Φ_rf in Φ0
 _NUDGE = 2e-5  # Φ0, or nepers
 
 
-def rolled_off(study: Study, found: Noise, frequency: Floats, pair: Pair) -> Noise:
+def solved(study: Study, piece: tuple[Floats, Pair]) -> Noise:
+    """At these tones, for one flux and power."""
+    found = study.noise(*piece)
+    return found if study.ramp else _rolled_off(study, found, *piece)
+
+
+def _rolled_off(study: Study, found: Noise, frequency: Floats, pair: Pair) -> Noise:
     """In the quadrature that is best at each frequency of the signal, where the two sidebands' sizes add.
 
-    The resonator's own frequency noise is filtered as the signal is, so its part stays as it was.
+    The resonator's own frequency noise is filtered as the signal is, so its part stays as it was. An engine that
+    linearises the whole circuit also gives the sources that pass it, in place of those of one mode.
     """
-    at = np.r_[0.0, study.sources.at]
-    wanted = np.flatnonzero((found.status == Status.OK) & np.isfinite(found.amplifier).all(axis=1))
-    if not (at.any() and wanted.size):
+    sources, at = study.sources, np.r_[0.0, study.sources.at]
+    wanted = np.flatnonzero((found.status == Status.OK) & np.isfinite(found.parts["amplifier"]).all(axis=1))
+    if not (wanted.size and (at.any() or (sources.pass_the_resonator and study.engine.linearises))):
         return found
     for tone in (frequency.min(), frequency.max()):
         check_sidebands(study.engine.channel, tone, at, "at")
-    respond = _linearised if study.engine.linearises else _from_steady_states
     sizes, status = np.ones((frequency.size, at.size)), found.status.copy()
-    sizes[wanted], status[wanted] = respond(study, frequency[wanted], pair, at)
+    parts = {name: each.copy() for name, each in found.parts.items()}
+    if study.engine.linearises:
+        for row, response in zip(wanted, _linearised(study, frequency[wanted], pair, at), strict=True):
+            sizes[row], status[row] = np.abs(response.upper) + np.abs(response.lower), response.status.max()
+            for name, density in _converted(sources, response, frequency[row], pair[1]).items():
+                parts[name][row] = density[1:]
+    else:
+        sizes[wanted], status[wanted] = _from_steady_states(study, frequency[wanted], pair, at)
     with np.errstate(all="ignore"):
         loss = (sizes[:, :1] / sizes[:, 1:]) ** 2
-    return dataclasses.replace(
-        found, amplifier=found.amplifier * loss, limit=found.limit * loss, status=status
-    )
+    parts |= {name: parts[name] * loss for name in ("amplifier", "products") if name in parts}
+    return dataclasses.replace(found, parts=parts, limit=found.limit * loss, status=status)
 
 
-def _linearised(study: Study, frequency: Floats, pair: Pair, at: Floats) -> tuple[Floats, Integers]:
+def _linearised(study: Study, frequency: Floats, pair: Pair, at: Floats) -> list[Sidebands]:
     engine, (flux, power) = dataclasses.replace(study.engine, tolerance=_TOLERANCE), pair
     with one_blas_thread():
-        found = [
-            engine.flux_response(flux, Tone(each, power), study.branch, at) for each in frequency.tolist()
+        return [
+            engine.flux_response(
+                flux, Tone(each, power), study.branch, at, noise=study.sources.pass_the_resonator
+            )
+            for each in frequency.tolist()
         ]
-    sizes = np.array([np.abs(each.upper) + np.abs(each.lower) for each in found])
-    return sizes, np.array([each.status.max() for each in found])
+
+
+def _converted(sources: Sources, response: Sidebands, tone: float, power: float) -> dict[str, Floats]:
+    """In Φ0²/Hz, in the quadrature that a slow flux moves. The noise of `r_series` is the detector's."""
+    if (gains := response.noise) is None:
+        return {}
+    parts = {}
+    if "tone_floor" in sources.names:
+        parts["tone_floor"] = sources.of_floor(tone) * gains.floor
+    if "tone_phase" in sources.names:
+        parts["tone_phase"] = sources.of_phase(np.r_[0.0, sources.at]) * gains.phase
+    if "thermal" in sources.names:
+        on_chip = sum(gains.losses[name] for name in ("resonator", "r_sg", "r_filter")) * sources.energy(
+            gains.sidebands
+        )
+        arriving = gains.losses["port_1"] * sources.port_1_energy(gains.sidebands)
+        parts["thermal"] = np.sum(on_chip + arriving, axis=1) / (2 * watts(power))
+    signal = np.abs(along_slope(response.upper, response.lower, response.slope)) ** 2
+    return {name: each / signal for name, each in parts.items()}
 
 
 def _from_steady_states(study: Study, frequency: Floats, pair: Pair, at: Floats) -> tuple[Floats, Integers]:

@@ -4,8 +4,8 @@ import dataclasses
 from dataclasses import dataclass
 from functools import partial
 
+from mumux_net.analysis.fluctuations.sources import Noise, Sources
 from mumux_net.analysis.noise import fixed, ramped, tracked
-from mumux_net.analysis.noise.sources import Noise, Sources
 from mumux_net.analysis.ramp.request import check_work
 from mumux_net.arrays import Floats
 from mumux_net.circuit.ramps.ramp import FluxRamp
@@ -28,6 +28,12 @@ class Study:
     @property
     def has_memory(self) -> bool:
         return bool(self.ramp and self.engine.ramp_tolerances and not self.quasi_static)
+
+    @property
+    def in_the_middle(self) -> "Study":
+        """For a search, at the middle one of the signal's frequencies."""
+        at = sorted(self.sources.at)[len(self.sources.at) // 2]
+        return dataclasses.replace(self, sources=dataclasses.replace(self.sources, at=(at,)))
 
     def noise(self, frequency: Floats, pair: Pair, judged: bool = True) -> Noise:
         """Unless it is `judged`, a response under a ramp is not tested for folds or stability, which can be slow."""

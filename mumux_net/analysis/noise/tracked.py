@@ -4,11 +4,13 @@ import dataclasses
 
 import numpy as np
 
-from mumux_net.analysis.noise.ramped import converted, demodulator_weights
-from mumux_net.analysis.noise.sources import Noise, Sources
+from mumux_net.analysis.fluctuations.linear_mode import LinearMode
+from mumux_net.analysis.fluctuations.sources import Noise, Sources
+from mumux_net.analysis.noise.ramped import demodulator_weights, of_resonance, through_resonator
 from mumux_net.analysis.ramp import lock
 from mumux_net.analysis.ramp.api import respond
 from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.envelope.calibration import calibration
 from mumux_net.engines.protocol import Engine
 from mumux_net.engines.states import RampResponse
 from mumux_net.parallel.workers import Workers
@@ -29,9 +31,10 @@ def with_tracking(engine: Engine, sources: Sources, run: Run, judged: bool = Tru
         base = respond(engine, run, workers)
     else:
         lock.judge_lock(engine.channel, run, base := engine.ramp(run, workers))
-    flat, statuses = np.ones((1, len(sources.at))), [base.status.max()]
+    channel, flat, statuses = engine.channel, np.ones(len(sources.at)), [base.status.max()]
+    highest, passed = base.phi_rf.max(), np.mean(np.abs(base.s21) ** 2)
     if statuses[0]:
-        return Noise(flat * np.nan, flat * np.nan, flat * np.nan, base.phi_rf.max()[None], np.array(statuses))
+        return Noise.of(sources, run.frequency, run.power, {}, flat * np.nan, highest, statuses[0], passed)
 
     def shift(changed: Run) -> float:
         found = engine.ramp(changed, workers)
@@ -46,12 +49,19 @@ def with_tracking(engine: Engine, sources: Sources, run: Run, judged: bool = Tru
     )
     turn = np.exp(2j * np.pi * ramp.speed * run.times())
     waves = np.array([(size * turn**n).real for n, size in probes]) * run.used()
-    amplifier = responses @ np.linalg.lstsq(waves @ waves.T / run.points, responses, rcond=1e-9)[0]
+    factors = np.linalg.lstsq(waves @ waves.T / run.points, responses, rcond=1e-9)[0]
+    density = sources.of_s21(run.frequency, run.power) * flat
+    parts = {"amplifier": density * (responses @ factors)}
+    mode = LinearMode(channel, base.extras["tone"], run.fluxes(), base.s21, base.phi_rf, ramp.speed)
+    measured = np.exp(
+        -1j * np.angle(calibration(channel, run.frequency))
+    )  # the quadrature of S21 that the loop takes
+    parts |= through_resonator(run, sources, mode, measured * (factors @ waves))
 
     tone = base.extras["tone"] - run.frequency
     per_flux = np.gradient(tone, run.step) / ramp.speed
     weights = demodulator_weights(run, tone.astype(complex)).real
-    tls = converted(run, sources, weights / np.mean(weights * per_flux))
+    parts |= of_resonance(channel, run, sources, weights / np.mean(weights * per_flux), base.phi_rf)
 
     weight = np.linalg.lstsq(np.array([(size * turn**n).real for n, size in probes]).T, tone)[0]
     open_loop = dataclasses.replace(tracking, held=(weight[0], *(weight[1::2] + 1j * weight[2::2])))
@@ -63,10 +73,7 @@ def with_tracking(engine: Engine, sources: Sources, run: Run, judged: bool = Tru
         np.abs((high.s21 - low.s21) / (2 * _NUDGE)) ** 2 * (run.times() >= tracking.window(ramp)[0])
     )
     status = max(*statuses, high.status.max(), low.status.max())
-    density = sources.of_s21(run.power) * flat
-    return Noise(
-        density * amplifier, tls * flat, density / slopes, base.phi_rf.max()[None], np.array([status])
-    )
+    return Noise.of(sources, run.frequency, run.power, parts, density / slopes, highest, status, passed)
 
 
 def _turns_between(one: RampResponse, other: RampResponse) -> float:

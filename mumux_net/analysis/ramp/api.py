@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
+from mumux_net.analysis.fluctuations.record import with_noise
 from mumux_net.analysis.query import file_error, labelled, request
 from mumux_net.analysis.ramp import lock, quasi_static as steady, validity
 from mumux_net.analysis.ramp.request import (
@@ -73,7 +74,7 @@ def ramp(
         track: Let the tone follow the resonance, with this loop or the usual one.
         temperature: Add the white noise of an amplifier chain at this temperature, in K, to the samples and to a
             tracking loop.
-        seed: The same seed gives the same noise. A seed alone takes the design's temperature.
+        seed: Draw every source of noise that the design gives. The same seed gives the same noise.
         tolerance: The error that is allowed in S21: by default 1e-3, and 1e-2 for `spice`.
         single_mode: Keep the harmonics of `hb` out of the resonator.
         jobs: How many local cores to use. By default all.
@@ -117,26 +118,26 @@ def ramp(
         points=points,
         tracking=tracking,
     )
-    density, seed = noise_of(channel, run.power, temperature, seed)
-    if run.tracking:
-        run = dataclasses.replace(run, tracking=dataclasses.replace(run.tracking, noise=density, seed=seed))
-    if quasi_static:
+    sources, seed = noise_of(channel, temperature, seed)
+
+    def solve(asked: Run) -> RampResponse:
+        if not quasi_static:
+            limit = request.tolerance(tolerance, *kind.ramp_tolerances or RAMP_TOLERANCES)
+            held = dataclasses.replace(
+                solver, channel=file_error.held_to(channel, tolerance), tolerance=limit
+            )
+            return respond(held, asked, workers)
         with workers.in_stages() as stage:
             limit = tolerance or RAMP_TOLERANCES[0]
-            response = steady.respond(engine, solver, run, limit, stage("solving the steady states"))
+            response = steady.respond(engine, solver, asked, limit, stage("solving the steady states"))
             if not solver.flags_instability:
-                validity.judge_stability(solver, run, response, stage)
-    else:
-        limit = request.tolerance(tolerance, *kind.ramp_tolerances or RAMP_TOLERANCES)
-        held = dataclasses.replace(solver, channel=file_error.held_to(channel, tolerance), tolerance=limit)
-        response = respond(held, run, workers)
-    random = np.random.default_rng(seed)
-    for part in run.parts(_CHUNK) if density else ():
-        # A sample holds the noise up to half its rate.
-        response.s21[part] += random.normal(
-            0, np.sqrt(density / (2 * run.step)), 2 * (part.stop - part.start)
-        ).view(complex)
+                validity.judge_stability(solver, asked, response, stage)
+        return response
+
+    response = with_noise(channel, run, sources, seed, solve, not quasi_static) if sources else solve(run)
     attrs = {"engine": engine, "name": channel.name, "quasi_static": int(quasi_static)}
+    if sources:
+        attrs["left_out"] = " ".join(sources.left_out)
     if run.tracking:
         attrs["track_gain"] = run.tracking.gain_for(run.ramp, small_signal.mode(channel).bandwidth)
     return dataset(run, response, attrs | file_error.harmonics_note(channel, solver))

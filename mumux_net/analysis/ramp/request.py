@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mumux_net.analysis.fluctuations.sources import Sources
 from mumux_net.analysis.query import request
 from mumux_net.analysis.ramp.smurf import with_smurf
 from mumux_net.analysis.ramp.tone import best_tone
-from mumux_net.circuit import PARAMETERS, Channel, Parameter, coverage, parameters, small_signal, stimulus
+from mumux_net.circuit import Channel, Parameter, coverage, parameters, small_signal
 from mumux_net.circuit.ramps.bias_line import BiasLine
 from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
 from mumux_net.circuit.ramps.run import Run
@@ -128,22 +129,17 @@ def run_of(
     )
 
 
-def noise_of(
-    channel: Channel, power: float, temperature: Value | None, seed: int | None
-) -> tuple[float, int]:
-    """The density (1/Hz) of each quadrature of S21, and the seed."""
+def noise_of(channel: Channel, temperature: Value | None, seed: int | None) -> tuple[Sources | None, int]:
+    """The sources to draw, if any, and the seed."""
     if temperature is None and seed is None:
-        return 0.0, 0
+        return None, 0
     if not isinstance(seed, Integral | None) or (seed or 0) < 0:
         raise InputError(f"seed: must be a whole number from 0, not {seed!r}")
-    if temperature is None and channel.temperature is None:
+    if temperature is None and not (channel.temperature or channel.chain or channel.noise.given):
         raise InputError(
             "seed: it is for the noise; give a temperature, here or in the design's table [readout]"
         )
-    kelvin = PARAMETERS["temperature"].read(
-        channel.temperature if temperature is None else temperature, "temperature"
-    )
-    return stimulus.noise_density(kelvin, power), int(seed or 0)
+    return Sources.of(channel, temperature), int(seed or 0)
 
 
 def check_work(channel: Channel, run: Run) -> None:

@@ -137,6 +137,14 @@ class LoopWithCoil(Loop):
         junction = screening + self.shunt_ratio(frequency) * (1 - screening)
         return load - mutual**2 * junction / (self.l_s * (1 - screening) + loop * junction)
 
+    @np.errstate(all="ignore")
+    def input_conductances(self, frequency: Numbers) -> tuple[Floats, Floats]:
+        s = 2j * np.pi * np.asarray(frequency)
+        series = np.minimum(self.r_series, _OPEN) + s * self.l_series
+        # Of a current across the coil, the share that flows in it, over the impedance of the detector's branch.
+        share = np.abs(1 / (series + s * self.l_in * (1 + series * (1 / self.r_filter + s * self.c_in)))) ** 2
+        return share * np.abs(series) ** 2 / self.r_filter, share * series.real
+
     def _polynomials(self) -> tuple[Polynomial, Polynomial]:
         """g as a ratio of polynomials in s = iω, whose denominator is 1 at DC."""
         s = Polynomial([0.0, 1.0])

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mumux_net.arrays import Complexes, Numbers
+from mumux_net.arrays import Complexes, Floats, Numbers
 
 
 class Inductances(NamedTuple):
@@ -59,6 +59,10 @@ class Loop:
     def lossless_at(self, frequency: Numbers) -> "Loop":
         """The loop with constant inductances that is most like this one at a frequency."""
         return self
+
+    def input_conductances(self, frequency: Numbers) -> tuple[Floats, Floats]:
+        """The noise of the input's filter and of its detector, each as a current in the coil of density 4 kT G."""
+        return np.zeros(np.shape(frequency)), np.zeros(np.shape(frequency))
 
     def poles(self) -> tuple[Complexes, Complexes]:
         """The loop's inductance is a constant and Σ residue/(iω − pole). Gives those poles (1/s) and residues."""

@@ -27,7 +27,7 @@ class FrequencyTable:
     label: str = field(default="table", compare=False)
     file: str | None = field(default=None, compare=False)
 
-    def held(self, frequency: Numbers) -> Floats:
+    def held(self, frequency: Numbers) -> Numbers:
         """Beyond its ends, the end values."""
         places, at = np.log(self.frequencies), np.log(np.maximum(np.abs(frequency), 1e-300))
         if self.logarithmic:

@@ -156,9 +156,6 @@ class Ramp:
         return FluxRamp(**values)
 
 
-RampSettings = Ramp
-
-
 def _read_numbers(settings: FluxRamp | Ramp) -> None:
     for key, parameter in RAMP_PARAMETERS.items():
         if (value := getattr(settings, key, None)) is not None:

@@ -1,7 +1,8 @@
 """The settings of a tone that follows the resonance, as SLAC's SMuRF electronics move it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from mumux_net.circuit.parameters import Parameter
 from mumux_net.circuit.ramps.loop_stability import critical_gain
@@ -69,6 +70,7 @@ class TrackingLoop:
     noise: float = 0.0
     seed: int = 0
     probe: tuple[int, complex] = (0, 0j)
+    disturbances: Any = field(default=None, compare=False)  # an array that is added to S21, update by update
     held: tuple[complex, ...] = ()  # weights (Hz) that the tone keeps to, with the loop open
 
     def __post_init__(self) -> None:

@@ -6,7 +6,15 @@ from functools import partial
 from typing import Any
 
 from mumux_net.circuit import Member, coverage
-from mumux_net.circuit.channel import TUNING_KEYS, BareResonator, Channel, beta_l_of, line_fields, tuned
+from mumux_net.circuit.channel import (
+    SHARED_TABLES,
+    TUNING_KEYS,
+    BareResonator,
+    Channel,
+    beta_l_of,
+    line_fields,
+    tuned,
+)
 from mumux_net.circuit.loops.coil import COIL_KEYS
 from mumux_net.circuit.resonators.cpw import CpwGeometry, Line, cpw_line
 from mumux_net.circuit.resonators.lumped import Lumped
@@ -94,7 +102,7 @@ def _require(values: dict[str, float], path: str, keys: tuple[str, ...]) -> None
 
 def _squid(values: dict[str, float]) -> dict[str, Any]:
     _require(values, "squid", ("l_s", "m_t"))
-    squid = _some(values, (*SQUID_KEYS, *INPUT_KEYS, *READOUT_KEYS, "ramp"))
+    squid = _some(values, (*SQUID_KEYS, *INPUT_KEYS, *READOUT_KEYS, *SHARED_TABLES))
     if "beta_l" in squid and "i_c" in squid:
         raise InputError("squid.beta_l and squid.i_c say the same thing; keep one")
     if "i_c" in squid:

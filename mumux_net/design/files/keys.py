@@ -7,10 +7,12 @@ from functools import partial
 from typing import Any
 
 from mumux_net.circuit import PARAMETERS
+from mumux_net.circuit.channel import SHARED_TABLES
 from mumux_net.circuit.feedline.ends import NO_ENDS, TWO_PORT_KEYS, read_pair
 from mumux_net.circuit.junctions.series import read_terms
 from mumux_net.circuit.limits import LIMIT_KEYS
 from mumux_net.circuit.loops.coil import COIL_KEYS
+from mumux_net.circuit.noise.settings import NOISE_PARAMETERS
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS
 from mumux_net.design.files.elements import CPW_KEYS, LUMPED_KEYS, READOUT_KEYS, RESONATOR_KEYS, SQUID_KEYS
 from mumux_net.design.files.sampled_file import read_name, read_ports
@@ -39,7 +41,18 @@ _READERS: dict[str, Callable[[object, str], Any]] = {
 _READERS |= {key: partial(read_pair, key) for key in ("bond", "lead")}
 _READERS |= {key: lambda name, _: name for key in TWO_PORT_KEYS}  # read once the feedline's z0 is known
 _KEYS = {
-    "": ("format", "name", "feedline", "resonator", "squid", "readout", "ramp", "limits", "channel", "table"),
+    "": (
+        "format",
+        "name",
+        "feedline",
+        "resonator",
+        "squid",
+        "readout",
+        *SHARED_TABLES,
+        "limits",
+        "channel",
+        "table",
+    ),
     "feedline": ("z0", "pitch", "eps_eff", "m_neighbour", *NO_ENDS),
     "resonator": (*RESONATOR_KEYS, "cpw", "lumped"),
     "resonator.lumped": ("l", "c"),
@@ -48,6 +61,7 @@ _KEYS = {
     "squid.input": tuple(COIL_KEYS),
     "readout": READOUT_KEYS,
     "ramp": RAMP_KEYS,
+    "noise": tuple(NOISE_PARAMETERS),
     "limits": LIMIT_KEYS,
     "table": ("file", "columns"),
 }

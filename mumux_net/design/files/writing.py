@@ -17,6 +17,7 @@ from mumux_net.circuit.limits import DEFAULT_LIMITS, LIMIT_PARAMETERS, Limits
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS
 from mumux_net.circuit.resonators.sampled import Sampled
 from mumux_net.design.files import elements
+from mumux_net.design.files.noise_tables import chain_values, noise_values
 from mumux_net.design.files.ramp_table import ramp_values
 from mumux_net.design.files.reading import FORMAT, MAX_BYTES
 from mumux_net.design.files.sampled_file import name_from
@@ -141,6 +142,9 @@ def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path 
             rows = {key.removeprefix(f"{last}_"): value for key, value in _typed(table).items()}
             home = document.setdefault(parent, tomlkit.table()) if parent else document
             home.add(last, _filled(tomlkit.table(), "", rows, last if comments else ""))
+    for name, table in noise_tables(chip, folder).items():
+        if table:
+            document.add(name, table)
     if limits := _changed_limits(chip.limits):
         document.add("limits", limits)
     listed = tomlkit.aot()
@@ -150,6 +154,10 @@ def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path 
         head = {"name": member.name} | ({} if isinstance(member, Channel) else {"squid": False})
         listed.append(_filled(tomlkit.table(), remarks[index], head | _typed(own)))
     return tomlkit.dumps(document.add("channel", listed) if listed else document)
+
+
+def noise_tables(design: Channel | Chip, folder: Path | None = None) -> dict[str, dict[str, Any]]:
+    return {"noise": noise_values(design.noise, folder), "chain": chain_values(design.chain, folder)}
 
 
 def ends_values(design: Channel | Chip, folder: Path | None = None) -> dict[str, Any]:

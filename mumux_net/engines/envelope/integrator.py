@@ -11,11 +11,13 @@ from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.feedline.delays import undelayed
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.cancelling import stop_if_cancelled
+from mumux_net.engines.envelope.calibration import calibration
 from mumux_net.engines.envelope.schedule import CLOCK, SAMPLE, STEPS_AT_ONCE, FluxSchedule
 from mumux_net.engines.envelope.tracker import Tracker
 from mumux_net.engines.states import MISSING, Status
 
 PERIOD_POINTS = 120
+_QUIET = np.zeros(0, complex)
 
 
 class EnvelopeKernel(NamedTuple):
@@ -99,7 +101,7 @@ class EnvelopeIntegrator:
             samples=samples, signal_times=signal_times, signal_fluxes=signal_fluxes
         )
         if signal is None:  # the periodic state has no noise
-            schedule = schedule._replace(tracker=schedule.tracker._replace(noise=0.0))
+            schedule = schedule._replace(tracker=schedule.tracker._replace(noise=0.0, disturbances=_QUIET))
         now, steps = self._now, 0
         allowed = self._most_steps + 100 * signal_times.size + 1e4 * np.abs(np.diff(signal_fluxes)).sum()
         now["sample"] = now["knot"] = 0
@@ -155,17 +157,13 @@ class EnvelopeIntegrator:
 
 
 def _tracker(channel: Channel, run: Run) -> Tracker:
-    """Calibrated on the small-signal resonance, as an instrument is before it tracks."""
     ramp, tracking, mode = run.ramp, run.tracking, small_signal.mode(channel)
     if tracking is None:
-        return Tracker(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0j, np.zeros(0, complex), np.zeros(0), 0.0, 0, 0, 0j)
+        return Tracker(
+            0, 0.0, 0.0, 0.0, 0.0, 0.0, 0j, np.zeros(0, complex), np.zeros(0), 0.0, 0, 0, 0j, _QUIET
+        )
     updates = tracking.updates(ramp)
-    hertz, resonator = mode.bandwidth**2 / (2 * mode.coupling_width), channel.on_feedline
-    # The tone is held at the dip's bottom. An asymmetric dip has that beside the resonance, where its slope is less.
-    skew, through = resonator.skew(run.frequency), resonator.through(run.frequency)
-    bottom = (1 + (skew - 1) * mode.coupling_width / mode.bandwidth) ** 2 / skew
-    calibration = complex(1j * hertz * bottom / through)
-    hertz = abs(calibration) if channel.ends else hertz
+    hertz = abs(per_s21 := calibration(channel, run.frequency))
     return Tracker(
         updates=updates,
         interval=ramp.period / updates,
@@ -173,11 +171,12 @@ def _tracker(channel: Channel, run: Run) -> Tracker:
         speed=ramp.speed,
         used_from=tracking.window(ramp)[0],
         used_until=tracking.window(ramp)[1],
-        calibration=calibration,
+        calibration=per_s21,
         weights=np.array(tracking.held or [0] * (tracking.harmonics + 1), complex),
         errors=np.zeros(tracking.late(ramp) + 1),
         noise=hertz * math.sqrt(tracking.noise * updates * ramp.rate / 2),
         seed=int(np.random.default_rng([tracking.seed, 1]).integers(2**62)),
         probe_harmonic=tracking.probe[0],
         probe=hertz * tracking.probe[1],
+        disturbances=_QUIET if tracking.disturbances is None else tracking.disturbances,
     )

@@ -29,6 +29,7 @@ class Tracker(NamedTuple):
     seed: int
     probe_harmonic: int
     probe: complex
+    disturbances: Complexes  # added to S21, at each update from time 0
 
 
 @inlined
@@ -66,6 +67,8 @@ def update(tracker: Tracker, cycle: int, number: int, s21: complex) -> tuple[flo
     errors, weights = tracker.errors, tracker.weights
     for i in range(errors.size - 1):
         errors[i] = errors[i + 1]
+    if (count := cycle * tracker.updates + number) <= tracker.disturbances.size and count > 0:
+        s21 += tracker.disturbances[count - 1]
     errors[-1] = (tracker.calibration * s21).real + _disturbance(tracker, cycle, number)
     # A late error is put down to the harmonics as they were when it was measured, halfway through that tone.
     measured = ((number - errors.size) % tracker.updates + 0.5) * tracker.interval

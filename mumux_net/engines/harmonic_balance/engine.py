@@ -216,7 +216,9 @@ class HarmonicBalance:
 
         return products.solve(torus.Setting(self.channel, self._drive, pair), alone(), self.tolerance)
 
-    def flux_response(self, tone: float, branch: str, frequency: Floats, bandwidth: bool) -> Sidebands:
+    def flux_response(
+        self, tone: float, branch: str, frequency: Floats, bandwidth: bool, noise: bool
+    ) -> Sidebands:
         from mumux_net.engines.harmonic_balance.tones.flux_response import respond
 
         solved = self._problem(keep=True).sweep(np.array([tone]), branch)
@@ -226,7 +228,7 @@ class HarmonicBalance:
         if status:
             return Sidebands.blank(frequency.size, status)
         phase = self._phase(solved, 0, 4 * KEPT_ORDER)
-        return respond(self.channel, self._drive, tone, phase, frequency, self.tolerance, bandwidth)
+        return respond(self.channel, self._drive, tone, phase, frequency, self.tolerance, bandwidth, noise)
 
     def _phase(self, solved: Solved, entry: int, least_order: int = 0) -> Floats:
         order, state = max(solved.records["order"][entry], least_order), solved.states[entry, :-2]
@@ -287,6 +289,12 @@ class HarmonicBalanceEngine(Engine):
         return intercept(self.channel, self.single_mode, flux, own, other)
 
     def flux_response(
-        self, flux: float, tone: Tone, branch: str, frequency: Floats, bandwidth: bool = False
+        self,
+        flux: float,
+        tone: Tone,
+        branch: str,
+        frequency: Floats,
+        bandwidth: bool = False,
+        noise: bool = False,
     ) -> Sidebands:
-        return self._at(flux, tone.power).flux_response(tone.frequency, branch, frequency, bandwidth)
+        return self._at(flux, tone.power).flux_response(tone.frequency, branch, frequency, bandwidth, noise)

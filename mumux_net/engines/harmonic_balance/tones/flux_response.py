@@ -10,13 +10,16 @@ from scipy import optimize
 
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel
+from mumux_net.circuit.loops.loop import Loop
 from mumux_net.engines.harmonic_balance.drive import Drive
+from mumux_net.engines.harmonic_balance.tones import losses
 from mumux_net.engines.harmonic_balance.tones.linear import Thevenin, conversion
-from mumux_net.engines.mixing import Sidebands, along_slope
+from mumux_net.engines.mixing import NoiseGains, Sidebands, along_slope
 from mumux_net.engines.states import Status
 
 _ORDERS = (8, 16, 32, 64, 128, 256)
 _SEARCHED = np.geomspace(1e-5, 1e4, 73)  # bandwidths
+_SLOWEST = 1e-2  # Hz; a resistor's noise as a flux is a limit at 0
 _FLAT = 1e-7  # per Φ0; a smaller response is what rounding leaves at a flux about which S21 is even
 
 
@@ -36,10 +39,39 @@ class _PumpedCircuit:
         parts = np.array_split(frequency, math.ceil(frequency.size * self._mixing.size / 500_000))
         return np.hstack([self._solved(each) for each in parts if each.size])
 
+    def _equations(self, frequency: Floats) -> tuple[Thevenin, Complexes]:
+        harmonics = np.arange(-self.order, self.order + 1)
+        around = Thevenin.at(self.drive, self.tone, frequency[:, None] + harmonics * self.tone)
+        return around, np.eye(harmonics.size) + (around.inductance - self.drive.tail_beta)[
+            ..., None
+        ] * self._mixing
+
+    def noise(self, loop: Loop, frequency: Floats, slope: complex) -> NoiseGains:
+        """One solution of the transposed equations gives the gain from every sideband."""
+        frequency, harmonics = np.maximum(frequency, _SLOWEST), np.arange(-self.order, self.order + 1)
+        around, matrices = self._equations(frequency)
+        sidebands, turn = frequency[:, None] + harmonics * self.tone, np.exp(-1j * np.angle(slope))
+        read = np.array([turn * (harmonics == 1) + turn.conjugate() * (harmonics == -1), harmonics == 1])[
+            :, None
+        ]
+        emitted = read * around.emitted
+        rows = (emitted * (1 - around.shunt * self.drive.tail_beta)) @ self._mixing + emitted * around.shunt
+        solved = np.linalg.solve(matrices.swapaxes(1, 2), np.moveaxis(rows, 0, -1))
+        per_equation = np.moveaxis(solved, -1, 0)
+        gains = losses.power_gains(self.drive, loop, around, sidebands, read, per_equation)
+        lower, upper = losses.port_1(around, read[0], per_equation[0])[:, [self.order - 1, self.order + 1]].T
+        photons = sum(each[1] for each in gains.values()) * sidebands / (self.tone + frequency[:, None])
+        return NoiseGains(
+            floor=(np.abs(upper) ** 2 + np.abs(lower) ** 2) / 2,
+            phase=np.abs(upper - lower) ** 2 / 4,
+            sidebands=sidebands,
+            losses={name: each[0] for name, each in gains.items()},
+            photons=photons.sum(axis=1),
+        )
+
     def _solved(self, frequency: Floats) -> Complexes:
         harmonics, b = np.arange(-self.order, self.order + 1), self.drive.tail_beta
-        around = Thevenin.at(self.drive, self.tone, frequency[:, None] + harmonics * self.tone)
-        matrices = np.eye(harmonics.size) + (around.inductance - b)[..., None] * self._mixing
+        around, matrices = self._equations(frequency)
         flux = 2 * np.pi * around.per_flux * (harmonics == 0)
         change = np.linalg.solve(matrices, flux[..., None])[..., 0]
         current = change @ self._mixing.T
@@ -55,6 +87,7 @@ def respond(
     frequency: Floats,
     tolerance: float,
     search: bool,
+    noise: bool,
 ) -> Sidebands:
     """`phase` is δ over one period of the `tone`. The harmonics are doubled until the sidebands stay as they are.
 
@@ -79,7 +112,8 @@ def respond(
     bandwidth = (
         _bandwidth(circuit, static) if search and abs(static) > _FLAT and error[0] <= tolerance else math.nan
     )
-    return Sidebands(values[0, 2:], values[1, 2:], error[2:], status[2:], static, size, bandwidth)
+    gains = circuit.noise(channel.loop, frequency, static) if noise else None
+    return Sidebands(values[0, 2:], values[1, 2:], error[2:], status[2:], static, size, bandwidth, gains)
 
 
 def _bandwidth(circuit: _PumpedCircuit, static: complex) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from mumux_net.arrays import Complexes, Floats
+from mumux_net.arrays import Complexes, Flags, Floats
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.ramp.modes import responses
 
@@ -23,6 +23,7 @@ class Thevenin:
     shunt: Complexes
     emitted: Complexes
     passed: Complexes
+    enters: Flags  # the resonator
 
     @classmethod
     @np.errstate(all="ignore")
@@ -37,7 +38,13 @@ class Thevenin:
         driven, emitted = np.where(enters, [driven, emitted], 0)
         per_flux = 1 / (1 + loop * shunt)
         return cls(
-            loop * per_flux, driven * per_flux, per_flux, shunt, emitted, np.where(frequency, passed, 0)
+            loop * per_flux,
+            driven * per_flux,
+            per_flux,
+            shunt,
+            emitted,
+            np.where(frequency, passed, 0),
+            enters,
         )
 
     def output(self, phase: Complexes, current: Complexes, incident: Complexes | float = 0.0) -> Complexes:

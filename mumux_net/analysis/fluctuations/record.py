@@ -1,0 +1,109 @@
+"""The noise of a record: each source is drawn, and passes the mode as it is linearised along that record."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from mumux_net.analysis.fluctuations.inputs import NoiseInput, between_samples, inputs
+from mumux_net.analysis.fluctuations.linear_mode import LinearMode, Propagator
+from mumux_net.analysis.fluctuations.sources import Sources
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.circuit import Channel
+from mumux_net.circuit.noise.frequency_table import FrequencyTable
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.states import RampResponse
+from mumux_net.errors import InputError
+
+MAX_SAMPLES = 4_000_000
+_CHUNK = 65_536
+
+
+def with_noise(
+    channel: Channel,
+    run: Run,
+    sources: Sources,
+    seed: int,
+    solve: Callable[[Run], RampResponse],
+    has_memory: bool,
+) -> RampResponse:
+    """The response that `solve` gives, with the noise in its samples and in what a tracking loop measures."""
+    before_amplifier = sources.pass_the_resonator or "tls" in sources.names
+    if before_amplifier and run.count > MAX_SAMPLES:
+        raise InputError(
+            f"a record with the noise of the table [noise] has at most {MAX_SAMPLES:,} samples, not {run.count:,}; "
+            "give fewer points or periods"
+        )
+    if isinstance(table := sources.others.tone_phase, FrequencyTable):
+        table.require(abs(run.ramp.speed) or run.ramp.rate)
+    density, change = float(sources.of_s21(run.frequency, run.power)), None
+    if not run.tracking or len(sources.names) > 1:
+        response = solve(run)
+        if "products" in sources.names:
+            passed = np.mean(np.abs(np.nan_to_num(response.s21)) ** 2)
+            density *= 1 + float(sources.products_over_amplifier(run.frequency, run.power, passed))
+        change = _disturbance(channel, run, sources, response, seed, has_memory) if before_amplifier else None
+    if run.tracking:  # the loop moves the tone in answer, which only the engine can follow
+        measured = (
+            None if change is None else _at_updates(change, run.periods * run.tracking.updates(run.ramp))
+        )
+        loop = dataclasses.replace(run.tracking, noise=density, seed=seed, disturbances=measured)
+        response = solve(dataclasses.replace(run, tracking=loop))
+    random = np.random.default_rng(seed)
+    for part in run.parts(_CHUNK):
+        # A sample holds the noise up to half its rate.
+        white = random.normal(0, np.sqrt(density / (2 * run.step)), 2 * (part.stop - part.start))
+        response.s21[part] += white.view(complex) + (0 if change is None else change[part])
+    return response
+
+
+def _disturbance(
+    channel: Channel, run: Run, sources: Sources, quiet: RampResponse, seed: int, has_memory: bool
+) -> Complexes:
+    """What the sources before the amplifier add to the `quiet` S21, if the tone keeps to its course."""
+    tone, known = quiet.extras.get("tone", run.frequency), np.isfinite(quiet.s21)
+    s21, tone = np.where(known, quiet.s21, 1), np.where(known, tone, run.frequency)
+    mode = LinearMode(channel, tone, run.fluxes(), s21, quiet.phi_rf, run.ramp.speed * has_memory)
+    added, drive, kicks = np.zeros((3, run.count), complex)
+    every = itertools.chain(
+        inputs(mode, sources, run.frequency, run.power), _of_resonance(mode, sources, run)
+    )
+    for number, each in enumerate(every):
+        noise = _drawn(each, run, np.random.default_rng([seed, 2, number]))
+        added += each.direct * noise
+        if each.turns:
+            kicks += between_samples(each.drive) * (noise - np.roll(noise, 1))
+        else:
+            drive += each.drive * noise
+    return added + Propagator.of(mode, run.step, has_memory).response(drive, kicks)
+
+
+def _of_resonance(mode: LinearMode, sources: Sources, run: Run) -> list[NoiseInput]:
+    if "tls" not in sources.names:
+        return []
+    level = sources.saturation(mode.channel, np.nanmean(mode.phi_rf**2))
+    return [
+        NoiseInput(
+            "tls",
+            lambda at: level * sources.of_resonance(run.frequency, at),
+            0.0,
+            2j * np.pi * mode.amplitude,
+        )
+    ]
+
+
+def _drawn(noise: NoiseInput, run: Run, random: np.random.Generator) -> Floats:
+    """A record holds no noise that is slower than it is long."""
+    white = random.normal(0, np.sqrt(1 / (2 * run.step)), run.count)
+    if not callable(noise.density):
+        return white * np.sqrt(max(noise.density, 0.0))
+    shape = np.sqrt(np.r_[0.0, noise.density(fft.rfftfreq(run.count, run.step)[1:])])
+    return fft.irfft(fft.rfft(white) * shape, run.count)
+
+
+def _at_updates(change: Complexes, count: int) -> Complexes:
+    """Its mean over each of this many even intervals."""
+    edges, sums = np.linspace(0, change.size, count + 1), np.r_[0, np.cumsum(change)]
+    return np.diff(np.interp(edges, np.arange(sums.size) - 0.5, sums)) / edges[1]

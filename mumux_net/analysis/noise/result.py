@@ -1,0 +1,65 @@
+"""The noise budget as a dataset."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mumux_net.analysis.fluctuations.sources import Noise
+from mumux_net.analysis.noise.chip import ChipNoise
+from mumux_net.analysis.noise.study import Study
+from mumux_net.analysis.query import labelled
+from mumux_net.arrays import Floats
+from mumux_net.circuit import Channel
+from mumux_net.text.units import PHI0
+
+
+def dataset(study: Study, found: Noise, coords: dict[str, Floats], attrs: dict[str, Any]) -> xr.Dataset:
+    return _labelled(study, _arrays(study, [study.engine.channel], found), coords, attrs, coords["freq"])
+
+
+def chip_dataset(chip: ChipNoise, attrs: dict[str, Any]) -> xr.Dataset:
+    arrays, names = (
+        _arrays(chip.study, chip.channels, chip.noise),
+        np.array([each.name for each in chip.channels]),
+    )
+    result = _labelled(chip.study, arrays, {"channel": names}, attrs, chip.points[0])
+    own = zip(("freq", "flux", "power"), chip.points, ("Hz", "Φ0", "dBm"), strict=True)
+    return result.assign_coords({name: ("channel", values, {"units": unit}) for name, values, unit in own})
+
+
+@np.errstate(all="ignore")
+def _arrays(study: Study, channels: list[Channel], found: Noise) -> dict[str, Any]:
+    """By operating point and frequency of the signal. There is one channel for all points, or one for each."""
+    m_in = np.array([[each.m_in] for each in channels], dtype=float)
+    arrays: dict[str, Any] = {"noise": np.sqrt(found.total)}
+    arrays |= {"limit": np.sqrt(found.limit)} if study.ramp else {}
+    arrays |= {f"{name}_noise": np.sqrt(each) for name, each in found.parts.items()}
+    if np.isfinite(m_in).any():
+        arrays["current_noise"] = arrays["noise"] * PHI0 / m_in
+    return arrays | {
+        name: np.repeat(getattr(found, name), len(study.sources.at)) for name in ("phi_rf", "status")
+    }
+
+
+def _labelled(
+    study: Study, arrays: dict[str, Any], coords: dict[str, Any], attrs: dict[str, Any], tones: Floats
+) -> xr.Dataset:
+    sources, ramp = study.sources, study.ramp
+    attrs = attrs | {
+        "temperature": float(np.nanmedian(sources.amplifier_temperature(tones[np.isfinite(tones)])))
+    }
+    attrs["left_out"] = " ".join(sources.left_out)
+    if len(sources.at) > 1:
+        coords = coords | {"at": np.array(sources.at)}
+    else:
+        attrs["at"] = sources.at[0]
+    if ramp:
+        attrs |= ramp.timing
+        attrs |= {"quasi_static": int(not study.has_memory), "track": int(bool(study.tracking))}
+    shape = [each.size for each in coords.values()]
+    arrays = {name: each.reshape(shape) for name, each in arrays.items()}
+    result = labelled.dataset("noise", arrays, tuple(coords), coords, attrs)
+    for name in ("noise", *(f"{each}_noise" for each in sources.names)):
+        result[name].attrs["units"] = "Φ0/√Hz"
+    return result
