@@ -33,7 +33,7 @@ nav:
       - examples/read_a_pulse.md
       - examples/fit_a_survey.md
   - Designs: [design-file.md, coil.md, feedline.md, chips.md, em-solver.md, synthesis.md, checks.md, tolerances.md, validation.md]
-  - Readout: [ramp.md, demodulation.md, noise.md, chain.md, readout.md, tones.md, crosstalk.md]
+  - Readout: [ramp.md, demodulation.md, noise.md, chain.md, detector.md, readout.md, tones.md, crosstalk.md]
   - Measurements: [measurements.md, measured-files.md, surveys.md]
   - Reference: [commands.md, python.md, api.md, campaigns.md]
   - Methods: [model.md, equations.md, solvers.md, stability.md, paper-audit.md]

@@ -10,6 +10,7 @@ from .analysis.tones.products import tones as tones
 from .circuit.channel import Channel as Channel
 from .circuit.chip import Chip as Chip
 from .circuit.noise.chain import Chain as Chain
+from .circuit.noise.detector import Detector as Detector
 from .circuit.noise.settings import NoiseSources as NoiseSources
 from .circuit.ramps.ramp import Ramp as Ramp
 from .circuit.ramps.tracking import Tracking as Tracking

@@ -17,6 +17,7 @@ from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
 from mumux_net.circuit.loops.coil import COIL_KEYS, LoopWithCoil
 from mumux_net.circuit.loops.loop import Loop
 from mumux_net.circuit.noise.chain import Chain
+from mumux_net.circuit.noise.detector import Detector
 from mumux_net.circuit.noise.settings import NOISE_PARAMETERS, NoiseSources
 from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.circuit.ramps.bias_line import BiasLine
@@ -43,7 +44,7 @@ _SINGLE_NUMBERS = PARAMETERS.keys() - {"bond", "lead", "eps_eff"}
 TUNING_KEYS = ("f0", "f_r", "length", "lumped_c")
 _TUNED = {"f0": ("c_c and l_t", "line"), "lumped_c": ("c_c, l and l_t", "capacitor")}
 # The tables of the design file that all channels of a chip have in common.
-SHARED_TABLES = {"ramp": Ramp, "noise": NoiseSources, "chain": Chain}
+SHARED_TABLES = {"ramp": Ramp, "noise": NoiseSources, "chain": Chain, "detector": Detector}
 _SHORT_NAMES = {"l": "lumped_l", "c": "lumped_c"}
 
 
@@ -93,6 +94,7 @@ class Channel:
         ramp: The design file's table [ramp].
         noise: Its table [noise]: the sources beside the amplifiers.
         chain: Its table [chain]: the parts from the source to the chip, and on to the receiver.
+        detector: Its table [detector].
         name: The name in reports and files.
         line: The geometry from which `f0` and `z0` came, if there is one.
         limits: Those that `check` applies.
@@ -136,6 +138,7 @@ class Channel:
     ramp: Ramp = field(default=Ramp(), repr=False)
     noise: NoiseSources = field(default=NoiseSources(), repr=False)
     chain: Chain = field(default=Chain(), repr=False)
+    detector: Detector = field(default=Detector(), repr=False)
     name: str = "channel"
     line: Line | None = field(default=None, repr=False)
     limits: Limits = field(default=DEFAULT_LIMITS, repr=False, hash=False)
@@ -148,6 +151,7 @@ class Channel:
                 object.__setattr__(self, key, kind())
             elif not isinstance(getattr(self, key), kind):
                 raise InputError(f"{key}: must be a mumux_net.{kind.__name__}")
+        self.detector.check_coupling(self.m_in)
         if not isinstance(self.ramp.line, BiasLine | None):
             raise InputError(
                 "ramp: name a measured line in the design file, or give the ramp to a function as ramp="

@@ -17,6 +17,7 @@ from mumux_net.circuit.feedline.ends import DEFAULT_EPS_EFF, NO_ENDS, FeedlineEn
 from mumux_net.circuit.feedline.two_port import TwoPort
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
 from mumux_net.circuit.noise.chain import Chain
+from mumux_net.circuit.noise.detector import Detector
 from mumux_net.circuit.noise.settings import NoiseSources
 from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.circuit.ramps.ramp import Ramp
@@ -78,10 +79,17 @@ class Chip:
             raise InputError("the channels of a chip share one feedline, and so one z_feed")
         if len({each.ramp for each in self.channels if isinstance(each, Channel)}) > 1:
             raise InputError("the channels of a chip share one bias line, and so one ramp")
-        if len({(each.noise, each.chain) for each in self.channels if isinstance(each, Channel)}) > 1:
-            raise InputError(
-                "the channels of a chip share one feedline, and so one chain and one table [noise]"
+        if (
+            len(
+                {
+                    (each.noise, each.chain, each.detector)
+                    for each in self.channels
+                    if isinstance(each, Channel)
+                }
             )
+            > 1
+        ):
+            raise InputError("the channels of a chip share the tables [noise], [chain] and [detector]")
         name, count = collections.Counter(each.name for each in self.channels).most_common(1)[0]
         if count > 1:
             raise InputError(f"{count} channels are named {name!r}; each needs a name of its own, or none")
@@ -116,6 +124,10 @@ class Chip:
     @property
     def chain(self) -> Chain:
         return next((each.chain for each in self.channels if isinstance(each, Channel)), Chain())
+
+    @property
+    def detector(self) -> Detector:
+        return next((each.detector for each in self.channels if isinstance(each, Channel)), Detector())
 
     def replace(self, **changes: Any) -> "Chip":
         """Return a copy with some values changed. A value that is not the chip's own goes to every channel.

@@ -5,6 +5,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from mumux_net.circuit.parameters import Parameter
 from mumux_net.errors import InputError
 from mumux_net.text import units
@@ -71,6 +73,8 @@ class Limits:
     min_rf_coupling: float = _limit(0.5)
     min_input_detuning: float = _limit(0.25)
     max_input_harmonics: float = _limit(0.05)
+    max_flux_noise: float = _limit(math.inf, units.FLUX_DENSITY)
+    max_current_noise: float = _limit(math.inf, units.CURRENT_DENSITY)
     ignore: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -91,6 +95,12 @@ class Limits:
                 raise InputError(f"limits.ignore: unknown rule {shown!r}; {suggestion(shown, RULE_NAMES)}")
         object.__setattr__(self, "ignore", tuple(names))
 
+    def required_noise(self, m_in: Any) -> Any:
+        """In Φ0/√Hz, for this `m_in` (H), which is NaN where a channel has none. None if there is no requirement."""
+        if math.isinf(min(self.max_flux_noise, self.max_current_noise)):
+            return None
+        return np.fmin(self.max_flux_noise, self.max_current_noise * m_in / units.PHI0)
+
     def is_tightened(self, key: str) -> bool:
         """A limit that is stricter than its default is a requirement, and holds even where no harm is seen."""
         own, usual = getattr(self, key), getattr(DEFAULT_LIMITS, key)
@@ -102,7 +112,9 @@ LIMIT_PARAMETERS = {
     each.name: (
         Parameter(each.metadata["kind"], 0, 1e12)
         if each.name.startswith("min_")
-        else Parameter(each.metadata["kind"], 1e-12, each.metadata["high"])
+        else Parameter(
+            each.metadata["kind"], 1e-18 if each.name.endswith("_noise") else 1e-12, each.metadata["high"]
+        )
     )
     for each in dataclasses.fields(Limits)
     if each.metadata

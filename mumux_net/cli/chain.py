@@ -15,16 +15,6 @@ from mumux_net.storage.output import TABLE_SUFFIXES, check_target, json_text
 if TYPE_CHECKING:
     import xarray as xr
 
-_HEADINGS = {
-    "side": "side",
-    "part": "part",
-    "gain": "gain_db",
-    "temperature": "temperature_k",
-    "share": "share",
-    "power": "power_dbm",
-    "margin": "margin_db",
-    "status": "status",
-}
 # The attribute, its label, its unit and its digits.
 _FIGURES = (
     ("freq", "Frequency", "Hz", 8),
@@ -72,7 +62,7 @@ def chain(
 
     check_targets(output, None)
     result = mx.chain_budget(load_any(design, channel), freq, power, tones)
-    columns = {heading: result[name].values for name, heading in _HEADINGS.items()}
+    columns = table.columns(result)
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     if output:
         say(f"Wrote {table.write(columns, check_target(output, TABLE_SUFFIXES), free_text=True)}")

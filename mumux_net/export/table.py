@@ -39,6 +39,16 @@ _NOISE_HEADINGS = {
     f"{name}_noise": f"{name}_phi0_rthz"
     for name in ("amplifier", "tone_floor", "tone_phase", "thermal", "squid", "products")
 }
+_CHAIN_HEADINGS = {
+    "side": "side",
+    "part": "part",
+    "gain": "gain_db",
+    "temperature": "temperature_k",
+    "share": "share",
+    "power": "power_dbm",
+    "margin": "margin_db",
+    "status": "status",
+}
 _CROSSTALK_HEADINGS = {
     "channel": "channel",
     "tone": "tone_hz",
@@ -124,9 +134,13 @@ def columns(result: "xr.Dataset | LabelledArrays", details: bool = False) -> dic
             return _in_time(flat, result, details)
         case "tones" | "flux_response":
             return _of_mixing(result, KINDS[kind], details)
+        case "chain":
+            return {heading: flat(name) for name, heading in _CHAIN_HEADINGS.items()}
         case "noise" | "crosstalk" | "crosstalk_curve":
             headings = _NOISE_HEADINGS if kind == "noise" else _CROSSTALK_HEADINGS
             table = {heading: flat(name) for name, heading in headings.items() if name in result.variables}
+            if kind == "noise":  # the detector's figures have their units in their names
+                table |= {str(name): flat(str(name)) for name in result.data_vars if name not in headings}
             if left_out := result.attrs.get("left_out"):
                 table["left_out"] = np.broadcast_to(left_out, table["status"].shape)
             return table

@@ -37,7 +37,7 @@ class OwnPulse:
 
 
 def own_pulse(channel: Channel, given: PulseSource | None) -> OwnPulse | None:
-    source = getattr(getattr(channel, "detector", None), "pulse", None) if given is None else given
+    source = channel.detector.pulse if given is None else given
     if source is None:
         return None
     pulse = read_pulse(detector.given_pulse(source, is_flux=True))

@@ -1,6 +1,7 @@
 """Each source of noise, against a separate program, closed forms, ngspice, and records that are demodulated."""
 
 import dataclasses
+import json
 import re
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import constants, signal
 
 import mumux_net as mx
 from mumux_net.analysis.fluctuations.linear_mode import LinearMode, Propagator
-from mumux_net.circuit import small_signal, stimulus
+from mumux_net.circuit import Limits, small_signal, stimulus
 from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.crosscheck import checks
@@ -242,6 +243,38 @@ def test_the_command_gives_a_column_for_each_source_and_names_the_others(mumux):
 def test_sources_that_cannot_be_are_refused(changes, options, message):
     with pytest.raises(mx.InputError, match=message):
         mx.noise(BARE.replace(**changes), freq=TONE, **options)
+
+
+def test_the_command_reads_the_chain_of_a_design_file(mumux):
+    status, out, _ = mumux("chain", "so", "--json")
+    found = json.loads(out)["figures"]
+    assert (status, found["tones"]) == (0, 780)
+    assert [found["input_temperature_k"], found["output_temperature_k"]] == pytest.approx(
+        [0.92, 3.11], abs=0.01
+    )
+
+
+def test_the_most_tones_are_those_that_use_up_the_requirement():
+    channel = mx.load("so").replace(limits=Limits(max_current_noise="90 pA/rtHz"))
+    most = int(mx.noise(channel).most_tones.item())
+    fewer, more = (mx.noise(channel.replace(tones=most + x)).current_noise.item() for x in (0, 1))
+    assert 780 < most < 10_000
+    assert fewer < 90e-12 < more
+
+
+def test_a_detector_gets_its_nep_or_its_resolution():
+    time, channel = np.linspace(0, 2e-2, 20001), BARE.replace(temperature=3, tone_floor=-100, rate=1e5)
+    bolometer = mx.noise(
+        channel.replace(detector=mx.Detector(noise=1e-20, responsivity=1e6)), freq=TONE, at=[10, 100]
+    )
+    assert bolometer.nep_w_rthz.values == pytest.approx(bolometer.current_noise.values / 1e6, rel=1e-6)
+    pulse = 2e-6 * (np.exp(-time / 1e-3) - np.exp(-time / 1e-4))
+    found = mx.noise(channel.replace(detector=mx.Detector(pulse=(time, pulse), energy="6 keV")), freq=TONE)
+    white = 2.355 * 6e3 * found.current_noise.item() / np.sqrt(2 * np.trapezoid(pulse**2, time))
+    assert (found.status.item(), found.resolution_ev.item()) == ("ok", pytest.approx(white, rel=0.02))
+    fast = mx.Detector(pulse=(time / 100, 10 * pulse), energy="6 keV")
+    with pytest.warns(mx.MumuxWarning, match="no resolution"):
+        assert mx.noise(channel.replace(detector=fast), freq=TONE).status.item() == "slew_too_fast"
 
 
 def test_the_sources_and_the_chain_are_saved(tmp_path):

@@ -38,13 +38,15 @@ _SAME_TEMPERATURE = 0.05
 class Sources:
     """All that a design and a question say of the noise, which is wanted `at` these frequencies (Hz) of the signal.
 
-    `temperature` (K) is the amplifiers' at port 2. If it is None, the chain gives it.
+    `temperature` (K) is the amplifiers' at port 2. If it is None, the chain gives it. The last
+    `for_detector` of the frequencies were not asked for, but a calorimeter's resolution needs them.
     """
 
     temperature: float | None = USUAL_TEMPERATURE
     others: NoiseSources = field(default_factory=NoiseSources)
     chain: Chain = field(default_factory=Chain)
     at: tuple[float, ...] = (0.0,)
+    for_detector: int = 0
 
     @classmethod
     def of(cls, channel: Channel, temperature: float | str | None = None, **others: object) -> "Sources":
@@ -74,6 +76,10 @@ class Sources:
                 "noise.tones: their products need an intercept; give iip3 there, or in [[chain.output]]"
             )
         return sources
+
+    @property
+    def asked(self) -> tuple[float, ...]:
+        return self.at[: len(self.at) - self.for_detector]
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mumux_net.analysis.demodulation.demodulator import check_cycles
+from mumux_net.analysis.detector.figures import needed_frequencies
 from mumux_net.analysis.fluctuations.sources import TLS_REFERENCE, Noise, Sources
 from mumux_net.analysis.noise.best import best_within_rules
 from mumux_net.analysis.noise.chip import of_chip
@@ -98,8 +99,8 @@ def noise(
         `m_in` adds `current_noise` (A/√Hz). A ramp adds `limit`, the amplifier's noise with the best demodulator that
         there can be. Each source that the design gives has its part: `amplifier_noise`, `tone_floor_noise`,
         `tone_phase_noise`, `thermal_noise`, `tls_noise`, `squid_noise` and `products_noise`. The attribute `left_out`
-        names the others. With `best`, the attribute `limited_by` names a
-        rule of `check` that keeps the power from rising.
+        names the others. A [detector] adds its NEP or its resolution, and a limit on the noise adds `most_tones`. With
+        `best`, the attribute `limited_by` names a rule of `check` that keeps the power from rising.
 
     Examples:
         >>> found = mx.noise(mx.load("nist"), temperature="4 K", freq=5515.888495e6, flux=0.25, power=-75)
@@ -165,7 +166,9 @@ def _study(
     quasi_static: bool,
     branch: str,
     of_sources: tuple[Any, ...],
+    first: Channel | None = None,
 ) -> Study:
+    """A chip's channels all take the frequencies of the signal that suit its `first`."""
     solver = questions.checked_solver(channel, engine, None, single_mode)
     if solver.transient:
         raise InputError(
@@ -173,7 +176,11 @@ def _study(
         )
     ramp, tracking = given_ramp_and_loop("noise", channel, *given)
     sawtooth = ramp_for(channel, ramp, fixed_flux)
-    sources = sources_of(channel, sawtooth, *of_sources)
+    sources = sources_of(first or channel, sawtooth, *of_sources)
+    if channel.detector.pulse is not None:
+        width = small_signal.mode(first or channel).bandwidth
+        more = needed_frequencies(channel.detector, sawtooth.rate if sawtooth else None, width).tolist()
+        sources = dataclasses.replace(sources, at=(*sources.at, *more), for_detector=len(more))
     study = Study(solver, sources, sawtooth, tracking, quasi_static, choice(branch, BRANCHES[:2], "branch"))
     if tracking and sawtooth and study.has_memory:
         tracking.check(sawtooth)
@@ -206,6 +213,11 @@ def sources_of(
     highest = ramp.rate / 2 if ramp else 3 * small_signal.mode(channel).bandwidth
     if at is None:
         usual = min(TLS_REFERENCE, highest) if sources.diverges or "tls" in sources.names else 0.0
+        if (
+            channel.detector and channel.detector.pulse is None
+        ):  # a bolometer's tables need not reach down to 0
+            known = needed_frequencies(channel.detector, ramp.rate if ramp else None, highest)
+            usual = float(np.clip(usual, known[0], known[-1]))
         at = np.geomspace(min(1.0, highest / 100), highest, 61) if spectrum else usual
     wanted = request.axis(at, Parameter(units.FREQUENCY, 0, 1e9), "at")
     if wanted.size > MAX_SIGNAL_FREQUENCIES:

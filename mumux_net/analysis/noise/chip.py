@@ -32,7 +32,7 @@ class ChipNoise(NamedTuple):
 
 def of_chip(
     chip: Chip,
-    study_of: Callable[[Channel], Study],
+    study_of: Callable[..., Study],
     flux: float | None,
     power: float | None,
     best: bool,
@@ -44,6 +44,7 @@ def of_chip(
     channels = [dataclasses.replace(chip.channel(each.name), name=each.name) for each in members]
     if load := _own_load(members):
         channels = [each.replace(noise=dataclasses.replace(each.noise, **load)) for each in channels]
+    study_of = partial(study_of, first=channels[0])
     study = study_of(channels[0])
     rows = workers.map(partial(_of_channel, study_of, flux, power, best), channels)
     points, found = np.array([each[0] for each in rows]).T, Noise.joined([each[1] for each in rows])
@@ -70,7 +71,7 @@ def _own_load(members: list[Channel]) -> dict[str, float]:
 
 
 def _of_channel(
-    study_of: Callable[[Channel], Study],
+    study_of: Callable[..., Study],
     flux: float | None,
     power: float | None,
     best: bool,

@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mumux_net.analysis.detector import figures as detector
 from mumux_net.analysis.fluctuations.sources import Noise
 from mumux_net.analysis.noise.chip import ChipNoise
 from mumux_net.analysis.noise.study import Study
 from mumux_net.analysis.query import labelled
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel
+from mumux_net.design.files.detector_table import with_pulse_read
+from mumux_net.engines.states import Status
 from mumux_net.text.units import PHI0
 
 
@@ -31,14 +34,39 @@ def chip_dataset(chip: ChipNoise, attrs: dict[str, Any]) -> xr.Dataset:
 @np.errstate(all="ignore")
 def _arrays(study: Study, channels: list[Channel], found: Noise) -> dict[str, Any]:
     """By operating point and frequency of the signal. There is one channel for all points, or one for each."""
-    m_in = np.array([[each.m_in] for each in channels], dtype=float)
+    m_in, count = np.array([[each.m_in] for each in channels], dtype=float), len(study.sources.asked)
     arrays: dict[str, Any] = {"noise": np.sqrt(found.total)}
     arrays |= {"limit": np.sqrt(found.limit)} if study.ramp else {}
     arrays |= {f"{name}_noise": np.sqrt(each) for name, each in found.parts.items()}
     if np.isfinite(m_in).any():
         arrays["current_noise"] = arrays["noise"] * PHI0 / m_in
-    return arrays | {
-        name: np.repeat(getattr(found, name), len(study.sources.at)) for name in ("phi_rf", "status")
+    arrays |= {"phi_rf": found.phi_rf[:, None], "status": found.status[:, None]}
+    if (required := channels[0].limits.required_noise(m_in)) is not None and "products" in found.parts:
+        # The products' density goes as the cube of the number of tones.
+        room = np.maximum(required**2 - found.total + found.parts["products"], 0) / found.parts["products"]
+        arrays["most_tones"] = np.floor(study.sources.others.tones * np.cbrt(room))
+    if channels[0].detector:
+        densities = np.array_split(arrays["current_noise"] ** 2, len(channels))
+        rows = [_of_detector(study, *each) for each in zip(channels, densities, strict=True)]
+        figures = {name: np.concatenate([each[name] for each in rows]) for name in rows[0]}
+        arrays["status"] = np.where(
+            arrays["status"] == Status.OK, figures.pop("status", Status.OK), arrays["status"]
+        )
+        arrays |= figures
+    return {
+        name: np.broadcast_to(each[:, :count], (len(each), count)).copy() for name, each in arrays.items()
+    }
+
+
+def _of_detector(study: Study, channel: Channel, density: Floats) -> dict[str, Any]:
+    """Each figure with a row for each operating point."""
+    ramp = study.ramp
+    rate, used, speed = (ramp.rate, ramp.used, ramp.speed) if ramp else (None, None, None)
+    own = with_pulse_read(channel.detector)
+    found = detector.figures(own, np.array(study.sources.at), density, rate, used, channel.m_in, speed)
+    return {
+        name: each if np.ndim(each) == 2 else np.broadcast_to(each, len(density))[:, None]
+        for name, each in found.items()
     }
 
 
@@ -50,8 +78,8 @@ def _labelled(
         "temperature": float(np.nanmedian(sources.amplifier_temperature(tones[np.isfinite(tones)])))
     }
     attrs["left_out"] = " ".join(sources.left_out)
-    if len(sources.at) > 1:
-        coords = coords | {"at": np.array(sources.at)}
+    if len(sources.asked) > 1:
+        coords = coords | {"at": np.array(sources.asked)}
     else:
         attrs["at"] = sources.at[0]
     if ramp:

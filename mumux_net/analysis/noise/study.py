@@ -32,8 +32,8 @@ class Study:
     @property
     def in_the_middle(self) -> "Study":
         """For a search, at the middle one of the signal's frequencies."""
-        at = sorted(self.sources.at)[len(self.sources.at) // 2]
-        return dataclasses.replace(self, sources=dataclasses.replace(self.sources, at=(at,)))
+        at = sorted(self.sources.asked)[len(self.sources.asked) // 2]
+        return dataclasses.replace(self, sources=dataclasses.replace(self.sources, at=(at,), for_detector=0))
 
     def noise(self, frequency: Floats, pair: Pair, judged: bool = True) -> Noise:
         """Unless it is `judged`, a response under a ramp is not tested for folds or stability, which can be slow."""

@@ -23,6 +23,7 @@ _UNITS |= dict.fromkeys(("limit", "tls_noise"), "Φ0/√Hz") | {
 }
 # What a dataset of each kind cannot do without, besides its status.
 KINDS = {
+    "chain": ("part", "side", "gain", "margin"),
     "sweep": ("s21", "freq"),
     "folds": ("s21", "freq"),
     "resonance": ("f_r",),

@@ -136,6 +136,7 @@ def ramp(
 
     response = with_noise(channel, run, sources, seed, solve, not quasi_static) if sources else solve(run)
     attrs = {"engine": engine, "name": channel.name, "quasi_static": int(quasi_static)}
+    attrs |= {"m_in": channel.m_in} if channel.m_in else {}
     if sources:
         attrs["left_out"] = " ".join(sources.left_out)
     if run.tracking:

@@ -12,6 +12,7 @@ from mumux_net.circuit.feedline.ends import NO_ENDS, TWO_PORT_KEYS, read_pair
 from mumux_net.circuit.junctions.series import read_terms
 from mumux_net.circuit.limits import LIMIT_KEYS
 from mumux_net.circuit.loops.coil import COIL_KEYS
+from mumux_net.circuit.noise.detector import DETECTOR_KEYS
 from mumux_net.circuit.noise.settings import NOISE_PARAMETERS
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS
 from mumux_net.design.files.elements import CPW_KEYS, LUMPED_KEYS, READOUT_KEYS, RESONATOR_KEYS, SQUID_KEYS
@@ -61,6 +62,7 @@ _KEYS = {
     "squid.input": tuple(COIL_KEYS),
     "readout": READOUT_KEYS,
     "ramp": RAMP_KEYS,
+    "detector": DETECTOR_KEYS,
     "noise": tuple(NOISE_PARAMETERS),
     "limits": LIMIT_KEYS,
     "table": ("file", "columns"),

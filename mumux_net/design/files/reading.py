@@ -13,6 +13,7 @@ from mumux_net.circuit.feedline.ends import TWO_PORT_KEYS
 from mumux_net.circuit.feedline.two_port import two_port_of
 from mumux_net.design.files import chip_file, elements, keys
 from mumux_net.design.files.bundled import bundled_designs
+from mumux_net.design.files.detector_table import read_detector
 from mumux_net.design.files.noise_tables import read_chain, read_noise
 from mumux_net.design.files.ramp_table import read_ramp
 from mumux_net.design.files.sampled_file import Files
@@ -125,6 +126,7 @@ def _design(document: dict[str, Any], path: Path) -> Channel | Chip:
     shared["ramp"] = read_ramp(keys.table_at(document, "ramp"), path.parent)
     shared["noise"] = read_noise(keys.table_at(document, "noise"), path.parent)
     shared["chain"] = read_chain(document.get("chain", {}), path.parent)
+    shared["detector"] = read_detector(keys.table_at(document, "detector"), path.parent)
     name, limits = keys.name_in(document, path.stem), Limits(**keys.table_at(document, "limits"))
     if "channel" in document or "table" in document:
         members, positions = chip_file.members(document, shared, path.parent)

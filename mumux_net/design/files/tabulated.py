@@ -11,10 +11,10 @@ import numpy as np
 from mumux_net.circuit.noise.frequency_table import FrequencyTable, Tabulated, read_tabulated
 from mumux_net.circuit.parameters import Parameter
 from mumux_net.design.files.frequency_file import read_pairs
-from mumux_net.design.files.network_file import read_network
 from mumux_net.design.files.sampled_file import Files, name_from
 from mumux_net.errors import InputError
 from mumux_net.text import touchstone, units
+from mumux_net.text.network_file import read_network
 from mumux_net.text.wording import counted
 
 _MOST_INLINE = 50

@@ -17,6 +17,7 @@ from mumux_net.circuit.limits import DEFAULT_LIMITS, LIMIT_PARAMETERS, Limits
 from mumux_net.circuit.ramps.ramp import RAMP_PARAMETERS
 from mumux_net.circuit.resonators.sampled import Sampled
 from mumux_net.design.files import elements
+from mumux_net.design.files.detector_table import detector_values
 from mumux_net.design.files.noise_tables import chain_values, noise_values
 from mumux_net.design.files.ramp_table import ramp_values
 from mumux_net.design.files.reading import FORMAT, MAX_BYTES
@@ -157,7 +158,11 @@ def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path 
 
 
 def noise_tables(design: Channel | Chip, folder: Path | None = None) -> dict[str, dict[str, Any]]:
-    return {"noise": noise_values(design.noise, folder), "chain": chain_values(design.chain, folder)}
+    return {
+        "noise": noise_values(design.noise, folder),
+        "chain": chain_values(design.chain, folder),
+        "detector": detector_values(design.detector, folder),
+    }
 
 
 def ends_values(design: Channel | Chip, folder: Path | None = None) -> dict[str, Any]:

@@ -67,8 +67,9 @@ def update(tracker: Tracker, cycle: int, number: int, s21: complex) -> tuple[flo
     errors, weights = tracker.errors, tracker.weights
     for i in range(errors.size - 1):
         errors[i] = errors[i + 1]
-    if (count := cycle * tracker.updates + number) <= tracker.disturbances.size and count > 0:
-        s21 += tracker.disturbances[count - 1]
+    count = cycle * tracker.updates + number - 1
+    if 0 <= count < tracker.disturbances.size:
+        s21 = s21 + tracker.disturbances[count]
     errors[-1] = (tracker.calibration * s21).real + _disturbance(tracker, cycle, number)
     # A late error is put down to the harmonics as they were when it was measured, halfway through that tone.
     measured = ((number - errors.size) % tracker.updates + 0.5) * tracker.interval
