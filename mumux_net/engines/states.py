@@ -49,6 +49,7 @@ class Status(IntEnum):
     SOURCE_FAILED = 42
     RESET_SPILLS = 43
     COMPRESSED = 44
+    BEYOND_ONE_MODE = 45
     # Of a part of a study.
     NOT_RUN = 70
     NO_MODEL = 71
@@ -124,6 +125,8 @@ ADVICE = {
     Status.BISTABLE: "the channel has several states at its tone, and jumps between them; lower the power",
     Status.SOURCE_FAILED: "a neighbour that matters was not solved; see that channel's status",
     Status.COMPRESSED: "the tones compress the amplifier, so its products are not known; lower the power, or check iip3",
+    Status.BEYOND_ONE_MODE: "harmonics shape the response too much for the tone's and the thermal noise to be known under "
+    "a ramp; lower the power, or ask at a fixed flux",
     Status.RESET_SPILLS: "the ramp's fall spreads the other tones over this one, which adds an error that is not in the "
     "result; discard at least 1/bandwidth, and more behind a bias line",
     Status.NOT_RUN: "it was not simulated, since a result that it needs has failed",

@@ -9,10 +9,12 @@ import pytest
 from scipy import constants, signal
 
 import mumux_net as mx
+from mumux_net.analysis.fluctuations.inputs import between_samples
 from mumux_net.analysis.fluctuations.linear_mode import LinearMode, Propagator
 from mumux_net.circuit import Limits, small_signal, stimulus
 from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
+from mumux_net.circuit.ramps.signal import FunctionSignal
 from mumux_net.crosscheck import checks
 from mumux_net.engines.spice.ramps import reading, transient
 from tests.support import QUICK, reference, rows
@@ -140,64 +142,51 @@ def test_each_source_is_predicted_as_a_demodulated_record_shows_it(source, track
     assert np.sqrt(np.mean(density[band] / expected)) == pytest.approx(1, abs=3 * 0.027)
 
 
+def _in_ngspice(channel, run, size="0", phase="0"):
+    """The transient's times, S21 and Φ_rf, for a tone whose size and phase change by these functions of time."""
+    plain = transient.first_transient(channel, run, 1e-2).finer(1.5)
+    task = reading.Task.of(plain, run.times())
+    drive = f"Bdrive source 0 v={2 * plain.plan.voltage}*(1+{size})*sin(2*pi*{run.frequency}*time+{phase})"
+    rows = np.array(
+        reading.read(dataclasses.replace(task, netlist=re.sub("Vdrive.*", drive, task.netlist)), None)["rows"]
+    )
+    return task.times, rows[:, 0] + 1j * rows[:, 1], rows[:, 2]
+
+
 @pytest.mark.ngspice
-def test_sidebands_of_the_tone_in_ngspice_give_the_tone_s_terms():
-    channel, tone, at = QUICK.replace(c_jj=None, tone_floor=-100, tone_phase=-105), 5.045e9, 5e6
-    asked = {"flux": 0.3, "power": (power := stimulus.power_for(QUICK, 0.25))}
-    below, above = (
-        mx.sweep(channel, "spice", freq=tone, flux=0.3 + x, power=power).s21.item() for x in (-0.01, 0.01)
-    )
-    turn = np.exp(-1j * np.angle(above - below))
-    wave = mx.ramp(
-        channel,
-        "spice",
-        freq=tone,
-        rate=at,
-        quanta=0,
-        periods=2,
+def test_a_modulated_tone_in_ngspice_gives_the_tone_s_terms():
+    channel, at = QUICK.replace(c_jj=None, tone_floor=-100, tone_phase=-105), 1e7
+    run = Run(
+        frequency=5.045e9,
+        power=stimulus.power_for(QUICK, 0.25),
+        flux=0.3,
+        ramp=FluxRamp(rate=at, quanta=0),
         points=16,
-        signal=lambda t: 0.01 * np.sin(2 * np.pi * at * t),
-        **asked,
     )
-    per_flux = abs(np.fft.rfft((wave.s21.values[16:] * turn).real)[1]) / 8 / 0.01
-    (own, mirrored), (other, its_mirrored) = (
-        mx.tones(channel, "spice", freq=[tone, tone + side], flux=0.3, power=[power, power - 30])
-        .out.sel(m=[1, -1])
-        .values
-        * turn
-        * 10**1.5
-        for side in (at, -at)
-    )
-    upper, lower = own + mirrored.conj(), other.conj() + its_mirrored
-    found = mx.noise(channel, freq=tone, at=at, **asked)
-    assert found.tone_floor_noise.item() == pytest.approx(
-        1e-5 * np.hypot(abs(upper), abs(lower)) / 2**0.5 / per_flux, rel=0.02
-    )
-    assert found.tone_phase_noise.item() == pytest.approx(
-        (10**-10.5 / 2) ** 0.5 * abs(upper - lower) / per_flux, rel=0.02
-    )
+    below, above = (_in_ngspice(channel, dataclasses.replace(run, flux=x))[1][0] for x in (0.29, 0.31))
+
+    def gain(*arguments, **modulation):
+        read = (_in_ngspice(channel, *arguments, **modulation)[1][-16:] / (above - below)).real
+        return abs(np.fft.rfft(read)[1])
+
+    wave = FunctionSignal(lambda time: 0.01 * np.sin(2 * np.pi * at * time))
+    per_flux = gain(dataclasses.replace(run, signal=wave, periods=2))
+    size, phase = (gain(run, **{each: f"0.01*sin(2*pi*{at}*time)"}) / per_flux for each in ("size", "phase"))
+    found = mx.noise(channel, freq=run.frequency, power=run.power, flux=0.3, at=at)
+    assert found.tone_floor_noise.item() == pytest.approx(1e-5 * np.hypot(size, phase), rel=0.01)
+    assert found.tone_phase_noise.item() == pytest.approx((2 * 10**-10.5) ** 0.5 * phase, rel=0.01)
 
 
 @pytest.mark.ngspice
 def test_the_linear_mode_follows_ngspice_with_a_modulated_tone_under_a_ramp():
     channel = QUICK.replace(c_jj=None)
     run = Run(frequency=5.047e9, power=stimulus.power_for(QUICK, 0.3), ramp=FluxRamp(rate=5e6), points=200)
-    plain = transient.first_transient(channel, run, 1e-2).finer(2)
-    task, times = reading.Task.of(plain, run.times()), run.times() + plain.lead
-    size, phase = "0.02*sin(2*pi*1.5e7*time)", "0.03*cos(2*pi*1e7*time)"
-    drive = f"Bdrive source 0 v={2 * plain.plan.voltage}*(1+{size})*sin(2*pi*{run.frequency}*time+{phase})"
-    quiet, modulated = (
-        np.array(reading.read(each, None)["rows"]).T
-        for each in (task, dataclasses.replace(task, netlist=re.sub("Vdrive.*", drive, task.netlist)))
-    )
-    s21, change = quiet[0] + 1j * quiet[1], [1, 1j] @ (modulated - quiet)[:2]
-    mode = LinearMode(channel, run.frequency, run.fluxes(), s21, quiet[2])
-    gain, turn = 0.02 * np.sin(2 * np.pi * 1.5e7 * times), 0.03 * np.cos(2 * np.pi * 1e7 * times)
-    linear = (
-        gain
-        + 1j * turn * s21
-        + Propagator(mode, run.step).response(gain + 0j, -1j * mode.amplitude * (turn - np.roll(turn, 1)))
-    )
+    times, s21, phi_rf = _in_ngspice(channel, run)
+    change = _in_ngspice(channel, run, "0.02*sin(2*pi*1.5e7*time)", "0.03*cos(2*pi*1e7*time)")[1] - s21
+    mode = LinearMode(channel, run.frequency, run.fluxes(), s21, phi_rf)
+    relative = 0.02 * np.sin(2 * np.pi * 1.5e7 * times) + 0.03j * np.cos(2 * np.pi * 1e7 * times)
+    kicks = -between_samples(mode.amplitude) * (relative - np.roll(relative, 1))
+    linear = relative * s21 + Propagator(mode, run.step).response(relative.real * mode.per_neper, kicks)
     assert 1e-4 < np.abs(linear - change).max() < 0.06 * np.abs(change).max()
 
 
@@ -252,6 +241,24 @@ def test_the_command_reads_the_chain_of_a_design_file(mumux):
     assert [found["input_temperature_k"], found["output_temperature_k"]] == pytest.approx(
         [0.92, 3.11], abs=0.01
     )
+
+
+def test_a_budget_that_is_not_known_is_flagged():
+    crowded = BARE.replace(temperature=3, tones=5000, tone_band=2e9, iip3=-30)
+    assert mx.noise(crowded, freq=TONE - 3e6, power=[-85, -76]).status.values.ravel().tolist() == [
+        "ok",
+        "compressed",
+    ]
+    assert (mx.ramp(crowded, freq=TONE - 3e6, power=-76, rate=1e5, seed=1).status == "compressed").all()
+    nist = mx.load("nist").replace(tone_floor=-100, rate=2e4)
+    assert mx.noise(nist).status.item() == "ok"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            LinearMode,
+            "per_flux",
+            property(lambda mode: 1.4 * 2 * np.pi * mode.per_screened_phase * mode._per_bias),
+        )
+        assert mx.noise(nist).status.item() == "beyond_one_mode"
 
 
 def test_the_most_tones_are_those_that_use_up_the_requirement():

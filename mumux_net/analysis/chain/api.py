@@ -7,12 +7,12 @@ import xarray as xr
 from scipy import constants
 
 from mumux_net.analysis.chain.load import ToneLoad, tone_load
-from mumux_net.analysis.crosstalk.products import BACK_OFF
 from mumux_net.analysis.query import labelled, request
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Chip, as_chip, parameters
 from mumux_net.circuit.noise.chain import Chain
 from mumux_net.circuit.noise.parts import COMPRESSION_BELOW_INTERCEPT
+from mumux_net.circuit.noise.products import BACK_OFF
 from mumux_net.circuit.noise.settings import NOISE_PARAMETERS
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError

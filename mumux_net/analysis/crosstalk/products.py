@@ -14,8 +14,6 @@ from mumux_net.arrays import Floats, Integers
 _MIXED = (
     8  # the foreign tones in a SQUID of which every product is taken; the rest mix with its own tone only
 )
-# In dB. Here a cubic has lost about 0.5 dB of its gain, and overstates a real amplifier's products by 1 to 2 dB.
-BACK_OFF = 15.0
 
 
 def landing(tones: Floats, width: Floats, powers: Floats | None = None) -> Floats:

@@ -18,14 +18,15 @@ from mumux_net.text.units import PHI0, watts
 class NoiseInput(NamedTuple):
     """A noise n adds `direct` n to S21 and `drive` n to u. Its one-sided density is a number, or a function of Hz.
 
-    One that `turns` the tone's phase leaves the mode behind, by `drive` times each change of n.
+    The tone's own noise is taken to scale and turn the whole response, which is exact for a slow one in a linear
+    circuit. The mode lags behind that, by `kick` times each change of n.
     """
 
     source: str
     density: Numbers | Callable[[Floats], Floats]
     direct: Numbers
     drive: Numbers
-    turns: bool = False
+    kick: Numbers | None = None
 
     def at(self, frequency: Floats) -> Floats:
         return (
@@ -39,13 +40,13 @@ def inputs(mode: LinearMode, sources: Sources, tone: Numbers, power: float) -> I
     """Those that pass the resonator, but for its own frequency noise."""
 
     def at_port_1(source: str, density: Numbers) -> Iterator[NoiseInput]:
-        yield NoiseInput(source, density, mode.background, 1.0)
-        yield NoiseInput(source, density, 1j * mode.s21, -1j * mode.amplitude, turns=True)
+        yield NoiseInput(source, density, mode.s21, mode.per_neper, -mode.amplitude)
+        yield NoiseInput(source, density, 1j * mode.s21, 0.0, -1j * mode.amplitude)
 
     if "tone_floor" in sources.names:
         yield from at_port_1("tone_floor", sources.of_floor(tone))
     if "tone_phase" in sources.names:
-        yield NoiseInput("tone_phase", sources.of_phase, 1j * mode.s21, -1j * mode.amplitude, turns=True)
+        yield NoiseInput("tone_phase", sources.of_phase, 1j * mode.s21, 0.0, -1j * mode.amplitude)
     if "squid" in sources.names:
         yield NoiseInput("squid", sources.of_squid, 0.0, mode.per_flux)
     if "thermal" in sources.names:
@@ -115,7 +116,9 @@ def at_fixed_flux(mode: LinearMode, sources: Sources, power: float, slope: Compl
     signal = np.abs(mode.transfer(direction, mode.per_flux, np.r_[0.0, at])) ** 2
     gain, parts = np.abs(slope[:, None]) ** 2 * signal[:, 1:] / signal[:, :1], dict[str, Floats]()
     for each in inputs(mode, sources, mode.tone, power):
-        through = mode.transfer(direction, each.drive, at) * (2j * np.pi * at if each.turns else 1)
+        through = mode.transfer(direction, each.drive, at)
+        if each.kick is not None:
+            through = through + 2j * np.pi * at * mode.transfer(direction, each.kick, at)
         share = np.abs((each.direct / direction).real[:, None] + through) ** 2 / gain
         share = (
             np.ones_like(share) if each.source == "squid" else np.where(slope[:, None] == 0, np.inf, share)
@@ -132,12 +135,10 @@ def over_period(
     of_drive, of_kicks = propagator.weights(of_s21)
     lines, parts = np.fft.fftfreq(of_s21.size, 1 / (of_s21.size * rate)), dict[str, Floats]()
     for each in inputs(propagator.mode, sources, tone, power):
-        weights = (of_s21.conj() * each.direct).real
-        if each.turns:
-            of_change = (of_kicks.conj() * between_samples(each.drive)).real
+        weights = (of_s21.conj() * each.direct + of_drive.conj() * each.drive).real
+        if each.kick is not None:
+            of_change = (of_kicks.conj() * between_samples(each.kick)).real
             weights = weights + of_change - np.roll(of_change, -1)
-        else:
-            weights = weights + (of_drive.conj() * each.drive).real
         if each.source == "squid":  # it is read as the signal is
             weights = weights / weights.mean()
         parts[each.source] = parts.get(each.source, 0.0) + _filtered(

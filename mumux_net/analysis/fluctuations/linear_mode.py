@@ -165,9 +165,19 @@ class LinearMode:
         return 2 * np.pi * self.per_screened_phase * self._per_bias
 
     @cached_property
+    def _per_log_amplitude(self) -> Complexes:
+        """The change of r with ln |a|."""
+        return self._pole[1] * (2 * self.screening[2] - self._extra * self.screening[1] * self._per_bias)
+
+    @property
+    def per_neper(self) -> Complexes:
+        """u if the tone and the mode grow together."""
+        return self._per_log_amplitude * self.amplitude
+
+    @cached_property
     def matrix(self) -> RealLinear:
-        growth = self._pole[1] * (self.screening[2] - self._extra * self.screening[1] * self._per_bias / 2)
-        return RealLinear(self._pole[0] + growth, growth * np.exp(2j * np.angle(self.amplitude)))
+        half = self._per_log_amplitude / 2
+        return RealLinear(self._pole[0] + half, half * np.exp(2j * np.angle(self.amplitude)))
 
     def transfer(self, direction: Complexes, drive: Complexes, at: Floats) -> Complexes:
         """At a fixed flux, by tone and frequency: the part of κ x along a `direction`, for u = `drive` cos 2π `at` t."""
@@ -220,6 +230,11 @@ class Propagator:
         whole, first, second = self._maps
         start = _recurrence(whole.rolled(1), kicks + np.roll(first(drive), 1) * self.step, 1)
         return self.mode.per_amplitude * (first(start) + second(drive) * self.step)
+
+    def miss(self, slope: Complexes) -> float:
+        """How far its response to a constant flux is from an engine's `slope` of S21, as a share of that."""
+        own = self.response(self.mode.per_flux, np.zeros_like(slope))
+        return float(np.linalg.norm(own - slope) / np.linalg.norm(slope))
 
     def weights(self, of_s21: Complexes) -> tuple[Complexes, Complexes]:
         """If a reading is the mean of Re(`of_s21`* δS21), those weights of the drive and of the kicks: the adjoint."""

@@ -14,8 +14,9 @@ from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel
 from mumux_net.circuit.noise.frequency_table import FrequencyTable
 from mumux_net.circuit.ramps.run import Run
-from mumux_net.engines.states import RampResponse
+from mumux_net.engines.states import RampResponse, Status
 from mumux_net.errors import InputError
+from mumux_net.text.units import watts
 
 MAX_SAMPLES = 4_000_000
 _CHUNK = 65_536
@@ -39,11 +40,13 @@ def with_noise(
     if isinstance(table := sources.others.tone_phase, FrequencyTable):
         table.require(abs(run.ramp.speed) or run.ramp.rate)
     density, change = float(sources.of_s21(run.frequency, run.power)), None
+    compressed = False
     if not run.tracking or len(sources.names) > 1:
         response = solve(run)
         if "products" in sources.names:
             passed = np.mean(np.abs(np.nan_to_num(response.s21)) ** 2)
             density *= 1 + float(sources.products_over_amplifier(run.frequency, run.power, passed))
+            compressed = sources.others.tones > sources.most_tones(run.frequency, watts(run.power) * passed)
         change = _disturbance(channel, run, sources, response, seed, has_memory) if before_amplifier else None
     if run.tracking:  # the loop moves the tone in answer, which only the engine can follow
         measured = (
@@ -51,6 +54,7 @@ def with_noise(
         )
         loop = dataclasses.replace(run.tracking, noise=density, seed=seed, disturbances=measured)
         response = solve(dataclasses.replace(run, tracking=loop))
+    response.flag(Status.COMPRESSED, compressed)
     random = np.random.default_rng(seed)
     for part in run.parts(_CHUNK):
         # A sample holds the noise up to half its rate.
@@ -73,10 +77,9 @@ def _disturbance(
     for number, each in enumerate(every):
         noise = _drawn(each, run, np.random.default_rng([seed, 2, number]))
         added += each.direct * noise
-        if each.turns:
-            kicks += between_samples(each.drive) * (noise - np.roll(noise, 1))
-        else:
-            drive += each.drive * noise
+        drive += each.drive * noise
+        if each.kick is not None:
+            kicks += between_samples(each.kick) * (noise - np.roll(noise, 1))
     return added + Propagator.of(mode, run.step, has_memory).response(drive, kicks)
 
 

@@ -13,8 +13,9 @@ from mumux_net.circuit import PARAMETERS, Bank, Channel, small_signal, stimulus
 from mumux_net.circuit.noise.chain import Chain
 from mumux_net.circuit.noise.frequency_table import value_at
 from mumux_net.circuit.noise.parts import quantum_temperature
-from mumux_net.circuit.noise.products import product_temperature
+from mumux_net.circuit.noise.products import BACK_OFF, product_temperature
 from mumux_net.circuit.noise.settings import NoiseSources
+from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.text.units import watts
 from mumux_net.text.wording import listed
@@ -125,6 +126,10 @@ class Sources:
         )
         return found / self.amplifier_temperature(tone)
 
+    def most_tones(self, tone: Numbers, transmitted: Numbers) -> Numbers:
+        """How many that each bring this power (W) to port 2 the amplifiers take, before a cubic no longer describes them."""
+        return watts(self.iip3(tone) - BACK_OFF) / transmitted
+
     def of_floor(self, tone: Numbers) -> Floats:
         """In each quadrature of the incident wave, over its amplitude."""
         return 10 ** (value_at(self.others.tone_floor, tone) / 10)
@@ -202,6 +207,8 @@ class Noise:
         if "products" in sources.names and "amplifier" in parts:
             share = sources.products_over_amplifier(tone, power, np.atleast_1d(mean_square_s21))
             parts = parts | {"products": parts["amplifier"] * share[:, None]}
+            compressed = sources.others.tones > sources.most_tones(tone, transmitted)
+            status = np.where((np.asarray(status) == Status.OK) & compressed, Status.COMPRESSED, status)
         every: dict[str, Floats] = {
             name: parts.get(name, np.nan) + np.zeros(limit.shape) for name in sources.names
         }

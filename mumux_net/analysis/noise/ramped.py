@@ -29,6 +29,7 @@ _NUDGE = 2e-3  # in S21, roughly
 _MOST_LEAP = 0.45  # in S21, between the steady states at two fluxes that a spline joins
 _FINENESS = 1, 4, 16  # times the usual samples, until they resolve the response
 _UNRESOLVED = 0.05  # between the limits that the even and the odd samples give
+_MOST_MISS = 0.25
 _MOST_POINTS = 200_000
 
 
@@ -85,13 +86,14 @@ def of_resonance(
 
 
 def through_resonator(
-    run: Run, sources: Sources, mode: LinearMode, of_s21: Complexes, has_memory: bool = True
-) -> dict[str, Floats]:
-    """For a flux that is read as the mean of Re(`of_s21`* δS21)."""
+    run: Run, sources: Sources, mode: LinearMode, of_s21: Complexes, slope: Complexes, has_memory: bool = True
+) -> tuple[dict[str, Floats], Status]:
+    """For a flux that is read as the mean of Re(`of_s21`* δS21). The mode is judged by the engine's `slope` of S21."""
     if not sources.pass_the_resonator:
-        return {}
+        return {}, Status.OK
     propagator = Propagator.of(mode, run.step, has_memory)
-    return inputs.over_period(propagator, sources, run.frequency, run.power, of_s21, run.ramp.rate)
+    parts = inputs.over_period(propagator, sources, run.frequency, run.power, of_s21, run.ramp.rate)
+    return parts, Status.BEYOND_ONE_MODE if propagator.miss(slope) > _MOST_MISS else Status.OK
 
 
 @np.errstate(all="ignore")
@@ -107,7 +109,8 @@ def _point(
         parts["amplifier"] = density * np.nan_to_num(np.mean(np.abs(per_s21) ** 2), nan=np.inf, posinf=np.inf)
         parts |= of_resonance(channel, run, sources, (per_s21.conj() * per_hertz).real, phi_rf)
         mode = LinearMode(channel, run.frequency, run.fluxes(), s21, phi_rf, run.ramp.speed * has_memory)
-        parts |= through_resonator(run, sources, mode, per_s21, has_memory)
+        passing, verdict = through_resonator(run, sources, mode, per_s21, slope, has_memory)
+        parts, status = parts | passing, status or verdict
         parts = {name: each / (1 if name == "squid" else window) for name, each in parts.items()}
     limit = density / np.mean(np.abs(slope) ** 2 * (run.times() >= run.ramp.discard)) + 0 * window
     return Noise.of(

@@ -18,12 +18,14 @@ from mumux_net.text.units import PHI0
 
 
 def dataset(study: Study, found: Noise, coords: dict[str, Floats], attrs: dict[str, Any]) -> xr.Dataset:
-    return _labelled(study, _arrays(study, [study.engine.channel], found), coords, attrs, coords["freq"])
+    return _labelled(
+        study, _arrays(study, [study.engine.channel], found, coords["freq"]), coords, attrs, coords["freq"]
+    )
 
 
 def chip_dataset(chip: ChipNoise, attrs: dict[str, Any]) -> xr.Dataset:
     arrays, names = (
-        _arrays(chip.study, chip.channels, chip.noise),
+        _arrays(chip.study, chip.channels, chip.noise, chip.points[0]),
         np.array([each.name for each in chip.channels]),
     )
     result = _labelled(chip.study, arrays, {"channel": names}, attrs, chip.points[0])
@@ -32,7 +34,7 @@ def chip_dataset(chip: ChipNoise, attrs: dict[str, Any]) -> xr.Dataset:
 
 
 @np.errstate(all="ignore")
-def _arrays(study: Study, channels: list[Channel], found: Noise) -> dict[str, Any]:
+def _arrays(study: Study, channels: list[Channel], found: Noise, tones: Floats) -> dict[str, Any]:
     """By operating point and frequency of the signal. There is one channel for all points, or one for each."""
     m_in, count = np.array([[each.m_in] for each in channels], dtype=float), len(study.sources.asked)
     arrays: dict[str, Any] = {"noise": np.sqrt(found.total)}
@@ -42,9 +44,12 @@ def _arrays(study: Study, channels: list[Channel], found: Noise) -> dict[str, An
         arrays["current_noise"] = arrays["noise"] * PHI0 / m_in
     arrays |= {"phi_rf": found.phi_rf[:, None], "status": found.status[:, None]}
     if (required := channels[0].limits.required_noise(m_in)) is not None and "products" in found.parts:
+        linear = study.sources.most_tones(np.nanmedian(tones), found.transmitted)
         # The products' density goes as the cube of the number of tones.
         room = np.maximum(required**2 - found.total + found.parts["products"], 0) / found.parts["products"]
-        arrays["most_tones"] = np.floor(study.sources.others.tones * np.cbrt(room))
+        arrays["most_tones"] = np.floor(
+            np.minimum(study.sources.others.tones * np.cbrt(room), linear[:, None])
+        )
     if channels[0].detector:
         densities = np.array_split(arrays["current_noise"] ** 2, len(channels))
         rows = [_of_detector(study, *each) for each in zip(channels, densities, strict=True)]

@@ -52,11 +52,6 @@ def with_tracking(engine: Engine, sources: Sources, run: Run, judged: bool = Tru
     factors = np.linalg.lstsq(waves @ waves.T / run.points, responses, rcond=1e-9)[0]
     density = sources.of_s21(run.frequency, run.power) * flat
     parts = {"amplifier": density * (responses @ factors)}
-    mode = LinearMode(channel, base.extras["tone"], run.fluxes(), base.s21, base.phi_rf, ramp.speed)
-    measured = np.exp(
-        -1j * np.angle(calibration(channel, run.frequency))
-    )  # the quadrature of S21 that the loop takes
-    parts |= through_resonator(run, sources, mode, measured * (factors @ waves))
 
     tone = base.extras["tone"] - run.frequency
     per_flux = np.gradient(tone, run.step) / ramp.speed
@@ -69,11 +64,14 @@ def with_tracking(engine: Engine, sources: Sources, run: Run, judged: bool = Tru
         engine.ramp(dataclasses.replace(run, tracking=open_loop, flux=run.flux + each), workers)
         for each in (_NUDGE, -_NUDGE)
     )
-    slopes = np.mean(
-        np.abs((high.s21 - low.s21) / (2 * _NUDGE)) ** 2 * (run.times() >= tracking.window(ramp)[0])
-    )
-    status = max(*statuses, high.status.max(), low.status.max())
-    return Noise.of(sources, run.frequency, run.power, parts, density / slopes, highest, status, passed)
+    slope = (high.s21 - low.s21) / (2 * _NUDGE)
+    limit = density / np.mean(np.abs(slope) ** 2 * (run.times() >= tracking.window(ramp)[0]))
+
+    mode = LinearMode(channel, base.extras["tone"], run.fluxes(), base.s21, base.phi_rf, ramp.speed)
+    quadrature = np.exp(-1j * np.angle(calibration(channel, run.frequency)))  # that the loop measures
+    passing, verdict = through_resonator(run, sources, mode, quadrature * (factors @ waves), slope)
+    status = max(*statuses, high.status.max(), low.status.max()) or verdict
+    return Noise.of(sources, run.frequency, run.power, parts | passing, limit, highest, status, passed)
 
 
 def _turns_between(one: RampResponse, other: RampResponse) -> float:

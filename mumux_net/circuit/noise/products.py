@@ -5,6 +5,9 @@ from scipy import constants
 
 from mumux_net.arrays import Numbers
 
+# In dB. Here a cubic has lost about 0.5 dB of its gain, and overstates a real amplifier's products by 1 to 2 dB.
+BACK_OFF = 15.0
+
 
 def product_temperature(
     total_watts: Numbers, iip3_dbm: Numbers, band_hz: float, offset: Numbers = 0.0
