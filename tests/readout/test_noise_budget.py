@@ -116,7 +116,11 @@ def test_the_squid_s_noise_is_read_as_it_is_and_the_products_as_a_temperature(wa
 @pytest.mark.parametrize("source", list(ALONE))
 def test_each_source_is_predicted_as_a_demodulated_record_shows_it(source, track):
     """The standard error of each rms is 2.7 %. A tracking loop passes only the slow part of the band."""
-    channel, periods, highest = BARE.replace(**ALONE[source]), 7200 if track else 2400, 0.1 if track else 0.3
+    channel, periods, highest = (
+        BARE.replace(**ALONE[source] | ({"iip3": -45} if track else {})),
+        7200 if track else 2400,
+        0.1 if track else 0.3,
+    )
     asked = {"freq": TONE, "power": -77, "rate": 6e4, "track": track and mx.Tracking(gain=0.06, harmonics=2)}
     record = mx.ramp(channel, "exact", periods=periods, points=40, seed=5, tolerance=0.01, **asked)
     assert (record.status == "ok").all()

@@ -133,17 +133,26 @@ def over_period(
 ) -> dict[str, Floats]:
     """In Φ0²/Hz, for a flux that is read as the mean of Re(`of_s21`* δS21) over each period of a ramp at this `rate`."""
     of_drive, of_kicks = propagator.weights(of_s21)
-    lines, parts = np.fft.fftfreq(of_s21.size, 1 / (of_s21.size * rate)), dict[str, Floats]()
+    parts, at = dict[str, Floats](), np.array(sources.at)
     for each in inputs(propagator.mode, sources, tone, power):
         weights = (of_s21.conj() * each.direct + of_drive.conj() * each.drive).real
         if each.kick is not None:
             of_change = (of_kicks.conj() * between_samples(each.kick)).real
             weights = weights + of_change - np.roll(of_change, -1)
+        if callable(each.density):
+            density = filtered(each.density, weights, rate, at)
+        else:
+            density = np.full(at.size, each.density * np.mean(weights**2))
         if each.source == "squid":  # it is read as the signal is
-            weights = weights / weights.mean()
-        parts[each.source] = parts.get(each.source, 0.0) + _filtered(
-            each, weights, lines, np.array(sources.at)
-        )
+            density /= (
+                np.abs(
+                    np.exp(-2j * np.pi * np.outer(at / rate, np.arange(weights.size) / weights.size))
+                    @ weights
+                    / weights.size
+                )
+                ** 2
+            )
+        parts[each.source] = parts.get(each.source, 0.0) + density
     return parts
 
 
@@ -152,10 +161,18 @@ def between_samples(values: Complexes) -> Complexes:
     return (values + np.roll(values, 1)) / 2
 
 
-def _filtered(noise: NoiseInput, weights: Floats, lines: Floats, at: Floats) -> Floats:
-    """Each harmonic of the ramp brings down the noise beside it."""
-    if not callable(noise.density):
-        return np.full(at.size, noise.density * np.mean(weights**2))
-    shares = np.abs(np.fft.fft(weights, norm="forward")) ** 2
-    matter = shares > 1e-9 * shares.max()
-    return noise.density(lines[matter] + at[:, None]) @ shares[matter]
+def filtered(density: Callable[[Floats], Floats], weights: Floats, rate: float, at: Floats) -> Floats:
+    """The density `at` each frequency of a noise's weighted mean over each period.
+
+    One value a period folds down the noise that lies whole rates away, as the weights' spectrum passes it there.
+    """
+    turns, lines = np.arange(weights.size) / weights.size, np.fft.fftfreq(weights.size, 1 / weights.size)
+
+    def folded(frequency: float) -> float:
+        shares = (
+            np.abs(np.fft.fft(weights * np.exp(-2j * np.pi * frequency / rate * turns), norm="forward")) ** 2
+        )
+        matter = shares > 1e-10 * shares.max()
+        return float(density(lines[matter] * rate + frequency) @ shares[matter])
+
+    return np.array([folded(each) for each in at.tolist()])
