@@ -136,9 +136,9 @@ class Channel:
     before: TwoPort | None = field(default=None, repr=False)
     after: TwoPort | None = field(default=None, repr=False)
     ramp: Ramp = field(default=Ramp(), repr=False)
-    noise: NoiseSources = field(default=NoiseSources(), repr=False)
-    chain: Chain = field(default=Chain(), repr=False)
-    detector: Detector = field(default=Detector(), repr=False)
+    noise: NoiseSources = field(default=NoiseSources(), repr=False, hash=False)
+    chain: Chain = field(default=Chain(), repr=False, hash=False)
+    detector: Detector = field(default=Detector(), repr=False, hash=False)
     name: str = "channel"
     line: Line | None = field(default=None, repr=False)
     limits: Limits = field(default=DEFAULT_LIMITS, repr=False, hash=False)
