@@ -4,6 +4,7 @@ from .analysis.noise.api import noise as noise
 from .analysis.noise.quietest import quietest as quietest
 from .analysis.ramp.api import ramp as ramp
 from .analysis.steady.questions import folds as folds, resonance as resonance, sweep as sweep
+from .analysis.targets.redesign import redesign as redesign
 from .analysis.targets.synthesis import synthesise as synthesise, synthesise_chip as synthesise_chip
 from .analysis.tones.flux_response import flux_response as flux_response
 from .analysis.tones.products import tones as tones
@@ -38,6 +39,7 @@ from .measured.trace.fit import TraceFit as TraceFit
 from .montecarlo.tolerance import Tolerance as Tolerance, tolerance as tolerance
 from .parallel.cache import transient_cache as transient_cache
 from .readout_study.api import readout as readout
+from .readout_study.requirement import design_for as design_for
 from .readout_study.result import Readout as Readout
 from .report.api import plot as plot, write_report as write_report
 from .rules.api import Review as Review, check as check

@@ -20,7 +20,9 @@ RULE_NAMES = (
     *("input_coil", "input_coupling", "stray_coupling", "input_resonance", "input_harmonics"),
     *("ramp_speed", "ramp_reset", "ramp_line", "ramp_discard", "used_quanta", "whole_quanta", "tone"),
     *("collision", "spacing", "crosstalk", "ramp_crosstalk", "intermodulation"),
+    *("noise", "slew"),
 )
+SLEW = units.Kind("slew", "A/s", "0.2 A/s", ("a/s",))
 
 
 def _limit(default: float, kind: units.Kind = units.PLAIN, high: float = math.inf) -> Any:
@@ -75,6 +77,7 @@ class Limits:
     max_input_harmonics: float = _limit(0.05)
     max_flux_noise: float = _limit(math.inf, units.FLUX_DENSITY)
     max_current_noise: float = _limit(math.inf, units.CURRENT_DENSITY)
+    min_slew: float = _limit(0.0, SLEW)
     ignore: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -95,9 +98,13 @@ class Limits:
                 raise InputError(f"limits.ignore: unknown rule {shown!r}; {suggestion(shown, RULE_NAMES)}")
         object.__setattr__(self, "ignore", tuple(names))
 
+    @property
+    def requires_noise(self) -> bool:
+        return math.isfinite(min(self.max_flux_noise, self.max_current_noise))
+
     def required_noise(self, m_in: Any) -> Any:
         """In Φ0/√Hz, for this `m_in` (H), which is NaN where a channel has none. None if there is no requirement."""
-        if math.isinf(min(self.max_flux_noise, self.max_current_noise)):
+        if not self.requires_noise:
             return None
         return np.fmin(self.max_flux_noise, self.max_current_noise * m_in / units.PHI0)
 

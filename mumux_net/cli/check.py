@@ -57,6 +57,11 @@ _RAMP_FIGURES = (
     ("slew_limit_phi0_per_s", "Limit of slew, Φ0/s", "", 6),
     ("slew_limit_a_per_s", "Limit of slew at the input", "A/s", 3),
 )
+_NOISE_FIGURES = (
+    ("noise_phi0_rthz", "Flux noise", "Φ0/√Hz", 3),
+    ("noise_a_rthz", "Current noise", "A/√Hz", 3),
+    ("most_tones", "Most tones within its limit", "", 9),
+)
 _CHIP_FIGURES = (
     ("channel_count", "Channels", "", 6),
     ("bare_count", "Bare resonators", "", 6),
@@ -137,7 +142,11 @@ def _figure_lines(review: "Review") -> list[str]:
         *(_CHIP_FIGURES if review.channels else (*_CHANNEL_FIGURES, third)),
         *of_line,
         *(each for each in _COIL_FIGURES if has_coil and math.isfinite(review.figures[each[0]])),
-        *(each for each in _RAMP_FIGURES if not math.isnan(review.figures.get(each[0], math.nan))),
+        *(
+            each
+            for each in _RAMP_FIGURES + _NOISE_FIGURES
+            if not math.isnan(review.figures.get(each[0], math.nan))
+        ),
     ):
         value = review.figures[key]
         shown = "none" if math.isnan(value) else format_quantity(value, unit, digits)

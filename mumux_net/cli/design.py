@@ -14,6 +14,8 @@ from mumux_net.storage.output import check_target
 from mumux_net.text.ramp_keywords import PolePairKeywords
 
 _DEFAULTS = ELEMENT_DEFAULTS | CPW_DEFAULTS
+_NO_VALUES = ("output", "start", "least_noise", "current_noise", "slew", "keywords")
+_OF_A_NEW_DESIGN = ("band", "spacing", "stagger", "interleave", "cpw", "lumped", *CPW_DEFAULTS)
 
 
 def _value(key: str, meaning: str, default: str = "") -> Any:
@@ -24,7 +26,15 @@ def _value(key: str, meaning: str, default: str = "") -> Any:
 
 @options.keyword_flags(rate="no ramp")
 def design(
-    bandwidth: Annotated[str, _value("bandwidth", "f_r/Q_l, losses included.")],
+    bandwidth: Annotated[str | None, _value("bandwidth", "f_r/Q_l, losses included.")] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            "--from",
+            metavar="DESIGN",
+            help="Start from this design, and keep all that is not given or solved.",
+        ),
+    ] = None,
     f_r: Annotated[str | None, _value("f_r", "The resonance, without the SQUID's pull.")] = None,
     swing: Annotated[
         str | None, _value("swing", "The range of f_r over flux, at small signal.", "the bandwidth")
@@ -100,9 +110,13 @@ def design(
     least_noise: Annotated[
         bool,
         typer.Option(
-            "--least-noise", help="Choose beta_l, the swing, the power and the tone. It needs --rate."
+            "--least-noise", help="Choose beta_l, the swing, the power and the tone. It needs a ramp."
         ),
     ] = False,
+    current_noise: Annotated[
+        str | None, _value("current_noise", "Choose m_in for at most this noise, like 30pA/rtHz.")
+    ] = None,
+    slew: Annotated[str | None, _value("slew", "Choose the ramp for signals this fast, like 0.2A/s.")] = None,
     temperature: Annotated[str | None, _value("temperature", "Of the amplifier chain.", "none")] = None,
     **keywords: Unpack[PolePairKeywords],
 ) -> None:
@@ -110,33 +124,36 @@ def design(
     given: dict[str, Any] = {
         key: value
         for key, value in {**locals(), **keywords}.items()
-        if value is not None and key not in ("output", "stagger", "interleave", "least_noise", "keywords")
+        if value is not None and value is not False and key not in _NO_VALUES
     }
-    of_readout = {key: given.pop(key) for key in (*keywords, "temperature") if key in given}
+    of_ramp = {key: given.pop(key) for key in keywords if key in given}
+    of_readout = of_ramp | ({"temperature": given.pop("temperature")} if temperature else {})
+    required = current_noise is not None or slew is not None
     if least_noise and (readout_swing or stagger):
         raise mx.InputError(
             "--least-noise chooses the swing and the tones; leave out --readout-swing and --stagger"
         )
-    if (least_noise or of_readout.keys() & keywords) and not keywords["rate"]:
-        raise mx.InputError("give the ramp's --rate as well")
-    if (f_r is None) == (band is None) or (band is None) != (spacing is None):
-        raise mx.InputError("give --f-r for one channel, or --band and --spacing for a comb")
-    if band is None and (pitch or eps_eff):
-        raise mx.InputError("--pitch and --eps-eff are for a comb; give --band and --spacing")
-    for flag, value in (("stagger", stagger), ("interleave", interleave), ("m-neighbour", m_neighbour)):
-        if band is None and value:
-            raise mx.InputError(f"--{flag} is for a comb; give --band and --spacing")
-    given |= {"interleave": True} if interleave else {}
     if output:
         check_target(output, (".toml",))
-    result: Any = mx.synthesise(**given) if band is None else mx.synthesise_chip(**given, stagger=stagger)
+    loaded = _start(start, given, output)
+    needs_rate = least_noise or (of_ramp and not required)
+    if needs_rate and not (keywords["rate"] or (loaded and loaded.ramp.rate)):
+        raise mx.InputError("give the ramp's --rate as well")
+    if input_l and not (m_in or loaded) and current_noise is not None:
+        given["m_in"] = _first_m_in(given)
+    result: Any = mx.redesign(loaded, **given) if loaded else _synthesised(given)
     result = result.replace(**of_readout)
-    if result.ramp:
+    if result.ramp and (needs_rate or not (required or loaded)):
         result.ramp.ramp()  # refuses one that cannot be run
-    if least_noise:
-        with progress_bar("design"):
-            result = mx.quietest(result, beta_l=beta_l, swing=swing)
-        say(_choice_in_words(result))
+    with progress_bar("design"):
+        if least_noise:
+            result = mx.quietest(result.replace(power=power), beta_l=beta_l, swing=swing)
+        if required:
+            # The tone that was best under the first ramp is not that of the one which is chosen.
+            result = result.replace(freq=None) if least_noise and slew is not None else result
+            result = mx.design_for(result, current_noise=current_noise, slew=slew, m_in=m_in, **of_ramp)
+    if least_noise or required:
+        say(_choice_in_words(result, required))
     if output:
         print(mx.save(result, output))
     else:
@@ -148,7 +165,8 @@ def design(
 
     verdicts = review(result, False, Workers(), verdicts_only=True)
     if stagger:
-        even = review(mx.synthesise_chip(**given).replace(**of_readout), False, Workers(), verdicts_only=True)
+        comb = _synthesised(given | {"stagger": False}).replace(**of_readout | {"ramp": result.ramp})
+        even = review(comb, False, Workers(), verdicts_only=True)
         say(_gain(even.figures, verdicts.figures))
     if faults := dict.fromkeys(
         f"{each.rule} ({each.level})" for each in verdicts.findings if each.level != "ok"
@@ -156,17 +174,70 @@ def design(
         say(f"The targets are met, but `mumux check` has findings: {', '.join(faults)}")
 
 
-def _choice_in_words(design: Any) -> str:
-    from mumux_net.circuit import small_signal
+def _start(design: str | None, given: dict[str, Any], output: Path | None) -> Any:
+    """The design of --from, if there is one."""
+    from mumux_net.design.files.reading import load_any
+
+    if design is None:
+        return None
+    if refused := [key for key in _OF_A_NEW_DESIGN if key in given]:
+        flag = refused[0].replace("_", "-")
+        raise mx.InputError(f"--from keeps the design's comb and its kind of line; leave out --{flag}")
+    loaded = load_any(design)
+    if output:
+        check_target(output)  # now that the design is known as an input
+    return loaded
+
+
+def _first_m_in(given: dict[str, Any]) -> float:
+    """A coil needs one before any is chosen. This couples it by a half."""
+    from mumux_net.design.files.keys import read_value
+
+    l_s, input_l = (read_value(key, (_DEFAULTS | given)[key], key) for key in ("l_s", "input_l"))
+    return math.sqrt(l_s * input_l) / 2
+
+
+def _synthesised(given: dict[str, Any]) -> Any:
+    if "bandwidth" not in given:
+        raise mx.InputError("give --bandwidth, or a design to start from with --from")
+    is_comb = "band" in given
+    if ("f_r" in given) == is_comb or is_comb != ("spacing" in given):
+        raise mx.InputError("give --f-r for one channel, or --band and --spacing for a comb")
+    if is_comb:
+        return mx.synthesise_chip(**given)
+    if given.keys() & {"pitch", "eps_eff"}:
+        raise mx.InputError("--pitch and --eps-eff are for a comb; give --band and --spacing")
+    for key in ("stagger", "interleave", "m_neighbour"):
+        if key in given:
+            raise mx.InputError(f"--{key.replace('_', '-')} is for a comb; give --band and --spacing")
+    return mx.synthesise(**given)
+
+
+def _choice_in_words(design: Any, required: bool) -> str:
+    """Of a chip's noisiest channel."""
+    from mumux_net.circuit import as_chip, small_signal
+    from mumux_net.report.noise_words import budget_in_words
     from mumux_net.text.units import format_quantity
 
-    channel = design.channel(len(design.channels) // 2 + 1) if isinstance(design, mx.Chip) else design
-    found, (low, high) = mx.noise(channel, jobs=1), small_signal.tuning_range(channel)
-    return (
-        f"The least noise within the limits of `check` is {1e6 * found['noise'].item():.3g} µΦ0/√Hz at "
-        f"{found.attrs['temperature']:g} K, with beta_l = {channel.beta_l:.3g}, a small-signal swing of "
-        f"{format_quantity(high - low, 'Hz', 3)} and {channel.power:.2f} dBm."
-    )
+    found = mx.noise(chip := as_chip(design))
+    worst = found.isel(channel=found["noise"].fillna(math.inf).argmax("channel"))
+    channel = chip.channel(worst["channel"].item())
+    if required:
+        said = (
+            f"With m_in = {format_quantity(channel.m_in or math.nan, 'H', 3)} and a ramp of "
+            f"{format_quantity(found.attrs['rate'], 'Hz', 3)} and {found.attrs['quanta']:g} Φ0, the noise is "
+            f"{format_quantity(worst['current_noise'].item(), 'A/√Hz', 3)}"
+        )
+        slew = chip.limits.min_slew
+        said += f", and a slew of {format_quantity(slew, 'A/s', 3)} is followed." if slew else "."
+    else:
+        low, high = small_signal.tuning_range(channel)
+        said = (
+            f"The least noise within the limits of `check` is {1e6 * worst['noise'].item():.3g} µΦ0/√Hz at "
+            f"{found.attrs['temperature']:.3g} K, with beta_l = {channel.beta_l:.3g}, a small-signal swing of "
+            f"{format_quantity(high - low, 'Hz', 3)} and {channel.power:.2f} dBm."
+        )
+    return "\n".join([said, *budget_in_words(found)])
 
 
 def _gain(even: dict[str, float], staggered: dict[str, float]) -> str:

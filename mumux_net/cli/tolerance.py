@@ -37,7 +37,10 @@ def tolerance(
     noise: Annotated[bool, typer.Option("--noise", help="Add the spread of the flux noise.")] = False,
     max_noise: Annotated[
         str | None,
-        typer.Option(metavar="X", help="The most noise with which a channel works, like 0.5uPhi0 or 20pA."),
+        typer.Option(
+            metavar="X",
+            help="The most noise with which a channel works, like 0.5uPhi0 or 20pA. By default the design's.",
+        ),
     ] = None,
     temperature: options.Temperature = None,
     output: Annotated[

@@ -8,6 +8,7 @@ import numpy as np
 
 from mumux_net.arrays import Flags, Floats
 from mumux_net.circuit import Bank, Channel, over_flux, small_signal
+from mumux_net.circuit.noise.settings import NOISE_PARAMETERS
 from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, LUMPED_L
 from mumux_net.design.files import elements
 from mumux_net.design.files.keys import read_value
@@ -19,14 +20,16 @@ Value = float | str
 _LEAST_Q = 10
 _FIXED_KEYS = (*ELEMENT_DEFAULTS, "z0", "z_feed", "r_sg", "c_jj", "m_mod", "m_in", "power", *CPW_DEFAULTS)
 _FIXED_KEYS += ("lumped_l", "current_phase", *elements.INPUT_KEYS)
+_TABLE_KEYS = ("noise", "chain", "detector", *NOISE_PARAMETERS)
 
 
 def template_of(beta_l: Value, cpw: bool, lumped: bool, fixed: Mapping[str, Value | None]) -> Channel:
     """A channel with all that is not solved."""
     for key in fixed:
-        if key not in _FIXED_KEYS:
-            raise InputError(f"unknown option {key!r}; {suggestion(key, _FIXED_KEYS)}")
+        if key not in (known := _FIXED_KEYS + _TABLE_KEYS):
+            raise InputError(f"unknown option {key!r}; {suggestion(key, known)}")
     given = {key: value for key, value in fixed.items() if value is not None}
+    tables = {key: given.pop(key) for key in _TABLE_KEYS if key in given}
     on_cpw = cpw or bool(given.keys() & CPW_DEFAULTS)
     if on_cpw and "z0" in given:
         raise InputError("z0 follows from a CPW's geometry; give one or the other")
@@ -44,6 +47,11 @@ def template_of(beta_l: Value, cpw: bool, lumped: bool, fixed: Mapping[str, Valu
         )
     channel = elements.member(values, "")
     assert isinstance(channel, Channel)
+    check_not_hysteretic(channel)
+    return channel.replace(**tables) if tables else channel
+
+
+def check_not_hysteretic(channel: Channel) -> None:
     if channel.beta_eff >= 1:
         raise InputError(
             f"beta_l = {channel.beta_l:g} is impossible: from {channel.beta_l / channel.beta_eff:.4g} the SQUID "
@@ -51,7 +59,6 @@ def template_of(beta_l: Value, cpw: bool, lumped: bool, fixed: Mapping[str, Valu
             + f"; with this coil, β_L at DC is {channel.beta_dc:.4g}"
             * (channel.input_l is not None)
         )
-    return channel
 
 
 @np.errstate(all="ignore")

@@ -11,10 +11,11 @@ import numpy as np
 
 from mumux_net.analysis.fluctuations.sources import Sources
 from mumux_net.analysis.noise.api import ramp_for, sources_of
+from mumux_net.analysis.noise.as_run import with_own_tones
 from mumux_net.analysis.noise.best import best_point
 from mumux_net.analysis.noise.study import Study
 from mumux_net.arrays import Flags, Floats, Numbers
-from mumux_net.circuit import Bank, Channel, Chip, Parameter, small_signal, stimulus
+from mumux_net.circuit import Bank, Channel, Chip, Limits, Parameter, small_signal, stimulus
 from mumux_net.circuit.bank import VALUES
 from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalanceEngine
@@ -60,17 +61,29 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class NoisePlan:
-    """By resonator, with no placement and NaN for a bare one. `slopes` has ln(noise) for one σ of each spread."""
+    """By resonator, with no placement and NaN for a bare one. `slopes` has ln(noise) for one σ of each spread.
+
+    The limits on the flux and on the current are both in Φ0/√Hz, for the design's own M_in, and NaN where there is none.
+    """
 
     placements: tuple[Placement | None, ...]
     designed: Floats
     slopes: Floats
-    limits: Floats
-    limited: str = FIGURE  # or CURRENT
+    flux_limits: Floats
+    current_limits: Floats
+
+    @property
+    def limits(self) -> Floats:
+        return np.fmin(self.flux_limits, self.current_limits)
+
+    @property
+    def limited(self) -> str:
+        """The figure with the stricter limit."""
+        return CURRENT if np.any(self.limits == self.current_limits) else FIGURE
 
     def limits_with(self, chip: Chip, m_in: Floats) -> Floats:
         """In Φ0/√Hz. A limit on the current allows more flux noise where the input coil couples more."""
-        return self.limits * m_in / nominal(chip, "m_in") if self.limited == CURRENT else self.limits
+        return np.fmin(self.flux_limits, self.current_limits * m_in / Bank.of(chip.channels).m_in)
 
     def current_slopes(self, chip: Chip, spread: Spread, slopes: Floats) -> Floats:
         """The same for the current's noise."""
@@ -129,27 +142,38 @@ def plan(
 ) -> NoisePlan:
     if not any(isinstance(each, Channel) for each in chip.channels):
         raise InputError("noise: the chip has no SQUID")
-    limits = np.array([_limit(limit, each) for each in chip.channels])
-    placements = tuple(workers.map(partial(_placement, temperature), list(chip.channels)))
-    bare = NoisePlan(placements, limits, limits, limits)
+    limits = np.array([_limits(limit, chip.limits, each) for each in chip.channels]).T
+    placements = tuple(workers.map(partial(_placement, temperature), list(with_own_tones(chip).channels)))
+    bare = NoisePlan(placements, np.empty(0), np.empty(0), *limits)
     designed = bare.of_samples(chip, Bank.of(chip.channels))[0]
     ones = np.ones(len(chip.channels))
     moved = [
         bare.of_samples(chip, scattered(chip, [each], _STEP * np.array([[-ones, ones]]))) for each in spreads
     ]
     slopes = [np.nan_to_num(np.log(above / below)) / (2 * _STEP) for below, above in moved]
-    limited = CURRENT if _is_current(limit) else FIGURE
-    return NoisePlan(placements, designed, np.array(slopes), limits, limited)
+    return NoisePlan(placements, designed, np.array(slopes), *limits)
 
 
-def _is_current(limit: float | str | None) -> bool:
+def _limits(given: float | str | None, own: Limits, channel: object) -> tuple[float, float]:
+    """On the flux and on the current, as a `NoisePlan` has them. One that is given takes the place of the design's."""
+    if not isinstance(channel, Channel):
+        return math.nan, math.nan
+    if given is not None:
+        return (
+            (math.nan, _limit(given, channel)) if _is_current(given) else (_limit(given, channel), math.nan)
+        )
+    flux, current = (x if math.isfinite(x) else math.nan for x in (own.max_flux_noise, own.max_current_noise))
+    if not (channel.m_in or math.isnan(current)):
+        raise InputError("limits.max_current_noise needs the design's m_in; give that, or max_flux_noise")
+    return flux, current * (channel.m_in or math.nan) / units.PHI0
+
+
+def _is_current(limit: float | str) -> bool:
     return isinstance(limit, str) and _PER_ROOT_HERTZ.sub("", limit).strip().endswith("A")
 
 
-def _limit(given: float | str | None, channel: object) -> float:
+def _limit(given: float | str, channel: Channel) -> float:
     """In Φ0/√Hz, from a flux or a current."""
-    if given is None or not isinstance(channel, Channel):
-        return math.nan
     value = _PER_ROOT_HERTZ.sub("", given) if isinstance(given, str) else given
     if not _is_current(given):
         try:

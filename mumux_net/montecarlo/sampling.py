@@ -15,6 +15,7 @@ from mumux_net.montecarlo.spread import Spread, scattered
 from mumux_net.rules import comb_rules
 from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.ramp_rules import ramp_of, sample_rules
+from mumux_net.rules.requirements import SLEW_RULE
 from mumux_net.rules.rule import ERROR, OK, WARNING, Measure, accepted
 from mumux_net.text.units import PHI0
 
@@ -143,6 +144,7 @@ def measures(chip: Chip, figures: Figures, limits: Limits | None = None) -> list
     limits = limits or chip.limits
     pairings = comb_rules.spacings(figures, limits, len(chip.channels))
     own = [(rule.name, rule.measure(figures, limits)) for rule in sample_rules(figures)]
+    own += [(SLEW_RULE.name, SLEW_RULE.measure(figures, limits))] if chip.limits.min_slew else []
     return own + [(each.name, each.measure) for each in pairings]
 
 

@@ -97,7 +97,8 @@ def tolerance(
         samples: How many designs to draw.
         seed: The same seed gives the same samples.
         noise: Add each sample's flux noise (Φ0/√Hz), under the design's ramp if it has one.
-        max_noise: A channel works only up to this noise. It is in Φ0/√Hz, or a current like "20 pA".
+        max_noise: A channel works only up to this noise. It is in Φ0/√Hz, or a current like "20 pA". By default
+            the design's `max_flux_noise` and `max_current_noise`.
         temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
         jobs: How many local cores to use. By default all.
         executor: A `concurrent.futures` executor to use in place of the local cores.
@@ -115,10 +116,12 @@ def tolerance(
     spreads = read_spreads(chip, vary, common)
     samples, seed = _whole(samples, "samples", 2), _whole(seed, "seed", 0)
     _check_size(chip, spreads, samples)
-    noise, plan = noise or max_noise is not None or temperature is not None, None
+    noise = noise or max_noise is not None or temperature is not None or chip.limits.requires_noise
+    plan = None
     if noise and (size := samples * len(chip.channels)) > sample_noise.MAX_RESONATORS:
         raise InputError(
             f"samples × channels is {size:,}; with the noise, the limit is {sample_noise.MAX_RESONATORS:,}"
+            + ". The design's [limits] ask for the noise, so draw fewer samples" * chip.limits.requires_noise
         )
     with Workers(jobs, executor, progress).in_stages() as stage:
         if noise:

@@ -18,16 +18,19 @@ from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.errors import InputError
 from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
 from mumux_net.rules import comb_rules, crosstalk_rules, findings, groups, ramp_simulation, whole_circuit
+from mumux_net.rules.advice_conflicts import within_requirements
 from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
 from mumux_net.rules.ramp_rules import RAMP_RULES, ramp_figures, ramp_of
+from mumux_net.rules.requirements import RequiredNoise
 from mumux_net.rules.rule import Finding
 from mumux_net.text import notebook
 from mumux_net.text.plain import plain
 from mumux_net.text.ramp_keywords import RampKeywords, Value, named_keywords
 
 _MEDIANS = ("f_r_hz", "bandwidth_hz", "swing_hz", "readout_swing_hz", "best_power_dbm")
+_WORST_IS_MOST = ("settling_s", "noise_phi0_rthz", "noise_a_rthz")
 _COMB_NEEDS = {
     "collision": "two resonators",
     "spacing": "two resonators",
@@ -105,7 +108,7 @@ def check(
     """Hold a channel or a chip to the rules, with the limits of its design file. It needs no ngspice.
 
     Folds, oscillation and the swing at the readout power come from harmonic balance of the whole circuit. The tone
-    and the ramp are the design's, unless they are given here.
+    and the ramp are the design's, unless they are given here. The noise is solved only if the design limits it.
 
     Args:
         design: A channel or a chip.
@@ -163,10 +166,22 @@ def review(
     leaks = leaks if verdicts_only else crosstalk_rules.with_interleaving(leaks, chip, figures)
     found += findings.of_pairings(pairings + leaks, chip, figures)
     found += findings.of_products(chip, running)
+    found += findings.of_slew(chip, figures, named=is_chip)
+    quiet = dataclasses.replace(workers, progress=None)
+    noise = RequiredNoise.of(chip, bank, quiet)
+    found = found if verdicts_only else within_requirements(chip, found, noise, quiet)
+    if noise:
+
+        def verdicts(trial: Chip) -> tuple[Finding, ...]:
+            return review(trial if is_chip else trial.channel(1), False, quiet, verdicts_only=True).findings
+
+        found += findings.of_noise(noise, is_chip, tuple(found), None if verdicts_only else verdicts)
 
     needs = {rule.name: rule.needs for rule in CHANNEL_RULES} | (_COMB_NEEDS if is_chip else {})
     needs |= {rule.name: rule.needs for rule in RAMP_RULES if chip.ramp}
     needs |= {"tone": ""} if any(getattr(each, "freq", None) for each in chip.channels) else {}
+    needs |= {"noise": ""} if noise else {}
+    needs |= {"slew": ""} if chip.limits.min_slew else {}
     judged = {each.rule for each in found}
     skipped = {
         name: "its warnings are ignored by the design file"
@@ -180,6 +195,7 @@ def review(
         "pump_gain": np.array([each.pumped.gain for each in confirmed]),
     }
     columns |= (of_ramp := ramp_figures(figures, chip.limits))
+    columns |= (of_noise := noise.named() if noise else {})
     lines = [_line(each) for each in chip.channels]
     columns |= {key: np.array([each[key] for each in lines]) for key in lines[0]}
     behind: dict[str, Any] = {
@@ -205,8 +221,8 @@ def review(
         return Review(chip.name, strict, own, tuple(found), skipped, **behind)
     by_name = {member.name: row for member, row in zip(chip.channels, rows, strict=True)}
     comb = _comb(figures, columns) | {  # the worst channel's
-        key: float((np.fmax if key == "settling_s" else np.fmin).reduce(values))
-        for key, values in of_ramp.items()
+        key: float((np.fmax if key in _WORST_IS_MOST else np.fmin).reduce(values))
+        for key, values in (of_ramp | of_noise).items()
     }
     return Review(chip.name, strict, comb, tuple(found), skipped, by_name, **behind)
 

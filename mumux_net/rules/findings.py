@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from mumux_net.rules.channel_rules import CHANNEL_RULES, WHOLE_CIRCUIT_RULES
 from mumux_net.rules.comb_rules import Pairing, free_places
 from mumux_net.rules.crosstalk_rules import AsRun, product_rule
 from mumux_net.rules.figures import Figures
+from mumux_net.rules.noise_advice import NoiseAdviser
 from mumux_net.rules.ramp_rules import RAMP_RULES, SHARED_RULES, tone_rule
+from mumux_net.rules.requirements import SLEW_RULE, RequiredNoise
 from mumux_net.rules.ringing import line_ringing
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING, Advice, Finding, Measure, Rule, accepted
 from mumux_net.rules.whole_circuit import Confirmed
@@ -184,6 +186,40 @@ def of_products(chip: Chip, running: AsRun) -> list[Finding]:
 
     faults = [finding(index, rule.why) for index in _faulty(measure, rule.name, chip)]
     return faults or [finding(index) for index in _closest(measure, rule.name, chip)]
+
+
+def of_slew(chip: Chip, figures: Figures, named: bool) -> list[Finding]:
+    if not chip.limits.min_slew:
+        return []
+    rule, measure = SLEW_RULE, SLEW_RULE.measure(figures, chip.limits)
+
+    def finding(index: int, more: str = "") -> Finding:
+        more = f"It needs {rule.needs}." if math.isnan(measure.value[index]) else more
+        return _finding(rule, rule.subject, measure, index, _name(chip, index, named), more)
+
+    faults = [finding(index, rule.why) for index in _faulty(measure, rule.name, chip)]
+    return faults or [finding(index) for index in _closest(measure, rule.name, chip)]
+
+
+def of_noise(
+    noise: RequiredNoise,
+    named: bool,
+    others: Sequence[Finding],
+    verdicts: Callable[[Chip], Sequence[Finding]] | None,
+) -> list[Finding]:
+    """Advice is tried with `verdicts`, and there is none without."""
+    chip, measure = noise.chip, noise.measure
+    faulty = _faulty(measure, "noise", chip)
+    solved = [index for index in faulty if not math.isnan(measure.value[index])]
+    remedies = NoiseAdviser(noise, solved, others, verdicts).remedies() if solved and verdicts else {}
+
+    def finding(index: int) -> Finding:
+        rule = Rule("noise", "The noise", noise.unit(index), "", lambda *_: measure)
+        words, remedy = remedies.get(index, ("", None))
+        more = f"{noise.in_words(index)} {words}"
+        return _finding(rule, rule.subject, measure, index, _name(chip, index, named), more, remedy)
+
+    return [finding(index) for index in faulty or _closest(measure, "noise", chip)]
 
 
 def _name(chip: Chip, index: int, named: bool) -> str | None:

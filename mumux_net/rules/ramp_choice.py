@@ -15,7 +15,7 @@ from mumux_net.rules.ringing import settling_time
 from mumux_net.rules.rule import accepted
 
 DISCARD_RULES = ("ramp_discard", "used_quanta", "whole_quanta")
-_USUAL_QUANTA = 4.0  # one to discard, and three to use
+USUAL_QUANTA = 4.0  # one to discard, and three to use
 _USUAL_SPEED = 0.4  # of `max_ramp_speed`
 _USUAL_RESET = 0.005  # of a period
 _MOST_QUANTA = RAMP_PARAMETERS["quanta"].high
@@ -113,7 +113,7 @@ class Adviser:
 
     def completed(self, given: Ramp) -> FluxRamp:
         """For settings with no rate: what is given is kept, and the rate falls until the rules are met."""
-        quanta = _USUAL_QUANTA if given.quanta is None else given.quanta
+        quanta = USUAL_QUANTA if given.quanta is None else given.quanta
         speed = _USUAL_SPEED * min(self.limits.max_ramp_speed, 4.0) * float(self.figures.rest.bandwidth[0])
         first = speed / max(abs(quanta), 1)
         first = min(first, 0.5 / max((given.reset_time or 0) + (given.discard or 0), 1e-12))
@@ -133,7 +133,7 @@ class Adviser:
         top = 1 / (abs(ramp.quanta) / self.most_speed + ramp.reset_time)
         best, too_fast = None, top
         for rate in (_rounded_down(top * each, 3) for each in _LADDER):
-            if best := self._meeting_rules(ramp, rate):
+            if best := self.meeting_rules(ramp, rate):
                 break
             too_fast = rate
         if not self.broken(ramp) and (best is None or best.rate < ramp.rate):
@@ -142,7 +142,7 @@ class Adviser:
             return None, self.broken(self._at(ramp, min(ramp.rate, top)) or ramp)
         while too_fast > 1.02 * best.rate:
             rate = _rounded(math.sqrt(too_fast * best.rate), 3)
-            found = self._meeting_rules(ramp, rate)
+            found = self.meeting_rules(ramp, rate)
             best, too_fast = (found, too_fast) if found else (best, rate)
         faster = self._at(ramp, 1.03 * best.rate)
         return best, self.broken(faster) if faster else []
@@ -154,6 +154,6 @@ class Adviser:
             return None
         return dataclasses.replace(trial, discard=self.shortest_discard(trial) or 0.0)
 
-    def _meeting_rules(self, ramp: FluxRamp, rate: float) -> FluxRamp | None:
+    def meeting_rules(self, ramp: FluxRamp, rate: float) -> FluxRamp | None:
         trial = self._at(ramp, rate)
         return trial if trial and not self.broken(trial) else None

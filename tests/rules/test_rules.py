@@ -113,6 +113,7 @@ def test_every_rule_has_such_a_test():
         "oscillation",
         "readout_swing",
         *("collision", "spacing", "crosstalk"),
+        *("noise", "slew"),  # in tests/rules/test_requirements.py
         # in tests/rules/test_coil_rules.py
         *("input_coil", "input_coupling", "stray_coupling", "input_resonance", "input_harmonics"),
         *("ramp_crosstalk", "intermodulation"),  # in tests/readout/test_crosstalk_design.py

@@ -28,6 +28,7 @@ MOSTLY = 0.5  # a search that leaves out more of its range than this says so
 _PHI_RF = 0.03, 1.3  # Φ0 on resonance, between which the power is sought
 _RETRIES = 4
 _HIGHEST = 100.0  # stands for the logarithm of no noise figure at all
+_RIVAL = math.log(2)  # a minimum on a grid that is this far above the best may still be the deeper
 _AT_CEILING = 0.1  # dB
 _NEAR_A_FOLD, _FLAT = "near a fold", "no slope"
 
@@ -51,7 +52,7 @@ def best_within_rules(
 ) -> OperatingPoint:
     """As `best_point`, at no power that `check` objects to. If it objects to all that were given, that is a warning."""
     channel = study.engine.channel
-    low, high = powers or power_range(channel)
+    low, high = powers or searched_powers(study)
     allowed = ceiling(channel, high)
     for _ in range(_RETRIES):
         if powers and allowed.power < low:
@@ -79,7 +80,7 @@ def best_point(
     search = _OperatingPointSearch(
         study, tones or tone_range(study.engine), (fluxes[0], fluxes[0]) if study.ramp else fluxes
     )
-    low, high = powers or power_range(study.engine.channel)
+    low, high = powers or searched_powers(study)
     for _ in range(_RETRIES):
         found = search.from_single_mode((low, high)) or search.everywhere((low, high))
         if math.isinf(found.noise):
@@ -112,6 +113,16 @@ def power_range(channel: Channel) -> Range:
     return stimulus.power_for(channel, _PHI_RF[0]), stimulus.power_for(channel, _PHI_RF[1])
 
 
+def searched_powers(study: Study) -> Range:
+    """The usual range, and on down to below where the products are half the amplifiers' noise, if that is lower."""
+    channel, sources = study.engine.channel, study.sources
+    low, high = power_range(channel)
+    if "products" in sources.names:  # their share goes as the cube of the power
+        share = sources.products_over_amplifier(small_signal.mode(channel).frequency, low, 1.0)
+        low += min(-10 / 3 * math.log10(2 * float(share)) - 1, 0.0)
+    return low, high
+
+
 def tone_range(engine: Engine) -> Range:
     """The paper's S21 (eq. 2) has its dip here too, although its f_r (eq. 20) lies megahertz lower."""
     return small_signal.tuning_range(engine.channel, 0.75)
@@ -136,11 +147,17 @@ class _OperatingPointSearch:
     def _bandwidth(self) -> float:
         return float(small_signal.mode(self.study.engine.channel).bandwidth)
 
+    @property
+    def _has_valleys(self) -> bool:
+        """Other sources than the amplifiers add minima: at a low power, and with the tone deep in the dip."""
+        return len(self.study.sources.names) > 1
+
     def everywhere(self, powers: Range) -> OperatingPoint:
         usual = stimulus.power_for(self.study.engine.channel, stimulus.DEFAULT_PHI_RF)
-        return _least(
-            self._at_power, powers, math.ceil((powers[1] - powers[0]) / 3) + 1, 0.04, falls_until=usual
-        )
+        count = math.ceil((powers[1] - powers[0]) / 3) + 1
+        # The products can leave a second minimum at any lower power.
+        falls_until = -math.inf if "products" in self.study.sources.names else usual
+        return _least(self._at_power, powers, count, 0.04, falls_until, self._has_valleys)
 
     def from_single_mode(self, powers: Range) -> OperatingPoint | None:
         """The single mode is far quicker under a ramp, and has its least noise nearly where the whole circuit has.
@@ -184,6 +201,8 @@ class _OperatingPointSearch:
         """Between two powers that were searched, the best tone lies near theirs."""
         below = max((each for each in self._best if each < power), default=None)
         above = min((each for each in self._best if each > power), default=None)
+        if self._has_valleys:
+            return self.tones
         if below is None or above is None or self._best[below].left_out or self._best[above].left_out:
             return self.tones
         beside, pad = [self._best[each].frequency for each in (below, above)], self._bandwidth / 10
@@ -198,12 +217,14 @@ class _OperatingPointSearch:
             return OperatingPoint()
         if study.has_memory:  # each tone is a run of its own
             within = self._likely_tones(power)
-            count = min(math.ceil(2 * (within[1] - within[0]) / self._bandwidth) + 2, 15)
+            each, most = (4, 25) if self._has_valleys else (2, 15)
+            count = min(math.ceil(each * (within[1] - within[0]) / self._bandwidth) + 2, most)
             return _least(
                 lambda tone: self._among(np.array([tone]), flux, power),
                 within,
                 count,
                 self._bandwidth / 100,
+                has_valleys=self._has_valleys,
             )
         tones, spacing = np.linspace(*self.tones, min(math.ceil(10 * widths) + 2, 400), retstep=True)
         rough = self._among(np.unique(tones), flux, power)
@@ -257,8 +278,9 @@ def _least(
     count: int,
     precision: float,
     falls_until: float = -math.inf,
+    has_valleys: bool = False,
 ) -> OperatingPoint:
-    """On a grid from the top down, and then beside its best point.
+    """On a grid from the top down, and then beside its best point, or if it `has_valleys` beside the two best minima.
 
     Below `falls_until` the noise has one minimum, so the grid ends there once it is two points past its best.
     """
@@ -277,7 +299,10 @@ def _least(
         if place < falls_until and len(heights) - np.argmin(heights) > 2 and min(heights) < _HIGHEST:
             break
     left_out = np.pad([each.left_out for each in seen], (0, places.size - len(seen)), "edge").mean()
-    if min(heights) < _HIGHEST:
-        bounds = np.clip(places[np.argmin(heights)] + np.array([spacing, -spacing]), *within)
-        optimize.minimize_scalar(height, bounds=bounds, options={"xatol": precision})
+    walled = np.r_[np.inf, heights, np.inf]
+    minima = np.flatnonzero((walled[1:-1] < walled[:-2]) & (walled[1:-1] <= walled[2:]))
+    for index in sorted(minima.tolist(), key=heights.__getitem__)[: 1 + has_valleys]:
+        if heights[index] < min(_HIGHEST, min(heights) + _RIVAL):
+            bounds = np.clip(places[index] + np.array([spacing, -spacing]), *within)
+            optimize.minimize_scalar(height, bounds=bounds, options={"xatol": precision})
     return min(seen, key=lambda each: each.noise)._replace(left_out=float(left_out))

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import optimize
 
 from mumux_net.analysis.noise.api import ramp_for, sources_of
-from mumux_net.analysis.noise.best import best_point
+from mumux_net.analysis.noise.as_run import squids_of, with_own_tones
+from mumux_net.analysis.noise.best import OperatingPoint, best_point, searched_powers
 from mumux_net.analysis.noise.folds import Range, is_clear
 from mumux_net.analysis.noise.study import Study
 from mumux_net.analysis.ramp.request import given_ramp, settings_of
@@ -52,8 +53,8 @@ def quietest(
 ) -> Design:
     """The design with the same f_r and bandwidth that has the least noise after demodulation.
 
-    β_L, the swing, the power and the tone are chosen within the design's limits, and clear of folds. A power that the
-    design has is held.
+    Every source that the design gives is counted. β_L, the swing, the power and the tone are chosen within the design's
+    limits, and clear of folds. A power that the design has is held.
 
     Args:
         design: A channel or a chip.
@@ -80,6 +81,8 @@ def quietest(
     ramp = settings_of(channels[0], given_ramp("quietest", ramp, keywords))
     ramp.ramp()
     shared: dict[str, Any] = {"ramp": ramp} | ({} if temperature is None else {"temperature": temperature})
+    if isinstance(design, Chip):
+        channels = squids_of(with_own_tones(design))
     middle = sorted(channels, key=lambda each: small_signal.mode(each).frequency)[len(channels) // 2]
     choice = _DesignSearch(dataclasses.replace(middle, **shared, limits=design.limits), beta_l, swing).best()
     if isinstance(design, Channel):
@@ -121,8 +124,28 @@ class _DesignSearch:
             if self._height(chosen(start[free])) < _UNUSABLE:
                 break
             start[:3] = np.maximum(start[:3] * [0.85, 0.85, 0.7], ranges[:3, 0])
-        choice = chosen(_descend(lambda values: self._height(chosen(values)), start[free], ranges[free]))
-        return self._judged(choice)
+        starts = [start, *self._other_valley(Choice(*start.tolist()), ranges)]
+        ends = [
+            _descend(lambda values: self._height(chosen(values)), each[free], ranges[free]) for each in starts
+        ]
+        return self._judged(min(map(chosen, ends), key=self._height))
+
+    def _other_valley(self, start: Choice, ranges: Floats) -> list[Floats]:
+        """With more sources than the amplifiers, the best power and tone may lie far from the usual ones."""
+        channel = _built(self.design, start)
+        study, power = self._study(channel), stimulus.readout_power(channel)
+        if len(study.sources.names) == 1:
+            return []
+        highest = stimulus.power_for(channel, ranges[2, 1])
+        lowest = min(searched_powers(study)[0], highest)
+        try:
+            with warnings.catch_warnings(action="ignore", category=MumuxWarning):
+                best = best_point(
+                    study, powers=(lowest, highest) if self.design.power is None else (power, power)
+                )
+        except ConvergenceError:
+            return []
+        return [np.clip(_placed(start, channel, best), *ranges.T)]
 
     def _ranges(self) -> list[Range]:
         limits, width = self.design.limits, small_signal.mode(self.design).bandwidth
@@ -135,7 +158,7 @@ class _DesignSearch:
             beta_l = (held := PARAMETERS["beta_l"].read(self.beta_l, "beta_l")), held
         if self.swing is not None:
             swing = (held := Parameter(units.FREQUENCY, 10, 1e11).read(self.swing, "swing") / width), held
-        phi_rf = (0.02, _INSIDE * min(limits.max_phi_rf, 1.0)) if self.design.power is None else (0.3, 0.3)
+        phi_rf = (0.002, _INSIDE * min(limits.max_phi_rf, 1.0)) if self.design.power is None else (0.3, 0.3)
         return [beta_l, swing, phi_rf, (-1.0, 2.0)]
 
     def _study(self, channel: Channel) -> Study:
@@ -167,10 +190,14 @@ class _DesignSearch:
             if self.design.power is not None:
                 raise
             best = best_point(study, powers=(power - 20, power))
-        low, high = small_signal.tuning_range(channel)
-        return choice._replace(
-            phi_rf=stimulus.phi_rf_at(channel, best.power), tone=(best.frequency - low) / (high - low)
-        )
+        return _placed(choice, channel, best)
+
+
+def _placed(choice: Choice, channel: Channel, point: OperatingPoint) -> Choice:
+    low, high = small_signal.tuning_range(channel)
+    return choice._replace(
+        phi_rf=stimulus.phi_rf_at(channel, point.power), tone=(point.frequency - low) / (high - low)
+    )
 
 
 def _descend(height: Callable[[Floats], float], start: Floats, ranges: Floats) -> Floats:

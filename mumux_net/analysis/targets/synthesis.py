@@ -47,7 +47,8 @@ def synthesise(
         **fixed: Values to hold, in SI units: `l_s`, `l_t`, `q_line`, `r_sg`, `c_jj`, `z0`, `z_feed`, `m_mod`, `m_in`,
             `power` (dBm) and `current_phase`. A key of a CPW's geometry implies `cpw`, and the inductance `lumped_l`
             implies `lumped`. With `m_in`, the detector's coil is `input_l`, `m_load`, `r_filter`, `input_c`, `l_series`
-            and `r_series`.
+            and `r_series`. The design's tables are `noise`, `chain` and `detector`, and a value of `noise` may be given
+            by its own name.
 
     Returns:
         The channel.
@@ -58,7 +59,7 @@ def synthesise(
         11.1
     """
     target = parameters.FREQUENCY.read(f_r, "f_r")
-    (channel,) = _aimed(
+    (channel,) = aimed(
         np.array([target]), bandwidth, swing, readout_swing, template_of(beta_l, cpw, lumped, fixed)
     )
     return channel.replace(name=name or f"{hertz(target, 7)} channel")
@@ -124,7 +125,7 @@ def synthesise_chip(
     template = template_of(beta_l, cpw, lumped, fixed)
 
     def comb(f_r: Floats) -> Chip:
-        channels = _aimed(f_r, bandwidth, swing, readout_swing, template)
+        channels = aimed(f_r, bandwidth, swing, readout_swing, template)
         chip = Chip(
             channels=tuple(each.replace(name=str(number)) for number, each in enumerate(channels, start=1)),
             name=name or f"Comb from {hertz(low, 7)}",
@@ -136,7 +137,7 @@ def synthesise_chip(
     return staggered(even, f_r, comb) if stagger else even
 
 
-def _aimed(
+def aimed(
     f_r: Floats, bandwidth: Value, swing: Value | None, readout_swing: Value | None, template: Channel
 ) -> list[Channel]:
     """The swing at the readout power goes as a power of the small-signal one, which each round measures."""

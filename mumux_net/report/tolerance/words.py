@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from mumux_net.report.html import quantity
+from mumux_net.report.noise_words import left_out_in_words
 
 # Each figure's label, its unit, the unit of a change in it, and its digits.
 FIGURE_LABELS = {
@@ -114,14 +115,14 @@ def _of_noise(noise: dict[str, Any]) -> str:
         if rate
         else "at a fixed flux, as the design has no ramp"
     )
-    said = f"The noise is the amplifier's at {noise['temperature']:g} K, {how}. Each sample has its own best tone."
+    said = f"The noise is {how}, with the amplifiers at {noise['temperature']:.3g} K. Each sample has its own best tone."
     if noise["yield"] is not None:
         said += f" {percent(noise['yield'])} meet the limit on it."
     if noise["unsolved"]:
         said += (
             f" {percent(noise['unsolved'])} have no noise figure, as they have no smooth and stable response."
         )
-    return said
+    return f"{said} {left_out_in_words(noise['left_out'])}".strip()
 
 
 def summary(results: dict[str, Any]) -> tuple[str, list[str]]:
