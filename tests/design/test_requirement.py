@@ -47,7 +47,7 @@ def test_the_required_noise_and_slew_are_those_of_noise_and_readout(mumux):
             "--reset-time",
             "0.1us",
         ),
-        *("-o", "new.toml"),
+        *("--quanta", "2", "-o", "new.toml"),
     )
     assert (status, "leaves out two-level systems" in err) == (0, True)
     new = mx.load("new.toml")

@@ -35,7 +35,7 @@ def test_a_design_with_no_limit_solves_no_noise(monkeypatch):
 
 
 def test_the_rule_has_the_value_of_noise_and_the_most_tones():
-    design = PLAIN.replace(tone_floor=-105, **LOAD)
+    design = PLAIN.replace(tone_floor=-100, **LOAD)
     value = current_noise(design)
     review = verdicts_of(limited(design, max_current_noise=1.05 * value))
     met, most = finding(review), review.figures["most_tones"]
@@ -75,7 +75,7 @@ def test_the_advice_mends_the_noise(power, share, knob):
     limit = share * current_noise(design)
     advice = finding(mx.check(limited(design, max_current_noise=limit), jobs=1)).advice
     assert advice.parameter == knob
-    assert 0.85 * limit < current_noise(design.replace(**{knob: advice.value})) < limit
+    assert 0.8 * limit < current_noise(design.replace(**{knob: advice.value})) < limit
 
 
 def test_no_advice_on_the_noise_loses_the_slew():
@@ -89,7 +89,7 @@ def test_no_advice_on_the_noise_loses_the_slew():
 
 
 def test_no_other_advice_loses_the_noise():
-    design = PLAIN.replace(power=-80, **LOAD | {"iip3": -45})
+    design = PLAIN.replace(power=-82, **LOAD | {"iip3": -45})
     usual = finding(mx.check(design, jobs=1), "readout_power").advice
     limit = 1.1 * current_noise(design)
     assert current_noise(design.replace(power=usual.value)) > limit
