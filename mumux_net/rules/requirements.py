@@ -10,6 +10,7 @@ from mumux_net.analysis.fluctuations.sources import SOURCES, in_words
 from mumux_net.analysis.noise.as_run import noise_as_run
 from mumux_net.arrays import Flags, Floats
 from mumux_net.circuit import Bank, Chip, Limits
+from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError, InputError
 from mumux_net.parallel.workers import Workers
 from mumux_net.rules.figures import Figures
@@ -87,7 +88,10 @@ class RequiredNoise:
             return self.problem
         own = self.budget.isel(channel=int(self.bank.has_squid[:index].sum()))
         if math.isnan(own["noise"]):
-            return f"`mumux noise` gives it the status {own['status'].item()}."
+            status = f"`mumux noise` gives it the status {own['status'].item()}."
+            if own["status"] == Status.COMPRESSED.label:
+                return f"{status} The chain can carry {own['most_tones'].item():,.0f} tones within the limit."
+            return status
         if self.is_current[index] and math.isnan(self.bank.m_in[index]):
             return "limits.max_current_noise needs squid.m_in."
         said = (

@@ -11,7 +11,8 @@ from mumux_net.text.units import PHI0
 from tests.support import verdicts_of
 
 PLAIN = mx.synthesise(f_r=5e9, bandwidth=1e6)
-CROWDED = mx.synthesise(f_r=5e9, bandwidth=5e5, tones=2000, tone_band=2e9, iip3=-40).replace(rate=2e4)
+# So narrow a band gives strong products from an amplifier that is not compressed.
+CROWDED = mx.synthesise(f_r=5e9, bandwidth=5e5, tones=2000, tone_band=2e5, iip3=-20).replace(rate=2e4)
 
 
 def targets(channel):

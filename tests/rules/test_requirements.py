@@ -60,6 +60,7 @@ def test_the_rule_has_the_value_of_noise_and_the_most_tones():
     [
         ({"m_in": None}, "needs squid.m_in"),
         ({"beta_l": 1.2}, "hysteretic"),
+        (LOAD | {"iip3": -60}, "status compressed. The chain can carry"),
         ({"tones": 9, "tone_band": 1e9}, "iip3"),
     ],
 )
@@ -89,7 +90,7 @@ def test_no_advice_on_the_noise_loses_the_slew():
 
 
 def test_no_other_advice_loses_the_noise():
-    design = PLAIN.replace(power=-82, **LOAD | {"iip3": -45})
+    design = PLAIN.replace(power=-82, tones=50, tone_band=2.5e5, iip3=-45)
     usual = finding(mx.check(design, jobs=1), "readout_power").advice
     limit = 1.1 * current_noise(design)
     assert current_noise(design.replace(power=usual.value)) > limit

@@ -247,7 +247,8 @@ class _OperatingPointSearch:
         self.refused.update(Status(each).label if each else _FLAT for each in found.status[np.isinf(noise)])
         for tone in tones[found.status == Status.UNSTABLE]:
             noise[np.abs(tones - tone) < CLEARANCE / 2 * self._bandwidth] = np.inf
-        left_out = 1 - np.isfinite(noise).sum() / asked.size
+        # A power that compresses the amplifiers is known to be no good, and so leaves no gap in the search.
+        left_out = 1 - (np.isfinite(noise) | (found.status == Status.COMPRESSED)).sum() / asked.size
         return OperatingPoint(
             float(noise.min()), float(tones[np.argmin(noise)]), flux, power, float(left_out)
         )
