@@ -28,7 +28,7 @@ def readout(
         ),
     ] = None,
     no_noise: Annotated[
-        bool, typer.Option("--no-noise", help="Leave out the noise, whose maps take most of the time.")
+        bool, typer.Option("--no-noise", help="Leave out the noise budget, whose maps take most of the time.")
     ] = False,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="For report.html and results.json.")

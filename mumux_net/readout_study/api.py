@@ -8,6 +8,7 @@ from functools import cache
 from typing import Unpack
 
 from mumux_net.analysis.demodulation.demodulator import check_cycles
+from mumux_net.analysis.fluctuations.sources import Sources
 from mumux_net.analysis.ramp.linearity import MAX_PERIOD, MAX_QUANTA
 from mumux_net.analysis.ramp.request import given_ramp_and_loop, run_of, settings_of
 from mumux_net.analysis.steady import questions
@@ -18,8 +19,9 @@ from mumux_net.engines.protocol import Progress
 from mumux_net.engines.states import RAMP_TOLERANCES
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.parallel.workers import Workers, one_blas_thread
-from mumux_net.readout_study import linearity, responses, signals, speed
+from mumux_net.readout_study import budget, linearity, responses, signals, speed
 from mumux_net.readout_study.bench import NOT_RUN, OK, ReadoutSetup, Section
+from mumux_net.readout_study.changes import changes
 from mumux_net.readout_study.noise import NoiseBench, paper
 from mumux_net.readout_study.result import Readout
 from mumux_net.readout_study.signals import OwnPulse, PulseSource
@@ -59,8 +61,9 @@ def readout(
         power: The power at the chip, in dBm. By default the design's readout power.
         ramp: The flux ramp. The design's table [ramp] gives what it leaves out.
         track: The tracking loop to try.
-        temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's, or 4 K.
-        noise: Work out the noise and its maps, which take most of the time.
+        temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's or
+            its chain's, or 4 K.
+        noise: Work out the noise budget and its maps, which take most of the time.
         pulse: Your detector's pulse: a file of a current or a flux against time, or a pair (times in s, fluxes in
             Φ0). By default that of the design's detector, or else a made-up one.
         jobs: How many local cores to use. By default all.
@@ -82,6 +85,8 @@ def readout(
     given = settings_of(channel, given)
     own = {"freq": freq, "power": power, "temperature": temperature}
     channel = channel.replace(**{key: each for key, each in own.items() if each is not None})
+    if noise or temperature is not None:
+        Sources.of(channel)  # refuses what `noise` would, before the slow part
     own_pulse = signals.own_pulse(channel, pulse)
     if given.rate:
         sawtooth = given.ramp()
@@ -95,7 +100,9 @@ def readout(
     bench = ReadoutSetup(dataclasses.replace(solver, tolerance=RAMP_TOLERANCES[0]), run, workers)
     with one_blas_thread():
         studies = _studies(bench, _adviser(channel, checked, sawtooth), checked, tracking, own_pulse)
-        studies |= _noise_studies(bench, NoiseBench(as_run, jobs, executor=executor)) if noise else {}
+        if noise:
+            circuit = NoiseBench(as_run, jobs, executor=executor)
+            studies |= _noise_studies(bench, circuit, tracking, studies["tracking"])
         sections, notes = _sections(bench, studies, progress)
     for note in notes:
         warnings.warn(note, MumuxWarning, stacklevel=2)
@@ -139,15 +146,32 @@ def _studies(
         "fastest": lambda: speed.fastest(bench, adviser),
         "pulse": lambda: signals.given_pulse(bench, pulse) if pulse else signals.made_up_pulse(bench),
         "slew": lambda: signals.slew(bench),
-        "tracking": lambda: responses.tracking_tone(bench, loop),
+        "tracking": cache(lambda: responses.tracking_tone(bench, loop)),
     }
 
 
-def _noise_studies(bench: ReadoutSetup, circuit: NoiseBench) -> Studies:
-    optimum = cache(circuit.least)
-    return {
-        "noise": lambda: circuit.at(bench.run.frequency, bench.run.power),
+def _noise_studies(
+    bench: ReadoutSetup, circuit: NoiseBench, loop: TrackingLoop, tracking: Callable[[], Section]
+) -> Studies:
+    channel, place, optimum = circuit.channel, (bench.run.frequency, bench.run.power), cache(circuit.least)
+
+    @cache
+    def own() -> Section:
+        lock = tracking()["status"]
+        tracked = circuit.tracked(*place, loop) if lock == OK else {"status": lock}
+        return circuit.at(*place) | {"tracked": tracked}
+
+    studies: Studies = {"noise": own}
+    if channel.detector:
+        studies["detector"] = lambda: budget.detector(circuit, own())
+    if channel.chain:
+        studies["chain"] = lambda: budget.chain(channel, *place)
+    if budget.required_noise(channel):
+        studies["requirement"] = lambda: budget.requirement(channel, own())
+    return studies | {
         "optimum": optimum,
+        "power": lambda: budget.against_power(circuit, optimum()),
+        "changes": lambda: changes(circuit, own(), optimum()),
         "paper": lambda: paper(circuit, bench.ramp, optimum()),
     }
 

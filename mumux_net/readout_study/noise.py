@@ -1,4 +1,4 @@
-"""The amplifier's noise under the ramp: as it is run, at its least, and where the paper's model would run it."""
+"""The noise under the ramp, by source: as it is run, at its least, and where the paper's model would run it."""
 
 import dataclasses
 from concurrent.futures import Executor
@@ -8,12 +8,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mumux_net.analysis.fluctuations.sources import SOURCES, Sources
 from mumux_net.analysis.noise.api import noise, ramp_for, sources_of
-from mumux_net.analysis.noise.best import best_point, best_within_rules
+from mumux_net.analysis.noise.best import best_point, best_within_rules, power_range
+from mumux_net.analysis.noise.ceiling import Ceiling, ceiling
+from mumux_net.analysis.noise.folds import is_clear
+from mumux_net.analysis.noise.result import dataset
 from mumux_net.analysis.noise.study import Study
 from mumux_net.analysis.query.request import Values
+from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, small_signal, stimulus
+from mumux_net.circuit.noise.detector import Detector
 from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
+from mumux_net.circuit.ramps.tracking import TrackingLoop
 from mumux_net.engines.registry import solver
 from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError
@@ -21,13 +28,14 @@ from mumux_net.readout_study.bench import NOT_RUN, OK, Section
 
 NO_MODEL, NO_OPTIMUM = Status.NO_MODEL.label, Status.NO_OPTIMUM.label
 _TONES = 9
-_POWERS = np.arange(-6.0, 9, 2)  # dB from the usual rf flux; the paper's model asks for 3 dB more
+_POWER_STEP, _ROWS_BELOW = 2.0, 2  # dB, and the rows that a map should have below its least
+_POWERS = np.arange(-6.0, 9, _POWER_STEP)  # dB from the usual rf flux; the paper's model asks for 3 dB more
 _FAINT = 1e-3  # Φ0 of rf flux
 
 
 @dataclass(frozen=True)
 class NoiseBench:
-    """`channel` holds the ramp and the temperature. Unless `within_rules`, the least noise is sought near the map's."""
+    """`channel` holds the ramp and the sources. Unless `within_rules`, the least noise is sought near the map's."""
 
     channel: Channel
     jobs: int | None
@@ -36,23 +44,64 @@ class NoiseBench:
     within_rules: bool = True
     executor: Executor | None = None
 
-    def solve(self, freq: Values, power: Values) -> xr.Dataset:
+    @property
+    def sources(self) -> Sources:
+        return sources_of(self.channel, ramp_for(self.channel))
+
+    @property
+    def highest_power(self) -> Ceiling:
+        return ceiling(self._without_detector, power_range(self.channel)[1])
+
+    @property
+    def _without_detector(self) -> Channel:
+        """A pulse that is too quick for the ramp takes nothing from the readout's own noise."""
+        return dataclasses.replace(self.channel, detector=Detector())
+
+    def _study(self, loop: TrackingLoop | None = None) -> Study:
+        return Study(solver(self._without_detector, self.engine), self.sources, ramp_for(self.channel), loop)
+
+    def solve(self, freq: Values, power: Values, with_detector: bool = False) -> xr.Dataset:
         where: dict[str, Any] = {"jobs": self.jobs, "executor": self.executor}
-        return noise(self.channel, self.engine, freq=freq, power=power, flux=self.flux, **where)
+        channel = self.channel if with_detector else self._without_detector
+        return noise(
+            channel, self.engine, freq=freq, power=power, flux=self.flux, at=self.sources.at, **where
+        )
 
     def at(self, freq: float, power: float) -> Section:
         return _point(self.solve(freq, power))
 
+    def tracked(self, freq: float, power: float, loop: TrackingLoop) -> Section:
+        """For a loop whose response is known to be stable, since that test is slow."""
+        study, place = self._study(loop), {"flux": self.flux, "power": power, "freq": freq}
+        found = study.noise(np.array([freq]), (self.flux, power), judged=False)
+        return _point(dataset(study, found, {name: np.array([each]) for name, each in place.items()}, {}))
+
+    def is_clear(self, freq: float, power: float) -> bool:
+        """Of folds, at every flux of the ramp."""
+        return bool(is_clear(self._study().engine, np.array([freq]), None, power).all())
+
+    def _map(self, tones: Floats) -> xr.Dataset:
+        """Other sources than the amplifiers can put the least noise at a far lower power, so the map follows it."""
+        powers = stimulus.power_for(self.channel, stimulus.DEFAULT_PHI_RF) + _POWERS
+        grid, lowest = self.solve(tones, powers), power_range(self.channel)[0]
+        while len(self.sources.names) > 1 and (lower := grid["power"].values[0] - _POWER_STEP) >= lowest:
+            by_power = grid["noise"].where(grid["status"] == OK).fillna(np.inf).min(["flux", "freq"])
+            if np.argmin(by_power.values) >= _ROWS_BELOW:
+                break
+            grid = xr.concat([self.solve(tones, lower), grid], "power")
+        return grid.squeeze("flux").transpose("power", "freq")
+
     def least(self) -> Section:
         """The map, and the least noise that is stable and clear of folds."""
         tones = np.linspace(*small_signal.tuning_range(self.channel, 0.25), _TONES)
-        powers = stimulus.power_for(self.channel, stimulus.DEFAULT_PHI_RF) + _POWERS
-        grid = self.solve(tones, powers).squeeze("flux").transpose("power", "freq")
-        values = grid["noise"].where(grid["status"] == OK).values
-        chart = {"freq_hz": tones, "power_dbm": powers, "noise_phi0_rthz": values}
+        grid = self._map(tones)
+        powers, values = grid["power"].values, grid["noise"].where(grid["status"] == OK).values
+        chart: Section = {"freq_hz": tones, "power_dbm": powers, "noise_phi0_rthz": values}
         chart["status"] = grid["status"].values.tolist()
-        ramp = ramp_for(self.channel)
-        study = Study(solver(self.channel, self.engine), sources_of(self.channel, ramp), ramp)
+        chart["sources_phi0_rthz"] = {
+            name: grid[f"{name}_noise"].where(grid["status"] == OK).values for name in self.sources.names
+        }
+        study = self._study()
         try:
             if self.within_rules:
                 best = best_within_rules(study, None, (self.flux, self.flux))
@@ -71,6 +120,14 @@ def _point(found: xr.Dataset) -> Section:
     keys = {"noise": "noise_phi0_rthz", "limit": "limit_phi0_rthz", "current_noise": "noise_a_rthz"}
     for name, key in (keys | {"phi_rf": "phi_rf_phi0"}).items():
         point[key] = found[name].item() if status == OK and name in found else None
+    point["most_tones"] = found["most_tones"].item() if status == OK and "most_tones" in found else None
+    parts = {name: found[f"{name}_noise"].item() for name in SOURCES if f"{name}_noise" in found}
+    point["sources"] = {
+        name: {"noise_phi0_rthz": each, "share": (each / point["noise_phi0_rthz"]) ** 2}
+        for name, each in parts.items()
+        if status == OK
+    }
+    point |= {"sources_left_out": found.attrs["left_out"].split(), "at_hz": found.attrs["at"]}
     return point | {"temperature_k": found.attrs["temperature"]}
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from mumux_net.analysis.fluctuations.sources import in_words
 from mumux_net.engines.states import Status
 from mumux_net.readout_study.bench import NOT_RUN, OK, Section
 from mumux_net.readout_study.noise import NO_MODEL
@@ -14,7 +15,7 @@ from mumux_net.text.plain import plain
 from mumux_net.version import __version__
 
 # Each figure's section, and its keys there.
-_FIGURES = {
+_FIGURES: dict[str, tuple[str, ...]] = {
     "amplitude": ("linearity", "amplitude"),
     "nonlinearity_phi0": ("linearity", "nonlinearity_phi0"),
     "plain_nonlinearity_phi0": ("linearity", "plain_nonlinearity_phi0"),
@@ -32,7 +33,15 @@ _FIGURES = {
     "quietest_power_dbm": ("optimum", "power_dbm"),
     "paper_cost": ("paper", "relative", "cost"),
     "paper_literal_cost": ("paper", "literal", "cost"),
+    "tracked_noise_phi0_rthz": ("noise", "tracked", "noise_phi0_rthz"),
 }
+# These are there only for a design that has what they need. Each has its name as its key in its section.
+_OF_SOME_DESIGNS = {
+    "detector": ("nep_w_rthz", "resolution_ev", "readout_share"),
+    "chain": ("input_temperature_k", "output_temperature_k", "source_power_dbm"),
+    "requirement": ("most_tones",),
+}
+_OF_NOISE = ("noise", "optimum", "paper", "detector", "requirement")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +64,25 @@ class Readout:
 
     @property
     def statuses(self) -> dict[str, str]:
-        return {name: self._figure(*place)[1] for name, place in _FIGURES.items()}
+        return {name: self._figure(*place)[1] for name, place in self._places.items()}
 
     @property
     def figures(self) -> dict[str, float]:
-        return {name: self._figure(*place)[0] for name, place in _FIGURES.items()}
+        return {name: self._figure(*place)[0] for name, place in self._places.items()}
+
+    @property
+    def _places(self) -> dict[str, tuple[str, ...]]:
+        return _FIGURES | {
+            name: (section, name)
+            for section, names in _OF_SOME_DESIGNS.items()
+            for name in names
+            if name in self._sections.get(section, ())
+        }
+
+    @property
+    def _left_out(self) -> list[str] | None:
+        """The sources that the noise does not count. None if it was not worked out."""
+        return self._sections.get("noise", {}).get("sources_left_out")
 
     @property
     def _failures(self) -> dict[str, str]:
@@ -80,7 +103,13 @@ class Readout:
         return float(value), Status.ABSENT.label if math.isnan(value) else OK
 
     def to_dict(self) -> dict[str, Any]:
-        statuses = self.statuses
+        statuses, left_out = self.statuses, self._left_out
+        figures: dict[str, dict[str, Any]] = {
+            key: {"value": each, "status": statuses[key]} for key, each in self.figures.items()
+        }
+        if left_out is not None:
+            for key, place in self._places.items():
+                figures[key]["sources_left_out"] = left_out if place[0] in _OF_NOISE else []
         return plain(
             {
                 "format": 1,
@@ -90,9 +119,8 @@ class Readout:
                 "passed": self.passed,
                 "failures": self._failures,
                 "settings": self.settings,
-                "figures": {
-                    key: {"value": each, "status": statuses[key]} for key, each in self.figures.items()
-                },
+                "figures": figures,
+                "sources_left_out": left_out,
                 "notes": self._notes,
                 "sections": self._sections,
                 "check": self.review.to_dict(),
@@ -103,6 +131,7 @@ class Readout:
         return notebook.table(
             f"Readout of {self.name}: {notebook.verdict(self.passed)}",
             ("figure", "value", "status"),
-            [(name, *self._figure(*place)) for name, place in _FIGURES.items()],
-            [f"{each.level}: {each.message}" for each in self.review.findings if each.level != "ok"],
+            [(name, *self._figure(*place)) for name, place in self._places.items()],
+            [f"The noise leaves out {in_words(self._left_out or [])}."] * bool(self._left_out)
+            + [f"{each.level}: {each.message}" for each in self.review.findings if each.level != "ok"],
         )

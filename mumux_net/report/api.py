@@ -53,7 +53,8 @@ def write_report(result: Validation | Audit | Tolerance | Readout | figures.Fit,
 def plot(result: xr.Dataset | figures.Fit, path: PathLike | None = None) -> Figure:
     """Draw a dataset or a fit.
 
-    Points that failed are left out, and the title counts them. Unstable states are dotted.
+    Points that failed are left out, and the title counts them. Unstable states are dotted. A noise is drawn by
+    source, and the picture names those that it leaves out.
 
     Args:
         result: A fit, or any dataset of this package but that of `folds`.

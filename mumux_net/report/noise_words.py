@@ -20,13 +20,14 @@ def budget_in_words(result: xr.Dataset) -> list[str]:
             if "channel" in result.dims
             else "where it is least"
         )
-        parts = ", ".join(f"{SOURCES[name][0]} {100 * share:.2g} %" for share, name in shares)
-        said.append(
-            f"The noise power {where if good.size > 1 else 'there'} comes from: {parts}.".replace(
-                "1e+02", "100"
-            )
-        )
+        parts = ", ".join(f"{SOURCES[name][0]} {percent(share)}" for share, name in shares)
+        said.append(f"The noise power {where if good.size > 1 else 'there'} comes from: {parts}.")
     return [*said, *filter(None, [left_out_in_words(result.attrs.get("left_out", "").split())])]
+
+
+def percent(share: float) -> str:
+    """To two digits."""
+    return "under 0.01 %" if share < 1e-4 else f"{float(f'{100 * share:.2g}'):,g} %"
 
 
 def left_out_in_words(names: list[str]) -> str:

@@ -143,7 +143,7 @@ def test_the_report_in_a_browser(result, tmp_path, program):
     assert faults == []
     assert "<script>alert(1)</script>" in text
     assert f"{1e12 * result.figures['noise_a_rthz']:.0f}\u00a0pA/√Hz" in text.split("Question")[0]
-    assert report.read_text(encoding="utf-8").count("<img") == 8
+    assert report.read_text(encoding="utf-8").count("<img") == 10
     assert json.loads((tmp_path / "results.json").read_text(encoding="utf-8")) == result.to_dict()
 
 

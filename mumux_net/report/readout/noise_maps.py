@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from mumux_net.report.noise_plot import draw_map
 from mumux_net.report.readout.phrases import Results
+from mumux_net.report.source_plot import name_left_out
 
 _MARKERS = {
     "least noise": ("*", 16, "white"),
@@ -17,16 +18,16 @@ _MARKERS = {
 def circuit(section: Results, results: Results) -> Figure:
     advised = results["sections"]["paper"].get("predicted")
     points = {"least noise": section, "this tone": results["settings"], "the paper's": advised}
-    return _marked(section["map"], "The whole circuit", points)
+    return _marked(section["map"], "The whole circuit", points, results)
 
 
 def paper(section: Results, results: Results) -> Figure:
     points = {"least noise": results["sections"]["optimum"], "the paper's": section["predicted"]}
-    return _marked(section["predicted"]["map"], "As the paper's model predicts it", points)
+    return _marked(section["predicted"]["map"], "As the paper's model predicts it", points, results)
 
 
-def _marked(chart: Results, title: str, points: dict[str, Results | None]) -> Figure:
-    axes = (figure := Figure(figsize=(9.5, 3.4))).subplots()
+def _marked(chart: Results, title: str, points: dict[str, Results | None], results: Results) -> Figure:
+    axes = (figure := Figure(figsize=(9.5, 3.6))).subplots()
     coords = {"power": chart["power_dbm"], "freq": chart["freq_hz"]}
     values = 1e6 * np.array(chart["noise_phi0_rthz"], float)
     draw_map(axes, xr.Dataset({"noise": (tuple(coords), values)}, coords), ["freq", "power"])
@@ -47,6 +48,7 @@ def _marked(chart: Results, title: str, points: dict[str, Results | None]) -> Fi
         )
     axes.set_title(title, loc="left")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderpad=0, handletextpad=0.2)
+    name_left_out(figure, results["sources_left_out"])
     return figure
 
 

@@ -8,7 +8,7 @@ from mumux_net.report import style
 from mumux_net.report.html import render
 from mumux_net.report.readout import verdict
 from mumux_net.report.readout.phrases import Results, unbroken
-from mumux_net.report.readout.sections import Part, parts_of
+from mumux_net.report.readout.sections import BUDGET, Part, parts_of
 from mumux_net.storage.output import PathLike, check_target, json_text, whole_files
 
 FILES = ("results.json", "report.html")
@@ -45,5 +45,7 @@ def _shown(part: Part, results: Results) -> Results:
         "was_run": status != NOT_RUN,
         "finding": finding,
         "more": " ".join(more),
+        "leads": part in BUDGET,
+        "table": [[unbroken(cell) for cell in row] for row in part.table(results)],
         "picture": figure and style.data_uri(figure),
     }

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from mumux_net.analysis.fluctuations.sources import SOURCES, in_words
 from mumux_net.engines.states import ADVICE, Status
 from mumux_net.text.units import format_quantity
 
@@ -39,12 +40,26 @@ def noise(point: Results) -> str:
     return f"{micro(point['noise_phi0_rthz'])}{current}"
 
 
+def counting(results: Results) -> str:
+    """What follows a noise figure, to say which sources it lacks."""
+    if len(left_out := results["sources_left_out"]) == len(SOURCES) - 1:
+        return ", from the amplifiers alone"
+    return f", leaving out {in_words(left_out)}" if left_out else ""
+
+
+def counted(results: Results) -> str:
+    """The same as a sentence, after a figure that follows from the readout's noise."""
+    if len(left_out := results["sources_left_out"]) == len(SOURCES) - 1:
+        return " The readout's noise is from the amplifiers alone."
+    return f" The readout's noise leaves out {in_words(left_out)}." if left_out else ""
+
+
 def micro(density: float) -> str:
     return f"{float(f'{1e6 * density:.3g}'):,g} µΦ0/√Hz"
 
 
-def tone(point: Results) -> str:
-    return f"{amount(point['freq_hz'], 'Hz', 8)} and {amount(point['power_dbm'], 'dBm')}"
+def tone(point: Results, digits: int = 3) -> str:
+    return f"{amount(point['freq_hz'], 'Hz', 8)} and {amount(point['power_dbm'], 'dBm', digits)}"
 
 
 def more(ratio: float) -> str:
@@ -71,4 +86,4 @@ def ramp(values: Results) -> str:
 
 def unbroken(text: str) -> str:
     """No line of the page ends between a number and its unit."""
-    return re.sub(r"(?<=\d) (?=%|[pnµmkMG]?(?:s|Hz|Φ0|A|K|dBm?)\b)", "\u00a0", text)
+    return re.sub(r"(?<=\d) (?=%|[afpnµmkMG]?(?:s|Hz|Φ0|A|K|W|eV|dBm?)\b)", "\u00a0", text)

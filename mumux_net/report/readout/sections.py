@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from matplotlib.figure import Figure
 
 from mumux_net.readout_study.bench import NOT_RUN, OK, first_failure
-from mumux_net.report.readout import figures, noise_maps, noise_words, words
+from mumux_net.report.readout import budget_figures, budget_words, figures, noise_maps, noise_words, words
 from mumux_net.report.readout.phrases import Results, meaning
 
 
@@ -24,6 +24,7 @@ class Part:
     drawn_if_failed: bool = False
     trials: tuple[str, ...] = ()
     describe_failure: Callable[[Results, Results], list[str]] | None = None
+    tabulate: Callable[[Results, Results], list[tuple[str, ...]]] | None = None
 
     def status(self, results: Results) -> str:
         section = results["sections"][self.key]
@@ -41,13 +42,28 @@ class Part:
             return ["No result.", meaning(self.status(results))]
         return self.describe(results["sections"][self.key], results)
 
+    def table(self, results: Results) -> list[tuple[str, ...]]:
+        """The first row has the headings."""
+        section = results["sections"][self.key]
+        return self.tabulate(section, results) if self.tabulate and section["status"] == OK else []
+
     def figure(self, results: Results) -> Figure | None:
         section = results["sections"][self.key]
         drawn = section["status"] == OK or (self.failed(results) and self.drawn_if_failed)
         return self.draw(section, results) if self.draw and drawn else None
 
 
+# The page has these before its table of all the findings.
+BUDGET = (
+    Part("noise", "Noise", budget_words.by_source, budget_figures.by_source),
+    Part("power", "Noise against power", budget_words.against_power, budget_figures.against_power),
+    Part("changes", "What would gain most", budget_words.changes, tabulate=budget_words.table_of_changes),
+    Part("detector", "Detector", budget_words.detector, describe_failure=budget_words.lost_detector),
+    Part("chain", "Rf chain", budget_words.chain),
+    Part("requirement", "Noise required", budget_words.requirement),
+)
 PARTS = (
+    *BUDGET,
     Part("response", "Response", words.response, figures.response),
     Part("amplitude", "Modulation", words.amplitude, figures.amplitude, drawn_if_failed=True),
     Part("fastest", "Fastest ramp advised", words.fastest),
@@ -57,7 +73,6 @@ PARTS = (
     Part("pulse", "Pulse", words.pulse, figures.pulse, describe_failure=words.lost_pulse),
     Part("slew", "Slew", words.slew),
     Part("tracking", "Tracking tone", words.tracking),
-    Part("noise", "Noise", noise_words.as_run),
     Part("optimum", "Least noise", noise_words.optimum, noise_maps.circuit, drawn_if_failed=True),
     Part("paper", "The paper's model", noise_words.paper, noise_maps.paper, trials=("relative", "literal")),
 )

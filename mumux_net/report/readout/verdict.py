@@ -26,13 +26,17 @@ def faults(results: Results) -> list[Results]:
     ]
 
 
+def _is_too_noisy(results: Results) -> bool:
+    return results["sections"].get("requirement", {}).get("met") is False
+
+
 def outcome(results: Results) -> str:
     """As the page's style names it."""
     return (
         "failed"
         if not results["passed"]
         else "incomplete"
-        if faults(results) or results["notes"]
+        if faults(results) or results["notes"] or _is_too_noisy(results)
         else "passed"
     )
 
@@ -46,11 +50,11 @@ def headline(results: Results) -> str:
         return f"Not passed: there is no result for {listed(parts)}."
     if errors := list(dict.fromkeys(each["rule"] for each in faults(results) if each["level"] == "error")):
         return f"Not passed: check finds an error in {listed(errors)}."
-    noise = f"a noise of {phrases.noise(sections['noise'])} and " if "noise" in sections else ""
-    return (
-        f"It reads a detector with {noise}a nonlinearity of {phrases.nonlinearity(sections['linearity'])}, "
-        f"at up to {phrases.slew(sections['slew'], 'measured')}."
-    )
+    rest = f"{phrases.nonlinearity(sections['linearity'])}, at up to {phrases.slew(sections['slew'], 'measured')}"
+    if "noise" not in sections:
+        return f"It reads a detector with a nonlinearity of {rest}."
+    noise = phrases.noise(sections["noise"]) + phrases.counting(results)
+    return f"It reads a detector with a noise of {noise}. The nonlinearity is {rest}."
 
 
 def how_to_run(results: Results) -> list[str]:
@@ -66,6 +70,8 @@ def how_to_run(results: Results) -> list[str]:
         sentences.append(f"No rate was given, so this report chose the ramp's {listed(of_ramp)}.")
     if results["passed"] and (advice := noise_words.advice(results)):
         sentences.append(advice)
+    if _is_too_noisy(results):
+        sentences.append("The noise is above the design's limit.")
     if status := results["failures"].get("response"):
         sentences.append(phrases.meaning(status))
     if warned := list(dict.fromkeys(each["rule"] for each in faults(results) if each["level"] == "warning")):
@@ -81,6 +87,7 @@ def summary(results: Results) -> str:
             100,
             initial_indent=each.title.ljust(width),
             subsequent_indent=" " * width,
+            break_on_hyphens=False,
         )
         for each in parts_of(results)
     ]

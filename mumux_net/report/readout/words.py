@@ -34,7 +34,7 @@ def amplitude(section: Results, results: Results) -> list[str]:
     return [
         line + (f", and this one keeps {kept(results, own)} of that." if own["status"] == "ok" else "."),
         "That is the amplitude of the fundamental, at this tone and power. The less of it is left, the more the "
-        "amplifier's noise counts. The curve is for a ramp with no reset.",
+        "noise that is added to the tone counts. The curve is for a ramp with no reset.",
         *(
             f"At {amount(each['modulation_hz'], 'Hz')} it has no point, since the status there is {each['status']}."
             for each in section["points"]
@@ -182,7 +182,7 @@ def tracking(section: Results, results: Results) -> list[str]:
     about = (
         f"The loop runs at {amount(loop['rate_hz'], 'Hz')} with a gain of {loop['gain']:.3g}, and follows the "
         f"modulation up to harmonic {loop['harmonics']} with a delay of {amount(loop['delay_s'], 's')}. "
-        "Every other figure here, the noise too, is for a fixed tone."
+        "Every figure here that does not name tracking is for a fixed tone."
     )
     if section["status"] == TOO_SLOW:
         return ["The loop is too slow for this ramp.", "It needs more than two updates in each cycle.", about]
