@@ -17,6 +17,7 @@ from mumux_net.analysis.ramp.request import given_ramp, settings_of
 from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import Channel, Chip, Parameter, as_chip, coverage, parameters, stimulus
 from mumux_net.circuit.chip import pick
+from mumux_net.circuit.noise.products import BACK_OFF
 from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError, MumuxWarning
@@ -193,10 +194,10 @@ def _allowed_samples(ramp: FluxRamp, channels: int) -> int:
 def _compresses(power: float, intercept: float) -> bool:
     """Warns if this power is too near the amplifier's intercept. Both are in W."""
     level, limit = (10 * np.log10(each) + 30 for each in (power, intercept))
-    if level > limit - products.BACK_OFF:
+    if level > limit - BACK_OFF:
         warnings.warn(
             f"the tones bring {level:.1f} dBm to the amplifier, which compresses: with an iip3 of {limit:.4g} dBm its "
-            f"products are known only up to {limit - products.BACK_OFF:.4g} dBm. Lower the power, or check iip3",
+            f"products are known only up to {limit - BACK_OFF:.4g} dBm. Lower the power, or check iip3",
             MumuxWarning,
             stacklevel=4,
         )

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mumux_net.analysis.noise.api import noise
-from mumux_net.analysis.noise.chip import _own_load
+from mumux_net.analysis.noise.chip import own_load
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Chip
 from mumux_net.engines.states import Status
@@ -36,5 +36,5 @@ def squids_of(chip: Chip) -> list[Channel]:
 
 def with_own_tones(chip: Chip) -> Chip:
     """With its tones in the table [noise], so that a channel that is taken by itself still has their products."""
-    load = _own_load(squids) if (squids := squids_of(chip)) else {}
+    load = own_load(squids) if (squids := squids_of(chip)) else {}
     return chip.replace(noise=dataclasses.replace(chip.noise, **load)) if load else chip

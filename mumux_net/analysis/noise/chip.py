@@ -42,7 +42,7 @@ def of_chip(
     if not members:
         raise InputError("the chip has no channel with a SQUID")
     channels = [dataclasses.replace(chip.channel(each.name), name=each.name) for each in members]
-    if load := _own_load(members):
+    if load := own_load(members):
         channels = [each.replace(noise=dataclasses.replace(each.noise, **load)) for each in channels]
     study_of = partial(study_of, first=channels[0])
     study = study_of(channels[0])
@@ -59,7 +59,7 @@ def of_chip(
     return ChipNoise(channels, study, points, found)
 
 
-def _own_load(members: list[Channel]) -> dict[str, float]:
+def own_load(members: list[Channel]) -> dict[str, float]:
     """The chip's tones and their band, unless the design says that the line carries more."""
     noise, count = members[0].noise, len(members)
     if count < 2 or (noise.tones or 0) > count:

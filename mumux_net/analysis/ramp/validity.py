@@ -12,7 +12,7 @@ from mumux_net.analysis.query import file_error
 from mumux_net.analysis.stability import instability
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Bank, Channel, small_signal, stimulus
-from mumux_net.circuit.feedline.delays import undelayed
+from mumux_net.circuit.delays import undelayed
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.protocol import Engine, Runner
 from mumux_net.engines.registry import solver

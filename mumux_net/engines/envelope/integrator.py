@@ -8,7 +8,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit import Channel, small_signal
-from mumux_net.circuit.feedline.delays import undelayed
+from mumux_net.circuit.delays import undelayed
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.cancelling import stop_if_cancelled
 from mumux_net.engines.envelope.calibration import calibration

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from mumux_net.circuit import Bank, Channel, incident_voltage, small_signal
-from mumux_net.circuit.feedline.delays import undelayed
+from mumux_net.circuit.delays import undelayed
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.envelope.integrator import EnvelopeKernel
 from mumux_net.engines.exact.kernel import Mode, Screening, advance

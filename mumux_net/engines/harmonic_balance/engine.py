@@ -10,7 +10,7 @@ import numpy as np
 
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
 from mumux_net.circuit import Channel, small_signal
-from mumux_net.circuit.feedline.delays import undelayed
+from mumux_net.circuit.delays import undelayed
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.resonators.base import Resonator
 from mumux_net.circuit.resonators.feedline_table import last_harmonic
