@@ -13,7 +13,7 @@ from mumux_net.circuit.channel import Channel, with_ideal_junction
 from mumux_net.circuit.tone_pair import Tone
 from mumux_net.engines import single_mode
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalance
-from mumux_net.engines.network import NetworkModel
+from mumux_net.engines.network import NetworkEngine
 from mumux_net.engines.protocol import Engine
 from mumux_net.engines.registry import solver
 from mumux_net.engines.states import MISSING, SOLVED, States, Status
@@ -74,7 +74,8 @@ def network_against_eq2(channel: Channel, power: float) -> Check:
     frequency = check_grid(channel)
 
     def miss(flux: float) -> Complexes:
-        model = NetworkModel(channel, flux)
+        # The engine's own states give the load's Φ_rf, and the screening needs that in the loop.
+        model = NetworkEngine.model(channel, flux)
         found = single_mode.states(model, stimulus.incident_voltage(channel, power), frequency, "up")
         screening = model.screening(2 * np.pi * np.nan_to_num(found.phi_rf))
         closed_form = channel.on_feedline.transmission(frequency, channel.loop.load(frequency, screening))
