@@ -146,6 +146,21 @@ def test_each_source_is_predicted_as_a_demodulated_record_shows_it(source, track
     assert np.sqrt(np.mean(density[band] / expected)) == pytest.approx(1, abs=3 * 0.027)
 
 
+def test_a_record_s_products_do_not_depend_on_how_it_is_sampled():
+    """Four samples a period miss the tone's mean power, and the products go as its cube."""
+    channel = BARE.replace(temperature=0.1, **ALONE["products"])
+    asked = {"freq": TONE, "power": -77, "rate": 6e4}
+    predicted = mx.noise(channel, "exact", **asked)
+    loud, plain = (
+        mx.ramp(each, "exact", points=4, seed=1, **asked).s21
+        for each in (channel, channel.replace(noise=None))
+    )
+    quiet = mx.ramp(BARE.replace(temperature=None), "exact", points=4, **asked).s21
+    ratio = (predicted.noise / predicted.amplifier_noise).item()
+    assert ratio > 3
+    assert ((loud - quiet) / (plain - quiet)).values == pytest.approx(ratio, rel=2e-3)
+
+
 def _in_ngspice(channel, run, size="0", phase="0"):
     """The transient's times, S21 and Φ_rf, for a tone whose size and phase change by these functions of time."""
     plain = transient.first_transient(channel, run, 1e-2).finer(1.5)

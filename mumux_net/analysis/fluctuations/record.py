@@ -2,6 +2,8 @@
 
 import dataclasses
 import itertools
+import math
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -14,12 +16,14 @@ from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel
 from mumux_net.circuit.noise.frequency_table import FrequencyTable
 from mumux_net.circuit.ramps.run import Run
+from mumux_net.circuit.ramps.signal import NO_SIGNAL
 from mumux_net.engines.states import RampResponse, Status
-from mumux_net.errors import InputError
+from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.text.units import watts
 
 MAX_SAMPLES = 4_000_000
 _CHUNK = 65_536
+_POINTS_A_QUANTUM = 400
 
 
 def with_noise(
@@ -41,12 +45,12 @@ def with_noise(
         table.require(abs(run.ramp.speed) or run.ramp.rate)
     density, change = float(sources.of_s21(run.frequency, run.power)), None
     compressed = False
-    if not run.tracking or len(sources.names) > 1:
+    if "products" in sources.names:
+        passed = _mean_square_s21(run, solve)
+        density *= 1 + float(sources.products_over_amplifier(run.frequency, run.power, passed))
+        compressed = sources.others.tones > sources.most_tones(run.frequency, watts(run.power) * passed)
+    if not run.tracking or before_amplifier:
         response = solve(run)
-        if "products" in sources.names:
-            passed = np.mean(np.abs(np.nan_to_num(response.s21)) ** 2)
-            density *= 1 + float(sources.products_over_amplifier(run.frequency, run.power, passed))
-            compressed = sources.others.tones > sources.most_tones(run.frequency, watts(run.power) * passed)
         change = _disturbance(channel, run, sources, response, seed, has_memory) if before_amplifier else None
     if run.tracking:  # the loop moves the tone in answer, which only the engine can follow
         measured = (
@@ -61,6 +65,14 @@ def with_noise(
         white = random.normal(0, np.sqrt(density / (2 * run.step)), 2 * (part.stop - part.start))
         response.s21[part] += white.view(complex) + (0 if change is None else change[part])
     return response
+
+
+def _mean_square_s21(run: Run, solve: Callable[[Run], RampResponse]) -> float:
+    """Over a period with no signal. The record's own samples may be too few, or in step with a loop's updates."""
+    points = _POINTS_A_QUANTUM * max(math.ceil(run.ramp.waveform.travel), 1) + 1
+    period = dataclasses.replace(run, flux=run.start_flux, signal=NO_SIGNAL, periods=1, points=points)
+    with warnings.catch_warnings(action="ignore", category=MumuxWarning):  # the record has them too
+        return float(np.mean(np.abs(np.nan_to_num(solve(period).s21)) ** 2))
 
 
 def _disturbance(
