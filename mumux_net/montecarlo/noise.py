@@ -27,7 +27,8 @@ from mumux_net.text import units
 
 FIGURE, CURRENT, RULE = "noise_phi0_rthz", "noise_a_rthz", "noise"
 MAX_RESONATORS = 50_000
-_TONES = np.linspace(-0.2, 0.2, 5)  # bandwidths; the least noise is so flat that these miss it by under 1 %
+_TONES = np.linspace(-0.2, 0.2, 5)  # bandwidths; these miss the amplifier's least noise by under 1 %
+_CLOSER = (1, 1 / 4, 1 / 16)  # times those; the tone's own noise has a sharp least value
 _STEP = 0.25  # of a standard deviation
 _PER_ROOT_HERTZ = re.compile(r"\s*/\s*(√|rt|root|sqrt)\s*\(?\s*hz\s*\)?\s*$", re.IGNORECASE)
 
@@ -51,12 +52,17 @@ class Placement:
         if channel.beta_eff >= 1:
             return math.nan
         low, high = small_signal.tuning_range(channel)
-        tones = low + self.share * (high - low) + _TONES * small_signal.mode(channel).bandwidth
+        tone, width = low + self.share * (high - low), small_signal.mode(channel).bandwidth
         study = Study(HarmonicBalanceEngine(channel), self.sources, self.ramp, quasi_static=True)
-        # The rule `bistability` finds a sample's folds, and far sooner.
-        found = study.noise(tones, (self.flux, stimulus.readout_power(channel)), judged=False)
-        good = found.total[found.status == Status.OK, 0]
-        return self.memory * math.sqrt(good.min()) if good.size else math.nan
+        for scale in _CLOSER if self.sources.pass_the_resonator else _CLOSER[:1]:
+            tones = tone + scale * _TONES * width
+            # The rule `bistability` finds a sample's folds, and far sooner.
+            found = study.noise(tones, (self.flux, stimulus.readout_power(channel)), judged=False)
+            total = np.where(found.status == Status.OK, found.total[:, 0], np.nan)
+            if np.isnan(total).all():
+                return math.nan
+            tone = tones[np.nanargmin(total)]
+        return self.memory * math.sqrt(np.nanmin(total))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import mumux_net as mx
+from mumux_net.circuit import stimulus
 from tests.support import reference
 
 MMC = reference("mmc")
@@ -55,15 +56,17 @@ def test_a_draw_with_a_coupling_of_1_or_more_is_unphysical():
     assert (limit["rule"], limit["value"] / most) == ("input_coupling", pytest.approx(0.9))
 
 
-def test_a_sample_s_noise_is_that_of_its_own_circuit():
-    result = mx.tolerance(MMC, "m_in=40%", samples=4, noise=True, jobs=1)
+@pytest.mark.parametrize("sources", [None, MMC.noise])
+def test_a_sample_s_noise_is_that_of_its_own_circuit(sources):
+    """At the design's flux and its own best tone. The tone's own noise makes that optimum sharp."""
+    design = MMC.replace(noise=sources)
+    flux = mx.noise(design, best=True, power=stimulus.readout_power(design), jobs=1).flux.item()
+    result = mx.tolerance(design, "m_in=40%", samples=4, noise=True, jobs=1)
     m_in, noise = result.samples["m_in_h"].ravel(), result.samples["noise_phi0_rthz"].ravel()
     ends = [m_in.argmin(), m_in.argmax()]
     own = [
-        mx.tolerance(MMC.replace(m_in=each), "c_c=0%", samples=2, noise=True, jobs=1).samples[
-            "noise_phi0_rthz"
-        ][0, 0]
-        for each in m_in[ends]
+        mx.noise(each, best=True, flux=flux, power=stimulus.readout_power(each), jobs=1).noise.item()
+        for each in (design.replace(m_in=x) for x in m_in[ends])
     ]
-    assert noise[ends] == pytest.approx(own, rel=0.02)
-    assert own[1] > 1.05 * own[0]
+    assert noise[ends] == pytest.approx(own, rel=0.01)
+    assert own[1] > (1.02 if sources else 1.05) * own[0]
