@@ -54,7 +54,9 @@ def mixed_chip(seed, **feedline):
     """Lines, a lumped resonator, a coil and two bare resonators, a few bandwidths apart and in no order."""
     random, line = np.random.default_rng(seed), without_ends(reference("bonded"))
     kinds = line, line, mx.load("lumped"), reference("mmc")
-    channels = [x.replace(f_r=5.2e9 + 4e6 * n, name=str(n), power=None) for n, x in enumerate(kinds)]
+    channels = [
+        x.replace(f_r=5.2e9 + 4e6 * n, name=str(n), power=None, noise=None) for n, x in enumerate(kinds)
+    ]
     bare = [
         BareResonator(f0=x, c_c=9e-15, l_t=l_t, q_line=1e5, name=str(x))
         for x, l_t in ((5.24e9, 0), (5.59e9, 1.5e-10))

@@ -1,6 +1,5 @@
 """`chain_budget` and `mumux chain`."""
 
-import copy
 import csv
 import json
 from pathlib import Path
@@ -22,9 +21,7 @@ CHAIN = mx.Chain(
 
 
 def with_chain(design, chain=CHAIN, **noise):
-    design = copy.copy(design)
-    vars(design).update(chain=chain, noise=mx.NoiseSources(**noise))
-    return design
+    return design.replace(chain=chain, noise=mx.NoiseSources(**noise))
 
 
 def test_a_channel_s_rows_and_figures():

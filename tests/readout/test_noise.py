@@ -166,7 +166,8 @@ def test_the_command_takes_the_designs_temperature_and_gives_the_current(mumux, 
     mx.save(NIST.replace(temperature="16 K", m_in="230 pH"), tmp_path / "hot.toml")
     status, out, err = mumux("noise", "hot.toml", "--freq", TONE, "--power", -75, "--flux", 0.25)
     row = dict(zip(*(line.split(",") for line in out.splitlines()), strict=True))
-    assert (status, err, row["status"]) == (0, "", "ok")
+    assert (status, row["status"]) == (0, "ok")
+    assert [line.split(" the ")[0] for line in err.splitlines()] == ["This noise leaves out"]
     assert float(row["noise_phi0_rthz"]) == pytest.approx(2 * 0.344e-6, rel=1e-3)
     assert float(row["noise_a_rthz"]) == pytest.approx(2 * 0.344e-6 * 2.0678e-15 / 230e-12, rel=1e-3)
 

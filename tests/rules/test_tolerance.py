@@ -284,7 +284,7 @@ def test_a_spread_of_f_r_moves_it_by_that_much(name):
     for size, sigma in (("2 MHz", 2e6), ("0.1%", 1e-3 * f_r)):
         spreads = read_spreads(chip := mx.load_chip(name), {"f_r": size}, None)
         bank = scattered(chip, spreads, np.full((1, 1, 1), -3.0))
-        change = {"lumped_c": bank.lumped_c[0]} if name == "lumped" else {"f0": bank.f0[0]}
+        change = {"lumped_c": bank.lumped_c[0]} if name == "lumped" else {"f0": bank.f0[0], "z0": design.z0}
         made = mx.resonance(design.replace(beta_l=1e-6, **change), "network", flux=0, power=-130)
         assert made.f_r.item() - f_r == pytest.approx(-3 * sigma, rel=1e-4)
 
