@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mumux_net.circuit.ramps.bias_line import BiasLine, PolePair
 from mumux_net.circuit.ramps.waveform import Waveform
 from mumux_net.errors import InputError
 from mumux_net.text import units
-from mumux_net.text.ramp_keywords import LineSource, RampKeywords
+from mumux_net.text.ramp_keywords import LineSource, Value
 
 _TIME = Parameter(units.TIME, 0, 1e4)
 RAMP_PARAMETERS = {
@@ -117,9 +117,19 @@ class Ramp:
     line_q: float | None = None
     line: "BiasLine | LineSource | None" = None  # the function that takes the ramp reads it
 
-    if TYPE_CHECKING:  # the values may have units
+    if TYPE_CHECKING:  # the values may have units; the manual reads their names from here
 
-        def __init__(self, **values: Unpack[RampKeywords]) -> None: ...
+        def __init__(
+            self,
+            *,
+            rate: Value | None = None,
+            quanta: Value | None = None,
+            reset_time: Value | None = None,
+            discard: Value | None = None,
+            line_freq: Value | None = None,
+            line_q: Value | None = None,
+            line: "BiasLine | LineSource | None" = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         _read_numbers(self)
