@@ -41,7 +41,8 @@ def noise(
     at: Annotated[
         str | None,
         typer.Option(
-            metavar="LIST", help="The signal's frequencies. By default 0, or 1 kHz if a source depends on it."
+            metavar="LIST",
+            help="The signal's frequencies. By default 0, or up to 1 kHz if a source depends on it.",
         ),
     ] = None,
     spectrum: Annotated[bool, typer.Option("--spectrum", help="At signal frequencies from 1 Hz up.")] = False,

@@ -288,6 +288,27 @@ def test_the_most_tones_are_those_that_use_up_the_requirement():
     assert fewer < 90e-12 < more
 
 
+@pytest.mark.parametrize("tls_slope", [0, -0.5])
+def test_the_usual_signal_is_slow_against_any_ramp(tls_slope):
+    """Or the mean over a period would count against a slow ramp, and against a fixed tone beside a tracking one."""
+    channel = mx.load("so").replace(tls_slope=tls_slope)
+    for rate in (1.5e3, 4e3, 4e4):
+        usual, slow = (mx.noise(channel, "exact", rate=rate, at=at) for at in (None, 1))
+        assert usual.at == (min(1e3, rate / 20) if tls_slope else 0)
+        assert usual.noise.item() == pytest.approx(slow.noise.item(), rel=5e-3)
+    released = mx.noise(mx.load("nist"), "exact", rate=4e3, tls_level=1e-19, tls_slope=tls_slope)
+    assert released.at == 1e3
+
+
+def test_a_detector_s_noise_is_folded_alike_with_a_fixed_and_a_tracking_tone():
+    channel = BARE.replace(temperature=3, rate=2e4, detector=mx.Detector(noise=1e-20, responsivity=1e6))
+    for track in (False, True):
+        slow, quick = mx.noise(
+            channel, "exact", freq=TONE, at=[1, 1e4], track=track
+        ).nep_w_rthz.values.ravel()
+        assert quick / slow == pytest.approx(np.pi / 2, rel=1e-3)
+
+
 def test_a_detector_gets_its_nep_or_its_resolution():
     time, channel = np.linspace(0, 2e-2, 20001), BARE.replace(temperature=3, tone_floor=-100, rate=1e5)
     bolometer = mx.noise(

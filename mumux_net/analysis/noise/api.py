@@ -36,6 +36,7 @@ from mumux_net.text.ramp_keywords import TrackingKeywords, Value, named_keywords
 
 MAX_POINTS, MAX_RAMPED_POINTS, MAX_TRACKED_POINTS = 2_000_000, 20_000, 1000
 MAX_SIGNAL_FREQUENCIES = 1000
+_SLOW = 0.1  # of half the ramp's rate; a period's mean takes 0.4 % from such a signal
 
 
 @named_keywords
@@ -84,8 +85,8 @@ def noise(
         track: Let the tone follow the resonance, with this loop or the usual one.
         tls_level: The resonator's fractional frequency noise at 1 kHz, in 1/Hz.
         tls_slope: Its exponent against frequency. By default −0.5.
-        at: The signal's frequency, in Hz: by default 0, or 1 kHz if a source depends on it. Several values add the axis
-            `at`.
+        at: The signal's frequency, in Hz: by default 0. If a source depends on it, that is 1 kHz, or a twentieth of
+            the ramp's rate if that is less. Several values add the axis `at`.
         spectrum: Add the axis `at`, with a range from 1 Hz up.
         branch: Of several states, the one that a rising ("up") or a falling ("down") frequency sweep meets.
         single_mode: Keep the harmonics of `hb` out of the resonator.
@@ -212,7 +213,10 @@ def sources_of(
     sources = Sources.of(channel, temperature, tls_level=tls_level, tls_slope=tls_slope)
     highest = ramp.rate / 2 if ramp else 3 * small_signal.mode(channel).bandwidth
     if at is None:
-        usual = min(TLS_REFERENCE, highest) if sources.diverges or "tls" in sources.names else 0.0
+        # Slow against the ramp, so that the mean over a period does not count against a fixed tone alone.
+        usual = min(TLS_REFERENCE, highest * (_SLOW if ramp else 1)) if sources.diverges else 0.0
+        if tls_level is not None and sources.names == ("amplifier", "tls") and not channel.noise.given:
+            usual = min(TLS_REFERENCE, highest)  # as released
         if (
             channel.detector and channel.detector.pulse is None
         ):  # a bolometer's tables need not reach down to 0

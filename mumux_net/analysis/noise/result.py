@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mumux_net.analysis.detector import figures as detector
+from mumux_net.analysis.detector.aliasing import window
 from mumux_net.analysis.fluctuations.sources import Noise
 from mumux_net.analysis.noise.chip import ChipNoise
 from mumux_net.analysis.noise.study import Study
@@ -68,7 +69,10 @@ def _of_detector(study: Study, channel: Channel, density: Floats) -> dict[str, A
     ramp = study.ramp
     rate, used, speed = (ramp.rate, ramp.used, ramp.speed) if ramp else (None, None, None)
     own = with_pulse_read(channel.detector)
-    found = detector.figures(own, np.array(study.sources.at), density, rate, used, channel.m_in, speed)
+    at = np.array(study.sources.at)
+    if used and study.tracking:  # its one value a period folds the noise, as a fixed tone's does
+        density = density / window(at, used)
+    found = detector.figures(own, at, density, rate, used, channel.m_in, speed)
     return {
         name: each if np.ndim(each) == 2 else np.broadcast_to(each, len(density))[:, None]
         for name, each in found.items()
