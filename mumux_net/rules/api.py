@@ -22,6 +22,7 @@ from mumux_net.rules.advice_conflicts import within_requirements
 from mumux_net.rules.channel_rules import CHANNEL_RULES
 from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
+from mumux_net.rules.quietest_power import quietest_offset
 from mumux_net.rules.ramp_rules import RAMP_RULES, ramp_figures, ramp_of
 from mumux_net.rules.requirements import RequiredNoise
 from mumux_net.rules.rule import Finding
@@ -154,8 +155,10 @@ def review(
     check_comb(chip)
     bank = Bank.of(chip.channels)
     confirmed = whole_circuit.confirm(chip, len(bank) == 1 and not verdicts_only, workers, seen)
-    figures = Figures(bank, whole_circuit.correction(bank, confirmed), ramp_of(chip))
+    whole = whole_circuit.correction(bank, confirmed)
     with one_blas_thread():
+        whole = dataclasses.replace(whole, quietest=np.full(len(bank), quietest_offset(chip, Figures(bank))))
+        figures = Figures(bank, whole, ramp_of(chip))
         figures = dataclasses.replace(figures, harmless=ramp_simulation.harmless_rules(chip, figures))
         found = findings.of_channels(chip, figures, confirmed, named=is_chip, advised=not verdicts_only)
         found += findings.of_ramp(chip, figures, named=is_chip, advised=not verdicts_only)

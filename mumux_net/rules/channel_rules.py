@@ -171,7 +171,11 @@ def _readout_power(figures: Figures, limits: Limits) -> Measure:
     """
     offset, most = figures.power - figures.power_for(BEST_PHI_RF), limits.max_power_offset
     harmless = _suits_a_fixed_tone(figures, (offset > most) & (not limits.is_tightened("max_power_offset")))
-    return Measure(offset, -most, most, applies=figures.bank.has_squid, aim=0.0, harmless=harmless)
+    quietest = figures.whole.quietest if figures.whole else 0.0
+    below, above = np.minimum(quietest, 0), np.maximum(quietest, 0)
+    return Measure(
+        offset, below - most, above + most, applies=figures.bank.has_squid, aim=below, harmless=harmless
+    )
 
 
 @_rule("Φ_rf at the readout power", ("power",), unit="Φ0", needs="a SQUID")

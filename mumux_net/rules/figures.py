@@ -27,7 +27,7 @@ class Correction:
 
     It folds `fold_shift` dB later than they say, and from the drive `fold_phi_rf` (Φ0) in any case. `unstable`
     is true where a state was found to oscillate at the readout power, and `rings` where the ringing of C_JJ is
-    strong enough to hide a fold from the search.
+    strong enough to hide a fold from the search. The whole noise budget is least `quietest` dB from the best power.
     """
 
     fold_shift: Floats
@@ -36,6 +36,7 @@ class Correction:
     pump_gain: Floats
     unstable: Flags
     rings: Flags
+    quietest: Floats
 
     def __getitem__(self, index: Any) -> "Correction":
         return Correction(**{key: values[index] for key, values in vars(self).items()})

@@ -14,7 +14,7 @@ from mumux_net.rules import advice, ramp_advice
 from mumux_net.rules.channel_rules import CHANNEL_RULES, WHOLE_CIRCUIT_RULES
 from mumux_net.rules.comb_rules import Pairing, free_places
 from mumux_net.rules.crosstalk_rules import AsRun, product_rule
-from mumux_net.rules.figures import Figures
+from mumux_net.rules.figures import BEST_PHI_RF, Figures
 from mumux_net.rules.noise_advice import NoiseAdviser
 from mumux_net.rules.ramp_rules import RAMP_RULES, SHARED_RULES, tone_rule
 from mumux_net.rules.requirements import SLEW_RULE, RequiredNoise
@@ -36,6 +36,9 @@ def of_channels(
         more, remedy = _seen(rule, measures[rule], index, confirmed[index]), remedies.get((rule, index))
         if rule.name == "hysteresis" and not figures.bank.is_sinusoidal[index]:
             more = "That is beta_l times the steepest fall of the junction's current-phase relation."
+        if rule.name == "readout_power" and figures.whole and (shift := figures.whole.quietest[index]):
+            quietest = format_quantity(figures.power_for(BEST_PHI_RF)[index] + shift, "dBm", 3)
+            more = f"The design's whole noise budget is least near {quietest}, and the limits allow for that."
         more = f"{more} {_of_coil(rule, figures, index)}".strip()
         if remedy:
             more = f"{more} {rule.why} {advice.sentence(rule, remedy, figures.bank[index])}".strip()

@@ -96,6 +96,7 @@ def correction(bank: Bank, confirmed: list[Confirmed]) -> Correction:
         pump_gain=np.array([each.pumped.gain for each in confirmed]),
         unstable=np.array([each.pumped.unstable_at is not None for each in confirmed]),
         rings=np.array([each.rings for each in confirmed]),
+        quietest=np.zeros(len(bank)),
     )
 
 

@@ -14,6 +14,7 @@ from tests.support import verdicts_of
 
 LOAD = {"tones": 1000, "tone_band": 2e9, "iip3": -25}
 PLAIN = mx.synthesise(f_r=5e9, bandwidth=1e6, m_in=200e-12).replace(rate=5e4, quanta=1)
+CROWDED = PLAIN.replace(tones=50, tone_band=2.5e5, iip3=-45)
 
 
 def limited(design, **limits):
@@ -90,11 +91,14 @@ def test_no_advice_on_the_noise_loses_the_slew():
 
 
 def test_no_other_advice_loses_the_noise():
-    design = PLAIN.replace(power=-82, tones=50, tone_band=2.5e5, iip3=-45)
+    """A limit on the power that is made stricter is held as it is, whatever the budget."""
+    design = limited(CROWDED.replace(power=-82), max_power_offset=2.9)
     usual = finding(mx.check(design, jobs=1), "readout_power").advice
     limit = 1.1 * current_noise(design)
     assert current_noise(design.replace(power=usual.value)) > limit
-    found = finding(mx.check(limited(design, max_current_noise=limit), jobs=1), "readout_power")
+    found = finding(
+        mx.check(limited(design, max_current_noise=limit, max_power_offset=2.9), jobs=1), "readout_power"
+    )
     assert (found.advice, found.message.endswith("the required noise would then be missed.")) == (None, True)
 
 
@@ -124,3 +128,15 @@ def test_tolerance_takes_the_limits_of_the_design():
     assert "leaves out the tone's phase noise" in " ".join(sentences(spread.to_dict()))
     spread = mx.tolerance(limited(PLAIN, min_slew=0.4 * 5e4 * PHI0 / 200e-12), **asked)
     assert 0 < spread.working == np.mean(spread.samples["m_in_h"] < 200e-12) < 1
+
+
+def test_the_rule_on_power_advises_the_power_at_which_the_whole_budget_is_least():
+    powers = np.arange(-91, -81.9, 1)
+    best = powers[np.argmin([current_noise(CROWDED.replace(power=each)) for each in powers])]
+    assert powers[0] < best < powers[-1]
+    assert finding(verdicts_of(CROWDED.replace(power=best)), "readout_power").level == "ok"
+    faint = finding(mx.check(CROWDED.replace(power=best - 5), jobs=1), "readout_power")
+    assert (faint.level, faint.advice.value) == ("warning", pytest.approx(best, abs=1))
+    assert "whole noise budget is least near" in faint.message
+    alone = finding(verdicts_of(PLAIN.replace(power=best)), "readout_power")
+    assert (alone.level, alone.limit) == ("warning", -3)
