@@ -35,11 +35,15 @@ class TableProblem:
         amplitude = np.sqrt(math.exp(shape.drive) * self.data.strength)
         basis = squid_terms.basis_for(shape.beta_l, float(amplitude.max()), shape.junction)
         biases, row = np.unique(self.data.bias, return_inverse=True)
-        terms = squid_terms.tables(basis, shape.beta_l, shape.rate * biases + shape.phase, shape.junction)
-        table = np.tensordot([1, 0, shape.capacitance, shape.third, 0, shape.fifth], terms, 1)
         place = np.interp(amplitude**2, basis.amplitude**2, np.arange(basis.amplitude.size))
         cell = np.minimum(place.astype(int), basis.amplitude.size - 2)
-        screening = table[row, cell] * (cell + 1 - place) + table[row, cell + 1] * (place - cell)
+        # Each power needs only the two amplitudes beside its own, and their neighbours for the terms' slopes.
+        beside = np.clip(cell + np.arange(-1, 3)[:, None], 0, basis.amplitude.size - 1)
+        needed, column = np.unique(beside, return_inverse=True)
+        phases, (_, below, above, _) = shape.rate * biases + shape.phase, column.reshape(4, -1)
+        terms = squid_terms.tables(basis[needed], shape.beta_l, phases, shape.junction)
+        table = np.tensordot([1, 0, shape.capacitance, shape.third, 0, shape.fifth], terms, 1)
+        screening = table[row, below] * (cell + 1 - place) + table[row, above] * (place - cell)
         return self.data.f_r - shape.f_off - shape.f_mod * screening
 
     def rows(self, shape: LineShape) -> Floats:

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from mumux_net.arrays import Floats
+from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import SINE, Junction
 from mumux_net.engines.published.paper import bessel_ratio
 
@@ -33,6 +33,9 @@ class Basis:
     j0: Floats
     j3: Floats
     j5: Floats
+
+    def __getitem__(self, columns: Integers) -> "Basis":
+        return Basis(*(each[..., columns] for each in vars(self).values()))
 
 
 def _orders(beta_l: float, junction: Junction) -> int:
