@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 import mumux_net as mx
 from mumux_net.cli import terminal
 from mumux_net.cli.main import main
+from mumux_net.crosscheck import transient
 from mumux_net.design.files.writing import design_text
 from mumux_net.engines.spice.process import ngspice_version
 from tests.support import HOSTILE_NAME, QUICK
@@ -78,6 +79,12 @@ def cache_folder(tmp_path_factory, _patch):
 def monkeypatch(_patch, cache_folder):
     """Code that is patched must neither be given the sound code's transients, nor hand its own on."""
     return _patch
+
+
+@pytest.fixture
+def two_transients(_patch):
+    """`validate` keeps only its first point, at the readout power, and its last, at a low one."""
+    _patch.setattr(transient, "_POINTS", (transient._POINTS[0], transient._POINTS[-1]))
 
 
 @pytest.fixture

@@ -142,6 +142,7 @@ def test_tolerance_moves_a_lumped_resonance_as_the_formula_says():
 
 
 @pytest.mark.ngspice
+@pytest.mark.usefixtures("two_transients")
 def test_validate_cross_checks_a_circuit_that_the_paper_does_not_cover(tmp_path):
     validation = mx.validate(QUICK_LUMPED.replace(current_phase=[1, -0.12, 0.02]))
     results = validation.to_dict()

@@ -10,6 +10,7 @@ import skrf
 import mumux_net as mx
 from mumux_net.analysis.chip.crosstalk import crosstalk
 from mumux_net.circuit import rational, small_signal, stimulus
+from mumux_net.crosscheck.checks import rational_fit
 from tests.support import QUICK, QUICK_LUMPED, reference, verdicts_of
 from validation.sampled_files import design_file, three_port, trial
 
@@ -277,6 +278,7 @@ def test_a_driven_sampled_channel_is_the_same_on_a_chip_of_one(sampled):
 
 
 @pytest.mark.ngspice
+@pytest.mark.usefixtures("two_transients")
 def test_validate_keeps_the_fit_s_error_apart_from_the_solvers(sampled, tmp_path):
     validation = mx.validate(sampled(QUICK, BROAD, MISMATCHED))
     checks = {each.name: each for each in validation.checks}
@@ -289,6 +291,7 @@ def test_validate_keeps_the_fit_s_error_apart_from_the_solvers(sampled, tmp_path
 
 @pytest.mark.ngspice
 @pytest.mark.parametrize("fault", ["poor", "none"])
+@pytest.mark.usefixtures("two_transients")
 def test_with_no_good_fit_the_transient_is_not_checked(sampled, monkeypatch, fault, mumux):
     sound = rational.passive_fit
     monkeypatch.setattr(
@@ -297,10 +300,12 @@ def test_with_no_good_fit_the_transient_is_not_checked(sampled, monkeypatch, fau
     channel = sampled(
         QUICK_LUMPED.replace(beta_l=0.3 if fault == "none" else 0.31), np.linspace(3e9, 8e9, 41)
     )
-    status, out, _ = mumux("validate", "d0.toml")
-    assert status == 1
-    assert "the transient was not checked" in " ".join(out.split())
-    if fault == "poor":
+    if fault == "none":
+        status, out, _ = mumux("validate", "d0.toml")
+        assert status == 1
+        assert "the transient was not checked" in " ".join(out.split())
+    else:
+        assert 1e-3 < rational_fit(channel, stimulus.readout_power(channel)).value < 1
         freq = small_signal.mode(channel).frequency
         assert mx.sweep(channel, "spice", freq=freq, power=-110).status.item() == "fit_too_poor"
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.circuit import small_signal
+from mumux_net.circuit import Bank, small_signal
 from tests.support import ROOT
 from validation.chip_benchmark import MAX_BYTES, TABLE, cost, observatory_design
 
@@ -35,21 +35,25 @@ def test_the_bundled_chip_has_the_published_figures(data):
 
 
 def test_the_simons_observatory_table_is_checked_and_exported_in_under_2_gb(data, mumux, tmp_path):
+    """Only its first rows are checked here. validation/chip_benchmark.py checks them all."""
     design = observatory_design(data, tmp_path, 924)
     with (data / TABLE).open() as file:
         designed = np.array([float(row["freq_hz"]) for row in csv.DictReader(file)])
-    status, out, _ = mumux("check", design, "--json")
-    result = json.loads(out)
-    assert (status, result["figures"]["channel_count"], result["figures"]["bare_count"]) == (0, 910, 14)
-    assert [each["f_r_hz"] for each in result["channels"]] == pytest.approx(designed, abs=1)
+    members = mx.load_chip(design).channels
+    assert (len(members), sum(isinstance(each, mx.Channel) for each in members)) == (924, 910)
+    modes = small_signal.modes(Bank.of(members))
+    assert modes.frequency == pytest.approx(designed, abs=1)
     # The table was drawn up for 100 kHz.
-    assert [each["bandwidth_hz"] for each in result["channels"]] == pytest.approx([1e5] * 924, rel=0.15)
+    assert modes.bandwidth == pytest.approx(1e5, rel=0.15)
+    status, out, _ = mumux("check", observatory_design(data, tmp_path, 70), "--json")
+    result = json.loads(out)
+    assert (status, result["figures"]["channel_count"], result["figures"]["bare_count"]) == (0, 68, 2)
+    assert [each["f_r_hz"] for each in result["channels"]] == pytest.approx(designed[:70], abs=1)
 
     assert cost("export", "touchstone", design, "-o", tmp_path / "comb.s2p")[1] < MAX_BYTES
     rows = np.loadtxt(tmp_path / "comb.s2p", comments=("!", "#"))
     depth = np.hypot(rows[:, 3], rows[:, 4])
     dips = rows[1:-1, 0][(depth[1:-1] < np.minimum(depth[:-2], depth[2:])) & (depth[1:-1] < 0.6)]
-    members = mx.load_chip(design).channels
     pulled = [
         small_signal.mode(each, 0.0).frequency if isinstance(each, mx.Channel) else f_r
         for each, f_r in zip(members, designed, strict=True)

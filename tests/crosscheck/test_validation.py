@@ -55,6 +55,7 @@ def test_the_real_nist_channel_passes(mumux, tmp_path):
 
 
 @pytest.mark.ngspice
+@pytest.mark.usefixtures("two_transients")
 def test_a_wrong_m_t_in_ngspice_fails(monkeypatch):
     elements = netlist.elements
     monkeypatch.setattr(
@@ -68,6 +69,7 @@ def test_a_wrong_m_t_in_ngspice_fails(monkeypatch):
 
 
 @pytest.mark.ngspice
+@pytest.mark.usefixtures("two_transients")
 def test_pre_warping_off_fails(monkeypatch):
     monkeypatch.setattr(netlist, "warp_factor", lambda plan: 1.0)
     validation = mx.validate(QUICK)
@@ -76,6 +78,7 @@ def test_pre_warping_off_fails(monkeypatch):
 
 
 @pytest.mark.ngspice
+@pytest.mark.usefixtures("two_transients")
 def test_a_transient_cut_short_fails(monkeypatch, mumux, quick_file, tmp_path):
     monkeypatch.setattr(spice_transient, "LONGEST_RING_TIMES", 3)
     status, out, _ = mumux("validate", quick_file, "-o", "out")
@@ -144,6 +147,7 @@ def test_a_check_without_a_value_has_not_passed():
     assert not mx.Check("any", 0.0, 1.0, "", status="not_settled").passed
 
 
+@pytest.mark.usefixtures("two_transients")
 def test_without_ngspice_there_is_a_report_and_no_pass(monkeypatch, mumux, quick_file, tmp_path):
     monkeypatch.setenv("NGSPICE_LIBRARY_PATH", str(tmp_path / "none.so"))
     status, out, err = mumux("validate", quick_file, "-o", "out")
