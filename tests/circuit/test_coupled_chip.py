@@ -177,7 +177,7 @@ def test_a_neighbour_in_space_is_found_however_far_it_is_in_frequency():
 
 def test_the_crosstalk_at_a_fixed_flux_is_that_of_the_nodal_analysis():
     chip = mixed_chip(2)
-    ladder = mx.analysis.chip.ladder.Ladder.of(chip)
+    ladder = mx.engines.chip.ladder.Ladder.of(chip)
     f_r = small_signal.modes(ladder.bank).frequency
     tone = (f_r + ladder.direct_shifts(f_r))[np.argsort(ladder.order)][1]
     top, bottom = at_rest(chip, 0.0), at_rest(chip, 0.5)

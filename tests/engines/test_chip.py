@@ -8,12 +8,12 @@ import mumux_net as mx
 from mumux_net.analysis.chip import driven
 from mumux_net.analysis.chip.crosstalk import crosstalk
 from mumux_net.analysis.chip.grid import resolving_grid
-from mumux_net.analysis.chip.ladder import Ladder, scattering
 from mumux_net.analysis.chip.loading import dips_in_comb
 from mumux_net.analysis.chip.sweep import chip_states
 from mumux_net.circuit import small_signal
 from mumux_net.circuit.channel import BareResonator
 from mumux_net.circuit.stimulus import incident_voltage
+from mumux_net.engines.chip.ladder import Ladder, scattering
 from mumux_net.engines.network import NetworkModel
 from mumux_net.engines.states import Status
 from tests.support import HOSTILE_NAME, channels, reference

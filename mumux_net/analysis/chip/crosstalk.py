@@ -10,10 +10,10 @@ import itertools
 
 import numpy as np
 
-from mumux_net.analysis.chip.coupled import load_sources
-from mumux_net.analysis.chip.ladder import Ladder, admittance, load_impedance, surroundings
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit import Chip, small_signal
+from mumux_net.engines.chip.coupled import load_sources
+from mumux_net.engines.chip.ladder import Ladder, admittance, load_impedance, surroundings
 
 _TONES_AT_ONCE = 128
 

@@ -12,11 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mumux_net.analysis.chip.coupled import load_sources
-from mumux_net.analysis.chip.ladder import Ladder, admittance, load_impedance, surroundings, tap_state
 from mumux_net.arrays import Complexes, Flags, Floats, Integers
 from mumux_net.circuit import Bank, Channel, Chip, small_signal
 from mumux_net.engines import single_mode
+from mumux_net.engines.chip.coupled import load_sources
+from mumux_net.engines.chip.ladder import Ladder, admittance, load_impedance, surroundings, tap_state
 from mumux_net.engines.screening import IdealSquid, ideal_squid
 from mumux_net.errors import InputError
 from mumux_net.text.units import PHI0

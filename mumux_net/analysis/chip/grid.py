@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mumux_net.analysis.chip.ladder import Ladder
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Bank, Chip, coverage, over_flux, small_signal
+from mumux_net.engines.chip.ladder import Ladder
 from mumux_net.errors import InputError
 
 MAX_EVEN_POINTS = 50_001

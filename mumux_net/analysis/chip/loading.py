@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.analysis.chip.coupled import load_sources
-from mumux_net.analysis.chip.ladder import Ladder, admittance, load_impedance, surroundings
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, Chip, small_signal
+from mumux_net.engines.chip.coupled import load_sources
+from mumux_net.engines.chip.ladder import Ladder, admittance, load_impedance, surroundings
 
 _POLES_AT_ONCE = 128
 _MOST_STEPS = 20

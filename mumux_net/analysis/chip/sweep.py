@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from mumux_net.analysis.chip import coupled, driven
-from mumux_net.analysis.chip.ladder import Ladder, load_impedance, scattering
+from mumux_net.analysis.chip import driven
 from mumux_net.analysis.query import request
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Bank, Channel, Chip, coverage, parameters, small_signal, stimulus
 from mumux_net.engines import registry
+from mumux_net.engines.chip import coupled
+from mumux_net.engines.chip.ladder import Ladder, load_impedance, scattering
 from mumux_net.engines.states import MISSING, States, Status
 from mumux_net.errors import InputError
 from mumux_net.text.units import wave_amplitude

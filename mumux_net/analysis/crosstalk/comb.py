@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.analysis.chip.ladder import Ladder
 from mumux_net.analysis.crosstalk.envelopes import CombModes, Envelopes, periodic
 from mumux_net.analysis.crosstalk.feedline import ACROSS, CoupledFeedline, Feedline, Tap
 from mumux_net.analysis.crosstalk.squids import Squids
@@ -15,6 +14,7 @@ from mumux_net.analysis.crosstalk.tones import best_tones
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, Chip, small_signal
 from mumux_net.circuit.stimulus import DEFAULT_PHI_RF
+from mumux_net.engines.chip.ladder import Ladder
 
 POINTS = 64  # in a flux quantum, to start with
 FOREIGN_TONES = 32  # the foreign tones in each SQUID that are followed

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.analysis.chip.coupled import load_sources
-from mumux_net.analysis.chip.ladder import Ladder, admittance, load_impedance, surroundings, tap_state
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Bank
 from mumux_net.circuit.resonators.base import Ports, Resonator
+from mumux_net.engines.chip.coupled import load_sources
+from mumux_net.engines.chip.ladder import Ladder, admittance, load_impedance, surroundings, tap_state
 from mumux_net.text.units import PHI0
 
 _TONES_AT_ONCE = 128

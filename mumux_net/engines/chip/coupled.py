@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.analysis.chip.ladder import Ladder
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Bank
 from mumux_net.circuit.resonators.base import Resonator
+from mumux_net.engines.chip.ladder import Ladder
 
 
 class LoadSources(NamedTuple):

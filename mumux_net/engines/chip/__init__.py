@@ -1,0 +1,1 @@
+"""A whole chip: its linear network, and all its channels in time."""
