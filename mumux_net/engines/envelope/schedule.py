@@ -177,7 +177,7 @@ def arrive(schedule: FluxSchedule, end: float, s21: complex) -> int:
     now["time"] = end
     if tracker.updates and (kind == NEW_PERIOD or end >= (now["update"] + 1) * tracker.interval):
         now["update"] += 1
-        now["detuning"], moved = update(tracker, now["cycle"], now["update"], s21)
+        now["detuning"], moved = update(tracker, now["cycle"], now["update"], s21, 0)
         now["tracked"] += moved
     if kind == NEW_PERIOD:
         now["cycle"] += 1

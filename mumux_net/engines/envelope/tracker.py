@@ -62,15 +62,18 @@ def _disturbance(tracker: Tracker, cycle: int, number: int) -> float:
 
 
 @inlined
-def update(tracker: Tracker, cycle: int, number: int, s21: complex) -> tuple[float, float]:
-    """Take S21 at this update of the period. Gives the tone until the next, and the step of the signal in Φ0."""
+def update(tracker: Tracker, cycle: int, number: int, s21: complex, age: int) -> tuple[float, float]:
+    """Take S21 at this update of the period. Gives the tone until the next, and the step of the signal in Φ0.
+
+    A filter has made that S21 older by `age` updates already.
+    """
     errors, weights = tracker.errors, tracker.weights
     for i in range(errors.size - 1):
         errors[i] = errors[i + 1]
     count = cycle * tracker.updates + number - 1
     if 0 <= count < tracker.disturbances.size:
         s21 = s21 + tracker.disturbances[count]
-    errors[-1] = (tracker.calibration * s21).real + _disturbance(tracker, cycle, number)
+    errors[-1 - age] = (tracker.calibration * s21).real + _disturbance(tracker, cycle, number)
     # A late error is put down to the harmonics as they were when it was measured, halfway through that tone.
     measured = ((number - errors.size) % tracker.updates + 0.5) * tracker.interval
     push = tracker.gain * errors[0] if tracker.used_from <= measured <= tracker.used_until else 0.0

@@ -1,0 +1,236 @@
+"""Some neighbouring resonators of a chip on their way through time, between calls to the kernel."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats
+from mumux_net.circuit.ramps.ramp import FluxRamp
+from mumux_net.circuit.ramps.run import Run
+from mumux_net.circuit.ramps.signal import NO_SIGNAL
+from mumux_net.engines.cancelling import stop_if_cancelled
+from mumux_net.engines.chip import kernel, receiver
+from mumux_net.engines.chip.equations import ChipEquations
+from mumux_net.engines.chip.kernel import STRIDE
+from mumux_net.engines.chip.squids import tables_of
+from mumux_net.engines.envelope.tracker import Tracker
+from mumux_net.engines.screening import IdealSquid
+
+_VALUES_AT_ONCE = 2**16  # samples times resonators, so that a block stays in the cache
+
+
+class Lane(NamedTuple):
+    """What one resonator is asked. A bare one has no `squid` and no `run`. `phase` is its tone's at time 0 (rad)."""
+
+    squid: IdealSquid | None
+    run: Run | None
+    phase: float
+
+
+@dataclass(frozen=True)
+class StepPlan:
+    """A period has this many `samples`. The tones come on `settling` (s) before time 0, and `locking` earlier if they track.
+
+    No receiver is made for tones that are closer than `least_spacing` (Hz).
+    """
+
+    ramp: FluxRamp
+    samples: int
+    settling: float
+    locking: float
+    least_spacing: float
+    coarse: bool = False
+
+    @property
+    def interval(self) -> float:
+        return self.ramp.period / self.samples
+
+    @property
+    def step(self) -> float:
+        return self.interval / STRIDE
+
+    @property
+    def lead(self) -> float:
+        """The time of the first step in s. A jump of the flux is best halfway between two steps."""
+        ramp = self.ramp
+        return self.step / 2 if ramp.quanta % 1 and not ramp.line and ramp.sawtooth.knots.size == 2 else 0.0
+
+
+class ChipSamples(NamedTuple):
+    """By time and by resonator. With tracking, `offset` is the tone's (Hz), and `tracked` the flux that it shows (Φ0)."""
+
+    s21: Complexes
+    phi_rf: Floats
+    offset: Floats | None
+    tracked: Floats | None
+
+
+class ChipIntegrator:
+    """Each call of `at` must ask for later times than the last. `earliest` (s) is the first that may be asked for."""
+
+    def __init__(
+        self, equations: ChipEquations, lanes: Sequence[Lane], plan: StepPlan, earliest: float = 0.0
+    ) -> None:
+        self._equations, self._lanes, self._plan, count = equations, lanes, plan, len(lanes)
+        nearest = np.maximum(equations.nearest, plan.least_spacing)
+        self._tables = tables_of(
+            [each.squid for each in lanes], equations.peak, equations.distant_power, plan.coarse
+        )
+        self._filter = receiver.Filter(nearest, plan.interval, min(_VALUES_AT_ONCE // count, 8192))
+        self._loops = _loops(equations, lanes, plan, nearest)
+        self._modes, self._neighbours = self._packed()
+        self._lags = (equations.output_delay + plan.lead) / plan.interval
+        self._before, self._after = (
+            math.ceil(np.max(each * self._lags.real)) + self._filter.margin + receiver.NODES
+            for each in (1, -1)
+        )
+        self._flux = np.array([[each.run.start_flux % 1 if each.run else 0.0 for each in lanes]])
+        # The samples from `_first` up to `_next` are kept.
+        phased = math.floor((earliest - plan.settling) / plan.interval) - self._before
+        self._first = self._next = phased - math.ceil(plan.locking / plan.interval)
+        self._kept = self._blank(0)
+        self._set_phases()
+        if plan.locking:  # the tones have moved meanwhile
+            self._advance_to(phased, phased)
+            self._set_phases()
+
+    @property
+    def span(self) -> float:
+        """The time (s) that one call of `at` may cover."""
+        return (self._filter.size - self._before - self._after - 2) * self._plan.interval
+
+    def at(self, times: Floats) -> ChipSamples:
+        places, equations = times[:, None] / self._plan.interval, self._equations
+        first = math.floor(places[0, 0]) - self._before
+        self._advance_to(math.floor(places[-1, 0]) + self._after + 1, first)
+        places, (waves, sizes, loops) = places - first, self._kept
+        s21 = receiver.interpolated(self._filter(waves), places - self._filter.margin - self._lags)
+        size = receiver.interpolated(sizes, places - self._lags.real)
+        # Beyond its table, a SQUID's response is not known.
+        s21[~(size * self._modes[0]["per_radian"][: len(equations)] < self._tables.rows - 2)] = np.nan
+        if not loops.size:
+            return ChipSamples(s21, size * equations.phi_rf, None, None)
+        # A sample at an update has the tone from before it.
+        held = np.ceil(places - self._lags.real - 1e-6).astype(int) - 1
+        offset, tracked = (np.take_along_axis(each, held, axis=0) for each in loops)
+        s21 *= np.exp(-2j * np.pi * offset * (equations.input_delay + equations.output_delay))
+        return ChipSamples(s21, size * equations.phi_rf, offset, tracked)
+
+    def _blank(self, rows: int) -> tuple[np.ndarray, np.ndarray, Floats]:
+        shape = rows, len(self._lanes)
+        loops = np.empty((2 * bool(self._loops.shared.updates), *shape))
+        return np.empty(shape, np.complex64), np.empty(shape, np.float32), loops
+
+    def _advance_to(self, end: int, keep_from: int) -> None:
+        while self._next < keep_from:
+            self._run(*self._blank(min(keep_from - self._next, self._filter.size)))
+            self._first, self._kept = self._next, self._blank(0)
+        old = self._next - keep_from
+        fresh = self._blank(max(end - self._next, 0))
+        self._run(*fresh)
+        pairs = zip(self._kept, fresh, strict=True)
+        waves, sizes, loops = (np.concatenate([a[..., a.shape[-2] - old :, :], b], axis=-2) for a, b in pairs)
+        self._first, self._kept = keep_from, (waves, sizes, loops)
+
+    def _run(self, waves: np.ndarray, sizes: np.ndarray, loops: Floats) -> None:
+        stop_if_cancelled()
+        plan, rows = self._plan, len(waves)
+        steps = (STRIDE * self._next + np.arange(STRIDE * rows)) % (STRIDE * plan.samples)
+        ramp = plan.ramp.waveform.at(steps * plan.step + plan.lead)
+        block = kernel.Block(self._next, ramp, self._signals(rows), waves, sizes, loops)
+        kernel.advance(self._modes, self._neighbours, self._tables, self._loops, block)
+        self._next += rows
+
+    def _signals(self, rows: int) -> Floats:
+        """Until time 0, each is held."""
+        runs = {
+            k: lane.run for k, lane in enumerate(self._lanes) if lane.run and lane.run.signal is not NO_SIGNAL
+        }
+        if not runs or self._next + rows <= 0:
+            return self._flux
+        times = np.maximum((self._next + np.arange(rows + 1)) * self._plan.interval + self._plan.lead, 0.0)
+        fluxes = np.repeat(self._flux, rows + 1, axis=0)
+        for k, run in runs.items():
+            fluxes[:, k] = run.flux + run.signal.at(times)
+        return fluxes
+
+    def _set_phases(self) -> None:
+        """Turn each channel as a whole, so that a fixed tone has its phase at time 0."""
+        modes, count, time = (
+            self._modes[0],
+            len(self._lanes),
+            self._next * self._plan.interval + self._plan.lead,
+        )
+        tones = self._equations.tones
+        wanted = 2 * np.pi * ((tones - tones[0]) * time % 1) + [each.phase for each in self._lanes]
+        turn = np.exp(1j * (wanted - np.arctan2(modes["tone"][1, :count], modes["tone"][0, :count])))
+        for name in ("tone", "state", "later_1", "later_2", "later_3"):
+            _store(modes[name], (modes[name][0, :count] + 1j * modes[name][1, :count]) * turn)
+
+    def _packed(self) -> tuple[np.ndarray, np.ndarray]:
+        equations, step, tables, count = self._equations, self._plan.step, self._tables, len(self._lanes)
+        modes, neighbours = (
+            _aligned(1, kernel.MODES),
+            _aligned(equations.from_mode.shape[1], kernel.NEIGHBOUR),
+        )
+        turn = np.exp(2j * np.pi * (equations.tones - equations.tones[0]) * step)
+        values = {"tone": np.ones(count, complex), "turn": turn, "tone_turn": turn}
+        values |= {name: getattr(equations, name) * step for name in ("source", "detuning", "pull")}
+        for name, each in (
+            values | {x: getattr(equations, x) for x in ("loss", "through", "emission")}
+        ).items():
+            _store(modes[0][name], each)
+        plain = {
+            "per_radian": tables.columns / np.pi,
+            "per_flux": 2 * tables.columns,
+            "last_row": tables.rows,
+        }
+        for name, real in (plain | {"cell": -1}).items():
+            modes[0][name][:count] = real
+        for name, scale in (("from_tone", step), ("from_mode", step), ("to_receiver", 1.0)):
+            _store(neighbours[name], getattr(equations, name).T * scale)
+        return modes, neighbours
+
+
+def _store(pairs: np.ndarray, values: Complexes) -> None:
+    pairs[..., 0, : values.shape[-1]], pairs[..., 1, : values.shape[-1]] = values.real, values.imag
+
+
+def _aligned(count: int, kind: np.dtype) -> np.ndarray:
+    """Zeros that start on a line of the cache, which makes the vector instructions quicker."""
+    raw = np.zeros(count * kind.itemsize + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][: count * kind.itemsize].view(kind)
+
+
+def _loops(equations: ChipEquations, lanes: Sequence[Lane], plan: StepPlan, nearest: Floats) -> kernel.Loops:
+    ramp, count, values = plan.ramp, len(lanes), _aligned(1, kernel.LOOP)
+    loops = {k: each.run.tracking for k, each in enumerate(lanes) if each.run and each.run.tracking}
+    first = next(iter(loops.values()), None)
+    updates, window = (first.updates(ramp), first.window(ramp)) if first else (0, (0.0, 0.0))
+    interval = ramp.period / max(updates, 1)
+    empty = np.zeros(0, complex)
+    shared = Tracker(
+        updates, interval, 0.0, ramp.speed, *window, 0j, empty, np.zeros(0), 0.0, 0, 0, 0j, empty
+    )
+    values[0]["terms"][..., :count], delay = receiver.loop_filter(nearest, plan.interval)
+    _store(values[0]["calibration"], equations.calibration)
+    # The filter's delay is a part of the loop's, as far as that goes.
+    age = np.rint(delay / interval).astype(int)
+    late, seeds = np.maximum(age, first.late(ramp) if first else 0), np.zeros(count, int)
+    given = [each.disturbances.size for each in loops.values() if each.disturbances is not None]
+    disturbances = np.zeros((count, max(given, default=0)), complex)
+    for k, loop in loops.items():
+        values[0]["gain"][k] = loop.gain
+        values[0]["noise"][k] = abs(equations.calibration[k]) * math.sqrt(loop.noise / (2 * interval))
+        seeds[k] = np.random.default_rng([loop.seed, 1]).integers(2**62)
+        if loop.disturbances is not None:
+            disturbances[k, : loop.disturbances.size] = loop.disturbances
+    weights, errors = (
+        np.zeros((count, first.harmonics + 1 if first else 0), complex),
+        np.zeros((count, late.max() + 1)),
+    )
+    between = plan.samples // max(updates, 1)
+    return kernel.Loops(shared, values, weights, errors, age, late, seeds, disturbances, between, plan.step)

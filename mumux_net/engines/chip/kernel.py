@@ -1,0 +1,297 @@
+"""The steps of `ChipEquations`, by Adams and Bashforth's rule of order 4.
+
+All resonators take the same even steps, so each loop over them is one of vector instructions. Their numbers lie in one
+record of fixed layout, which lets the compiler see that the arrays do not overlap. A complex number has its two parts in
+two rows. What passes between neighbours is small, and has single precision.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mumux_net.arrays import Complexes, Floats, Integers
+from mumux_net.engines.chip.equations import ADAMS
+from mumux_net.engines.chip.squids import Tables
+from mumux_net.engines.compiled.compiling import compiled, inlined
+from mumux_net.engines.envelope.tracker import Tracker, update
+
+LANES = 520  # the most resonators in one integration
+MOST_NEIGHBOURS = 128  # to each side
+STRIDE = 4  # steps from one sample to the next
+SECTIONS = 4  # of the filter in a tracking loop
+_B0, _B1, _B2, _B3 = ADAMS.tolist()
+_PAIR, _SMALL_PAIR = (np.float64, (2, LANES)), (np.float32, (2, LANES))
+
+# The rates are times the step. `turn` and `tone_turn` are those of x and of e in one step, and `later` is what the
+# rates so far add to each of the next three steps. `patch` has the 4 × 4 entries of χ's table around the present `cell`.
+MODES = np.dtype(
+    [(name, *_PAIR) for name in ("state", "tone", "turn", "tone_turn", "later_1", "later_2", "later_3")]
+    + [(name, *_PAIR) for name in ("source", "detuning", "pull", "loss", "through", "emission")]
+    + [(name, np.float64, LANES) for name in ("flux", "per_radian", "per_flux", "last_row")]
+    + [(name, np.float32, LANES) for name in ("screening", "down", "across")]
+    + [(name, np.int32, LANES) for name in ("cell", "wanted_cell")]
+    + [("patch", np.float32, (16, LANES)), ("sum", *_SMALL_PAIR)]
+    + [(name, np.float32, (2, LANES + 2 * MOST_NEIGHBOURS)) for name in ("states", "tones", "waves")],
+    align=True,
+)
+NEIGHBOUR = np.dtype([(name, *_SMALL_PAIR) for name in ("from_tone", "from_mode", "to_receiver")], align=True)
+# `offset` (Hz) and `tracked` (Φ0) are the tone and the signal that it shows. The rest is the loop's filter.
+LOOP = np.dtype(
+    [(name, np.float64, LANES) for name in ("offset", "tracked", "measured", "gain", "noise")]
+    + [
+        ("calibration", *_PAIR),
+        ("terms", np.float64, (SECTIONS, 3, LANES)),
+        ("held", np.float64, (SECTIONS, 2, LANES)),
+    ],
+    align=True,
+)
+
+
+class Loops(NamedTuple):
+    """The tracking loops. `shared` has their common settings, and with no `updates` the tones are fixed.
+
+    The arrays have a row for each resonator. `age` is the filter's delay in updates, and `late` the whole delay.
+    """
+
+    shared: Tracker
+    lanes: np.ndarray
+    weights: Complexes
+    errors: Floats
+    age: Integers
+    late: Integers
+    seeds: Integers
+    disturbances: Complexes
+    samples_between: int
+    step: float
+
+
+class Block(NamedTuple):
+    """A stretch of time from the sample `first`, with a row for each sample.
+
+    `ramp` has the flux (Φ0) at each step. `signal` has each resonator's own at each sample and one more, or one row
+    for all. The kernel fills in the `waves` at the receivers, the size of each state, and each loop's two values.
+    """
+
+    first: int
+    ramp: Floats
+    signal: Floats
+    waves: np.ndarray
+    sizes: np.ndarray
+    loops: Floats
+
+
+@inlined
+def _get(pair: Floats, k: int) -> complex:
+    return complex(pair[0, k], pair[1, k])
+
+
+@inlined
+def _put(pair: Floats, k: int, value: complex) -> None:
+    pair[0, k], pair[1, k] = value.real, value.imag
+
+
+@inlined
+def _square(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@inlined
+def _times(x: float, z: complex) -> complex:
+    return complex(x * z.real, x * z.imag)
+
+
+@inlined
+def _locate(modes: np.ndarray, count: int, ramp: float) -> None:
+    """Find each SQUID's place in its table. χ changes A so little that the last one will do for that."""
+    m = modes[0]
+    for k in range(count):
+        divisor = 1 + _times(m["screening"][k], _get(m["loss"], k))
+        down = math.sqrt(_square(_get(m["state"], k)) / _square(divisor)) * m["per_radian"][k]
+        down = down if down < m["last_row"][k] else m["last_row"][k]
+        flux = ramp + m["flux"][k]
+        across = abs(flux - np.floor(flux + 0.5)) * m["per_flux"][k]
+        row, column = np.floor(down), np.floor(across)
+        m["down"][k], m["across"][k] = down - row, across - column
+        m["wanted_cell"][k] = np.int32(row * 1024 + column)
+
+
+@inlined
+def _fetch(modes: np.ndarray, count: int, tables: Tables) -> None:
+    """Few SQUIDs leave their cell in a step, so this one loop is not of vector instructions."""
+    m = modes[0]
+    for k in range(count):
+        cell = m["wanted_cell"][k]
+        if cell != m["cell"][k]:
+            m["cell"][k], width = cell, tables.columns[k] + 4
+            corner = tables.start[k] + (cell >> 10) * width + (cell & 1023)
+            for i in range(4):
+                for j in range(4):
+                    m["patch"][4 * i + j, k] = tables.entries[np.uint64(corner + i * width + j)]
+
+
+@inlined
+def _spline(x: float, a: float, b: float, c: float, d: float) -> float:
+    """Six times the cubic B-spline of four entries, between the middle two."""
+    three, slope, bend = np.float32(3), c - a, a - b - b + c
+    return bend + np.float32(6) * b + x * (three * (slope + x * bend) + x * x * (d - a + three * (b - c)))
+
+
+@inlined
+def _screen(modes: np.ndarray, count: int) -> None:
+    m = modes[0]
+    p = m["patch"]
+    for k in range(count):
+        x = m["across"][k]
+        m["screening"][k] = np.float32(1 / 36) * _spline(
+            m["down"][k],
+            _spline(x, p[0, k], p[1, k], p[2, k], p[3, k]),
+            _spline(x, p[4, k], p[5, k], p[6, k], p[7, k]),
+            _spline(x, p[8, k], p[9, k], p[10, k], p[11, k]),
+            _spline(x, p[12, k], p[13, k], p[14, k], p[15, k]),
+        )
+
+
+@inlined
+def _clear(modes: np.ndarray, count: int) -> None:
+    for k in range(count):
+        modes[0]["sum"][0, k] = modes[0]["sum"][1, k] = 0
+
+
+@inlined
+def _first_neighbour(number: int, width: int) -> int:
+    """The place in the padded rows of the first resonator's neighbour of this number."""
+    return np.uint64(MOST_NEIGHBOURS + number - width + (number >= width))
+
+
+@inlined
+def _drive(modes: np.ndarray, neighbours: np.ndarray, count: int) -> None:
+    """Sum what the neighbours' tones and modes add to each rate."""
+    m = modes[0]
+    total, x, e = m["sum"], m["states"], m["tones"]
+    for k in range(count):
+        _put(x, MOST_NEIGHBOURS + k, _get(m["state"], k))
+        _put(e, MOST_NEIGHBOURS + k, _get(m["tone"], k))
+    _clear(modes, count)
+    for number in range(neighbours.size):
+        first = _first_neighbour(number, neighbours.size // 2)
+        s, c = neighbours[number]["from_tone"], neighbours[number]["from_mode"]
+        for k in range(count):
+            j = first + np.uint64(k)
+            total[0, k] += s[0, k] * e[0, j] - s[1, k] * e[1, j] - c[0, k] * x[0, j] + c[1, k] * x[1, j]
+            total[1, k] += s[0, k] * e[1, j] + s[1, k] * e[0, j] - c[0, k] * x[1, j] - c[1, k] * x[0, j]
+
+
+@inlined
+def _step(modes: np.ndarray, count: int) -> None:
+    m = modes[0]
+    for k in range(count):
+        x, e, turn, screening = _get(m["state"], k), _get(m["tone"], k), _get(m["turn"], k), m["screening"][k]
+        divisor = 1 + _times(screening, _get(m["loss"], k))
+        screened = _times(screening / _square(divisor), x * divisor.conjugate())
+        rate = _get(m["source"], k) * e - _get(m["detuning"], k) * x + _get(m["pull"], k) * screened
+        rate += _get(m["sum"], k)
+        _put(m["state"], k, turn * (x + _times(_B0, rate) + _get(m["later_1"], k)))
+        _put(m["later_1"], k, turn * (_times(_B1, rate) + _get(m["later_2"], k)))
+        _put(m["later_2"], k, turn * (_times(_B2, rate) + _get(m["later_3"], k)))
+        _put(m["later_3"], k, turn * _times(_B3, rate))
+        _put(m["tone"], k, _get(m["tone_turn"], k) * e)
+
+
+@inlined
+def _receive(modes: np.ndarray, neighbours: np.ndarray, count: int, block: Block, row: int) -> None:
+    """The wave at port 2, mixed down by each tone."""
+    m = modes[0]
+    total, w = m["sum"], m["waves"]
+    for k in range(count):
+        _put(w, MOST_NEIGHBOURS + k, _get(m["state"], k) + _get(m["through"], k) * _get(m["tone"], k))
+    _clear(modes, count)
+    for number in range(neighbours.size):
+        first, c = _first_neighbour(number, neighbours.size // 2), neighbours[number]["to_receiver"]
+        for k in range(count):
+            j = first + np.uint64(k)
+            total[0, k] += c[0, k] * w[0, j] - c[1, k] * w[1, j]
+            total[1, k] += c[0, k] * w[1, j] + c[1, k] * w[0, j]
+    for k in range(count):
+        wave = _get(m["emission"], k) * _get(w, MOST_NEIGHBOURS + k) + _get(total, k)
+        block.waves[row, k] = wave * _get(m["tone"], k).conjugate()
+    for k in range(count):
+        block.sizes[row, k] = math.sqrt(_square(_get(m["state"], k)))
+
+
+@inlined
+def _measure(loops: Loops, count: int, block: Block, row: int) -> None:
+    """A loop cannot wait for the receiver's filter, so it has a causal one against the other tones."""
+    lanes = loops.lanes[0]
+    value, terms, held = lanes["measured"], lanes["terms"], lanes["held"]
+    for k in range(count):
+        value[k] = (_get(lanes["calibration"], k) * block.waves[row, k]).real
+    for n in range(SECTIONS):
+        for k in range(count):
+            scaled = terms[n, 0, k] * value[k]
+            value[k] = scaled + held[n, 0, k]
+            held[n, 0, k] = 2 * scaled - terms[n, 1, k] * value[k] + held[n, 1, k]
+            held[n, 1, k] = scaled - terms[n, 2, k] * value[k]
+
+
+@inlined
+def _track(modes: np.ndarray, loops: Loops, count: int, updates: int) -> None:
+    """Move the tones, at the end of this many updates from time 0."""
+    m, lanes, shared = modes[0], loops.lanes[0], loops.shared
+    cycle, number = divmod(updates - 1, shared.updates)
+    for k in range(count):
+        if not lanes["gain"][k]:
+            continue
+        calibration = _get(lanes["calibration"], k)
+        tracker = Tracker(
+            shared.updates,
+            shared.interval,
+            lanes["gain"][k],
+            shared.speed,
+            shared.used_from,
+            shared.used_until,
+            calibration,
+            loops.weights[k],
+            loops.errors[k, : loops.late[k] + 1],
+            lanes["noise"][k] if cycle >= 0 else 0.0,
+            loops.seeds[k],
+            0,
+            0j,
+            loops.disturbances[k],
+        )
+        s21 = _times(lanes["measured"][k] / _square(calibration), calibration.conjugate())
+        lanes["offset"][k], moved = update(tracker, cycle, number + 1, s21, loops.age[k])
+        lanes["tracked"][k] += moved
+        angle = 2 * math.pi * lanes["offset"][k] * loops.step
+        _put(m["tone_turn"], k, _get(m["turn"], k) * complex(math.cos(angle), math.sin(angle)))
+
+
+@inlined
+def _samples(modes: np.ndarray, neighbours: np.ndarray, tables: Tables, loops: Loops, block: Block) -> None:
+    count, flux, signal = tables.start.size, modes[0]["flux"], block.signal
+    for k in range(count):
+        flux[k] = signal[0, k]
+    for row in range(block.waves.shape[0]):
+        _receive(modes, neighbours, count, block, row)
+        if loops.shared.updates:
+            _measure(loops, count, block, row)
+            updates, between = divmod(block.first + row, loops.samples_between)
+            if not between:
+                _track(modes, loops, count, updates)
+            for k in range(count):
+                block.loops[0, row, k] = loops.lanes[0]["offset"][k]
+                block.loops[1, row, k] = loops.lanes[0]["tracked"][k]
+        for step in range(STRIDE):
+            if signal.shape[0] > 1:
+                for k in range(count):
+                    flux[k] = signal[row, k] + step / STRIDE * (signal[row + 1, k] - signal[row, k])
+            _locate(modes, count, block.ramp[STRIDE * row + step])
+            _fetch(modes, count, tables)
+            _screen(modes, count)
+            _drive(modes, neighbours, count)
+            _step(modes, count)
+
+
+@compiled
+def advance(modes: np.ndarray, neighbours: np.ndarray, tables: Tables, loops: Loops, block: Block) -> None:
+    _samples(modes, neighbours, tables, loops, block)

@@ -1,0 +1,64 @@
+"""The receiver's filter. It has no delay, is flat up to a third of the way to the nearest tone, and stops from two thirds."""
+
+import math
+
+import numpy as np
+from scipy import fft, special
+
+from mumux_net.arrays import Complexes, Floats, Numbers
+from mumux_net.engines.chip.kernel import SECTIONS
+
+_ATTENUATION = 86.0  # dB; Kaiser's formulas then give a ripple below 1e-4
+NODES = 4  # that a value between the samples is taken from
+
+
+def half_length(nearest: Numbers) -> Numbers:
+    """Of the filter in s, for tones this far apart (Hz)."""
+    return (_ATTENUATION - 7.95) / (2 * 2.285 * 2 * np.pi * nearest / 3)
+
+
+def taps_of(nearest: Floats, interval: float) -> Floats:
+    """A column for each tone, for samples this far apart (s). They hold nothing that a distant tone's filter would stop."""
+    half = np.where(nearest * interval < 0.75, half_length(nearest) / interval, 0.5)
+    place = np.arange(-math.floor(half.max()), math.floor(half.max()) + 1)[:, None]
+    window = special.i0(0.1102 * (_ATTENUATION - 8.7) * np.sqrt(np.maximum(1 - (place / half) ** 2, 0)))
+    taps = np.sinc(place * np.minimum(nearest * interval, 1)) * window * (np.abs(place) <= half)
+    return taps / taps.sum(axis=0)
+
+
+class Filter:
+    """For blocks of `size` samples, along the first axis. Each loses `margin` of them at both ends."""
+
+    def __init__(self, nearest: Floats, interval: float, least_size: int) -> None:
+        taps = taps_of(nearest, interval)
+        self.margin = len(taps) // 2
+        self.size = fft.next_fast_len(max(least_size, 8 * len(taps)))
+        self._response = fft.fft(taps.astype(np.float32), self.size, axis=0)
+
+    def __call__(self, waves: Complexes) -> Complexes:
+        if not self.margin:
+            return waves
+        spectrum = fft.fft(waves, self.size, axis=0)
+        spectrum *= self._response
+        return fft.ifft(spectrum, axis=0, overwrite_x=True)[2 * self.margin : len(waves)]
+
+
+def interpolated(samples: np.ndarray, places: Numbers) -> np.ndarray:
+    """By a cubic, each column at its own `places`. An imaginary part of those tilts the spectrum."""
+    cell = np.floor(np.real(places)).astype(int)
+    x = places - cell
+    a, b, c, d = (np.take_along_axis(samples, cell + shift, axis=0) for shift in range(-1, NODES - 1))
+    bend = a - 2 * b + c
+    return b + x * (c - b + (x - 1) * (bend / 2 + (x + 1) * ((d - a) / 6 + (b - c) / 2)))
+
+
+def loop_filter(nearest: Floats, interval: float) -> tuple[Floats, Floats]:
+    """A Butterworth filter with the same band, for a tracking loop. Gives its sections' terms, and its delay in s.
+
+    A section is b (1 + 1/z)²/(1 + a₁/z + a₂/z²), and has the rows b, a₁ and a₂. For a distant tone it passes all.
+    """
+    corner = np.tan(np.pi * np.minimum(nearest * interval / 3, 0.49))
+    damping = 2 * np.sin(np.pi * (np.arange(SECTIONS)[:, None] + 0.5) / (2 * SECTIONS))
+    scale = 1 / (1 + damping * corner + corner**2)
+    terms = corner**2 * scale, 2 * (corner**2 - 1) * scale, (1 - damping * corner + corner**2) * scale
+    return np.stack(terms, axis=1), damping.sum() * interval / (2 * corner)
