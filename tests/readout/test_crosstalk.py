@@ -11,6 +11,7 @@ import pytest
 
 import mumux_net as mx
 from mumux_net.analysis.crosstalk import envelopes, leaks, products
+from mumux_net.analysis.crosstalk.api import by_pair
 from mumux_net.circuit import BareResonator, stimulus
 from mumux_net.circuit.ramps.ramp import FluxRamp
 from tests.support import reference
@@ -67,6 +68,14 @@ def test_the_table_has_the_worst_of_the_curves(settings, fluxes):
     assert row["error"] == row["below"] == pytest.approx(np.abs(below).max(), rel=0.03)
     assert row["slope"] == pytest.approx(np.abs(np.diff(below)).max() * below.shape[1], rel=0.05)
     assert 0 < row["above"] < row["below"] and row["total"] == pytest.approx(row["below"] + row["above"])
+
+
+def test_the_errors_by_pair_are_those_of_the_table():
+    table, pairs = by_pair(chip_of(25, 0, 10), rate=1e5)
+    assert pairs.error.idxmax("source").values.tolist() == table.source.values.tolist()
+    assert pairs.error.sum("source").values == pytest.approx(table.total.values)
+    assert pairs.slope.sel(channel="at 10", source="at 0") == table.slope.sel(channel="at 10")
+    assert np.isnan(pairs.error.values.diagonal()).all()
 
 
 def test_a_tone_is_the_one_that_ramp_chooses_unless_it_is_given():

@@ -87,7 +87,45 @@ def crosstalk(
         >>> found.status.values.tolist(), bool(found.error.max() < 0.01)
         (['ok', 'ok', 'ok'], True)
     """
-    chip, workers = as_chip(chip), Workers(jobs, executor, progress)
+    workers = Workers(jobs, executor, progress)
+    return _answer(as_chip(chip), power, ramp, iip3, victim, source, flux, workers, keywords)[0]
+
+
+def by_pair(
+    chip: Chip | Channel,
+    *,
+    power: Value | None = None,
+    ramp: Ramp | None = None,
+    iip3: Value | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **keywords: Unpack[RampKeywords],
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The table of `crosstalk`, and `error` (Φ0) and `slope` by `channel` and `source`. An unsolved pair is NaN."""
+    workers = Workers(jobs, executor, progress)
+    table, comb, found = _answer(as_chip(chip), power, ramp, iip3, None, None, None, workers, keywords)
+    rows, names = np.argsort(np.argsort(comb.members)), table["channel"].values
+    matrices = np.full((2, len(comb), len(comb)), np.nan)
+    matrices[:, rows[:, None], rows[found.sources]] = [
+        _known(each, found.status[:, None]) for each in (found.error, found.slope)
+    ]
+    axes = "channel", "source"
+    arrays = {"error": (axes, matrices[0], {"units": "Φ0"}), "slope": (axes, matrices[1])}
+    return table, xr.Dataset(arrays, dict.fromkeys(axes, names))
+
+
+def _answer(
+    chip: Chip,
+    power: Value | None,
+    ramp: Ramp | None,
+    iip3: Value | None,
+    victim: str | int | None,
+    source: str | int | None,
+    flux: Value | None,
+    workers: Workers,
+    keywords: RampKeywords,
+) -> tuple[xr.Dataset, Comb, leaks.Leaks]:
     channels = [each for each in chip.channels if isinstance(each, Channel)]
     if not channels:
         raise InputError(
@@ -144,9 +182,8 @@ def crosstalk(
     for name in _UNITS.keys() & result.variables.keys():
         result[name].attrs["units"] = _UNITS[name]
     attrs = sawtooth.timing | ({"line": str(sawtooth.line)} if sawtooth.line else {})
-    return result.assign_attrs(
-        name=chip.name, engine="crosstalk", default_rate=int(not settings.rate), **attrs
-    )
+    attrs = {"name": chip.name, "engine": "crosstalk", "default_rate": int(not settings.rate)} | attrs
+    return result.assign_attrs(attrs), comb, found
 
 
 def _check_tones(chip: Chip, channels: list[Channel]) -> None:
@@ -199,7 +236,7 @@ def _compresses(power: float, intercept: float) -> bool:
             f"the tones bring {level:.1f} dBm to the amplifier, which compresses: with an iip3 of {limit:.4g} dBm its "
             f"products are known only up to {limit - BACK_OFF:.4g} dBm. Lower the power, or check iip3",
             MumuxWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
         return True
     return False
