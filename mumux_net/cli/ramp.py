@@ -29,6 +29,9 @@ def ramp(
         str | None, typer.Option(metavar="T", help="Add the amplifier chain's noise, at this many K.")
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="S", help="The same seed gives the same noise.")] = None,
+    phases: Annotated[
+        str, typer.Option(metavar="KIND", help="Of a chip's tones at time 0: random, from the seed, or zero.")
+    ] = "random",
     output: options.Table = None,
     plot: options.Plot = None,
     tolerance: Annotated[
@@ -46,10 +49,12 @@ def ramp(
 ) -> None:
     """S21 in time under a flux ramp, with a detector's signal and a fixed or a tracking tone."""
     check_targets(output, plot)
-    loaded = mx.load(design, channel)
+    from mumux_net.design.files.reading import load_any
+
+    loaded = load_any(design, channel)
     result = call(context, mx.ramp, loaded, engine)
-    if freq is None and loaded.freq is None:
+    if isinstance(loaded, mx.Channel) and freq is None and loaded.freq is None:
         say(f"The tone that the ramp modulates most is {result.attrs['freq']:,.0f} Hz.")
-    if "tracked" in result and (result["status"] == "ok").all():
+    if "power_saved_db" in result.attrs and (result["status"] == "ok").all():
         say(f"Tracking holds its lock, and saves {result.attrs['power_saved_db']:.1f} dB at the amplifier.")
     deliver(result, output, plot, details)

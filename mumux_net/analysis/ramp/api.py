@@ -10,8 +10,10 @@ import xarray as xr
 from mumux_net.analysis.fluctuations.record import with_noise
 from mumux_net.analysis.query import file_error, labelled, request
 from mumux_net.analysis.ramp import lock, quasi_static as steady, validity
+from mumux_net.analysis.ramp.chip_request import ChipSignals, channels_of, check_phases, chip_run_of
 from mumux_net.analysis.ramp.request import (
     SignalSource,
+    attributes,
     check_work,
     given_ramp_and_loop,
     noise_of,
@@ -19,7 +21,7 @@ from mumux_net.analysis.ramp.request import (
     settings_of,
 )
 from mumux_net.analysis.steady import questions
-from mumux_net.circuit import Channel, parameters, small_signal
+from mumux_net.circuit import Channel, Chip, parameters, small_signal
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.ramps.tracking import Tracking
@@ -36,20 +38,21 @@ _CHUNK = 65_536
 
 @named_keywords
 def ramp(
-    channel: Channel,
+    channel: Channel | Chip,
     engine: str = "hb",
     *,
     freq: Value | None = None,
     power: Value | None = None,
-    flux: Value | None = None,
+    flux: request.Values | None = None,
     ramp: Ramp | None = None,
-    signal: SignalSource | None = None,
+    signal: SignalSource | ChipSignals | None = None,
     periods: int = 1,
     points: int | None = None,
     quasi_static: bool = False,
     track: Tracking | bool = False,
     temperature: Value | None = None,
     seed: int | None = None,
+    phases: str = "random",
     tolerance: float | None = None,
     single_mode: bool = False,
     jobs: int | None = None,
@@ -75,6 +78,7 @@ def ramp(
         temperature: Add the white noise of an amplifier chain at this temperature, in K, to the samples and to a
             tracking loop.
         seed: Draw every source of noise that the design gives. The same seed gives the same noise.
+        phases: Those of a chip's tones at time 0: "random", drawn from `seed`, or "zero".
         tolerance: The error that is allowed in S21: by default 1e-3, and 1e-2 for `spice`.
         single_mode: Keep the harmonics of `hb` out of the resonator.
         jobs: How many local cores to use. By default all.
@@ -95,6 +99,26 @@ def ramp(
         (200, True)
     """
     kind, workers = engine_named(engine), Workers(jobs, executor, progress, cache)
+    if isinstance(channel, Chip):
+        from mumux_net.analysis.ramp.chip_record import record_of  # Numba is slow to import
+
+        _check_for_chip(engine, freq, quasi_static)
+        first = channels_of(channel)[0]
+        given, tracking = given_ramp_and_loop("ramp", first, ramp, track, keywords)
+        asked = chip_run_of(
+            channel,
+            settings_of(first, given).ramp(),
+            power=power,
+            flux=flux,
+            phases=phases,
+            seed=seed,
+            signal=signal,
+            periods=periods,
+            points=points,
+            tracking=tracking,
+        )
+        return record_of(channel, asked, tolerance, workers)
+    check_phases(phases)
     solver = questions.checked_solver(channel, engine, tolerance if quasi_static else None, single_mode)
     given, tracking = given_ramp_and_loop("ramp", channel, ramp, track, keywords)
     if not (quasi_static or kind.ramp_tolerances):
@@ -144,6 +168,22 @@ def ramp(
     return dataset(run, response, attrs | file_error.harmonics_note(channel, solver))
 
 
+def _check_for_chip(engine: str, freq: Value | None, quasi_static: bool) -> None:
+    pick = "pick one channel with --channel (in Python, chip.channel)"
+    if freq is not None:
+        raise InputError(
+            f"freq: a chip has a tone for each channel; give each its freq in the design, or {pick}"
+        )
+    if quasi_static:
+        raise InputError(
+            f"quasi-static is for one channel, and a chip is followed in time; leave it out, or {pick}"
+        )
+    if engine not in ("hb", "exact"):
+        raise InputError(
+            f"{engine} cannot follow a whole chip, which has an engine of its own; leave it out, or {pick}"
+        )
+
+
 def respond(solver: Engine, run: Run, workers: Workers) -> RampResponse:
     """An engine's response, with all that is known against it."""
     if not solver.transient:
@@ -160,7 +200,7 @@ def respond(solver: Engine, run: Run, workers: Workers) -> RampResponse:
 
 
 def dataset(run: Run, response: RampResponse, attrs: dict[str, Any]) -> xr.Dataset:
-    time, flux, ramp = np.empty(run.count), np.empty(run.count), run.ramp
+    time, flux = np.empty(run.count), np.empty(run.count)
     for part in run.parts(_CHUNK):
         time[part], flux[part] = run.times(part), run.fluxes(part)
     arrays: dict[str, Any] = {
@@ -169,10 +209,6 @@ def dataset(run: Run, response: RampResponse, attrs: dict[str, Any]) -> xr.Datas
         "phi_rf": response.phi_rf,
         "error_estimate": response.error,
     }
-    attrs = attrs | {"freq": run.frequency, "power": run.power} | ramp.timing
-    attrs |= {"line": str(ramp.line)} if ramp.line else {}
-    if run.tracking:
-        attrs["track_rate"] = run.tracking.updates(ramp) * ramp.rate
-        attrs["track_delay"] = run.tracking.delay
+    attrs = attrs | {"freq": run.frequency, "power": run.power} | attributes(run)
     arrays |= {"status": response.status} | response.extras
     return labelled.dataset("ramp", arrays, ("time",), {"time": time}, attrs | response.attrs)

@@ -18,18 +18,22 @@ _SLIP = 0.25  # Φ0
 _CHUNK = 65_536
 
 
-def judge_lock(channel: Channel, run: Run, response: RampResponse) -> None:
-    """A period is out of lock if the tone is long beyond the half-power points, or the tracked flux has slipped."""
+def judge_lock(channel: Channel, run: Run, response: RampResponse, background: complex | None = None) -> None:
+    """A period is out of lock if the tone is long beyond the half-power points, or the tracked flux has slipped.
+
+    Among other resonators, `background` is S21 beside this channel's dip.
+    """
     used = run.used()
     used, resonator, mode = used | ~used.any(), channel.on_feedline, small_signal.mode(channel)
     # An asymmetric dip is tracked at its bottom, which lies this many half widths from the resonance.
     bottom = np.imag(resonator.skew(run.frequency)) * mode.coupling_width / mode.bandwidth
+    alone = 1 if background is None else resonator.through(run.frequency) / background
     for part in run.parts(max(_CHUNK // run.points, 1) * run.points):
         # On resonance the wave that the resonator sends out is real, and at half power it has turned by 45°.
         tone = (
             np.nan_to_num(response.extras["tone"][part], nan=run.frequency) if channel.ends else run.frequency
         )
-        emitted = (1 - resonator.notch(tone, response.s21[part])).reshape(-1, run.points)[:, used]
+        emitted = (1 - resonator.notch(tone, alone * response.s21[part])).reshape(-1, run.points)[:, used]
         lag = (response.extras["tracked"][part] - run.signal.at(run.times(part))).reshape(-1, run.points)[
             :, used
         ]

@@ -88,32 +88,20 @@ def run_of(
     *,
     freq: Value | None = None,
     power: Value | None = None,
-    flux: Value | None = None,
-    signal: SignalSource | None = None,
+    flux: request.Values | None = None,
+    signal: Any = None,
     periods: int = 1,
     points: int | None = None,
     tracking: TrackingLoop | None = None,
 ) -> Run:
     """By default it has 200 points for each flux quantum of a period, and the design's tone or the best one."""
     request.check_channel(channel)
-    count = _whole(periods, "periods")
-    usual = 200 * min(max(round(abs(ramp.quanta)), 1), 50)
-    each = usual if points is None else _whole(points, "points")
-    if count * each > MAX_SAMPLES:
-        raise InputError(
-            f"{count:,} periods × {each:,} points are {count * each:,} samples; the limit is {MAX_SAMPLES:,}"
-        )
-    if tracking:
-        tracking.check(ramp)
-        if each < _LEAST_TRACKED_POINTS:
-            raise InputError(
-                f"points: {_LEAST_TRACKED_POINTS} or more are needed to judge a tracking tone's lock"
-            )
+    count, each = samples_of(ramp, periods, points, tracking)
     given = None if power is None else request.single(power, parameters.POWER, "power")
     level = request.powers(channel, given).item()
     offset = request.single(0.0 if flux is None else flux, parameters.FLUX, "flux")
-    detector = _signal(signal, channel)
-    _warn_if_cut(detector, count, ramp)
+    detector = signal_of(signal, channel)
+    warn_if_cut([detector], count, ramp)
     given = channel.freq if freq is None else request.single(freq, parameters.FREQUENCY, "freq")
     tone = best_tone(channel, level, ramp.speed) if given is None else given
     coverage.check_frequencies([channel], np.array([tone]))
@@ -129,17 +117,52 @@ def run_of(
     )
 
 
+def samples_of(
+    ramp: FluxRamp, periods: int, points: int | None, tracking: TrackingLoop | None, channels: int = 1
+) -> tuple[int, int]:
+    """The periods, and the points in each."""
+    count = _whole(periods, "periods")
+    usual = 200 * min(max(round(abs(ramp.quanta)), 1), 50)
+    each = usual if points is None else _whole(points, "points")
+    if (total := channels * count * each) > MAX_SAMPLES:
+        raise InputError(
+            f"{channels:,} channels × " * (channels > 1)
+            + f"{count:,} periods × {each:,} points are {total:,} samples; the limit is {MAX_SAMPLES:,}"
+        )
+    if tracking:
+        tracking.check(ramp)
+        if each < _LEAST_TRACKED_POINTS:
+            raise InputError(
+                f"points: {_LEAST_TRACKED_POINTS} or more are needed to judge a tracking tone's lock"
+            )
+    return count, each
+
+
+def attributes(run: Run) -> dict[str, Any]:
+    """What a record says of its ramp and its loop."""
+    ramp = run.ramp
+    attrs: dict[str, Any] = ramp.timing | ({"line": str(ramp.line)} if ramp.line else {})
+    if run.tracking:
+        attrs |= {"track_rate": run.tracking.updates(ramp) * ramp.rate, "track_delay": run.tracking.delay}
+    return attrs
+
+
+def checked_seed(seed: int | None) -> int:
+    if not isinstance(seed, Integral | None) or (seed or 0) < 0:
+        raise InputError(f"seed: must be a whole number from 0, not {seed!r}")
+    return int(seed or 0)
+
+
 def noise_of(channel: Channel, temperature: Value | None, seed: int | None) -> tuple[Sources | None, int]:
     """The sources to draw, if any, and the seed."""
     if temperature is None and seed is None:
         return None, 0
-    if not isinstance(seed, Integral | None) or (seed or 0) < 0:
-        raise InputError(f"seed: must be a whole number from 0, not {seed!r}")
+    seed = checked_seed(seed)
     if temperature is None and not (channel.temperature or channel.chain or channel.noise.given):
         raise InputError(
             "seed: it is for the noise; give a temperature, here or in the design's table [readout]"
         )
-    return Sources.of(channel, temperature), int(seed or 0)
+    return Sources.of(channel, temperature), seed
 
 
 def check_work(channel: Channel, run: Run) -> None:
@@ -170,7 +193,7 @@ def _whole(value: object, label: str) -> int:
     return int(number)
 
 
-def _signal(source: SignalSource | Signal | None, channel: Channel) -> Signal:
+def signal_of(source: SignalSource | Signal | None, channel: Channel) -> Signal:
     if source is None or isinstance(source, Signal):
         return source or NO_SIGNAL
     if isinstance(source, str | os.PathLike):
@@ -189,10 +212,10 @@ def _signal(source: SignalSource | Signal | None, channel: Channel) -> Signal:
         raise InputError(f"signal: {error}") from None
 
 
-def _warn_if_cut(signal: Signal, periods: int, ramp: FluxRamp) -> None:
-    if not isinstance(signal, TableSignal) or signal.time.size < 2:
+def warn_if_cut(signals: list[Signal], periods: int, ramp: FluxRamp) -> None:
+    if not (times := [x.time for x in signals if isinstance(x, TableSignal) and x.time.size > 1]):
         return
-    first, last = signal.time[[0, -1]] * ramp.rate
+    first, last = min(each[0] for each in times) * ramp.rate, max(each[-1] for each in times) * ramp.rate
     if (periods == 1 and last > 2) or first >= periods or last <= 0:
         start, end, length = (units.format_quantity(each / ramp.rate, "s") for each in (first, last, periods))
         advice = f"; {np.ceil(last - 1e-9):,.0f} periods would cover it" if last > 0 else ""

@@ -31,7 +31,7 @@ def judge_stability(engine: Engine, run: Run, response: RampResponse, stage: Cal
         return
     places = list(zip(*highest_rf_flux(engine.channel, run, response), strict=True))
     runner = stage("testing the stability", lambda: len(places))
-    work = partial(_stability, engine.channel, run.power, None if run.tracking else run.frequency)
+    work = partial(stability_at, engine.channel, run.power, None if run.tracking else run.frequency)
     found: dict[Status, tuple[float, float]] = {}
     for start in range(0, len(places), _BATCH):
         batch = places[start : start + _BATCH]
@@ -49,7 +49,7 @@ def judge_stability(engine: Engine, run: Run, response: RampResponse, stage: Cal
         warnings.warn(message, MumuxWarning, stacklevel=4)
 
 
-def _stability(channel: Channel, power: float, tone: float | None, place: tuple[float, float]) -> Status:
+def stability_at(channel: Channel, power: float, tone: float | None, place: tuple[float, float]) -> Status:
     """Of the steady states at one flux that are no stronger than the rf flux reached there."""
     flux, reached = place
     for branch in ("up", "down") if tone else ():
@@ -92,21 +92,24 @@ def highest_rf_flux(channel: Channel, run: Run, response: RampResponse) -> tuple
 
 
 def judge_feedline(engine: Engine, run: Run, response: RampResponse) -> None:
+    if not engine.transient and engine.channel.ends:
+        judge_ripple(engine.channel, run, response, engine.tolerance)
+
+
+def judge_ripple(channel: Channel, run: Run, response: RampResponse, tolerance: float) -> None:
     """An envelope has the feedline's delay and the slope of its standing waves, but not their curvature."""
-    if engine.transient or not engine.channel.ends:
-        return
-    bank = Bank.of([undelayed(engine.channel).channel])
+    bank = Bank.of([undelayed(channel).channel])
 
     def bend(width: float) -> float:
         _, impedance, through = small_signal.tap_source(bank, run.frequency + width * np.array([-1, 0, 1]))
         of_tap, of_line = (abs(each @ [0.5, -1, 0.5]) for each in (impedance, through))
         return float(of_line + of_tap * abs(through[1] * impedance[1]) / impedance[1].real ** 2)
 
-    swing = float(np.ptp(small_signal.tuning_range(engine.channel)))
-    error = _CONTENT * bend(small_signal.mode(engine.channel).bandwidth + abs(run.ramp.speed))
+    swing = float(np.ptp(small_signal.tuning_range(channel)))
+    error = _CONTENT * bend(small_signal.mode(channel).bandwidth + abs(run.ramp.speed))
     error += bend(swing) if run.tracking else 0.0
     np.maximum(response.error, error, out=response.error)
-    if error > engine.tolerance:
+    if error > tolerance:
         response.flag(Status.BEYOND_ENVELOPE)
 
 
