@@ -72,6 +72,11 @@ class FluxRamp:
         """Whether the SQUID cannot tell it from a flux that rises for ever."""
         return not (self.reset_time or self.quanta % 1 or (self.line and self.quanta))
 
+    @property
+    def jumps(self) -> bool:
+        """Whether the SQUID sees its flux jump at the end of a period."""
+        return bool(self.quanta % 1) and not self.line and self.reset_time < _INSTANT * self.period
+
     @cached_property
     def sawtooth(self) -> Waveform:
         """Before the bias line. It starts from zero."""

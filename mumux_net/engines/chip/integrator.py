@@ -55,8 +55,7 @@ class StepPlan:
     @property
     def lead(self) -> float:
         """The time of the first step in s. A jump of the flux is best halfway between two steps."""
-        ramp = self.ramp
-        return self.step / 2 if ramp.quanta % 1 and not ramp.line and ramp.sawtooth.knots.size == 2 else 0.0
+        return self.step / 2 if self.ramp.jumps else 0.0
 
 
 class ChipSamples(NamedTuple):
@@ -79,6 +78,8 @@ class ChipIntegrator:
         self._tables = tables_of(
             [each.squid for each in lanes], equations.peak, equations.distant_power, plan.coarse
         )
+        known = (self._tables.rows - 2) * np.pi / self._tables.columns
+        self._highest = np.where([each.squid is None for each in lanes], np.inf, known)
         self._filter = receiver.Filter(nearest, plan.interval, min(_VALUES_AT_ONCE // count, 8192))
         self._loops = _loops(equations, lanes, plan, nearest)
         self._modes, self._neighbours = self._packed()
@@ -88,10 +89,9 @@ class ChipIntegrator:
             for each in (1, -1)
         )
         self._flux = np.array([[each.run.start_flux % 1 if each.run else 0.0 for each in lanes]])
-        # The samples from `_first` up to `_next` are kept.
         phased = math.floor((earliest - plan.settling) / plan.interval) - self._before
-        self._first = self._next = phased - math.ceil(plan.locking / plan.interval)
-        self._kept = self._blank(0)
+        self._next = phased - math.ceil(plan.locking / plan.interval)
+        self._kept = self._blank(0)  # the last samples before `_next`
         self._set_phases()
         if plan.locking:  # the tones have moved meanwhile
             self._advance_to(phased, phased)
@@ -103,21 +103,23 @@ class ChipIntegrator:
         return (self._filter.size - self._before - self._after - 2) * self._plan.interval
 
     def at(self, times: Floats) -> ChipSamples:
-        places, equations = times[:, None] / self._plan.interval, self._equations
-        first = math.floor(places[0, 0]) - self._before
-        self._advance_to(math.floor(places[-1, 0]) + self._after + 1, first)
-        places, (waves, sizes, loops) = places - first, self._kept
-        s21 = receiver.interpolated(self._filter(waves), places - self._filter.margin - self._lags)
-        size = receiver.interpolated(sizes, places - self._lags.real)
+        places, equations = times / self._plan.interval, self._equations
+        first = math.floor(places[0]) - self._before
+        self._advance_to(math.floor(places[-1]) + self._after + 1, first)
+        places, (waves, sizes, loops), lags = places - first, self._kept, self._lags.real.copy()
+        s21, size = (np.empty((lags.size, times.size), kind) for kind in (complex, float))
+        receiver.interpolate(self._filter(waves), places - self._filter.margin, self._lags, s21)
+        receiver.interpolate(sizes, places, lags, size)
         # Beyond its table, a SQUID's response is not known.
-        s21[~(size * self._modes[0]["per_radian"][: len(equations)] < self._tables.rows - 2)] = np.nan
+        s21[size > self._highest[:, None]] = np.nan
+        size *= equations.phi_rf[:, None]
         if not loops.size:
-            return ChipSamples(s21, size * equations.phi_rf, None, None)
+            return ChipSamples(s21.T, size.T, None, None)
         # A sample at an update has the tone from before it.
-        held = np.ceil(places - self._lags.real - 1e-6).astype(int) - 1
+        held = np.ceil(places[:, None] - lags - 1e-6).astype(int) - 1
         offset, tracked = (np.take_along_axis(each, held, axis=0) for each in loops)
-        s21 *= np.exp(-2j * np.pi * offset * (equations.input_delay + equations.output_delay))
-        return ChipSamples(s21, size * equations.phi_rf, offset, tracked)
+        turn = np.exp(-2j * np.pi * offset * (equations.input_delay + equations.output_delay))
+        return ChipSamples(s21.T * turn, size.T, offset, tracked)
 
     def _blank(self, rows: int) -> tuple[np.ndarray, np.ndarray, Floats]:
         shape = rows, len(self._lanes)
@@ -126,21 +128,21 @@ class ChipIntegrator:
 
     def _advance_to(self, end: int, keep_from: int) -> None:
         while self._next < keep_from:
-            self._run(*self._blank(min(keep_from - self._next, self._filter.size)))
-            self._first, self._kept = self._next, self._blank(0)
+            self._kept = self._blank(min(keep_from - self._next, self._filter.size))
+            self._run(0)
         old = self._next - keep_from
-        fresh = self._blank(max(end - self._next, 0))
-        self._run(*fresh)
-        pairs = zip(self._kept, fresh, strict=True)
-        waves, sizes, loops = (np.concatenate([a[..., a.shape[-2] - old :, :], b], axis=-2) for a, b in pairs)
-        self._first, self._kept = keep_from, (waves, sizes, loops)
+        kept, self._kept = self._kept, self._blank(max(end, self._next) - keep_from)
+        for new, each in zip(self._kept, kept, strict=True):
+            new[..., :old, :] = each[..., each.shape[-2] - old :, :]
+        self._run(old)
 
-    def _run(self, waves: np.ndarray, sizes: np.ndarray, loops: Floats) -> None:
+    def _run(self, start: int) -> None:
+        """Fill the kept samples from this row on."""
         stop_if_cancelled()
-        plan, rows = self._plan, len(waves)
+        plan, rows = self._plan, len(self._kept[0]) - start
         steps = (STRIDE * self._next + np.arange(STRIDE * rows)) % (STRIDE * plan.samples)
         ramp = plan.ramp.waveform.at(steps * plan.step + plan.lead)
-        block = kernel.Block(self._next, ramp, self._signals(rows), waves, sizes, loops)
+        block = kernel.Block(self._next, ramp, self._signals(rows), start, *self._kept)
         kernel.advance(self._modes, self._neighbours, self._tables, self._loops, block)
         self._next += rows
 

@@ -16,7 +16,7 @@ from mumux_net.engines.chip.squids import Tables
 from mumux_net.engines.compiled.compiling import compiled, inlined
 from mumux_net.engines.envelope.tracker import Tracker, update
 
-LANES = 520  # the most resonators in one integration
+LANES = 528  # the most resonators in one integration
 MOST_NEIGHBOURS = 128  # to each side
 STRIDE = 4  # steps from one sample to the next
 SECTIONS = 4  # of the filter in a tracking loop
@@ -27,7 +27,7 @@ _PAIR, _SMALL_PAIR = (np.float64, (2, LANES)), (np.float32, (2, LANES))
 # rates so far add to each of the next three steps. `patch` has the 4 × 4 entries of χ's table around the present `cell`.
 MODES = np.dtype(
     [(name, *_PAIR) for name in ("state", "tone", "turn", "tone_turn", "later_1", "later_2", "later_3")]
-    + [(name, *_PAIR) for name in ("source", "detuning", "pull", "loss", "through", "emission")]
+    + [(name, *_PAIR) for name in ("rate", "source", "detuning", "pull", "loss", "through", "emission")]
     + [(name, np.float64, LANES) for name in ("flux", "per_radian", "per_flux", "last_row")]
     + [(name, np.float32, LANES) for name in ("screening", "down", "across")]
     + [(name, np.int32, LANES) for name in ("cell", "wanted_cell")]
@@ -70,12 +70,14 @@ class Block(NamedTuple):
     """A stretch of time from the sample `first`, with a row for each sample.
 
     `ramp` has the flux (Φ0) at each step. `signal` has each resonator's own at each sample and one more, or one row
-    for all. The kernel fills in the `waves` at the receivers, the size of each state, and each loop's two values.
+    for all. From the row `start` on, the kernel fills in the `waves` at the receivers, the size of each state, and each
+    loop's two values.
     """
 
     first: int
     ramp: Floats
     signal: Floats
+    start: int
     waves: np.ndarray
     sizes: np.ndarray
     loops: Floats
@@ -183,19 +185,35 @@ def _drive(modes: np.ndarray, neighbours: np.ndarray, count: int) -> None:
 
 
 @inlined
-def _step(modes: np.ndarray, count: int) -> None:
+def _rates(modes: np.ndarray, count: int) -> None:
     m = modes[0]
     for k in range(count):
-        x, e, turn, screening = _get(m["state"], k), _get(m["tone"], k), _get(m["turn"], k), m["screening"][k]
+        x, e, screening = _get(m["state"], k), _get(m["tone"], k), m["screening"][k]
         divisor = 1 + _times(screening, _get(m["loss"], k))
         screened = _times(screening / _square(divisor), x * divisor.conjugate())
-        rate = _get(m["source"], k) * e - _get(m["detuning"], k) * x + _get(m["pull"], k) * screened
-        rate += _get(m["sum"], k)
-        _put(m["state"], k, turn * (x + _times(_B0, rate) + _get(m["later_1"], k)))
-        _put(m["later_1"], k, turn * (_times(_B1, rate) + _get(m["later_2"], k)))
-        _put(m["later_2"], k, turn * (_times(_B2, rate) + _get(m["later_3"], k)))
-        _put(m["later_3"], k, turn * _times(_B3, rate))
-        _put(m["tone"], k, _get(m["tone_turn"], k) * e)
+        own = _get(m["source"], k) * e - _get(m["detuning"], k) * x + _get(m["pull"], k) * screened
+        _put(m["rate"], k, own + _get(m["sum"], k))
+
+
+@inlined
+def _add_rate(modes: np.ndarray, count: int, to: Floats, weight: float, earlier: Floats) -> None:
+    m = modes[0]
+    for k in range(count):
+        _put(to, k, _get(m["turn"], k) * (_times(weight, _get(m["rate"], k)) + _get(earlier, k)))
+
+
+@inlined
+def _step(modes: np.ndarray, count: int) -> None:
+    """In several loops, since the compiler makes no vector instructions of one that writes so many rows."""
+    m = modes[0]
+    for k in range(count):
+        change = _times(_B0, _get(m["rate"], k)) + _get(m["later_1"], k)
+        _put(m["state"], k, _get(m["turn"], k) * (_get(m["state"], k) + change))
+    _add_rate(modes, count, m["later_1"], _B1, m["later_2"])
+    _add_rate(modes, count, m["later_2"], _B2, m["later_3"])
+    for k in range(count):
+        _put(m["later_3"], k, _get(m["turn"], k) * _times(_B3, _get(m["rate"], k)))
+        _put(m["tone"], k, _get(m["tone_turn"], k) * _get(m["tone"], k))
 
 
 @inlined
@@ -271,11 +289,12 @@ def _samples(modes: np.ndarray, neighbours: np.ndarray, tables: Tables, loops: L
     count, flux, signal = tables.start.size, modes[0]["flux"], block.signal
     for k in range(count):
         flux[k] = signal[0, k]
-    for row in range(block.waves.shape[0]):
+    for sample in range(block.ramp.size // STRIDE):
+        row = block.start + sample
         _receive(modes, neighbours, count, block, row)
         if loops.shared.updates:
             _measure(loops, count, block, row)
-            updates, between = divmod(block.first + row, loops.samples_between)
+            updates, between = divmod(block.first + sample, loops.samples_between)
             if not between:
                 _track(modes, loops, count, updates)
             for k in range(count):
@@ -284,11 +303,12 @@ def _samples(modes: np.ndarray, neighbours: np.ndarray, tables: Tables, loops: L
         for step in range(STRIDE):
             if signal.shape[0] > 1:
                 for k in range(count):
-                    flux[k] = signal[row, k] + step / STRIDE * (signal[row + 1, k] - signal[row, k])
-            _locate(modes, count, block.ramp[STRIDE * row + step])
+                    flux[k] = signal[sample, k] + step / STRIDE * (signal[sample + 1, k] - signal[sample, k])
+            _locate(modes, count, block.ramp[STRIDE * sample + step])
             _fetch(modes, count, tables)
             _screen(modes, count)
             _drive(modes, neighbours, count)
+            _rates(modes, count)
             _step(modes, count)
 
 

@@ -7,6 +7,7 @@ from scipy import fft, special
 
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.engines.chip.kernel import SECTIONS
+from mumux_net.engines.compiled.compiling import compiled
 
 _ATTENUATION = 86.0  # dB; Kaiser's formulas then give a ripple below 1e-4
 NODES = 4  # that a value between the samples is taken from
@@ -43,13 +44,16 @@ class Filter:
         return fft.ifft(spectrum, axis=0, overwrite_x=True)[2 * self.margin : len(waves)]
 
 
-def interpolated(samples: np.ndarray, places: Numbers) -> np.ndarray:
-    """By a cubic, each column at its own `places`. An imaginary part of those tilts the spectrum."""
-    cell = np.floor(np.real(places)).astype(int)
-    x = places - cell
-    a, b, c, d = (np.take_along_axis(samples, cell + shift, axis=0) for shift in range(-1, NODES - 1))
-    bend = a - 2 * b + c
-    return b + x * (c - b + (x - 1) * (bend / 2 + (x + 1) * ((d - a) / 6 + (b - c) / 2)))
+@compiled
+def interpolate(samples: np.ndarray, places: Floats, lags: np.ndarray, found: np.ndarray) -> None:
+    """Fill `found`, by column and by place, from a cubic. Each column has its lag; an imaginary one tilts the spectrum."""
+    for k in range(lags.size):
+        for i in range(places.size):
+            cell = int(places[i] - lags[k].real)
+            x = places[i] - lags[k] - cell
+            a, b, c, d = samples[cell - 1, k], samples[cell, k], samples[cell + 1, k], samples[cell + 2, k]
+            bend, twist = (a + c - b - b) * 0.5, (d - a) * (1 / 6) + (b - c) * 0.5
+            found[k, i] = b + x * (c - b + (x - 1) * (bend + (x + 1) * twist))
 
 
 def loop_filter(nearest: Floats, interval: float) -> tuple[Floats, Floats]:

@@ -83,8 +83,10 @@ class Resolution:
         """Of the steps at level 0, in Hz."""
         network, reach, rest = self.network, self.reach(0), self.network.rest
         own = np.abs(network.tones - rest.frequency) + rest.bandwidth / 2 + network.swing / 2
-        nearest = network.nearest[network.nearest <= reach].min(initial=np.inf) if reach else np.inf
-        usual = np.median(network.nearest[network.nearest <= reach]) if np.isfinite(nearest) else 0.0
+        within = network.nearest[network.nearest <= reach]
+        usual = np.median(within) if within.size else 0.0
+        # With no filter to round it, the corner that a jump of the flux leaves needs close samples.
+        own *= 4 if self.run.shared.ramp.jumps and not within.size else 1
         for_reset, missed = self._reset
         return max(
             _FURTHEST * max(reach, self.reach(1) / 2),
