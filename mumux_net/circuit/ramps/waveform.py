@@ -27,6 +27,12 @@ class Waveform(NamedTuple):
         piece = np.clip(np.searchsorted(self.knots, time, "right") - 1, 0, self.knots.size - 2)
         return np.polynomial.polynomial.polyval(time - self.knots[piece], self.terms[piece].T, tensor=False)
 
+    def with_slope(self, time: Floats) -> Floats:
+        """As `at`, with the slope (Φ0/s) in a second column."""
+        piece = np.clip(np.searchsorted(self.knots, time, "right") - 1, 0, self.knots.size - 2)
+        x, (a, b, c, d) = time - self.knots[piece], self.terms.T[:, piece]
+        return np.stack([a + x * (b + x * (c + x * d)), b + x * (2 * c + 3 * x * d)], axis=1)
+
     @property
     def travel(self) -> float:
         """How far the flux goes in a period, up and down, but for its jumps."""

@@ -196,7 +196,7 @@ def _of_group(group: _Group) -> ChipResponse | None:
         difference[np.isnan(difference)] = np.inf
         # Two runs can cross, so each sample takes the largest difference near it.
         difference = maximum_filter1d(difference, 2 * min(math.ceil(run.points / 20), 50) + 1, mode="nearest")
-        error = np.maximum(_SAFETY * difference, equations.error[:, None])
+        error = _SAFETY * difference + equations.error[:, None]
         if np.any(error[hopeful] > group.limit):
             return None
         s21 = response.s21[:, part] = found.s21.T[wanted]

@@ -7,7 +7,8 @@ neighbours within reach,
 
 Channel k's wave is w_k = x_k + through_k e_k, and its receiver gets emission_k w_k + Σ to_receiver_kj w_j.
 
-A factor between two resonators is taken at the frequency of most of what it passes. Then each resonator's own four
+Each resonator keeps the time at which the incident wave passes its tap, so a wave that runs forward has no delay. A
+factor between two resonators is taken at the frequency of most of what it passes. Then each resonator's own four
 factors are set so that, with no SQUID's pull, the equations give the exact network at its tone.
 """
 
@@ -22,19 +23,23 @@ from mumux_net.engines.chip.network import Thevenin, ToneNetwork, of_own_load
 # Adams and Bashforth's weights of the last four rates, the newest first.
 ADAMS = np.array([55.0, -59.0, 37.0, -9.0]) / 24
 _CHORD = 0.25  # of a bandwidth, over which slopes are taken
+_SAFETY = 1.5  # for what distant resonators do by way of a third
+_FILTER_RIPPLE = 5e-5
 _ENTRIES_AT_ONCE = 2_000_000
 
 
 class Band(NamedTuple):
-    """The network with the loads within reach taken off. The first three have a column for each of `shifts`.
+    """The network with the loads within reach taken off. The first four have a column for each of `shifts`.
 
-    At tone k, they are the neighbour's open voltage, its mutual impedance with load k, and its way to port 2.
+    At tone k, they are the neighbour's open voltage, its mutual impedance from load k, its way to port 2, and its
+    mutual impedance back to load k.
     `slope` is that of the own impedance (1/Hz), and `delays` are complex, from port 1 and to port 2 (s).
     """
 
     source: Complexes
     mutual: Complexes
     to_output: Complexes
+    mutual_back: Complexes
     shifts: Integers
     own: Thevenin
     slope: Complexes
@@ -61,7 +66,12 @@ class Band(NamedTuple):
         # The SQUID's voltage rises as the frequency does, so the impedance is taken over that.
         slope = (above[0] / (1 + chord / network.tones) - here[0]) / chord
         delays = np.log(here[1:3] / above[1:3]) / (2j * np.pi * chord)
-        return cls(*between, shifts, Thevenin(*here), slope, delays)  # type: ignore[call-arg]
+        ahead = np.exp(
+            2j * np.pi * (network.tones[:, None] - network.tones[places]) * network.tap_delays[places]
+        )
+        back = between[1] / ahead
+        between *= [ahead, ahead, 1 / ahead]
+        return cls(*between, back, shifts, Thevenin(*here), slope, delays)  # type: ignore[call-arg]
 
     @property
     def others(self) -> Integers:
@@ -103,7 +113,7 @@ class ChipEquations:
 
     No rf phase exceeds `peak`. `distant_power` is the mean square rf phase of the tones beyond reach, and
     `error` what S21 may be off for all that is left out. `background` is S21 beside the dip, and the resonance
-    is Re(`calibration` S21) above a tone. The delays are complex, from port 1 and to port 2 (s).
+    is Re(`calibration` S21) above a tone. The delays (s) are from the first tap, and as complex ones from port 1 and to port 2.
     """
 
     tones: Floats
@@ -123,6 +133,7 @@ class ChipEquations:
     error: Floats
     background: Complexes
     calibration: Complexes
+    tap_delay: Floats
     input_delay: Complexes
     output_delay: Complexes
 
@@ -152,9 +163,10 @@ class ChipEquations:
             phi_rf=phi_rf,
             peak=_peak(network, band, from_tone),
             distant_power=distant.power,
-            error=distant.error + _dispersion_error(network, band),
+            error=_SAFETY * distant.error + _dispersion_error(network, band),
             background=exact.through,
             calibration=-((bottom - pole) ** 2) / residue,
+            tap_delay=network.tap_delays,
             input_delay=band.delays[0],
             output_delay=band.delays[1],
         )
@@ -182,6 +194,6 @@ def _peak(network: ToneNetwork, band: Band, from_tone: Complexes) -> Floats:
 def _dispersion_error(network: ToneNetwork, band: Band) -> Floats:
     """In S21, from holding each factor at one frequency."""
     back = band.transposed(band.mutual)
-    changed = np.abs(band.mutual - back) / np.maximum(np.abs(band.mutual), np.abs(back)).clip(1e-300)
+    changed = np.abs(band.mutual_back - back) / np.maximum(np.abs(band.mutual), np.abs(back)).clip(1e-300)
     of_pairs = np.sum(changed * np.take_along_axis(network.distant.error, band.others, axis=1), axis=1)
-    return of_pairs + (network.rest.bandwidth + network.swing) / network.tones / 2
+    return of_pairs + (network.rest.bandwidth + network.swing) / network.tones / 2 + _FILTER_RIPPLE

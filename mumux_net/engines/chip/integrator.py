@@ -83,7 +83,7 @@ class ChipIntegrator:
         self._filter = receiver.Filter(nearest, plan.interval, min(_VALUES_AT_ONCE // count, 8192))
         self._loops = _loops(equations, lanes, plan, nearest)
         self._modes, self._neighbours = self._packed()
-        self._lags = (equations.output_delay + plan.lead) / plan.interval
+        self._lags = (equations.tap_delay + equations.output_delay + plan.lead) / plan.interval
         self._before, self._after = (
             math.ceil(np.max(each * self._lags.real)) + self._filter.margin + receiver.NODES
             for each in (1, -1)
@@ -140,8 +140,8 @@ class ChipIntegrator:
         """Fill the kept samples from this row on."""
         stop_if_cancelled()
         plan, rows = self._plan, len(self._kept[0]) - start
-        steps = (STRIDE * self._next + np.arange(STRIDE * rows)) % (STRIDE * plan.samples)
-        ramp = plan.ramp.waveform.at(steps * plan.step + plan.lead)
+        steps = STRIDE * self._next + np.arange(STRIDE * rows + self._modes[0]["steps_ahead"].max())
+        ramp = plan.ramp.waveform.with_slope(steps % (STRIDE * plan.samples) * plan.step + plan.lead)
         block = kernel.Block(self._next, ramp, self._signals(rows), start, *self._kept)
         kernel.advance(self._modes, self._neighbours, self._tables, self._loops, block)
         self._next += rows
@@ -151,12 +151,12 @@ class ChipIntegrator:
         runs = {
             k: lane.run for k, lane in enumerate(self._lanes) if lane.run and lane.run.signal is not NO_SIGNAL
         }
-        if not runs or self._next + rows <= 0:
+        if not runs:
             return self._flux
-        times = np.maximum((self._next + np.arange(rows + 1)) * self._plan.interval + self._plan.lead, 0.0)
+        times = (self._next + np.arange(rows + 1)) * self._plan.interval + self._plan.lead
         fluxes = np.repeat(self._flux, rows + 1, axis=0)
         for k, run in runs.items():
-            fluxes[:, k] = run.flux + run.signal.at(times)
+            fluxes[:, k] = run.flux + run.signal.at(np.maximum(times + self._equations.tap_delay[k], 0.0))
         return fluxes
 
     def _set_phases(self) -> None:
@@ -190,6 +190,8 @@ class ChipIntegrator:
             "per_flux": 2 * tables.columns,
             "last_row": tables.rows,
         }
+        ahead = np.rint(equations.tap_delay / step)
+        plain |= {"steps_ahead": ahead, "time_ahead": equations.tap_delay - ahead * step}
         for name, real in (plain | {"cell": -1}).items():
             modes[0][name][:count] = real
         for name, scale in (("from_tone", step), ("from_mode", step), ("to_receiver", 1.0)):

@@ -28,9 +28,12 @@ _PAIR, _SMALL_PAIR = (np.float64, (2, LANES)), (np.float32, (2, LANES))
 MODES = np.dtype(
     [(name, *_PAIR) for name in ("state", "tone", "turn", "tone_turn", "later_1", "later_2", "later_3")]
     + [(name, *_PAIR) for name in ("rate", "source", "detuning", "pull", "loss", "through", "emission")]
-    + [(name, np.float64, LANES) for name in ("flux", "per_radian", "per_flux", "last_row")]
+    + [
+        (name, np.float64, LANES)
+        for name in ("own_flux", "flux", "time_ahead", "per_radian", "per_flux", "last_row")
+    ]
     + [(name, np.float32, LANES) for name in ("screening", "down", "across")]
-    + [(name, np.int32, LANES) for name in ("cell", "wanted_cell")]
+    + [(name, np.int32, LANES) for name in ("steps_ahead", "cell", "wanted_cell")]
     + [("patch", np.float32, (16, LANES)), ("sum", *_SMALL_PAIR)]
     + [(name, np.float32, (2, LANES + 2 * MOST_NEIGHBOURS)) for name in ("states", "tones", "waves")],
     align=True,
@@ -69,7 +72,7 @@ class Loops(NamedTuple):
 class Block(NamedTuple):
     """A stretch of time from the sample `first`, with a row for each sample.
 
-    `ramp` has the flux (Φ0) at each step. `signal` has each resonator's own at each sample and one more, or one row
+    `ramp` has the flux (Φ0) and its slope at each step, and for as long after as any resonator is ahead. `signal` has each resonator's own at each sample and one more, or one row
     for all. From the row `start` on, the kernel fills in the `waves` at the receivers, the size of each state, and each
     loop's two values.
     """
@@ -104,15 +107,23 @@ def _times(x: float, z: complex) -> complex:
 
 
 @inlined
-def _locate(modes: np.ndarray, count: int, ramp: float) -> None:
+def _flux(modes: np.ndarray, count: int, ramp: Floats, step: int) -> None:
+    """Each resonator's time is ahead by its tap's delay, which is some whole steps and a rest."""
+    m = modes[0]
+    for k in range(count):
+        now = np.uint64(step + m["steps_ahead"][k])
+        m["flux"][k] = m["own_flux"][k] + ramp[now, 0] + ramp[now, 1] * m["time_ahead"][k]
+
+
+@inlined
+def _locate(modes: np.ndarray, count: int) -> None:
     """Find each SQUID's place in its table. χ changes A so little that the last one will do for that."""
     m = modes[0]
     for k in range(count):
         divisor = 1 + _times(m["screening"][k], _get(m["loss"], k))
         down = math.sqrt(_square(_get(m["state"], k)) / _square(divisor)) * m["per_radian"][k]
         down = down if down < m["last_row"][k] else m["last_row"][k]
-        flux = ramp + m["flux"][k]
-        across = abs(flux - np.floor(flux + 0.5)) * m["per_flux"][k]
+        across = abs(m["flux"][k] - np.floor(m["flux"][k] + 0.5)) * m["per_flux"][k]
         row, column = np.floor(down), np.floor(across)
         m["down"][k], m["across"][k] = down - row, across - column
         m["wanted_cell"][k] = np.int32(row * 1024 + column)
@@ -286,10 +297,10 @@ def _track(modes: np.ndarray, loops: Loops, count: int, updates: int) -> None:
 
 @inlined
 def _samples(modes: np.ndarray, neighbours: np.ndarray, tables: Tables, loops: Loops, block: Block) -> None:
-    count, flux, signal = tables.start.size, modes[0]["flux"], block.signal
+    count, flux, signal = tables.start.size, modes[0]["own_flux"], block.signal
     for k in range(count):
         flux[k] = signal[0, k]
-    for sample in range(block.ramp.size // STRIDE):
+    for sample in range(block.waves.shape[0] - block.start):
         row = block.start + sample
         _receive(modes, neighbours, count, block, row)
         if loops.shared.updates:
@@ -304,7 +315,8 @@ def _samples(modes: np.ndarray, neighbours: np.ndarray, tables: Tables, loops: L
             if signal.shape[0] > 1:
                 for k in range(count):
                     flux[k] = signal[sample, k] + step / STRIDE * (signal[sample + 1, k] - signal[sample, k])
-            _locate(modes, count, block.ramp[STRIDE * sample + step])
+            _flux(modes, count, block.ramp, STRIDE * sample + step)
+            _locate(modes, count)
             _fetch(modes, count, tables)
             _screen(modes, count)
             _drive(modes, neighbours, count)

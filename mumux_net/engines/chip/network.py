@@ -115,6 +115,11 @@ class ToneNetwork:
         found[sent] = np.minimum(gaps[1:], gaps[:-1])
         return found
 
+    @cached_property
+    def tap_delays(self) -> Floats:
+        """From the first tap to each, in s."""
+        return np.cumsum(self.ladder.gaps)[np.argsort(self.ladder.order)[self.members]]
+
     def apart(self, some: slice) -> Floats:
         """From these tones to all, in Hz."""
         return np.abs(self.tones[some, None] - self.tones)

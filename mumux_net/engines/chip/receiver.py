@@ -31,10 +31,11 @@ class Filter:
     """For blocks of `size` samples, along the first axis. Each loses `margin` of them at both ends."""
 
     def __init__(self, nearest: Floats, interval: float, least_size: int) -> None:
-        taps = taps_of(nearest, interval)
+        distinct, own = np.unique(nearest, return_inverse=True)
+        taps = taps_of(distinct, interval)
         self.margin = len(taps) // 2
         self.size = fft.next_fast_len(max(least_size, 8 * len(taps)))
-        self._response = fft.fft(taps.astype(np.float32), self.size, axis=0)
+        self._response = fft.fft(taps.astype(np.float32), self.size, axis=0).take(own, axis=1)
 
     def __call__(self, waves: Complexes) -> Complexes:
         if not self.margin:

@@ -50,7 +50,7 @@ class Resolution:
         # A distant channel that does nothing need not shorten the steps.
         usual = min(float(np.median(gaps)), 50 * float(np.median(network.rest.bandwidth)))
         reach = max(_LEAST_REACH * usual, self.least_reach, float(network.rest.bandwidth.min()))
-        while network.beyond(reach).error.max() > self.tolerance / 2 and self._fits(2.5 * reach):
+        while network.beyond(reach).error.max() > self.tolerance / 3 and self._fits(2.5 * reach):
             reach *= 1.25
         while not self._fits(2 * reach) and reach > 1:
             reach /= 1.25

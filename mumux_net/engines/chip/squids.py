@@ -44,14 +44,17 @@ def tables_of(
     squids: Sequence[IdealSquid | None], peak: Floats, distant_power: Floats, coarse: bool
 ) -> Tables:
     """None stands for a bare resonator. A `coarse` table has half the cells in each direction."""
+    asked = list(zip(squids, peak.tolist(), distant_power.tolist(), strict=True))
+    places = {
+        each: place for place, each in enumerate(dict.fromkeys(asked))
+    }  # copies of a channel share a table
     splines = [
-        _spline(squid, shape_of(squid, highest), power, 1 + coarse)
-        for squid, highest, power in zip(squids, peak.tolist(), distant_power.tolist(), strict=True)
+        _spline(squid, shape_of(squid, highest), power, 1 + coarse) for squid, highest, power in places
     ]
     rows, columns = np.array([each.shape for each in splines]).T - 4
-    sizes = [each.size for each in splines]
+    starts, own = np.cumsum([0, *(each.size for each in splines)]), [places[each] for each in asked]
     entries = np.concatenate([each.ravel() for each in splines], dtype=np.float32)
-    return Tables(entries, np.cumsum([0, *sizes[:-1]]), rows.copy(), columns.copy())
+    return Tables(entries, starts[own], rows[own], columns[own])
 
 
 def _spline(squid: IdealSquid | None, shape: tuple[int, int], distant_power: float, stride: int) -> Floats:
