@@ -179,7 +179,7 @@ def _of_group(group: _Group) -> ChipResponse | None:
     """None if a finer level is needed."""
     run, wanted, equations = group.run, group.wanted, group.fine.equations[group.wanted]
     before = run.points if run.tracking else 0  # a period gives the tracked flux its zero
-    pair = [
+    coarse, fine = [
         ChipIntegrator(x.equations, group.lanes, x.plan, -before * run.step)
         for x in (group.coarse, group.fine)
     ]
@@ -188,7 +188,9 @@ def _of_group(group: _Group) -> ChipResponse | None:
     # Finer steps cannot help a channel that misses the tolerance by what the equations leave out.
     hopeful = equations.error < np.maximum(group.tolerance, 0.75 * group.coarse.equations.error[wanted])
     starts = [lane.run.start_flux - lane.run.flux if lane.run else 0.0 for lane in group.lanes]
-    for part, (rough, found) in _samples(pair, run, -before, len(group.lanes)):
+    for part, rough, found in _samples(
+        coarse, fine, run, -before, group.fine.plan.settling, len(group.lanes)
+    ):
         if part.start < 0:
             response.tracked_phase[:] += found.tracked[:, wanted].sum(axis=0) / before  # type: ignore[index]
             continue
@@ -214,10 +216,21 @@ def _of_group(group: _Group) -> ChipResponse | None:
 
 
 def _samples(
-    integrators: list[ChipIntegrator], run: Run, first: int, lanes: int
-) -> Iterator[tuple[slice, list[ChipSamples]]]:
+    coarse: ChipIntegrator, fine: ChipIntegrator, run: Run, first: int, settling: float, lanes: int
+) -> Iterator[tuple[slice, ChipSamples, ChipSamples]]:
     """In parts, from the sample `first`. No part has samples from both sides of time 0."""
-    size = max(min(int(min(each.span for each in integrators) / run.step), _VALUES_AT_ONCE // lanes), 1)
+    span = min(coarse.span, fine.span)
+    size = max(min(int(span / run.step), _VALUES_AT_ONCE // lanes), 1)
+
+    def both(times: Floats) -> tuple[ChipSamples, ChipSamples]:
+        found = coarse.at(times), fine.at(times)
+        if run.tracking:
+            coarse.steer_to(fine, 1.5 * max(span, size * run.step))
+        return found
+
+    if run.tracking:
+        for time in first * run.step - np.arange(span, settling, span)[::-1]:
+            both(np.array([time]))
     for start, end in ((first, 0), (0, run.count)):
         for part in (slice(each, min(each + size, end)) for each in range(start, end, size)):
-            yield part, [each.at(np.arange(part.start, part.stop) * run.step) for each in integrators]
+            yield part, *both(np.arange(part.start, part.stop) * run.step)

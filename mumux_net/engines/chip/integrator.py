@@ -90,12 +90,15 @@ class ChipIntegrator:
         )
         self._flux = np.array([[each.run.start_flux % 1 if each.run else 0.0 for each in lanes]])
         phased = math.floor((earliest - plan.settling) / plan.interval) - self._before
+        phased -= phased % plan.samples if plan.locking else 0
         self._next = phased - math.ceil(plan.locking / plan.interval)
         self._kept = self._blank(0)  # the last samples before `_next`
         self._set_phases()
         if plan.locking:  # the tones have moved meanwhile
             self._advance_to(phased, phased)
             self._set_phases()
+            self._loops.lanes[0]["turned"] = 0
+        self._turned = np.zeros(count)
 
     @property
     def span(self) -> float:
@@ -117,13 +120,27 @@ class ChipIntegrator:
             return ChipSamples(s21.T, size.T, None, None)
         # A sample at an update has the tone from before it.
         held = np.ceil(places[:, None] - lags - 1e-6).astype(int) - 1
-        offset, tracked = (np.take_along_axis(each, held, axis=0) for each in loops)
+        offset, tracked = (np.take_along_axis(each, held, axis=0) for each in loops[:2])
+        last = int(places[-1])
+        self._turned = loops[2, last] + (places[-1] - last) * (loops[2, last + 1] - loops[2, last])
         turn = np.exp(-2j * np.pi * offset * (equations.input_delay + equations.output_delay))
         return ChipSamples(s21.T * turn, size.T, offset, tracked)
 
+    def steer_to(self, other: "ChipIntegrator", time: float) -> None:
+        """Bring the tracking tones to the phases that they have in another run, within about this `time` (s).
+
+        A tone's phase sums all the small errors of its frequency, and sets the phases of its products. So two runs
+        would part, although no instrument knows those phases. Both must have been asked last for the same time.
+        """
+        equations, lanes, modes = self._equations, self._loops.lanes[0], self._modes[0]
+        trim = lanes["trim"][: len(equations)] = np.nan_to_num(other._turned - self._turned) / time
+        frequency = equations.tones - equations.tones[0] + trim
+        for name, offset in (("turn", 0.0), ("tone_turn", lanes["offset"][: len(equations)])):
+            _store(modes[name], np.exp(2j * np.pi * (frequency + offset) * self._plan.step))
+
     def _blank(self, rows: int) -> tuple[np.ndarray, np.ndarray, Floats]:
         shape = rows, len(self._lanes)
-        loops = np.empty((2 * bool(self._loops.shared.updates), *shape))
+        loops = np.empty((3 * bool(self._loops.shared.updates), *shape))
         return np.empty(shape, np.complex64), np.empty(shape, np.float32), loops
 
     def _advance_to(self, end: int, keep_from: int) -> None:

@@ -39,9 +39,13 @@ MODES = np.dtype(
     align=True,
 )
 NEIGHBOUR = np.dtype([(name, *_SMALL_PAIR) for name in ("from_tone", "from_mode", "to_receiver")], align=True)
-# `offset` (Hz) and `tracked` (Φ0) are the tone and the signal that it shows. The rest is the loop's filter.
+# `offset` (Hz) and `tracked` (Φ0) are the tone and the signal that it shows. `turned` is the cycles by which the tone is
+# ahead of a fixed one, with the `trim` (Hz) that moves the whole channel. `terms` and `held` are the loop's filter.
 LOOP = np.dtype(
-    [(name, np.float64, LANES) for name in ("offset", "tracked", "measured", "gain", "noise")]
+    [
+        (name, np.float64, LANES)
+        for name in ("offset", "tracked", "turned", "trim", "measured", "gain", "noise")
+    ]
     + [
         ("calibration", *_PAIR),
         ("terms", np.float64, (SECTIONS, 3, LANES)),
@@ -74,7 +78,7 @@ class Block(NamedTuple):
 
     `ramp` has the flux (Φ0) and its slope at each step, and for as long after as any resonator is ahead. `signal` has each resonator's own at each sample and one more, or one row
     for all. From the row `start` on, the kernel fills in the `waves` at the receivers, the size of each state, and each
-    loop's two values.
+    loop's three values.
     """
 
     first: int
@@ -311,6 +315,9 @@ def _samples(modes: np.ndarray, neighbours: np.ndarray, tables: Tables, loops: L
             for k in range(count):
                 block.loops[0, row, k] = loops.lanes[0]["offset"][k]
                 block.loops[1, row, k] = loops.lanes[0]["tracked"][k]
+                block.loops[2, row, k] = loops.lanes[0]["turned"][k]
+                moved = loops.lanes[0]["offset"][k] + loops.lanes[0]["trim"][k]
+                loops.lanes[0]["turned"][k] += moved * STRIDE * loops.step
         for step in range(STRIDE):
             if signal.shape[0] > 1:
                 for k in range(count):

@@ -102,12 +102,11 @@ class Resolution:
         settling = -math.log(_SETTLED) * min(memory.max(), _SLOWEST_BARE * slowest) * 1.5**level
         updates, locking = 1, 0.0
         if loop := shared.tracking:
-            updates, gain = loop.updates(ramp), min(each.tracking.gain for each in self.run.runs)  # type: ignore[type-var, union-attr]
-            locking = (
-                -math.log(_SETTLED) * 2 * ramp.period**2 / (updates * gain * loop.used(ramp)) * 1.5**level
-            )  # type: ignore[operator]
-            # The phases of moving tones are set at the same time at every level.
-            settling = -math.log(_SETTLED) * slowest
+            gain = min(each.tracking.gain or 1.0 for each in self.run.runs if each.tracking)
+            updates = loop.updates(ramp)
+            half = -math.log(_SETTLED) * (slowest + ramp.period**2 / (updates * gain * loop.used(ramp)))
+            # The products of moving tones depend on their phases, which every level must set at the same time.
+            settling, locking = half, half * 1.5**level
         samples = updates * math.ceil(self._first_rate * ramp.period / (STRIDE * updates)) * 2**level
         return StepPlan(ramp, samples, float(settling), locking, self.least_spacing, coarse=not level)
 
