@@ -9,7 +9,7 @@ from mumux_net.cli import options
 from mumux_net.cli.campaign import Scheduler, call
 from mumux_net.cli.delivery import check_targets, deliver
 from mumux_net.cli.terminal import say
-from mumux_net.text.ramp_keywords import RampKeywords
+from mumux_net.text.ramp_keywords import TrackingKeywords
 
 
 @options.keyword_flags()
@@ -35,11 +35,19 @@ def crosstalk(
     flux: Annotated[
         str | None, typer.Option(metavar="X", help="The victim's own flux in Phi0. By default 0.")
     ] = None,
+    track: options.Track = False,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="estimate (of first order), engine (in time), or auto: the estimate wherever it is valid.",
+        ),
+    ] = "auto",
     output: options.Table = None,
     plot: options.Plot = None,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
-    **keywords: Unpack[RampKeywords],
+    **keywords: Unpack[TrackingKeywords],
 ) -> None:
     """Each channel's flux error and third-order products, with every tone on and the ramp running."""
     check_targets(output, plot)

@@ -18,12 +18,13 @@ from mumux_net.engines.states import Status
 from mumux_net.parallel.workers import Workers
 
 FLUXES = 16  # of each detector, in a quantum
+MOST_QUANTA = 64  # in a period, where each must be followed
 SOURCES = 8  # for each victim
 _SAMPLES_AT_ONCE = 200_000
-_CURVE = 128
+CURVE = 128
 _MOST_POINTS = 512
-_PRECISION = 0.02  # of the victim's worst error
-_MATTERS = 0.1  # likewise
+PRECISION = 0.02  # of the victim's worst error
+MATTERS = 0.1  # likewise
 _HERE = Workers(1)
 
 
@@ -39,6 +40,15 @@ class Leaks:
     error: Floats
     slope: Floats
     status: Integers
+
+    @property
+    def worst(self) -> Floats:
+        """For each victim, of the errors that are known. It is 0 with no source."""
+        return np.fmax.reduce(self.error, axis=1, initial=np.nan if self.error.size else 0)
+
+    @property
+    def shares(self) -> Floats:
+        return self.error / self.worst[:, None]
 
 
 def is_plain(ramp: FluxRamp) -> bool:
@@ -99,7 +109,7 @@ def _of_group(comb: Comb, grid: FluxGrid, plain: bool, group: tuple[Integers, In
         error[:, column] = np.abs(_curves(spectra)).max((1, 2))
         slope[:, column] = np.abs(_curves(spectra * 2j * np.pi * np.arange(spectra.shape[-1]))).max((1, 2))
     own, theirs = (reading.status[np.searchsorted(channels, each)] for each in group)
-    slight = error < _MATTERS * error.max(axis=1, initial=0, keepdims=True)
+    slight = error < MATTERS * error.max(axis=1, initial=0, keepdims=True)
     # A tone that is not modulated is still a source like any other.
     failed = (~np.isin(theirs, (Status.OK, Status.NO_MODULATION)) & ~slight).any(axis=1)
     return Leaks(sources, error, slope, np.where((own == Status.OK) & failed, Status.SOURCE_FAILED, own))
@@ -113,7 +123,7 @@ def refined(
     open_ = np.flatnonzero(found.status == Status.OK)
     coarse = leaks(comb, ramp, victims[open_], sources[open_], POINTS // 2, runner).error
     while True:
-        allowed = _PRECISION * found.error[open_].max(axis=1, initial=0, keepdims=True) + 1e-12
+        allowed = PRECISION * found.error[open_].max(axis=1, initial=0, keepdims=True) + 1e-12
         loose = ~(np.abs(found.error[open_] - coarse) <= allowed).all(axis=1)
         open_ = open_[loose & (found.status[open_] == Status.OK)]
         if not open_.size or points == _MOST_POINTS or samples_in(ramp, 2 * points) > most_samples:
@@ -124,17 +134,13 @@ def refined(
         found.error[open_], found.slope[open_], found.status[open_] = fine.error, fine.slope, fine.status
 
 
-def curve(
-    comb: Comb, ramp: FluxRamp, victim: int, source: int, flux: float, points: int
-) -> tuple[Floats, Floats]:
-    """The source's fluxes over a quantum, and the victim's error there (Φ0) less its mean, at its own `flux`."""
+def curve(comb: Comb, ramp: FluxRamp, victim: int, source: int, flux: float, points: int) -> Floats:
+    """The victim's error (Φ0) less its mean, at its own `flux`, as the source's goes through a quantum from 0."""
     channels, count = np.union1d(victim, source), 2 * FLUXES
     ramp = FluxRamp(rate=min(abs(ramp.speed), 1e9), quanta=np.sign(ramp.quanta)) if is_plain(ramp) else ramp
     reading = read(comb, channels, FluxGrid.of(ramp, points, flux + np.arange(count) / count))
     spectrum = _spectra(comb, channels, reading, np.array([victim]), np.array([source]), False)[0, 0]
-    return np.arange(_CURVE) / _CURVE, _curves(
-        spectrum * np.exp(-2j * np.pi * flux * np.arange(spectrum.size))
-    )
+    return _curves(spectrum * np.exp(-2j * np.pi * flux * np.arange(spectrum.size)))
 
 
 def _spectra(
@@ -170,10 +176,10 @@ def _spectra(
     errors = summed(by_current * arrived * emission, reading.slope[other] * pulled)
     arrived, pulled, _ = foreign(source, victim, reading.current[other], reading.slope[own])
     errors = errors + summed(reading.by_foreign[own] * np.abs(pulled) ** 2, np.abs(arrived) ** 2)
-    spectra = np.fft.rfft(errors, norm="forward")[..., : min(errors.shape[-1], _CURVE) // 2]
+    spectra = np.fft.rfft(errors, norm="forward")[..., : min(errors.shape[-1], CURVE) // 2]
     spectra[..., 0] = 0
     return spectra
 
 
 def _curves(spectra: Complexes) -> Floats:
-    return np.fft.irfft(spectra, _CURVE, norm="forward")
+    return np.fft.irfft(spectra, CURVE, norm="forward")

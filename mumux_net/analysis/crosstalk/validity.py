@@ -1,9 +1,9 @@
-"""Flag the channels for which first-order crosstalk is not valid."""
+"""Flag the channels for which first-order crosstalk is not valid, and those for which pairs do not tell all."""
 
 import numpy as np
 
 from mumux_net.analysis.crosstalk.comb import Averages, Comb
-from mumux_net.analysis.crosstalk.leaks import Leaks
+from mumux_net.analysis.crosstalk.leaks import MATTERS, Leaks
 from mumux_net.analysis.query import file_error
 from mumux_net.analysis.stability import instability
 from mumux_net.arrays import Flags, Floats, Integers
@@ -14,8 +14,9 @@ from mumux_net.engines.states import Status
 _SIDEBANDS = 8  # of the modulation, which must fit between two channels
 LEAST_DETUNING = 5  # of two resonators, in direct couplings; closer ones share their modes
 _MOST_FOREIGN = 0.5  # the sum of the squares of the foreign tones' rf phases in a SQUID
+_OVERLAP = 0.5  # of two bandwidths and two swings
 _MOST_ERROR = 0.02  # Φ0
-_MOST_OF_FILE = 0.2  # of the error. That is a worst case, and about ten times what a file usually does
+MOST_OF_FILE = 0.2  # of the error. That is a worst case, and about ten times what a file usually does
 _UPSET = 0.1  # Φ0 from a straight line, for as long as the fall lasts behind a bias line
 _TESTED_FLUXES = np.linspace(0, 0.5, 9).tolist()
 
@@ -23,23 +24,45 @@ _TESTED_FLUXES = np.linspace(0, 0.5, 9).tolist()
 def judged(
     chip: Chip, comb: Comb, mean: Averages, ramp: FluxRamp, victims: Integers, found: Leaks
 ) -> Integers:
-    """The victims' statuses."""
+    """The victims' statuses under the estimate."""
     too_close = is_too_close(comb, mean, ramp.speed)
     status = found.status.copy()
     large = (status == Status.OK) & (found.error.max(axis=1, initial=0) > _MOST_ERROR)
     status[too_close[victims] | large] = Status.TOO_CLOSE
-    unstable = {each: _oscillates(chip, comb, each) for each in np.union1d(victims, found.sources).tolist()}
-    matter = found.error >= 0.1 * found.error.max(axis=1, initial=0, keepdims=True)
+    unstable = {each: oscillates(chip, comb, each) for each in np.union1d(victims, found.sources).tolist()}
+    matter = found.shares >= MATTERS
     for row in np.flatnonzero(status == Status.OK):
         if unstable[victims[row]]:
             status[row] = Status.UNSTABLE
         elif any(unstable[each] or too_close[each] for each in found.sources[row, matter[row]]):
             status[row] = Status.SOURCE_FAILED
     status[(status == Status.OK) & _spills(comb, ramp)[victims]] = Status.RESET_SPILLS
-    status[(status == Status.OK) & ~(file_share(chip, comb, victims, found) <= _MOST_OF_FILE)] = (
-        Status.FILE_TOO_COARSE
-    )
     return status
+
+
+def with_a_third(comb: Comb, mean: Averages, victims: Integers, found: Leaks) -> tuple[Flags, Flags]:
+    """Where a pair that matters cannot be followed by itself, since a third channel overlaps the victim, or the source."""
+    width, f_r, tones, members = comb.rest.bandwidth, comb.rest.frequency, comb.tones, comb.members
+
+    def overlap(one: Integers, other: Integers) -> Flags:
+        apart = np.abs([tones[one] - f_r[other], f_r[one] - tones[other], f_r[one] - f_r[other]]).min(axis=0)
+        least = _OVERLAP * (width[one] + width[other] + comb.swing[one] + comb.swing[other])
+        return (apart < np.maximum(least, LEAST_DETUNING * comb.coupling(members[one], members[other]))) & (
+            one != other
+        )
+
+    counts = np.concatenate(
+        [overlap(some[:, None], np.arange(len(comb))).sum(axis=1) for some in comb.parts()]
+    )
+
+    def has_third(one: Integers, other: Integers) -> Flags:
+        foreign = np.nansum(
+            mean.foreign_tone_power[one] * (comb.foreign_tones[one] != other[..., None]), axis=-1
+        )
+        third = (counts[one] > overlap(one, other)) | (foreign > _MOST_FOREIGN)
+        return np.any(third & (found.shares >= MATTERS), axis=1)
+
+    return has_third(victims[:, None], found.sources), has_third(found.sources, victims[:, None])
 
 
 def file_share(chip: Chip, comb: Comb, victims: Integers, found: Leaks) -> Floats:
@@ -57,7 +80,7 @@ def file_share(chip: Chip, comb: Comb, victims: Integers, found: Leaks) -> Float
     moved = (errors.frequency[own] + errors.frequency[sources]) / np.abs(
         comb.tones[own] - comb.tones[sources]
     )
-    weights = np.nan_to_num(found.error / found.error.max(axis=1, initial=0, keepdims=True))
+    weights = np.nan_to_num(found.shares)
     # Every tone passes every other resonator, a bare one too.
     passed = np.zeros(victims.size)
     for place, member in (each for each in enumerate(chip.channels) if each[1].resonator.displaced()):
@@ -69,7 +92,12 @@ def file_share(chip: Chip, comb: Comb, victims: Integers, found: Leaks) -> Float
 
 def is_too_close(comb: Comb, mean: Averages, speed: float) -> Flags:
     """Where another resonator or tone is too near or too strong, under a ramp of this `speed` (Φ0/s)."""
-    return _too_near(comb, speed) | (np.nansum(mean.foreign_tone_power, axis=1) > _MOST_FOREIGN)
+    return _too_near(comb, speed) | is_overdriven(mean)
+
+
+def is_overdriven(mean: Averages) -> Flags:
+    """Where the foreign tones in a SQUID are not weak."""
+    return np.nansum(mean.foreign_tone_power, axis=1) > _MOST_FOREIGN
 
 
 def reach(widths: Floats, swings: Floats, speed: float) -> Floats:
@@ -106,7 +134,7 @@ def _spills(comb: Comb, ramp: FluxRamp) -> Flags:
     return ramp.discard < time[falling].max(initial=0) + 1 / comb.rest.bandwidth
 
 
-def _oscillates(chip: Chip, comb: Comb, index: int) -> bool:
+def oscillates(chip: Chip, comb: Comb, index: int) -> bool:
     """One mode cannot show it, so the whole circuit is asked wherever a bound does not rule it out."""
     channel, power = chip.channels[comb.members[index]], float(powers_of(comb)[index])
     assert isinstance(channel, Channel)
