@@ -131,9 +131,7 @@ class ChipInTime:
                     found[entry], error[entry], slope[entry] = leak, leak.error, leak.slope
             allowed = np.maximum(PRECISION * np.fmax.reduce(error, axis=1, initial=0), _NEGLIGIBLE)
             refined = {
-                index: pair._replace(
-                    grid=self._refined(pair.grid, [(found[x], allowed[x[0]]) for x in pair.entries.values()])
-                )
+                index: self._refined(pair.grid, [(found[x], allowed[x[0]]) for x in pair.entries.values()])
                 for index, pair in pending.items()
             }
             pending = {n: x._replace(grid=refined[n]) for n, x in pending.items() if refined[n] != x.grid}
