@@ -9,9 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mumux_net.circuit import Channel, small_signal, stimulus
+from mumux_net.circuit import Channel, Chip, small_signal, stimulus
+from mumux_net.circuit.ramps.chip_run import ChipRun
 from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
+from mumux_net.engines.chip import engine as chip_engine
 from mumux_net.engines.compiled import kernel_cache
 from mumux_net.engines.harmonic_balance.engine import SEARCH_HARMONICS, HarmonicBalance
 from mumux_net.engines.registry import engine_named, solver
@@ -36,6 +38,7 @@ def _ramps() -> None:
     run = Run(frequency=_TONE, power=_POWER - 20, ramp=FluxRamp(rate=1e6), points=8)
     for name in ("hb", "exact"):  # the others have no kernel, and need libraries that the build lacks
         engine_named(name)(_CHANNEL, tolerance=1e-2).ramp(run, Workers(1))
+    chip_engine.follow(Chip(channels=(_CHANNEL,)), ChipRun((run,), (0.0,)), 1e-2, Workers(1))
 
 
 def main(arguments: list[str]) -> int:

@@ -6,7 +6,7 @@ Exits with 1 if a sample that is ok misses the tolerance.
 """
 
 import sys
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def random_case(seed: int, most_channels: int = 40) -> tuple[Chip, ChipRun]:
     def between(low: float, high: float) -> float:
         return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
-    def maybe(value, otherwise=0.0):
+    def maybe(value: Any, otherwise: Any = 0.0) -> Any:
         return value if random.random() < 0.4 else otherwise
 
     count, width, start = round(between(2, most_channels)), between(1e5, 3e6), random.uniform(4e9, 7.5e9)
@@ -46,11 +46,10 @@ def random_case(seed: int, most_channels: int = 40) -> tuple[Chip, ChipRun]:
     f_r = start + spacing * (np.arange(count) + maybe(random.uniform(-0.2, 0.2, count)))
     shunts = maybe({"r_sg": between(300, 5e3), "c_jj": between(1e-14, 1e-13)}, {})
     beta_l, swing = random.uniform(0.15, 0.65), between(0.4, 1.8)
-    members = [
+    members: list[Any] = [
         mx.synthesise(f_r=f, bandwidth=width, swing=swing * width, beta_l=beta_l, name=str(n), **shunts)
         for n, f in enumerate(f_r)
     ]
-    channels = list(members)
     if random.random() < 0.25:
         like = members[0].replace(f_r=start + spacing * (random.integers(count) + 0.5))
         members.append(BareResonator(f0=like.f0, c_c=like.c_c, l_t=like.l_t, q_line=like.q_line, name="bare"))
@@ -73,7 +72,8 @@ def random_case(seed: int, most_channels: int = 40) -> tuple[Chip, ChipRun]:
             flux=0.0 if same else random.random(),
             ramp=ramp,
         )
-        for each in chip.channels[: len(channels)]
+        for each in chip.channels
+        if isinstance(each, mx.Channel)
     )
     return chip, ChipRun(
         runs, tuple(random.uniform(0, 2 * np.pi, count) * (not same or random.random() < 0.5))

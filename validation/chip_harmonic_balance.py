@@ -98,7 +98,9 @@ def records(chip: Chip, run: ChipRun, margin: float = 0.0) -> np.ndarray:
             break
 
         def slope(
-            x: np.ndarray, direct=screening + bend, mirrored=bend * (phase / size_of) ** 2
+            x: np.ndarray,
+            direct: np.ndarray = screening + bend,
+            mirrored: np.ndarray = bend * (phase / size_of) ** 2,
         ) -> np.ndarray:
             change = np.ascontiguousarray(x).view(complex).reshape(size, count)
             return (

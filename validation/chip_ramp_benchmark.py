@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 import mumux_net as mx
 from mumux_net.analysis.ramp.chip_request import chip_run_of
@@ -23,7 +24,7 @@ from validation.benchmark import timed
 from validation.chip_benchmark import observatory_design
 from validation.rivals import scipy_chip
 
-RATE, POINTS, PERIODS = 20e3, 32, 400
+RATE, POINTS, PERIODS = 20e3, 32, 800
 LEAST_RATIO, MOST_GROWTH = 50, 12
 
 
@@ -35,12 +36,12 @@ def comb(count: int) -> mx.Chip:
 
 
 def fluxes(chip: mx.Chip) -> np.ndarray:
-    return np.random.default_rng(0).random(len(chip.channels))
+    return np.random.default_rng(0).random(sum(isinstance(each, mx.Channel) for each in chip.channels))
 
 
-def ours(chip: mx.Chip, periods: int):
+def ours(chip: mx.Chip, periods: int) -> xr.Dataset:
     found = mx.ramp(chip, rate=RATE, flux=fluxes(chip), periods=periods, points=POINTS, jobs=1)
-    assert (found.status == "ok").all()
+    assert all((row == "ok").all() for row in found.status.values)
     return found
 
 
@@ -101,7 +102,7 @@ def main(data: str | None = None) -> int:
     ratio = theirs * PERIODS / RATE / short
     print(f"64 channels: {short / PERIODS * RATE / 1e3:.3f} s for a simulated ms, {ratio:.0f} times as quick")
     print(f"640 channels take {long / short:.1f} times as long, for {PERIODS / RATE * 1e3:g} ms")
-    (less, _), (more, own) = memory = [extra_memory(few, each) for each in (PERIODS // 2, 5 * PERIODS)]
+    (less, _), (more, own) = memory = [extra_memory(few, each) for each in (PERIODS // 4, 10 * PERIODS // 4)]
     for extra, size in memory:
         print(f"A result of {size:.0f} MB needs {extra:.0f} MB more")
     if data:

@@ -106,7 +106,8 @@ ADVICE = {
     "export more digits",
     Status.NOT_PERIODIC: "the response does not repeat with the ramp, but goes on changing; lower the power or the rate",
     Status.BEYOND_ENVELOPE: "the junction rings with c_jj, two modes lie near one harmonic or the feedline ripples "
-    "across the dip, and an envelope cannot follow that; use spice, or lower the power",
+    "across the dip, and an envelope cannot follow that; use spice, or lower the power. On a chip, a tone may also lie "
+    "on another channel's resonance, or the tolerance be too small",
     Status.AT_FOLD: "the response jumps here, so its slope has no bound; move the tone, or lower the power",
     Status.LOCK_LOST: "the tone fell out of the resonance; slow the ramp, or change the tracking gain or delay",
     Status.LOOP_UNSTABLE: "the tracking loop oscillates, or never settles, since its gain is too high for its delay "

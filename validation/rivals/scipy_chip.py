@@ -1,20 +1,24 @@
 """A chip's coupled envelopes in NumPy with `solve_ivp`, as a careful user would write them.
 
-It has the engine's own equations, reach and tables, so that only the stepping differs. Each mode is in the frame of its tone.
+It has the engine's own equations, reach and tables, so that only the stepping differs. Each mode is in its tone's frame.
 """
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import integrate, ndimage, signal
 
 from mumux_net.engines.chip import receiver
 from mumux_net.engines.chip.equations import ChipEquations
-from mumux_net.engines.chip.integrator import Lane
 
 _SAMPLES = 32  # in a cycle of the usual spacing
 
 
-def solver(equations: ChipEquations, lanes: list[Lane]):
-    """For an endless ramp and SQUIDs that are alike. Gives a function of the times, the start, a method and its tolerance."""
+def solver(
+    equations: ChipEquations, lanes: list[Any]
+) -> Callable[[np.ndarray, float, str, float], np.ndarray]:
+    """For an endless ramp and like SQUIDs. Gives a function of the times, the start, a method and its tolerance."""
     eq, count, width = equations, len(lanes), equations.from_mode.shape[1] // 2
     others = np.clip(np.arange(count)[:, None] + np.r_[-width:0, 1 : width + 1], 0, count - 1)
     omega, phases = 2 * np.pi * (eq.tones - eq.tones[0]), np.array([each.phase for each in lanes])
@@ -37,7 +41,7 @@ def solver(equations: ChipEquations, lanes: list[Lane]):
         return eq.source + (pulled - eq.detuning) * modes + coupled * tones.conj()
 
     def solve(times: np.ndarray, start: float, method: str, tolerance: float) -> np.ndarray:
-        interval = 1 / (_SAMPLES * np.median(eq.nearest))
+        interval = 1 / (_SAMPLES * float(np.median(eq.nearest)))
         taps = receiver.taps_of(eq.nearest, interval)
         grid = np.arange(
             times[0] - (len(taps) // 2 + 4) * interval, times[-1] + (len(taps) // 2 + 4) * interval, interval

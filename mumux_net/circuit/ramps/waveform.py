@@ -29,8 +29,8 @@ class Waveform(NamedTuple):
 
     def with_slope(self, time: Floats) -> Floats:
         """As `at`, with the slope (Φ0/s) in a second column."""
-        piece = np.clip(np.searchsorted(self.knots, time, "right") - 1, 0, self.knots.size - 2)
-        x, (a, b, c, d) = time - self.knots[piece], self.terms.T[:, piece]
+        piece = np.searchsorted(self.knots[1:-1], time, "right") if self.knots.size > 2 else 0
+        x, (a, b, c, d) = time - self.knots[piece], self.terms.T.take(piece, axis=1)
         return np.stack([a + x * (b + x * (c + x * d)), b + x * (2 * c + 3 * x * d)], axis=1)
 
     @property

@@ -24,7 +24,7 @@ from mumux_net.engines.chip.resolution import Level, Resolution
 from mumux_net.engines.chip.squids import shape_of
 from mumux_net.engines.protocol import Runner
 from mumux_net.engines.screening import ideal_squid
-from mumux_net.engines.states import RampResponse, Status
+from mumux_net.engines.states import RAMP_TOLERANCES, RampResponse, Status
 from mumux_net.errors import InputError
 from mumux_net.text.units import wave_amplitude
 
@@ -55,7 +55,7 @@ class ChipResponse:
     @classmethod
     def empty(cls, channels: int, run: Run) -> "ChipResponse":
         shape = channels, run.count
-        extras = {name: np.empty(shape) for name in ("tone", "tracked") if run.tracking}
+        extras: dict[str, Floats] = {name: np.empty(shape) for name in ("tone", "tracked") if run.tracking}
         arrays = np.empty(shape, complex), np.empty(shape), np.empty(shape), np.empty(shape, np.int8)
         return cls(*arrays, extras, np.empty(channels, complex), np.zeros(channels))
 
@@ -82,6 +82,17 @@ class ChipResponse:
             whole[rows] = each
 
 
+@dataclass(frozen=True)
+class _Destination:
+    """A group writes straight into these `rows` of the result. Sent to another process, it gives rows of its own."""
+
+    response: ChipResponse | None
+    rows: Integers
+
+    def __reduce__(self) -> tuple[type, tuple[None, Integers]]:
+        return _Destination, (None, np.arange(self.rows.size))
+
+
 class _Group(NamedTuple):
     """Of the `lanes`, those at `wanted` are its result. It gives up as soon as an error passes the `limit`."""
 
@@ -89,7 +100,7 @@ class _Group(NamedTuple):
     fine: Level
     lanes: list[Lane]
     wanted: Integers
-    run: Run
+    destination: _Destination
     tolerance: float
     limit: float
 
@@ -130,28 +141,42 @@ def follow(chip: Chip, run: ChipRun, tolerance: float, runner: Runner) -> ChipRe
     cores = np.array_split(np.arange(len(network)), math.ceil(len(network) / _GROUP))
     open_ = [wanted for each in cores if (wanted := each[network.voltage[each] > 0]).size]
     response = ChipResponse.empty(len(run.runs), run.shared)
+    # A lone tone has no filter to round the corners of its response, and its steps cost little.
+    aim = min(tolerance, RAMP_TOLERANCES[0]) if len(network) == 1 else tolerance
     for level in range(1, _FINEST_LEVEL + 1):
         coarse, fine = fine, resolution.level(level)
         last = level == _FINEST_LEVEL or resolution.work(level + 1) > MOST_WORK
-        limit, margin = math.inf if last else tolerance, fine.equations.from_mode.shape[1] // 2
-        groups = []
-        for wanted in open_:
-            some = slice(max(wanted[0] - margin, 0), wanted[-1] + 1 + margin)
-            assert some.stop - some.start <= LANES
-            pair = (Level(each.equations[some], each.plan) for each in (coarse, fine))
-            wanted = wanted[np.argsort(rows[wanted])] - some.start
-            groups.append(_Group(*pair, lanes[some], wanted, run.shared, tolerance, limit))  # type: ignore[call-arg]
+        limit = math.inf if last else aim
+        groups = [
+            _group(coarse, fine, lanes, wanted, _Destination(response, rows[wanted]), tolerance, limit)
+            for wanted in open_
+        ]
         parts, pending, open_ = runner.map(_of_group, groups), open_, []
-        if len(cores) == 1 and parts[0]:
-            return parts[0]
         for wanted in pending:
-            if part := parts.pop(0):
-                response.put(np.sort(rows[wanted]), part)
-            else:
+            if (part := parts.pop(0)) is None:
                 open_.append(wanted)
+            elif part is not response:
+                response.put(rows[wanted], part)
         if not open_:
             break
     return response
+
+
+def _group(
+    coarse: Level,
+    fine: Level,
+    lanes: list[Lane],
+    wanted: Integers,
+    to: _Destination,
+    tolerance: float,
+    limit: float,
+) -> _Group:
+    """The `wanted` resonators, with all that are within their reach."""
+    margin = fine.equations.from_mode.shape[1] // 2
+    some = slice(max(wanted[0] - margin, 0), wanted[-1] + 1 + margin)
+    assert some.stop - some.start <= LANES
+    coarse, fine = (Level(each.equations[some], each.plan) for each in (coarse, fine))
+    return _Group(coarse, fine, lanes[some], wanted - some.start, to, tolerance, limit)
 
 
 def _check_work(resolution: Resolution) -> None:
@@ -177,22 +202,26 @@ def _check_tables(lanes: list[Lane], level: Level) -> None:
 @np.errstate(all="ignore")
 def _of_group(group: _Group) -> ChipResponse | None:
     """None if a finer level is needed."""
-    run, wanted, equations = group.run, group.wanted, group.fine.equations[group.wanted]
+    wanted, equations = group.wanted, group.fine.equations[group.wanted]
+    run = next(lane.run for lane in group.lanes if lane.run)
     before = run.points if run.tracking else 0  # a period gives the tracked flux its zero
     coarse, fine = [
         ChipIntegrator(x.equations, group.lanes, x.plan, -before * run.step)
         for x in (group.coarse, group.fine)
     ]
-    response = ChipResponse.empty(wanted.size, run)
-    response.background[:] = equations.background
+    response, rows = (
+        group.destination.response or ChipResponse.empty(wanted.size, run),
+        group.destination.rows,
+    )
+    response.background[rows], response.tracked_phase[rows] = equations.background, 0
     # Finer steps cannot help a channel that misses the tolerance by what the equations leave out.
-    hopeful = equations.error < np.maximum(group.tolerance, 0.75 * group.coarse.equations.error[wanted])
+    hopeful = equations.error < np.maximum(group.limit, 0.75 * group.coarse.equations.error[wanted])
     starts = [lane.run.start_flux - lane.run.flux if lane.run else 0.0 for lane in group.lanes]
     for part, rough, found in _samples(
         coarse, fine, run, -before, group.fine.plan.settling, len(group.lanes)
     ):
         if part.start < 0:
-            response.tracked_phase[:] += found.tracked[:, wanted].sum(axis=0) / before  # type: ignore[index]
+            response.tracked_phase[rows] += found.tracked[:, wanted].sum(axis=0) / before  # type: ignore[index]
             continue
         difference = np.abs(rough.s21 - found.s21).T[wanted]
         difference[np.isnan(difference)] = np.inf
@@ -201,16 +230,16 @@ def _of_group(group: _Group) -> ChipResponse | None:
         error = _SAFETY * difference + equations.error[:, None]
         if np.any(error[hopeful] > group.limit):
             return None
-        s21 = response.s21[:, part] = found.s21.T[wanted]
-        response.phi_rf[:, part], response.error[:, part] = found.phi_rf.T[wanted], error
+        s21 = response.s21[rows, part] = found.s21.T[wanted]
+        response.phi_rf[rows, part], response.error[rows, part] = found.phi_rf.T[wanted], error
         status = np.where(error <= group.tolerance, Status.OK, Status.STEP_NOT_CONVERGED)
         status[equations.error > group.tolerance] = Status.BEYOND_ENVELOPE
         status[equations.nearest < group.fine.plan.least_spacing] = Status.TOO_CLOSE
-        response.status[:, part] = np.where(np.isfinite(s21), status, Status.NOT_CONVERGED)
+        response.status[rows, part] = np.where(np.isfinite(s21), status, Status.NOT_CONVERGED)
         if found.offset is not None and found.tracked is not None:
-            response.extras["tone"][:, part] = (found.offset[:, wanted] + equations.tones).T
-            response.extras["tracked"][:, part] = (
-                (found.tracked + starts)[:, wanted] - response.tracked_phase
+            response.extras["tone"][rows, part] = (found.offset[:, wanted] + equations.tones).T
+            response.extras["tracked"][rows, part] = (
+                (found.tracked + starts)[:, wanted] - response.tracked_phase[rows]
             ).T
     return response
 

@@ -113,7 +113,8 @@ class ChipEquations:
 
     No rf phase exceeds `peak`. `distant_power` is the mean square rf phase of the tones beyond reach, and
     `error` what S21 may be off for all that is left out. `background` is S21 beside the dip, and the resonance
-    is Re(`calibration` S21) above a tone. The delays (s) are from the first tap, and as complex ones from port 1 and to port 2.
+    is Re(`calibration` S21) above a tone.
+    The delays (s) are from the first tap, and as complex ones from port 1 and to port 2.
     """
 
     tones: Floats

@@ -82,6 +82,10 @@ class ChipIntegrator:
         self._highest = np.where([each.squid is None for each in lanes], np.inf, known)
         self._filter = receiver.Filter(nearest, plan.interval, min(_VALUES_AT_ONCE // count, 8192))
         self._loops = _loops(equations, lanes, plan, nearest)
+        middle = (equations.tap_delay.min() + equations.tap_delay.max()) / 2
+        self._ahead = round(middle / plan.step) + np.rint((equations.tap_delay - middle) / plan.step).astype(
+            int
+        )
         self._modes, self._neighbours = self._packed()
         self._lags = (equations.tap_delay + equations.output_delay + plan.lead) / plan.interval
         self._before, self._after = (
@@ -157,9 +161,10 @@ class ChipIntegrator:
         """Fill the kept samples from this row on."""
         stop_if_cancelled()
         plan, rows = self._plan, len(self._kept[0]) - start
-        steps = STRIDE * self._next + np.arange(STRIDE * rows + self._modes[0]["steps_ahead"].max())
+        least, most = int(self._ahead.min()), int(self._ahead.max())
+        steps = STRIDE * self._next + np.arange(least, STRIDE * rows + most)
         ramp = plan.ramp.waveform.with_slope(steps % (STRIDE * plan.samples) * plan.step + plan.lead)
-        block = kernel.Block(self._next, ramp, self._signals(rows), start, *self._kept)
+        block = kernel.Block(self._next, ramp, least == most, self._signals(rows), start, *self._kept)
         kernel.advance(self._modes, self._neighbours, self._tables, self._loops, block)
         self._next += rows
 
@@ -191,9 +196,10 @@ class ChipIntegrator:
 
     def _packed(self) -> tuple[np.ndarray, np.ndarray]:
         equations, step, tables, count = self._equations, self._plan.step, self._tables, len(self._lanes)
+        width = equations.from_mode.shape[1] // 2
         modes, neighbours = (
             _aligned(1, kernel.MODES),
-            _aligned(equations.from_mode.shape[1], kernel.NEIGHBOUR),
+            _aligned(width, kernel.NEIGHBOURS),
         )
         turn = np.exp(2j * np.pi * (equations.tones - equations.tones[0]) * step)
         values = {"tone": np.ones(count, complex), "turn": turn, "tone_turn": turn}
@@ -207,12 +213,15 @@ class ChipIntegrator:
             "per_flux": 2 * tables.columns,
             "last_row": tables.rows,
         }
-        ahead = np.rint(equations.tap_delay / step)
-        plain |= {"steps_ahead": ahead, "time_ahead": equations.tap_delay - ahead * step}
-        for name, real in (plain | {"cell": -1}).items():
+        plain |= {
+            "steps_ahead": self._ahead - self._ahead.min(),
+            "time_ahead": equations.tap_delay - self._ahead * step,
+        }
+        for name, real in (plain | {"cell": -(2**20)}).items():
             modes[0][name][:count] = real
         for name, scale in (("from_tone", step), ("from_mode", step), ("to_receiver", 1.0)):
-            _store(neighbours[name], getattr(equations, name).T * scale)
+            factors = getattr(equations, name).T * scale
+            _store(neighbours[name], np.stack([factors[:width][::-1], factors[width:]], axis=1))
         return modes, neighbours
 
 

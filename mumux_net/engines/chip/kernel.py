@@ -18,8 +18,12 @@ from mumux_net.engines.envelope.tracker import Tracker, update
 
 LANES = 528  # the most resonators in one integration
 MOST_NEIGHBOURS = 128  # to each side
+_LAST_NEIGHBOUR = MOST_NEIGHBOURS - 1  # as a mask, it tells the compiler that no index leaves its row
 STRIDE = 4  # steps from one sample to the next
 SECTIONS = 4  # of the filter in a tracking loop
+# Cells from its middle for which a row is kept. The beat of the tones would cross an edge every few steps, and this far
+# out a cubic is still about as good as within.
+_HELD = 0.85
 _B0, _B1, _B2, _B3 = ADAMS.tolist()
 _PAIR, _SMALL_PAIR = (np.float64, (2, LANES)), (np.float32, (2, LANES))
 
@@ -38,7 +42,10 @@ MODES = np.dtype(
     + [(name, np.float32, (2, LANES + 2 * MOST_NEIGHBOURS)) for name in ("states", "tones", "waves")],
     align=True,
 )
-NEIGHBOUR = np.dtype([(name, *_SMALL_PAIR) for name in ("from_tone", "from_mode", "to_receiver")], align=True)
+# The factors of the two neighbours at one distance: the one below, and the one above.
+NEIGHBOURS = np.dtype(
+    [(name, np.float32, (2, 2, LANES)) for name in ("from_tone", "from_mode", "to_receiver")], align=True
+)
 # `offset` (Hz) and `tracked` (Φ0) are the tone and the signal that it shows. `turned` is the cycles by which the tone is
 # ahead of a fixed one, with the `trim` (Hz) that moves the whole channel. `terms` and `held` are the loop's filter.
 LOOP = np.dtype(
@@ -76,13 +83,14 @@ class Loops(NamedTuple):
 class Block(NamedTuple):
     """A stretch of time from the sample `first`, with a row for each sample.
 
-    `ramp` has the flux (Φ0) and its slope at each step, and for as long after as any resonator is ahead. `signal` has each resonator's own at each sample and one more, or one row
-    for all. From the row `start` on, the kernel fills in the `waves` at the receivers, the size of each state, and each
-    loop's three values.
+    `ramp` has the flux (Φ0) and its slope at each step, and for as long after as any resonator is ahead. `signal` has
+    each resonator's own flux at each sample and one more, or one row for all. From the row `start` on, the kernel fills
+    in the `waves` at the receivers, the size of each state, and each loop's three values.
     """
 
     first: int
     ramp: Floats
+    same_step: bool  # whether no resonator is a whole step ahead
     signal: Floats
     start: int
     waves: np.ndarray
@@ -111,9 +119,14 @@ def _times(x: float, z: complex) -> complex:
 
 
 @inlined
-def _flux(modes: np.ndarray, count: int, ramp: Floats, step: int) -> None:
+def _flux(modes: np.ndarray, count: int, block: Block, step: int) -> None:
     """Each resonator's time is ahead by its tap's delay, which is some whole steps and a rest."""
-    m = modes[0]
+    m, ramp = modes[0], block.ramp
+    if block.same_step:
+        flux, slope = ramp[step, 0], ramp[step, 1]
+        for k in range(count):
+            m["flux"][k] = m["own_flux"][k] + flux + slope * m["time_ahead"][k]
+        return
     for k in range(count):
         now = np.uint64(step + m["steps_ahead"][k])
         m["flux"][k] = m["own_flux"][k] + ramp[now, 0] + ramp[now, 1] * m["time_ahead"][k]
@@ -128,7 +141,8 @@ def _locate(modes: np.ndarray, count: int) -> None:
         down = math.sqrt(_square(_get(m["state"], k)) / _square(divisor)) * m["per_radian"][k]
         down = down if down < m["last_row"][k] else m["last_row"][k]
         across = abs(m["flux"][k] - np.floor(m["flux"][k] + 0.5)) * m["per_flux"][k]
-        row, column = np.floor(down), np.floor(across)
+        held = m["cell"][k] >> 10
+        row, column = held if abs(down - held - 0.5) < _HELD else np.floor(down), np.floor(across)
         m["down"][k], m["across"][k] = down - row, across - column
         m["wanted_cell"][k] = np.int32(row * 1024 + column)
 
@@ -170,15 +184,10 @@ def _screen(modes: np.ndarray, count: int) -> None:
 
 
 @inlined
-def _clear(modes: np.ndarray, count: int) -> None:
-    for k in range(count):
-        modes[0]["sum"][0, k] = modes[0]["sum"][1, k] = 0
-
-
-@inlined
-def _first_neighbour(number: int, width: int) -> int:
-    """The place in the padded rows of the first resonator's neighbour of this number."""
-    return np.uint64(MOST_NEIGHBOURS + number - width + (number >= width))
+def _product(factors: Floats, k: int, values: Floats, j: int) -> tuple[float, float]:
+    """In single precision, which a `complex` of the parts would not keep."""
+    a, b, c, d = factors[0, k], factors[1, k], values[0, np.uint64(j)], values[1, np.uint64(j)]
+    return a * c - b * d, a * d + b * c
 
 
 @inlined
@@ -189,14 +198,15 @@ def _drive(modes: np.ndarray, neighbours: np.ndarray, count: int) -> None:
     for k in range(count):
         _put(x, MOST_NEIGHBOURS + k, _get(m["state"], k))
         _put(e, MOST_NEIGHBOURS + k, _get(m["tone"], k))
-    _clear(modes, count)
+        total[0, k] = total[1, k] = 0
     for number in range(neighbours.size):
-        first = _first_neighbour(number, neighbours.size // 2)
-        s, c = neighbours[number]["from_tone"], neighbours[number]["from_mode"]
+        pair, apart = neighbours[number], (number & _LAST_NEIGHBOUR) + 1
         for k in range(count):
-            j = first + np.uint64(k)
-            total[0, k] += s[0, k] * e[0, j] - s[1, k] * e[1, j] - c[0, k] * x[0, j] + c[1, k] * x[1, j]
-            total[1, k] += s[0, k] * e[1, j] + s[1, k] * e[0, j] - c[0, k] * x[1, j] - c[1, k] * x[0, j]
+            below, above = MOST_NEIGHBOURS + k - apart, MOST_NEIGHBOURS + k + apart
+            a, b = _product(pair["from_tone"][0], k, e, below), _product(pair["from_tone"][1], k, e, above)
+            c, d = _product(pair["from_mode"][0], k, x, below), _product(pair["from_mode"][1], k, x, above)
+            total[0, k] += (a[0] + b[0]) - (c[0] + d[0])
+            total[1, k] += (a[1] + b[1]) - (c[1] + d[1])
 
 
 @inlined
@@ -238,13 +248,14 @@ def _receive(modes: np.ndarray, neighbours: np.ndarray, count: int, block: Block
     total, w = m["sum"], m["waves"]
     for k in range(count):
         _put(w, MOST_NEIGHBOURS + k, _get(m["state"], k) + _get(m["through"], k) * _get(m["tone"], k))
-    _clear(modes, count)
+        total[0, k] = total[1, k] = 0
     for number in range(neighbours.size):
-        first, c = _first_neighbour(number, neighbours.size // 2), neighbours[number]["to_receiver"]
+        factors, apart = neighbours[number]["to_receiver"], (number & _LAST_NEIGHBOUR) + 1
         for k in range(count):
-            j = first + np.uint64(k)
-            total[0, k] += c[0, k] * w[0, j] - c[1, k] * w[1, j]
-            total[1, k] += c[0, k] * w[1, j] + c[1, k] * w[0, j]
+            a = _product(factors[0], k, w, MOST_NEIGHBOURS + k - apart)
+            b = _product(factors[1], k, w, MOST_NEIGHBOURS + k + apart)
+            total[0, k] += a[0] + b[0]
+            total[1, k] += a[1] + b[1]
     for k in range(count):
         wave = _get(m["emission"], k) * _get(w, MOST_NEIGHBOURS + k) + _get(total, k)
         block.waves[row, k] = wave * _get(m["tone"], k).conjugate()
@@ -322,7 +333,7 @@ def _samples(modes: np.ndarray, neighbours: np.ndarray, tables: Tables, loops: L
             if signal.shape[0] > 1:
                 for k in range(count):
                     flux[k] = signal[sample, k] + step / STRIDE * (signal[sample + 1, k] - signal[sample, k])
-            _flux(modes, count, block.ramp, STRIDE * sample + step)
+            _flux(modes, count, block, STRIDE * sample + step)
             _locate(modes, count)
             _fetch(modes, count, tables)
             _screen(modes, count)

@@ -1,4 +1,4 @@
-"""The receiver's filter. It has no delay, is flat up to a third of the way to the nearest tone, and stops from two thirds."""
+"""The receiver's filter: no delay, flat up to a third of the way to the nearest tone, and stopping from two thirds."""
 
 import math
 
