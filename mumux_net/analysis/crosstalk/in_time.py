@@ -162,9 +162,9 @@ class ChipInTime:
         steps, fluxes, phases = np.any(
             [np.array(leak[-3:]) > allowed for leak, allowed in sides], axis=0
         ).tolist()
-        if self.run.tracking and (steps or fluxes) and grid.phases < 6:
+        if self.run.tracking and (steps or fluxes) and grid.phases < 4:
             # What the mean leaves of the phases looks like either error.
-            return grid._replace(phases=6)
+            return grid._replace(phases=grid.phases + 1 + (grid.phases > 2))
         finer = grid._replace(
             fluxes=grid.fluxes + fluxes * (8 if grid.fluxes < 32 else 16),
             phases=grid.phases * (1 + phases),
@@ -188,7 +188,10 @@ class ChipInTime:
         """The tones' phases are set before they lock. To set them later would disturb the loops."""
         plans = map(self.resolution.plan, range(_MOST_HALVINGS + 2))
         return [
-            dataclasses.replace(x, settling=x.settling + _LOCKING * x.locking, locking=0.0) for x in plans
+            dataclasses.replace(
+                x, settling=(x.settling + x.locking) * (_LOCKING if x.locking else 1), locking=0.0
+            )
+            for x in plans
         ]
 
     def _plan(self, pair: Pair, finer: int) -> StepPlan:
@@ -249,5 +252,5 @@ def _variance(task: tuple[Trials, Floats, list[int], int]) -> Floats:
         np.tile(random.random((sets, count)), (_PHASE_SETS, 1)),
         random.random((sets * _PHASE_SETS, count)),
     )
-    errors = FluxReader(times, wanted).errors(trials, fluxes, 2 * np.pi * phases)
+    errors, _ = FluxReader(times, wanted).errors(trials, fluxes, 2 * np.pi * phases)
     return errors.reshape(_PHASE_SETS, sets, -1).var(axis=0, ddof=1).mean(axis=0)

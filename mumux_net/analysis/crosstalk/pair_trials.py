@@ -77,18 +77,31 @@ def leaks_of(task: PairTask) -> list[PairLeak]:
         # Shuffled, so that the reader learns from every flux.
         order = np.random.default_rng(0).permutation(len(flat))
         fluxes[:, :2], phases[:, 1] = flat[order, :2], flat[order, 2]
-        return reader.errors(trials, fluxes, phases)[np.argsort(order)].reshape(*rows.shape[:-1], -1)
+        errors, ended = (
+            each[np.argsort(order)].reshape(*rows.shape[:-1], -1)
+            for each in reader.errors(trials, fluxes, phases)
+        )
+        return _mean_over_phase(errors, ended[..., 1] - ended[..., 0]) if tracks else errors
 
+    tracks = any(each.run and each.run.tracking for each in task.trials.lanes)
     rows = np.array([grid.rows(side, task.start) for side in sides])
     if grid.plain:
         found = [each[..., n] for n, each in enumerate(read(task.trials, rows))]
     else:  # the second side's trials are the first's
         found = [x.T if n else x for n, x in enumerate(np.moveaxis(read(task.trials, rows[0]), -1, 0))]
-    # Tracking tones keep no steady phase to each other, so only the mean over it has a meaning.
-    tracks = task.trials.lanes[0].run.tracking  # type: ignore[union-attr]
-    found = [each.mean(axis=1, keepdims=True) for each in found] if tracks else found
-    again = read(task.finer, rows[:, 0, : grid.phases if tracks else 1, ::CHECKED]).mean(axis=1)
+    again = read(task.finer, rows[:, 0, : grid.phases if tracks else 1, ::CHECKED])[:, 0]
     return [_leak(each, again[n, :, n], grid, task.start) for n, each in enumerate(found)]
+
+
+def _mean_over_phase(errors: Floats, phase: Floats) -> Floats:
+    """By phase, source's flux and victim. Tracking tones keep no steady phase, so only the mean has a meaning.
+
+    They also leave the even phases at which they start, and so it is the constant of a fit.
+    """
+    orders = np.arange(1, (phase.shape[-2] + 1) // 2)
+    angles = np.nan_to_num(phase).swapaxes(-1, -2)[..., None]
+    basis = np.concatenate([np.ones(angles.shape), np.cos(orders * angles), np.sin(orders * angles)], axis=-1)
+    return np.einsum("...sp,...psv->...sv", np.linalg.pinv(basis)[..., 0, :], errors)[..., None, :, :]
 
 
 def _leak(found: Floats, again: Floats, grid: TrialGrid, start: float) -> PairLeak:

@@ -36,11 +36,15 @@ class FluxReader:
     wanted: list[int]
     shapes: dict[int, ResponseShape] = field(default_factory=dict)
 
-    def errors(self, trials: Trials, fluxes: Floats, phases: Floats) -> Floats:
-        """By trial and wanted lane: the flux that is read less the true one (Φ0), but for a constant."""
-        found, start = np.empty((len(fluxes), len(self.wanted))), 0
-        for records in trials.records(fluxes, phases, self.times):
-            rows = slice(start, start := start + records.shape[1])
+    def errors(self, trials: Trials, fluxes: Floats, phases: Floats) -> tuple[Floats, Floats]:
+        """By trial and wanted lane: the flux that is read less the true one (Φ0), but for a constant.
+
+        Also gives the tones' phases as they end, by trial and lane.
+        """
+        found, ended, start = np.empty((len(fluxes), len(self.wanted))), np.empty(phases.shape), 0
+        for records, last in trials.records(fluxes, phases, self.times):
+            rows = slice(start, start := start + len(last))
+            ended[rows] = last
             for column, lane in enumerate(self.wanted):
                 own, record = fluxes[rows, lane], records[..., lane]
                 found[rows, column] = (
@@ -48,7 +52,7 @@ class FluxReader:
                     if np.iscomplexobj(record)
                     else record.mean(axis=0) - own
                 )
-        return (found - found[0] + 0.5) % 1 - 0.5
+        return (found - found[0] + 0.5) % 1 - 0.5, ended
 
     def _demodulated(self, lane: int, s21: Complexes, ramp: Floats, flux: Floats) -> Floats:
         if not np.isfinite(s21).all():

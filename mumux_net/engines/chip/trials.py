@@ -35,10 +35,11 @@ class Trials(NamedTuple):
         between = {name: each * inside for name, each in vars(part).items() if each.ndim == 2}
         return cls(dataclasses.replace(part, **between), list(lanes[some]), plan)
 
-    def records(self, fluxes: Floats, phases: Floats, times: Floats) -> Iterator[Numbers]:
+    def records(self, fluxes: Floats, phases: Floats, times: Floats) -> Iterator[tuple[Numbers, Floats]]:
         """For batches of the rows of `fluxes` (Φ0) and `phases` (rad): by time, trial and lane.
 
-        A record is S21, or with tracking the flux that the tone shows (Φ0).
+        A record is S21, or with tracking the flux that the tone shows (Φ0). With each batch come the `phases` at its end,
+        with all that tracking has added to them.
         """
         count = len(self.lanes)
         for batch in np.array_split(np.arange(len(fluxes)), math.ceil(len(fluxes) / (LANES // count))):
@@ -57,7 +58,8 @@ class Trials(NamedTuple):
                 x.s21 if x.tracked is None else np.where(np.isfinite(x.s21), x.tracked, np.nan)
                 for x in map(integrator.at, np.split(times, edges))
             ]
-            yield np.concatenate(parts).reshape(times.size, batch.size, count)
+            moved = 2 * np.pi * integrator._turned.reshape(batch.size, count)
+            yield np.concatenate(parts).reshape(times.size, batch.size, count), phases[batch] + moved
 
 
 def work_of(plan: StepPlan, nearest: float, until: float, lanes: int, neighbours: int) -> float:
