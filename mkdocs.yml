@@ -36,6 +36,6 @@ nav:
   - Readout: [ramp.md, demodulation.md, noise.md, chain.md, detector.md, readout.md, tones.md, crosstalk.md]
   - Measurements: [measurements.md, measured-files.md, surveys.md]
   - Reference: [commands.md, python.md, api.md, campaigns.md]
-  - Methods: [model.md, equations.md, solvers.md, stability.md, paper-audit.md]
+  - Methods: [model.md, equations.md, solvers.md, chip-in-time.md, stability.md, paper-audit.md]
   - Evidence: [accuracy.md, fit-accuracy.md, performance.md, data.md]
   - Development: [contributing.md, architecture.md, extending.md]

@@ -11,11 +11,12 @@ from mumux_net.engines.registry import ENGINES, solver
 from tests.support import QUICK, ROOT
 
 ROOMS = {name: ".".join(home.partition(":")[0].split(".")[:3]) for name, home in ENGINES.items()}
+ROOMS["chip"] = "mumux_net.engines.chip"
 
 
 def test_no_engine_imports_another_even_through_other_modules():
     graph = grimp.build_graph("mumux_net", cache_dir=None)
-    assert len(set(ROOMS.values())) == len(ENGINES) > 1
+    assert len(set(ROOMS.values())) == len(ROOMS) > 1
     for one, other in itertools.permutations(ROOMS.values(), 2):
         assert not graph.chain_exists(one, other, as_packages=True), (one, other)
 
