@@ -110,7 +110,7 @@ def test_a_chip_of_one_channel_gives_the_ramp_of_exact(name, ramp, tracks):
 @pytest.mark.parametrize("seed", [2, 6, 7, 16, 28])
 def test_a_random_chip_is_within_its_estimate_of_the_harmonic_balance(seed):
     found = chip_campaign.outcome(*chip_campaign.random_case(seed))
-    assert found.share == 1 and 0.1 < found.over_estimate < 1.1
+    assert found.share == 1 and 0.05 < found.over_estimate < 1
 
 
 def test_the_taps_of_a_long_feedline_each_have_their_own_time():
