@@ -2,9 +2,10 @@
 
 import csv
 import re
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 _ROWS_AT_ONCE = 50_000
 _HEADINGS = {"tone": "tone_hz", "tracked": "tracked_phi0", "phi_rf": "phi_rf_phi0", "noise": "noise_phi0"}
+_HEADINGS |= {"freq": "freq_hz", "power": "power_dbm", "start_phase": "start_phase_rad", "m_in": "m_in_h"}
+_HEADINGS |= {"iip3": "iip3_dbm"}
 _CURRENTS = {"current": "current_a", "current_error": "current_error_a"}
 _MIXING_FIGURES = ("iip3_1_dbm", "iip3_2_dbm", "bandwidth_hz")
 _NOISE_HEADINGS = {
@@ -109,29 +112,36 @@ def write(table: dict[str, NDArray[Any]], target: Path, free_text: bool) -> Path
     with whole_files([target]) as (draft,):
         if target.suffix.lower() == ".npz":
             with draft.open("wb") as archive:
-                # Objects would be pickled.
-                arrays: Any = {
-                    key: each.astype(str) if each.dtype == object else each for key, each in table.items()
-                }
-                np.savez(archive, **arrays)
+                _write_npz(table, archive)
         else:
             with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
                 write_csv(table, file, free_text)
     return target
 
 
+def _write_npz(table: dict[str, NDArray[Any]], file: IO[bytes]) -> None:
+    """As `np.savez`, but only one column at a time is made flat."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, each in table.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                flat = np.ravel(
+                    each.astype(str) if each.dtype == object else each
+                )  # objects would be pickled
+                np.lib.format.write_array(member, flat, allow_pickle=False)
+
+
 def columns(result: "xr.Dataset | LabelledArrays", details: bool = False) -> dict[str, NDArray[Any]]:
+    """Those of a record keep its axes, as views, since it can be long. The writers take them in their flat order."""
     if isinstance(result, LabelledArrays):
         return _steady(result.flat, result.arrays, result.attrs, details)
     kind = checked_kind(result, dict.fromkeys(("sweep", "folds", "resonance"), ("flux", "power", "phi_rf")))
 
     def flat(name: str) -> NDArray[Any]:
-        """A view of the array where it can be, since a record can be long."""
         return result[name].variable.set_dims(result["status"].sizes).values.ravel()
 
     match kind:
         case "ramp" | "demodulate":
-            return _in_time(flat, result, details)
+            return _in_time(result, details)
         case "tones" | "flux_response":
             return _of_mixing(result, KINDS[kind], details)
         case "chain":
@@ -185,17 +195,22 @@ def _of_mixing(result: "xr.Dataset", names: tuple[str, ...], details: bool) -> d
     return table | {name: np.full(table["status"].size, result.attrs[name]) for name in figures}
 
 
-def _in_time(
-    flat: Callable[[str], NDArray[Any]], result: "xr.Dataset", details: bool
-) -> dict[str, NDArray[Any]]:
+def _in_time(result: "xr.Dataset", details: bool) -> dict[str, NDArray[Any]]:
     """Channel by channel."""
-    axes = set(result["status"].dims)
-    arrays = {str(name): flat(str(name)) for name, each in result.variables.items() if set(each.dims) <= axes}
+    sizes = result["status"].sizes
+    arrays = {
+        str(name): each.set_dims(sizes).values
+        for name, each in result.variables.items()
+        if set(each.dims) <= sizes.keys()
+    }
     table = {name: arrays[name] for name in ("channel",) if name in arrays}
     table |= {"time_s": arrays["time"], "flux_phi0": arrays["flux"]}
     if "s21" in arrays:
         table |= {"s21_re": arrays["s21"].real, "s21_im": arrays["s21"].imag}
-    wanted = ["status", "tone", "tracked", "error_estimate", "file_error", "fit_error"]
+    wanted = ["status", "tone", "tracked"]
+    if details or result.attrs.get("engine") != "chip":
+        wanted.append("error_estimate")
+    wanted += ["file_error", "fit_error"]
     if details:
         wanted += [name for name in arrays if name not in ("channel", "time", "flux", "s21", *_CURRENTS)]
     table |= {_HEADINGS.get(name, name): arrays[name] for name in wanted if name in arrays}
@@ -208,15 +223,15 @@ def write_csv(table: dict[str, NDArray[Any]], file: Any, free_text: bool = False
     writer = csv.writer(
         file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if free_text else csv.QUOTE_MINIMAL
     )
-    if free_text:
-        table = {name: _as_text(each) if each.dtype.kind == "U" else each for name, each in table.items()}
-    for start in range(0, len(next(iter(table.values()))), _ROWS_AT_ONCE):
-        writer.writerows(
-            zip(*(each[start : start + _ROWS_AT_ONCE].tolist() for each in table.values()), strict=True)
-        )
+    for start in range(0, next(iter(table.values())).size, _ROWS_AT_ONCE):
+        parts = [each.flat[start : start + _ROWS_AT_ONCE] for each in table.values()]
+        cells = (_as_text(x) if free_text and x.dtype.kind == "U" else x.tolist() for x in parts)
+        writer.writerows(zip(*cells, strict=True))
 
 
-def _as_text(cells: NDArray[np.str_]) -> NDArray[np.str_]:
+def _as_text(cells: NDArray[np.str_]) -> list[str]:
     """Each on one line, and behind an apostrophe if a spreadsheet would take it for a formula."""
-    lines = (re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", each) for each in cells.tolist())
-    return np.array([f"'{each}" if each.lstrip().startswith(tuple("=+-@")) else each for each in lines], str)
+    words = cells.tolist()
+    lines = {each: re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", each) for each in set(words)}
+    safe = {key: f"'{x}" if x.lstrip().startswith(tuple("=+-@")) else x for key, x in lines.items()}
+    return [safe[each] for each in words]

@@ -14,6 +14,7 @@ from mumux_net.analysis.demodulation.settings import complete
 from mumux_net.analysis.demodulation.slopes import PULSE_BIAS
 from mumux_net.analysis.query.labelled import dataset
 from mumux_net.analysis.ramp.request import given_ramp
+from mumux_net.arrays import Floats
 from mumux_net.circuit import Parameter
 from mumux_net.circuit.parameters import PARAMETERS
 from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
@@ -59,7 +60,7 @@ def demodulate(
         pulses: "positive" or "negative": unwrap steps of up to 0.88 Φ0 a period in that direction and 0.12 Φ0 in
             the other, in place of 0.5 Φ0 in either.
         m_in: The mutual inductance to the detector's coil, in H, to have the signal as a current too. By default
-            the record's attribute of that name.
+            the record's own, which on a chip is that of each channel.
         **keywords: The values of `ramp` one by one, such as `rate`. They override it.
 
     Returns:
@@ -90,7 +91,8 @@ def demodulate(
         if "rate" not in settings:
             raise InputError("rate is missing: give the ramp's periods a second")
         m_in = read.attrs.get("m_in") if m_in is None else m_in
-        mutual = None if m_in is None else PARAMETERS["m_in"].read(m_in, "m_in")
+        own = [read.m_in.get(each, np.nan) for each in read.channels]
+        mutual = np.array(own if m_in is None else [PARAMETERS["m_in"].read(m_in, "m_in")])
         unknown = {"quanta", "reset_time", "start"} - settings.keys()
         begins = _START.read(settings.pop("start", 0.0), "start")
         result = _demodulated(
@@ -115,8 +117,9 @@ def _without_filled_samples(record: Record) -> Record:
 
 
 def _demodulated(
-    record: Record, asked: FluxRamp, start: float, unknown: set[str], bias: float, m_in: float | None
+    record: Record, asked: FluxRamp, start: float, unknown: set[str], bias: float, m_in: Floats
 ) -> xr.Dataset:
+    """`m_in` (H) has one value, or one for each channel. It is NaN where it is not known."""
     ramps, start = _ramps(record, asked, start, unknown)
     usual = next(iter(ramps.values()))
     rows = []
@@ -134,8 +137,9 @@ def _demodulated(
         del attrs["quanta"]
     notes = [*record.notes, *_estimates(asked, usual, quanta, start, unknown)]
     arrays = {key: np.array(each) for key, each in zip(_VARIABLES, zip(*rows, strict=True), strict=True)}
-    if m_in:
-        attrs["m_in"], per_quantum = m_in, units.PHI0 / m_in
+    if (m_in > 0).any():
+        attrs |= {"m_in": float(m_in[0])} if np.all(m_in == m_in[0]) else {}
+        per_quantum = units.PHI0 / m_in[:, None]
         arrays |= {"current": arrays["flux"] * per_quantum, "current_error": arrays["noise"] * per_quantum}
     return dataset(
         "demodulate",

@@ -1,4 +1,4 @@
-"""`ramp`: the channel in time, from any engine."""
+"""`ramp`: a channel in time, from any engine, or a whole chip."""
 
 import dataclasses
 from concurrent.futures import Executor
@@ -53,6 +53,7 @@ def ramp(
     temperature: Value | None = None,
     seed: int | None = None,
     phases: str = "random",
+    iip3: Value | None = None,
     tolerance: float | None = None,
     single_mode: bool = False,
     jobs: int | None = None,
@@ -61,29 +62,33 @@ def ramp(
     progress: Progress | None = None,
     **keywords: Unpack[TrackingKeywords],
 ) -> xr.Dataset:
-    """S21 in time under a flux ramp, starting in the periodic state.
+    """S21 in time under a flux ramp, starting in the periodic state. On a chip, that of each channel with every tone on.
 
     Args:
-        channel: The channel, from `load` or `synthesise`.
-        engine: "hb", "exact" or "spice". With `quasi_static`, any engine.
-        freq: The tone, in Hz. By default the design's, or the one that the ramp modulates most.
+        channel: The channel, from `load` or `synthesise`, or a chip, from `load_chip` or `synthesise_chip`.
+        engine: "hb", "exact" or "spice". With `quasi_static`, any engine. A chip has an engine of its own.
+        freq: The tone, in Hz. By default the design's, or the one that the ramp modulates most. A chip takes
+            none, since each channel has its own.
         power: The power at the chip, in dBm. By default the design's readout power.
-        flux: Where the ramp starts, in Φ0. By default 0.
+        flux: Where the ramp starts, in Φ0. By default 0. On a chip, one value or one for each channel.
         ramp: The flux ramp. The design's table [ramp] gives what it leaves out.
-        signal: The detector's flux: a file, a function from s to Φ0, or a pair (times in s, fluxes in Φ0).
+        signal: The detector's flux: a file, a function from s to Φ0, or a pair (times in s, fluxes in Φ0). On a
+            chip, a file with a column for each channel that gets one, or a mapping from names or numbers to signals.
         periods: How many periods to give.
         points: The evenly spaced samples in each period. By default 200 for each flux quantum.
         quasi_static: Give the steady states along the flux, without the resonator's memory.
         track: Let the tone follow the resonance, with this loop or the usual one.
         temperature: Add the white noise of an amplifier chain at this temperature, in K, to the samples and to a
             tracking loop.
-        seed: Draw every source of noise that the design gives. The same seed gives the same noise.
+        seed: Draw every source of noise that the design gives. The same seed gives the same noise and phases.
         phases: Those of a chip's tones at time 0: "random", drawn from `seed`, or "zero".
-        tolerance: The error that is allowed in S21: by default 1e-3, and 1e-2 for `spice`.
+        iip3: The third-order intercept of the amplifier behind a chip, in dBm at port 2. By default the design's. With
+            none, or inf, the amplifier is linear.
+        tolerance: The error that is allowed in S21: by default 1e-3, and 1e-2 for `spice` and for a chip.
         single_mode: Keep the harmonics of `hb` out of the resonator.
         jobs: How many local cores to use. By default all.
         executor: A `concurrent.futures` executor to use in place of the local cores, for transients, steady
-            states and tests of stability. An envelope is one piece of work, and is followed here.
+            states, tests of stability and groups of a chip's channels. One channel's envelope is followed here.
         cache: Keep finished transients on disk, and use them again.
         progress: A function that is called with the pieces of work done and their total.
         **keywords: The values of `ramp` and `track` one by one, such as `rate`, `track_gain` and `smurf`.
@@ -91,7 +96,8 @@ def ramp(
     Returns:
         `s21`, `flux` (Φ0), `phi_rf` (Φ0), `error_estimate` and `status` on the axis `time` (s). Use a value only
         where its status is "ok". With `track` it also has `tone` (Hz), the signal that the tone shows as `tracked`
-        (Φ0), and the attribute `power_saved_db`.
+        (Φ0), and the attribute `power_saved_db`. A chip gives them on the axes `channel` and `time`, without that
+        attribute, and with each tone's `freq` (Hz), `power` (dBm) and `start_phase` (rad) as coordinates.
 
     Examples:
         >>> record = mx.ramp(mx.load("nist"), freq="5515.888 MHz", rate="20 kHz", periods=2, points=100)
@@ -117,8 +123,12 @@ def ramp(
             points=points,
             tracking=tracking,
         )
-        return record_of(channel, asked, tolerance, workers)
+        return record_of(
+            channel, asked, workers, tolerance=tolerance, iip3=iip3, temperature=temperature, seed=seed
+        )
     check_phases(phases)
+    if iip3 is not None:
+        raise InputError("iip3 is for the products of a chip's tones; leave it out for one channel")
     solver = questions.checked_solver(channel, engine, tolerance if quasi_static else None, single_mode)
     given, tracking = given_ramp_and_loop("ramp", channel, ramp, track, keywords)
     if not (quasi_static or kind.ramp_tolerances):

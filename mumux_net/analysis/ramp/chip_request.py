@@ -1,5 +1,6 @@
 """A user's question to a whole chip under a ramp, checked and given its defaults."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,14 +13,17 @@ from mumux_net.analysis.ramp.request import SignalSource, checked_seed, samples_
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Chip, coverage, parameters
 from mumux_net.circuit.chip import pick
+from mumux_net.circuit.noise.settings import NOISE_PARAMETERS
 from mumux_net.circuit.ramps.chip_run import ChipRun
 from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.ramps.signal import NO_SIGNAL, Signal
 from mumux_net.circuit.ramps.tracking import TrackingLoop
+from mumux_net.design.files.signal_file import read_signals
 from mumux_net.errors import InputError
 from mumux_net.storage.output import PathLike
 from mumux_net.text import units
+from mumux_net.text.files import blaming
 from mumux_net.text.ramp_keywords import Value
 from mumux_net.text.wording import counted
 
@@ -69,10 +73,7 @@ def tones_of(chip: Chip, power: Value | None = None) -> tuple[Floats, list[float
     """In Hz and dBm, for the channels with a SQUID in the chip's order."""
     channels = channels_of(chip)
     level = None if power is None else request.single(power, parameters.POWER, "power")
-    if level is None:
-        powers = [request.powers(each, None).item() for each in channels]
-    else:
-        powers = [chip_powers(chip, level).item()] * len(channels)
+    powers = _readout_powers(channels) if level is None else [chip_powers(chip, level).item()] * len(channels)
     tones = np.array([each.freq for each in channels], float)
     _check_tones(chip, channels, tones)
     if np.isnan(tones).any():
@@ -81,6 +82,14 @@ def tones_of(chip: Chip, power: Value | None = None) -> tuple[Floats, list[float
         tones = comb.tones[np.argsort(comb.members)]
         _check_tones(chip, channels, tones)
     return tones, powers
+
+
+def _readout_powers(channels: list[Channel]) -> list[float]:
+    powers = []
+    for each in channels:
+        with blaming(f"channel {each.name}"):
+            powers.append(request.powers(each, None).item())
+    return powers
 
 
 def _check_tones(chip: Chip, channels: list[Channel], tones: Floats) -> None:
@@ -94,6 +103,14 @@ def _check_tones(chip: Chip, channels: list[Channel], tones: Floats) -> None:
             )
     if owners:
         coverage.check_frequencies(chip.channels, np.array(list(owners)))
+
+
+def intercepts(chip: Chip, tones: Floats, iip3: Value | None) -> Floats:
+    """The amplifier's at each tone, in dBm at port 2: the one given, or else the design's. A linear one has inf."""
+    if str(iip3).strip().lower() == "inf":
+        return np.full(tones.size, np.inf)
+    level = chip.noise.iip3 if iip3 is None else request.single(iip3, NOISE_PARAMETERS["iip3"], "iip3")
+    return np.zeros(tones.size) + (chip.chain.iip3(tones) if level is None else level)
 
 
 def check_phases(phases: object) -> None:
@@ -120,6 +137,8 @@ def _signals(source: Any, chip: Chip, channels: list[Channel]) -> dict[str, Sign
     """By the channel's name."""
     if source is None:
         return {}
+    if isinstance(source, str | os.PathLike):
+        return {**read_signals(source, chip.channels)}
     if not isinstance(source, Mapping):
         if len(channels) > 1:
             raise InputError(
@@ -137,8 +156,6 @@ def _signals(source: Any, chip: Chip, channels: list[Channel]) -> dict[str, Sign
             raise InputError(f"signal: channel {member.name} is a bare resonator, which takes no flux")
         if member.name in signals:
             raise InputError(f"signal: channel {member.name} is given twice")
-        try:
+        with blaming(f"channel {member.name}"):
             signals[member.name] = signal_of(each, member)
-        except InputError as error:
-            raise InputError(f"channel {member.name}: {error}") from None
     return signals

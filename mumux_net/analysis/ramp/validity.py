@@ -3,14 +3,14 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
 
 from mumux_net.analysis.query import file_error
 from mumux_net.analysis.stability import instability
-from mumux_net.arrays import Floats
+from mumux_net.arrays import Floats, Numbers
 from mumux_net.circuit import Bank, Channel, small_signal, stimulus
 from mumux_net.circuit.delays import undelayed
 from mumux_net.circuit.ramps.run import Run
@@ -92,22 +92,33 @@ def highest_rf_flux(channel: Channel, run: Run, response: RampResponse) -> tuple
 
 
 def judge_feedline(engine: Engine, run: Run, response: RampResponse) -> None:
-    if not engine.transient and engine.channel.ends:
-        judge_ripple(engine.channel, run, response, engine.tolerance)
+    if engine.transient or not (channel := engine.channel).ends:
+        return
+    bandwidth, swing = small_signal.mode(channel).bandwidth, float(np.ptp(small_signal.tuning_range(channel)))
+    error = ripple_errors(Bank.of([undelayed(channel).channel]), [run], bandwidth, swing, delayed=False)
+    flag_ripple(response, error.item(), engine.tolerance)
 
 
-def judge_ripple(channel: Channel, run: Run, response: RampResponse, tolerance: float) -> None:
-    """An envelope has the feedline's delay and the slope of its standing waves, but not their curvature."""
-    bank = Bank.of([undelayed(channel).channel])
+def ripple_errors(
+    bank: Bank, runs: Sequence[Run], bandwidth: Numbers, swing: Numbers, delayed: bool
+) -> Floats:
+    """In S21. An envelope has the feedline's delay and the slope of its standing waves, but not their curvature.
 
-    def bend(width: float) -> float:
-        _, impedance, through = small_signal.tap_source(bank, run.frequency + width * np.array([-1, 0, 1]))
-        of_tap, of_line = (abs(each @ [0.5, -1, 0.5]) for each in (impedance, through))
-        return float(of_line + of_tap * abs(through[1] * impedance[1]) / impedance[1].real ** 2)
+    If the `bank` is still `delayed`, the delay at each tone is taken off here.
+    """
+    tones, sides = np.array([each.frequency for each in runs]), np.array([[-1], [0], [1]])
 
-    swing = float(np.ptp(small_signal.tuning_range(channel)))
-    error = _CONTENT * bend(small_signal.mode(channel).bandwidth + abs(run.ramp.speed))
-    error += bend(swing) if run.tracking else 0.0
+    def bend(width: Numbers) -> Floats:
+        _, impedance, through = np.array(small_signal.tap_source(bank, tones + width * sides))
+        if delayed:
+            through *= np.exp(-1j * sides * np.angle(through[1:] / through[:-1]).mean(axis=0))
+        of_tap, of_line = (np.abs(np.array([0.5, -1, 0.5]) @ each) for each in (impedance, through))
+        return of_line + of_tap * np.abs(through[1] * impedance[1]) / impedance[1].real ** 2
+
+    return _CONTENT * bend(bandwidth + abs(runs[0].ramp.speed)) + (bend(swing) if runs[0].tracking else 0.0)
+
+
+def flag_ripple(response: RampResponse, error: float, tolerance: float) -> None:
     np.maximum(response.error, error, out=response.error)
     if error > tolerance:
         response.flag(Status.BEYOND_ENVELOPE)

@@ -1,18 +1,22 @@
 """A detector's signal from a table of time with flux or current."""
 
+import contextlib
+import dataclasses
 import io
 import os
 import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from mumux_net.arrays import Floats
+from mumux_net.arrays import Floats, Integers
+from mumux_net.circuit import Channel, Member
 from mumux_net.circuit.parameters import FLUX
 from mumux_net.circuit.ramps.signal import TableSignal
+from mumux_net.design.files.signal_channels import NAME_MARK, ChannelFinder, with_numbers_as_names
 from mumux_net.design.files.signal_names import Heading, heading
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.storage.paths import expanded
@@ -23,6 +27,10 @@ from mumux_net.text.numpy_files import array_header, pickled
 from mumux_net.text.table import TextTable, line_of_row, parse_table
 from mumux_net.text.units import PHI0
 
+Place = Callable[[int], str]
+Roles = dict[str, tuple[int, Heading]]  # the column of each
+
+_MOST_NOTES = 20
 _SPARE_LINES = 10_000  # for titles and remarks
 _SYMBOLS = {"time": "s", "flux": "Φ0", "current": "A"}
 _KEYS = {"time": "time_s", "flux": "flux_phi0", "current": "current_a"}
@@ -31,46 +39,102 @@ _WANTED = "time_s with flux_phi0 or current_a, or with other units like 'Time (u
 
 def read_signal(path: str | os.PathLike[str], m_in: float | None) -> TableSignal:
     """From a text table or a .npz file, which may be compressed. `m_in` (H) turns a current into flux."""
-    source = expanded(path)
+    with _reading(source := expanded(path)) as notes:
+        table, place = _table(source, heading)
+        notes += table.notes
+        return _signal(table, place, *_columns(table), m_in, notes)
+
+
+def read_signals(path: str | os.PathLike[str], members: Sequence[Member]) -> dict[str, TableSignal]:
+    """For a chip, by the name of each channel that has a column, or has rows in a table with a column `channel`."""
+    finder = ChannelFinder([each.name for each in members])
+    with _reading(source := expanded(path)) as notes:
+        table, place = _table(source, lambda name: True, len(members))
+        notes += table.notes
+        signals = {}
+        for member, part, where, names, columns in _by_channel(table, place, finder, members):
+            if not isinstance(member, Channel):
+                raise InputError(f"channel {member.name} is a bare resonator, which takes no flux")
+            signals[member.name] = _signal(part, where, names, columns, member.m_in, notes)
+        return signals
+
+
+@contextlib.contextmanager
+def _reading(source: Path) -> Iterator[list[str]]:
+    """Every error names the file, and so does the warning for each note in the list."""
+    notes: list[str] = []
     try:
-        table, place = _table(source)
-        notes = list(table.notes)
-        signal = _signal(table, place, m_in, notes)
+        yield notes
     except FileNotFoundError:
         raise InputError(f"{source}: no such file") from None
     except OSError as error:
         raise InputError(f"{source}: cannot be read: {error.strerror}") from None
     except InputError as error:
         raise InputError(f"{source}: {str(error).replace('CSV, Touchstone or', 'CSV or')}") from None
-    for note in notes:
-        warnings.warn(f"{source}: {note}", MumuxWarning, stacklevel=2)
-    return signal
+    for note in list(dict.fromkeys(notes))[:_MOST_NOTES]:
+        warnings.warn(f"{source}: {note}", MumuxWarning, stacklevel=4)
 
 
-def _table(path: Path) -> tuple[TextTable, Callable[[int], str]]:
-    """The columns, and the words for the place of a row."""
+def _by_channel(
+    table: TextTable, place: Place, finder: ChannelFinder, members: Sequence[Member]
+) -> Iterator[tuple[Member, TextTable, Place, list[str], Roles]]:
+    """Each member that gets a signal, with the table that holds it."""
+    if not table.headers:
+        raise InputError(f"has no headings, so its channels are not known; head the columns {finder.wanted}")
+    names = max(table.headers, key=finder.worth)
+    if (column := finder.column_of_channels(names)) is not None:
+        for index, rows in _rows_of_channels(table, column, finder).items():
+            part = dataclasses.replace(table, columns=[each[rows] for each in table.columns])
+            yield members[index], part, partial(_of_row, place, rows), *_columns(table)
+    elif len(alone := [x for x in members if isinstance(x, Channel)]) == 1 and not any(
+        map(finder.find, names)
+    ):
+        yield alone[0], table, place, *_columns(table)
+    else:
+        time, found = finder.columns(names, table.columns)
+        for index, (at, meaning) in found.items():
+            yield members[index], table, place, names, {"time": time, meaning.role: (at, meaning)}
+
+
+def _of_row(place: Place, rows: Integers, row: int) -> str:
+    return place(int(rows[row]))
+
+
+def _rows_of_channels(table: TextTable, column: int, finder: ChannelFinder) -> dict[int, Integers]:
+    if len(words := table.words.get(column, [])) != table.columns[column].size:
+        words = [f"{each:g}" for each in table.numbers(column).tolist()]
+    places = {word: finder.place(word) for word in dict.fromkeys(words)}
+    of_rows = np.array([places[word] for word in words])
+    return {index: np.flatnonzero(of_rows == index) for index in dict.fromkeys(places.values())}
+
+
+def _table(path: Path, wanted: Callable[[str], object], channels: int = 0) -> tuple[TextTable, Place]:
+    """The columns, and the words for the place of a row. Of named arrays, only the `wanted` ones are unpacked."""
     suffix, data = files.contents(path)
     if data.startswith((b"\x93NUMPY", b"MATLAB")):
         raise InputError(f"is neither a table nor a .npz file; save it as one, with the names {_WANTED}")
     if data.startswith(b"PK\x03\x04") or suffix == ".npz":
         with files.undamaged("read as .npz"):
-            return _arrays(data), lambda row: f"index {row}"
+            return _arrays(data, wanted, channels + 8), lambda row: f"index {row}"
     files.check_count((data.count(b"\n") or data.count(b"\r")) - _SPARE_LINES, what="lines")
     text = decode_text(data, path).translate(TYPOGRAPHY)
-    return parse_table(text), lambda row: f"line {line_of_row(text, row)}"
+    text = with_numbers_as_names(text) if channels else text
+    table = parse_table(text)
+    headers = [[name.replace(NAME_MARK, "") for name in names] for names in table.headers]
+    return dataclasses.replace(table, headers=headers), lambda row: f"line {line_of_row(text, row)}"
 
 
-def _arrays(data: bytes) -> TextTable:
-    """Only those that a signal can use are unpacked."""
+def _arrays(data: bytes, wanted: Callable[[str], object], most: int) -> TextTable:
     found: dict[str, Floats] = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = [each[:-4] for each in archive.namelist() if each.endswith(".npy") and "/._" not in each]
-        for name in filter(heading, names):
+        for name in filter(wanted, names):
             size, dtype = array_header(archive.open(f"{name}.npy"))
             if dtype.hasobject:
                 raise pickled(repr(name))
             files.check_count(size // max(dtype.itemsize, 1))
-            files.check_count(len(found) + 1, 8, "arrays of time, flux or current")
+            files.check_count(len(found) + 1, most, "arrays of time, flux or current")
+            files.check_count(sum(map(len, found.values())), 8 * files.MAX_POINTS, "numbers")
             values = np.lib.format.read_array(archive.open(f"{name}.npy"), allow_pickle=False)
             if dtype.kind not in "iuf" or values.squeeze().ndim > 1 or not values.size:
                 raise InputError(
@@ -81,9 +145,8 @@ def _arrays(data: bytes) -> TextTable:
 
 
 def _signal(
-    table: TextTable, place: Callable[[int], str], m_in: float | None, notes: list[str]
+    table: TextTable, place: Place, names: list[str], columns: Roles, m_in: float | None, notes: list[str]
 ) -> TableSignal:
-    names, columns = _columns(table)
     read = partial(_values, table, names, notes)
     time = read(*columns["time"])
     role = "flux" if "flux" in columns else "current"
@@ -120,7 +183,7 @@ def _signal(
     return TableSignal(time, flux)
 
 
-def _columns(table: TextTable) -> tuple[list[str], dict[str, tuple[int, Heading]]]:
+def _columns(table: TextTable) -> tuple[list[str], Roles]:
     """The row of headings that says the most, and the column of each role."""
 
     def worth(names: list[str]) -> tuple[int, int]:

@@ -23,6 +23,7 @@ _UNITS = {
     for role, words in _SPELLINGS.items()
 }
 _UNITS["flux"] |= {"wb": 1 / PHI0, "quanta": 1.0}
+WORDS = {word for names in _NAMES.values() for word in names.split()}.union(*_UNITS.values())
 _OF_ERRORS = {"err", "error", "sigma", "std", "unc", "uncertainty"}
 
 
@@ -38,11 +39,16 @@ class Heading(NamedTuple):
     certain: bool
 
 
-def heading(text: str) -> Heading | None:
+def normalised(text: str) -> str:
+    """In lower case, with one spelling for Φ0 and for micro."""
     plain = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", text[:200])).lower()
     plain = re.sub(r"[\\$]", "", plain).replace("μ", "u").replace("φ", "phi").replace("ϕ", "phi")
     plain = re.sub(r"\b(m|u|mu|milli|micro) (?=phi|s\b|a\b)", lambda each: each[1].replace("mu", "u"), plain)
-    plain = re.sub(r"phi[_ {]*0}?", "phi0", plain)
+    return re.sub(r"phi[_ {]*0}?", "phi0", plain)
+
+
+def heading(text: str) -> Heading | None:
+    plain = normalised(text)
     words = re.findall(r"[^\W_]+", plain)
     if _OF_ERRORS & set(words):
         return None

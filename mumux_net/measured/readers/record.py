@@ -25,12 +25,16 @@ _SAME_RATE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`times` (s) rise. The only channel of a record has no name. `attrs` are those of a Dataset."""
+    """`times` (s) rise. The only channel of a record has no name, unless it is a chip's.
+
+    `attrs` are those of a Dataset, and `m_in` (H) is its coordinate of that name, by channel.
+    """
 
     times: Floats
     channels: dict[str, RecordedChannel]
     notes: tuple[str, ...]
     attrs: dict[Any, Any]
+    m_in: dict[str, float]
 
 
 def read_record(source: Any, sample_rate: float | None = None, channel: str | None = None) -> Record:
@@ -39,6 +43,7 @@ def read_record(source: Any, sample_rate: float | None = None, channel: str | No
     The `sample_rate` (Hz) is for a record with no times. With `channel`, only that one is kept.
     """
     source = _open(Path(source)) if isinstance(source, str | os.PathLike) else source
+    source, own_names, m_in = _of_chip(source) if isinstance(source, xr.Dataset) else (source, [], {})
     table = source if isinstance(source, Columns) else array_columns(*_in_memory(source))
     if table.columns[0].values.size < 2:
         raise InputError("has only one sample, or none")
@@ -48,6 +53,8 @@ def read_record(source: Any, sample_rate: float | None = None, channel: str | No
     if len(found) == 1 and len(by_channel := _rows_of_channels(table)) > 1:
         (only,), rows = found.values(), by_channel
         found = {name: only.at(each) for name, each in rows.items()}
+    if len(own_names) == len(found) == 1:
+        found = dict(zip(own_names, found.values(), strict=True))
     if channel is not None:
         found = {(name := _chosen(channel, list(found))): found[name]}
     own_rate = table.sample_rate or _rate_in_a_column(rest)
@@ -71,7 +78,20 @@ def read_record(source: Any, sample_rate: float | None = None, channel: str | No
             f"at {times[at - 1]:.12g} s" + "; write them with more digits" * bool(times[at] == times[at - 1])
         )
     attrs = source.attrs if isinstance(source, xr.Dataset) else {}
-    return Record(times, found, tuple(dict.fromkeys(notes)), attrs)
+    return Record(times, found, tuple(dict.fromkeys(notes)), attrs, m_in)
+
+
+def _of_chip(record: xr.Dataset) -> tuple[xr.Dataset, list[str], dict[str, float]]:
+    """Of a chip's simulated record, the samples that matter, the channels' names and their m_in."""
+    if record.attrs.get("engine") != "chip" or not {"s21", "channel", "time"} <= record.variables.keys():
+        return record, [], {}
+    names = (
+        [str(each) for each in np.atleast_1d(record["channel"].values)] if "channel" in record.dims else [""]
+    )
+    m_in = record["m_in"].values.ravel().tolist() if "m_in" in record.coords else []
+    kept = record[[name for name in ("s21", "status") if name in record]].reset_coords(drop=True)
+    kept = kept.transpose(..., "time", missing_dims="ignore")
+    return kept, names, dict(zip(names, m_in, strict=False))
 
 
 def _open(path: Path) -> Columns | xr.Dataset:
@@ -179,9 +199,7 @@ def _rows_of_channels(table: Columns) -> dict[str, Any]:
     if column is None:
         return {}
     if not np.isfinite(values := numbers(column)).all():
-        raise InputError(
-            "has a row with no channel, or a long table names its channels by words; number them"
-        )
+        raise InputError("has a row with no channel")
     codes, firsts, counts = np.unique(values, return_index=True, return_counts=True)
     files.check_count(codes.size, MAX_CHANNELS, "channels")
     rows = np.split(np.argsort(values, kind="stable"), np.cumsum(counts)[:-1])

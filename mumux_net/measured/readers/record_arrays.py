@@ -49,7 +49,7 @@ def array_columns(named: Mapping[Any, Any], units: Mapping[str, str] | None = No
     if len(columns) < 1 + bool(timed):
         found = shapes_of((name, each) for (_, name), each in arrays.items()) or "no arrays of numbers"
         raise InputError(f"has {found}. Expected arrays of one length such as time_s, s21_re and s21_im")
-    if len(labels) != length:
+    if len(labels) != length or any(each.channel for each in columns):  # they name the rows of a matrix
         return Columns(columns, rate, tuple(dict.fromkeys(notes)))
     channels, numbers = np.unique(labels, return_inverse=True)
     columns.append(Column("channel", numbers.astype(float)))
