@@ -105,6 +105,8 @@ def demodulate(
 
 
 def _without_filled_samples(record: Record) -> Record:
+    if record.tracking:  # such a tone is held between the loop's updates
+        return record
     channels, count = dict(record.channels), 0
     for name, each in record.channels.items():
         if (filled := filled_in(each.s21)).any():

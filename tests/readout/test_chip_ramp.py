@@ -91,7 +91,7 @@ def test_a_long_table_may_name_its_channels_by_words(tmp_path):
     path = mx.export_table(record, tmp_path / "long.csv")
     assert path.stat().st_size > 4_500_000
     assert float(mx.demodulate(path, rate=1e6, quanta=1, channel="b").flux[-1]) == pytest.approx(
-        1.98, abs=5e-3
+        2.0 - 0.01, abs=5e-3
     )
 
 
@@ -109,19 +109,24 @@ def test_as_many_channels_as_samples_and_each_with_its_own_m_in():
     assert mx.demodulate(record.sel(channel="5")).m_in == m_in[4]
 
 
-def test_tracking_follows_each_signal_and_a_lost_lock_is_one_channels_own():
+def test_tracking_follows_each_signal_and_a_lost_lock_is_one_channels_own(tmp_path):
     chip = mx.synthesise_chip(band="5 GHz:5.0041 GHz", spacing="2 MHz", bandwidth="300 kHz")
     signals = {1: ([0, 2e-4], [0, 0.2]), 3: ([2e-4, 2.01e-4], [0, 1.0])}
     record = mx.ramp(chip, rate=4e4, track=True, periods=20, points=30, signal=signals)
     assert record.tracked.values[:2, -30:].mean(axis=1) == pytest.approx([0.2, 0], abs=5e-3)
     assert (record.status[:2] == "ok").all()
     assert record.status.values[2, [0, -1]].tolist() == ["ok", "lock_lost"]
+    # S21 holds only the loop's error, so it is the tone that is demodulated.
+    steps = np.diff(record.tracked.values[0].reshape(20, 30).mean(axis=1)).cumsum()
+    for source in (record, mx.export_table(record, tmp_path / "tracked.csv")):
+        found = mx.demodulate(source, rate=4e4, quanta=1, channel=1)
+        assert found.flux.values[1:] == pytest.approx(steps, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*standing waves change")
 def test_a_feedline_that_ripples_across_the_dips_is_flagged_and_a_mere_delay_is_not():
-    for bond, status in ((0.0, "ok"), (1.5e-9, "beyond_envelope")):
+    for bond, status in ((0.0, "ok"), (1e-9, "beyond_envelope")):
         record = mx.ramp(COMB.replace(bond=bond, lead=1.0), rate=1e6)
-        print(record.error_estimate.max("time").values)
         assert record.status.values[:, 0].tolist() == [status] * 3
 
 

@@ -188,7 +188,7 @@ def _check_for_chip(engine: str, freq: Value | None, quasi_static: bool) -> None
         raise InputError(
             f"quasi-static is for one channel, and a chip is followed in time; leave it out, or {pick}"
         )
-    if engine not in ("hb", "exact"):
+    if (kind := engine_named(engine)).transient or not kind.ramp_tolerances:
         raise InputError(
             f"{engine} cannot follow a whole chip, which has an engine of its own; leave it out, or {pick}"
         )

@@ -21,13 +21,18 @@ from mumux_net.text.encodings import decode_text
 from mumux_net.text.units import format_quantity
 
 _SAME_RATE = 0.01
+_TRACKING = (
+    ("tone", "tracked"),
+    ("tone_hz", "tracked_phi0"),
+)  # as `ramp` names them in a Dataset and in a table
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
     """`times` (s) rise. The only channel of a record has no name, unless it is a chip's.
 
-    `attrs` are those of a Dataset, and `m_in` (H) is its coordinate of that name, by channel.
+    `attrs` are those of a Dataset, and `m_in` (H) is its coordinate of that name, by channel. With `tracking`,
+    the samples are the frequency of a tone that follows the resonance.
     """
 
     times: Floats
@@ -35,6 +40,7 @@ class Record:
     notes: tuple[str, ...]
     attrs: dict[Any, Any]
     m_in: dict[str, float]
+    tracking: bool
 
 
 def read_record(source: Any, sample_rate: float | None = None, channel: str | None = None) -> Record:
@@ -49,10 +55,19 @@ def read_record(source: Any, sample_rate: float | None = None, channel: str | No
         raise InputError("has only one sample, or none")
     notes = list(table.notes)
     rest, clock = _clock(table.columns)
-    found, rows = channels_in(rest, notes), {"": slice(None)}
-    if len(found) == 1 and len(by_channel := _rows_of_channels(table)) > 1:
+    if tones := _tracking_tones(rest):
+        notes.append("The tone tracks the resonance, so its frequency was read in place of S21.")
+        statuses = [each for each in rest if role_of(each.name).role == "status"]
+        rest = [*tones, *statuses]
+    found, rows = channels_in(rest, [] if tones else notes), {"": slice(None)}
+    if len(found) == 1 and len(by_channel := _rows_of_channels(table)) > (channel is None):
         (only,), rows = found.values(), by_channel
         found = {name: only.at(each) for name, each in rows.items()}
+    if tones:
+        found = {
+            name: RecordedChannel(x.s21 - np.nanmin(x.s21.real, initial=1e12), x.failed)
+            for name, x in found.items()
+        }
     if len(own_names) == len(found) == 1:
         found = dict(zip(own_names, found.values(), strict=True))
     if channel is not None:
@@ -78,7 +93,7 @@ def read_record(source: Any, sample_rate: float | None = None, channel: str | No
             f"at {times[at - 1]:.12g} s" + "; write them with more digits" * bool(times[at] == times[at - 1])
         )
     attrs = source.attrs if isinstance(source, xr.Dataset) else {}
-    return Record(times, found, tuple(dict.fromkeys(notes)), attrs, m_in)
+    return Record(times, found, tuple(dict.fromkeys(notes)), attrs, m_in, bool(tones))
 
 
 def _of_chip(record: xr.Dataset) -> tuple[xr.Dataset, list[str], dict[str, float]]:
@@ -89,7 +104,9 @@ def _of_chip(record: xr.Dataset) -> tuple[xr.Dataset, list[str], dict[str, float
         [str(each) for each in np.atleast_1d(record["channel"].values)] if "channel" in record.dims else [""]
     )
     m_in = record["m_in"].values.ravel().tolist() if "m_in" in record.coords else []
-    kept = record[[name for name in ("s21", "status") if name in record]].reset_coords(drop=True)
+    kept = record[[name for name in (*_TRACKING[0], "s21", "status") if name in record]].reset_coords(
+        drop=True
+    )
     kept = kept.transpose(..., "time", missing_dims="ignore")
     return kept, names, dict(zip(names, m_in, strict=False))
 
@@ -130,6 +147,13 @@ def _in_memory(source: Any) -> tuple[Any, dict[str, str]]:
     raise InputError(
         f"expected a path, the result of ramp, a pair (times, s21) or named arrays, not {type(source).__name__}"
     )
+
+
+def _tracking_tones(columns: list[Column]) -> list[Column]:
+    """Under a tracking tone, S21 holds only the loop's error."""
+    names = {each.name for each in columns}
+    wanted = next((tone for tone, tracked in _TRACKING if {tone, tracked} <= names), None)
+    return [each for each in columns if each.name == wanted]
 
 
 def _clock(columns: list[Column]) -> tuple[list[Column], Column | None]:

@@ -68,7 +68,7 @@ def _with_numbered_channels(text: str) -> tuple[str, tuple[str, ...]]:
     before = len(re.findall(rf"(?:{cell}){mark}", header["before"] or ""))
     # A row of data has a cell that starts as a number does, which a row of units and a repeated header have not.
     row = re.compile(
-        rf'(?m)^(?![#%!])(?=(?:.*{mark})? *"?[-+]?\.?\d)((?:(?:{cell}){mark}){{{before}}})({cell})(?={mark}|$)'
+        rf'(?m)^(?![#%!])(?=(?:.*{mark})? *"?[-+]?\.?\d)((?>(?:{cell}){mark}){{{before}}})({cell})(?={mark}|$)'
     )
     names = {each: _unquoted(each) for each in dict.fromkeys(x[2] for x in row.finditer(text, header.end()))}
     words = [each for each in dict.fromkeys(names.values()) if each and not is_only_a_statistic(each)]
