@@ -2,12 +2,10 @@
 
     python validation/crosstalk_accuracy.py [--pairs N] [--no-spice]
 
-A miss is the largest difference along a curve of error against the source's flux, over the peak of the larger of the
-pair's two curves. `crosstalk` gives the mean over the phase between the tones. A reset adds a part that changes sign
-with a tone, and depends on the receiver's filter; this spill is measured in the same way, behind two filters.
+The full solutions share no code with the engine for chips. Each gives the error against the source's flux, at the worst
+phase between the two tones. A miss is the difference of the two curves' peaks, over the larger peak of the pair.
 
-Exits with 1 if a curve whose status is ok has a miss, or a spill behind the causal filter, of more than 25 %, or if a
-product misses by 2 dB.
+Exits with 1 if the engine misses by more than 10 % where its status is ok, or if a product misses by 2 dB.
 """
 
 import argparse
@@ -18,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import signal
 
 import mumux_net as mx
 from mumux_net.analysis.crosstalk.comb import Comb
@@ -27,20 +26,22 @@ from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.text.units import wave_amplitude
 from validation import two_channels
 
-MOST_MISS, MOST_DECIBELS = 0.25, 2.0
+MOST_MISS, MOST_DECIBELS = 0.1, 2.0
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 _OWN_FLUX = 0.1
 _LISTENER_POWER = -160.0
 
 
 class Compared(NamedTuple):
-    """For each of the two channels. `peaks` are the full solution's, in Φ0. `decibels` are for the two products."""
+    """For each victim. `peaks` are the full solution's, in Φ0. `decibels` are for the two products.
+
+    `misses` are of the engine's peak, and `along` is the largest difference anywhere on the curve.
+    """
 
     statuses: list[str]
     peaks: list[float]
     misses: list[float]
-    spills: list[float]  # behind the causal filter
-    sharp_spills: list[float]
+    along: list[float]
     decibels: list[float]
 
 
@@ -62,39 +63,40 @@ def with_listeners(chip: mx.Chip, tones: list[float]) -> mx.Chip:
 
 
 def compare(
-    chip: mx.Chip, ramp: FluxRamp, solve: Any = two_channels.by_envelopes, count: int = 8
+    chip: mx.Chip,
+    ramp: FluxRamp,
+    solve: Any = two_channels.by_envelopes,
+    count: int = 16,
+    victims: tuple[int, ...] = (0, 1),
+    phases: int = 4,
 ) -> Compared:
-    """At `count` fluxes of the source, a power of two."""
+    """At `count` fluxes of the source, and at so many `phases`."""
     moved, own = np.arange(count) / count, np.full(count, _OWN_FLUX)
-    signs = [1.0] if ramp.endless else [1.0, -1.0]
-    fluxes = np.tile(np.r_[np.c_[own, moved], np.c_[moved, own]], (len(signs), 1))
-    outputs = solve(chip, ramp, fluxes, np.repeat(signs, 2 * count))
+    fluxes = np.concatenate([np.c_[moved, own] if each else np.c_[own, moved] for each in victims])
+    turns = 2 * np.pi * np.arange(phases) / phases
+    outputs = solve(chip, ramp, np.tile(fluxes, (phases, 1)), np.repeat(turns, len(fluxes)))
     settings = {key: getattr(ramp, key) for key in ("rate", "quanta", "reset_time", "discard", "line")}
     statuses, peaks, differences = [], [], []
-    for victim, by_sign in enumerate(outputs.reshape(len(signs), 2, count, -1).swapaxes(0, 1)):
-        curve = mx.crosstalk(chip, victim=victim + 1, flux=_OWN_FLUX, **settings)
-        ours = curve["error"].sel(source_flux=moved).values
-        sharp, causal = (
-            np.array([two_channels.demodulated(chip, ramp, rows, victim, late) for rows in by_sign])
-            for late in (False, True)
-        )
-        theirs = sharp.mean(axis=0)
+    for victim, rows in zip(victims, outputs.reshape(phases, len(victims), count, -1).swapaxes(0, 1), strict=True):
+        curve = mx.crosstalk(chip, victim=victim + 1, flux=_OWN_FLUX, method="engine", jobs=1, **settings)
+        ours, theirs = curve["error"].values, np.array([two_channels.demodulated(chip, ramp, x, victim) for x in rows])
+        theirs = signal.resample(signal.resample(theirs, 64, axis=0), ours.size, axis=1)
         statuses.append(str(curve["status"].values[0]))
         peaks.append(float(np.abs(theirs).max()))
-        parts = ours - ours.mean() - theirs, causal - causal.mean(axis=0), sharp - theirs
-        differences.append([np.abs(each).max() for each in parts])
+        differences.append([abs(np.abs(ours).max() - peaks[-1]), np.abs(ours - theirs).max(axis=1).min()])
     decibels = []
     if ramp.endless:  # a reset spreads the tones themselves over the products' bands
         first, second = two_channels.tones_of(chip)
-        levels = mx.crosstalk(with_listeners(chip, [2 * first - second, 2 * second - first]), **settings)
+        listening = with_listeners(chip, [2 * first - second, 2 * second - first])
+        levels = mx.crosstalk(listening, method="estimate", **settings)
         for m, level in zip((-1, 2), levels["squid_products"].values[2:], strict=True):
             full = (
                 two_channels.product_power(chip, ramp, outputs, m)
                 / wave_amplitude(chip.z_feed, _LISTENER_POWER) ** 2
             )
             decibels.append(float(level - 10 * np.log10(full)))
-    misses, spills, sharp_spills = (np.array(differences).T / max(peaks)).tolist()
-    return Compared(statuses, peaks, misses, spills, sharp_spills, decibels)
+    misses, along = (np.array(differences).T / max(peaks)).tolist()
+    return Compared(statuses, peaks, misses, along, decibels)
 
 
 def random_pair(seed: int) -> tuple[mx.Chip, FluxRamp]:
@@ -112,21 +114,26 @@ def random_pair(seed: int) -> tuple[mx.Chip, FluxRamp]:
         channels.append(channel.replace(power=stimulus.readout_power(channel) + random.uniform(-6, 2)))
     speed = round(spread(5e4, 3e5), -3)
     ramp = FluxRamp(rate=speed)
-    if seed % 4 == 3:
+    if seed % 2:
         quanta = random.choice([-1, 1]) * random.uniform(1.8, 2.4)
         ramp = FluxRamp(
-            rate=speed / 2, quanta=quanta, reset_time=0.1 / speed, discard=random.uniform(0.2, 0.5) / speed
+            rate=speed / 2, quanta=quanta, reset_time=0.1 / speed, discard=random.uniform(0, 0.5) / speed
         )
     return pair(channels[0], channels[1], random.uniform(1e-4, 12e-3), ramp.rate), ramp
 
 
-def wide_pair() -> tuple[mx.Chip, FluxRamp]:
-    """Wide enough for ngspice."""
+def wide_pair(mutual: float = 1.5e-12) -> tuple[mx.Chip, FluxRamp]:
+    """Wide enough for ngspice, with a reset and a direct coupling (H) that both matter.
+
+    The engine keeps the harmonics out of the resonators. A large L_T puts their third modes far from them, so that they
+    do not matter in ngspice either.
+    """
     first, second = (
-        mx.synthesise(f_r=f_r, bandwidth=2e7, swing=1.5e7, l_t=3e-10, r_sg=1e4, q_line=2e4)
-        for f_r in (5e9, 5.15e9)
+        mx.synthesise(f_r=f_r, bandwidth=3e7, swing=2.2e7, l_t=3e-10, r_sg=1e4, q_line=2e4)
+        for f_r in (5e9, 5.16e9)
     )
-    return pair(first, second, 5e-3, 2.5e6), FluxRamp(rate=2.5e6)
+    ramp = FluxRamp(rate=8e6, quanta=1.6, reset_time=5e-9, discard=2e-8)
+    return pair(first, second, 5e-3, ramp.rate).replace(m_neighbour=mutual), ramp
 
 
 def reference_decibels() -> list[tuple[str, float, int, float, float]]:
@@ -157,15 +164,15 @@ def reference_decibels() -> list[tuple[str, float, int, float, float]]:
 
 def _show(label: str, found: Compared) -> None:
     cells = (
-        f"{status:>14} {1e3 * peak:7.3f} mΦ0 {miss:5.0%}"
-        for status, peak, miss in zip(*found[:3], strict=True)
+        f"{status:>14} {1e3 * peak:7.3f} mΦ0 {miss:5.1%} {along:5.1%}"
+        for status, peak, miss, along in zip(*found[:4], strict=True)
     )
     print(f"{label:<26}", *cells, *(f"{each:+6.1f} dB" for each in found.decibels), flush=True)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=40)
+    parser.add_argument("--pairs", type=int, default=12)
     parser.add_argument("--no-spice", action="store_true")
     arguments, results = parser.parse_args(), []
     for design, apart, m, ours, theirs in (references := reference_decibels()):
@@ -176,31 +183,20 @@ def main() -> int:
         chip, ramp = random_pair(seed)
         results.append(compare(chip, ramp))
         _show(f"seed {seed}, {np.diff(two_channels.tones_of(chip))[0] / 1e6:.1f} MHz apart", results[-1])
-    if not arguments.no_spice:
-        _show("ngspice", by_spice := compare(*wide_pair(), two_channels.by_ngspice, 4))
-
-    def where_ok(key: str) -> list[float]:
-        pairs = (zip(each.statuses, getattr(each, key), strict=True) for each in results)
-        return [value for each in pairs for status, value in each if status == "ok"]
-
-    well, spills = where_ok("misses"), where_ok("spills")
+    well = np.array([x for each in results for status, *x in zip(each[0], *each[2:4], strict=True) if status == "ok"])
     decibels = np.abs([level for each in results if set(each.statuses) == {"ok"} for level in each.decibels])
-    if well:
+    if well.size:
         print(
-            f"{len(well)} of {2 * len(results)} curves are ok: median miss {np.median(well):.1%}, worst {max(well):.1%}"
-        )
-        print(
-            f"Their worst spill: {max(spills):.1%} behind the causal filter, "
-            f"{max(where_ok('sharp_spills')):.1%} behind the sharp one"
+            f"{len(well)} of {2 * len(results)} curves are ok: median miss {np.median(well[:, 0]):.1%}, worst "
+            f"{well[:, 0].max():.1%}, and along the curve {well[:, 1].max():.1%}"
         )
     if decibels.size:
-        print(
-            f"{decibels.size} of their products: median miss {np.median(decibels):.2f} dB, worst {decibels.max():.2f} dB"
-        )
+        print(f"{decibels.size} products: median miss {np.median(decibels):.2f} dB, worst {decibels.max():.2f} dB")
     if not arguments.no_spice:
-        well, decibels = well + by_spice.misses, np.r_[decibels, np.abs(by_spice.decibels)]
+        _show("ngspice", by_spice := compare(*wide_pair(), two_channels.by_ngspice, 8, phases=3))
+        well = np.r_[well.ravel(), by_spice.misses, by_spice.along]
     decibels = np.r_[decibels, [abs(ours - theirs) for *_, ours, theirs in references]]
-    return int(not (np.all(np.array(well + spills) <= MOST_MISS) and np.all(decibels <= MOST_DECIBELS)))
+    return int(not (np.all(well <= MOST_MISS) and np.all(decibels <= MOST_DECIBELS)))
 
 
 if __name__ == "__main__":

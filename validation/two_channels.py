@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from scipy import constants, interpolate
+from scipy import constants, interpolate, signal
 
 import mumux_net as mx
 from mumux_net.arrays import Complexes, Floats
@@ -40,11 +40,11 @@ def _beats(chip: mx.Chip, ramp: FluxRamp) -> int:
 
 
 def by_envelopes(
-    chip: mx.Chip, ramp: FluxRamp, fluxes: Floats, signs: Floats, steps_a_beat: int = 16
+    chip: mx.Chip, ramp: FluxRamp, fluxes: Floats, phases: Floats, steps_a_beat: int = 16
 ) -> Complexes:
     """The wave at port 2 about the first tone over a period, for each row of the two detectors' `fluxes`.
 
-    `signs` has that of the second tone for each row.
+    `phases` has that of the second tone for each row (rad).
     Each resonator is one pole, whose SQUID sees the whole envelope of both tones. Runge–Kutta steps through the beat.
     """
     pair = chip.channel(1), chip.channel(2)
@@ -70,7 +70,7 @@ def by_envelopes(
 
     steps = steps_a_beat * abs(beats)
     time = np.arange(2 * steps) / (2 * steps * ramp.rate)
-    incident = volts[0] + volts[1] * np.outer(np.exp(2j * np.pi * beats * ramp.rate * time), signs)
+    incident = volts[0] + volts[1] * np.outer(np.exp(2j * np.pi * beats * ramp.rate * time), np.exp(1j * phases))
     flux = ramp.waveform.at(time)[:, None, None] + fluxes
     flux = np.abs(flux - np.rint(flux))
 
@@ -93,9 +93,9 @@ def by_envelopes(
 
 
 def by_ngspice(
-    chip: mx.Chip, ramp: FluxRamp, fluxes: Floats, signs: Floats, steps_a_cycle: int = 200
+    chip: mx.Chip, ramp: FluxRamp, fluxes: Floats, phases: Floats, steps_a_cycle: int = 200
 ) -> Complexes:
-    """As `by_envelopes`, from the whole circuit, for an endless ramp whose rate divides both tones."""
+    """As `by_envelopes`, from the whole circuit with its direct coupling, for a ramp whose rate divides both tones."""
     pair = chip.channel(1), chip.channel(2)
     cycles = round(tones_of(chip)[0] / ramp.rate)
     steps, settling = (
@@ -103,18 +103,28 @@ def by_ngspice(
         12 / (np.pi * min(small_signal.mode(each).bandwidth for each in pair)),
     )
     step, lead, rows = ramp.period / steps, math.ceil(settling * ramp.rate * steps), []
-    for row, sign in zip(fluxes, signs.tolist(), strict=True):
+    # The flux comes up from zero, and joins the ramp long before the period that is kept.
+    times = np.array([0, lead / 20, lead + 2 * steps]) * step
+    ramped = ramp.speed * (times - lead * step)
+    if not ramp.endless:
+        assert ramp.reset_time and not ramp.line
+        starts = np.arange(-math.ceil(lead / steps), 2)[:, None] * ramp.period + lead * step
+        corners = (starts + [0, ramp.period - ramp.reset_time]).ravel()
+        times = np.r_[times[:2], corners[corners > times[1]]]
+        ramped = ramp.waveform.at((times - lead * step + step * 1e-6) % ramp.period)
+    for row, phase in zip(fluxes, phases.tolist(), strict=True):
         lines = ["two tones", f"Tfeed tap0 0 tap1 0 z0={chip.z_feed!r} td={_delay(chip)!r}"]
         lines += [f"Rin source0 tap0 {chip.z_feed!r}", f"Rout tap1 0 {chip.z_feed!r}"]
         for n, each in enumerate(pair):
-            volts = 2 * sign**n * stimulus.incident_voltage(each, stimulus.readout_power(each))
-            lines.append(f"Vtone{n} source{n} {'0' if n else 'source1'} sin(0 {volts!r} {each.freq!r})")
-            # The flux comes up from zero, and reaches the detector's as the period that is kept begins.
-            times = np.array([0, lead / 20, lead + 2 * steps]) * step
-            bias = (row[n] + ramp.speed * (times - lead * step)) * [0, 1, 1] * PHI0 / each.l_s
+            volts = 2 * stimulus.incident_voltage(each, stimulus.readout_power(each))
+            degrees = n * math.degrees(phase) - 360 * (tones_of(chip)[n] * lead * step % 1)
+            lines.append(f"Vtone{n} source{n} {'0' if n else 'source1'} sin(0 {volts!r} {each.freq!r} 0 0 {degrees!r})")
+            bias = (row[n] + ramped) * (times > 0) * PHI0 / each.l_s
             lines += [line for line in channel_lines(n, each, 0.0) if not line.startswith("Iflux")]
-            corners = " ".join(f"{value:.15g}" for value in np.c_[times, bias].ravel())
-            lines.append(f"Iflux{n} 0 loop{n} pwl({corners})")
+            points = " ".join(f"{value:.15g}" for value in np.c_[times, bias].ravel())
+            lines.append(f"Iflux{n} 0 loop{n} pwl({points})")
+        if chip.m_neighbour:
+            lines.append(f"Kdirect Lt0 Lt1 {chip.m_neighbour / math.sqrt(pair[0].l_t * pair[1].l_t)!r}")
         lines = [line + " rel=1e9 abs=1e9" * line.startswith("T") for line in lines]
         lines += [
             ".options method=trap reltol=1e-7 vntol=1e-14 abstol=1e-16 trtol=1e12 itl4=100",
@@ -140,17 +150,17 @@ def product_power(chip: mx.Chip, ramp: FluxRamp, outputs: Complexes, m: int) -> 
     return float(np.mean(np.sum(np.abs(np.fft.fft(outputs, norm="forward")[:, orders]) ** 2, axis=1)))
 
 
-def demodulated(
-    chip: mx.Chip, ramp: FluxRamp, outputs: Complexes, victim: int, causal: bool = False
-) -> Floats:
+def demodulated(chip: mx.Chip, ramp: FluxRamp, outputs: Complexes, victim: int) -> Floats:
     """The flux that the `victim`, 0 or 1, reads from each row of `outputs`, less the mean of them.
 
-    The receiver's filter is sharp and has no delay. A `causal` one is smooth, and late by the length of its response.
+    The receiver's filter has no delay. It is flat up to a third of the way to the other tone, and stops from two thirds.
     """
     beats, count = _beats(chip, ramp), _SAMPLES * max(round(abs(ramp.quanta)), 1)
-    orders = np.arange(-((abs(beats) - 1) // 2), (abs(beats) + 1) // 2)  # up to half way to the other tone
+    orders = np.arange(-(2 * abs(beats) // 3), 2 * abs(beats) // 3 + 1)
     time = (np.arange(count) + 0.5) / count
-    passed = np.cos(np.pi * orders / beats) ** 2 * np.exp(-4j * np.pi * orders / abs(beats)) if causal else 1
+    length, beta = signal.kaiserord(86, 1 / 48)  # at 32 samples a beat
+    taps = signal.firwin(length, 0.5, window=("kaiser", beta), fs=32)
+    passed = np.abs(signal.freqz(taps, worN=orders / beats, fs=32)[1])
     spectra = np.fft.fft(outputs)[:, orders + victim * beats] * passed
     waves = spectra @ np.exp(2j * np.pi * np.outer(orders, time))
     record = np.tile(waves, _REPEATS).ravel()

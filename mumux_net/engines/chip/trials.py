@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +19,8 @@ from mumux_net.engines.chip.network import Distant, Thevenin, ToneNetwork
 _IN_GROUP = 1e15  # Hz: a reach that takes in a whole group
 
 
-class Trials(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Trials:
     """The `equations` of these `lanes`, which have no neighbour outside themselves."""
 
     equations: ChipEquations
