@@ -21,6 +21,7 @@ from mumux_net.circuit import stimulus
 
 MOST_MISS = 0.2
 COLUMNS = ("error", "total", "slope")
+_COIL = ("input_l", "m_load", "r_filter", "input_c", "l_series", "r_series")
 _REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 
 
@@ -43,7 +44,8 @@ def random_chip(seed: int) -> tuple[mx.Chip, dict[str, Any]]:
             f_r=f_r, bandwidth=own, swing=own * spread(0.5, 2), beta_l=random.uniform(0.15, 0.65), name=str(number)
         )
         if coil:
-            channel = channel.replace(m_in=coil.m_in * np.sqrt(channel.l_s / coil.l_s), coil=coil.coil)
+            values = {key: getattr(coil, key) for key in _COIL}
+            channel = channel.replace(m_in=coil.m_in * np.sqrt(channel.l_s / coil.l_s), **values)
         channels.append(channel.replace(power=stimulus.readout_power(channel) + random.uniform(-6, 2)))
         f_r += spacing * (1 if even else spread(0.7, 1.4))
     feedline: dict[str, Any] = {"pitch": random.uniform(1e-4, 12e-3)}

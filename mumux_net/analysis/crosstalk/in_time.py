@@ -33,7 +33,8 @@ from mumux_net.engines.protocol import Runner
 from mumux_net.engines.states import Status
 
 _REFINING = 10, 1e9  # finer trials may take this many times the work of the first, and this much more
-_LOCKING = 0.6  # of the engine's. What is left of a loop's start is the same at every flux of the source
+# Of the engine's time to lock, and of that for a weak pair. Most of a loop's start is alike at every flux of the source.
+_LOCKING, _WEAK_LOCKING = 0.65, 0.7
 STRONG = 0.3  # of the victim's worst error
 _NEGLIGIBLE = 1e-6  # Φ0
 _IN_BEAT, _IN_WEAK_BEAT = 16, 10  # steps
@@ -162,12 +163,11 @@ class ChipInTime:
         steps, fluxes, phases = np.any(
             [np.array(leak[-3:]) > allowed for leak, allowed in sides], axis=0
         ).tolist()
-        if self.run.tracking and (steps or fluxes) and grid.phases < 4:
-            # What the mean leaves of the phases looks like either error.
-            return grid._replace(phases=grid.phases + 1 + (grid.phases > 2))
+        # Under tracking, what the mean leaves of the phases looks like either of the other errors.
+        more = 2 * (steps or fluxes) * (grid.phases < 5) if self.run.tracking else phases * grid.phases
         finer = grid._replace(
             fluxes=grid.fluxes + fluxes * (8 if grid.fluxes < 32 else 16),
-            phases=grid.phases * (1 + phases),
+            phases=grid.phases + more,
             plain=grid.plain and not phases,
             halvings=grid.halvings + steps,
         )
@@ -186,13 +186,12 @@ class ChipInTime:
     @cached_property
     def _plans(self) -> list[StepPlan]:
         """The tones' phases are set before they lock. To set them later would disturb the loops."""
-        plans = map(self.resolution.plan, range(_MOST_HALVINGS + 2))
-        return [
-            dataclasses.replace(
-                x, settling=(x.settling + x.locking) * (_LOCKING if x.locking else 1), locking=0.0
-            )
-            for x in plans
-        ]
+        plans, scale = map(self.resolution.plan, range(_MOST_HALVINGS + 2)), 1.0
+        if loop := self.run.tracking:
+            # The harmonics of a loop that is nearly as quick as the modulation hold each other back.
+            quickness = (loop.gain or 0.0) * loop.rate / (2 * np.pi * abs(self.run.ramp.speed))
+            scale = _LOCKING * min(1 + (1.3 * quickness) ** 2, 3)
+        return [dataclasses.replace(x, settling=scale * (x.settling + x.locking), locking=0.0) for x in plans]
 
     def _plan(self, pair: Pair, finer: int) -> StepPlan:
         network, group, ramp = self.resolution.network, self._group(pair), self.run.ramp
@@ -210,7 +209,9 @@ class ChipInTime:
         updates = self.run.tracking.updates(ramp) if self.run.tracking else 1
         level = pair.grid.halvings + finer
         samples = updates * math.ceil(rate * ramp.period / (STRIDE * updates)) * 2**level
-        return dataclasses.replace(self._plans[level], samples=samples, coarse=bool(finer))
+        plan, brief = self._plans[level], pair.grid.weak and self.run.tracking and not pair.grid.halvings
+        settling = plan.settling * (_WEAK_LOCKING if brief else 1)
+        return dataclasses.replace(plan, samples=samples, settling=settling, coarse=bool(finer))
 
     def _times(self, pair: Pair) -> Floats:
         nearest = self.resolution.network.nearest[self.places[list(pair.channels)]].max()
