@@ -108,7 +108,7 @@ class ChipInTime:
             for finer, count in enumerate((grid.count(sides), checked)):
                 plan, until = self._plan(pair, finer), self._times(pair)[-1]
                 total += work_of(
-                    plan, nearest[group].min(), until, max(count * group.size, 16), group.size - 1
+                    plan, nearest[group].min(), until, max(count * (group.size + 1), 16), group.size
                 )
         return total
 

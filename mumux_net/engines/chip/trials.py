@@ -11,7 +11,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
 from mumux_net.engines.chip import receiver
 from mumux_net.engines.chip.coupled import LoadSources
-from mumux_net.engines.chip.equations import Band, ChipEquations
+from mumux_net.engines.chip.equations import Band, ChipEquations, _as_stepped
 from mumux_net.engines.chip.integrator import ChipIntegrator, Lane, StepPlan
 from mumux_net.engines.chip.kernel import LANES
 from mumux_net.engines.chip.network import Distant, Thevenin, ToneNetwork
@@ -29,9 +29,8 @@ class Trials:
 
     @classmethod
     def cut(cls, equations: ChipEquations, lanes: Sequence[Lane], plan: StepPlan, some: slice) -> "Trials":
-        part, width = equations[some], equations.from_mode.shape[1] // 2
-        others = np.arange(len(part))[:, None] + np.r_[-width:0, 1 : width + 1]
-        inside = (others >= 0) & (others < len(part))
+        part = equations[some]
+        inside = _neighbours(len(part), equations.from_mode.shape[1] // 2)[1]
         between = {name: each * inside for name, each in vars(part).items() if each.ndim == 2}
         return cls(dataclasses.replace(part, **between), list(lanes[some]), plan)
 
@@ -122,11 +121,59 @@ class GroupedNetwork(ToneNetwork):
         return {}
 
     def trials(self, group: int, lanes: Sequence[Lane], plan: StepPlan) -> Trials:
-        """The `lanes` are those of the whole network."""
+        """For a group that starts with a pair. The `lanes` are those of the whole network."""
         if plan.step not in self._equations:
             self._equations[plan.step] = ChipEquations.of(self, self._band, _IN_GROUP, plan.step)
-        rows = np.flatnonzero(self.group == group)
-        return Trials(self._equations[plan.step][rows], [lanes[each] for each in self.order[rows]], plan)
+        rows, band, scale = np.flatnonzero(self.group == group), self._band, self.coupling.scale
+        own, other, columns = rows[:2], rows[1::-1], band.shifts.size // 2 - np.arange(2)
+        changed = band.mutual_back[own, columns] - band.mutual[other, columns[::-1]]
+        changed *= 2j * np.pi / band.slope[own] * scale[own] / scale[other]
+        equations = _with_dispersion(self._equations[plan.step][rows], changed, plan.step)
+        return Trials(equations, [*(lanes[each] for each in self.order[rows]), Lane(None, None, 0.0)], plan)
+
+
+def _with_dispersion(equations: ChipEquations, changed: Complexes, step: float) -> ChipEquations:
+    """With one more mode, a broad one between the first two tones, which stands for the resonators left on the feedline.
+
+    They make the pair's factors `from_mode` differ from tone to tone. Each is right at the other's tone, and with this
+    mode it is more by `changed` at the own one.
+    """
+    count, pair, tones = len(equations), np.arange(2), equations.tones[:2]
+    from_tone, from_mode, to_receiver = (
+        np.pad(_as_matrix(each), (0, 1)) for each in (equations.from_tone, equations.from_mode, equations.to_receiver)
+    )
+    damping = max(np.pi * np.ptp(tones) / 2, equations.detuning[:2].real.max())
+    passed = -damping / (damping + 2j * np.pi * _as_stepped(tones - tones.mean(), step))
+    fed = changed / (passed - passed[::-1])
+    # What the other passes with no SQUID's pull was exact already, and must stay so.
+    again = changed / (equations.detuning[1::-1] + 2j * np.pi * _as_stepped(tones - tones[::-1], step))
+    own = {name: np.r_[each, each[:1]] for name, each in vars(equations).items() if each.ndim == 1}
+    own["source"][:2] += again * from_tone[1 - pair, pair]
+    own["detuning"][:2] += again * from_mode[1 - pair, pair] - fed * passed
+    for name in ("source", "pull", "loss", "through", "emission", "peak"):
+        own[name][count] = 0
+    own["tones"][count], own["nearest"][count], own["detuning"][count] = tones.mean(), np.inf, damping
+    from_mode[pair, 1 - pair] -= fed * passed[::-1]
+    from_mode[:2, count], from_mode[count, :2] = fed, damping
+    between = {"from_tone": from_tone, "from_mode": from_mode, "to_receiver": to_receiver}
+    return ChipEquations(**own, **{name: _as_band(each) for name, each in between.items()})
+
+
+def _neighbours(count: int, width: int) -> tuple[Integers, Flags]:
+    """The lane of each column of each lane's factors, and whether there is one."""
+    others = np.arange(count)[:, None] + np.r_[-width:0, 1 : width + 1]
+    return others % count, (others >= 0) & (others < count)
+
+
+def _as_matrix(band: Complexes) -> Complexes:
+    (others, inside), matrix = _neighbours(len(band), band.shape[1] // 2), np.zeros((len(band),) * 2, complex)
+    matrix[np.nonzero(inside)[0], others[inside]] = band[inside]
+    return matrix
+
+
+def _as_band(matrix: Complexes) -> Complexes:
+    others, inside = _neighbours(len(matrix), len(matrix) - 1)
+    return np.take_along_axis(matrix, others, axis=1) * inside
 
 
 def separated(whole: ToneNetwork, groups: Sequence[Integers]) -> list[tuple[GroupedNetwork, int]]:
