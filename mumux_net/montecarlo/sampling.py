@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Chip
 from mumux_net.circuit.bank import VALUES, Bank
 from mumux_net.circuit.limits import DEFAULT_LIMITS, Limits
-from mumux_net.montecarlo import noise
+from mumux_net.montecarlo import crosstalk, noise
+from mumux_net.montecarlo.crosstalk import CrosstalkPlan
 from mumux_net.montecarlo.spread import Spread, scattered
 from mumux_net.rules import comb_rules
+from mumux_net.rules.crosstalk_rules import AsRun
 from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.ramp_rules import ramp_of, sample_rules
 from mumux_net.rules.requirements import SLEW_RULE
@@ -34,6 +37,7 @@ class Chunk:
     stop: int
     whole: Correction
     noise_plan: noise.NoisePlan | None = None
+    crosstalk_plan: CrosstalkPlan | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,7 @@ class Draws:
     """Arrays by sample and resonator. `fatal` has, for each rule, where it keeps a resonator from working.
 
     `passed_without` and `working_without` have, for each spread, how many there are once it is gone.
+    `in_doubt` is where a neighbour is too close for the closed form of crosstalk.
     """
 
     figures: dict[str, Floats]
@@ -51,6 +56,7 @@ class Draws:
     passed_without: Integers
     working_without: Integers
     allowed: dict[str, Integers]
+    in_doubt: Flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +64,7 @@ class _Judged:
     figures: Figures
     levels: dict[str, Integers]
     fatal: dict[str, Flags]
+    running: AsRun | None
 
     @property
     def works(self) -> Flags:
@@ -70,17 +77,18 @@ class _Judged:
 @np.errstate(all="ignore")
 def run_chunk(chunk: Chunk) -> Draws:
     chip, spreads, draws = chunk.chip, chunk.spreads, _draws(chunk)
-    allowed, channels = allowed_levels(chip, chunk.whole), channels_of(chip)
-    found = _judged(chip, bank := scattered(chip, spreads, draws), chunk.whole)
+    allowed, channels = allowed_levels(chip, chunk.whole, chunk.crosstalk_plan), channels_of(chip)
+    judge = partial(_judged, chip, whole=chunk.whole, plan=chunk.crosstalk_plan)
+    found = judge(bank := scattered(chip, spreads, draws))
     without = [
-        _judged(chip, scattered(chip, spreads, draws * kept[:, None, None]), chunk.whole)
-        for kept in 1 - np.eye(len(spreads))
+        judge(scattered(chip, spreads, draws * kept[:, None, None])) for kept in 1 - np.eye(len(spreads))
     ]
     unphysical = found.fatal[UNPHYSICAL]
     drawn = {
         key: np.where(unphysical, np.nan, values.reshape(unphysical.shape))
-        for key, values in shown(found.figures, spreads).items()
+        for key, values in shown(found.figures, spreads, found.running).items()
     }
+    in_doubt = found.running.rough.reshape(unphysical.shape) if found.running else np.zeros_like(unphysical)
     if plan := chunk.noise_plan:
         drawn[noise.FIGURE] = solved = plan.of_samples(chip, bank)
         if M_IN in drawn:
@@ -94,7 +102,15 @@ def run_chunk(chunk: Chunk) -> Draws:
             judged.levels[noise.RULE], judged.fatal[noise.RULE] = np.int8(ERROR) * noisy, noisy
     passing, working = np.transpose([(x.passed(allowed).sum(), x.works[:, channels].sum()) for x in without])
     return Draws(
-        drawn, found.levels, found.fatal, found.passed(allowed), found.works, passing, working, allowed
+        drawn,
+        found.levels,
+        found.fatal,
+        found.passed(allowed),
+        found.works,
+        passing,
+        working,
+        allowed,
+        in_doubt,
     )
 
 
@@ -112,6 +128,7 @@ def joined(parts: Sequence[Draws]) -> Draws:
         np.sum([each.passed_without for each in parts], axis=0),
         np.sum([each.working_without for each in parts], axis=0),
         parts[0].allowed,
+        np.concatenate([each.in_doubt for each in parts]),
     )
 
 
@@ -121,10 +138,11 @@ def channels_of(chip: Chip) -> Flags:
     return has_squid | ~has_squid.any()
 
 
-def shown(figures: Figures, spreads: Sequence[Spread]) -> dict[str, Floats]:
+def shown(figures: Figures, spreads: Sequence[Spread], running: AsRun | None = None) -> dict[str, Floats]:
     """The figures of a study, but for the noise."""
     columns, with_m_in = figures.named(), any(each.parameter == "m_in" for each in spreads)
-    return {key: columns[key] for key in FIGURES} | ({M_IN: figures.bank.m_in} if with_m_in else {})
+    own = {key: columns[key] for key in FIGURES} | ({M_IN: figures.bank.m_in} if with_m_in else {})
+    return own | ({crosstalk.SLOPE: running.slope, crosstalk.ERROR: running.error} if running else {})
 
 
 def _draws(chunk: Chunk) -> Floats:
@@ -140,7 +158,7 @@ def _draws(chunk: Chunk) -> Floats:
 
 
 def measures(chip: Chip, figures: Figures, limits: Limits | None = None) -> list[tuple[str, Measure]]:
-    """Every rule that a spread can break, but `crosstalk`, whose cost grows as the square of the number of channels."""
+    """Every rule that a spread can break, but those of crosstalk, which need a `CrosstalkPlan`."""
     limits = limits or chip.limits
     pairings = comb_rules.spacings(figures, limits, len(chip.channels))
     own = [(rule.name, rule.measure(figures, limits)) for rule in sample_rules(figures)]
@@ -148,7 +166,7 @@ def measures(chip: Chip, figures: Figures, limits: Limits | None = None) -> list
     return own + [(each.name, each.measure) for each in pairings]
 
 
-def _judged(chip: Chip, bank: Bank, whole: Correction) -> _Judged:
+def _judged(chip: Chip, bank: Bank, whole: Correction, plan: CrosstalkPlan | None) -> _Judged:
     """A resonator that cannot be made fails for that alone, and stands in the comb as it was designed."""
     count, physical = len(chip.channels), bank.physical
     origin = np.arange(len(bank)) % count
@@ -158,6 +176,9 @@ def _judged(chip: Chip, bank: Bank, whole: Correction) -> _Judged:
     levels, fatal = {UNPHYSICAL: np.where(physical, OK, ERROR)}, {UNPHYSICAL: ~physical}
     own = measures(chip, figures)
     usual = own if chip.limits == DEFAULT_LIMITS else measures(chip, figures, DEFAULT_LIMITS)
+    if running := plan and plan.as_run(figures):
+        leaks = crosstalk.measures(chip, figures, running)
+        own, usual = own + leaks, usual + crosstalk.with_limits(leaks, DEFAULT_LIMITS)
     for (name, measure), (_, default) in zip(own, usual, strict=True):
         level = np.where(physical, accepted(measure.level, name, chip.limits), OK)
         levels[name] = np.maximum(levels.get(name, OK), level)
@@ -167,6 +188,7 @@ def _judged(chip: Chip, bank: Bank, whole: Correction) -> _Judged:
         figures,
         {name: each.astype(np.int8).reshape(-1, count) for name, each in levels.items()},
         {name: each.reshape(-1, count) for name, each in fatal.items()},
+        running,
     )
 
 
@@ -177,7 +199,7 @@ def _misses_requirement(own: Measure, default: Measure) -> Flags:
     )
 
 
-def allowed_levels(chip: Chip, whole: Correction) -> dict[str, Integers]:
+def allowed_levels(chip: Chip, whole: Correction, plan: CrosstalkPlan | None = None) -> dict[str, Integers]:
     """A warning that the design itself has is not held against its samples; an error always is."""
-    designed = _judged(chip, Bank.of(chip.channels), whole)
+    designed = _judged(chip, Bank.of(chip.channels), whole, plan)
     return {name: np.minimum(level, WARNING) for name, level in designed.levels.items()}

@@ -11,12 +11,12 @@ import numpy as np
 from mumux_net.arrays import Flags, Floats
 from mumux_net.circuit import Bank, Channel, Chip, as_chip
 from mumux_net.errors import InputError
-from mumux_net.montecarlo import gaps, noise as sample_noise, sampling
+from mumux_net.montecarlo import crosstalk, gaps, noise as sample_noise, sampling
 from mumux_net.montecarlo.limits import limits_of
 from mumux_net.montecarlo.sampling import Chunk, Draws
 from mumux_net.montecarlo.sensitivity import finite_median, sensitivity
 from mumux_net.montecarlo.spread import SHAPE_KEYS, Spread, Spreads, read_spreads
-from mumux_net.parallel.workers import Progress, Workers
+from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
 from mumux_net.rules.api import Review, check
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.rule import ERROR, LEVELS, OK, WARNING
@@ -36,7 +36,8 @@ class Tolerance:
 
     `working` is the share of channels that work: they have no error, such as a collision or hysteresis, and they meet
     `max_noise` and each limit that the design has made stricter than its default.
-    `yield_` is the share of resonators with no error and no warning that the design itself does not have.
+    `yield_` is the share of resonators with no error and no warning that the design itself does not have. On a chip,
+    too much crosstalk is such a warning.
     `costliest` is the parameter whose spread loses the most of it, or else uses the most of a rule's margin.
     """
 
@@ -130,13 +131,15 @@ def tolerance(
             )
         review = check(design, jobs=jobs, progress=stage("checking the design").progress)
         assert review._whole is not None
+        with one_blas_thread():
+            leaks = crosstalk.CrosstalkPlan.of(chip)
         size = max((_NOISES_A_CHUNK if plan else _RESONATORS_A_CHUNK) // len(chip.channels), 1)
         chunks = [
-            Chunk(chip, spreads, seed, start, min(start + size, samples), review._whole, plan)
+            Chunk(chip, spreads, seed, start, min(start + size, samples), review._whole, plan, leaks)
             for start in range(0, samples, size)
         ]
         outcome = sampling.joined(stage("judging the samples").map(sampling.run_chunk, chunks))
-    return _summary(chip, review, spreads, seed, outcome, plan)
+    return _summary(chip, review, spreads, seed, outcome, plan, leaks)
 
 
 def _whole(value: object, label: str, least: int) -> int:
@@ -160,15 +163,17 @@ def _summary(
     seed: int,
     outcome: Draws,
     plan: sample_noise.NoisePlan | None,
+    leaks: crosstalk.CrosstalkPlan | None,
 ) -> Tolerance:
-    designed, allowed = sampling.shown(Figures(Bank.of(chip.channels)), spreads), outcome.allowed
+    nominal, allowed = Figures(Bank.of(chip.channels)), outcome.allowed
+    designed = sampling.shown(nominal, spreads, leaks and leaks.as_run(nominal))
     works = outcome.works[:, channels := sampling.channels_of(chip)]
     working, is_chip = float(works.mean()), len(chip.channels) > 1
     share, worst = float(outcome.passed.mean()), np.max(list(outcome.levels.values()), axis=0)
     parameters: list[dict[str, Any]] = [
         {"name": each.label, "size": each.size, **vars(each)}
         | {"working_cost": int(alive) / works.size - working, "yield_cost": int(passing) / worst.size - share}
-        | sensitivity(chip, each, spreads)
+        | sensitivity(chip, each, spreads, leaks)
         for each, alive, passing in zip(spreads, outcome.working_without, outcome.passed_without, strict=True)
     ]
     limits = limits_of(chip, spreads)
@@ -210,8 +215,12 @@ def _summary(
         ),
         "costliest": parameters[0]["name"] if costly else None,
         "parameters": parameters,
-        "figures": {key: _statistics(values, designed[key]) for key, values in outcome.figures.items()},
+        "figures": {
+            key: _statistics(values, designed[key], key in (crosstalk.SLOPE, crosstalk.ERROR))
+            for key, values in outcome.figures.items()
+        },
         **({"gaps": gaps.summary(chip, outcome.figures["f_r_hz"])} if is_chip else {}),
+        **({"crosstalk": crosstalk.summary(chip, leaks, outcome.figures, outcome.in_doubt)} if leaks else {}),
         **(
             {"noise": plan.summary(outcome.figures[sample_noise.FIGURE], outcome.fatal[sample_noise.RULE])}
             if plan
@@ -257,10 +266,13 @@ def _rule_shares(outcome: Draws, channels: Flags) -> list[dict[str, Any]]:
     return sorted(shares, key=lambda each: -each["lost"])
 
 
-def _statistics(values: Floats, designed: Floats) -> dict[str, float]:
-    """Of a chip, those of a typical resonator: each is taken from its own design value to the median one."""
+def _statistics(values: Floats, designed: Floats, pooled: bool) -> dict[str, float]:
+    """Of a chip, those of a typical resonator: each is taken from its own design value to the median one.
+
+    Crosstalk is `pooled` as it is, since that shift could make it negative.
+    """
     middle = finite_median(designed)
-    moved = values - designed + middle if designed.size > 1 else values
+    moved = values - designed + middle if designed.size > 1 and not pooled else values
     moved = moved[np.isfinite(moved)]
     found = (
         [moved.mean(), moved.std(ddof=1), *np.percentile(moved, [5, 95])]

@@ -7,12 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from mumux_net.arrays import Floats, Integers
+from mumux_net.montecarlo.crosstalk import ERROR, SLOPE
 from mumux_net.montecarlo.gaps import gaps
 from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.report import style
-from mumux_net.report.tolerance.words import change, labels_of, percent
+from mumux_net.report.tolerance.words import FIGURE_LABELS, change, labels_of, percent
 
 _BINS = 40
 _GROUPS = {
@@ -21,6 +23,10 @@ _GROUPS = {
     "does not work": style.COLOURS[2],
 }
 _SCALES = {"Φ0/√Hz": (1e-6, "µΦ0/√Hz"), "A/√Hz": (1e-12, "pA/√Hz"), "H": (1e-12, "pH")}
+_CROSSTALK_LIMITS = {
+    SLOPE: ("crosstalk", "max_crosstalk"),
+    ERROR: ("ramp_crosstalk", "max_ramp_crosstalk_phi0"),
+}
 _WIDEST_GAP = 4  # of the typical one; a wider one is that between two groups of a comb
 _WARNING_COLOURS, _ERROR_COLOUR = ("#7b3294", "#007a58"), "#b42318"
 _REACH = 0.6  # of the samples' range: how far the axis is stretched to take in a limit
@@ -35,6 +41,9 @@ def histograms(result: Tolerance) -> Figure:
     for place, (key, (label, unit, step_unit, _)) in enumerate(shown.items(), start=1):
         axes = figure.add_subplot(rows, 3, place)
         values, designed = result.samples[key], result._designed[key]
+        if key in _CROSSTALK_LIMITS:
+            _crosstalk(axes, result, key, groups)
+            continue
         middle, relative = designed[0], designed.size > 1 or key == "f_r_hz"
         if relative:
             values, middle, label, unit = values - designed, 0.0, f"{label} − design", step_unit
@@ -68,7 +77,10 @@ def gap_histogram(result: Tolerance) -> Figure:
     in_order = np.take_along_axis(_groups(result), np.argsort(f_r, axis=1), axis=1)
     values, groups = gaps(f_r), np.maximum(in_order[:, :-1], in_order[:, 1:])
     limits = {"collision": _ERROR_COLOUR, "spacing": _WARNING_COLOURS[0]}
-    marks = [found[f"{key}_hz"] for key in ("nominal", "median", "collision_limit", "spacing_limit")]
+    if "crosstalk" in result._results:
+        found = found | {"crosstalk_limit_hz": result._results["crosstalk"]["gap_limit_hz"]}
+        limits["crosstalk"] = _WARNING_COLOURS[1]
+    marks = [found[f"{key}_hz"] for key in ("nominal", "median", *(f"{rule}_limit" for rule in limits))]
     widest = np.nanmax(marks)
     end = 1.05 * min(_WIDEST_GAP * widest, values.max(where=np.isfinite(values), initial=widest))
     (scale, unit), within = style.hertz_unit(np.array([0, end])), values <= end
@@ -83,6 +95,24 @@ def gap_histogram(result: Tolerance) -> Figure:
     axes.set(xlabel=f"Gap in f_r to the next resonator ({unit}){beyond}", xlim=(0, end / scale))
     figure.legend(loc="outside upper right", ncols=2)
     return figure
+
+
+def _crosstalk(axes: Axes, result: Tolerance, key: str, groups: Integers) -> None:
+    """The values themselves, on a logarithmic axis, since a close pair has many times the design's."""
+    (label, unit, *_), (rule, name), values = FIGURE_LABELS[key], _CROSSTALK_LIMITS[key], result.samples[key]
+    limit, known, middle = (
+        result._results["crosstalk"][name],
+        values > 0,
+        result._results["figures"][key]["nominal"],
+    )
+    marks = np.r_[values[known], middle, limit or middle]
+    _stack(axes, values[known], groups[known], np.geomspace(marks.min() / 1.5, marks.max() * 1.5, _BINS + 1))
+    axes.axvline(middle, color="black", linewidth=1, zorder=3)
+    axes.set(xscale="log", xlabel=f"{label} ({unit})" if unit else label)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if marks.max() < 10 * marks.min() else (1,)))
+    axes.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+    limits = [{"rule": rule, "level": "warning", "side": "high", "value": limit}] if limit else []
+    _draw_limits(axes, limits, False, unit, 1.0)
 
 
 def _groups(result: Tolerance) -> Integers:

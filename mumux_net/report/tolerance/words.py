@@ -17,7 +17,12 @@ FIGURE_LABELS = {
     "noise_phi0_rthz": ("Flux noise", "Φ0/√Hz", "Φ0/√Hz", 3),
     "m_in_h": ("M_in", "H", "H", 4),
     "noise_a_rthz": ("Current noise", "A/√Hz", "A/√Hz", 3),
+    "ramp_crosstalk_slope": ("Crosstalk", "", "", 3),
+    "ramp_crosstalk_phi0": ("Crosstalk's error", "Φ0", "Φ0", 3),
 }
+_NO_CROSSTALK = (
+    "Crosstalk is not judged, as that needs two channels that can be read, and no hysteretic SQUID."
+)
 
 
 def labels_of(results: dict[str, Any]) -> dict[str, tuple[str, str, str, int]]:
@@ -90,8 +95,9 @@ def sentences(results: dict[str, Any]) -> list[str]:
         said.append(
             f"Collision yield: {percent(results['collision_yield'])} of the resonators, and "
             f"{percent(results['collision_free_chips'])} of the chips, have no collision. Every resonator passes "
-            f"on {percent(results['chip_yield'])} of the chips. Crosstalk is not judged in the samples."
+            f"on {percent(results['chip_yield'])} of the chips."
         )
+        said.append(_of_crosstalk(results["crosstalk"]) if "crosstalk" in results else _NO_CROSSTALK)
     if "noise" in results:
         said.append(_of_noise(results["noise"]))
     first = results["parameters"][0]
@@ -105,6 +111,19 @@ def sentences(results: dict[str, Any]) -> list[str]:
             f"No one spread, if taken away, raises the yield. {first['name']} uses the most margin: one standard "
             f"deviation takes {percent(first['margin_used'])} of that of {first['margin_rule']}."
         )
+    return said
+
+
+def _of_crosstalk(found: dict[str, Any]) -> str:
+    error = found["max_ramp_crosstalk_phi0"]
+    limits = f"{found['max_crosstalk']:g}" + (f" and {change(error, 'Φ0')}" if error else "")
+    said = (
+        f"Crosstalk: {percent(found['yield'])} of the channels are within {limits}, against "
+        f"{percent(found['nominal_yield'])} as designed, and all are on {percent(found['chips'])} of the chips. "
+        f"A typical pair needs a gap of {change(found['gap_limit_hz'], 'Hz')}."
+    )
+    if found["in_doubt"]:
+        said += f" For {percent(found['in_doubt'])}, a neighbour is so close that the figure is rough, which is a warning."
     return said
 
 
