@@ -5,14 +5,17 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import cache
-from typing import Unpack
+from typing import Any, Unpack
+
+import numpy as np
 
 from mumux_net.analysis.demodulation.demodulator import check_cycles
 from mumux_net.analysis.fluctuations.sources import Sources
+from mumux_net.analysis.ramp.chip_request import channels_of
 from mumux_net.analysis.ramp.linearity import MAX_PERIOD, MAX_QUANTA
 from mumux_net.analysis.ramp.request import given_ramp_and_loop, run_of, settings_of
 from mumux_net.analysis.steady import questions
-from mumux_net.circuit import Bank, Channel, small_signal
+from mumux_net.circuit import Bank, Channel, Chip, small_signal
 from mumux_net.circuit.ramps.ramp import FluxRamp, Ramp
 from mumux_net.circuit.ramps.tracking import Tracking, TrackingLoop
 from mumux_net.engines.protocol import Progress
@@ -22,13 +25,14 @@ from mumux_net.parallel.workers import Workers, one_blas_thread
 from mumux_net.readout_study import budget, linearity, responses, signals, speed
 from mumux_net.readout_study.bench import NOT_RUN, OK, ReadoutSetup, Section
 from mumux_net.readout_study.changes import changes
+from mumux_net.readout_study.chip.study import study
 from mumux_net.readout_study.noise import NoiseBench, paper
 from mumux_net.readout_study.result import Readout
 from mumux_net.readout_study.signals import OwnPulse, PulseSource
 from mumux_net.rules.api import Review, review
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.ramp_choice import Adviser
-from mumux_net.text.ramp_keywords import TrackingKeywords, Value, named_keywords
+from mumux_net.text.ramp_keywords import RampKeywords, TrackingKeywords, Value, named_keywords
 from mumux_net.text.units import format_quantity
 
 Studies = dict[str, Callable[[], Section]]
@@ -36,36 +40,41 @@ Studies = dict[str, Callable[[], Section]]
 
 @named_keywords
 def readout(
-    channel: Channel,
+    channel: Channel | Chip,
     *,
     freq: Value | None = None,
     power: Value | None = None,
     ramp: Ramp | None = None,
-    track: Tracking | None = None,
+    track: Tracking | bool | None = None,
     temperature: Value | None = None,
     noise: bool = True,
     pulse: PulseSource | None = None,
+    pulse_channel: str | int | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
     **keywords: Unpack[TrackingKeywords],
 ) -> Readout:
-    """How well a channel reads a detector under a flux ramp, and how to run it.
+    """How well a channel or a chip reads its detectors under a flux ramp, and how to run it.
 
-    If the ramp has no rate, the values that are left out are chosen to meet the rules of `check`. A tracking tone is
-    tried too.
+    If the ramp has no rate, the values that are left out are chosen to meet the rules of `check`. A single channel is
+    tried with a tracking tone too. A chip gives each channel's tone, power, noise and crosstalk with all tones on, and
+    a pulse in one channel as its neighbours read it.
 
     Args:
-        channel: The channel, from `load` or `synthesise`.
-        freq: The tone, in Hz. By default the design's, or the one that the ramp modulates most.
+        channel: The channel, from `load` or `synthesise`, or a chip.
+        freq: The tone of a single channel, in Hz. By default the design's, or the one that the ramp modulates most.
         power: The power at the chip, in dBm. By default the design's readout power.
         ramp: The flux ramp. The design's table [ramp] gives what it leaves out.
-        track: The tracking loop to try.
+        track: For a channel, the tracking loop to try. For a chip, let every tone track, with this loop or the
+            usual one.
         temperature: The amplifier chain's noise temperature at port 2, in K. By default the design's or
             its chain's, or 4 K.
         noise: Work out the noise budget and its maps, which take most of the time.
         pulse: Your detector's pulse: a file of a current or a flux against time, or a pair (times in s, fluxes in
             Φ0). By default that of the design's detector, or else a made-up one.
+        pulse_channel: The channel of a chip that gets the pulse: its name, or its number from 1. By default the worst
+            source of crosstalk.
         jobs: How many local cores to use. By default all.
         executor: A `concurrent.futures` executor to use in place of the local cores.
         progress: A function that is called with the pieces of work done and their total.
@@ -79,6 +88,24 @@ def readout(
         >>> result.passed, result.statuses["fastest_rate_hz"]
         (True, 'ok')
     """
+    if isinstance(channel, Chip) and len(channel.channels) == 1:
+        channel = channel.channel(1)
+    if isinstance(channel, Chip):
+        if freq is not None:
+            raise InputError(
+                "freq: each channel of a chip has its own tone; choose a channel, or leave it out"
+            )
+        chip, chosen, loop, tracked = _chip_as_run(
+            channel, power, temperature, ramp, track or False, keywords
+        )
+        result = study(
+            chip, chosen, loop, tracked, noise, pulse, pulse_channel, Workers(jobs, executor, progress)
+        )
+        for note in result._notes:
+            warnings.warn(note, MumuxWarning, stacklevel=2)
+        return result
+    if pulse_channel is not None:
+        raise InputError("pulse_channel is for a chip of several channels; leave it out")
     solver, workers = questions.checked_solver(channel, "hb", None, False), Workers(jobs, executor)
     given, tracking = given_ramp_and_loop("readout", channel, ramp, track or True, keywords)
     assert tracking
@@ -110,6 +137,45 @@ def readout(
     chosen += [key for key in sawtooth.timing if not given.rate and key not in given.given]
     used = {"freq_hz": run.frequency, "power_dbm": run.power, **speed.ramp_values(sawtooth)}
     return Readout(channel.name, used | {"m_in_h": channel.m_in, "chosen": chosen}, checked, sections, notes)
+
+
+def _chip_as_run(
+    chip: Chip,
+    power: Value | None,
+    temperature: Value | None,
+    ramp: Ramp | None,
+    track: Tracking | bool,
+    keywords: TrackingKeywords,
+) -> tuple[Chip, list[str], TrackingLoop | None, dict[str, Any]]:
+    """With these settings and a whole ramp; the ramp's values that were chosen; the loop, and the keywords that give it."""
+    first = channels_of(chip)[0]
+    given, loop = given_ramp_and_loop("readout", first, ramp, track, keywords)
+    given = settings_of(first, given)
+    changes = {
+        key: each for key, each in (("power", power), ("temperature", temperature)) if each is not None
+    }
+    chip = chip.replace(**changes) if changes else chip
+    sawtooth = given.ramp() if given.rate else _chip_adviser(chip).completed(given)
+    check_cycles(sawtooth)
+    if loop:
+        loop.check(sawtooth)
+    chosen = [key for key in sawtooth.timing if not given.rate and key not in given.given]
+    tracked = {"track": track} | {
+        key: each for key, each in keywords.items() if key not in RampKeywords.__annotations__
+    }
+    return (
+        chip.replace(ramp=dataclasses.replace(given, **sawtooth.timing)),
+        chosen,
+        loop,
+        tracked if loop else {},
+    )
+
+
+@np.errstate(all="ignore")
+def _chip_adviser(chip: Chip) -> Adviser:
+    """It starts from its first channel, so that is the narrowest."""
+    figures = Figures(Bank.of(channels_of(chip)))
+    return Adviser(figures[np.argsort(figures.rest.bandwidth)], chip.limits)
 
 
 def _adviser(channel: Channel, checked: Review, ramp: FluxRamp | None = None) -> Adviser:
@@ -144,7 +210,7 @@ def _studies(
         "discard": lambda: linearity.discard(ramp, inputs(), discard),
         "amplitude": lambda: speed.amplitude(bench, adviser),
         "fastest": lambda: speed.fastest(bench, adviser),
-        "pulse": lambda: signals.given_pulse(bench, pulse) if pulse else signals.made_up_pulse(bench),
+        "pulse": lambda: signals.read_back(bench, signals.pulse_input(ramp, pulse)),
         "slew": lambda: signals.slew(bench),
         "tracking": cache(lambda: responses.tracking_tone(bench, loop)),
     }
@@ -184,8 +250,8 @@ def _sections(
         warnings.simplefilter("always", MumuxWarning)
         sections = {"response": responses.fixed_tone(bench)}
     with warnings.catch_warnings(action="ignore", category=MumuxWarning):  # each run would repeat them
-        for done, (name, study) in enumerate(studies.items(), 1):
-            sections[name] = study() if sections["response"]["status"] == OK else {"status": NOT_RUN}
+        for done, (name, section) in enumerate(studies.items(), 1):
+            sections[name] = section() if sections["response"]["status"] == OK else {"status": NOT_RUN}
             if progress:
                 progress(done, len(studies))
     return sections, tuple(

@@ -32,6 +32,12 @@ def first_failure(*statuses: str) -> str:
     return next((each for each in statuses if each != OK), OK)
 
 
+def mean_over_used(signal: TableSignal, ramp: FluxRamp, times: Floats) -> Floats:
+    """Of each period. `times` are the middles of those parts."""
+    within = ramp.used * ((np.arange(64) + 0.5) / 64 - 0.5)
+    return signal.at(times[:, None] + within).mean(axis=1)
+
+
 @dataclass(frozen=True)
 class ReadoutSetup:
     """`run` is one period of the ramp under study, with no signal."""
@@ -75,8 +81,7 @@ class ReadoutSetup:
         if (status := status_of(response.status)) != OK:
             return status, None, np.empty(0)
         found = demodulate_arrays(run.times(), response.s21, ramp)
-        within = ramp.used * ((np.arange(64) + 0.5) / 64 - 0.5)
-        return status, found, signal.at(found.times[:, None] + within).mean(axis=1)
+        return status, found, mean_over_used(signal, ramp, found.times)
 
     def endless(self, speed: float) -> Run:
         return linearity.endless(self.solver.channel, self.run, speed)

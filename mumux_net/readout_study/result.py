@@ -49,7 +49,8 @@ class Readout:
     """`passed` means that no simulation failed and that `check` finds no error. `to_dict` gives the JSON.
 
     `settings` has the tone and the ramp. `figures` has the main results, with NaN where there is none, and
-    `statuses` the status of each. `review` is `check` of the channel with these settings.
+    `statuses` the status of each. `review` is `check` of the channel with these settings. For a chip, `channels`
+    has each one's tone, power, noise, crosstalk and verdict by its name, with the worst first.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Readout:
     review: Review = field(repr=False)
     _sections: dict[str, Section] = field(repr=False)
     _notes: tuple[str, ...] = field(repr=False)
+    channels: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)
 
     @property
     def passed(self) -> bool:

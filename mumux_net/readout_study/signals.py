@@ -12,6 +12,7 @@ from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel
 from mumux_net.circuit.noise import detector
 from mumux_net.circuit.noise.pulse import Pulse
+from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.design.files.pulse_file import read_pulse
 from mumux_net.engines.states import Status
 from mumux_net.readout_study.bench import OK, ReadoutSetup, Section, status_of
@@ -44,43 +45,61 @@ def own_pulse(channel: Channel, given: PulseSource | None) -> OwnPulse | None:
     return OwnPulse(pulse, "design" if given is None else "given", pulse.to_quanta(channel.m_in))
 
 
-def made_up_pulse(bench: ReadoutSetup) -> Section:
+@dataclass(frozen=True)
+class PulseInput:
+    """Its `fluxes` (Φ0) at times in `periods`. `about` describes it, and has a status if it cannot be read."""
+
+    periods: Floats
+    fluxes: Floats
+    about: Section
+
+
+def pulse_input(ramp: FluxRamp, own: OwnPulse | None) -> PulseInput:
+    return _given(ramp, own) if own else _made_up(ramp.period)
+
+
+def _made_up(period: float) -> PulseInput:
     """Its times scale with the period."""
-    periods, period = np.arange(8 * _LENGTH + 1) / 8, bench.ramp.period
+    periods = np.arange(8 * _LENGTH + 1) / 8
     since = np.maximum(periods - _QUIET, 0)
     shape = np.exp(-since / _FALL) - np.exp(-since / _RISE)
     about = {"source": "made_up", "height_phi0": _HEIGHT, "rise_s": _RISE * period, "fall_s": _FALL * period}
-    return _read_back(bench, periods, _HEIGHT * shape / shape.max()) | about
+    return PulseInput(periods, _HEIGHT * shape / shape.max(), about)
 
 
-def given_pulse(bench: ReadoutSetup, own: OwnPulse) -> Section:
+def _given(ramp: FluxRamp, own: OwnPulse) -> PulseInput:
     """It arrives in the middle of the part used, and is followed until it has all but gone."""
-    pulse, ramp = own.pulse, bench.ramp
+    pulse = own.pulse
     knots, fluxes = np.array(pulse.times) * ramp.rate, np.array(pulse.values) * own.scale
     height, step = pulse.height * own.scale, pulse.largest_step(ramp.period) * own.scale
     lasts = knots[np.abs(fluxes) > _GONE * abs(height)][-1]
     about = {"source": own.source, "file": pulse.written, "height_phi0": height, "slew_phi0_per_period": step}
     about |= {"duration_s": lasts * ramp.period, "simulated_s": min(lasts, _MOST_PERIODS) * ramp.period}
     if step > MOST_SLEW:  # the demodulator could take it for a smaller step the other way
-        return about | {"status": Status.SLEW_TOO_FAST.label}
+        about["status"] = Status.SLEW_TOO_FAST.label
     onset = _QUIET + (ramp.discard + ramp.used / 2) * ramp.rate
     end = math.ceil(onset + min(lasts, _MOST_PERIODS)) + _QUIET
     periods = np.unique(np.r_[0, onset - 1e-3, (onset + knots)[onset + knots < end], end])
-    return _read_back(bench, periods, np.interp(periods, onset + knots, fluxes, left=0)) | about
+    return PulseInput(periods, np.interp(periods, onset + knots, fluxes, left=0), about)
 
 
-def _read_back(bench: ReadoutSetup, periods: Floats, fluxes: Floats) -> Section:
-    """The error includes the resonator's delay."""
-    status, found, given = bench.read(periods, fluxes)
+def read_back(bench: ReadoutSetup, pulse: PulseInput) -> Section:
+    if "status" in pulse.about:
+        return pulse.about
+    status, found, given = bench.read(pulse.periods, pulse.fluxes)
     if found is None or (status := status_of(found.status)) != OK:
-        return {"status": status}
-    error = found.flux - given
+        return {"status": status} | pulse.about
+    return {"status": OK} | errors_of(pulse, bench.ramp, found.times, found.flux, given) | pulse.about
+
+
+def errors_of(pulse: PulseInput, ramp: FluxRamp, times: Floats, flux: Floats, given: Floats) -> Section:
+    """Of the `flux` that is read, from the `given` one. They include the resonator's delay."""
+    error = flux - given
     return {
-        "status": OK,
         "rms_error_phi0": float(np.sqrt(np.mean(error**2))),
         "peak_error_phi0": float(np.abs(error).max()),
-        "input": {"time_s": periods * bench.ramp.period, "flux_phi0": fluxes},
-        "output": {"time_s": found.times, "flux_phi0": found.flux, "error_phi0": error},
+        "input": {"time_s": pulse.periods * ramp.period, "flux_phi0": pulse.fluxes},
+        "output": {"time_s": times, "flux_phi0": flux, "error_phi0": error},
     }
 
 

@@ -14,6 +14,7 @@ from mumux_net.report import plots
 from mumux_net.report.fit import figures, page as fit_pages
 from mumux_net.report.paper import page as paper
 from mumux_net.report.readout import page as readout
+from mumux_net.report.readout.chip import page as chip_readout
 from mumux_net.report.tolerance import page as tolerance
 from mumux_net.report.validation import page as validation
 from mumux_net.storage.output import PathLike
@@ -41,7 +42,7 @@ def write_report(result: Validation | Audit | Tolerance | Readout | figures.Fit,
     if isinstance(result, Tolerance):
         return tolerance.write_report(result, folder)
     if isinstance(result, Readout):
-        return readout.write_report(result, folder)
+        return (chip_readout if result.channels else readout).write_report(result, folder)
     if isinstance(result, figures.Fit):
         return fit_pages.write_report(result, folder)
     raise InputError(

@@ -1,0 +1,1 @@
+"""`readout` of a whole chip."""

@@ -1,0 +1,1 @@
+"""The readout report of a whole chip."""
