@@ -47,8 +47,11 @@ def sensitivity(
         most = float(shares[np.isfinite(shares)].max(initial=0.0))
         if most > max(used, 1e-9) and name != "unit_slip" and name not in chip.limits.ignore:
             used, rule = most, name
+    changes = {key: slope(values) for key, values in columns.items()}
+    for key in (crosstalk.SLOPE, crosstalk.ERROR) if running and not spread.common else ():
+        changes[key] = math.sqrt(0.5) * np.abs(changes[key])  # either of a pair may move, so it has no sign
     return {
         "margin_used": used,
         "margin_rule": rule,
-        "sensitivity": {key: finite_median(slope(values)) for key, values in columns.items()},
+        "sensitivity": {key: finite_median(each) for key, each in changes.items()},
     }

@@ -121,7 +121,7 @@ def noise(results: Results) -> list[str]:
     ]
     if noisy := _beyond(results, {"noise"}):
         limit = "the design's limit" if "noise" in noisy[0]["errors"] else f"{NOISY:g} times the median"
-        said.append(f"It is above {limit} in {_some([each['name'] for each in noisy])}.")
+        said[0] += f" It is above {limit} in {_some([each['name'] for each in noisy])}."
     signal = f"a signal at {amount(section['at_hz'], 'Hz')}" if section["at_hz"] else "a slow signal"
     return [*said, f"It is for {signal}, with the amplifiers at {section['temperature_k']:.3g} K."]
 
@@ -135,10 +135,12 @@ def crosstalk(results: Results) -> list[str]:
     return [
         f"At worst, channel {worst['name']} reads {percent(worst['crosstalk'])} of a small signal in channel "
         f"{worst['crosstalk_source']}, and the median is {percent(section['median'])}. A large signal causes an error of "
-        f"up to {milli(section['worst_phi0'])}.",
+        f"up to {milli(section['worst_phi0'])}."
+        + f" It is above its limit in {counted(len(over), 'channel')}."
+        * bool(over),
         *lacking,
         f"The limits are {percent(section['limit'])} and {milli(section['limit_phi0'])}"
-        + (f", and it is above them in {_some(over)}." if over else "."),
+        + (f", and are missed by {_some(over)}." if over else "."),
     ]
 
 
@@ -167,7 +169,7 @@ def pulse(results: Results) -> list[str]:
     said.append(f"The pulse goes to {where}; --pulse-channel chooses another.")
     if section["tones"] < sum(each["tone_status"] == OK for each in results["channels"]):
         said.append(
-            f"Only the {section['tones']} tones around it were on. The other resonators stayed on the feedline, with no tone."
+            f"Only the {section['tones']} tones around it were on. The other resonators stayed on the feedline."
         )
     return [first, *said]
 
