@@ -58,6 +58,7 @@ def cases() -> dict[str, tuple[mx.Chip, dict[str, str]]]:
         "narrow, 1 dB": (narrow.replace(power=-75), {"f_r": "0.2 MHz", "power": "1"}),
         "narrow, 3 MHz": (narrow, {"f_r": "3 MHz"}),
         "wide, 1 MHz": (wide, {"f_r": "1 MHz"}),
+        "wide, i_c 20 %": (wide, {"f_r": "1 MHz", "i_c": "20%"}),
         "wide, 0.3 pH": (wide.replace(m_neighbour="0.3 pH"), {"f_r": "1 MHz"}),
     }
 
@@ -70,7 +71,7 @@ def main() -> None:
         f"{'':20} channels  not ok  above  misses  false alarms  median miss  nine of ten  yield  closed form's"
     )
     for name, (chip, vary) in cases().items():
-        found, limit = compared(chip, vary | OTHERS, samples), chip.limits.max_crosstalk
+        found, limit = compared(chip, OTHERS | vary, samples), chip.limits.max_crosstalk
         known = np.isfinite(found.solved)
         above, alarm = ~(found.solved <= limit), (found.closed_form > limit) | found.in_doubt
         misses = np.abs(found.closed_form / found.solved - 1)[known]

@@ -40,7 +40,8 @@ class _Channels(NamedTuple):
     @classmethod
     def of(cls, figures: Figures) -> "_Channels":
         rest = figures.rest
-        ratio = figures.readout_swing / rest.bandwidth
+        # The whole circuit's correction is the design's, and so is in the factors already.
+        ratio = figures.readout_swing / rest.bandwidth / (figures.whole.swing_factor if figures.whole else 1.0)
         # The own tone smooths the SQUID's response, but less so where the resonance has swung away from it.
         smoothed = special.j0(2 * np.pi * figures.phi_rf / np.hypot(1, _DETUNING * ratio * _COSINES))
         return cls(

@@ -15,8 +15,8 @@ from tests.support import HOSTILE_NAME
 
 pytestmark = pytest.mark.xdist_group("chip_readout")
 RATE = 50e3
-# A step through one flux quantum, in 16 periods.
-SWEEP = np.array([0, 16]) / RATE, np.array([0, 1.0])
+# A rise through one flux quantum in 16 periods, and a quick fall.
+SWEEP = np.array([0, 16, 22]) / RATE, np.array([0, 1.0, 0])
 SHORT = np.array([0, 2, 4]) / RATE, np.array([0, 0.3, 0])
 # Out of order along the feedline. The closest two are c and a, and the wider c disturbs more.
 PLACES = {"c": (5.0225e9, 1.2e6), "b": (5e9, 1e6), "a": (5.015e9, 1e6)}
@@ -183,8 +183,8 @@ def test_the_command_chooses_a_ramp_and_keeps_a_user_s_text_as_text(mumux, progr
     assert results["settings"]["modulation_hz"] == pytest.approx(0.1e6, rel=0.05)  # of the narrowest
     assert "Your pulse (p.csv)" in out
     assert table(tmp_path / "readout/tones.csv")[0]["name"] == "'=$x^$"
-    faults, text = faults_in_page(program("chromium", "chromium-browser"), tmp_path / "readout/report.html")
-    assert (faults, text.count(HOSTILE_NAME) > 2) == ([], True)
+    faults, text = faults_in_page(program("chromium", "chromium-browser", "google-chrome"), tmp_path / "readout/report.html")
+    assert (faults, text.count("<script>alert(1)</script>") > 2) == ([], True)
 
 
 def test_tracking_reaches_the_noise_the_crosstalk_and_the_pulse(whole):

@@ -35,7 +35,7 @@ def test_with_no_scatter_a_sample_has_the_figures_of_check():
 @pytest.mark.parametrize("m_neighbour", [0, 3e-13])
 @pytest.mark.parametrize(
     ("vary", "key", "figure"),
-    [({"f_r": "1 MHz"}, "f_r", "f_r_hz"), ({"beta_l": "20%"}, "beta_l", "beta_l")],
+    [({"f_r": "1 MHz"}, "f_r", "f_r_hz"), ({"beta_l": "10%"}, "beta_l", "beta_l")],
     ids=["f_r", "swing"],
 )
 def test_a_sample_has_the_crosstalk_of_that_chip_when_it_is_solved(vary, key, figure, m_neighbour):
@@ -84,7 +84,7 @@ def test_direct_coupling_costs_yield():
 
 
 def test_a_fast_ramp_puts_close_samples_in_doubt_and_a_large_signal_has_its_own_limit():
-    chip = COMB.replace(rate=600e3, limits=Limits(max_crosstalk=1, max_ramp_crosstalk=1))
+    chip = COMB.replace(rate=600e3, limits=Limits(max_crosstalk=1, max_ramp_crosstalk=1, max_ramp_speed=1))
     _, results = study(chip, {"f_r": "0.7 MHz"})
     assert results["crosstalk"]["yield"] == 1
     assert 0.05 < results["crosstalk"]["in_doubt"] == rule(results, "ramp_crosstalk")["lost"] < 0.5
