@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 import mumux_net as mx
+from mumux_net.analysis.noise.as_run import squids_of
 from mumux_net.circuit import Bank
 from mumux_net.circuit.bank import VALUES
 from mumux_net.montecarlo.crosstalk import CrosstalkPlan
@@ -35,10 +36,12 @@ def compared(chip: mx.Chip, vary: dict[str, str], samples: int, seed: int = 1) -
     bank = scattered(
         chip, spreads, np.random.default_rng(seed).standard_normal((len(spreads), samples, count))
     )
-    running = CrosstalkPlan.of(chip).as_run(Figures(bank))
+    plan = CrosstalkPlan.of(chip)
+    assert plan
+    running = plan.as_run(Figures(bank))
     solved = []
     for start in range(0, len(bank), count):
-        channels = [made(each, bank[start + place]) for place, each in enumerate(chip.channels)]
+        channels = [made(each, bank[start + place]) for place, each in enumerate(squids_of(chip))]
         found = mx.crosstalk(chip.replace(channels=channels), jobs=1)
         solved.append(found.slope.where(found.status == "ok").values)
     return Comparison(running.slope, np.concatenate(solved), running.rough)

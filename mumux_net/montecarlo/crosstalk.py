@@ -41,7 +41,9 @@ class _Channels(NamedTuple):
     def of(cls, figures: Figures) -> "_Channels":
         rest = figures.rest
         # The whole circuit's correction is the design's, and so is in the factors already.
-        ratio = figures.readout_swing / rest.bandwidth / (figures.whole.swing_factor if figures.whole else 1.0)
+        ratio = (
+            figures.readout_swing / rest.bandwidth / (figures.whole.swing_factor if figures.whole else 1.0)
+        )
         # The own tone smooths the SQUID's response, but less so where the resonance has swung away from it.
         smoothed = special.j0(2 * np.pi * figures.phi_rf / np.hypot(1, _DETUNING * ratio * _COSINES))
         return cls(
@@ -180,14 +182,20 @@ def _line(x: Floats, y: Floats) -> Floats:
     return np.array([y.mean(axis=1) - slope * x.mean(), slope])
 
 
+def _rules_for(chip: Chip) -> list[str]:
+    ramp = ramp_of(chip)
+    return list(_LIMITS)[: 1 + bool(ramp and ramp.quanta)]
+
+
 def measures(chip: Chip, figures: Figures, running: crosstalk_rules.AsRun) -> list[tuple[str, Measure]]:
     """Those of the rules of `check` themselves."""
     ramp = ramp_of(chip)
     found = crosstalk_rules.crosstalk(chip, figures.under(ramp) if ramp else figures, running)
     # Where no channel of any of these samples can be judged, the rules still have their place.
     blank = Measure(running.slope, applies=False)
-    names = list(_LIMITS)[: 1 + bool(ramp and ramp.quanta)]
-    return list((dict.fromkeys(names, blank) | {each.name: each.measure for each in found}).items())
+    return list(
+        (dict.fromkeys(_rules_for(chip), blank) | {each.name: each.measure for each in found}).items()
+    )
 
 
 def with_limits(found: list[tuple[str, Measure]], limits: Limits) -> list[tuple[str, Measure]]:
@@ -197,14 +205,14 @@ def with_limits(found: list[tuple[str, Measure]], limits: Limits) -> list[tuple[
 def summary(chip: Chip, plan: CrosstalkPlan, samples: dict[str, Floats], in_doubt: Flags) -> dict[str, Any]:
     """Against the limits alone, whatever the design's own warnings. A channel with no figure does not meet them."""
     designed = plan.as_run(figures := Figures(Bank.of(chip.channels)))
-    rules = dict(with_limits(measures(chip, figures, designed), chip.limits))
-    most_slope, most_error = (float(rules[name].high) if name in rules else None for name in _LIMITS)
+    most_slope = chip.limits.max_crosstalk
+    most_error = chip.limits.max_ramp_crosstalk if "ramp_crosstalk" in _rules_for(chip) else np.inf
 
     def within(slope: Floats, error: Floats) -> Flags:
-        return ((slope <= most_slope) & (error <= (most_error or np.inf)))[..., plan.squids]
+        return ((slope <= most_slope) & (error <= most_error))[..., plan.squids]
 
     met = within(samples[SLOPE], samples[ERROR])
-    excess = np.fmax(designed.slope / most_slope, designed.error / (most_error or np.inf))
+    excess = np.fmax(designed.slope / most_slope, designed.error / most_error)
     gaps = (np.abs(figures.f_r - figures.f_r[designed.source]) * np.sqrt(excess))[designed.judged]
     return {
         "max_crosstalk": most_slope,

@@ -176,7 +176,7 @@ def _judged(chip: Chip, bank: Bank, whole: Correction, plan: CrosstalkPlan | Non
     levels, fatal = {UNPHYSICAL: np.where(physical, OK, ERROR)}, {UNPHYSICAL: ~physical}
     own = measures(chip, figures)
     usual = own if chip.limits == DEFAULT_LIMITS else measures(chip, figures, DEFAULT_LIMITS)
-    if running := plan and plan.as_run(figures):
+    if running := plan.as_run(figures) if plan else None:
         leaks = crosstalk.measures(chip, figures, running)
         own, usual = own + leaks, usual + crosstalk.with_limits(leaks, DEFAULT_LIMITS)
     for (name, measure), (_, default) in zip(own, usual, strict=True):

@@ -35,7 +35,7 @@ def sensitivity(
     def slope(values: Floats) -> Floats:
         return sense * (values[2 * count :] - values[:count]) / (2 * _STEP)
 
-    running = plan and plan.as_run(figures)
+    running = plan.as_run(figures) if plan else None
     columns, used, rule = sampling.shown(figures, study, running), 0.0, None
     leaks = crosstalk.measures(chip, figures, running) if running else []
     for name, measure in sampling.measures(chip, figures) + leaks:

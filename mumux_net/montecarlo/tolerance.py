@@ -166,7 +166,7 @@ def _summary(
     leaks: crosstalk.CrosstalkPlan | None,
 ) -> Tolerance:
     nominal, allowed = Figures(Bank.of(chip.channels)), outcome.allowed
-    designed = sampling.shown(nominal, spreads, leaks and leaks.as_run(nominal))
+    designed = sampling.shown(nominal, spreads, leaks.as_run(nominal) if leaks else None)
     works = outcome.works[:, channels := sampling.channels_of(chip)]
     working, is_chip = float(works.mean()), len(chip.channels) > 1
     share, worst = float(outcome.passed.mean()), np.max(list(outcome.levels.values()), axis=0)

@@ -18,8 +18,9 @@ RATE = 50e3
 # A rise through one flux quantum in 16 periods, and a quick fall.
 SWEEP = np.array([0, 16, 22]) / RATE, np.array([0, 1.0, 0])
 SHORT = np.array([0, 2, 4]) / RATE, np.array([0, 0.3, 0])
-# Out of order along the feedline. The closest two are c and a, and the wider c disturbs more.
-PLACES = {"c": (5.0225e9, 1.2e6), "b": (5e9, 1e6), "a": (5.015e9, 1e6)}
+# Out of order along the feedline. Of the closest two, c reads the larger share of a small signal, and causes the
+# larger error with a large one.
+PLACES = {"b": (5e9, 1e6), "c": (5.0223e9, 1.3e6), "a": (5.015e9, 1e6)}
 CHIP = mx.Chip(
     channels=[mx.synthesise(f_r=f_r, bandwidth=width, name=name) for name, (f_r, width) in PLACES.items()]
 ).replace(rate=RATE, quanta=2, m_in=230e-12)
@@ -67,8 +68,8 @@ def test_every_figure_is_for_the_tones_and_powers_that_are_written(whole):
 
 def test_the_worst_channel_comes_first_and_a_missed_limit_is_no_clean_pass(whole):
     result, results = whole[0], whole[0].to_dict()
-    assert list(result.channels) == ["a", "c", "b"]
-    assert result.figures["worst_crosstalk"] == result.channels["a"]["crosstalk"] > 0.003
+    assert list(result.channels) == ["c", "a", "b"]
+    assert result.figures["worst_crosstalk"] == result.channels["c"]["crosstalk"] > 0.003
     assert ["crosstalk" in each["warnings"] for each in result.channels.values()] == [True, False, False]
     assert (result.passed, words.outcome(results)) == (True, "incomplete")
     assert "crosstalk is above its limit in 1" in words.headline(results)
@@ -125,14 +126,14 @@ def test_the_tones_go_back_into_a_chip_s_table(whole, tmp_path):
 def test_one_bad_channel_fails_the_chip_and_loses_no_other(values, cause, whole, tmp_path):
     result = readout(changed(CHIP, "b", **values))
     assert not result.passed
-    assert list(result.channels) == ["b", "a", "c"]
+    assert list(result.channels) == ["b", "c", "a"]
     assert cause in result.channels["b"]["errors"]
     assert np.isnan(result.channels["b"]["crosstalk"])
     assert result.channels["a"]["crosstalk"] == pytest.approx(whole[0].channels["a"]["crosstalk"], rel=0.1)
     assert result.to_dict()["sections"]["pulse"]["own_status"] == "ok"
     page = mx.write_report(result, tmp_path).read_text(encoding="utf-8")
     assert '"verdict failed"><strong>Not passed: 1 of 3 channels fails' in page
-    assert (table(tmp_path / "tones.csv")[1]["freq_hz"] == "") == cause.startswith("tone")
+    assert (table(tmp_path / "tones.csv")[0]["freq_hz"] == "") == cause.startswith("tone")
 
 
 def test_a_requirement_that_is_missed_fails_its_channels(whole):
@@ -144,7 +145,7 @@ def test_a_requirement_that_is_missed_fails_its_channels(whole):
         for rule in ("noise", "crosstalk")
     }
     noisiest = max(whole[0].channels, key=lambda name: whole[0].channels[name]["noise_phi0_rthz"])
-    assert (result.passed, failing) == (False, {"noise": [noisiest], "crosstalk": ["a"]})
+    assert (result.passed, failing) == (False, {"noise": [noisiest], "crosstalk": ["c"]})
 
 
 def test_a_section_that_is_refused_fails_the_report_and_leaves_the_others(monkeypatch, tmp_path):
@@ -182,13 +183,15 @@ def test_the_command_chooses_a_ramp_and_keeps_a_user_s_text_as_text(mumux, progr
     assert results["settings"]["chosen"] == ["freq", "rate", "quanta", "reset_time", "discard"]
     assert results["settings"]["modulation_hz"] == pytest.approx(0.1e6, rel=0.05)  # of the narrowest
     assert "Your pulse (p.csv)" in out
-    assert table(tmp_path / "readout/tones.csv")[0]["name"] == "'=$x^$"
-    faults, text = faults_in_page(program("chromium", "chromium-browser", "google-chrome"), tmp_path / "readout/report.html")
+    assert table(tmp_path / "readout/tones.csv")[1]["name"] == "'=$x^$"
+    faults, text = faults_in_page(
+        program("chromium", "chromium-browser", "google-chrome"), tmp_path / "readout/report.html"
+    )
     assert (faults, text.count("<script>alert(1)</script>") > 2) == ([], True)
 
 
 def test_tracking_reaches_the_noise_the_crosstalk_and_the_pulse(whole):
-    chip = CHIP.replace(channels=CHIP.channels[::2], chain=mx.load("so").chain, quanta=1)
+    chip = CHIP.replace(channels=CHIP.channels[1:], chain=mx.load("so").chain, quanta=1)
     fixed, tracked = (readout(chip, noise=True, track=each) for each in (False, mx.Tracking(gain=0.05)))
     row = tracked.channels["a"]
     pinned = chip.replace(
@@ -214,7 +217,7 @@ def test_tracking_reaches_the_noise_the_crosstalk_and_the_pulse(whole):
         (CHIP, {"freq": 5e9}, "each channel of a chip has its own tone"),
         (CHIP, {"pulse_channel": "z"}, "pulse_channel: the chip has no channel 'z'"),
         (changed(CHIP, "b", beta_l=1.3), {"pulse_channel": "b"}, "channel b has no tone"),
-        (CHIP, {"power": -20}, "no channel can have a tone. Channel c: power"),
+        (CHIP, {"power": -20}, "no channel can have a tone. Channel b: power"),
         (CHIP, {"track_gain": 0.1}, "give track as well"),
         (CHIP.channels[0], {"pulse_channel": 1}, "is for a chip of several channels"),
     ],

@@ -96,13 +96,14 @@ def test_a_fast_ramp_puts_close_samples_in_doubt_and_a_large_signal_has_its_own_
     )
 
 
-def test_a_bare_resonator_and_a_hysteretic_sample_have_no_figure_and_spoil_no_other():
+def test_a_bare_resonator_and_a_hysteretic_or_unphysical_sample_have_no_figure_and_spoil_no_other():
     bare = BareResonator(f0=COMB.channels[0].f0 * 0.99, c_c=COMB.channels[0].c_c, name="bare")
-    result, _ = study(COMB.replace(channels=(bare, *COMB.channels)).replace(beta_l=0.8), {"i_c": "20%"}, 50)
-    hysteretic = result.samples["beta_l"][:, 1:] >= 1
-    assert hysteretic.any()
+    result, _ = study(COMB.replace(channels=(bare, *PAIR.channels)), {"i_c": "100%"}, 15)
+    beta_l = result.samples["beta_l"][:, 1:]
+    assert (beta_l > 1).any()
+    assert np.isnan(beta_l).any()
     assert np.isnan(result.samples[SLOPE][:, 0]).all()
-    assert (np.isnan(result.samples[SLOPE][:, 1:]) == hysteretic).all()
+    assert (np.isnan(result.samples[SLOPE][:, 1:]) == ~(beta_l < 1)).all()
 
 
 def test_the_report_names_crosstalk_as_a_loss_or_says_that_it_is_not_judged(mumux, tmp_path):

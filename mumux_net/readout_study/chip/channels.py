@@ -93,12 +93,14 @@ def judged(chip: Chip, rows: dict[str, Row], findings: list[Finding], with_noise
     causes: dict[str | None, list[tuple[str, str]]] = {}
     for finding in findings:
         causes.setdefault(finding.channel, []).append((finding.level, finding.rule))
-    found = {}
+    found: dict[str, Row] = {}
     for channel in squids_of(chip):
         row, required = rows[channel.name], required_noise(chip.channel(channel.name))
         parts = ("tone",) if row["tone_status"] != OK else ("noise",) * with_noise + ("crosstalk",)
         own = [("error", f"{part}: {row[f'{part}_status']}") for part in parts if row[f"{part}_status"] != OK]
-        ratios = [("noise", row["noise_phi0_rthz"] / (required or usual), bool(required))]
+        noise = row["noise_phi0_rthz"] / (required or usual)
+        # Every channel is near the median, which would hide the order of their crosstalk.
+        ratios = [("noise", noise, bool(required))] if required or noise > 1 else []
         ratios += [
             (rule, row[key] / getattr(chip.limits, limit), chip.limits.is_tightened(limit))
             for rule, key, limit in _CROSSTALK_RULES

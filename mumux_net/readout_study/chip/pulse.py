@@ -53,13 +53,12 @@ def read_by_all(
     chip = without_tones(chip, {each.name for each in squids_of(chip)} - names)
     signal, periods = TableSignal(pulse.periods * ramp.period, pulse.fluxes), round(pulse.periods[-1])
     points, readings = _POINTS * max(round(abs(ramp.quanta)), 2), []
-    with workers.in_stages() as stage:
-        for what, signals in (("with the pulse", {name: signal}), ("without the pulse", None)):
-            run = chip_run_of(chip, ramp, signal=signals, periods=periods, points=points, tracking=loop)
-            record = record_of(chip, run, None, stage(f"following the chip {what}"))
-            readings.append(
-                {each: _read(record.sel(channel=each), ramp) for each in record["channel"].values.tolist()}
-            )
+    for signals in ({name: (signal.time, pulse.fluxes)}, None):
+        run = chip_run_of(chip, ramp, signal=signals, periods=periods, points=points, tracking=loop)
+        record = record_of(chip, run, None, workers)
+        readings.append(
+            {each: _read(record.sel(channel=each), ramp) for each in record["channel"].values.tolist()}
+        )
     struck, quiet = readings
     times = (np.arange(periods) * ramp.period) + ramp.discard + ramp.used / 2
     own = struck.pop(name)

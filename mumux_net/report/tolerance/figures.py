@@ -105,6 +105,7 @@ def _crosstalk(axes: Axes, result: Tolerance, key: str, groups: Integers) -> Non
         values > 0,
         result._results["figures"][key]["nominal"],
     )
+    limit = limit if np.isfinite(limit) else None
     marks = np.r_[values[known], middle, limit or middle]
     _stack(axes, values[known], groups[known], np.geomspace(marks.min() / 1.5, marks.max() * 1.5, _BINS + 1))
     axes.axvline(middle, color="black", linewidth=1, zorder=3)
