@@ -1,7 +1,7 @@
 """A row for each channel of a chip, with its verdict, and the worst first."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from mumux_net.engines.states import Status
 from mumux_net.readout_study.bench import NOT_RUN, OK
 from mumux_net.readout_study.budget import required_noise
 from mumux_net.readout_study.chip.tones import NoTone
-from mumux_net.rules.rule import LEVELS, Finding
+from mumux_net.rules.rule import LEVELS
 
 Row = dict[str, Any]
 NOISY = 2.0  # times the chip's median, where the design sets no limit
@@ -27,6 +27,12 @@ _CROSSTALK_RULES = (
 )
 # A pulse that is too fast costs the detector its resolution, and leaves the noise as it is.
 _HAS_NOISE = (OK, Status.SLEW_TOO_FAST.label)
+
+
+class Cause(NamedTuple):
+    channel: str
+    level: str
+    name: str
 
 
 def rows_of(
@@ -83,16 +89,16 @@ def _crosstalk(found: Row) -> Row:
     return figures | {"crosstalk_source": found.get("source") or None, "crosstalk_status": status}
 
 
-def judged(chip: Chip, rows: dict[str, Row], findings: list[Finding], with_noise: bool) -> dict[str, Row]:
+def judged(chip: Chip, rows: dict[str, Row], others: list[Cause], with_noise: bool) -> dict[str, Row]:
     """The worst first: by `level`, and then by `excess`, the largest ratio of a figure to its limit.
 
     `errors` and `warnings` name the causes. A figure that is not known is an error.
     """
     noises = np.array([each["noise_phi0_rthz"] for each in rows.values()])
     usual = NOISY * float(np.median(noises[np.isfinite(noises)])) if np.isfinite(noises).any() else math.nan
-    causes: dict[str | None, list[tuple[str, str]]] = {}
-    for finding in findings:
-        causes.setdefault(finding.channel, []).append((finding.level, finding.rule))
+    causes: dict[str, list[tuple[str, str]]] = {}
+    for other in others:
+        causes.setdefault(other.channel, []).append((other.level, other.name))
     found: dict[str, Row] = {}
     for channel in squids_of(chip):
         row, required = rows[channel.name], required_noise(chip.channel(channel.name))

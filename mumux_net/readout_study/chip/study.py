@@ -21,7 +21,7 @@ from mumux_net.parallel.workers import Workers
 from mumux_net.readout_study import signals, speed
 from mumux_net.readout_study.bench import NOT_RUN, OK, Section, first_failure
 from mumux_net.readout_study.chip import pulse as chip_pulse
-from mumux_net.readout_study.chip.channels import Row, judged, rows_of
+from mumux_net.readout_study.chip.channels import Cause, Row, judged, rows_of
 from mumux_net.readout_study.chip.result import ChipReadout
 from mumux_net.readout_study.chip.tones import with_tones, without_tones
 from mumux_net.readout_study.signals import PulseSource
@@ -90,14 +90,15 @@ def study(
         "tones": _tones(list(rows.values())),
         **({"noise": _noise(read_rows, budget)} if with_noise else {}),
         "crosstalk": _crosstalk(chip, read_rows, pairs),
-        "pulse": read | {"is_worst_source": asked is None and bool(pairs)},
+        "pulse": read
+        | {"is_worst_source": asked is None and bool(pairs) and struck.name == pairs[0]["source"]},
     }
     for name, reason in refusals.items():
         sections[name]["reason"] = reason
     if table is not None:  # this study's own figures take the place of the estimates of `check`
         checked = _without_rules(checked, ("crosstalk", "ramp_crosstalk"))
     settings = speed.ramp_values(ramp) | {"tracking": loop and _loop(loop), "chosen": chosen}
-    rows = judged(chip, rows, [each for each in checked.findings if each.level != OK], with_noise)
+    rows = judged(chip, rows, _causes(checked, read), with_noise)
     return ChipReadout(chip.name, settings, checked, sections, _notes(caught), rows)
 
 
@@ -123,6 +124,16 @@ def _without_rules(checked: Review, rules: tuple[str, ...]) -> Review:
         findings=tuple(each for each in checked.findings if each.rule not in rules),
         skipped=checked.skipped | dict.fromkeys(rules, "the readout has each channel's own figure"),
     )
+
+
+def _causes(checked: Review, pulse: Section) -> list[Cause]:
+    """What `check` and the pulse hold against single channels."""
+    own = {"channel": pulse["channel"], "status": pulse.get("own_status", OK)}
+    readings = [each for each in (own, *pulse.get("neighbours", ())) if each["status"] != OK]
+    found = [Cause(each["channel"], "error", f"pulse: {each['status']}") for each in readings]
+    return found + [
+        Cause(x.channel, x.level, x.rule) for x in checked.findings if x.channel and x.level != OK
+    ]
 
 
 def _pairs(table: xr.Dataset | None, matrix: xr.Dataset | None) -> list[Section]:

@@ -52,7 +52,9 @@ def headline(results: Results) -> str:
             each["rule"] for each in results["check"]["faults"] if each["level"] == "error"
         )
         return f"Not passed: check finds an error in {listed(list(errors))}."
-    every = "The one channel is" if len(rows) == 1 else f"All {len(rows):,} channels are"
+    every = {1: "The one channel is", 2: "Both channels are"}.get(
+        len(rows), f"All {len(rows):,} channels are"
+    )
     if over := _beyond(results, _OF_CROSSTALK):
         return f"{every} read, but crosstalk is above its limit in {len(over):,}."
     if warned := [each for each in rows if each["warnings"]]:
@@ -85,6 +87,10 @@ def _lacking(results: Results, part: str) -> list[str]:
     ]
 
 
+def _among(section: Results) -> str:
+    return "The" if section["status"] == OK else "Of the channels with a result, the"
+
+
 def tones(results: Results) -> list[str]:
     section, rows = results["sections"]["tones"], results["channels"]
     on, off = ([each for each in rows if (each["tone_status"] == OK) == has] for has in (True, False))
@@ -115,7 +121,7 @@ def noise(results: Results) -> list[str]:
     worst = max(results["channels"], key=lambda each: each["noise_phi0_rthz"] or 0)
     median = {"noise_phi0_rthz": section["median_phi0_rthz"], "noise_a_rthz": section["median_a_rthz"]}
     said = [
-        f"The median is {phrases.noise(median)} and the worst is {phrases.noise(worst)}, in channel {worst['name']}"
+        f"{_among(section)} median is {phrases.noise(median)} and the worst is {phrases.noise(worst)}, in channel {worst['name']}"
         f"{phrases.counting(results)}.",
         *_lacking(results, "noise"),
     ]
@@ -133,8 +139,8 @@ def crosstalk(results: Results) -> list[str]:
     worst = max(results["channels"], key=lambda each: each["crosstalk"] or 0)
     over = [each["name"] for each in _beyond(results, _OF_CROSSTALK)]
     return [
-        f"At worst, channel {worst['name']} reads {percent(worst['crosstalk'])} of a small signal in channel "
-        f"{worst['crosstalk_source']}, and the median is {percent(section['median'])}. A large signal causes an error of "
+        f"{_among(section)} worst is channel {worst['name']}, which reads {percent(worst['crosstalk'])} of a small signal in "
+        f"channel {worst['crosstalk_source']}. The median is {percent(section['median'])}. A large signal causes an error of "
         f"up to {milli(section['worst_phi0'])}."
         + f" It is above its limit in {counted(len(over), 'channel')}."
         * bool(over),
