@@ -19,7 +19,12 @@ Row = dict[str, Any]
 NOISY = 2.0  # times the chip's median, where the design sets no limit
 _OF_NOISE = {"noise_phi0_rthz": "noise", "noise_a_rthz": "current_noise"}
 _OF_DETECTOR = ("nep_w_rthz", "resolution_ev")
-_OF_CROSSTALK = {"crosstalk": "slope", "crosstalk_phi0": "error", "total_crosstalk_phi0": "total"}
+_OF_CROSSTALK = {
+    "crosstalk": "slope",
+    "crosstalk_phi0": "error",
+    "total_crosstalk_phi0": "total",
+    "beat_phi0": "beat",
+}
 # The rule, the figure and the key of [limits].
 _CROSSTALK_RULES = (
     ("crosstalk", "crosstalk", "max_crosstalk"),
@@ -86,7 +91,8 @@ def _crosstalk(found: Row) -> Row:
     status = found.get("status", NOT_RUN)
     known = found if status == OK else {}
     figures = {key: known.get(name, math.nan) for key, name in _OF_CROSSTALK.items()}
-    return figures | {"crosstalk_source": found.get("source") or None, "crosstalk_status": status}
+    texts = {f"crosstalk_{key}": found.get(key) or None for key in ("source", "method")}
+    return figures | texts | {"crosstalk_status": status}
 
 
 def judged(chip: Chip, rows: dict[str, Row], others: list[Cause], with_noise: bool) -> dict[str, Row]:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from mumux_net.arrays import Floats
 from mumux_net.readout_study.bench import OK
@@ -53,6 +54,8 @@ def noise(results: Results) -> Figure | None:
     values = {name: 1e6 * np.array([x["sources_phi0_rthz"].get(name) for x in rows], float) for name in names}
     values[source_plot.SUM] = 1e6 * _column(rows, "noise_phi0_rthz")
     source_plot.draw_curves(axes, _tone_axis(axes, rows), values, joined=False)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low / 1.2, high * 1.2)  # like channels would leave ticks that all read the same
     axes.legend(loc="center left", bbox_to_anchor=(1.01, 0.5))
     source_plot.name_left_out(figure, results["sources_left_out"])
     return figure
@@ -85,7 +88,8 @@ def _draw_matrix(axes: Axes, rows: list[Results], pairs: list[Results], is_squar
     top = float(np.nanmax(cells))
     scale = LogNorm(np.clip(np.nanmin(cells), top / 1000, top / 10), top, clip=True)
     image = axes.imshow(cells, "viridis_r", scale, aspect="auto", origin="lower", interpolation="none")
-    axes.figure.colorbar(image, ax=axes, label="share of a small signal (%)", format="{x:g}")
+    ticks, label = LogLocator(subs=(1, 3)), "share of a small signal (%)"
+    axes.figure.colorbar(image, ax=axes, label=label, ticks=ticks, format="{x:g}").minorticks_off()
     axes.grid(False)
     axes.set_xlabel("channel that reads, in the order of the tones")
     _name_ticks(axes.xaxis, rows, 16)

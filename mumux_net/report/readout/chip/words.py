@@ -121,8 +121,8 @@ def noise(results: Results) -> list[str]:
     worst = max(results["channels"], key=lambda each: each["noise_phi0_rthz"] or 0)
     median = {"noise_phi0_rthz": section["median_phi0_rthz"], "noise_a_rthz": section["median_a_rthz"]}
     said = [
-        f"{_among(section)} median is {phrases.noise(median)} and the worst is {phrases.noise(worst)}, in channel {worst['name']}"
-        f"{phrases.counting(results)}.",
+        f"{_among(section)} median is {phrases.noise(median)} and the worst is {phrases.noise(worst)}, "
+        f"in channel {worst['name']}{phrases.counting(results)}.",
         *_lacking(results, "noise"),
     ]
     if noisy := _beyond(results, {"noise"}):
@@ -138,15 +138,21 @@ def crosstalk(results: Results) -> list[str]:
         return lacking or ["There is none, with one tone."]
     worst = max(results["channels"], key=lambda each: each["crosstalk"] or 0)
     over = [each["name"] for each in _beyond(results, _OF_CROSSTALK)]
+    followed = sum(each["crosstalk_method"] == "engine" for each in results["channels"])
+    method = (
+        f"For {counted(followed, 'channel')} it was followed in time, as the first-order estimate does not hold there. "
+        "Their beat is the further error that depends on the tones' phases."
+    )
     return [
-        f"{_among(section)} worst is channel {worst['name']}, which reads {percent(worst['crosstalk'])} of a small signal in "
-        f"channel {worst['crosstalk_source']}. The median is {percent(section['median'])}. A large signal causes an error of "
-        f"up to {milli(section['worst_phi0'])}."
+        f"{_among(section)} worst is channel {worst['name']}, which reads {percent(worst['crosstalk'])} of a "
+        f"small signal in channel {worst['crosstalk_source']}. The median is {percent(section['median'])}. "
+        f"A large signal causes an error of up to {milli(section['worst_phi0'])}."
         + f" It is above its limit in {counted(len(over), 'channel')}."
         * bool(over),
         *lacking,
         f"The limits are {percent(section['limit'])} and {milli(section['limit_phi0'])}"
         + (f", and are missed by {_some(over)}." if over else "."),
+        method if followed else "It is the first-order estimate, for a pair at a time.",
     ]
 
 
@@ -199,6 +205,7 @@ def table(results: Results) -> tuple[list[str], list[list[str]]]:
         ("resolution_ev", "Resolution (eV)", 1, "#.3g"),
         ("crosstalk", "Crosstalk (%)", 100, "#.3g"),
         ("crosstalk_phi0", "Error (mΦ0)", 1e3, "#.3g"),
+        ("beat_phi0", "Beat (mΦ0 rms)", 1e3, "#.2g"),
     ]
     rows = results["channels"]
     columns = [each for each in columns if any(row.get(each[0]) is not None for row in rows)]
