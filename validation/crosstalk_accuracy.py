@@ -19,7 +19,7 @@ import numpy as np
 from scipy import signal
 
 import mumux_net as mx
-from mumux_net.analysis.crosstalk.comb import Comb
+from mumux_net.analysis.comb.comb import Comb
 from mumux_net.analysis.crosstalk.products import from_squids
 from mumux_net.circuit import stimulus
 from mumux_net.circuit.ramps.ramp import FluxRamp
@@ -77,9 +77,14 @@ def compare(
     outputs = solve(chip, ramp, np.tile(fluxes, (phases, 1)), np.repeat(turns, len(fluxes)))
     settings = {key: getattr(ramp, key) for key in ("rate", "quanta", "reset_time", "discard", "line")}
     statuses, peaks, differences = [], [], []
-    for victim, rows in zip(victims, outputs.reshape(phases, len(victims), count, -1).swapaxes(0, 1), strict=True):
+    for victim, rows in zip(
+        victims, outputs.reshape(phases, len(victims), count, -1).swapaxes(0, 1), strict=True
+    ):
         curve = mx.crosstalk(chip, victim=victim + 1, flux=_OWN_FLUX, method="engine", jobs=1, **settings)
-        ours, theirs = curve["error"].values, np.array([two_channels.demodulated(chip, ramp, x, victim) for x in rows])
+        ours, theirs = (
+            curve["error"].values,
+            np.array([two_channels.demodulated(chip, ramp, x, victim) for x in rows]),
+        )
         theirs = signal.resample(signal.resample(theirs, 64, axis=0), ours.size, axis=1)
         statuses.append(str(curve["status"].values[0]))
         peaks.append(float(np.abs(theirs).max()))
@@ -183,7 +188,9 @@ def main() -> int:
         chip, ramp = random_pair(seed)
         results.append(compare(chip, ramp))
         _show(f"seed {seed}, {np.diff(two_channels.tones_of(chip))[0] / 1e6:.1f} MHz apart", results[-1])
-    well = np.array([x for each in results for status, *x in zip(each[0], *each[2:4], strict=True) if status == "ok"])
+    well = np.array(
+        [x for each in results for status, *x in zip(each[0], *each[2:4], strict=True) if status == "ok"]
+    )
     decibels = np.abs([level for each in results if set(each.statuses) == {"ok"} for level in each.decibels])
     if well.size:
         print(
@@ -191,7 +198,9 @@ def main() -> int:
             f"{well[:, 0].max():.1%}, and along the curve {well[:, 1].max():.1%}"
         )
     if decibels.size:
-        print(f"{decibels.size} products: median miss {np.median(decibels):.2f} dB, worst {decibels.max():.2f} dB")
+        print(
+            f"{decibels.size} products: median miss {np.median(decibels):.2f} dB, worst {decibels.max():.2f} dB"
+        )
     if not arguments.no_spice:
         _show("ngspice", by_spice := compare(*wide_pair(), two_channels.by_ngspice, 8, phases=3))
         well = np.r_[well.ravel(), by_spice.misses, by_spice.along]

@@ -41,7 +41,11 @@ def random_chip(seed: int) -> tuple[mx.Chip, dict[str, Any]]:
     for number in range(count):
         own = width * (1 if even else spread(0.7, 1.4))
         channel = mx.synthesise(
-            f_r=f_r, bandwidth=own, swing=own * spread(0.5, 2), beta_l=random.uniform(0.15, 0.65), name=str(number)
+            f_r=f_r,
+            bandwidth=own,
+            swing=own * spread(0.5, 2),
+            beta_l=random.uniform(0.15, 0.65),
+            name=str(number),
         )
         if coil:
             values = {key: getattr(coil, key) for key in _COIL}
@@ -58,7 +62,10 @@ def random_chip(seed: int) -> tuple[mx.Chip, dict[str, Any]]:
     if sometimes(0.45):
         quanta = random.choice([2, 3, 5, random.uniform(1.5, 5)])
         ramp = {"rate": speed / quanta, "quanta": quanta * random.choice([-1, 1])}
-        ramp |= {"reset_time": spread(0.02, 0.3) / speed, "discard": random.choice([0, 1, random.random()]) / speed / 2}
+        ramp |= {
+            "reset_time": spread(0.02, 0.3) / speed,
+            "discard": random.choice([0, 1, random.random()]) / speed / 2,
+        }
         if sometimes(0.2):
             ramp |= {"line_freq": speed * spread(3, 20), "line_q": spread(0.7, 3)}
     return mx.Chip(channels=tuple(channels), **feedline), ramp
@@ -74,12 +81,19 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--chips", type=int, default=100)
     tables = [both(seed) for seed in range(parser.parse_args().chips)]
-    estimate, engine = (xr.concat([x[[*COLUMNS, "status"]] for x in each], "channel") for each in zip(*tables, strict=True))
+    estimate, engine = (
+        xr.concat([x[[*COLUMNS, "status"]] for x in each], "channel") for each in zip(*tables, strict=True)
+    )
     solved, valid = (each["status"].values == "ok" for each in (engine, estimate))
-    print("The engine's statuses:", *zip(*(x.tolist() for x in np.unique(engine["status"], return_counts=True)), strict=True))
+    print(
+        "The engine's statuses:",
+        *zip(*(x.tolist() for x in np.unique(engine["status"], return_counts=True)), strict=True),
+    )
     misses = {name: np.abs(estimate[name].values / engine[name].values - 1) for name in COLUMNS}
     for label, rows in (("ok", solved & valid), ("not ok", solved & ~valid)):
-        cells = (f"{name} {np.median(x[rows]):.1%} and {x[rows].max(initial=0):.1%}" for name, x in misses.items())
+        cells = (
+            f"{name} {np.median(x[rows]):.1%} and {x[rows].max(initial=0):.1%}" for name, x in misses.items()
+        )
         print(f"{rows.sum()} rows that the estimate calls {label}, median and worst miss:", ", ".join(cells))
     return int(not all(np.all(misses[name][solved & valid] <= MOST_MISS) for name in COLUMNS[:2]))
 

@@ -70,7 +70,9 @@ def by_envelopes(
 
     steps = steps_a_beat * abs(beats)
     time = np.arange(2 * steps) / (2 * steps * ramp.rate)
-    incident = volts[0] + volts[1] * np.outer(np.exp(2j * np.pi * beats * ramp.rate * time), np.exp(1j * phases))
+    incident = volts[0] + volts[1] * np.outer(
+        np.exp(2j * np.pi * beats * ramp.rate * time), np.exp(1j * phases)
+    )
     flux = ramp.waveform.at(time)[:, None, None] + fluxes
     flux = np.abs(flux - np.rint(flux))
 
@@ -109,7 +111,7 @@ def by_ngspice(
     if not ramp.endless:
         assert ramp.reset_time and not ramp.line
         starts = np.arange(-math.ceil(lead / steps), 2)[:, None] * ramp.period + lead * step
-        corners = (starts + [0, ramp.period - ramp.reset_time]).ravel()
+        corners = (starts + np.array([0, ramp.period - ramp.reset_time])).ravel()
         times = np.r_[times[:2], corners[corners > times[1]]]
         ramped = ramp.waveform.at((times - lead * step + step * 1e-6) % ramp.period)
     for row, phase in zip(fluxes, phases.tolist(), strict=True):
@@ -118,7 +120,9 @@ def by_ngspice(
         for n, each in enumerate(pair):
             volts = 2 * stimulus.incident_voltage(each, stimulus.readout_power(each))
             degrees = n * math.degrees(phase) - 360 * (tones_of(chip)[n] * lead * step % 1)
-            lines.append(f"Vtone{n} source{n} {'0' if n else 'source1'} sin(0 {volts!r} {each.freq!r} 0 0 {degrees!r})")
+            lines.append(
+                f"Vtone{n} source{n} {'0' if n else 'source1'} sin(0 {volts!r} {each.freq!r} 0 0 {degrees!r})"
+            )
             bias = (row[n] + ramped) * (times > 0) * PHI0 / each.l_s
             lines += [line for line in channel_lines(n, each, 0.0) if not line.startswith("Iflux")]
             points = " ".join(f"{value:.15g}" for value in np.c_[times, bias].ravel())

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.analysis.crosstalk import envelopes, leaks, products
+from mumux_net.analysis.comb import envelopes
+from mumux_net.analysis.crosstalk import leaks, products
 from mumux_net.analysis.crosstalk.api import by_pair
 from mumux_net.circuit import BareResonator, stimulus
 from mumux_net.circuit.ramps.ramp import FluxRamp

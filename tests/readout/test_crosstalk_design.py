@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mumux_net as mx
-from mumux_net.analysis.crosstalk import envelopes
+from mumux_net.analysis.comb import envelopes
 from mumux_net.circuit.limits import Limits
 from tests.support import verdicts_of
 

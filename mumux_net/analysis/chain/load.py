@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.analysis.chip.sweep import check_chip, chip_powers
-from mumux_net.analysis.crosstalk.comb import Comb, default_speed
+from mumux_net.analysis.comb.comb import Comb, default_speed
 from mumux_net.analysis.crosstalk.products import at_amplifier
 from mumux_net.analysis.query import request
 from mumux_net.arrays import Floats

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from mumux_net.analysis.chip.sweep import check_chip, chip_powers
+from mumux_net.analysis.comb.comb import Comb, default_speed
 from mumux_net.analysis.crosstalk import leaks, products, validity
-from mumux_net.analysis.crosstalk.comb import Comb, default_speed
 from mumux_net.analysis.crosstalk.methods import METHODS, Answer, CrosstalkQuestion
 from mumux_net.analysis.demodulation.demodulator import check_cycles
 from mumux_net.analysis.query import labelled, request
-from mumux_net.analysis.ramp.chip_request import _check_tones as check_tones, channels_of
+from mumux_net.analysis.ramp.chip_request import channels_of, check_tones
 from mumux_net.analysis.ramp.request import given_ramp_and_loop, settings_of
 from mumux_net.circuit import Channel, Chip, Parameter, as_chip, parameters, stimulus
 from mumux_net.circuit.chip import pick

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mumux_net.analysis.comb.comb import Comb
 from mumux_net.analysis.crosstalk import validity
-from mumux_net.analysis.crosstalk.comb import Comb
 from mumux_net.analysis.crosstalk.leaks import CURVE, PRECISION, Leaks, is_plain
 from mumux_net.analysis.crosstalk.pair_trials import CHECKED, PairLeak, PairTask, TrialGrid, leaks_of
 from mumux_net.analysis.crosstalk.trial_flux import FluxReader, sample_times

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from mumux_net.analysis.crosstalk.comb import POINTS, Comb
+from mumux_net.analysis.comb.comb import POINTS, Comb
 from mumux_net.analysis.crosstalk.reading import FluxGrid, FluxSensitivity, read, steps_in
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit.ramps.ramp import FluxRamp

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from mumux_net.analysis.comb.comb import Averages, Comb
 from mumux_net.analysis.crosstalk import leaks, validity
-from mumux_net.analysis.crosstalk.comb import Averages, Comb
 from mumux_net.analysis.crosstalk.leaks import Leaks
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Chip

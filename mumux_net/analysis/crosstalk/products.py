@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from mumux_net.analysis.crosstalk.comb import Averages, Comb
+from mumux_net.analysis.comb.comb import Averages, Comb
 from mumux_net.arrays import Floats, Integers
 
 _MIXED = (

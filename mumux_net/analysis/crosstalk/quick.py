@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mumux_net.analysis.comb.comb import Comb, default_speed
 from mumux_net.analysis.crosstalk import leaks
-from mumux_net.analysis.crosstalk.comb import Comb, default_speed
 from mumux_net.circuit import Chip
 from mumux_net.circuit.ramps.ramp import FluxRamp
 

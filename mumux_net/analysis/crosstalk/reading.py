@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mumux_net.analysis.crosstalk.comb import Comb
-from mumux_net.analysis.crosstalk.envelopes import periodic
+from mumux_net.analysis.comb.comb import Comb
+from mumux_net.analysis.comb.envelopes import periodic
 from mumux_net.analysis.demodulation import weights
 from mumux_net.arrays import Complexes, Floats, Integers
 from mumux_net.circuit.ramps.ramp import FluxRamp

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mumux_net.analysis.crosstalk.comb import Averages, Comb
+from mumux_net.analysis.comb.comb import Averages, Comb
 from mumux_net.analysis.crosstalk.leaks import MATTERS, Leaks
 from mumux_net.analysis.query import file_error
 from mumux_net.analysis.stability import instability

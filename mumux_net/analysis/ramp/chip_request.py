@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mumux_net.analysis.chip.sweep import check_chip, chip_powers
-from mumux_net.analysis.crosstalk.comb import Comb
+from mumux_net.analysis.comb.comb import Comb
 from mumux_net.analysis.query import request
 from mumux_net.analysis.ramp.request import SignalSource, checked_seed, samples_of, signal_of, warn_if_cut
 from mumux_net.arrays import Floats
@@ -75,12 +75,12 @@ def tones_of(chip: Chip, power: Value | None = None) -> tuple[Floats, list[float
     level = None if power is None else request.single(power, parameters.POWER, "power")
     powers = _readout_powers(channels) if level is None else [chip_powers(chip, level).item()] * len(channels)
     tones = np.array([each.freq for each in channels], float)
-    _check_tones(chip, channels, tones)
+    check_tones(chip, channels, tones)
     if np.isnan(tones).any():
         with np.errstate(all="ignore"):
             comb = Comb.of(chip, level)
         tones = comb.tones[np.argsort(comb.members)]
-        _check_tones(chip, channels, tones)
+        check_tones(chip, channels, tones)
     return tones, powers
 
 
@@ -92,7 +92,7 @@ def _readout_powers(channels: list[Channel]) -> list[float]:
     return powers
 
 
-def _check_tones(chip: Chip, channels: list[Channel], tones: Floats) -> None:
+def check_tones(chip: Chip, channels: list[Channel], tones: Floats) -> None:
     """Those that are NaN have yet to be chosen."""
     owners: dict[float, str] = {}
     for channel, tone in zip(channels, tones.tolist(), strict=True):

@@ -93,7 +93,7 @@ class Band(NamedTuple):
             near, places = self.mutual[some] != 0, others[some]
             matrix = padded[places[:, None, :], size + self.shifts[:, None] - self.shifts]
             matrix *= near[:, :, None] & near[:, None, :]
-            offset = _as_stepped((tones[some, None] - tones[places]) * near, step)
+            offset = as_stepped((tones[some, None] - tones[places]) * near, step)
             matrix[:, columns, columns] = self.own.impedance[places] + self.slope[places] * offset
             currents = np.linalg.solve(matrix, np.stack([self.mutual[some], self.source[some]], axis=-1))
             ways = np.stack([back[some], self.to_output[some]], axis=1)
@@ -101,7 +101,7 @@ class Band(NamedTuple):
         return taken
 
 
-def _as_stepped(frequency: Floats, step: float) -> Complexes:
+def as_stepped(frequency: Floats, step: float) -> Complexes:
     """The frequency that the steps take a wave to have."""
     turn = np.exp(2j * np.pi * frequency * step)
     return (turn - 1) / (2j * np.pi * step * np.polyval(ADAMS[::-1], 1 / turn))

@@ -102,7 +102,7 @@ class ChipIntegrator:
             self._advance_to(phased, phased)
             self._set_phases()
             self._loops.lanes[0]["turned"] = 0
-        self._turned = np.zeros(count)
+        self.turned = np.zeros(count)
 
     @property
     def span(self) -> float:
@@ -126,7 +126,7 @@ class ChipIntegrator:
         held = np.ceil(places[:, None] - lags - 1e-6).astype(int) - 1
         offset, tracked = (np.take_along_axis(each, held, axis=0) for each in loops[:2])
         last = int(places[-1])
-        self._turned = loops[2, last] + (places[-1] - last) * (loops[2, last + 1] - loops[2, last])
+        self.turned = loops[2, last] + (places[-1] - last) * (loops[2, last + 1] - loops[2, last])
         turn = np.exp(-2j * np.pi * offset * (equations.input_delay + equations.output_delay))
         return ChipSamples(s21.T * turn, size.T, offset, tracked)
 
@@ -137,7 +137,7 @@ class ChipIntegrator:
         would part, although no instrument knows those phases. Both must have been asked last for the same time.
         """
         equations, lanes, modes = self._equations, self._loops.lanes[0], self._modes[0]
-        trim = lanes["trim"][: len(equations)] = np.nan_to_num(other._turned - self._turned) / time
+        trim = lanes["trim"][: len(equations)] = np.nan_to_num(other.turned - self.turned) / time
         frequency = equations.tones - equations.tones[0] + trim
         for name, offset in (("turn", 0.0), ("tone_turn", lanes["offset"][: len(equations)])):
             _store(modes[name], np.exp(2j * np.pi * (frequency + offset) * self._plan.step))

@@ -11,7 +11,7 @@ import numpy as np
 from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
 from mumux_net.engines.chip import receiver
 from mumux_net.engines.chip.coupled import LoadSources
-from mumux_net.engines.chip.equations import Band, ChipEquations, _as_stepped
+from mumux_net.engines.chip.equations import Band, ChipEquations, as_stepped
 from mumux_net.engines.chip.integrator import ChipIntegrator, Lane, StepPlan
 from mumux_net.engines.chip.kernel import LANES
 from mumux_net.engines.chip.network import Distant, Thevenin, ToneNetwork
@@ -57,7 +57,7 @@ class Trials:
                 x.s21 if x.tracked is None else np.where(np.isfinite(x.s21), x.tracked, np.nan)
                 for x in map(integrator.at, np.split(times, edges))
             ]
-            moved = 2 * np.pi * integrator._turned.reshape(batch.size, count)
+            moved = 2 * np.pi * integrator.turned.reshape(batch.size, count)
             yield np.concatenate(parts).reshape(times.size, batch.size, count), phases[batch] + moved
 
 
@@ -140,13 +140,14 @@ def _with_dispersion(equations: ChipEquations, changed: Complexes, step: float) 
     """
     count, pair, tones = len(equations), np.arange(2), equations.tones[:2]
     from_tone, from_mode, to_receiver = (
-        np.pad(_as_matrix(each), (0, 1)) for each in (equations.from_tone, equations.from_mode, equations.to_receiver)
+        np.pad(_as_matrix(each), (0, 1))
+        for each in (equations.from_tone, equations.from_mode, equations.to_receiver)
     )
     damping = max(np.pi * np.ptp(tones) / 2, equations.detuning[:2].real.max())
-    passed = -damping / (damping + 2j * np.pi * _as_stepped(tones - tones.mean(), step))
+    passed = -damping / (damping + 2j * np.pi * as_stepped(tones - tones.mean(), step))
     fed = changed / (passed - passed[::-1])
     # What the other passes with no SQUID's pull was exact already, and must stay so.
-    again = changed / (equations.detuning[1::-1] + 2j * np.pi * _as_stepped(tones - tones[::-1], step))
+    again = changed / (equations.detuning[1::-1] + 2j * np.pi * as_stepped(tones - tones[::-1], step))
     own = {name: np.r_[each, each[:1]] for name, each in vars(equations).items() if each.ndim == 1}
     own["source"][:2] += again * from_tone[1 - pair, pair]
     own["detuning"][:2] += again * from_mode[1 - pair, pair] - fed * passed

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.analysis.chip.sweep import check_comb
-from mumux_net.analysis.crosstalk.comb import Comb
+from mumux_net.analysis.comb.comb import Comb
 from mumux_net.analysis.noise.as_run import squids_of
 from mumux_net.analysis.query import request
 from mumux_net.circuit import BareResonator, Channel, Chip, coverage

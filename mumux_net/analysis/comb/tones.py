@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mumux_net.analysis.crosstalk.envelopes import HALF_QUANTUM, CombModes
-from mumux_net.analysis.crosstalk.feedline import ACROSS, Tap
-from mumux_net.analysis.crosstalk.squids import Squids
+from mumux_net.analysis.comb.envelopes import HALF_QUANTUM, CombModes
+from mumux_net.analysis.comb.feedline import ACROSS, Tap
+from mumux_net.analysis.comb.squids import Squids
 from mumux_net.arrays import Floats, Numbers
 from mumux_net.circuit import Bank, over_flux, small_signal
 

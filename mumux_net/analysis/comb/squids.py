@@ -14,6 +14,7 @@ from scipy import special
 
 from mumux_net.arrays import Complexes, Flags, Floats
 from mumux_net.circuit import Bank, Junction
+from mumux_net.engines.chip.network import Coupling
 
 _MOST_TERMS = 128
 _LEAST_TERM = 1e-4  # of the largest
@@ -32,20 +33,20 @@ def _series(junction: Junction, beta_l: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Squids:
-    """`terms` has a row of c_n for each. In the methods' arguments, the SQUIDs run along the last axis."""
+    """`terms` has a row of c_n for each, and `loss` is that of `Coupling`. In the methods' arguments, the SQUIDs run along the last axis."""
 
     terms: Floats
-    shunt: Complexes
+    loss: Complexes
 
     @classmethod
     def of(cls, bank: Bank, frequency: Floats) -> "Squids":
-        kinds = zip(bank.junction_kind.tolist(), bank.beta_l.tolist(), strict=True)
+        kinds = zip(bank.junction_kind.tolist(), bank.without_coils(frequency).beta_l.tolist(), strict=True)
         terms = np.array([_series(bank.junctions[kind], beta_l) for kind, beta_l in kinds])
-        return cls(terms, bank.loop.shunt_ratio(frequency))[:]
+        return cls(terms, Coupling.of(bank, frequency).loss)[:]
 
     def __getitem__(self, index: Any) -> "Squids":
         terms = self.terms[index]
-        return Squids(terms[:, : np.flatnonzero(terms.any(axis=0)).max(initial=0) + 1], self.shunt[index])
+        return Squids(terms[:, : np.flatnonzero(terms.any(axis=0)).max(initial=0) + 1], self.loss[index])
 
     @property
     def cut_short(self) -> Flags:
@@ -54,7 +55,7 @@ class Squids:
     def averaged_over_foreign_tones(self, mean_square: Floats) -> "Squids":
         """Under many weak tones, whose rf phases have this sum of squares: their J_0 make a Gaussian."""
         orders = np.arange(1, self.terms.shape[1] + 1)
-        return Squids(self.terms * np.exp(-np.outer(mean_square, orders**2) / 4), self.shunt)
+        return Squids(self.terms * np.exp(-np.outer(mean_square, orders**2) / 4), self.loss)
 
     def sums(
         self, amplitude: Floats, flux: Floats, *wanted: tuple[int, int], odd: bool = False
@@ -74,9 +75,9 @@ class Squids:
         return totals
 
     def shunted(self, screening: Floats) -> tuple[Complexes, Complexes]:
-        """What a screening χ adds with R_sg and C_JJ across the junction, and the slope of that in χ."""
-        divider = 1 / (1 + self.shunt * (1 - screening))
-        return screening * divider / (1 + self.shunt), divider**2
+        """What a screening χ adds with R_sg, C_JJ and the coil's loss, and the slope of that in χ."""
+        divider = 1 / (1 + self.loss * screening)
+        return screening * divider, divider**2
 
     def screening(self, amplitude: Floats, flux: Floats) -> tuple[Complexes, Complexes]:
         """As `shunted`, under a tone of this rf phase."""

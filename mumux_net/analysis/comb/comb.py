@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.analysis.crosstalk.envelopes import CombModes, Envelopes, periodic
-from mumux_net.analysis.crosstalk.feedline import ACROSS, CoupledFeedline, Feedline, Tap
-from mumux_net.analysis.crosstalk.squids import Squids
-from mumux_net.analysis.crosstalk.tones import best_tones
+from mumux_net.analysis.comb.envelopes import CombModes, Envelopes, periodic
+from mumux_net.analysis.comb.feedline import ACROSS, CoupledFeedline, Feedline, Tap
+from mumux_net.analysis.comb.squids import Squids
+from mumux_net.analysis.comb.tones import best_tones
 from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, Chip, small_signal
 from mumux_net.circuit.stimulus import DEFAULT_PHI_RF
@@ -67,7 +67,7 @@ class Comb:
         whole = ladder.bank[np.argsort(ladder.order)]
         members, everyone = np.flatnonzero(whole.has_squid), small_signal.modes(whole)
         rest = everyone[members]
-        bank = whole[members].without_coils(rest.frequency)
+        bank = whole[members]
         given = np.sqrt(2e-3 * bank.z_feed * 10 ** ((bank.power if power is None else power) / 10))
         voltage = np.where(np.isnan(given), DEFAULT_PHI_RF / rest.phi_rf_per_volt, given)
         squids = Squids.of(bank, rest.frequency)

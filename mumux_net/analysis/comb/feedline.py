@@ -1,7 +1,8 @@
 """The linear part of a chip at each of its tones, with no SQUID's pull.
 
-A SQUID with the rf phase A screens the flux N = χ A, and N is a source in this network. A tone's own resonator is
-left out of the feedline, since it is solved in time.
+A resonator's state A is the x of the engine's `Coupling`, which is nearly the rf phase in its SQUID. The SQUID screens the
+flux N, and N is a source in this network. A tone's own resonator is left out of the feedline, since it is solved in time.
+Without direct coupling, the ladder of shunts is over ten times as quick as the engine's network.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from mumux_net.circuit import Bank
 from mumux_net.circuit.resonators.base import Ports, Resonator
 from mumux_net.engines.chip.coupled import load_sources
 from mumux_net.engines.chip.ladder import Ladder, admittance, load_impedance, surroundings, tap_state
-from mumux_net.text.units import PHI0
+from mumux_net.engines.chip.network import Coupling
 
 _TONES_AT_ONCE = 128
 ACROSS = np.array([[-0.5], [0.0], [0.5]])  # bandwidths from a tone, at which the slope of its mode is taken
@@ -38,9 +39,9 @@ class Tap(NamedTuple):
 
     @classmethod
     def behind(cls, ports: Ports, bank: Bank, frequency: Floats) -> "Tap":
-        ampere = PHI0 / (2 * np.pi * bank.m_t)
+        scale, _, pull, _ = Coupling.of(bank, frequency)
         voltage, current = tap_state(bank, frequency, load_impedance(bank, frequency, 0.0), ports)
-        emf = 1j * frequency * PHI0 * bank.m_t / bank.l_s
+        ampere, emf = 1 / (scale * bank.z_feed), pull / scale
         return cls(ampere * voltage, emf * ports.a, ampere * current, emf * ports.c * bank.z_feed)
 
     @property

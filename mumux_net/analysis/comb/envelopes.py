@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mumux_net.analysis.crosstalk.feedline import Tap
-from mumux_net.analysis.crosstalk.squids import Squids
+from mumux_net.analysis.comb.feedline import Tap
+from mumux_net.analysis.comb.squids import Squids
 from mumux_net.arrays import Complexes, Flags, Floats, Numbers
 
 HALF_QUANTUM = np.linspace(0, 0.5, 17)
