@@ -211,7 +211,7 @@ def test_a_channel_that_oscillates_is_flagged():
 
 @pytest.mark.parametrize(
     ("module", "limit", "value", "status"),
-    [(envelopes, "_MOST_ROUNDS", 1, "not_converged"), (leaks, "_PRECISION", 1e-9, "step_not_converged")],
+    [(envelopes, "_MOST_ROUNDS", 1, "not_converged"), (leaks, "PRECISION", 1e-9, "step_not_converged")],
 )
 def test_an_unfinished_solution_is_flagged(monkeypatch, module, limit, value, status):
     monkeypatch.setattr(module, limit, value)

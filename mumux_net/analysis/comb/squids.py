@@ -33,7 +33,7 @@ def _series(junction: Junction, beta_l: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Squids:
-    """`terms` has a row of c_n for each, and `loss` is that of `Coupling`. In the methods' arguments, the SQUIDs run along the last axis."""
+    """`terms` has a row of c_n for each, and `loss` is that of `Coupling`. In arguments, the SQUIDs are the last axis."""
 
     terms: Floats
     loss: Complexes

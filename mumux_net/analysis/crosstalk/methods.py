@@ -81,7 +81,8 @@ class CrosstalkQuestion:
             asked = (status != Status.OK) | (method == "engine")
             asked &= ~np.isin(found.status, _NOT_FOR_THE_ENGINE) & (method != "estimate")
         unknown = np.isin(found.status, _WITHOUT_A_VALUE)[:, None] | bool(self.tracking)
-        known = Leaks(self.sources, *np.where(unknown, np.nan, [found.error, found.slope]), status)
+        errors, slopes = np.where(unknown, np.nan, [found.error, found.slope])
+        known = Leaks(self.sources, errors, slopes, status)
         blank = np.full((victims.size, leaks.CURVE), np.nan)
         answer = Answer(known, np.zeros(victims.size, bool), blank[:, 0], blank, points)
         if asked.any():

@@ -162,7 +162,7 @@ def _fetch(modes: np.ndarray, count: int, tables: Tables) -> None:
 
 
 @inlined
-def _spline(x: float, a: float, b: float, c: float, d: float) -> float:
+def _spline(x: np.float32, a: np.float32, b: np.float32, c: np.float32, d: np.float32) -> np.float32:
     """Six times the cubic B-spline of four entries, between the middle two."""
     three, slope, bend = np.float32(3), c - a, a - b - b + c
     return bend + np.float32(6) * b + x * (three * (slope + x * bend) + x * x * (d - a + three * (b - c)))

@@ -84,8 +84,14 @@ class GroupedNetwork(ToneNetwork):
         first = np.concatenate(groups)
         order = np.r_[first, np.setdiff1d(np.arange(len(whole)), first)]
         sizes = [each.size for each in groups] + [1] * (order.size - first.size)
-        own = (each[order] for each in (whole.members, whole.bank, whole.rest, whole.tones, whole.voltage))
-        return cls(whole.ladder, *own, whole, order, np.repeat(np.arange(len(sizes)), sizes))  # type: ignore[call-arg]
+        own = (
+            whole.members[order],
+            whole.bank[order],
+            whole.rest[order],
+            whole.tones[order],
+            whole.voltage[order],
+        )
+        return cls(whole.ladder, *own, whole, order, np.repeat(np.arange(len(sizes)), sizes))
 
     @cached_property
     def nearest(self) -> Floats:
@@ -156,8 +162,12 @@ def _with_dispersion(equations: ChipEquations, changed: Complexes, step: float) 
     own["tones"][count], own["nearest"][count], own["detuning"][count] = tones.mean(), np.inf, damping
     from_mode[pair, 1 - pair] -= fed * passed[::-1]
     from_mode[:2, count], from_mode[count, :2] = fed, damping
-    between = {"from_tone": from_tone, "from_mode": from_mode, "to_receiver": to_receiver}
-    return ChipEquations(**own, **{name: _as_band(each) for name, each in between.items()})
+    own |= {
+        "from_tone": _as_band(from_tone),
+        "from_mode": _as_band(from_mode),
+        "to_receiver": _as_band(to_receiver),
+    }
+    return ChipEquations(**own)
 
 
 def _neighbours(count: int, width: int) -> tuple[Integers, Flags]:

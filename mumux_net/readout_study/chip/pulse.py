@@ -55,7 +55,7 @@ def read_by_all(
     points, readings = _POINTS * max(round(abs(ramp.quanta)), 2), []
     for signals in ({name: (signal.time, pulse.fluxes)}, None):
         run = chip_run_of(chip, ramp, signal=signals, periods=periods, points=points, tracking=loop)
-        record = record_of(chip, run, None, workers)
+        record = record_of(chip, run, workers)
         readings.append(
             {each: _read(record.sel(channel=each), ramp) for each in record["channel"].values.tolist()}
         )
