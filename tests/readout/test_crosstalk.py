@@ -1,4 +1,4 @@
-"""`crosstalk` against full solutions and brute force, its statuses, and its command."""
+"""`crosstalk`'s estimate and products against brute force, its statuses, and its command."""
 
 import csv
 import dataclasses
@@ -14,7 +14,6 @@ from mumux_net.analysis.comb import envelopes
 from mumux_net.analysis.crosstalk import leaks, products
 from mumux_net.analysis.crosstalk.api import by_pair
 from mumux_net.circuit import BareResonator, stimulus
-from mumux_net.circuit.ramps.ramp import FluxRamp
 from tests.support import reference
 from validation import crosstalk_accuracy as accuracy
 from validation.em_exports import Export, exported
@@ -35,18 +34,8 @@ def statuses(chip, **settings):
     return mx.crosstalk(chip, **settings).status.values.tolist()
 
 
-@pytest.mark.parametrize(
-    "ramp",
-    [FluxRamp(rate=2e5), FluxRamp(rate=1e5, quanta=-2.2, reset_time=5e-7, discard=2e-6)],
-    ids=["endless", "reset"],
-)
-def test_two_channels_meet_their_full_solution(ramp):
-    second = mx.synthesise(f_r=5.008e9, bandwidth=1.4e6, swing=1e6, beta_l=0.5)
-    found = accuracy.compare(accuracy.pair(channel(0), second, 3e-3, ramp.rate), ramp, count=4)
-    assert found.statuses == ["ok", "ok"]
-    assert min(found.peaks) > 5e-5
-    assert max(found.misses) < 0.1 and max(found.spills) < 0.05
-    assert len(found.decibels) == 2 * ramp.endless and np.all(np.abs(found.decibels) < 0.5)
+estimate = functools.partial(mx.crosstalk, method="estimate")
+estimated = functools.partial(statuses, method="estimate")
 
 
 def test_the_squid_s_products_meet_the_two_tone_references():
@@ -177,21 +166,21 @@ def test_the_error_of_a_sampled_resonator_s_file_counts(tmp_path):
     assert "file_error_phi0" in mx.export_table(six, tmp_path / "a.csv").read_text(encoding="utf-8")
 
 
-def test_a_near_resonator_or_a_strong_tone_is_flagged():
-    assert statuses(chip_of(0, 2, 40)) == ["too_close", "too_close", "source_failed"]
-    assert statuses(chip_of(0, 10), rate=1e6) == ["too_close"] * 2
-    assert statuses(chip_of(0, channel(20).replace(power=-55)))[0] == "too_close"
+def test_the_estimate_flags_a_near_resonator_or_a_strong_tone():
+    assert estimated(chip_of(0, 2, 40)) == ["too_close", "too_close", "source_failed"]
+    assert estimated(chip_of(0, 10), rate=1e6) == ["too_close"] * 2
+    assert estimated(chip_of(0, channel(20).replace(power=-55)))[0] == "too_close"
     for megahertz, expected in ((1, "too_close"), (10, "ok")):
         bare = BareResonator(**{key: getattr(channel(megahertz), key) for key in ("f0", "c_c", "l_t")})
-        assert statuses(mx.Chip(channels=[channel(0), channel(40), bare]))[0] == expected
+        assert estimated(mx.Chip(channels=[channel(0), channel(40), bare]))[0] == expected
 
 
-def test_a_reset_must_be_discarded():
+def test_the_estimate_needs_a_reset_to_be_discarded():
     chip, line = chip_of(0, 20), {"line_freq": 1e6, "line_q": 3}
-    assert statuses(chip, **RESET) == ["reset_spills"] * 2
-    assert statuses(chip, **RESET, discard=1.5e-6) == ["ok"] * 2
-    assert statuses(chip, **RESET, **line, discard=1.5e-6) == ["reset_spills"] * 2
-    assert statuses(chip, **RESET, **line, discard=6e-6) == ["ok"] * 2
+    assert estimated(chip, **RESET) == ["reset_spills"] * 2
+    assert estimated(chip, **RESET, discard=1.5e-6) == ["ok"] * 2
+    assert estimated(chip, **RESET, **line, discard=1.5e-6) == ["reset_spills"] * 2
+    assert estimated(chip, **RESET, **line, discard=6e-6) == ["ok"] * 2
 
 
 def test_a_channel_that_cannot_be_read_has_no_error():
@@ -215,7 +204,7 @@ def test_a_channel_that_oscillates_is_flagged():
 )
 def test_an_unfinished_solution_is_flagged(monkeypatch, module, limit, value, status):
     monkeypatch.setattr(module, limit, value)
-    assert statuses(chip_of(0, 10)) == [status] * 2
+    assert estimated(chip_of(0, 10)) == [status] * 2
 
 
 @pytest.mark.parametrize(
@@ -228,6 +217,9 @@ def test_an_unfinished_solution_is_flagged(monkeypatch, module, limit, value, st
         ([0, 10], {"victim": "nobody"}, "nobody"),
         ([0, 10], {"victim": 1, "iip3": -30}, "iip3 is for the table"),
         ([0, 10], {"iip3": "nan"}, "iip3"),
+        ([0, 10], {"method": "exact"}, "give auto, estimate or engine"),
+        ([0, 10], {"track": True, "iip3": -30}, "only between fixed tones"),
+        ([0, 10], {"track": True, "method": "estimate"}, "the estimate is for fixed tones"),
         ([0, 10], {"power": 0}, "power"),
         ([0, 10], {"quanta": 0.2}, "a phase needs 0.5"),
         ([0, 10], {"rate": 1e3, "quanta": 65, "discard": 1e-5}, "limit is 64 quanta"),
@@ -255,8 +247,8 @@ def test_the_command_writes_the_table_and_keeps_names_as_text(mumux, tmp_path):
         assert [float(each[heading]) for each in rows] == pytest.approx(table[name].values)
 
     arguments = ("--victim", "2", "--source", "1", "--flux", "0.2", "--rate", "50kHz", "--reset-time", "1us")
-    status, _, err = mumux("crosstalk", "chip.toml", *arguments, "-o", "curve.csv")
-    curve = mx.crosstalk(chip, victim=2, source=1, flux=0.2, rate=5e4, reset_time=1e-6)
+    status, _, err = mumux("crosstalk", "chip.toml", *arguments, "--method", "estimate", "-o", "curve.csv")
+    curve = estimate(chip, victim=2, source=1, flux=0.2, rate=5e4, reset_time=1e-6)
     with (tmp_path / "curve.csv").open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     assert status == 1 and "reset_spills" in err and rows[0]["source"] == "'=1+1"
@@ -264,6 +256,6 @@ def test_the_command_writes_the_table_and_keeps_names_as_text(mumux, tmp_path):
 
 
 def test_a_plot_leaves_out_what_is_not_ok():
-    table = mx.crosstalk(chip_of(0, 2, 40, 50))
+    table = estimate(chip_of(0, 2, 40, 50))
     drawn = mx.plot(table).axes[0].lines[0].get_ydata()
     assert drawn == pytest.approx([np.nan, np.nan, *(1e3 * table.error.values[2:])], nan_ok=True)

@@ -109,7 +109,7 @@ def test_under_a_fast_ramp_check_accepts_the_sideband_that_noise_chooses():
 
 def test_the_rule_of_crosstalk_is_the_slope_that_the_command_finds():
     chip = mx.load_chip(CASES / "fast_chip.toml")
-    table, review = mx.crosstalk(chip), mx.check(chip, jobs=1)
+    table, review = mx.crosstalk(chip, method="estimate"), mx.check(chip, jobs=1)
     found = {each.channel: each for each in review.findings if each.rule == "crosstalk"}
     assert [found[name].value for name in table.channel.values] == pytest.approx(table.slope.values, rel=0.01)
     assert "about 19 MHz" in finding(review, "crosstalk").message
