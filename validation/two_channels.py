@@ -56,10 +56,10 @@ def by_envelopes(
     tones = np.array(tones_of(chip))
     volts = np.array([stimulus.incident_voltage(each, stimulus.readout_power(each)) for each in pair])
     radians = np.pi * per_volt * width  # for a state of one, which sends out −coupling/2
-    sizes, phases = np.linspace(0, 6, 121), np.linspace(0, 0.5, 65)
+    sizes, biases = np.linspace(0, 6, 121), np.linspace(0, 0.5, 65)
     tables = [
         interpolate.RectBivariateSpline(
-            phases, sizes, screening(each.beta_l, 2 * np.pi * phases[:, None], sizes, each.junction)
+            biases, sizes, screening(each.beta_l, 2 * np.pi * biases[:, None], sizes, each.junction)
         )
         for each in pair
     ]

@@ -148,7 +148,7 @@ def test_one_of_a_pair_follows_the_other_by_chi(mutual, apart):
 
 
 def test_resonators_that_share_their_modes_are_too_close():
-    found = mx.crosstalk(pair(2.5e-13), rate=20, power=-130, jobs=1)
+    found = mx.crosstalk(pair(2.5e-13), rate=20, power=-130, method="estimate", jobs=1)
     assert (found.status == "too_close").all() and found.error.max() < 0.02
 
 

@@ -68,7 +68,7 @@ def shown(monkeypatch):
         lines.append(terminal._doing(activity.current))
         return Status.OK
 
-    monkeypatch.setattr(validity, "_stability", stability)
+    monkeypatch.setattr(validity, "stability_at", stability)
     return lines
 
 
