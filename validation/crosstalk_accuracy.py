@@ -186,7 +186,7 @@ def main() -> int:
         )
     for seed in range(arguments.pairs):
         chip, ramp = random_pair(seed)
-        results.append(compare(chip, ramp))
+        results.append(compare(chip, ramp, count=32, phases=8))
         _show(f"seed {seed}, {np.diff(two_channels.tones_of(chip))[0] / 1e6:.1f} MHz apart", results[-1])
     well = np.array(
         [x for each in results for status, *x in zip(each[0], *each[2:4], strict=True) if status == "ok"]

@@ -1,6 +1,6 @@
 """The quick estimate of `crosstalk` against its engine, on seeded random chips.
 
-    python validation/crosstalk_estimate.py [--chips N]
+    python validation/crosstalk_estimate.py [--chips N] [--first SEED]
 
 The chips have three or four channels. Some have a reset, a bias line, bonds, direct coupling, input coils or even spacing.
 A miss is the difference of a row's `error`, `total` or `slope` over the engine's.
@@ -80,7 +80,11 @@ def both(seed: int) -> tuple[xr.Dataset, xr.Dataset]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--chips", type=int, default=100)
-    tables = [both(seed) for seed in range(parser.parse_args().chips)]
+    parser.add_argument(
+        "--first", type=int, default=200, help="the seeds below 200 set the estimate's limits"
+    )
+    arguments = parser.parse_args()
+    tables = [both(arguments.first + each) for each in range(arguments.chips)]
     estimate, engine = (
         xr.concat([x[[*COLUMNS, "status"]] for x in each], "channel") for each in zip(*tables, strict=True)
     )

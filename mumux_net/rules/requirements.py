@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from mumux_net.analysis.fluctuations.sources import SOURCES, in_words
 from mumux_net.analysis.noise.as_run import noise_as_run
@@ -16,6 +16,9 @@ from mumux_net.parallel.workers import Workers
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.rule import Measure, Rule
 from mumux_net.text.units import CURRENT_DENSITY, FLUX_DENSITY, PHI0
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FOLLOWED_SLEW = 0.4  # Φ0 a period; `demodulate` flags a faster signal, which is too near to half a quantum
 
@@ -42,7 +45,7 @@ class RequiredNoise:
 
     chip: Chip
     bank: Bank
-    budget: xr.Dataset | None
+    budget: "xr.Dataset | None"
     problem: str = ""
 
     @classmethod

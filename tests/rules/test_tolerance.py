@@ -232,7 +232,9 @@ def test_a_matter_of_taste_costs_yield_and_no_working_channel():
     }
     assert found["working_interval"][0] < result.working == pytest.approx(0.97, abs=0.012)
     assert np.mean(ratio > 2) == pytest.approx(0.36, abs=0.05)
-    assert result.yield_ == pytest.approx(np.mean(result._outcome.works & (ratio <= 2)), abs=0.01)
+    near = [level > 0 for rule, level in result._outcome.levels.items() if "crosstalk" in rule]
+    passing = result._outcome.works & (ratio <= 2) & ~np.any(near, axis=0)
+    assert result.yield_ == pytest.approx(np.mean(passing), abs=0.01)
     assert max(found["parameters"], key=lambda each: each["working_cost"])["name"] == "length"
 
 
@@ -302,7 +304,8 @@ def test_the_gaps_of_a_pair_are_a_folded_normal_distribution():
     limits = [gaps[f"{key}_hz"] for key in ("nominal", "collision_limit", "spacing_limit")]
     assert limits == pytest.approx([4e6, 2e6, 3e6], rel=0.01)
     (axes,) = gap_histogram(result).axes
-    assert [line.get_xdata()[0] for line in axes.lines] == pytest.approx([4, 2, 3], rel=0.01)
+    crosstalk = result.to_dict()["crosstalk"]["gap_limit_hz"] / 1e6
+    assert [line.get_xdata()[0] for line in axes.lines] == pytest.approx([4, 2, 3, crosstalk], rel=0.01)
     failing = [bar for bar in axes.containers[2] if bar.get_height()]
     assert max(bar.get_x() for bar in failing) == pytest.approx(2, abs=0.25)
     assert sum(bar.get_height() for bar in failing) == round(4000 * (1 - result.working))

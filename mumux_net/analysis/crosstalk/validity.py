@@ -3,7 +3,7 @@
 import numpy as np
 
 from mumux_net.analysis.comb.comb import Averages, Comb
-from mumux_net.analysis.crosstalk.leaks import MATTERS, Leaks
+from mumux_net.analysis.crosstalk.leaks import MATTERS, Leaks, leaks
 from mumux_net.analysis.query import file_error
 from mumux_net.analysis.stability import instability
 from mumux_net.arrays import Flags, Floats, Integers
@@ -14,6 +14,9 @@ from mumux_net.engines.states import Status
 _SIDEBANDS = 8  # of the modulation, which must fit between two channels
 LEAST_DETUNING = 5  # of two resonators, in direct couplings; closer ones share their modes
 _MOST_FOREIGN = 0.5  # the sum of the squares of the foreign tones' rf phases in a SQUID
+_MOST_FOREIGN_TO_FIRST_ORDER = 0.15
+_ROOM = 2  # times the `reach`; nearer than that the estimate can miss by a third
+_MOST_RETURNED = 2  # the error that a victim causes in its worst source, over its own
 _OVERLAP = 0.5  # of two bandwidths and two swings
 _MOST_ERROR = 0.02  # Φ0
 MOST_OF_FILE = 0.2  # of the error. That is a worst case, and about ten times what a file usually does
@@ -37,7 +40,17 @@ def judged(
         elif any(unstable[each] or too_close[each] for each in found.sources[row, matter[row]]):
             status[row] = Status.SOURCE_FAILED
     status[(status == Status.OK) & _spills(comb, ramp)[victims]] = Status.RESET_SPILLS
+    rough = _too_near(comb, ramp.speed, _ROOM)[victims] | _is_lopsided(comb, ramp, victims, found)
+    status[(status == Status.OK) & rough] = Status.TOO_CLOSE
     return status
+
+
+def _is_lopsided(comb: Comb, ramp: FluxRamp, victims: Integers, found: Leaks) -> Flags:
+    """Where a victim disturbs its worst source far more than the reverse, so that what comes back from it counts."""
+    if not found.error.size:
+        return np.zeros(victims.size, bool)
+    worst = found.sources[np.arange(victims.size), np.nan_to_num(found.error).argmax(axis=1)]
+    return leaks(comb, ramp, worst, victims[:, None]).worst > _MOST_RETURNED * found.worst
 
 
 def with_a_third(comb: Comb, mean: Averages, victims: Integers, found: Leaks) -> tuple[Flags, Flags]:
@@ -92,12 +105,12 @@ def file_share(chip: Chip, comb: Comb, victims: Integers, found: Leaks) -> Float
 
 def is_too_close(comb: Comb, mean: Averages, speed: float) -> Flags:
     """Where another resonator or tone is too near or too strong, under a ramp of this `speed` (Φ0/s)."""
-    return _too_near(comb, speed) | is_overdriven(mean)
+    return _too_near(comb, speed) | is_overdriven(mean, _MOST_FOREIGN_TO_FIRST_ORDER)
 
 
-def is_overdriven(mean: Averages) -> Flags:
+def is_overdriven(mean: Averages, most: float = _MOST_FOREIGN) -> Flags:
     """Where the foreign tones in a SQUID are not weak."""
-    return np.nansum(mean.foreign_tone_power, axis=1) > _MOST_FOREIGN
+    return np.nansum(mean.foreign_tone_power, axis=1) > most
 
 
 def reach(widths: Floats, swings: Floats, speed: float) -> Floats:
@@ -110,7 +123,7 @@ def powers_of(comb: Comb) -> Floats:
     return 10 * np.log10(comb.voltage**2 / (2e-3 * comb.bank.z_feed))
 
 
-def _too_near(comb: Comb, speed: float) -> Flags:
+def _too_near(comb: Comb, speed: float, room: float = 1) -> Flags:
     """To any other resonator or tone. A bare resonator counts too."""
     f_r, width = comb.everyone.frequency, comb.everyone.bandwidth
     tones, swing, flags = f_r.copy(), np.zeros(f_r.size), []
@@ -118,7 +131,7 @@ def _too_near(comb: Comb, speed: float) -> Flags:
     for some in comb.parts():
         own = comb.members[some, None]
         distance = np.min(np.abs([tones[own] - f_r, tones[own] - tones, f_r[own] - tones]), axis=0)
-        least = reach(width[own] + width, swing[own] + swing, speed)
+        least = room * reach(width[own] + width, swing[own] + swing, speed)
         least = np.maximum(least, LEAST_DETUNING * comb.coupling(own, np.arange(f_r.size)))
         flags.append(((distance < least) & (own != np.arange(f_r.size))).any(axis=1))
     return np.concatenate(flags)
