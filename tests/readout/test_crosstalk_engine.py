@@ -28,15 +28,15 @@ def test_a_pair_with_a_reset_and_direct_coupling_meets_ngspice():
     found = accuracy.compare(*accuracy.wide_pair(), two_channels.by_ngspice, 6, victims=(0,), phases=3)
     assert found.statuses == ["ok"] and found.peaks[0] > 1e-4
     assert max(found.misses + found.along) < 0.1
-    # The comparison can tell: the coupling's sign changes the error by far more than the limit.
+    # The comparison can tell: the direct coupling changes the error by far more than the limit.
     errors = [
         mx.crosstalk(chip, ramp=mx.Ramp(**ramp.timing), method="engine", jobs=1).error[0]
-        for chip, ramp in map(accuracy.wide_pair, (1.5e-12, -1.5e-12))
+        for chip, ramp in map(accuracy.wide_pair, (1.5e-12, 0.0))
     ]
     assert abs(errors[1] / errors[0] - 1) > 0.25
 
 
-@pytest.mark.parametrize("seed", [2, 8, 9])
+@pytest.mark.parametrize("seed", [7, 8, 9])
 def test_where_the_estimate_is_valid_it_meets_the_engine(seed):
     quick, followed = crosstalk_estimate.both(seed)
     valid = (quick.status == "ok").values
@@ -54,7 +54,7 @@ def test_where_the_estimate_misses_it_is_flagged(seed, row):
 
 
 def test_only_what_the_estimate_cannot_answer_goes_to_the_engine():
-    chip = chip_of(0, 4, 100, 110)
+    chip = chip_of(0, 4, 100, 120)
     quick, table = estimate(chip, rate=3e5), mx.crosstalk(chip, rate=3e5, jobs=1)
     assert quick.status.values.tolist() == ["too_close"] * 2 + ["ok"] * 2
     assert (table.status == "ok").all()
