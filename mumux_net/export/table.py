@@ -69,6 +69,8 @@ _CROSSTALK_HEADINGS = {
     "amplifier_products": "amplifier_products_dbc",
     "status": "status",
     "file_error": "file_error_phi0",
+    "method": "method",
+    "beat": "beat_phi0",
 }
 
 
