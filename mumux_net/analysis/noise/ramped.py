@@ -58,7 +58,7 @@ def demodulator_weights(run: Run, values: Complexes) -> Complexes:
     )
 
 
-class Period(NamedTuple):
+class RampPeriod(NamedTuple):
     """One tone's response at the samples of a period, with the slopes of S21 against the flux and against the tone."""
 
     s21: Complexes
@@ -98,7 +98,7 @@ def through_resonator(
 
 @np.errstate(all="ignore")
 def _point(
-    channel: Channel, run: Run, sources: Sources, status: int, period: Period, has_memory: bool
+    channel: Channel, run: Run, sources: Sources, status: int, period: RampPeriod, has_memory: bool
 ) -> Noise:
     s21, phi_rf, slope, per_hertz = period
     parts, window = dict[str, Floats](), np.sinc(np.array(sources.at) * run.ramp.used) ** 2
@@ -145,7 +145,7 @@ def with_memory(engine: Engine, sources: Sources, run: Run, judged: bool = True)
     return _point(engine.channel, sampled, sources, Status.STEP_NOT_CONVERGED, period, True)
 
 
-def _responses(engine: Engine, sources: Sources, run: Run, judged: bool) -> tuple[int, Period]:
+def _responses(engine: Engine, sources: Sources, run: Run, judged: bool) -> tuple[int, RampPeriod]:
     channel, workers = engine.channel, Workers(1)
     nudge, step = _NUDGE / _steepness(channel), _NUDGE * small_signal.mode(channel).bandwidth
     # The error of a weak response must be small against that response.
@@ -166,7 +166,7 @@ def _responses(engine: Engine, sources: Sources, run: Run, judged: bool) -> tupl
     ]
     per_hertz = (plain[0] - plain[1]) / (2 * step) if plain else 0 * high
     status = max(int(each.status.max()) for each in found)
-    return status, Period((high + low) / 2, found[0].phi_rf, (high - low) / (2 * nudge), per_hertz)
+    return status, RampPeriod((high + low) / 2, found[0].phi_rf, (high - low) / (2 * nudge), per_hertz)
 
 
 def without_memory(
@@ -216,7 +216,7 @@ def _along_flux(
         worst = int(status[:, own].max()) or (Status.OK if resolved else Status.STEP_NOT_CONVERGED)
         known = np.where(np.isfinite(s21[:, own]).all(), values[:, 0], np.nan)
         passed, reached = channel.on_feedline.through(tone), np.interp(np.abs(flux), nodes, phi_rf[:, own])
-        period = Period(known * passed, reached, slope * passed, values[:, 1] * passed)
+        period = RampPeriod(known * passed, reached, slope * passed, values[:, 1] * passed)
         point = _point(channel, run, sources, worst, period, False)
         parts.append(dataclasses.replace(point, phi_rf=phi_rf[:, own].max()[None]))
     return parts

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
-from mumux_net.engines.chip.network import Thevenin, ToneNetwork, of_own_load
+from mumux_net.engines.chip.network import LoadEquations, ToneNetwork, of_own_load
 
 # Adams and Bashforth's weights of the last four rates, the newest first.
 ADAMS = np.array([55.0, -59.0, 37.0, -9.0]) / 24
@@ -41,7 +41,7 @@ class Band(NamedTuple):
     to_output: Complexes
     mutual_back: Complexes
     shifts: Integers
-    own: Thevenin
+    own: LoadEquations
     slope: Complexes
     delays: Complexes
 
@@ -71,7 +71,7 @@ class Band(NamedTuple):
         )
         back = between[1] / ahead
         between *= [ahead, ahead, 1 / ahead]
-        return cls(*between, back, shifts, Thevenin(*here), slope, delays)  # type: ignore[call-arg]
+        return cls(*between, back, shifts, LoadEquations(*here), slope, delays)  # type: ignore[call-arg]
 
     @property
     def others(self) -> Integers:

@@ -25,7 +25,7 @@ _OPEN = 1e30
 _ENTRIES_AT_ONCE = 500_000
 
 
-class Thevenin(NamedTuple):
+class LoadEquations(NamedTuple):
     """At each load and its tone: `impedance` I = `source` for a unit wave, and S21 = `through` − `to_output` I."""
 
     impedance: Complexes
@@ -139,7 +139,7 @@ class ToneNetwork:
             yield some, LoadSources(*(x[place].T for x in each), through), loads[place].T  # type: ignore[call-arg]
 
     @cached_property
-    def _with_all_loads(self) -> tuple[Thevenin, Distant]:
+    def _with_all_loads(self) -> tuple[LoadEquations, Distant]:
         own, lost = np.empty((4, len(self)), complex), np.empty((2, len(self), len(self)), np.float32)
         modulation = np.abs(self.coupling.pull) * np.ptp(self.screening_range, axis=0) / 2
         for some, seen, loads in self.solved(self.tones):
@@ -155,7 +155,7 @@ class ToneNetwork:
                 np.mean(drawn**2, axis=0) * np.abs(self.coupling.scale * self.voltage[some, None]) ** 2
             )
         lost[1] *= self.bank.has_squid
-        thevenin = Thevenin(*own)
+        thevenin = LoadEquations(*own)
         # A tone's power in a SQUID varies about as much as it is large, and scales that SQUID's modulation.
         depth = np.minimum(modulation * np.abs(own[1] * own[2]) / thevenin.impedance.real**2, 1.0)
         lost[0] += (depth[:, None] / 4 * lost[1].T).astype(np.float32)
@@ -163,7 +163,7 @@ class ToneNetwork:
         return thevenin, Distant(*lost)
 
     @property
-    def thevenin(self) -> Thevenin:
+    def thevenin(self) -> LoadEquations:
         """With every other load on."""
         return self._with_all_loads[0]
 
@@ -187,8 +187,8 @@ class ToneNetwork:
         )
 
 
-def of_own_load(some: slice, seen: LoadSources, loads: Complexes) -> Thevenin:
+def of_own_load(some: slice, seen: LoadSources, loads: Complexes) -> LoadEquations:
     impedance, source, to_output = (
         each.diagonal(some.start) for each in (seen.impedance + loads, seen.from_input, seen.to_output)
     )
-    return Thevenin(impedance, source, to_output, seen.through)
+    return LoadEquations(impedance, source, to_output, seen.through)

@@ -14,7 +14,7 @@ from mumux_net.engines.chip.coupled import LoadSources
 from mumux_net.engines.chip.equations import Band, ChipEquations, as_stepped
 from mumux_net.engines.chip.integrator import ChipIntegrator, Lane, StepPlan
 from mumux_net.engines.chip.kernel import LANES
-from mumux_net.engines.chip.network import Distant, Thevenin, ToneNetwork
+from mumux_net.engines.chip.network import Distant, LoadEquations, ToneNetwork
 
 _IN_GROUP = 1e15  # Hz: a reach that takes in a whole group
 
@@ -98,8 +98,8 @@ class GroupedNetwork(ToneNetwork):
         return self.whole.nearest[self.order]
 
     @property
-    def thevenin(self) -> Thevenin:
-        return Thevenin(*(each[self.order] for each in self.whole.thevenin))
+    def thevenin(self) -> LoadEquations:
+        return LoadEquations(*(each[self.order] for each in self.whole.thevenin))
 
     @cached_property
     def distant(self) -> Distant:

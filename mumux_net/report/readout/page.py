@@ -8,7 +8,7 @@ from mumux_net.report import style
 from mumux_net.report.html import render
 from mumux_net.report.readout import verdict
 from mumux_net.report.readout.phrases import Results, unbroken
-from mumux_net.report.readout.sections import BUDGET, Part, parts_of
+from mumux_net.report.readout.sections import BUDGET, SectionPart, parts_of
 from mumux_net.storage.output import PathLike, check_target, json_text, whole_files
 
 FILES = ("results.json", "report.html")
@@ -34,7 +34,7 @@ def write_report(result: Readout, folder: PathLike) -> Path:
     return target / FILES[-1]
 
 
-def _shown(part: Part, results: Results) -> Results:
+def _shown(part: SectionPart, results: Results) -> Results:
     status, figure = part.status(results), part.figure(results)
     finding, *more = map(unbroken, part.sentences(results))
     return {

@@ -11,7 +11,7 @@ from mumux_net.report.readout.phrases import Results, meaning
 
 
 @dataclass(frozen=True)
-class Part:
+class SectionPart:
     """`key` names its data in the results' "sections". With `drawn_if_failed`, each point has its own status.
 
     `trials` are its keys whose statuses are a finding. They fail nothing, but the section is not shown as ok.
@@ -55,28 +55,32 @@ class Part:
 
 # The page has these before its table of all the findings.
 BUDGET = (
-    Part("noise", "Noise", budget_words.by_source, budget_figures.by_source),
-    Part("power", "Noise against power", budget_words.against_power, budget_figures.against_power),
-    Part("changes", "What would gain most", budget_words.changes, tabulate=budget_words.table_of_changes),
-    Part("detector", "Detector", budget_words.detector, describe_failure=budget_words.lost_detector),
-    Part("chain", "Rf chain", budget_words.chain),
-    Part("requirement", "Noise required", budget_words.requirement),
+    SectionPart("noise", "Noise", budget_words.by_source, budget_figures.by_source),
+    SectionPart("power", "Noise against power", budget_words.against_power, budget_figures.against_power),
+    SectionPart(
+        "changes", "What would gain most", budget_words.changes, tabulate=budget_words.table_of_changes
+    ),
+    SectionPart("detector", "Detector", budget_words.detector, describe_failure=budget_words.lost_detector),
+    SectionPart("chain", "Rf chain", budget_words.chain),
+    SectionPart("requirement", "Noise required", budget_words.requirement),
 )
 PARTS = (
     *BUDGET,
-    Part("response", "Response", words.response, figures.response),
-    Part("amplitude", "Modulation", words.amplitude, figures.amplitude, drawn_if_failed=True),
-    Part("fastest", "Fastest ramp advised", words.fastest),
-    Part("linearity", "Nonlinearity", words.linearity, figures.linearity),
-    Part("reset", "Reset", words.reset, figures.reset),
-    Part("discard", "Discard", words.discard, figures.discard),
-    Part("pulse", "Pulse", words.pulse, figures.pulse, describe_failure=words.lost_pulse),
-    Part("slew", "Slew", words.slew),
-    Part("tracking", "Tracking tone", words.tracking),
-    Part("optimum", "Least noise", noise_words.optimum, noise_maps.circuit, drawn_if_failed=True),
-    Part("paper", "The paper's model", noise_words.paper, noise_maps.paper, trials=("relative", "literal")),
+    SectionPart("response", "Response", words.response, figures.response),
+    SectionPart("amplitude", "Modulation", words.amplitude, figures.amplitude, drawn_if_failed=True),
+    SectionPart("fastest", "Fastest ramp advised", words.fastest),
+    SectionPart("linearity", "Nonlinearity", words.linearity, figures.linearity),
+    SectionPart("reset", "Reset", words.reset, figures.reset),
+    SectionPart("discard", "Discard", words.discard, figures.discard),
+    SectionPart("pulse", "Pulse", words.pulse, figures.pulse, describe_failure=words.lost_pulse),
+    SectionPart("slew", "Slew", words.slew),
+    SectionPart("tracking", "Tracking tone", words.tracking),
+    SectionPart("optimum", "Least noise", noise_words.optimum, noise_maps.circuit, drawn_if_failed=True),
+    SectionPart(
+        "paper", "The paper's model", noise_words.paper, noise_maps.paper, trials=("relative", "literal")
+    ),
 )
 
 
-def parts_of(results: Results) -> list[Part]:
+def parts_of(results: Results) -> list[SectionPart]:
     return [each for each in PARTS if each.key in results["sections"]]
