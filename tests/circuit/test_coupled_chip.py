@@ -172,7 +172,7 @@ def test_the_error_under_a_slow_ramp_is_that_of_the_nodal_analysis(sign):
 def test_a_neighbour_in_space_is_found_however_far_it_is_in_frequency():
     comb = mx.synthesise_chip(band="5 GHz:5.19 GHz", spacing="10 MHz", bandwidth="50 kHz", q_line=1e6)
     chip = comb.replace(channels=[comb.channels[x] for x in (0, 19, *range(1, 19))], m_neighbour=2e-12)
-    assert mx.crosstalk(chip, jobs=1).source.sel(channel="1").item() == "20"
+    assert mx.crosstalk(chip, method="estimate", jobs=1).source.sel(channel="1").item() == "20"
 
 
 def test_the_crosstalk_at_a_fixed_flux_is_that_of_the_nodal_analysis():

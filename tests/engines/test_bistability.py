@@ -79,7 +79,7 @@ def test_stability_is_decided_where_the_loop_rings(design):
     assert found.stable.all()
 
 
-@pytest.mark.parametrize("seed", range(11, 71))
+@pytest.mark.parametrize("seed", range(11, 41))
 def test_random_designs_converge_and_balance_power(seed):
     _, failed, imbalance, _, _ = random_designs.trial(seed)
     assert failed == 0

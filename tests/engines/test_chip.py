@@ -95,7 +95,7 @@ def test_a_chip_of_one_is_the_channel_at_finite_power(branch):
 
 def test_at_finite_power_every_squid_has_the_screening_of_its_own_rf_flux():
     freq, voltage = np.linspace(4.997e9, 5.008e9, 45), incident_voltage(TRIO.channels[0], -72)
-    found = driven.states(TRIO, 0.4, voltage, freq, "up")
+    found = driven.states(TRIO, Ladder.of(TRIO), 0.4, voltage, freq, "up")
     screening = found.screening
     assert found.settled.all()
     models = [NetworkModel(TRIO.channels[n], 0.4) for n in (1, 2, 0)]

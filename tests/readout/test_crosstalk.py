@@ -137,7 +137,7 @@ def test_the_junction_s_shunt_acts_as_in_harmonic_balance(shunt):
     shunted = channel(30).replace(**shunt, power=-100)
     tone = mx.crosstalk(shunted, rate=1e5).tone.item()
     below, above = (channel(900 * side).replace(freq=tone + 3e7 * side) for side in (-1, 1))
-    table = mx.crosstalk(chip_of(below, shunted, above), rate=1e5, iip3=-30)
+    table = estimate(chip_of(below, shunted, above), rate=1e5, iip3=-30)
     run = mx.ramp(shunted, rate=1e5, freq=tone, single_mode=True)
     passed = -100 + 10 * np.log10(np.mean(np.abs(run.s21.values) ** 2))
     expected = 2 * passed + table.power.values[2] + 2 * 30 - table.power.values[0]

@@ -1,6 +1,7 @@
 """`crosstalk` where it follows the channels in time: against full solutions, ngspice and its own estimate."""
 
 import csv
+import functools
 
 import numpy as np
 import pytest
@@ -27,7 +28,8 @@ def test_two_channels_meet_their_full_solution(ramp):
 
 @pytest.mark.ngspice
 def test_a_pair_with_a_reset_and_direct_coupling_meets_ngspice():
-    found = accuracy.compare(*accuracy.wide_pair(), two_channels.by_ngspice, 6, victims=(0,), phases=3)
+    by_ngspice = functools.partial(two_channels.by_ngspice, steps_a_cycle=100)
+    found = accuracy.compare(*accuracy.wide_pair(), by_ngspice, 6, victims=(0,), phases=3)
     assert found.statuses == ["ok"] and found.peaks[0] > 1e-4
     assert max(found.misses + found.along) < 0.1
     # The comparison can tell: the direct coupling changes the error by far more than the limit.

@@ -97,10 +97,12 @@ class CombStates:
         return CombStates(**{key: each[..., chosen] for key, each in vars(self).items()})
 
 
-def states(chip: Chip, flux: float, voltage: float, frequency: Floats, branch: str) -> CombStates:
+def states(
+    chip: Chip, ladder: Ladder, flux: float, voltage: float, frequency: Floats, branch: str
+) -> CombStates:
     """At rising frequencies. All states are found by moving one channel at a time on to its next state."""
     ranks = np.full((len(chip.channels), frequency.size), _LAST if branch == "down" else 0)
-    layers = [_settle(chip, flux, voltage, frequency, np.arange(frequency.size), ranks)]
+    layers = [_settle(chip, ladder, flux, voltage, frequency, np.arange(frequency.size), ranks)]
     if branch != "all":
         return layers[0]
     waiting: dict[int, list[tuple[int, ...]]] = collections.defaultdict(list)
@@ -121,7 +123,7 @@ def states(chip: Chip, flux: float, voltage: float, frequency: Floats, branch: s
                 f"at {frequency[places[0]]:,.0f} Hz the chip has more than {MAX_STATES} states, the limit"
             )
         ranks = np.array([waiting[place].pop(0) for place in places]).T
-        layers.append(_settle(chip, flux, voltage, frequency[places], np.array(places), ranks))
+        layers.append(_settle(chip, ladder, flux, voltage, frequency[places], np.array(places), ranks))
         # A state that one channel has in the first surroundings may be gone once the others have followed.
         kept += (len(keys) + np.flatnonzero((layers[-1].choices > ranks).all(axis=0))).tolist()
         keys += [(place, tuple(rank)) for place, rank in zip(places, ranks.T.tolist(), strict=True)]
@@ -132,10 +134,15 @@ def states(chip: Chip, flux: float, voltage: float, frequency: Floats, branch: s
 
 
 def _settle(
-    chip: Chip, flux: float, voltage: float, frequency: Floats, places: Integers, ranks: Integers
+    chip: Chip,
+    ladder: Ladder,
+    flux: float,
+    voltage: float,
+    frequency: Floats,
+    places: Integers,
+    ranks: Integers,
 ) -> CombStates:
     """`ranks` says which of its states each channel takes, in their order along its response."""
-    ladder = Ladder.of(chip)
     bank = ladder.bank
     found = np.repeat(ladder.screening_at_rest(flux)[:, None], frequency.size, axis=1)
     amplitude, choices, stable = np.zeros_like(found), np.ones(found.shape, int), np.ones(found.shape, bool)

@@ -76,7 +76,7 @@ def chip_response(
     for start in range(0, rising.size, size):
         at = rising[start : start + size]
         found = driven.states(
-            chip, flux, 0.0 if power is None else wave_amplitude(chip.z_feed, power), at, branch
+            chip, ladder, flux, 0.0 if power is None else wave_amplitude(chip.z_feed, power), at, branch
         )
         matrices = _scattering(ladder, at[found.index], found.screening)
         parts.append((found.index + start, matrices, found.amplitude, found.settled, found.stable))
