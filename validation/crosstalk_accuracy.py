@@ -2,7 +2,7 @@
 
     python validation/crosstalk_accuracy.py [--pairs N] [--no-spice]
 
-The full solutions share no code with the engine for chips. Each gives the error against the source's flux, at the worst
+The full solutions share no solver with the engine for chips. Each gives the error against the source's flux, at the worst
 phase between the two tones. A miss is the difference of the two curves' peaks, over the larger peak of the pair.
 
 Exits with 1 if the engine misses by more than 10 % where its status is ok, or if a product misses by 2 dB.

@@ -50,7 +50,12 @@ def _is_lopsided(comb: Comb, ramp: FluxRamp, victims: Integers, found: Leaks) ->
     if not found.error.size:
         return np.zeros(victims.size, bool)
     worst = found.sources[np.arange(victims.size), np.nan_to_num(found.error).argmax(axis=1)]
-    return leaks(comb, ramp, worst, victims[:, None]).worst > _MOST_RETURNED * found.worst
+    # A worst source is usually a victim too, with this one among its own sources.
+    rows = np.searchsorted(victims, worst).clip(max=victims.size - 1)
+    known = (victims[rows] == worst)[:, None] & (found.sources[rows] == victims[:, None])
+    returned, others = np.sum(found.error[rows], axis=1, where=known), ~known.any(axis=1)
+    returned[others] = leaks(comb, ramp, worst[others], victims[others, None]).worst
+    return returned > _MOST_RETURNED * found.worst
 
 
 def with_a_third(comb: Comb, mean: Averages, victims: Integers, found: Leaks) -> tuple[Flags, Flags]:
