@@ -2,6 +2,7 @@ from .analysis.chain.api import chain_budget as chain_budget
 from .analysis.crosstalk.api import crosstalk as crosstalk
 from .analysis.noise.api import noise as noise
 from .analysis.noise.quietest import quietest as quietest
+from .analysis.process.correction import correct as correct
 from .analysis.ramp.api import ramp as ramp
 from .analysis.steady.questions import folds as folds, resonance as resonance, sweep as sweep
 from .analysis.targets.redesign import redesign as redesign

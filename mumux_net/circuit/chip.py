@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,8 +21,9 @@ from mumux_net.circuit.noise.chain import Chain
 from mumux_net.circuit.noise.detector import Detector
 from mumux_net.circuit.noise.settings import NoiseSources
 from mumux_net.circuit.parameters import PARAMETERS
+from mumux_net.circuit.process import Factors, made_by, read_factors
 from mumux_net.circuit.ramps.ramp import Ramp
-from mumux_net.errors import InputError
+from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.text.units import format_quantity
 
 MAX_CHANNELS = 4096
@@ -47,6 +49,7 @@ class Chip:
         m_neighbour: The mutual inductance between the `l_t` of neighbouring taps, in H, with its sign.
         name: The name in reports and files.
         limits: Those that `check` applies.
+        process: Made over drawn, by parameter, as `correct` has measured it. Only `expected` applies it.
 
     Examples:
         >>> pair = tuple(mx.synthesise(f_r=f_r, bandwidth=1e6, name=name) for name, f_r in (("a", 5e9), ("b", 5.1e9)))
@@ -65,8 +68,10 @@ class Chip:
     m_neighbour: float = field(default=0.0, repr=False)
     name: str = "chip"
     limits: Limits = field(default=DEFAULT_LIMITS, repr=False)
+    process: Factors = field(default_factory=dict, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "process", read_factors(self.process))
         object.__setattr__(self, "channels", tuple(self.channels))
         object.__setattr__(self, "m_neighbour", 0.0 if self.m_neighbour is None else self.m_neighbour)
         for key in ("m_neighbour",) if self.pitch is None else ("m_neighbour", "pitch"):
@@ -156,6 +161,21 @@ class Chip:
         )
         return dataclasses.replace(self, **own)
 
+    def expected(self) -> "Chip":
+        """The chip that its `process` makes of the drawn values. With no `process`, that is the chip itself.
+
+        Returns:
+            The chip as it should come out, with no `process` of its own.
+
+        Examples:
+            >>> drawn = mx.load_chip("nist").replace(beta_l=0.25, process={"i_c": 2})
+            >>> drawn.expected().channel(1).beta_l
+            0.5
+        """
+        return (
+            self.replace(channels=made_by(self.channels, self.process), process={}) if self.process else self
+        )
+
     def channel(self, which: str | int) -> Channel:
         """One channel by itself, at its place between the feedline's bonds.
 
@@ -238,6 +258,17 @@ def _check_coupling(chip: Chip) -> None:
         raise InputError(
             f"feedline.m_neighbour: {own} is unphysical, since the inductance matrix along the chip is not positive "
             f"definite; with these l_t its size must be below {limit}"
+        )
+
+
+def warn_if_drawn(design: Channel | Chip) -> None:
+    """For a question about how a chip works, which the values of a corrected mask do not answer."""
+    if getattr(design, "process", None):
+        warnings.warn(
+            f"{design.name!r} holds the values to draw, and its table [process] is not applied here. For the chip as "
+            "it should come out, run `mumux design --from FILE --expected -o expected.toml` (in Python, expected())",
+            MumuxWarning,
+            stacklevel=3,
         )
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,6 +23,42 @@ RULE_NAMES = (
     *("collision", "spacing", "crosstalk", "ramp_crosstalk", "intermodulation"),
     *("noise", "slew"),
 )
+# The limits that set each rule's warning.
+LIMITS_OF_RULE = {
+    "hysteresis": ("max_beta_l",),
+    "published_model": ("max_published_beta_l",),
+    "readout_swing": ("min_readout_swing_ratio",),
+    "internal_loss": ("min_q_ratio",),
+    "readout_power": ("max_power_offset",),
+    "near_null": ("max_phi_rf",),
+    "bistability": ("min_bistability_margin",),
+    "oscillation": ("max_pump_gain",),
+    "third_harmonic": ("min_third_mode_detuning",),
+    "weak_capacitor": ("max_capacitor_loading",),
+    "weak_inductor": ("max_inductor_loading",),
+    "interpolation": ("max_interpolation_error",),
+    "input_coil": ("max_input_l",),
+    "stray_coupling": ("min_rf_coupling",),
+    "input_resonance": ("min_input_detuning",),
+    "ramp_reset": ("max_reset_share",),
+    "ramp_line": ("max_line_settling",),
+    "ramp_discard": ("max_ringing", "max_nonlinearity"),
+    "whole_quanta": ("max_quanta_remainder",),
+    "tone": ("max_tone_offset",),
+    "collision": ("min_gap_ratio",),
+    "spacing": ("min_spacing", "min_spacing_ratio"),
+    "intermodulation": ("min_product_margin",),
+    "noise": ("max_flux_noise", "max_current_noise"),
+    **{name: (f"min_{name}", f"max_{name}") for name in ("swing_ratio", "coupling", "bandwidth", "swing")},
+    **{
+        name: (f"min_{name}",) for name in ("squid_resonance", "q_i", "file_harmonics", "used_quanta", "slew")
+    },
+    **{
+        name: (f"max_{name}",)
+        for name in ("input_coupling", "input_harmonics", "ramp_speed", "crosstalk", "ramp_crosstalk")
+    },
+}
+_PER_ROOT_HERTZ = re.compile(r"\s*/\s*(√|rt|root|sqrt)\s*\(?\s*hz\s*\)?\s*$", re.IGNORECASE)
 SLEW = units.Kind("slew", "A/s", "0.2 A/s", ("a/s",))
 
 
@@ -107,6 +144,20 @@ class Limits:
         if not self.requires_noise:
             return None
         return np.fmin(self.max_flux_noise, self.max_current_noise * m_in / units.PHI0)
+
+    def with_noise(self, most: float | str | None) -> "Limits":
+        """A flux or a current for one √Hz takes the place of both limits on the noise."""
+        if most is None:
+            return self
+        value = _PER_ROOT_HERTZ.sub("", most).strip() if isinstance(most, str) else most
+        if isinstance(value, str) and value.endswith("A"):
+            current = Parameter(units.CURRENT, 1e-18, 1e-3).read(value, "max_noise")
+            return dataclasses.replace(self, max_flux_noise=math.inf, max_current_noise=current)
+        try:
+            flux = Parameter(units.FLUX, 1e-12, 1e-2).read(value, "max_noise")
+        except InputError as error:
+            raise InputError(f'{error}. A noise is written like "0.5 uPhi0" or "20 pA"') from None
+        return dataclasses.replace(self, max_flux_noise=flux, max_current_noise=math.inf)
 
     def is_tightened(self, key: str) -> bool:
         """A limit that is stricter than its default is a requirement, and holds even where no harm is seen."""

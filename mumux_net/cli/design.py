@@ -8,13 +8,14 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
+from mumux_net.cli.next_mask import next_mask
 from mumux_net.cli.terminal import progress_bar, say
 from mumux_net.design.defaults import CPW_DEFAULTS, ELEMENT_DEFAULTS, LUMPED_L, TARGET_BETA_L
 from mumux_net.storage.output import check_target
 from mumux_net.text.ramp_keywords import PolePairKeywords
 
 _DEFAULTS = ELEMENT_DEFAULTS | CPW_DEFAULTS
-_NO_VALUES = ("output", "start", "least_noise", "current_noise", "slew", "keywords")
+_NO_VALUES = ("output", "start", "correct", "expected", "least_noise", "current_noise", "slew", "keywords")
 _OF_A_NEW_DESIGN = ("band", "spacing", "stagger", "interleave", "cpw", "lumped", *CPW_DEFAULTS)
 
 
@@ -35,6 +36,15 @@ def design(
             help="Start from this design, and keep all that is not given or solved.",
         ),
     ] = None,
+    correct: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RESULTS", help="With --from, the next mask, from the results of `fit chip` or `match`."
+        ),
+    ] = None,
+    expected: Annotated[
+        bool, typer.Option("--expected", help="With --from, the chip that a corrected mask should make.")
+    ] = False,
     f_r: Annotated[str | None, _value("f_r", "The resonance, without the SQUID's pull.")] = None,
     swing: Annotated[
         str | None, _value("swing", "The range of f_r over flux, at small signal.", "the bandwidth")
@@ -126,6 +136,10 @@ def design(
         for key, value in {**locals(), **keywords}.items()
         if value is not None and value is not False and key not in _NO_VALUES
     }
+    if correct is not None or expected:
+        chosen = {"least_noise": least_noise, "current_noise": current_noise, "slew": slew}
+        next_mask(start, correct, expected, given | {key: x for key, x in chosen.items() if x}, output)
+        return
     of_ramp = {key: given.pop(key) for key in keywords if key in given}
     of_readout = of_ramp | ({"temperature": given.pop("temperature")} if temperature else {})
     required = current_noise is not None or slew is not None
@@ -184,6 +198,11 @@ def _start(design: str | None, given: dict[str, Any], output: Path | None) -> An
         flag = refused[0].replace("_", "-")
         raise mx.InputError(f"--from keeps the design's comb and its kind of line; leave out --{flag}")
     loaded = load_any(design)
+    if getattr(loaded, "process", None):
+        raise mx.InputError(
+            f"{design}: holds the values to draw, so its figures are no targets. Change the design that it was "
+            "corrected from, or remove its table [process]"
+        )
     if output:
         check_target(output)  # now that the design is known as an input
     return loaded

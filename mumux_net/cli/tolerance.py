@@ -32,6 +32,10 @@ def tolerance(
     common: Annotated[
         list[str] | None, typer.Option(metavar="KEY=SIGMA", help="The same, but drawn once for a whole chip.")
     ] = None,
+    scatter: Annotated[
+        str | None,
+        typer.Option(metavar="RESULTS", help="Vary as a chip did: the results of `fit chip` or `match`."),
+    ] = None,
     samples: Annotated[int, typer.Option(metavar="N", help="Of the whole design.")] = 1000,
     seed: Annotated[int, typer.Option(metavar="S", help="The same seed gives the same samples.")] = 0,
     noise: Annotated[bool, typer.Option("--noise", help="Add the spread of the flux noise.")] = False,

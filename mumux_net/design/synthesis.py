@@ -96,7 +96,7 @@ def solve(f_r: Floats, width: float, travel: Floats, template: Channel) -> list[
         if np.all(met | np.isnan(found)):
             break
         growth = travel / np.maximum(found, 1e-6 * travel)
-        m_t = _grown_m_t(bank, f_r, growth) if has_coil else bank.m_t * np.sqrt(growth)
+        m_t = grown_m_t(bank, f_r, growth) if has_coil else bank.m_t * np.sqrt(growth)
         bank = bank.replace(
             c_c=bank.c_c * np.sqrt(np.maximum(room, 1e-6 * width) / rest.coupling_width),
             m_t=np.clip(m_t, weakest, 0.9999 * tightest),
@@ -151,7 +151,7 @@ def _range_of_m_t(template: Channel) -> tuple[float, float]:
     return max(middle - 0.9999 * reach, 1e-17), middle + reach
 
 
-def _grown_m_t(bank: Bank, f_r: Floats, growth: Floats) -> Floats:
+def grown_m_t(bank: Bank, f_r: Floats, growth: Floats) -> Floats:
     """That with which the load's range over flux is this many times as great."""
     ends = over_flux.extreme_josephson(bank, f_r)
     loads = over_flux.load_per_mutual(bank, f_r, ends) * bank.loop.inductances(f_r).mutual ** 2

@@ -1,7 +1,6 @@
 """The noise of each sample, read out as a lab would: the tone follows the sample's own resonance."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +14,7 @@ from mumux_net.analysis.noise.as_run import with_own_tones
 from mumux_net.analysis.noise.best import best_point
 from mumux_net.analysis.noise.study import Study
 from mumux_net.arrays import Flags, Floats, Numbers
-from mumux_net.circuit import Bank, Channel, Chip, Limits, Parameter, small_signal, stimulus
+from mumux_net.circuit import Bank, Channel, Chip, Limits, small_signal, stimulus
 from mumux_net.circuit.bank import VALUES
 from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.engines.harmonic_balance.engine import HarmonicBalanceEngine
@@ -30,7 +29,6 @@ MAX_RESONATORS = 50_000
 _TONES = np.linspace(-0.2, 0.2, 5)  # bandwidths; these miss the amplifier's least noise by under 1 %
 _CLOSER = (1, 1 / 4, 1 / 16)  # times those; the tone's own noise has a sharp least value
 _STEP = 0.25  # of a standard deviation
-_PER_ROOT_HERTZ = re.compile(r"\s*/\s*(√|rt|root|sqrt)\s*\(?\s*hz\s*\)?\s*$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -164,31 +162,15 @@ def _limits(given: float | str | None, own: Limits, channel: object) -> tuple[fl
     """On the flux and on the current, as a `NoisePlan` has them. One that is given takes the place of the design's."""
     if not isinstance(channel, Channel):
         return math.nan, math.nan
-    if given is not None:
-        return (
-            (math.nan, _limit(given, channel)) if _is_current(given) else (_limit(given, channel), math.nan)
-        )
+    own = own.with_noise(given)
     flux, current = (x if math.isfinite(x) else math.nan for x in (own.max_flux_noise, own.max_current_noise))
     if not (channel.m_in or math.isnan(current)):
+        if given is not None:
+            raise InputError(
+                "max_noise: a current needs the design's m_in; give that, or a flux like 0.5uPhi0"
+            )
         raise InputError("limits.max_current_noise needs the design's m_in; give that, or max_flux_noise")
     return flux, current * (channel.m_in or math.nan) / units.PHI0
-
-
-def _is_current(limit: float | str) -> bool:
-    return isinstance(limit, str) and _PER_ROOT_HERTZ.sub("", limit).strip().endswith("A")
-
-
-def _limit(given: float | str, channel: Channel) -> float:
-    """In Φ0/√Hz, from a flux or a current."""
-    value = _PER_ROOT_HERTZ.sub("", given) if isinstance(given, str) else given
-    if not _is_current(given):
-        try:
-            return Parameter(units.FLUX, 1e-12, 1e-2).read(value, "max_noise")
-        except InputError as error:
-            raise InputError(f'{error}. A noise is written like "0.5 uPhi0" or "20 pA"') from None
-    if not channel.m_in:
-        raise InputError("max_noise: a current needs the design's m_in; give that, or a flux like 0.5uPhi0")
-    return Parameter(units.CURRENT, 1e-18, 1e-3).read(value, "max_noise") * channel.m_in / units.PHI0
 
 
 def _placement(temperature: float | str | None, channel: object) -> Placement | None:

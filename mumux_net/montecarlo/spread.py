@@ -68,9 +68,14 @@ def nominal(chip: Chip, key: str) -> Floats:
     return np.where(np.isfinite(values) & (values != 0), values, np.nan)
 
 
-def read_spreads(chip: Chip, vary: Spreads | None, common: Spreads | None) -> tuple[Spread, ...]:
-    """In a fixed order, so that the order in which they are given does not change the draws."""
-    if not vary and not common:
+def read_spreads(
+    chip: Chip, vary: Spreads | None, common: Spreads | None, measured: Mapping[str, str] | None = None
+) -> tuple[Spread, ...]:
+    """In a fixed order, so that the order in which they are given does not change the draws.
+
+    `measured` spreads serve for the parameters that the design has and that `vary` leaves out.
+    """
+    if not (vary or common or measured):
         vary = {key: size for key, size in SPREAD_DEFAULTS.items() if not np.isnan(nominal(chip, key)).all()}
     spreads = [
         _spread(chip, key, size, shared)
@@ -78,6 +83,13 @@ def read_spreads(chip: Chip, vary: Spreads | None, common: Spreads | None) -> tu
         for key, size in _pairs(given or {})
     ]
     labels = [each.label for each in spreads]
+    spreads += [
+        _spread(chip, key, size, False)
+        for key, size in (measured or {}).items()
+        if key not in labels and not (key in KEYS and np.isnan(nominal(chip, key)).all())
+    ]
+    if not spreads:
+        raise InputError("scatter: the design has none of the parameters whose scatter was measured")
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise InputError(f"the spread of {twice[0]} is given twice")
     return tuple(sorted(spreads, key=lambda each: (each.common, KEYS.index(each.parameter))))

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from mumux_net.analysis.process.results import Results
+from mumux_net.analysis.process.scatter import measured_scatter
 from mumux_net.arrays import Flags, Floats
 from mumux_net.circuit import Bank, Channel, Chip, as_chip
 from mumux_net.errors import InputError
@@ -77,6 +79,7 @@ def tolerance(
     vary: Spreads | None = None,
     *,
     common: Spreads | None = None,
+    scatter: Results | None = None,
     samples: int = 1000,
     seed: int = 0,
     noise: bool = False,
@@ -95,6 +98,8 @@ def tolerance(
         vary: One standard deviation for each parameter, like {"i_c": "5%", "c_c": "0.1 fF"}. On a chip these are
             drawn for each resonator.
         common: The same, but drawn once for the whole chip.
+        scatter: The results of `fit_chip` or `match`, or their file. Their measured scatter is drawn for each
+            resonator, but for the parameters that `vary` gives.
         samples: How many designs to draw.
         seed: The same seed gives the same samples.
         noise: Add each sample's flux noise (Φ0/√Hz), under the design's ramp if it has one.
@@ -114,7 +119,7 @@ def tolerance(
         (1.0, 'i_c', (100, 1))
     """
     chip = as_chip(design)
-    spreads = read_spreads(chip, vary, common)
+    spreads = read_spreads(chip, vary, common, {} if scatter is None else measured_scatter(chip, scatter))
     samples, seed = _whole(samples, "samples", 2), _whole(seed, "seed", 0)
     _check_size(chip, spreads, samples)
     noise = noise or max_noise is not None or temperature is not None or chip.limits.requires_noise

@@ -13,6 +13,7 @@ from mumux_net.analysis.chip.sweep import check_comb
 from mumux_net.analysis.query.request import MAX_PHI_RF
 from mumux_net.analysis.ramp.request import given_ramp, settings_of
 from mumux_net.circuit import Bank, Channel, Chip, Member, as_chip, small_signal
+from mumux_net.circuit.chip import warn_if_drawn
 from mumux_net.circuit.limits import RULE_NAMES
 from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.errors import InputError
@@ -129,6 +130,7 @@ def check(
         >>> review.passed, [finding.rule for finding in review.findings if finding.level != "ok"]
         (True, ['third_harmonic'])
     """
+    warn_if_drawn(design)
     channels = [each for each in as_chip(design).channels if isinstance(each, Channel)]
     if freq is not None and len(channels) > 1:
         raise InputError("freq: each channel of a chip has its own tone; choose a channel, or leave it out")

@@ -51,6 +51,7 @@ _KEYS = {
         "readout",
         *SHARED_TABLES,
         "limits",
+        "process",
         "channel",
         "table",
     ),

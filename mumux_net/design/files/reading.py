@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mumux_net.circuit import BareResonator, Channel, Limits, coverage
-from mumux_net.circuit.chip import Chip, as_chip, pick
+from mumux_net.circuit.chip import Chip, as_chip, pick, warn_if_drawn
 from mumux_net.circuit.feedline.ends import TWO_PORT_KEYS
 from mumux_net.circuit.feedline.two_port import two_port_of
 from mumux_net.design.files import chip_file, elements, keys
@@ -78,6 +78,7 @@ def load_any(design: str | os.PathLike[str], channel: str | int | None = None) -
         if channel is None:
             return found
         member = pick(as_chip(found), channel)
+        warn_if_drawn(found)
         if isinstance(found, Channel):
             return found
         if isinstance(member, BareResonator):
@@ -130,9 +131,12 @@ def _design(document: dict[str, Any], path: Path) -> Channel | Chip:
     name, limits = keys.name_in(document, path.stem), Limits(**keys.table_at(document, "limits"))
     if "channel" in document or "table" in document:
         members, positions = chip_file.members(document, shared, path.parent)
+        feedline["process"] = document.get("process", {})
         chip = Chip(channels=members, positions=positions, name=name, limits=limits, **feedline)
         coverage.check_ends(chip.channels)
         return chip
+    if "process" in document:
+        raise InputError("[process] is for a chip, and the file lists no channels")
     if of_chip := [key for key in feedline if key in ("pitch", "m_neighbour")]:
         raise InputError(f"feedline.{of_chip[0]} is for a chip, and the file lists no channels")
     channel = elements.member(shared, name, files=Files(path.parent))

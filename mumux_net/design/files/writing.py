@@ -44,6 +44,10 @@ _TABLES = {
     "readout": elements.READOUT_KEYS,
 }
 _NUMBERS = PARAMETERS | RAMP_PARAMETERS
+_TO_DRAW = (
+    "These are the values to draw. The table [process] has made over drawn, as it was measured.",
+    "No simulation applies it: `mumux design --from FILE --expected` writes the chip as it should come out.",
+)
 _MEANINGS = {
     "z0": "characteristic impedance",
     "pitch": "length between neighbouring taps",
@@ -134,9 +138,10 @@ def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path 
     tables |= {name: {key: shared[key] for key in keys if key in shared} for name, keys in _TABLES.items()}
     tables["ramp"] = ramp_values(chip.ramp, folder)
     remarks = _remarks(chip.channels) if comments else [""] * len(values)
-    document = _filled(
-        tomlkit.document(), remarks[0] if single else "", {"format": FORMAT, "name": chip.name}
-    )
+    document = tomlkit.document()
+    for line in _TO_DRAW if chip.process and comments else ():
+        document.add(tomlkit.comment(line))
+    _filled(document, remarks[0] if single else "", {"format": FORMAT, "name": chip.name})
     for name, table in tables.items():
         if table:
             parent, _, last = name.rpartition(".")
@@ -148,6 +153,8 @@ def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path 
             document.add(name, table)
     if limits := _changed_limits(chip.limits):
         document.add("limits", limits)
+    if chip.process:
+        document.add("process", chip.process)
     listed = tomlkit.aot()
     for index, member in enumerate(() if single else chip.channels):
         own = {"position": chip.positions[index]} if chip.positions else {}

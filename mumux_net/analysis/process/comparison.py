@@ -1,0 +1,61 @@
+"""Measured rows beside the design that they are meant to be of."""
+
+import collections
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mumux_net.analysis.process.inversion import Wanted
+from mumux_net.analysis.process.results import MEASURED
+from mumux_net.arrays import Floats
+from mumux_net.circuit import Bank, Chip
+from mumux_net.errors import InputError
+from mumux_net.text.units import format_quantity
+
+# The values that can be trusted under each status.
+_TRUSTED = {"ok": MEASURED, "no_modulation": MEASURED[:3], "bare": MEASURED[:3]}
+_MOST_SHIFT = 0.2
+_ROUNDING = 1e-5  # of a frequency that a spreadsheet has saved
+
+
+def measured_columns(design: Chip, rows: Sequence[Mapping[str, Any]]) -> dict[str, Floats]:
+    """By resonator of the design: each value, NaN unless it can be trusted, and `<key>_err` as a share of it."""
+    places = {each.name: index for index, each in enumerate(design.channels)}
+    named = [row for row in rows if row.get("name") not in (None, "")]
+    if foreign := [str(row["name"]) for row in named if str(row["name"]) not in places]:
+        raise InputError(f"is of another design: {design.name!r} has no channel {foreign[0][:60]!r}")
+    trusted = [row for row in named if row.get("status") in _TRUSTED]
+    for name, count in collections.Counter(str(row["name"]) for row in trusted).most_common(1):
+        if count > 1:
+            raise InputError(f"has {count} rows for channel {name}")
+    keys = ("design_hz", *MEASURED, *(f"{key}_err" for key in MEASURED))
+    columns = {key: np.full(len(places), np.nan) for key in keys}
+    for row in named:
+        own = _TRUSTED.get(row.get("status", ""), ())
+        for key in ("design_hz", *own, *(f"{each}_err" for each in own)):
+            if (value := row.get(key)) is not None and 0 < value < np.inf:
+                columns[key][places[str(row["name"])]] = value
+    if np.isnan(columns["f_r_hz"]).all():
+        raise InputError("has no channel with a name, a frequency and a status that can be trusted")
+    _check_frequencies(design, columns)
+    return columns | {f"{key}_err": np.nan_to_num(columns[f"{key}_err"] / columns[key]) for key in MEASURED}
+
+
+def _check_frequencies(design: Chip, columns: Mapping[str, Floats]) -> None:
+    """A corrected design's chip may have been matched with what was drawn, or with its targets."""
+    drawn, stated = Wanted.of(Bank.of(design.channels)), columns["design_hz"]
+    either = [drawn.f_r, *([Wanted.of(Bank.of(design.expected().channels)).f_r] if design.process else [])]
+    reach = np.nan_to_num(drawn.swing) + _ROUNDING * drawn.f_r
+    if all((np.abs(stated - each) > reach).any() for each in either):
+        index = int(np.argmax(np.abs(stated - drawn.f_r) > reach))
+        theirs, own = (format_quantity(each[index], "Hz", 7) for each in (stated, drawn.f_r))
+        raise InputError(
+            f"is of another design: there channel {design.channels[index].name} was drawn for {theirs}, and in "
+            f"{design.name!r} for {own}. Start from the design that the measured chip was drawn from"
+        )
+    if abs(shift := float(np.nanmedian(columns["f_r_hz"] / drawn.f_r)) - 1) > _MOST_SHIFT:
+        raise InputError(
+            f"is of another design, or not in Hz: its resonances lie {100 * shift:+.3g} % from those of "
+            f"{design.name!r}, and the limit is {100 * _MOST_SHIFT:g} %"
+        )

@@ -1,0 +1,69 @@
+"""The verdict on a measured chip, against `check`, `noise` and `tolerance`."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import mumux_net as mx
+from mumux_net.circuit import BareResonator, Limits
+from mumux_net.circuit.limits import LIMIT_PARAMETERS, LIMITS_OF_RULE, RULE_NAMES
+from mumux_net.measured import chip_yield
+from mumux_net.parallel.workers import Workers
+from tests.wafers import comb, figures
+
+
+def graded(made, design, statuses=None, missing=(), **limits):
+    rows = [{"name": x.name, "status": (statuses or {}).get(x.name, "ok")} for x in made.channels]
+    return chip_yield.grade(made, design, rows, missing, Limits(**limits), Workers(1))
+
+
+def test_each_loss_has_its_cause():
+    design = comb(9)
+    one, _, dead, jumped, hysteretic, weak, wide, crowded, misfit = design.channels
+    stray = BareResonator(name="stray", f0=crowded.f0, c_c=crowded.c_c, l_t=crowded.l_t)
+    made = design.replace(
+        channels=(
+            *(one, BareResonator(name="3", f0=dead.f0, c_c=dead.c_c, l_t=dead.l_t), jumped),
+            *(hysteretic.replace(beta_l=1.2, m_t=hysteretic.m_t / 3), weak.replace(beta_l=0.03)),
+            *(wide.replace(c_c=1.15 * wide.c_c, f_r=5.024e9), crowded, stray, misfit),
+        )
+    )
+    statuses = {"3": "no_modulation", "4": "flux_jump", "9": "misfit"}
+    limit = 2 * mx.noise(design.replace(channels=[one])).noise.item()
+    found = graded(made, design, statuses, ["2"], max_flux_noise=limit, max_bandwidth=350e3)
+    causes = "missing dead_squid flux_jump hysteresis noise bandwidth collision fit_not_trusted"
+    assert found.losses == {cause: [str(number)] for number, cause in enumerate(causes.split(), start=2)}
+    assert found.working == 1 / 9
+    assert chip_yield.headline(found.to_dict()).startswith("1 of 9 channels work")
+
+
+def test_the_verdict_is_that_of_check_and_of_tolerance_and_the_noise_that_of_noise():
+    design = comb(4, m_in=200e-12).replace(rate=4e3, quanta=3)
+    made = design.replace(
+        channels=[x.replace(beta_l=0.1 * n) for n, x in enumerate(design.channels, start=1)]
+    )
+    noise = mx.noise(made, jobs=1).current_noise.values
+    limits = Limits(max_swing=figures(made)["swing_hz"][2:].mean()).with_noise(f"{noise[:2].mean()} A/rtHz")
+    found = graded(made, design, **vars(limits))
+    assert [each.noise_a_rthz for each in found.channels] == pytest.approx(noise, rel=1e-9)
+    assert found.losses == {"noise": ["1"], "swing": ["4"]}
+    assert "ramp of 4 kHz" in found.conditions
+    study = mx.tolerance(dataclasses.replace(made, limits=limits), "m_t=0%", samples=2, jobs=1)
+    assert study.working == found.working == 0.5
+    faults = {(x["rule"], x["channel"]) for x in study.to_dict()["findings"] if x["level"] != "ok"}
+    assert faults >= {("noise", "1"), ("swing", "4"), ("swing_ratio", "1")}
+
+
+def test_a_channel_that_noise_refuses_costs_no_other_its_noise():
+    design = comb(3)
+    made = design.replace(channels=[design.channels[0].replace(power=-20), *design.channels[1:]])
+    found = graded(made, None, max_flux_noise=1e-5)
+    assert [each.works for each in found.channels] == [False, True, True]
+    own = [each.noise_phi0_rthz for each in found.channels]
+    assert np.isnan(own[0]) and own[1:] == pytest.approx(mx.noise(design, jobs=1).noise.values[1:])
+
+
+def test_every_limit_belongs_to_a_rule():
+    assert {key for each in LIMITS_OF_RULE.values() for key in each} == LIMIT_PARAMETERS.keys()
+    assert set(RULE_NAMES) >= LIMITS_OF_RULE.keys()
