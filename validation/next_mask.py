@@ -6,6 +6,7 @@ Each chip has a random kind of resonator, size, process and scatter, errors of m
 """
 
 import sys
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,11 @@ import mumux_net as mx
 from mumux_net.analysis.process.explanation import explain
 from tests.wafers import comb, made, misses, results
 
-KINDS = (({}, "f0"), ({"cpw": True}, "length"), ({"lumped": True}, "lumped_c"))
+KINDS: tuple[tuple[dict[str, Any], str], ...] = (
+    ({}, "f0"),
+    ({"cpw": True}, "length"),
+    ({"lumped": True}, "lumped_c"),
+)
 
 
 def trial(seed: int) -> tuple[list[float], list[float], bool, float]:

@@ -1,14 +1,16 @@
 """The process behind a measured chip, the corrected mask, and the scatter that is handed to `tolerance`."""
 
 import dataclasses
-import json
 
 import numpy as np
 import pytest
 
 import mumux_net as mx
 from mumux_net.analysis.process.explanation import explain
-from mumux_net.circuit import BareResonator
+from mumux_net.analysis.process.scatter import measured_scatter
+from mumux_net.circuit import BareResonator, Limits
+from mumux_net.circuit.limits import RULE_NAMES
+from mumux_net.montecarlo.spread import read_spreads
 from tests.wafers import comb, figures, made, misses, results
 
 OTHERS = {"c_c": 1.08, "i_c": 1.25, "m_t": 0.93, "q_line": 0.7}
@@ -136,9 +138,9 @@ def test_tolerance_reproduces_the_measured_scatter(from_couplers):
         row["q_c"] *= 1 + 0.08 * draw * (not from_couplers)  # as standing waves do
         row["bandwidth_hz"] = row["f_r_hz"] * (1 / row["q_c"] + 1 / row["q_i"])
     assert ("z_feed" in explain(design, measured["channels"]).scatter) != from_couplers
-    fewer = design.replace(channels=design.channels[:2])
+    fewer = design.replace(channels=design.channels[32:33], limits=Limits(ignore=RULE_NAMES))
     saved = measured | {"process": explain(design, measured["channels"]).to_dict()}
-    samples = mx.tolerance(fewer, scatter=saved, samples=500, jobs=1).samples
+    samples = mx.tolerance(fewer, scatter=saved, samples=1000, jobs=1).samples
     for key in ("f_r_hz", "bandwidth_hz", "swing_hz", "beta_l"):
         seen = np.std([row[key] for row in measured["channels"]] / figures(design)[key])
         assert np.std(samples[key] / figures(fewer)[key]) == pytest.approx(seen, rel=0.15), key
@@ -191,15 +193,12 @@ def test_the_commands_go_from_a_table_of_matches_to_the_mask_and_its_tolerance(p
     status, _, said = mumux("design", "--from", "chip.toml", "--correct", "match.csv", "-o", "next.toml")
     assert (status, "values to draw" in said, "With no Q_c" in said) == (0, True, True)
     assert_on_target(made(mx.load_chip(tmp_path / "next.toml"), {"f0": 0.99}), plain, 1e-4, 1e-3)
-    assert "[process] is not applied" in mumux("check", "next.toml", "--channel", "1")[2]
+    assert "[process] is not applied" in mumux("check", "next.toml", "--freq", "5GHz")[2]
     assert mumux("design", "--from", "next.toml", "--expected", "-o", "expected.toml")[0] == 0
     assert_on_target(mx.load_chip(tmp_path / "expected.toml"), plain)
 
-    asked = ("--scatter", "match.csv", "--vary", "i_c=3%", "--samples", "5", "--json", "--jobs", "1")
-    sizes = {
-        x["name"]: x["sigma"] for x in json.loads(mumux("tolerance", "chip.toml", *asked)[1])["parameters"]
-    }
-    assert sizes == {"i_c": 0.03, "f0": pytest.approx(1e-4, rel=0.4)}
+    assert measured_scatter(plain, tmp_path / "match.csv").keys() == {"f0"}
+    assert "has no column channel" in mumux("tolerance", "chip.toml", "--scatter", "chip.toml")[2]
     for arguments, message in (
         (("--correct", "match.csv"), "give it with --from"),
         (("--from", "chip.toml", "--correct", "match.csv", "--swing", "1MHz"), "leave out --swing"),
@@ -208,3 +207,10 @@ def test_the_commands_go_from_a_table_of_matches_to_the_mask_and_its_tolerance(p
     ):
         status, _, said = mumux("design", *arguments)
         assert (status, message in " ".join(said.split())) == (2, True)
+
+
+def test_a_measured_scatter_serves_another_kind_of_design_and_yields_to_vary():
+    saved = {"channels": [], "process": {"scatter": {"length": "0.01%", "i_c": "5%", "c_c": "1%"}}}
+    lumped = mx.load_chip("lumped")
+    spreads = read_spreads(lumped, "i_c=3%", None, measured_scatter(lumped, saved))
+    assert {each.label: each.sigma for each in spreads} == {"lumped_c": 2e-4, "i_c": 0.03, "c_c": 0.01}

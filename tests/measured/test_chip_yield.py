@@ -10,6 +10,7 @@ from mumux_net.circuit import BareResonator, Limits
 from mumux_net.circuit.limits import LIMIT_PARAMETERS, LIMITS_OF_RULE, RULE_NAMES
 from mumux_net.measured import chip_yield
 from mumux_net.parallel.workers import Workers
+from tests.support import verdicts_of
 from tests.wafers import comb, figures
 
 
@@ -49,10 +50,17 @@ def test_the_verdict_is_that_of_check_and_of_tolerance_and_the_noise_that_of_noi
     assert [each.noise_a_rthz for each in found.channels] == pytest.approx(noise, rel=1e-9)
     assert found.losses == {"noise": ["1"], "swing": ["4"]}
     assert "ramp of 4 kHz" in found.conditions
-    study = mx.tolerance(dataclasses.replace(made, limits=limits), "m_t=0%", samples=2, jobs=1)
-    assert study.working == found.working == 0.5
-    faults = {(x["rule"], x["channel"]) for x in study.to_dict()["findings"] if x["level"] != "ok"}
-    assert faults >= {("noise", "1"), ("swing", "4"), ("swing_ratio", "1")}
+    review = verdicts_of(dataclasses.replace(made, limits=limits))
+    faults = {(each.rule, each.channel): each.level for each in review.findings if each.level != "ok"}
+    assert [key for key, level in faults.items() if level == "error"] == [("noise", "1")]
+    assert faults["swing", "4"] == faults["swing_ratio", "1"] == "warning"
+    limits = dataclasses.replace(limits, max_current_noise=np.inf, ignore=("swing_ratio", "readout_swing"))
+    made = made.replace(channels=made.channels[2:], ramp=None, limits=limits)
+    assert (
+        mx.tolerance(made, "m_t=0%", samples=2, jobs=1).working
+        == graded(made, None, **vars(limits)).working
+        == 0.5
+    )
 
 
 def test_a_channel_that_noise_refuses_costs_no_other_its_noise():

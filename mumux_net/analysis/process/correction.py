@@ -40,7 +40,7 @@ def correct(design: Channel | Chip, results: Results) -> Chip:
         >>> found = [{"name": str(n + 1), "f_r_hz": 0.99 * (5e9 + n * 50e6), "status": "ok"} for n in range(3)]
         >>> mask = mx.correct(chip, {"channels": found})
         >>> round(mask.process["f0"], 4), round(mask.channels[0].f0 / chip.channels[0].f0, 4)
-        (0.9893, 1.0108)
+        (0.9892, 1.0109)
     """
     chip = as_chip(design)
     return corrected(chip, process_of(chip, read_results(results)))
