@@ -78,6 +78,12 @@ class Status(IntEnum):
     A2_AT_LIMIT = 99
     NO_LOW_POWER = 100
     BEYOND_TABLE_1 = 101
+    # Of a match to the design.
+    AMBIGUOUS = 120
+    MISSING = 121
+    STRAY = 122
+    SWAPPED = 123
+    NOT_SCANNED = 124
 
     @property
     def label(self) -> str:

@@ -1,0 +1,1 @@
+"""Which measured resonance is which channel of a design."""
