@@ -16,7 +16,7 @@ from mumux_net.engines.envelope.schedule import CLOCK, SAMPLE, STEPS_AT_ONCE, Fl
 from mumux_net.engines.envelope.tracker import Tracker
 from mumux_net.engines.states import MISSING, Status
 
-PERIOD_POINTS = 120
+_FORGOTTEN = 12  # memories, after which two runs that began apart may have met
 _QUIET = np.zeros(0, complex)
 
 
@@ -24,11 +24,13 @@ class EnvelopeKernel(NamedTuple):
     """It has a state of its own. Each call of `advance` goes on along the schedule, and says whether it could.
 
     `slow` is a view of the part of that state that may outlast the resonator, and decays at the `rates` (1/s).
+    `unseen` gives the part that S21 does not show, in the scale of S21.
     """
 
     advance: Callable[[FluxSchedule], bool]
     slow: Complexes = np.empty(0, complex)
     rates: Floats = np.empty(0)
+    unseen: Callable[[], Complexes] = lambda: _QUIET
 
 
 class EnvelopeEquations(Protocol):
@@ -62,6 +64,7 @@ class EnvelopeIntegrator:
         low, high = small_signal.tuning_range(channel)
         half_width, ramp = small_signal.mode(channel).bandwidth / 2, run.ramp
         self.period, self.memory = ramp.period, 1 / (2 * math.pi * half_width)
+        self.tolerance = tolerance
         self._kernel, self._alive = envelope.at_rest(detail), True
         self._still_to_come = np.zeros_like(self._kernel.slow)
         self._held = np.zeros(1), np.array([run.start_flux - run.flux])
@@ -123,21 +126,51 @@ class EnvelopeIntegrator:
         self._earlier = np.r_[known[kept], times], np.r_[values[kept], fluxes]
         return self._earlier
 
-    def run_periods(self, count: int) -> tuple[tuple[Complexes, Complexes], np.ndarray]:
-        """With the signal held. Gives the state before and after the last of them, and its samples.
+    def run_periods(self, count: int, times: Floats) -> tuple[tuple[Complexes, Complexes], np.ndarray]:
+        """With the signal held. Gives the state before and after the last of them, and its samples at `times`.
 
         A slow mode would take far more periods than the resonator, so it first goes to where the last call saw it tend.
         """
-        _, slow, rates = self._kernel
+        slow, rates = self._kernel.slow, self._kernel.rates
         slow[:] = slow + self._still_to_come
-        last = self._now["cycle"] - int(self._behind) + count - (self._now["time"] == self._start)
+        last = self._next_period + count - 1
         before, slow_before = self._state_at(last), slow.copy()
-        samples = self.advance(
-            np.full(PERIOD_POINTS, last), np.arange(PERIOD_POINTS) * self.period / PERIOD_POINTS
-        )
+        samples = self.advance(np.full(times.size, last), times)
         after, lasting = self._state_at(last + 1), rates * self.memory < 1
         self._still_to_come[lasting] = (slow - slow_before)[lasting] / np.expm1(rates[lasting] * self.period)
         return (before, after), samples
+
+    def run_until_repeat(self, times: Floats, limit: float) -> tuple[np.ndarray, float] | None:
+        """With the signal held: one period, and the next until its state is within `limit` of the first one's.
+
+        From there on it would repeat the first. Gives the samples of that second period at `times`, and how far
+        apart the two states were. None if they do not meet, or if the circuit may remember a whole period.
+        """
+        soonest = _FORGOTTEN * self.memory
+        if soonest > times[-1] or np.any(self._kernel.rates * self.memory < 1):
+            return None
+        checks = soonest * 2.0 ** np.arange(math.log2(times[-1] / soonest))
+        stretches = [each for each in np.split(times, np.searchsorted(times, checks) + 1) if each.size]
+        cycle, samples, states = self._next_period, [], []
+        for each in stretches:
+            samples.append(self.advance(np.full(each.size, cycle), each))
+            states.append(np.append(self._kernel.unseen(), samples[-1]["s21"][-1]))
+        for i, each in enumerate(stretches):
+            samples[i] = self.advance(np.full(each.size, cycle + 1), each)
+            drift = float(np.abs(np.append(self._kernel.unseen(), samples[i]["s21"][-1]) - states[i]).max())
+            if drift <= limit:
+                return np.concatenate(samples), drift
+        return None
+
+    def joins(self, s21: Complexes, limit: float) -> bool:
+        """Whether it soon comes within `limit` of a periodic state, which has this S21 at even steps."""
+        spacing = self.period / s21.size
+        for _ in range(4):
+            now = self._now["cycle"] * self.period + self._now["time"] + self._lag
+            cycles, places = np.divmod(math.ceil((now + 4 * self.memory) / spacing) + np.arange(3), s21.size)
+            if np.abs(self.advance(cycles, places * spacing)["s21"] - s21[places]).max() <= limit:
+                return True
+        return False
 
     def glide(self, detunings: Floats) -> None:
         """Hold the tone at each of these offsets (Hz) for twice the resonator's memory."""
@@ -149,6 +182,11 @@ class EnvelopeIntegrator:
     def rewind(self) -> None:
         """Call the present period the first."""
         self._now["cycle"] = self._behind
+
+    @property
+    def _next_period(self) -> int:
+        """The first that has not begun at port 2."""
+        return int(self._now["cycle"] - self._behind) + int(self._now["time"] != self._start)
 
     def _state_at(self, cycle: int) -> Complexes:
         """In the scale of S21."""

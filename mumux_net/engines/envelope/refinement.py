@@ -7,7 +7,6 @@ finer one is the result, and their difference its error. This file holds no circ
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -18,6 +17,7 @@ from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines import pumping
 from mumux_net.engines.envelope.integrator import EnvelopeEquations, EnvelopeIntegrator
+from mumux_net.engines.envelope.settling import Settled, repeats_itself, settle
 from mumux_net.engines.protocol import Progress
 from mumux_net.engines.states import RampResponse, Status
 from mumux_net.errors import MumuxWarning
@@ -25,28 +25,19 @@ from mumux_net.errors import MumuxWarning
 _FINEST_STEP = 4
 _MOST_REPEATS = 2
 _CHUNK = 16_384
-_SETTLED = 0.02  # of the tolerance
 _GLIDE_STEPS = 24
-
-
-@dataclass(frozen=True)
-class _Settled:
-    """A integrator at the start of a period, its S21 over the one before, and how far that was from repeating."""
-
-    integrator: EnvelopeIntegrator
-    s21: Complexes
-    tracked: float
-    drift: float
 
 
 def follow(
     channel: Channel, run: Run, envelope: EnvelopeEquations, tolerance: float, progress: Progress | None
 ) -> RampResponse:
+    one_period = np.arange(run.points) * run.step if repeats_itself(run) and run.points <= _CHUNK else None
+
     def start(step: int, detail: int) -> EnvelopeIntegrator:
         return EnvelopeIntegrator(channel, run, envelope, tolerance * 10.0**-step, detail)
 
-    def settled(step: int, detail: int) -> _Settled:
-        return _settle(start(step, detail), tolerance)
+    def settled(step: int, detail: int) -> Settled:
+        return settle(start(step, detail), tolerance, one_period)
 
     step, detail, coarse, fine = _resolution(settled, tolerance, envelope.finest_detail)
     if not run.tracking and stimulus.phi_rf_at(channel, run.power) > pumping.quiet(channel).smooth:
@@ -77,17 +68,17 @@ def follow(
 
 def periodic(channel: Channel, run: Run, envelope: EnvelopeEquations, tolerance: float) -> Complexes:
     """S21 at even steps over one period, quickly and with no estimate of its error."""
-    return _settle(EnvelopeIntegrator(channel, run, envelope, tolerance / 10, 0), tolerance).s21
+    return settle(EnvelopeIntegrator(channel, run, envelope, tolerance / 10, 0), tolerance).s21
 
 
 def _resolution(
-    settle: Callable[[int, int], _Settled], tolerance: float, finest_detail: int
-) -> tuple[int, int, _Settled, _Settled]:
+    solve: Callable[[int, int], Settled], tolerance: float, finest_detail: int
+) -> tuple[int, int, Settled, Settled]:
     """The coarsest step and detail that give the periodic state to half the tolerance, and the pair there.
 
     If a finer run fails, a pair that met the whole tolerance is kept. To go on would take minutes.
     """
-    settled, step, detail, restless, enough = cache(settle), 0, 0, 0, None
+    settled, step, detail, restless, enough = cache(solve), 0, 0, 0, None
     while True:
         coarse, fine = settled(step, detail), settled(step + 1, detail + 1)
         miss = _distance(coarse, fine)
@@ -107,42 +98,21 @@ def _resolution(
     return step, detail, coarse, fine
 
 
-def _distance(one: _Settled, other: _Settled) -> float:
+def _distance(one: Settled, other: Settled) -> float:
     return float(np.nan_to_num(np.abs(one.s21 - other.s21).max(), nan=np.inf))
 
 
-def _settle(integrator: EnvelopeIntegrator, tolerance: float) -> _Settled:
-    """Run on in blocks of periods, each longer than the circuit's memory, until one ends as it began."""
-    memory, period = integrator.memory, integrator.period
-    block, drifts = math.ceil(3 * memory / period), [math.inf]
-    earlier = None
-    for _ in range(100 if period < 10 * memory else 24):
-        states, samples = integrator.run_periods(block)
-        both = [states[0]] if earlier is None else [states[0], earlier]
-        drifts.append(max(float(np.abs(states[1] - each).max()) for each in both))
-        if not math.isfinite(drifts[-1]):
-            break
-        if earlier is not None:
-            if drifts[-1] <= _SETTLED * tolerance:
-                drifts = drifts[-1:]
-                break
-            if min(drifts[-6:]) > min(drifts) and max(drifts[-6:]) < tolerance / 2:  # the noise of the steps
-                break
-        earlier = states[1]
-    integrator.rewind()
-    drift = float(np.nan_to_num(np.max(drifts[-6:]), nan=np.inf))
-    return _Settled(integrator, samples["s21"].copy(), float(samples["tracked"].mean()), drift)
-
-
 def _warn_of_other_states(
-    channel: Channel, start: Callable[[], EnvelopeIntegrator], found: _Settled, tolerance: float
+    channel: Channel, start: Callable[[], EnvelopeIntegrator], found: Settled, tolerance: float
 ) -> None:
     """Bring the tone in slowly from either side, as a sweep would."""
     low, high = small_signal.tuning_range(channel, 3)
     for side in (-1, 1):
         integrator = start()
         integrator.glide(side * np.linspace(high - low, 0, _GLIDE_STEPS))
-        other = _settle(integrator, tolerance)
+        if integrator.joins(found.s21, tolerance):
+            continue
+        other = settle(integrator, tolerance)
         apart = _distance(other, found)
         if max(other.drift, found.drift) <= tolerance and apart > max(20 * tolerance, 0.02):
             warnings.warn(
@@ -156,8 +126,8 @@ def _warn_of_other_states(
 
 def _record(
     run: Run,
-    coarse: _Settled,
-    fine: _Settled,
+    coarse: Settled,
+    fine: Settled,
     response: RampResponse,
     limit: float,
     progress: Progress | None,
@@ -170,7 +140,10 @@ def _record(
         cycles, places = np.divmod(np.arange(part.start, part.stop), run.points)
         signal = run.signal.knots(max(part.start - 1, 0) * run.step, (part.stop - 1) * run.step, run.step)
         rough, samples = (
-            each.integrator.advance(cycles, places * run.step, signal) for each in (coarse, fine)
+            each.integrator.advance(cycles, places * run.step, signal)
+            if each.period is None
+            else each.period[places]
+            for each in (coarse, fine)
         )
         error = _widened(np.abs(rough["s21"] - samples["s21"]), run.points) + fine.drift
         if error.max() > limit:

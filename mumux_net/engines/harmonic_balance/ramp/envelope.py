@@ -70,7 +70,10 @@ class WholeCircuit:
         past, slow = at_rest(self._drive, modes), modes.poles[order:]
         step = partial(advance, self._drive, modes, past, junction_workspace(modes.shunts), roots())
         return EnvelopeKernel(
-            step, past.amplitudes[order:], np.where(slow.real, np.inf, 2 * np.pi * slow.imag)
+            step,
+            past.amplitudes[order:],
+            np.where(slow.real, np.inf, 2 * np.pi * slow.imag),
+            lambda: (modes.residues * past.amplitudes)[2:] / self._drive.peak,
         )
 
     @property
