@@ -14,7 +14,7 @@ from mumux_net.errors import InputError
 from mumux_net.text.units import format_quantity
 
 # The values that can be trusted under each status.
-_TRUSTED = {"ok": MEASURED, "no_modulation": MEASURED[:3], "bare": MEASURED[:3]}
+_TRUSTED = {"ok": MEASURED} | dict.fromkeys(("no_modulation", "bare", "swapped"), MEASURED[:3])
 _MOST_SHIFT = 0.2
 _ROUNDING = 1e-5  # of a frequency that a spreadsheet has saved
 
@@ -29,15 +29,19 @@ def measured_columns(design: Chip, rows: Sequence[Mapping[str, Any]]) -> dict[st
     for name, count in collections.Counter(str(row["name"]) for row in trusted).most_common(1):
         if count > 1:
             raise InputError(f"has {count} rows for channel {name}")
-    keys = ("design_hz", *MEASURED, *(f"{key}_err" for key in MEASURED))
+    keys = ("design_hz", "chip", "q_c_matched", *MEASURED, *(f"{key}_err" for key in MEASURED))
     columns = {key: np.full(len(places), np.nan) for key in keys}
     for row in named:
         own = _TRUSTED.get(row.get("status", ""), ())
-        for key in ("design_hz", *own, *(f"{each}_err" for each in own)):
+        own = own if row.get("fit_status") in (None, "", "ok") else own[:1]
+        also = ("q_c_matched",) * ("q_c" in own)
+        for key in ("design_hz", "chip", *also, *own, *(f"{each}_err" for each in own)):
             if (value := row.get(key)) is not None and 0 < value < np.inf:
                 columns[key][places[str(row["name"])]] = value
     if np.isnan(columns["f_r_hz"]).all():
-        raise InputError("has no channel with a name, a frequency and a status that can be trusted")
+        statuses = collections.Counter(str(row.get("status"))[:30] for row in named).most_common(1)
+        usual = "".join(f"; {count:,} of {len(named):,} have the status {each!r}" for each, count in statuses)
+        raise InputError(f"has no channel with a name, a frequency and a status that can be trusted{usual}")
     _check_frequencies(design, columns)
     return columns | {f"{key}_err": np.nan_to_num(columns[f"{key}_err"] / columns[key]) for key in MEASURED}
 
@@ -46,7 +50,7 @@ def _check_frequencies(design: Chip, columns: Mapping[str, Floats]) -> None:
     """A corrected design's chip may have been matched with what was drawn, or with its targets."""
     drawn, stated = Wanted.of(Bank.of(design.channels)), columns["design_hz"]
     either = [drawn.f_r, *([Wanted.of(Bank.of(design.expected().channels)).f_r] if design.process else [])]
-    reach = np.nan_to_num(drawn.swing) + _ROUNDING * drawn.f_r
+    reach = np.nan_to_num(drawn.swing) + drawn.coupling_width * bool(design.ends) + _ROUNDING * drawn.f_r
     if all((np.abs(stated - each) > reach).any() for each in either):
         index = int(np.argmax(np.abs(stated - drawn.f_r) > reach))
         theirs, own = (format_quantity(each[index], "Hz", 7) for each in (stated, drawn.f_r))

@@ -16,10 +16,17 @@ from mumux_net.analysis.process.comparison import measured_columns
 from mumux_net.analysis.process.inseparable import inseparable
 from mumux_net.analysis.process.inversion import Wanted, solved_for
 from mumux_net.analysis.process.process import Process, ProcessValue, percent
-from mumux_net.analysis.process.trends import CommonPart, chips_at_steps, common_part, excess_scatter
+from mumux_net.analysis.process.trends import (
+    LEAST_FOR_SCATTER,
+    CommonPart,
+    chips_at_steps,
+    common_part,
+    excess_scatter,
+)
 from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import Bank, Chip
 from mumux_net.circuit.chip import tap_delays
+from mumux_net.circuit.feedline.ends import NO_ENDS
 from mumux_net.circuit.process import TUNING_FACTORS, Factors, made_by
 
 # A gradient or a step below this share is of no use, however well it is seen.
@@ -68,9 +75,14 @@ class _Comb:
 @np.errstate(all="ignore")
 def explain(design: Chip, rows: Sequence[Mapping[str, Any]]) -> Process:
     """`rows` are the `channels` of `fit chip` or `match`. What they lack stays as the design's [process] expects it."""
-    seen, drawn = measured_columns(design, rows), Bank.of(design.channels)
+    seen = measured_columns(design, rows)
+    if np.isfinite(
+        seen["q_c_matched"]
+    ).any():  # the fit has taken off the bonds, which are no part of the process
+        design, seen["q_c"] = design.replace(**NO_ENDS), seen["q_c_matched"]
+    drawn = Bank.of(design.channels)
     f_r, drawn_f_r = seen["f_r_hz"], Wanted.of(drawn).f_r
-    comb = _comb(design, drawn_f_r, f_r)
+    comb = _comb(design, drawn_f_r, f_r, seen["chip"])
     factors: dict[str, Any] = {key: x for key, x in design.process.items() if key not in TUNING_FACTORS}
     film, notes = _film_key(design), []
     # The film changes Z0, which changes the couplers that the widths call for, which move the frequencies.
@@ -123,12 +135,16 @@ def explain(design: Chip, rows: Sequence[Mapping[str, Any]]) -> Process:
     )
 
 
-def _comb(design: Chip, drawn_f_r: Floats, f_r: Floats) -> _Comb:
+def _comb(design: Chip, drawn_f_r: Floats, f_r: Floats, stated: Floats) -> _Comb:
+    """`stated` are the chips that a match has found."""
     axes = {"frequency": drawn_f_r} if np.ptp(drawn_f_r) > 0 else {}
     places = tap_delays(design) if design.positions else np.arange(f_r.size, dtype=float)
     if axes and np.ptp(places) > 0 and abs(np.corrcoef(places, drawn_f_r)[0, 1]) < _SAME_ORDER:
         axes["feedline"] = places
     chips = chips_at_steps(drawn_f_r, np.log(f_r / drawn_f_r), _TUNING_RESOLUTION)
+    if np.isfinite(stated).all() and np.ptp(stated):
+        matched = np.unique(stated, return_inverse=True)[1]
+        chips = matched if np.bincount(matched, np.isfinite(f_r)).min() >= LEAST_FOR_SCATTER else chips
     return _Comb([each.name for each in design.channels], axes, chips)
 
 

@@ -19,7 +19,7 @@ from mumux_net.text.files import blaming
 
 MAX_BYTES = 100_000_000
 MEASURED = ("f_r_hz", "q_c", "q_i", "beta_l", "swing_hz", "m_mod_h")
-_NUMBERS = ("design_hz", *MEASURED, *(f"{key}_err" for key in MEASURED))
+_NUMBERS = ("design_hz", "chip", "q_c_matched", *MEASURED, *(f"{key}_err" for key in MEASURED))
 _EXPECTED = "the results of `mumux fit chip --design` or of `mumux match`"
 
 
@@ -107,7 +107,7 @@ def _checked(source: str, document: object) -> MeasuredRows:
     if len(listed) > 4 * MAX_CHANNELS:
         raise InputError(f"has more rows than the limit of {4 * MAX_CHANNELS:,}")
     assert isinstance(document, Mapping)
-    if document.get("design", True) is None:
+    if document.get("kind") == "fit_chip" and not document.get("match"):
         raise InputError(
             "comes from a fit with no design, so its names mean nothing; run `mumux fit chip --design`"
         )
@@ -115,7 +115,8 @@ def _checked(source: str, document: object) -> MeasuredRows:
     for row in listed:
         if (name := row.get("name", row.get("channel"))) not in (None, ""):
             numbers = {key: _number(row.get(key), f"channel {name!s:.60}: {key}") for key in _NUMBERS}
-            rows.append({"name": str(name), "status": str(row.get("status")).lower()} | numbers)
+            statuses = {key: str(row.get(key) or "").lower() for key in ("status", "fit_status")}
+            rows.append({"name": str(name)} | statuses | numbers)
     process = document.get("process")
     return MeasuredRows(source, tuple(rows), process if isinstance(process, Mapping) else {})
 
