@@ -30,7 +30,6 @@ CAUSES = {
     "collision": "collision",
     "flux_jump": "flux jump",
     "hysteresis": "hysteretic",
-    "ambiguous": "name in doubt",
     "fit_not_trusted": "fit not trusted",
     "bistability": "bistable",
     "noise": "too noisy",
@@ -110,7 +109,7 @@ def headline(graded: Mapping[str, Any]) -> str:
     lost = [f"{len(names):,} {cause_in_words(cause)}" for cause, names in graded["losses"].items()]
     return (
         f"{graded['working_count']:,} of {counted(graded['count'], 'channel')} work, which is "
-        f"{100 * graded['working']:.4g} %." + f" Lost: {listed(lost)}." * bool(lost)
+        f"{math.floor(1000 * graded['working'] + 1e-9) / 10:g} %." + f" Lost: {listed(lost)}." * bool(lost)
     )
 
 
@@ -142,7 +141,7 @@ def grade(
     grades = []
     for name in names:
         status, noise = statuses.get(name, "missing"), noises.get(name, _NO_NOISE)
-        if status == "ok" and name in squids:
+        if status in ("ok", "ambiguous") and name in squids:  # a name in doubt loses no channel
             own = faults[None] | faults[name] | _too_noisy(noise, limits)
         else:  # what the rules say of values that cannot be trusted is no cause
             own, noise = _of_status(status), _NO_NOISE
@@ -240,5 +239,5 @@ def _requirement(limits: Limits) -> str:
         for key, each in LIMIT_PARAMETERS.items()
         if limits.is_tightened(key)
     ]
-    said = "A channel works if its fit is ok and `mumux check` finds no error in it"
+    said = "A channel works if its values can be trusted and `mumux check` finds no error in it"
     return f"{said}, and if it meets {listed(own)}." if own else f"{said}. No limit on the noise is given."

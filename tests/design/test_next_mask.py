@@ -10,6 +10,7 @@ from mumux_net.analysis.process.explanation import explain
 from mumux_net.analysis.process.scatter import measured_scatter
 from mumux_net.circuit import BareResonator, Limits
 from mumux_net.circuit.limits import RULE_NAMES
+from mumux_net.measured.matching.api import match_found
 from mumux_net.montecarlo.spread import read_spreads
 from tests.wafers import comb, figures, made, misses, results
 
@@ -214,3 +215,20 @@ def test_a_measured_scatter_serves_another_kind_of_design_and_yields_to_vary():
     lumped = mx.load_chip("lumped")
     spreads = read_spreads(lumped, "i_c=3%", None, measured_scatter(lumped, saved))
     assert {each.label: each.sigma for each in spreads} == {"lumped_c": 2e-4, "i_c": 0.03, "c_c": 0.01}
+
+
+@pytest.mark.parametrize("wavy", ["q_c", "q_c_matched"])
+def test_a_standing_wave_is_no_gradient_of_the_couplers(plain, wavy):
+    rows = results(made(plain, {"c_c": 1.1}))["channels"]
+    for row, wave in zip(rows, np.linspace(0.8, 1.0, len(rows)), strict=True):
+        row |= {"q_c_matched": row["q_c"]} | {wavy: wave * row["q_c"]}
+    assert explain(plain, rows).values["c_c"].ratio == pytest.approx(1.1, rel=1e-5)
+    unmatched = explain(plain, [row | {"q_c": row[wavy], "q_c_matched": None} for row in rows])
+    assert not unmatched.values["c_c"].gradient
+    assert float(unmatched.scatter["z_feed"][:-1]) == pytest.approx(7.3, rel=0.1)
+
+
+def test_a_match_gives_the_mask_with_an_offset_for_each_chip(long):
+    shifts = {"f0": np.repeat([0.99, 0.9935], 48)}
+    found = match_found(figures(made(long, shifts, {"f0": 3e-5}))["f_r_hz"], long)
+    assert np.abs(misses(made(mx.correct(long, found), shifts), long, "f_r_hz")).max() < 2e-5

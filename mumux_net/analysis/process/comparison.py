@@ -46,6 +46,19 @@ def measured_columns(design: Chip, rows: Sequence[Mapping[str, Any]]) -> dict[st
     return columns | {f"{key}_err": np.nan_to_num(columns[f"{key}_err"] / columns[key]) for key in MEASURED}
 
 
+def bonds_explain_widths(design: Chip, columns: Mapping[str, Floats]) -> bool:
+    """Whether Q_c scatters less about the design's once the bonds that the fit has found are taken off."""
+    if not (known := np.isfinite(columns["q_c_matched"] + columns["q_c"])).any():
+        return False
+    bank = Bank.of(design.channels)
+    ratios = (
+        np.log(columns[key] * Wanted.of(each).coupling_width / columns["f_r_hz"])[known]
+        for key, each in (("q_c_matched", bank.without_ends()), ("q_c", bank))
+    )
+    without, within = (np.mean(np.abs(each - np.median(each))) for each in ratios)
+    return bool(without <= within)
+
+
 def _check_frequencies(design: Chip, columns: Mapping[str, Floats]) -> None:
     """A corrected design's chip may have been matched with what was drawn, or with its targets."""
     drawn, stated = Wanted.of(Bank.of(design.channels)), columns["design_hz"]

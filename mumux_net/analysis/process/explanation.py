@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.analysis.process.comparison import measured_columns
+from mumux_net.analysis.process.comparison import bonds_explain_widths, measured_columns
 from mumux_net.analysis.process.inseparable import inseparable
 from mumux_net.analysis.process.inversion import Wanted, solved_for
 from mumux_net.analysis.process.process import Process, ProcessValue, percent
@@ -76,9 +76,7 @@ class _Comb:
 def explain(design: Chip, rows: Sequence[Mapping[str, Any]]) -> Process:
     """`rows` are the `channels` of `fit chip` or `match`. What they lack stays as the design's [process] expects it."""
     seen = measured_columns(design, rows)
-    if np.isfinite(
-        seen["q_c_matched"]
-    ).any():  # the fit has taken off the bonds, which are no part of the process
+    if bonds_explain_widths(design, seen):  # they are no part of the process
         design, seen["q_c"] = design.replace(**NO_ENDS), seen["q_c_matched"]
     drawn = Bank.of(design.channels)
     f_r, drawn_f_r = seen["f_r_hz"], Wanted.of(drawn).f_r
@@ -176,7 +174,9 @@ def _elements(
     for key, (made, nominal, errors) in columns.items():
         undrawn = {"q_line": lossless, "m_mod": np.isnan(nominal).all()}.get(key, False)
         nominal = np.ones(f_r.size) if undrawn else nominal
-        if not (part := comb.part(made, nominal, errors, _RESOLUTION)):
+        # A standing wave makes Q_c vary smoothly along a chip, and comes out otherwise on the next.
+        along = dataclasses.replace(comb, axes={}) if key == "c_c" else comb
+        if not (part := along.part(made, nominal, errors, _RESOLUTION)):
             continue
         values[key] = comb.value(key, part, nominal, made)
         if undrawn:
