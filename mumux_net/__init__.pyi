@@ -34,6 +34,8 @@ from .export.table import export_table as export_table
 from .export.touchstone import export_touchstone as export_touchstone, to_network as to_network
 from .measured.api import fit_channel as fit_channel, fit_survey as fit_survey, fit_trace as fit_trace
 from .measured.channel.fit import ChannelFit as ChannelFit
+from .measured.chip.api import fit_chip as fit_chip
+from .measured.chip.result import ChipFit as ChipFit
 from .measured.demodulation import demodulate as demodulate
 from .measured.survey import SurveyFit as SurveyFit
 from .measured.trace.fit import TraceFit as TraceFit

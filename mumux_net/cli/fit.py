@@ -1,4 +1,4 @@
-"""`mumux fit trace`, `mumux fit survey` and `mumux fit channel`."""
+"""`mumux fit trace`, `mumux fit survey`, `mumux fit channel` and `mumux fit chip`."""
 
 import contextlib
 from pathlib import Path
@@ -8,7 +8,7 @@ import typer
 
 import mumux_net as mx
 from mumux_net.cli import options
-from mumux_net.cli.campaign import call
+from mumux_net.cli.campaign import Scheduler, call
 from mumux_net.cli.terminal import say
 from mumux_net.storage.output import PICTURE_SUFFIXES, check_target, json_text
 from mumux_net.storage.overlap import note_input
@@ -47,6 +47,10 @@ Centre = Annotated[
 Delay = Annotated[
     str | None, typer.Option(metavar="T", help="The cable delay, such as 50ns. By default, fitted.")
 ]
+Resistance = Annotated[
+    str | None, typer.Option(metavar="R", help="What a bias voltage drives, such as 10kohm. It gives M_mod.")
+]
+Swept = Annotated[str, typer.Argument(metavar="FILE", help="A table, a .npz file, or a folder of traces.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Folder = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="DIR", help="Also write a report there.")
@@ -90,7 +94,7 @@ def survey(
 
 def channel(
     context: typer.Context,
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A table, a .npz file, or a folder of traces.")],
+    file: Swept,
     l_s: Annotated[str, typer.Option("--l-s", metavar="L", help="The SQUID's inductance, such as 46pH.")],
     method: Annotated[str, typer.Option(metavar="M", help="joint, or the paper's staged.")] = "joint",
     fit_a2: Annotated[
@@ -104,10 +108,7 @@ def channel(
     ] = None,
     q_c: Annotated[str | None, typer.Option("--q-c", metavar="Q", help="For a table of f_r alone.")] = None,
     q_i: Annotated[str | None, typer.Option("--q-i", metavar="Q", help="For a table of f_r alone.")] = None,
-    resistance: Annotated[
-        str | None,
-        typer.Option(metavar="R", help="What a bias voltage drives, such as 10kohm. It gives M_mod."),
-    ] = None,
+    resistance: Resistance = None,
     resonator: Annotated[
         int | None, typer.Option(metavar="N", help="One of several in a file, from 0.")
     ] = None,
@@ -124,6 +125,41 @@ def channel(
     result = call(context, mx.fit_channel, file)
     _show(result, as_json, plot, output)
     raise typer.Exit(0 if result.ok else 1)
+
+
+def chip(
+    context: typer.Context,
+    file: Swept,
+    design: Annotated[
+        str | None, typer.Option(metavar="CHIP", help="The chip as it was drawn. It names the channels.")
+    ] = None,
+    l_s: Annotated[
+        str | None,
+        typer.Option("--l-s", metavar="L", help="With no design, the SQUIDs' inductance. By default, 46 pH."),
+    ] = None,
+    resistance: Resistance = None,
+    columns: Columns = None,
+    ports: Ports = None,
+    centre: Centre = None,
+    as_json: Json = False,
+    output: Folder = None,
+    jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit every channel of a band that was swept against bias. Each has its own status.
+
+    -o also writes channels.csv, and chip.toml, the chip as it was made. Exits with 1 if no channel is ok.
+    """
+    drawn = None if design is None else mx.load_chip(design)
+    _check_targets(file, None, output, "channels.csv", "chip.toml")
+    result = call(context, mx.fit_chip, file, drawn)
+    from mumux_net.report.fit.chip_words import summary
+
+    _say_remarks(result)
+    print(json_text(result.to_dict()) if as_json else summary(result) + "\n", end="")
+    if output:
+        say(f"Report: {mx.write_report(result, output)}")
+    raise typer.Exit(0 if any(each.ok for each in result.channels) else 1)
 
 
 def note_measured(source: str) -> None:
@@ -144,12 +180,16 @@ def _check_targets(file: str, plot: Path | None, output: Path | None, *more: str
         check_target(Path(output or "", name))
 
 
-def _show(result: Any, as_json: bool, plot: Path | None, output: Path | None) -> None:
-    from mumux_net.report.fit.words import summary
-
+def _say_remarks(result: Any) -> None:
     for kind, messages in (("Note", result.notes), ("Warning", result.warnings)):
         for message in messages:
             say(f"{kind}: {message}")
+
+
+def _show(result: Any, as_json: bool, plot: Path | None, output: Path | None) -> None:
+    from mumux_net.report.fit.words import summary
+
+    _say_remarks(result)
     print(json_text(result.to_dict()) if as_json else summary(result) + "\n", end="")
     if plot:
         from mumux_net.report.fit import figures

@@ -79,6 +79,7 @@ fits = typer.Typer(help="Fit measured files.", **_PLAIN)
 fits.command()(fit.trace)
 fits.command()(fit.survey)
 fits.command()(fit.channel)
+fits.command()(fit.chip)
 app.add_typer(fits, name="fit")
 
 

@@ -78,6 +78,7 @@ class Status(IntEnum):
     A2_AT_LIMIT = 99
     NO_LOW_POWER = 100
     BEYOND_TABLE_1 = 101
+    BARE = 102
     # Of a match to the design.
     AMBIGUOUS = 120
     MISSING = 121

@@ -10,6 +10,7 @@ from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.errors import InputError
 from mumux_net.measured.channel.fit import ChannelFit
+from mumux_net.measured.chip.result import ChipFit
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace.fit import TraceFit
 from mumux_net.montecarlo.tolerance import Tolerance
@@ -28,6 +29,9 @@ def columns(result: object) -> dict[str, NDArray[Any]]:
         return _from_rows(result.to_dict()["checks"])
     if isinstance(result, SurveyFit):
         return _from_rows(result.to_dict()["resonances"]) or {"f_r_hz": np.empty(0)}
+    if isinstance(result, ChipFit):
+        found = result.to_dict()
+        return _from_rows(found["channels"] + found["unmatched"])
     if isinstance(result, TraceFit | ChannelFit):
         return _from_rows([result.to_dict()])
     raise InputError(

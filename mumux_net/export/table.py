@@ -18,7 +18,7 @@ from mumux_net.storage.output import TABLE_SUFFIXES, PathLike, check_target, who
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mumux_net import Audit, ChannelFit, Review, SurveyFit, Tolerance, TraceFit, Validation
+    from mumux_net import Audit, ChannelFit, ChipFit, Review, SurveyFit, Tolerance, TraceFit, Validation
 
 _ROWS_AT_ONCE = 50_000
 _HEADINGS = {"tone": "tone_hz", "tracked": "tracked_phi0", "phi_rf": "phi_rf_phi0", "noise": "noise_phi0"}
@@ -75,7 +75,7 @@ _CROSSTALK_HEADINGS = {
 
 
 def export_table(
-    result: "xr.Dataset | Review | Validation | Audit | Tolerance | TraceFit | SurveyFit | ChannelFit",
+    result: "xr.Dataset | Review | Validation | Audit | Tolerance | TraceFit | SurveyFit | ChannelFit | ChipFit",
     path: PathLike,
     *,
     details: bool = False,

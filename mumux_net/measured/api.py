@@ -16,7 +16,7 @@ from mumux_net.text import units
 from mumux_net.text.files import blaming
 
 _DELAY = Parameter(units.Kind("time", "s", "50 ns", ("s", "sec")), -1e-3, 1e-3)
-_RESISTANCE = Parameter(units.RESISTANCE, 1e-3, 1e9)
+RESISTANCE = Parameter(units.RESISTANCE, 1e-3, 1e9)
 _SPACING = Parameter(units.FREQUENCY, 100, 1e11)
 
 
@@ -143,7 +143,7 @@ def fit_channel(
         q_c=_optional(Parameter(units.PLAIN, 10, 1e9), q_c, "q_c"),
         q_i=_optional(PARAMETERS["q_line"], q_i, "q_i"),
         fit_a2=bool(fit_a2),
-        resistance=_optional(_RESISTANCE, resistance, "resistance"),
+        resistance=_optional(RESISTANCE, resistance, "resistance"),
     )
     if fit_a2 not in (True, False):
         raise InputError(

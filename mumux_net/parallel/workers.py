@@ -5,6 +5,7 @@ import dataclasses
 import math
 import os
 import pickle
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -124,6 +125,23 @@ class Workers:
                 return [record or next(fresh) for record in known]
 
             yield finish
+
+    @contextlib.contextmanager
+    def in_processes(self, worth_it: bool = True) -> Iterator["Workers"]:
+        """For work that stays in Python, which threads would only take turns at. If not `worth_it`, one core does it."""
+        if self.executor is not None or self.jobs == 1 or not worth_it:
+            yield self if self.executor else dataclasses.replace(self, jobs=1)
+            return
+        # Unlike the standard library's pool, this one does not run the user's script again in each process.
+        from loky import ProcessPoolExecutor
+
+        pool = ProcessPoolExecutor(
+            self.jobs, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+        )
+        try:
+            yield dataclasses.replace(self, executor=pool)
+        finally:
+            pool.shutdown(kill_workers=True)
 
     @contextlib.contextmanager
     def in_stages(self) -> Iterator[Callable[..., "Workers"]]:

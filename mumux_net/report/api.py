@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.errors import InputError
+from mumux_net.measured.chip.result import ChipFit
 from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.readout_study.result import Readout
 from mumux_net.report import plots
-from mumux_net.report.fit import figures, page as fit_pages
+from mumux_net.report.fit import chip_page, figures, page as fit_pages
 from mumux_net.report.paper import page as paper
 from mumux_net.report.readout import page as readout
 from mumux_net.report.readout.chip import page as chip_readout
@@ -20,7 +21,9 @@ from mumux_net.report.validation import page as validation
 from mumux_net.storage.output import PathLike
 
 
-def write_report(result: Validation | Audit | Tolerance | Readout | figures.Fit, folder: PathLike) -> Path:
+def write_report(
+    result: Validation | Audit | Tolerance | Readout | figures.Fit | ChipFit, folder: PathLike
+) -> Path:
     """Write report.html, results.json and any tables into a folder.
 
     Args:
@@ -43,6 +46,8 @@ def write_report(result: Validation | Audit | Tolerance | Readout | figures.Fit,
         return tolerance.write_report(result, folder)
     if isinstance(result, Readout):
         return (chip_readout if result.channels else readout).write_report(result, folder)
+    if isinstance(result, ChipFit):
+        return chip_page.write_report(result, folder)
     if isinstance(result, figures.Fit):
         return fit_pages.write_report(result, folder)
     raise InputError(

@@ -34,6 +34,7 @@ CHANNEL_ROWS = {
     "q_c": ("Q_c", "", 1.0),
     "delay_s": ("delay", "ns", 1e-9),
 }
+CHIP_KEYS = ("f_r_hz", "q_c", "q_i", "beta_l", "swing_hz", "m_mod_h", "period_v")
 _ONLY_IF_SEEN = ("wobble_rms_hz", "depth_db", "a2", "period_v")
 
 

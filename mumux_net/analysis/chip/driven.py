@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mumux_net.arrays import Complexes, Flags, Floats, Integers
+from mumux_net.arrays import Complexes, Flags, Floats, Integers, Numbers
 from mumux_net.circuit import Bank, Channel, Chip, small_signal
 from mumux_net.engines import single_mode
 from mumux_net.engines.chip.coupled import load_sources
@@ -98,7 +98,7 @@ class CombStates:
 
 
 def states(
-    chip: Chip, ladder: Ladder, flux: float, voltage: float, frequency: Floats, branch: str
+    chip: Chip, ladder: Ladder, flux: Numbers, voltage: float, frequency: Floats, branch: str
 ) -> CombStates:
     """At rising frequencies. All states are found by moving one channel at a time on to its next state."""
     ranks = np.full((len(chip.channels), frequency.size), _LAST if branch == "down" else 0)
@@ -136,14 +136,14 @@ def states(
 def _settle(
     chip: Chip,
     ladder: Ladder,
-    flux: float,
+    flux: Numbers,
     voltage: float,
     frequency: Floats,
     places: Integers,
     ranks: Integers,
 ) -> CombStates:
     """`ranks` says which of its states each channel takes, in their order along its response."""
-    bank = ladder.bank
+    bank, fluxes = ladder.bank, np.broadcast_to(flux, ladder.order.shape)[ladder.order].tolist()
     found = np.repeat(ladder.screening_at_rest(flux)[:, None], frequency.size, axis=1)
     amplitude, choices, stable = np.zeros_like(found), np.ones(found.shape, int), np.ones(found.shape, bool)
     open_, failed = np.arange(frequency.size if voltage else 0), np.zeros(frequency.size, dtype=bool)
@@ -159,7 +159,7 @@ def _settle(
         for index in np.flatnonzero(bank.has_squid):
             channel = chip.channels[ladder.order[index]]
             assert isinstance(channel, Channel)
-            model = _Tapped(channel, flux, bank[index], at, *seen(int(index)))
+            model = _Tapped(channel, fluxes[index], bank[index], at, *seen(int(index)))
             before, own = found[index, open_], (index, open_)
             amplitude[own], after, choices[own], stable[own] = _self_consistent(
                 model, voltage, before, ranks[own]

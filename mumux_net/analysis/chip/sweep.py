@@ -1,10 +1,10 @@
-"""The `network` engine for a whole chip: every channel at one flux, probed by one tone at a time."""
+"""The `network` engine for a whole chip: every channel at a fixed flux, probed by one tone at a time."""
 
 import numpy as np
 
 from mumux_net.analysis.chip import driven
 from mumux_net.analysis.query import request
-from mumux_net.arrays import Complexes, Floats
+from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit import Bank, Channel, Chip, coverage, parameters, small_signal, stimulus
 from mumux_net.engines import registry
 from mumux_net.engines.chip import coupled
@@ -49,9 +49,12 @@ def chip_powers(chip: Chip, power: request.Values | None) -> Floats:
 
 
 def chip_states(
-    chip: Chip, flux: float, power: float | None, frequency: Floats, branch: str = "up"
+    chip: Chip, flux: Numbers, power: float | None, frequency: Floats, branch: str = "up"
 ) -> States:
-    """S21 of the whole comb, at a power in dBm or at small signal. `phi_rf` is the largest of any channel."""
+    """S21 of the whole comb, at one flux or one for each resonator, and at a power in dBm or at small signal.
+
+    `phi_rf` is the largest of any channel.
+    """
     return chip_response(chip, flux, power, frequency, branch)[1]
 
 
@@ -65,7 +68,7 @@ def _scattering(ladder: Ladder, frequency: Floats, screening: Floats) -> Complex
 
 
 def chip_response(
-    chip: Chip, flux: float, power: float | None, frequency: Floats, branch: str
+    chip: Chip, flux: Numbers, power: float | None, frequency: Floats, branch: str
 ) -> tuple[Complexes, States]:
     """The two-port's S matrix in each state, and the states."""
     check_chip(chip)

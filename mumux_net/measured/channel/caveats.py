@@ -18,7 +18,7 @@ MOST_MISFIT = 0.03  # of the dip
 MOST_SCATTER, MOST_SYSTEMATIC = 0.1, 0.02  # of the swing
 MOST_LOW_FLUX = 0.05  # Φ0 of rf flux that the staged method may take for none
 MOST_A2_ERROR = 0.03
-_LIMITS = {"beta_l": 0.1, "m_mod_h": 0.05, "period_v": 0.05, "m_t_h": 0.1}
+LIMITS = {"beta_l": 0.1, "m_mod_h": 0.05, "period_v": 0.05, "m_t_h": 0.1}
 
 
 def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: Extraction) -> Warnings:
@@ -61,7 +61,7 @@ def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: E
         )
     loose = [
         name
-        for name, limit in _LIMITS.items()
+        for name, limit in LIMITS.items()
         if values[f"{name}_err"] > limit * (1 if name == "beta_l" else values[name])
     ]
     if loose:
@@ -81,7 +81,7 @@ def _a2_problems(estimate: JointEstimate, values: dict[str, float], extraction: 
     a2, beta_l = [each.a2 for each in shapes], [each.beta_l for each in shapes]
     # One curve of f_r does not give the rf flux, which rounds it off as a2 does.
     one_curve = estimate.held_drive and not extraction.sweep.traces
-    loose_m_t = values["m_t_h_err"] > _LIMITS["m_t_h"] * values["m_t_h"] and values["a2_correlation"] > 0.9
+    loose_m_t = values["m_t_h_err"] > LIMITS["m_t_h"] * values["m_t_h"] and values["a2_correlation"] > 0.9
     if one_curve or loose_m_t or not values["a2_err"] <= MOST_A2_ERROR or min(beta_l) <= LEAST_BETA_L:
         found[Status.A2_DEGENERATE] = (
             f"The data cannot tell a2 from beta_l: their correlation is {values['a2_correlation']:.4f}, and they allow "

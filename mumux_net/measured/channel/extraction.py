@@ -13,6 +13,7 @@ from mumux_net.measured.trace.search import best_start, dip_at_scale, find_notch
 from mumux_net.parallel.workers import Progress
 
 _SAMPLES = 24
+_NO_RESONANCE = "no trace shows a resonance within its span; if it shows several, use `fit chip`"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ def extract(sweep: Sweep, delay: float | None = None, progress: Progress | None 
         if progress:
             progress(index + 1, count)
     if not models:
-        raise InputError(f"{sweep.source}: no trace shows a resonance within its span")
+        raise InputError(f"{sweep.source}: {_NO_RESONANCE}")
     f_r, q_l, q_c, asymmetry, pull, error = rows.T
     distorted = np.abs(pull) > np.maximum(flags.MOST_PULL, 3 * error)
     tan_asymmetry = float(np.tan(np.nanmedian(asymmetry)))
@@ -95,7 +96,7 @@ def _common(sweep: Sweep, delay: float | None) -> tuple[Sweep, float, float, flo
     tried = (find_notch(trace, delay) for trace in _scattered(sweep, _SAMPLES))
     fits = [(fit, flip) for fit, flip in tried if _is_usable(fit)]
     if not fits:
-        raise InputError(f"{sweep.source}: no trace shows a resonance within its span")
+        raise InputError(f"{sweep.source}: {_NO_RESONANCE}")
     fits = sorted(fits, key=lambda pair: -flags.significance(pair[0]))[: len(fits) // 2 + 1]
     flipped = 2 * sum(flip for _, flip in fits) > len(fits)
     models = [fit.model for fit, flip in fits if flip == flipped]

@@ -79,7 +79,7 @@ class ChannelFit:
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON: a value that is infinite or not known is None."""
-        return {key: value for key, value in public_fields(self).items() if key != "channel"}
+        return public_fields(self, ("channel",))
 
     def _repr_html_(self) -> str:
         return notebook.fitted(self, digits.CHANNEL_ROWS)

@@ -6,8 +6,9 @@ grow with the data. Each trace has a complex gain of its own, which is solved fo
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L
 from mumux_net.measured.data import Sweep, Trace
 
+Values = TypeVar("Values", LineShape, Floats)
 MAX_A2 = 0.5
 _BATCH = 12_000
 _FIRST_POINTS = 30_000
@@ -85,8 +87,12 @@ class JointProblem:
     rising: bool = True
     with_a2: bool = False
 
-    def sums(self, shape: LineShape, derivatives: bool = False) -> Sums:
-        sweep, count = self.sweep, len(LineShape._fields)
+    def state(self, shape: Any, batch: Integers, points: Points) -> Any:
+        """The model at the points of these traces, with the `s21`, `dip`, `owner` and `jacobian` of a `State`."""
+        return State(shape, points, self.rising)
+
+    def sums(self, shape: LineShape | Floats, derivatives: bool = False) -> Sums:
+        sweep, count = self.sweep, len(shape)
         gains, (squares, signals) = np.zeros(self.noise.size, complex), np.zeros((2, self.noise.size))
         cost, normal, scores = 0.0, np.zeros((count, count)), np.zeros((self.noise.size, count))
         cross = np.zeros_like(scores)
@@ -95,7 +101,7 @@ class JointProblem:
             traces = [sweep.traces[index] for index in batch]
             frequencies = [each.frequency for each in traces]
             points = self.frame.points(sweep.bias[batch], sweep.power[batch], frequencies)
-            state, starts = State(shape, points, self.rising), points.starts[:-1]
+            state, starts = self.state(shape, batch, points), points.starts[:-1]
             owner, model, data = state.owner, state.s21, np.concatenate([each.s21 for each in traces])
             noise, weight = self.noise[batch][owner], np.ones(owner.size)
             for _ in range(2):  # the second time with the outliers held down
@@ -121,7 +127,7 @@ class JointProblem:
                 cross[batch, known] = np.add.reduceat(real * real[PHASE], 2 * starts, 1).T
         return Sums(cost, gains, squares, signals, normal, scores, cross)
 
-    def reweighted(self, shape: LineShape) -> "JointProblem":
+    def reweighted(self, shape: LineShape | Floats) -> Self:
         """With the noise at each power taken from the residuals there, as a VNA is noisier at low power."""
         sums, noise = self.sums(shape), self.noise.copy()
         freedom = np.zeros(noise.size)
@@ -171,7 +177,8 @@ def priors_of(start: LineShape) -> Floats:
     return np.array([widths.get(name, math.inf) ** -2 for name in LineShape._fields])
 
 
-def _bounded(values: Floats, old: LineShape) -> LineShape:
+def bounded(values: Floats, old: LineShape) -> LineShape:
+    """These values, held within the model's limits and within reach of the old ones."""
     shape = LineShape(*values.tolist())
     highest = math.inf if shape.a2 else (MAX_BETA_L + old.beta_l) / 2
     return shape._replace(
@@ -195,27 +202,43 @@ def descend(
     enough: float,
     to_beat: float = math.inf,
 ) -> tuple[LineShape, Sums, bool]:
+    """The least squares of one line shape."""
+
+    def allowed(values: Floats, old: LineShape) -> LineShape | None:
+        return trial if is_allowed(trial := bounded(values, old)) else None
+
+    return minimise(problem.sums, shape, allowed, priors_of(shape), free, steps, enough, to_beat)
+
+
+def minimise(
+    sums_at: Callable[[Values, bool], Sums],
+    shape: Values,
+    allowed: Callable[[Floats, Values], Values | None],
+    priors: Floats,
+    free: list[int],
+    steps: int,
+    enough: float,
+    to_beat: float = math.inf,
+) -> tuple[Values, Sums, bool]:
     """Levenberg–Marquardt, until a step gains less than `enough` in χ², or than 1 % of the way down to `to_beat`."""
-    priors, damping = priors_of(shape), 1e-7
-    sums = problem.sums(shape, True)
+    sums, damping = sums_at(shape, True), 1e-7
     for _ in range(steps):
         values = np.array(shape)
         cost, gradient = sums.cost + priors @ values**2, (sums.scores.sum(axis=0) - priors * values)[free]
         normal = (sums.normal + np.diag(priors))[np.ix_(free, free)]
-        least = max(enough, (cost - to_beat) / 100)
+        least = max(enough, float(cost - to_beat) / 100)
         while True:
             step = np.zeros(values.size)
             step[free] = uncertainty.inverse(normal + damping * np.diag(np.diag(normal))) @ gradient
             if step[free] @ gradient < least:
                 return shape, sums, True
-            trial = _bounded(values + step, shape)
-            with np.errstate(all="ignore"):  # a wild step gives NaN, which is not an improvement
-                reached = problem.sums(trial).cost if is_allowed(trial) else math.inf
-                gained = cost - reached - priors @ np.array(trial) ** 2
-            if gained > 0:
-                break
+            if (trial := allowed(values + step, shape)) is not None:
+                with np.errstate(all="ignore"):  # a wild step gives NaN, which is not an improvement
+                    gained = cost - sums_at(trial, False).cost - priors @ np.array(trial) ** 2
+                if gained > 0:
+                    break
             damping = max(damping * 30, 1e-5)
-        shape, sums, damping = trial, problem.sums(trial, True), damping / 20
+        shape, sums, damping = trial, sums_at(trial, True), damping / 20
         if gained < least:
             return shape, sums, True
     return shape, sums, False
@@ -246,7 +269,7 @@ def search(
     sizes = np.array([each.frequency.size for each in sweep.traces])
     share = max(_FIRST_POINTS / sizes.sum(), 60 / sizes.size)
     sample = order[np.random.default_rng(0).random(order.size) < share]
-    white = np.array([_white_noise(trace, frame, starts[0].delay_phase) for trace in sweep.traces])
+    white = np.array([white_noise(trace, frame, starts[0].delay_phase) for trace in sweep.traces])
     noise = np.empty(order.size)
     for at in levels(sweep.power):
         level = np.median([np.abs(sweep.traces[index].s21).max() for index in at])
@@ -276,23 +299,27 @@ def spread_of(shape: LineShape, sums: Sums, free: list[int]) -> Floats:
 def estimate_at(
     problem: JointProblem, shape: LineShape, sums: Sums, converged: bool, free: list[int], white: Floats
 ) -> JointEstimate:
-    """Its `misfit` is the rms residual that noise does not explain, over the rms of the dip itself."""
     sweep, frame, spread = problem.sweep, problem.frame, spread_of(shape, sums, free)
-    sizes = np.array([each.frequency.size for each in sweep.traces])
     covariance = np.zeros(sums.normal.shape)
     covariance[np.ix_(free, free)] = widened(spread, sums.scores[:, free], sweep.bias)
     jump = find_jump(sweep.bias, sums.scores[:, PHASE], sums.cross[:, free], free.index(PHASE), spread, 1.0)
-    scale = np.abs(sums.gains) ** 2 * (2 * sizes - 2) + 1e-300
-    total, floor = np.mean(sums.squares / scale), np.mean(white**2 * (2 * sizes - 2) / scale)
-    excess = max(total - floor * (1.05 + 6 / math.sqrt(sizes.sum())), 0)
-    misfit = math.sqrt(2 * excess / np.mean(sums.signals / sizes))
-    residual = {"misfit": misfit, "rms_over_noise": math.sqrt(total / max(floor, 1e-30))}
+    residual = residual_of(sweep, sums, white)
     return JointEstimate(
         "joint", frame, shape, covariance, converged, residual, True, rising=problem.rising, jump=jump
     )
 
 
-def _white_noise(trace: Trace, frame: Frame, delay_phase: float) -> float:
+def residual_of(sweep: Sweep, sums: Sums, white: Floats) -> dict[str, float]:
+    """`misfit` is the rms residual that noise does not explain, over the rms of the dip itself."""
+    sizes = np.array([each.frequency.size for each in sweep.traces])
+    scale = np.abs(sums.gains) ** 2 * (2 * sizes - 2) + 1e-300
+    total, floor = np.mean(sums.squares / scale), np.mean(white**2 * (2 * sizes - 2) / scale)
+    excess = max(total - floor * (1.05 + 6 / math.sqrt(sizes.sum())), 0)
+    misfit = math.sqrt(2 * excess / np.mean(sums.signals / sizes))
+    return {"misfit": misfit, "rms_over_noise": math.sqrt(total / max(floor, 1e-30))}
+
+
+def white_noise(trace: Trace, frame: Frame, delay_phase: float) -> float:
     turned = trace.s21 * np.exp(1j * delay_phase * (trace.frequency - frame.centre) / frame.half_span)
     return uncertainty.noise_of(turned)
 

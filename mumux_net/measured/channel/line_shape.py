@@ -8,17 +8,18 @@ The h are half widths in Hz and t is tan(asymmetry). χ and h_i depend on φ_ext
 about the resonance, good to bandwidth/f_r, and it needs none of the elements that a measurement cannot see.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.arrays import Complexes, Floats, Integers
+from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.circuit import SINE, Junction
 from mumux_net.circuit.junctions.series import junction_of
 from mumux_net.measured.channel import squid_terms
 
 _STEP = 1e-6
+_BEYOND_CELL = 0.15  # of w; what neighbours change of it
 
 
 class LineShape(NamedTuple):
@@ -57,6 +58,13 @@ class LineShape(NamedTuple):
     @property
     def beta_eff(self) -> float:
         return -self.beta_l * self.junction.slope_range[0]
+
+    @property
+    def swing(self) -> float:
+        """At small signal, from χ at its highest and its lowest, with the first order of C_JJ."""
+        low, high = (self.beta_l * slope for slope in self.junction.slope_range)
+        top, bottom = ((each - self.capacitance / (1 + each)) / (1 + each) for each in (high, low))
+        return self.f_mod * (top - bottom)
 
 
 INDEX = {name: index for index, name in enumerate(LineShape._fields)}
@@ -123,23 +131,35 @@ class _Curves:
 
 
 class State:
-    """The model at some points."""
+    """The model at some points.
 
-    def __init__(self, shape: LineShape, points: Points, rising: bool = True) -> None:
+    On a chip, the neighbours add a `loading` in Hz to h_c (1 + i t) and to D, and multiply P by `power_ratio`.
+    """
+
+    def __init__(
+        self,
+        shape: LineShape,
+        points: Points,
+        rising: bool = True,
+        loading: Numbers = 0.0,
+        power_ratio: Numbers = 1.0,
+    ) -> None:
         self.shape, self.points, self.owner = shape, points, points.owner
         self.curves = curves = _Curves(shape, points.bias, points.power)
-        self.cell = cell = curves.cells(points, rising)
+        self.cell = cell = curves.cells(
+            replace(points, frequency=points.frequency + np.imag(loading)), rising
+        )
         low, high = curves.nodes[cell], curves.nodes[cell + 1]
-        start = curves.table[self.owner, cell] + 1j * points.frequency
+        start = curves.table[self.owner, cell] + 1j * points.frequency + loading
         self.slope = (curves.table[self.owner, cell + 1] - curves.table[self.owner, cell]) / (high - low)
-        self.forcing = curves.forcing[self.owner]
-        self.w = _solve(start, self.slope, self.forcing, low, high)
+        self.forcing = curves.forcing[self.owner] * power_ratio
+        self.w = _solve(start, self.slope, self.forcing, low, high, _BEYOND_CELL * bool(np.ndim(loading)))
         self.share = (self.w - low) / (high - low)
         self.d = start + self.slope * (self.w - low)
         self.x = x = points.frequency / points.half_span
         curvature = shape.amplitude_curvature + 1j * shape.phase_curvature
         self.background = np.exp(x * (shape.amplitude_slope - 1j * shape.delay_phase + x * curvature))
-        self.dip = shape.coupling * (1 + 1j * shape.tan_asymmetry) / self.d
+        self.dip = (shape.coupling * (1 + 1j * shape.tan_asymmetry) + loading) / self.d
         self.s21 = self.background * (1 - self.dip)
 
     def jacobian(self, with_a2: bool = False) -> Complexes:
@@ -177,7 +197,9 @@ class State:
             "beta_l": through(change(shape.beta_l + _STEP, curves.phases)),
             "phase": through(by_phase),
             "drive": by_drive,
-            "coupling": by_real + (2 * by_drive - self.background * self.dip) / shape.coupling,
+            "coupling": by_real
+            + 2 * by_drive / shape.coupling
+            - self.background * (1 + 1j * shape.tan_asymmetry) / d,
             "loss": by_real,
             "tan_asymmetry": -1j * self.background * shape.coupling / d,
             "loss_cos": by_real * np.cos(phase)[self.owner],
@@ -197,14 +219,20 @@ class State:
         return np.array([rows[name] for name in LineShape._fields if name in rows])
 
 
-def _solve(start: Complexes, slope: Complexes, forcing: Floats, low: Floats, high: Floats) -> Floats:
-    """The w in [low, high] with w |D|² = forcing, where D = start + slope (w − low). Newton's method, kept inside."""
+def _solve(
+    start: Complexes, slope: Complexes, forcing: Floats, low: Floats, high: Floats, beyond: float
+) -> Floats:
+    """The w with w |D|² = forcing, where D = start + slope (w − low).
+
+    Newton's method, kept within [low, high] or within a share `beyond` it.
+    """
     w = np.clip(forcing / np.abs(start + slope * (high - low) / 2) ** 2, low, high)
+    limits = low * (1 - beyond), high * (1 + beyond)
     for _ in range(5):
         d = start + slope * (w - low)
         square = d.real**2 + d.imag**2
         rise = square + 2 * w * (d.real * slope.real + d.imag * slope.imag)
-        w = np.clip(w - (w * square - forcing) / np.maximum(rise, 0.02 * square), low, high)
+        w = np.clip(w - (w * square - forcing) / np.maximum(rise, 0.02 * square), *limits)
     return w
 
 

@@ -43,20 +43,15 @@ def figures_of(estimate: JointEstimate, sweep: Sweep, options: FitOptions) -> di
     def figures(vector: Floats) -> dict[str, float]:
         shape = LineShape(*vector.tolist())
         target = EquivalentResonator(frame.centre + shape.f_off, shape.f_mod, shape.coupling)
-        rate, beta_l, capacitance = shape.rate / frame.bias_range, shape.beta_l, shape.capacitance
-        # χ at its highest and its lowest, with the first order of C_JJ.
-        swing = sum(
-            sign * (beta_l * slope - capacitance / (1 + slope * beta_l)) / (1 + slope * beta_l)
-            for sign, slope in zip((-1, 1), shape.junction.slope_range, strict=True)
-        )
+        rate = shape.rate / frame.bias_range
         return {
-            "beta_l": beta_l,
+            "beta_l": shape.beta_l,
             "a2": shape.a2,
             "m_t_h": equivalent.elements(target, assumed)["m_t"],
             "m_mod_h": rate * PHI0 / (2 * math.pi * amperes),
             "period_v": 2 * math.pi / rate if sweep.bias_unit == "V" else math.nan,
             "flux_offset_phi0": (shape.phase - rate * frame.bias) / (2 * math.pi),
-            "swing_hz": shape.f_mod * swing,
+            "swing_hz": shape.swing,
             "attenuation_db": frame.power - equivalent.chip_power(target, assumed.l_s, shape.drive),
             "f_r_off_hz": target.f_off,
             "f_r_mod_hz": shape.f_mod,

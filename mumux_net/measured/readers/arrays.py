@@ -93,8 +93,10 @@ def is_cube(arrays: Arrays) -> bool:
     return "s21_fr" in arrays or "s21_data" in arrays
 
 
-def cube_sweep(arrays: Arrays, resonator: int | None, near: float | None, choices: Choices) -> Sweep:
-    """A sweep in the layout of the NIST survey or of umux-cmt."""
+def cube_sweep(
+    arrays: Arrays, resonator: int | None, near: float | None, choices: Choices, whole_band: bool = False
+) -> Sweep:
+    """A sweep in the layout of the NIST survey or of umux-cmt. `whole_band` takes all of a survey's resonators."""
     notes: list[str] = []
     if "s21_fr" in arrays:
         centres, bias, offsets = _axes(arrays, NIST_SWEEP, (0, 1, 2))
@@ -102,20 +104,28 @@ def cube_sweep(arrays: Arrays, resonator: int | None, near: float | None, choice
         if resonator is None and near is not None:
             resonator = int(np.argmin(np.abs(centres - near)))
             notes.append(f"Of {centres.size} resonators, number {resonator} is the nearest to the design.")
-        if resonator is None and centres.size > 1:
-            raise InputError(f"holds {centres.size} resonators; pick one with --resonator, counting from 0")
+        if resonator is None and centres.size > 1 and not whole_band:
+            raise InputError(
+                f"holds {centres.size} resonators; pick one with --resonator, counting from 0, or use `fit chip`"
+            )
         if not 0 <= (index := resonator or 0) < centres.size:
             raise InputError(f"has no resonator {index}; it holds {centres.size}, counting from 0")
-        frequency = choices.absolute(centres[index] + offsets)
-        rows, power = arrays["s21_fr"].reshape(centres.size, bias.size, -1)[index], np.zeros(bias.size)
+        chosen = slice(None) if whole_band else slice(index, index + 1)
+        windows = [choices.absolute(each + offsets) for each in centres[chosen]]
+        rows = arrays["s21_fr"].reshape(centres.size, bias.size, -1)[chosen].reshape(-1, offsets.size)
+        frequencies, bias = [each for each in windows for _ in bias], np.tile(bias, len(windows))
+        power = np.zeros(bias.size)
     else:
         frequency, flux, powers = _axes(arrays, CMT_SWEEP, (2, 1, 0))
         frequency = choices.absolute(frequency * HERTZ[hertz_unit(frequency, [], choices.centre)])
         rows = arrays["s21_data"].reshape(-1, frequency.size)
+        frequencies = [frequency] * len(rows)
         bias, power = np.tile(flux * PHI0 / CMT_M_MOD, powers.size), np.repeat(powers, flux.size)
         notes.append("flux_bias was turned back into a current with this layout's nominal 14.4 pH.")
     check_count(bias.size, MAX_TRACES, "traces")
-    return sweep_of(bias, power, [(frequency, row) for row in rows], notes, has_power="s21_data" in arrays)
+    return sweep_of(
+        bias, power, list(zip(frequencies, rows, strict=True)), notes, has_power="s21_data" in arrays
+    )
 
 
 def _axes(arrays: Arrays, names: tuple[str, ...], order: tuple[int, ...]) -> list[Floats]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mumux_net.errors import InputError
 from mumux_net.measured.data import CENTRE_HELP, MAX_TRACES, Sweep, Trace
-from mumux_net.measured.readers import arrays, binary, citi, long_table
+from mumux_net.measured.readers import arrays, binary, citi, grids, long_table
 from mumux_net.measured.readers.arrangement import parse_tables
 from mumux_net.measured.readers.choices import LOWEST_ABSOLUTE, Choices, Ports, choices_of
 from mumux_net.measured.readers.layout import Layout, layout_of, listing_layout, pairs_in, settings_layout
@@ -43,7 +43,9 @@ class _Tables:
 
 _Content = list[Recorded] | arrays.Arrays | _Tables
 
-_NOT_ONE = "holds a sweep of current or power; use `fit channel`, or save one trace"
+_NOT_ONE = (
+    "holds a sweep of current or power; use `fit channel`, or `fit chip` for a whole band, or save one trace"
+)
 _FILE_NAME = re.compile(rb"\w\.(s\dp|ts|csv|tsv|txt|dat|np[yz]|mat|cti|citi|mdf)\b", re.IGNORECASE)
 
 
@@ -56,10 +58,11 @@ def read(
     near: float | None = None,
     ports: Ports | None = None,
     centre: float | str | None = None,
+    whole_band: bool = False,
 ) -> _Measured:
     """`want` settles a file that holds both a scan and a sweep, and refuses one that holds the other.
 
-    Of several resonators, the one `near` a frequency is taken if none is named.
+    Of several resonators, the one `near` a frequency is taken if none is named. With `whole_band`, all are.
     """
     choices = choices_of(columns, ports, centre)
     if resonator is not None and (isinstance(resonator, bool) or not isinstance(resonator, int | np.integer)):
@@ -76,14 +79,16 @@ def read(
         measured: Trace | Sweep
         if isinstance(content, Mapping) and arrays.is_cube(content):
             candidates([None], choices.pair)  # refuses ports that such a file cannot have
-            measured = arrays.cube_sweep(content, resonator, near, choices)
+            measured = arrays.cube_sweep(content, resonator, near, choices, whole_band)
         else:
+            content = grids.as_columns(content) if isinstance(content, Mapping) else content
             measured = _interpret(content, path, choices, want)
         if want is Trace and isinstance(measured, Sweep):
             raise InputError(_NOT_ONE)
         if want is Sweep and isinstance(measured, Trace):
+            command, other = ("chip", "survey") if whole_band else ("channel", "trace")
             raise InputError(
-                "is a single trace; `fit channel` needs a sweep of the current, so use `fit trace`"
+                f"is a single trace; `fit {command}` needs a sweep of the current, so use `fit {other}`"
             )
     return cast(_Measured, dataclasses.replace(measured, source=name))
 
@@ -122,6 +127,8 @@ def _in_memory(source: Source) -> _Content:
         if len(pair) < 2 or not np.iscomplexobj(pair["s21"]) or pair["s21"].size != pair["freq_hz"].size:
             raise InputError("a pair must be the frequencies in Hz and as many complex values of S21")
         return pair
+    if "s21" in getattr(source, "data_vars", ()):
+        return arrays.from_mapping(grids.of_dataset(source))
     if hasattr(source, "keys"):
         return arrays.from_mapping(source)
     raise InputError(

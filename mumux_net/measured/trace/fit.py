@@ -75,9 +75,9 @@ class TraceFit:
         return notebook.fitted(self, digits.TRACE_ROWS)
 
 
-def public_fields(result: Any) -> dict[str, Any]:
+def public_fields(result: Any, left_out: tuple[str, ...] = ()) -> dict[str, Any]:
     names = [each.name for each in dataclasses.fields(result) if not each.name.startswith("_")]
-    return plain({name: getattr(result, name) for name in names})
+    return plain({name: getattr(result, name) for name in names if name not in left_out})
 
 
 def check_length(trace: Trace) -> None:

@@ -17,8 +17,8 @@ _LEAST_GAIN, _LEAST_SHARE = 4.0, 0.01
 _SHAPE_PENALTY = 4  # parameters
 _SHORTEST_PERIOD = 8e6  # Hz, of a standing wave in 12 m of cable
 _FINEST = 1e-4  # of the level; a smaller bend does not matter
-_DEEPEST_TROUGH = 0.4  # ±2.2 dB
-_NARROWEST_TROUGH = 5e-5  # of its frequency; at 5 GHz that takes 200 m of cable
+DEEPEST_TROUGH = 0.4  # ±2.2 dB
+NARROWEST_TROUGH = 5e-5  # of its frequency; at 5 GHz that takes 200 m of cable
 _CYCLES = np.arange(0.5, 8, 0.04)  # across a trace
 _MOST_POINTS = 300
 
@@ -97,7 +97,7 @@ def without_troughs(trace: Trace, seen: list[Dip]) -> list[Dip]:
     """The dips, less those around which the level is a sine for two periods or more."""
 
     def is_trough(dip: Dip) -> bool:
-        if dip.depth > _DEEPEST_TROUGH or dip.width < _NARROWEST_TROUGH * dip.frequency:
+        if dip.depth > DEEPEST_TROUGH or dip.width < NARROWEST_TROUGH * dip.frequency:
             return False
         first, last, reach = trace.frequency[0], trace.frequency[-1], 4 * dip.width
         middle = min(max(dip.frequency, first + reach), last - reach)
