@@ -66,10 +66,11 @@ def test_a_shift_that_is_put_down_to_the_wrong_cause_is_still_corrected(more, ca
     assert_on_target(made(mx.correct(design, results(made(design, shifts))), shifts), design, 4e-5, 1e-3)
 
 
-def test_bonds_and_a_bare_resonator_are_corrected_too(plain):
+@pytest.mark.parametrize(("pitch", "miss"), [(5e-4, 2e-5), (None, 1e-3)])
+def test_bonds_and_a_bare_resonator_are_corrected_too(plain, pitch, miss):
     last = plain.channels[-1]
     bare = BareResonator(name="bare", f0=last.f0 * 0.95, c_c=last.c_c, q_line=last.q_line)
-    design = plain.replace(channels=(*plain.channels, bare), bond=0.4e-9, lead=2e-3, pitch=5e-4)
+    design = plain.replace(channels=(*plain.channels, bare), bond=0.4e-9, lead=2e-3, pitch=pitch)
 
     def make(chip):
         squids = made(chip.replace(channels=chip.channels[:-1]), {"f0": 0.99, "c_c": 1.1}).channels
@@ -78,7 +79,7 @@ def test_bonds_and_a_bare_resonator_are_corrected_too(plain):
 
     measured = results(make(design))
     measured["channels"][-1]["status"] = "bare"
-    assert_on_target(make(mx.correct(design, measured)), design)
+    assert_on_target(make(mx.correct(design, measured)), design, miss / 1000, miss)
 
 
 def test_a_second_round_keeps_the_first_targets_and_what_it_does_not_measure(plain, tmp_path):

@@ -32,7 +32,7 @@ def measured_columns(design: Chip, rows: Sequence[Mapping[str, Any]]) -> dict[st
     keys = ("design_hz", "chip", "q_c_matched", *MEASURED, *(f"{key}_err" for key in MEASURED))
     columns = {key: np.full(len(places), np.nan) for key in keys}
     for row in named:
-        own = _TRUSTED.get(row.get("status", ""), ())
+        own: tuple[str, ...] = _TRUSTED.get(row.get("status", ""), ())
         own = own if row.get("fit_status") in (None, "", "ok") else own[:1]
         also = ("q_c_matched",) * ("q_c" in own)
         for key in ("design_hz", "chip", *also, *own, *(f"{each}_err" for each in own)):

@@ -26,7 +26,7 @@ from mumux_net.analysis.process.trends import (
 from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import Bank, Chip
 from mumux_net.circuit.chip import tap_delays
-from mumux_net.circuit.feedline.ends import NO_ENDS
+from mumux_net.circuit.feedline.ends import NO_ENDS, slowness
 from mumux_net.circuit.process import TUNING_FACTORS, Factors, made_by
 
 # A gradient or a step below this share is of no use, however well it is seen.
@@ -76,6 +76,7 @@ class _Comb:
 def explain(design: Chip, rows: Sequence[Mapping[str, Any]]) -> Process:
     """`rows` are the `channels` of `fit chip` or `match`. What they lack stays as the design's [process] expects it."""
     seen = measured_columns(design, rows)
+    design = _with_pitch(design, seen["f_r_hz"])
     if bonds_explain_widths(design, seen):  # they are no part of the process
         design, seen["q_c"] = design.replace(**NO_ENDS), seen["q_c_matched"]
     drawn = Bank.of(design.channels)
@@ -131,6 +132,14 @@ def explain(design: Chip, rows: Sequence[Mapping[str, Any]]) -> Process:
         tuple(dict.fromkeys(notes)),
         factors,
     )
+
+
+def _with_pitch(design: Chip, f_r: Floats) -> Chip:
+    """Between bonds the taps' places matter. With none given, they are a quarter wave apart in the comb as it was made."""
+    if not design.ends or design.pitch is not None or design.positions or f_r.size < 2:
+        return design
+    shift = np.nanmedian(f_r / Wanted.of(Bank.of(design.channels)).f_r)
+    return design.replace(pitch=float(tap_delays(design)[1] / slowness(design.eps_eff) / shift))
 
 
 def _comb(design: Chip, drawn_f_r: Floats, f_r: Floats, stated: Floats) -> _Comb:
