@@ -133,6 +133,7 @@ def chip(
     design: Annotated[
         str | None, typer.Option(metavar="CHIP", help="The chip as it was drawn. It names the channels.")
     ] = None,
+    max_noise: options.MaxNoise = None,
     l_s: Annotated[
         str | None,
         typer.Option("--l-s", metavar="L", help="With no design, the SQUIDs' inductance. By default, 46 pH."),
@@ -142,6 +143,7 @@ def chip(
     ports: Ports = None,
     centre: Centre = None,
     as_json: Json = False,
+    plot: options.Plot = None,
     output: Folder = None,
     jobs: options.Jobs = None,
     scheduler: Scheduler = None,
@@ -151,12 +153,14 @@ def chip(
     -o also writes channels.csv, and chip.toml, the chip as it was made. Exits with 1 if no channel is ok.
     """
     drawn = None if design is None else mx.load_chip(design)
-    _check_targets(file, None, output, "channels.csv", "chip.toml")
+    _check_targets(file, plot, output, "channels.csv", "chip.toml")
     result = call(context, mx.fit_chip, file, drawn)
     from mumux_net.report.fit.chip_words import summary
 
     _say_remarks(result)
     print(json_text(result.to_dict()) if as_json else summary(result) + "\n", end="")
+    if plot:
+        mx.plot(result, plot)
     if output:
         say(f"Report: {mx.write_report(result, output)}")
     raise typer.Exit(0 if any(each.ok for each in result.channels) else 1)

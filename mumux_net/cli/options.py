@@ -45,6 +45,13 @@ Powers = Annotated[
     str | None, typer.Option("--power", metavar="LIST", help=f"Power at the chip in dBm: {_LIST}.")
 ]
 Power = Annotated[str | None, typer.Option("--power", metavar="P", help="Power at the chip in dBm.")]
+MaxNoise = Annotated[
+    str | None,
+    typer.Option(
+        metavar="X",
+        help="The most noise with which a channel works, like 0.5uPhi0 or 20pA. By default the design's.",
+    ),
+]
 Branch = Annotated[
     str,
     typer.Option(

@@ -39,13 +39,7 @@ def tolerance(
     samples: Annotated[int, typer.Option(metavar="N", help="Of the whole design.")] = 1000,
     seed: Annotated[int, typer.Option(metavar="S", help="The same seed gives the same samples.")] = 0,
     noise: Annotated[bool, typer.Option("--noise", help="Add the spread of the flux noise.")] = False,
-    max_noise: Annotated[
-        str | None,
-        typer.Option(
-            metavar="X",
-            help="The most noise with which a channel works, like 0.5uPhi0 or 20pA. By default the design's.",
-        ),
-    ] = None,
+    max_noise: options.MaxNoise = None,
     temperature: options.Temperature = None,
     output: Annotated[
         Path,

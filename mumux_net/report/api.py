@@ -12,7 +12,8 @@ from mumux_net.measured.chip.result import ChipFit
 from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.readout_study.result import Readout
 from mumux_net.report import plots
-from mumux_net.report.fit import chip_page, figures, page as fit_pages
+from mumux_net.report.fit import figures, page as fit_pages
+from mumux_net.report.fit.chip import figures as chip_figures, page as chip_page
 from mumux_net.report.paper import page as paper
 from mumux_net.report.readout import page as readout
 from mumux_net.report.readout.chip import page as chip_readout
@@ -56,7 +57,7 @@ def write_report(
     )
 
 
-def plot(result: xr.Dataset | figures.Fit, path: PathLike | None = None) -> Figure:
+def plot(result: xr.Dataset | figures.Fit | ChipFit, path: PathLike | None = None) -> Figure:
     """Draw a dataset or a fit.
 
     Points that failed are left out, and the title counts them. Unstable states are dotted. A noise is drawn by
@@ -76,6 +77,8 @@ def plot(result: xr.Dataset | figures.Fit, path: PathLike | None = None) -> Figu
     """
     if isinstance(result, xr.Dataset):
         return plots.plot(result, path)
+    if isinstance(result, ChipFit):
+        return chip_figures.plot(result, path)
     if isinstance(result, figures.Fit):
         return figures.plot(result, path)
     raise InputError(

@@ -9,6 +9,7 @@ from mumux_net.errors import InputError
 from mumux_net.measured.api import RESISTANCE
 from mumux_net.measured.chip.fit import fit_band
 from mumux_net.measured.chip.result import ChipFit
+from mumux_net.measured.chip.verdict import requirement_of, with_verdicts
 from mumux_net.measured.readers.choices import Ports
 from mumux_net.measured.readers.sources import Source, read_sweep
 from mumux_net.parallel.workers import Progress, Workers
@@ -19,6 +20,7 @@ def fit_chip(
     source: Source,
     design: Chip | Channel | None = None,
     *,
+    max_noise: float | str | None = None,
     l_s: float | str | None = None,
     resistance: float | str | None = None,
     columns: str | None = None,
@@ -34,6 +36,8 @@ def fit_chip(
         source: The path of a table, a .npz or .mat file, a folder of traces or their list; a mapping from names to
             arrays; or a dataset of `sweep`.
         design: The chip as it was drawn. It gives the channels their names, and the values that the data cannot give.
+        max_noise: A channel works only up to this noise. It is in Φ0/√Hz, or a current like "20 pA". By default
+            the design's `max_flux_noise` and `max_current_noise`.
         l_s: With no design, the SQUIDs' inductance, in H. By default 46 pH.
         resistance: For a sweep of the bias voltage, the whole resistance that it drives, in Ω. It gives M_mod.
         columns: What the columns of a table hold, such as "ua,ghz,db,rad".
@@ -44,7 +48,7 @@ def fit_chip(
         progress: A function that is called with the pieces of work done and their total.
 
     Returns:
-        The channels, each with its status, and the chip as it was made.
+        The channels, each with its status, the chip as it was made, its yield, and the process that made it.
 
     Examples:
         >>> chip = mx.synthesise_chip(band="5 GHz:5.02 GHz", spacing="20 MHz", bandwidth="1 MHz", beta_l=0.4)
@@ -53,6 +57,7 @@ def fit_chip(
         [('ok', 0.4), ('ok', 0.4)]
     """
     workers, drawn = Workers(jobs, executor, progress), None if design is None else as_chip(design)
+    limits = requirement_of(drawn, max_noise)
     ohms = None if resistance is None else RESISTANCE.read(resistance, "resistance")
     squids = [each for each in (drawn.channels if drawn else ()) if isinstance(each, Channel)]
     if squids and l_s is not None:
@@ -68,4 +73,6 @@ def fit_chip(
             )
         if ohms and sweep.bias_unit != "V":
             raise InputError(f"resistance is for a sweep of voltage, and this bias is in {sweep.bias_unit}")
-        return fit_band(sweep, drawn, usual, ohms, workers)
+        with workers.in_stages() as stage:
+            fit = fit_band(sweep, drawn, usual, ohms, stage("fitting the resonances"))
+            return with_verdicts(fit, limits, stage("judging the channels"))

@@ -7,14 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mumux_net.analysis.chip.sweep import chip_states
+from mumux_net.analysis.process.process import Process
 from mumux_net.analysis.query.request import Values, axis
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit import Chip
+from mumux_net.circuit import Bank, Chip, small_signal
 from mumux_net.circuit.parameters import FREQUENCY
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
+from mumux_net.measured.chip_yield import ChipYield
 from mumux_net.measured.trace.fit import public_fields
 from mumux_net.text import digits, notebook
+from mumux_net.text.plain import plain
 
 SOUND = (Status.OK.label, Status.BARE.label)
 
@@ -90,6 +93,9 @@ class ChipFit:
     `chip` is the chip as it was made, or None if no circuit has these values. In it a dead SQUID is a bare resonator.
     `asymmetry_miss_rad` is the rms by which its dips miss the measured asymmetry. `attenuation_db` is the loss from the
     source to the chip, or NaN. `match` has each chip's offset, stretch and scatter, as `match` gives them.
+
+    `chip_yield` has each channel's predicted noise, the share that is `working`, and the `losses` by cause. `process`
+    explains the difference from the design, and is None with no design or no good channel.
     """
 
     channels: tuple[ChipChannel, ...]
@@ -105,6 +111,8 @@ class ChipFit:
     bias_unit: str
     chip: Chip | None = field(repr=False)
     design: Chip | None = field(repr=False)
+    process: Process | None = field(default=None, repr=False)
+    chip_yield: ChipYield | None = field(default=None, repr=False)
 
     @property
     def ok(self) -> bool:
@@ -120,7 +128,30 @@ class ChipFit:
         rows = {
             key: [public_fields(each) for each in getattr(self, key)] for key in ("channels", "unmatched")
         }
-        return {"kind": "fit_chip", "ok": self.ok} | public_fields(self, ("chip", "design", *rows)) | rows
+        verdicts = {key: (each := getattr(self, key)) and each.to_dict() for key in ("process", "chip_yield")}
+        more = self._of_circuit()
+        rows = {key: [plain(each | more[each["name"]]) for each in listed] for key, listed in rows.items()}
+        own = public_fields(self, ("chip", "design", *rows, *verdicts))
+        return {"kind": "fit_chip", "ok": self.ok} | own | verdicts | rows
+
+    def _of_circuit(self) -> dict[str, dict[str, Any]]:
+        """By channel: the Q_c that it would have on a matched line, with no bonds, and its grade."""
+        q_c = {}
+        if self.chip:
+            alone = small_signal.modes(Bank.of(self.chip.channels).without_ends())
+            q_c = dict(
+                zip((x.name for x in self.chip.channels), alone.frequency / alone.coupling_width, strict=True)
+            )
+        grades = {each.name: each for each in self.chip_yield.channels} if self.chip_yield else {}
+        return {
+            name: {"q_c_matched": q_c.get(name)}
+            | {
+                key: getattr(grades.get(name), key, None)
+                for key in ("noise_phi0_rthz", "noise_a_rthz", "works")
+            }
+            | {"cause": next(iter(grades[name].causes), None) if name in grades else None}
+            for name in (each.name for each in self.channels + self.unmatched)
+        }
 
     def s21(self, bias: float, freq: Values, power: float | None = None) -> Complexes:
         """S21 of the chip as it was made, by the `network` engine, to lay over the data. The cables are left out.

@@ -4,8 +4,10 @@ import textwrap
 from collections import Counter
 from pathlib import Path
 
+from mumux_net.analysis.process import process
 from mumux_net.design.files.writing import design_text
 from mumux_net.measured.chip.result import ChipFit
+from mumux_net.measured.chip_yield import cause_in_words, headline
 from mumux_net.text.digits import CHANNEL_ROWS, CHIP_KEYS, TRACE_ROWS, with_error
 
 _MOST_NAMES = 12
@@ -37,6 +39,23 @@ def counts(result: ChipFit) -> str:
     return f"{said}." + f" Missing: {missing}." * bool(result.missing)
 
 
+def verdict(result: ChipFit) -> str:
+    return headline(result.chip_yield.to_dict()) if result.chip_yield else "The channels were not judged."
+
+
+def _verdicts(result: ChipFit) -> list[str]:
+    """The yield comes last, which is what a terminal still shows."""
+    said = [process.summary(result.process.to_dict())] if result.process else []
+    if graded := result.chip_yield:
+        lines = [f"{graded.requirement} {graded.conditions}"]
+        for cause, names in graded.losses.items():
+            more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+            lines.append(f"{cause_in_words(cause)}: {', '.join(names[:_MOST_NAMES])}{more}")
+        lines = ["".join(filter(str.isprintable, each)) for each in (*lines, verdict(result))]
+        said.append("\n".join(textwrap.fill(each, 100) for each in lines))
+    return said
+
+
 def summary(result: ChipFit) -> str:
     """What the command prints."""
     rows = [["".join(x if x.isprintable() else " " for x in cell) for cell in row] for row in table(result)]
@@ -48,6 +67,7 @@ def summary(result: ChipFit) -> str:
     return "\n".join(
         ["  ".join(map(str.rjust, row, widths)) for row in rows]
         + [textwrap.fill(each, 100, subsequent_indent="  ") for each in said]
+        + [f"\n{each}" for each in _verdicts(result)]
     )
 
 
