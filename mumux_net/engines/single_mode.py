@@ -23,7 +23,10 @@ from mumux_net.engines.screening import ideal_squid
 from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status, on_branch
 
 _ROOT = {"xrtol": 1e-13, "xatol": 0.0, "fatol": 0.0}
+_SECANTS = 7
+_ROUNDING = 1e-11  # of |q| near a resonance, where its terms cancel
 _CHUNK = 2048
+_SMOOTH_GAIN = 0.85
 
 
 class Model(Protocol):
@@ -141,11 +144,27 @@ def _amplitudes(model: Model, voltage: float, frequency: Floats, offset: int) ->
         points[row, column + 1], values[row, column + 1] = best.x, sign * best.f_x
 
     row, column = np.nonzero((values[:, :-1] < 0) != (values[:, 1:] < 0))
-    bracket = (points[row, column], points[row, column + 1])
-    root = elementwise.find_root(excess, bracket, args=(frequency[row],), tolerances=_ROOT)
+    ends = row, np.array([column, column + 1])
+    roots = _roots(excess, points[ends], values[ends], frequency[row])
     rootless = np.setdiff1d(np.arange(frequency.size), row)
-    amplitude = np.r_[np.where(root.success, root.x, np.nan), np.full(rootless.size, np.nan)]
-    return np.r_[row, rootless] + offset, amplitude
+    return np.r_[row, rootless] + offset, np.r_[roots, np.full(rootless.size, np.nan)]
+
+
+def _roots(excess: Callable[[Floats, Floats], Floats], bracket: Floats, values: Floats, at: Floats) -> Floats:
+    """a |q| is nearly linear in a, so a few secants find most. SciPy's search, which is slow to start, gets the rest."""
+    (earlier, root), (before, miss) = bracket, np.sqrt(values + 1) - 1
+    found = np.zeros(at.size, bool)
+    for _ in range(_SECANTS if at.size else 0):
+        with np.errstate(all="ignore"):
+            step = np.where(found, 0.0, np.nan_to_num(miss * (root - earlier) / (miss - before)))
+        earlier, before, root = root, miss, np.clip(root - step, *bracket)
+        miss = np.sqrt(excess(root, at) + 1) - 1
+        if (found := found | (np.abs(miss) < _ROUNDING)).all():
+            break
+    if not found.all():
+        rest = elementwise.find_root(excess, tuple(bracket[:, ~found]), args=(at[~found],), tolerances=_ROOT)
+        root[~found] = np.where(rest.success, rest.x, np.nan)
+    return root
 
 
 def _frequency_step(model: Model) -> float:
@@ -280,8 +299,25 @@ class _Flanks:
         return np.where((square > 0) & (square < widest), frequency, np.nan)
 
 
+def _folding_gain(model: Model, voltage: float) -> float:
+    """Below 1, no amplitude within the drive's reach can fold the response, at any frequency.
+
+    With the detuning D and k = a dD/da, a fold has |D + k/2| = |k|/2. The frequency moves only the real part of D.
+    """
+    centre = np.array([small_signal.mode(model.channel).frequency])
+    grid = _amplitude_grid(model, 1.2 * voltage / float(model.least_drive(centre)[0]))
+    screening, step = model.screening(grid), _frequency_step(model)
+    near = centre - _detuning(model, centre, screening, step).real
+    detuning = _detuning(model, near, screening, step) - (near - centre)
+    half = (grid[1:] + grid[:-1]) * np.diff(detuning) / (4 * grid[1])
+    return float(np.max(np.abs(half) / np.abs(((detuning[1:] + detuning[:-1]) / 2 + half).imag)))
+
+
 def folds(model: Model, voltage: float) -> list[Fold] | None:
     """The turning points in their order along the curve, or None if the curve could not be followed."""
+    # On a feedline that ripples, the width changes with the frequency too.
+    if not model.channel.ends and _folding_gain(model, voltage) < _SMOOTH_GAIN:
+        return []
     peak = resonance(model, voltage)
     if peak.status is not Status.OK:
         return None

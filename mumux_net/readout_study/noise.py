@@ -58,7 +58,8 @@ class NoiseBench:
         return dataclasses.replace(self.channel, detector=Detector())
 
     def _study(self, loop: TrackingLoop | None = None) -> Study:
-        return Study(solver(self._without_detector, self.engine), self.sources, ramp_for(self.channel), loop)
+        engine = solver(self._without_detector, self.engine)
+        return Study(engine, self.sources, ramp_for(self.channel), loop, jobs=self.jobs)
 
     def solve(self, freq: Values, power: Values, with_detector: bool = False) -> xr.Dataset:
         where: dict[str, Any] = {"jobs": self.jobs, "executor": self.executor}

@@ -64,7 +64,7 @@ def shown(monkeypatch):
     """What the progress line would say as each flux is tested for stability."""
     lines = []
 
-    def stability(*_):
+    def stability(*_, **__):
         lines.append(terminal._doing(activity.current))
         return Status.OK
 

@@ -181,7 +181,7 @@ def test_a_lumped_design_with_no_ramp_gets_one_that_meets_the_rules(mumux, monke
 
 def test_a_response_that_fails_is_reported_and_nothing_else(mumux, monkeypatch, tmp_path):
     monkeypatch.setattr(
-        validity, "judge_stability", lambda _, __, response, ___: response.flag(Status.UNSTABLE)
+        validity, "judge_stability", lambda _, __, response, *___: response.flag(Status.UNSTABLE)
     )
     mx.save(WEAK, tmp_path / "weak.toml")
     status, out, _ = mumux("readout", "weak.toml", "--rate", RATE, "--freq", 5e9, "--json", "--jobs", 1)

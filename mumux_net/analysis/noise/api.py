@@ -1,6 +1,7 @@
 """`noise`: the flux and current noise of a channel, as it is run."""
 
 import dataclasses
+import math
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any, Unpack
@@ -36,6 +37,7 @@ from mumux_net.text.ramp_keywords import TrackingKeywords, Value, named_keywords
 
 MAX_POINTS, MAX_RAMPED_POINTS, MAX_TRACKED_POINTS = 2_000_000, 20_000, 1000
 MAX_SIGNAL_FREQUENCIES = 1000
+_TONES_AT_ONCE = 16
 _SLOW = 0.1  # of half the ramp's rate; a period's mean takes 0.4 % from such a signal
 
 
@@ -145,8 +147,7 @@ def noise(
         attrs |= {"limited_by": point.limited_by} if point.limited_by else {}
     _check_size(study, fluxes, powers, freqs)
     pairs = request.pairs(engine, fluxes, powers, freqs)
-    # A run under a ramp is slow enough to be a piece of work by itself.
-    parts = np.split(freqs, freqs.size) if study.has_memory else [freqs]
+    parts = _pieces(freqs, len(pairs), workers) if study.has_memory else [freqs]
     found = Noise.joined(
         workers.map(partial(solved, study), [(each, pair) for pair in pairs for each in parts])
     )
@@ -237,6 +238,12 @@ def sources_of(
     if isinstance(table := sources.others.tone_phase, FrequencyTable):
         table.require(abs(ramp.speed) if ramp else wanted)
     return dataclasses.replace(sources, at=tuple(wanted.tolist()))
+
+
+def _pieces(freqs: Floats, pairs: int, workers: Workers) -> list[Floats]:
+    """A run under a ramp is slow enough to be a piece of work. Tones share their test of stability, if cores do not idle."""
+    share = 1 if workers.executor else freqs.size * pairs // (4 * (workers.jobs or 1))
+    return np.array_split(freqs, math.ceil(freqs.size / min(max(share, 1), _TONES_AT_ONCE)))
 
 
 def _range(given: Values | None, values: Floats) -> Range | None:

@@ -16,11 +16,12 @@ from scipy import optimize
 
 from mumux_net.analysis.noise.ceiling import ceiling
 from mumux_net.analysis.noise.folds import CLEARANCE, Range, is_clear
+from mumux_net.analysis.noise.rough import RoughSingleMode
 from mumux_net.analysis.noise.study import Study
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, small_signal, stimulus
+from mumux_net.engines.exact.engine import Exact
 from mumux_net.engines.protocol import Engine
-from mumux_net.engines.registry import solver
 from mumux_net.engines.states import Status
 from mumux_net.errors import ConvergenceError, MumuxWarning
 
@@ -166,8 +167,8 @@ class _OperatingPointSearch:
         is near.
         """
         study, flux = self.study, self.fluxes[0]
-        quick = solver(study.engine.channel, "exact")
-        if not study.has_memory or study.tracking or quick.refusal or isinstance(study.engine, type(quick)):
+        quick = RoughSingleMode(study.engine.channel)
+        if not study.has_memory or study.tracking or quick.refusal or isinstance(study.engine, Exact):
             return None
         # Folds are slow to find, so they are sought only at the end.
         scout, near = (

@@ -16,6 +16,7 @@ from mumux_net.analysis.fluctuations.sources import Noise, Sources
 from mumux_net.analysis.noise.folds import fold_status
 from mumux_net.analysis.query import file_error
 from mumux_net.analysis.ramp.api import respond
+from mumux_net.analysis.ramp.validity import Tones
 from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import Channel, small_signal
 from mumux_net.circuit.ramps.ramp import FluxRamp
@@ -135,24 +136,26 @@ def _finer(run: Run, fineness: int) -> Run:
     return dataclasses.replace(run, points=min(fineness * run.points, _MOST_POINTS))
 
 
-def with_memory(engine: Engine, sources: Sources, run: Run, judged: bool = True) -> Noise:
+def with_memory(engine: Engine, sources: Sources, run: Run, judged: bool = True, tones: Tones = ()) -> Noise:
     """From the periodic responses at two fluxes. Unless it is `judged`, folds, stability and the file are not tested."""
     for fineness in _FINENESS:
-        status, period = _responses(engine, sources, sampled := _finer(run, fineness), judged)
+        status, period = _responses(engine, sources, sampled := _finer(run, fineness), judged, tones)
         status = _with_folds(engine, run, status, judged)
         if status or _is_resolved(period.slope):
             return _point(engine.channel, sampled, sources, status, period, True)
     return _point(engine.channel, sampled, sources, Status.STEP_NOT_CONVERGED, period, True)
 
 
-def _responses(engine: Engine, sources: Sources, run: Run, judged: bool) -> tuple[int, RampPeriod]:
+def _responses(
+    engine: Engine, sources: Sources, run: Run, judged: bool, tones: Tones
+) -> tuple[int, RampPeriod]:
     channel, workers = engine.channel, Workers(1)
     nudge, step = _NUDGE / _steepness(channel), _NUDGE * small_signal.mode(channel).bandwidth
     # The error of a weak response must be small against that response.
     weak = min(np.ptp(small_signal.tuning_range(channel)) / small_signal.mode(channel).bandwidth, 1.0)
     engine = dataclasses.replace(engine, tolerance=max(engine.tolerance * weak, 1e-5))
     above = dataclasses.replace(run, flux=run.flux + nudge)
-    found = [respond(engine, above, workers) if judged else engine.ramp(above, workers)]
+    found = [respond(engine, above, workers, tones) if judged else engine.ramp(above, workers)]
     others = [dataclasses.replace(run, flux=run.flux - nudge)]
     sides = (1, -1) if "tls" in sources.names else ()
     others += [dataclasses.replace(run, frequency=run.frequency + side * step) for side in sides]

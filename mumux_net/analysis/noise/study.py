@@ -16,7 +16,10 @@ from mumux_net.engines.states import RAMP_TOLERANCES
 
 @dataclass(frozen=True)
 class Study:
-    """With no `ramp` the flux is fixed. An engine that has no envelope is always `quasi_static`."""
+    """With no `ramp` the flux is fixed. An engine that has no envelope is always `quasi_static`.
+
+    `jobs` cores share the runs of one point of a tracking tone.
+    """
 
     engine: Engine
     sources: Sources
@@ -24,6 +27,7 @@ class Study:
     tracking: TrackingLoop | None = None
     quasi_static: bool = False
     branch: str = "up"
+    jobs: int | None = 1
 
     @property
     def has_memory(self) -> bool:
@@ -46,5 +50,9 @@ class Study:
         runs = [dataclasses.replace(run_at(each), tracking=self.tracking) for each in frequency.tolist()]
         for run in runs:
             check_work(engine.channel, run)
-        solve = tracked.with_tracking if self.tracking else ramped.with_memory
+        solve = (
+            partial(tracked.with_tracking, jobs=self.jobs)
+            if self.tracking
+            else partial(ramped.with_memory, tones=tuple(frequency.tolist()))
+        )
         return Noise.joined([solve(engine, self.sources, run, judged) for run in runs])

@@ -20,7 +20,9 @@ _NUDGE = 0.002  # Φ0
 
 
 @np.errstate(all="ignore")
-def with_tracking(engine: Engine, sources: Sources, run: Run, judged: bool = True) -> Noise:
+def with_tracking(
+    engine: Engine, sources: Sources, run: Run, judged: bool = True, jobs: int | None = 1
+) -> Noise:
     """The loop sees white noise only through its own harmonics, so each of those is probed in turn.
 
     It filters the signal as it does the noise. The limit is that of any readout with the tone on this course.
@@ -36,17 +38,14 @@ def with_tracking(engine: Engine, sources: Sources, run: Run, judged: bool = Tru
     if statuses[0]:
         return Noise.of(sources, run.frequency, run.power, {}, flat * np.nan, highest, statuses[0], passed)
 
-    def shift(changed: Run) -> float:
-        found = engine.ramp(changed, workers)
-        statuses.append(found.status.max())
-        return _turns_between(base, found)
-
-    gain = shift(dataclasses.replace(run, flux=run.flux + _NUDGE)) / _NUDGE
     probes = [(0, 1 + 0j), *((n, each) for n in range(1, tracking.harmonics + 1) for each in (1 + 0j, 1j))]
     probed = (dataclasses.replace(tracking, probe=(n, _PROBE * each)) for n, each in probes)
-    responses = np.array([shift(dataclasses.replace(run, tracking=each)) for each in probed]) / (
-        _PROBE * gain
-    )
+    changed = [dataclasses.replace(run, flux=run.flux + _NUDGE)]
+    changed += [dataclasses.replace(run, tracking=each) for each in probed]
+    found = Workers(jobs).map(lambda each: engine.ramp(each, workers), changed)
+    statuses += [each.status.max() for each in found]
+    shifts = np.array([_turns_between(base, each) for each in found])
+    responses = shifts[1:] / _PROBE / (shifts[0] / _NUDGE)
     turn = np.exp(2j * np.pi * ramp.speed * run.times())
     waves = np.array([(size * turn**n).real for n, size in probes]) * run.used()
     factors = np.linalg.lstsq(waves @ waves.T / run.points, responses, rcond=1e-9)[0]

@@ -194,8 +194,8 @@ def _check_for_chip(engine: str, freq: Value | None, quasi_static: bool) -> None
         )
 
 
-def respond(solver: Engine, run: Run, workers: Workers) -> RampResponse:
-    """An engine's response, with all that is known against it."""
+def respond(solver: Engine, run: Run, workers: Workers, tones: validity.Tones = ()) -> RampResponse:
+    """An engine's response, with all that is known against it. `judge_stability` explains the `tones`."""
     if not solver.transient:
         check_work(solver.channel, run)
     with one_blas_thread(), workers.in_stages() as stage:
@@ -203,7 +203,7 @@ def respond(solver: Engine, run: Run, workers: Workers) -> RampResponse:
         if run.tracking:
             lock.judge_lock(solver.channel, run, response)
             lock.judge_loop(solver, run, response, stage("comparing with a fixed tone"))
-        validity.judge_stability(solver, run, response, stage)
+        validity.judge_stability(solver, run, response, stage, tones)
         validity.judge_feedline(solver, run, response)
         validity.judge_file(solver, run, response, stage("estimating the error of the resonator's file"))
     return response

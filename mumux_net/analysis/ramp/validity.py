@@ -19,19 +19,27 @@ from mumux_net.engines.registry import solver
 from mumux_net.engines.states import RampResponse, Status
 from mumux_net.errors import MumuxWarning
 
+Tones = tuple[float, ...]
 _CHUNK = 65_536
 _BATCH = 8
 _CONTENT = 0.3  # of an envelope, a bandwidth from its tone, at most
 _NEAR = 1.15  # the ratio of two rf fluxes that are alike
 
 
-def judge_stability(engine: Engine, run: Run, response: RampResponse, stage: Callable[..., Runner]) -> None:
-    """An oscillation spoils all that follows it, and the ramp comes back to it, so every sample is flagged."""
+def judge_stability(
+    engine: Engine, run: Run, response: RampResponse, stage: Callable[..., Runner], tones: Tones = ()
+) -> None:
+    """An oscillation spoils all that follows it, and the ramp comes back to it, so every sample is flagged.
+
+    Other `tones` that will be asked at this power are solved now, since one traced response serves them all.
+    """
     if not instability.may_oscillate(engine.channel, run.power):
         return
     places = list(zip(*highest_rf_flux(engine.channel, run, response), strict=True))
     runner = stage("testing the stability", lambda: len(places))
-    work = partial(stability_at, engine.channel, run.power, None if run.tracking else run.frequency)
+    work = partial(
+        stability_at, engine.channel, run.power, None if run.tracking else run.frequency, tones=tones
+    )
     found: dict[Status, tuple[float, float]] = {}
     for start in range(0, len(places), _BATCH):
         batch = places[start : start + _BATCH]
@@ -49,11 +57,13 @@ def judge_stability(engine: Engine, run: Run, response: RampResponse, stage: Cal
         warnings.warn(message, MumuxWarning, stacklevel=4)
 
 
-def stability_at(channel: Channel, power: float, tone: float | None, place: tuple[float, float]) -> Status:
+def stability_at(
+    channel: Channel, power: float, tone: float | None, place: tuple[float, float], tones: Tones = ()
+) -> Status:
     """Of the steady states at one flux that are no stronger than the rf flux reached there."""
-    flux, reached = place
+    (flux, reached), together = place, tuple(sorted({*tones, tone or 0.0}))
     for branch in ("up", "down") if tone else ():
-        status, phi_rf = _steady(channel, flux, power, tone, branch)
+        status, phi_rf = _steady(channel, flux, power, together, branch)[tone]
         if status != Status.OK and not phi_rf > _NEAR * reached:
             return status if status is Status.UNSTABLE else Status.STABILITY_UNKNOWN
         if reached / _NEAR <= phi_rf <= _NEAR * reached:
@@ -67,9 +77,11 @@ def stability_at(channel: Channel, power: float, tone: float | None, place: tupl
 
 
 @lru_cache(maxsize=1024)
-def _steady(channel: Channel, flux: float, power: float, tone: float, branch: str) -> tuple[Status, float]:
-    found = solver(channel, "hb").states(flux, power, np.array([tone]), branch)
-    return Status(found.status[0]), float(found.phi_rf[0])
+def _steady(
+    channel: Channel, flux: float, power: float, tones: Tones, branch: str
+) -> dict[float | None, tuple[Status, float]]:
+    found = solver(channel, "hb").states(flux, power, np.array(tones), branch)
+    return {tone: (Status(found.status[i]), float(found.phi_rf[i])) for i, tone in enumerate(tones)}
 
 
 def highest_rf_flux(channel: Channel, run: Run, response: RampResponse) -> tuple[list[float], list[float]]:

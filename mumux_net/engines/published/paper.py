@@ -5,11 +5,12 @@ Fluxes are phases, φ = 2π Φ/Φ0. Eq. 1 is `Line.f0`, and the transformation b
 """
 
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from mumux_net.arrays import Complexes, Numbers
+from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit import SINE, Channel
 
 VALID_BETA_L = 0.6
@@ -131,13 +132,19 @@ def taylor_screening(
     beta_l: float, phase_ext: Numbers, phase_rf: Numbers, order: int = TAYLOR_ORDER
 ) -> Numbers:
     """(2 β_L/φ_rf) Σ p_ij of eq. 20, with Table 1 up to β_L^order."""
+    c, weights = _taylor_weights(beta_l, order)
+    static, driven = np.multiply.outer(phase_ext, c), np.multiply.outer(phase_rf, c)
+    return np.sum(weights * c * np.cos(static) * bessel_ratio(driven), axis=-1)
+
+
+@lru_cache(maxsize=16)
+def _taylor_weights(beta_l: float, order: int) -> tuple[Floats, Floats]:
+    """Each c of Table 1, and its Σ a β_L^(b + 1)."""
     weights: dict[int, float] = {}
     for a, b, c in TABLE_1:
         if b <= order:
             weights[c] = weights.get(c, 0.0) + float(a) * beta_l ** (b + 1)
-    return sum(
-        weight * c * bessel_ratio(c * phase_rf) * np.cos(c * phase_ext) for c, weight in weights.items()
-    )
+    return np.array(list(weights), float), np.array(list(weights.values()))
 
 
 def taylor_frequency(
