@@ -122,5 +122,5 @@ class Engine(ABC):
         return runner.map(partial(unpacked, self.resonance), pairs)
 
 
-def unpacked(work: Callable[..., Any], pair: Pair) -> Any:
+def unpacked(work: Callable[..., Any], pair: tuple[Any, Any]) -> Any:
     return work(*pair)

@@ -17,7 +17,7 @@ import numpy as np
 
 from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.circuit import Bank, Junction, small_signal
-from mumux_net.circuit.channel import Channel, with_ideal_junction
+from mumux_net.circuit.channel import Channel
 
 HARMONICS = 256
 STABLE_GAIN = 0.5  # half the threshold, which leaves room for what the bound neglects
@@ -52,13 +52,13 @@ class Gains:
 @lru_cache(maxsize=64)
 @np.errstate(all="ignore")
 def gains(channel: Channel, single_mode: bool = False) -> Gains:
-    modes = small_signal.all_modes(with_ideal_junction(channel))[: 1 if single_mode else _MODES]
+    ideal = Bank.of([channel]).replace(r_sg=np.full(1, np.inf), c_jj=np.zeros(1))
+    modes = small_signal.modes(ideal, 0.0, np.arange(_MODES))
+    modes = modes[np.isfinite(modes.frequency)][: 1 if single_mode else None]
     bare = small_signal.mode(channel)
     widths = modes.bandwidth
     if channel.input_l:  # at some flux the coil may take nothing
-        least = small_signal.modes(
-            Bank.of([with_ideal_junction(channel)]).without_coils(bare.frequency), 0.0, np.arange(widths.size)
-        )
+        least = small_signal.modes(ideal.without_coils(bare.frequency), 0.0, np.arange(widths.size))
         widths = np.fmin(widths, least.bandwidth)
     widths[0] += (
         max(bare.bandwidth - modes.bandwidth[0], 0.0) / 4
@@ -137,19 +137,17 @@ class Quiet:
 @lru_cache(maxsize=64)
 def quiet(channel: Channel) -> Quiet:
     """From the spectrum of the ideal SQUID at any flux, which the real one has while nothing rings."""
-    weights, sizes = gains(channel), _ideal_spectra(channel.junction, channel.beta_dc)
+    weights, ideal = gains(channel), _ideal_sums(channel)
     shunt = channel.loop.shunt_ratio(small_signal.mode(channel).frequency)
     lossy = 1 + 2 * shunt.imag / (1 - channel.beta_eff)
-    rings, strongly = (
-        weighted(weights.resonant, sizes) > each for each in (_QUIET_RINGING_GAIN, _STRONG_RINGING_GAIN)
-    )
-    folding = lossy * weights.ratio * sizes[..., 2] + weighted(weights.detour, sizes)
+    rings, strongly = (ideal.resonant > each for each in (_QUIET_RINGING_GAIN, _STRONG_RINGING_GAIN))
+    folding = lossy * weights.ratio * ideal.second + ideal.detour
 
     def below(trouble: Flags) -> float:
         first = np.flatnonzero(np.r_[trouble.any(axis=1), True])[0]
         return float(_PHI_RF[first - 1] / weights.narrowing) if first else 0.0
 
-    unsteady = rings | (_gain(weights, sizes) > STABLE_GAIN / 2)
+    unsteady = rings | (ideal.gain > STABLE_GAIN / 2)
     return Quiet(
         below(rings), below(strongly), below(unsteady), below(unsteady | (folding > _QUIET_FOLDING_GAIN))
     )
@@ -157,25 +155,38 @@ def quiet(channel: Channel) -> Quiet:
 
 def ideal_gain(channel: Channel, phi_rf: float) -> float:
     """The most gain that a drive below `Quiet.steady` can give, at any flux and frequency."""
-    weights = gains(channel)
-    reached = np.searchsorted(_PHI_RF, phi_rf * weights.narrowing) + 1
-    return float(_gain(weights, _ideal_spectra(channel.junction, channel.beta_dc)[:reached]).max())
+    reached = np.searchsorted(_PHI_RF, phi_rf * gains(channel).narrowing) + 1
+    return float(_ideal_sums(channel).gain[:reached].max())
 
 
-def _gain(weights: Gains, sizes: Floats) -> Floats:
-    return weighted(weights.pairs, sizes) + sizes[..., 2] * weighted(weights.lag, sizes)
+@dataclass(frozen=True, eq=False)
+class _IdealSums:
+    """By rf flux and static flux: |h_2|, the gain, and the sums with two more of the weights of `Gains`."""
+
+    second: Floats
+    gain: Floats
+    detour: Floats
+    resonant: Floats
+
+
+@lru_cache(maxsize=8)
+def _ideal_sums(channel: Channel) -> _IdealSums:
+    weights, squares = gains(channel), _ideal_spectra(channel.junction, channel.beta_dc)
+    rows = np.array([weights.pairs, weights.lag, weights.detour, weights.resonant])[:, : squares.shape[-1]]
+    (pairs, lag, detour, resonant), second = np.tensordot(rows, squares, (1, 2)), np.sqrt(squares[..., 2])
+    return _IdealSums(second, pairs + second * lag, detour, resonant)
 
 
 @lru_cache(maxsize=8)
 def _ideal_spectra(junction: Junction, beta_l: float) -> Floats:
-    """|h_j| by rf flux, static flux and j."""
+    """|h_j|² by rf flux, static flux and j."""
     swing = 2 * np.pi * _PHI_RF[:, None, None] * np.cos(np.linspace(0, np.pi, HARMONICS // 2 + 1))
     static = np.union1d(
         np.linspace(0, np.pi, 6 * min(len(junction.terms), 3) + 1), junction.singularity(beta_l).real
     )
     phase = junction.total_phase(junction.applied_phase(static, beta_l)[:, None] + swing, beta_l)
     half_period = 1 / (1 + beta_l * junction.slope(phase))
-    return np.abs(np.fft.hfft(half_period, norm="forward"))[..., : HARMONICS // 2]
+    return np.abs(np.fft.hfft(half_period, norm="forward"))[..., : HARMONICS // 2] ** 2
 
 
 def weighted(weights: Floats, sizes: Floats) -> Floats:

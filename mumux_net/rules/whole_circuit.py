@@ -13,7 +13,9 @@ from mumux_net.analysis.stability.onset import Onset, OnsetSearch, Pumped
 from mumux_net.analysis.steady.swing import readout_swing
 from mumux_net.circuit import Bank, Channel, Chip, small_signal, stimulus
 from mumux_net.engines import pumping
+from mumux_net.engines.protocol import unpacked
 from mumux_net.parallel.workers import Workers
+from mumux_net.rules import alike
 from mumux_net.rules.figures import Correction, Figures
 
 # An onset this near the quick formula's is the same fold, moved. One further off has another cause.
@@ -50,21 +52,26 @@ def confirm(chip: Chip, thorough: bool, workers: Workers, seen: Seen | None = No
         if isinstance(each, Channel) and solvable[index]
     }
     work = partial(_confirmed, thorough=thorough, alone=len(chip.channels) == 1, seen=seen)
-    found = dict(zip(channels, workers.map(work, list(channels.values())), strict=True))
+    like = alike.representatives(figures).tolist()
+    pairs = [(each, channels.get(like[index])) for index, each in channels.items()]
+    found = dict(zip(channels, workers.map(partial(unpacked, work), pairs), strict=True))
     return [found.get(index, Confirmed()) for index in range(len(chip.channels))]
 
 
 @np.errstate(all="ignore")
-def _confirmed(channel: Channel, thorough: bool, alone: bool, seen: Seen | None) -> Confirmed:
+def _confirmed(
+    channel: Channel, like: Channel | None, thorough: bool, alone: bool, seen: Seen | None
+) -> Confirmed:
     power, margin, search = stimulus.readout_power(channel), onset.margin_power(channel), OnsetSearch(channel)
     if stimulus.phi_rf_at(channel, margin) > MAX_PHI_RF:
         return Confirmed()
     swing = readout_swing(channel, closely=alone)
-    if not alone and onset.is_quiet(channel):  # the bounds spare most channels of a chip the search
-        gain = pumping.ideal_gain(channel, stimulus.phi_rf_at(channel, power))
-        return Confirmed(
-            None, stimulus.power_for(channel, pumping.quiet(channel).smooth), Pumped(gain), swing
-        )
+    if not alone:  # the bounds, or a channel that is like it, spare most channels of a chip the search
+        bound = Pumped(pumping.ideal_gain(channel, stimulus.phi_rf_at(channel, power)))
+        if onset.is_quiet(channel):
+            return Confirmed(None, stimulus.power_for(channel, pumping.quiet(channel).smooth), bound, swing)
+        if like and bound.gain <= channel.limits.max_pump_gain and alike.is_cleared(channel, like):
+            return Confirmed(None, margin, bound, swing)
     found, pumped = search.onset(None if thorough else margin), search.pumped(power)
     for flux, level in seen.folded if seen else ():
         if found is None or found.power > level:

@@ -97,6 +97,14 @@ class CombStates:
         return CombStates(**{key: each[..., chosen] for key, each in vars(self).items()})
 
 
+def at_rest(ladder: Ladder, flux: float, count: int) -> CombStates:
+    """At small signal, for this many frequencies. They share one column of `screening` and of `choices`."""
+    screening, every = ladder.screening_at_rest(flux)[:, None], np.ones(count, bool)
+    return CombStates(
+        np.arange(count), screening, np.ones(screening.shape, int), np.zeros(count), every, every
+    )
+
+
 def states(
     chip: Chip, ladder: Ladder, flux: Numbers, voltage: float, frequency: Floats, branch: str
 ) -> CombStates:
@@ -146,7 +154,7 @@ def _settle(
     bank, fluxes = ladder.bank, np.broadcast_to(flux, ladder.order.shape)[ladder.order].tolist()
     found = np.repeat(ladder.screening_at_rest(flux)[:, None], frequency.size, axis=1)
     amplitude, choices, stable = np.zeros_like(found), np.ones(found.shape, int), np.ones(found.shape, bool)
-    open_, failed = np.arange(frequency.size if voltage else 0), np.zeros(frequency.size, dtype=bool)
+    open_, failed = np.arange(frequency.size), np.zeros(frequency.size, dtype=bool)
     # What stands for each channel: its load's impedance, or in a ladder its admittance at the tap.
     element: Callable[..., Complexes] = load_impedance if ladder.is_coupled else admittance
     sources = _coupled_sources if ladder.is_coupled else _tap_sources

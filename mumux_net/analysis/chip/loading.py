@@ -14,7 +14,7 @@ from mumux_net.circuit import Bank, Chip, small_signal
 from mumux_net.engines.chip.coupled import load_sources
 from mumux_net.engines.chip.ladder import Ladder, admittance, load_impedance, surroundings
 
-_POLES_AT_ONCE = 128
+_POLES_AT_ONCE = 256
 _MOST_STEPS = 20
 _STEPS_ALONE = 6
 

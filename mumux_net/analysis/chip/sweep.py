@@ -14,6 +14,7 @@ from mumux_net.errors import InputError
 from mumux_net.text.units import wave_amplitude
 
 _STATES_AT_ONCE = 500_000  # resonators times frequencies
+_SMALL_SIGNAL_AT_ONCE = 65_536  # frequencies
 
 
 def _with_squids(chip: Chip) -> list[Channel]:
@@ -76,11 +77,14 @@ def chip_response(
     coverage.check_frequencies(chip.channels, frequency)
     ladder, (rising, position) = Ladder.of(chip), np.unique(frequency, return_inverse=True)
     parts, size = [], _STATES_AT_ONCE // len(chip.channels)
+    if power is None and not ladder.is_coupled:  # one χ serves all frequencies, so far more fit in a part
+        size = _SMALL_SIGNAL_AT_ONCE
     for start in range(0, rising.size, size):
         at = rising[start : start + size]
-        found = driven.states(
-            chip, ladder, flux, 0.0 if power is None else wave_amplitude(chip.z_feed, power), at, branch
-        )
+        if power is None:
+            found = driven.at_rest(ladder, flux, at.size)
+        else:
+            found = driven.states(chip, ladder, flux, wave_amplitude(chip.z_feed, power), at, branch)
         matrices = _scattering(ladder, at[found.index], found.screening)
         parts.append((found.index + start, matrices, found.amplitude, found.settled, found.stable))
     place, matrices, amplitude, settled, stable = (np.concatenate(each) for each in zip(*parts, strict=True))

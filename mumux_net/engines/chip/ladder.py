@@ -7,8 +7,9 @@ because a scikit-rf Network for each of a thousand channels is far too slow. Imp
 the feedline's, and the resonators are in their order along the line.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -105,24 +106,40 @@ def _across(
     return a * voltage + b * current, c * voltage + d * current
 
 
+def _lines(frequency: Numbers) -> Callable[[float], Ports]:
+    """Gives the feedline of a delay. Most chips have one pitch, and so few of them."""
+
+    @lru_cache(maxsize=32)
+    def line(delay: float) -> Ports:
+        cosine, sine = along(1.0, 0.0, frequency, delay)
+        return Ports(cosine, sine, sine, cosine)
+
+    return line
+
+
 def scattering(ladder: Ladder, frequency: Floats, screening: Floats) -> Complexes:
     """S from the first tap to the last. `screening` has a row for each resonator, of one value or of all."""
     members = [ladder.bank[index] for index in range(len(ladder.bank))]
-    screening = np.broadcast_to(screening, (len(members), frequency.size))
     matrices = np.empty((frequency.size, 2, 2), dtype=complex)
     for start in range(0, frequency.size, _CHUNK):
         part = slice(start, start + _CHUNK)
-        at = frequency[part]
+        at, line = frequency[part], _lines(frequency[part])
         # Two states of port 2, a wave that leaves and one that enters, are carried back to port 1.
         voltage, current = np.ones((2, 1), dtype=complex), np.array([[1.0], [-1.0]], dtype=complex)
         for index in reversed(range(len(members))):
             if leads := ladder.resonators[index].leads(at):
                 voltage, current = _across(voltage, current, leads.after)
             ports = ladder.resonators[index].ports(at)
-            current = current + admittance(members[index], at, screening[index, part], ports) * voltage
+            current = (
+                current
+                + admittance(
+                    members[index], at, screening[index, part if screening.shape[1] > 1 else 0], ports
+                )
+                * voltage
+            )
             if leads:
                 voltage, current = _across(voltage, current, leads.before)
-            voltage, current = along(voltage, current, at, ladder.gaps[index])
+            voltage, current = _across(voltage, current, line(ladder.gaps[index]))
         incident = (voltage + current) / 2
         matrices[part, 0, 0] = (voltage[0] - current[0]) / (2 * incident[0])
         matrices[part, 0, 1] = matrices[part, 1, 0] = 1 / incident[0]
@@ -146,7 +163,7 @@ class Surroundings:
 
 
 def surroundings(ladder: Ladder, frequency: Floats, admittances: Complexes) -> Surroundings:
-    leads = [each.leads(frequency) for each in ladder.resonators]
+    leads, line = [each.leads(frequency) for each in ladder.resonators], _lines(frequency)
     sides = ladder.ends.sides(frequency, ladder.z_feed) if ladder.ends else [Side(1.0, 1.0, 1.0)] * 2
 
     def walk(places: range, gaps: Floats, backward: bool) -> tuple[Complexes, Complexes]:
@@ -154,7 +171,7 @@ def surroundings(ladder: Ladder, frequency: Floats, admittances: Complexes) -> S
         gain, voltage, current = sides[not backward]
         voltage, current = (each / gain * np.ones_like(admittances[0]) for each in (voltage, current))
         for index in places:
-            voltage, current = along(voltage, current, frequency, gaps[index])
+            voltage, current = _across(voltage, current, line(gaps[index]))
             if own := leads[index]:
                 voltage, current = _across(voltage, current, own.before if backward else own.after, backward)
             voltages[index], currents[index] = voltage, current
