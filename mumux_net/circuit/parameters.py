@@ -2,6 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from mumux_net.errors import InputError
 from mumux_net.text import units
@@ -85,3 +88,16 @@ PARAMETERS = {
     "m_neighbour": Parameter(units.INDUCTANCE, -1e-6, 1e-6),
     "eps_eff": Parameter(units.PLAIN, 1, 1e5),
 }
+
+
+def read_band(band: Any, label: str) -> tuple[float, float]:
+    """Two edges in Hz, from a pair or from text like "4 GHz:4.1 GHz"."""
+    edges = band
+    if isinstance(band, str):
+        edges = band.replace("..", ":").split(":" if ":" in band or ".." in band else ",")
+    if np.ndim(edges) != 1 or len(edges) != 2:
+        raise InputError(f'{label}: give its two edges, like "4GHz:4.1GHz"')
+    low, high = (FREQUENCY.read(each, label) for each in edges)
+    if high < low:
+        raise InputError(f"{label}: give the lower edge first")
+    return low, high

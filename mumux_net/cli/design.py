@@ -16,7 +16,17 @@ from mumux_net.text.ramp_keywords import PolePairKeywords
 
 _DEFAULTS = ELEMENT_DEFAULTS | CPW_DEFAULTS
 _NO_VALUES = ("output", "start", "correct", "expected", "least_noise", "current_noise", "slew", "keywords")
-_OF_A_NEW_DESIGN = ("band", "spacing", "stagger", "interleave", "cpw", "lumped", *CPW_DEFAULTS)
+_OF_A_NEW_DESIGN = (
+    "band",
+    "spacing",
+    "keep_out",
+    "markers",
+    "stagger",
+    "interleave",
+    "cpw",
+    "lumped",
+    *CPW_DEFAULTS,
+)
 
 
 def _value(key: str, meaning: str, default: str = "") -> Any:
@@ -53,8 +63,18 @@ def design(
         str | None, _value("readout_swing", "In place of --swing, that range at the readout power.")
     ] = None,
     beta_l: Annotated[str | None, _value("beta_l", "Below 1 at DC.", str(TARGET_BETA_L))] = None,
-    band: Annotated[str | None, _value("band", "In place of --f-r, a comb over LOW:HIGH.")] = None,
+    band: Annotated[
+        str | None,
+        _value("band", "In place of --f-r, a comb: LOW:HIGH with --spacing, or a LIST or file."),
+    ] = None,
     spacing: Annotated[str | None, _value("spacing", "Between the comb's resonances.")] = None,
+    keep_out: Annotated[
+        list[str] | None, typer.Option(metavar="LOW:HIGH", help="A band with no channel. It may be repeated.")
+    ] = None,
+    markers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Leave N places of the comb empty, so that its match is unique."),
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="The .toml file. By default, stdout."),
@@ -220,13 +240,14 @@ def _synthesised(given: dict[str, Any]) -> Any:
     if "bandwidth" not in given:
         raise mx.InputError("give --bandwidth, or a design to start from with --from")
     is_comb = "band" in given
-    if ("f_r" in given) == is_comb or is_comb != ("spacing" in given):
+    has_edges = is_comb and given["band"].count(":") == 1 and given["band"][0].isdigit()
+    if ("f_r" in given) == is_comb or (not is_comb if "spacing" in given else has_edges):
         raise mx.InputError("give --f-r for one channel, or --band and --spacing for a comb")
     if is_comb:
         return mx.synthesise_chip(**given)
     if given.keys() & {"pitch", "eps_eff"}:
         raise mx.InputError("--pitch and --eps-eff are for a comb; give --band and --spacing")
-    for key in ("stagger", "interleave", "m_neighbour"):
+    for key in ("stagger", "interleave", "m_neighbour", "keep_out", "markers"):
         if key in given:
             raise mx.InputError(f"--{key.replace('_', '-')} is for a comb; give --band and --spacing")
     return mx.synthesise(**given)

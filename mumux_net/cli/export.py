@@ -1,4 +1,4 @@
-"""`mumux export touchstone`, `resonator` and `netlist`."""
+"""`mumux export touchstone`, `resonator`, `table` and `netlist`."""
 
 from pathlib import Path
 from typing import Annotated, Unpack
@@ -46,6 +46,14 @@ def resonator(
 ) -> None:
     """The resonator alone as a three-port, to compare with an EM solver's."""
     print(mx.export_resonator(mx.load(design, channel), output, freq=freq))
+
+
+def table(
+    design: options.Design,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The .csv file.")],
+) -> None:
+    """A row of values for each channel, for the layout. A chip's [table] reads it back."""
+    print(mx.export_table(mx.load_chip(design), output))
 
 
 @options.keyword_flags()

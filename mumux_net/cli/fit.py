@@ -82,13 +82,19 @@ def survey(
     min_spacing: Annotated[
         str | None, typer.Option(metavar="F", help="Closer neighbours collide. By default, three bandwidths.")
     ] = None,
+    design: Annotated[
+        str | None, typer.Option(metavar="CHIP", help="Name the resonances after this design's channels.")
+    ] = None,
     as_json: Json = False,
     plot: options.Plot = None,
     output: Folder = None,
 ) -> None:
     """Find and fit every resonance of a wide scan. Each has its own status."""
+    drawn = None if design is None else mx.load_chip(design)
     _check_targets(file, plot, output, "resonances.csv")
-    result = mx.fit_survey(file, columns=columns, min_spacing=min_spacing, ports=ports, centre=centre)
+    result = mx.fit_survey(
+        file, columns=columns, min_spacing=min_spacing, ports=ports, centre=centre, design=drawn
+    )
     _show(result, as_json, plot, output)
 
 

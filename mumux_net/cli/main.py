@@ -21,6 +21,7 @@ from mumux_net.cli import (
     design,
     export,
     fit,
+    match,
     noise,
     paper,
     ramp,
@@ -68,12 +69,14 @@ app.command()(chain.chain)
 app.command()(noise.noise)
 app.command()(readout.readout)
 app.command()(tones.tones)
+app.command()(match.match)
 app.command()(paper.paper)
 app.command()(cache.cache)
 exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
 exports.command()(export.touchstone)
 exports.command()(export.resonator)
 exports.command()(export.netlist)
+exports.command()(export.table)
 app.add_typer(exports, name="export")
 fits = typer.Typer(help="Fit measured files.", **_PLAIN)
 fits.command()(fit.trace)

@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.errors import InputError
+from mumux_net.export.matches import match_columns
 from mumux_net.measured.channel.fit import ChannelFit
 from mumux_net.measured.chip.result import ChipFit
+from mumux_net.measured.matching.result import Match
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace.fit import TraceFit
 from mumux_net.montecarlo.tolerance import Tolerance
@@ -27,6 +29,8 @@ def columns(result: object) -> dict[str, NDArray[Any]]:
         return _from_rows([{"figure": key, **each} for key, each in result.to_dict()["figures"].items()])
     if isinstance(result, Validation | Audit):
         return _from_rows(result.to_dict()["checks"])
+    if isinstance(result, Match):
+        return match_columns(result)
     if isinstance(result, SurveyFit):
         return _from_rows(result.to_dict()["resonances"]) or {"f_r_hz": np.empty(0)}
     if isinstance(result, ChipFit):

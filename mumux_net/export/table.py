@@ -1,7 +1,6 @@
 """A result as a flat table. A sweep or a resonance has one row for each combination."""
 
 import csv
-import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -11,14 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mumux_net.analysis.query.labelled import KINDS, LabelledArrays, checked_kind
+from mumux_net.circuit import Channel, Chip, as_chip
 from mumux_net.engines.registry import ENGINES, engine_named
 from mumux_net.engines.states import OUTPUT_HARMONICS, Status
-from mumux_net.storage.output import TABLE_SUFFIXES, PathLike, check_target, whole_files
+from mumux_net.storage.output import TABLE_SUFFIXES, PathLike, cell_text, check_target, whole_files
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from mumux_net import Audit, ChannelFit, ChipFit, Review, SurveyFit, Tolerance, TraceFit, Validation
+    from mumux_net.measured.matching.result import Match
+
+    Fitted = TraceFit | SurveyFit | ChannelFit | ChipFit | Match
 
 _ROWS_AT_ONCE = 50_000
 _HEADINGS = {"tone": "tone_hz", "tracked": "tracked_phi0", "phi_rf": "phi_rf_phi0", "noise": "noise_phi0"}
@@ -75,7 +78,7 @@ _CROSSTALK_HEADINGS = {
 
 
 def export_table(
-    result: "xr.Dataset | Review | Validation | Audit | Tolerance | TraceFit | SurveyFit | ChannelFit | ChipFit",
+    result: "xr.Dataset | Chip | Channel | Review | Validation | Audit | Tolerance | Fitted",
     path: PathLike,
     *,
     details: bool = False,
@@ -83,7 +86,8 @@ def export_table(
     """Write a result as a table.
 
     A dataset has a row for each point, a `Review` for each finding, a validation or an audit for each check, a
-    tolerance run for each sample and resonator, and a fit for each resonance.
+    tolerance run for each sample and resonator, and a fit or a match for each resonance. A design has a row of values
+    for each channel, which a chip's `[table]` reads back; it is written only as CSV.
 
     Args:
         result: What a function of this package returned.
@@ -98,6 +102,10 @@ def export_table(
         >>> path.read_text(encoding="utf-8").splitlines()[0]
         'freq_hz,flux_phi0,power_dbm,s21_re,s21_im,phi_rf_phi0,status'
     """
+    if isinstance(result, Chip | Channel):
+        from mumux_net.export.layout import export_layout
+
+        return export_layout(as_chip(result), path)
     import xarray as xr
 
     target = check_target(path, TABLE_SUFFIXES)
@@ -232,8 +240,6 @@ def write_csv(table: dict[str, NDArray[Any]], file: Any, free_text: bool = False
 
 
 def _as_text(cells: NDArray[np.str_]) -> list[str]:
-    """Each on one line, and behind an apostrophe if a spreadsheet would take it for a formula."""
     words = cells.tolist()
-    lines = {each: re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", each) for each in set(words)}
-    safe = {key: f"'{x}" if x.lstrip().startswith(tuple("=+-@")) else x for key, x in lines.items()}
+    safe = {each: cell_text(each) for each in set(words)}
     return [safe[each] for each in words]

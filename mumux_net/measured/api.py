@@ -1,6 +1,6 @@
 """`fit_trace`, `fit_survey` and `fit_channel`."""
 
-from mumux_net.circuit import PARAMETERS, Parameter
+from mumux_net.circuit import PARAMETERS, Channel, Chip, Parameter, as_chip
 from mumux_net.engines.registry import choice
 from mumux_net.errors import InputError
 from mumux_net.measured.channel.fit import METHODS, ChannelFit, fit_sweep
@@ -57,6 +57,7 @@ def fit_survey(
     min_spacing: float | str | None = None,
     ports: Ports | None = None,
     centre: float | str | None = None,
+    design: Chip | Channel | None = None,
 ) -> SurveyFit:
     """Find and fit every resonance of a wide scan.
 
@@ -68,6 +69,7 @@ def fit_survey(
             bandwidths.
         ports: The device's input and output, such as (3, 4) or "S43". By default the pair with a resonance.
         centre: What the file's frequencies are relative to, in Hz.
+        design: A chip whose channels name the resonances, as by `match`.
 
     Returns:
         The resonances and their collisions.
@@ -78,11 +80,17 @@ def fit_survey(
         >>> [fit.status for fit in survey.resonances]
         ['ok', 'ok', 'ok']
     """
+    chip = None if design is None else as_chip(design)
     spacing = _optional(_SPACING, min_spacing, "min_spacing")
     trace = read_trace(source, columns, ports=ports, centre=centre)
     with blaming(trace.source):
         check_phase(trace, "a survey")
-    return fit_all(trace, spacing)
+    survey = fit_all(trace, spacing)
+    if chip is None:
+        return survey
+    from mumux_net.measured.matching.measurement import with_names  # a plain survey needs none of it
+
+    return with_names(survey, chip)
 
 
 def fit_channel(

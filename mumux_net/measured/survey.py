@@ -14,12 +14,14 @@ import numpy as np
 from mumux_net.arrays import Complexes
 from mumux_net.engines.states import Status
 from mumux_net.measured.data import Trace
+from mumux_net.measured.matching.result import Match
 from mumux_net.measured.trace import dips, false_dips, fit as single, flags, pairs, pick_up, ripple
 from mumux_net.measured.trace.fit import CONJUGATED, Q_C_CONVENTION, TraceFit, public_fields
 from mumux_net.measured.trace.notch import Solution, brackets
 from mumux_net.measured.trace.search import find_notch
 from mumux_net.text import digits, notebook
 from mumux_net.text.files import check_count
+from mumux_net.text.plain import plain
 from mumux_net.text.units import format_quantity
 
 COLLISION_BANDWIDTHS = 3.0
@@ -40,19 +42,26 @@ class Collision:
 
 @dataclass(frozen=True, kw_only=True)
 class SurveyFit:
-    """The resonances in order of frequency, each with its own status."""
+    """The resonances in order of frequency, each with its own status. With a design, `match` names them."""
 
     resonances: tuple[TraceFit, ...]
     collisions: tuple[Collision, ...]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     source: str
+    match: Match | None = None
     _trace: Trace = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON: a value that is infinite or not known is None."""
         rows = [public_fields(each) for each in self.resonances]
+        for row in self.match.rows if self.match else ():
+            if row.found is not None:
+                named = {"channel": row.channel, "design_hz": row.design_hz, "match_status": row.status}
+                rows[row.found] |= plain(named)
         return public_fields(self) | {
+            "match": self.match and self.match.to_dict(),
+            "span_hz": [float(self._trace.frequency.min()), float(self._trace.frequency.max())],
             "resonances": [{key: row[key] for key in row if key not in ("notes", "source")} for row in rows],
             "collisions": [public_fields(each) for each in self.collisions],
             "q_c_convention": Q_C_CONVENTION,
@@ -60,11 +69,15 @@ class SurveyFit:
 
     def _repr_html_(self) -> str:
         flagged = sum(not each.ok for each in self.resonances)
-        keys, fits = ("f_r_hz", "q_l", "q_c", "q_i"), [each.to_dict() for each in self.resonances]
+        keys, fits = ("f_r_hz", "q_l", "q_c", "q_i"), self.to_dict()["resonances"]
+        words = ("status", "channel", "match_status") if self.match else ("status",)
         return notebook.table(
             f"Survey of {self.source}: {len(self.resonances)} found, of which {flagged} flagged",
-            (*(digits.TRACE_ROWS[key][0] for key in keys), "status"),
-            [(*(digits.with_error(fit, key) for key in keys), fit["status"]) for fit in fits],
+            (*(digits.TRACE_ROWS[key][0] for key in keys), *words),
+            [
+                (*(digits.with_error(fit, key) for key in keys), *(fit[x] or "" for x in words))
+                for fit in fits
+            ],
             (*self.warnings, *self.notes),
         )
 

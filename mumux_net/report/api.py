@@ -9,11 +9,13 @@ from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.validation import Validation
 from mumux_net.errors import InputError
 from mumux_net.measured.chip.result import ChipFit
+from mumux_net.measured.matching.result import Match
 from mumux_net.montecarlo.tolerance import Tolerance
 from mumux_net.readout_study.result import Readout
 from mumux_net.report import plots
 from mumux_net.report.fit import figures, page as fit_pages
 from mumux_net.report.fit.chip import figures as chip_figures, page as chip_page
+from mumux_net.report.match_plot import plot_match
 from mumux_net.report.paper import page as paper
 from mumux_net.report.readout import page as readout
 from mumux_net.report.readout.chip import page as chip_readout
@@ -57,14 +59,14 @@ def write_report(
     )
 
 
-def plot(result: xr.Dataset | figures.Fit | ChipFit, path: PathLike | None = None) -> Figure:
+def plot(result: xr.Dataset | figures.Fit | ChipFit | Match, path: PathLike | None = None) -> Figure:
     """Draw a dataset or a fit.
 
     Points that failed are left out, and the title counts them. Unstable states are dotted. A noise is drawn by
     source, and the picture names those that it leaves out.
 
     Args:
-        result: A fit, or any dataset of this package but that of `folds`.
+        result: A fit, a match, or any dataset of this package but that of `folds`.
         path: Also save the picture there, as .png, .svg or .pdf.
 
     Returns:
@@ -79,6 +81,8 @@ def plot(result: xr.Dataset | figures.Fit | ChipFit, path: PathLike | None = Non
         return plots.plot(result, path)
     if isinstance(result, ChipFit):
         return chip_figures.plot(result, path)
+    if isinstance(result, Match):
+        return plot_match(result, path)
     if isinstance(result, figures.Fit):
         return figures.plot(result, path)
     raise InputError(

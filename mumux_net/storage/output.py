@@ -4,6 +4,7 @@ import contextlib
 import errno
 import json
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -98,6 +99,12 @@ def write_texts(contents: dict[Path, str], disposable: bool = False) -> None:
 def json_text(data: dict[str, Any]) -> str:
     """Strict JSON: a NaN is an error here, and not a surprise for the reader."""
     return json.dumps(data, indent=1, allow_nan=False) + "\n"
+
+
+def cell_text(text: str) -> str:
+    """On one line, and behind an apostrophe if a spreadsheet would take it for a formula."""
+    line = re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
+    return f"'{line}" if line.lstrip().startswith(tuple("=+-@")) else line
 
 
 def comment_text(text: str) -> str:

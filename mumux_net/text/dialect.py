@@ -161,12 +161,12 @@ def rows(text: str, separator: str) -> Iterator[Row]:
     plain = re.sub(r"(?m)^[ \t]*(?:#(?: .*)?|```\w*)$", "", text)
     reader = csv.reader(io.StringIO(plain), delimiter=separator, skipinitialspace=True)
     for row in reader:
-        cells = trimmed([_unwrapped(each) for each in row])
+        cells = trimmed([unwrapped(each) for each in row])
         if any(cell.strip("-–—:") for cell in cells):  # dashes are a rule, or a row of no units
             yield reader.line_num, cells
 
 
-def _unwrapped(text: str) -> str:
+def unwrapped(text: str) -> str:
     """Without what spreadsheets put around a value to keep it as text."""
     cell = unicodedata.normalize("NFC", text).translate(_IN_CELLS).strip(" \t\n\ufeff\u200b")
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")

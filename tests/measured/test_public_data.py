@@ -6,6 +6,7 @@ import mumux_net as mx
 from mumux_net.measured.overlay import overlay
 from mumux_net.measured.readers.sources import read_trace
 from validation import fit_published, nist_frequencies
+from validation.chip_benchmark import observatory_design
 from validation.fit_simulated import notch
 
 
@@ -32,8 +33,14 @@ def test_the_simons_observatory_scan_gives_its_73_resonances(data):
     assert np.median([each.bandwidth_hz for each in found]) == pytest.approx(137e3, rel=0.03)
 
 
-def test_the_nist_scan_gives_66_resonances(data):
-    found = mx.fit_survey(data / "waferscreen/wafer10_4.70-4.90GHz.txt").resonances
+def test_the_nist_scan_gives_66_resonances_which_are_band_5_of_its_design(data, tmp_path):
+    design = mx.load_chip(observatory_design(data, tmp_path, 924))
+    survey = mx.fit_survey(data / "waferscreen/wafer10_4.70-4.90GHz.txt", design=design)
+    found, band = survey.resonances, survey.match.rows[5 * 66 : 6 * 66]
+    assert [row.found for row in band] == list(range(66))
+    assert sum(row.status == "ok" for row in band) > 40
+    assert 15.5e6 < survey.match.chips[5].offset_hz < 16.5e6
+    assert any("from 364 up have moved by" in note for note in survey.notes)
     assert len(found) == 66 and sum(each.ok for each in found) == 65
     assert np.median([each.bandwidth_hz for each in found]) == pytest.approx(101e3, rel=0.03)
     assert mx.fit_trace(data / "waferscreen/wafer10_4.70-4.90GHz.txt").status == "several_resonances"

@@ -1,7 +1,5 @@
 """`synthesise` and `synthesise_chip`: a design from its targets, at small signal or at the readout power."""
 
-import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +7,11 @@ import numpy as np
 from mumux_net.analysis.chip.interleave import interleaved
 from mumux_net.analysis.query import request
 from mumux_net.analysis.steady.swing import readout_swing as whole_swing
+from mumux_net.analysis.targets import plan
 from mumux_net.analysis.targets.stagger import staggered
 from mumux_net.arrays import Floats
 from mumux_net.circuit import Channel, Parameter, parameters
-from mumux_net.circuit.chip import MAX_CHANNELS, Chip
+from mumux_net.circuit.chip import Chip
 from mumux_net.design.defaults import TARGET_BETA_L
 from mumux_net.design.synthesis import Value, hertz, refuse, solve, template_of
 from mumux_net.errors import InputError
@@ -67,8 +66,8 @@ def synthesise(
 
 def synthesise_chip(
     *,
-    band: str | Sequence[Value],
-    spacing: Value,
+    band: plan.Band,
+    spacing: Value | None = None,
     bandwidth: Value,
     swing: Value | None = None,
     readout_swing: Value | None = None,
@@ -78,12 +77,15 @@ def synthesise_chip(
     name: str | None = None,
     stagger: bool = False,
     interleave: bool = False,
+    keep_out: plan.KeepOut | None = None,
+    markers: int = 0,
     **fixed: Any,
 ) -> Chip:
-    """A comb of evenly spaced channels, from the band's lower edge up to its upper one.
+    """A comb of channels: evenly spaced from the band's lower edge up to its upper one, or at listed frequencies.
 
     Args:
-        band: The lower and the upper edge in Hz, as a pair or as text like "4 GHz:4.1 GHz".
+        band: The lower and the upper edge in Hz, as a pair or as text like "4 GHz:4.1 GHz". Without a `spacing`,
+            the frequencies in their order along the feedline, or the path of a table of them.
         spacing: From one resonance to the next, in Hz.
         bandwidth: The bandwidth without the SQUID's pull, in Hz.
         swing: The small-signal swing, in Hz. By default the bandwidth.
@@ -96,6 +98,8 @@ def synthesise_chip(
             tones. The comb's ends stay, and it still passes the spacing rules that it passed.
         interleave: Give the taps to the upper and the lower half of the band in turn, so that neighbours on the chip
             are far apart in frequency. The names still count up in frequency.
+        keep_out: Bands that get no channel, in Hz: pairs, or text like "4.02 GHz:4.03 GHz, 4.06 GHz:4.07 GHz".
+        markers: How many places of an even comb to leave empty, so that `match` can tell the channels apart.
         **fixed: The values that `synthesise` holds, and the feedline's `pitch` (m), `eps_eff` and `m_neighbour` (H).
 
     Returns:
@@ -106,20 +110,12 @@ def synthesise_chip(
         >>> len(chip.channels)
         11
     """
-    edges = (
-        band.replace("..", ":").split(":" if ":" in band or ".." in band else ",")
-        if isinstance(band, str)
-        else band
-    )
-    if np.ndim(edges) != 1 or len(edges) != 2:
-        raise InputError('band: give its two edges, like "4GHz:4.1GHz"')
-    low, high = (parameters.FREQUENCY.read(each, "band") for each in edges)
-    if high < low:
-        raise InputError("band: give the lower edge first")
-    step = _WIDTH.read(spacing, "spacing")
-    count = math.floor((high - low) / step + 1e-6) + 1
-    if count > MAX_CHANNELS:
-        raise InputError(f"the band holds {count:,} channels at this spacing; the limit is {MAX_CHANNELS:,}")
+    f_r = plan.teeth(band, spacing)
+    kept = plan.planned(f_r, keep_out, markers, is_list=spacing is None)
+    if stagger and spacing is None:
+        raise InputError(
+            "stagger moves the channels of an even comb, and a list of frequencies stays as it is"
+        )
     given = {key: fixed.pop(key, None) for key in ("pitch", "eps_eff", "m_neighbour")}
     feedline: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     template = template_of(beta_l, cpw, lumped, fixed)
@@ -128,13 +124,14 @@ def synthesise_chip(
         channels = aimed(f_r, bandwidth, swing, readout_swing, template)
         chip = Chip(
             channels=tuple(each.replace(name=str(number)) for number, each in enumerate(channels, start=1)),
-            name=name or f"Comb from {hertz(low, 7)}",
+            name=name or f"Comb from {hertz(f_r.min(), 7)}",
             **feedline,
         )
         return interleaved(chip) if interleave else chip
 
-    even = comb(f_r := low + step * np.arange(count))
-    return staggered(even, f_r, comb) if stagger else even
+    if not stagger or f_r.size < 3:
+        return comb(f_r[kept])
+    return staggered(comb(f_r), f_r, lambda moved: comb(moved[kept & plan.allowed(moved, keep_out)]))
 
 
 def aimed(

@@ -126,7 +126,7 @@ def save(design: Channel | Chip, path: PathLike) -> Path:
 def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path | None = None) -> str:
     """`folder` is where the text will be saved. Without it, the files that it names keep their names."""
     chip, single = as_chip(design), isinstance(design, Channel)
-    values = [_values(each, folder) for each in chip.channels]
+    values = [member_values(each, folder) for each in chip.channels]
     shared = _shared(chip.channels, values)
     if not single:  # a tone belongs to one channel, even if no other has one
         shared.pop("freq", None)
@@ -137,7 +137,7 @@ def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path 
     tables = {"feedline": feedline | ends_values(chip, folder)}
     tables |= {name: {key: shared[key] for key in keys if key in shared} for name, keys in _TABLES.items()}
     tables["ramp"] = ramp_values(chip.ramp, folder)
-    remarks = _remarks(chip.channels) if comments else [""] * len(values)
+    remarks = remarks_on(chip.channels) if comments else [""] * len(values)
     document = tomlkit.document()
     for line in _TO_DRAW if chip.process and comments else ():
         document.add(tomlkit.comment(line))
@@ -200,7 +200,7 @@ def _filled(table: Any, remark: str, values: dict[str, Any], explained: str = ""
     return table
 
 
-def _values(member: Member, folder: Path | None) -> dict[str, Any]:
+def member_values(member: Member, folder: Path | None) -> dict[str, Any]:
     line, resonator = member.line, member.resonator
     if resonator.kind not in elements.KINDS:
         raise InputError(f"a {resonator.kind} resonator has no form in a design file")
@@ -238,7 +238,7 @@ def _shared(members: Sequence[Member], values: list[dict[str, float]]) -> dict[s
     }
 
 
-def _remarks(members: Sequence[Member]) -> list[str]:
+def remarks_on(members: Sequence[Member]) -> list[str]:
     bank = Bank.of(members)
     top, bottom = over_flux.extremes(bank, (rest := small_signal.modes(bank)).frequency)
     remarks = []

@@ -65,6 +65,7 @@ def match_found(
         warnings=(*warnings, *caveats.of_rows(rows)),
         notes=(*notes, *caveats.on_swaps(drawn)),
         design=design.name,
+        span_hz=span,
     )
 
 

@@ -76,7 +76,7 @@ def _with_rates_seen(combs: Combs, ordered: overlap.Ordered) -> Combs | None:
     count = matched.sum() + 10
     missing = np.sum(matched[:-1] & ~matched[1:]) / count
     strays = (combs.found.size - matched.sum()) / count
-    if not matched.any() or (missing < 2 * priors.MISSING and strays < 2.5 * priors.STRAYS):
+    if not matched.any() or (missing < 2 * priors.MISSING and strays < 4 * priors.STRAYS):
         return None
     # The likeliest match hides some of both, by pairing them.
     return dataclasses.replace(
@@ -116,9 +116,10 @@ def _with_swaps(combs: Combs, ordered: overlap.Ordered, chip: Integers) -> tuple
         match = swaps.reassigned(combs, expected, scatter)
     odds, _ = swaps.rivals(combs, expected, scatter, match)
     # A channel that has left the order is as sure as the nearest ones that have not.
-    in_order, kept = ordered.probability.copy(), np.flatnonzero(match == ordered.resonance)
+    left = (match != ordered.resonance) | _swapped(match, chip)
+    in_order, kept = ordered.probability.copy(), np.flatnonzero(~left)
     if kept.size:
-        moved = np.flatnonzero(match != ordered.resonance)
+        moved = np.flatnonzero(left)
         after = np.searchsorted(kept, moved)
         in_order[moved] = np.minimum(*(in_order[kept.take(after - side, mode="clip")] for side in (0, 1)))
     return match, np.minimum(in_order, 1 / (1 + odds)), expected

@@ -154,10 +154,12 @@ def _later_edges(
 
     # The four causes of an error: scatter, an outlier, a step and a new chip.
     joint = np.maximum.accumulate(joints[::-1])[::-1][pool.channel + 1][origin]
-    step, new_chip = np.take(priors.STEP, joint), np.take(priors.NEW_CHIP, joint)
+    kind, new_chip = pool.kind[origin], priors.NEW_CHIP[joint]
+    step = priors.STEP[joint, kind]
     chances = np.array([1 - priors.OUTLIER - step - new_chip, 0 * step + priors.OUTLIER, step, new_chip])
-    moved = p00[origin] + np.array([0, 0, priors.STEP_RMS, priors.NEW_CHIP_RMS])[:, None] ** 2
-    total = moved + priors.SCATTERS[pool.kind[origin]] ** 2
+    moved = p00[origin] + np.array([0, 0, 0, priors.NEW_CHIP_RMS**2])[:, None]
+    moved[2] += priors.STEP_SIZES[joint, kind] ** 2
+    total = moved + priors.SCATTERS[kind] ** 2
     total[1] += priors.OUTLIER_RMS**2
     error = combs.found[resonance] - design[-1] - offset[origin]
     shares = chances * priors.normal(error, total) + 1e-300
@@ -197,13 +199,20 @@ def _merged(edges: _Edges, place: int, count: int) -> tuple[_Row, _Nodes]:
     order = kept[np.argsort(keys, kind="stable")]
     keys, starts, sizes = np.unique(np.sort(keys), return_index=True, return_counts=True)
     weight, filters = edges.log_weight[order], edges.filters[:, order]
-    total = np.logaddexp.reduceat(weight, starts)
-    shares = np.exp(weight - np.repeat(total, sizes))
+    # A path that took this pair for an outlier keeps a distant offset. Merged in, it would blur the filter, and so
+    # favour whichever match leads. It goes on only as far as the pair was a step.
+    is_best = weight == np.repeat(np.maximum.reduceat(weight, starts), sizes)
+    best = filters[:, np.repeat(np.maximum.reduceat(is_best * np.arange(order.size), starts), sizes)]
+    far = (filters[0] - best[0]) ** 2 > 9 * (best[2] + priors.SCATTERS[edges.kind[order]] ** 2)
+    penalty = far * np.log(priors.RARE_STEP / priors.OUTLIER)
+    total = np.logaddexp.reduceat(weight + penalty, starts)
+    shares = np.exp(weight - np.repeat(total, sizes), where=~far, out=np.zeros(order.size))
+    shares /= np.repeat(np.add.reduceat(shares, starts), sizes)
     mean = np.add.reduceat(shares * filters, starts, axis=1)
     apart = filters[:2] - np.repeat(mean[:2], sizes, axis=1)
     mean[2:] += np.add.reduceat(shares * apart[[0, 0, 1]] * apart[[0, 1, 1]], starts, axis=1)
     numbers = count + np.arange(keys.size)
-    row = _Row(slice(count, count + keys.size), edges.source[order], edges.log_step[order], starts)
+    row = _Row(slice(count, count + keys.size), edges.source[order], edges.log_step[order] + penalty, starts)
     return row, _Nodes(numbers, np.full(keys.size, place), *np.divmod(keys, _KINDS), total, mean)
 
 
@@ -217,7 +226,10 @@ def align(lattice: Lattice, log_free: Floats) -> Alignment:
     ends = np.append(forward[:-1] + lattice.log_end, lattice.log_absent)
     evidence = float(np.logaddexp.reduce(ends))
     probability = np.exp(ends - evidence)
-    node, path = int(np.argmax(ends)), []
+    # The likeliest last pair, whatever its kind of scatter.
+    pairs = np.append(lattice.channel * log_free.size + lattice.resonance, -1)
+    pairs = np.unique(pairs, return_inverse=True)[1]
+    node, path = int(np.argmax(probability * (pairs == np.bincount(pairs, probability).argmax()))), []
     for row in reversed(lattice.rows):
         sizes = np.diff(row.starts, append=row.source.size)
         arriving = forward[row.source] + row.log_step

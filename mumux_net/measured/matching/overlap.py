@@ -4,7 +4,7 @@ All channels are first aligned as one comb, which is exact while the chips keep 
 itself, and belief propagation settles which chip has each resonance. The evidence chooses between the answers.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def align_chips(combs: Combs, chips: Integers | None, reach: float) -> Ordered:
     known = np.zeros(count, dtype=int) if chips is None else chips
     new_chip = np.diff(known, prepend=known[0]) != 0
     whole = lattice.build(combs, np.arange(count), (-reach, reach), new_chip)
-    one_comb = lattice.align(whole, free)
+    one_comb = lattice.align(replace(whole, log_absent=np.log(priors.ABSENT_DESIGN)), free)
     answers = [([one_comb], one_comb.log_evidence, known)]
     parts = _parts_at_gaps(combs.design) if chips is None else chips
     if parts.max() and one_comb.path_channel.size:

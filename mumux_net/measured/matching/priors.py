@@ -9,19 +9,24 @@ import numpy as np
 from mumux_net.arrays import Floats, Integers
 
 MISSING = 0.04  # that a run of missing channels starts at a channel
-STRAYS = 0.02  # in one spacing
-ABSENT_CHIP = 0.1
+STRAYS = 0.01  # in one spacing
+ABSENT_CHIP, ABSENT_DESIGN = 0.1, 1e-3
 CUT_SHORT = 1e-3  # that a list of resonances, whose span is not known, ends at a given channel
 STRETCH = 0.02  # rms
 OUTLIER, OUTLIER_RMS = 0.015, 0.7  # one channel far from its place
 GAP = 1.5  # a step of the design beyond this parts two groups, which may move apart
-# The chance that all later channels move together: between neighbours, at a gap, and between two chips.
-STEP, STEP_RMS = (1e-3, 0.15, 0.1), 1.3
-NEW_CHIP, NEW_CHIP_RMS = (1e-4, 0.02, 0.85), 10.0
-# Each pair of a scatter and a drift is tried, and the data weigh them. NIST's chips have the last, where drift leads.
-SCATTERS = np.r_[0.005 * 2.0 ** np.arange(8), 0.01, 0.03, 0.08, 0.16, 0.32, 0.03, 0.06, 0.12]
-DRIFTS = SCATTERS * np.repeat([0.0, 0.5, 2.0], [8, 5, 3])
-LOG_CHANCES = np.log(np.repeat([0.7 / 8, 0.15 / 5, 0.15 / 3], [8, 5, 3]))
+# Each pair of a scatter and a drift is tried, and the data weigh them. There are rigid chips, those that drift a little,
+# and those like NIST's, where the drift leads and has wide tails.
+_KINDS = [8, 5, 3]
+SCATTERS = np.r_[0.005 * 2.0 ** np.arange(8), 0.01, 0.03, 0.08, 0.16, 0.32, 0.03, 0.06, 0.1]
+DRIFTS = SCATTERS * np.repeat([0.0, 0.5, 2.0], _KINDS)
+LOG_CHANCES = np.log(np.repeat(np.array([0.75, 0.15, 0.1]) / _KINDS, _KINDS))
+# That all later channels move together. The rows are between neighbours, at a gap, and between two chips.
+RARE_STEP, STEP_RMS = 1e-3, 1.3
+STEP = np.repeat([[RARE_STEP, RARE_STEP, 0.2], [0.02, 0.05, 0.4], [0.1, 0.1, 0.1]], _KINDS, axis=1)
+STEP_SIZES = np.full(STEP.shape, STEP_RMS)
+STEP_SIZES[0, -3:] = 3 * DRIFTS[-3:]
+NEW_CHIP, NEW_CHIP_RMS = np.array([1e-4, 0.02, 0.85]), 10.0
 WIDTH_SHARES, WIDTH_RMS = (0.55, 0.4, 0.05), (0.1, 0.3, 1.5)  # of the logarithm of a width
 BARE_RESPONDS = 0.003  # that a bare resonator seems to respond to flux
 
@@ -37,7 +42,7 @@ def log_run(count: Integers | int, missing: float) -> Floats:
 
 
 def log_offset(offset: Floats, frequency: float) -> Floats:
-    """Student's density with three degrees of freedom."""
+    """Student's density with five degrees of freedom."""
     scale = max(0.004 * frequency, 10.0)
-    density: Floats = np.log(0.3676 / scale) - 2 * np.log1p((offset / scale) ** 2 / 3)
+    density: Floats = np.log(0.3796 / scale) - 3 * np.log1p((offset / scale) ** 2 / 5)
     return density

@@ -7,6 +7,7 @@ from typing import Any
 from mumux_net.engines.states import Status
 from mumux_net.measured.matching.chips import ChipShift
 from mumux_net.text import notebook
+from mumux_net.text.digits import plus_minus
 from mumux_net.text.plain import plain
 from mumux_net.text.wording import counted
 
@@ -52,6 +53,7 @@ class Match:
     notes: tuple[str, ...]
     design: str
     source: str = ""
+    span_hz: tuple[float, float] | None = None
 
     @property
     def unmatched(self) -> tuple[MatchRow, ...]:
@@ -74,6 +76,23 @@ class Match:
         rest = "".join(f", {count:,} {word}" for word, count in counts.items() if count)
         return f"{matched:,} of {counted(len(channels), 'channel')} matched{rest}"
 
+    def in_words(self) -> list[str]:
+        """The summary, and a sentence on each chip that was found."""
+        said = [f"{self.summary}."]
+        for number, chip in enumerate(self.chips, start=1):
+            values = (
+                f"{name} {plus_minus(value / unit, error / unit)} {symbol}"
+                for name, value, error, unit, symbol in (
+                    ("offset", chip.offset_hz, chip.offset_hz_err, 1e6, "MHz"),
+                    ("stretch", chip.stretch, chip.stretch_err, 0.01, "%"),
+                    ("scatter", chip.scatter_hz, chip.scatter_hz_err, 1e3, "kHz"),
+                )
+                if not math.isnan(value)
+            )
+            if chip.matched:
+                said.append(f"Chip {number}, channels {chip.first} to {chip.last}: {', '.join(values)}.")
+        return said
+
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON: a value that is not known is None."""
         rows = [{"name" if key == "channel" else key: x for key, x in vars(row).items()} for row in self.rows]
@@ -86,7 +105,7 @@ class Match:
                 "unmatched": [row for row in rows if row["name"] is None],
                 "chips": [vars(each) for each in self.chips],
             }
-            | {key: getattr(self, key) for key in ("warnings", "notes", "design", "source")}
+            | {key: getattr(self, key) for key in ("warnings", "notes", "design", "source", "span_hz")}
         )
         return result
 
@@ -98,5 +117,5 @@ class Match:
             f"Match to {self.design}: {self.summary}",
             ("channel", "design (MHz)", "f_r (MHz)", "status"),
             [(row.channel or "", in_mhz(row.design_hz), in_mhz(row.f_r_hz), row.status) for row in self.rows],
-            (*self.warnings, *self.notes),
+            (*self.in_words()[1:], *self.warnings, *self.notes),
         )

@@ -6,6 +6,8 @@ from mumux_net.arrays import Flags, Floats, Integers
 from mumux_net.measured.matching import priors
 from mumux_net.measured.matching.combs import Combs
 
+_FAR = 25  # spacings beyond the span, from which a chip is not expected in it
+
 
 class MissingRuns:
     """Logarithms, for some channels of a design. `new_chip` marks the first one of each chip."""
@@ -35,7 +37,7 @@ class MissingRuns:
 
     def absent(self) -> float:
         """Of no match at all."""
-        unseen = self.span and (self.design[0] > self.span[1] or self.design[-1] < self.span[0])
+        unseen = self.span and (max(self.design[0] - self.span[1], self.span[0] - self.design[-1]) > _FAR)
         return 0.0 if unseen else float(np.log(priors.ABSENT_CHIP))
 
     def _at_an_end(self, count: Integers, on_chip: Integers) -> Floats:

@@ -17,7 +17,8 @@ from mumux_net.report import style
 from mumux_net.report.fit import curves as fit_curves, figures, words
 from mumux_net.report.fit.thumbnails import thumbnails
 from mumux_net.report.html import render
-from mumux_net.storage.output import PathLike, check_target, json_text, write_texts
+from mumux_net.report.match_plot import plot_match
+from mumux_net.storage.output import PathLike, cell_text, check_target, json_text, write_texts
 from mumux_net.version import __version__
 
 
@@ -41,6 +42,8 @@ def write_report(result: figures.Fit, folder: PathLike) -> Path:
                 "collisions": words.survey_collisions(result),
                 "thumbnails": thumbnails(result.resonances),
             }
+            if result.match:
+                drawn["match"], values["match"] = plot_match(result.match), words.survey_match(result)
             files["resonances.csv"] = _csv(results["resonances"])
         else:
             kind, (drawn, values) = "channel", _channel(result, results)
@@ -86,6 +89,9 @@ def _csv(resonances: list[dict[str, Any]]) -> str:
     ]
     # Scripts may count on the places of the columns up to "warnings".
     first = [*names[1 : names.index("gain_db_err") + 1], "status", "warnings"]
+    if resonances and "channel" in resonances[0]:
+        names += ["channel", "design_hz", "match_status"]
+        resonances = [row | {"channel": cell_text(row["channel"] or "")} for row in resonances]
     buffer = io.StringIO()
     writer = csv.DictWriter(buffer, list(dict.fromkeys(first + names)), lineterminator="\n")
     writer.writeheader()

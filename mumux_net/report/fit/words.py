@@ -36,11 +36,24 @@ def survey_table(result: SurveyFit) -> list[list[str]]:
     found = result.to_dict()["resonances"]
     keys = [key for key in SURVEY_KEYS if any(is_shown(each, key) for each in found)]
     names = [f"{name} ({unit})" if unit else name for name, unit, _ in map(TRACE_ROWS.__getitem__, keys)]
-    table = [["no.", *names, "status"]]
+    named = ["channel", "match"] if result.match else []
+    table = [["no.", *named, *names, "status"]]
     for place, each in enumerate(found):
         cells = [with_error(each, key, unit=False) * is_shown(each, key) for key in keys]
+        cells = [_printable(each["channel"] or ""), each["match_status"], *cells] if named else cells
         table.append([str(place), *cells, each["status"]])
     return table
+
+
+def _printable(name: str) -> str:
+    return "".join(each if each.isprintable() else " " for each in name)
+
+
+def survey_match(result: SurveyFit) -> list[str]:
+    if not result.match:
+        return []
+    missing = [f"Missing: {', '.join(result.match.missing)}."] * bool(result.match.missing)
+    return [_printable(each) for each in result.match.in_words() + missing]
 
 
 def survey_summary(result: SurveyFit) -> str:
@@ -73,6 +86,7 @@ def summary(result: TraceFit | SurveyFit | ChannelFit) -> str:
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(str.rjust, row, widths)) for row in table] + [survey_summary(result)]
         lines += [f"  {each}" for each in survey_collisions(result)]
+        lines += [textwrap.fill(each, 120, subsequent_indent="  ") for each in survey_match(result)]
         lines += [
             textwrap.fill(f"{status} ({count}): {meaning}", 100, subsequent_indent="  ")
             for status, count, meaning in survey_statuses(result)
