@@ -37,7 +37,7 @@ from .measured.channel.fit import ChannelFit as ChannelFit
 from .measured.chip.api import fit_chip as fit_chip
 from .measured.chip.result import ChipFit as ChipFit
 from .measured.demodulation import demodulate as demodulate
-from .measured.matching.measurement import match as match
+from .measured.match_api import match as match
 from .measured.matching.result import Match as Match
 from .measured.survey import SurveyFit as SurveyFit
 from .measured.trace.fit import TraceFit as TraceFit

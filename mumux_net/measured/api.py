@@ -88,7 +88,7 @@ def fit_survey(
     survey = fit_all(trace, spacing)
     if chip is None:
         return survey
-    from mumux_net.measured.matching.measurement import with_names  # a plain survey needs none of it
+    from mumux_net.measured.match_api import with_names  # a plain survey needs none of it
 
     return with_names(survey, chip)
 

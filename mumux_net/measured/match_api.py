@@ -38,7 +38,7 @@ def match(
     Args:
         found: Frequencies in Hz, or the path of a table of them; a survey or the fit of a chip, or its stored results;
             or a scan, as `fit_survey` takes it.
-        design: The chip, or all chips of a module as one.
+        design: The chip, or all chips of a module as one. A corrected design stands for the chip that it should make.
         chips: How many equal chips the design holds, or the channels of each in the design's order. By default they
             are found from the design and the data.
         span: The lower and upper edge of what was measured, in Hz. By default that of the scan, if it is known.
@@ -89,7 +89,7 @@ def _matched(
 ) -> Match:
     result = match_found(
         np.array(found.f_r),
-        design,
+        design.expected(),
         has_squid=found.has_squid,
         span=found.span,
         figures=found.figures,
