@@ -13,7 +13,7 @@ from mumux_net.arrays import Floats
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel.line_shape import PHASE
 
-_LEAST_STEP = 0.01  # Φ0
+LEAST_STEP = 0.01  # Φ0
 _LEAST_SIGMAS = 6
 
 
@@ -23,11 +23,18 @@ class Jump(NamedTuple):
 
 
 def find_jump(
-    bias: Floats, scores: Floats, cross: Floats, phase: int, spread: Floats, variance: float
+    bias: Floats,
+    scores: Floats,
+    cross: Floats,
+    phase: int,
+    spread: Floats,
+    variance: float,
+    least: float = LEAST_STEP,
 ) -> Jump | None:
     """For each setting, `scores` is its part of Jᵀr for the phase, and `cross` its part of that row of JᵀJ.
 
-    `spread` is (JᵀJ)⁻¹, in which the phase has the place `phase`, and `variance` is that of one residual.
+    `spread` is (JᵀJ)⁻¹, in which the phase has the place `phase`, and `variance` is that of one residual. A step
+    below `least` Φ0 is passed over.
     """
     order = np.argsort(bias, kind="stable")
     cuts = np.flatnonzero(np.diff(bias[order]))
@@ -36,7 +43,7 @@ def find_jump(
     information = np.maximum(alone - np.sum(rows @ spread * rows, axis=1), 1e-6 * alone + 1e-300)
     best = int(np.argmax(gains := gradient**2 / information))
     step = -gradient[best] / information[best] / (2 * math.pi)
-    if gains[best] < _LEAST_SIGMAS**2 * variance or abs(step) < _LEAST_STEP:
+    if gains[best] < _LEAST_SIGMAS**2 * variance or abs(step) < least:
         return None
     return Jump(float(bias[order][cuts[best]]), float(step))
 

@@ -19,7 +19,7 @@ from mumux_net.arrays import Complexes, Floats, Integers
 
 _NEIGHBOURS = 4  # to either side
 _ASYMMETRY_ERROR, _COUPLER_SCATTER = 0.005, 0.1
-_LARGEST_BOND, _USUAL_BOND = 2.0, 0.5  # nH
+_LARGEST_BOND, _USUAL_BOND = 3.0, 0.5  # nH
 _STRETCH = 0.03  # by which the feedline's speed may differ from the design's
 
 
@@ -138,20 +138,14 @@ class FeedlineProblem:
         )
         return found.cost, layout(found.x)
 
-    def with_own_taps(self, layout: FeedlineLayout, correction: Complexes) -> FeedlineLayout:
-        """For a layout that is not known: ends that only turn the phase, and each tap where its asymmetry is."""
-        matched = replace(layout, bonds=np.zeros(2))
-        wanted = self.misses(matched, correction).imag
-        size = min(0.6 * float(np.abs(wanted).max()) + 0.01, 0.5)
-        turns = np.arcsin(np.clip(wanted / (2 * size), -1, 1))
-        # Then G_kk is 1 − 2i Γ sin 2θ. Of the two angles in each half wave, the nearer to the drawn tap is taken.
-        moves = (
-            np.array([-turns, np.pi + turns]) / 2 - self.omega * layout.taps + np.pi / 2
-        ) % np.pi - np.pi / 2
-        taps = (
-            layout.taps
-            + np.take_along_axis(moves, np.abs(moves).argmin(axis=0)[None], axis=0)[0] / self.omega
-        )
+    def with_own_taps(self) -> FeedlineLayout:
+        """For a layout that is not known: ends that only turn the phase, and each tap where its asymmetry is.
+
+        With Γ2 = −Γ1, the tangent of that is −2 Γ1 sin 2θ/(1 − Γ1²). So all taps lie within a quarter wave.
+        """
+        wanted = np.tan(np.angle(self.couplings)) * self.trusted
+        most = 1.15 * float(np.abs(wanted).max()) + 0.02
+        size, taps = math.tan(math.atan(most) / 2), -np.arcsin(wanted / most) / (2 * self.omega)
         return self.with_reflections(np.array([size, -size], complex), taps)
 
 

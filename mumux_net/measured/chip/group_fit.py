@@ -6,19 +6,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
+from mumux_net.errors import InputError
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import joint
-from mumux_net.measured.channel.flux_jump import Jump, find_jump
+from mumux_net.measured.channel.flux_jump import LEAST_STEP, Jump
 from mumux_net.measured.channel.line_shape import INDEX, PHASE, LineShape
 from mumux_net.measured.channel.period import levels
 from mumux_net.measured.chip import starts
 from mumux_net.measured.chip.groups import LARGEST_GROUP, DipGroup
-from mumux_net.measured.chip.model import JUMP, PER_RESONANCE, RIPPLE_PERIODS, FittedLine, GroupProblem
+from mumux_net.measured.chip.model import (
+    JUMP,
+    PER_RESONANCE,
+    RIPPLE_PERIODS,
+    WOBBLE,
+    FittedLine,
+    GroupProblem,
+)
+from mumux_net.measured.chip.residuals import Minimum, jump_at, shows_pick_up, with_wobble
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.trace.notch import Solution
 
 _AT_REST = ("f_off", "coupling", "loss", "tan_asymmetry")
 _ROUGH = (*LineShape._fields[:6], *_AT_REST, "subgap")
+_MOST_TOGETHER = 5
 _SAMPLE = 40  # traces on which starts are compared
 _POOR = 0.02  # a misfit from which a hidden resonance is looked for
 
@@ -60,6 +70,7 @@ def _free(problem: GroupProblem, names: tuple[str, ...] = LineShape._fields[:JUM
         own = set(names) - ({"loss_power"} if one_power else set())
         own &= own if line.shape.f_mod else {*_AT_REST, "loss_power"}
         rows = sorted(INDEX[name] for name in own) + [JUMP] * math.isfinite(line.cut)
+        rows += [WOBBLE] * (line.wobble is not None)
         free += [PER_RESONANCE * place + row for row in rows]
     first = PER_RESONANCE * len(problem.lines)
     return [*free, *range(first, first + 2 * sum(problem.counts))]
@@ -90,7 +101,11 @@ def _misfit(problem: GroupProblem, sums: joint.Sums, delay: float) -> float:
 
 def fit_alone(sweep: Sweep, group: DipGroup, usual_rate: float | None) -> GroupFit:
     """Roughly, with no starting values. `usual_rate` is the chip's, in radians of flux for each unit of bias."""
-    frame = joint.frame_of(sweep)
+    frame, group = joint.frame_of(sweep), starts.without_horns(sweep, group)
+    if group.count > _MOST_TOGETHER:
+        raise InputError(
+            f"{group.count} resonances overlap, and at most {_MOST_TOGETHER} are fitted together"
+        )
     rate, fits = usual_rate and usual_rate * frame.bias_range, starts.notch_fits(sweep, group)
     best = _from_notches(sweep, fits, group.power, frame, rate)
     if best.misfit > _POOR and group.count < LARGEST_GROUP and (more := starts.with_hidden(fits)):
@@ -136,24 +151,30 @@ def fit_among(sweep: Sweep, earlier: GroupFit, neighbours: tuple[FittedLine, ...
     period = max(RIPPLE_PERIODS, key=lambda each: _evidence(problem.priors(each), values, sums, free))
     problem = problem.reweighted(values)
     values, sums, converged = _descend(problem, values, free, 30, 0.1, period)
-    spread = uncertainty.inverse((sums.normal + np.diag(problem.priors(period)))[np.ix_(free, free)])
-    covariance = np.zeros(sums.normal.shape)
-    covariance[np.ix_(free, free)] = joint.widened(spread, sums.scores[:, free], sweep.bias)
-    lines = problem.parts(values)[0]
+    minimum, lines = Minimum(problem, values, sums, problem.priors(period), free), problem.parts(values)[0]
+    covariance = minimum.covariance()
     blocks = [slice(at * PER_RESONANCE, (at + 1) * PER_RESONANCE) for at in range(len(lines))]
-    covariances = tuple(covariance[each, each] for each in blocks)
-    if fixed := [at for at, each in enumerate(lines) if not _clearly_moves(each, covariances[at])]:
+    if fixed := [at for at, x in enumerate(blocks) if not _clearly_moves(lines[at], covariance[x, x])]:
         for at in fixed:
             lines[at] = starts.at_rest(earlier.tracks, at, problem.frame)
         return fit_among(sweep, replace(earlier, lines=tuple(lines)), neighbours)
-    pull = (sums.scores.sum(axis=0) - problem.priors(period) * values)[free]
-    jump = _jump(sweep, sums, free, spread, spread @ pull) if len(lines) == 1 and PHASE in free else None
-    misfit, shown = (
-        _misfit(problem, sums, earlier.tracks.delay),
-        _shown(problem, values, sums, earlier.tracks),
-    )
+    if shows_pick_up(minimum):
+        return fit_among(sweep, replace(earlier, lines=with_wobble(lines)), neighbours)
+    lone = len(lines) == 1 and PHASE in free
+    # Even a small jump falsifies the period by many of its errors, so it is fitted.
+    if lone and lines[0].cut == math.inf and (jump := jump_at(minimum, LEAST_STEP / 10, any_order=False)):
+        middle = (jump.bias + sweep.bias[sweep.bias > jump.bias].min()) / 2
+        cut = float(problem.frame.settings(middle, sweep.power)[0])
+        return fit_among(sweep, replace(earlier, lines=(replace(lines[0], cut=cut),)), neighbours)
     return GroupFit(
-        tuple(lines), problem.shared(values), earlier.tracks, converged, misfit, covariances, jump, shown
+        lines=tuple(lines),
+        shared=problem.shared(values),
+        tracks=earlier.tracks,
+        converged=converged,
+        misfit=_misfit(problem, sums, earlier.tracks.delay),
+        covariances=tuple(covariance[x, x] for x in blocks),
+        jump=jump_at(minimum, LEAST_STEP, any_order=True) if lone else None,
+        traces=_shown(problem, values, sums, earlier.tracks),
     )
 
 
@@ -181,22 +202,6 @@ def _evidence(priors: Floats, values: Floats, sums: joint.Sums, free: list[int])
     volume = np.log(np.maximum(np.linalg.eigvalsh(normal / np.outer(scale, scale)), 1e-12)).sum()
     gain = gradient @ uncertainty.inverse(normal) @ gradient - priors @ values**2
     return float(gain - volume - 2 * np.log(scale).sum() + np.log(priors[priors > 0]).sum())
-
-
-def _jump(sweep: Sweep, sums: joint.Sums, free: list[int], spread: Floats, step: Floats) -> Jump | None:
-    """In the order of the bias; or, with several powers, as if each had been swept before the next.
-
-    `step` is what the fit has left undone, as it does at a limit of the rf flux. That is no jump.
-    """
-    orders, cross = [sweep.bias], sums.cross[:, free]
-    if np.ptp(sweep.power):
-        orders += [np.argsort(np.lexsort((sweep.bias, sign * sweep.power))).astype(float) for sign in (1, -1)]
-    for order in orders:
-        if jump := find_jump(
-            order, sums.scores[:, PHASE] - cross @ step, cross, free.index(PHASE), spread, 1.0
-        ):
-            return jump._replace(bias=float(sweep.bias[np.argmax(order == jump.bias)]))
-    return None
 
 
 def _shown(

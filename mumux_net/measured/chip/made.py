@@ -10,7 +10,7 @@ import numpy as np
 
 from mumux_net.analysis.chip.loading import dips_in_comb
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.circuit import PARAMETERS, Chip
+from mumux_net.circuit import PARAMETERS, Bank, Chip, small_signal
 from mumux_net.circuit.chip import Member, tap_delays
 from mumux_net.circuit.feedline.ends import slowness
 from mumux_net.engines.states import Status
@@ -21,7 +21,7 @@ from mumux_net.measured.chip.values import MeasuredResonance
 MOST_ASYMMETRY_MISS = 0.02  # rad rms
 _LEAST_TO_CONFIRM = 6  # resonances; the ends and the stretch take five values
 _LEAST_BOND = 5e-12
-_ROUNDS = 4
+_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +72,16 @@ def made_chip(
         own_f_r = own_f_r + np.where(usable, f_r - zeros.real, 0)
         if has_ends and turn < _ROUNDS - 2:
             layout, own_taps = _better(problem, layout, drawn, correction, design, own_taps, not turn)
+            correction = np.ones_like(correction) if own_taps and not turn else correction
     miss = rms_of(problem.misses(layout, correction).imag, trusted)
     loading, spare = loading_of(poles, coupling), trusted.sum() - _LEAST_TO_CONFIRM + 1
-    # What the layout misses of the asymmetry, it may miss of the width too.
-    error = (
-        np.hypot(0.2 * loading, 1.5 * miss * math.sqrt(trusted.sum() / spare))
-        if spare > 0 and not own_taps
-        else loading
-    )
-    return MadeChip(
-        chip, tuple(chip.channels[at] for at in order), np.minimum(error, loading), miss, own_taps
-    )
+    placed = tuple(chip.channels[at] for at in order)
+    if spare > 0 and not own_taps and miss < 2 * MOST_ASYMMETRY_MISS:
+        # What the layout misses of the asymmetry, it may miss of the width too.
+        error = np.minimum(np.hypot(0.1 * loading, 1.5 * miss * math.sqrt(trusted.sum() / spare)), loading)
+    else:  # the true loading is not known, and the one that was taken off is no better than none
+        error = np.hypot(loading, small_signal.modes(Bank.of(placed)).coupling_width / (2 * coupling) - 1)
+    return MadeChip(chip, placed, error, miss, own_taps)
 
 
 def _better(
@@ -105,9 +104,14 @@ def _better(
         (problem.fit(each, drawn, correction) for each in [drawn, *guesses[:2]]), key=lambda x: x[0]
     )[1]
     miss = rms_of(problem.misses(layout, correction).imag, problem.trusted)
-    if miss > MOST_ASYMMETRY_MISS and design.pitch is None and design.positions is None:
-        other = problem.fit(problem.with_own_taps(drawn, correction), drawn, correction, True)[1]
-        if rms_of(problem.misses(other, correction).imag, problem.trusted) < miss / 1.5:
+    if (
+        miss > MOST_ASYMMETRY_MISS
+        and design.pitch is None
+        and design.positions is None
+        and not design.m_neighbour
+    ):
+        other = problem.fit(problem.with_own_taps(), drawn, plain := np.ones_like(correction), True)[1]
+        if rms_of(problem.misses(other, plain).imag, problem.trusted) < miss / 1.5:
             return other, True
     return layout, False
 

@@ -18,13 +18,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from mumux_net.arrays import Complexes, Floats, Integers
+from mumux_net.arrays import Complexes, Floats, Integers, Numbers
 from mumux_net.measured.channel.joint import Frame, JointProblem, bounded
 from mumux_net.measured.channel.line_shape import INDEX, PHASE, LineShape, Points, State
 
-# A resonance's values are those of LineShape up to its background, and then the shift of the bias in a jump.
-JUMP = INDEX["delay_phase"]
-PER_RESONANCE = JUMP + 1
+# A resonance's values are those of LineShape up to its background, and then `shift` and `wobble` of its FittedLine.
+JUMP, WOBBLE, PER_RESONANCE = (INDEX["delay_phase"] + each for each in range(3))
+_LEAST_PHASE_STEP = 0.3  # rad
 RIPPLE_PERIODS = (4e6, 8e6, 16e6, 32e6, 64e6)  # Hz; the first is that of 25 m of cable
 _RIPPLE = 0.2  # nepers, and radians
 _MOST_TERMS = 12
@@ -34,13 +34,21 @@ _FAINT = 2e-5  # of a dip
 
 @dataclass(frozen=True)
 class FittedLine:
-    """One resonance. Above the bias `cut` of its frame, the flux is that of a bias `shift` higher."""
+    """One resonance. Above the bias `cut` of its frame, the flux is that of a bias `shift` higher.
+
+    `wobble` is the variance of φ_ext under flux pick-up, in rad², or None if that is not fitted.
+    """
 
     frame: Frame
     shape: LineShape
     rising: bool = True
     cut: float = math.inf
     shift: float = 0.0
+    wobble: float | None = None
+
+    @property
+    def values(self) -> Floats:
+        return np.array([*self.shape[:JUMP], self.shift, self.wobble or 0.0])
 
     @property
     def pole(self) -> complex:
@@ -55,9 +63,34 @@ class FittedLine:
         return self.shape.coupling * (1 + 1j * self.shape.tan_asymmetry) / (1j * (frequency - self.pole))
 
     def dip(self, bias: Floats, power: Floats, frequencies: list[Floats]) -> Complexes:
-        points = self.frame.points(bias, power, frequencies)
-        points = replace(points, bias=points.bias + self.shift * (points.bias > self.cut))
-        return State(self.shape, points, self.rising).dip
+        return LineState(self, self.frame.points(bias, power, frequencies)).dip
+
+
+class LineState:
+    """One resonance at some points. `effects` are the neighbours', as `State` takes them.
+
+    A wobble averages over three fluxes, by Gauss and Hermite's rule.
+    """
+
+    def __init__(self, line: FittedLine, points: Points, effects: tuple[Numbers, ...] = ()) -> None:
+        self.line, self.jumped = line, points.bias > line.cut
+        self.points, variance = (
+            replace(points, bias=points.bias + line.shift * self.jumped),
+            line.wobble or 0.0,
+        )
+        step, count = math.sqrt(max(3 * variance, _LEAST_PHASE_STEP**2)), 1 if line.wobble is None else 3
+        shapes = [line.shape._replace(phase=line.shape.phase + each) for each in (0, -step, step)[:count]]
+        self.states = [State(each, self.points, line.rising, *effects) for each in shapes]
+        self.bend = np.array([-2, 1, 1])[:count] * (count > 1) / (2 * step**2)
+        self.weights = np.eye(count)[0] + variance * self.bend
+        self.dips = np.array([each.dip for each in self.states])
+        self.dip: Complexes = self.weights @ self.dips
+
+    def jacobian(self) -> Complexes:
+        """Of 1 − dip, with a row for each of its values."""
+        rows = np.tensordot(self.weights, [each.jacobian()[:JUMP] for each in self.states], 1)
+        by_shift = rows[PHASE] * self.line.shape.rate * self.jumped[self.points.owner]
+        return np.vstack([rows, by_shift, -self.bend @ self.dips])
 
 
 class Surrounding(NamedTuple):
@@ -107,12 +140,18 @@ class GroupProblem(JointProblem):
         """`earlier` has the background's Chebyshev terms and the echoes, as `shared` gives them."""
         rest = np.zeros(sum(self.counts), complex)
         rest[: self.terms], rest[self.counts[0] :][: self.counts[1]] = np.split(earlier, [self.terms])
-        return np.r_[np.ravel([(*each.shape[:JUMP], each.shift) for each in self.lines]), rest.view(float)]
+        return np.concatenate([*(each.values for each in self.lines), rest.view(float)])
 
     def parts(self, values: Floats) -> tuple[list[FittedLine], list[Complexes]]:
         own, rest = np.split(values, [PER_RESONANCE * len(self.lines)])
         lines = [
-            replace(line, shape=LineShape(*row[:JUMP]), shift=row[JUMP], rising=self.rising)
+            replace(
+                line,
+                shape=LineShape(*row[:JUMP]),
+                shift=row[JUMP],
+                rising=self.rising,
+                wobble=None if line.wobble is None else row[WOBBLE],
+            )
             for line, row in zip(self.lines, own.reshape(len(self.lines), -1).tolist(), strict=True)
         ]
         return lines, np.split(rest.copy().view(complex), np.cumsum(self.counts)[:-1])
@@ -136,7 +175,7 @@ class GroupProblem(JointProblem):
             widths = {"subgap": loss / max(shape.f_mod, loss), "capacitance": 0.01, "loss_power": loss}
             widths |= dict.fromkeys(("third", "third_loss", "fifth"), 1.0)
             widths |= dict.fromkeys(("loss_cos", "loss_cos2"), 0.1 * loss)
-            own += [*(widths.get(name, math.inf) for name in LineShape._fields[:JUMP]), math.inf]
+            own += [*(widths.get(name, math.inf) for name in LineShape._fields[:JUMP]), math.inf, 1.0]
         ripple = np.r_[math.inf, np.maximum(self.ripple(period)[1 : self.terms], _FAINT / 10)]
         others = np.repeat([0.3, 1.5, 1.0, 2.0], (len(self.loading), *self.counts[1:]))
         return np.r_[own, np.repeat(np.r_[ripple, others], 2)] ** -2.0
@@ -164,7 +203,7 @@ class GroupState:
 
     def __init__(self, problem: GroupProblem, values: Floats, around: Surrounding, points: Points) -> None:
         self.lines, (background, echoes, loadings, powers) = problem.parts(values)
-        self.around, self.points, self.owner, count = around, points, points.owner, len(self.lines)
+        self.around, self.owner, count = around, points.owner, len(self.lines)
         self.widths = [each.shape.coupling for each in problem.lines]
         self.states = []
         for line, width, changes, loading, power in zip(
@@ -175,9 +214,8 @@ class GroupState:
             powers.reshape(count, -1),
             strict=True,
         ):
-            own = replace(points, bias=points.bias + line.shift * (points.bias > line.cut))
             effects = (-width * (loading @ changes), np.exp((power @ changes).real)) if changes.size else ()
-            self.states.append(State(line.shape, own, problem.rising, *effects))
+            self.states.append(LineState(line, points, effects))
         self.dips = np.array([each.dip for each in self.states])
         self.pairs, self.echoes = np.triu_indices(count, 1), np.zeros((count, count), complex)
         self.echoes[self.pairs] = echoes
@@ -190,13 +228,13 @@ class GroupState:
         """∂S21 with a row for each value."""
         own, loadings, powers = [], [], []
         echoed = (self.echoes + self.echoes.T) @ self.dips
-        for at, (line, state) in enumerate(zip(self.lines, self.states, strict=True)):
+        for at, state in enumerate(self.states):
             others = np.prod(1 - np.delete(self.dips, at, axis=0), axis=0)
             by_notch = (self.background * others - self.s21 * echoed[at]) / self.denominator
-            rows = state.jacobian()[:JUMP] * by_notch
-            own += [rows, rows[None, PHASE] * line.shape.rate * (self.points.bias > line.cut)[self.owner]]
-            by_real = -self.widths[at] * (rows[INDEX["loss"]] - by_notch / state.d)
-            by_imag = self.widths[at] * (rows[INDEX["f_off"]] + 1j * by_notch / state.d)
+            own.append(rows := state.jacobian() * by_notch)
+            direct = by_notch / state.states[0].d
+            by_real = -self.widths[at] * (rows[INDEX["loss"]] - direct)
+            by_imag = self.widths[at] * (rows[INDEX["f_off"]] + 1j * direct)
             for change in (each * unit for each in self.around.changes[at] for unit in (1, 1j)):
                 loadings.append(by_real * change.real + by_imag * change.imag)
                 powers.append(rows[INDEX["drive"]] * change.real)

@@ -84,7 +84,7 @@ def fit_resonances(sweep: Sweep, workers: Workers) -> MeasuredComb:
         for each in (
             values.measured(task.fit, task.sweep, task.group, task.loading)
             if isinstance(task.fit, GroupFit)
-            else [values.unfitted(task.group, task.fit)]
+            else values.unfitted(task.group, task.fit)
         )
         if not _is_trough(each, task.group)
     ]

@@ -14,7 +14,8 @@ from mumux_net.measured.chip import tracks
 from mumux_net.measured.chip.groups import DipGroup
 from mumux_net.measured.chip.model import FittedLine
 from mumux_net.measured.data import Sweep, Trace
-from mumux_net.measured.trace import pairs
+from mumux_net.measured.trace import diagnosis, false_dips, pairs
+from mumux_net.measured.trace.dips import Dip
 from mumux_net.measured.trace.notch import Solution
 
 LEAST_SWING = 0.02  # bandwidths; a resonance that moves less is taken as fixed
@@ -35,6 +36,19 @@ class Tracks:
     couplings: Complexes
     noise: float
     delay: float
+
+
+def without_horns(sweep: Sweep, group: DipGroup) -> DipGroup:
+    """With flux pick-up, one resonance can show two dips. Real ones do so too in the traces that have most."""
+    if group.count == 1:
+        return group
+    biases, counts = np.unique(group.seen[:, 0], return_counts=True)
+    found = []
+    for bias in biases[counts >= group.count][:3]:
+        trace = sweep.traces[np.lexsort((np.abs(sweep.power - group.power), sweep.bias != bias))[0]]
+        seen = [Dip(*each) for each in sorted(group.seen[group.seen[:, 0] == bias, 1:].tolist())]
+        found.append(len(false_dips.joined_dips(trace, seen)))
+    return replace(group, count=int(np.clip(max(found, default=group.count), 1, group.count)))
 
 
 def notch_fits(sweep: Sweep, group: DipGroup) -> list[tuple[float, Solution]]:
@@ -67,7 +81,10 @@ def _notches(trace: Trace, seen: Floats, group: DipGroup) -> Solution | None:
 def with_hidden(fits: list[tuple[float, Solution]]) -> list[tuple[float, Solution]] | None:
     """The same with one more resonance, if one hides in the dip of most traces."""
     some = [fit for _, fit in fits[:: max(len(fits) // 4, 1)]]
-    if 2 * sum(pairs.with_hidden(fit) is not fit for fit in some) <= len(some):
+    split = [(one, two) for one in some if (two := pairs.with_hidden(one)) is not one]
+    if 2 * len(split) <= len(some):
+        return None
+    if some[0].model.poles.size == 1 and any(diagnosis.one_that_wobbles(*each) for each in split):
         return None
     more = [(bias, found) for bias, fit in fits if (found := pairs.with_one_more(fit)) is not fit]
     return more if len(more) >= _LEAST_TRACES else None

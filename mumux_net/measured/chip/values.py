@@ -9,6 +9,7 @@ from mumux_net.arrays import Floats
 from mumux_net.engines.states import Status
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import caveats
+from mumux_net.measured.channel.flux_jump import LEAST_STEP
 from mumux_net.measured.channel.line_shape import INDEX, LineShape, dips_of
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.chip.group_fit import GroupFit
@@ -20,6 +21,8 @@ from mumux_net.measured.trace.flags import LEAST_MARGIN, Warnings, flag
 from mumux_net.text.units import format_quantity
 
 LEAST_QUANTA = 0.9
+MOST_WOBBLE = 0.02  # Φ0 rms
+_NEARLY_HYSTERETIC = 0.75
 _OF_THE_SQUID = ("beta_l", "swing", "f_mod", "period", "flux_offset", "drive", "subgap")
 _MOST_UNSEEN_SWING = 0.2  # bandwidths
 
@@ -69,18 +72,19 @@ def _figures(line: FittedLine, own: Floats, power: float) -> dict[str, float]:
         "flux_offset": (shape.phase - rate * frame.bias) / (2 * math.pi),
         "drive": shape.drive - frame.power * math.log(10) / 10,  # at 0 dBm as set
         "subgap": shape.subgap,
+        "jump": own[JUMP] * shape.rate / (2 * math.pi),
     }
 
 
-def unfitted(group: DipGroup, reason: str) -> MeasuredResonance:
-    """From its dips alone."""
-    f_r, half, depth = (group.low + group.high) / 2, group.width / 2, group.depth
-    values = {"f_r": f_r, "coupling": half * depth, "loss": half * (1 - depth)}
-    values |= dict.fromkeys(("asymmetry", *_OF_THE_SQUID), math.nan)
+def unfitted(group: DipGroup, reason: str) -> list[MeasuredResonance]:
+    """From their dips alone."""
+    values = {"coupling": group.width / 2 * group.depth, "loss": group.width / 2 * (1 - group.depth)}
+    values |= dict.fromkeys(("f_r", "asymmetry", *_OF_THE_SQUID), math.nan)
     values |= {f"{key}_err": math.nan for key in values}
     status = Status.NARROW_SPAN if group.margin < LEAST_MARGIN * group.width else Status.NOT_CONVERGED
-    said = f"It could not be fitted: {reason}. The values are read roughly from its dip."
-    return MeasuredResonance(values, {status: said}, group.low, group.high)
+    problems = {status: f"It could not be fitted: {reason}. The values are read roughly from its dip."}
+    parts = np.array_split(np.sort(group.seen[:, 1]), group.count)
+    return [MeasuredResonance(values | {"f_r": float(x.mean())}, problems, x[0], x[-1]) for x in parts]
 
 
 def measured(fit: GroupFit, sweep: Sweep, group: DipGroup, loading: float) -> list[MeasuredResonance]:
@@ -94,18 +98,20 @@ def measured(fit: GroupFit, sweep: Sweep, group: DipGroup, loading: float) -> li
         problems = _sampling_problems(line, zeros, sweep, group) | _fit_problems(
             fit, line, values, sweep, quanta
         )
-        low, high = (values["f_r"] + shifts).tolist()
+        ends = (zeros.min(), zeros.max()) if Status.HYSTERETIC in problems else values["f_r"] + shifts
+        low, high = map(float, ends)
         found.append(MeasuredResonance(values, problems, low, high, quanta, fit.misfit, _curves(fit, at)))
     return found
 
 
 def _values(line: FittedLine, covariance: Floats, power: float, loading: float) -> dict[str, float]:
-    own, steps = np.array([*line.shape[:JUMP], line.shift]), np.full(JUMP + 1, 1e-6)
+    own, steps = line.values, np.full(line.values.size, 1e-6)
     steps[[INDEX[name] for name in ("f_off", "f_mod", "coupling", "loss", "loss_power")]] *= (
         line.shape.coupling
     )
     values = uncertainty.propagate(lambda each: _figures(line, each, power), own, covariance, steps)
     values["f_r"] += line.frame.centre
+    values["flux_offset_err"] = math.hypot(values["flux_offset_err"], min(abs(values["jump"]), LEAST_STEP))
     values["flux_offset"] -= round(values["flux_offset"])
     # The model is of first order in bandwidth/f_r, and leaves out waves that pass between three resonators.
     width = 2 * line.pole.imag
@@ -138,23 +144,7 @@ def _fit_problems(
     fit: GroupFit, line: FittedLine, values: dict[str, float], sweep: Sweep, quanta: float
 ) -> Warnings:
     """The weightiest first."""
-    found, frame, width = Warnings(), line.frame, 2 * line.pole.imag
-    if hysteretic := values["beta_l"] > MAX_BETA_L - 0.02:
-        found[Status.HYSTERETIC] = (
-            f"beta_l is at the fit's limit of {MAX_BETA_L}; the SQUID may be hysteretic."
-        )
-    if math.isfinite(line.cut) and not fit.jump:
-        place = format_quantity(frame.bias + frame.bias_range * line.cut, sweep.bias_unit, 3)
-        step = math.remainder(line.shift * line.shape.rate / (2 * math.pi), 1)
-        found[Status.FLUX_JUMP] = (
-            f"The flux jumps by {step:+.2g} Φ0 near {place}, as when a vortex moves. The values allow for that, and "
-            "the flux offset is that below the jump. Measure again to confirm them."
-        )
-    elif fit.jump and not hysteretic:
-        found[Status.FLUX_JUMP] = (
-            f"The flux seems to jump by {fit.jump.phi0:+.2g} Φ0 near {format_quantity(fit.jump.bias, sweep.bias_unit, 3)}, "
-            "which falsifies M_mod and beta_l. Measure again."
-        )
+    found, width = _flux_problems(fit, line, values, sweep.bias_unit), 2 * line.pole.imag
     if not fit.converged:
         found |= flag(Status.NOT_CONVERGED)
     if fit.misfit > caveats.MOST_MISFIT:
@@ -171,6 +161,36 @@ def _fit_problems(
             f"No movement is seen, but the noise could hide a swing of {unseen:.2g} bandwidths."
         )
     return found | {Status.NO_MODULATION: "The resonance does not move with the bias, so no SQUID is seen."}
+
+
+def _flux_problems(fit: GroupFit, line: FittedLine, values: dict[str, float], unit: str) -> Warnings:
+    found, step = Warnings(), math.remainder(values["jump"], 1)
+    fitted_jump = abs(step) > max(LEAST_STEP, 3 * values["jump_err"])
+    if values["beta_l"] > MAX_BETA_L - 0.02:
+        found[Status.HYSTERETIC] = (
+            f"beta_l is at the fit's limit of {MAX_BETA_L}; the SQUID may be hysteretic."
+        )
+    elif values["beta_l"] > _NEARLY_HYSTERETIC and (fitted_jump or fit.jump):
+        found[Status.HYSTERETIC] = (
+            "beta_l is high and f_r jumps, so the SQUID may be hysteretic. Sweep the bias both ways."
+        )
+    if (wobble := math.sqrt(max(line.wobble or 0, 0)) / (2 * math.pi)) > MOST_WOBBLE:
+        found[Status.SMEARED] = (
+            f"The flux wobbles by {wobble:.2g} Φ0 rms, as with pick-up. The values are corrected for that, but only "
+            "roughly. Shield or filter the flux line to confirm them."
+        )
+    if fit.jump:
+        found[Status.FLUX_JUMP] = (
+            f"The flux seems to jump by {fit.jump.phi0:+.2g} Φ0 near {format_quantity(fit.jump.bias, unit, 3)}, which "
+            "falsifies M_mod and beta_l. Measure again."
+        )
+    elif fitted_jump:
+        place = format_quantity(line.frame.bias + line.frame.bias_range * line.cut, unit, 3)
+        found[Status.FLUX_JUMP] = (
+            f"The flux jumps by {step:+.2g} Φ0 near {place}, as when a vortex moves. The values allow for that, and "
+            "the flux offset is that below the jump. Measure again to confirm them."
+        )
+    return found
 
 
 def _undetermined(values: dict[str, float], quanta: float) -> Warnings:
