@@ -22,7 +22,7 @@ from mumux_net.measured.chip.model import (
     FittedLine,
     GroupProblem,
 )
-from mumux_net.measured.chip.residuals import Minimum, jump_at, shows_pick_up, with_wobble
+from mumux_net.measured.chip.residuals import Minimum, jump_at, shows_pick_up, with_noise_in_dips, with_wobble
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.trace.notch import Solution
 
@@ -146,10 +146,10 @@ def fit_among(sweep: Sweep, earlier: GroupFit, neighbours: tuple[FittedLine, ...
     problem = _problem(sweep, earlier.lines, neighbours)
     values = _without_tails(problem, problem.start(earlier.shared))
     values, *_ = _descend(problem, values, _free(problem, _ROUGH), 8, 1.0)
-    problem, free = _in_direction(problem.reweighted(values), values), _free(problem)
+    problem, free = _in_direction(with_noise_in_dips(problem, values), values), _free(problem)
     values, sums, _ = _descend(problem, values, free, 15, 2.0)
     period = max(RIPPLE_PERIODS, key=lambda each: _evidence(problem.priors(each), values, sums, free))
-    problem = problem.reweighted(values)
+    problem = with_noise_in_dips(problem, values)
     values, sums, converged = _descend(problem, values, free, 30, 0.1, period)
     minimum, lines = Minimum(problem, values, sums, problem.priors(period), free), problem.parts(values)[0]
     covariance = minimum.covariance()

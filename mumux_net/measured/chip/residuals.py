@@ -1,8 +1,9 @@
-"""Faults of a measurement that a fit hides in its values: a jump of the flux, and flux pick-up.
+"""What the residuals of a fit show: the noise, and faults that the fit hides in its values.
 
-Each test is one more step of the fit, with one more value set free.
+Those are a jump of the flux, and flux pick-up. The test of each is one more step of the fit, with one more value set free.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,9 +14,11 @@ from mumux_net.measured import uncertainty
 from mumux_net.measured.channel.flux_jump import Jump, find_jump
 from mumux_net.measured.channel.joint import Sums, widened
 from mumux_net.measured.channel.line_shape import PHASE
+from mumux_net.measured.channel.period import levels
 from mumux_net.measured.chip.model import PER_RESONANCE, WOBBLE, FittedLine, GroupProblem
 
 _LEAST_SIGMAS = 3
+_NOISE_TRACES = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,27 @@ class Minimum:
         found, scores = np.zeros(self.sums.normal.shape), self.sums.scores[:, self.free]
         found[np.ix_(self.free, self.free)] = widened(self.next_step()[1], scores, self.problem.sweep.bias)
         return found
+
+
+def with_noise_in_dips(problem: GroupProblem, values: Floats) -> GroupProblem:
+    """With the noise from the residuals. Where the dips have clearly more than the rest, as under pick-up, theirs counts."""
+    problem, sweep = problem.reweighted(values), problem.sweep
+    noise = problem.noise.copy()
+    for level in levels(sweep.power):
+        rows = level[:: math.ceil(level.size / _NOISE_TRACES)]
+        traces = [sweep.traces[row] for row in rows]
+        points = problem.frame.points(
+            sweep.bias[rows], sweep.power[rows], [each.frequency for each in traces]
+        )
+        state, data = problem.state(values, rows, points), np.concatenate([each.s21 for each in traces])
+        overlap, norm = (
+            np.add.reduceat(each * state.s21.conj(), points.starts[:-1]) for each in (data, state.s21)
+        )
+        left = (data - (overlap / norm)[state.owner] * state.s21)[state.dip > state.dip.max() / 2]
+        # The quantile passes over the few points beside the jump of a bistable line.
+        if (inside := np.quantile(np.abs(left), 0.8) / 1.79) > 1.5 * noise[level[0]]:
+            noise[level] = inside
+    return replace(problem, noise=noise)
 
 
 def jump_at(minimum: Minimum, least: float, any_order: bool) -> Jump | None:
