@@ -59,6 +59,7 @@ CASES = {
     "4 chips, given": Fabrication(chips=4, offset=10, named=True),
     "4 chips, not given": Fabrication(chips=4, offset=10),
     "64 chips of 64, given": Fabrication(channels=64, chips=64, offset=10, named=True),
+    "One chip of 4,096": Fabrication(channels=4096),
 }
 
 

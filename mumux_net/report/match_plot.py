@@ -11,7 +11,7 @@ _MARKS = {"ok": ("o", 0), "swapped": ("D", 3), "ambiguous": ("s", 4), "missing":
 
 
 def plot_match(result: Match, path: PathLike | None = None) -> Figure:
-    """A missing channel is drawn where it was expected. Strays lie along the lower edge, at their own frequency."""
+    """A missing channel is drawn where it was expected. Strays lie along the lower edge, less their neighbour's offset."""
     target = None if path is None else check_target(path, PICTURE_SUFFIXES)
     with style.house_style():
         figure = style.Picture(figsize=(9, 4))
@@ -23,9 +23,12 @@ def plot_match(result: Match, path: PathLike | None = None) -> Figure:
             axes.plot(ends / 1e9, line / 1e6, color="#888888", linewidth=1)
         points: dict[str, list[tuple[float, float]]] = {kind: [] for kind in _MARKS}
         missing = set(result.missing)
+        pairs = [(row.f_r_hz, row.design_hz) for row in result.rows if row.channel and row.found is not None]
+        made, drawn_for = np.transpose(pairs)
         for row in result.rows:
             if row.channel is None:
-                points["stray"].append((row.f_r_hz / 1e9, 0.03))
+                near = np.argmin(np.abs(made - row.f_r_hz))
+                points["stray"].append(((row.f_r_hz - made[near] + drawn_for[near]) / 1e9, 0.03))
             elif row.channel in missing and np.isfinite(row.expected_hz):
                 points["missing"].append((row.design_hz / 1e9, (row.expected_hz - row.design_hz) / 1e6))
             elif row.found is not None:

@@ -9,6 +9,7 @@ from mumux_net.errors import InputError
 from mumux_net.text import dialect, summary_rows, units
 from mumux_net.text.dialect import Dialect, Row
 from mumux_net.text.files import check_count
+from mumux_net.text.wording import counted
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 25_000
@@ -47,8 +48,8 @@ def parse_frequencies(text: str) -> FrequencyList | None:
     separator = _separator(text)
     rows = _rows(text, separator)
     header = _header(rows)
-    if separator in ", " and _is_one_column(rows, header):  # decimal commas, or marks between thousands
-        rows = _rows(re.sub(r"(?m)[, ]+$", "", text), "\t")
+    if separator in ", \t" and _is_one_column(rows, header):  # decimal commas, or marks between thousands
+        rows = _rows(re.sub(r"(?m)[,; ]+$", "", text), "\t")
         header = _header(rows)
     if header:
         line, headings, column, unit = header
@@ -105,9 +106,9 @@ def _header(rows: list[Row]) -> tuple[int, list[str], int, str] | None:
         if below and (word := _plain(_cell(below[0][1], column))) in _PREFIXES:
             line, unit, below = below[0][0], _PREFIXES[word], below[1:]
         values = (_cell(row[1], column) for row in below if not _is_remark(row))
-        if _is_number(next((each for each in values if not dialect.is_missing(each)), "")):
-            if below[0][1] != cells and _is_remark((line, cells)) and _header(below[:50]):
-                continue
+        numbers = [_is_number(each) for each in values if not dialect.is_missing(each)][:3]
+        may_be_title = not all(numbers[:1]) or _is_remark((line, cells))
+        if any(numbers) and not (may_be_title and below[0][1] != cells and _header(below[:4])):
             if len(columns) > 1:
                 raise InputError(
                     f"{cells[columns[0]][:40]!r} and {cells[columns[1]][:40]!r} could both be the resonances; head "
@@ -151,15 +152,18 @@ def _without_headings(rows: list[Row]) -> tuple[list[Row], int] | None:
 
 def _values(body: list[Row], headings: list[str], column: int, unit: str) -> FrequencyList:
     notes, keys, kept = [], [_plain(each) for each in headings], list[Row]()
-    last = max((line for line, cells in body if _is_number(_cell(cells, column))), default=0)
+    blank, last = 0, max((line for line, cells in body if _is_number(_cell(cells, column))), default=0)
     for line, cells in body:
         cell, label = _cell(cells, column), next(each for each in cells if each)
         if not _is_number(label) and summary_rows.is_only_a_statistic(label):
             notes.append(f"Line {line} sums up the others, and was passed over.")
-        elif not dialect.is_missing(cell) and (line <= last or cell[0].isdigit()):  # and no footer
+        elif dialect.is_missing(cell):
+            blank += line <= last
+        elif line <= last or cell[0].isdigit():  # and no footer
             if any(map(_is_number, cells[len(headings) or column + 1 :])):
                 raise InputError(f"line {line} has more columns than the lines above it")
             kept.append((line, cells))
+    notes += [f"{counted(blank, 'row')} had no frequency."] * bool(blank)
     mark, f_r, bare = dialect.decimal_mark([cells[column] for _, cells in kept]), [], []
     for line, cells in kept:
         try:

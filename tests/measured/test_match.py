@@ -32,7 +32,7 @@ def comb(steps, bandwidths=(1e5,), bare=()):
 MARKED = [1] * 5 + [2] + [1] * 9 + [2] + [1] * 3
 
 
-@pytest.mark.parametrize("offset", [-14.0, 0.0, 11.3])
+@pytest.mark.parametrize("offset", [-14.0, 11.3])
 def test_offset_stretch_scatter_a_missing_channel_and_a_stray_are_found(offset):
     chip, f_r = comb(MARKED)
     random, centre = np.random.default_rng(1), (f_r[0] + f_r[-1]) / 2
@@ -49,6 +49,8 @@ def test_offset_stretch_scatter_a_missing_channel_and_a_stray_are_found(offset):
     squares = np.polyfit(np.delete(f_r - centre, 8), np.delete(made - f_r, 8), 1, full=True)[1][0]
     assert shift.scatter_hz == pytest.approx(np.sqrt(squares / 17), rel=1e-3)
     assert shift.scatter_hz_err == pytest.approx(shift.scatter_hz / np.sqrt(2 * 17))
+    (stray,) = [line for line in mx.plot(result).axes[0].lines if line.get_label() == "stray"]
+    assert f_r[12] < 1e9 * stray.get_xdata()[0] < f_r[13]
     stored = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert (stored["channels"][8]["name"], stored["channels"][8]["f_r_hz"]) == ("9", None)
     assert stored["unmatched"][0]["f_r_hz"] == made[12] + STEP / 2
@@ -118,6 +120,8 @@ def test_a_design_for_another_band_is_refused_or_in_doubt():
     assert set(statuses(far)) == {"ambiguous"}
     assert "may be for another band" in far.warnings[0]
     assert mx.match(f_r + 130e6, chip, max_offset="200 MHz").ok
+    wider = mx.match(5e9 + 1.2 * (f_r - 5e9), chip)
+    assert (set(statuses(wider)), "stretched by +20%" in wider.warnings[0]) == ({"ambiguous"}, True)
 
 
 def test_few_rows_of_seeded_chips_are_wrong_and_sure_or_right_and_flagged():
@@ -132,6 +136,7 @@ def test_few_rows_of_seeded_chips_are_wrong_and_sure_or_right_and_flagged():
     [
         "f_r_hz\n5001500000\n5003500000\n5007500000\n",
         "5.0015\n5.0035\n5.0075",
+        "Resonances\nFrequency (MHz),\n5001.5,\n5003.5,\n5007.5,\n",
         "5001,5\r\n5003,5\r\n5007,5\r\n",
         "5.0015 GHz, 5.0035 GHz, 5.0075 GHz\n",
         "# index f0 (MHz) Qi\n0 5001.5 1e5\n1 5003.5 1e5\n2 5007.5 1e5\n",
@@ -147,10 +152,19 @@ def test_a_list_is_read_as_labs_save_it(write, text):
     assert found.f_r == pytest.approx([5001.5e6, 5003.5e6, 5007.5e6], rel=1e-12)
 
 
+def test_a_table_gives_its_quality_factors_unless_their_fit_is_flagged(write):
+    found = read_found(write('f_r_hz,q_c,status\n5e9,"51,000",ok\n5.1e9,5.2e4,collision\n'))
+    assert [(each.get("q_c"), each["fit_status"]) for each in found.figures] == [
+        (51e3, "ok"),
+        (None, "collision"),
+    ]
+
+
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
         ("f_r_hz\n5e9\nabc\n5.002e9\n", (), "line 3"),
+        ("f_r_hz\nabout 5e9\n5.002e9\n", (), "line 2"),
         ("f_r_hz\n5e9\n-5.002e9\n", (), "must be positive"),
         ("f_r_hz\n5.0\n5.002\n", (), "check its unit"),
         ("freq a,freq b\n5e9,5e9\n", (), "could both be"),

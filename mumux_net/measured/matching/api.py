@@ -56,7 +56,7 @@ def match_found(
         shifts.append(module.shift_of([names[at] for at in own], drawn.frequency[own], made[own]))
         if step := module.largest_step(drawn.frequency[own], made[own], spacing):
             notes.append(caveats.step_note(chip + 1, names[own[step[0]]], step[1]))
-    warnings, doubted = caveats.of_chips(best, made - drawn.frequency, usual)
+    warnings, doubted = caveats.of_chips(best, shifts, made - drawn.frequency, usual)
     rows = _rows(best, names, drawn.frequency, found.frequency, figures, doubted)
     return Match(
         rows=rows,

@@ -8,12 +8,14 @@ from mumux_net.arrays import Floats
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.measured.matching.assign import Assignment
+from mumux_net.measured.matching.chips import ChipShift
 from mumux_net.measured.matching.combs import Comb
 from mumux_net.measured.matching.result import MatchRow
 from mumux_net.text.units import format_quantity
 from mumux_net.text.wording import listed
 
 _MOST_NAMED = 8
+_MOST_STRETCH = 0.12  # real chips reach half of that
 
 
 def offset_limits(design: Floats, spacing: float) -> tuple[float, float]:
@@ -35,7 +37,9 @@ def check_band(found: Floats, design: Floats, made: Floats, limit: float) -> Non
         )
 
 
-def of_chips(best: Assignment, offsets: Floats, usual: float) -> tuple[list[str], set[int]]:
+def of_chips(
+    best: Assignment, shifts: Sequence[ChipShift], offsets: Floats, usual: float
+) -> tuple[list[str], set[int]]:
     """Warnings, and the chips whose whole match they put in doubt."""
     warnings, doubted, absent = [], set(), []
     matched, count = best.resonance >= 0, best.chip.max() + 1
@@ -48,6 +52,11 @@ def of_chips(best: Assignment, offsets: Floats, usual: float) -> tuple[list[str]
             warnings.append(
                 f"{label} lies {_hertz(offset)} from its design, which may be for another band. If it is the right "
                 f"one, give `match` a max_offset above {_hertz(abs(offset))}."
+            )
+        elif abs(stretch := shifts[chip].stretch) > _MOST_STRETCH + 3 * shifts[chip].stretch_err:
+            doubted.add(chip)
+            warnings.append(
+                f"{label} is stretched by {stretch:+.0%} against its design, which may be another chip's."
             )
     if absent:
         warnings.append(f"No channel was found of chip{'s' * (len(absent) > 1)} {_some(absent)}.")

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,7 @@ from mumux_net.text.encodings import decode_text
 _OF_A_MATCH = (Status.AMBIGUOUS.label, Status.SWAPPED.label, Status.STRAY.label)
 _STILL = ("no_modulation", "bare")
 _SOUND_Q = (None, "ok", "smeared", "jittered", *_STILL)
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SCAN_STEP = 2e-5  # of the frequency: a long list that is finer than this is a scan
 
 
@@ -96,7 +98,15 @@ def _from_file(path: Path) -> FoundResonances | None:
         return None
     if len(table.f_r) > 100 and np.median(np.diff(np.sort(table.f_r))) < _SCAN_STEP * table.f_r[0]:
         return None
-    rows = [row | {"f_r_hz": f_r} for row, f_r in zip(table.rows, table.f_r, strict=True)]
+    rows: list[dict[str, Any]] = [
+        {**row, "f_r_hz": f_r} for row, f_r in zip(table.rows, table.f_r, strict=True)
+    ]
+    for row in rows:  # no quality factor is 51, so 51,000 is grouped
+        row |= {
+            key: re.sub("[.,]", "", row[key])
+            for key in ("q_c", "q_i")
+            if _GROUPED.fullmatch(row.get(key, ""))
+        }
     return _of_rows(rows, str(path), notes=table.notes)
 
 
