@@ -134,10 +134,11 @@ def grade(
     squids = {each.name for each in made.channels if isinstance(each, Channel)} if made else set()
     faults: dict[str | None, dict[str, str]] = collections.defaultdict(dict)
     noises, conditions = dict[str, dict[str, Any]](), "No channel has a predicted noise."
+    skipped = ""
     if made and squids:
         made = dataclasses.replace(made, limits=limits)
         noises, conditions = _noises(made, workers)
-        _add_findings(made, workers, faults)
+        skipped = _add_findings(made, workers, faults)
     grades = []
     for name in names:
         status, noise = statuses.get(name, "missing"), noises.get(name, _NO_NOISE)
@@ -147,7 +148,7 @@ def grade(
             own, noise = _of_status(status), _NO_NOISE
         causes = sorted(own, key=lambda each: [*CAUSES, each].index(each))
         grades.append(ChannelGrade(name, tuple(causes), tuple(own[each] for each in causes), **noise))
-    return ChipYield(tuple(grades), limits, _requirement(limits), conditions)
+    return ChipYield(tuple(grades), limits, _requirement(limits) + skipped, conditions)
 
 
 def _of_status(status: str) -> dict[str, str]:
@@ -159,18 +160,22 @@ def _of_status(status: str) -> dict[str, str]:
     }
 
 
-def _add_findings(made: Chip, workers: Workers, faults: dict[str | None, dict[str, str]]) -> None:
-    """By channel, and under None for all. The noise is solved once, elsewhere."""
+def _add_findings(made: Chip, workers: Workers, faults: dict[str | None, dict[str, str]]) -> str:
+    """By channel, and under None for all. Returns what could not be applied. The noise is solved once, elsewhere."""
     limits = dataclasses.replace(made.limits, max_flux_noise=math.inf, max_current_noise=math.inf)
     try:
-        findings = review(
-            dataclasses.replace(made, limits=limits), False, workers, verdicts_only=True
-        ).findings
+        found = review(dataclasses.replace(made, limits=limits), False, workers, verdicts_only=True)
     except (InputError, ConvergenceError) as error:
-        findings, faults[None]["not_judged"] = (), f"`mumux check` says: {error}"
-    for each in findings:
+        faults[None]["not_judged"] = f"`mumux check` says: {error}"
+        return ""
+    for each in found.findings:
         if _is_loss(each, limits):
             faults[each.channel].setdefault(each.rule, each.message)
+    return "".join(
+        f" The rule {rule} was NOT applied: it {why}."
+        for rule, why in found.skipped.items()
+        if rule not in limits.ignore and any(map(limits.is_tightened, LIMITS_OF_RULE.get(rule, ())))
+    )
 
 
 def _is_loss(finding: Finding, limits: Limits) -> bool:

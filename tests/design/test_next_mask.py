@@ -183,7 +183,15 @@ def test_results_of_other_couplers_or_another_band_or_with_no_good_channel_are_r
     with pytest.raises(mx.InputError, match="the limit is 20 %"):
         mx.correct(plain, results(made(plain, {"f0": 1.4})))
     with pytest.raises(mx.InputError, match="can be trusted"):
-        mx.correct(plain, {"channels": [{"name": "1", "f_r_hz": 5e9, "status": "ambiguous"}]})
+        mx.correct(plain, {"channels": [{"name": "1", "f_r_hz": 5e9, "status": "misfit"}]})
+
+
+def test_names_in_doubt_are_used_only_for_want_of_others_and_with_a_warning(plain):
+    rows = results(made(plain, {"f0": 0.99}), ["f_r_hz"])["channels"]
+    doubted = [row | {"status": "ambiguous"} for row in rows]
+    assert explain(plain, doubted[:5] + rows[5:]).values["f0"].count == 7
+    with pytest.warns(mx.MumuxWarning, match="off by one spacing"):
+        assert mx.correct(plain, {"channels": doubted}).process == {"f0": pytest.approx(0.99)}
 
 
 def test_the_commands_go_from_a_table_of_matches_to_the_mask_and_its_tolerance(plain, mumux, tmp_path):

@@ -32,7 +32,10 @@ def test_each_loss_has_its_cause():
     )
     statuses = {"3": "no_modulation", "4": "flux_jump", "9": "misfit"}
     limit = 2 * mx.noise(design.replace(channels=[one])).noise.item()
-    found = graded(made, design, statuses, ["2"], max_flux_noise=limit, max_bandwidth=350e3)
+    found = graded(
+        made, design, statuses, ["2"], max_flux_noise=limit, max_bandwidth=350e3, max_crosstalk=1e-4
+    )
+    assert "crosstalk was NOT applied" in found.requirement
     causes = "missing dead_squid flux_jump hysteresis noise bandwidth collision fit_not_trusted"
     assert found.losses == {cause: [str(number)] for number, cause in enumerate(causes.split(), start=2)}
     assert found.working == 1 / 9

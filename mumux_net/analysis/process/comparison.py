@@ -19,10 +19,21 @@ _MOST_SHIFT = 0.2
 _ROUNDING = 1e-5  # of a frequency that a spreadsheet has saved
 
 
-def measured_columns(design: Chip, rows: Sequence[Mapping[str, Any]]) -> dict[str, Floats]:
+def with_best_guesses(rows: Sequence[Mapping[str, Any]]) -> tuple[list[Mapping[str, Any]], str]:
+    """Rows whose name is in doubt count only if they outnumber the sure ones. The sentence then says so."""
+    named = [row for row in rows if row.get("name") not in (None, "")]
+    doubtful = sum(row.get("status") == "ambiguous" and (row.get("f_r_hz") or 0) > 0 for row in named)
+    if doubtful <= sum(row.get("status") in _TRUSTED for row in named):
+        return named, ""
+    return [{**row, "status": "ok"} if row.get("status") == "ambiguous" else row for row in named], (
+        f"Most names are in doubt ({doubtful:,} of {len(named):,}), and the best guess was used. If that is off by one "
+        "channel, the shift in frequency is off by one spacing, which its error does not include."
+    )
+
+
+def measured_columns(design: Chip, named: Sequence[Mapping[str, Any]]) -> dict[str, Floats]:
     """By resonator of the design: each value, NaN unless it can be trusted, and `<key>_err` as a share of it."""
     places = {each.name: index for index, each in enumerate(design.channels)}
-    named = [row for row in rows if row.get("name") not in (None, "")]
     if foreign := [str(row["name"]) for row in named if str(row["name"]) not in places]:
         raise InputError(f"is of another design: {design.name!r} has no channel {foreign[0][:60]!r}")
     trusted = [row for row in named if row.get("status") in _TRUSTED]

@@ -69,6 +69,8 @@ def corrected(design: Chip, process: Process) -> Chip:
             f"channel {fixed[0].name}: a {fixed[0].resonator.kind} resonator has no value that tunes it, so it cannot "
             "be corrected"
         )
+    if process.doubt:
+        warnings.warn(process.doubt, MumuxWarning, stacklevel=3)
     target = Bank.of(design.expected().channels)
     wanted, factors, members = Wanted.of(target), _rounded_factors(process.factors), design.channels
     if (loss := process.values.get("q_line")) and math.isnan(loss.drawn):  # no factor makes it of no loss

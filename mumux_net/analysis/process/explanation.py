@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.analysis.process.comparison import bonds_explain_widths, measured_columns
+from mumux_net.analysis.process.comparison import bonds_explain_widths, measured_columns, with_best_guesses
 from mumux_net.analysis.process.inseparable import inseparable
 from mumux_net.analysis.process.inversion import Wanted, solved_for
 from mumux_net.analysis.process.process import Process, ProcessValue, percent
@@ -75,7 +75,8 @@ class _Comb:
 @np.errstate(all="ignore")
 def explain(design: Chip, rows: Sequence[Mapping[str, Any]]) -> Process:
     """`rows` are the `channels` of `fit chip` or `match`. What they lack stays as the design's [process] expects it."""
-    seen = measured_columns(design, rows)
+    named, doubt = with_best_guesses(rows)
+    seen = measured_columns(design, named)
     design = _with_pitch(design, seen["f_r_hz"])
     if bonds_explain_widths(design, seen):  # they are no part of the process
         design, seen["q_c"] = design.replace(**NO_ENDS), seen["q_c_matched"]
@@ -130,6 +131,7 @@ def explain(design: Chip, rows: Sequence[Mapping[str, Any]]) -> Process:
         {key: f"{percent(each, 4)}%" for key, each in scatter.items() if math.isfinite(each)},
         inseparable(design, values, len(comb.axes) == 1),
         tuple(dict.fromkeys(notes)),
+        doubt,
         factors,
     )
 

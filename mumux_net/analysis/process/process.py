@@ -46,6 +46,7 @@ class Process:
 
     `frequency_shift` and `frequency_scatter` are those of f_r, as shares. `scatter` is what `tolerance` takes as `vary`.
     `inseparable` says what the data cannot tell apart. `factors` are made over drawn, without the scatter.
+    `doubt` is empty unless the channels' names are mostly guesses.
     """
 
     values: dict[str, ProcessValue]
@@ -54,6 +55,7 @@ class Process:
     scatter: dict[str, str]
     inseparable: tuple[str, ...]
     notes: tuple[str, ...]
+    doubt: str
     factors: Factors = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -109,7 +111,7 @@ def findings(process: Mapping[str, Any]) -> list[str]:
             said.append(
                 f"{each['name']} leaves out {counted(len(names), 'channel')} far from the rest: {shown}."
             )
-    return [*said, *process["notes"]]
+    return [*filter(None, [process["doubt"]]), *said, *process["notes"]]
 
 
 def summary(process: Mapping[str, Any]) -> str:
