@@ -12,7 +12,7 @@ import numpy as np
 
 from mumux_net.analysis.fluctuations.sources import in_words
 from mumux_net.analysis.noise.as_run import noise_as_run, with_own_tones
-from mumux_net.circuit import Channel, Chip, Limits
+from mumux_net.circuit import Channel, Chip, Limits, Member, small_signal
 from mumux_net.circuit.limits import LIMIT_PARAMETERS, LIMITS_OF_RULE
 from mumux_net.errors import ConvergenceError, InputError
 from mumux_net.parallel.workers import Workers
@@ -36,6 +36,7 @@ CAUSES = {
     "noise_unsolved": "noise not solved",
     "not_judged": "could not be judged",
 }
+_SOUND = ("ok", "ambiguous")  # a name in doubt loses no channel
 _OF_STATUS = {"no_modulation": "dead_squid", "bare": "dead_squid", "hysteretic": "hysteresis"}
 _NO_NOISE: dict[str, Any] = {"noise_phi0_rthz": math.nan, "noise_a_rthz": math.nan, "noise_status": None}
 
@@ -135,14 +136,15 @@ def grade(
     faults: dict[str | None, dict[str, str]] = collections.defaultdict(dict)
     noises, conditions = dict[str, dict[str, Any]](), "No channel has a predicted noise."
     skipped = ""
-    if made and squids:
+    sound = {name for name in squids if statuses.get(name) in _SOUND}
+    if made and sound:
         made = dataclasses.replace(made, limits=limits)
-        noises, conditions = _noises(made, workers)
+        noises, conditions = _noises(_with_stand_ins(made, sound), workers)
         skipped = _add_findings(made, workers, faults)
     grades = []
     for name in names:
         status, noise = statuses.get(name, "missing"), noises.get(name, _NO_NOISE)
-        if status in ("ok", "ambiguous") and name in squids:  # a name in doubt loses no channel
+        if name in sound:
             own = faults[None] | faults[name] | _too_noisy(noise, limits)
         else:  # what the rules say of values that cannot be trusted is no cause
             own, noise = _of_status(status), _NO_NOISE
@@ -184,6 +186,20 @@ def _is_loss(finding: Finding, limits: Limits) -> bool:
     keys = LIMITS_OF_RULE.get(finding.rule, ())
     keys = tuple(key for key in keys if key.startswith(side) or len(keys) == 1)
     return finding.level == "error" or (finding.level == "warning" and any(map(limits.is_tightened, keys)))
+
+
+def _with_stand_ins(made: Chip, sound: set[str]) -> Chip:
+    """A failed fit may have values whose noise takes minutes. A sound channel takes its place, so its tone still counts."""
+    usual = next(each for each in made.channels if each.name in sound)
+    assert isinstance(usual, Channel)
+
+    def kept(member: Member) -> Member:
+        if isinstance(member, Channel) and member.name not in sound:
+            with contextlib.suppress(InputError):
+                return usual.replace(name=member.name, f_r=small_signal.mode(member).frequency, freq=None)
+        return member
+
+    return dataclasses.replace(made, channels=tuple(map(kept, made.channels)))
 
 
 def _noises(made: Chip, workers: Workers) -> tuple[dict[str, dict[str, Any]], str]:

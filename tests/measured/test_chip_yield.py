@@ -75,6 +75,17 @@ def test_a_channel_that_noise_refuses_costs_no_other_its_noise():
     assert np.isnan(own[0]) and own[1:] == pytest.approx(mx.noise(design, jobs=1).noise.values[1:])
 
 
+def test_a_failed_fit_is_not_solved_and_its_tone_still_counts(monkeypatch):
+    design, solved, solve = comb(3).replace(iip3="-45 dBm"), [], chip_yield.noise_as_run
+    monkeypatch.setattr(chip_yield, "noise_as_run", lambda *given: solved.append(given[0]) or solve(*given))
+    made = design.replace(channels=[*design.channels[:2], design.channels[2].replace(beta_l=1.5)])
+    found = graded(made, design, {"3": "hysteretic"})
+    assert max(each.beta_l for each in solved[0].channels) < 0.4
+    whole, fewer = (mx.noise(design.replace(channels=design.channels[:n]), jobs=1).noise[0] for n in (3, 2))
+    assert fewer.item() != pytest.approx(whole.item(), rel=1e-3)
+    assert found.channels[0].noise_phi0_rthz == pytest.approx(whole.item(), rel=1e-4)
+
+
 def test_every_limit_belongs_to_a_rule():
     assert {key for each in LIMITS_OF_RULE.values() for key in each} == LIMIT_PARAMETERS.keys()
     assert set(RULE_NAMES) >= LIMITS_OF_RULE.keys()
