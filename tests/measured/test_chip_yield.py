@@ -8,7 +8,7 @@ import pytest
 import mumux_net as mx
 from mumux_net.circuit import BareResonator, Limits
 from mumux_net.circuit.limits import LIMIT_PARAMETERS, LIMITS_OF_RULE, RULE_NAMES
-from mumux_net.measured import chip_yield
+from mumux_net.measured.chip import grading, noise as chip_noise
 from mumux_net.parallel.workers import Workers
 from tests.support import verdicts_of
 from tests.wafers import comb, figures
@@ -16,7 +16,7 @@ from tests.wafers import comb, figures
 
 def graded(made, design, statuses=None, missing=(), **limits):
     rows = [{"name": x.name, "status": (statuses or {}).get(x.name, "ok")} for x in made.channels]
-    return chip_yield.grade(made, design, rows, missing, Limits(**limits), Workers(1))
+    return grading.grade(made, design, rows, missing, Limits(**limits), Workers(1))
 
 
 def test_each_loss_has_its_cause():
@@ -39,7 +39,7 @@ def test_each_loss_has_its_cause():
     causes = "missing dead_squid flux_jump hysteresis noise bandwidth collision fit_not_trusted"
     assert found.losses == {cause: [str(number)] for number, cause in enumerate(causes.split(), start=2)}
     assert found.working == 1 / 9
-    assert chip_yield.headline(found.to_dict()).startswith("1 of 9 channels work")
+    assert grading.headline(found.to_dict()).startswith("1 of 9 channels work")
 
 
 def test_the_verdict_is_that_of_check_and_of_tolerance_and_the_noise_that_of_noise():
@@ -76,8 +76,8 @@ def test_a_channel_that_noise_refuses_costs_no_other_its_noise():
 
 
 def test_a_failed_fit_is_not_solved_and_its_tone_still_counts(monkeypatch):
-    design, solved, solve = comb(3).replace(iip3="-45 dBm"), [], chip_yield.noise_as_run
-    monkeypatch.setattr(chip_yield, "noise_as_run", lambda *given: solved.append(given[0]) or solve(*given))
+    design, solved, solve = comb(3).replace(iip3="-53 dBm"), [], chip_noise.noise_as_run
+    monkeypatch.setattr(chip_noise, "noise_as_run", lambda *given: solved.append(given[0]) or solve(*given))
     made = design.replace(channels=[*design.channels[:2], design.channels[2].replace(beta_l=1.5)])
     found = graded(made, design, {"3": "hysteretic"})
     assert max(each.beta_l for each in solved[0].channels) < 0.4

@@ -21,7 +21,7 @@ from mumux_net.analysis.process.trends import (
     CommonPart,
     chips_at_steps,
     common_part,
-    excess_scatter,
+    shared_with_coupler,
 )
 from mumux_net.arrays import Floats, Integers
 from mumux_net.circuit import Bank, Chip
@@ -106,8 +106,8 @@ def explain(design: Chip, rows: Sequence[Mapping[str, Any]]) -> Process:
         factors[key], alone = comb.factor(part), part.scatter
         if "c_c" in parts:
             moved = np.log(with_common / with_own), np.log(with_common / start) - part.fitted
-            alone, share = _shared_with_coupler(
-                part, parts["c_c"], np.log(own.c_c / made.c_c), *moved, errors, seen
+            alone, share = shared_with_coupler(
+                part, parts["c_c"], np.log(own.c_c / made.c_c), *moved, errors, seen["q_c_err"] / 2
             )
             if share < 1:
                 whole = parts["c_c"].scatter
@@ -230,35 +230,3 @@ def _film_value(design: Chip, key: str, ratio: float, length: ProcessValue) -> P
     drawn = float(np.median([each.l_kin if key == "l_kin" else getattr(each.cpw, key) for each in lines]))
     error = _film_factor(design, ratio, length.ratio_err) - ratio
     return ProcessValue(key, drawn, drawn * ratio, drawn * error, ratio, error, math.nan, length.count)
-
-
-def _shared_with_coupler(
-    tuning: CommonPart,
-    coupler: CommonPart,
-    of_coupler: Floats,
-    moved: Floats,
-    residuals: Floats,
-    errors: Floats,
-    seen: Mapping[str, Floats],
-) -> tuple[float, float]:
-    """The tuning's own scatter, and the share of the widths' variance that comes from real couplers.
-
-    `residuals` are the tuning's with the common coupler, and each channel's own coupler would account for `moved` of
-    that. Where the frequencies do not follow `moved`, the widths scatter for another reason.
-    """
-    used = tuning.used & coupler.used
-    free = int(used.sum()) - 2
-    if free < 1 or not (coupler.scatter > 0 and tuning.scatter > 0):
-        return tuning.scatter, 1.0
-    moved, residuals = (each[used] - each[used].mean() for each in (moved, residuals))
-    lever = float(np.std(moved) / np.std(of_coupler[used]))
-    if not (whole := (lever * coupler.scatter) ** 2) > 0:
-        return tuning.scatter, 1.0
-    share = float(moved @ residuals) / (free + 1) / whole
-    error = float(np.std(residuals - moved) * np.std(moved)) / math.sqrt(free) / whole
-    share = max(share, 0.0) if share < 1 - 2.5 * error else 1.0
-    if share * whole < tuning.scatter**2 / 2:
-        return math.sqrt(tuning.scatter**2 - share * whole), share
-    noise = np.hypot(errors, share * lever * seen["q_c_err"] / 2)[used]
-    left = excess_scatter(residuals - share * moved, noise, free + 1)
-    return math.sqrt(max(left**2 - share * (1 - share) * whole, 0.0)), share

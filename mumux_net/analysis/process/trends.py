@@ -161,3 +161,35 @@ def _steps(x: Floats, y: Floats, least: float) -> list[int]:
         if abs(np.linalg.lstsq(columns, y[near])[0][0]) > least:
             found.append(place)
     return found[2:]
+
+
+def shared_with_coupler(
+    tuning: CommonPart,
+    coupler: CommonPart,
+    of_coupler: Floats,
+    moved: Floats,
+    residuals: Floats,
+    errors: Floats,
+    coupler_errors: Floats,
+) -> tuple[float, float]:
+    """The tuning's own scatter, and the share of the widths' variance that comes from real couplers.
+
+    `residuals` are the tuning's with the common coupler, and each channel's own coupler would account for `moved` of
+    that. Where the frequencies do not follow `moved`, the widths scatter for another reason.
+    """
+    used = tuning.used & coupler.used
+    free = int(used.sum()) - 2
+    if free < 1 or not (coupler.scatter > 0 and tuning.scatter > 0):
+        return tuning.scatter, 1.0
+    moved, residuals = (each[used] - each[used].mean() for each in (moved, residuals))
+    lever = float(np.std(moved) / np.std(of_coupler[used]))
+    if not (whole := (lever * coupler.scatter) ** 2) > 0:
+        return tuning.scatter, 1.0
+    share = float(moved @ residuals) / (free + 1) / whole
+    error = float(np.std(residuals - moved) * np.std(moved)) / math.sqrt(free) / whole
+    share = max(share, 0.0) if share < 1 - 2.5 * error else 1.0
+    if share * whole < tuning.scatter**2 / 2:
+        return math.sqrt(tuning.scatter**2 - share * whole), share
+    noise = np.hypot(errors, share * lever * coupler_errors)[used]
+    left = excess_scatter(residuals - share * moved, noise, free + 1)
+    return math.sqrt(max(left**2 - share * (1 - share) * whole, 0.0)), share

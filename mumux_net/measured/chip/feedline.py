@@ -9,7 +9,7 @@ the neighbours, and quick enough to search with. The caller corrects it with the
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np

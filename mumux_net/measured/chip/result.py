@@ -14,7 +14,7 @@ from mumux_net.circuit import Bank, Chip, small_signal
 from mumux_net.circuit.parameters import FREQUENCY
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
-from mumux_net.measured.chip_yield import ChipYield
+from mumux_net.measured.chip.grading import ChipYield
 from mumux_net.measured.trace.fit import public_fields
 from mumux_net.text import digits, notebook
 from mumux_net.text.plain import plain

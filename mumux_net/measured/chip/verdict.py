@@ -7,8 +7,8 @@ from mumux_net.analysis.process.explanation import explain
 from mumux_net.circuit import Channel, Chip, Limits
 from mumux_net.circuit.limits import DEFAULT_LIMITS
 from mumux_net.errors import InputError
+from mumux_net.measured.chip.grading import grade
 from mumux_net.measured.chip.result import ChipFit
-from mumux_net.measured.chip_yield import grade
 from mumux_net.parallel.workers import Workers
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from mumux_net.analysis.process import process
 from mumux_net.design.files.writing import design_text
+from mumux_net.measured.chip.grading import cause_in_words, headline
 from mumux_net.measured.chip.result import ChipFit
-from mumux_net.measured.chip_yield import cause_in_words, headline
 from mumux_net.text.digits import CHANNEL_ROWS, CHIP_KEYS, TRACE_ROWS, with_error
 
 _MOST_NAMES = 12

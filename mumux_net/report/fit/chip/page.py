@@ -8,8 +8,8 @@ from typing import Any
 
 from mumux_net.analysis.process import process as process_words
 from mumux_net.export import judgements, table
+from mumux_net.measured.chip.grading import cause_in_words
 from mumux_net.measured.chip.result import ChipFit
-from mumux_net.measured.chip_yield import cause_in_words
 from mumux_net.report import style
 from mumux_net.report.fit import chip_words
 from mumux_net.report.fit.chip.figures import feedline_map, noise_axis

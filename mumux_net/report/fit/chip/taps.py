@@ -7,8 +7,8 @@ import numpy as np
 
 from mumux_net.circuit import Bank
 from mumux_net.circuit.chip import tap_delays
+from mumux_net.measured.chip.grading import ChannelGrade, cause_in_words
 from mumux_net.measured.chip.result import ChipChannel, ChipFit
-from mumux_net.measured.chip_yield import ChannelGrade, cause_in_words
 from mumux_net.rules.figures import Figures
 
 

@@ -1,7 +1,6 @@
 """Which channels of a measured chip meet the requirement, and why each of the others does not."""
 
 import collections
-import contextlib
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
@@ -10,17 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from mumux_net.analysis.fluctuations.sources import in_words
-from mumux_net.analysis.noise.as_run import noise_as_run, with_own_tones
-from mumux_net.circuit import Channel, Chip, Limits, Member, small_signal
+from mumux_net.circuit import Channel, Chip, Limits
 from mumux_net.circuit.limits import LIMIT_PARAMETERS, LIMITS_OF_RULE
 from mumux_net.errors import ConvergenceError, InputError
+from mumux_net.measured.chip.noise import predicted_noises
 from mumux_net.parallel.workers import Workers
 from mumux_net.rules.api import review
 from mumux_net.rules.rule import Finding
 from mumux_net.text import notebook
 from mumux_net.text.plain import plain
-from mumux_net.text.units import PHI0, format_quantity
+from mumux_net.text.units import format_quantity
 from mumux_net.text.wording import counted, listed
 
 # A channel's first cause is the earliest here. Any other is named by its rule of `check`.
@@ -139,7 +137,7 @@ def grade(
     sound = {name for name in squids if statuses.get(name) in _SOUND}
     if made and sound:
         made = dataclasses.replace(made, limits=limits)
-        noises, conditions = _noises(_with_stand_ins(made, sound), workers)
+        noises, conditions = predicted_noises(made, sound, workers)
         skipped = _add_findings(made, workers, faults)
     grades = []
     for name in names:
@@ -186,55 +184,6 @@ def _is_loss(finding: Finding, limits: Limits) -> bool:
     keys = LIMITS_OF_RULE.get(finding.rule, ())
     keys = tuple(key for key in keys if key.startswith(side) or len(keys) == 1)
     return finding.level == "error" or (finding.level == "warning" and any(map(limits.is_tightened, keys)))
-
-
-def _with_stand_ins(made: Chip, sound: set[str]) -> Chip:
-    """A failed fit may have values whose noise takes minutes. A sound channel takes its place, so its tone still counts."""
-    usual = next(each for each in made.channels if each.name in sound)
-    assert isinstance(usual, Channel)
-
-    def kept(member: Member) -> Member:
-        if isinstance(member, Channel) and member.name not in sound:
-            with contextlib.suppress(InputError):
-                return usual.replace(name=member.name, f_r=small_signal.mode(member).frequency, freq=None)
-        return member
-
-    return dataclasses.replace(made, channels=tuple(map(kept, made.channels)))
-
-
-def _noises(made: Chip, workers: Workers) -> tuple[dict[str, dict[str, Any]], str]:
-    """Where `noise` refuses the whole chip for one channel, the others are solved one by one."""
-    budgets, problem = [], ""
-    try:
-        budgets.append(noise_as_run(made, workers))
-    except (InputError, ConvergenceError) as error:
-        problem, loaded = f" `mumux noise` says of the chip: {error}", with_own_tones(made)
-        for each in (x for x in loaded.channels if isinstance(x, Channel)):
-            with contextlib.suppress(InputError, ConvergenceError):
-                alone = loaded.replace(channels=(each,), pitch=None, lead=each.lead)
-                budgets.append(noise_as_run(alone, dataclasses.replace(workers, progress=None)))
-    m_in = {each.name: getattr(each, "m_in", None) or math.nan for each in made.channels}
-    found = {
-        name: {"noise_phi0_rthz": noise, "noise_a_rthz": noise * PHI0 / m_in[name], "noise_status": status}
-        for each in budgets
-        for name, noise, status in zip(
-            *(each[x].values.tolist() for x in ("channel", "noise", "status")), strict=True
-        )
-    }
-    return found, (_conditions(budgets[0].attrs) if budgets else "The noise could not be solved.") + problem
-
-
-def _conditions(attrs: Mapping[str, Any]) -> str:
-    flux = "at 0.25 Φ0, as there is no ramp"
-    if "rate" in attrs:
-        flux = (
-            f"under the design's ramp of {format_quantity(attrs['rate'], 'Hz', 4)} and {attrs['quanta']:g} Φ0"
-        )
-    left_out = attrs["left_out"].split()
-    return (
-        f"The noise is that of `mumux noise` for the chip as made: {flux}, with amplifiers of "
-        f"{attrs['temperature']:.3g} K." + (f" It leaves out {in_words(left_out)}." if left_out else "")
-    )
 
 
 def _too_noisy(noise: Mapping[str, Any], limits: Limits) -> dict[str, str]:
