@@ -10,6 +10,7 @@ import numba
 import numba.extending
 
 from mumux_net.engines.compiled.kernel_cache import KernelCache
+from mumux_net.engines.compiled.linking import InnerCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,9 +51,11 @@ def compiled(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A function that only compiled code calls. From Python it runs as it is written."""
-    return numba.extending.register_jitable(**_OPTIONS)(function)
+    return numba.extending.register_jitable(pipeline_class=InnerCompiler, **_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
     """An inner function that neither makes nor returns an array, and so need not count references."""
-    return numba.extending.register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    return numba.extending.register_jitable(
+        pipeline_class=InnerCompiler, forceinline=True, _nrt=False, **_OPTIONS
+    )(function)
