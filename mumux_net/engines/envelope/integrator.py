@@ -16,7 +16,7 @@ from mumux_net.engines.envelope.schedule import CLOCK, SAMPLE, STEPS_AT_ONCE, Fl
 from mumux_net.engines.envelope.tracker import Tracker
 from mumux_net.engines.states import MISSING, Status
 
-_FORGOTTEN = 12  # memories, after which two runs that began apart may have met
+_FORGOTTEN = 12  # memories
 _QUIET = np.zeros(0, complex)
 
 
@@ -146,8 +146,7 @@ class EnvelopeIntegrator:
         From there on it would repeat the first. Gives the samples of that second period at `times`, and how far
         apart the two states were. None if they do not meet, or if the circuit may remember a whole period.
         """
-        soonest = _FORGOTTEN * self.memory
-        if soonest > times[-1] or np.any(self._kernel.rates * self.memory < 1):
+        if (soonest := self.forgets_in) > times[-1]:
             return None
         checks = soonest * 2.0 ** np.arange(math.log2(times[-1] / soonest))
         stretches = [each for each in np.split(times, np.searchsorted(times, checks) + 1) if each.size]
@@ -181,7 +180,16 @@ class EnvelopeIntegrator:
 
     def rewind(self) -> None:
         """Call the present period the first."""
-        self._now["cycle"] = self._behind
+        self.skip_to(0)
+
+    def skip_to(self, cycle: int) -> None:
+        """Give the present period this number."""
+        self._now["cycle"] = cycle + self._behind
+
+    @property
+    def forgets_in(self) -> float:
+        """The time (s) after which its past hardly matters. Infinite if a slow mode outlasts the resonator."""
+        return math.inf if np.any(self._kernel.rates * self.memory < 1) else _FORGOTTEN * self.memory
 
     @property
     def _next_period(self) -> int:

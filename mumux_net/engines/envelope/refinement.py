@@ -7,15 +7,15 @@ finer one is the result, and their difference its error. This file holds no circ
 import math
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from mumux_net.arrays import Complexes, Floats
+from mumux_net.arrays import Complexes
 from mumux_net.circuit import Channel, small_signal, stimulus
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines import pumping
+from mumux_net.engines.envelope.checking import CoarseRun
 from mumux_net.engines.envelope.integrator import EnvelopeEquations, EnvelopeIntegrator
 from mumux_net.engines.envelope.settling import Settled, repeats_itself, settle
 from mumux_net.engines.protocol import Progress
@@ -40,7 +40,8 @@ def follow(
         return settle(start(step, detail), tolerance, one_period)
 
     step, detail, coarse, fine = _resolution(settled, tolerance, envelope.finest_detail)
-    if not run.tracking and stimulus.phi_rf_at(channel, run.power) > pumping.quiet(channel).smooth:
+    one_state = not run.tracking and stimulus.phi_rf_at(channel, run.power) <= pumping.quiet(channel).smooth
+    if not (run.tracking or one_state):
         _warn_of_other_states(channel, lambda: start(step, detail), coarse, tolerance)
     response = RampResponse.blank(run.count)
     if run.tracking:
@@ -48,7 +49,10 @@ def follow(
     for repeat in range(_MOST_REPEATS + 1):
         repeats = fine.drift <= tolerance
         final = repeat == _MOST_REPEATS or step == _FINEST_STEP or not repeats
-        if _record(run, coarse, fine, response, math.inf if final else tolerance, progress):
+        check = CoarseRun(
+            run, coarse, partial(start, step, detail) if one_state and repeats else None, tolerance
+        )
+        if _record(run, check, fine, response, math.inf if final else tolerance, progress):
             break
         step, detail = step + 1, min(detail + 1, envelope.finest_detail - 1)
         coarse, fine = settled(step, detail), settled(step + 1, detail + 1)
@@ -126,7 +130,7 @@ def _warn_of_other_states(
 
 def _record(
     run: Run,
-    coarse: Settled,
+    coarse: CoarseRun,
     fine: Settled,
     response: RampResponse,
     limit: float,
@@ -139,13 +143,11 @@ def _record(
     for done, part in enumerate(parts, 1):
         cycles, places = np.divmod(np.arange(part.start, part.stop), run.points)
         signal = run.signal.knots(max(part.start - 1, 0) * run.step, (part.stop - 1) * run.step, run.step)
-        rough, samples = (
-            each.integrator.advance(cycles, places * run.step, signal)
-            if each.period is None
-            else each.period[places]
-            for each in (coarse, fine)
+        alike = fine.period
+        samples = (
+            fine.integrator.advance(cycles, places * run.step, signal) if alike is None else alike[places]
         )
-        error = _widened(np.abs(rough["s21"] - samples["s21"]), run.points) + fine.drift
+        error = coarse.errors(cycles, places, signal, samples["s21"]) + fine.drift
         if error.max() > limit:
             return False
         response.s21[part], response.phi_rf[part], response.error[part] = (
@@ -159,9 +161,3 @@ def _record(
         if progress:
             progress(done, len(parts))
     return True
-
-
-def _widened(difference: Floats, points: int) -> Floats:
-    """Two runs can cross, so each sample takes the largest difference near it."""
-    known = np.where(np.isfinite(difference), difference, np.inf)
-    return maximum_filter1d(known, 2 * min(math.ceil(points / 20), 50) + 1, mode="nearest")

@@ -26,6 +26,8 @@ _WALK = np.dtype([("count", np.int64), ("step", float)])  # the points so far, a
 _MOST_NUMBERS, _NUMBERS_AT_ONCE = 2**24, 2**16
 _SMALLEST_STEP = 1e-8
 _ROUGHNESS = 0.01
+# Where the tangent has this much along the parameter, no fold is near, and a point is only needed for guesses.
+_PLAIN_SLOPE, _PLAIN_PRECISION = 0.15, 1e-6
 
 
 class SolutionPath(NamedTuple):
@@ -190,7 +192,8 @@ def _extend(
             while not strain < 1 and step > _SMALLEST_STEP * drive.size:
                 guess = combined(1.0, last.point, step, last.tangent)
                 add(guess, step * step / 2, curvature)
-                precision = max(min(1e-9, 1e-3 * (step / drive.size) ** 2) * drive.size, 1e-14)
+                enough = _PLAIN_PRECISION if abs(parameter(last.tangent, path)) > _PLAIN_SLOPE else 1e-9
+                precision = max(min(enough, 1e-3 * (step / drive.size) ** 2) * drive.size, 1e-14)
                 found = correct(drive, guess, path, last.tangent, precision, roots)
                 strain = _strain(last, found, path, drive.size) / largest_turn if found.converged else np.inf
                 folded = strain < 1 and parameter(last.tangent, path) * parameter(found.tangent, path) < 0

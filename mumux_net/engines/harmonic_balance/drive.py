@@ -56,14 +56,18 @@ class Drive(NamedTuple):
     most_points: int  # of a path
 
 
+def harmonic_fall(channel: Channel, power: float) -> float:
+    """The least nepers from one harmonic to the next, set by how far the SQUID's singularity is from the real axis."""
+    junction, beta_l = channel.junction, channel.beta_dc
+    depth = abs(junction.applied_phase(junction.singularity(beta_l), beta_l).imag)
+    return math.asinh(depth / (2 * math.pi * stimulus.phi_rf_at(channel, power)))
+
+
 def resonator_at(channel: Channel, power: float) -> Resonator:
     """On its feedline, whose table is to reach all harmonics that matter at this power (dBm)."""
     if not isinstance(resonator := channel.on_feedline, OnFeedline):
         return resonator
-    # They fall off at the distance of the SQUID's singularity from the real axis.
-    junction, beta_l = channel.junction, channel.beta_dc
-    depth = abs(junction.applied_phase(junction.singularity(beta_l), beta_l).imag)
-    fall = math.asinh(depth / (2 * math.pi * stimulus.phi_rf_at(channel, power)))
+    fall = harmonic_fall(channel, power)
     return dataclasses.replace(
         resonator, harmonics=next((x for x in (32, 128, 512) if x * fall > _FADED), 2048)
     )
@@ -72,14 +76,29 @@ def resonator_at(channel: Channel, power: float) -> Resonator:
 def drive_of(
     channel: Channel, flux: float, power: float, single_mode: bool = False, time_step: float | None = None
 ) -> Drive:
+    drive, junction = _at_no_flux(channel, power, bool(single_mode)), channel.junction
+    applied_phase = 2 * math.pi * (flux - round(flux))
+    static_phase = junction.total_phase(applied_phase, drive.beta_dc)
+    current = float(junction.current(static_phase))
+    return drive._replace(
+        resonator=table_of(resonator_at(channel, power)),
+        time_step=float(time_step or 0),
+        applied_phase=float(applied_phase),
+        static_point=float(static_phase) + drive.tail_beta * current,
+        static_current=current,
+        static_slope=float(junction.slope(static_phase)),
+        highest_order=HIGHEST_ORDER,
+    )
+
+
+@lru_cache(maxsize=16)
+def _at_no_flux(channel: Channel, power: float, single_mode: bool) -> Drive:
     bare, (low, high) = small_signal.mode(channel), small_signal.tuning_range(channel)
     voltage, junction = incident_voltage(channel, power), channel.junction
     peak = 2 * math.pi * bare.phi_rf_per_volt * voltage
     loop = channel.loop.lossless_at(3 * bare.frequency)  # as the harmonics find it
     series = math.inf if single_mode else loop.l_t + channel.resonator.end_inductance
     loop_beta = float(channel.beta_l * (loop.l_s / channel.l_s) * (1 - loop.m_t**2 / (loop.l_s * series)))
-    applied_phase, tail_beta = 2 * math.pi * (flux - round(flux)), 0.0 if channel.c_jj else loop_beta
-    static_phase = junction.total_phase(applied_phase, channel.beta_dc)
     return Drive(
         resonator=table_of(resonator_at(channel, power)),
         loop=channel.loop.table(),
@@ -90,14 +109,14 @@ def drive_of(
         beta_per_henry=channel.beta_l / channel.l_s,
         i_c=channel.i_c,
         josephson_inductance=channel.l_s / channel.beta_l,
-        single_mode=bool(single_mode),
-        time_step=float(time_step or 0),
+        single_mode=single_mode,
+        time_step=0.0,
         loop_beta=loop_beta,
-        tail_beta=tail_beta,
-        applied_phase=float(applied_phase),
-        static_point=float(junction.applied_phase(static_phase, tail_beta)),
-        static_current=float(junction.current(static_phase)),
-        static_slope=float(junction.slope(static_phase)),
+        tail_beta=0.0 if channel.c_jj else loop_beta,
+        applied_phase=0.0,
+        static_point=0.0,
+        static_current=0.0,
+        static_slope=float(junction.slope(0.0)),
         voltage=voltage,
         centre=bare.frequency,
         span=max(bare.bandwidth, (high - low) / 2000),  # a huge swing must not take endless steps

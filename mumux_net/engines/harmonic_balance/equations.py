@@ -24,7 +24,7 @@ from mumux_net.engines.compiled.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import at_fundamental, delay_turn, embed
 from mumux_net.engines.harmonic_balance.fourier import to_harmonics, to_samples
-from mumux_net.engines.harmonic_balance.junction import solve_phase
+from mumux_net.engines.harmonic_balance.junction import ROUNDING_STEP, solve_phase
 from mumux_net.engines.harmonic_balance.loop import (
     LoopPreconditioner,
     factorise,
@@ -115,7 +115,7 @@ def linearise(drive: Drive, point: Complexes, path: int, roots: Complexes) -> Li
     residual, current, per_phase, per_current, by_frequency = rows[0], rows[1], rows[2], rows[3], rows[4]
     scratch = rows[5:]
     to_samples(point, samples, scratch, roots)
-    solve_phase(drive, samples, supercurrent, slopes, times[3])
+    solve_phase(drive, samples, supercurrent, slopes, times[3], ROUNDING_STEP)
     to_harmonics(supercurrent, current, scratch, roots)
     loop, slope = factorise(drive, frequency, slopes, times[3:]), typical_slope(drive, slopes)
 

@@ -41,16 +41,16 @@ def iterate(
     """Leaves the solution in the two free rows of the first iteration."""
     size, most = right.size, history.shape[0] - 1
     cosines, sines, weights = triangle[most], triangle[most + 1], triangle[most + 2]
-    left, count = norm(right), 0
-    assign(history[0, 0], 1 / left, right)
+    left = length = norm(right)
+    vector, count = right, 0
     while abs(left) > target and count < most:
+        assign(history[count, 0], 1 / length, vector)
         respond(drive, system, normal, history[count, 0], history[count + 1], roots)
         vector, column = history[count + 1, 0], triangle[count]
         for i in range(count + 1):
             column[i] = dot(history[i, 0], vector)
             add(vector, -column[i], history[i, 0])
         length = norm(vector)
-        assign(vector, 1 / length, vector)
         for i in range(count):
             upper, lower = column[i], column[i + 1]
             column[i], column[i + 1] = (

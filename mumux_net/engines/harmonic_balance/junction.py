@@ -9,26 +9,32 @@ from mumux_net.engines.compiled.compiling import compiled, inlined
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.fourier import to_samples
 
+_TAYLOR = np.array([1 / math.factorial(n) for n in range(24)])
+ROUNDING_STEP = 1e-5  # rad; Halley's method leaves about the cube of its last step
+
 
 @inlined
 def _sin_cos(angle: float) -> tuple[float, float]:
     """To rounding error for |angle| < 4.2. Unlike the library's functions, a polynomial runs on SIMD lanes."""
-    half = angle / 2
-    sine = cosine = 1.0
-    for n in range(22, 0, -2):
-        sine = 1 - sine * (half * half * (1 / (n * (n + 1))))
-        cosine = 1 - cosine * (half * half * (1 / (n * (n - 1))))
+    half, sine, cosine = angle / 2, 0.0, 0.0
+    for n in range(22, -2, -2):
+        sine, cosine = _TAYLOR[n + 1] - sine * (half * half), _TAYLOR[n] - cosine * (half * half)
     sine *= half
     return 2 * sine * cosine, (cosine - sine) * (cosine + sine)
 
 
 @inlined
-def solve_phase(drive: Drive, phase: Floats, current: Floats, slope: Floats, target: Floats) -> None:
-    """Takes w in `phase`, and leaves δ there, less whole turns. `target` is scratch space."""
+def solve_phase(
+    drive: Drive, phase: Floats, current: Floats, slope: Floats, target: Floats, last_step: float
+) -> None:
+    """Takes w in `phase`, and leaves δ there, less whole turns. `target` is scratch space.
+
+    With `ROUNDING_STEP` as the `last_step`, δ is right to rounding error.
+    """
     for j in range(phase.size):
         target[j] = phase[j] - 2 * np.pi * np.floor(phase[j] / (2 * np.pi) + 0.5)
     if drive.terms.size == 1 and drive.terms[0] == 1:
-        _solve_kepler(phase, current, slope, target, drive.tail_beta)
+        _solve_kepler(phase, current, slope, target, drive.tail_beta, last_step)
     else:
         b, start = drive.tail_beta, target[0]
         for j in range(phase.size):
@@ -39,12 +45,14 @@ def solve_phase(drive: Drive, phase: Floats, current: Floats, slope: Floats, tar
 
 
 @inlined
-def _solve_kepler(phase: Floats, sine: Floats, cosine: Floats, target: Floats, b: float) -> None:
+def _solve_kepler(
+    phase: Floats, sine: Floats, cosine: Floats, target: Floats, b: float, last_step: float
+) -> None:
     """For a single sine, Halley's method needs no safeguard and runs on SIMD lanes."""
     for j in range(phase.size):
         s, c = _sin_cos(target[j])
         phase[j], sine[j], cosine[j] = target[j] - b * s / math.sqrt(1 + b * (b + 2 * c)), s, c
-    small = 1e-10 * (1 - b)
+    small = last_step**2 * (1 - b)
     for _ in range(40 if b > 0 else 0):
         moving = 0
         for j in range(phase.size):
@@ -89,6 +97,6 @@ def _fill_phase(drive: Drive, point: Complexes, roots: Complexes, phase: Floats)
     to_samples(point, total, np.empty((2, count // 2), np.complex128), roots)
     for j in range(count):
         phase[j] = total[j]
-    solve_phase(drive, phase, current, np.empty(count), np.empty(count))
+    solve_phase(drive, phase, current, np.empty(count), np.empty(count), ROUNDING_STEP)
     for j in range(count):
         phase[j] = total[j] - drive.tail_beta * current[j]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes
-from mumux_net.engines.compiled.compiling import inner
+from mumux_net.engines.compiled.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.equations import FIXED, linearise
 from mumux_net.engines.harmonic_balance.gmres import gmres
@@ -54,11 +54,18 @@ def correct(
             if path != FIXED:
                 across = zeros(point.size)
                 across[-1] = 1j
-                solved, change, current_change = gmres(drive, system, normal, across, 1e-6, roots)
+                solved, change, current_change = gmres(
+                    drive, system, normal, across, max(1e-6, 100 * precision / drive.size), roots
+                )
                 assign(change, 1 / norm(change), change)
             return Corrected(solved, point, system.current, change)
         previous = np.inf if path == FIXED else step
     return Corrected(False, point, point, point)
+
+
+@inlined
+def is_unaliased(drive: Drive, point: Complexes, current: Complexes) -> bool:
+    return aliased_power(drive, point, current) < _ALIASED_POWER
 
 
 class Refined(NamedTuple):
@@ -95,11 +102,7 @@ def refine(
         shift = abs(point[-1].real - place.real) / drive.size * drive.span  # zero with no path
         error = size_of(s21 - earlier) + 2 * max(shift - 2e-15 * drive.centre, 0.0) / drive.bandwidth
         moved += error if order > guess.size - 2 else 0.0
-        if (
-            error < tolerance
-            and order >= least_order
-            and aliased_power(drive, point, found.current) < _ALIASED_POWER
-        ):
+        if error < tolerance and order >= least_order and is_unaliased(drive, point, found.current):
             return Refined(_OK, point, found.current, error, moved)
         if order >= drive.highest_order:
             return Refined(_TOO_FEW, point, found.current, error, moved)

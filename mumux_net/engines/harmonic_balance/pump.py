@@ -6,7 +6,7 @@ from mumux_net.arrays import Complexes, Floats
 from mumux_net.engines.compiled.compiling import compiled, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.fourier import to_harmonics, to_samples
-from mumux_net.engines.harmonic_balance.junction import solve_phase
+from mumux_net.engines.harmonic_balance.junction import ROUNDING_STEP, solve_phase
 from mumux_net.engines.harmonic_balance.vectors import size_of, square
 
 
@@ -16,7 +16,7 @@ def pump_gain(drive: Drive, point: Complexes, pairs: Floats, lag: Floats, roots:
     times, rows = np.empty((4, 2 * order)), np.empty((3, order + 2), np.complex128)
     compliance, slope, harmonics = times[0], times[2], rows[0]
     to_samples(point, compliance, rows[1:], roots)
-    solve_phase(drive, compliance, times[1], slope, times[3])
+    solve_phase(drive, compliance, times[1], slope, times[3], ROUNDING_STEP)
     for j in range(slope.size):
         compliance[j] = 1 / (1 + drive.loop_beta * slope[j])
     to_harmonics(compliance, harmonics, rows[1:], roots)

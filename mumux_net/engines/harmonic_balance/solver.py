@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,21 +20,19 @@ from mumux_net.engines.harmonic_balance.continuation import (
     follow,
     quiet_point,
 )
+from mumux_net.engines.harmonic_balance.dense import DENSE
 from mumux_net.engines.harmonic_balance.drive import LOWEST_ORDER, Drive, roots
 from mumux_net.engines.harmonic_balance.equations import DIP, POWER_RAMP, RESPONSE
-from mumux_net.engines.harmonic_balance.points import (
-    NO_SEGMENT,
-    Wanted,
-    blank_records,
-    solve_folds,
-    solve_points,
-)
+from mumux_net.engines.harmonic_balance.one_point import AT_FOLD, NO_SEGMENT, Wanted
+from mumux_net.engines.harmonic_balance.points import solve_points, stretch_ends
+from mumux_net.engines.harmonic_balance.records import blank_records
 from mumux_net.engines.states import Status, on_branch
 
 KEPT_ORDER = 256
 # Each attempt at a curve: how many times the harmonics that seem enough, and the largest turn of a step.
 _ATTEMPTS = ((1, 0.4), (2, 0.2), (2, 0.08), (4, 0.1))
 _TRUSTED_MOVE = 0.02  # in S21; a curve that is further than this from its converged points is too coarse
+_SHARP_RINGING = 1e3  # the Q of the loop with C_JJ
 _NO_CURVE = SolutionPath(
     continuation.LOST, np.empty((0, 0), complex), np.empty((0, 0), complex), np.empty(0, np.int64)
 )
@@ -99,8 +98,9 @@ class BalanceProblem:
         """A record for each fold, solved again with twice the harmonics until it stays where it is."""
         for curve in self.responses():
             turns = np.flatnonzero(curve.tangents[:, -1].real == 0)
-            records = blank_records(turns.size)
-            solve_folds(self.drive, curve, turns, self.tolerance, records, roots())
+            records = self._solve(
+                curve, RESPONSE, turns, turns.astype(float), np.full(turns.size, AT_FOLD)
+            ).records
             if np.all(records["status"] == Status.OK):
                 return records
         return None
@@ -112,7 +112,7 @@ class BalanceProblem:
     def _scaled(self, frequency: Numbers) -> Numbers:
         return (frequency - self.drive.centre) / self.drive.span * self.drive.size
 
-    @property
+    @cached_property
     def _window(self) -> tuple[float, float]:
         """Outside it the rf flux is too small to fold the response."""
         margin = max(4.0, self.drive.peak * 0.5 / (1 - self.channel.beta_eff) ** 0.5)
@@ -123,6 +123,13 @@ class BalanceProblem:
     def _rings_in_aliases(self) -> bool:
         """A time grid repeats the ringing of C_JJ in every alias, which can make a curve endlessly intricate."""
         return bool(self.drive.time_step and self.drive.loop.c_jj)
+
+    @property
+    def _interpolates(self) -> bool:
+        """Not if the states are wanted, nor where a harmonic could ring the junction between two nodes unseen."""
+        loop = self.channel.loop
+        sharp = loop.c_jj and np.pi * loop.ringing_frequency * loop.ringing_time > _SHARP_RINGING
+        return not (self.keep or self.spare > 1 or sharp or self.drive.time_step)
 
     @property
     def _gain_weights(self) -> tuple[Floats, Floats]:
@@ -152,31 +159,53 @@ class BalanceProblem:
         return Solved(index, blank_records(index.size), states)
 
     def _solve(
-        self, curve: SolutionPath, path: int, index: Integers, values: Floats, segments: Integers
+        self,
+        curve: SolutionPath,
+        path: int,
+        index: Integers,
+        values: Floats,
+        segments: Integers,
+        branches: Integers | None = None,
     ) -> Solved:
+        """Neighbours with the same number in `branches` have no fold between them."""
         solved = self._blank(index)
         kept, weights = solved.states[: index.size * self.keep], self._gain_weights
         most = continuation.points_at_once(max(curve.points.shape[1], LOWEST_ORDER))
         for part in (slice(start, start + most) for start in range(0, index.size, most)):
             stop_if_cancelled()
-            wanted = Wanted(path, values[part], segments[part], self.tolerance, self.spare, *weights)
+            if branches is not None and index.size >= DENSE and self._interpolates:
+                ends = stretch_ends(values[part], branches[part])
+            else:
+                ends = np.arange(values[part].size) + 1
+            wanted = Wanted(path, values[part], segments[part], ends, self.tolerance, self.spare, *weights)
             solve_points(self.drive, curve, wanted, solved.records[part], kept[part], roots())
+        lost = solved.records["status"] == Status.NOT_CONVERGED
+        if lost.any():  # an interpolation that was refused may have left its numbers
+            solved.records[lost] = blank_records(1)
         return solved
 
     def _on_curve(self, curve: SolutionPath, values: Floats, wanted: Integers, branch: str) -> Solved:
+        along = curve.points[:, -1].real
+        if (along[1:] > along[:-1]).all():  # one state at each frequency
+            segments = along.searchsorted(values[wanted], "right") - 1
+            return self._solve(curve, RESPONSE, wanted, values[wanted], segments, 0 * segments)
         rising = wanted[np.argsort(values[wanted], kind="stable")]
-        reached = np.searchsorted(values[rising], curve.points[:, -1].real)
+        reached = np.searchsorted(values[rising], along)
         first, counts = np.minimum(reached[:-1], reached[1:]), np.abs(np.diff(reached))
         segments = np.repeat(np.arange(counts.size), counts)
         index = rising[np.arange(segments.size) + (first + counts - np.cumsum(counts))[segments]]
         order = np.argsort(index, kind="stable")
         chosen = order[on_branch(index[order], branch)]
-        index = index[chosen]
-        return self._solve(curve, RESPONSE, index, values[index], segments[chosen])
+        index, segments = index[chosen], segments[chosen]
+        folds_passed = np.cumsum(curve.tangents[:, -1].real == 0)
+        return self._solve(curve, RESPONSE, index, values[index], segments, folds_passed[segments])
 
     def _outside(self, values: Floats, index: Integers) -> Solved:
         """Away from the resonance there is one state, and it is close to the linear one."""
-        solved = self._solve(_NO_CURVE, RESPONSE, index, values[index], np.full(index.size, NO_SEGMENT))
+        above = (values[index] > self._window[0]).astype(int)
+        solved = self._solve(
+            _NO_CURVE, RESPONSE, index, values[index], np.full(index.size, NO_SEGMENT), above
+        )
         for entry in np.flatnonzero(solved.records["status"] == Status.NOT_CONVERGED):
             ramped = self._ramp(values[index[entry]], POWER_RAMP)
             solved.records[entry], solved.states[entry] = ramped.records[0], ramped.states[0]

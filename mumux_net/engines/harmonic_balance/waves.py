@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.arrays import Complexes
+from mumux_net.arrays import Complexes, Floats
 from mumux_net.engines.compiled.compiling import inlined, inner
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.embedding import (
@@ -21,7 +21,7 @@ from mumux_net.engines.harmonic_balance.embedding import (
     embed,
     entry,
 )
-from mumux_net.engines.harmonic_balance.vectors import inverse, scaled, size_of, square, zeros
+from mumux_net.engines.harmonic_balance.vectors import inverse, scaled, size_of, square
 from mumux_net.text.units import PHI0
 
 
@@ -73,16 +73,18 @@ def fundamental(drive: Drive, point: Complexes, current: Complexes) -> Wave:
     return wave(drive, around, drive.voltage, point[1] - scaled(drive.tail_beta, current[1]), current[1])
 
 
-@inner
-def outputs(drive: Drive, point: Complexes, current: Complexes) -> tuple[Complexes, float]:
-    """Each harmonic at port 2 over V_in, and the power imbalance.
+@inlined
+def outputs(drive: Drive, point: Complexes, current: Complexes, sizes: Floats) -> tuple[Wave, float]:
+    """The fundamental and the power imbalance. `sizes` gets those of the first harmonics at port 2, over V_in.
 
-    That is what R_sg and the input circuit dissipate less what the resonator gives to L_T, at all harmonics, over the
-    incident power.
+    The imbalance is what R_sg and the input circuit dissipate less what the resonator gives to L_T, at all harmonics,
+    over the incident power.
     """
     frequency, order = frequency_of(drive, point), point.size - 2
     first, turn = delay_turn(drive, frequency), 1 + 0j
-    port_2, excess = zeros(order), 0.0
+    lowest, excess = Wave(0j, 0j, 0j, 0j), 0.0
+    for k in range(sizes.size):
+        sizes[k] = 0
     for k in range(1, order):
         turn *= first
         around = embed(drive, frequency, float(k), turn)
@@ -92,8 +94,10 @@ def outputs(drive: Drive, point: Complexes, current: Complexes) -> tuple[Complex
             each = wave(drive, around, drive.voltage if k == 1 else 0.0, phase, current[k])
             excess += around.omega * around.coil.imag * square(each.coil_flux)
             excess -= (each.load_voltage * each.load_current.conjugate()).real
-            port_2[k] = each.transmitted if k == 1 or around.reached else 0j
-    return port_2, excess * drive.z_feed / drive.voltage**2
+            lowest = each if k == 1 else lowest
+            if k < sizes.size and (k == 1 or around.reached):
+                sizes[k] = size_of(each.transmitted)
+    return lowest, excess * drive.z_feed / drive.voltage**2
 
 
 @inlined

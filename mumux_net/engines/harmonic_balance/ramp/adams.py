@@ -7,11 +7,14 @@ Time is s, in steps: 0 is the present and 1 the step's end. With dy/ds = z y + �
 
 import math
 
+import numpy as np
+
 from mumux_net.arrays import Floats
 from mumux_net.engines.compiled.compiling import inlined
 from mumux_net.engines.harmonic_balance.vectors import inverse, scaled, square
 
 PAST = 4  # points, so that with the step's end the method has order 5
+_SERIES = np.array([24 / math.factorial(n + 5) for n in range(12)])  # of 4! φ_5
 Five = tuple[complex, complex, complex, complex, complex]
 
 
@@ -19,10 +22,11 @@ Five = tuple[complex, complex, complex, complex, complex]
 def moments(z: complex) -> tuple[complex, Five]:
     """exp(z), and m! φ_(m+1)(z) for m from 0 to 4."""
     if square(z) < 1:
-        fifth = 1 + 0j
-        for n in range(16, 5, -1):
-            fifth = 1 + scaled(1 / n, z * fifth)
-        fifth = scaled(1 / 5, fifth)
+        # A real series at a complex z needs only real numbers, by Goertzel's recurrence.
+        upper, lower, twice_real, size = 0.0, 0.0, 2 * z.real, square(z)
+        for n in range(_SERIES.size - 1, 0, -1):
+            upper, lower = _SERIES[n] - size * lower + twice_real * upper, upper
+        fifth = complex(_SERIES[0] - size * lower + z.real * upper, z.imag * upper)
         fourth = scaled(1 / 4, 1 + z * fifth)
         third = scaled(1 / 3, 1 + z * fourth)
         second = scaled(1 / 2, 1 + z * third)
@@ -43,17 +47,15 @@ def fill_basis(ages: Floats, count: int, step: float, basis: Floats) -> None:
 
     Row i is 1 at past point i and 0 at the others. The last row is 1 at the step's end and 0 at all of them.
     """
+    rate = 1 / step
     for i in range(PAST + 1):
+        place, value = 1.0 if i == PAST else -ages[i] * rate, 1.0
+        a, b, c, d, e = 1.0, 0.0, 0.0, 0.0, 0.0
+        for j in range(PAST):
+            if j != i and j < count:
+                root = -ages[j] * rate
+                a, b, c, d, e = -root * a, a - root * b, b - root * c, c - root * d, d - root * e
+                value *= place - root
+        scale = 0.0 if count <= i < PAST else 1 / value
         row = basis[i]
-        for m in range(PAST + 1):
-            row[m] = 0
-        if count <= i < PAST:
-            continue
-        row[0], place = 1.0, 1.0 if i == PAST else -ages[i] / step
-        for j in range(count):
-            if j != i:
-                root = -ages[j] / step
-                scale = 1 / (place - root)
-                for m in range(PAST, 0, -1):
-                    row[m] = (row[m - 1] - root * row[m]) * scale
-                row[0] *= -root * scale
+        row[0], row[1], row[2], row[3], row[4] = scale * a, scale * b, scale * c, scale * d, scale * e

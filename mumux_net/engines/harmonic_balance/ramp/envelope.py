@@ -2,8 +2,9 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -12,15 +13,17 @@ from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines import pumping
 from mumux_net.engines.envelope.integrator import EnvelopeKernel
 from mumux_net.engines.envelope.refinement import follow
-from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, roots
+from mumux_net.engines.harmonic_balance.drive import Drive, drive_of, harmonic_fall, roots
 from mumux_net.engines.harmonic_balance.ramp.junction_step import junction_workspace
-from mumux_net.engines.harmonic_balance.ramp.modes import fit_modes
+from mumux_net.engines.harmonic_balance.ramp.modes import HarmonicModes, fit_modes
 from mumux_net.engines.harmonic_balance.ramp.stepping import advance, at_rest
 from mumux_net.engines.protocol import Progress
 from mumux_net.engines.states import RampResponse, Status
 
 _HIGHEST_ORDER = 512
 _LINEAR = 1e-6  # Φ0 of rf flux; a weaker tone gives the same S21, and would drown in rounding error
+_NEGLIGIBLE = 1e-3  # of the tolerance
+_WEAK_SHUNT = 0.5  # of the least admittance of the loop and the junction, at the highest harmonic
 _ADIABATIC = 1.0  # how far the loop's resonance may move, in its own half widths, while it rings down
 
 
@@ -29,6 +32,7 @@ class WholeCircuit:
     channel: Channel
     run: Run
     single_mode: bool = False
+    tolerance: float = 0.0
     too_little_detail = Status.HARMONICS_NOT_CONVERGED
     reach = 0.06
 
@@ -64,11 +68,33 @@ class WholeCircuit:
             min(high - low + abs(self.run.ramp.speed), room, self.run.frequency / 50), 1e-3 * (high - low)
         )
 
+    @cached_property
+    def _fit(self) -> Callable[[int], tuple[HarmonicModes, float]]:
+        """Of the number of harmonics."""
+        fall = 0.0 if self.rings else harmonic_fall(self.channel, self.run.power)
+        fit = partial(fit_modes, self._drive, self.channel.loop, self.run.frequency)
+        return cache(partial(fit, width=self._width, fall=fall, negligible=_NEGLIGIBLE * self.tolerance))
+
+    def _drive_for(self, order: int) -> Drive:
+        """Well below the ringing of C_JJ, the unknown and the preconditioner of an ideal junction converge sooner.
+
+        The equations keep R_sg and C_JJ, which they have from the modes.
+        """
+        drive, loop = self._drive, self.channel.loop
+        if np.abs(loop.shunt_ratio(order * self.run.frequency)) > _WEAK_SHUNT * (1 - self.channel.beta_eff):
+            return drive
+        return drive._replace(
+            loop=drive.loop._replace(c_jj=0.0, conductance=0.0),
+            tail_beta=drive.loop_beta,
+            static_point=drive.static_point + (drive.loop_beta - drive.tail_beta) * drive.static_current,
+        )
+
     def at_rest(self, detail: int) -> EnvelopeKernel:
         order = self._lowest_order * 2**detail
-        modes, _ = fit_modes(self._drive, self.channel.loop, self.run.frequency, order, self._width)
-        past, slow = at_rest(self._drive, modes), modes.poles[order:]
-        step = partial(advance, self._drive, modes, past, junction_workspace(modes.shunts), roots())
+        modes, _ = self._fit(order)
+        drive = self._drive_for(order)
+        past, slow = at_rest(drive, modes), modes.poles[order:]
+        step = partial(advance, drive, modes, past, junction_workspace(modes.shunts), roots())
         return EnvelopeKernel(
             step,
             past.amplitudes[order:],
@@ -79,7 +105,7 @@ class WholeCircuit:
     @property
     def model_error(self) -> float:
         """In S21, from taking one pole near each harmonic."""
-        return fit_modes(self._drive, self.channel.loop, self.run.frequency, 16, self._width)[1]
+        return self._fit(16)[1]
 
     @property
     def junction_lags(self) -> bool:
@@ -96,7 +122,7 @@ def respond(
 ) -> RampResponse:
     weaker = min(stimulus.phi_rf_at(channel, run.power) / _LINEAR, 1.0)
     run = dataclasses.replace(run, power=run.power - 20 * math.log10(weaker))
-    envelope = WholeCircuit(channel, run, single_mode)
+    envelope = WholeCircuit(channel, run, single_mode, tolerance)
     response = follow(channel, run, envelope, tolerance, progress)
     np.multiply(response.phi_rf, weaker, out=response.phi_rf)
     np.maximum(response.error, model_error := envelope.model_error, out=response.error)

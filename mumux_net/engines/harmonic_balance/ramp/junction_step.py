@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats
-from mumux_net.engines.compiled.compiling import inlined, inner
+from mumux_net.engines.compiled.compiling import inlined
 from mumux_net.engines.harmonic_balance.drive import Drive
 from mumux_net.engines.harmonic_balance.equations import (
     FIXED,
@@ -19,7 +19,7 @@ from mumux_net.engines.harmonic_balance.fourier import to_harmonics, to_samples
 from mumux_net.engines.harmonic_balance.gmres import MOST_ITERATIONS, iterate
 from mumux_net.engines.harmonic_balance.junction import solve_phase
 from mumux_net.engines.harmonic_balance.loop import LoopPreconditioner, factorise
-from mumux_net.engines.harmonic_balance.vectors import add, norm, scaled
+from mumux_net.engines.harmonic_balance.vectors import norm, scaled
 
 
 class JunctionWorkspace(NamedTuple):
@@ -57,9 +57,9 @@ def junction_workspace(shunts: Complexes) -> JunctionWorkspace:
 
 
 @inlined
-def _evaluate(drive: Drive, junction: JunctionWorkspace, roots: Complexes) -> None:
+def _evaluate(drive: Drive, junction: JunctionWorkspace, last_step: float, roots: Complexes) -> None:
     to_samples(junction.point, junction.times[0], junction.rows[5:], roots)
-    solve_phase(drive, junction.times[0], junction.times[1], junction.times[2], junction.times[3])
+    solve_phase(drive, junction.times[0], junction.times[1], junction.times[2], junction.times[3], last_step)
     to_harmonics(junction.times[1], junction.rows[1], junction.rows[5:], roots)
 
 
@@ -108,24 +108,31 @@ def _newton_step(
         junction.triangle,
     ):
         return np.nan
-    step = norm(junction.history[0, 1])
-    add(point, -1 / max(2 * step, 1.0), junction.history[0, 1])
-    add(current, -1.0, junction.history[0, 2])
+    change, current_change = junction.history[0, 1], junction.history[0, 2]
+    step = norm(change)
+    damping = 1 / max(2 * step, 1.0)
     for k in range(order):
-        junction.currents[k] = current[k] + junction.shunts[k] * (point[k] - scaled(b, current[k]))
+        point[k] -= scaled(damping, change[k])
+        supercurrent = current[k] - current_change[k]
+        junction.currents[k] = supercurrent + junction.shunts[k] * (point[k] - scaled(b, supercurrent))
+    point[order] -= scaled(damping, change[order])
     return max(step, miss)
 
 
-@inner
+@inlined
 def balance(
     drive: Drive, junction: JunctionWorkspace, frequency: float, tolerance: float, most: int, roots: Complexes
 ) -> bool:
     """Newton's method from `point`, for `most` steps. The tolerance is relative to the rf flux."""
     small_step = math.sqrt(tolerance) * (1 + drive.loop_beta * drive.least_slope)
+    precision = max(tolerance * min(drive.peak, 1.0), 1e-15)
+    last_step = min(
+        3e-3, math.sqrt(100 * precision)
+    )  # of δ from w; its cube is below a third of the precision
     for _ in range(most):
-        _evaluate(drive, junction, roots)
+        _evaluate(drive, junction, last_step, roots)
         loop = factorise(drive, frequency, junction.times[2], junction.times[3:])
-        step = _newton_step(drive, junction, loop, max(tolerance * min(drive.peak, 1.0), 1e-15), roots)
+        step = _newton_step(drive, junction, loop, precision, roots)
         if not step >= small_step:
             return step < small_step
     return False

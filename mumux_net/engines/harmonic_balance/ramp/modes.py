@@ -74,9 +74,12 @@ def _slow_modes(drive: Drive, circuit: Loop, frequency: float) -> tuple[Complexe
 
 @np.errstate(all="ignore")
 def fit_modes(
-    drive: Drive, circuit: Loop, frequency: float, order: int, width: float
+    drive: Drive, circuit: Loop, frequency: float, order: int, width: float, fall: float, negligible: float
 ) -> tuple[HarmonicModes, float]:
-    """For an envelope that lies within `width` (Hz). Also gives the error in S21 that one pole may leave."""
+    """For an envelope that lies within `width` (Hz). Also gives the error in S21 that one pole may leave.
+
+    The harmonics `fall` by this many nepers each. A mode gets no memory if all that it could do to S21 is `negligible`.
+    """
     offsets = width * _OFFSETS
     shunts, loop, driven, emitted, passed, reached, unloaded = responses(drive, frequency, order, offsets)
     below, above = loop[:, 1] - loop[:, 0], loop[:, 2] - loop[:, 0]
@@ -86,6 +89,16 @@ def fit_modes(
     # A pole further off is no mode, and could make one up with the loop's own resonance.
     near = np.abs(poles) < _FAR * frequency
     active = reached.real.all(axis=1) & near & (np.abs(lags) * width > _NEGLIGIBLE)
+    # On its resonance, each mode gives this flux for each j. A harmonic acts back as strongly as it is driven.
+    peaks, numbers = np.abs(lags * poles**2) / poles.imag, np.arange(order)
+    effects = (
+        peaks[1]
+        * peaks
+        * numbers
+        * np.exp(-2 * fall * (numbers - 1))
+        / (1 + drive.beta_dc * drive.least_slope)
+    )
+    active &= ~(effects < negligible)
     active[1] = True
     poles, residues = np.where(active, poles, 1j), np.where(active, lags * poles**2, 0)
     constants, shapes = loop[:, 0] + residues / poles, 1 / (offsets - poles[:, None])

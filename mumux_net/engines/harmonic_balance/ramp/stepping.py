@@ -1,11 +1,12 @@
 """The modes stepped through time, with the junction balanced at the end of each step."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mumux_net.arrays import Complexes, Floats, Integers
-from mumux_net.engines.compiled.compiling import compiled, inlined, inner
+from mumux_net.engines.compiled.compiling import compiled, inlined
 from mumux_net.engines.envelope.schedule import (
     NEW_PERIOD,
     SMOOTH,
@@ -153,7 +154,7 @@ def _error(
             elif k > 1:  # a harmonic acts back on the fundamental as strongly as the fundamental drives it
                 miss *= min(square(junction.currents[k]) * (2 * k / drive.peak) ** 2, 0.25)
             total += miss
-    return _ERROR_SHARE * total**0.5 / drive.peak
+    return _ERROR_SHARE * math.sqrt(total) / drive.peak
 
 
 @inlined
@@ -216,26 +217,20 @@ def _sample_within(
         )
 
 
-@inner
-def _jump(
-    drive: Drive,
-    modes: HarmonicModes,
-    past: StepHistory,
-    junction: JunctionWorkspace,
-    schedule: FluxSchedule,
-    roots: Complexes,
-) -> bool:
-    """Bring the junction to the present flux, with no time for the modes to move."""
+@inlined
+def _toward_jump(past: StepHistory, schedule: FluxSchedule) -> tuple[float, bool]:
+    """The next flux on the way to the present one, and whether that is the last."""
     flux = flux_at(schedule, schedule.clock[0]["time"])
     change = _phase(flux - past.flux[0]) / (2 * np.pi)
-    parts = int(abs(change) / _JUMP) + 1
-    for part in range(parts - 1, -1, -1):
-        past.kept[0] = 1
-        _prepare(modes, past, junction, schedule, 0.0, flux - change * part / parts)
-        if not balance(drive, junction, modes.frequency, _NEWTON_SHARE * schedule.tolerance, 30, roots):
-            return False
-        _remember(modes, past, junction, 0.0, flux - change * part / parts)
-    return True
+    return flux - change + min(max(change, -_JUMP), _JUMP), abs(change) <= _JUMP
+
+
+@inlined
+def _is_accepted(schedule: FluxSchedule, step: float, error: float, kept: int) -> bool:
+    """Also sets the next step to try."""
+    excess = error / schedule.tolerance
+    schedule.clock[0]["step"] = step * min(max(0.85 * excess ** (-1 / (kept + 1)), 0.2), 2.0)
+    return excess <= 1
 
 
 @compiled
@@ -247,31 +242,38 @@ def advance(
     roots: Complexes,
     schedule: FluxSchedule,
 ) -> bool:
-    clock = schedule.clock[0]
+    """With no point kept, the flux may have jumped. The junction follows that in steps of no time, with the modes held."""
+    clock, precision = schedule.clock[0], _NEWTON_SHARE * schedule.tolerance
     for _ in range(STEPS_AT_ONCE):
-        if past.kept[0] == 0 and not _jump(drive, modes, past, junction, schedule, roots):
-            return False
-        while sample_time(schedule) <= clock["time"]:
-            _sample(modes, schedule, past.amplitudes[1], past.currents[0, 1])
-        if is_finished(schedule):
-            break
-        end = step_end(schedule)
-        if not is_sliver(schedule, end):
-            step, flux = end - clock["time"], flux_at(schedule, end)
+        jumps, end, caught_up = past.kept[0] == 0, clock["time"], True
+        if jumps:
+            flux, caught_up = _toward_jump(past, schedule)
+            past.kept[0] = 1
+        else:
+            while sample_time(schedule) <= clock["time"]:
+                _sample(modes, schedule, past.amplitudes[1], past.currents[0, 1])
+            if is_finished(schedule):
+                break
+            end = step_end(schedule)
+            flux = flux_at(schedule, end)
+        if jumps or not is_sliver(schedule, end):
+            step = end - clock["time"]
             _prepare(modes, past, junction, schedule, step, flux)
-            solved = balance(drive, junction, modes.frequency, _NEWTON_SHARE * schedule.tolerance, 4, roots)
-            excess = (
-                _error(drive, modes, past, junction, schedule, step) / schedule.tolerance if solved else 1e9
-            )
-            growth = min(max(0.85 * excess ** (-1 / (past.kept[0] + 1)), 0.2), 2.0)
-            clock["step"] = step * growth
-            if not excess <= 1:
-                if not clock["step"] > _SHORTEST or is_sliver(schedule, clock["time"] + clock["step"]):
-                    return False
-                continue
-            _sample_within(modes, past, junction, schedule, end)
+            solved = balance(drive, junction, modes.frequency, precision, 30 if jumps else 4, roots)
+            if jumps and not solved:
+                return False
+            if not jumps:
+                error = _error(drive, modes, past, junction, schedule, step) if solved else 1e9
+                if not _is_accepted(schedule, step, error, past.kept[0]):
+                    if not clock["step"] > _SHORTEST or is_sliver(schedule, clock["time"] + clock["step"]):
+                        return False
+                    continue
+                _sample_within(modes, past, junction, schedule, end)
             _remember(modes, past, junction, step, flux)
-        kind = arrive(schedule, end, _s21(modes, schedule, past.amplitudes[1], past.currents[0, 1]))
-        if kind != SMOOTH:
-            past.kept[0] = 0 if kind == NEW_PERIOD else 1
+        if jumps:
+            past.kept[0] = caught_up
+        else:
+            kind = arrive(schedule, end, _s21(modes, schedule, past.amplitudes[1], past.currents[0, 1]))
+            if kind != SMOOTH:
+                past.kept[0] = 0 if kind == NEW_PERIOD else 1
     return True
