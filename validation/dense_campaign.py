@@ -52,6 +52,8 @@ def trial(seed: int) -> tuple[collections.Counter[str], float, float]:
         "of them interpolated or corrected": good & (dense["error"] != alone["error"]),
         f"{WRONG}beyond the estimate": error > dense["error"][good] + ROUNDING,
         f"{WRONG}unbalanced": np.abs(dense["power_imbalance"][good]) > 1e-8,
+        f"{WRONG}a harmonic off by 1e-6": np.abs(dense["output"] - tight["output"])[good, 2:6].max(axis=1)
+        > 1e-6,
         f"{WRONG}another status": dense["status"] != alone["status"],
         f"{WRONG}stability not tested": (alone["gain"] >= STABLE_GAIN) & (dense["gain"] < STABLE_GAIN),
     }

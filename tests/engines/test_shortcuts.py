@@ -26,13 +26,12 @@ def test_a_dense_sweep_is_within_its_estimate_of_points_that_are_solved_one_by_o
     alone = alone.isel(freq=np.argsort(shuffled))
     miss = np.abs(dense.s21.values - alone.s21.values)
     assert (dense.status.values == alone.status.values).all()
-    assert (miss < dense.error_estimate.values + dense_campaign.ROUNDING).all()
-    assert (
-        1e-9 < miss.max() < dense.error_estimate.max() < 1e-6
-    )  # solved in full, they would agree far better
+    assert (miss < dense.error_estimate.values + 1e-9).all()  # a fold magnifies rounding error
+    # Solved in full, they would agree far better.
+    assert 1e-9 < miss.max() < dense.error_estimate.max() < 1e-6
     assert np.abs(dense.power_imbalance).max() < 1e-8
-    for name in ("phi_rf", "third_harmonic"):
-        assert dense[name].values == pytest.approx(alone[name].values, rel=1e-4, abs=1e-8)
+    assert dense.phi_rf.values == pytest.approx(alone.phi_rf.values, rel=1e-5)
+    assert dense.third_harmonic.values == pytest.approx(alone.third_harmonic.values, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", [56, 135, 141])

@@ -136,7 +136,7 @@ def test_a_wrong_setting_of_smurf_is_refused(asked, said):
 
 
 def test_a_run_that_meets_its_tolerance_is_kept_if_a_finer_one_fails(monkeypatch):
-    """With 32 harmonics, the tone that is switched on rings this junction, and with 64 a run takes a minute."""
+    """With 32 harmonics, the tone that is switched on may ring this junction, and with 64 a run takes a minute."""
     channel = mx.Channel(
         f0=5623301728.1, z0=65.23294, c_c=6.47535e-15, l_t=57.28864e-12, q_line=56595.4, l_s=20.678693e-12,
         m_t=5.72667e-12, beta_l=0.212268, r_sg=8538.35, c_jj=48.16155e-15, power=-75.22,
@@ -145,7 +145,8 @@ def test_a_run_that_meets_its_tolerance_is_kept_if_a_finer_one_fails(monkeypatch
 
     def at_most_32_harmonics(self, detail):
         assert detail <= 2
-        return at_rest(self, detail)
+        kernel = at_rest(self, detail)
+        return kernel._replace(advance=lambda _: False) if detail == 2 else kernel
 
     monkeypatch.setattr(WholeCircuit, "at_rest", at_most_32_harmonics)
     ramp = {"rate": 76235.129, "quanta": 3, "reset_time": 46.877e-9, "discard": 4.35681e-6}

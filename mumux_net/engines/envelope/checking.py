@@ -77,7 +77,7 @@ class CoarseRun:
         starts = cycles * ramp.period
         steep = np.abs(np.diff(fluxes)) > _GENTLE * abs(ramp.speed) * np.diff(times)
         steep_by = partial(np.interp, xp=times, fp=np.r_[0, np.cumsum(steep)])
-        recently = steep_by(starts[1:]) > steep_by(starts[:-1] - self._forgets_in)
+        recently = np.array(steep_by(starts[1:]) > steep_by(starts[:-1] - self._forgets_in))
         recently[[0, -1]] = True
         flux = np.interp(starts[:-1] + ramp.period / 2, times, fluxes)
         return np.where(recently, -1, np.floor(flux / _ALIKE).astype(int) % self._errors.size)

@@ -2,7 +2,8 @@
 
 One point on each segment of the curve is solved in full, and then the gaps between these nodes are halved. Where the
 nodes around a gap nearly give its middle, Newton's method only corrects that. Where they give it to far better than the
-tolerance, all of the gap is interpolated, and each of those states must balance the power at its own frequency.
+tolerance, all of the gap is interpolated, and each of those states must balance the power and meet its harmonics' equations
+at its own frequency.
 """
 
 from typing import NamedTuple
@@ -109,7 +110,8 @@ def _interpolate(
     drive: Drive, nodes: Nodes, gap: Gap, tolerance: float, records: np.ndarray, scratch: Complexes
 ) -> bool:
     """Whether all of the gap passes. S21 is that of the interpolated state, and must meet the interpolated S21."""
-    if not gap.error < _INTERPOLABLE * min(tolerance, HB_TOLERANCE):
+    allowed = min(tolerance, HB_TOLERANCE)  # a looser one would fail the balance of power
+    if not gap.error < _INTERPOLABLE * allowed:
         return False
     strong = max(nodes.strong[gap.before], nodes.strong[gap.after])
     point, current = scratch[0, : strong + 2], scratch[1]
@@ -117,10 +119,11 @@ def _interpolate(
         expected, record = s21_at(nodes, gap.stencil, nodes.values[i]), records[i]
         fill_state(nodes, gap.stencil, point, current)
         point[-1] = complex(nodes.values[i], drive.size)
-        record_waves(drive, point, current, records, i)
+        unmet = record_waves(drive, point, current, records, i)
         miss = size_of(record["s21"] - expected)
-        _inherit(records, i, gap, _MARGIN * (gap.error + miss) + _PRECISION * min(tolerance, HB_TOLERANCE))
-        if not (abs(record["power_imbalance"]) < _IMBALANCE and record["error"] < tolerance):
+        _inherit(records, i, gap, _MARGIN * (gap.error + miss) + _PRECISION * allowed)
+        balanced = abs(record["power_imbalance"]) < _IMBALANCE and unmet < _INTERPOLABLE * allowed
+        if not (balanced and record["error"] < tolerance):
             return False
     return True
 

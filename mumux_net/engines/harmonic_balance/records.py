@@ -37,9 +37,10 @@ def blank_records(count: int) -> np.ndarray:
 
 
 @inner
-def record_waves(drive: Drive, point: Complexes, current: Complexes, records: np.ndarray, i: int) -> None:
-    """All that the linear circuit makes of a state."""
+def record_waves(drive: Drive, point: Complexes, current: Complexes, records: np.ndarray, i: int) -> float:
+    """All that the linear circuit makes of a state. Gives the error of the harmonics at port 2, over V_in."""
     record = records[i]
-    first, record["power_imbalance"] = outputs(drive, point, current, record["output"])
+    first, record["power_imbalance"], unmet = outputs(drive, point, current, record["output"])
     record["frequency"], record["s21"] = frequency_of(drive, point), first.transmitted
     record["phi_rf"] = drive.loop.m_t * size_of(first.load_current) / PHI0
+    return unmet

@@ -1,5 +1,6 @@
 """The currents, output waves and powers that go with a solved state."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -74,15 +75,15 @@ def fundamental(drive: Drive, point: Complexes, current: Complexes) -> Wave:
 
 
 @inlined
-def outputs(drive: Drive, point: Complexes, current: Complexes, sizes: Floats) -> tuple[Wave, float]:
-    """The fundamental and the power imbalance. `sizes` gets those of the first harmonics at port 2, over V_in.
+def outputs(drive: Drive, point: Complexes, current: Complexes, sizes: Floats) -> tuple[Wave, float, float]:
+    """The fundamental, the power imbalance, and the error of `sizes`, which gets the first harmonics at port 2 over V_in.
 
     The imbalance is what R_sg and the input circuit dissipate less what the resonator gives to L_T, at all harmonics,
-    over the incident power.
+    over the incident power. The error is what the residuals of the harmonics' own equations could send to port 2.
     """
     frequency, order = frequency_of(drive, point), point.size - 2
     first, turn = delay_turn(drive, frequency), 1 + 0j
-    lowest, excess = Wave(0j, 0j, 0j, 0j), 0.0
+    lowest, excess, unmet = Wave(0j, 0j, 0j, 0j), 0.0, 0.0
     for k in range(sizes.size):
         sizes[k] = 0
     for k in range(1, order):
@@ -97,7 +98,9 @@ def outputs(drive: Drive, point: Complexes, current: Complexes, sizes: Floats) -
             lowest = each if k == 1 else lowest
             if k < sizes.size and (k == 1 or around.reached):
                 sizes[k] = size_of(each.transmitted)
-    return lowest, excess * drive.z_feed / drive.voltage**2
+                residual = around.per_phase * phase + around.per_current * current[k] if k > 1 else 0j
+                unmet += square(each.transmitted) * square(residual) / (square(current[k]) + 1e-300)
+    return lowest, excess * drive.z_feed / drive.voltage**2, math.sqrt(unmet)
 
 
 @inlined

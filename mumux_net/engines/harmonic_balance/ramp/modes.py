@@ -74,7 +74,13 @@ def _slow_modes(drive: Drive, circuit: Loop, frequency: float) -> tuple[Complexe
 
 @np.errstate(all="ignore")
 def fit_modes(
-    drive: Drive, circuit: Loop, frequency: float, order: int, width: float, fall: float, negligible: float
+    drive: Drive,
+    circuit: Loop,
+    frequency: float,
+    order: int,
+    width: float,
+    fall: float = 0.0,
+    negligible: float = 0.0,
 ) -> tuple[HarmonicModes, float]:
     """For an envelope that lies within `width` (Hz). Also gives the error in S21 that one pole may leave.
 
