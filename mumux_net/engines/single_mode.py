@@ -9,7 +9,6 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -24,6 +23,7 @@ from mumux_net.engines.states import MISSING, Fold, Resonance, States, Status, o
 
 _ROOT = {"xrtol": 1e-13, "xatol": 0.0, "fatol": 0.0}
 _SECANTS = 7
+_CHEBYSHEV = np.sin(np.linspace(0, np.pi / 2, 10)) ** 2  # nodes from 0 to 1
 _ROUNDING = 1e-11  # of |q| near a resonance, where its terms cancel
 _CHUNK = 2048
 _SMOOTH_GAIN = 0.85
@@ -245,38 +245,49 @@ def dip_frequency(model: Model, screening: Floats) -> Floats:
 def resonance(model: Model, voltage: float) -> Resonance:
     """The dip, with the amplitude that is self-consistent there; of several, the lowest."""
 
-    def excess(amplitude: Floats, frequency: Floats) -> Floats:
-        return np.abs(amplitude * model.drive(frequency, model.screening(amplitude)) / voltage) - 1
+    def excess(amplitude: Floats, frequency: Floats, screening: Floats) -> Floats:
+        return np.abs(amplitude * model.drive(frequency, screening) / voltage) - 1
 
-    def reactance(amplitude: Floats) -> Callable[[Floats], Floats]:
-        screening = model.screening(amplitude)
+    def reactance(screening: Floats) -> Callable[[Floats], Floats]:
         return lambda at: _input_impedance(model, at, screening).imag
 
     start, step = np.array([small_signal.mode(model.channel, model.flux).frequency]), _frequency_step(model)
     grid = np.linspace(0, 1.2 * voltage / float(model.least_drive(start)[0]), 13)
-    dips = dip_frequency(model, model.screening(grid))
-    beyond = np.flatnonzero(excess(grid, dips) > 0)
+    dips = dip_frequency(model, on_grid := model.screening(grid))
+    beyond = np.flatnonzero(excess(grid, dips, on_grid) > 0)
     if not beyond.size:
         return Resonance.failed()
 
-    @cache
-    def dip(amplitude: float) -> Floats:
-        return _solve_frequency(reactance(np.array([amplitude])), np.interp([amplitude], grid, dips), step)
+    def state(amplitude: Floats) -> tuple[Floats, Floats, Floats]:
+        screening = model.screening(amplitude)
+        frequency = _solve_frequency(reactance(screening), np.interp(amplitude, grid, dips), step)
+        return excess(amplitude, frequency, screening), frequency, screening
 
-    try:
-        bracket = grid[beyond[0] - 1], grid[beyond[0]]
-        root = optimize.brentq(
-            lambda each: excess(np.array([each]), dip(each))[0], *bracket, xtol=1e-10 * bracket[1]
-        )
-    except (ValueError, RuntimeError):  # a dip was not found on the way
-        return Resonance.failed()
-    amplitude, frequency = np.array([root]), dip(root)
+    low, high = grid[beyond[0] - 1], grid[beyond[0]]
+    # Many amplitudes cost no more than one, so a polynomial gives the root. Where χ is too sharp for it, a search does.
+    nodes = low + (high - low) * _CHEBYSHEV
+    root = _inverse_at_zero(nodes, state(nodes)[0])
+    if not (low <= root <= high and abs((found := state(np.array([root])))[0][0]) < _ROUNDING):
+        try:
+            root = optimize.brentq(lambda each: state(np.array([each]))[0][0], low, high, xtol=1e-10 * high)
+        except (ValueError, RuntimeError):  # a dip was not found on the way
+            return Resonance.failed()
+        found = state(np.array([root]))
+    _, frequency, screening = found
     return Resonance(
         frequency=float(frequency[0]),
         phi_rf=root / (2 * np.pi),
-        s21=float(_dip(model, frequency, model.screening(amplitude))[0].real),
-        q_c=float(frequency[0] * _tangent(reactance(amplitude), frequency, step)[1][0]) / 2,
+        s21=float(_dip(model, frequency, screening)[0].real),
+        q_c=float(frequency[0] * _tangent(reactance(screening), frequency, step)[1][0]) / 2,
     )
+
+
+@np.errstate(all="ignore")
+def _inverse_at_zero(places: Floats, values: Floats) -> float:
+    """The place at which the values vanish, by Lagrange's polynomial of the place against the value."""
+    factors = values / (values - values[:, None])
+    np.fill_diagonal(factors, 1.0)
+    return float(places @ factors.prod(axis=1))
 
 
 @dataclass(frozen=True)

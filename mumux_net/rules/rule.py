@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,32 +35,32 @@ class Measure:
     doubtful: Numbers = False
     harmless: Numbers = False
 
-    @property
+    @cached_property
     def excused(self) -> Flags:
         return (self.room < 0) & self.harmless
 
-    @property
+    @cached_property
     def level(self) -> Integers:
         outside = (((self.value < self.low) | (self.value > self.high)) & ~self.excused) | self.doubtful
         level = np.where(self.grave | np.isnan(self.value), ERROR, np.where(outside, WARNING, OK))
         return np.where(self.applies, level, OK)
 
-    @property
+    @cached_property
     def is_low(self) -> Numbers:
         """Where the lower limit is the nearer one."""
         middle = np.where(self.low > 0, np.sqrt(self.low * self.high), np.add(self.low, self.high) / 2)
         return (self.value < middle) | np.isinf(self.high)
 
-    @property
+    @cached_property
     def limit(self) -> Numbers:
         return np.where(self.is_low, self.low, self.high)
 
-    @property
+    @cached_property
     def room(self) -> Floats:
         """How far inside the nearer limit the value lies; negative outside."""
         return np.fmin(self.value - self.low, self.high - self.value)
 
-    @property
+    @cached_property
     def target(self) -> Floats:
         inside = np.where(self.is_low, self.low * MARGIN, self.high / MARGIN)
         return np.broadcast_to(inside if self.aim is None else self.aim, self.value.shape)
