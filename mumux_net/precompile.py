@@ -1,6 +1,7 @@
 """`python -m mumux_net.precompile [FOLDER]` compiles every solver now, and copies the machine code into FOLDER.
 
-It runs while the wheel is built, and so imports no library but those that pyproject.toml lists for that.
+With `--steady` or `--ramps` it compiles only that half. It runs while the wheel is built, and so imports no library but
+those that pyproject.toml lists for that.
 """
 
 import subprocess
@@ -43,15 +44,18 @@ def _ramps() -> None:
 
 def main(arguments: list[str]) -> int:
     """The two halves share little, so each has a process."""
-    folders = [each for each in arguments if each != "--ramps"]
-    if "--ramps" in arguments:
-        _ramps()
+    halves, status = {"--steady": _steady, "--ramps": _ramps}, 0
+    folders = [each for each in arguments if each not in halves]
+    if asked := [halves[each] for each in arguments if each in halves]:
+        for half in asked:
+            half()
     else:
         with subprocess.Popen([sys.executable, "-m", __spec__.name, "--ramps", *folders]) as other:
             _steady()
+        status = other.returncode
     for folder in folders:
         kernel_cache.copy_used(Path(folder))
-    return 0 if "--ramps" in arguments else other.returncode
+    return status
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 import mumux_net as mx
 from mumux_net.cli import terminal
 from mumux_net.cli.main import main
-from mumux_net.crosscheck import transient
+from mumux_net.crosscheck import curves, transient
 from mumux_net.design.files.writing import design_text
 from mumux_net.engines.spice.process import ngspice_version
 from tests.support import HOSTILE_NAME, QUICK
@@ -82,7 +82,18 @@ def monkeypatch(_patch, cache_folder):
 
 
 @pytest.fixture
-def two_transients(_patch):
+def sparse_curves(_patch):
+    """`validate` draws f_r at a quarter of the fluxes and powers, between the same ends. No check uses those curves."""
+    tuning = curves.tuning
+    _patch.setattr(
+        curves,
+        "tuning",
+        lambda channel, *axes: tuning(channel, *(x[:: 4 if x.size > 4 else 1] for x in axes)),
+    )
+
+
+@pytest.fixture
+def two_transients(_patch, sparse_curves):
     """`validate` keeps only its first point, at the readout power, and its last, at a low one."""
     _patch.setattr(transient, "_POINTS", (transient._POINTS[0], transient._POINTS[-1]))
 

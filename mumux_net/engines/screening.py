@@ -33,7 +33,9 @@ def _nodes(
     """Even steps of t from `first` of a step, and δ there. Then the geometric mean of the slopes of u(δ) from there to
     both ends of the swing, and its slope from end to end.
     """
-    low, high = junction.total_phase(np.array([phase_ext - phase_rf, phase_ext + phase_rf]), beta_l)[..., None]
+    low, high = junction.total_phase(np.array([phase_ext - phase_rf, phase_ext + phase_rf]), beta_l)[
+        ..., None
+    ]
     half, bend = float(np.max(high - low, initial=0.0)) / 2, junction.singularity(beta_l).imag
     # Enough for 1e-12: some for the cycles of the junction's slope, and some for the sharpest bend of u(δ).
     nodes = min(math.ceil(8 + 1.5 * len(junction.terms) * half + 14 * math.sqrt(half / bend)), 1024)

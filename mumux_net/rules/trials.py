@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -130,17 +131,22 @@ def tried(rule: Rule, knob: str, figures: Figures, limits: Limits, values: Float
     near = valid[miss[valid] < 3]
     if rule.name == "unit_slip":  # a wrong prefix is undone whatever the other rules then say
         near = near[np.abs(np.log10(start.target / start.value))[origin[near]] < 2.9]
-    for bank in banks:
+    for bank in banks if near.size else ():
         trial = figures.changed(bank[near], origin[near])
-        for other in sample_rules(figures):
+        for other, before in _present_measures(figures, limits):
             if other is rule or (other.name in WHOLE_CIRCUIT_RULES and rule.name in WHOLE_CIRCUIT_RULES):
                 continue
-            lost, shortfall = _harm(other, knob, limits, other.measure(figures, limits), trial, origin[near])
+            lost, shortfall = _harm(other, knob, limits, before, trial, origin[near])
             broken.setdefault(other.name, np.zeros(flat.size, dtype=bool))[near] |= lost
             if other.name != "unit_slip" or knob not in _OF_INPUT:
                 miss[near] = np.maximum(miss[near], shortfall)
     shaped = {key: each.reshape(values.shape) for key, each in broken.items()}
     return _Trials(values, own.reshape(values.shape), shaped, miss.reshape(values.shape))
+
+
+@lru_cache(maxsize=1)  # each round of a search asks again
+def _present_measures(figures: Figures, limits: Limits) -> list[tuple[Rule, Measure]]:
+    return [(each, each.measure(figures, limits)) for each in sample_rules(figures)]
 
 
 def _harm(

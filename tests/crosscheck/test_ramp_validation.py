@@ -13,6 +13,7 @@ from tests.support import QUICK, QUICK_LUMPED
 
 
 @pytest.mark.ngspice
+@pytest.mark.usefixtures("sparse_curves")
 def test_ngspice_confirms_hb_under_a_ramp_and_the_simpler_models_miss(
     mumux, quick_file, tmp_path, monkeypatch
 ):

@@ -157,7 +157,6 @@ def test_without_ngspice_there_is_a_report_and_no_pass(monkeypatch, mumux, quick
     results = json.loads((tmp_path / "out" / "results.json").read_text())
     assert results["passed"] is False
     assert {check["status"] for check in results["checks"] if not check["passed"]} == {"not_run"}
-    assert mumux("validate", quick_file, "--no-spice")[0] == 1
 
 
 def test_each_link_of_the_budget_is_the_cause_that_it_names():
@@ -187,6 +186,7 @@ def test_the_budget_has_the_known_sizes():
     assert found.swing["hb"] == pytest.approx(5515948265 - 5515397957, abs=10)
 
 
+@pytest.mark.usefixtures("sparse_curves")
 def test_the_results_have_the_onset_of_bistability_and_the_design_s_findings():
     results = mx.validate(reference("bistable"), power=-74, spice=False).to_dict()
     power, flux = (results["bistability"][key] for key in ("onset_power_dbm", "onset_flux_phi0"))
@@ -195,9 +195,10 @@ def test_the_results_have_the_onset_of_bistability_and_the_design_s_findings():
     assert any(each["rule"] == "bistability" and each["level"] != "ok" for each in results["findings"])
 
 
+@pytest.mark.usefixtures("sparse_curves")
 def test_measured_data_are_drawn_over_the_design_and_decide_nothing(mumux, quick_file, tmp_path):
     mx.export_touchstone(QUICK.replace(f0=QUICK.f0 + 1e7), tmp_path / "simulated.s2p", flux=0.3)
-    mumux("validate", quick_file, "--no-spice", "--measured", "simulated.s2p", "-o", "out")
+    assert mumux("validate", quick_file, "--no-spice", "--measured", "simulated.s2p", "-o", "out")[0] == 1
     results = json.loads((tmp_path / "out" / "results.json").read_text())
     assert results["measured"]["offset_hz"] == pytest.approx(1e7, rel=0.5)
     assert {check["status"] for check in results["checks"] if not check["passed"]} == {"not_run"}

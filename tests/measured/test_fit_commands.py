@@ -81,6 +81,7 @@ def test_fit_survey_writes_its_table(mumux, write, tmp_path):
     assert "Resonances: 0" in mumux("fit", "survey", empty, "-o", "out")[1]
 
 
+@pytest.mark.usefixtures("sparse_curves")
 def test_fit_channel_writes_a_design_that_validates(mumux, simulated_file, tmp_path, program):
     hostile = tmp_path / HOSTILE
     hostile.write_bytes(simulated_file.read_bytes())

@@ -28,7 +28,7 @@ def test_two_channels_meet_their_full_solution(ramp):
 
 @pytest.mark.ngspice
 def test_a_pair_with_a_reset_and_direct_coupling_meets_ngspice():
-    by_ngspice = functools.partial(two_channels.by_ngspice, steps_a_cycle=100)
+    by_ngspice = functools.partial(two_channels.by_ngspice, steps_a_cycle=48)
     found = accuracy.compare(*accuracy.wide_pair(), by_ngspice, 6, victims=(0,), phases=3)
     assert found.statuses == ["ok"] and found.peaks[0] > 1e-4
     assert max(found.misses + found.along) < 0.1

@@ -1,6 +1,7 @@
 """Each source of noise, against a separate program, closed forms, ngspice, and records that are demodulated."""
 
 import dataclasses
+import functools
 import json
 import re
 
@@ -112,6 +113,27 @@ def test_the_squid_s_noise_is_read_as_it_is_and_the_products_as_a_temperature(wa
     )
 
 
+@functools.cache
+def gain_of_the_loop(periods, **asked):
+    """In power against frequency, from a record with no noise, which is the same for every source."""
+    probe = np.random.default_rng(1).normal(0, 1e-3, periods)
+    wave = (np.arange(periods) + 0.5) / 6e4, probe
+    record = mx.ramp(
+        BARE.replace(temperature=None),
+        "exact",
+        periods=periods,
+        points=40,
+        signal=wave,
+        tolerance=0.01,
+        **asked,
+    )
+    (at, shown), (_, given) = (
+        signal.welch(each, 6e4, nperseg=128)
+        for each in (record.tracked.values.reshape(-1, 40).mean(axis=1), probe)
+    )
+    return at[1:], (shown / given)[1:]
+
+
 @pytest.mark.parametrize("track", [False, True])
 @pytest.mark.parametrize("source", list(ALONE))
 def test_each_source_is_predicted_as_a_demodulated_record_shows_it(source, track):
@@ -133,13 +155,7 @@ def test_each_source_is_predicted_as_a_demodulated_record_shows_it(source, track
     known = np.geomspace(100, highest * 6e4, 12)
     predicted = mx.noise(channel, "exact", at=known, **asked)[f"{source}_noise"].values.ravel()
     if track:
-        probe = np.random.default_rng(1).normal(0, 1e-3, periods)
-        wave = (np.arange(periods) + 0.5) / 6e4, probe
-        shown = read(
-            mx.ramp(channel, "exact", periods=periods, points=40, signal=wave, tolerance=0.01, **asked)
-        )
-        powers = [signal.welch(each, 6e4, nperseg=128) for each in (shown, probe)]
-        gain = np.interp(at, powers[0][0][1:], (powers[0][1] / powers[1][1])[1:]) / np.sinc(at / 6e4) ** 4
+        gain = np.interp(at, *gain_of_the_loop(periods, **asked)) / np.sinc(at / 6e4) ** 4
     else:
         gain = np.sinc(at / 6e4) ** 2
     expected = np.exp(2 * np.interp(np.log(at[band]), np.log(known), np.log(predicted))) * gain[band]

@@ -39,6 +39,7 @@ def test_results_hold_the_report_s_numbers_and_the_design_to_repeat_it(quick_val
     )
 
 
+@pytest.mark.usefixtures("sparse_curves")
 def test_a_report_with_no_converged_state_is_still_written_and_fails(tmp_path, monkeypatch):
     monkeypatch.setattr("mumux_net.engines.harmonic_balance.solver.solve_points", lambda *_: None)
     page = mx.write_report(mx.validate(QUICK, spice=False), tmp_path).read_text(encoding="utf-8")

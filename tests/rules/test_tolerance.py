@@ -22,7 +22,7 @@ from mumux_net.report.tolerance.figures import gap_histogram, histograms
 from mumux_net.report.tolerance.page import write_report
 from mumux_net.report.tolerance.words import percent
 from tests.browser import faults_in_page
-from tests.support import HOSTILE_NAME, ROOT
+from tests.support import HOSTILE_NAME, ROOT, verdicts_of
 
 CHANNEL = mx.synthesise(f_r=5e9, bandwidth=1e6, beta_l=0.5)
 PAIR = mx.synthesise_chip(band=(5e9, 5.004e9), spacing=4e6, bandwidth=1e6)
@@ -47,7 +47,7 @@ def test_the_yield_is_that_of_the_normal_distribution():
 def test_samples_pass_as_check_judges_them():
     result = mx.tolerance(CHANNEL, "i_c=40%", samples=40, seed=1)
     verdicts = [
-        each > 0 and mx.check(CHANNEL.replace(beta_l=each), strict=True).passed
+        each > 0 and not verdicts_of(CHANNEL.replace(beta_l=each)).faults
         for each in result.samples["beta_l"][:, 0]
     ]
     assert 5 < sum(verdicts) < 35

@@ -80,6 +80,7 @@ def test_a_chip_and_a_monte_carlo_have_the_whole_circuit_s_verdict():
     assert mx.tolerance(RINGING, {"c_c": "1%"}, samples=20).yield_ == 0
 
 
+@pytest.mark.usefixtures("sparse_curves")
 def test_a_report_does_not_deny_what_its_own_plots_show(monkeypatch):
     monkeypatch.setattr(onset.OnsetSearch, "onset", lambda *_, **__: None)
     results = mx.validate(reference("bistable"), power=-74, spice=False).to_dict()
