@@ -26,7 +26,8 @@ def deliver(
     result: "xr.Dataset | LabelledArrays", output: Path | None, plot: Path | None, details: bool
 ) -> None:
     from mumux_net.analysis.query.labelled import LabelledArrays, failures
-    from mumux_net.engines.states import ADVICE, OUTPUT_HARMONICS
+    from mumux_net.engines.advice import explain
+    from mumux_net.engines.states import OUTPUT_HARMONICS
     from mumux_net.export import table
 
     rows, free_text = table.columns(result, details), "channel" in result.coords
@@ -40,10 +41,9 @@ def deliver(
         say(f"Wrote {plot}")
     if result.attrs.get("highest_harmonic", 0) >= max(OUTPUT_HARMONICS.values()):  # fewer have had a warning
         say(f"Note: {result.attrs['note']}.")
-    failed = failures(result)
+    failed, command = failures(result), result.attrs.get("kind", "sweep").removesuffix("_curve")
     for status, count in failed.items():
-        say(
-            f"{count} {'point has' if count == 1 else 'points have'} the status {status.label}: {ADVICE[status]}"
-        )
+        points = "point has" if count == 1 else "points have"
+        say(f"{count} {points} the status {status.label}. {explain(status.label, command)}")
     if failed:
         raise typer.Exit(1)

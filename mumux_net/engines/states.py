@@ -18,7 +18,7 @@ OUTPUT_HARMONICS = {"second_harmonic": 2, "third_harmonic": 3, "fourth_harmonic"
 
 
 class Status(IntEnum):
-    """Users see the `label`, and results and files hold it."""
+    """Users see the `label`, and results and files hold it. `statuses.toml` explains each."""
 
     OK = 0
     NOT_CONVERGED = 1
@@ -95,70 +95,6 @@ class Status(IntEnum):
         return cls[label.upper()]
 
 
-# What a status means, and what to do about it.
-ADVICE = {
-    Status.NOT_CONVERGED: "no steady state was found; try a lower power, and give r_sg if the junction has c_jj",
-    Status.HARMONICS_NOT_CONVERGED: "the most harmonics allowed were too few; try a larger tolerance",
-    Status.NOT_SETTLED: "the transient was still drifting; the point may be near a fold, or oscillating",
-    Status.STEP_NOT_CONVERGED: "the finest time step allowed was too coarse; try a larger tolerance",
-    Status.UNEVEN_STEPS: "ngspice did not keep the fixed time step, so its result cannot be trusted",
-    Status.NGSPICE_CRASHED: "ngspice stopped with an error; export the netlist and run it to see why",
-    Status.NGSPICE_HUNG: "ngspice stopped making progress and was ended",
-    Status.STABILITY_UNKNOWN: "the state was found, but its stability could not be decided",
-    Status.UNSTABLE: "the circuit does not stay in this state, but oscillates or jumps; lower the power or c_jj",
-    Status.OSCILLATING: "the junction does not repeat with the tone, but oscillates; lower the power or c_jj",
-    Status.FILE_TOO_COARSE: "the resonator's file does not fix the response well enough, see file_error; export more "
-    "frequencies with 12 digits or more, or give a larger tolerance",
-    Status.FIT_TOO_POOR: "no passive model matches the design's file to the tolerance, see fit_error; use hb, or "
-    "export more digits",
-    Status.NOT_PERIODIC: "the response does not repeat with the ramp, but goes on changing; lower the power or the rate",
-    Status.BEYOND_ENVELOPE: "the junction rings with c_jj, two modes lie near one harmonic or the feedline ripples "
-    "across the dip, and an envelope cannot follow that; use spice, or lower the power. On a chip, a tone may also lie "
-    "on another channel's resonance, or the tolerance be too small",
-    Status.AT_FOLD: "the response jumps here, so its slope has no bound; move the tone, or lower the power",
-    Status.LOCK_LOST: "the tone fell out of the resonance; slow the ramp, or change the tracking gain or delay",
-    Status.LOOP_UNSTABLE: "the tracking loop oscillates, or never settles, since its gain is too high for its delay "
-    "and the ramp; lower the gain",
-    Status.SLEW_TOO_FAST: "the flux moves by nearly half a quantum in a period, so later rows may be off by whole "
-    "quanta; use a faster ramp",
-    Status.NO_MODULATION: "nothing stands clear of the noise at the modulation's frequency; check the rate, the quanta "
-    "and the tone",
-    Status.UNEXPLAINED: "the record does not repeat as the ramp should make it; check the rate, quanta, start and "
-    "reset time, discard more, or use a faster ramp",
-    Status.TOO_FEW_SAMPLES: "the samples are too few, or miss too much of a cycle, to give a phase; sample faster, or "
-    "discard less",
-    Status.INPUT_FAILED: "the period has samples whose own status is not ok",
-    Status.TOO_CLOSE: "another resonator or tone is too near or too strong for crosstalk to be a small error, or the "
-    "amplifier is near compression; move the tone away, or lower the power or the ramp's speed",
-    Status.BISTABLE: "the channel has several states at its tone, and jumps between them; lower the power",
-    Status.SOURCE_FAILED: "a neighbour that matters was not solved; see that channel's status",
-    Status.COMPRESSED: "the tones compress the amplifier, so its products are not known; lower the power, or check iip3",
-    Status.BEYOND_ONE_MODE: "harmonics shape the response too much for the tone's and the thermal noise to be known under "
-    "a ramp; lower the power, or ask at a fixed flux",
-    Status.RESET_SPILLS: "the ramp's fall spreads the other tones over this one, which adds an error that is not in the "
-    "result; discard at least 1/bandwidth, and more behind a bias line",
-    Status.NOT_RUN: "it was not simulated, since a result that it needs has failed",
-    Status.NO_OPTIMUM: "no operating point was found that is stable and clear of folds",
-    # A survey gives these as whole sentences. Each fit has warnings too, with its own figures.
-    Status.NARROW_SPAN: "The scan ends too close to the resonance, or a neighbour leaves too little of it to fit.",
-    Status.UNDERSAMPLED: "Fewer than three points lie within a bandwidth of f_r. Measure with a finer step.",
-    Status.DISTORTED: "The dip leans to one side, as it does when the power is too high: the tone moves the resonance "
-    "while it passes through. The resonance is real, but f_r and the Q values are not those at low power. Measure "
-    "again at a lower power.",
-    Status.NEGATIVE_Q_I: "The dip is deeper than a passive resonator's can be. The loss is too small to resolve, or a "
-    "signal leaks past the chip.",
-    Status.NEGATIVE_Q_C: "The line is a peak and not a dip.",
-    Status.MISFIT: "One notch does not follow the data. Another resonance, ripple or too much power may be the cause.",
-    Status.SMEARED_OR_PAIR: "The data fit one resonance whose f_r wobbles, and also two that collide. It is counted as "
-    "one, with the values of one. Measure again with less noise, or at another flux.",
-    Status.SMEARED: "One resonance whose f_r wobbles faster than a point is measured, as with flux pick-up. That widens "
-    "the dip. The values are corrected for it, and f_r is the mean.",
-    Status.JITTERED: "One resonance whose f_r moves from point to point, as with mains pick-up in a slow sweep. The "
-    "values are corrected for it, and f_r is the mean.",
-    Status.NOISY: "The noise leaves Q_l uncertain by more than 25 %.",
-    Status.COLLISION: "It is too close to a neighbour. The two share their widths, so the Q values are not those of "
-    "either alone.",
-}
 # The equations are met, whether or not the circuit stays there.
 SOLVED = (Status.OK, Status.UNSTABLE, Status.STABILITY_UNKNOWN)
 

@@ -17,6 +17,7 @@ from mumux_net.circuit.ramps.ramp import Ramp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.design.files.bundled import CIRCUITS
 from mumux_net.engines import registry
+from mumux_net.engines.advice import entry
 from mumux_net.engines.harmonic_balance.engine import state_on_grid
 from mumux_net.engines.protocol import Pair
 from mumux_net.engines.spice import netlist, stepping
@@ -27,7 +28,7 @@ from mumux_net.engines.spice.ramps.jumps import jump_error
 from mumux_net.engines.spice.ramps.passes import MOST_READINGS
 from mumux_net.engines.spice.solving import first_plan
 from mumux_net.engines.spice.transient import TransientResult
-from mumux_net.engines.states import ADVICE, States, Status
+from mumux_net.engines.states import States, Status
 from mumux_net.errors import ConvergenceError, InputError, MumuxWarning
 from mumux_net.export import ramp_netlist, witness
 from mumux_net.parallel.workers import Workers, one_blas_thread
@@ -167,9 +168,9 @@ def _stand_in_error(
     errors = [float(sum(each[0] for each in curve.extras.values())) for curve in curves]
     error, found = max(zip(errors, curves, strict=True), key=lambda each: (each[1].status[0], each[0]))
     if found.status[0] != Status.OK:
-        advice = ADVICE[Status(found.status[0])].partition("; ")[2]
+        advice = entry(Status(found.status[0]).label, "sweep").do
         raise ConvergenceError(
-            f"the netlist could differ from the resonator's file by {error:.1e} in S21; {advice}"
+            f"the netlist could differ from the resonator's file by {error:.1e} in S21. {advice}"
         )
     file_error.harmonics_note(channel, engine)
     return error

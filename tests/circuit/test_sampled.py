@@ -117,7 +117,7 @@ def test_a_coarse_file_is_ok_nowhere(sampled, how, mumux, tmp_path):
         with pytest.raises(mx.ConvergenceError, match="more frequencies"):
             export(channel, name, tolerance=1e-4)
     status, out, err = mumux("sweep", "d0.toml", "--freq", "5GHz")
-    assert (status, "file_error" in out, "export more frequencies" in err) == (1, True, True)
+    assert (status, "file_error" in out, "Export more frequencies" in err) == (1, True, True)
 
 
 def test_a_larger_tolerance_accepts_a_file_with_fewer_digits(sampled):

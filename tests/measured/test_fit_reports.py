@@ -8,9 +8,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 import mumux_net as mx
-from mumux_net.engines.states import Status
+from mumux_net.engines.advice import explain
 from mumux_net.measured.overlay import overlay
-from mumux_net.measured.trace import flags
 from mumux_net.report.fit import thumbnails, words
 from mumux_net.report.fit.page import write_report
 from mumux_net.report.html import render
@@ -68,7 +67,7 @@ def test_a_survey_report_explains_each_status_first_and_draws_each_fit(survey, t
     assert not faults and page.read_text().count("<svg") == 4
     for status in ("distorted", "collision"):
         first = next(line for line in text.splitlines() if status in line)
-        assert words.MEANINGS[Status.of(status)] in first and f"{status} (" in words.summary(survey)
+        assert explain(status, "fit survey") in first and f"{status} (" in words.summary(survey)
     # The same digits on the page as in the terminal, and all of them in the file.
     pairs = re.findall(r"\S+ ± \S+", words.summary(survey))
     assert len(pairs) == 21 and all(pair in " ".join(text.split()) for pair in pairs)
@@ -76,13 +75,6 @@ def test_a_survey_report_explains_each_status_first_and_draws_each_fit(survey, t
         json.loads((tmp_path / "results.json").read_text())["resonances"][0]["q_l"]
         == survey.resonances[0].q_l
     )
-
-
-def test_every_status_of_a_survey_has_a_meaning():
-    assert {Status.OK, *flags._WARNINGS} - set(words.MEANINGS) == {
-        Status.NO_RESONANCE,
-        Status.SEVERAL_RESONANCES,
-    }
 
 
 def test_a_picture_has_its_dip_at_f_r_and_the_flagged_come_first(survey, monkeypatch):

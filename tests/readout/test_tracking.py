@@ -87,7 +87,7 @@ def test_the_command_holds_its_lock_at_smurfs_delay_and_else_names_the_gain(mumu
     command = "ramp", "narrow", "--rate", "4kHz", "--quanta", 5, "--track", "--track-delay", "8.8us"
     assert mumux(*command)[0] == 0
     status, _, err = mumux(*command, "--track-gain", 0.03125)
-    assert (status, "lower the gain" in err, "power" in err) == (1, True, False)
+    assert (status, "Lower the gain" in err, "power" in err) == (1, True, False)
 
 
 def test_smurfs_settings_carry_over():

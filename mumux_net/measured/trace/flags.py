@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mumux_net.arrays import Floats
+from mumux_net.engines.advice import entry
 from mumux_net.engines.states import Status
 from mumux_net.measured import uncertainty
 from mumux_net.measured.trace.notch import Solution
@@ -19,27 +20,27 @@ MOST_MISFIT = 0.02  # of the circle's diameter
 MOST_WOBBLE = 0.03  # bandwidths rms; it widens a plain fit by 0.5 %
 LOSSLESS = 1e-4  # of the bandwidth
 
-# In order of weight: the first that applies is the status.
+# What was found, with its figures; the advice is that of the status. The first that applies is the status.
 _WARNINGS = {
     Status.NO_RESONANCE: "No resonance: nothing in the data has the shape of a notch.",
-    Status.SEVERAL_RESONANCES: "The trace has {count} resonances, and only one notch was fitted; use `fit survey`.",
+    Status.SEVERAL_RESONANCES: "The trace has {count} resonances, and only one notch was fitted.",
     Status.NARROW_SPAN: "The span is too narrow: it ends {margin:.2g} bandwidths from f_r, and a fit needs "
-    f"{LEAST_MARGIN} to either side. Measure over five bandwidths or more.",
+    f"{LEAST_MARGIN} to either side.",
     Status.NOT_CONVERGED: "The least-squares fit did not converge.",
-    Status.UNDERSAMPLED: "Only {inside} points lie within a bandwidth of f_r; measure with a finer step.",
+    Status.UNDERSAMPLED: "Only {inside} points lie within a bandwidth of f_r.",
     Status.DISTORTED: "The line is distorted, as by too much power: the resonance is pulled by about {pull:.2g} "
-    "bandwidths as the tone passes through it. Lower the power, or use `fit channel`.",
+    "bandwidths as the tone passes through it.",
     Status.NEGATIVE_Q_I: "Q_i is negative, which no passive resonator has: the circle encloses the origin. The loss is "
     "too small for these data to resolve, or a signal leaks past the chip.",
     Status.NEGATIVE_Q_C: "Q_c is negative: this is a peak rather than a notch.",
     Status.MISFIT: "The line is not one clean notch: it misses the fit by {misfit:.1%} of the circle's diameter. It may "
     "be distorted by power, overlap another resonance, lie on a rippled background, or have another delay.",
     Status.SMEARED_OR_PAIR: "The data cannot tell one resonance whose f_r wobbles by {wobble:.2g} bandwidths rms from "
-    "two that collide. The values are for one. Measure again with less noise, or at another flux.",
+    "two that collide. The values are for one.",
     Status.SMEARED: "The dip is smeared: f_r wobbles by {wobble:.2g} bandwidths rms, as with flux pick-up. The values "
-    "are corrected for that, and f_r is its mean. Shield or filter the flux line to confirm them.",
+    "are corrected for that, and f_r is its mean.",
     Status.JITTERED: "f_r moves by {wobble:.2g} bandwidths rms from point to point, as with mains pick-up in a slow "
-    "sweep. The values are corrected for that, and f_r is its mean. Shield or filter the flux line to confirm them.",
+    "sweep. The values are corrected for that, and f_r is its mean.",
     Status.NOISY: "The noise leaves Q_l uncertain by {spread:.0%}.",
     Status.COLLISION: "It collides with its neighbour, {spacing:.2g} bandwidths away. Coupled resonators share their "
     "widths, so the Q values are not those of either alone.",
@@ -47,7 +48,7 @@ _WARNINGS = {
 
 
 def flag(status: Status, **values: float) -> Warnings:
-    return {status: _WARNINGS[status].format(**values)}
+    return {status: f"{_WARNINGS[status].format(**values)} {entry(status.label, 'fit trace').do}"}
 
 
 def verdict(found: Warnings) -> dict[str, Any]:

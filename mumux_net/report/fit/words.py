@@ -5,18 +5,14 @@ import textwrap
 from collections import Counter
 
 from mumux_net.design.files.writing import design_text
-from mumux_net.engines.states import ADVICE, Status
+from mumux_net.engines.advice import explain
+from mumux_net.engines.states import Status
 from mumux_net.measured.channel.fit import ChannelFit
 from mumux_net.measured.survey import SurveyFit
 from mumux_net.measured.trace.fit import Q_C_CONVENTION, TraceFit
 from mumux_net.text.digits import CHANNEL_ROWS, TRACE_ROWS, is_shown, plus_minus, rows, with_error
 
 SURVEY_KEYS = ("f_r_hz", "bandwidth_hz", "q_l", "q_c", "q_i", "wobble_rms_hz")
-# Simulations have these two statuses too, in another sense.
-MEANINGS = ADVICE | {
-    Status.OK: "One clean notch fits the data, and its values can be relied on.",
-    Status.NOT_CONVERGED: "The fit did not settle. The dip may hold more resonances than were found, or fewer.",
-}
 
 
 def verdict(result: TraceFit | ChannelFit) -> str:
@@ -65,7 +61,7 @@ def survey_summary(result: SurveyFit) -> str:
 def survey_statuses(result: SurveyFit) -> list[tuple[str, int, str]]:
     """Each status that occurs, how often, and what it means."""
     counts = Counter(each.status for each in result.resonances)
-    return [(status, count, MEANINGS[Status.of(status)]) for status, count in counts.most_common()]
+    return [(status, count, explain(status, "fit survey")) for status, count in counts.most_common()]
 
 
 def survey_collisions(result: SurveyFit) -> list[str]:

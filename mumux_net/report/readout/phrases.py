@@ -4,14 +4,14 @@ import re
 from typing import Any
 
 from mumux_net.analysis.fluctuations.sources import SOURCES, in_words
-from mumux_net.engines.states import ADVICE, Status
+from mumux_net.engines.advice import explain
 from mumux_net.text.units import format_quantity
 
 Results = dict[str, Any]  # `Readout.to_dict()`, or one section of it
 
 
 def meaning(status: str) -> str:
-    return f"The status is {status}: {ADVICE[Status.of(status)]}."
+    return f"The status is {status}. {explain(status, 'readout')}"
 
 
 def amount(value: float, unit: str, digits: int = 3) -> str:

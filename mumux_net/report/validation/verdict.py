@@ -6,9 +6,10 @@ from mumux_net.circuit import coverage
 from mumux_net.crosscheck.paper.audit import Audit
 from mumux_net.crosscheck.transient import LARGE_STEP_ERROR, NOT_RUN
 from mumux_net.crosscheck.validation import Validation
+from mumux_net.engines.advice import explain
 from mumux_net.engines.published.paper import VALID_BETA_L
 from mumux_net.engines.registry import solver
-from mumux_net.engines.states import ADVICE, Status
+from mumux_net.engines.states import Status
 from mumux_net.report.html import quantity, small
 
 CAUSE_NAMES = {
@@ -21,7 +22,7 @@ CAUSE_NAMES = {
     "junction_rc": "the junction's resistance and capacitance",
     "harmonics": "harmonics in the resonator",
 }
-STATUS_ADVICE = {status.label: advice for status, advice in ADVICE.items()} | {NOT_RUN: "ngspice did not run"}
+STATUS_ADVICE = {status.label: explain(status.label, "validate") for status in Status if status != Status.OK}
 
 
 def outcome(validation: Validation | Audit) -> str:
