@@ -37,5 +37,5 @@ nav:
   - Measurements: [measurements.md, measured-files.md, surveys.md, matching.md, chip-yield.md, next-mask.md]
   - Reference: [commands.md, statuses.md, python.md, api.md, campaigns.md]
   - Methods: [model.md, equations.md, solvers.md, chip-in-time.md, stability.md, paper-audit.md]
-  - Evidence: [accuracy.md, fit-accuracy.md, performance.md, data.md]
+  - Evidence: [evidence.md, performance.md, data.md]
   - Development: [contributing.md, architecture.md, extending.md]
