@@ -28,10 +28,12 @@ nav:
   - Start:
       - index.md
       - tutorial.md
+      - guides/cooled-chip.md
       - glossary.md
       - examples/choose_the_power.md
       - examples/read_a_pulse.md
       - examples/fit_a_survey.md
+      - examples/correct_the_mask.md
   - Designs: [design-file.md, coil.md, feedline.md, chips.md, em-solver.md, synthesis.md, checks.md, tolerances.md, validation.md]
   - Readout: [ramp.md, demodulation.md, noise.md, chain.md, detector.md, readout.md, tones.md, crosstalk.md]
   - Measurements: [measurements.md, measured-files.md, surveys.md, matching.md, chip-yield.md, next-mask.md]

@@ -24,7 +24,7 @@ def on_files(files: Files, config: Any) -> Files:
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    markdown = re.sub(r"\]\((?:\.\./)?(examples/\w+)\.ipynb\)", r"](\1.md)", markdown)
+    markdown = re.sub(r"\]\((?:\.\./)?((?:\.\./)?examples/\w+)\.ipynb\)", r"](\1.md)", markdown)
     markdown = re.sub(r"\]\((?:\.\./)?CONTRIBUTING\.md", "](contributing.md", markdown)
     formula = re.compile(r"```math\n(.*?)```", re.DOTALL)
     return formula.sub(lambda found: f"<div>{convert(found[1], display='block')}</div>", markdown)
