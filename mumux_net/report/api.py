@@ -66,7 +66,7 @@ def plot(result: xr.Dataset | figures.Fit | ChipFit | Match, path: PathLike | No
     source, and the picture names those that it leaves out.
 
     Args:
-        result: A fit, a match, or any dataset of this package but that of `folds`.
+        result: A fit, a match, or any dataset of this package but those of `folds` and `chain_budget`.
         path: Also save the picture there, as .png, .svg or .pdf.
 
     Returns:

@@ -21,6 +21,8 @@ def plot(result: xr.Dataset, path: PathLike | None = None) -> Figure:
     target = None if path is None else check_target(path, PICTURE_SUFFIXES)
     if (kind := checked_kind(result, {"resonance": ("q_i",)})) == "folds":
         raise InputError('folds have no plot of their own; plot a sweep with branch="all"')
+    if kind == "chain":
+        raise InputError("a chain's budget has no plot; export_table writes its rows")
     draw, axes = _PICTURES[kind]
     # `sel` and `squeeze` take axes away, and arithmetic can drop the attributes.
     result = result.expand_dims([name for name in axes if name in result.coords and not result[name].ndim])

@@ -89,3 +89,5 @@ def test_a_part_of_a_result_is_drawn_and_written(rows):
     assert float(rows(point)[0]["s21_re"]) == point.s21.item().real
     with pytest.raises(mx.InputError, match="folds have no plot"):
         mx.plot(mx.folds(QUICK, "exact", flux=0).squeeze())
+    with pytest.raises(mx.InputError, match="budget has no plot"):
+        mx.plot(mx.chain_budget(mx.load("so")))
