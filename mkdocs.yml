@@ -25,19 +25,21 @@ plugins:
             show_bases: false
             separate_signature: true
 nav:
-  - Start:
-      - index.md
-      - tutorial.md
+  - index.md
+  - Guides:
+      - guides/bolometer-chip.md
+      - guides/calorimeter-channel.md
+      - guides/em-resonator.md
       - guides/cooled-chip.md
-      - glossary.md
+  - Notebooks:
       - examples/choose_the_power.md
       - examples/read_a_pulse.md
       - examples/fit_a_survey.md
       - examples/correct_the_mask.md
+  - Statuses and evidence: [statuses.md, evidence.md, performance.md, data.md]
+  - Reference: [commands.md, python.md, api.md, campaigns.md, glossary.md]
   - Designs: [design-file.md, coil.md, feedline.md, chips.md, em-solver.md, synthesis.md, checks.md, tolerances.md, validation.md]
   - Readout: [ramp.md, demodulation.md, noise.md, chain.md, detector.md, readout.md, tones.md, crosstalk.md]
   - Measurements: [measurements.md, measured-files.md, surveys.md, matching.md, chip-yield.md, next-mask.md]
-  - Reference: [commands.md, statuses.md, python.md, api.md, campaigns.md]
   - Methods: [model.md, equations.md, solvers.md, chip-in-time.md, stability.md, paper-audit.md]
-  - Evidence: [evidence.md, performance.md, data.md]
   - Development: [contributing.md, architecture.md, extending.md]

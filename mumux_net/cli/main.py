@@ -43,9 +43,25 @@ _PLAIN: dict[str, Any] = {
     "pretty_exceptions_enable": False,
     "context_settings": {"help_option_names": ["-h", "--help"]},
 }
+_JOBS = {
+    "Design a channel or a chip": ("design", "check", "tolerance", "export"),
+    "Read it out": ("readout", "ramp", "noise", "chain", "crosstalk", "tones"),
+    "Measure it": ("fit", "match", "demodulate"),
+    "Solve its steady states": ("sweep", "resonance", "folds"),
+    "Test the solvers and the model": ("validate", "paper"),
+}
 
 
 class _Commands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        others = [name for name in self.commands if not any(name in names for names in _JOBS.values())]
+        width = max(map(len, self.commands))
+        for job, names in (*_JOBS.items(), ("Other", others)):
+            with formatter.section(job):
+                formatter.write_dl(
+                    [(x.ljust(width), self.commands[x].get_short_help_str(200)) for x in names]
+                )
+
     def invoke(self, ctx: Any) -> Any:
         try:
             with one_command(), progress_lines(lambda: ctx.invoked_subcommand):
@@ -72,13 +88,13 @@ app.command()(tones.tones)
 app.command()(match.match)
 app.command()(paper.paper)
 app.command()(cache.cache)
-exports = typer.Typer(help="Write the channel for other tools.", **_PLAIN)
+exports = typer.Typer(help="Write a Touchstone file, a netlist or a table for the layout.", **_PLAIN)
 exports.command()(export.touchstone)
 exports.command()(export.resonator)
 exports.command()(export.netlist)
 exports.command()(export.table)
 app.add_typer(exports, name="export")
-fits = typer.Typer(help="Fit measured files.", **_PLAIN)
+fits = typer.Typer(help="Fit a measured trace, survey, channel or chip.", **_PLAIN)
 fits.command()(fit.trace)
 fits.command()(fit.survey)
 fits.command()(fit.channel)
@@ -98,7 +114,9 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Solve a microwave SQUID multiplexer channel in independent ways, and compare them.
+    """Design, simulate and fit microwave SQUID multiplexers.
+
+    To see a report, try: mumux validate nist -o report
 
     Exit status: 0 done and passed; 1 a check failed or a solver did not converge; 2 bad input or no ngspice.
     """

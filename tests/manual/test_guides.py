@@ -1,16 +1,19 @@
 import contextlib
-import json
 import re
-import shlex
 
 import pytest
-import skrf
 
+from mumux_net.cli.main import app
 from tests.manual import guides
 from tests.support import ROOT
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in guides.GUIDES.glob("*.md")))
+def _case(path):
+    needs_ngspice = "mumux validate" in path.read_text(encoding="utf-8")
+    return pytest.param(path.stem, marks=[pytest.mark.ngspice] * needs_ngspice)
+
+
+@pytest.mark.parametrize("name", [_case(path) for path in sorted(guides.GUIDES.glob("*.md"))])
 def test_a_guide_shows_what_its_commands_print(name, tmp_path):
     """If it fails for a change that is meant, `python -m tests.manual.guides NAME` renews the guide."""
     page = (guides.GUIDES / f"{name}.md").read_text(encoding="utf-8")
@@ -43,43 +46,16 @@ def test_other_words_numbers_or_another_order_outdate_a_guide(shown, holds):
     assert len(shown) > 1 or guides.renewed(renewed, printed) == renewed
 
 
-@pytest.mark.ngspice
-def test_the_tutorial_s_commands_do_what_it_says(mumux, tmp_path):
-    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
-    printed = []
-    for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines():
-        program, *arguments = shlex.split(line)
-        status, out, err = mumux(*arguments)
-        assert (program, status) == ("mumux", 0), f"{line}\n{out}{err}"
-        printed.append(" ".join(out.split()))
-    assert re.search("WARNING third_harmonic .* Set l_t .* 0 errors, 1 warning", printed[1])
-    assert "Set l_t to about 252 pH" in printed[1]
-    assert printed[7].endswith("0 errors, 0 warnings.")
-    assert json.loads((tmp_path / "report" / "results.json").read_text())["passed"]
-    spread = json.loads((tmp_path / "spread" / "results.json").read_text())
-    assert (spread["costliest"], spread["working"], round(spread["yield"], 2)) == ("i_c", 0.985, 0.69)
-    comb = skrf.Network()
-    comb.read_touchstone(str(tmp_path / "chip.s2p"))
-    in_dip = comb.s_mag[:, 1, 0] < 0.5
-    assert (in_dip[1:] & ~in_dip[:-1]).sum() == 8
-    assert ".subckt jj" in (tmp_path / "channel3.cir").read_text()
-
-
-def blocks(page, language):
-    return re.findall(
-        rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL
-    )
-
-
-def test_the_guide_from_an_em_solver_runs(mumux, tmp_path):
-    (tmp_path / "layout.toml").write_text(blocks("em-solver.md", "toml")[0])
-    for line in "".join(blocks("em-solver.md", "sh")).splitlines():
-        status, out, err = mumux(*shlex.split(line)[1:])
-        assert status == 0, f"{line}\n{out}{err}"
-    assert "file_error" in (tmp_path / "sweep.csv").read_text()
-
-
 def test_the_example_of_a_new_resonator_runs():
     names = {"__name__": __name__}
-    exec(blocks("extending.md", "python")[0], names)
+    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    exec(next(source for language, source in guides.BLOCK.findall(page) if language == "python"), names)
     assert names["channel"].resonator.c_c == 1e-14
+
+
+def test_the_help_has_each_command_once_under_its_job(mumux):
+    status, out, _ = mumux("--help")
+    listed = re.findall(r"^  (\w+)  ", out.partition("--help")[2], re.MULTILINE)
+    commands = [each.callback.__name__ for each in app.registered_commands]
+    assert (status, sorted(listed)) == (0, sorted(commands + [each.name for each in app.registered_groups]))
+    assert re.search(r"\nDesign[^\n]*:\n  design .*\nMeasure[^\n]*:\n  fit ", out, re.DOTALL)
