@@ -14,7 +14,7 @@ def _case(path):
 
 
 @pytest.mark.parametrize("name", [_case(path) for path in sorted(guides.GUIDES.glob("*.md"))])
-def test_a_guide_shows_what_its_commands_print(name, tmp_path):
+def test_a_guide_shows_what_its_commands_print(name, tmp_path, two_transients):
     """If it fails for a change that is meant, `python -m tests.manual.guides NAME` renews the guide."""
     page = (guides.GUIDES / f"{name}.md").read_text(encoding="utf-8")
     with contextlib.chdir(tmp_path):
