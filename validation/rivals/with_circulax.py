@@ -1,4 +1,4 @@
-"""The channel in circulax 0.1.7, a general harmonic-balance solver in JAX. Units are ns, nH, nF, mV and mA."""
+"""The channel in circulax 0.2.5, a general harmonic-balance solver in JAX. Units are ns, nH, nF, mV and mA."""
 
 from collections.abc import Callable
 from typing import Any
@@ -69,7 +69,7 @@ def sweeper(channel: mx.Channel, power: float, harmonics: int) -> Callable[[floa
         changed = update_params_dict(groups, "feedline", "feedline", "freq", freq)
         changed = update_params_dict(changed, "squid", "squid", "flux", flux)
         run = setup_harmonic_balance(changed, size, freq, harmonics, g_leak=0.0)
-        samples, phasors = run(jnp.zeros(size), y_flat_init=start, tol=1e-4)
+        samples, phasors = run(jnp.zeros(size), y_flat_init=start, rtol=1e-4, atol=1e-4)
         return samples.ravel(), 2 * phasors[1, nets["feedline,feed"]] / voltage
 
     def sweep(flux: float, frequency: Floats) -> Complexes:

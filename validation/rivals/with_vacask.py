@@ -61,7 +61,7 @@ c1 (feed open) capacitor c={c_c}
 s1 (load) squid
 control
   abort always
-  options reltol={reltol} vntol=1e-9 abstol=1e-12 gmin=0
+  options reltol={reltol} vntol=1e-13 abstol=1e-16 gmin=0
   save v(feed)
   var tone={first}
   sweep tone variable="tone" from={first} to={last} mode="lin" points={steps}
