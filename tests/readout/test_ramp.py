@@ -94,9 +94,10 @@ def test_the_two_envelopes_agree_on_one_mode(name):
 
 @pytest.mark.parametrize("seed", [2, 6, 13, 29, 39])
 def test_a_slice_of_the_campaign(seed):
-    status, *misses = ramp_campaign.trial(seed)
+    status, *misses, over_estimate = ramp_campaign.trial(seed)
     assert status == "ok"
     assert 0 < max(misses) < 5e-4
+    assert 0 < over_estimate < 1
 
 
 def test_a_ramp_through_a_fold_jumps_where_the_steady_states_end():

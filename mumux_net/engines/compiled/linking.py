@@ -1,7 +1,7 @@
 """Inner functions are optimised only as part of the kernel that calls them.
 
 Numba would optimise each one by itself, together with all that it calls, and make machine code that is never run.
-That would be over half of the time to compile.
+That would be about a third of the time to compile.
 """
 
 from types import SimpleNamespace

@@ -1,7 +1,8 @@
 """An engine's envelope under a ramp: into its periodic state, then along the record, with an estimate of its error.
 
 Each run is made twice, the second time with a tenth of the error in each step and twice the detail of the SQUID. The
-finer one is the result, and their difference its error. This file holds no circuit: each step is the engine's own.
+finer one is the result, and their difference its error. `settling.py` and `checking.py` say which periods need not be
+stepped. This file holds no circuit: each step is the engine's own.
 """
 
 import math
