@@ -1,6 +1,7 @@
 """The channel in VACASK, a general circuit simulator in C++ with harmonic balance. It runs as a program of its own.
 
 The SQUID and the line are in Verilog-A. Units are those of SI, but the junction's phase is a voltage of 1 mV a radian.
+Evenly spaced samples (`samplefac=1`) alias far less here than the ones that VACASK would choose.
 """
 
 import subprocess
@@ -65,7 +66,7 @@ control
   save v(feed)
   var tone={first}
   sweep tone variable="tone" from={first} to={last} mode="lin" points={steps}
-    analysis states hb freq=[tone] nharm={harmonics}
+    analysis states hb freq=[tone] nharm={harmonics} samplefac=1
 endc
 """
 
