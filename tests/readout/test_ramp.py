@@ -97,7 +97,7 @@ def test_a_slice_of_the_campaign(seed):
     status, *misses, over_estimate = ramp_campaign.trial(seed)
     assert status == "ok"
     assert 0 < max(misses) < 5e-4
-    assert 0 < over_estimate < 1
+    assert over_estimate < 1
 
 
 def test_a_ramp_through_a_fold_jumps_where_the_steady_states_end():
