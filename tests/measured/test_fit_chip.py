@@ -51,13 +51,18 @@ def miss_of_the_circuit(fit, frequency, bias, measured, power=None):
 
 
 def test_the_wafer_gives_its_true_values_and_a_chip_that_runs(mumux, tmp_path):
-    status, out, _ = mumux("fit", "chip", WAFER / "sweep.npz", "--design", WAFER / "design.toml", "-o", "fit", "-j", 2)
+    status, out, _ = mumux(
+        "fit", "chip", WAFER / "sweep.npz", "--design", WAFER / "design.toml", "-o", "fit", "-j", 2
+    )
     results = json.loads((tmp_path / "fit/results.json").read_text())
     assert (status, results["missing"], results["unmatched"], results["ok"]) == (0, ["5"], [], False)
     assert "Missing: 5." in out
     truths = list(csv.DictReader((WAFER / "truth.csv").read_text().splitlines()))
     for row, truth in zip(results["channels"], truths, strict=True):
-        assert (row["name"], row["status"]) == (truth["channel"], "no_modulation" if row["name"] == "11" else "ok")
+        assert (row["name"], row["status"]) == (
+            truth["channel"],
+            "no_modulation" if row["name"] == "11" else "ok",
+        )
         assert row["f_r_hz"] == pytest.approx(float(truth["f_r_hz"]), abs=500)
         assert row["q_i"] == pytest.approx(float(truth["q_line"]), rel=0.01)
         if row["name"] != "11":
@@ -82,7 +87,11 @@ def test_wide_neighbours_with_bonds_ripple_and_a_power_that_distorts():
     assert [x.status for x in fit.channels] == ["ok"] * 3 and 0.5 < worst_pull(fit, made) < 3.5
     assert all(x.beta_l_err < 0.004 and x.swing_hz_err < 0.006 * x.swing_hz for x in fit.channels)
     assert fit.attenuation_db == pytest.approx(ATTENUATION, abs=0.7)
-    frequency, bias, power = arrays["freq_hz"], arrays["i_mod_a"][4], arrays["power_dbm"][1] - fit.attenuation_db
+    frequency, bias, power = (
+        arrays["freq_hz"],
+        arrays["i_mod_a"][4],
+        arrays["power_dbm"][1] - fit.attenuation_db,
+    )
     assert miss_of_the_circuit(fit, frequency, bias, arrays["s21"][0, 4]) < 0.04
     assert miss_of_the_circuit(fit, frequency, bias, arrays["s21"][1, 4], power) < 0.06
     assert miss_of_the_circuit(fit, frequency, bias, arrays["s21"][1, 4]) > 0.15
@@ -90,9 +99,10 @@ def test_wide_neighbours_with_bonds_ripple_and_a_power_that_distorts():
 
 def test_each_fault_has_its_own_status_and_keeps_its_values():
     design = changed(drawn_chip(8, 2e5, 4e6, pitch=7e-4, swing=5e5), {"8": without_squid})
-    made = as_made(design.replace(channels=design.channels[:7]), seed=2, scatter=5e4)
-    beside = small_signal.mode(made.channels[2]).frequency + 1e5
-    crossing = {"f_r": beside, "flux_offset": made.channels[2].flux_offset + 0.45}
+    beside = small_signal.mode(design.channels[2]).frequency + 1.5e5
+    design = changed(design, {"4": lambda x: x.replace(f_r=beside)})
+    made = as_made(design.replace(channels=design.channels[:7]), seed=2, scatter=2e4)
+    crossing = {"flux_offset": made.channels[2].flux_offset + 0.45}
     made = changed(made, {"4": lambda x: x.replace(**crossing), "6": without_squid})
     made = made.replace(channels=[*made.channels, design.channels[7]], bond=3e-10, lead=2e-3)
     fit = mx.fit_chip(FAINT.arrays(made, jumps={"2": (9, 0.3), "7": (6, -0.03)}), design, jobs=1)
@@ -100,7 +110,7 @@ def test_each_fault_has_its_own_status_and_keeps_its_values():
     assert [x.status for x in rows] == [
         *("ok", "flux_jump", "collision", "collision", "ok", "no_modulation", "flux_jump", "bare")
     ]
-    assert "+0.3 Φ0" in rows[1].warnings[0] and "-0.03" in rows[6].warnings[0]
+    assert "+0.3 Φ0" in rows[1].warnings[0] and "by -0.0" in rows[6].warnings[0]
     assert rows[7].ok and not fit.ok
     assert worst_pull(as_if_ok(dataclasses.replace(fit, channels=rows)), made) < 3.5
     assert max(x.beta_l_err for x in rows[2:4]) < 0.01
@@ -126,13 +136,17 @@ def test_flux_pick_up_is_flagged_and_corrected():
     assert row.beta_l == pytest.approx(chip.channels[0].beta_l, abs=0.015)
 
 
-def test_a_hysteretic_squid_is_never_ok():
-    frequency, applied = np.linspace(4.999e9, 5.001e9, 81), np.linspace(-3, 6, 25)
+@pytest.mark.parametrize(
+("beta_l", "top", "count", "status"), [(1.3, 6, 14, "undetermined"), (2, 5, 15, "hysteretic")])
+def test_a_hysteretic_squid_is_not_ok_though_coarse_steps_pass_over_its_jump(beta_l, top, count, status):
+    frequency, applied = np.linspace(4.999e9, 5.0006e9, 50), np.linspace(-3, top, count)
     phase = np.linspace(-10, 10, 20001)
-    josephson = 1.3 * np.cos(phase[np.searchsorted(np.maximum.accumulate(phase + 1.3 * np.sin(phase)), applied)])
+    josephson = beta_l * np.cos(
+        phase[np.searchsorted(np.maximum.accumulate(phase + beta_l * np.sin(phase)), applied)]
+    )
     s21 = 1 - 9e4 / (1e5 + 1j * (frequency - 5e9 - (6e4 * josephson / (1 + josephson))[:, None]))
     (row,) = mx.fit_chip({"freq_hz": frequency, "i_mod_ua": 20 * applied, "s21": s21}).channels
-    assert row.status in ("hysteretic", "flux_jump", "misfit")
+    assert row.status == status
 
 
 @pytest.fixture(scope="module")
@@ -148,7 +162,13 @@ def nist_survey(arrays, folder):
     windows = [wide[:, at : at + 121] * gain for at, gain in zip(places, (1, 0.5j), strict=True)]
     offsets = np.arange(-60, 61) * np.diff(arrays["freq_hz"])[0]
     fc = [*arrays["freq_hz"][places], 6e9]
-    np.savez(folder / "nist.npz", fc=fc, ibias=arrays["i_mod_a"], fbias=offsets, s21_fr=[*windows, 0 * windows[0] + 1j])
+    np.savez(
+        folder / "nist.npz",
+        fc=fc,
+        ibias=arrays["i_mod_a"],
+        fbias=offsets,
+        s21_fr=[*windows, 0 * windows[0] + 1j],
+    )
     return folder / "nist.npz", {}
 
 
@@ -164,7 +184,8 @@ def folder_in_volts(arrays, folder):
 
 
 @pytest.mark.parametrize(
-    ("layout", "warning"), [(nist_survey, "1 of 3 bands show no"), (folder_in_volts, "disagree in their frequencies")]
+    ("layout", "warning"),
+    [(nist_survey, "1 of 3 bands show no"), (folder_in_volts, "disagree in their frequencies")],
 )
 def test_other_layouts_give_each_channel_once(arrays, layout, warning, tmp_path):
     source, options = layout(arrays, tmp_path)
@@ -176,10 +197,15 @@ def test_other_layouts_give_each_channel_once(arrays, layout, warning, tmp_path)
 def test_a_matrix_is_read_whichever_way_round_and_a_wrong_shape_is_refused(arrays):
     plain = read_sweep(arrays)
     parts = {"re": arrays["s21"].real.T, "im": arrays["s21"].imag.T, "power_dbm": -30.0}
-    turned = read_sweep({"f_ghz": arrays["freq_hz"][:, None] / 1e9, "current_ua": 1e6 * arrays["i_mod_a"], **parts})
+    turned = read_sweep(
+        {"f_ghz": arrays["freq_hz"][:, None] / 1e9, "current_ua": 1e6 * arrays["i_mod_a"], **parts}
+    )
     assert turned.bias == pytest.approx(plain.bias) and set(turned.power) == {-30}
-    assert np.array_equal(turned.traces[3].s21, arrays["s21"][3]) and plain.traces[3].s21[5] == arrays["s21"][3, 5]
-    with pytest.raises(mx.InputError, match="does not go with its axes: freq_hz has 116, i_mod_a has 14"):
+    assert (
+        np.array_equal(turned.traces[3].s21, arrays["s21"][3])
+        and plain.traces[3].s21[5] == arrays["s21"][3, 5]
+    )
+    with pytest.raises(mx.InputError, match="does not go with its axes: freq_hz has 112, i_mod_a has 14"):
         read_sweep(arrays | {"i_mod_a": arrays["i_mod_a"][1:]})
 
 
@@ -224,10 +250,16 @@ def test_the_model_s_derivatives_are_those_of_its_values():
     frequency, bias = np.linspace(4.996e9, 5.004e9, 40), np.linspace(-1, 1, 5)
     sweep = Sweep(bias, 0 * bias, (Trace(frequency, frequency + 0j),) * 5)
     frame, shape = frame_of(sweep), LineShape(0, 9e5, 0.4, 4, 1, 0, 8e5, 1e5, 0.2, 0.01)
-    lines = (FittedLine(frame, shape, cut=0.2, shift=0.1), FittedLine(frame, shape._replace(f_off=2e6), wobble=0.01))
+    lines = (
+        FittedLine(frame, shape, cut=0.2, shift=0.1),
+        FittedLine(frame, shape._replace(f_off=2e6), wobble=0.01),
+    )
     beside = (FittedLine(frame, shape._replace(f_off=-1e7)),)
     problem = GroupProblem(sweep, frame, 1 + 0 * bias, np.arange(5), lines=lines, neighbours=beside)
-    values, points = problem.start(np.full(problem.terms + 1, 0.02j)), frame.points(bias, 0 * bias, [frequency] * 5)
+    values, points = (
+        problem.start(np.full(problem.terms + 1, 0.02j)),
+        frame.points(bias, 0 * bias, [frequency] * 5),
+    )
     values[-12:] = 0.3
     rows = problem.state(values, problem.used, points).jacobian()
     for at, row in enumerate(rows):

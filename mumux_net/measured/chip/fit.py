@@ -15,7 +15,6 @@ from mumux_net.circuit.chip import Member
 from mumux_net.circuit.limits import DEFAULT_LIMITS
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
-from mumux_net.measured.channel import equivalent
 from mumux_net.measured.chip import caveats, members
 from mumux_net.measured.chip.made import MadeChip, made_chip
 from mumux_net.measured.chip.resonances import MeasuredComb, fit_resonances
@@ -26,7 +25,7 @@ from mumux_net.measured.matching.api import match_found
 from mumux_net.measured.matching.result import Match
 from mumux_net.measured.trace.flags import Warnings, first_and_all
 from mumux_net.parallel.workers import Workers
-from mumux_net.text.units import PHI0
+from mumux_net.text.units import PHI0, wave_amplitude
 
 
 @dataclass(frozen=True)
@@ -75,6 +74,7 @@ def fit_band(
         notes=(*sweep.notes, *comb.notes),
         source=sweep.source,
         bias_unit=sweep.bias_unit,
+        span_hz=comb.span,
         chip=made.chip if made else None,
         design=design,
     )
@@ -86,7 +86,7 @@ def _match(comb: MeasuredComb, design: Chip) -> Match:
         np.array([each.f_r for each in found]),
         design.expected(),
         has_squid=[each.has_squid if each.curves else None for each in found],
-        span=(min(low for low, _ in comb.spans), max(high for _, high in comb.spans)),
+        span=comb.span,
         figures=[{"q_c": each.f_r / (2 * each.values["coupling"])} for each in found],
     )
 
@@ -194,7 +194,8 @@ def _attenuation(named: Sequence[NamedResonance], made: MadeChip | None, sweep: 
             and values["drive_err"] < 0.46
             and Status.MISFIT not in each.found.problems
         ):
-            like = equivalent.EquivalentResonator(values["f_r"], values["f_mod"], values["coupling"])
-            l_s = float(Bank.of([member]).without_coils(np.array([values["f_r"]])).l_s[0])
-            found.append(-equivalent.chip_power(like, l_s, values["drive"]))
+            # Both are φ_rf times the half width on resonance, for 0 dBm: as set, and at the chip.
+            seen, alone = math.exp(values["drive"] / 2) * values["coupling"], small_signal.mode(member)
+            expected = math.pi * alone.phi_rf_per_volt * wave_amplitude(member.z_feed, 0.0) * alone.bandwidth
+            found.append(20 * math.log10(expected / seen))
     return float(np.median(found)) if found else math.nan

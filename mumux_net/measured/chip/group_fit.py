@@ -29,6 +29,7 @@ from mumux_net.measured.trace.notch import Solution
 _AT_REST = ("f_off", "coupling", "loss", "tan_asymmetry")
 _ROUGH = (*LineShape._fields[:6], *_AT_REST, "subgap")
 _MOST_TOGETHER = 5
+_NEAR_LIMIT = 0.9  # of β_L
 _SAMPLE = 40  # traces on which starts are compared
 _POOR = 0.02  # a misfit from which a hidden resonance is looked for
 
@@ -158,11 +159,18 @@ def fit_among(sweep: Sweep, earlier: GroupFit, neighbours: tuple[FittedLine, ...
         for at in fixed:
             lines[at] = starts.at_rest(earlier.tracks, at, problem.frame)
         return fit_among(sweep, replace(earlier, lines=tuple(lines)), neighbours)
-    if shows_pick_up(minimum):
+    # Near hysteresis each fit is slow, and the SQUID's own jumps would pass for these faults.
+    mendable = max(each.shape.beta_l for each in lines) < _NEAR_LIMIT
+    if mendable and shows_pick_up(minimum):
         return fit_among(sweep, replace(earlier, lines=with_wobble(lines)), neighbours)
     lone = len(lines) == 1 and PHASE in free
     # Even a small jump falsifies the period by many of its errors, so it is fitted.
-    if lone and lines[0].cut == math.inf and (jump := jump_at(minimum, LEAST_STEP / 10, any_order=False)):
+    if (
+        mendable
+        and lone
+        and lines[0].cut == math.inf
+        and (jump := jump_at(minimum, LEAST_STEP / 10, any_order=False))
+    ):
         middle = (jump.bias + sweep.bias[sweep.bias > jump.bias].min()) / 2
         cut = float(problem.frame.settings(middle, sweep.power)[0])
         return fit_among(sweep, replace(earlier, lines=(replace(lines[0], cut=cut),)), neighbours)

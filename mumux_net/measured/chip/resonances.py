@@ -46,10 +46,10 @@ class GroupTask:
 
 @dataclass(frozen=True, eq=False)
 class MeasuredComb:
-    """`resonances` rise in frequency, and `spans` are the bands that were swept, in Hz."""
+    """`resonances` rise in frequency, and `span` has the lowest and the highest frequency that were swept, in Hz."""
 
     resonances: list[MeasuredResonance]
-    spans: list[tuple[float, float]]
+    span: tuple[float, float]
     warnings: list[str]
     notes: list[str]
 
@@ -91,7 +91,8 @@ def fit_resonances(sweep: Sweep, workers: Workers) -> MeasuredComb:
     if not resonances:
         raise InputError(_NO_RESONANCE)
     resonances.sort(key=lambda each: each.f_r)
-    return MeasuredComb(resonances, [bands.span_of(each) for each in swept], warnings, [CONJUGATED] * flipped)
+    ends = [end for each in swept for end in bands.span_of(each)]
+    return MeasuredComb(resonances, (min(ends), max(ends)), warnings, [CONJUGATED] * flipped)
 
 
 def _is_trough(found: MeasuredResonance, group: DipGroup) -> bool:

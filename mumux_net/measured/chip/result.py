@@ -109,6 +109,7 @@ class ChipFit:
     notes: tuple[str, ...]
     source: str
     bias_unit: str
+    span_hz: tuple[float, float]
     chip: Chip | None = field(repr=False)
     design: Chip | None = field(repr=False)
     process: Process | None = field(default=None, repr=False)

@@ -22,7 +22,8 @@ from mumux_net.text.units import format_quantity
 
 LEAST_QUANTA = 0.9
 MOST_WOBBLE = 0.02  # Φ0 rms
-_NEARLY_HYSTERETIC = 0.75
+_STEEP, _NEARLY_HYSTERETIC = 0.55, 0.75  # of β_L
+_MOST_STEEP_MISFIT = 0.015  # of the swing
 _OF_THE_SQUID = ("beta_l", "swing", "f_mod", "period", "flux_offset", "drive", "subgap")
 _MOST_UNSEEN_SWING = 0.2  # bandwidths
 
@@ -155,7 +156,7 @@ def _fit_problems(
     if values["loss"] < -3 * values["loss_err"] - 0.01 * width:
         found |= flag(Status.NEGATIVE_Q_I)
     if line.shape.f_mod:
-        return found | _undetermined(values, quanta)
+        return found | _undetermined(values, quanta, sweep.bias)
     if (unseen := 6 * fit.tracks.noise / fit.tracks.bias.size**0.25 / width) > _MOST_UNSEEN_SWING:
         found[Status.NOISY] = (
             f"No movement is seen, but the noise could hide a swing of {unseen:.2g} bandwidths."
@@ -173,6 +174,10 @@ def _flux_problems(fit: GroupFit, line: FittedLine, values: dict[str, float], un
     elif values["beta_l"] > _NEARLY_HYSTERETIC and (fitted_jump or fit.jump):
         found[Status.HYSTERETIC] = (
             "beta_l is high and f_r jumps, so the SQUID may be hysteretic. Sweep the bias both ways."
+        )
+    elif values["beta_l"] > _STEEP and fit.misfit * 2 * line.pole.imag > _MOST_STEEP_MISFIT * values["swing"]:
+        found[Status.HYSTERETIC] = (
+            "beta_l is high and f_r does not quite follow its curve, so the SQUID may be hysteretic. Sweep the bias both ways."
         )
     if (wobble := math.sqrt(max(line.wobble or 0, 0)) / (2 * math.pi)) > MOST_WOBBLE:
         found[Status.SMEARED] = (
@@ -193,9 +198,14 @@ def _flux_problems(fit: GroupFit, line: FittedLine, values: dict[str, float], un
     return found
 
 
-def _undetermined(values: dict[str, float], quanta: float) -> Warnings:
+def _undetermined(values: dict[str, float], quanta: float, bias: Floats) -> Warnings:
     if quanta < LEAST_QUANTA:
         said = f"The bias spans about {quanta:.2g} Φ0, which is less than a flux quantum. Sweep it further."
+        return {Status.UNDETERMINED: said}
+    # The curve of f_r has a narrow bottom at half a quantum. Unless biases lie in it, a jump there would not show.
+    from_bottom = 2 * np.pi * np.abs((np.unique(bias) / values["period"] + values["flux_offset"]) % 1 - 0.5)
+    if (beta_l := values["beta_l"]) > _NEARLY_HYSTERETIC and np.sum(from_bottom < 3 * (1 - beta_l) ** 1.5) < 2:
+        said = f"beta_l seems to be {beta_l:.2g}, but the bias steps are too coarse to tell that from a hysteretic SQUID."
         return {Status.UNDETERMINED: said}
     limits = {"beta_l": caveats.LIMITS["beta_l"], "period": caveats.LIMITS["period_v"] * values["period"]}
     limits["swing"] = 2 * caveats.LIMITS["m_t_h"] * values["swing"]
