@@ -51,7 +51,10 @@ def as_made(design: mx.Chip, seed: int, scatter: float = 0.0, shift: float = 0.0
 
 @dataclass(frozen=True)
 class Measurement:
-    """`phi_rf` gives each power by its rf flux in Φ0. `noise` is in each part of S21, and `ripple` is in nepers."""
+    """`phi_rf` gives each power by its rf flux in Φ0. `noise` is in each part of S21, and `ripple` is in nepers.
+
+    A power below 0.01 Φ0 is solved at small signal, which is far quicker.
+    """
 
     quanta: float = 1.3
     biases: int = 21
@@ -130,14 +133,14 @@ def random_case(seed: int) -> tuple[mx.Chip, mx.Chip | None, Measurement]:
     more: dict[str, Any] = {"beta_l": random.uniform(0.2, 0.65), "swing": width * random.uniform(0.5, 1.3)}
     more |= {"pitch": random.uniform(2e-4, 3e-3), "interleave": bool(random.random() < 0.3)}
     more |= {"r_sg": random.uniform(4e3, 2e4), "c_jj": 40e-15} if random.random() < 0.5 else {}
-    design = drawn_chip(int(random.integers(6, 11)), width, spacing, random.uniform(4e9, 7.5e9), **more)
+    design = drawn_chip(int(random.integers(5, 10)), width, spacing, random.uniform(4e9, 7.5e9), **more)
     made = as_made(design, seed, 0.04 * spacing, random.uniform(-3, 3) * spacing)
     made = made.replace(bond=tuple(random.uniform(0, 0.6e-9, 2)), lead=tuple(random.uniform(1e-3, 8e-3, 2)))
     measurement = Measurement(
         quanta=random.uniform(1.1, 2.3),
-        biases=int(random.integers(15, 32)),
-        phi_rf=((0.02,), (0.05, 0.3), (0.03, 0.2, 0.45), (0.3,))[seed // 2 % 4],
-        steps=random.uniform(5, 12),
+        biases=int(random.integers(15, 26)),
+        phi_rf=((0.009,), (0.009, 0.3), (0.009, 0.2, 0.45), (0.3,))[seed // 2 % 4],
+        steps=random.uniform(4, 8),
         noise=float(np.exp(random.uniform(np.log(1e-3), np.log(2e-2)))),
         ripple=random.uniform(0, 0.08),
         ripple_period=random.uniform(8e6, 40e6),

@@ -137,7 +137,8 @@ def test_flux_pick_up_is_flagged_and_corrected():
 
 
 @pytest.mark.parametrize(
-("beta_l", "top", "count", "status"), [(1.3, 6, 14, "undetermined"), (2, 5, 15, "hysteretic")])
+    ("beta_l", "top", "count", "status"), [(1.3, 6, 14, "undetermined"), (2, 5, 15, "hysteretic")]
+)
 def test_a_hysteretic_squid_is_not_ok_though_coarse_steps_pass_over_its_jump(beta_l, top, count, status):
     frequency, applied = np.linspace(4.999e9, 5.0006e9, 50), np.linspace(-3, top, count)
     phase = np.linspace(-10, 10, 20001)

@@ -18,7 +18,7 @@ from scipy import optimize, sparse
 from mumux_net.arrays import Complexes, Floats, Integers
 
 _NEIGHBOURS = 4  # to either side
-_ASYMMETRY_ERROR, _COUPLER_SCATTER = 0.005, 0.1
+_ASYMMETRY_ERROR, _COUPLER_SCATTER = 0.01, 0.03
 _LARGEST_BOND, _USUAL_BOND = 3.0, 0.5  # nH
 _STRETCH = 0.03  # by which the feedline's speed may differ from the design's
 

@@ -13,10 +13,9 @@ from mumux_net.circuit import Bank, Channel, Chip, small_signal
 from mumux_net.circuit.channel import MAX_NAME_LENGTH, tuned, without_ends
 from mumux_net.circuit.chip import Member
 from mumux_net.circuit.limits import DEFAULT_LIMITS
-from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.measured.chip import caveats, members
-from mumux_net.measured.chip.made import MadeChip, made_chip
+from mumux_net.measured.chip.made import MadeChip, attenuation_of, made_chip
 from mumux_net.measured.chip.resonances import MeasuredComb, fit_resonances
 from mumux_net.measured.chip.result import ChipChannel, ChipFit
 from mumux_net.measured.chip.values import MeasuredResonance
@@ -25,7 +24,7 @@ from mumux_net.measured.matching.api import match_found
 from mumux_net.measured.matching.result import Match
 from mumux_net.measured.trace.flags import Warnings, first_and_all
 from mumux_net.parallel.workers import Workers
-from mumux_net.text.units import PHI0, wave_amplitude
+from mumux_net.text.units import PHI0
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def fit_band(
         made = None
     rows = _rows(named, made, amperes, sweep.bias_unit == "V")
     place = {each.name: at for at, each in enumerate(design.channels if design else ())}
-    attenuation = _attenuation(named, made, sweep)
+    attenuation = attenuation_of(found, made) if made and sweep.has_power else math.nan
     return ChipFit(
         channels=tuple(
             sorted((x for x in rows if x.name in place), key=lambda x: place[x.name]) if design else rows
@@ -182,20 +181,3 @@ def _rows(
             )
         )
     return rows
-
-
-def _attenuation(named: Sequence[NamedResonance], made: MadeChip | None, sweep: Sweep) -> float:
-    """The median over the channels whose rf flux the data fix to 2 dB."""
-    found = []
-    for each, member in zip(named, made.members if made and sweep.has_power else (), strict=False):
-        values = each.found.values
-        if (
-            isinstance(member, Channel)
-            and values["drive_err"] < 0.46
-            and Status.MISFIT not in each.found.problems
-        ):
-            # Both are φ_rf times the half width on resonance, for 0 dBm: as set, and at the chip.
-            seen, alone = math.exp(values["drive"] / 2) * values["coupling"], small_signal.mode(member)
-            expected = math.pi * alone.phi_rf_per_volt * wave_amplitude(member.z_feed, 0.0) * alone.bandwidth
-            found.append(20 * math.log10(expected / seen))
-    return float(np.median(found)) if found else math.nan

@@ -13,15 +13,18 @@ from mumux_net.arrays import Complexes, Floats
 from mumux_net.circuit import PARAMETERS, Bank, Chip, small_signal
 from mumux_net.circuit.chip import Member, tap_delays
 from mumux_net.circuit.feedline.ends import slowness
+from mumux_net.engines.chip.ladder import Ladder, admittance, surroundings
 from mumux_net.engines.states import Status
 from mumux_net.measured.chip import members
 from mumux_net.measured.chip.feedline import FeedlineLayout, FeedlineProblem, loading_of, rms_of
 from mumux_net.measured.chip.values import MeasuredResonance
+from mumux_net.text.units import wave_amplitude
 
 MOST_ASYMMETRY_MISS = 0.02  # rad rms
 _LEAST_TO_CONFIRM = 6  # resonances; the ends and the stretch take five values
 _LEAST_BOND = 5e-12
 _ROUNDS = 5
+_MOST_DRIVES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,3 +161,25 @@ def _on_feedline(made: Sequence[Member], layout: FeedlineLayout, design: Chip, s
 
 def _short(values: Floats, digits: int) -> tuple[float, ...]:
     return tuple(float(f"{each:.{digits}g}") for each in values)
+
+
+def attenuation_of(found: Sequence[MeasuredResonance], made: MadeChip) -> float:
+    """In dB from the source to the chip: the median over some channels whose rf flux the data fix to 2 dB."""
+    known = [
+        at for at, x in enumerate(found) if x.values["drive_err"] < 0.46 and Status.MISFIT not in x.problems
+    ]
+    if not (known := known[:: len(known) // _MOST_DRIVES + 1]):
+        return math.nan
+    bank, ladder = Bank.of([made.members[at] for at in known]), Ladder.of(made.chip)
+    alone, along = small_signal.modes(bank), [made.chip.channels[at].name for at in ladder.order]
+    own = [along.index(made.members[at].name) for at in known], np.arange(len(known))
+    seen = surroundings(ladder, alone.frequency, admittance(ladder.bank[:, None], alone.frequency, 0.0))
+    by_others = np.abs(
+        seen.right[own] / seen.without[own] / small_signal.tap_source(bank, alone.frequency).voltage
+    )
+    # Both are φ_rf times the half width on resonance, for 0 dBm: at the chip, and as set.
+    expected = (
+        np.pi * alone.phi_rf_per_volt * wave_amplitude(made.chip.z_feed, 0.0) * alone.bandwidth * by_others
+    )
+    fitted = [math.exp(found[at].values["drive"] / 2) * found[at].values["coupling"] for at in known]
+    return float(np.median(20 * np.log10(expected / fitted)))

@@ -173,11 +173,11 @@ def _flux_problems(fit: GroupFit, line: FittedLine, values: dict[str, float], un
         )
     elif values["beta_l"] > _NEARLY_HYSTERETIC and (fitted_jump or fit.jump):
         found[Status.HYSTERETIC] = (
-            "beta_l is high and f_r jumps, so the SQUID may be hysteretic. Sweep the bias both ways."
+            "beta_l is high and f_r jumps, so the SQUID may be hysteretic."
         )
     elif values["beta_l"] > _STEEP and fit.misfit * 2 * line.pole.imag > _MOST_STEEP_MISFIT * values["swing"]:
         found[Status.HYSTERETIC] = (
-            "beta_l is high and f_r does not quite follow its curve, so the SQUID may be hysteretic. Sweep the bias both ways."
+            "beta_l is high and f_r does not quite follow its curve, so the SQUID may be hysteretic."
         )
     if (wobble := math.sqrt(max(line.wobble or 0, 0)) / (2 * math.pi)) > MOST_WOBBLE:
         found[Status.SMEARED] = (
@@ -204,7 +204,9 @@ def _undetermined(values: dict[str, float], quanta: float, bias: Floats) -> Warn
         return {Status.UNDETERMINED: said}
     # The curve of f_r has a narrow bottom at half a quantum. Unless biases lie in it, a jump there would not show.
     from_bottom = 2 * np.pi * np.abs((np.unique(bias) / values["period"] + values["flux_offset"]) % 1 - 0.5)
-    if (beta_l := values["beta_l"]) > _NEARLY_HYSTERETIC and np.sum(from_bottom < 3 * (1 - beta_l) ** 1.5) < 2:
+    if (beta_l := values["beta_l"]) > _NEARLY_HYSTERETIC and np.sum(
+        from_bottom < 3 * (1 - beta_l) ** 1.5
+    ) < 2:
         said = f"beta_l seems to be {beta_l:.2g}, but the bias steps are too coarse to tell that from a hysteretic SQUID."
         return {Status.UNDETERMINED: said}
     limits = {"beta_l": caveats.LIMITS["beta_l"], "period": caveats.LIMITS["period_v"] * values["period"]}
