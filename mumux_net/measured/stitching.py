@@ -76,6 +76,9 @@ def _joints(frequency: Floats, s21: Complexes, turns: Floats) -> np.ndarray:
     # A resonance that falls between two points turns the steps beside them too, and a bistable one changes the level.
     alone = (jumps > _LEAST_JUMP) & (jumps > 8 * _beside(jumps)) & rising & ~leaps
     alone &= np.abs(np.log(np.abs(s21[1:] / s21[:-1]))) < np.minimum(jumps / 5, 0.3)
+    # At the bottom of a deep dip the phase jumps too, but S21 passes zero in a step like those beside it.
+    strides = np.abs(np.abs(s21[1:]) * np.exp(1j * jumps) - np.abs(s21[:-1]))
+    alone &= strides > 1.5 * _beside(strides)
     gaps = np.diff(np.flatnonzero(alone))
     regular = gaps.size > 1 and not np.any(gaps % gaps.min()) and gaps.min() > 2 * _LEAST_POINTS
     # Frequencies that repeat because they were rounded are a step apart in truth, and S21 goes on across them.

@@ -110,8 +110,8 @@ def test_each_fault_has_its_own_status_and_keeps_its_values():
     assert [x.status for x in rows] == [
         *("ok", "flux_jump", "collision", "collision", "ok", "no_modulation", "flux_jump", "bare")
     ]
-    assert "+0.3 Φ0" in rows[1].warnings[0] and "by -0.0" in rows[6].warnings[0]
-    assert rows[7].ok and not fit.ok
+    assert "+0.3 Φ0" in rows[1].warnings[0] and "by -0.03" in rows[6].warnings[0]
+    assert rows[7].ok and not fit.ok and not fit.notes  # no deep dip passes for the joint of two sub-bands
     assert worst_pull(as_if_ok(dataclasses.replace(fit, channels=rows)), made) < 3.5
     assert max(x.beta_l_err for x in rows[2:4]) < 0.01
 

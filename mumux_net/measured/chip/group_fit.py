@@ -149,6 +149,10 @@ def fit_among(sweep: Sweep, earlier: GroupFit, neighbours: tuple[FittedLine, ...
     values, *_ = _descend(problem, values, _free(problem, _ROUGH), 8, 1.0)
     problem, free = _in_direction(with_noise_in_dips(problem, values), values), _free(problem)
     values, sums, _ = _descend(problem, values, free, 15, 2.0)
+    for line in _with_other_cuts(problem):
+        moved = replace(problem, lines=(line,))
+        if (trial := _descend(moved, values, free, 6, 2.0))[1].cost < sums.cost - 2:
+            problem, (values, sums, _) = moved, trial
     period = max(RIPPLE_PERIODS, key=lambda each: _evidence(problem.priors(each), values, sums, free))
     problem = with_noise_in_dips(problem, values)
     values, sums, converged = _descend(problem, values, free, 30, 0.1, period)
@@ -184,6 +188,18 @@ def fit_among(sweep: Sweep, earlier: GroupFit, neighbours: tuple[FittedLine, ...
         jump=jump_at(minimum, LEAST_STEP, any_order=True) if lone else None,
         traces=_shown(problem, values, sums, earlier.tracks),
     )
+
+
+def _with_other_cuts(problem: GroupProblem) -> list[FittedLine]:
+    """A lone resonance with its jump up to two biases away. Where f_r is flat, the search may have missed its place."""
+    (line, *others), bias = (
+        problem.lines,
+        np.unique(problem.frame.settings(problem.sweep.bias, problem.sweep.power)[0]),
+    )
+    if others or line.cut == math.inf:
+        return []
+    cuts = (bias[1:] + bias[:-1]) / 2
+    return [replace(line, cut=float(cut)) for cut in cuts[np.argsort(np.abs(cuts - line.cut))[1:5]]]
 
 
 def _without_tails(problem: GroupProblem, values: Floats) -> Floats:

@@ -172,9 +172,7 @@ def _flux_problems(fit: GroupFit, line: FittedLine, values: dict[str, float], un
             f"beta_l is at the fit's limit of {MAX_BETA_L}; the SQUID may be hysteretic."
         )
     elif values["beta_l"] > _NEARLY_HYSTERETIC and (fitted_jump or fit.jump):
-        found[Status.HYSTERETIC] = (
-            "beta_l is high and f_r jumps, so the SQUID may be hysteretic."
-        )
+        found[Status.HYSTERETIC] = "beta_l is high and f_r jumps, so the SQUID may be hysteretic."
     elif values["beta_l"] > _STEEP and fit.misfit * 2 * line.pole.imag > _MOST_STEEP_MISFIT * values["swing"]:
         found[Status.HYSTERETIC] = (
             "beta_l is high and f_r does not quite follow its curve, so the SQUID may be hysteretic."
