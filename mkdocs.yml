@@ -40,6 +40,6 @@ nav:
   - Reference: [commands.md, python.md, api.md, campaigns.md, glossary.md]
   - Designs: [design-file.md, coil.md, feedline.md, chips.md, em-solver.md, synthesis.md, checks.md, tolerances.md, validation.md]
   - Readout: [ramp.md, demodulation.md, noise.md, chain.md, detector.md, readout.md, tones.md, crosstalk.md]
-  - Measurements: [measurements.md, measured-files.md, surveys.md, matching.md, chip-yield.md, next-mask.md]
+  - Measurements: [measurements.md, measured-files.md, surveys.md, fit-chip.md, matching.md, chip-yield.md, next-mask.md]
   - Methods: [model.md, equations.md, solvers.md, chip-in-time.md, stability.md, paper-audit.md]
   - Development: [contributing.md, architecture.md, extending.md]

@@ -13,7 +13,7 @@ from mumux_net.cli.terminal import say
 from mumux_net.text.ramp_keywords import SawtoothKeywords
 
 
-@options.keyword_flags(rate="that of a saved ramp", quanta="estimated", reset_time="0, or estimated")
+@options.keyword_flags(rate="that of a ramp's .nc file", quanta="estimated", reset_time="0, or estimated")
 def demodulate(
     context: typer.Context,
     file: Annotated[

@@ -85,7 +85,10 @@ def test_wide_neighbours_with_bonds_ripple_and_a_power_that_distorts():
     arrays = Measurement(biases=13, phi_rf=(0.009, 0.3), noise=1e-3, steps=6, ripple_period=25e6).arrays(made)
     fit = mx.fit_chip(arrays, design, jobs=1)
     assert [x.status for x in fit.channels] == ["ok"] * 3 and 0.5 < worst_pull(fit, made) < 3.5
-    assert all(x.beta_l_err < 0.004 and x.swing_hz_err < 0.006 * x.swing_hz for x in fit.channels)
+    assert all(
+        x.misfit < 0.003 and x.beta_l_err < 0.0016 and x.swing_hz_err < 0.004 * x.swing_hz
+        for x in fit.channels
+    )
     assert fit.attenuation_db == pytest.approx(ATTENUATION, abs=0.7)
     frequency, bias, power = (
         arrays["freq_hz"],

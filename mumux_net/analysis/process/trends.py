@@ -88,7 +88,8 @@ def _fit(
     scatter, count = _MAD * float(np.median(np.abs(residuals[known]))), int(known.sum())
     for _ in range(4):
         # A scatter from few channels may be far too small, and then good ones would count as bad.
-        reach = (3.5 + 20 / count) * np.sqrt(scatter**2 + errors**2 + resolution**2)
+        sigmas = max(3.5 + 20 / count, special.stdtrit(max(count - 2, 1), 1 - _BY_CHANCE / 4))
+        reach = sigmas * np.sqrt(scatter**2 + errors**2 + resolution**2)
         used = known & ((np.abs(residuals) <= reach) | (count < LEAST_FOR_SCATTER))
         weights = 1 / (scatter**2 + errors[used] ** 2 + (1e-3 * resolution) ** 2)
         covariance = np.linalg.pinv(columns[used].T @ (weights[:, None] * columns[used]))
