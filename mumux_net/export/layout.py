@@ -31,7 +31,7 @@ def export_layout(chip: Chip, path: PathLike) -> Path:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerow([*map(_heading, keys), "note"])
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    for row, remark in zip(rows, remarks_on(chip.channels), strict=True):
+    for row, remark in zip(rows, remarks_on(chip), strict=True):
         writer.writerow([*(_cell(row.get(key, "")) for key in keys), remark])
     write_texts({target: text.getvalue()})
     return target

@@ -137,7 +137,7 @@ def design_text(design: Channel | Chip, *, comments: bool = False, folder: Path 
     tables = {"feedline": feedline | ends_values(chip, folder)}
     tables |= {name: {key: shared[key] for key in keys if key in shared} for name, keys in _TABLES.items()}
     tables["ramp"] = ramp_values(chip.ramp, folder)
-    remarks = remarks_on(chip.channels) if comments else [""] * len(values)
+    remarks = remarks_on(chip) if comments else [""] * len(values)
     document = tomlkit.document()
     for line in _TO_DRAW if chip.process and comments else ():
         document.add(tomlkit.comment(line))
@@ -238,7 +238,9 @@ def _shared(members: Sequence[Member], values: list[dict[str, float]]) -> dict[s
     }
 
 
-def remarks_on(members: Sequence[Member]) -> list[str]:
+def remarks_on(chip: Chip) -> list[str]:
+    """The figures of each member. Those of a corrected mask are off target on purpose, and say so."""
+    members, state = chip.channels, "As saved, before the measured process" if chip.process else "As saved"
     bank = Bank.of(members)
     top, bottom = over_flux.extremes(bank, (rest := small_signal.modes(bank)).frequency)
     remarks = []
@@ -247,7 +249,7 @@ def remarks_on(members: Sequence[Member]) -> list[str]:
         if isinstance(member, Channel) and member.beta_eff < 1:
             figures["small-signal swing"] = (top.frequency - bottom.frequency, 4)
         shown = (f"{key} {units.format_quantity(each[index], 'Hz', n)}" for key, (each, n) in figures.items())
-        remarks.append(f"As saved: {', '.join(shown)}")
+        remarks.append(f"{state}: {', '.join(shown)}")
     return remarks
 
 
