@@ -241,3 +241,11 @@ def test_a_match_gives_the_mask_with_an_offset_for_each_chip(long):
     shifts = {"f0": np.repeat([0.99, 0.9935], 48)}
     found = match_found(figures(made(long, shifts, {"f0": 3e-5}))["f_r_hz"], long)
     assert np.abs(misses(made(mx.correct(long, found), shifts), long, "f_r_hz")).max() < 2e-5
+
+
+@pytest.mark.parametrize(("pitch", "alike"), [(1e-4, True), (None, False)])
+def test_bonds_that_can_pass_for_a_coupler_are_named(pitch, alike):
+    design = comb(6, pitch=pitch)
+    process = explain(design, results(design.replace(bond=3e-10, lead=3e-3))["channels"])
+    assert any("change every Q_c alike" in each for each in process.inseparable) == alike
+    assert (abs(process.values["c_c"].ratio - 1) > 0.05) == alike

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from mumux_net.analysis.process.process import ProcessValue
-from mumux_net.circuit import Chip
+from mumux_net.circuit import Bank, Chip, small_signal
+from mumux_net.circuit.chip import tap_delays
 
 
 def inseparable(design: Chip, values: Mapping[str, ProcessValue], in_order: bool) -> tuple[str, ...]:
@@ -34,6 +37,11 @@ def inseparable(design: Chip, values: Mapping[str, ProcessValue], in_order: bool
         said.append(
             "c_c comes from Q_c, with Z0 and the feedline as designed. Bonds and standing waves change Q_c too."
         )
+        if not design.ends and _share_one_standing_wave(design):
+            said.append(
+                "The taps lie so close that the wire bonds change every Q_c alike, which the error of c_c leaves out. "
+                "Bonds of 0.3 nH can pass for 10 % of c_c. Give feedline.bond and lead before you correct the couplers."
+            )
     else:
         said.append(
             "With no Q_c, a change of the coupler cannot be told from one of the resonator: both move f_r."
@@ -52,6 +60,12 @@ def inseparable(design: Chip, values: Mapping[str, ProcessValue], in_order: bool
             "The taps are in order of frequency, so a gradient in frequency may be one along the feedline."
         )
     return tuple(said)
+
+
+def _share_one_standing_wave(design: Chip) -> bool:
+    """Whether an echo from the ends has much the same phase at all taps."""
+    f_r = small_signal.modes(Bank.of(design.channels)).frequency
+    return bool(abs(np.nanmean(np.exp(4j * np.pi * f_r * tap_delays(design)))) > 0.5)
 
 
 def _change(ratio: float) -> str:
