@@ -58,7 +58,10 @@ def measured_columns(design: Chip, named: Sequence[Mapping[str, Any]]) -> dict[s
 
 
 def bonds_explain_widths(design: Chip, columns: Mapping[str, Floats]) -> bool:
-    """Whether Q_c scatters less about the design's once the bonds that the fit has found are taken off."""
+    """Whether Q_c scatters clearly less about the design's once the bonds that the fit has found are taken off.
+
+    What those bonds do to all widths alike is poorly known, so a slight gain does not pay for that.
+    """
     if not (known := np.isfinite(columns["q_c_matched"] + columns["q_c"])).any():
         return False
     bank = Bank.of(design.channels)
@@ -67,7 +70,7 @@ def bonds_explain_widths(design: Chip, columns: Mapping[str, Floats]) -> bool:
         for key, each in (("q_c_matched", bank.without_ends()), ("q_c", bank))
     )
     without, within = (np.mean(np.abs(each - np.median(each))) for each in ratios)
-    return bool(without <= within)
+    return bool(without <= within / 2)
 
 
 def _check_frequencies(design: Chip, columns: Mapping[str, Floats]) -> None:
