@@ -347,6 +347,8 @@ def folds(model: Model, voltage: float) -> list[Fold] | None:
                 tolerances={"xrtol": 1e-6},
             )
             frequency = flanks.frequency(best.x, side)
+            if not np.isfinite(frequency[0]):
+                return None
             s21 = model.s21(frequency, model.screening(best.x))
             result.append(Fold(float(frequency[0]), float(best.x[0]) / (2 * np.pi), complex(s21[0])))
     return result

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -124,3 +126,10 @@ def test_a_transient_that_is_started_on_the_unstable_state_does_not_report_it():
 def test_a_transient_follows_the_sweep_that_is_asked_for(branch, state):
     plan, s21 = between_the_folds(QUICKLY_BISTABLE, -74, branch)
     assert abs(transient.settle(plan, 1e-4).s21 - s21[state]) < 1e-3
+
+
+def test_a_fold_whose_search_fails_is_not_ok(monkeypatch):
+    assert (mx.folds(IDEAL, "exact", **AT).status == "ok").all()
+    lost = SimpleNamespace(x=np.array([50.0]))  # an rf phase that no frequency gives
+    monkeypatch.setattr("scipy.optimize.elementwise.find_minimum", lambda *_, **__: lost)
+    assert (mx.folds(IDEAL, "exact", **AT).status == "not_converged").all()
