@@ -42,6 +42,12 @@ def test_the_estimate_holds_where_the_polynomials_converge_slowly(seed):
     assert not [key for key in tally if key.startswith(dense_campaign.WRONG)]
 
 
+def test_the_estimate_holds_where_the_junction_begins_to_break_its_symmetry():
+    tally, _, share = dense_campaign.trial(169)
+    assert tally["states compared"] > 100
+    assert 0 < share < 1
+
+
 @pytest.fixture
 def periods_run(monkeypatch):
     """How many periods' samples have been asked of integrators, by their tolerance."""

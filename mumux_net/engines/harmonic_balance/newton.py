@@ -85,12 +85,12 @@ def refine(
     path: int,
     normal: Complexes,
     tolerance: float,
+    precision: float,
     least_order: int,
     roots: Complexes,
 ) -> Refined:
     """Solve at full drive, doubling the harmonics until S21 changes by less than the tolerance."""
-    amplitude = min(size_of(guess[1]), 1.0)
-    precision, point = min(0.05 * tolerance, 1e-7), guess
+    amplitude, point = min(size_of(guess[1]), 1.0), guess
     s21, place, error, moved = complex(np.nan, np.nan), guess[-1], np.nan, 0.0
     while True:
         plane = normal if path == FIXED else with_order(normal, point.size - 2)

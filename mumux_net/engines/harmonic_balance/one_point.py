@@ -14,9 +14,11 @@ from mumux_net.engines.harmonic_balance.pump import pump_gain
 from mumux_net.engines.harmonic_balance.records import record_waves
 from mumux_net.engines.harmonic_balance.vectors import with_order, zeros
 from mumux_net.engines.harmonic_balance.waves import coupling_q
+from mumux_net.engines.pumping import STABLE_GAIN
 from mumux_net.engines.states import Status
 
-_NOT_CONVERGED = int(Status.NOT_CONVERGED)
+_OK, _NOT_CONVERGED = int(Status.OK), int(Status.NOT_CONVERGED)
+_NEAR_ROUNDING = 1e-13
 NO_SEGMENT, AT_FOLD = -1, -2
 
 
@@ -55,21 +57,26 @@ def solve_in_full(
     else:
         order = max(curve.orders[segment], curve.orders[segment + 1])
         guess = with_order(crossing(curve, segment, value, wanted.path), order)
-    found = refine(drive, guess, path, plane, wanted.tolerance, guess.size - 2, roots)
+    precision, gain = min(0.05 * wanted.tolerance, 1e-7), 0.0
+    found = refine(drive, guess, path, plane, wanted.tolerance, precision, guess.size - 2, roots)
     if wanted.spare > 1 and found.status != _NOT_CONVERGED:
         order = wanted.spare * (found.point.size - 2)
-        found = refine(drive, found.point, path, plane, wanted.tolerance, order, roots)
+        found = refine(drive, found.point, path, plane, wanted.tolerance, precision, order, roots)
     if found.status == _NOT_CONVERGED:
         records[i]["status"] = _NOT_CONVERGED
         return found
-    record, order = records[i], found.point.size - 2
-    record_waves(drive, found.point, found.current, records, i)
-    record["status"], record["order"] = found.status, order
-    record["error"], record["moved"] = found.error, found.moved
+    record, order, moved = records[i], found.point.size - 2, found.moved
     if wanted.pairs.size:
         # The last doubling changed nothing, so the gain can do without it.
         enough = with_order(found.point, max(order // 2, LOWEST_ORDER))
-        record["gain"] = pump_gain(drive, enough, wanted.pairs, wanted.lag, roots)
+        gain = pump_gain(drive, enough, wanted.pairs, wanted.lag, roots)
+        if gain >= STABLE_GAIN and found.status == _OK:
+            # At the edge of an instability the equations are singular, and a small residual can hide a large error.
+            again = refine(drive, enough, path, plane, wanted.tolerance, _NEAR_ROUNDING, order, roots)
+            found = again if again.status == _OK else found
+    record_waves(drive, found.point, found.current, records, i)
+    record["status"], record["order"] = found.status, found.point.size - 2
+    record["error"], record["moved"], record["gain"] = found.error, moved, gain
     if path == DIP:
         record["q_c"] = coupling_q(drive, found.point, found.current)
     return found
