@@ -2,8 +2,7 @@
 
 import math
 
-from scipy import constants
-
+from mumux_net import constants
 from mumux_net.circuit.channel import Channel
 from mumux_net.circuit.small_signal import mode
 from mumux_net.text.units import watts, wave_amplitude

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
-from scipy import constants
 
+from mumux_net import constants
 from mumux_net.analysis.chip.loading import asymmetry_alone, dips_in_comb
 from mumux_net.analysis.chip.sweep import check_comb
 from mumux_net.analysis.query.request import MAX_PHI_RF

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 
-from scipy import constants
-
+from mumux_net import constants
 from mumux_net.errors import InputError
 
 PHI0: float = constants.h / (2 * constants.e)

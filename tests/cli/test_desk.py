@@ -43,11 +43,15 @@ def test_exit_status_of_check(mumux, tmp_path):
     assert mumux("check", "a.toml", "--strict")[0] == 0
 
 
-def test_check_loads_no_heavy_library_but_the_solver():
+@pytest.mark.parametrize(
+    ("command", "more"), [("check nist_chip", []), ("sweep nist", ["scipy.constants", "scipy.special"])]
+)
+def test_a_short_command_loads_no_heavy_library_but_the_solver(command, more):
+    heavy = {"xarray", "skrf", "matplotlib", "PySpice", *more}
     program = (
         "import sys\nfrom mumux_net.cli.main import main\n"
-        "try: main(['check', 'nist_chip'])\n"
-        "finally: print({'xarray', 'skrf', 'matplotlib', 'PySpice'} & sys.modules.keys())"
+        f"try: main({command.split()})\n"
+        f"finally: print({heavy} & sys.modules.keys())"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-1] == "set()"

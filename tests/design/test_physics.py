@@ -6,6 +6,7 @@ from hypothesis import given, strategies as st
 from scipy import constants, integrate, special
 
 import mumux_net as mx
+from mumux_net import constants as own_constants
 from mumux_net.circuit import small_signal
 from mumux_net.circuit.junctions.sine import SINE
 from mumux_net.circuit.resonators.cpw import CpwGeometry, cpw_line, squares_per_length
@@ -14,6 +15,11 @@ from tests.support import reference, rows
 THIN = CpwGeometry(
     width=10e-6, gap=6e-6, thickness=1e-10, substrate_height=1e-2, eps_r=11.45, sheet_inductance=0
 )
+
+
+@pytest.mark.parametrize("name", "cehk")
+def test_the_constants_are_those_of_the_si(name):
+    assert getattr(own_constants, name) == getattr(constants, name)
 
 
 def test_a_thin_cpw_on_a_thick_substrate_has_the_conformal_map_s_values():

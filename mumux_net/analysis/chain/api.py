@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import constants
 
+from mumux_net import constants
 from mumux_net.analysis.chain.load import ToneLoad, tone_load
 from mumux_net.analysis.query import labelled, request
 from mumux_net.arrays import Floats

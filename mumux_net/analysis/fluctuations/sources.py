@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy import constants
 
+from mumux_net import constants
 from mumux_net.arrays import Floats, Integers, Numbers
 from mumux_net.circuit import PARAMETERS, Bank, Channel, small_signal, stimulus
 from mumux_net.circuit.noise.chain import Chain

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import constants
 
+from mumux_net import constants
 from mumux_net.arrays import Complexes, Floats, Numbers
 from mumux_net.circuit.feedline.lines import TimeGrid, along, line_elements
 from mumux_net.circuit.feedline.two_port import TwoPort, two_port_of

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import constants
 
+from mumux_net import constants
 from mumux_net.arrays import Floats, Numbers
 from mumux_net.circuit.noise.frequency_table import read_tabulated, value_at
 from mumux_net.circuit.noise.parts import NOISE_TEMPERATURE, PART_KEYS, Part, quantum_temperature

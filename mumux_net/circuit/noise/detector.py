@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import constants
 
+from mumux_net import constants
 from mumux_net.circuit.noise.frequency_table import FrequencyTable, read_tabulated
 from mumux_net.circuit.noise.pulse import Pulse, pulse_in
 from mumux_net.circuit.parameters import Parameter

@@ -1,8 +1,8 @@
 """The third-order products of many tones in an amplifier, as noise."""
 
 import numpy as np
-from scipy import constants
 
+from mumux_net import constants
 from mumux_net.arrays import Numbers
 
 # In dB. Here a cubic has lost about 0.5 dB of its gain, and overstates a real amplifier's products by 1 to 2 dB.

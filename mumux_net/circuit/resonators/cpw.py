@@ -5,8 +5,7 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 
-from scipy import constants, special
-
+from mumux_net import constants
 from mumux_net.errors import InputError
 
 
@@ -82,6 +81,8 @@ def squares_per_length(cpw: CpwGeometry) -> float:
     The current is that of the conformal map, crowded at the edges and cut off there by the thickness. It is
     the factor that also gives a CPW's conductor loss from its surface resistance.
     """
+    from scipy import special  # slow to import, and few designs need it
+
     outer = cpw.width + 2 * cpw.gap
     k = cpw.width / outer
     spread = math.log((1 + k) / (1 - k))
