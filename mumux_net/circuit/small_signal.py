@@ -20,6 +20,7 @@ from mumux_net.circuit.resonators.poles import Pole
 from mumux_net.text.units import PHI0
 
 MOST_MODES = 64
+_USUAL_FLUXES = (None, 0.0, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,9 @@ class Modes:
 
     def __getitem__(self, index: Any) -> "Modes":
         return Modes(*(each[index] for each in vars(self).values()))
+
+    def as_floats(self) -> "Modes":
+        return Modes(*(each.item() for each in vars(self).values()))
 
 
 def screening_of(josephson: Numbers) -> Floats:
@@ -124,9 +128,14 @@ def file_uncertainty(bank: Bank, frequency: Numbers) -> Uncertainty:
     return Uncertainty(*bank.by_kind(lambda each, _, at: each.uncertainty(at), frequency))
 
 
+@lru_cache(maxsize=256)
+def _bank_of(channel: Channel) -> Bank:
+    return Bank.of([channel])
+
+
 def _of_channel(channel: Channel, josephson: Numbers, number: Numbers = 0, lossless: bool = False) -> Modes:
     """Where the loop's own LC resonance leaves no solution, that of an ideal junction stands in."""
-    bank = Bank.of([channel])
+    bank = _bank_of(channel)
     found = modes(bank, josephson, number, lossless)
     solved = np.all(np.isfinite(found.frequency) | (number > 0))
     return found if solved else modes(bank.replace(r_sg=np.inf, c_jj=0.0), josephson, number, lossless)
@@ -135,8 +144,18 @@ def _of_channel(channel: Channel, josephson: Numbers, number: Numbers = 0, lossl
 @lru_cache(maxsize=256)
 def mode(channel: Channel, flux: float | None = None, number: int = 0) -> Modes:
     """One channel's, as floats, at a flux (Φ0); with no flux, without the SQUID's pull."""
-    josephson = 0.0 if flux is None else Bank.of([channel]).josephson(flux)[0]
-    return Modes(*(each.item() for each in vars(_of_channel(channel, josephson, number)).values()))
+    if number == 0 and flux in _USUAL_FLUXES:
+        found = _at_usual_fluxes(channel)[_USUAL_FLUXES.index(flux)]
+        if np.isfinite(found.frequency):
+            return found.as_floats()
+    josephson = 0.0 if flux is None else _bank_of(channel).josephson(flux)[0]
+    return _of_channel(channel, josephson, number).as_floats()
+
+
+@lru_cache(maxsize=256)
+def _at_usual_fluxes(channel: Channel) -> Modes:
+    """Three cost no more than one. At no flux and at half a quantum, δ is the applied phase."""
+    return modes(_bank_of(channel), channel.beta_l * np.r_[0.0, channel.junction.slope(np.array([0, np.pi]))])
 
 
 @lru_cache(maxsize=32)

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from mumux_net.engines.cancelling import cancelled_by
+from mumux_net.engines.cancelling import cancelled_by, stop_if_cancelled
 from mumux_net.engines.code_version import code_version
 from mumux_net.engines.protocol import Cancel, Progress, Record
 from mumux_net.engines.states import Status
@@ -69,6 +69,7 @@ class Workers:
             results = []
             with one_blas_thread():
                 for item in items:
+                    stop_if_cancelled()  # this may itself be a piece of work
                     results.append(work(item))
                     if self.progress:
                         self.progress(len(results), len(items))

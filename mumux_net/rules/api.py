@@ -2,13 +2,16 @@
 
 import dataclasses
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
 from mumux_net import constants
-from mumux_net.analysis.chip.loading import asymmetry_alone, dips_in_comb
+from mumux_net.analysis.chip.loading import asymmetry_alone
 from mumux_net.analysis.chip.sweep import check_comb
 from mumux_net.analysis.query.request import MAX_PHI_RF
 from mumux_net.analysis.ramp.request import given_ramp, settings_of
@@ -21,6 +24,7 @@ from mumux_net.parallel.workers import Progress, Workers, one_blas_thread
 from mumux_net.rules import comb_rules, crosstalk_rules, findings, groups, ramp_simulation, whole_circuit
 from mumux_net.rules.advice_conflicts import within_requirements
 from mumux_net.rules.channel_rules import CHANNEL_RULES
+from mumux_net.rules.comb_figures import comb_figures
 from mumux_net.rules.figures import Correction, Figures
 from mumux_net.rules.large_signal import Probe, steepest_probe
 from mumux_net.rules.quietest_power import quietest_offset
@@ -156,7 +160,10 @@ def review(
     chip, is_chip = as_chip(design), isinstance(design, Chip)
     check_comb(chip)
     bank = Bank.of(chip.channels)
-    confirmed = whole_circuit.confirm(chip, len(bank) == 1 and not verdicts_only, workers, seen)
+    # The comb's large arrays leave Python to the channels' searches, so the two go well side by side.
+    work: list[Callable[[], Any]] = [partial(comb_figures, chip, is_chip)]
+    work += whole_circuit.searches(chip, len(bank) == 1 and not verdicts_only, seen)
+    (running, in_comb), *confirmed = workers.map(operator.call, work)
     whole = whole_circuit.correction(bank, confirmed)
     with one_blas_thread():
         whole = dataclasses.replace(whole, quietest=np.full(len(bank), quietest_offset(chip, Figures(bank))))
@@ -166,7 +173,6 @@ def review(
         found += findings.of_ramp(chip, figures, named=is_chip, advised=not verdicts_only)
         found += findings.of_tones(chip, figures, named=is_chip)
     pairings = comb_rules.spacings(figures, chip.limits, len(chip.channels))
-    running = crosstalk_rules.as_run(chip, figures)
     leaks = crosstalk_rules.crosstalk(chip, figures, running)
     leaks = leaks if verdicts_only else crosstalk_rules.with_interleaving(leaks, chip, figures)
     found += findings.of_pairings(pairings + leaks, chip, figures)
@@ -212,11 +218,7 @@ def review(
     if is_chip:
         spacings = [each.measure.value for each in pairings if each.name == "spacing"]
         columns["spacing_hz"] = spacings[0] if spacings else np.full(1, np.nan)
-        columns["crosstalk"] = comb_rules.fixed_flux_crosstalk(chip, figures)
-        columns |= running.named()
-        dips = dips_in_comb(chip)
-        columns["f_r_in_comb_hz"], columns["bandwidth_in_comb_hz"] = dips.poles.real, 2 * dips.poles.imag
-        columns["q_c_in_comb"], columns["asymmetry_in_comb_rad"] = dips.q_c, dips.asymmetry
+        columns |= in_comb
         columns["bandwidth_change"] = np.abs(columns["bandwidth_in_comb_hz"] / columns["bandwidth_hz"] - 1)
     rows = [
         {key: float(values[index]) for key, values in columns.items()} for index in range(len(chip.channels))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,8 +14,6 @@ from mumux_net.analysis.stability.onset import Onset, OnsetSearch, Pumped
 from mumux_net.analysis.steady.swing import readout_swing
 from mumux_net.circuit import Bank, Channel, Chip, small_signal, stimulus
 from mumux_net.engines import pumping
-from mumux_net.engines.protocol import unpacked
-from mumux_net.parallel.workers import Workers
 from mumux_net.rules import alike
 from mumux_net.rules.figures import Correction, Figures
 
@@ -42,20 +41,20 @@ class Seen:
     unstable_at: tuple[float, float] | None
 
 
-def confirm(chip: Chip, thorough: bool, workers: Workers, seen: Seen | None = None) -> list[Confirmed]:
-    """For each resonator. Unless `thorough`, the search ends with the margin that the limits ask for."""
+def searches(chip: Chip, thorough: bool, seen: Seen | None = None) -> list[Callable[[], Confirmed]]:
+    """The work for each resonator. Unless `thorough`, the search ends with the margin that the limits ask for."""
     figures = Figures(Bank.of(chip.channels))
     solvable = figures.tunable & np.isfinite(figures.swing)
     channels = {
-        index: dataclasses.replace(each, limits=chip.limits)
+        index: each if each.limits == chip.limits else dataclasses.replace(each, limits=chip.limits)
         for index, each in enumerate(chip.channels)
         if isinstance(each, Channel) and solvable[index]
     }
     work = partial(_confirmed, thorough=thorough, alone=len(chip.channels) == 1, seen=seen)
-    like = alike.representatives(figures).tolist()
-    pairs = [(each, channels.get(like[index])) for index, each in channels.items()]
-    found = dict(zip(channels, workers.map(partial(unpacked, work), pairs), strict=True))
-    return [found.get(index, Confirmed()) for index in range(len(chip.channels))]
+    return [
+        partial(work, channels[index], channels.get(like)) if index in channels else Confirmed
+        for index, like in enumerate(alike.representatives(figures).tolist())
+    ]
 
 
 @np.errstate(all="ignore")

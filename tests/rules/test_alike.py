@@ -8,7 +8,6 @@ import mumux_net as mx
 from mumux_net.analysis.stability import onset
 from mumux_net.analysis.steady.swing import readout_swing
 from mumux_net.circuit import Bank, stimulus
-from mumux_net.parallel.workers import Workers
 from mumux_net.rules import alike, whole_circuit
 from mumux_net.rules.figures import Figures
 
@@ -19,6 +18,10 @@ def comb(*channels):
     return mx.Chip(
         channels=[each.replace(f_r=5.5e9 + 1e7 * n, name=str(n)) for n, each in enumerate(channels)]
     )
+
+
+def confirmed(chip):
+    return [search() for search in whole_circuit.searches(chip, False)]
 
 
 def test_only_channels_that_are_alike_in_every_value_form_a_group():
@@ -34,9 +37,9 @@ def test_a_group_is_searched_once_and_has_the_verdicts_of_its_channels_alone(mon
     monkeypatch.setattr(
         onset.OnsetSearch, "onset", lambda *x, **y: searched.add(x[0].channel.name) or search(*x, **y)
     )
-    found = whole_circuit.confirm(chip, False, Workers(1))
+    found = confirmed(chip)
     assert searched == {"0"} and not onset.is_quiet(chip.channels[-1])
-    (alone,) = whole_circuit.confirm(mx.Chip(channels=chip.channels[-1:]), False, Workers(1))
+    (alone,) = confirmed(mx.Chip(channels=chip.channels[-1:]))
     assert (found[-1].onset, found[-1].smooth_to) == (alone.onset, alone.smooth_to)
     assert found[-1].readout_swing == alone.readout_swing
     assert alone.pumped.gain < found[-1].pumped.gain < 1.5 * alone.pumped.gain
@@ -47,7 +50,7 @@ def test_a_fold_is_found_in_the_one_channel_of_a_group_that_has_it():
     edge = onset.OnsetSearch(steep).onset().power - steep.limits.min_bistability_margin
     chip = comb(*(steep.replace(power=edge + each) for each in (-0.1, -0.1, -0.1, 0.1)))
     assert (alike.representatives(Figures(Bank.of(chip.channels))) == 0).all()
-    folds = [bool(each.onset) for each in whole_circuit.confirm(chip, False, Workers(1))]
+    folds = [bool(each.onset) for each in confirmed(chip)]
     assert folds == [False, False, False, True]
 
 

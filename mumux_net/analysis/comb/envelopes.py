@@ -13,6 +13,7 @@ import numpy as np
 from mumux_net.analysis.comb.feedline import Tap
 from mumux_net.analysis.comb.squids import Squids
 from mumux_net.arrays import Complexes, Flags, Floats, Numbers
+from mumux_net.engines.cancelling import stop_if_cancelled
 
 HALF_QUANTUM = np.linspace(0, 0.5, 17)
 _AMPLITUDES = np.linspace(0, 1.25, 48)  # of the most that the drive gives with no SQUID
@@ -147,6 +148,7 @@ def periodic(modes: CombModes, flux: Floats, step: float) -> tuple[Envelopes, Fl
     cell, share = place.astype(int), (place % 1)[..., None]
     phasor = steady[cell] * (1 - share) + steady[cell + 1] * share
     for _ in range(_MOST_ROUNDS):
+        stop_if_cancelled()
         found = Envelopes(modes, flux, step, phasor, *modes.squids.linearised(phasor, flux))
         change = found.correction()
         size = np.abs(change) / modes.peak

@@ -20,6 +20,7 @@ from mumux_net.circuit.feedline.ends import FeedlineEnds, Side
 from mumux_net.circuit.feedline.lines import along
 from mumux_net.circuit.resonators.base import Ports, Resonator
 from mumux_net.circuit.small_signal import modes, screening_of
+from mumux_net.engines.cancelling import stop_if_cancelled
 
 _CHUNK = 4096  # frequencies at once, so that the arrays stay in the cache
 _NUDGE = 1e-13  # H
@@ -163,6 +164,7 @@ class Surroundings:
 
 
 def surroundings(ladder: Ladder, frequency: Floats, admittances: Complexes) -> Surroundings:
+    stop_if_cancelled()
     leads, line = [each.leads(frequency) for each in ladder.resonators], _lines(frequency)
     sides = ladder.ends.sides(frequency, ladder.z_feed) if ladder.ends else [Side(1.0, 1.0, 1.0)] * 2
 
