@@ -153,6 +153,13 @@ def check_frequencies(members: Sequence[Member], frequency: Floats, what: str = 
             )
 
 
+def check_comb(members: Sequence[Member]) -> None:
+    """Every tone passes every resonator, so each resonator's file must cover the whole comb."""
+    check_ends(members)
+    if any(each.resonator.displaced() for each in members):
+        check_frequencies(members, small_signal.modes(Bank.of(members)).frequency, "the comb")
+
+
 def highest_harmonic(channel: Channel) -> float:
     """The last harmonic of the resonance that enters the resonator; infinite if all do."""
     return float(np.floor(channel.resonator.band[1] / small_signal.mode(channel).frequency))

@@ -12,10 +12,9 @@ import numpy as np
 
 from mumux_net import constants
 from mumux_net.analysis.chip.loading import asymmetry_alone
-from mumux_net.analysis.chip.sweep import check_comb
 from mumux_net.analysis.query.request import MAX_PHI_RF
 from mumux_net.analysis.ramp.request import given_ramp, settings_of
-from mumux_net.circuit import Bank, Channel, Chip, Member, as_chip, small_signal
+from mumux_net.circuit import Bank, Channel, Chip, Member, as_chip, coverage, small_signal
 from mumux_net.circuit.chip import warn_if_drawn
 from mumux_net.circuit.limits import RULE_NAMES
 from mumux_net.circuit.ramps.ramp import Ramp
@@ -158,7 +157,7 @@ def review(
 ) -> Review:
     """`verdicts_only` leaves out what cannot change a level: the advice, and folds beyond the margin."""
     chip, is_chip = as_chip(design), isinstance(design, Chip)
-    check_comb(chip)
+    coverage.check_comb(chip.channels)
     bank = Bank.of(chip.channels)
     # The comb's large arrays leave Python to the channels' searches, so the two go well side by side.
     work: list[Callable[[], Any]] = [partial(comb_figures, chip, is_chip)]

@@ -5,7 +5,7 @@ import numpy as np
 from mumux_net.analysis.chip import driven
 from mumux_net.analysis.query import request
 from mumux_net.arrays import Complexes, Floats, Numbers
-from mumux_net.circuit import Bank, Channel, Chip, coverage, parameters, small_signal, stimulus
+from mumux_net.circuit import Channel, Chip, coverage, parameters, stimulus
 from mumux_net.engines import registry
 from mumux_net.engines.chip import coupled
 from mumux_net.engines.chip.ladder import Ladder, load_impedance, scattering
@@ -27,16 +27,7 @@ def check_chip(chip: Chip) -> None:
             request.check_channel(channel, with_ends=False)
         except InputError as error:
             raise InputError(f"channel {channel.name}: {error}") from None
-    check_comb(chip)
-
-
-def check_comb(chip: Chip) -> None:
-    """Every tone passes every resonator, so each resonator's file must cover the whole comb."""
-    coverage.check_ends(chip.channels)
-    if any(each.resonator.displaced() for each in chip.channels):
-        coverage.check_frequencies(
-            chip.channels, small_signal.modes(Bank.of(chip.channels)).frequency, "the comb"
-        )
+    coverage.check_comb(chip.channels)
 
 
 def chip_powers(chip: Chip, power: request.Values | None) -> Floats:

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize
 
 from mumux_net.arrays import Complexes
 from mumux_net.circuit import Channel, small_signal
@@ -22,8 +21,10 @@ def modulation(s21: Complexes) -> float:
 @lru_cache(maxsize=64)
 def best_tone(channel: Channel, power: float, speed: float) -> float:
     """In Hz, for an endless ramp of `speed` (Φ0/s). The single mode is near enough, since the maximum is flat."""
+    from scipy import optimize  # it and Numba are slow to import
+
     from mumux_net.engines.envelope.refinement import periodic
-    from mumux_net.engines.exact.envelope import SingleMode  # Numba is slow to import
+    from mumux_net.engines.exact.envelope import SingleMode
 
     bandwidth = small_signal.mode(channel).bandwidth
     ramp = FluxRamp(rate=min(max(abs(speed), _SLOW * bandwidth), 0.3 * bandwidth))

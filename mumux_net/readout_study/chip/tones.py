@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mumux_net.analysis.chip.sweep import check_comb
 from mumux_net.analysis.comb.comb import Comb
 from mumux_net.analysis.noise.as_run import squids_of
 from mumux_net.analysis.query import request
@@ -35,7 +34,7 @@ def with_tones(chip: Chip) -> tuple[Chip, dict[str, NoTone]]:
 
     What is chosen here is what `ramp` and `crosstalk` choose, rounded to 1 Hz and 0.01 dB.
     """
-    check_comb(chip)
+    coverage.check_comb(chip.channels)
     silent = {each.name: fault for each in squids_of(chip) if (fault := _fault(each))}
     if len(silent) == len(squids_of(chip)):
         name, fault = next(iter(silent.items()))
