@@ -72,7 +72,8 @@ def _is_quick_to_simulate(ramp: FluxRamp, figures: Figures) -> bool:
 
 def _harmless(channel: Channel, ramp: FluxRamp, bandwidth: float, rules: set[str]) -> set[str]:
     engine = dataclasses.replace(solver(channel, "hb"), tolerance=RAMP_TOLERANCES[0])
-    simulate, run, found = partial(engine.ramp, runner=Workers(1)), run_of(channel, ramp), set()
+    simulate, found = partial(engine.ramp, runner=Workers(1)), set()
+    run = dataclasses.replace(run_of(channel, ramp), auxiliary=True)
     if "ramp_speed" in rules:
         own, slow = (
             simulate(linearity.endless(channel, run, each))

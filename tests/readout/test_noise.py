@@ -1,3 +1,6 @@
+import threading
+import warnings
+
 import numpy as np
 import pytest
 from scipy import constants, signal, special
@@ -133,6 +136,20 @@ def test_a_ramp_through_a_fold_has_no_noise_figure():
     channel = reference("bistable")
     tone = mx.folds(channel, flux=0.1, power=-74).freq.mean().item()
     assert mx.noise(channel, freq=tone, power=-74, rate=2e3, quasi_static=True).status.item() == "at_fold"
+
+
+def test_no_thread_changes_the_filter_of_warnings(monkeypatch):
+    """Two that did so at once would leave the user with no warnings from then on."""
+    changed_in, change = set(), warnings.simplefilter
+
+    def noted(*what, **keywords):
+        changed_in.add(threading.current_thread())
+        change(*what, **keywords)
+
+    monkeypatch.setattr(warnings, "simplefilter", noted)
+    found = mx.noise(mx.load("nist"), rate="100 kHz", power=[-80, -78], jobs=2)
+    assert (found.status == "ok").all()
+    assert changed_in <= {threading.main_thread()}
 
 
 def test_an_unstable_state_is_flagged_and_never_best():

@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 import math
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -18,7 +17,7 @@ from mumux_net.circuit.noise.frequency_table import FrequencyTable
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.circuit.ramps.signal import NO_SIGNAL
 from mumux_net.engines.states import RampResponse, Status
-from mumux_net.errors import InputError, MumuxWarning
+from mumux_net.errors import InputError
 from mumux_net.text.units import watts
 
 MAX_SAMPLES = 4_000_000
@@ -70,9 +69,10 @@ def with_noise(
 def _mean_square_s21(run: Run, solve: Callable[[Run], RampResponse]) -> float:
     """Over a period with no signal. The record's own samples may be too few, or in step with a loop's updates."""
     points = _POINTS_A_QUANTUM * max(math.ceil(run.ramp.waveform.travel), 1) + 1
-    period = dataclasses.replace(run, flux=run.start_flux, signal=NO_SIGNAL, periods=1, points=points)
-    with warnings.catch_warnings(action="ignore", category=MumuxWarning):  # the record has them too
-        return float(np.mean(np.abs(np.nan_to_num(solve(period).s21)) ** 2))
+    period = dataclasses.replace(
+        run, flux=run.start_flux, signal=NO_SIGNAL, periods=1, points=points, auxiliary=True
+    )
+    return float(np.mean(np.abs(np.nan_to_num(solve(period).s21)) ** 2))
 
 
 def _disturbance(

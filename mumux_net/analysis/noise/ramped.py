@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -23,7 +22,6 @@ from mumux_net.circuit.ramps.ramp import FluxRamp
 from mumux_net.circuit.ramps.run import Run
 from mumux_net.engines.protocol import Engine
 from mumux_net.engines.states import RAMP_TOLERANCES, Status
-from mumux_net.errors import MumuxWarning
 from mumux_net.parallel.workers import Workers
 
 _NUDGE = 2e-3  # in S21, roughly
@@ -154,13 +152,12 @@ def _responses(
     # The error of a weak response must be small against that response.
     weak = min(np.ptp(small_signal.tuning_range(channel)) / small_signal.mode(channel).bandwidth, 1.0)
     engine = dataclasses.replace(engine, tolerance=max(engine.tolerance * weak, 1e-5))
-    above = dataclasses.replace(run, flux=run.flux + nudge)
+    above = dataclasses.replace(run, flux=run.flux + nudge, auxiliary=not judged)
     found = [respond(engine, above, workers, tones) if judged else engine.ramp(above, workers)]
     others = [dataclasses.replace(run, flux=run.flux - nudge)]
     sides = (1, -1) if "tls" in sources.names else ()
     others += [dataclasses.replace(run, frequency=run.frequency + side * step) for side in sides]
-    with warnings.catch_warnings(action="ignore", category=MumuxWarning):
-        found += [engine.ramp(each, workers) for each in others]
+    found += [engine.ramp(dataclasses.replace(each, auxiliary=True), workers) for each in others]
     high, low, *shifted = (each.s21 for each in found)
     through = channel.on_feedline.through
     plain = [

@@ -48,15 +48,13 @@ def judge_lock(channel: Channel, run: Run, response: RampResponse, background: c
 
 def judge_loop(engine: Engine, run: Run, response: RampResponse, runner: Runner) -> None:
     """Against a tone that stays where it starts: the power that is saved, and whether a failure is the loop's own."""
-    with warnings.catch_warnings(action="ignore", category=MumuxWarning):
-        fixed = engine.ramp(dataclasses.replace(run, tracking=None, periods=1), runner)
+    fixed = engine.ramp(dataclasses.replace(run, tracking=None, periods=1, auxiliary=True), runner)
     ratio = np.vdot(fixed.s21, fixed.s21).real * run.periods / np.vdot(response.s21, response.s21).real
     response.attrs["power_saved_db"] = 10 * math.log10(ratio)
     if Status.NOT_PERIODIC not in fixed.status:
         response.status[response.status == Status.NOT_PERIODIC] = Status.LOOP_UNSTABLE
-    if np.isin((Status.LOOP_UNSTABLE, Status.LOCK_LOST), response.status).any() and (
-        cause := gain_fault(engine.channel, run)
-    ):
+    failed = np.isin((Status.LOOP_UNSTABLE, Status.LOCK_LOST), response.status).any()
+    if failed and not run.auxiliary and (cause := gain_fault(engine.channel, run)):
         warnings.warn(cause, MumuxWarning, stacklevel=4)
 
 

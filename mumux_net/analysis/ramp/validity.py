@@ -49,7 +49,7 @@ def judge_stability(
     status = next((each for each in (Status.UNSTABLE, Status.STABILITY_UNKNOWN) if each in found), None)
     if status and engine.flags_instability:
         response.flag(status)
-    elif status:
+    elif status and not run.auxiliary:
         verb = "is" if status is Status.UNSTABLE else "may be"
         message = (
             f"the whole circuit {verb} unstable at {found[status][0]:.3g} Φ0, which this engine need not show"
@@ -142,13 +142,11 @@ def judge_file(engine: Engine, run: Run, response: RampResponse, runner: Runner)
     if not others:
         return
     tolerance = engine.tolerance if probe is engine else max(engine.tolerance / 10, 1e-4)
-    with warnings.catch_warnings(action="ignore", category=MumuxWarning):
-        own = (
-            response if probe is engine else dataclasses.replace(probe, tolerance=tolerance).ramp(run, runner)
-        )
-        errors = {
-            key: np.abs(dataclasses.replace(other, tolerance=tolerance).ramp(run, runner).s21 - own.s21)
-            for key, other in others.items()
-        }
+    run = dataclasses.replace(run, auxiliary=True)
+    own = response if probe is engine else dataclasses.replace(probe, tolerance=tolerance).ramp(run, runner)
+    errors = {
+        key: np.abs(dataclasses.replace(other, tolerance=tolerance).ramp(run, runner).s21 - own.s21)
+        for key, other in others.items()
+    }
     response.status[:], shown = file_error.judged(engine, response.status, errors, np.array([run.frequency]))
     response.extras.update(shown)

@@ -16,6 +16,9 @@ class Run:
 
     It is sampled at `points` even steps in each of the `periods`, from time 0. Until then the ramp has run for
     ever, with the signal held at its value at time 0.
+
+    An `auxiliary` run only serves another one, which gives the warnings for both. (A filter of warnings cannot do
+    that, since all threads share it.)
     """
 
     frequency: float
@@ -26,6 +29,7 @@ class Run:
     periods: int = 1
     points: int = 200
     tracking: TrackingLoop | None = None  # with it, the tone only starts at `frequency`
+    auxiliary: bool = False
 
     @property
     def count(self) -> int:

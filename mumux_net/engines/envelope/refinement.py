@@ -42,7 +42,7 @@ def follow(
 
     step, detail, coarse, fine = _resolution(settled, tolerance, envelope.finest_detail)
     one_state = not run.tracking and stimulus.phi_rf_at(channel, run.power) <= pumping.quiet(channel).smooth
-    if not (run.tracking or one_state):
+    if not (run.tracking or one_state or run.auxiliary):
         _warn_of_other_states(channel, lambda: start(step, detail), coarse, tolerance)
     response = RampResponse.blank(run.count)
     if run.tracking:
