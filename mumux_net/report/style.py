@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from mumux_net.arrays import Numbers
@@ -67,10 +68,17 @@ def house_style() -> Iterator[None]:
 
 
 def data_uri(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None}
-    )
+    """It leaves the figure with its layout fixed."""
+    buffer, layout = io.BytesIO(), figure.get_layout_engine()
+    FigureCanvasSVG(figure)
+    figure.dpi = 72  # as in an SVG, so that the text is measured once
+    with mpl.rc_context({"figure.constrained_layout.use": False}):
+        if layout:  # to lay it out, `savefig` would draw all of it twice
+            layout.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(
+            buffer, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None}
+        )
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 

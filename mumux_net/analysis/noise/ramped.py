@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PPoly
 
 from mumux_net.analysis.demodulation import weights
 from mumux_net.analysis.fluctuations import inputs
@@ -205,18 +205,19 @@ def _along_flux(
     s21, phi_rf, status = (
         np.array([getattr(each, name) for each in states]) for name in ("s21", "phi_rf", "status")
     )
-    s21, parts = s21 / channel.on_feedline.through(tones), []
-    for tone in frequency.tolist():
-        run = _finer(run_at(tone), fineness)
-        lower, own, upper = np.searchsorted(tones, [tone - step, tone, tone + step])
-        table = np.nan_to_num(np.c_[s21[:, own], (s21[:, upper] - s21[:, lower]) / (2 * step or 1)])
-        curve, flux = CubicSpline(nodes, table, bc_type="clamped"), (run.fluxes() + 0.5) % 1 - 0.5
+    s21, first = s21 / channel.on_feedline.through(tones), _finer(run_at(frequency[0]), fineness)
+    lower, own, upper = np.searchsorted(tones, [frequency - step, frequency, frequency + step])
+    table = np.nan_to_num([s21[:, own], (s21[:, upper] - s21[:, lower]) / (2 * step or 1)])
+    curves, parts = CubicSpline(nodes, table, axis=1, bc_type="clamped"), []
+    flux = (first.fluxes() + 0.5) % 1 - 0.5
+    for i, (tone, column) in enumerate(zip(frequency.tolist(), own, strict=True)):
+        curve = PPoly.construct_fast(curves.c[..., i].copy(), nodes)
         values, slope = curve(np.abs(flux)), curve(np.abs(flux), 1)[:, 0] * np.sign(flux)
-        resolved = np.abs(np.diff(table[:, 0])).max() <= _MOST_LEAP and _is_resolved(slope)
-        worst = int(status[:, own].max()) or (Status.OK if resolved else Status.STEP_NOT_CONVERGED)
-        known = np.where(np.isfinite(s21[:, own]).all(), values[:, 0], np.nan)
-        passed, reached = channel.on_feedline.through(tone), np.interp(np.abs(flux), nodes, phi_rf[:, own])
+        resolved = np.abs(np.diff(table[0, :, i])).max() <= _MOST_LEAP and _is_resolved(slope)
+        worst = int(status[:, column].max()) or (Status.OK if resolved else Status.STEP_NOT_CONVERGED)
+        known = np.where(np.isfinite(s21[:, column]).all(), values[:, 0], np.nan)
+        passed, reached = channel.on_feedline.through(tone), np.interp(np.abs(flux), nodes, phi_rf[:, column])
         period = RampPeriod(known * passed, reached, slope * passed, values[:, 1] * passed)
-        point = _point(channel, run, sources, worst, period, False)
-        parts.append(dataclasses.replace(point, phi_rf=phi_rf[:, own].max()[None]))
+        point = _point(channel, dataclasses.replace(first, frequency=tone), sources, worst, period, False)
+        parts.append(dataclasses.replace(point, phi_rf=phi_rf[:, column].max()[None]))
     return parts
