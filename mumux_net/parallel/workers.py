@@ -183,6 +183,7 @@ def gather(futures: Sequence[Future[Result]], progress: Progress | None) -> list
     while pending:
         # With no timeout, a Ctrl-C that comes just before the wait would be heard only after it.
         finished, pending = wait(pending, timeout=0.5, return_when=FIRST_COMPLETED)
+        stop_if_cancelled()
         for future in finished:
             future.result()  # an error ends the run at once
             done += 1

@@ -1,4 +1,4 @@
-"""`readout`: the question put together, and its sections run in turn."""
+"""`readout`: the question put together, and the sections that answer it."""
 
 import dataclasses
 import warnings
@@ -23,19 +23,18 @@ from mumux_net.engines.states import RAMP_TOLERANCES
 from mumux_net.errors import InputError, MumuxWarning
 from mumux_net.parallel.workers import Workers, one_blas_thread
 from mumux_net.readout_study import budget, linearity, responses, signals, speed
-from mumux_net.readout_study.bench import NOT_RUN, OK, ReadoutSetup, Section
+from mumux_net.readout_study.bench import OK, ReadoutSetup, Section
 from mumux_net.readout_study.changes import changes
 from mumux_net.readout_study.chip.study import study
 from mumux_net.readout_study.noise import NoiseBench, paper
 from mumux_net.readout_study.result import Readout
+from mumux_net.readout_study.schedule import Studies, run_sections
 from mumux_net.readout_study.signals import OwnPulse, PulseSource
 from mumux_net.rules.api import Review, review
 from mumux_net.rules.figures import Figures
 from mumux_net.rules.ramp_choice import Adviser
 from mumux_net.text.ramp_keywords import RampKeywords, TrackingKeywords, Value, named_keywords
 from mumux_net.text.units import format_quantity
-
-Studies = dict[str, Callable[[], Section]]
 
 
 @named_keywords
@@ -126,11 +125,12 @@ def readout(
     checked = review(as_run, False, workers)
     bench = ReadoutSetup(dataclasses.replace(solver, tolerance=RAMP_TOLERANCES[0]), run, workers)
     with one_blas_thread():
-        studies = _studies(bench, _adviser(channel, checked, sawtooth), checked, tracking, own_pulse)
+        others = dataclasses.replace(bench, run=dataclasses.replace(run, auxiliary=True))
+        studies = _studies(others, _adviser(channel, checked, sawtooth), checked, tracking, own_pulse)
         if noise:
             circuit = NoiseBench(as_run, jobs, executor=executor)
             studies |= _noise_studies(bench, circuit, tracking, studies["tracking"])
-        sections, notes = _sections(bench, studies, progress)
+        sections, notes = run_sections(bench, studies, progress)
     for note in notes:
         warnings.warn(note, MumuxWarning, stacklevel=2)
     chosen = ["freq"] * (channel.freq is None)
@@ -240,20 +240,3 @@ def _noise_studies(
         "changes": lambda: changes(circuit, own(), optimum()),
         "paper": lambda: paper(circuit, bench.ramp, optimum()),
     }
-
-
-def _sections(
-    bench: ReadoutSetup, studies: Studies, progress: Progress | None
-) -> tuple[dict[str, Section], tuple[str, ...]]:
-    """The sections by name, and the warnings about the response itself. If that fails, the others are not run."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", MumuxWarning)
-        sections = {"response": responses.fixed_tone(bench)}
-    with warnings.catch_warnings(action="ignore", category=MumuxWarning):  # each run would repeat them
-        for done, (name, section) in enumerate(studies.items(), 1):
-            sections[name] = section() if sections["response"]["status"] == OK else {"status": NOT_RUN}
-            if progress:
-                progress(done, len(studies))
-    return sections, tuple(
-        dict.fromkeys(str(each.message) for each in caught if each.category is MumuxWarning)
-    )
