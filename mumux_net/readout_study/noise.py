@@ -148,7 +148,7 @@ def paper(circuit: NoiseBench, ramp: FluxRamp, optimum: Section) -> Section:
     # Its designer knows nothing of the circuit's rules.
     advice = NoiseBench(
         dataclasses.replace(channel, ramp=plain),
-        circuit.jobs,
+        1,  # it is all Python, at which threads only take turns
         "published",
         -ramp.speed * ramp.reset_time,
         within_rules=False,

@@ -228,6 +228,11 @@ class _OperatingPointSearch:
                 has_valleys=self._has_valleys,
             )
         tones, spacing = np.linspace(*self.tones, min(math.ceil(10 * widths) + 2, 400), retstep=True)
+        low, high = self._likely_tones(power) if study.ramp else self.tones
+        if high - low < min(4 * spacing, self.tones[1] - self.tones[0]):  # one fine grid then does for both
+            fine = np.arange(low, high, spacing / 15)
+            if not (found := self._among(fine, flux, power)).left_out and low < found.frequency < fine[-1]:
+                return found
         rough = self._among(np.unique(tones), flux, power)
         if math.isinf(rough.noise) or not spacing:
             return rough
