@@ -155,7 +155,8 @@ def mode(channel: Channel, flux: float | None = None, number: int = 0) -> Modes:
 @lru_cache(maxsize=256)
 def _at_usual_fluxes(channel: Channel) -> Modes:
     """Three cost no more than one. At no flux and at half a quantum, δ is the applied phase."""
-    return modes(_bank_of(channel), channel.beta_l * np.r_[0.0, channel.junction.slope(np.array([0, np.pi]))])
+    bank = _bank_of(channel)
+    return modes(bank, bank.beta_l * np.r_[0.0, bank.junctions[0].slope(np.array([0, np.pi]))])
 
 
 @lru_cache(maxsize=32)
