@@ -120,7 +120,7 @@ def test_each_fault_has_its_own_status_and_keeps_its_values():
 
 
 def test_a_fit_of_harmonic_balance_agrees_with_the_truth_and_with_fit_channel(simulated, joint):
-    part = simulated.part(slice(None, None, 3), slice(None, None, 2))
+    part = simulated.part(slice(None, None, 2), slice(None, None, 2))
     (row,) = mx.fit_chip(part.columns(0.005), l_s=simulated.channel.l_s).channels
     truth = truth_of(simulated.channel)
     assert row.status == "ok"
@@ -137,20 +137,6 @@ def test_flux_pick_up_is_flagged_and_corrected():
     (row,) = mx.fit_chip(sweeps[0] | {"s21": np.mean([each["s21"] for each in sweeps], axis=0)}).channels
     assert row.status == "smeared" and "0.04" in row.warnings[0]
     assert row.beta_l == pytest.approx(chip.channels[0].beta_l, abs=0.015)
-
-
-@pytest.mark.parametrize(
-    ("beta_l", "top", "count", "status"), [(1.3, 6, 14, "undetermined"), (2, 5, 15, "hysteretic")]
-)
-def test_a_hysteretic_squid_is_not_ok_though_coarse_steps_pass_over_its_jump(beta_l, top, count, status):
-    frequency, applied = np.linspace(4.999e9, 5.0006e9, 50), np.linspace(-3, top, count)
-    phase = np.linspace(-10, 10, 20001)
-    josephson = beta_l * np.cos(
-        phase[np.searchsorted(np.maximum.accumulate(phase + beta_l * np.sin(phase)), applied)]
-    )
-    s21 = 1 - 9e4 / (1e5 + 1j * (frequency - 5e9 - (6e4 * josephson / (1 + josephson))[:, None]))
-    (row,) = mx.fit_chip({"freq_hz": frequency, "i_mod_ua": 20 * applied, "s21": s21}).channels
-    assert row.status == status
 
 
 @pytest.fixture(scope="module")

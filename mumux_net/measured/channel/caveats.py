@@ -2,13 +2,17 @@
 
 import math
 
+import numpy as np
+
 from mumux_net.engines.published.paper import VALID_BETA_L
 from mumux_net.engines.states import Status
 from mumux_net.measured.channel.extraction import Extraction
 from mumux_net.measured.channel.joint import MAX_A2, JointEstimate
 from mumux_net.measured.channel.line_shape import PHASE
+from mumux_net.measured.channel.period import levels
 from mumux_net.measured.channel.profile import LEAST_BETA_L, MOST_SIGMAS
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
+from mumux_net.measured.channel.staged import MIN_BIASES
 from mumux_net.measured.channel.values import FitOptions
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.trace.flags import Warnings, flag
@@ -28,7 +32,9 @@ def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: E
         found |= flag(Status.NOT_CONVERGED)
     # With a2 the swing's error includes the degeneracy, so the phase tells whether f_r moves at all.
     sharp_phase = estimate.alternatives and estimate.covariance[PHASE, PHASE] < 0.2**2
-    if not (values["swing_hz"] > 5 * values["swing_hz_err"] or sharp_phase):
+    if not (
+        values["swing_hz"] > 5 * values["swing_hz_err"] or sharp_phase or _moves_far(estimate, extraction)
+    ):
         found[Status.NO_MODULATION] = (
             "The resonance does not clearly move with the current, so the SQUID is not seen."
         )
@@ -74,6 +80,16 @@ def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: E
             "The attenuation is negative; check L_S and the unit of the power."
         )
     return found
+
+
+def _moves_far(estimate: JointEstimate, extraction: Extraction) -> bool:
+    """By half a bandwidth at one power. Near hysteresis it does, although the swing is not known."""
+    known = np.isfinite(extraction.table.f_r)
+    f_r, power = extraction.table.f_r[known], extraction.sweep.power[known]
+    ranges = [np.quantile(f_r[at], (0.15, 0.85)) for at in levels(power) if at.size >= MIN_BIASES]
+    return estimate.has_q and any(
+        high - low > estimate.shape.coupling + estimate.shape.loss for low, high in ranges
+    )
 
 
 def _a2_problems(estimate: JointEstimate, values: dict[str, float], extraction: Extraction) -> Warnings:

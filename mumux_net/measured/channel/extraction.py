@@ -18,10 +18,14 @@ _NO_RESONANCE = "no trace shows a resonance within its span; if it shows several
 
 @dataclass(frozen=True, eq=False)
 class Extraction:
-    """`sweep` has its phase the right way round. A trace that gave no fit has NaN in `table`."""
+    """`sweep` has its phase the right way round. A trace that gave no fit has NaN in `table`.
+
+    `f_r_err` is in Hz for each trace, and zero where the data are a table.
+    """
 
     sweep: Sweep
     table: Resonances
+    f_r_err: Floats
     distorted: Flags
     delay: float = np.nan
     delay_err: float = np.nan
@@ -31,25 +35,25 @@ class Extraction:
 def extract(sweep: Sweep, delay: float | None = None, progress: Progress | None = None) -> Extraction:
     count = sweep.bias.size
     if sweep.table:
-        return Extraction(sweep, sweep.table, np.zeros(count, bool))
+        return Extraction(sweep, sweep.table, np.zeros(count), np.zeros(count, bool))
     if (shortest := min(trace.frequency.size for trace in sweep.traces)) < MIN_POINTS:
         raise InputError(
             f"{sweep.source}: each current and power needs at least {MIN_POINTS} frequencies, and one has "
             f"{shortest}. Give the current and the power as they were set, the same in every row of a trace"
         )
     sweep, delay, delay_err, half_width = _common(sweep, delay)
-    rows, models = np.full((count, 6), np.nan), {}
+    rows, models = np.full((count, 7), np.nan), {}
     for index, trace in enumerate(sweep.traces):
         fit = notch.refine(trace, _start(trace, half_width, delay), delay=False)
         if _is_usable(fit):
             values, models[index] = notch.figures(fit.model.poles[0], fit.model.zeros[0]), fit.model
             rows[index, :4] = [values[key] for key in ("f_r_hz", "q_l", "q_c", "asymmetry_rad")]
-            rows[index, 4:] = flags.pull(fit)
+            rows[index, 4:] = *flags.pull(fit), fit.covariance()[notch.LAST_F_R, notch.LAST_F_R] ** 0.5
         if progress:
             progress(index + 1, count)
     if not models:
         raise InputError(f"{sweep.source}: {_NO_RESONANCE}")
-    f_r, q_l, q_c, asymmetry, pull, error = rows.T
+    f_r, q_l, q_c, asymmetry, pull, error, f_r_err = rows.T
     distorted = np.abs(pull) > np.maximum(flags.MOST_PULL, 3 * error)
     tan_asymmetry = float(np.tan(np.nanmedian(asymmetry)))
     # A notch fit averages over the whole line, and so sees less rf flux than there is on resonance.
@@ -57,7 +61,7 @@ def extract(sweep: Sweep, delay: float | None = None, progress: Progress | None 
         trace = sweep.traces[index]
         crossed = crossing(trace, trace.s21 / models[index].background(trace.frequency), tan_asymmetry)
         f_r[index] = crossed if np.isfinite(crossed) else f_r[index]
-    return Extraction(sweep, Resonances(f_r, q_l, q_c), distorted, delay, delay_err, tan_asymmetry)
+    return Extraction(sweep, Resonances(f_r, q_l, q_c), f_r_err, distorted, delay, delay_err, tan_asymmetry)
 
 
 def _start(trace: Trace, half_width: float, delay: float) -> notch.Notches:

@@ -10,13 +10,17 @@ from mumux_net.circuit import Channel
 from mumux_net.engines.states import Status
 from mumux_net.errors import InputError
 from mumux_net.measured.channel.caveats import assumptions_of, problems_of
-from mumux_net.measured.channel.estimate import estimates_of
+from mumux_net.measured.channel.estimate import estimates_of, tuning_of
 from mumux_net.measured.channel.extraction import Extraction, extract
+from mumux_net.measured.channel.hysteresis import hysteresis_problems, with_hysteresis
 from mumux_net.measured.channel.joint import JointEstimate
+from mumux_net.measured.channel.line_shape import dips_of
+from mumux_net.measured.channel.period import levels
+from mumux_net.measured.channel.staged import MIN_BIASES
 from mumux_net.measured.channel.values import FitOptions, design_of, figures_of, losses_of
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.trace.fit import public_fields
-from mumux_net.measured.trace.flags import first_and_all
+from mumux_net.measured.trace.flags import Warnings, first_and_all
 from mumux_net.parallel.workers import Progress
 from mumux_net.text import digits, notebook
 
@@ -95,6 +99,7 @@ def fit_sweep(sweep: Sweep, options: FitOptions, progress: Progress | None = Non
     chosen, staged = estimates_of(extraction, options.method, options.delay is not None, options.fit_a2)
     values = figures_of(chosen, sweep, options)
     problems, design = problems_of(chosen, values, extraction), None
+    problems = with_hysteresis(problems, _hysteresis(chosen, extraction))
     q_i, losses = losses_of(chosen, sweep)
     try:
         design = design_of(chosen, sweep, values, options.assumed, losses)
@@ -128,6 +133,17 @@ def fit_sweep(sweep: Sweep, options: FitOptions, progress: Progress | None = Non
         **first_and_all(problems),
         **values,
     )
+
+
+def _hysteresis(estimate: JointEstimate, extraction: Extraction) -> Warnings:
+    """At the lowest power that has enough biases."""
+    data = tuning_of(extraction, estimate.frame)
+    rows = next((at for at in levels(data.power) if np.unique(data.bias[at]).size >= MIN_BIASES), None)
+    if rows is None:
+        return {}
+    fitted = dips_of(estimate.shape, data.bias[rows], data.power[rows]).frequency
+    noise = float(np.median(extraction.f_r_err[np.isfinite(extraction.table.f_r)][rows]))
+    return hysteresis_problems(data.bias[rows], data.f_r[rows], estimate.shape, fitted, noise)
 
 
 def _with_qualities(sweep: Sweep, options: FitOptions) -> Sweep:

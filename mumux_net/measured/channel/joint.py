@@ -302,7 +302,12 @@ def estimate_at(
     sweep, frame, spread = problem.sweep, problem.frame, spread_of(shape, sums, free)
     covariance = np.zeros(sums.normal.shape)
     covariance[np.ix_(free, free)] = widened(spread, sums.scores[:, free], sweep.bias)
-    jump = find_jump(sweep.bias, sums.scores[:, PHASE], sums.cross[:, free], free.index(PHASE), spread, 1.0)
+    # At a limit, such as that of the rf flux, the fit has a step left that would pass for a jump.
+    undone = spread @ (sums.scores.sum(axis=0) - priors_of(shape) * np.array(shape))[free]
+    cross = sums.cross[:, free]
+    jump = find_jump(
+        sweep.bias, sums.scores[:, PHASE] - cross @ undone, cross, free.index(PHASE), spread, 1.0
+    )
     residual = residual_of(sweep, sums, white)
     return JointEstimate(
         "joint", frame, shape, covariance, converged, residual, True, rising=problem.rising, jump=jump

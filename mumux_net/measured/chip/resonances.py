@@ -78,21 +78,20 @@ def fit_resonances(sweep: Sweep, workers: Workers) -> MeasuredComb:
         tasks = _among_neighbours(
             tasks, lambda each: each.loading > _STRONG, stage("refining close neighbours")
         )
-    resonances = [
-        each
-        for task in tasks
-        for each in (
-            values.measured(task.fit, task.sweep, task.group, task.loading)
-            if isinstance(task.fit, GroupFit)
-            else values.unfitted(task.group, task.fit)
-        )
-        if not _is_trough(each, task.group)
-    ]
+        resonances = list(itertools.chain(*stage("judging the fits").map(_judged, tasks)))
     if not resonances:
         raise InputError(_NO_RESONANCE)
     resonances.sort(key=lambda each: each.f_r)
     ends = [end for each in swept for end in bands.span_of(each)]
     return MeasuredComb(resonances, (min(ends), max(ends)), warnings, [CONJUGATED] * flipped)
+
+
+def _judged(task: GroupTask) -> list[MeasuredResonance]:
+    if isinstance(task.fit, GroupFit):
+        found = values.measured(task.fit, task.sweep, task.group, task.loading)
+    else:
+        found = values.unfitted(task.group, task.fit)
+    return [each for each in found if not _is_trough(each, task.group)]
 
 
 def _is_trough(found: MeasuredResonance, group: DipGroup) -> bool:

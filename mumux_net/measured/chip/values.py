@@ -10,6 +10,7 @@ from mumux_net.engines.states import Status
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel import caveats
 from mumux_net.measured.channel.flux_jump import LEAST_STEP
+from mumux_net.measured.channel.hysteresis import hysteresis_problems, with_hysteresis
 from mumux_net.measured.channel.line_shape import INDEX, LineShape, dips_of
 from mumux_net.measured.channel.squid_terms import MAX_BETA_L
 from mumux_net.measured.chip.group_fit import GroupFit
@@ -22,8 +23,7 @@ from mumux_net.text.units import format_quantity
 
 LEAST_QUANTA = 0.9
 MOST_WOBBLE = 0.02  # Φ0 rms
-_STEEP, _NEARLY_HYSTERETIC = 0.55, 0.75  # of β_L
-_MOST_STEEP_MISFIT = 0.015  # of the swing
+_NEARLY_HYSTERETIC = 0.75  # of β_L
 _OF_THE_SQUID = ("beta_l", "swing", "f_mod", "period", "flux_offset", "drive", "subgap")
 _MOST_UNSEEN_SWING = 0.2  # bandwidths
 
@@ -99,6 +99,12 @@ def measured(fit: GroupFit, sweep: Sweep, group: DipGroup, loading: float) -> li
         problems = _sampling_problems(line, zeros, sweep, group) | _fit_problems(
             fit, line, values, sweep, quanta
         )
+        if shape.f_mod:
+            bias = line.frame.settings(fit.tracks.bias, np.full(zeros.size, fit.tracks.power))[0]
+            fitted = _model_f_r(line, fit.tracks.bias, fit.tracks.power)
+            problems = with_hysteresis(
+                problems, hysteresis_problems(bias, zeros, shape, fitted, fit.tracks.noise)
+            )
         ends = (zeros.min(), zeros.max()) if Status.HYSTERETIC in problems else values["f_r"] + shifts
         low, high = map(float, ends)
         found.append(MeasuredResonance(values, problems, low, high, quanta, fit.misfit, _curves(fit, at)))
@@ -156,7 +162,7 @@ def _fit_problems(
     if values["loss"] < -3 * values["loss_err"] - 0.01 * width:
         found |= flag(Status.NEGATIVE_Q_I)
     if line.shape.f_mod:
-        return found | _undetermined(values, quanta, sweep.bias)
+        return found | _undetermined(values, quanta)
     if (unseen := 6 * fit.tracks.noise / fit.tracks.bias.size**0.25 / width) > _MOST_UNSEEN_SWING:
         found[Status.NOISY] = (
             f"No movement is seen, but the noise could hide a swing of {unseen:.2g} bandwidths."
@@ -173,10 +179,6 @@ def _flux_problems(fit: GroupFit, line: FittedLine, values: dict[str, float], un
         )
     elif values["beta_l"] > _NEARLY_HYSTERETIC and (fitted_jump or fit.jump):
         found[Status.HYSTERETIC] = "beta_l is high and f_r jumps, so the SQUID may be hysteretic."
-    elif values["beta_l"] > _STEEP and fit.misfit * 2 * line.pole.imag > _MOST_STEEP_MISFIT * values["swing"]:
-        found[Status.HYSTERETIC] = (
-            "beta_l is high and f_r does not quite follow its curve, so the SQUID may be hysteretic."
-        )
     if (wobble := math.sqrt(max(line.wobble or 0, 0)) / (2 * math.pi)) > MOST_WOBBLE:
         found[Status.SMEARED] = (
             f"The flux wobbles by {wobble:.2g} Φ0 rms, as with pick-up. The values are corrected for that, but only "
@@ -196,16 +198,9 @@ def _flux_problems(fit: GroupFit, line: FittedLine, values: dict[str, float], un
     return found
 
 
-def _undetermined(values: dict[str, float], quanta: float, bias: Floats) -> Warnings:
+def _undetermined(values: dict[str, float], quanta: float) -> Warnings:
     if quanta < LEAST_QUANTA:
         said = f"The bias spans about {quanta:.2g} Φ0, which is less than a flux quantum. Sweep it further."
-        return {Status.UNDETERMINED: said}
-    # The curve of f_r has a narrow bottom at half a quantum. Unless biases lie in it, a jump there would not show.
-    from_bottom = 2 * np.pi * np.abs((np.unique(bias) / values["period"] + values["flux_offset"]) % 1 - 0.5)
-    if (beta_l := values["beta_l"]) > _NEARLY_HYSTERETIC and np.sum(
-        from_bottom < 3 * (1 - beta_l) ** 1.5
-    ) < 2:
-        said = f"beta_l seems to be {beta_l:.2g}, but the bias steps are too coarse to tell that from a hysteretic SQUID."
         return {Status.UNDETERMINED: said}
     limits = {"beta_l": caveats.LIMITS["beta_l"], "period": caveats.LIMITS["period_v"] * values["period"]}
     limits["swing"] = 2 * caveats.LIMITS["m_t_h"] * values["swing"]
@@ -218,7 +213,11 @@ def _undetermined(values: dict[str, float], quanta: float, bias: Floats) -> Warn
 def _curves(fit: GroupFit, at: int) -> ResonanceCurves:
     line, found = fit.lines[at], fit.tracks
     grid = np.linspace(found.bias.min(), found.bias.max(), 121)
-    bias, power = line.frame.settings(grid, np.full(grid.size, found.power))
-    pulled = dips_of(line.shape, bias + line.shift * (bias > line.cut), power).frequency
-    model = line.frame.centre + pulled + line.shape.tan_asymmetry * line.shape.coupling
+    model = _model_f_r(line, grid, found.power)
     return ResonanceCurves(found.power, found.bias, found.zeros[:, at].real, grid, model, fit.traces)
+
+
+def _model_f_r(line: FittedLine, biases: Floats, level: float) -> Floats:
+    bias, power = line.frame.settings(biases, np.full(biases.size, level))
+    pulled = dips_of(line.shape, bias + line.shift * (bias > line.cut), power).frequency
+    return line.frame.centre + pulled + line.shape.tan_asymmetry * line.shape.coupling

@@ -17,7 +17,7 @@ from mumux_net.arrays import Complexes, Floats
 from mumux_net.measured import uncertainty
 from mumux_net.measured.data import Trace
 
-DELAY, SLOPE, _FIRST_BEND = 2, 3, 4
+DELAY, SLOPE, _FIRST_BEND, LAST_F_R = 2, 3, 4, -4  # places in `Notches.vector`
 
 
 @dataclass(frozen=True, eq=False)
