@@ -63,3 +63,7 @@ def test_seven_biases_leave_both_fits_in_the_same_doubt(simulated):
 
 def test_a_sound_squid_at_one_faint_power_has_no_jump():
     assert hysteresis_campaign.statuses(18, False) == {"fit chip": "ok", "fit channel": "ok"}
+
+
+def test_a_small_swing_that_the_fit_cannot_size_is_not_taken_for_a_dead_squid():
+    assert set(hysteresis_campaign.statuses(1021, True).values()) <= {"hysteretic", "undetermined"}

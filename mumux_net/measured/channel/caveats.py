@@ -83,12 +83,14 @@ def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: E
 
 
 def _moves_far(estimate: JointEstimate, extraction: Extraction) -> bool:
-    """By half a bandwidth at one power. Near hysteresis it does, although the swing is not known."""
+    """By half a bandwidth or ten errors, at one power. Near hysteresis it does, although the swing is not known."""
     known = np.isfinite(extraction.table.f_r)
-    f_r, power = extraction.table.f_r[known], extraction.sweep.power[known]
-    ranges = [np.quantile(f_r[at], (0.15, 0.85)) for at in levels(power) if at.size >= MIN_BIASES]
+    f_r, errors = extraction.table.f_r[known], extraction.f_r_err[known]
+    half_width = estimate.shape.coupling + estimate.shape.loss
     return estimate.has_q and any(
-        high - low > estimate.shape.coupling + estimate.shape.loss for low, high in ranges
+        np.ptp(np.quantile(f_r[at], (0.15, 0.85))) > min(half_width, 10 * np.median(errors[at]) or math.inf)
+        for at in levels(extraction.sweep.power[known])
+        if at.size >= MIN_BIASES
     )
 
 
