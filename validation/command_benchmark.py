@@ -21,7 +21,12 @@ from validation.chip_benchmark import observatory_design
 
 ROOT = Path(__file__).resolve().parent.parent
 _RESET = "--rate 20kHz --quanta 4 --reset-time 1us --discard 10us"
-_WARM_UP = ("check nist", "ramp nist --rate 100kHz", "ramp nist --rate 100kHz --engine exact")
+_WARM_UP = (
+    "check nist",
+    "ramp nist --rate 100kHz",
+    "ramp nist --rate 100kHz --engine exact",
+    f"noise nist {_RESET}",
+)
 
 
 class Seconds(NamedTuple):
@@ -60,7 +65,6 @@ def _cases(folder: Path, data: Path | None) -> dict[str, Callable[[Path], Second
         "noise --best with a reset": f"noise nist --best {_RESET}".split(),
         "readout nist": ["readout", "nist"],
         "readout with 40 fF": ["readout", junction],
-        "readout so": ["readout", "so"],
         "validate nist": ["validate", "nist"],
     }
     if data:

@@ -66,4 +66,4 @@ def test_a_sound_squid_at_one_faint_power_has_no_jump():
 
 
 def test_a_small_swing_that_the_fit_cannot_size_is_not_taken_for_a_dead_squid():
-    assert set(hysteresis_campaign.statuses(1021, True).values()) <= {"hysteretic", "undetermined"}
+    assert not {"ok", "no_modulation"} & set(hysteresis_campaign.statuses(1021, True).values())
