@@ -67,3 +67,8 @@ def test_a_sound_squid_at_one_faint_power_has_no_jump():
 
 def test_a_small_swing_that_the_fit_cannot_size_is_not_taken_for_a_dead_squid():
     assert not {"ok", "no_modulation"} & set(hysteresis_campaign.statuses(1021, True).values())
+
+
+def test_a_swing_that_is_known_to_only_a_third_is_undetermined():
+    fit = mx.fit_channel(hysteresis_campaign.sweep(1080, False), l_s="46 pH")
+    assert fit.status == "undetermined" and "swing_hz" in fit.warnings[0]

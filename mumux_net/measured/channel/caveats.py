@@ -23,6 +23,7 @@ MOST_SCATTER, MOST_SYSTEMATIC = 0.1, 0.02  # of the swing
 MOST_LOW_FLUX = 0.05  # Φ0 of rf flux that the staged method may take for none
 MOST_A2_ERROR = 0.03
 LIMITS = {"beta_l": 0.1, "m_mod_h": 0.05, "period_v": 0.05, "m_t_h": 0.1}
+MOST_SWING_ERROR = 0.2  # of the swing
 
 
 def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: Extraction) -> Warnings:
@@ -32,9 +33,8 @@ def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: E
         found |= flag(Status.NOT_CONVERGED)
     # With a2 the swing's error includes the degeneracy, so the phase tells whether f_r moves at all.
     sharp_phase = estimate.alternatives and estimate.covariance[PHASE, PHASE] < 0.2**2
-    if not (
-        values["swing_hz"] > 5 * values["swing_hz_err"] or sharp_phase or _moves_far(estimate, extraction)
-    ):
+    swing_known = values["swing_hz_err"] < MOST_SWING_ERROR * values["swing_hz"] or sharp_phase
+    if not (swing_known or _moves_far(estimate, extraction)):
         found[Status.NO_MODULATION] = (
             "The resonance does not clearly move with the current, so the SQUID is not seen."
         )
@@ -70,6 +70,8 @@ def problems_of(estimate: JointEstimate, values: dict[str, float], extraction: E
         for name, limit in LIMITS.items()
         if values[f"{name}_err"] > limit * (1 if name == "beta_l" else values[name])
     ]
+    if not swing_known and Status.NO_MODULATION not in found:
+        loose.append("swing_hz")
     if loose:
         found[Status.UNDETERMINED] = (
             f"The data do not separate {' and '.join(loose)} from the other parameters. Sweep the current over a "

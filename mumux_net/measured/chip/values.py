@@ -203,7 +203,7 @@ def _undetermined(values: dict[str, float], quanta: float) -> Warnings:
         said = f"The bias spans about {quanta:.2g} Φ0, which is less than a flux quantum. Sweep it further."
         return {Status.UNDETERMINED: said}
     limits = {"beta_l": caveats.LIMITS["beta_l"], "period": caveats.LIMITS["period_v"] * values["period"]}
-    limits["swing"] = 2 * caveats.LIMITS["m_t_h"] * values["swing"]
+    limits["swing"] = caveats.MOST_SWING_ERROR * values["swing"]
     if loose := [name for name, limit in limits.items() if not values[f"{name}_err"] <= limit]:
         said = f"The data do not separate {' and '.join(loose)} from the other values. Include a lower power, or average."
         return {Status.UNDETERMINED: said}
