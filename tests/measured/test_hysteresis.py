@@ -46,6 +46,14 @@ def test_one_stray_trace_raises_no_doubt():
     )
 
 
+@pytest.mark.parametrize(("beta_l", "top", "count"), [(1.3, 6, 14), (2, 5, 15)])
+def test_fit_chip_names_it_though_coarse_steps_pass_over_its_jump(beta_l, top, count):
+    frequency, applied = np.linspace(4.999e9, 5.0006e9, 50), np.linspace(-3, top, count)
+    s21 = 1 - 9e4 / (1e5 + 1j * (frequency - 5e9 - 6e4 * screening(beta_l, applied)[:, None]))
+    (row,) = mx.fit_chip({"freq_hz": frequency, "i_mod_ua": 20 * applied, "s21": s21}).channels
+    assert row.status == "hysteretic"
+
+
 def test_neither_fit_passes_one_that_looks_like_a_beta_l_of_two_thirds():
     applied, frequency = np.linspace(-3, 5, 15), np.linspace(4.999e9, 5.0006e9, 50)
     s21 = 1 - 9e4 / (1e5 + 1j * (frequency - 5e9 - 1e5 * screening(2, applied)[:, None]))
