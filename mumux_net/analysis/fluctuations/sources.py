@@ -127,7 +127,7 @@ class Sources:
         return found / self.amplifier_temperature(tone)
 
     def most_tones(self, tone: Numbers, transmitted: Numbers) -> Numbers:
-        """How many that each bring this power (W) to port 2 the amplifiers take, before a cubic no longer describes them."""
+        """The most tones for which a cubic describes the amplifiers, if each brings this power (W) to port 2."""
         return watts(self.iip3(tone) - BACK_OFF) / transmitted
 
     def of_floor(self, tone: Numbers) -> Floats:

@@ -15,8 +15,7 @@ from mumux_net.measured.channel.extraction import Extraction, extract
 from mumux_net.measured.channel.hysteresis import hysteresis_problems, with_hysteresis
 from mumux_net.measured.channel.joint import JointEstimate
 from mumux_net.measured.channel.line_shape import dips_of
-from mumux_net.measured.channel.period import levels
-from mumux_net.measured.channel.staged import MIN_BIASES
+from mumux_net.measured.channel.staged import usable_levels
 from mumux_net.measured.channel.values import FitOptions, design_of, figures_of, losses_of
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.trace.fit import public_fields
@@ -138,9 +137,9 @@ def fit_sweep(sweep: Sweep, options: FitOptions, progress: Progress | None = Non
 def _hysteresis(estimate: JointEstimate, extraction: Extraction) -> Warnings:
     """At the lowest power that has enough biases."""
     data = tuning_of(extraction, estimate.frame)
-    rows = next((at for at in levels(data.power) if np.unique(data.bias[at]).size >= MIN_BIASES), None)
-    if rows is None:
+    if not (powers := usable_levels(data.power, data.bias)):
         return {}
+    rows = powers[0]
     fitted = dips_of(estimate.shape, data.bias[rows], data.power[rows]).frequency
     noise = float(np.median(extraction.f_r_err[np.isfinite(extraction.table.f_r)][rows]))
     return hysteresis_problems(data.bias[rows], data.f_r[rows], estimate.shape, fitted, noise)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from mumux_net.arrays import Floats, Numbers
+from mumux_net.arrays import Floats, Integers, Numbers
 from mumux_net.engines.published.paper import fitted_frequency
 from mumux_net.measured import uncertainty
 from mumux_net.measured.channel.flux_jump import jump_in_curve
@@ -11,6 +11,11 @@ from mumux_net.measured.channel.period import find_period, levels
 from mumux_net.measured.channel.tuning import DRIVES, MIN_BETA_L, TuningFit, TuningModel
 
 MIN_BIASES = 7
+
+
+def usable_levels(power: Floats, bias: Floats) -> list[Integers]:
+    """The rows of each power that has enough biases for a fit, from the lowest power up."""
+    return [rows for rows in levels(power) if np.unique(bias[rows]).size >= MIN_BIASES]
 
 
 def eq21(values: Floats, bias: Numbers, amplitude: Numbers) -> Floats:

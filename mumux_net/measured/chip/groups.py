@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mumux_net.arrays import Floats, Integers
-from mumux_net.measured.channel.period import levels
-from mumux_net.measured.channel.staged import MIN_BIASES
+from mumux_net.measured.channel.staged import usable_levels
 from mumux_net.measured.chip import bands
 from mumux_net.measured.data import Sweep
 from mumux_net.measured.survey import MAX_RESONANCES
@@ -78,8 +77,7 @@ def groups_of(band: Sweep) -> list[DipGroup]:
 
 def _clear_power(band: Sweep) -> Integers:
     """The traces at the lowest power at which the dips stand clear of the noise."""
-    powers = [rows for rows in levels(band.power) if np.unique(band.bias[rows]).size >= MIN_BIASES]
-    powers = powers or [np.arange(band.bias.size)]
+    powers = usable_levels(band.power, band.bias) or [np.arange(band.bias.size)]
     sizes = [np.abs(band.traces[rows[0]].s21) for rows in powers]
     ratios = np.array([np.median(each) / (noise_of(each) + 1e-30 * each.max()) for each in sizes])
     return powers[int(np.argmax(ratios >= min(_CLEAR, 0.7 * ratios.max())))]
